@@ -1,0 +1,39 @@
+"""Plan power grids for extreme events. The names in `__all__` are the public interface."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names are imported on first use, as the libraries behind them take seconds to load.
+_HOMES = {
+    "cases.api": ["check", "read_case", "run"],
+    "cases.black_start": ["BlackStartStudy"],
+    "cases.folder": ["load"],
+    "cases.reachability": ["ReachabilityStudy"],
+    "cases.results": ["Result"],
+    "cases.siting": ["SitingProblem", "SitingResult", "SitingStudy"],
+    "equipment": ["Battery", "PV"],
+    "errors": ["GridreachError", "GridreachWarning", "InfeasibleError", "InputError", "SolveError"],
+    "grid.events": ["Events"],
+    "grid.model": ["Grid"],
+    "grid.reach": ["Reach", "reachability"],
+    "grid.readers": ["read_network"],
+    "planning.economics": ["Finance"],
+    "planning.siting.options": ["Candidates", "Front", "Operation"],
+    "profiles.days": ["ClusteredDays", "cluster_days"],
+    "restoration.black_start": ["BlackStartTiming", "StartUp", "black_start"],
+    "solver": ["SolverOptions"],
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'gridreach' has no attribute {name!r}")
+    return getattr(import_module(f"gridreach.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from gridreach.cli import main
+
+main()

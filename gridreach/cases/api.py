@@ -1,0 +1,71 @@
+"""Reading, checking and running a case."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from gridreach.cases.examples import find_case
+from gridreach.cases.registry import STUDIES, study_class
+from gridreach.cases.results import Result
+from gridreach.cases.study import Study
+from gridreach.cases.yaml_file import YamlFile
+from gridreach.errors import InputError, listing
+from gridreach.feedback import Record, recording
+from gridreach.settings import first_fault, key_path
+
+Case = str | Path | Mapping[str, Any] | Study
+
+
+def read_case(case: Case) -> Study:
+    """The validated study of a case file, an example's name, or a mapping of the same keys."""
+    if isinstance(case, Study):
+        return case
+    if isinstance(case, Mapping):
+        return _study_class(case)(**case)
+    path = find_case(case)
+    file = YamlFile(path)
+    with _naming(path):
+        kind = _study_class(file.content)
+    try:
+        study = kind.model_validate(file.content, context={"folder": path.parent})
+    except ValidationError as error:
+        location, cause = first_fault(error)
+        where = f"{path}, line {file.line(location)}: {key_path(location)}" if location else path
+        raise InputError(f"{where}: {cause}") from None
+    study._file = path
+    return study
+
+
+def check(case: Case) -> list[str]:
+    """Validate a case and read its files without solving. Returns its warnings."""
+    study = read_case(case)
+    with _naming(study._file), recording(Record()) as record:
+        study.prepare()
+    return record.warnings
+
+
+def run(case: Case, solver: str | None = None, jobs: int | None = None) -> Result:
+    """Run a study. `solver` overrides the case's, and `jobs` limits the cores (default: all)."""
+    study = read_case(case)
+    if solver is not None:
+        study = study.replace(solver=dict(study.solver) | {"name": solver})
+    with _naming(study._file), recording(Record()) as record:
+        findings = study.solve(study.prepare(), jobs)
+    return study.result(findings, record)
+
+
+def _study_class(content: Any) -> Any:
+    if not isinstance(content, Mapping) or "study" not in content:
+        raise InputError(f"a case needs the key `study`, set to one of {listing(STUDIES, 20)}")
+    return study_class(content["study"])
+
+
+@contextmanager
+def _naming(file: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file}: {error}" if file else str(error)) from None

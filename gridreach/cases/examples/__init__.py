@@ -1,0 +1,48 @@
+"""The bundled examples. Each is a folder with a case file of its name, and the files it reads."""
+
+import shutil
+from pathlib import Path
+
+from gridreach.errors import InputError, listing, suggestion
+
+_FOLDER = Path(__file__).parent
+
+
+def describe_examples() -> dict[str, str]:
+    """Each example's name, and the comment on its first line."""
+    return {
+        name: path.read_text("utf-8").partition("\n")[0].lstrip("# ")
+        for name, path in _case_files().items()
+    }
+
+
+def find_case(case: str | Path) -> Path:
+    """The path of a case file, or of the example with that name. A file comes first."""
+    path, examples = Path(case), _case_files()
+    if path.suffix or path.name != str(case) or path.is_file():
+        return path
+    if str(case) not in examples:
+        raise InputError(f"{case}: no such file or example; {suggestion(case, examples)}")
+    return examples[str(case)]
+
+
+def copy_example(name: str, folder: Path) -> list[Path]:
+    """Copy an example's files into a folder, and return them with the case file first."""
+    examples = _case_files()
+    if name not in examples:
+        raise InputError(f"there is no example {name!r}; {suggestion(name, examples)}")
+    sources = sorted(examples[name].parent.iterdir(), key=lambda path: path != examples[name])
+    targets = [folder / source.name for source in sources]
+    if taken := [target for target in targets if target.exists()]:
+        raise InputError(f"{listing(taken)} already exists. Move it, or choose another folder")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for source, target in zip(sources, targets, strict=True):
+            shutil.copyfile(source, target)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written to ({error.strerror})") from None
+    return targets
+
+
+def _case_files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_FOLDER.glob("*/*.yaml"))}

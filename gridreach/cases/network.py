@@ -1,0 +1,84 @@
+"""What the studies of a whole grid share: the network, its data tables, and their results."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+
+from gridreach.cases.study import Study
+from gridreach.feedback import warn
+from gridreach.grid.data_tables import with_tables
+from gridreach.grid.model import Grid
+from gridreach.grid.readers import read_network
+from gridreach.restoration.black_start import BlackStartTiming, StartUp, black_start
+from gridreach.restoration.start_units import has_start_up_data, startable_units
+from gridreach.solver import SolverOptions
+from gridreach.tables import Table, locate
+
+
+def _network_source(value: Any, info: ValidationInfo) -> Any:
+    if value is None or isinstance(value, int | float | list) or type(value) is dict:
+        raise ValueError(f"needs a file or the name of a network, not {value!r:.60}")
+    is_file = isinstance(value, Path) or (isinstance(value, str) and not value.isidentifier())
+    return locate(value, info) if is_file else value
+
+
+def _describe_network(value: Any) -> str:
+    return str(value) if isinstance(value, str | Path) else f"a {type(value).__name__} from Python"
+
+
+Network = Annotated[Any, PlainValidator(_network_source), PlainSerializer(_describe_network)]
+
+
+class GridStudy(Study):
+    """A study of a network."""
+
+    network: Network
+    """A network file or a built-in name; in Python, also a net, a graph or a `Grid`."""
+    units: Table | None = None
+    """A table of unit data that adds to the network's, or overrides it."""
+    branches: Table | None = None
+    """A table of branch data that adds to the network's, or overrides it."""
+
+    def read_grid(self) -> Grid:
+        """The network with the tables applied. What was assumed in reading becomes warnings."""
+        grid = read_network(self.network)
+        for note in grid.notes:
+            warn(f"{grid.name}: {note}")
+        return with_tables(grid, self.units, self.branches)
+
+
+def check_start_up_data(grid: Grid) -> None:
+    """Check any start-up data, or say that unit reach must do without."""
+    if has_start_up_data(grid.units).any():
+        startable_units(grid.units)
+    else:
+        warn(
+            f"{grid.name} has no start-up data, so black start, unit reach and unit access are "
+            "left out. A `units` table can supply it."
+        )
+
+
+def rank_units(grid: Grid, timing: BlackStartTiming, solver: SolverOptions) -> StartUp | None:
+    """The black start whose priorities weight unit reach, if the grid has the data for one."""
+    return black_start(grid, timing, solver) if has_start_up_data(grid.units).any() else None
+
+
+def start_up_tables(start_up: StartUp | None) -> dict[str, pd.DataFrame]:
+    """The tables of a black start."""
+    if start_up is None:
+        return {}
+    return {"sequence": start_up.sequence, "power_curve": start_up.power_curve}
+
+
+def network_tables(grid: Grid) -> dict[str, pd.DataFrame]:
+    """Enough of the network to draw it from a saved result."""
+    units = grid.running_units
+    capacity_mw = units.max_mw.groupby(units.bus).sum().reindex(grid.buses.index, fill_value=0.0)
+    buses = grid.buses[["name", "node", "in_service", "load_mw", "x", "y"]]
+    branches = grid.branches[["from_bus", "to_bus", "in_service", "circuits", "rating_mw"]]
+    return {
+        "buses": buses.assign(capacity_mw=capacity_mw.astype(float)).reset_index(),
+        "branches": branches.reset_index(),
+    }

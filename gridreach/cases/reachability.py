@@ -1,0 +1,56 @@
+"""`study: reachability`."""
+
+from typing import Any, Literal
+
+from pydantic import StrictBool
+
+from gridreach.cases.network import (
+    GridStudy,
+    check_start_up_data,
+    network_tables,
+    rank_units,
+    start_up_tables,
+)
+from gridreach.cases.study import Findings
+from gridreach.feedback import warn
+from gridreach.grid.events import Events
+from gridreach.grid.model import Grid
+from gridreach.grid.reach import matrix_rows, reachability
+from gridreach.restoration.black_start import BlackStartTiming
+from gridreach.settings import Label, Several
+
+AUTOMATIC_MATRIX_BUSES = 120
+
+
+class ReachabilityStudy(GridStudy):
+    """How likely each bus is to stay joined to the load, the units and the other buses."""
+
+    study: Literal["reachability"] = "reachability"
+    events: Events = Events()
+    """The levels and how they are sampled."""
+    black_start: BlackStartTiming = BlackStartTiming()
+    """The black start whose priorities weight unit reach."""
+    matrix: Several[Label] | StrictBool | None = None
+    """The bus-to-bus matrix: true, false, or the buses whose rows to give. On up to 120 buses."""
+
+    def prepare(self) -> tuple[Grid, list[Any] | None]:
+        grid = self.read_grid()
+        check_start_up_data(grid)
+        self.events.factors(grid)
+        wanted = len(grid.buses) <= AUTOMATIC_MATRIX_BUSES if self.matrix is None else self.matrix
+        if self.matrix is None and not wanted:
+            warn("The bus-to-bus matrix is left out at this size. Ask for it with `matrix`.")
+        buses = wanted if isinstance(wanted, list) else None if wanted else []
+        matrix_rows(grid, self.events, buses)
+        return grid, buses
+
+    def solve(self, prepared: tuple[Grid, list[Any] | None], jobs: int | None) -> Findings:
+        grid, buses = prepared
+        start_up = rank_units(grid, self.black_start, self.solver)
+        reach = reachability(grid, self.events, start_up and start_up.priority_mwh, buses, jobs)
+        tables = {"reachability": reach.by_level, "mean_reach": reach.mean}
+        if len(reach.pairs):
+            tables["matrix"] = reach.pairs
+        return Findings(
+            {"network": grid.name}, tables | start_up_tables(start_up) | network_tables(grid)
+        )

@@ -1,0 +1,19 @@
+"""The studies that a case may name. Each has a module here, and one in `reports`, of that name."""
+
+from importlib import import_module
+from typing import Any
+
+from gridreach.errors import InputError, suggestion
+
+STUDIES = {
+    "siting": "SitingStudy",
+    "reachability": "ReachabilityStudy",
+    "black_start": "BlackStartStudy",
+}
+
+
+def study_class(name: Any) -> Any:
+    """The settings class of a study, imported only when it is needed."""
+    if not isinstance(name, str) or name not in STUDIES:
+        raise InputError(f"study: there is no study {name!r}; {suggestion(name, STUDIES)}")
+    return getattr(import_module(f"gridreach.cases.{name}"), STUDIES[name])

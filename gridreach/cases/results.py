@@ -1,0 +1,74 @@
+"""The result of a study, in memory."""
+
+import math
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+FORMAT_VERSION = 1
+
+
+class Result:
+    """A `summary` and `tables`. Each table and each summary key is also an attribute."""
+
+    def __init__(
+        self,
+        summary: dict[str, Any],
+        tables: dict[str, pd.DataFrame],
+        files: dict[str, str] | None = None,
+    ) -> None:
+        self.summary: dict[str, Any] = plain(summary)
+        self.tables = {name: table.reset_index(drop=True) for name, table in tables.items()}
+        self.files = files or {}
+        if "answer" not in summary:
+            self.summary = {"answer": self._page.answer(self.summary, self.tables), **self.summary}
+
+    def __getattr__(self, name: str) -> Any:
+        for holder in ("tables", "summary"):
+            if name in self.__dict__.get(holder, ()):
+                return self.__dict__[holder][name]
+        tables = ", ".join(self.__dict__.get("tables", ()))
+        raise AttributeError(f"this result has no {name!r}; its tables are {tables}")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables, *self.summary]
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.study}, with tables {', '.join(self.tables)}>\n{self.answer}"
+
+    def headline(self) -> pd.DataFrame:
+        """The short table that the terminal and the report show first."""
+        return self._page.headline(self.summary, self.tables)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's Plotly figures, by name."""
+        return self._page.figures(self.summary, self.tables)
+
+    def save(self, folder: str | Path) -> Path:
+        """Write the result folder, which `load` reads back. A failure leaves it as it was."""
+        from gridreach.cases.folder import save
+
+        return save(self, Path(folder))
+
+    @property
+    def _page(self) -> Any:
+        return import_module(f"gridreach.reports.{self.summary['study']}")
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON holds it. A number that is not finite becomes None."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return plain(value.item())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)

@@ -1,0 +1,170 @@
+"""`study: siting`."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal
+
+import pandas as pd
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+
+from gridreach.cases.folder import load
+from gridreach.cases.network import (
+    GridStudy,
+    check_start_up_data,
+    network_tables,
+    rank_units,
+    start_up_tables,
+)
+from gridreach.cases.results import Result, plain
+from gridreach.cases.study import Findings
+from gridreach.equipment import PV, Battery
+from gridreach.errors import InputError
+from gridreach.feedback import Record, recording
+from gridreach.grid.events import Events
+from gridreach.grid.plans import PLAN_COLUMNS, add_plan
+from gridreach.grid.reach import reachability
+from gridreach.grid.readers.net_files import net_from_json, net_to_json
+from gridreach.planning.economics import Finance
+from gridreach.planning.siting.access import Access
+from gridreach.planning.siting.front import FrontSolver, Method
+from gridreach.planning.siting.inputs import SitingInputs
+from gridreach.planning.siting.optimiser import Optimiser
+from gridreach.planning.siting.options import Candidates, Front, Operation
+from gridreach.planning.siting.tables import front_tables
+from gridreach.profiles.days import ClusteredDays, read_days
+from gridreach.restoration.black_start import BlackStartTiming
+from gridreach.solver import weakest
+from gridreach.tables import TableSource, describe_source, table_source
+
+
+def _days_source(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, Mapping | ClusteredDays):
+        return ClusteredDays.model_validate(value, context=info.context)
+    return table_source(value, info)
+
+
+def _describe_days(value: Any) -> Any:
+    return value.model_dump() if isinstance(value, ClusteredDays) else describe_source(value)
+
+
+Days = Annotated[
+    TableSource | ClusteredDays, PlainValidator(_days_source), PlainSerializer(_describe_days)
+]
+
+
+class SitingResult(Result):
+    """The result of siting. A `point` is a number from `front`; the suggested one by default."""
+
+    def plan(self, point: int | None = None) -> pd.DataFrame:
+        """The buses at which a point builds, with their sizes."""
+        point = self.suggested_point if point is None else point
+        if point not in self.front.point.tolist():
+            raise InputError(f"the front has no point {point!r}; choose 1 to {len(self.front)}")
+        plan = self.plans.loc[self.plans.point == point, ["bus", *PLAN_COLUMNS]]
+        return plan[plan[PLAN_COLUMNS].any(axis=1)].reset_index(drop=True)
+
+    def to_pandapower(self, point: int | None = None) -> Any:
+        """A new pandapower net of the grid, with a point's storage and PV added, idle."""
+        if "network.json" not in self.files:
+            raise InputError("this result came from a graph, so it has no pandapower net")
+        net = net_from_json(self.files["network.json"], "network.json")
+        return add_plan(net, self.plan(point), Battery(**self.case["battery"]))
+
+
+class SitingStudy(GridStudy):
+    """Where to build PV and batteries, as a Pareto front of cost against access."""
+
+    result_class: ClassVar[type[Result]] = SitingResult
+
+    study: Literal["siting"] = "siting"
+    method: Method = "expected"
+    """`expected` plans once on the mean reach; `averaged` takes the mean of each level's plan."""
+    days: Days = ClusteredDays()
+    """A table of representative days, or how to cluster them from a year."""
+    battery: Battery = Battery()
+    pv: PV = PV()
+    finance: Finance = Finance()
+    operation: Operation = Operation()
+    candidates: Candidates = Candidates()
+    events: Events = Events()
+    black_start: BlackStartTiming = BlackStartTiming()
+    front: Front = Front()
+
+    def build(self) -> "SitingProblem":
+        """Build the Pyomo model without solving it, so that constraints can be added."""
+        return SitingProblem(self)
+
+    def prepare(self) -> SitingInputs:
+        steps, grid = read_days(self.days), self.read_grid()
+        check_start_up_data(grid)
+        self.events.factors(grid)
+        return SitingInputs(
+            grid, steps, self.battery, self.pv, self.finance, self.operation, self.candidates
+        )
+
+    def solve(self, prepared: SitingInputs, jobs: int | None) -> Findings:
+        return _trace_front(self, Optimiser(prepared, self.solver), jobs)
+
+
+class SitingProblem:
+    """A siting study that is built but not solved. Add Pyomo constraints to `model`."""
+
+    def __init__(self, study: SitingStudy) -> None:
+        self._study = study
+        with recording(Record()) as self._building:
+            self._optimiser = Optimiser(study.prepare(), study.solver)
+        self.model = self._optimiser.model
+
+    def solve(self, jobs: int | None = None) -> Result:
+        """Trace the front of the model as it stands. It may be changed and solved again."""
+        with recording(Record(list(self._building.warnings))) as record:
+            findings = _trace_front(self._study, self._optimiser, jobs)
+        return self._study.result(findings, record)
+
+
+def export_plan(folder: Path, file: Path, point: int | None) -> None:
+    """Write a point of a saved front as a new pandapower JSON file."""
+    result = load(folder)
+    if not isinstance(result, SitingResult):
+        raise InputError(f"{folder} holds a {result.study} study; only siting has plans to export")
+    text = net_to_json(result.to_pandapower(point))
+    try:
+        with file.open("x", encoding="utf-8") as stream:
+            stream.write(text)
+    except OSError as error:
+        raise InputError(f"{file}: cannot be written ({error.strerror}). Choose another") from None
+
+
+def _trace_front(study: SitingStudy, optimiser: Optimiser, jobs: int | None) -> Findings:
+    inputs, grid = optimiser.inputs, optimiser.inputs.grid
+    start_up = rank_units(grid, study.black_start, study.solver)
+    reach = reachability(grid, study.events, start_up and start_up.priority_mwh, jobs=jobs)
+    access = Access(inputs, study.events)
+    solver = FrontSolver(optimiser, access, reach)
+    points = solver.trace(study.front, study.method)
+    tables, suggestion = front_tables(points, solver.least_cost, access, reach)
+    outcome = weakest(point.solution.outcome for point in points)
+    figures = {
+        "network": grid.name,
+        "least_annual_cost": solver.least_cost.annual_cost,
+        **suggestion,
+        "status": outcome.status,
+        "gap": outcome.gap,
+        "pickup_energy_mwh": start_up and start_up.pickup_energy_mwh,
+        "added_constraints": optimiser.added_constraints,
+    }
+    tables |= {"days": inputs.steps, "reachability": reach.by_level, "mean_reach": reach.mean}
+    files = {"front.json": _front_json(tables["front"], tables["plans"])}
+    if grid.make_net is not None:
+        files["network.json"] = net_to_json(grid.to_pandapower())
+    return Findings(figures, tables | start_up_tables(start_up) | network_tables(grid), files)
+
+
+def _front_json(front: pd.DataFrame, plans: pd.DataFrame) -> str:
+    built = plans.loc[plans[PLAN_COLUMNS].any(axis=1), ["point", "bus", *PLAN_COLUMNS]]
+    points = [
+        row | {"plan": built[built.point == row["point"]].drop(columns="point").to_dict("records")}
+        for row in front.to_dict("records")
+    ]
+    return json.dumps(plain(points), indent=1)

@@ -1,0 +1,74 @@
+"""What every study has in common."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+from pydantic import PrivateAttr
+
+from gridreach import __version__
+from gridreach.cases.results import FORMAT_VERSION, Result
+from gridreach.feedback import Record, warn
+from gridreach.settings import Settings
+from gridreach.solver import SolverOptions
+
+_PACKAGES = ("numpy", "scipy", "pandas", "numba", "networkx", "pandapower", "pvlib", "pyomo")
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a study found: single `figures` for the summary, tables, and other text `files`."""
+
+    figures: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    files: dict[str, str] = field(default_factory=dict)
+
+
+class Study(Settings):
+    """The settings of a study. `prepare` reads and checks its inputs, and `solve` computes."""
+
+    result_class: ClassVar[type[Result]] = Result
+    _file: Path | None = PrivateAttr(None)
+
+    study: str
+    """Which study to run."""
+    title: str | None = None
+    """Heading of the report."""
+    solver: SolverOptions = SolverOptions()
+    """A solver's name, or its options."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keys changed."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        copy = type(self)(**given | changes)
+        copy._file = self._file
+        return copy
+
+    @abstractmethod
+    def prepare(self) -> Any:
+        """Read every file and check every label, so that `solve` meets no bad input."""
+
+    @abstractmethod
+    def solve(self, prepared: Any, jobs: int | None) -> Findings:
+        """Compute the study from what `prepare` returned."""
+
+    def result(self, findings: Findings, record: Record) -> Result:
+        """Put findings together with all that is needed to trust and repeat them."""
+        case = self.model_dump()
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "study": self.study,
+            **findings.figures,
+            "warnings": list(record.warnings),
+            "seed": case.get("events", {}).get("seed"),
+            "solver": ", ".join(record.solvers) or None,
+            "case": case,
+            "versions": {"gridreach": __version__}
+            | {package: metadata.version(package) for package in _PACKAGES},
+        }
+        for message in record.warnings:
+            warn(message)
+        return self.result_class(summary, findings.tables, findings.files)

@@ -1,0 +1,178 @@
+"""The `gridreach` command. Studies are imported inside each command, so that help is instant."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.console import Console
+
+from gridreach import __version__
+from gridreach.errors import GridreachError, GridreachWarning, InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TERMINAL_ROWS = 24
+
+app = typer.Typer(
+    help="Plan power grids for extreme events.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+# Users' names pass through these, so nothing in a message is read as markup.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+Case = Annotated[str, typer.Argument(help="A case file, or the name of an example.")]
+
+
+class Solver(StrEnum):
+    """The choices of --solver."""
+
+    auto = "auto"
+    highs = "highs"
+    gurobi = "gurobi"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        out.print(f"gridreach {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Plan power grids for extreme events."""
+
+
+@app.command()
+def run(
+    case: Case,
+    folder: Annotated[
+        Path | None, typer.Option("--out", help="The result folder; CASE-results if left out.")
+    ] = None,
+    solver: Annotated[Solver | None, typer.Option(help="Overrides the case's solver.")] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Cores to use; all if left out.")] = None,
+) -> None:
+    """Run a study, and write its tables, workbook and report."""
+    from gridreach.cases import api
+    from gridreach.cases.folder import check_writable
+
+    study = api.read_case(case)
+    folder = folder or Path(f"{Path(case).stem}-results")
+    check_writable(folder)
+    with _progress_bars():
+        result = api.run(study, solver=solver and solver.value, jobs=jobs)
+        result.save(folder)
+    _print_warnings(result.warnings)
+    _print_table(result.headline())
+    out.print(result.answer)
+    out.print(f"Report: {folder / 'report.html'}")
+
+
+@app.command()
+def check(case: Case) -> None:
+    """Validate a case and read its files, without solving."""
+    from gridreach.cases import api
+
+    _print_warnings(api.check(case))
+    out.print(f"{case} is valid.")
+
+
+@app.command()
+def examples() -> None:
+    """List the bundled examples."""
+    from gridreach.cases.examples import describe_examples
+
+    descriptions = describe_examples()
+    for name, description in descriptions.items():
+        out.print(f"{name:<{max(map(len, descriptions))}}  {description}")
+
+
+@app.command()
+def new(
+    example: Annotated[str, typer.Argument(help="The name of an example.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put it.")] = Path(),
+) -> None:
+    """Copy an example, with its comments, to edit."""
+    from gridreach.cases.examples import copy_example
+
+    case, *others = copy_example(example, folder)
+    out.print(f"Wrote {', '.join(map(str, [case, *others]))}. Run it with: gridreach run {case}")
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(help="The result folder of a siting study.")],
+    file: Annotated[Path, typer.Argument(help="The pandapower JSON file to write.")],
+    point: Annotated[
+        int | None, typer.Option(help="A point of the front; the suggested one if left out.")
+    ] = None,
+) -> None:
+    """Write the network with a plan's storage and PV added, for pandapower."""
+    from gridreach.cases.siting import export_plan
+
+    export_plan(folder, file, point)
+    out.print(f"Wrote {file}.")
+
+
+def main() -> None:
+    """Run the command, and turn our errors into a message and an exit status."""
+    warnings.simplefilter("ignore", GridreachWarning)  # each command prints them itself
+    try:
+        app()
+    except GridreachError as error:
+        err.print(f"Error: {error}", style="red")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+@contextmanager
+def _progress_bars() -> Iterator[None]:
+    from rich.progress import Progress, TaskID, TimeElapsedColumn
+
+    from gridreach.feedback import showing_progress
+
+    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    tasks: dict[str, TaskID] = {}
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bars:
+
+        def show(task: str, done: int, total: int) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(task)
+                if not err.is_terminal:
+                    err.print(f"{task}...")
+            bars.update(tasks[task], completed=done, total=total)
+
+        with showing_progress(show):
+            yield
+
+
+def _print_warnings(messages: list[str]) -> None:
+    for message in messages:
+        err.print(f"Warning: {message}", style="yellow")
+
+
+def _print_table(frame: "pd.DataFrame") -> None:
+    from rich import box
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    from gridreach.reports.wording import cell
+
+    columns = [Column(Text(name.replace(" ", "\n")), justify="right") for name in frame]
+    table = Table(*columns, box=box.SIMPLE_HEAD, padding=0)
+    for row in frame.head(_TERMINAL_ROWS).itertuples(index=False):
+        table.add_row(*(Text(cell(value)) for value in row))
+    Console(width=200).print(table)  # a narrow terminal must not cut a number short
+    if len(frame) > _TERMINAL_ROWS:
+        out.print(f"The first {_TERMINAL_ROWS} of {len(frame):,} rows.")

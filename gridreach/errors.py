@@ -1,0 +1,44 @@
+"""The errors that gridreach raises, and the wording that they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class GridreachError(Exception):
+    """A failure whose message names the cause and the remedy."""
+
+
+class InputError(GridreachError, ValueError):
+    """A case, file or argument that cannot be used. The command exits with status 2."""
+
+
+class SolveError(GridreachError):
+    """A model that gave no usable solution. The command exits with status 1."""
+
+
+class InfeasibleError(SolveError):
+    """A model whose constraints cannot all be met."""
+
+
+class OutOfTimeError(SolveError):
+    """A solver reached its time limit before it had any solution."""
+
+
+class GridreachWarning(UserWarning):
+    """Something assumed or fallen short that a reader of the result should know."""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Name the first few items and count the rest."""
+    names = [str(item) for item in items]
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def suggestion(word: object, choices: Iterable[object]) -> str:
+    """Point from an unknown word to the nearest known one, or else list the known ones."""
+    names = [str(choice) for choice in choices]
+    nearest = get_close_matches(str(word).lower(), names, n=1)
+    if nearest and not str(word).isdigit():
+        return f"did you mean {nearest[0]!r}?"
+    return f"choose from {listing(names, most=14)}"

@@ -1,0 +1,71 @@
+"""How computing code reports warnings and progress without printing."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from gridreach.errors import GridreachWarning
+
+Item = TypeVar("Item")
+ProgressListener = Callable[[str, int, int], None]
+
+
+@dataclass
+class Record:
+    """The warnings raised and the solvers used during a piece of work, each once."""
+
+    warnings: list[str] = field(default_factory=list)
+    solvers: list[str] = field(default_factory=list)
+
+
+_record: ContextVar[Record | None] = ContextVar("record", default=None)
+_listener: ContextVar[ProgressListener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def recording(record: Record) -> Iterator[Record]:
+    """Collect warnings and solver names in `record`, in place of raising Python warnings."""
+    token = _record.set(record)
+    try:
+        yield record
+    finally:
+        _record.reset(token)
+
+
+def warn(message: str) -> None:
+    """Tell the user something that bears on the result."""
+    record = _record.get()
+    if record is None:
+        warnings.warn(message, GridreachWarning, stacklevel=3)
+    elif message not in record.warnings:
+        record.warnings.append(message)
+
+
+def note_solver(name: str) -> None:
+    """Record that a solver contributed to the result."""
+    record = _record.get()
+    if record is not None and name not in record.solvers:
+        record.solvers.append(name)
+
+
+@contextmanager
+def showing_progress(listener: ProgressListener) -> Iterator[None]:
+    """Call `listener(task, done, total)` as work advances."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def progress(items: Iterable[Item], task: str, total: int | None = None) -> Iterator[Item]:
+    """Yield `items`, and report each as done once the caller asks for the next."""
+    listener = _listener.get() or (lambda task, done, total: None)
+    count = len(items) if isinstance(items, Sized) else total or 0
+    listener(task, 0, count)
+    for done, item in enumerate(items, start=1):
+        yield item
+        listener(task, done, count)

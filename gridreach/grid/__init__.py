@@ -1,0 +1,1 @@
+"""The network: readers, the graph, DC sensitivities, events and reachability."""

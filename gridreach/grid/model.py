@@ -1,0 +1,229 @@
+"""The grid as every study sees it, whatever it was read from."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from gridreach.errors import InputError, listing
+from gridreach.grid.flows import DcNetwork
+from gridreach.tables import label_key
+
+MATRIX_LIMIT_CELLS = 25_000_000
+
+BUS_COLUMNS: dict[str, Any] = {
+    "name": "",
+    "node": 0,
+    "in_service": True,
+    "base_kv": math.nan,
+    "load_mw": 0.0,
+    "fixed_mw": 0.0,
+    "slack_degrees": math.nan,
+    "x": math.nan,
+    "y": math.nan,
+}
+BRANCH_COLUMNS: dict[str, Any] = {
+    "from_bus": None,
+    "to_bus": None,
+    "from_node": 0,
+    "to_node": 0,
+    "in_service": True,
+    "circuits": 1,
+    "susceptance_mw_per_radian": math.nan,
+    "shift_degrees": 0.0,
+    "rating_mw": math.inf,
+    "length_km": math.nan,
+    "outages_per_year": math.nan,
+    "repair_hours": math.nan,
+}
+UNIT_COLUMNS: dict[str, Any] = {
+    "bus": None,
+    "in_service": True,
+    "dispatchable": True,
+    "output_mw": 0.0,
+    "min_mw": 0.0,
+    "max_mw": math.nan,
+    "cost_per_mwh": math.nan,
+    "cost_curve": None,
+    "ramp_mw_per_minute": math.nan,
+    "ramp_cost_per_mwh": 0.0,
+    "black_start": False,
+    "cranking_mw": math.nan,
+    "cranking_minutes": math.nan,
+    "earliest_start_minutes": 0.0,
+    "latest_start_minutes": math.nan,
+    "forced_outage_rate": math.nan,
+}
+
+
+def complete(table: pd.DataFrame, columns: Mapping[str, Any], label: str) -> pd.DataFrame:
+    """Give a reader's table all of `columns`, in order, with defaults where it is silent."""
+    filled = pd.DataFrame(index=table.index.rename(label))
+    for name, default in columns.items():
+        if name not in table:
+            filled[name] = default
+        elif default is None:
+            filled[name] = table[name]
+        else:
+            values = table[name].astype(object)
+            filled[name] = values.where(values.notna(), default).astype(type(default))
+    return filled
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    """Buses, branches and generating units, in the user's labels. Made by `read_network`.
+
+    A *node* is an electrical point: buses fused by a switch share one, and the star point of a
+    three-winding transformer is one without a bus. `fixed_mw` is what a bus injects besides its
+    units and load. `notes` say what was assumed or ignored in reading.
+    """
+
+    name: str
+    buses: pd.DataFrame
+    branches: pd.DataFrame
+    units: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    make_net: Callable[[], Any] | None = field(default=None)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Grid {self.name}: {len(self.buses)} buses, {len(self.branches)} branches, "
+            f"{len(self.units)} units>"
+        )
+
+    def graph(self) -> nx.MultiGraph:
+        """The network in service. Edges are keyed by branch, and carry its columns.
+
+        Buses fused by a switch are joined by an edge with the key `"fused"`.
+        """
+        graph = nx.MultiGraph(name=self.name)
+        buses = self.buses[self.buses.in_service]
+        graph.add_nodes_from(buses.to_dict("index").items())
+        for label, row in self.branches[self.branches.in_service].to_dict("index").items():
+            graph.add_edge(row["from_bus"], row["to_bus"], key=label, branch=label, **row)
+        for fused in buses.groupby("node").groups.values():
+            graph.add_edges_from((fused[0], bus, "fused", {"fused": True}) for bus in fused[1:])
+        return graph
+
+    def to_pandapower(self) -> Any:
+        """A new pandapower net of this grid, whose bus index is the bus label."""
+        if self.make_net is None:
+            raise InputError(f"{self.name} was read from a graph, so it has no pandapower net")
+        return self.make_net()
+
+    def flows(self) -> pd.Series:
+        """DC flow in MW from `from_bus` to `to_bus`, at the units' set-points."""
+        units = self.units[self.units.in_service]
+        injection_mw = self.at_nodes(self.buses.fixed_mw - self.buses.load_mw)
+        injection_mw += self.at_nodes(units.output_mw.set_axis(units.bus))
+        flow_mw = self.dc.flows(injection_mw[:, None])[:, 0]
+        supplied = np.isin(self.islands, self.islands[self.slack_nodes])
+        flow_mw = np.where(supplied[self.branches.from_node], flow_mw, 0.0)
+        return pd.Series(flow_mw, self.branches.index, name="flow_mw")
+
+    def ptdf(
+        self, branches: Iterable[Any] | None = None, buses: Iterable[Any] | None = None
+    ) -> pd.DataFrame:
+        """MW on each branch (rows) for 1 MW injected at a bus (columns) and taken at the slack."""
+        rows, columns = self.find("branch", branches), self.find("bus", buses)
+        _check_size("PTDF", rows, columns, "branches or buses")
+        matrix = self.dc.ptdf(rows, self.buses.node.to_numpy()[columns])
+        return pd.DataFrame(matrix, self.branches.index[rows], self.buses.index[columns])
+
+    def lodf(
+        self, branches: Iterable[Any] | None = None, outages: Iterable[Any] | None = None
+    ) -> pd.DataFrame:
+        """MW gained by each branch (rows) for each MW that an outaged branch (columns) carried.
+
+        A branch of several circuits loses one of them. The column of a bridge is NaN.
+        """
+        rows, columns = self.find("branch", branches), self.find("branch", outages)
+        _check_size("LODF", rows, columns, "branches or outages")
+        labels = self.branches.index
+        return pd.DataFrame(
+            self.dc.lodf(rows, columns), labels[rows], labels[columns].rename("outage")
+        )
+
+    def find(self, kind: str, labels: Iterable[Any] | None, where: str = "") -> np.ndarray:
+        """Row positions of the given buses, branches or units (all if None), or an error."""
+        index = {"bus": self.buses, "branch": self.branches, "unit": self.units}[kind].index
+        if labels is None:
+            return np.arange(len(index))
+        labels = [labels] if isinstance(labels, str | int) else list(labels)
+        positions = self._positions[kind]
+        if unknown := [label for label in labels if _key(label) not in positions]:
+            raise InputError(
+                f"{where}{': ' if where else ''}{self.name} has no {kind} {listing(unknown)}; "
+                f"its labels are {listing(index, most=4)}"
+            )
+        return np.array([positions[_key(label)] for label in labels], dtype=int)
+
+    def at_nodes(self, by_bus: pd.Series) -> np.ndarray:
+        """Add up values, indexed by bus, at each node."""
+        nodes = self.buses.node.loc[by_bus.index].to_numpy(int)
+        return np.bincount(nodes, by_bus.to_numpy(float), self.node_count).astype(float)
+
+    @cached_property
+    def node_count(self) -> int:
+        """The number of electrical nodes."""
+        nodes = [self.buses.node, self.branches.from_node, self.branches.to_node]
+        return int(np.concatenate(nodes).max()) + 1
+
+    @cached_property
+    def islands(self) -> np.ndarray:
+        """The island of each node, numbered from 0."""
+        live = self.branches[self.branches.in_service]
+        links = coo_array(
+            (np.ones(len(live)), (live.from_node, live.to_node)), shape=(self.node_count,) * 2
+        )
+        return connected_components(links, directed=False)[1]
+
+    @cached_property
+    def slack_nodes(self) -> np.ndarray:
+        """The nodes whose voltage angle is held."""
+        return self.buses.node[self.buses.slack_degrees.notna()].unique()
+
+    @cached_property
+    def dc(self) -> DcNetwork:
+        """The DC power flow equations, with the angle held at every slack."""
+        slacks = self.buses.dropna(subset="slack_degrees")
+        return DcNetwork(self.branches, self.islands, slacks.groupby("node").slack_degrees.last())
+
+    @cached_property
+    def running_units(self) -> pd.DataFrame:
+        """The units in service. One that is not dispatchable is pinned, at no cost."""
+        units = self.units[self.units.in_service].copy()
+        pinned = ~units.dispatchable
+        units.loc[pinned, "min_mw"] = units.loc[pinned, "max_mw"] = units.output_mw[pinned]
+        units.loc[pinned, "cost_per_mwh"] = 0.0
+        return units
+
+    @cached_property
+    def _positions(self) -> dict[str, dict[str, int]]:
+        tables = {"bus": self.buses, "branch": self.branches, "unit": self.units}
+        return {
+            kind: {_key(label): position for position, label in enumerate(table.index)}
+            for kind, table in tables.items()
+        }
+
+
+def _key(label: Any) -> str:
+    key = label_key(label)
+    # Our own labels, such as `line:3`, are the same in any case and spacing.
+    return key.lower().replace(" ", "") if ":" in key else key
+
+
+def _check_size(matrix: str, rows: np.ndarray, columns: np.ndarray, choices: str) -> None:
+    if len(rows) * len(columns) > MATRIX_LIMIT_CELLS:
+        raise InputError(
+            f"a {matrix} of {len(rows):,} by {len(columns):,} is past the limit of "
+            f"{MATRIX_LIMIT_CELLS:,} cells; ask for some {choices}"
+        )

@@ -1,0 +1,126 @@
+"""Reachability: the chance that buses stay in one island (siting paper, equations 2, 5 and 10)."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridreach.errors import InputError
+from gridreach.feedback import warn
+from gridreach.grid.events import Events
+from gridreach.grid.model import Grid
+from gridreach.grid.percolation import sample_reach
+from gridreach.parallel import run_parts
+
+PAIR_LIMIT = 5_000_000
+_PARTS = 16
+
+
+@dataclass(frozen=True)
+class Reach:
+    """Demand and unit reach with standard errors, `by_level` and as the `mean` over levels.
+
+    `pairs` has a row for each level and pair of buses, if any were asked for.
+    """
+
+    by_level: pd.DataFrame
+    mean: pd.DataFrame
+    pairs: pd.DataFrame
+
+    def matrix(self, availability: float) -> pd.DataFrame:
+        """The bus-to-bus matrix at one level."""
+        pairs = self.pairs[np.isclose(self.pairs.availability, availability)]
+        if pairs.empty:
+            raise InputError(f"no pairs of buses were sampled at availability {availability:g}")
+        matrix = pairs.pivot(index="bus", columns="other_bus", values="reach")
+        return matrix.loc[pairs.bus.unique(), pairs.other_bus.unique()]
+
+
+def reachability(
+    grid: Grid,
+    events: Events | None = None,
+    priority_mwh: pd.Series | None = None,
+    matrix_buses: Iterable[Any] | None = (),
+    jobs: int | None = None,
+) -> Reach:
+    """Sample events and measure the share of load, and of units, that each bus stays joined to.
+
+    `priority_mwh` weights the units, as `black_start(...).priority_mwh`; without it, unit reach is
+    NaN. `matrix_buses` are the rows of the bus-to-bus matrix to count, or None for all.
+    """
+    events = events or Events()
+    rows = matrix_rows(grid, events, matrix_buses)
+    weights = _weights(grid, priority_mwh)
+    live = grid.branches.in_service.to_numpy()
+    circuits = np.repeat(np.flatnonzero(live), grid.branches.circuits[live])
+    ends = grid.branches[["from_node", "to_node"]].to_numpy(np.uint32)[circuits]
+    factors = events.factors(grid)[circuits]
+    order = np.argsort(events.availability)
+    levels, probabilities = np.array(events.availability)[order], events.probabilities[order]
+    nodes = grid.buses.node.to_numpy()
+    by_node = np.array(list(weights.values())).reshape(len(weights), grid.node_count)
+    columns = nodes if len(rows) else nodes[:0]
+
+    def sample(part: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        count = len(range(part, events.samples, _PARTS))
+        generator = np.random.default_rng([events.seed, part])
+        return sample_reach(
+            generator, count, ends, factors, levels, probabilities, by_node, nodes[rows], columns
+        )
+
+    parts = run_parts(sample, range(_PARTS), "Sampling events", jobs, threads=True)
+    sums, squares, pairs = next(parts)
+    for part in parts:
+        sums, squares, pairs = sums + part[0], squares + part[1], pairs + part[2]
+    means = np.minimum(sums[:, :, nodes] / events.samples, 1.0)
+    errors = _standard_error(means, squares[:, :, nodes] / events.samples, events.samples)
+    given_order = np.argsort(order)
+    by_level = _frame(availability=events.availability, bus=grid.buses.index)
+    mean = _frame(bus=grid.buses.index)
+    for name in ("demand_reach", "unit_reach"):
+        for column, values in ((name, means), (f"{name}_standard_error", errors)):
+            kind = list(weights).index(name) if name in weights else None
+            by_level[column] = math.nan if kind is None else values[given_order, kind].ravel()
+            mean[column] = math.nan if kind is None else values[-1, kind]
+    shares = pairs[given_order].ravel() / events.samples
+    pair_table = _frame(
+        availability=events.availability, bus=grid.buses.index[rows], other_bus=grid.buses.index
+    ).assign(reach=shares, standard_error=_standard_error(shares, shares, events.samples))
+    return Reach(by_level, mean, pair_table)
+
+
+def matrix_rows(grid: Grid, events: Events, buses: Iterable[Any] | None) -> np.ndarray:
+    """Positions of the rows of the bus-to-bus matrix, refused if it would be too large."""
+    rows = pd.unique(grid.find("bus", buses, "matrix"))
+    cells = len(rows) * len(grid.buses) * len(events.availability)
+    if cells > PAIR_LIMIT:
+        raise InputError(
+            f"matrix: {cells:,} pairs of buses over all levels is past the limit of "
+            f"{PAIR_LIMIT:,}. List the buses whose rows you need, or use fewer levels"
+        )
+    return rows
+
+
+def _weights(grid: Grid, priority_mwh: pd.Series | None) -> dict[str, np.ndarray]:
+    weights = {"demand_reach": grid.at_nodes(grid.buses.load_mw)}
+    if not weights["demand_reach"].any():
+        warn(f"{grid.name} has no load, so demand reach is left empty.")
+    if priority_mwh is not None:
+        if (priority_mwh < 0).any():
+            raise InputError("priority_mwh: a unit's priority cannot be negative")
+        buses = grid.units.bus.iloc[grid.find("unit", priority_mwh.index, "priority_mwh")]
+        weights["unit_reach"] = grid.at_nodes(priority_mwh.fillna(0.0).set_axis(buses))
+        if not weights["unit_reach"].any():
+            warn("No unit has a black-start priority above zero, so unit reach is left empty.")
+    return {name: values / values.sum() for name, values in weights.items() if values.any()}
+
+
+def _standard_error(mean: np.ndarray, mean_square: np.ndarray, samples: int) -> np.ndarray:
+    return np.sqrt(np.maximum(mean_square - mean**2, 0.0) / (samples - 1))
+
+
+def _frame(**axes: Any) -> pd.DataFrame:
+    return pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)

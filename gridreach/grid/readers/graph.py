@@ -1,0 +1,56 @@
+"""A grid from a NetworkX graph."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from gridreach.errors import InputError, listing
+from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, UNIT_COLUMNS, Grid, complete
+
+
+def from_graph(graph: nx.Graph) -> Grid:
+    """Read a graph whose attributes are named as the columns of a `Grid`.
+
+    Nodes may have `load_mw`, `x` and `y`. Edges may have `rating_mw`, and `reactance_pu` on 100
+    MVA. Branches are labelled by their `branch` attribute, or else counted from 1. Units come
+    from a unit table.
+    """
+    if not graph:
+        raise InputError("the graph has no nodes")
+    if odd := [node for node in graph if not isinstance(node, int | np.integer | str)]:
+        raise InputError(f"graph nodes must be whole numbers or names, not {listing(odd, 3)}")
+    buses = pd.DataFrame([data for _, data in graph.nodes(data=True)], index=list(graph))
+    ties = [(start, end) for start, end, data in graph.edges(data=True) if data.get("fused")]
+    fused = nx.Graph(nx.create_empty_copy(graph))
+    fused.add_edges_from(ties)
+    parts = nx.connected_components(fused)
+    buses["node"] = pd.Series({bus: node for node, part in enumerate(parts) for bus in part})
+    rows = [
+        # An undirected graph may hand an edge back either way round.
+        data
+        if {data.get("from_bus"), data.get("to_bus")} == {start, end}
+        else data | {"from_bus": start, "to_bus": end}
+        for start, end, data in graph.edges(data=True)
+        if not data.get("fused")
+    ]
+    labels = pd.Index([row.get("branch", number) for number, row in enumerate(rows, start=1)])
+    if labels.has_duplicates:
+        raise InputError(f"the graph has several branches {listing(labels[labels.duplicated()])}")
+    branches = pd.DataFrame(rows, labels, None if rows else ["from_bus", "to_bus"])
+    branches["from_node"] = branches.from_bus.map(buses.node)
+    branches["to_node"] = branches.to_bus.map(buses.node)
+    try:
+        if "reactance_pu" in branches:
+            branches["susceptance_mw_per_radian"] = 100 / branches.reactance_pu.astype(float)
+        buses = complete(buses, BUS_COLUMNS, "bus")
+        branches = complete(branches, BRANCH_COLUMNS, "branch")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"an attribute of the graph is not a number: {error}") from None
+    notes = []
+    if buses.slack_degrees.isna().all():
+        buses.loc[buses.index[0], "slack_degrees"] = 0.0
+        notes.append(f"No node has slack_degrees, so bus {buses.index[0]} is the slack.")
+    buses["fixed_mw"] -= buses.load_mw.clip(upper=0)
+    buses["load_mw"] = buses.load_mw.clip(lower=0)
+    units = complete(pd.DataFrame(), UNIT_COLUMNS, "unit")
+    return Grid(graph.name or "the graph", buses, branches, units, tuple(notes))

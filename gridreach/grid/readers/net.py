@@ -1,0 +1,123 @@
+"""A grid from a pandapower net, with the meaning that `rundcpp` gives it."""
+
+import copy
+import json
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from gridreach.errors import InputError, listing
+from gridreach.grid.model import BUS_COLUMNS, Grid, complete
+from gridreach.grid.readers.net_branches import read_branches
+from gridreach.grid.readers.net_injections import read_injections, read_units
+
+_BUS_REFERENCES = {
+    "line": ["from_bus", "to_bus"],
+    "impedance": ["from_bus", "to_bus"],
+    "dcline": ["from_bus", "to_bus"],
+    "trafo": ["hv_bus", "lv_bus"],
+    "trafo3w": ["hv_bus", "mv_bus", "lv_bus"],
+    **{table: ["bus"] for table in ("load", "sgen", "gen", "ext_grid", "storage", "motor")},
+    **{table: ["bus"] for table in ("shunt", "ward", "xward", "switch")},
+}
+_SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+_REFUSED = ("vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "tcsc")
+_IGNORED = {
+    "asymmetric_load": "as rundcpp does",
+    "asymmetric_sgen": "as rundcpp does",
+    "svc": "as it has no active power",
+    "ssc": "as it has no active power",
+    "controller": "as controllers are not run",
+}
+
+
+def from_net(original: Any, name: str | None = None) -> Grid:
+    """Read a net. It is copied first, so it is never changed and later edits do not leak in."""
+    if not isinstance(original, pandapowerNet):
+        raise InputError(
+            "a network is a pandapower net, a NetworkX graph, a file or a built-in name, "
+            f"not a {type(original).__name__}"
+        )
+    net = copy.deepcopy(original)
+    name = name or str(net.name or "the network")
+    _check(net, name)
+    notes = [
+        f"{len(net[table])} of {table} ignored, {reason}."
+        for table, reason in _IGNORED.items()
+        if len(net.get(table, ()))
+    ]
+    buses = pd.DataFrame(
+        {
+            "name": net.bus["name"],
+            "node": _nodes(net),
+            "in_service": net.bus.in_service,
+            "base_kv": net.bus.vn_kv,
+            "slack_degrees": _slack_degrees(net),
+        },
+        index=net.bus.index,
+    )
+    buses[["x", "y"]] = [_point(geo) for geo in net.bus.get("geo", [None] * len(buses))]
+    try:
+        buses[["load_mw", "fixed_mw"]] = read_injections(net, notes)
+        branches = read_branches(net, buses.node, notes)
+        units = read_units(net, notes)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    buses = complete(buses, BUS_COLUMNS, "bus")
+    return Grid(name, buses, branches, units, tuple(notes), partial(copy.deepcopy, net))
+
+
+def _check(net: Any, name: str) -> None:
+    if net.bus.empty:
+        raise InputError(f"{name} has no buses")
+    for table in _REFUSED:
+        if len(net.get(table, ())) and net[table].in_service.any():
+            raise InputError(
+                f"{name}: {table} elements are not supported. Take them out of service, and stand "
+                "in a dcline or an impedance for each"
+            )
+    for table, columns in {"bus": [], **_BUS_REFERENCES}.items():
+        index = net[table].index
+        if index.has_duplicates:
+            raise InputError(f"{name}: {table}:{index[index.duplicated()][0]} appears twice")
+        for column in columns:
+            missing = net[table][column][~net[table][column].isin(net.bus.index)]
+            if len(missing):
+                raise InputError(
+                    f"{name}: {table}:{missing.index[0]} is connected to bus {missing.iloc[0]}, "
+                    "which does not exist"
+                )
+    for kind, table in _SWITCHED_TABLES.items():
+        switches = net.switch[net.switch.et == kind]
+        if len(loose := switches.index[~switches.element.isin(net[table].index)]):
+            raise InputError(f"{name}: the {table} of switch {listing(loose)} does not exist")
+
+
+def _nodes(net: Any) -> np.ndarray:
+    live = net.bus.index[net.bus.in_service]
+    ties = net.switch[(net.switch.et == "b") & net.switch.closed & ~(net.switch.z_ohm > 0)]
+    ties = ties[ties.bus.isin(live) & ties.element.isin(live)]
+    ends = (net.bus.index.get_indexer(ties.bus), net.bus.index.get_indexer(ties.element))
+    links = coo_array((np.ones(len(ties)), ends), shape=(len(net.bus),) * 2)
+    return connected_components(links, directed=False)[1]
+
+
+def _slack_degrees(net: Any) -> pd.Series:
+    generators = net.gen[net.gen.in_service & net.gen.slack.astype(bool)]
+    grids = net.ext_grid[net.ext_grid.in_service]
+    held = dict.fromkeys(generators.bus, 0.0) | dict(zip(grids.bus, grids.va_degree, strict=True))
+    return pd.Series(held, dtype=float).reindex(net.bus.index).where(net.bus.in_service)
+
+
+def _point(geo: Any) -> tuple[float, float]:
+    try:
+        x, y, *_ = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"]
+        return float(x), float(y)
+    except (TypeError, ValueError, KeyError):
+        return math.nan, math.nan

@@ -1,0 +1,151 @@
+"""The branches of a pandapower net."""
+
+import copy
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.auxiliary import _init_rundcpp_options, _select_is_elements_numba
+from pandapower.build_branch import _build_branch_ppc
+from pandapower.build_bus import _build_bus_ppc
+from pandapower.pd2ppc import _init_ppc
+from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
+
+from gridreach.errors import InputError
+from gridreach.grid.model import BRANCH_COLUMNS, complete
+
+WINDINGS = ("hv", "mv", "lv")
+# pandapower's MATPOWER importer writes 99999 kA or MVA where a branch has no rating.
+_STAND_IN_RATING = 99_999
+
+
+def read_branches(net: Any, bus_nodes: pd.Series, notes: list[str]) -> pd.DataFrame:
+    """Lines, transformers, windings, impedances and switches that have an impedance."""
+    electrical = _electrical(net)
+    tables = [
+        _lines(net),
+        _transformers(net),
+        _windings(net),
+        _two_ended(net.impedance, "impedance", "from_bus", "to_bus"),
+        _impedance_switches(net),
+    ]
+    parts = [
+        table.assign(**electrical[kind])
+        for kind, table in zip(
+            ["line", "trafo", "trafo3w", "impedance", "switch"], tables, strict=True
+        )
+        if len(table)
+    ]
+    branches = pd.concat(parts) if parts else tables[0]
+    stars = [f"trafo3w:{index}:star" for index in net.trafo3w.index]
+    nodes = bus_nodes.to_dict() | {star: bus_nodes.max() + 1 + n for n, star in enumerate(stars)}
+    dead = net.bus.index[~net.bus.in_service]
+    branches["in_service"] &= ~branches.from_bus.isin(dead) & ~branches.to_bus.isin(dead)
+    branches["from_node"] = branches.from_bus.map(nodes)
+    branches["to_node"] = branches.to_bus.map(nodes)
+    branches = complete(branches, BRANCH_COLUMNS, "branch")
+    branches.loc[~(branches.rating_mw > 0), "rating_mw"] = math.inf
+    # pandapower runs the mv and lv windings from the star point; we run every winding toward it.
+    branches.loc[branches.index.astype(str).str.endswith((":mv", ":lv")), "shift_degrees"] *= -1
+    if (net.bus.vn_kv <= 0).any():
+        notes.append("A base voltage of zero leaves lines and transformers without a reactance.")
+    return branches
+
+
+def _electrical(net: Any) -> dict[str, dict[str, np.ndarray]]:
+    """Susceptances and phase shifts by table, from pandapower's own model of each element."""
+    net = copy.deepcopy(net)
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            _init_rundcpp_options(net, "t", "current", None, False, 2, "hv")
+            net["_is_elements"] = _select_is_elements_numba(net)
+            case = _init_ppc(net, mode="dc")
+            _build_bus_ppc(net, case)
+            _build_branch_ppc(net, case)
+            rows = case["branch"].real
+            susceptance = net.sn_mva / rows[:, BR_X] / np.where(rows[:, TAP] == 0, 1, rows[:, TAP])
+    except Exception as error:  # pandapower raises warnings, and whatever NumPy does
+        raise InputError(f"pandapower cannot model its branches: {error}") from None
+    return {
+        kind: {
+            "susceptance_mw_per_radian": susceptance[start:end],
+            "shift_degrees": rows[start:end, SHIFT],
+        }
+        for kind, (start, end) in net._pd2ppc_lookups["branch"].items()
+    }
+
+
+def _two_ended(table: pd.DataFrame, kind: str, start: str, end: str) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "from_bus": table[start].to_numpy(np.int64),
+            "to_bus": table[end].to_numpy(np.int64),
+            "in_service": table.in_service.to_numpy(bool),
+        },
+        index=[f"{kind}:{index}" for index in table.index],
+    )
+
+
+def _circuits(net: Any, kind: str, switch: str, rating_mw: pd.Series) -> dict[str, np.ndarray]:
+    table = net[kind]
+    opened = net.switch.element[(net.switch.et == switch) & ~net.switch.closed]
+    if len(bad := table.index[~(table.parallel >= 1)]):
+        raise InputError(f"{kind}:{bad[0]} needs `parallel` of at least 1")
+    return {
+        "in_service": (table.in_service & ~table.index.isin(opened)).to_numpy(bool),
+        "circuits": table.parallel.to_numpy(int),
+        "rating_mw": (rating_mw * table.df * table.parallel * _loading(table)).to_numpy(float),
+    }
+
+
+def _loading(table: pd.DataFrame) -> pd.Series:
+    percent = table.get("max_loading_percent", pd.Series(math.nan, table.index))
+    return percent.astype(float).fillna(100.0) / 100
+
+
+def _lines(net: Any) -> pd.DataFrame:
+    line = net.line
+    current_ka = line.max_i_ka.where(line.max_i_ka < _STAND_IN_RATING)
+    rating_mw = math.sqrt(3) * current_ka * line.from_bus.map(net.bus.vn_kv)
+    return _two_ended(line, "line", "from_bus", "to_bus").assign(
+        length_km=line.length_km.to_numpy(), **_circuits(net, "line", "l", rating_mw)
+    )
+
+
+def _transformers(net: Any) -> pd.DataFrame:
+    rating_mw = net.trafo.sn_mva.where(net.trafo.sn_mva < _STAND_IN_RATING)
+    return _two_ended(net.trafo, "trafo", "hv_bus", "lv_bus").assign(
+        length_km=0.0, **_circuits(net, "trafo", "t", rating_mw)
+    )
+
+
+def _windings(net: Any) -> pd.DataFrame:
+    switches = net.switch[(net.switch.et == "t3") & ~net.switch.closed]
+    opened = set(zip(switches.element, switches.bus, strict=True))
+    loading = _loading(net.trafo3w)
+    rows = {
+        f"trafo3w:{index}:{side}": {
+            "from_bus": int(row[f"{side}_bus"]),
+            "to_bus": f"trafo3w:{index}:star",
+            "in_service": bool(row["in_service"]) and (index, row[f"{side}_bus"]) not in opened,
+            "rating_mw": row[f"sn_{side}_mva"] * loading[index],
+            "length_km": 0.0,
+        }
+        for side in WINDINGS
+        for index, row in net.trafo3w.iterrows()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _impedance_switches(net: Any) -> pd.DataFrame:
+    live = net.bus.index[net.bus.in_service]
+    switch = net.switch[(net.switch.et == "b") & net.switch.closed & (net.switch.z_ohm > 0)]
+    switch = switch[switch.bus.isin(live) & switch.element.isin(live)].assign(in_service=True)
+    current_ka = switch.get("in_ka", math.nan)
+    rating_mw = math.sqrt(3) * current_ka * switch.bus.map(net.bus.vn_kv)
+    return _two_ended(switch, "switch", "bus", "element").assign(
+        length_km=0.0, rating_mw=rating_mw.to_numpy(float)
+    )

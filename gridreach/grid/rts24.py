@@ -1,0 +1,167 @@
+"""The IEEE Reliability Test System with 24 buses, in its published numbering.
+
+The electrical data is pandapower's `case24_ieee_rts`. Lengths and outage data are those of the IEEE
+RTS Task Force (1979) and Grigg and others (1999). Start-up data and prices are Tables I and II of
+Zhang, Dehghanian and Kezunovic (2019).
+"""
+
+import copy
+from dataclasses import replace
+from functools import cache
+from math import nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridreach.grid.model import Grid
+
+KM_PER_MILE = 1.609344
+
+# From bus, to bus, miles, outages a year, repair hours.
+_BRANCHES = [
+    (1, 2, 3, 0.24, 16),
+    (1, 3, 55, 0.51, 10),
+    (1, 5, 22, 0.33, 10),
+    (2, 4, 33, 0.39, 10),
+    (2, 6, 50, 0.48, 10),
+    (3, 9, 31, 0.38, 10),
+    (3, 24, 0, 0.02, 768),
+    (4, 9, 27, 0.36, 10),
+    (5, 10, 23, 0.34, 10),
+    (6, 10, 16, 0.33, 35),
+    (7, 8, 16, 0.3, 10),
+    (8, 9, 43, 0.44, 10),
+    (8, 10, 43, 0.44, 10),
+    (9, 11, 0, 0.02, 768),
+    (9, 12, 0, 0.02, 768),
+    (10, 11, 0, 0.02, 768),
+    (10, 12, 0, 0.02, 768),
+    (11, 13, 33, 0.4, 11),
+    (11, 14, 29, 0.39, 11),
+    (12, 13, 33, 0.4, 11),
+    (12, 23, 67, 0.52, 11),
+    (13, 23, 60, 0.49, 11),
+    (14, 16, 27, 0.38, 11),
+    (15, 16, 12, 0.33, 11),
+    (15, 21, 34, 0.41, 11),
+    (15, 21, 34, 0.41, 11),
+    (15, 24, 36, 0.41, 11),
+    (16, 17, 18, 0.35, 11),
+    (16, 19, 16, 0.34, 11),
+    (17, 18, 10, 0.32, 11),
+    (17, 22, 73, 0.54, 11),
+    (18, 21, 18, 0.35, 11),
+    (18, 21, 18, 0.35, 11),
+    (19, 20, 27.5, 0.38, 11),
+    (19, 20, 27.5, 0.38, 11),
+    (20, 23, 15, 0.34, 11),
+    (20, 23, 15, 0.34, 11),
+    (21, 22, 47, 0.45, 11),
+]
+# Count, bus, MW, cranking minutes, earliest and latest start, MW a minute, cranking MW.
+_UNITS = [
+    (2, 1, 20, 0, 15, nan, 3, 0),
+    (2, 1, 76, 0, 15, nan, 2, 0),
+    (2, 2, 20, 30, 0, 240, 3, 0.7),
+    (2, 2, 76, 30, 0, 240, 2, 2.6),
+    (3, 7, 100, 120, 0, 210, 7, 3),
+    (3, 13, 197, 160, 20, nan, 3, 0.9),
+    (1, 14, 0, 160, 20, nan, 30, 9),
+    (5, 15, 12, 120, 0, nan, 1, 0.7),
+    (1, 15, 155, 120, 0, nan, 3, 9),
+    (1, 16, 155, 100, 0, nan, 3, 3.1),
+    (1, 18, 400, 30, 0, nan, 20, 8),
+    (1, 21, 400, 30, 0, nan, 20, 8.8),
+    (6, 22, 50, 0, 0, nan, 5, 0),
+    (2, 23, 155, 100, 0, 170, 3, 3.1),
+    (1, 23, 350, 100, 0, 170, 4, 7),
+]
+_BLACK_START_BUS = 22
+# By MW: the price of energy, the price of ramp reserve, and the forced outage rate.
+_UNIT_TYPES = {
+    0: (0, 0, 0),
+    12: (85, 15, 0.02),
+    20: (90, 15, 0.1),
+    50: (7, 20, 0.01),
+    76: (31, 15, 0.02),
+    100: (75, 15, 0.04),
+    155: (27, 20, 0.04),
+    197: (70, 17, 0.05),
+    350: (25, 15, 0.08),
+    400: (15, 16, 0.12),
+}
+# A schematic of our own, with the 138 kV buses below the 230 kV ones.
+_POSITIONS = [
+    (1.2, 0), (4.2, 0), (0, 3), (1.9, 1.9), (3.5, 1.3), (7.2, 2.4), (7.2, 0), (5.8, 0.9),
+    (3, 3), (5.3, 3), (3, 4.3), (5.3, 4.3), (7.2, 5.4), (2.7, 5.6), (0, 6.2), (1.7, 6.8),
+    (0.9, 8), (0, 9.3), (3.7, 7.1), (5.3, 7.3), (2.4, 9.3), (4.6, 8.8), (7.2, 7.3), (0, 4.3),
+]  # fmt: skip
+
+
+def rts24() -> Grid:
+    """Buses 1 to 24, branches 1 to 38 and units 1 to 33. The slack is bus 13."""
+    return copy.deepcopy(_build())
+
+
+@cache
+def _build() -> Grid:
+    from gridreach.grid.readers.net import from_net
+
+    grid = from_net(_net(), "rts24")
+    x, y = np.array(_POSITIONS).T
+    return replace(
+        grid,
+        buses=grid.buses.assign(x=x, y=y),
+        branches=_number_branches(grid.branches),
+        units=_number_units(grid.units),
+    )
+
+
+def _net() -> Any:
+    from pandapower.networks import case24_ieee_rts
+    from pandapower.toolbox import reindex_buses
+
+    net = case24_ieee_rts()
+    reindex_buses(net, {index: index + 1 for index in net.bus.index})
+    return net
+
+
+def _number_branches(branches: pd.DataFrame) -> pd.DataFrame:
+    """The published order has the lower bus first, and is sorted by it."""
+    backward = branches.from_bus > branches.to_bus
+    ends = ["from_bus", "to_bus", "from_node", "to_node"]
+    branches = branches.copy()
+    swapped = branches.loc[backward, ["to_bus", "from_bus", "to_node", "from_node"]]
+    branches.loc[backward, ends] = swapped.to_numpy()
+    branches = branches.sort_values(ends[:2]).set_axis(pd.RangeIndex(1, 39, name="branch"))
+    published = np.array(_BRANCHES)
+    if not np.array_equal(branches[ends[:2]], published[:, :2]):
+        raise RuntimeError("pandapower's case24_ieee_rts no longer has the published branches")
+    return branches.assign(
+        rating_mw=branches.rating_mw.round(),
+        length_km=published[:, 2] * KM_PER_MILE,
+        outages_per_year=published[:, 3],
+        repair_hours=published[:, 4],
+    )
+
+
+def _number_units(units: pd.DataFrame) -> pd.DataFrame:
+    """The published order is by bus, then by size."""
+    units = units.sort_values(["bus", "max_mw"]).set_axis(pd.RangeIndex(1, 34, name="unit"))
+    published = np.array([row for count, *row in _UNITS for _ in range(count)])
+    if not np.array_equal(units[["bus", "max_mw"]], published[:, :2]):
+        raise RuntimeError("pandapower's case24_ieee_rts no longer has the published units")
+    by_type = np.array([_UNIT_TYPES[int(size_mw)] for size_mw in units.max_mw], float)
+    return units.assign(
+        cranking_minutes=published[:, 2],
+        earliest_start_minutes=published[:, 3],
+        latest_start_minutes=published[:, 4],
+        ramp_mw_per_minute=published[:, 5],
+        cranking_mw=published[:, 6],
+        black_start=units.bus == _BLACK_START_BUS,
+        cost_per_mwh=by_type[:, 0],
+        cost_curve=None,
+        ramp_cost_per_mwh=by_type[:, 1],
+        forced_outage_rate=by_type[:, 2],
+    )

@@ -1,0 +1,69 @@
+"""Capacity accessibility: how much of a plan stays within reach (siting paper, 3 to 10, 16, 17)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from gridreach.grid.events import Events
+from gridreach.planning.siting.inputs import SitingInputs
+from gridreach.solver import weighted_sum
+
+KINDS = ("demand", "unit")
+
+
+@dataclass(frozen=True)
+class Access:
+    """Measures plans. A `reach` table is indexed by bus, with `demand_reach` and `unit_reach`."""
+
+    inputs: SitingInputs
+    events: Events
+
+    @property
+    def worth_mwh(self) -> dict[str, float]:
+        """The access that one MW or MWh gives at a bus of full reach."""
+        hours = self.events.duration_hours
+        return {
+            "battery_mw": hours * self.inputs.battery.availability,
+            "pv_mw": hours * self.inputs.pv.availability,
+            "mean_stored_mwh": 1.0,
+        }
+
+    def expression(self, model: Any, reach: pd.Series) -> Any:
+        """Access in MWh as a Pyomo expression, for one reach of each bus."""
+        reach = reach.loc[list(model.buses)]
+        return sum(
+            weighted_sum(worth * reach, model.component(name).values())
+            for name, worth in self.worth_mwh.items()
+        )
+
+    def of_plan(self, plan: pd.DataFrame, reach: pd.DataFrame) -> dict[str, float]:
+        """Both kinds of access (16 and 17), each with a bound on its standard error."""
+        offered_mwh = sum(worth * plan[name] for name, worth in self.worth_mwh.items())
+        return {
+            f"{kind}_access{suffix}_mwh": _total(offered_mwh, reach[f"{kind}_reach{suffix}"])
+            for suffix in ("", "_standard_error")
+            for kind in KINDS
+        }
+
+    def indices(self, plan: pd.DataFrame, reach: pd.DataFrame) -> dict[str, float]:
+        """The paper's four indices (6 to 9), whose power also counts the existing units."""
+        inputs = self.inputs
+        built_mw = inputs.battery.availability * plan.battery_mw
+        built_mw += inputs.pv.availability * plan.pv_mw
+        units = inputs.grid.running_units
+        # An unlimited source counts as large enough for the whole load, and no more.
+        units_mw = units.max_mw.replace(float("inf"), inputs.buses.load_mw.sum()).clip(lower=0)
+        units_mw = (self.events.unit_availability * units_mw).set_axis(units.bus)
+        existing_mw = {"demand": units_mw, "unit": units_mw[units.black_start.to_numpy()]}
+        indices = {}
+        for kind in KINDS:
+            share = reach[f"{kind}_reach"]
+            power_mw = _total(built_mw, share) + _total(existing_mw[kind], share)
+            indices[f"{kind}_power_access_mw"] = power_mw
+            indices[f"{kind}_energy_access_mwh"] = _total(plan.mean_stored_mwh, share)
+        return indices
+
+
+def _total(by_bus: pd.Series, reach: pd.Series) -> float:
+    return float(by_bus.to_numpy(float) @ reach.loc[by_bus.index].to_numpy(float))

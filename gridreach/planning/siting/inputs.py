@@ -1,0 +1,160 @@
+"""The data of a siting model, checked and arranged, apart from its mathematics."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from gridreach.equipment import PV, Battery
+from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
+from gridreach.grid.costs import CostCurve, Segments
+from gridreach.grid.model import Grid
+from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.planning.economics import Finance
+from gridreach.planning.siting.options import Candidates, Operation
+
+LIMIT_SITE_STEPS = 250_000
+_SAME_UNIT = ["bus", "min_mw", "max_mw", "ramp_mw_per_minute", "ramp_cost_per_mwh", "segments"]
+_SUMMED = ["min_mw", "max_mw", "ramp_mw_per_minute"]
+
+
+@dataclass
+class SitingInputs:
+    """What `build_model` needs. `steps` is a table from `read_days`.
+
+    Each table has a `node` and an `island`: `sites` (candidate buses and their caps), `fleet`
+    (identical units at a bus merged under the first one's label) and `buses`. Arrays are by step
+    and island, and those on ramps by step and row of `fleet`.
+    """
+
+    grid: Grid
+    steps: pd.DataFrame
+    battery: Battery = field(default_factory=Battery)
+    pv: PV = field(default_factory=PV)
+    finance: Finance = field(default_factory=Finance)
+    operation: Operation = field(default_factory=Operation)
+    candidates: Candidates = field(default_factory=Candidates)
+
+    def __post_init__(self) -> None:
+        grid = self.grid
+        self.buses = grid.buses.assign(island=grid.islands[grid.buses.node])
+        self.sites = _sites(grid, self.candidates).join(self.buses[["node", "island"]])
+        if len(self.sites) * len(self.steps) > LIMIT_SITE_STEPS:
+            raise InputError(
+                f"{len(self.sites):,} candidate buses times {len(self.steps):,} steps is past the "
+                f"limit of {LIMIT_SITE_STEPS:,}. List fewer in candidates.buses, or use fewer days"
+            )
+        self.fleet = _fleet(grid, self.operation).join(self.buses[["node", "island"]], on="bus")
+        self.load_mw = np.outer(self.steps.load, self._by_island(self.buses, "load_mw"))
+        if not self.load_mw.any():
+            raise InputError(f"there is no load to serve, in {grid.name} or in the days")
+        self.net_load_mw = self.load_mw - self._by_island(self.buses, "fixed_mw")
+        self.reserve_mw = self.operation.ramp_reserve * self.load_mw
+        self.min_scale = self._min_scale()
+        # The hours of a year that each step stands for.
+        self.year_hours = (365 * self.steps.probability * self.steps.step_hours).to_numpy()
+        self.starts_day = (self.steps.day != self.steps.day.shift()).to_numpy()
+        self.ramp_mw = np.outer(60 * self.steps.step_hours, self.fleet.ramp_mw_per_minute)
+        range_mw = self.fleet.max_mw.to_numpy() - self.min_output_mw().min(axis=0)
+        self.ramp_can_bind = (self.ramp_mw < range_mw) & ~self.starts_day[:, None]
+
+    def when(self, step: int) -> str:
+        """A step in words."""
+        return f"on day {self.steps.day[step]} at hour {self.steps.hour[step]:g}"
+
+    @property
+    def prices(self) -> dict[str, float]:
+        """The investment for one MW or MWh of each column of a plan."""
+        per_kw = (
+            self.battery.power_cost_per_kw,
+            self.battery.energy_cost_per_kwh,
+            self.pv.cost_per_kw,
+        )
+        return {name: 1000 * price for name, price in zip(PLAN_COLUMNS, per_kw, strict=True)}
+
+    def min_output_mw(self) -> np.ndarray:
+        """The minimum of each row of `fleet` (columns) in each step (rows), once scaled."""
+        fleet = self.fleet
+        scales = np.where(_can_be_lowered(fleet), self.min_scale[:, fleet.island], 1.0)
+        return scales * fleet.min_mw.to_numpy()
+
+    def _by_island(self, table: pd.DataFrame, column: str) -> np.ndarray:
+        return np.bincount(table.island, table[column], self.grid.islands.max() + 1)
+
+    def _min_scale(self) -> np.ndarray:
+        """Where load cannot hold the minimum outputs and down reserve, scale those to fit."""
+        lowered = _can_be_lowered(self.fleet)
+        minimum_mw = self._by_island(self.fleet[lowered], "min_mw")
+        rigid_mw = self._by_island(self.fleet[~lowered], "min_mw")
+        room_mw = self.net_load_mw - self.reserve_mw - rigid_mw
+        fits = np.divide(room_mw, minimum_mw, out=np.ones_like(room_mw), where=minimum_mw > 0)
+        return np.clip(fits, 0.0, 1.0)
+
+
+def _can_be_lowered(fleet: pd.DataFrame) -> np.ndarray:
+    return (fleet.dispatchable & (fleet.min_mw > 0)).to_numpy(bool)
+
+
+def _sites(grid: Grid, candidates: Candidates) -> pd.DataFrame:
+    buses = grid.buses.iloc[pd.unique(grid.find("bus", candidates.buses, "candidates.buses"))]
+    if candidates.buses is not None and not buses.in_service.all():
+        dead = listing(buses.index[~buses.in_service])
+        raise InputError(f"candidates.buses: bus {dead} is out of service; leave it out")
+    sites = pd.DataFrame(math.inf, buses.index[buses.in_service], PLAN_COLUMNS)
+    for column in PLAN_COLUMNS:
+        key, cap = f"candidates.max_{column}", getattr(candidates, f"max_{column}")
+        if isinstance(cap, dict):
+            labels = grid.buses.index[grid.find("bus", cap, key)]
+            if len(others := labels.difference(sites.index)):
+                raise InputError(f"{key}: bus {listing(others)} is not among candidates.buses")
+            sites.loc[labels, column] = list(cap.values())
+        elif cap is not None:
+            sites[column] = cap
+    return sites
+
+
+def _fleet(grid: Grid, operation: Operation) -> pd.DataFrame:
+    units = grid.running_units
+    units = units[(units.max_mw != 0) | (units.min_mw != 0)].copy()
+    faults = {
+        "has no cost; give its cost_per_mwh": units.cost_per_mwh.isna() & units.cost_curve.isna(),
+        "has min_mw above max_mw; correct them": units.min_mw > units.max_mw,
+    }
+    for cause, faulty in faults.items():
+        if faulty.any():
+            raise InputError(
+                f"{grid.name}: unit {listing(units.index[faulty])} {cause} in a `units` table"
+            )
+    unknown_ramp = units.ramp_mw_per_minute.isna() & (units.max_mw > units.min_mw)
+    if unknown_ramp.any():
+        warn(
+            f"No ramp rate is known for unit {listing(units.index[unknown_ramp])}: it is unlimited."
+        )
+    units["ramp_mw_per_minute"] = units.ramp_mw_per_minute.fillna(math.inf)
+    units["segments"] = [_segments(grid, unit, operation) for _, unit in units.iterrows()]
+    kinds = units.groupby([*_SAME_UNIT, "dispatchable"], sort=False).ngroup()
+    fleet = units[~kinds.duplicated()].copy()
+    fleet["copies"] = kinds.map(kinds.value_counts())
+    fleet[_SUMMED] = fleet[_SUMMED].mul(fleet["copies"], axis=0)
+    errors = pd.Series([segments.error for segments in fleet.segments], fleet.index, float)
+    if len(bent := errors[errors > 0.01]):
+        warn(
+            f"The cost of unit {listing(bent.index)} is not convex. Its convex hull is used, "
+            f"which is lower by up to {bent.max():,.2f} an hour."
+        )
+    return fleet
+
+
+def _segments(grid: Grid, unit: pd.Series, operation: Operation) -> Segments:
+    curve = unit.cost_curve
+    if not math.isnan(unit.cost_per_mwh):
+        curve = CostCurve(polynomial=(0.0, unit.cost_per_mwh))
+    top_mw = unit.max_mw
+    if math.isinf(top_mw) and curve.is_curved:
+        raise InputError(
+            f"{grid.name}: unit {unit.name} has a quadratic cost and no limit; give its max_mw in "
+            "a `units` table"
+        )
+    return curve.segments(unit.min_mw, top_mw, operation.cost_segments)

@@ -1,0 +1,136 @@
+"""Flow limits, before and after an outage (19.x), added only where a solution breaks them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gridreach.grid.flows import DcNetwork
+from gridreach.planning.siting.inputs import SitingInputs
+from gridreach.planning.siting.model import injections
+from gridreach.solver import weighted_sum
+
+INTACT = -1
+_TOLERANCE_MW = 1e-6
+_NEGLIGIBLE_SHARE = 1e-9
+_KEPT_LODF_CELLS = 30_000_000
+# Far overloads are mended first, as that also cures most of the lesser ones.
+_ROWS_PER_STEP = 8
+
+
+class FlowLimits:
+    """Checks a solution against every limit, without ever forming them all as constraints."""
+
+    def __init__(self, model: pyo.ConcreteModel, inputs: SitingInputs) -> None:
+        grid, operation = inputs.grid, inputs.operation
+        self._model, self._inputs = model, inputs
+        # Each island balances, so one reference in each is enough and no slack plays a part.
+        self._network = DcNetwork(grid.branches, grid.islands)
+        self._limit_mw = operation.rating_factor * grid.branches.rating_mw.to_numpy()
+        live = grid.branches.in_service.to_numpy()
+        self._rated = np.flatnonzero(live & np.isfinite(self._limit_mw))
+        self._outages = np.flatnonzero(live & ~self._network.is_bridge & operation.n_minus_1)
+        load_mw = np.outer(grid.at_nodes(grid.buses.load_mw), inputs.steps.load)
+        self._fixed_mw = grid.at_nodes(grid.buses.fixed_mw)[:, None] - load_mw
+        self._fixed_flow_mw = self._network.flows(self._fixed_mw)
+        variables, *columns = zip(*injections(model, inputs), strict=True)
+        self._variables = np.fromiter(variables, object)
+        self._nodes, self._steps, self._signs = map(np.array, columns)
+        self._by_step = [np.flatnonzero(self._steps == step) for step in model.steps]
+        self._factors: dict[int, np.ndarray] = {}
+        self._added: dict[Any, tuple[int, int, int]] = {}
+        model.flow_limit = pyo.ConstraintList()
+
+    def flows_mw(self) -> np.ndarray:
+        """Flows of the present solution, as branches by steps."""
+        injection_mw = self._fixed_mw.copy()
+        values = np.array([variable.value for variable in self._variables])
+        np.add.at(injection_mw, (self._nodes, self._steps), self._signs * values)
+        return self._network.flows(injection_mw)
+
+    def add_broken(self) -> int:
+        """Add limits that the present solution breaks, and count them. Zero means that all hold."""
+        if not len(self._rated):
+            return 0
+        loading, outages = self._worst_loading(self.flows_mw())
+        present = set(self._added.values())
+        broken = []
+        for step in range(loading.shape[1]):
+            rows = np.flatnonzero(loading[:, step])
+            rows = rows[np.argsort(-loading[rows, step], kind="stable")]
+            found = [(int(self._rated[row]), int(outages[row, step]), step) for row in rows]
+            broken += [limit for limit in found if limit not in present][:_ROWS_PER_STEP]
+        by_pair: dict[tuple[int, int], list[int]] = {}
+        for branch, outage, step in broken:
+            by_pair.setdefault((branch, outage), []).append(step)
+        for (branch, outage), steps in by_pair.items():
+            self._add(branch, outage, steps)
+        return len(broken)
+
+    def describe(self, constraint: Any) -> str | None:
+        """A flow limit in words, or None for another constraint."""
+        if constraint not in self._added:
+            return None
+        branch, outage, step = self._added[constraint]
+        labels = self._inputs.grid.branches.index
+        after = "" if outage == INTACT else f" after the loss of branch {labels[outage]}"
+        return f"the MW limit of branch {labels[branch]}{after} {self._inputs.when(step)}"
+
+    def _worst_loading(self, flows_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each rated branch and step, the worst flow over its limit (or 0), and the outage."""
+        rated_mw = flows_mw[self._rated]
+        worst = _overload(rated_mw, self._limit_mw[self._rated, None])
+        cause = np.full(worst.shape, INTACT)
+        peak_mw = np.abs(flows_mw).max(axis=1)
+        for outages, factors in self._lodf_blocks():
+            limits_mw = self._outage_limit_mw(self._rated[:, None], outages)
+            # Most pairs cannot overload even if both flows peak at once.
+            bound_mw = peak_mw[self._rated, None] + np.abs(factors) * peak_mw[outages]
+            suspect = bound_mw > limits_mw + _TOLERANCE_MW
+            for row in np.flatnonzero(suspect.any(axis=1)):
+                columns = np.flatnonzero(suspect[row])
+                after_mw = rated_mw[row] + factors[row, columns, None] * flows_mw[outages[columns]]
+                loading = _overload(after_mw, limits_mw[row, columns, None])
+                worse = loading.max(axis=0) > worst[row]
+                worst[row, worse] = loading.max(axis=0)[worse]
+                cause[row, worse] = outages[columns[loading.argmax(axis=0)]][worse]
+        return worst, cause
+
+    def _lodf_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for number, outages in enumerate(self._network.blocks(self._outages)):
+            factors = self._factors.get(number)
+            if factors is None:
+                factors = self._network.lodf(self._rated, outages)
+                if (number + 1) * factors.size <= _KEPT_LODF_CELLS:
+                    self._factors[number] = factors
+            yield outages, factors
+
+    def _outage_limit_mw(self, branch: Any, outage: Any) -> np.ndarray:
+        """A branch that loses one of its circuits also loses that circuit's rating."""
+        circuits = self._network.circuits[branch]
+        left = np.where(circuits > 1, 1 - 1 / circuits, np.inf)
+        share = np.where(branch == outage, left, 1.0)
+        return self._inputs.operation.emergency_rating * self._limit_mw[branch] * share
+
+    def _add(self, branch: int, outage: int, steps: list[int]) -> None:
+        branches, weights, limit_mw = np.array([branch]), np.ones(1), self._limit_mw[branch]
+        if outage != INTACT:
+            factor = self._network.lodf(branches, np.array([outage]))[0, 0]
+            branches, weights = np.array([branch, outage]), np.array([1.0, factor])
+            limit_mw = float(self._outage_limit_mw(branch, outage))
+        shares = weights @ self._network.ptdf(branches, np.arange(len(self._fixed_mw)))
+        shares[np.abs(shares) < _NEGLIGIBLE_SHARE] = 0.0
+        for step in steps:
+            terms = self._by_step[step]
+            flow = weighted_sum(
+                self._signs[terms] * shares[self._nodes[terms]], self._variables[terms]
+            )
+            fixed_mw = float(weights @ self._fixed_flow_mw[branches, step])
+            added = self._model.flow_limit.add((-limit_mw - fixed_mw, flow, limit_mw - fixed_mw))
+            self._added[added] = branch, outage, step
+
+
+def _overload(flow_mw: np.ndarray, limit_mw: np.ndarray) -> np.ndarray:
+    size_mw = np.abs(flow_mw)
+    return np.where(size_mw > limit_mw + _TOLERANCE_MW, size_mw / limit_mw, 0.0)

@@ -1,0 +1,122 @@
+"""One loaded siting model, solved for one objective and budget after another."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+
+from gridreach.errors import InputError
+from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.planning.siting.inputs import SitingInputs
+from gridreach.planning.siting.limits import FlowLimits
+from gridreach.planning.siting.model import THOUSAND, build_model
+from gridreach.planning.siting.modes import BatteryModes
+from gridreach.planning.siting.search import Search
+from gridreach.solver import Outcome, Session, SolverOptions, weakest
+
+# What an optimum may give up when it is held, so that rounding cannot make it infeasible.
+HOLD_SLACK = 1e-9
+
+
+class Optimiser:
+    """Owns the Pyomo `model`. Every solution that it leaves there meets all limits."""
+
+    def __init__(self, inputs: SitingInputs, solver: SolverOptions) -> None:
+        self.inputs = inputs
+        self.model = model = build_model(inputs)
+        self.limits = FlowLimits(model, inputs)
+        self._modes = BatteryModes(model, inputs)
+        model.goal = pyo.Objective(expr=model.annual_cost_thousands)
+        model.held = pyo.ConstraintList()
+        self._own = set(model.component_map(pyo.Constraint))
+        session = Session(model, solver, self._may_fail, self._describe)
+        self._search = Search(model, session, self.limits, self._modes, solver)
+        self._cheapest_charging: set[Any] | None = None
+
+    @property
+    def added_constraints(self) -> list[str]:
+        """The names of the constraints that the user added."""
+        every = self.model.component_objects(pyo.Constraint, active=True)
+        return [constraint.name for constraint in every if constraint.name not in self._own]
+
+    @property
+    def annual_cost(self) -> float:
+        """The cost of the present solution."""
+        return pyo.value(self.model.annual_cost)
+
+    def least_cost(self) -> Outcome:
+        """Minimise the annual cost (15.a)."""
+        if len(list(self.model.component_objects(pyo.Objective, active=True))) > 1:
+            raise InputError("the study sets its own objectives; add constraints only")
+        self._aim(self.model.annual_cost_thousands, pyo.minimize)
+        outcome = self._search.optimise()
+        self._cheapest_charging = self._modes.charging()
+        return outcome
+
+    def maximise_in_turn(self, goals: Sequence[Any]) -> Outcome:
+        """Maximise each goal while the earlier ones keep their best values."""
+        outcomes: list[Outcome] = []
+        try:
+            for goal in goals:
+                self._aim(goal, pyo.maximize)
+                known = self._modes.charging() if outcomes else self._cheapest_charging
+                outcomes.append(self._search.optimise(known, prove=not outcomes))
+                if goal is not goals[-1] and pyo.polynomial_degree(goal):
+                    best = pyo.value(goal)
+                    self.model.held.add(goal >= best - HOLD_SLACK * abs(best))
+        finally:
+            self.model.held.clear()
+        return weakest(outcomes)
+
+    @contextmanager
+    def spending_at_most(self, annual_cost: float) -> Iterator[None]:
+        """Hold the annual cost to a budget."""
+        cost = self.model.annual_cost_thousands
+        before = cost.ub
+        budget = annual_cost / THOUSAND
+        cost.setub(budget if before is None else min(budget, before))
+        try:
+            yield
+        finally:
+            cost.setub(before)
+
+    @contextmanager
+    def building(self, plan: pd.DataFrame) -> Iterator[None]:
+        """Fix the sizes to those of a plan, indexed by bus."""
+        sizes = [
+            (self.model.component(name)[bus], size)
+            for name in PLAN_COLUMNS
+            for bus, size in plan[name].items()
+            if not self.model.component(name)[bus].fixed
+        ]
+        for variable, size in sizes:
+            variable.fix(size, skip_validation=True)
+        try:
+            yield
+        finally:
+            for variable, _ in sizes:
+                variable.unfix()
+
+    def plan(self) -> pd.DataFrame:
+        """The sizes of the present solution, and its mean stored energy, by candidate bus."""
+        columns = {
+            name: [variable.value for variable in self.model.component(name).values()]
+            for name in [*PLAN_COLUMNS, "mean_stored_mwh"]
+        }
+        return pd.DataFrame(columns, self.inputs.sites.index, dtype=float).fillna(0.0).clip(lower=0)
+
+    def _aim(self, goal: Any, sense: Any) -> None:
+        self.model.goal.set_value(goal)
+        self.model.goal.sense = sense
+
+    def _may_fail(self, constraint: Any) -> bool:
+        """The last resorts can always meet the model's other constraints."""
+        name = constraint.parent_component().name
+        return name not in self._own or name in ("flow_limit", "cost_sum")
+
+    def _describe(self, constraint: Any) -> str:
+        if constraint is self.model.cost_sum:
+            return "the budget, in thousands a year,"
+        return self.limits.describe(constraint) or f"the constraint {constraint.name}"

@@ -1,0 +1,76 @@
+"""The settings of a siting study that are not about equipment, events or money."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationError
+
+from gridreach.settings import (
+    Distinct,
+    Fraction,
+    Label,
+    NonNegative,
+    Positive,
+    Settings,
+    Whole,
+    first_fault,
+    key_path,
+)
+
+_ONE_CAP = TypeAdapter(NonNegative)
+_CAPS_BY_BUS = TypeAdapter(dict[Label, NonNegative])
+
+
+def _cap(value: Any) -> Any:
+    try:
+        if isinstance(value, Mapping | pd.Series):
+            return _CAPS_BY_BUS.validate_python(dict(value))
+        return None if value is None else _ONE_CAP.validate_python(value)
+    except ValidationError as error:
+        location, cause = first_fault(error)
+        raise ValueError(f"{key_path(location)} {cause}".strip()) from None
+
+
+Cap = Annotated[float | dict[int | str, float] | None, PlainValidator(_cap)]
+
+
+class Operation(Settings):
+    """How the grid is run on ordinary days."""
+
+    ramp_reserve: Fraction = 0.03
+    """Share of each step's load that is held as ramp reserve, up and down."""
+    reserve_hours: NonNegative = 0.0
+    """How long a battery must be able to sustain its ramp offer."""
+    lost_load_cost_per_mwh: Positive = 3500.0
+    """Price of shed load, spilled output and missing reserve."""
+    rating_factor: Positive = 1.0
+    """Multiplies every branch rating."""
+    n_minus_1: bool = True
+    """Also keep flows within limits after any branch outage that does not split the network."""
+    emergency_rating: Annotated[Positive, Field(le=10)] = 1.2
+    """Multiplies the limits after an outage."""
+    cost_segments: Annotated[Whole, Field(ge=1, le=100)] = 4
+    """Straight pieces that stand for a quadratic cost."""
+
+
+class Candidates(Settings):
+    """Where to build, and how much. A cap is one number for every bus, or a mapping by bus."""
+
+    buses: Distinct[Label] | None = None
+    """Every bus in service, if left out."""
+    max_battery_mw: Cap = None
+    """Cap on battery power at a bus."""
+    max_battery_mwh: Cap = None
+    """Cap on battery energy at a bus."""
+    max_pv_mw: Cap = None
+    """Cap on PV rating at a bus."""
+
+
+class Front(Settings):
+    """The points of the Pareto front: every budget with every weight."""
+
+    extra_budgets: Distinct[NonNegative] | None = None
+    """Yearly spending above the least cost; 0, 1, 2, 4 and 8 % of that cost if left out."""
+    demand_weights: Distinct[Fraction] = Field(default=[1.0, 0.5, 0.0])
+    """Weight of demand access; unit access has the rest."""

@@ -1,0 +1,114 @@
+"""Finding the optimum of the whole model while most of its constraints stay unwritten."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gridreach.errors import InfeasibleError, OutOfTimeError
+from gridreach.planning.siting.limits import FlowLimits
+from gridreach.planning.siting.modes import BatteryModes
+from gridreach.solver import OPTIMAL_GAP, Model, Outcome, Session, SolverOptions, weakest
+
+
+class Search:
+    """Optimises `model.goal`. The solution that it leaves in the model meets every constraint.
+
+    It solves the linear relaxation, adding flow limits until all hold. If a battery then does
+    both at once, one direction is shut; only if that costs anything are the binaries enforced.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        session: Session,
+        limits: FlowLimits,
+        modes: BatteryModes,
+        options: SolverOptions,
+    ) -> None:
+        self._model, self._session, self._limits, self._modes = model, session, limits, modes
+        self._allowed_gap = max(options.gap, OPTIMAL_GAP)
+
+    def optimise(self, known: set[Any] | None = None, prove: bool = True) -> Outcome:
+        """`known` is where some feasible solution charges. Without `prove`, rounding is enough."""
+        outcome = self._relaxed()
+        if not self._modes.doing_both():
+            return outcome
+        bound = self._bound(outcome)
+        best = self._rounded(None) if prove else None
+        if best is None and known is not None:
+            self._relaxed()
+            best = self._rounded(known)
+        in_time = tightened = True
+        while best is None or (prove and in_time and tightened and self._is_open(best[0], bound)):
+            if not tightened:
+                raise InfeasibleError("the model is feasible only within the solver's tolerances")
+            try:
+                whole = self._branch()
+            except OutOfTimeError:
+                if best is None:
+                    raise
+                in_time = False
+                break
+            bound, in_time = max(bound, self._bound(whole)), whole.status != "time_limit"
+            charging = self._modes.charging()
+            tightened = bool(self._limits.add_broken() + self._modes.add_binaries())
+            self._relaxed()
+            found = self._rounded(charging)
+            best = found if best is None or (found and found[0] < best[0]) else best
+        loss, values = best
+        for variable, value in values:
+            variable.set_value(value, skip_validation=True)
+        gap = _gap(loss, bound) if prove else 0.0
+        return weakest([outcome, Outcome.judge(in_time, gap)])
+
+    def _relaxed(self, explain: bool = True) -> Outcome:
+        while True:
+            outcome = self._session.solve(explain)
+            if not self._limits.add_broken():
+                return outcome
+
+    def _rounded(self, charging: set[Any] | None) -> tuple[float, list[Any]] | None:
+        """Shut the direction against `charging`, or the lesser one, until nothing does both."""
+        shut: list[Any] = []
+        try:
+            with suppress(InfeasibleError):
+                while against := self._modes.against(
+                    self._modes.charging() if charging is None else charging
+                ):
+                    self._modes.add_binaries()
+                    if any(variable.fixed for variable in against):
+                        return None
+                    for variable in against:
+                        variable.fix(0.0)
+                    shut += against
+                    self._relaxed(explain=False)
+                every = self._model.component_data_objects(pyo.Var)
+                return self._loss(), [(variable, variable.value) for variable in every]
+            return None
+        finally:
+            for variable in shut:
+                variable.unfix()
+
+    def _branch(self) -> Outcome:
+        self._modes.enforce(True)
+        try:
+            return self._session.solve()
+        finally:
+            self._modes.enforce(False)
+
+    def _loss(self) -> float:
+        """The goal as something to minimise."""
+        return int(self._model.goal.sense) * pyo.value(self._model.goal)
+
+    def _bound(self, outcome: Outcome) -> float:
+        loss = self._loss()
+        return -math.inf if math.isnan(outcome.gap) else loss - outcome.gap * abs(loss)
+
+    def _is_open(self, loss: float, bound: float) -> bool:
+        return _gap(loss, bound) > self._allowed_gap
+
+
+def _gap(loss: float, bound: float) -> float:
+    return max(loss - bound, 0.0) / max(abs(loss), 1e-9)

@@ -1,0 +1,1 @@
+"""Time series: load models, sun and representative days."""

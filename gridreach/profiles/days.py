@@ -1,0 +1,120 @@
+"""Representative days: read from a table, or clustered from a year."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy.cluster.hierarchy import cut_tree, linkage
+
+from gridreach.errors import InputError
+from gridreach.feedback import warn
+from gridreach.profiles.rts_load import rts_load_shares
+from gridreach.profiles.solar import greensboro_pv_shares
+from gridreach.settings import Settings, Whole
+from gridreach.tables import Column, TableSource, read_table, row_error
+
+LIMIT_STEPS = 9000
+_PROBABILITY_TOLERANCE = 1e-3
+_HOUR_TOLERANCE = 0.006  # hours typed to two decimals, such as 0.17 for ten minutes
+_DAY_TABLE = [
+    Column("day", "label", required=True),
+    Column("probability", "share", required=True, maximum=1),
+    Column("hour", required=True, maximum=24),
+    Column("load", "share", required=True, maximum=10),
+    Column("pv", "share", required=True, maximum=1.5),
+]
+
+
+class ClusteredDays(Settings):
+    """Representative days clustered from a year of load and sun."""
+
+    load: Literal["rts24"] = "rts24"
+    """The year of load: the IEEE RTS load model."""
+    pv: Literal["greensboro"] = "greensboro"
+    """The year of sun: the typical year of Greensboro, North Carolina, that pvlib ships."""
+    count: Annotated[Whole, Field(ge=2, le=364)] = 5
+    """Number of days, the peak day among them."""
+
+    def table(self) -> pd.DataFrame:
+        """The days, as `cluster_days` gives them."""
+        warn(
+            "The days are stand-ins, from the IEEE RTS load model and the sun of Greensboro, "
+            "North Carolina. Give `days` of your own for a real site."
+        )
+        load = rts_load_shares()
+        return cluster_days(load, greensboro_pv_shares()[: len(load)], self.count)
+
+
+def cluster_days(load: np.ndarray, pv: np.ndarray, count: int) -> pd.DataFrame:
+    """Reduce a year (days by steps) to `count` days, of which the first is the peak day itself.
+
+    The others are the means of Ward clusters, so the year's load and PV energy are kept exactly.
+    """
+    if load.shape != pv.shape or load.ndim != 2:
+        raise InputError(f"load {load.shape} and pv {pv.shape} must both be days by steps")
+    if not 2 <= count <= len(load):
+        raise InputError(f"count must be from 2 to the {len(load)} days given, not {count}")
+    peak = int(load.max(axis=1).argmax())
+    others = np.delete(np.arange(len(load)), peak)
+    features = np.hstack([values[others] / (values.std() or 1.0) for values in (load, pv)])
+    clusters = cut_tree(linkage(features, "ward"), count - 1)[:, 0] if count > 2 else 0 * others
+    groups = [others[clusters == cluster] for cluster in range(count - 1)]
+    groups = [np.array([peak]), *sorted(groups, key=lambda group: -load[group].mean())]
+    days = [
+        pd.DataFrame(
+            {
+                "day": day,
+                "probability": len(group) / len(load),
+                "hour": np.arange(load.shape[1]) * 24 / load.shape[1],
+                "load": load[group].mean(axis=0),
+                "pv": pv[group].mean(axis=0),
+            }
+        )
+        for day, group in enumerate(groups, start=1)
+    ]
+    return pd.concat(days, ignore_index=True)
+
+
+def read_days(source: TableSource | ClusteredDays) -> pd.DataFrame:
+    """Checked days, one row for each step in order, with `step_hours` added."""
+    source = source.table() if isinstance(source, ClusteredDays) else source
+    table = read_table(source, _DAY_TABLE, "days")
+    name = table.attrs["source"]
+    if len(table) > LIMIT_STEPS:
+        raise InputError(
+            f"{name}: {len(table):,} steps is past the limit of {LIMIT_STEPS:,}. Use fewer days"
+        )
+    days = [_check_day(day, table) for _, day in table.groupby("day", sort=False)]
+    total = sum(day.probability.iloc[0] for day in days)
+    if abs(total - 1) > _PROBABILITY_TOLERANCE + 1e-12:
+        raise InputError(
+            f"{name}: the probability of the days adds up to {total:.6g}, not 1. "
+            "Give each day its share of the year, on every one of its rows"
+        )
+    if abs(total - 1) > 1e-9:
+        warn(f"The probabilities of the days add up to {total:.6g}, and were scaled to 1.")
+    steps = pd.concat(days, ignore_index=True)
+    return steps.assign(probability=steps.probability / total)
+
+
+def _check_day(day: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    label = day.day.iloc[0]
+    if len(odd := day.index[day.probability != day.probability.iloc[0]]):
+        raise row_error(table, odd[0], f"day {label} has more than one probability; give it one")
+    if not day.probability.iloc[0]:
+        raise row_error(table, day.index[0], f"day {label} has probability 0; leave it out")
+    if len(odd := day.index[day.hour.duplicated()]):
+        raise row_error(table, odd[0], f"day {label} has hour {day.hour[odd[0]]:g} twice")
+    day = day.sort_values("hour")
+    step_hours = 24 / len(day)
+    starts = np.arange(len(day)) * step_hours
+    # Hours may mark the start of each step or its end.
+    if not any(
+        np.allclose(day.hour, starts + shift, 0, _HOUR_TOLERANCE) for shift in (0, step_hours)
+    ):
+        raise InputError(
+            f"{table.attrs['source']}: day {label} has {len(day)} rows, from hour "
+            f"{day.hour.min():g} to {day.hour.max():g}. A day must cover 24 hours in equal steps"
+        )
+    return day.assign(step_hours=step_hours)

@@ -1,0 +1,64 @@
+"""Where to draw each bus: at the network's own coordinates, or else by its connections."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, laplacian, shortest_path
+from scipy.sparse.linalg import spsolve
+
+_PIVOTS = 50
+_REFINED_POINTS = 300
+
+
+def positions(buses: pd.DataFrame, branches: pd.DataFrame) -> pd.DataFrame:
+    """`x` and `y` of every bus and star point, from the tables of a result."""
+    labels = pd.Index(pd.unique(pd.concat([buses.bus, branches.from_bus, branches.to_bus])))
+    starts = pd.concat([branches.from_bus, buses.bus])
+    ends = pd.concat([branches.to_bus, buses.groupby("node").bus.transform("first")])
+    pairs = labels.get_indexer(starts), labels.get_indexer(ends)
+    links = sparse.coo_array((np.ones(len(starts)), pairs), shape=(len(labels),) * 2)
+    links = ((links + links.T) > 0).astype(float).tocsr()
+    points = buses.set_index("bus")[["x", "y"]].reindex(labels).to_numpy(float)
+    known = np.isfinite(points).all(axis=1)
+    if known.mean() >= 0.5 and np.ptp(points[known], axis=0).any():
+        points = _fill_between(points, known, links)
+    else:
+        points = _by_connections(links)
+    return pd.DataFrame(points, labels, ["x", "y"])
+
+
+def _fill_between(points: np.ndarray, known: np.ndarray, links: sparse.csr_array) -> np.ndarray:
+    """Put each point without coordinates at the mean of its neighbours."""
+    if not known.all():
+        centre = points[known].mean(axis=0)
+        rows = sparse.csr_array(laplacian(links))[~known]
+        system = rows[:, ~known] + 1e-9 * sparse.eye_array((~known).sum())
+        pull = -rows[:, known] @ (points[known] - centre)
+        points[~known] = spsolve(system.tocsc(), pull).reshape(-1, 2) + centre
+    return points
+
+
+def _by_connections(links: sparse.csr_array) -> np.ndarray:
+    """Pivot scaling (Brandes and Pich, 2006), which is linear in size; refined when small."""
+    count = links.shape[0]
+    if count < 3:
+        return np.column_stack([np.arange(count), np.zeros(count)])
+    # Islands are chained, so that they come out side by side.
+    firsts = np.unique(connected_components(links)[1], return_index=True)[1]
+    chain = sparse.coo_array(
+        (np.full(len(firsts) - 1, 3.0), (firsts[:-1], firsts[1:])), links.shape
+    )
+    links = sparse.csr_array(links + chain + chain.T)
+    pivots = np.linspace(0, count - 1, min(count, _PIVOTS)).astype(int)
+    squares = shortest_path(links, indices=pivots).T ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    vectors, sizes, _ = np.linalg.svd(squares, full_matrices=False)
+    points = vectors[:, :2] * np.sqrt(sizes[:2])
+    # Twin leaves land on one spot, so every point is nudged a little.
+    points += np.random.default_rng(0).normal(0, 0.004 * np.ptp(points), points.shape)
+    if count > _REFINED_POINTS:
+        return points
+    refined = nx.kamada_kawai_layout(nx.from_scipy_sparse_array(links), pos=dict(enumerate(points)))
+    return np.array([refined[point] for point in range(count)])

@@ -1,0 +1,72 @@
+"""The network drawn as a map, for any study to colour and mark."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridreach.reports.layout import positions
+from gridreach.reports.style import GREY, INK, SCALE, text, texts
+from gridreach.reports.wording import Tables, number
+
+LABELLED_BUSES = 80
+
+
+class NetworkMap:
+    """A `figure` with the branches of a result drawn, and the `points` of its buses."""
+
+    def __init__(self, tables: Tables) -> None:
+        self.buses, branches = tables["buses"], tables["branches"]
+        self.points = positions(self.buses, branches)
+        self.is_small = len(self.buses) <= LABELLED_BUSES
+        self.figure = go.Figure()
+        self.add_branches(branches[branches.in_service], GREY, 2 if self.is_small else 0.6)
+        self.add_branches(branches[~branches.in_service], GREY, 1, dash="dot")
+        x, y = self.points.x, self.points.y
+        # Degrees of longitude shrink away from the equator.
+        is_geographic = x.abs().max() <= 180 and 20 < y.abs().min() <= y.abs().max() <= 80
+        ratio = 1 / np.cos(np.radians(y.mean())) if is_geographic else 1
+        self.figure.update_xaxes(visible=False)
+        self.figure.update_yaxes(visible=False, scaleanchor="x", scaleratio=ratio)
+
+    def add_branches(
+        self, branches: pd.DataFrame, colour: str, width: float, dash: str = "solid", name: str = ""
+    ) -> None:
+        """Draw branches as one trace, which stays quick at any size."""
+        starts = self.points.loc[branches.from_bus].to_numpy()
+        ends = self.points.loc[branches.to_bus].to_numpy()
+        x, y = np.stack([starts, ends, np.full_like(starts, np.nan)], axis=1).reshape(-1, 2).T
+        line = {"color": colour, "width": width, "dash": dash}
+        self.figure.add_scatter(
+            x=x, y=y, mode="lines", line=line, hoverinfo="skip", name=name, showlegend=bool(name)
+        )
+
+    def add_buses(self, values: pd.Series, name: str) -> None:
+        """Draw the buses, coloured by values that are indexed by bus."""
+        buses = self.buses
+        points, values = self.points.loc[buses.bus], values.reindex(buses.bus)
+        hover = [
+            f"Bus {text(bus.bus)}{_also_called(bus)}<br>{name}: {number(value)}"
+            f"<br>Load {number(bus.load_mw)} MW, units {number(bus.capacity_mw)} MW"
+            for bus, value in zip(buses.itertuples(), values.fillna(0.0), strict=True)
+        ]
+        self.figure.add_scatter(
+            x=points.x,
+            y=points.y,
+            mode="markers+text" if self.is_small else "markers",
+            text=texts(buses.bus) if self.is_small else None,
+            textposition="top right",
+            textfont={"color": INK},
+            hovertext=hover,
+            hoverinfo="text",
+            showlegend=False,
+            marker={
+                "size": float(np.clip(150 / np.sqrt(len(buses)), 3, 15)),
+                "color": values,
+                "colorscale": SCALE,
+                "colorbar": {"title": name, "thickness": 14, "len": 0.8},
+            },
+        )
+
+
+def _also_called(bus: pd.Series) -> str:
+    return f" ({text(bus.name)})" if bus.name and str(bus.name) != str(bus.bus) else ""

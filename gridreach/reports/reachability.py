@@ -1,0 +1,136 @@
+"""The report of a reachability study."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from gridreach.reports.network import NetworkMap
+from gridreach.reports.style import SCALE, finish, texts
+from gridreach.reports.wording import Summary, Tables, number
+
+_HEATMAP_BUSES = 60
+_MATRIX_BUSES = 150
+
+
+def answer(summary: Summary, tables: Tables) -> str:
+    """The answer in a sentence."""
+    reach = tables["mean_reach"][tables["buses"].in_service].set_index("bus")
+    if reach.demand_reach.isna().all():
+        return f"{summary['network']} has no load, so only the bus-to-bus matrix tells its reach."
+    demand = 100 * reach.demand_reach
+    sentence = (
+        f"Over all event levels, bus {demand.idxmax()} stays joined to the most load, "
+        f"{number(demand.max())} % on average, and bus {demand.idxmin()} to the least, "
+        f"{number(demand.min())} %"
+    )
+    if reach.unit_reach.notna().any():
+        sentence += f"; bus {reach.unit_reach.idxmax()} best reaches the units that need cranking"
+    return sentence + "."
+
+
+def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
+    """The ten buses of best mean reach."""
+    best = tables["mean_reach"].sort_values("demand_reach", ascending=False, kind="stable")
+    best = best.head(10).dropna(axis=1, how="all")
+    return best.rename(columns=lambda name: name.replace("_", " "))
+
+
+def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
+    """The map, reach by bus and level, and the matrix."""
+    drawn = {}
+    if tables["mean_reach"].demand_reach.notna().any():
+        caption = (
+            "The share of the load that each bus stays joined to, as the mean over the levels."
+        )
+        drawn["network"] = finish(reach_map(tables).figure, "The network", caption, 600)
+        drawn["reach"] = reach_figure(tables)
+    if "matrix" in tables and len(tables["buses"]) <= _MATRIX_BUSES:
+        drawn["matrix"] = _matrix_figure(tables["matrix"])
+    return drawn
+
+
+def reach_map(tables: Tables) -> NetworkMap:
+    """The network coloured by mean demand reach."""
+    network = NetworkMap(tables)
+    network.add_buses(tables["mean_reach"].set_index("bus").demand_reach, "Demand reach")
+    return network
+
+
+def reach_figure(tables: Tables) -> go.Figure:
+    """Reach by bus and level, as in the siting paper's Figures 4 and 5."""
+    reach, mean = tables["reachability"], tables["mean_reach"]
+    kinds = [kind for kind in ("demand", "unit") if reach[f"{kind}_reach"].notna().any()]
+    caption = "A star marks the best bus at each level. Lower availability is a worse event."
+    buses = mean.bus
+    if len(buses) > _HEATMAP_BUSES:
+        ranked = mean.sort_values("demand_reach", ascending=False, kind="stable").bus
+        buses = ranked.iloc[np.linspace(0, len(ranked) - 1, _HEATMAP_BUSES).astype(int)]
+        caption += f" Shown: {len(buses)} buses, evenly spaced from the best to the worst."
+    titles = [f"{kind.capitalize()} reach" for kind in kinds]
+    figure = make_subplots(
+        1, len(kinds), subplot_titles=titles, shared_yaxes=True, horizontal_spacing=0.03
+    )
+    for column, kind in enumerate(kinds, start=1):
+        grid = reach.pivot(index="availability", columns="bus", values=f"{kind}_reach")[buses]
+        levels = [f"{level:g}" for level in grid.index]
+        figure.add_heatmap(
+            x=texts(buses),
+            y=levels,
+            z=grid.to_numpy(),
+            coloraxis="coloraxis",
+            hovertemplate="Bus %{x} at availability %{y}: %{z:.3f}<extra></extra>",
+            row=1,
+            col=column,
+        )
+        figure.add_scatter(
+            x=texts(grid.idxmax(axis=1)),
+            y=levels,
+            mode="markers",
+            marker={"symbol": "star", "color": "white", "size": 9, "line_width": 0.5},
+            hoverinfo="skip",
+            showlegend=False,
+            row=1,
+            col=column,
+        )
+    figure.update_xaxes(type="category", title="Bus", tickfont_size=11, showgrid=False)
+    figure.update_yaxes(type="category", showgrid=False)
+    figure.update_layout(
+        yaxis_title="Availability",
+        coloraxis={"colorscale": SCALE, "cmin": 0, "cmax": 1, "colorbar_thickness": 14},
+    )
+    return finish(figure, "Reach by bus and level", caption, 460)
+
+
+def _matrix_figure(pairs: pd.DataFrame) -> go.Figure:
+    rows, columns = texts(pairs.bus.unique()), texts(pairs.other_bus.unique())
+    levels = list(pairs.groupby("availability").reach)
+    shown = len(levels) // 2
+    figure = go.Figure()
+    for position, (_, reach) in enumerate(levels):
+        figure.add_heatmap(
+            x=columns,
+            y=rows,
+            z=reach.to_numpy(np.float32).reshape(len(rows), -1),
+            coloraxis="coloraxis",
+            visible=position == shown,
+            hovertemplate="Buses %{y} and %{x}: %{z:.3f}<extra></extra>",
+        )
+    steps = [
+        {"label": f"{level:g}", "args": [{"visible": [other == level for other, _ in levels]}]}
+        for level, _ in levels
+    ]
+    figure.update_layout(
+        sliders=[
+            {
+                "steps": steps,
+                "active": shown,
+                "currentvalue_prefix": "Availability ",
+                "pad_t": 40,
+            }
+        ],
+        coloraxis={"colorscale": SCALE, "cmin": 0, "cmax": 1, "colorbar_thickness": 14},
+        xaxis={"type": "category", "title": "Bus"},
+        yaxis={"type": "category", "title": "Bus", "autorange": "reversed"},
+    )
+    return finish(figure, "Bus to bus", "The chance that two buses are in one island.", 640)

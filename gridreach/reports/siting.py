@@ -1,0 +1,226 @@
+"""The report of a siting study."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.reports.black_start import timeline_figure
+from gridreach.reports.reachability import reach_figure, reach_map
+from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, RED, colour, finish, text, texts
+from gridreach.reports.wording import Summary, Tables, in_words, money, number
+
+_ACCESS = {"demand_access_mwh": "Demand access, MWh", "unit_access_mwh": "Unit access, MWh"}
+
+
+def answer(summary: Summary, tables: Tables) -> str:
+    """The answer in a sentence."""
+    point = tables["front"].set_index("point").loc[summary["suggested_point"]]
+    extra = point.annual_cost - summary["least_annual_cost"]
+    least = money(summary["least_annual_cost"])
+    is_least = extra <= 1e-7 * abs(point.annual_cost)
+    cost = (
+        f"the least cost, {least} a year"
+        if is_least
+        else f"{money(extra)} a year above the least cost of {least}"
+    )
+    plan = tables["plans"][tables["plans"].point == point.name]
+    reached = f"{number(point.demand_access_mwh)} MWh within reach of the load"
+    if pd.notna(point.unit_access_mwh):
+        reached += f" and {number(point.unit_access_mwh)} MWh of the units that need cranking"
+    doubt = "" if summary["status"] == "optimal" else " (not proven optimal)"
+    return f"For {cost}, {describe_plan(plan)}: that keeps {reached}{doubt}."
+
+
+def describe_plan(plan: pd.DataFrame) -> str:
+    """What a plan builds and where, largest sites first."""
+
+    def places(column: str) -> str:
+        buses = plan[plan[column] > 0].sort_values(column, ascending=False, kind="stable").bus
+        return f"at bus{'es' if len(buses) > 1 else ''} {in_words(buses.tolist())}"
+
+    total, parts = plan[PLAN_COLUMNS].sum(), []
+    if total.battery_mwh > 0:
+        size = f"{number(total.battery_mw)} MW / {number(total.battery_mwh)} MWh"
+        parts.append(f"{size} of batteries {places('battery_mwh')}")
+    if total.pv_mw > 0:
+        parts.append(f"{number(total.pv_mw)} MW of PV {places('pv_mw')}")
+    return "build " + (", and ".join(parts) or "nothing")
+
+
+def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
+    """The front, with a star on the suggested point."""
+    front = tables["front"]
+    table = pd.DataFrame(
+        {
+            "point": np.where(front.suggested, "* ", "") + front.point.astype(str),
+            "extra budget": front.extra_budget,
+            "demand weight": front.demand_weight,
+            "demand access MWh": front.demand_access_mwh,
+            "unit access MWh": front.unit_access_mwh,
+            "battery MW": front.battery_mw,
+            "battery MWh": front.battery_mwh,
+            "PV MW": front.pv_mw,
+            "status": front.status,
+        }
+    )
+    return table.dropna(axis=1, how="all")
+
+
+def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
+    """The front, the plans on the network, reach, the black start and the dispatch."""
+    drawn = {
+        "front": _front_figure(summary, tables),
+        "network": _plan_figure(summary, tables),
+        "reach": reach_figure(tables),
+    }
+    if "sequence" in tables:
+        drawn["timeline"] = timeline_figure(tables)
+    return drawn | {"dispatch": _dispatch_figure(summary["suggested_point"], tables["dispatch"])}
+
+
+def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
+    front, plans = tables["front"].sort_values("extra_budget"), tables["plans"]
+    front = front.assign(
+        extra_cost=front.annual_cost - summary["least_annual_cost"],
+        hover=[_hover(point, plans[plans.point == point.point]) for point in front.itertuples()],
+    )
+    titles = {"extra_cost": "Yearly cost above the least"} | _ACCESS
+    panels = [("extra_cost", column) for column in _ACCESS if front[column].notna().all()]
+    if front.demand_weight.nunique() > 1:
+        for column in _ACCESS:
+            best = front.groupby("extra_budget")[column].transform("max")
+            front[f"{column}_share"] = 100 * front[column] / best
+            titles[f"{column}_share"] = _ACCESS[column].replace("MWh", "% of the budget's best")
+        panels.append(("demand_access_mwh_share", "unit_access_mwh_share"))
+    figure = make_subplots(1, len(panels), horizontal_spacing=0.08)
+    for panel, (x, y) in enumerate(panels, start=1):
+        place = {"row": 1, "col": panel}
+        shared = {"hoverinfo": "text", "showlegend": panel == 1, **place}
+        for _, rows in front.groupby("extra_budget") if x != "extra_cost" else ():
+            rows = rows.sort_values("demand_weight")
+            figure.add_scatter(
+                x=rows[x],
+                y=rows[y],
+                mode="lines",
+                line_color=GREY,
+                **shared | {"hoverinfo": "skip"},
+            )
+        for position, (weight, rows) in enumerate(front.groupby("demand_weight")):
+            name = f"Demand weight {weight:g}"
+            figure.add_scatter(
+                x=rows[x],
+                y=rows[y],
+                hovertext=rows.hover,
+                mode="lines+markers" if x == "extra_cost" else "markers",
+                marker={"size": 8, "color": colour(position)},
+                name=name,
+                legendgroup=name,
+                **shared,
+            )
+        rows = front[front.suggested]
+        ring = {"symbol": "circle-open", "size": 20, "color": RED, "line_width": 2.5}
+        figure.add_scatter(
+            x=rows[x],
+            y=rows[y],
+            hovertext=rows.hover,
+            mode="markers",
+            marker=ring,
+            name="Suggested",
+            **shared,
+        )
+        figure.update_xaxes(title=titles[x], **place)
+        figure.update_yaxes(title=titles[y], title_standoff=4, **place)
+    reason = (
+        "is the knee, past which money buys less"
+        if summary["clear_knee"]
+        else "is the balanced one nearest the middle cost, as this front has no clear knee"
+    )
+    caption = (
+        "Access is the battery and PV energy that stays within reach in an event. Hover over a "
+        f"point for its plan. Point {summary['suggested_point']} {reason}."
+    )
+    return finish(figure, "What more money buys", caption, 400)
+
+
+def _hover(point: pd.Series, plan: pd.DataFrame) -> str:
+    what = text(describe_plan(plan)).replace(", and ", "<br>and ")
+    access = ", ".join(
+        f"{column.split('_')[0]} {number(getattr(point, column))} MWh"
+        for column in _ACCESS
+        if pd.notna(getattr(point, column))
+    )
+    heading = f"<b>Point {point.point}</b>: {money(point.annual_cost)} a year"
+    return f"{heading}<br>Access: {access}<br>{what}"
+
+
+def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
+    network, plans, front = reach_map(tables), tables["plans"], tables["front"]
+    figure = network.figure
+    always = len(figure.data)
+    largest_mw = max(plans.battery_mw.max(), plans.pv_mw.max()) or 1.0
+    owners = []
+    for point, plan in plans.groupby("point"):
+        for name, column, size, symbol, shade in (
+            ("Battery", "battery_mwh", "battery_mw", "square-open", RED),
+            ("PV", "pv_mw", "pv_mw", "circle-open", ORANGE),
+        ):
+            rows = plan[plan[column] > 0]
+            places = network.points.loc[rows.bus]
+            figure.add_scatter(
+                x=places.x,
+                y=places.y,
+                mode="markers",
+                name=name,
+                visible=bool(point == summary["suggested_point"]),
+                marker={
+                    "symbol": symbol,
+                    "color": shade,
+                    "line_width": 2.5,
+                    "size": (16 if network.is_small else 6) + 26 * np.sqrt(rows[size] / largest_mw),
+                },
+                hoverinfo="text",
+                hovertext=[text(describe_plan(rows.iloc[[row]])) for row in range(len(rows))],
+            )
+            owners.append(point)
+    buttons = [
+        {
+            "label": f"Point {point.point}: {money(point.extra_budget)} more, demand weight "
+            f"{point.demand_weight:g}{' (suggested)' if point.suggested else ''}",
+            "args": [{"visible": [True] * always + [owner == point.point for owner in owners]}],
+        }
+        for point in front.itertuples()
+    ]
+    menu = {"buttons": buttons, "active": summary["suggested_point"] - 1}
+    figure.update_layout(
+        updatemenus=[menu | {"x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom"}]
+    )
+    caption = (
+        "Colour is the share of the load that a bus stays joined to. Larger marks are more MW."
+    )
+    return finish(figure, "Where to build", caption, 620)
+
+
+def _dispatch_figure(point: int, dispatch: pd.DataFrame) -> go.Figure:
+    rows = dispatch[dispatch.point == point].reset_index(drop=True)
+    figure = go.Figure()
+    for name, values, shade in (
+        ("Units", rows.unit_output_mw + rows.fixed_mw - rows.spill_mw, GREY),
+        ("PV", rows.pv_output_mw, ORANGE),
+        ("Discharge", rows.discharge_mw, BLUE),
+        ("Charge", -rows.charge_mw, GREEN),
+        ("Load shed", rows.shed_mw, RED),
+    ):
+        if values.abs().max() > 1e-6:
+            figure.add_bar(y=values, name=name, marker={"color": shade, "line_width": 0})
+    figure.add_scatter(y=rows.load_mw, name="Load", line={"color": INK, "shape": "hvh", "width": 1})
+    starts = rows.drop_duplicates("day").day
+    starts = starts.iloc[:: max(1, len(starts) // 12)]
+    figure.update_layout(
+        barmode="relative",
+        bargap=0,
+        yaxis_title="MW",
+        xaxis={"tickvals": starts.index, "ticktext": [f"Day {day}" for day in texts(starts)]},
+    )
+    return finish(figure, "Ordinary days", f"How point {point} meets the load of each day.", 360)

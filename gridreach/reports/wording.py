@@ -1,0 +1,60 @@
+"""Numbers and names as a reader sees them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Summary = Mapping[str, Any]
+Tables = Mapping[str, pd.DataFrame]
+
+
+def number(value: float) -> str:
+    """Three significant digits, or the whole number if it has more."""
+    if math.isinf(value):
+        return "unlimited"
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    return np.format_float_positional(round(value, 9) + 0.0, 3, fractional=False, trim="-")
+
+
+def money(value: float) -> str:
+    """An amount in the case's own currency."""
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size * 0.9995:
+            return f"{number(value / size)} {word}"
+    return number(round(value))
+
+
+def cell(value: Any) -> str:
+    """A table's cell. Whole numbers are labels or counts, so they are left as they are."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return number(value) if isinstance(value, float) else str(value)
+
+
+def in_words(items: Sequence[Any], most: int = 5) -> str:
+    """A list as in a sentence."""
+    names = [str(item) for item in items]
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under dotted keys, with lists as text."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            flat |= flattened(value, f"{prefix}{key}.")
+        elif isinstance(value, list):
+            is_table = any(isinstance(item, Mapping) for item in value)
+            items = (f"{item:.12g}" if isinstance(item, float) else str(item) for item in value)
+            flat[prefix + key] = f"a table of {len(value)} rows" if is_table else ", ".join(items)
+        else:
+            flat[prefix + key] = value
+    return flat

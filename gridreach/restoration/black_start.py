@@ -1,0 +1,128 @@
+"""The order in which units start after a blackout (siting paper, equations 11 to 14)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import model_validator
+
+from gridreach.errors import InputError, listing
+from gridreach.feedback import progress, warn
+from gridreach.grid.data_tables import read_units
+from gridreach.grid.model import Grid
+from gridreach.restoration.start_model import StartModel
+from gridreach.restoration.start_units import energy_mwh, output_mw, startable_units
+from gridreach.settings import Positive, Settings
+from gridreach.solver import Outcome, SolverOptions, weakest
+from gridreach.tables import TableSource
+
+LIMIT_STEPS = 1000
+
+
+class BlackStartTiming(Settings):
+    """The time that a black start is planned over."""
+
+    horizon_minutes: Positive = 420.0
+    """Pick-up energy is counted up to this time."""
+    step_minutes: Positive = 5.0
+    """Units start at multiples of this."""
+
+    @model_validator(mode="after")
+    def _fit_steps(self) -> Self:
+        steps = self.horizon_minutes / self.step_minutes
+        if abs(steps - round(steps)) > 1e-9 or steps < 1:
+            raise ValueError(
+                f"horizon_minutes ({self.horizon_minutes:g}) must be a multiple of step_minutes "
+                f"({self.step_minutes:g})"
+            )
+        if steps > LIMIT_STEPS:
+            raise ValueError(
+                f"{steps:,.0f} steps is past the limit of {LIMIT_STEPS:,}; raise step_minutes"
+            )
+        return self
+
+    @property
+    def minutes(self) -> np.ndarray:
+        """Every step, with 0 and the horizon."""
+        steps = round(self.horizon_minutes / self.step_minutes)
+        return np.linspace(0.0, self.horizon_minutes, steps + 1)
+
+
+@dataclass(frozen=True)
+class StartUp:
+    """The best start-up: a `sequence` row for each unit, and a `power_curve` row for each step."""
+
+    sequence: pd.DataFrame
+    power_curve: pd.DataFrame
+    pickup_energy_mwh: float
+    outcome: Outcome
+
+    @property
+    def priority_mwh(self) -> pd.Series:
+        """The pick-up energy lost without each unit that is not black-start."""
+        return self.sequence.set_index("unit").priority_mwh.dropna()
+
+
+def black_start(
+    units: Grid | TableSource,
+    timing: BlackStartTiming | None = None,
+    solver: SolverOptions | str = "auto",
+    priorities: bool = True,
+) -> StartUp:
+    """Start as many units as their deadlines allow, and then pick up the most energy.
+
+    `units` is a grid with start-up data, or a table of units. `priorities` costs one more solve
+    for each kind of unit.
+    """
+    timing = timing or BlackStartTiming()
+    fleet = startable_units(units.units if isinstance(units, Grid) else read_units(units))
+    if not (fleet.cranking_mw[fleet.max_mw > 0] == 0).any():
+        raise InputError("no unit can start without outside power; mark one as black_start")
+    model = StartModel(fleet, timing.minutes, SolverOptions.model_validate(solver))
+    best = model.solve()
+    outcomes = [best.outcome]
+    priority_mwh = pd.Series(np.nan, fleet.index)
+    for group in progress(model.groups if priorities else [], "Ranking units"):
+        without = model.solve(without=group[0])
+        priority_mwh[group] = max(best.energy_mwh - without.energy_mwh, 0.0)
+        outcomes.append(without.outcome)
+    outcome = weakest(outcomes)
+    if outcome.status != "optimal":
+        warn(f"The black-start order is not proven optimal: {outcome.shortfall()}.")
+    sequence = _sequence(fleet, best.start_minutes, timing).join(
+        priority_mwh.rename("priority_mwh"), on="unit"
+    )
+    if len(late := sequence.unit[sequence.status == "missed deadline"]):
+        warn(f"These units cannot start by their deadline, and are left out: {listing(late)}.")
+    curve = _power_curve(fleet, best.start_minutes, timing.minutes)
+    return StartUp(sequence, curve, best.energy_mwh, outcome)
+
+
+def _sequence(
+    fleet: pd.DataFrame, start_minutes: pd.Series, timing: BlackStartTiming
+) -> pd.DataFrame:
+    started = start_minutes.notna()
+    had_deadline = fleet.latest_start_minutes < timing.horizon_minutes
+    status = np.select([started, had_deadline], ["restored", "missed deadline"], "not restored")
+    online_minutes = start_minutes + fleet.cranking_minutes
+    running_minutes = (timing.horizon_minutes - start_minutes).fillna(0.0)
+    sequence = fleet[["bus", "max_mw", "black_start"]].assign(
+        status=status,
+        start_minutes=start_minutes,
+        online_minutes=online_minutes,
+        full_output_minutes=online_minutes + fleet.max_mw / fleet.ramp_mw_per_minute,
+        pickup_energy_mwh=energy_mwh(fleet, running_minutes),
+    )
+    return sequence.sort_values(["start_minutes", "online_minutes"]).reset_index()
+
+
+def _power_curve(
+    fleet: pd.DataFrame, start_minutes: pd.Series, minutes: np.ndarray
+) -> pd.DataFrame:
+    curve = pd.DataFrame({"minute": minutes, "output_mw": 0.0, "cranking_mw": 0.0})
+    for label, start in start_minutes.dropna().items():
+        unit = fleet.loc[label]
+        curve["output_mw"] += output_mw(unit, minutes - start)
+        curve["cranking_mw"] += unit.cranking_mw * (minutes >= start)
+    return curve.assign(net_mw=curve.output_mw - curve.cranking_mw)

@@ -1,0 +1,92 @@
+"""The Gurobi backend."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gridreach.errors import SolveError
+from gridreach.solver.outcome import Ending, SolverOptions, UnlicensedError
+
+
+class Gurobi:
+    """See `Backend`."""
+
+    def __init__(self) -> None:
+        try:
+            import gurobipy
+        except ImportError:
+            raise UnlicensedError("gurobipy is not installed (it is the extra `gurobi`)") from None
+        self._gurobipy = gurobipy
+        try:
+            self._model = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))
+        except gurobipy.GurobiError as error:
+            raise UnlicensedError(f"Gurobi did not start ({error})") from None
+        self.name = "Gurobi " + ".".join(map(str, gurobipy.gurobi.version()))
+        self._columns: list[Any] = []
+        # Gurobi has no two-sided rows, so each of ours is one or two of its constraints.
+        self._rows: list[list[Any]] = []
+
+    def add_columns(self, count: int) -> None:
+        self._columns += self._model.addMVar(count, ub=0).tolist()
+
+    def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        chosen = [self._columns[column] for column in columns]
+        self._model.setAttr("LB", chosen, lower.tolist())
+        self._model.setAttr("UB", chosen, upper.tolist())
+
+    def set_integer(self, columns: np.ndarray, integer: np.ndarray) -> None:
+        chosen = [self._columns[column] for column in columns]
+        self._model.setAttr("VType", chosen, np.where(integer, "I", "C").tolist())
+
+    def set_cost(self, cost: np.ndarray, offset: float) -> None:
+        self._model.setAttr("Obj", self._columns, cost.tolist())
+        self._model.ObjCon = offset
+
+    def add_rows(self, matrix: csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
+        added: list[list[Any]] = [[] for _ in lower]
+        columns = self._gurobipy.MVar.fromlist(self._columns[: matrix.shape[1]])
+        for sense, side, applies in (
+            ("=", lower, lower == upper),
+            (">", lower, (lower != upper) & np.isfinite(lower)),
+            ("<", upper, (lower != upper) & np.isfinite(upper)),
+        ):
+            if len(rows := np.flatnonzero(applies)):
+                constraints = self._model.addMConstr(matrix[rows], columns, sense, side[rows])
+                for row, constraint in zip(rows, constraints.tolist(), strict=True):
+                    added[row].append(constraint)
+        self._rows += added
+
+    def release_rows(self, rows: np.ndarray) -> None:
+        self._model.update()
+        self._model.remove([constraint for row in rows for constraint in self._rows[row]])
+
+    def run(self, options: SolverOptions) -> Ending:
+        codes = self._gurobipy.GRB
+        self._model.Params.MIPGap = options.gap
+        self._model.Params.TimeLimit = options.time_limit_seconds or math.inf
+        self._model.Params.DualReductions = 0  # so that it tells infeasible from unbounded
+        try:
+            self._model.optimize()
+        except self._gurobipy.GurobiError as error:
+            if error.errno == codes.Error.SIZE_LIMIT_EXCEEDED:
+                raise UnlicensedError("the model is too large for this Gurobi licence") from None
+            raise SolveError(f"Gurobi failed: {error}") from None
+        endings: dict[int, Ending] = {
+            codes.OPTIMAL: "finished",
+            codes.TIME_LIMIT: "time_limit" if self._model.SolCount else "no_solution_in_time",
+            codes.INFEASIBLE: "infeasible",
+            codes.UNBOUNDED: "unbounded",
+        }
+        if self._model.Status == codes.INTERRUPTED:
+            raise KeyboardInterrupt
+        if self._model.Status not in endings:
+            raise SolveError(f"Gurobi stopped with the status code {self._model.Status}")
+        return endings[self._model.Status]
+
+    def values(self) -> np.ndarray:
+        return np.array(self._model.getAttr("X", self._columns))
+
+    def integer_gap(self) -> float:
+        return self._model.MIPGap

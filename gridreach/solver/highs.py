@@ -1,0 +1,96 @@
+"""The HiGHS backend."""
+
+import math
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array
+
+from gridreach.errors import SolveError
+from gridreach.solver.outcome import Ending, SolverOptions
+
+_Status = highspy.HighsModelStatus
+_FEASIBLE = 2
+_CHOOSE_PRIMAL_OR_DUAL = 0
+_ENDINGS: dict[object, Ending] = {
+    _Status.kOptimal: "finished",
+    _Status.kModelEmpty: "finished",
+    _Status.kTimeLimit: "time_limit",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+}
+
+
+class Highs:
+    """See `Backend`."""
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        self._integers: set[int] = set()
+        self.name = f"HiGHS {self._highs.version()}"
+        self._highs.setOptionValue("output_flag", False)
+        # After a change of objective the last basis is primal feasible, and primal simplex wins.
+        self._highs.setOptionValue("simplex_strategy", _CHOOSE_PRIMAL_OR_DUAL)
+
+    def add_columns(self, count: int) -> None:
+        _check(self._highs.addVars(count, np.zeros(count), np.zeros(count)))
+
+    def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
+
+    def set_integer(self, columns: np.ndarray, integer: np.ndarray) -> None:
+        self._integers = (self._integers - set(columns)) | set(columns[integer])
+        kinds = integer.astype(np.uint8)
+        _check(self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds))
+
+    def set_cost(self, cost: np.ndarray, offset: float) -> None:
+        _check(self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost))
+        _check(self._highs.changeObjectiveOffset(offset))
+
+    def add_rows(self, matrix: csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
+        starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+        _check(
+            self._highs.addRows(len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data)
+        )
+
+    def release_rows(self, rows: np.ndarray) -> None:
+        for row in rows.tolist():
+            _check(self._highs.changeRowBounds(row, -math.inf, math.inf))
+
+    def run(self, options: SolverOptions) -> Ending:
+        self._highs.setOptionValue("mip_rel_gap", options.gap)
+        status = self._run(options)
+        if status not in _ENDINGS or status == _Status.kInfeasible:
+            # A worn basis can stall or mislead the simplex method, so ask again from scratch.
+            self._highs.clearSolver()
+            status = self._run(options)
+        if status == _Status.kUnboundedOrInfeasible:
+            return "infeasible"
+        if status not in _ENDINGS:
+            raise SolveError(
+                f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}. "
+                "Look for prices or sizes that are many orders of magnitude apart"
+            )
+        solved = self._highs.getInfo().primal_solution_status == _FEASIBLE
+        if status == _Status.kTimeLimit and not solved:
+            return "no_solution_in_time"
+        return _ENDINGS[status]
+
+    def _run(self, options: SolverOptions) -> object:
+        # HiGHS times each mixed-integer solve afresh, but linear ones on a clock that runs on.
+        spent_seconds = 0.0 if self._integers else self._highs.getRunTime()
+        limit_seconds = options.time_limit_seconds or math.inf
+        self._highs.setOptionValue("time_limit", spent_seconds + limit_seconds)
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def values(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().col_value)
+
+    def integer_gap(self) -> float:
+        return self._highs.getInfo().mip_gap
+
+
+def _check(status: object) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolveError("HiGHS refused the model. Look for a number that is huge or missing")

@@ -1,0 +1,84 @@
+"""What a solver is asked for, what it answers, and what a backend must offer."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from pydantic import model_validator
+from scipy.sparse import csr_array
+
+from gridreach.settings import Fraction, Positive, Settings
+
+OPTIMAL_GAP = 1e-6
+Status = Literal["optimal", "within_gap", "time_limit"]
+_BEST_FIRST: list[Status] = ["optimal", "within_gap", "time_limit"]
+
+
+class SolverOptions(Settings):
+    """Which solver to use and when it may stop. A bare name stands for `{name: ...}`."""
+
+    name: Literal["auto", "highs", "gurobi"] = "auto"
+    """`auto` takes Gurobi if it is installed and licensed for the model, and HiGHS otherwise."""
+    time_limit_seconds: Positive | None = None
+    """Limit on each call of the solver."""
+    gap: Fraction = 1e-7
+    """Relative gap at which a mixed-integer solve stops."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_a_name(cls, value: Any) -> Any:
+        return {"name": value} if isinstance(value, str) else value
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How well a solve ended. `gap` is relative, and NaN when no bound is known."""
+
+    status: Status = "optimal"
+    gap: float = 0.0
+
+    @classmethod
+    def judge(cls, finished: bool, gap: float) -> "Outcome":
+        """Call a solution optimal only when its gap proves it."""
+        gap = gap if math.isfinite(gap) else math.nan
+        if gap <= OPTIMAL_GAP:
+            return cls("optimal", gap)
+        return cls("within_gap" if finished else "time_limit", gap)
+
+    def shortfall(self) -> str:
+        """Why the solution is not proven optimal, for a warning."""
+        reason = "its time limit" if self.status == "time_limit" else "the allowed gap"
+        bound = "no bound" if math.isnan(self.gap) else f"a gap of {100 * self.gap:.3g} %"
+        return f"the solver stopped at {reason} with {bound}"
+
+
+def weakest(outcomes: Iterable[Outcome]) -> Outcome:
+    """The outcome of an answer that rests on all of `outcomes`."""
+    every = [Outcome(), *outcomes]
+    status = max((outcome.status for outcome in every), key=_BEST_FIRST.index)
+    return Outcome(status, float(np.max([outcome.gap for outcome in every])))
+
+
+class UnlicensedError(Exception):
+    """A backend is missing, or its licence does not cover the model."""
+
+
+Ending = Literal["finished", "time_limit", "no_solution_in_time", "infeasible", "unbounded"]
+
+
+class Backend(Protocol):
+    """A solver that keeps its model between solves, and always minimises."""
+
+    name: str
+
+    def add_columns(self, count: int) -> None: ...
+    def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None: ...
+    def set_integer(self, columns: np.ndarray, integer: np.ndarray) -> None: ...
+    def set_cost(self, cost: np.ndarray, offset: float) -> None: ...
+    def add_rows(self, matrix: csr_array, lower: np.ndarray, upper: np.ndarray) -> None: ...
+    def release_rows(self, rows: np.ndarray) -> None: ...
+    def run(self, options: SolverOptions) -> Ending: ...
+    def values(self) -> np.ndarray: ...
+    def integer_gap(self) -> float: ...

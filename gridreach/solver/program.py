@@ -1,0 +1,135 @@
+"""A linear or mixed-integer program in arrays, kept warm in a solver between changes."""
+
+import math
+from importlib.util import find_spec
+
+import numpy as np
+from scipy import sparse
+
+from gridreach.errors import InfeasibleError, OutOfTimeError, SolveError
+from gridreach.feedback import note_solver, warn
+from gridreach.solver.gurobi import Gurobi
+from gridreach.solver.highs import Highs
+from gridreach.solver.outcome import Backend, Outcome, SolverOptions, UnlicensedError
+
+
+class Program:
+    """Minimise `cost @ x` within bounds on `x` and on rows of a sparse matrix.
+
+    Only what changed is sent to the solver. A copy is kept, so that `auto` can move to HiGHS at
+    any solve: a size-limited Gurobi licence accepts a model and only then refuses to solve it.
+    """
+
+    def __init__(self, options: SolverOptions) -> None:
+        self._options = options
+        self._lower, self._upper = np.zeros(0), np.zeros(0)
+        self._integer = np.zeros(0, bool)
+        self._cost, self._offset = np.zeros(0), 0.0
+        self._blocks: list[sparse.csr_array] = []
+        self._row_lower, self._row_upper = np.zeros(0), np.zeros(0)
+        self.values = np.zeros(0)
+        self._backend: Backend
+        if options.name == "highs" or (options.name == "auto" and not find_spec("gurobipy")):
+            self._backend = Highs()
+        else:
+            try:
+                self._backend = Gurobi()
+            except UnlicensedError as error:
+                self._fall_back(error)
+
+    def set_columns(
+        self, lower: np.ndarray, upper: np.ndarray, integer: np.ndarray | None = None
+    ) -> None:
+        """Set the bounds of every column. Longer arrays than before add columns."""
+        if extra := len(lower) - len(self._lower):
+            self._backend.add_columns(extra)
+            self._lower, self._upper, self._integer, self._cost = (
+                np.pad(old, (0, extra))
+                for old in (self._lower, self._upper, self._integer, self._cost)
+            )
+        if len(changed := np.flatnonzero((lower != self._lower) | (upper != self._upper))):
+            self._backend.set_bounds(changed, lower[changed], upper[changed])
+            self._lower, self._upper = lower.copy(), upper.copy()
+        if integer is not None and len(changed := np.flatnonzero(integer != self._integer)):
+            self._backend.set_integer(changed, integer[changed])
+            self._integer = integer.copy()
+
+    def set_cost(self, cost: np.ndarray, offset: float = 0.0) -> None:
+        """Set the cost of every column, and a constant."""
+        if offset != self._offset or not np.array_equal(cost, self._cost):
+            self._backend.set_cost(cost, offset)
+            self._cost, self._offset = cost.copy(), offset
+
+    def add_rows(self, matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray) -> range:
+        """Add rows with their bounds, and return their numbers."""
+        first = len(self._row_lower)
+        self._backend.add_rows(matrix, lower, upper)
+        self._blocks.append(matrix)
+        self._row_lower = np.concatenate([self._row_lower, lower])
+        self._row_upper = np.concatenate([self._row_upper, upper])
+        return range(first, len(self._row_lower))
+
+    def release_rows(self, rows: np.ndarray) -> None:
+        """Stop enforcing rows. The others keep their numbers."""
+        self._backend.release_rows(rows)
+        self._row_lower[rows], self._row_upper[rows] = -math.inf, math.inf
+
+    def solve(self) -> Outcome:
+        """Solve and fill `values`, or raise `SolveError`."""
+        try:
+            ending = self._backend.run(self._options)
+        except UnlicensedError as error:
+            self._fall_back(error)
+            ending = self._backend.run(self._options)
+        note_solver(self._backend.name)
+        if ending == "infeasible":
+            raise InfeasibleError("the model is infeasible")
+        if ending == "unbounded":
+            raise SolveError("the model is unbounded: give every size a cost or a cap")
+        if ending == "no_solution_in_time":
+            raise OutOfTimeError(
+                f"no solution was found in the time limit of {self._options.time_limit_seconds:g} "
+                "s. Raise solver.time_limit_seconds"
+            )
+        self.values = self._backend.values()
+        finished = ending == "finished"
+        if self._integer.any():
+            return Outcome.judge(finished, self._backend.integer_gap())
+        return Outcome.judge(finished, 0.0 if finished else math.nan)
+
+    def least_violations(self, rows: np.ndarray) -> np.ndarray:
+        """By how much each of `rows` is missed when their total miss is as small as can be."""
+        count, width = len(rows), len(self._lower)
+        give = sparse.csr_array(
+            (np.ones(count), (rows, np.arange(count))), shape=(len(self._row_lower), count)
+        )
+        elastic = Program(SolverOptions(name="highs", gap=0.01))
+        elastic.set_columns(
+            np.pad(self._lower, (0, 2 * count)),
+            np.pad(self._upper, (0, 2 * count), constant_values=math.inf),
+            np.pad(self._integer, (0, 2 * count)),
+        )
+        elastic.set_cost(np.concatenate([np.zeros(width), np.ones(2 * count)]))
+        matrix = sparse.hstack([self._matrix(), give, -give], format="csr")
+        elastic.add_rows(matrix, self._row_lower, self._row_upper)
+        elastic.solve()
+        return elastic.values[width:].reshape(2, count).sum(axis=0)
+
+    def _matrix(self) -> sparse.csr_array:
+        for block in self._blocks:
+            block.resize((block.shape[0], len(self._lower)))
+        return sparse.vstack(self._blocks, format="csr")
+
+    def _fall_back(self, reason: UnlicensedError) -> None:
+        if self._options.name == "gurobi":
+            raise SolveError(f"Gurobi was asked for, but {reason}. Use the solver highs or auto")
+        warn(f"HiGHS was used in place of Gurobi: {reason}.")
+        self._backend = Highs()
+        columns = np.arange(len(self._lower))
+        self._backend.add_columns(len(columns))
+        self._backend.set_bounds(columns, self._lower, self._upper)
+        if self._integer.any():
+            self._backend.set_integer(columns, self._integer)
+        self._backend.set_cost(self._cost, self._offset)
+        if self._blocks:
+            self._backend.add_rows(self._matrix(), self._row_lower, self._row_upper)

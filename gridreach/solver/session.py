@@ -1,0 +1,176 @@
+"""A Pyomo model kept loaded in a solver, so that solving it again costs only what changed."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
+
+from gridreach.errors import InfeasibleError, InputError, listing
+from gridreach.solver.outcome import Outcome, SolverOptions
+from gridreach.solver.program import Program
+
+_MISS_TOLERANCE = 1e-7
+
+
+class Session:
+    """Solves one linear or mixed-integer Pyomo model, again and again.
+
+    Every change to the model is picked up at the next solve. New constraints, bounds, fixed
+    values and objectives are cheap; a changed parameter or named expression reloads the model.
+
+    When the model is infeasible, the error names the constraints that are missed by the least.
+    `may_fail` picks the ones to consider first, and `describe` puts one in words. A caller that
+    expects infeasibility saves that work with `solve(explain=False)`.
+    """
+
+    def __init__(
+        self,
+        model: pyo.ConcreteModel,
+        options: SolverOptions,
+        may_fail: Callable[[Any], bool] = lambda constraint: True,
+        describe: Callable[[Any], str] = lambda constraint: constraint.name,
+    ) -> None:
+        self._model, self._options = model, options
+        self._may_fail, self._describe = may_fail, describe
+        self._reset()
+
+    def solve(self, explain: bool = True) -> Outcome:
+        """Solve, and load the solution into the model's variables. Raises `SolveError`."""
+        with PauseGC():
+            self._update()
+        try:
+            outcome = self._program.solve()
+        except InfeasibleError:
+            if not explain:
+                raise
+            raise InfeasibleError(f"the model is infeasible: {self._explain()}") from None
+        for variable, value in zip(self._variables, self._program.values.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+        return outcome
+
+    def _reset(self) -> None:
+        self._program = Program(self._options)
+        self._variables: list[Any] = []
+        self._columns: dict[int, int] = {}
+        self._rows: dict[Any, tuple[int, Any]] = {}
+        self._inputs: dict[int, tuple[Any, Any]] = {}
+
+    def _update(self) -> None:
+        if self._model.collect_ctypes(active=True) & {pyo.SOSConstraint, pyo.LogicalConstraint}:
+            raise InputError("SOS and logical constraints are not supported; use binary variables")
+        inputs = self._current_inputs()
+        if any(
+            key in inputs and inputs[key][1] is not old for key, (_, old) in self._inputs.items()
+        ):
+            self._reset()
+        self._inputs = inputs
+        # Pyomo would fold fixed variables into constants; as columns they can change freely.
+        fixed = [variable for variable in self._each(pyo.Var, active=None) if variable.fixed]
+        for variable in fixed:
+            variable.fixed = False
+        try:
+            new, stale = self._changed_constraints()
+            rows = [self._linear(constraint, constraint.body) for constraint in new]
+            objective = self._objective()
+            cost_columns, costs, offset = self._linear(objective, objective.expr)
+        finally:
+            for variable in fixed:
+                variable.fixed = True
+        self._send_columns()
+        if stale:
+            self._program.release_rows(np.array([self._rows.pop(old)[0] for old in stale]))
+        if new:
+            self._send_rows(new, rows)
+        cost = np.zeros(len(self._variables))
+        cost[cost_columns] = costs
+        self._program.set_cost(int(objective.sense) * cost, int(objective.sense) * offset)
+
+    def _each(self, kind: Any, active: bool | None = True) -> list[Any]:
+        components = self._model.component_objects(kind, active=active)
+        return [data for component in components for data in component.values()]
+
+    def _current_inputs(self) -> dict[int, tuple[Any, Any]]:
+        """What loaded rows depend on besides variables, to be compared by identity."""
+        parameters = self._model.component_objects(pyo.Param)
+        mutable = [data for group in parameters if group.mutable for data in group.values()]
+        named = self._each(pyo.Expression, active=None)
+        return {id(data): (data, data(exception=False)) for data in mutable} | {
+            id(data): (data, data.expr) for data in named
+        }
+
+    def _changed_constraints(self) -> tuple[list[Any], list[Any]]:
+        active = {data: data.expr for data in self._each(pyo.Constraint) if data.active}
+        stale = {old for old, (_, expr) in self._rows.items() if active.get(old) is not expr}
+        return [data for data in active if data in stale or data not in self._rows], list(stale)
+
+    def _objective(self) -> Any:
+        objectives = [data for data in self._each(pyo.Objective) if data.active]
+        if len(objectives) != 1:
+            raise InputError(f"the model needs one active objective, and has {len(objectives)}")
+        return objectives[0]
+
+    def _linear(self, owner: Any, expression: Any) -> tuple[list[int], Any, float]:
+        form = generate_standard_repn(expression, quadratic=False)
+        if not form.is_linear():
+            raise InputError(f"{owner.name} is not linear; only linear models are supported")
+        columns = []
+        for variable in form.linear_vars:
+            column = self._columns.setdefault(id(variable), len(self._variables))
+            if column == len(self._variables):
+                self._variables.append(variable)
+            columns.append(column)
+        return columns, form.linear_coefs, float(form.constant)
+
+    def _send_columns(self) -> None:
+        bounds = np.array([variable.bounds for variable in self._variables], float).reshape(-1, 2)
+        lower = np.where(np.isnan(bounds[:, 0]), -math.inf, bounds[:, 0])
+        upper = np.where(np.isnan(bounds[:, 1]), math.inf, bounds[:, 1])
+        for column, variable in enumerate(self._variables):
+            if variable.fixed:
+                lower[column] = upper[column] = variable.value
+        if len(crossed := np.flatnonzero(lower > upper)):
+            names = listing(self._variables[column].name for column in crossed)
+            raise InfeasibleError(f"the model is infeasible: the bounds of {names} cross")
+        integer = np.array([not variable.is_continuous() for variable in self._variables])
+        self._program.set_columns(lower, upper, integer)
+
+    def _send_rows(self, constraints: list[Any], rows: list[tuple[list[int], Any, float]]) -> None:
+        columns, coefficients, constants = zip(*rows, strict=True)
+        starts = np.cumsum([0, *map(len, columns)])
+        matrix = csr_array(
+            (
+                np.concatenate(coefficients).astype(float),
+                np.concatenate(columns).astype(int),
+                starts,
+            ),
+            shape=(len(rows), len(self._variables)),
+        )
+        lower = np.array([-math.inf if (low := data.lb) is None else low for data in constraints])
+        upper = np.array([math.inf if (high := data.ub) is None else high for data in constraints])
+        numbers = self._program.add_rows(matrix, lower - constants, upper - constants)
+        for constraint, number in zip(constraints, numbers, strict=True):
+            self._rows[constraint] = (number, constraint.expr)
+
+    def _explain(self) -> str:
+        likely = [constraint for constraint in self._rows if self._may_fail(constraint)]
+        for suspects in filter(None, (likely, list(self._rows))):
+            try:
+                misses = self._program.least_violations(
+                    np.array([self._rows[constraint][0] for constraint in suspects])
+                )
+            except InfeasibleError:
+                continue
+            missed = [
+                f"{self._describe(suspects[position])} is missed by {misses[position]:,.4g}"
+                for position in np.argsort(-misses, kind="stable")
+                if misses[position] > _MISS_TOLERANCE
+            ]
+            if missed:
+                return f"at best, {listing(missed, most=3)}. Relax it, or what stands against it"
+        return "no constraint is clearly missed, so look for badly scaled numbers"

@@ -1,0 +1,16 @@
+"""The one way to read a table that a user typed: CSV, text, Excel or a DataFrame."""
+
+from gridreach.tables.columns import Column, TableSource, label_key, read_table, row_error
+from gridreach.tables.source import Table, describe_source, locate, table_source
+
+__all__ = [
+    "Column",
+    "Table",
+    "TableSource",
+    "describe_source",
+    "label_key",
+    "locate",
+    "read_table",
+    "row_error",
+    "table_source",
+]

@@ -1,0 +1,147 @@
+"""From rows of cells to a DataFrame of checked, typed columns."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import pandas as pd
+
+from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
+from gridreach.tables.cells import header_key, read_cells
+from gridreach.tables.numbers import decimal_mark, parse_number
+
+TableSource: TypeAlias = str | Path | pd.DataFrame | Sequence[Mapping[str, Any]]
+
+_EMPTY_NUMBERS = {"", "n/a", "na", "nan", "none", "null", "-", "\u2013", "\u2014"}
+_TRUE = {"true", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"}
+_FALSE = {"false", "no", "n", "0", "0.0", "falsch", "faux", "falso"}
+
+
+@dataclass(frozen=True)
+class Column:
+    """What one column of a user's table may hold. A share also takes cells such as `20%`."""
+
+    name: str
+    kind: Literal["number", "share", "label", "flag"] = "number"
+    required: bool = False
+    minimum: float = 0.0
+    maximum: float = math.inf
+
+
+def read_table(source: TableSource, columns: Sequence[Column], what: str) -> pd.DataFrame:
+    """Read the `columns` that a table has. Empty cells become NaN.
+
+    The index is the row number that the user sees, and `attrs["source"]` names the table.
+    """
+    if isinstance(source, str | Path):
+        name = str(source)
+        rows, header_at, separator = read_cells(Path(source), [column.name for column in columns])
+        header, body = rows[header_at], dict(enumerate(rows[header_at + 1 :], start=header_at + 2))
+    else:
+        name, frame, separator = f"the {what} table", pd.DataFrame(source), ""
+        if frame.index.name is not None and frame.index.name not in frame:
+            frame = frame.reset_index()
+        header, body = list(frame), dict(enumerate(frame.astype(object).to_numpy().tolist(), 1))
+    positions = _match_columns(header, columns, name)
+    body = {number: row for number, row in body.items() if _holds_data(row, header)}
+    if not body:
+        raise InputError(f"{name}: the table has no rows")
+    table = pd.DataFrame(index=list(body))
+    table.attrs["source"] = name
+    for number, row in body.items():
+        _check_width(row, header, table, number)
+    written_numbers = (
+        cell
+        for column, position in positions.items()
+        if column.kind in ("number", "share")
+        for row in body.values()
+        if position < len(row) and isinstance(cell := row[position], str)
+    )
+    mark = decimal_mark(written_numbers, separator)
+    for column, position in positions.items():
+        values = []
+        for number, row in body.items():
+            try:
+                values.append(_value(row[position] if position < len(row) else None, column, mark))
+            except ValueError as error:
+                raise row_error(table, number, f"{column.name}: {error}") from None
+        table[column.name] = pd.Series(values, table.index, object).infer_objects()
+    return table
+
+
+def row_error(table: pd.DataFrame, row: object, cause: str) -> InputError:
+    """An error that points at a row of a table from `read_table`."""
+    return InputError(f"{table.attrs['source']}, row {row}: {cause}")
+
+
+def label_key(label: object) -> str:
+    """The text by which labels are compared, so that 3, 3.0 and " 3" are one bus."""
+    text = unicodedata.normalize("NFC", str(label)).strip()
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
+
+
+def _match_columns(header: list[Any], columns: Sequence[Column], name: str) -> dict[Column, int]:
+    keys = [header_key(cell) for cell in header]
+    absent = [column.name for column in columns if column.name not in keys]
+    known = {column.name for column in columns}
+    unknown = [key for key in keys if key and key not in known]
+    for key in unknown:
+        # Passing over a misspelt optional column would change the result in silence.
+        if nearest := get_close_matches(key, absent, n=1, cutoff=0.8):
+            raise InputError(f"{name}: unknown column {key!r}; did you mean {nearest[0]!r}?")
+    for column in columns:
+        if keys.count(column.name) > 1:
+            raise InputError(f"{name}: the column {column.name!r} appears twice; keep one")
+        if column.required and column.name in absent:
+            raise InputError(
+                f"{name}: the column {column.name!r} is missing; the table has {listing(keys)}"
+            )
+    if unknown:
+        warn(f"{Path(name).name}: these columns are not used: {listing(unknown)}.")
+    return {column: keys.index(column.name) for column in columns if column.name in keys}
+
+
+def _is_blank(cell: Any) -> bool:
+    return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
+
+
+def _holds_data(row: list[Any], header: list[Any]) -> bool:
+    filled = [cell for cell in row if not _is_blank(cell)]
+    is_comment = len(filled) == 1 and str(row[0]).startswith("#")
+    return bool(filled) and not is_comment and row != header
+
+
+def _check_width(row: list[Any], header: list[Any], table: pd.DataFrame, number: int) -> None:
+    last_named = max(position for position, cell in enumerate(header) if not _is_blank(cell))
+    if not all(_is_blank(cell) for cell in row[last_named + 1 :]):
+        raise row_error(
+            table, number, "more cells than the header has. Look for a stray or decimal comma"
+        )
+
+
+def _value(cell: Any, column: Column, mark: str | None) -> Any:
+    text = "" if _is_blank(cell) else str(cell).strip()
+    if not text or (column.kind != "label" and text.lower() in _EMPTY_NUMBERS):
+        if column.required:
+            raise ValueError("the cell is empty; fill it in")
+        return math.nan
+    if column.kind == "label":
+        key = label_key(text)
+        return int(key) if re.fullmatch(r"0|-?[1-9]\d{0,17}", key) else key
+    if column.kind == "flag":
+        if text.lower() not in _TRUE | _FALSE:
+            raise ValueError(f"{text!r:.60} is neither true nor false")
+        return text.lower() in _TRUE
+    number = parse_number(text, mark if isinstance(cell, str) else ".", column.kind == "share")
+    if not math.isfinite(number) or number < column.minimum:
+        raise ValueError(f"must be a finite number of at least {column.minimum:g}, not {text}")
+    if number > column.maximum:
+        remedy = "; write a percentage as a fraction" if column.kind == "share" else ""
+        raise ValueError(f"must be at most {column.maximum:g}, not {text}{remedy}")
+    return number

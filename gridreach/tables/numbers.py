@@ -1,0 +1,49 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable
+
+_GROUP_SPACES = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'\u2019](?=\d{3}(\D|$))")
+_NOTATION = {
+    ".": re.compile(r"[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?)([eE][+-]?\d+)?"),
+    ",": re.compile(r"[+-]?(\d+,?\d*|,\d+|[1-9]\d{0,2}(\.\d{3})+(,\d*)?)([eE][+-]?\d+)?"),
+}
+
+
+def decimal_mark(cells: Iterable[str], separator: str = ",") -> str | None:
+    """The decimal mark that most of the unambiguous cells use, or None if nothing tells."""
+    distinct, votes = set(cells), 0
+    for cell in distinct:
+        text = _tidy(cell).removesuffix("%").strip()
+        votes += bool(_NOTATION["."].fullmatch(text)) - bool(_NOTATION[","].fullmatch(text))
+    if votes:
+        return "." if votes > 0 else ","
+    # Semicolons are the sign of a locale in which 1.200 may be twelve hundred.
+    return None if separator == ";" or any("," in cell for cell in distinct) else "."
+
+
+def parse_number(cell: str, mark: str | None, percent: bool = False) -> float:
+    """Read a cell, given its table's decimal mark. Raises ValueError with the cause."""
+    text = _tidy(cell)
+    if percent and text.endswith("%"):
+        return parse_number(text[:-1], mark) / 100
+    if (
+        mark is None
+        and set(text) & set(".,")
+        and all(n.fullmatch(text) for n in _NOTATION.values())
+    ):
+        raise ValueError(
+            f"{cell!r} is ambiguous: its mark may mark decimals or thousands. "
+            "Write it with no thousands separator, or with one more decimal"
+        )
+    mark = mark or "."
+    if not _NOTATION[mark].fullmatch(text):
+        other = "," if mark == "." else "."
+        if _NOTATION[other].fullmatch(text):
+            raise ValueError(f"{cell!r} does not use the table's decimal mark, {mark!r}")
+        raise ValueError(f"{cell!r:.60} is not a number")
+    return float(text.replace("," if mark == "." else ".", "").replace(mark, "."))
+
+
+def _tidy(cell: str) -> str:
+    return _GROUP_SPACES.sub("", cell.strip().replace("\u2212", "-"))

@@ -1,0 +1,60 @@
+"""Opening the files that users bring, however they were saved."""
+
+import codecs
+from pathlib import Path
+
+from gridreach.errors import InputError
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit_mb: float) -> bytes:
+    """Read a file, refusing at once one that is missing or larger than `limit_mb`."""
+    try:
+        if not path.exists():
+            raise InputError(
+                f"{path}: no such file. Check the name; paths in a case start from its folder"
+            )
+        if not path.is_file():
+            raise InputError(f"{path}: this is not a file. Give the path of a file")
+        size_mb = path.stat().st_size / 1e6
+        if size_mb > limit_mb:
+            raise InputError(
+                f"{path}: {size_mb:,.1f} MB is past the limit of {limit_mb:g} MB for such a file"
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, or else Windows-1252, with plain line ends."""
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: Path, limit_mb: float) -> str:
+    """Read and decode a text file."""
+    return decode(read_bytes(path, limit_mb), path)
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark shows as a zero in every other byte.
+    start = data[:200]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if start[offset::2].count(0) > len(start) / 3 > start[1 - offset :: 2].count(0):
+            return encoding
+    return "utf-8"

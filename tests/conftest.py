@@ -1,0 +1,29 @@
+import sys
+
+import pytest
+from hypothesis import settings
+
+import gridreach as gr
+from gridreach.cli import main
+
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def rts24():
+    return gr.read_network("rts24")
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    """Run `gridreach` in a scratch folder, and return its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["gridreach", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code or 0, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,100 @@
+"""Tiny networks and helpers that the tests share. All data here is made up."""
+
+import warnings
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridreach as gr
+from gridreach.grid.data_tables import with_tables
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data is not here")
+
+
+def make_grid(loads, branches, units=None):
+    """`loads` maps bus to MW, and a branch is (from, to) with an optional dict of attributes."""
+    graph = nx.MultiGraph(name="tiny")
+    graph.add_nodes_from((bus, {"load_mw": load}) for bus, load in loads.items())
+    for label, (start, end, *more) in enumerate(branches, start=1):
+        data = {"branch": label, "from_bus": start, "to_bus": end, "reactance_pu": 0.1}
+        graph.add_edge(start, end, **data | dict(*more))
+    grid = gr.read_network(graph)
+    return with_tables(grid, units) if units else grid
+
+
+def random_grid(seed, buses=5, extra=3):
+    """A connected grid with ratings, a double circuit, and three units that can black-start."""
+    generator = np.random.default_rng(seed)
+    pairs = [(int(generator.integers(1, bus)), bus) for bus in range(2, buses + 1)]
+    pairs += [tuple(map(int, 1 + generator.choice(buses, 2, replace=False))) for _ in range(extra)]
+    branches = [
+        (
+            *pair,
+            {
+                "reactance_pu": generator.uniform(0.05, 0.3),
+                "rating_mw": generator.uniform(25, 70),
+                "circuits": 2 if number == 0 else 1,
+            },
+        )
+        for number, pair in enumerate(pairs)
+    ]
+    units = [
+        {
+            "unit": f"G{number}",
+            "bus": int(generator.integers(1, buses + 1)),
+            "min_mw": generator.uniform(0, 12),
+            "max_mw": generator.uniform(40, 70),
+            "cost_per_mwh": generator.uniform(10, 120),
+            "ramp_mw_per_minute": generator.uniform(0.04, 0.2),
+            "ramp_cost_per_mwh": generator.uniform(5, 20),
+            "black_start": number == 0,
+            "cranking_mw": 0 if number == 0 else 0.5,
+            "cranking_minutes": 10,
+        }
+        for number in range(3)
+    ]
+    loads = {bus: generator.uniform(5, 40) for bus in range(1, buses + 1)}
+    return make_grid(loads, branches, units)
+
+
+def make_days(*days):
+    """Each day is (probability, loads, pv), with its steps spread over 24 hours."""
+    return pd.DataFrame(
+        [
+            (day, probability, 24 * step / len(loads), load, sun)
+            for day, (probability, loads, pv) in enumerate(days, start=1)
+            for step, (load, sun) in enumerate(zip(loads, pv, strict=True))
+        ],
+        columns=["day", "probability", "hour", "load", "pv"],
+    )
+
+
+TWO_DAYS = make_days(
+    (0.3, [0.5, 0.8, 1.0, 0.7], [0, 0.6, 0.3, 0]), (0.7, [0.3, 0.5, 0.7, 0.6], [0, 0.8, 0.5, 0])
+)
+
+
+def tiny_siting(seed=0, **keys):
+    """A siting study that fits the size-limited Gurobi licence."""
+    defaults = {
+        "network": random_grid(seed),
+        "days": TWO_DAYS,
+        "events": {"availability": [0.3, 0.7], "samples": 500},
+        "black_start": {"horizon_minutes": 120, "step_minutes": 10},
+        "front": {"extra_budgets": [0, 2e6], "demand_weights": [1, 0]},
+        "solver": "highs",
+    }
+    return gr.SitingStudy(**defaults | keys)
+
+
+def warnings_of(work):
+    """The gridreach warnings that a call raises, as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        work()
+    return "\n".join(str(item.message) for item in caught if item.category is gr.GridreachWarning)
