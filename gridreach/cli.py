@@ -1,5 +1,6 @@
 """The `gridreach` command. Studies are imported inside each command, so that help is instant."""
 
+import io
 import sys
 import warnings
 from collections.abc import Iterator
@@ -129,6 +130,8 @@ def export(
 def main() -> None:
     """Run the command, and turn our errors into a message and an exit status."""
     warnings.simplefilter("ignore", GridreachWarning)  # each command prints them itself
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the terminal lacks
     try:
         app()
     except GridreachError as error:

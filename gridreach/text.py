@@ -1,9 +1,11 @@
 """Opening the files that users bring, however they were saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from gridreach.errors import InputError
+from gridreach.feedback import warn
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,7 +39,16 @@ def decode(data: bytes, path: Path) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, so that one stray character leaves the rest of a UTF-8 file as it is.
+        text = re.sub(
+            "[\udc80-\udcff]",
+            lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
+            data.decode("utf-8", "surrogateescape"),
+        )
+        warn(
+            f"{path.name} is not UTF-8, so Windows-1252 was assumed. "
+            "If names look wrong, save it as UTF-8."
+        )
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

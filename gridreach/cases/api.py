@@ -26,7 +26,8 @@ def read_case(case: Case) -> Study:
     if isinstance(case, Mapping):
         return _study_class(case)(**case)
     path = find_case(case)
-    file = YamlFile(path)
+    with recording(Record()) as reading:
+        file = YamlFile(path)
     with _naming(path):
         kind = _study_class(file.content)
     try:
@@ -35,14 +36,14 @@ def read_case(case: Case) -> Study:
         location, cause = first_fault(error)
         where = f"{path}, line {file.line(location)}: {key_path(location)}" if location else path
         raise InputError(f"{where}: {cause}") from None
-    study._file = path
+    study._file, study._reading_warnings = path, reading.warnings
     return study
 
 
 def check(case: Case) -> list[str]:
     """Validate a case and read its files without solving. Returns its warnings."""
     study = read_case(case)
-    with _naming(study._file), recording(Record()) as record:
+    with _naming(study._file), recording(study.new_record()) as record:
         study.prepare()
     return record.warnings
 
@@ -52,7 +53,7 @@ def run(case: Case, solver: str | None = None, jobs: int | None = None) -> Resul
     study = read_case(case)
     if solver is not None:
         study = study.replace(solver=dict(study.solver) | {"name": solver})
-    with _naming(study._file), recording(Record()) as record:
+    with _naming(study._file), recording(study.new_record()) as record:
         findings = study.solve(study.prepare(), jobs)
     return study.result(findings, record)
 

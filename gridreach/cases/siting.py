@@ -112,7 +112,7 @@ class SitingProblem:
 
     def __init__(self, study: SitingStudy) -> None:
         self._study = study
-        with recording(Record()) as self._building:
+        with recording(study.new_record()) as self._building:
             self._optimiser = Optimiser(study.prepare(), study.solver)
         self.model = self._optimiser.model
 

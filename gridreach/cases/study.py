@@ -32,6 +32,7 @@ class Study(Settings):
 
     result_class: ClassVar[type[Result]] = Result
     _file: Path | None = PrivateAttr(None)
+    _reading_warnings: list[str] = PrivateAttr([])
 
     study: str
     """Which study to run."""
@@ -44,8 +45,12 @@ class Study(Settings):
         """A validated copy with some keys changed."""
         given = {name: getattr(self, name) for name in self.model_fields_set}
         copy = type(self)(**given | changes)
-        copy._file = self._file
+        copy._file, copy._reading_warnings = self._file, self._reading_warnings
         return copy
+
+    def new_record(self) -> Record:
+        """A record for one run, which starts with any warnings from reading the case file."""
+        return Record(list(self._reading_warnings))
 
     @abstractmethod
     def prepare(self) -> Any:

@@ -1,7 +1,7 @@
 """A Pyomo model kept loaded in a solver, so that solving it again costs only what changed."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -37,29 +37,66 @@ class Session:
     ) -> None:
         self._model, self._options = model, options
         self._may_fail, self._describe = may_fail, describe
+        self._variables: list[Any] = []
+        self._columns: dict[int, int] = {}
+        self._cuts: list[tuple[csr_array, np.ndarray, np.ndarray, list[str]]] = []
         self._reset()
 
-    def solve(self, explain: bool = True) -> Outcome:
-        """Solve, and load the solution into the model's variables. Raises `SolveError`."""
+    def solve(self, tighten: Callable[[], Any] = lambda: False, explain: bool = True) -> Outcome:
+        """Solve, and load the solution into the model's variables. Raises `SolveError`.
+
+        `tighten` may look at `values` and call `add_cuts`; the model is solved again while it
+        returns true. These rounds bypass Pyomo, which would take longer than the solver does.
+        """
         with PauseGC():
             self._update()
         try:
             outcome = self._program.solve()
+            while tighten():
+                outcome = self._program.solve()
         except InfeasibleError:
             if not explain:
                 raise
             raise InfeasibleError(f"the model is infeasible: {self._explain()}") from None
-        for variable, value in zip(self._variables, self._program.values.tolist(), strict=True):
+        for variable, value in zip(self._variables, self.values.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
         return outcome
 
+    @property
+    def values(self) -> np.ndarray:
+        """The last solution, by column."""
+        return self._program.values
+
+    def columns(self, variables: Iterable[Any]) -> list[int]:
+        """The lasting column number of each variable. Ask before the solve that needs them."""
+        known, numbers = self._columns, []
+        for variable in variables:
+            if (number := known.get(id(variable))) is None:
+                number = known[id(variable)] = len(known)
+                self._variables.append(variable)
+            numbers.append(number)
+        return numbers
+
+    def add_cuts(
+        self, matrix: csr_array, lower: np.ndarray, upper: np.ndarray, names: list[str]
+    ) -> None:
+        """Add lasting rows over `columns`, with a name for each in case it cannot be met."""
+        self._cuts.append((matrix, lower, upper, names))
+        self._send_cuts()
+
     def _reset(self) -> None:
         self._program = Program(self._options)
-        self._variables: list[Any] = []
-        self._columns: dict[int, int] = {}
         self._rows: dict[Any, tuple[int, Any]] = {}
         self._inputs: dict[int, tuple[Any, Any]] = {}
+        self._cut_names: dict[int, str] = {}
+        self._cuts_sent = 0
+
+    def _send_cuts(self) -> None:
+        for matrix, lower, upper, names in self._cuts[self._cuts_sent :]:
+            numbers = self._program.add_rows(matrix, lower, upper)
+            self._cut_names.update(zip(numbers, names, strict=True))
+        self._cuts_sent = len(self._cuts)
 
     def _update(self) -> None:
         if self._model.collect_ctypes(active=True) & {pyo.SOSConstraint, pyo.LogicalConstraint}:
@@ -87,6 +124,7 @@ class Session:
             self._program.release_rows(np.array([self._rows.pop(old)[0] for old in stale]))
         if new:
             self._send_rows(new, rows)
+        self._send_cuts()
         cost = np.zeros(len(self._variables))
         cost[cost_columns] = costs
         self._program.set_cost(int(objective.sense) * cost, int(objective.sense) * offset)
@@ -119,13 +157,7 @@ class Session:
         form = generate_standard_repn(expression, quadratic=False)
         if not form.is_linear():
             raise InputError(f"{owner.name} is not linear; only linear models are supported")
-        columns = []
-        for variable in form.linear_vars:
-            column = self._columns.setdefault(id(variable), len(self._variables))
-            if column == len(self._variables):
-                self._variables.append(variable)
-            columns.append(column)
-        return columns, form.linear_coefs, float(form.constant)
+        return self.columns(form.linear_vars), form.linear_coefs, float(form.constant)
 
     def _send_columns(self) -> None:
         bounds = np.array([variable.bounds for variable in self._variables], float).reshape(-1, 2)
@@ -158,18 +190,22 @@ class Session:
             self._rows[constraint] = (number, constraint.expr)
 
     def _explain(self) -> str:
-        likely = [constraint for constraint in self._rows if self._may_fail(constraint)]
-        for suspects in filter(None, (likely, list(self._rows))):
+        constraints = {number: constraint for constraint, (number, _) in self._rows.items()}
+        likely = [
+            number for number, constraint in constraints.items() if self._may_fail(constraint)
+        ]
+        for suspects in filter(
+            None, ([*likely, *self._cut_names], [*constraints, *self._cut_names])
+        ):
             try:
-                misses = self._program.least_violations(
-                    np.array([self._rows[constraint][0] for constraint in suspects])
-                )
+                misses = self._program.least_violations(np.array(suspects))
             except InfeasibleError:
                 continue
             missed = [
-                f"{self._describe(suspects[position])} is missed by {misses[position]:,.4g}"
-                for position in np.argsort(-misses, kind="stable")
-                if misses[position] > _MISS_TOLERANCE
+                f"{self._cut_names.get(row) or self._describe(constraints[row])} "
+                f"is missed by {miss:,.4g}"
+                for miss, row in sorted(zip(misses, suspects, strict=True), reverse=True)
+                if miss > _MISS_TOLERANCE
             ]
             if missed:
                 return f"at best, {listing(missed, most=3)}. Relax it, or what stands against it"

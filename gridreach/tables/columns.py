@@ -19,6 +19,7 @@ from gridreach.tables.numbers import decimal_mark, parse_number
 TableSource: TypeAlias = str | Path | pd.DataFrame | Sequence[Mapping[str, Any]]
 
 _EMPTY_NUMBERS = {"", "n/a", "na", "nan", "none", "null", "-", "\u2013", "\u2014"}
+_TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt"}
 _TRUE = {"true", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"}
 _FALSE = {"false", "no", "n", "0", "0.0", "falsch", "faux", "falso"}
 
@@ -50,6 +51,9 @@ def read_table(source: TableSource, columns: Sequence[Column], what: str) -> pd.
         header, body = list(frame), dict(enumerate(frame.astype(object).to_numpy().tolist(), 1))
     positions = _match_columns(header, columns, name)
     body = {number: row for number, row in body.items() if _holds_data(row, header)}
+    if body and header_key(body[max(body)][0]) in _TOTALS:
+        warn(f"{Path(name).name}: row {max(body)} is a total, and is left out.")
+        del body[max(body)]
     if not body:
         raise InputError(f"{name}: the table has no rows")
     table = pd.DataFrame(index=list(body))
@@ -113,7 +117,7 @@ def _is_blank(cell: Any) -> bool:
 
 def _holds_data(row: list[Any], header: list[Any]) -> bool:
     filled = [cell for cell in row if not _is_blank(cell)]
-    is_comment = len(filled) == 1 and str(row[0]).startswith("#")
+    is_comment = len(filled) == 1 and str(row[0]).startswith(("#", "```"))
     return bool(filled) and not is_comment and row != header
 
 

@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _GROUP_SPACES = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'\u2019](?=\d{3}(\D|$))")
@@ -46,4 +47,4 @@ def parse_number(cell: str, mark: str | None, percent: bool = False) -> float:
 
 
 def _tidy(cell: str) -> str:
-    return _GROUP_SPACES.sub("", cell.strip().replace("\u2212", "-"))
+    return _GROUP_SPACES.sub("", unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-"))

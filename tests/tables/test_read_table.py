@@ -33,6 +33,7 @@ def read(tmp_path, content):
         CLEAN,
         *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
         CLEAN.replace("\n", "\r"),
+        CLEAN + "Total,1230.5,,\n",
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", " ; ").replace(".", ","),
         "sep=;\nOur units\n\n" + CLEAN.replace(",", ";").replace("\n", ";;\n;;\n"),

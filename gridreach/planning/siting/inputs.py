@@ -62,7 +62,7 @@ class SitingInputs:
 
     def when(self, step: int) -> str:
         """A step in words."""
-        return f"on day {self.steps.day[step]} at hour {self.steps.hour[step]:g}"
+        return f"on day {self.steps.at[step, 'day']} at hour {self.steps.at[step, 'hour']:g}"
 
     @property
     def prices(self) -> dict[str, float]:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+from scipy.sparse import csr_array
 
 from gridreach.grid.flows import DcNetwork
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.model import injections
-from gridreach.solver import weighted_sum
+from gridreach.solver import Model, Session
 
 INTACT = -1
 _TOLERANCE_MW = 1e-6
@@ -22,9 +22,9 @@ _ROWS_PER_STEP = 8
 class FlowLimits:
     """Checks a solution against every limit, without ever forming them all as constraints."""
 
-    def __init__(self, model: pyo.ConcreteModel, inputs: SitingInputs) -> None:
+    def __init__(self, model: Model, inputs: SitingInputs, session: Session) -> None:
         grid, operation = inputs.grid, inputs.operation
-        self._model, self._inputs = model, inputs
+        self._session, self._inputs = session, inputs
         # Each island balances, so one reference in each is enough and no slack plays a part.
         self._network = DcNetwork(grid.branches, grid.islands)
         self._limit_mw = operation.rating_factor * grid.branches.rating_mw.to_numpy()
@@ -35,17 +35,16 @@ class FlowLimits:
         self._fixed_mw = grid.at_nodes(grid.buses.fixed_mw)[:, None] - load_mw
         self._fixed_flow_mw = self._network.flows(self._fixed_mw)
         variables, *columns = zip(*injections(model, inputs), strict=True)
-        self._variables = np.fromiter(variables, object)
+        self._columns = np.array(session.columns(variables))
         self._nodes, self._steps, self._signs = map(np.array, columns)
         self._by_step = [np.flatnonzero(self._steps == step) for step in model.steps]
         self._factors: dict[int, np.ndarray] = {}
-        self._added: dict[Any, tuple[int, int, int]] = {}
-        model.flow_limit = pyo.ConstraintList()
+        self._added: set[tuple[int, int, int]] = set()
 
     def flows_mw(self) -> np.ndarray:
         """Flows of the present solution, as branches by steps."""
         injection_mw = self._fixed_mw.copy()
-        values = np.array([variable.value for variable in self._variables])
+        values = self._session.values[self._columns]
         np.add.at(injection_mw, (self._nodes, self._steps), self._signs * values)
         return self._network.flows(injection_mw)
 
@@ -54,28 +53,16 @@ class FlowLimits:
         if not len(self._rated):
             return 0
         loading, outages = self._worst_loading(self.flows_mw())
-        present = set(self._added.values())
         broken = []
         for step in range(loading.shape[1]):
             rows = np.flatnonzero(loading[:, step])
             rows = rows[np.argsort(-loading[rows, step], kind="stable")]
             found = [(int(self._rated[row]), int(outages[row, step]), step) for row in rows]
-            broken += [limit for limit in found if limit not in present][:_ROWS_PER_STEP]
-        by_pair: dict[tuple[int, int], list[int]] = {}
-        for branch, outage, step in broken:
-            by_pair.setdefault((branch, outage), []).append(step)
-        for (branch, outage), steps in by_pair.items():
-            self._add(branch, outage, steps)
+            broken += [limit for limit in found if limit not in self._added][:_ROWS_PER_STEP]
+        if broken:
+            self._added.update(broken)
+            self._add(np.array(broken))
         return len(broken)
-
-    def describe(self, constraint: Any) -> str | None:
-        """A flow limit in words, or None for another constraint."""
-        if constraint not in self._added:
-            return None
-        branch, outage, step = self._added[constraint]
-        labels = self._inputs.grid.branches.index
-        after = "" if outage == INTACT else f" after the loss of branch {labels[outage]}"
-        return f"the MW limit of branch {labels[branch]}{after} {self._inputs.when(step)}"
 
     def _worst_loading(self, flows_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each rated branch and step, the worst flow over its limit (or 0), and the outage."""
@@ -113,22 +100,31 @@ class FlowLimits:
         share = np.where(branch == outage, left, 1.0)
         return self._inputs.operation.emergency_rating * self._limit_mw[branch] * share
 
-    def _add(self, branch: int, outage: int, steps: list[int]) -> None:
-        branches, weights, limit_mw = np.array([branch]), np.ones(1), self._limit_mw[branch]
-        if outage != INTACT:
-            factor = self._network.lodf(branches, np.array([outage]))[0, 0]
-            branches, weights = np.array([branch, outage]), np.array([1.0, factor])
-            limit_mw = float(self._outage_limit_mw(branch, outage))
-        shares = weights @ self._network.ptdf(branches, np.arange(len(self._fixed_mw)))
-        shares[np.abs(shares) < _NEGLIGIBLE_SHARE] = 0.0
-        for step in steps:
-            terms = self._by_step[step]
-            flow = weighted_sum(
-                self._signs[terms] * shares[self._nodes[terms]], self._variables[terms]
-            )
-            fixed_mw = float(weights @ self._fixed_flow_mw[branches, step])
-            added = self._model.flow_limit.add((-limit_mw - fixed_mw, flow, limit_mw - fixed_mw))
-            self._added[added] = branch, outage, step
+    def _add(self, limits: np.ndarray) -> None:
+        """Add a row for each branch, outage and step."""
+        branch, outage, step = limits.T
+        after = outage != INTACT
+        used, at = np.unique([branch, np.where(after, outage, branch)], return_inverse=True)
+        factor = np.where(after, self._network.lodf(used, used)[at[0], at[1]], 0.0)
+        ptdf = self._network.ptdf(used, np.arange(len(self._fixed_mw)))
+        shares = ptdf[at[0]] + factor[:, None] * ptdf[at[1]]
+        fixed_mw = self._fixed_flow_mw[branch, step] + factor * self._fixed_flow_mw[outage, step]
+        limit_mw = np.where(after, self._outage_limit_mw(branch, outage), self._limit_mw[branch])
+        terms = np.concatenate([self._by_step[number] for number in step])
+        rows = np.repeat(np.arange(len(step)), [len(self._by_step[number]) for number in step])
+        weights = self._signs[terms] * shares[rows, self._nodes[terms]]
+        kept = np.abs(weights) > _NEGLIGIBLE_SHARE
+        matrix = csr_array(
+            (weights[kept], (rows[kept], self._columns[terms[kept]])),
+            shape=(len(step), self._columns.max() + 1),
+        )
+        names = [self._name(*limit) for limit in limits]
+        self._session.add_cuts(matrix, -limit_mw - fixed_mw, limit_mw - fixed_mw, names)
+
+    def _name(self, branch: int, outage: int, step: int) -> str:
+        labels = self._inputs.grid.branches.index
+        after = "" if outage == INTACT else f" after the loss of branch {labels[outage]}"
+        return f"the MW limit of branch {labels[branch]}{after} {self._inputs.when(step)}"
 
 
 def _overload(flow_mw: np.ndarray, limit_mw: np.ndarray) -> np.ndarray:

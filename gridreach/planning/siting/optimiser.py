@@ -26,13 +26,14 @@ class Optimiser:
     def __init__(self, inputs: SitingInputs, solver: SolverOptions) -> None:
         self.inputs = inputs
         self.model = model = build_model(inputs)
-        self.limits = FlowLimits(model, inputs)
         self._modes = BatteryModes(model, inputs)
         model.goal = pyo.Objective(expr=model.annual_cost_thousands)
         model.held = pyo.ConstraintList()
         self._own = set(model.component_map(pyo.Constraint))
         session = Session(model, solver, self._may_fail, self._describe)
-        self._search = Search(model, session, self.limits, self._modes, solver)
+        self._search = Search(
+            model, session, FlowLimits(model, inputs, session), self._modes, solver
+        )
         self._cheapest_charging: set[Any] | None = None
 
     @property
@@ -114,9 +115,9 @@ class Optimiser:
     def _may_fail(self, constraint: Any) -> bool:
         """The last resorts can always meet the model's other constraints."""
         name = constraint.parent_component().name
-        return name not in self._own or name in ("flow_limit", "cost_sum")
+        return name not in self._own or name == "cost_sum"
 
     def _describe(self, constraint: Any) -> str:
         if constraint is self.model.cost_sum:
             return "the budget, in thousands a year,"
-        return self.limits.describe(constraint) or f"the constraint {constraint.name}"
+        return f"the constraint {constraint.name}"

@@ -64,10 +64,7 @@ class Search:
         return weakest([outcome, Outcome.judge(in_time, gap)])
 
     def _relaxed(self, explain: bool = True) -> Outcome:
-        while True:
-            outcome = self._session.solve(explain)
-            if not self._limits.add_broken():
-                return outcome
+        return self._session.solve(self._limits.add_broken, explain)
 
     def _rounded(self, charging: set[Any] | None) -> tuple[float, list[Any]] | None:
         """Shut the direction against `charging`, or the lesser one, until nothing does both."""

@@ -18,7 +18,7 @@ battery:
   max_soc: 0.9
   availability: 0.95  # share of its power that counts as access
 pv:
-  cost_per_kw: 600
+  cost_per_kw: 500
   availability: 0.5
 finance: {interest_rate: 0.07, lifetime_years: 15}
 

@@ -1,0 +1,34 @@
+import re
+
+import pytest
+from support import ROOT
+
+import gridreach as gr
+from gridreach.cases.reference import key_reference
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def test_the_key_reference_is_current():
+    assert (ROOT / "docs" / "keys.md").read_text("utf-8") == key_reference()
+
+
+def test_every_public_name_is_listed():
+    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert [name for name in gr.__all__ if f"`{name}" not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_code_runs(page, tmp_path, monkeypatch):
+    for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text("utf-8")):
+        assert (page.parent / target).exists()
+    monkeypatch.chdir(tmp_path)
+    for text in blocks(page, "yaml"):
+        if text.startswith("study:"):
+            (tmp_path / "case.yaml").write_text(text, "utf-8")
+            assert gr.read_case("case.yaml").study in text
+    exec("\n".join(blocks(page, "python")), {})
