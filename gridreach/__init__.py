@@ -12,6 +12,7 @@ _HOMES = {
     "cases.folder": ["load"],
     "cases.reachability": ["ReachabilityStudy"],
     "cases.results": ["Result"],
+    "cases.sensitivities": ["SensitivitiesStudy"],
     "cases.siting": ["SitingProblem", "SitingResult", "SitingStudy"],
     "equipment": ["Battery", "PV"],
     "errors": ["GridreachError", "GridreachWarning", "InfeasibleError", "InputError", "SolveError"],

@@ -1,6 +1,7 @@
 """The `gridreach` command. Studies are imported inside each command, so that help is instant."""
 
 import io
+import json
 import sys
 import warnings
 from collections.abc import Iterator
@@ -91,6 +92,19 @@ def check(case: Case) -> None:
 
 
 @app.command()
+def inspect(
+    file: Annotated[str, typer.Argument(help="A network file, or the name of a network.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Say how a file is understood, and what was assumed or ignored."""
+    from gridreach.cases.inspection import inspect_file
+    from gridreach.reports.wording import fact_lines
+
+    facts = inspect_file(file)
+    out.print(json.dumps(facts, indent=1) if as_json else "\n".join(fact_lines(facts)))
+
+
+@app.command()
 def examples() -> None:
     """List the bundled examples."""
     from gridreach.cases.examples import describe_examples
@@ -102,12 +116,21 @@ def examples() -> None:
 
 @app.command()
 def new(
-    example: Annotated[str, typer.Argument(help="The name of an example.")],
+    example: Annotated[str, typer.Argument(help="An example's name, or: units, branches.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put it.")] = Path(),
+    network: Annotated[
+        str | None, typer.Option(help="The network whose units or branches to list.")
+    ] = None,
 ) -> None:
-    """Copy an example, with its comments, to edit."""
+    """Copy an example to edit, or write a network's table of units or branches to complete."""
     from gridreach.cases.examples import copy_example
 
+    if network is not None or example in ("units", "branches"):
+        from gridreach.cases.inspection import write_prefilled
+
+        path = write_prefilled(example, network, folder)
+        out.print(f"Wrote {path}. Fill it in, and add this to a case: {example}: {path.name}")
+        return
     case, *others = copy_example(example, folder)
     out.print(f"Wrote {', '.join(map(str, [case, *others]))}. Run it with: gridreach run {case}")
 

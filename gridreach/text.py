@@ -1,4 +1,4 @@
-"""Opening the files that users bring, however they were saved."""
+"""Opening the files that users bring, however they were saved, and writing ones for them."""
 
 import codecs
 import re
@@ -57,6 +57,16 @@ def decode(data: bytes, path: Path) -> str:
 def read_text(path: Path, limit_mb: float) -> str:
     """Read and decode a text file."""
     return decode(read_bytes(path, limit_mb), path)
+
+
+def write_new(path: Path, data: bytes) -> None:
+    """Write a file for the user, never over one that exists."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as stream:
+            stream.write(data)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another") from None
 
 
 def _encoding(data: bytes) -> str:

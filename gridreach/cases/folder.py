@@ -11,7 +11,7 @@ from typing import Any
 from gridreach.cases.registry import study_class
 from gridreach.cases.results import FORMAT_VERSION, Result
 from gridreach.errors import InputError, listing
-from gridreach.reports.csv_files import column_kinds, read_csv, write_csv
+from gridreach.reports.csv_files import column_kinds, csv_bytes, read_csv
 from gridreach.text import read_text
 
 SUMMARY = "summary.json"
@@ -63,7 +63,7 @@ def _write(result: Result, folder: Path) -> list[str]:
     from gridreach.reports.workbook import write_workbook
 
     for name, table in result.tables.items():
-        write_csv(table, folder / f"{name}.csv")
+        (folder / f"{name}.csv").write_bytes(csv_bytes(table))
     write_workbook(result.summary, result.tables, folder / "results.xlsx")
     contents = {
         "tables": {

@@ -10,7 +10,7 @@ from gridreach.cases.study import Study
 from gridreach.feedback import warn
 from gridreach.grid.data_tables import with_tables
 from gridreach.grid.model import Grid
-from gridreach.grid.readers import read_network
+from gridreach.grid.readers import is_network_name, read_network
 from gridreach.restoration.black_start import BlackStartTiming, StartUp, black_start
 from gridreach.restoration.start_units import has_start_up_data, startable_units
 from gridreach.solver import SolverOptions
@@ -20,7 +20,7 @@ from gridreach.tables import Table, locate
 def _network_source(value: Any, info: ValidationInfo) -> Any:
     if value is None or isinstance(value, int | float | list) or type(value) is dict:
         raise ValueError(f"needs a file or the name of a network, not {value!r:.60}")
-    is_file = isinstance(value, Path) or (isinstance(value, str) and not value.isidentifier())
+    is_file = isinstance(value, str | Path) and not is_network_name(value)
     return locate(value, info) if is_file else value
 
 

@@ -8,6 +8,7 @@ from gridreach.errors import InputError, suggestion
 STUDIES = {
     "siting": "SitingStudy",
     "reachability": "ReachabilityStudy",
+    "sensitivities": "SensitivitiesStudy",
     "black_start": "BlackStartStudy",
 }
 

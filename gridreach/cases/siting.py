@@ -36,6 +36,7 @@ from gridreach.profiles.days import ClusteredDays, read_days
 from gridreach.restoration.black_start import BlackStartTiming
 from gridreach.solver import weakest
 from gridreach.tables import TableSource, describe_source, table_source
+from gridreach.text import write_new
 
 
 def _days_source(value: Any, info: ValidationInfo) -> Any:
@@ -128,12 +129,7 @@ def export_plan(folder: Path, file: Path, point: int | None) -> None:
     result = load(folder)
     if not isinstance(result, SitingResult):
         raise InputError(f"{folder} holds a {result.study} study; only siting has plans to export")
-    text = net_to_json(result.to_pandapower(point))
-    try:
-        with file.open("x", encoding="utf-8") as stream:
-            stream.write(text)
-    except OSError as error:
-        raise InputError(f"{file}: cannot be written ({error.strerror}). Choose another") from None
+    write_new(file, net_to_json(result.to_pandapower(point)).encode())
 
 
 def _trace_front(study: SitingStudy, optimiser: Optimiser, jobs: int | None) -> Findings:

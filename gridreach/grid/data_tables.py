@@ -17,6 +17,7 @@ UNIT_TABLE = [
     Column("dispatchable", "flag"),
     Column("min_mw", minimum=-math.inf),
     Column("max_mw", minimum=-math.inf),
+    Column("network_cost", "label"),
     Column("cost_per_mwh", minimum=-math.inf),
     Column("ramp_mw_per_minute"),
     Column("ramp_cost_per_mwh"),
@@ -59,6 +60,9 @@ def with_tables(
             merged = _new_units(grid, table)
         else:
             merged = _overlay(grid, "unit", grid.units, table, ["bus"])
+        # A fixed injection has no output but its set-point, so a new size must replace that.
+        resized = ~merged.dispatchable & (merged.max_mw != grid.units.max_mw.reindex(merged.index))
+        merged["output_mw"] = merged.output_mw.mask(resized, merged.max_mw)
         merged["in_service"] &= merged.bus.map(grid.buses.in_service)
         _check_units(merged, table)
         grid = replace(grid, units=merged)
@@ -68,6 +72,19 @@ def with_tables(
         merged["rating_mw"] = merged.rating_mw.replace(0.0, math.inf)
         grid = replace(grid, branches=merged)
     return grid
+
+
+def prefilled(grid: Grid, kind: str) -> pd.DataFrame:
+    """The table of `"units"` or `"branches"` that restates the grid, for a user to complete."""
+    if kind == "branches":
+        table, columns = grid.branches.reset_index(), BRANCH_TABLE
+    else:
+        table, columns = grid.units.reset_index(), UNIT_TABLE
+        table["network_cost"] = [
+            "" if curve is None else "piecewise" if curve.points else "polynomial"
+            for curve in table.cost_curve
+        ]
+    return table[[column.name for column in columns]].replace(math.inf, math.nan)
 
 
 def _read(source: TableSource, columns: Sequence[Column], kind: str) -> pd.DataFrame:
@@ -81,8 +98,7 @@ def _new_units(grid: Grid, table: pd.DataFrame) -> pd.DataFrame:
     if "bus" not in table or table.bus.isna().any():
         raise InputError(f"{table.attrs['source']}: {grid.name} has no units, so each needs a bus")
     buses = grid.buses.index[grid.find("bus", table.bus, table.attrs["source"])]
-    units = complete(table.assign(bus=buses).set_index("unit"), UNIT_COLUMNS, "unit")
-    return units.assign(output_mw=units.max_mw.where(~units.dispatchable, 0.0))
+    return complete(table.assign(bus=buses).set_index("unit"), UNIT_COLUMNS, "unit")
 
 
 def _overlay(
@@ -90,7 +106,7 @@ def _overlay(
 ) -> pd.DataFrame:
     positions = grid.find(kind, table[kind], table.attrs["source"])
     merged = own.copy()
-    for column in table.columns.drop(kind):
+    for column in table.columns.intersection(own.columns):
         given = table[column].notna().to_numpy()
         labels, values = own.index[positions[given]], table[column][given]
         if column not in places:

@@ -26,7 +26,8 @@ class DcNetwork:
         self._branches = branches
         self.circuits = branches.circuits.to_numpy()
         susceptance = branches.susceptance_mw_per_radian.where(branches.in_service, 0.0)
-        if len(unusable := susceptance.index[~np.isfinite(susceptance)]):
+        is_unusable = ~np.isfinite(susceptance) | (susceptance == 0)
+        if len(unusable := susceptance.index[is_unusable & branches.in_service]):
             raise InputError(
                 f"the reactance of branch {listing(unusable)} is zero or missing, so DC flows are "
                 "not defined. Give it a small reactance, or join its buses"

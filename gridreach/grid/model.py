@@ -125,8 +125,7 @@ class Grid:
         injection_mw = self.at_nodes(self.buses.fixed_mw - self.buses.load_mw)
         injection_mw += self.at_nodes(units.output_mw.set_axis(units.bus))
         flow_mw = self.dc.flows(injection_mw[:, None])[:, 0]
-        supplied = np.isin(self.islands, self.islands[self.slack_nodes])
-        flow_mw = np.where(supplied[self.branches.from_node], flow_mw, 0.0)
+        flow_mw = np.where(self.is_supplied[self.branches.from_node], flow_mw, 0.0)
         return pd.Series(flow_mw, self.branches.index, name="flow_mw")
 
     def ptdf(
@@ -134,7 +133,7 @@ class Grid:
     ) -> pd.DataFrame:
         """MW on each branch (rows) for 1 MW injected at a bus (columns) and taken at the slack."""
         rows, columns = self.find("branch", branches), self.find("bus", buses)
-        _check_size("PTDF", rows, columns, "branches or buses")
+        check_matrix_size("PTDF", len(rows), len(columns))
         matrix = self.dc.ptdf(rows, self.buses.node.to_numpy()[columns])
         return pd.DataFrame(matrix, self.branches.index[rows], self.buses.index[columns])
 
@@ -146,7 +145,7 @@ class Grid:
         A branch of several circuits loses one of them. The column of a bridge is NaN.
         """
         rows, columns = self.find("branch", branches), self.find("branch", outages)
-        _check_size("LODF", rows, columns, "branches or outages")
+        check_matrix_size("LODF", len(rows), len(columns))
         labels = self.branches.index
         return pd.DataFrame(
             self.dc.lodf(rows, columns), labels[rows], labels[columns].rename("outage")
@@ -187,9 +186,10 @@ class Grid:
         return connected_components(links, directed=False)[1]
 
     @cached_property
-    def slack_nodes(self) -> np.ndarray:
-        """The nodes whose voltage angle is held."""
-        return self.buses.node[self.buses.slack_degrees.notna()].unique()
+    def is_supplied(self) -> np.ndarray:
+        """Whether each node's island has a slack."""
+        slack_nodes = self.buses.node[self.buses.slack_degrees.notna()]
+        return np.isin(self.islands, self.islands[slack_nodes])
 
     @cached_property
     def dc(self) -> DcNetwork:
@@ -199,11 +199,13 @@ class Grid:
 
     @cached_property
     def running_units(self) -> pd.DataFrame:
-        """The units in service. One that is not dispatchable is pinned, at no cost."""
+        """The units in service. One that is not dispatchable is pinned, and free unless priced."""
         units = self.units[self.units.in_service].copy()
         pinned = ~units.dispatchable
         units.loc[pinned, "min_mw"] = units.loc[pinned, "max_mw"] = units.output_mw[pinned]
-        units.loc[pinned, "cost_per_mwh"] = 0.0
+        units.loc[pinned & units.cost_curve.isna() & units.cost_per_mwh.isna(), "cost_per_mwh"] = (
+            0.0
+        )
         return units
 
     @cached_property
@@ -221,9 +223,10 @@ def _key(label: Any) -> str:
     return key.lower().replace(" ", "") if ":" in key else key
 
 
-def _check_size(matrix: str, rows: np.ndarray, columns: np.ndarray, choices: str) -> None:
-    if len(rows) * len(columns) > MATRIX_LIMIT_CELLS:
+def check_matrix_size(matrix: str, rows: int, columns: int) -> None:
+    """Refuse a dense matrix past `MATRIX_LIMIT_CELLS`."""
+    if rows * columns > MATRIX_LIMIT_CELLS:
         raise InputError(
-            f"a {matrix} of {len(rows):,} by {len(columns):,} is past the limit of "
-            f"{MATRIX_LIMIT_CELLS:,} cells; ask for some {choices}"
+            f"a {matrix} of {rows:,} by {columns:,} is past the limit of "
+            f"{MATRIX_LIMIT_CELLS:,} cells; list the rows or columns that you need"
         )

@@ -23,17 +23,17 @@ def column_kinds(table: pd.DataFrame) -> dict[str, str]:
     return {str(name): _kind(column) for name, column in table.items()}
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write UTF-8, with a byte-order mark only where Excel needs it to show the text."""
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """UTF-8, with a byte-order mark only where Excel needs it to show the text."""
     escaped = table.assign(
         **{name: table[name].map(_escape) for name in table.select_dtypes(object)}
     )
     text = escaped.rename(columns=_escape).to_csv(index=False, lineterminator="\r\n")
-    path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def read_csv(path: Path, kinds: dict[str, str], rows: int) -> pd.DataFrame:
-    """Read what `write_csv` wrote, and refuse a file that has since lost rows or columns."""
+    """Read what `csv_bytes` gave, and refuse a file that has since lost rows or columns."""
     data = read_bytes(path, _LIMIT_MB)
     try:
         table = pd.read_csv(

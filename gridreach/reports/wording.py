@@ -45,6 +45,17 @@ def in_words(items: Sequence[Any], most: int = 5) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def fact_lines(facts: Mapping[str, Any]) -> list[str]:
+    """Facts in two columns, with their notes below."""
+    rows = {key: value for key, value in flattened(facts).items() if key != "notes"}
+    width = max(map(len, rows))
+    lines = [
+        f"{key:<{width}}  {f'{value:,.9g}' if isinstance(value, float) else cell(value)}"
+        for key, value in rows.items()
+    ]
+    return lines + [f"Note: {note}" for note in facts["notes"]]
+
+
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested settings under dotted keys, with lists as text."""
     flat: dict[str, Any] = {}

@@ -58,9 +58,14 @@ class Gurobi:
                     added[row].append(constraint)
         self._rows += added
 
-    def release_rows(self, rows: np.ndarray) -> None:
-        self._model.update()
-        self._model.remove([constraint for row in rows for constraint in self._rows[row]])
+    def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """A row that began with one side may be freed or made an equation, but not two-sided."""
+        for row, low, high in zip(rows, lower, upper, strict=True):
+            sides = [(">", low), ("<", high)]
+            if len(self._rows[row]) < 2:
+                sides = [("=", low)] if low == high else [sides[math.isinf(low)]]
+            for constraint, (sense, side) in zip(self._rows[row], sides, strict=False):
+                constraint.Sense, constraint.RHS = sense, side
 
     def run(self, options: SolverOptions) -> Ending:
         codes = self._gurobipy.GRB
@@ -87,6 +92,10 @@ class Gurobi:
 
     def values(self) -> np.ndarray:
         return np.array(self._model.getAttr("X", self._columns))
+
+    def duals(self) -> tuple[np.ndarray, np.ndarray]:
+        by_row = [sum(constraint.Pi for constraint in row) for row in self._rows]
+        return np.array(self._model.getAttr("RC", self._columns)), np.array(by_row, float)
 
     def integer_gap(self) -> float:
         return self._model.MIPGap

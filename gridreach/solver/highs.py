@@ -53,9 +53,8 @@ class Highs:
             self._highs.addRows(len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data)
         )
 
-    def release_rows(self, rows: np.ndarray) -> None:
-        for row in rows.tolist():
-            _check(self._highs.changeRowBounds(row, -math.inf, math.inf))
+    def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        _check(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper))
 
     def run(self, options: SolverOptions) -> Ending:
         self._highs.setOptionValue("mip_rel_gap", options.gap)
@@ -86,6 +85,10 @@ class Highs:
 
     def values(self) -> np.ndarray:
         return np.array(self._highs.getSolution().col_value)
+
+    def duals(self) -> tuple[np.ndarray, np.ndarray]:
+        solution = self._highs.getSolution()
+        return np.array(solution.col_dual), np.array(solution.row_dual)
 
     def integer_gap(self) -> float:
         return self._highs.getInfo().mip_gap

@@ -1,6 +1,8 @@
 """A linear or mixed-integer program in arrays, kept warm in a solver between changes."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 
 import numpy as np
@@ -10,7 +12,9 @@ from gridreach.errors import InfeasibleError, OutOfTimeError, SolveError
 from gridreach.feedback import note_solver, warn
 from gridreach.solver.gurobi import Gurobi
 from gridreach.solver.highs import Highs
-from gridreach.solver.outcome import Backend, Outcome, SolverOptions, UnlicensedError
+from gridreach.solver.outcome import Backend, Face, Outcome, SolverOptions, UnlicensedError
+
+_PRICE_TOLERANCE = 1e-7
 
 
 class Program:
@@ -27,6 +31,7 @@ class Program:
         self._cost, self._offset = np.zeros(0), 0.0
         self._blocks: list[sparse.csr_array] = []
         self._row_lower, self._row_upper = np.zeros(0), np.zeros(0)
+        self._faces: list[Face] = []
         self.values = np.zeros(0)
         self._backend: Backend
         if options.name == "highs" or (options.name == "auto" and not find_spec("gurobipy")):
@@ -47,9 +52,12 @@ class Program:
                 np.pad(old, (0, extra))
                 for old in (self._lower, self._upper, self._integer, self._cost)
             )
+        lower, upper = lower.copy(), upper.copy()
+        for face in self._faces:
+            lower[face.columns] = upper[face.columns] = face.column_values
         if len(changed := np.flatnonzero((lower != self._lower) | (upper != self._upper))):
             self._backend.set_bounds(changed, lower[changed], upper[changed])
-            self._lower, self._upper = lower.copy(), upper.copy()
+            self._lower, self._upper = lower, upper
         if integer is not None and len(changed := np.flatnonzero(integer != self._integer)):
             self._backend.set_integer(changed, integer[changed])
             self._integer = integer.copy()
@@ -71,8 +79,28 @@ class Program:
 
     def release_rows(self, rows: np.ndarray) -> None:
         """Stop enforcing rows. The others keep their numbers."""
-        self._backend.release_rows(rows)
-        self._row_lower[rows], self._row_upper[rows] = -math.inf, math.inf
+        self._set_rows(rows, np.full(len(rows), -math.inf), np.full(len(rows), math.inf))
+
+    def optimal_face(self) -> Face | None:
+        """Where the last solve's prices pin every optimum, or None if it had integers."""
+        if self._integer.any():
+            return None
+        column_prices, row_prices = self._backend.duals()
+        columns, column_values = _pinned(column_prices, self._lower, self._upper)
+        return Face(columns, column_values, *_pinned(row_prices, self._row_lower, self._row_upper))
+
+    @contextmanager
+    def restricted_to(self, face: Face) -> Iterator[None]:
+        """Search only among earlier optima. It is far quicker than bounding their objective."""
+        before = self._row_lower[face.rows], self._row_upper[face.rows]
+        self._set_rows(face.rows, face.row_values, face.row_values)
+        self._faces.append(face)
+        try:
+            yield
+        finally:
+            self._faces.pop()
+            still = np.isfinite(self._row_lower[face.rows])  # a released row stays released
+            self._set_rows(face.rows[still], before[0][still], before[1][still])
 
     def solve(self) -> Outcome:
         """Solve and fill `values`, or raise `SolveError`."""
@@ -115,6 +143,11 @@ class Program:
         elastic.solve()
         return elastic.values[width:].reshape(2, count).sum(axis=0)
 
+    def _set_rows(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        order = np.argsort(rows)
+        self._backend.set_row_bounds(rows[order], lower[order], upper[order])
+        self._row_lower[rows], self._row_upper[rows] = lower, upper
+
     def _matrix(self) -> sparse.csr_array:
         for block in self._blocks:
             block.resize((block.shape[0], len(self._lower)))
@@ -133,3 +166,14 @@ class Program:
         self._backend.set_cost(self._cost, self._offset)
         if self._blocks:
             self._backend.add_rows(self._matrix(), self._row_lower, self._row_upper)
+
+
+def _pinned(
+    prices: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A positive price holds a column or row at its lower bound; a negative one, at its upper."""
+    bounds = np.where(prices > 0, lower, upper)
+    held = np.flatnonzero(
+        (np.abs(prices) > _PRICE_TOLERANCE) & np.isfinite(bounds) & (lower < upper)
+    )
+    return held, bounds[held]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from gridreach.errors import InfeasibleError, InputError, listing
-from gridreach.solver.outcome import Outcome, SolverOptions
+from gridreach.solver.outcome import Face, Outcome, SolverOptions
 from gridreach.solver.program import Program
 
 _MISS_TOLERANCE = 1e-7
@@ -67,6 +68,14 @@ class Session:
     def values(self) -> np.ndarray:
         """The last solution, by column."""
         return self._program.values
+
+    def optimal_face(self) -> Face | None:
+        """All optima of the last solve, if it was linear. Valid until a parameter changes."""
+        return self._program.optimal_face()
+
+    def restricted_to(self, face: Face | None) -> AbstractContextManager[None]:
+        """Solve only among earlier optima, if they are known."""
+        return nullcontext() if face is None else self._program.restricted_to(face)
 
     def columns(self, variables: Iterable[Any]) -> list[int]:
         """The lasting column number of each variable. Ask before the solve that needs them."""

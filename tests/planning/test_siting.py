@@ -30,14 +30,16 @@ def one_unit(load_mw=50, **unit):
 @pytest.mark.parametrize("seed", range(12))
 def test_cost_and_access_equal_the_papers_full_model(seed):
     keys = VARIATIONS[seed % len(VARIATIONS)]
-    study = tiny_siting(seed, front={"extra_budgets": 1e6, "demand_weights": 0.3}, **keys)
+    study = tiny_siting(seed, front={"extra_budgets": [1e6, 0], "demand_weights": 0.3}, **keys)
     result, reference = gr.run(study), Reference(study, TWO_DAYS)
     least = reference.least_cost()
     assert result.least_annual_cost == pytest.approx(least, rel=1e-6)
-    reach, point = result.mean_reach.set_index("bus"), result.front.iloc[0]
-    best = reference.most_access(0.3 * reach.demand_reach + 0.7 * reach.unit_reach, least + 1e6)
-    assert 0.3 * point.demand_access_mwh + 0.7 * point.unit_access_mwh == pytest.approx(best, 1e-4)
-    assert point.annual_cost <= least + 1e6 + 1
+    reach = result.mean_reach.set_index("bus").eval("0.3 * demand_reach + 0.7 * unit_reach")
+    for point in result.front.itertuples():
+        best = reference.most_access(reach, least + max(point.extra_budget, 0.1))
+        found = 0.3 * point.demand_access_mwh + 0.7 * point.unit_access_mwh
+        assert found == pytest.approx(best, rel=1e-4, abs=1e-3)
+        assert point.annual_cost <= least + point.extra_budget + 1
 
 
 def test_a_front_by_hand():

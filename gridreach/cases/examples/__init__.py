@@ -1,9 +1,9 @@
 """The bundled examples. Each is a folder with a case file of its name, and the files it reads."""
 
-import shutil
 from pathlib import Path
 
 from gridreach.errors import InputError, listing, suggestion
+from gridreach.text import write_new
 
 _FOLDER = Path(__file__).parent
 
@@ -35,12 +35,8 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     targets = [folder / source.name for source in sources]
     if taken := [target for target in targets if target.exists()]:
         raise InputError(f"{listing(taken)} already exists. Move it, or choose another folder")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for source, target in zip(sources, targets, strict=True):
-            shutil.copyfile(source, target)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written to ({error.strerror})") from None
+    for source, target in zip(sources, targets, strict=True):
+        write_new(target, source.read_bytes())
     return targets
 
 

@@ -1,28 +1,108 @@
-"""One entry point for every kind of network."""
+"""One entry point for every kind of network. pandapower is imported only where it is needed."""
 
+import inspect
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
-from gridreach.errors import InputError
+from gridreach.errors import InputError, listing, suggestion
 from gridreach.grid.model import Grid
+from gridreach.grid.readers.graph import from_graph
+from gridreach.grid.readers.matpower import from_matpower
+from gridreach.grid.readers.matpower_case import read_case
+from gridreach.grid.rts24 import rts24
+from gridreach.text import decode, read_bytes
+
+LIMIT_MB = 200
+SUFFIXES = (".m", ".mat", ".json", ".xlsx")
+_PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
 
 
 def read_network(source: Any) -> Grid:
-    """Read a pandapower net (which is never changed), a NetworkX graph, or `"rts24"`."""
+    """Read a network, without changing it and without running anything that it holds.
+
+    `source` is a pandapower net, a NetworkX graph, a pandapower JSON or Excel file, a MATPOWER
+    `.m` or `.mat` file, `"rts24"`, or the name of a function in `pandapower.networks`.
+    """
     if isinstance(source, Grid):
         return source
     if isinstance(source, nx.Graph):
-        from gridreach.grid.readers.graph import from_graph
+        grid = from_graph(source)
+    elif is_network_name(source):
+        grid = rts24() if source == "rts24" else _from_net(_shipped_net(source), source)
+    elif isinstance(source, str | Path):
+        grid = _from_file(Path(source))
+    else:
+        grid = _from_net(source, None)
+    return replace(grid, notes=(*grid.notes, *_supply_notes(grid)))
 
-        return from_graph(source)
-    if source == "rts24" if isinstance(source, str) else False:
-        from gridreach.grid.rts24 import rts24
 
-        return rts24()
-    if isinstance(source, str | Path):
-        raise InputError(f"there is no network {str(source)!r}; the built-in one is 'rts24'")
+def is_network_name(source: Any) -> bool:
+    """Whether a source names a built-in network, and not a file."""
+    return isinstance(source, str) and source.isidentifier()
+
+
+def _from_net(net: Any, name: str | None) -> Grid:
     from gridreach.grid.readers.net import from_net
 
-    return from_net(source)
+    return from_net(net, name)
+
+
+def _from_file(path: Path) -> Grid:
+    suffix = path.suffix.lower()
+    data = b"" if suffix in _PICKLE_SUFFIXES else read_bytes(path, LIMIT_MB)
+    if suffix in _PICKLE_SUFFIXES or data.startswith(b"\x80"):
+        raise InputError(
+            f"{path}: a pickle can run code, so it is never opened. If you trust it, load it "
+            "yourself and save it with pandapower.to_json"
+        )
+    if suffix not in SUFFIXES:
+        raise InputError(f"{path}: a network file ends in one of {listing(SUFFIXES)}")
+    if suffix in (".m", ".mat"):
+        return from_matpower(read_case(data, path), path.name)
+    from gridreach.grid.readers.net_files import net_from_excel, net_from_json
+
+    notes: list[str] = []
+    if suffix == ".json":
+        net = net_from_json(decode(data, path), str(path), notes)
+    else:
+        net = net_from_excel(data, path, notes)
+    grid = _from_net(net, path.name)
+    return replace(grid, notes=(*notes, *grid.notes))
+
+
+def _shipped_net(name: str) -> Any:
+    from pandapower import networks
+    from pandapower.auxiliary import pandapowerNet
+
+    makers = {
+        key: maker
+        for key, maker in inspect.getmembers(networks, inspect.isfunction)
+        if maker.__module__.startswith("pandapower.networks.")
+        and not key.startswith("_")
+        and all(
+            parameter.default is not parameter.empty or parameter.kind is parameter.VAR_KEYWORD
+            for parameter in inspect.signature(maker).parameters.values()
+        )
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        net = makers[name]() if name in makers else None
+    if not isinstance(net, pandapowerNet):
+        raise InputError(
+            f"there is no built-in network {name!r}; {suggestion(name, ['rts24', *makers])}"
+        )
+    return net
+
+
+def _supply_notes(grid: Grid) -> list[str]:
+    buses = grid.buses[grid.buses.in_service & ~grid.is_supplied[grid.buses.node]]
+    if buses.empty:
+        return []
+    return [
+        f"No slack reaches bus {listing(buses.index)}, with {buses.load_mw.sum():,.4g} MW of load: "
+        "DC flows there are zero."
+    ]

@@ -46,7 +46,18 @@ def from_net(original: Any, name: str | None = None) -> Grid:
         )
     net = copy.deepcopy(original)
     name = name or str(net.name or "the network")
-    _check(net, name)
+    try:
+        return _read(net, name)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{name}: a table lacks a column, or holds an odd value ({error})"
+        ) from None
+
+
+def _read(net: Any, name: str) -> Grid:
+    _check(net)
     notes = [
         f"{len(net[table])} of {table} ignored, {reason}."
         for table, reason in _IGNORED.items()
@@ -63,40 +74,41 @@ def from_net(original: Any, name: str | None = None) -> Grid:
         index=net.bus.index,
     )
     buses[["x", "y"]] = [_point(geo) for geo in net.bus.get("geo", [None] * len(buses))]
-    try:
-        buses[["load_mw", "fixed_mw"]] = read_injections(net, notes)
-        branches = read_branches(net, buses.node, notes)
-        units = read_units(net, notes)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    buses[["load_mw", "fixed_mw"]] = read_injections(net, notes)
+    branches = read_branches(net, buses.node, notes)
+    units = read_units(net, notes)
     buses = complete(buses, BUS_COLUMNS, "bus")
     return Grid(name, buses, branches, units, tuple(notes), partial(copy.deepcopy, net))
 
 
-def _check(net: Any, name: str) -> None:
+def _check(net: Any) -> None:
     if net.bus.empty:
-        raise InputError(f"{name} has no buses")
+        raise InputError("it has no buses")
     for table in _REFUSED:
         if len(net.get(table, ())) and net[table].in_service.any():
             raise InputError(
-                f"{name}: {table} elements are not supported. Take them out of service, and stand "
+                f"{table} elements are not supported. Take them out of service, and stand "
                 "in a dcline or an impedance for each"
             )
     for table, columns in {"bus": [], **_BUS_REFERENCES}.items():
         index = net[table].index
         if index.has_duplicates:
-            raise InputError(f"{name}: {table}:{index[index.duplicated()][0]} appears twice")
+            raise InputError(f"{table}:{index[index.duplicated()][0]} appears twice")
+        for flag in net[table].columns.intersection(["in_service", "closed"]):
+            if len(odd := index[~net[table][flag].isin([True, False])]):
+                raise InputError(f"{flag} of {table}:{odd[0]} is neither true nor false")
+            net[table][flag] = net[table][flag].astype(bool)
         for column in columns:
             missing = net[table][column][~net[table][column].isin(net.bus.index)]
             if len(missing):
                 raise InputError(
-                    f"{name}: {table}:{missing.index[0]} is connected to bus {missing.iloc[0]}, "
+                    f"{table}:{missing.index[0]} is connected to bus {missing.iloc[0]}, "
                     "which does not exist"
                 )
     for kind, table in _SWITCHED_TABLES.items():
         switches = net.switch[net.switch.et == kind]
         if len(loose := switches.index[~switches.element.isin(net[table].index)]):
-            raise InputError(f"{name}: the {table} of switch {listing(loose)} does not exist")
+            raise InputError(f"the {table} of switch {listing(loose)} does not exist")
 
 
 def _nodes(net: Any) -> np.ndarray:

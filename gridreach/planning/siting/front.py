@@ -10,7 +10,7 @@ from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.grid.reach import Reach
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.operation import dispatch_table, shortfall_table
-from gridreach.planning.siting.optimiser import HOLD_SLACK, Optimiser
+from gridreach.planning.siting.optimiser import Optimiser
 from gridreach.planning.siting.options import Front
 from gridreach.solver import Outcome, weakest
 
@@ -111,14 +111,11 @@ class FrontSolver:
         demand, unit = reach.demand_reach, reach.unit_reach.fillna(0.0)
         asked_for = self._access.expression(optimiser.model, weight * demand + (1 - weight) * unit)
         # Any goal that rises with both kinds of access and with thrift leaves no point dominated.
-        prices, hours = inputs.prices, inputs.battery.min_duration_hours
-        battery_cost = prices["battery_mw"] + hours * prices["battery_mwh"]
-        thrift = _THRIFT_MWH / (inputs.finance.capital_recovery_factor * battery_cost)
+        thrift = _THRIFT_MWH / inputs.battery_cost_per_mw
         tie_break = self._access.expression(optimiser.model, demand + unit)
         tie_break -= thrift * optimiser.model.annual_cost
-        least = self.least_cost.annual_cost
-        with optimiser.spending_at_most(least + max(extra_budget, HOLD_SLACK * abs(least))):
-            outcome = optimiser.maximise_in_turn([asked_for, tie_break])
+        with optimiser.spending_at_most(extra_budget):
+            outcome = optimiser.maximise(asked_for, tie_break)
         return weakest([outcome, self.least_cost.outcome])
 
     def _solution(self, outcome: Outcome) -> Solution:

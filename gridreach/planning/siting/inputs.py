@@ -74,6 +74,13 @@ class SitingInputs:
         )
         return {name: 1000 * price for name, price in zip(PLAN_COLUMNS, per_kw, strict=True)}
 
+    @property
+    def battery_cost_per_mw(self) -> float:
+        """The yearly cost of 1 MW of the shortest battery: a yardstick in any currency."""
+        prices, hours = self.prices, self.battery.min_duration_hours
+        investment = prices["battery_mw"] + hours * prices["battery_mwh"]
+        return self.finance.capital_recovery_factor * investment
+
     def min_output_mw(self) -> np.ndarray:
         """The minimum of each row of `fleet` (columns) in each step (rows), once scaled."""
         fleet = self.fleet

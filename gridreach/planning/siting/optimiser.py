@@ -1,6 +1,7 @@
 """One loaded siting model, solved for one objective and budget after another."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,10 +15,12 @@ from gridreach.planning.siting.limits import FlowLimits
 from gridreach.planning.siting.model import THOUSAND, build_model
 from gridreach.planning.siting.modes import BatteryModes
 from gridreach.planning.siting.search import Search
-from gridreach.solver import Outcome, Session, SolverOptions, weakest
+from gridreach.solver import Face, Outcome, Session, SolverOptions, weakest
 
 # What an optimum may give up when it is held, so that rounding cannot make it infeasible.
-HOLD_SLACK = 1e-9
+_HOLD_SLACK = 1e-9
+# Where an optimal face holds it exactly, a bound on its value is only a guard.
+_GUARD_SLACK = 1e-7
 
 
 class Optimiser:
@@ -30,11 +33,13 @@ class Optimiser:
         model.goal = pyo.Objective(expr=model.annual_cost_thousands)
         model.held = pyo.ConstraintList()
         self._own = set(model.component_map(pyo.Constraint))
-        session = Session(model, solver, self._may_fail, self._describe)
+        self._session = session = Session(model, solver, self._may_fail, self._describe)
         self._search = Search(
             model, session, FlowLimits(model, inputs, session), self._modes, solver
         )
         self._cheapest_charging: set[Any] | None = None
+        self._cheapest_face: Face | None = None
+        self._least_thousands = math.nan
 
     @property
     def added_constraints(self) -> list[str]:
@@ -53,33 +58,40 @@ class Optimiser:
             raise InputError("the study sets its own objectives; add constraints only")
         self._aim(self.model.annual_cost_thousands, pyo.minimize)
         outcome = self._search.optimise()
-        self._cheapest_charging = self._modes.charging()
+        self._least_thousands = self.model.annual_cost_thousands.value
+        self._cheapest_charging, self._cheapest_face = self._modes.charging(), self._search.face
         return outcome
 
-    def maximise_in_turn(self, goals: Sequence[Any]) -> Outcome:
-        """Maximise each goal while the earlier ones keep their best values."""
-        outcomes: list[Outcome] = []
+    def maximise(self, goal: Any, tie_break: Any) -> Outcome:
+        """Maximise a goal in MWh, and then another among the solutions that tie on it."""
+        # Unscaled, the prices that it puts on dispatch drown in the simplex method's tolerances.
+        scale = 10 * self.inputs.battery_cost_per_mw / THOUSAND
+        self._aim(scale * goal, pyo.maximize)
+        outcome = self._search.optimise(self._cheapest_charging)
+        face, best = self._search.face, pyo.value(goal)
+        if pyo.polynomial_degree(goal):
+            slack = _HOLD_SLACK if face is None else _GUARD_SLACK
+            self.model.held.add(goal >= best - slack * abs(best))
+        self._aim(scale * tie_break, pyo.maximize)
         try:
-            for goal in goals:
-                self._aim(goal, pyo.maximize)
-                known = self._modes.charging() if outcomes else self._cheapest_charging
-                outcomes.append(self._search.optimise(known, prove=not outcomes))
-                if goal is not goals[-1] and pyo.polynomial_degree(goal):
-                    best = pyo.value(goal)
-                    self.model.held.add(goal >= best - HOLD_SLACK * abs(best))
+            with self._session.restricted_to(face):
+                return weakest(
+                    [outcome, self._search.optimise(self._modes.charging(), prove=False)]
+                )
         finally:
             self.model.held.clear()
-        return weakest(outcomes)
 
     @contextmanager
-    def spending_at_most(self, annual_cost: float) -> Iterator[None]:
-        """Hold the annual cost to a budget."""
-        cost = self.model.annual_cost_thousands
-        before = cost.ub
-        budget = annual_cost / THOUSAND
+    def spending_at_most(self, extra_budget: float) -> Iterator[None]:
+        """Hold the annual cost to the least, once that is found, plus a budget."""
+        cost, least = self.model.annual_cost_thousands, self._least_thousands
+        face = None if extra_budget else self._cheapest_face
+        slack = _HOLD_SLACK if face is None else _GUARD_SLACK
+        before, budget = cost.ub, least + max(extra_budget / THOUSAND, slack * abs(least))
         cost.setub(budget if before is None else min(budget, before))
         try:
-            yield
+            with self._session.restricted_to(face):
+                yield
         finally:
             cost.setub(before)
 

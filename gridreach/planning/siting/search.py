@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from gridreach.errors import InfeasibleError, OutOfTimeError
 from gridreach.planning.siting.limits import FlowLimits
 from gridreach.planning.siting.modes import BatteryModes
-from gridreach.solver import OPTIMAL_GAP, Model, Outcome, Session, SolverOptions, weakest
+from gridreach.solver import OPTIMAL_GAP, Face, Model, Outcome, Session, SolverOptions, weakest
 
 
 class Search:
@@ -17,6 +17,7 @@ class Search:
 
     It solves the linear relaxation, adding flow limits until all hold. If a battery then does
     both at once, one direction is shut; only if that costs anything are the binaries enforced.
+    `face` describes all optima of the last search, if its relaxation was exact.
     """
 
     def __init__(
@@ -29,11 +30,14 @@ class Search:
     ) -> None:
         self._model, self._session, self._limits, self._modes = model, session, limits, modes
         self._allowed_gap = max(options.gap, OPTIMAL_GAP)
+        self.face: Face | None = None
 
     def optimise(self, known: set[Any] | None = None, prove: bool = True) -> Outcome:
         """`known` is where some feasible solution charges. Without `prove`, rounding is enough."""
         outcome = self._relaxed()
+        self.face = None
         if not self._modes.doing_both():
+            self.face = self._session.optimal_face() if outcome.status == "optimal" else None
             return outcome
         bound = self._bound(outcome)
         best = self._rounded(None) if prove else None

@@ -1,0 +1,79 @@
+"""`study: sensitivities`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import StrictBool, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
+
+from gridreach.cases.network import GridStudy, network_tables
+from gridreach.cases.study import Findings
+from gridreach.feedback import warn
+from gridreach.grid.model import Grid, check_matrix_size
+from gridreach.settings import Distinct, Label, Settings
+
+AUTOMATIC_CELLS = 500_000
+_FLAG = TypeAdapter(StrictBool | None)
+
+
+class MatrixPart(Settings):
+    """Some rows and columns of a matrix; all of either, if left out."""
+
+    rows: Distinct[Label] | None = None
+    """The branches whose flows to give."""
+    columns: Distinct[Label] | None = None
+    """The buses of a PTDF, or the outaged branches of an LODF."""
+
+
+def _flag_or_part(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(value, Mapping | MatrixPart):
+        return MatrixPart.model_validate(value)
+    return _FLAG.validate_python(value)
+
+
+Wanted = Annotated[bool | MatrixPart | None, WrapValidator(_flag_or_part)]
+
+
+class SensitivitiesStudy(GridStudy):
+    """DC flows at the network's set-points, and its PTDF and LODF."""
+
+    study: Literal["sensitivities"] = "sensitivities"
+    ptdf: Wanted = None
+    """True, false, or a part. If left out, it is given up to 500,000 cells."""
+    lodf: Wanted = None
+    """As `ptdf`."""
+
+    def prepare(self) -> tuple[Grid, pd.Series, dict[str, MatrixPart]]:
+        grid, parts = self.read_grid(), {}
+        for name, wanted, kind in (("ptdf", self.ptdf, "bus"), ("lodf", self.lodf, "branch")):
+            part = wanted if isinstance(wanted, MatrixPart) else MatrixPart()
+            rows = len(grid.find("branch", part.rows, f"{name}.rows"))
+            columns = len(grid.find(kind, part.columns, f"{name}.columns"))
+            if wanted is None and rows * columns > AUTOMATIC_CELLS:
+                warn(
+                    f"The {name.upper()} is left out at {rows:,} by {columns:,}. Ask for it with "
+                    f"`{name}: true`, or list its `rows` or `columns`."
+                )
+            elif wanted is not False:
+                check_matrix_size(name.upper(), rows, columns)
+                parts[name] = part
+        return grid, grid.flows(), parts
+
+    def solve(
+        self, prepared: tuple[Grid, pd.Series, dict[str, MatrixPart]], jobs: int | None
+    ) -> Findings:
+        grid, flow_mw, parts = prepared
+        tables = network_tables(grid)
+        branches = tables["branches"]
+        branches["flow_mw"] = flow_mw.to_numpy()
+        rating_mw = branches.rating_mw.replace(np.inf, np.nan)
+        branches["loading_percent"] = 100 * branches.flow_mw.abs() / rating_mw
+        branches["is_bridge"] = grid.dc.is_bridge
+        for name, part in parts.items():
+            matrix = getattr(grid, name)(part.rows, part.columns)
+            # Rounding turns the solver's 1e-17 into the zero that it stands for.
+            matrix = (matrix.round(12) + 0.0).rename(columns=str).rename_axis(columns=None)
+            tables[name] = matrix.reset_index()
+        slacks = grid.buses.slack_degrees.dropna().index.tolist()
+        return Findings({"network": grid.name, "slack_buses": slacks}, tables)

@@ -1,0 +1,79 @@
+"""The report of a sensitivities study."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridreach.reports.network import NetworkMap
+from gridreach.reports.style import ORANGE, RED, finish, texts
+from gridreach.reports.wording import Summary, Tables, number
+
+_HEATMAP_SIZE = 80
+_MATRICES = {
+    "ptdf": ("Bus", "MW on a branch for 1 MW injected at a bus and taken at the slack."),
+    "lodf": ("Outage", "MW gained by a branch for each MW on the lost one. A bridge is blank."),
+}
+
+
+def answer(summary: Summary, tables: Tables) -> str:
+    """The answer in a sentence."""
+    branches = tables["branches"]
+    if branches.empty:
+        return f"{summary['network']} has no branches."
+    top = _ranked(branches).iloc[0]
+    carried = f"{number(abs(top.flow_mw))} MW"
+    if pd.notna(top.loading_percent):
+        over = (branches.loading_percent > 100).sum()
+        carried += f", {number(top.loading_percent)} % of its rating (branches overloaded: {over})"
+    return (
+        f"In {summary['network']}, branch {top.branch} is the most loaded, at {carried}; "
+        f"{branches.is_bridge.sum():,} of {len(branches):,} branches split the network if lost."
+    )
+
+
+def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
+    """The ten most loaded branches."""
+    columns = ["branch", "from_bus", "to_bus", "flow_mw", "loading_percent", "is_bridge"]
+    top = _ranked(tables["branches"]).head(10)[columns].dropna(axis=1, how="all")
+    return top.rename(columns=lambda name: name.replace("_", " ").replace("mw", "MW"))
+
+
+def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
+    """The loaded network, and each matrix."""
+    network, branches = NetworkMap(tables), tables["branches"]
+    loading = branches.loading_percent
+    network.add_branches(branches[loading.between(80, 100)], ORANGE, 3, name="80 % to 100 %")
+    network.add_branches(branches[loading > 100], RED, 4, name="Over the rating")
+    network.add_buses(tables["buses"].set_index("bus").load_mw, "Load, MW")
+    caption = "Heavily loaded branches are marked. Dotted ones are out of service."
+    drawn = {"network": finish(network.figure, "The network", caption, 620)}
+    return drawn | {name: _heatmap(name, tables[name]) for name in _MATRICES if name in tables}
+
+
+def _ranked(branches: pd.DataFrame) -> pd.DataFrame:
+    return branches.sort_values(["loading_percent", "flow_mw"], ascending=False, key=abs)
+
+
+def _heatmap(name: str, table: pd.DataFrame) -> go.Figure:
+    axis, caption = _MATRICES[name]
+    matrix = table.set_index("branch")
+    if max(matrix.shape) > _HEATMAP_SIZE:
+        rows, columns = (
+            np.sort(np.argsort(-matrix.abs().sum(axis=along).to_numpy())[:_HEATMAP_SIZE])
+            for along in (1, 0)
+        )
+        matrix = matrix.iloc[rows, columns]
+        caption += f" Shown: up to {_HEATMAP_SIZE} rows and columns, those of largest factors."
+    figure = go.Figure().add_heatmap(
+        x=texts(matrix.columns),
+        y=texts(matrix.index),
+        z=matrix.to_numpy(),
+        zmin=-1,
+        zmax=1,
+        colorscale="RdBu",
+        colorbar_thickness=14,
+        hovertemplate=f"Branch %{{y}}, {axis.lower()} %{{x}}: %{{z:.4f}}<extra></extra>",
+    )
+    figure.update_xaxes(type="category", title=axis, showgrid=False)
+    figure.update_yaxes(type="category", title="Branch", autorange="reversed", showgrid=False)
+    return finish(figure, name.upper(), caption, 560)
