@@ -52,8 +52,10 @@ def main() -> None:
     for name, loop, samples in (("NetworkX", networkx_loop, 10), ("SciPy", scipy_loop, 200)):
         loop_seconds, theirs = timed(lambda loop=loop, n=samples: loop(ends, weights, n), repeats=3)
         print(
-            f"{name}: {1000 * loop_seconds / samples:.1f} ms, so {loop_seconds / samples / ours:.1f} "
-            f"times as fast; mean reach {theirs.mean():.3f} against {reach.mean.demand_reach.mean():.3f}"
+            f"{name}: {1000 * loop_seconds / samples:.1f} ms, so "
+            f"{loop_seconds / samples / ours:.1f} "
+            f"times as fast; mean reach {theirs.mean():.3f} against "
+            f"{reach.mean.demand_reach.mean():.3f}"
         )
     together = timed(lambda: gr.reachability(grid, events), repeats=3)[0]
     print(f"all cores: {seconds / together:.2f} times as fast as one")
@@ -63,7 +65,10 @@ def main() -> None:
         gr.reachability(grid, gr.Events(samples=100))
         peak_bytes = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        print(f"{name}: peak {peak_bytes / 1e6:.0f} MB, {peak_bytes / len(grid.buses) / 1e3:.1f} kB a bus")
+        print(
+            f"{name}: peak {peak_bytes / 1e6:.0f} MB, {peak_bytes / len(grid.buses) / 1e3:.1f} kB "
+            "a bus"
+        )
 
 
 if __name__ == "__main__":

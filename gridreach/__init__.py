@@ -7,16 +7,21 @@ __version__ = "0.1.0"
 
 # Names are imported on first use, as the libraries behind them take seconds to load.
 _HOMES = {
+    "cases.adequacy": ["AdequacyStudy"],
     "cases.api": ["check", "read_case", "run"],
     "cases.black_start": ["BlackStartStudy"],
     "cases.folder": ["load"],
+    "cases.plans": ["Plan"],
     "cases.reachability": ["ReachabilityStudy"],
+    "cases.reliability": ["ReliabilityStudy"],
     "cases.results": ["Result"],
     "cases.sensitivities": ["SensitivitiesStudy"],
     "cases.siting": ["SitingProblem", "SitingResult", "SitingStudy"],
+    "cases.stress_test": ["StressTestStudy"],
     "equipment": ["Battery", "PV"],
     "errors": ["GridreachError", "GridreachWarning", "InfeasibleError", "InputError", "SolveError"],
-    "grid.events": ["Events"],
+    "grid.damage": ["Damage"],
+    "grid.events": ["Conditions", "Events"],
     "grid.model": ["Grid"],
     "grid.reach": ["Reach", "reachability"],
     "grid.readers": ["read_network"],

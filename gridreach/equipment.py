@@ -59,6 +59,11 @@ class Battery(Settings):
         """The efficiency of charging, and of discharging."""
         return math.sqrt(self.round_trip_efficiency)
 
+    @property
+    def deliverable_share(self) -> float:
+        """The share of the nameplate energy that a full battery gives at its terminals."""
+        return (self.max_soc - self.min_soc) * self.one_way_efficiency
+
 
 class PV(Settings):
     """A PV technology. Its output may be curtailed. The default price is a round figure."""

@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -70,6 +71,21 @@ Whole = Annotated[int, BeforeValidator(_plain_number), Field(ge=0)]
 Label = Annotated[int | str, PlainValidator(_label)]
 Several = Annotated[list[Item], BeforeValidator(_several)]
 Distinct = Annotated[Several[Item], AfterValidator(_distinct)]
+
+_ONE_NUMBER = TypeAdapter(NonNegative)
+_NUMBERS_BY_LABEL = TypeAdapter(dict[Label, NonNegative])
+
+
+def _number_or_mapping(value: Any) -> Any:
+    """Chosen by the value's shape, so that an error speaks of that shape alone."""
+    if hasattr(value, "items"):
+        return _NUMBERS_BY_LABEL.validate_python(dict(value.items()))
+    return None if value is None else _ONE_NUMBER.validate_python(value)
+
+
+NumberOrMapping = Annotated[
+    float | dict[int | str, float] | None, PlainValidator(_number_or_mapping)
+]
 
 
 class Settings(BaseModel):

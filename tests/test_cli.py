@@ -6,7 +6,7 @@ import pytest
 import gridreach as gr
 from gridreach.cases.examples import describe_examples
 
-SLOW_EXAMPLES = {"rts24-siting"}
+SLOW_EXAMPLES = {"rts24-siting", "rts24-methods"}
 
 
 def test_help_loads_no_heavy_library():

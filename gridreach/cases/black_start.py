@@ -1,46 +1,111 @@
 """`study: black_start`."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import model_validator
+import pandas as pd
+from pydantic import Field, model_validator
 
-from gridreach.cases.network import GridStudy, Network, start_up_tables
+from gridreach.cases.network import UnitStudy, start_up_tables
+from gridreach.cases.plans import Plans, plan_table, resolve_plans
 from gridreach.cases.study import Findings
+from gridreach.equipment import Battery
+from gridreach.errors import InputError
+from gridreach.feedback import Record, progress, recording, warn
+from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
-from gridreach.grid.model import Grid
-from gridreach.restoration.black_start import BlackStartTiming, black_start
+from gridreach.grid.plans import NO_PLAN
+from gridreach.restoration.black_start import BlackStartTiming, StartUp, black_start
+from gridreach.restoration.energising import branch_minutes
 from gridreach.restoration.start_units import startable_units
-from gridreach.tables import TableSource
+from gridreach.settings import Fraction, NumberOrMapping
+from gridreach.solver import weakest
 
 
-class BlackStartStudy(BlackStartTiming, GridStudy):
+class BlackStartStudy(BlackStartTiming, UnitStudy):
     """The order in which units start after a blackout, and what each is worth to it."""
 
     study: Literal["black_start"] = "black_start"
-    network: Network | None = None
-    """A network; leave it out to study a table of `units` alone."""
+    plans: Plans = Field(default_factory=dict)
+    """Plans whose batteries and PV crank units, each compared with the plan `none`."""
+    battery: Battery = Battery()
+    """Only its efficiency and its limits on the state of charge are used."""
+    pv_share: Fraction = 0.5
+    """A plan's PV output over its rating."""
+    damage: Damage | None = None
+    energise_minutes: NumberOrMapping = None
+    """Time to energise a branch: one number, or a mapping by branch with an optional `default`."""
+    priorities: bool = True
+    """Whether to rank the units, at one more solve for each kind."""
 
     @model_validator(mode="after")
-    def _need_units(self) -> Self:
-        if self.network is None and self.units is None:
-            raise ValueError("a black start needs `network`, `units` or both")
-        if self.network is None and self.branches is not None:
-            raise ValueError("`branches` needs a `network`")
+    def _need_a_network(self) -> Self:
+        if self.network is None and (
+            self.plans or self.damage or self.energise_minutes is not None
+        ):
+            raise ValueError("`plans`, `damage` and `energise_minutes` need a `network`")
         return self
 
-    def prepare(self) -> Grid | TableSource:
+    def prepare(self) -> tuple[Any, dict[str, pd.DataFrame]]:
         if self.network is None and self.units is not None:
-            startable_units(read_units(self.units))
-            return self.units
+            _check_first_mover(read_units(self.units))
+            return self.units, {}
         grid = self.read_grid()
-        startable_units(grid.units)
-        return grid
+        branch_minutes(grid, self.energise_minutes)
+        startable_units((self.damage or Damage()).applied_to(grid, "damage").units)
+        if not self.plans:
+            _check_first_mover(grid.units)
+        return grid, resolve_plans(self.plans, grid, self.battery)
 
-    def solve(self, prepared: Grid | TableSource, jobs: int | None) -> Findings:
-        start_up = black_start(prepared, self, self.solver)
+    def solve(self, prepared: tuple[Any, dict[str, pd.DataFrame]], jobs: int | None) -> Findings:
+        units, plans = prepared
+        found = {NO_PLAN: self._start(units, None, self.priorities)}
+        tables = start_up_tables(found[NO_PLAN])
+        for name in progress(list(plans)[1:], "Trying plans") if self.plans else ():
+            with recording(Record()) as record:
+                found[name] = self._start(units, plans[name], priorities=False)
+            for message in record.warnings:
+                warn(f"With the plan {name}: {message}")
+        if self.plans:
+            tables |= _comparison(found) | {"plans": plan_table(plans)}
+        outcome = weakest(start_up.outcome for start_up in found.values())
         figures = {
+            "pickup_energy_mwh": found[NO_PLAN].pickup_energy_mwh,
+            "status": outcome.status,
+            "gap": outcome.gap,
+        }
+        return Findings(figures, tables)
+
+    def _start(self, units: Any, plan: pd.DataFrame | None, priorities: bool) -> StartUp:
+        keys = ("battery", "pv_share", "damage", "energise_minutes")
+        settings = {key: getattr(self, key) for key in keys}
+        return black_start(units, self, self.solver, priorities, plan=plan, **settings)
+
+
+def _check_first_mover(units: pd.DataFrame) -> None:
+    fleet = startable_units(units)
+    if not (fleet.cranking_mw[fleet.max_mw > 0] == 0).any():
+        raise InputError("no unit can start without outside power; mark one as black_start")
+
+
+def _comparison(found: dict[str, StartUp]) -> dict[str, pd.DataFrame]:
+    rows = [
+        {
+            "plan": name,
             "pickup_energy_mwh": start_up.pickup_energy_mwh,
+            "gain_mwh": start_up.pickup_energy_mwh - found[NO_PLAN].pickup_energy_mwh,
+            "units_restored": (start_up.sequence.status == "restored").sum(),
             "status": start_up.outcome.status,
             "gap": start_up.outcome.gap,
         }
-        return Findings(figures, start_up_tables(start_up))
+        for name, start_up in found.items()
+    ]
+
+    def stacked(table: str) -> pd.DataFrame:
+        parts = {name: getattr(start_up, table) for name, start_up in found.items()}
+        return pd.concat(parts, names=["plan"]).reset_index("plan")
+
+    return {
+        "pickup": pd.DataFrame(rows),
+        "plan_sequences": stacked("sequence").drop(columns="priority_mwh"),
+        "plan_power_curves": stacked("power_curve"),
+    }

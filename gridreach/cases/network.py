@@ -1,10 +1,10 @@
 """What the studies of a whole grid share: the network, its data tables, and their results."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import pandas as pd
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from gridreach.cases.study import Study
 from gridreach.feedback import warn
@@ -47,6 +47,21 @@ class GridStudy(Study):
         for note in grid.notes:
             warn(f"{grid.name}: {note}")
         return with_tables(grid, self.units, self.branches)
+
+
+class UnitStudy(GridStudy):
+    """A study of generating units, which can do without a network."""
+
+    network: Network | None = None
+    """A network; leave it out to study a table of `units` alone."""
+
+    @model_validator(mode="after")
+    def _need_units(self) -> Self:
+        if self.network is None and self.units is None:
+            raise ValueError("this study needs `network`, `units` or both")
+        if self.network is None and self.branches is not None:
+            raise ValueError("`branches` needs a `network`")
+        return self
 
 
 def check_start_up_data(grid: Grid) -> None:

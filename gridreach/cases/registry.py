@@ -10,6 +10,9 @@ STUDIES = {
     "reachability": "ReachabilityStudy",
     "sensitivities": "SensitivitiesStudy",
     "black_start": "BlackStartStudy",
+    "stress_test": "StressTestStudy",
+    "reliability": "ReliabilityStudy",
+    "adequacy": "AdequacyStudy",
 }
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 import pandas as pd
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
 
 from gridreach.cases.folder import load
 from gridreach.cases.network import (
@@ -20,7 +20,7 @@ from gridreach.cases.results import Result, plain
 from gridreach.cases.study import Findings
 from gridreach.equipment import PV, Battery
 from gridreach.errors import InputError
-from gridreach.feedback import Record, recording
+from gridreach.feedback import Record, recording, warn
 from gridreach.grid.events import Events
 from gridreach.grid.plans import PLAN_COLUMNS, add_plan
 from gridreach.grid.reach import reachability
@@ -34,6 +34,7 @@ from gridreach.planning.siting.options import Candidates, Front, Operation
 from gridreach.planning.siting.tables import front_tables
 from gridreach.profiles.days import ClusteredDays, read_days
 from gridreach.restoration.black_start import BlackStartTiming
+from gridreach.settings import Several
 from gridreach.solver import weakest
 from gridreach.tables import TableSource, describe_source, table_source
 from gridreach.text import write_new
@@ -55,17 +56,24 @@ Days = Annotated[
 
 
 class SitingResult(Result):
-    """The result of siting. A `point` is a number from `front`; the suggested one by default."""
+    """The result of siting.
 
-    def plan(self, point: int | None = None) -> pd.DataFrame:
+    A `point` is a number from `front` or `comparison`, or `"least_cost"`; by default the suggested.
+    """
+
+    def plan(self, point: int | str | None = None) -> pd.DataFrame:
         """The buses at which a point builds, with their sizes."""
         point = self.suggested_point if point is None else point
-        if point not in self.front.point.tolist():
-            raise InputError(f"the front has no point {point!r}; choose 1 to {len(self.front)}")
-        plan = self.plans.loc[self.plans.point == point, ["bus", *PLAN_COLUMNS]]
+        plans = self.tables.get("comparison_plans", self.plans)
+        if point == "least_cost":
+            plan = self.least_cost_plan
+        elif (plan := plans.loc[plans.point == point, ["bus", *PLAN_COLUMNS]]).empty:
+            raise InputError(
+                f"the front has no point {point!r}; choose 1 to {plans.point.max()}, or least_cost"
+            )
         return plan[plan[PLAN_COLUMNS].any(axis=1)].reset_index(drop=True)
 
-    def to_pandapower(self, point: int | None = None) -> Any:
+    def to_pandapower(self, point: int | str | None = None) -> Any:
         """A new pandapower net of the grid, with a point's storage and PV added, idle."""
         if "network.json" not in self.files:
             raise InputError("this result came from a graph, so it has no pandapower net")
@@ -80,7 +88,10 @@ class SitingStudy(GridStudy):
 
     study: Literal["siting"] = "siting"
     method: Method = "expected"
-    """`expected` plans once on the mean reach; `averaged` takes the mean of each level's plan."""
+    """`expected` plans once on the mean reach; `averaged` takes the mean of each level's plan;
+    `served_energy` supplies the most energy to islands that fall short."""
+    compare: Several[Method] = Field(default_factory=list)
+    """Other methods to solve at the same budgets, and show beside this one."""
     days: Days = ClusteredDays()
     """A table of representative days, or how to cluster them from a year."""
     battery: Battery = Battery()
@@ -138,8 +149,11 @@ def _trace_front(study: SitingStudy, optimiser: Optimiser, jobs: int | None) -> 
     reach = reachability(grid, study.events, start_up and start_up.priority_mwh, jobs=jobs)
     access = Access(inputs, study.events)
     solver = FrontSolver(optimiser, access, reach)
-    points = solver.trace(study.front, study.method)
-    tables, suggestion = front_tables(points, solver.least_cost, access, reach)
+    methods = dict.fromkeys([study.method, *study.compare])
+    if list(methods) == ["served_energy"] and "demand_weights" in study.front.model_fields_set:
+        warn("Served energy has one point for each budget, so front.demand_weights is not used.")
+    points = [point for method in methods for point in solver.trace(study.front, method, jobs)]
+    tables, suggestion = front_tables(points, solver.least_cost, access, reach, jobs)
     outcome = weakest(point.solution.outcome for point in points)
     figures = {
         "network": grid.name,

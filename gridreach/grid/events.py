@@ -1,5 +1,6 @@
 """Extreme events: their levels, and the chance that each branch survives them."""
 
+import zlib
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -23,7 +24,18 @@ def _factor_rows(value: Any) -> Any:
     return value
 
 
-class Events(Settings):
+class Conditions(Settings):
+    """What the grid faces while an event lasts."""
+
+    duration_hours: Positive = 2.0
+    """How long an event lasts."""
+    load: Annotated[NonNegative, Field(le=10)] = 0.75
+    """Multiplies the network's load."""
+    pv: Fraction = 0.5
+    """PV output over its rating."""
+
+
+class Events(Conditions):
     """Sampled damage. At level A, a branch survives with probability A times its factor."""
 
     availability: Annotated[Distinct[Fraction], Field(max_length=100)] = PAPER_LEVELS
@@ -38,8 +50,6 @@ class Events(Settings):
     """Factors by branch: a mapping, or a table with `branch` and `factor`. Others have 1."""
     factor_per_100_km: Annotated[Fraction, Field(gt=0)] = 1.0
     """Each branch's factor is also multiplied by this, raised to its length over 100 km."""
-    duration_hours: Positive = 2.0
-    """How long an event lasts."""
     unit_availability: Fraction = 0.9
     """Chance that a generating unit survives."""
 
@@ -59,6 +69,10 @@ class Events(Settings):
         """The weights of the levels, adding up to 1."""
         weights = np.array(self.weights or [1.0] * len(self.availability))
         return weights / weights.sum()
+
+    def generator(self, purpose: str, part: int) -> np.random.Generator:
+        """Random numbers for one part of one purpose, independent of all others."""
+        return np.random.default_rng([self.seed, zlib.crc32(purpose.encode()), part])
 
     def factors(self, grid: Grid) -> np.ndarray:
         """The factor of every branch of `grid`."""

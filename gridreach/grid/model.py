@@ -186,6 +186,17 @@ class Grid:
         return connected_components(links, directed=False)[1]
 
     @cached_property
+    def circuits(self) -> np.ndarray:
+        """The position of the branch of each circuit in service."""
+        live = self.branches.in_service.to_numpy()
+        return np.repeat(np.flatnonzero(live), self.branches.circuits[live])
+
+    @cached_property
+    def circuit_ends(self) -> np.ndarray:
+        """The two nodes of each of `circuits`."""
+        return self.branches[["from_node", "to_node"]].to_numpy(np.uint32)[self.circuits]
+
+    @cached_property
     def is_supplied(self) -> np.ndarray:
         """Whether each node's island has a slack."""
         slack_nodes = self.buses.node[self.buses.slack_degrees.notna()]

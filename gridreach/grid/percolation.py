@@ -39,7 +39,9 @@ def sample_reach(
         _queue_by_first_level(generator, factors, levels, queues, lengths)
         for node in range(nodes):
             parent[node] = root[node] = node
-        size[:], total[:], mean[:] = 1, weights, 0.0
+            size[node] = 1
+            for kind in range(kinds):
+                total[kind, node], mean[kind, node] = weights[kind, node], 0.0
         for level in range(count):
             _join(queues[level, : lengths[level]], ends, parent, root, size, total, joined)
             for kind in range(kinds):
@@ -62,6 +64,39 @@ def sample_reach(
                 sums[count, kind, node] += mean[kind, node]
                 squares[count, kind, node] += mean[kind, node] ** 2
     return sums, squares, pairs
+
+
+@numba.njit(cache=True, nogil=True)
+def sample_islands(
+    generator: np.random.Generator,
+    weights: np.ndarray,
+    ends: np.ndarray,
+    factors: np.ndarray,
+    levels: np.ndarray,
+    watched: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The island of each `watched` node and its total weight, as samples by levels by nodes.
+
+    `weights` is samples by nodes, and `levels` ascend. An island is named by one of its nodes.
+    """
+    samples, nodes = weights.shape
+    islands = np.empty((samples, len(levels), len(watched)), np.uint32)
+    totals = np.empty((samples, len(levels), len(watched)))
+    queues = np.empty((len(levels) + 1, len(factors)), np.uint32)
+    lengths = np.empty(len(levels) + 1, np.int64)
+    parent, root, size, joined = np.empty((4, nodes), np.uint32)
+    total = np.empty((1, nodes))
+    for sample in range(samples):
+        _queue_by_first_level(generator, factors, levels, queues, lengths)
+        for node in range(nodes):
+            parent[node] = root[node] = node
+            size[node], total[0, node] = 1, weights[sample, node]
+        for level in range(len(levels)):
+            _join(queues[level, : lengths[level]], ends, parent, root, size, total, joined)
+            for place, node in enumerate(watched):
+                islands[sample, level, place] = root[node]
+                totals[sample, level, place] = total[0, root[node]]
+    return islands, totals
 
 
 @numba.njit(cache=True, nogil=True)

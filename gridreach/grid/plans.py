@@ -1,12 +1,67 @@
 """A plan: the batteries and PV to build at each bus."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gridreach.equipment import Battery
+from gridreach.errors import InputError, listing
+from gridreach.grid.events import Conditions
+from gridreach.grid.model import Grid
+from gridreach.tables import Column, TableSource, read_table, row_error
 
 PLAN_COLUMNS = ["battery_mw", "battery_mwh", "pv_mw"]
+NO_PLAN = "none"
+_PLAN_TABLE = [
+    Column("bus", "label", required=True),
+    *(Column(name) for name in PLAN_COLUMNS),
+    Column("point", "label"),
+]
+
+
+def read_plan(grid: Grid, source: TableSource | None) -> pd.DataFrame:
+    """A table of `bus` and any of `PLAN_COLUMNS`, checked, and indexed by the grid's labels."""
+    if source is None or (not isinstance(source, str | Path) and not len(source)):
+        return pd.DataFrame(0.0, grid.buses.index[:0], PLAN_COLUMNS)
+    table = read_table(source, _PLAN_TABLE, "plan")
+    if table.columns.intersection(PLAN_COLUMNS).empty:
+        raise InputError(f"{table.attrs['source']}: a plan needs one of {listing(PLAN_COLUMNS)}")
+    if "point" in table and table.point.nunique() > 1:
+        raise InputError(
+            f"{table.attrs['source']}: it holds several points. Name one, as in "
+            "{result: FOLDER, point: 3}"
+        )
+    buses = grid.buses.iloc[grid.find("bus", table.bus, table.attrs["source"])]
+    plan = table.reindex(columns=PLAN_COLUMNS).astype(float)
+    faults = {
+        "is listed twice": buses.index.duplicated(),
+        "is out of service": ~buses.in_service.to_numpy() & (plan > 0).any(axis=1),
+        "needs both battery_mw and battery_mwh": (
+            (plan.battery_mw.isna() & (plan.battery_mwh > 0))
+            | (plan.battery_mwh.isna() & (plan.battery_mw > 0))
+        ),
+    }
+    for cause, faulty in faults.items():
+        if len(rows := table.index[faulty]):
+            raise row_error(table, rows[0], f"bus {table.bus[rows[0]]} {cause}")
+    return plan.fillna(0.0).set_axis(buses.index)
+
+
+def read_plans(grid: Grid, sources: Mapping[str, TableSource] | None) -> dict[str, pd.DataFrame]:
+    """Plans by name, after the empty plan `none` that all are compared with."""
+    if NO_PLAN in (sources or {}):
+        raise InputError(f"plans: {NO_PLAN!r} is the name of building nothing; choose another")
+    return {
+        name: read_plan(grid, source) for name, source in {NO_PLAN: None, **(sources or {})}.items()
+    }
+
+
+def event_power_mw(plan: pd.DataFrame, battery: Battery, conditions: Conditions) -> pd.Series:
+    """What a plan can give at each of its buses throughout an event, from full batteries."""
+    lasting_mw = plan.battery_mwh * battery.deliverable_share / conditions.duration_hours
+    return plan.battery_mw.clip(upper=lasting_mw) + conditions.pv * plan.pv_mw
 
 
 def add_plan(net: Any, plan: pd.DataFrame, battery: Battery) -> Any:

@@ -14,6 +14,7 @@ from gridreach.grid.events import Events
 from gridreach.grid.model import Grid
 from gridreach.grid.percolation import sample_reach
 from gridreach.parallel import run_parts
+from gridreach.tables import labelled
 
 PAIR_LIMIT = 5_000_000
 _PARTS = 16
@@ -54,10 +55,7 @@ def reachability(
     events = events or Events()
     rows = matrix_rows(grid, events, matrix_buses)
     weights = _weights(grid, priority_mwh)
-    live = grid.branches.in_service.to_numpy()
-    circuits = np.repeat(np.flatnonzero(live), grid.branches.circuits[live])
-    ends = grid.branches[["from_node", "to_node"]].to_numpy(np.uint32)[circuits]
-    factors = events.factors(grid)[circuits]
+    ends, factors = grid.circuit_ends, events.factors(grid)[grid.circuits]
     order = np.argsort(events.availability)
     levels, probabilities = np.array(events.availability)[order], events.probabilities[order]
     nodes = grid.buses.node.to_numpy()
@@ -66,7 +64,7 @@ def reachability(
 
     def sample(part: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         count = len(range(part, events.samples, _PARTS))
-        generator = np.random.default_rng([events.seed, part])
+        generator = events.generator("reach", part)
         return sample_reach(
             generator, count, ends, factors, levels, probabilities, by_node, nodes[rows], columns
         )
@@ -78,15 +76,15 @@ def reachability(
     means = np.minimum(sums[:, :, nodes] / events.samples, 1.0)
     errors = _standard_error(means, squares[:, :, nodes] / events.samples, events.samples)
     given_order = np.argsort(order)
-    by_level = _frame(availability=events.availability, bus=grid.buses.index)
-    mean = _frame(bus=grid.buses.index)
+    by_level = labelled(availability=events.availability, bus=grid.buses.index)
+    mean = labelled(bus=grid.buses.index)
     for name in ("demand_reach", "unit_reach"):
         for column, values in ((name, means), (f"{name}_standard_error", errors)):
             kind = list(weights).index(name) if name in weights else None
             by_level[column] = math.nan if kind is None else values[given_order, kind].ravel()
             mean[column] = math.nan if kind is None else values[-1, kind]
     shares = pairs[given_order].ravel() / events.samples
-    pair_table = _frame(
+    pair_table = labelled(
         availability=events.availability, bus=grid.buses.index[rows], other_bus=grid.buses.index
     ).assign(reach=shares, standard_error=_standard_error(shares, shares, events.samples))
     return Reach(by_level, mean, pair_table)
@@ -120,7 +118,3 @@ def _weights(grid: Grid, priority_mwh: pd.Series | None) -> dict[str, np.ndarray
 
 def _standard_error(mean: np.ndarray, mean_square: np.ndarray, samples: int) -> np.ndarray:
     return np.sqrt(np.maximum(mean_square - mean**2, 0.0) / (samples - 1))
-
-
-def _frame(**axes: Any) -> pd.DataFrame:
-    return pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)

@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from gridreach.reports.style import BLUE, GREEN, GREY, ORANGE, SKY, finish, texts
+from gridreach.reports.style import BLUE, GREEN, GREY, ORANGE, SKY, finish, plan_colour, text, texts
 from gridreach.reports.wording import Summary, Tables, in_words, number
 
 _TIMELINE_UNITS = 60
@@ -18,8 +18,12 @@ def answer(summary: Summary, tables: Tables) -> str:
         f"{number(summary['case']['horizon_minutes'])} minutes and pick up "
         f"{number(summary['pickup_energy_mwh'])} MWh"
     )
-    if len(late := sequence.index[sequence.status == "missed deadline"]):
-        sentence += f"; unit {in_words(late)} cannot start in time"
+    for status, what in (("cut off", "is cut off"), ("missed deadline", "cannot start in time")):
+        if len(labels := sequence.index[sequence.status == status]):
+            sentence += f"; unit {in_words(labels)} {what}"
+    if "pickup" in tables:
+        best = tables["pickup"].iloc[1:].nlargest(1, "gain_mwh").iloc[0]
+        return f"{sentence}; the plan {best.plan} adds {number(best.gain_mwh)} MWh."
     if (sequence.priority_mwh > 0).any():
         sentence += (
             f"; unit {sequence.priority_mwh.idxmax()} matters most, at "
@@ -29,7 +33,10 @@ def answer(summary: Summary, tables: Tables) -> str:
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
-    """The start-up order."""
+    """Each plan's pick-up energy, or else the start-up order."""
+    if "pickup" in tables:
+        pickup = tables["pickup"].drop(columns="gap")
+        return pickup.rename(columns=lambda name: name.replace("_", " ").replace("mwh", "MWh"))
     names = {
         "unit": "unit",
         "max_mw": "MW",
@@ -43,7 +50,8 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The timeline and the power curve."""
-    return {
+    drawn = {"plans": _plans_figure(tables)} if "pickup" in tables else {}
+    return drawn | {
         "timeline": timeline_figure(tables),
         "power_curve": _power_figure(tables["power_curve"]),
     }
@@ -95,6 +103,27 @@ def timeline_figure(tables: Tables) -> go.Figure:
         yaxis_title="Unit",
     )
     return finish(figure, "Black-start timeline", caption, max(320, 130 + 15 * len(units)))
+
+
+def _plans_figure(tables: Tables) -> go.Figure:
+    pickup = tables["pickup"]
+    figure = make_subplots(1, 2, column_widths=[0.4, 0.6], horizontal_spacing=0.09)
+    shades = [plan_colour(position) for position in range(len(pickup))]
+    figure.add_bar(x=texts(pickup.plan), y=pickup.gain_mwh, marker_color=shades, showlegend=False)
+    for shade, (plan, curve) in zip(
+        shades, tables["plan_power_curves"].groupby("plan", sort=False), strict=True
+    ):
+        figure.add_scatter(
+            x=curve.minute, y=curve.net_mw, name=text(plan), line_color=shade, row=1, col=2
+        )
+    figure.update_layout(
+        xaxis_type="category",
+        yaxis_title="Pick-up energy gained, MWh",
+        xaxis2_title="Minutes after the blackout",
+        yaxis2_title="Output less cranking, MW",
+    )
+    caption = "A plan's own output is not counted. The figures below are with nothing built."
+    return finish(figure, "What each plan adds", caption)
 
 
 def _power_figure(curve: pd.DataFrame) -> go.Figure:

@@ -8,10 +8,12 @@ from plotly.subplots import make_subplots
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.reports.black_start import timeline_figure
 from gridreach.reports.reachability import reach_figure, reach_map
+from gridreach.reports.siting_methods import comparison_figure, comparison_sentence
 from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, RED, colour, finish, text, texts
 from gridreach.reports.wording import Summary, Tables, in_words, money, number
 
 _ACCESS = {"demand_access_mwh": "Demand access, MWh", "unit_access_mwh": "Unit access, MWh"}
+_AVOIDED = {"avoided_unserved_mwh": "Avoided unserved energy, MWh"}
 
 
 def answer(summary: Summary, tables: Tables) -> str:
@@ -29,8 +31,13 @@ def answer(summary: Summary, tables: Tables) -> str:
     reached = f"{number(point.demand_access_mwh)} MWh within reach of the load"
     if pd.notna(point.unit_access_mwh):
         reached += f" and {number(point.unit_access_mwh)} MWh of the units that need cranking"
+    if summary["case"]["method"] == "served_energy":
+        reached = f"{number(point.avoided_unserved_mwh)} MWh of load on in an average event"
     doubt = "" if summary["status"] == "optimal" else " (not proven optimal)"
-    return f"For {cost}, {describe_plan(plan)}: that keeps {reached}{doubt}."
+    sentence = f"For {cost}, {describe_plan(plan)}: that keeps {reached}{doubt}."
+    return (
+        f"{sentence} {comparison_sentence(summary, tables)}" if "comparison" in tables else sentence
+    )
 
 
 def describe_plan(plan: pd.DataFrame) -> str:
@@ -51,14 +58,17 @@ def describe_plan(plan: pd.DataFrame) -> str:
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
     """The front, with a star on the suggested point."""
-    front = tables["front"]
+    front = tables.get("comparison", tables["front"])
     table = pd.DataFrame(
         {
-            "point": np.where(front.suggested, "* ", "") + front.point.astype(str),
+            "point": np.where(front.point == summary["suggested_point"], "* ", "")
+            + front.point.astype(str),
+            "method": front.get("method"),
             "extra budget": front.extra_budget,
             "demand weight": front.demand_weight,
             "demand access MWh": front.demand_access_mwh,
             "unit access MWh": front.unit_access_mwh,
+            "avoided unserved MWh": front.avoided_unserved_mwh,
             "battery MW": front.battery_mw,
             "battery MWh": front.battery_mwh,
             "PV MW": front.pv_mw,
@@ -73,8 +83,10 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     drawn = {
         "front": _front_figure(summary, tables),
         "network": _plan_figure(summary, tables),
-        "reach": reach_figure(tables),
     }
+    if "comparison" in tables:
+        drawn["comparison"] = comparison_figure(summary, tables)
+    drawn["reach"] = reach_figure(tables)
     if "sequence" in tables:
         drawn["timeline"] = timeline_figure(tables)
     return drawn | {"dispatch": _dispatch_figure(summary["suggested_point"], tables["dispatch"])}
@@ -86,8 +98,10 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
         extra_cost=front.annual_cost - summary["least_annual_cost"],
         hover=[_hover(point, plans[plans.point == point.point]) for point in front.itertuples()],
     )
-    titles = {"extra_cost": "Yearly cost above the least"} | _ACCESS
-    panels = [("extra_cost", column) for column in _ACCESS if front[column].notna().all()]
+    titles = {"extra_cost": "Yearly cost above the least"} | _ACCESS | _AVOIDED
+    is_served = summary["case"]["method"] == "served_energy"
+    aims = _AVOIDED if is_served else _ACCESS
+    panels = [("extra_cost", column) for column in aims if front[column].notna().all()]
     if front.demand_weight.nunique() > 1:
         for column in _ACCESS:
             best = front.groupby("extra_budget")[column].transform("max")
@@ -107,8 +121,8 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
                 line_color=GREY,
                 **shared | {"hoverinfo": "skip"},
             )
-        for position, (weight, rows) in enumerate(front.groupby("demand_weight")):
-            name = f"Demand weight {weight:g}"
+        for position, (weight, rows) in enumerate(front.groupby("demand_weight", dropna=False)):
+            name = _aim(weight).capitalize()
             figure.add_scatter(
                 x=rows[x],
                 y=rows[y],
@@ -137,11 +151,20 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
         if summary["clear_knee"]
         else "is the balanced one nearest the middle cost, as this front has no clear knee"
     )
+    meaning = (
+        "Avoided energy is what a plan supplies to islands that fall short"
+        if is_served
+        else "Access is the battery and PV energy that stays within reach"
+    )
     caption = (
-        "Access is the battery and PV energy that stays within reach in an event. Hover over a "
-        f"point for its plan. Point {summary['suggested_point']} {reason}."
+        f"{meaning} in an event. Hover over a point for its plan. Point "
+        f"{summary['suggested_point']} {reason}."
     )
     return finish(figure, "What more money buys", caption, 400)
+
+
+def _aim(demand_weight: float) -> str:
+    return "served energy" if pd.isna(demand_weight) else f"demand weight {demand_weight:g}"
 
 
 def _hover(point: pd.Series, plan: pd.DataFrame) -> str:
@@ -156,7 +179,8 @@ def _hover(point: pd.Series, plan: pd.DataFrame) -> str:
 
 
 def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
-    network, plans, front = reach_map(tables), tables["plans"], tables["front"]
+    network, front = reach_map(tables), tables.get("comparison", tables["front"])
+    plans = tables.get("comparison_plans", tables["plans"])
     figure = network.figure
     always = len(figure.data)
     largest_mw = max(plans.battery_mw.max(), plans.pv_mw.max()) or 1.0
@@ -184,10 +208,11 @@ def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
                 hovertext=[text(describe_plan(rows.iloc[[row]])) for row in range(len(rows))],
             )
             owners.append(point)
+    marks = {summary["suggested_point"]: " (suggested)"}
     buttons = [
         {
-            "label": f"Point {point.point}: {money(point.extra_budget)} more, demand weight "
-            f"{point.demand_weight:g}{' (suggested)' if point.suggested else ''}",
+            "label": f"Point {point.point}: {money(point.extra_budget)} more, "
+            f"{_aim(point.demand_weight)}{marks.get(point.point, '')}",
             "args": [{"visible": [True] * always + [owner == point.point for owner in owners]}],
         }
         for point in front.itertuples()

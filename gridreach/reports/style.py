@@ -39,6 +39,11 @@ def colour(position: int) -> str:
     return COLOURS[position % len(COLOURS)]
 
 
+def plan_colour(position: int) -> str:
+    """Grey for the plan `none`, which comes first."""
+    return colour(position - 1) if position else GREY
+
+
 def text(label: Any) -> str:
     """A user's name, made safe from Plotly's own markup and templates."""
     return html.escape(str(label), quote=False).replace("%{", "&#37;{")

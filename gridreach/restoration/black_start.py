@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
+from gridreach.equipment import Battery
 from gridreach.errors import InputError, listing
 from gridreach.feedback import progress, warn
+from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
-from gridreach.grid.model import Grid
+from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
+from gridreach.grid.plans import read_plan
+from gridreach.restoration.energising import EnergiseMinutes, energise
 from gridreach.restoration.start_model import StartModel
 from gridreach.restoration.start_units import energy_mwh, output_mw, startable_units
 from gridreach.settings import Positive, Settings
@@ -18,6 +22,10 @@ from gridreach.solver import Outcome, SolverOptions, weakest
 from gridreach.tables import TableSource
 
 LIMIT_STEPS = 1000
+_LEFT_OUT = {
+    "cut off": "have no black-start source in their island",
+    "missed deadline": "cannot start by their deadline",
+}
 
 
 class BlackStartTiming(Settings):
@@ -69,17 +77,39 @@ def black_start(
     timing: BlackStartTiming | None = None,
     solver: SolverOptions | str = "auto",
     priorities: bool = True,
+    *,
+    plan: TableSource | None = None,
+    battery: Battery | None = None,
+    pv_share: float = 0.5,
+    damage: Damage | None = None,
+    energise_minutes: EnergiseMinutes = None,
 ) -> StartUp:
     """Start as many units as their deadlines allow, and then pick up the most energy.
 
     `units` is a grid with start-up data, or a table of units. `priorities` costs one more solve
-    for each kind of unit.
+    for each kind of unit. The other arguments need a grid: a `plan`, whose batteries start full
+    and whose PV gives `pv_share` of its rating, cranks units too.
     """
     timing = timing or BlackStartTiming()
-    fleet = startable_units(units.units if isinstance(units, Grid) else read_units(units))
-    if not (fleet.cranking_mw[fleet.max_mw > 0] == 0).any():
-        raise InputError("no unit can start without outside power; mark one as black_start")
-    model = StartModel(fleet, timing.minutes, SolverOptions.model_validate(solver))
+    if isinstance(units, Grid):
+        grid = damage.applied_to(units, "damage") if damage else units
+    elif plan is None and damage is None and energise_minutes is None:
+        grid = _one_bus(read_units(units))
+    else:
+        raise InputError("a plan, damage and energise_minutes need a network")
+    fleet, built = startable_units(grid.units), read_plan(grid, plan)
+    built["deliverable_mwh"] = (battery or Battery()).deliverable_share * built.battery_mwh
+    built["sun_mw"] = pv_share * built.pv_mw
+    gives_power = (built.battery_mw * built.deliverable_mwh > 0) | (built.sun_mw > 0)
+    sources = pd.Index(
+        [*fleet.bus[fleet.black_start & (fleet.max_mw > 0)], *built.index[gives_power]]
+    )
+    live_minutes, zones = energise(grid, sources, energise_minutes, timing.minutes)
+    waits = fleet.bus.map(live_minutes)
+    fleet["earliest_start_minutes"] = fleet.earliest_start_minutes.clip(lower=waits)
+    islands = pd.Series(grid.islands[grid.buses.node], grid.buses.index)
+    fleet["is_cut_off"] = ~fleet.bus.map(islands).isin(islands[sources])
+    model = StartModel(fleet, timing.minutes, zones, built, SolverOptions.model_validate(solver))
     best = model.solve()
     outcomes = [best.outcome]
     priority_mwh = pd.Series(np.nan, fleet.index)
@@ -93,10 +123,19 @@ def black_start(
     sequence = _sequence(fleet, best.start_minutes, timing).join(
         priority_mwh.rename("priority_mwh"), on="unit"
     )
-    if len(late := sequence.unit[sequence.status == "missed deadline"]):
-        warn(f"These units cannot start by their deadline, and are left out: {listing(late)}.")
+    for status, cause in _LEFT_OUT.items():
+        if len(labels := sequence.unit[sequence.status == status]):
+            warn(f"These units {cause}, and are left out: {listing(labels)}.")
+    if not isinstance(units, Grid):
+        sequence = sequence.drop(columns="bus")
     curve = _power_curve(fleet, best.start_minutes, timing.minutes)
     return StartUp(sequence, curve, best.energy_mwh, outcome)
+
+
+def _one_bus(units: pd.DataFrame) -> Grid:
+    buses = complete(pd.DataFrame(index=[0]), BUS_COLUMNS, "bus")
+    branches = complete(pd.DataFrame(), BRANCH_COLUMNS, "branch")
+    return Grid("the units", buses, branches, units.assign(bus=0))
 
 
 def _sequence(
@@ -104,7 +143,9 @@ def _sequence(
 ) -> pd.DataFrame:
     started = start_minutes.notna()
     had_deadline = fleet.latest_start_minutes < timing.horizon_minutes
-    status = np.select([started, had_deadline], ["restored", "missed deadline"], "not restored")
+    status = np.select(
+        [started, fleet.is_cut_off, had_deadline], ["restored", *_LEFT_OUT], "not restored"
+    )
     online_minutes = start_minutes + fleet.cranking_minutes
     running_minutes = (timing.horizon_minutes - start_minutes).fillna(0.0)
     sequence = fleet[["bus", "max_mw", "black_start"]].assign(

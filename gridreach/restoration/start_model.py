@@ -9,7 +9,14 @@ import pyomo.environ as pyo
 
 from gridreach.errors import InfeasibleError
 from gridreach.restoration.start_units import energy_mwh, output_mw
-from gridreach.solver import Outcome, Session, SolverOptions, weakest, weighted_sum
+from gridreach.solver import (
+    Outcome,
+    Session,
+    SolverOptions,
+    bounded_variables,
+    weakest,
+    weighted_sum,
+)
 
 _SAME_KIND = [
     "max_mw",
@@ -32,14 +39,25 @@ class Order:
 
 
 class StartModel:
-    """One integer for each kind of unit and step: how many of that kind start then."""
+    """One integer for each kind of unit and step: how many of that kind start then.
 
-    def __init__(self, fleet: pd.DataFrame, minutes: np.ndarray, solver: SolverOptions) -> None:
-        self._fleet, self._minutes = fleet, minutes
-        cranked = fleet[~fleet.black_start]
-        kinds = cranked.groupby(_SAME_KIND, dropna=False, sort=False)
+    `zones` is buses by steps. `plan` has `battery_mw`, `deliverable_mwh` and `sun_mw` by bus.
+    """
+
+    def __init__(
+        self,
+        fleet: pd.DataFrame,
+        minutes: np.ndarray,
+        zones: pd.DataFrame,
+        plan: pd.DataFrame,
+        solver: SolverOptions,
+    ) -> None:
+        self._fleet, self._minutes, self._zones, self._plan = fleet, minutes, zones, plan
+        history = pd.Series(np.unique(zones, axis=0, return_inverse=True)[1], zones.index)
+        cranked = fleet.assign(history=fleet.bus.map(history))[~fleet.black_start]
+        kinds = cranked.groupby([*_SAME_KIND, "history"], dropna=False, sort=False)
         self.groups: list[list[Any]] = [list(members.index) for _, members in kinds]
-        self._kinds = [fleet.loc[group[0]] for group in self.groups]
+        self._kinds = [next(fleet.loc[group[:1]].itertuples()) for group in self.groups]
         self._steps = [self._allowed_steps(unit) for unit in self._kinds]
         self._model = model = pyo.ConcreteModel()
         model.starts = pyo.Var(
@@ -47,6 +65,7 @@ class StartModel:
             domain=pyo.NonNegativeIntegers,
         )
         self._add_counts()
+        self._add_plan()
         self._add_cranking_balance()
         self._add_objectives()
         self._session = Session(model, solver)
@@ -56,7 +75,7 @@ class StartModel:
         groups = [[unit for unit in group if unit != without] for group in self.groups]
         for kind, group in enumerate(groups):
             self._model.present[kind].fix(len(group))
-        outcome = self._meet_deadlines_then_maximise() if groups else Outcome()
+        outcome = self._meet_deadlines_then_maximise() if len(self._model.starts) else Outcome()
         start_minutes = pd.Series(np.where(self._fleet.black_start, 0.0, np.nan), self._fleet.index)
         for kind, (group, steps) in enumerate(zip(groups, self._steps, strict=True)):
             counts = [round(self._model.starts[kind, step].value) for step in steps.tolist()]
@@ -82,7 +101,7 @@ class StartModel:
         objective.activate()
         return self._session.solve(explain=False)
 
-    def _allowed_steps(self, unit: pd.Series) -> np.ndarray:
+    def _allowed_steps(self, unit: Any) -> np.ndarray:
         """A start at the horizon gives nothing, so it counts as no start."""
         minutes = self._minutes[:-1]
         early = minutes < unit.earliest_start_minutes - _ROUNDING_MINUTES
@@ -91,7 +110,7 @@ class StartModel:
         useless = output_mw(unit, self._minutes[-1] - minutes) <= unit.cranking_mw
         return np.flatnonzero(~early & ~late & (~useless | self._has_deadline(unit)))
 
-    def _has_deadline(self, unit: pd.Series) -> bool:
+    def _has_deadline(self, unit: Any) -> bool:
         return unit.latest_start_minutes < self._minutes[-1]
 
     def _starts(self, kind: int, steps: np.ndarray) -> list[Any]:
@@ -112,22 +131,61 @@ class StartModel:
         late = [model.left_out[kind] for kind in kinds if self._has_deadline(self._kinds[kind])]
         model.count_missed = pyo.Constraint(expr=model.missed == sum(late))
 
+    def _add_plan(self) -> None:
+        """A battery's power holds for a whole step, so its energy is never overdrawn."""
+        model, plan, steps = self._model, self._plan, range(len(self._minutes) - 1)
+        batteries = plan[(plan.battery_mw > 0) & (plan.deliverable_mwh > 0)]
+        step_hours = (self._minutes[1] - self._minutes[0]) / 60
+        model.battery_mw = bounded_variables(
+            {(bus, step): (0.0, mw) for bus, mw in batteries.battery_mw.items() for step in steps}
+        )
+        model.battery_energy = pyo.Constraint(
+            batteries.index.tolist(),
+            rule=lambda model, bus: (
+                step_hours * sum(model.battery_mw[bus, step] for step in steps)
+                <= batteries.deliverable_mwh[bus]
+            ),
+        )
+
     def _add_cranking_balance(self) -> None:
-        """At every step, output covers cranking power."""
-        self._model.cranking_balance = pyo.ConstraintList()
-        black_start = self._fleet[self._fleet.black_start]
-        most_cranking_mw = self._fleet.cranking_mw.sum()
-        for step, minute in enumerate(self._minutes):
-            supply_mw = float(output_mw(black_start, minute).sum())
-            if supply_mw >= most_cranking_mw:
-                break
-            net_mw, starts = [], []
-            for kind, (unit, steps) in enumerate(zip(self._kinds, self._steps, strict=True)):
+        """At every step, output covers cranking power in every zone.
+
+        No unit starts at the horizon and output only rises, so the steps before it are enough.
+        """
+        model, fleet, plan = self._model, self._fleet, self._plan
+        model.cranking_balance = pyo.ConstraintList()
+        for step, minute in enumerate(self._minutes[:-1]):
+            zones, plan_zones = (
+                self._zones[step][fleet.bus].to_numpy(),
+                self._zones[step][plan.index],
+            )
+            black_start_mw = (output_mw(fleet, minute) * fleet.black_start).to_numpy()
+            for zone in np.unique(zones):
+                here = plan[plan_zones == zone]
+                supply_mw = black_start_mw[zones == zone].sum() + here.sun_mw.sum()
+                if supply_mw < fleet.cranking_mw[zones == zone].sum():
+                    net_mw, starts = self._net_output(step, zone)
+                    helping = [
+                        model.battery_mw[bus, step]
+                        for bus in here.index
+                        if (bus, step) in model.battery_mw
+                    ]
+                    if any(net_mw):
+                        model.cranking_balance.add(
+                            weighted_sum(net_mw, starts) + sum(helping) >= -supply_mw
+                        )
+
+    def _net_output(self, step: int, zone: int) -> tuple[list[float], list[Any]]:
+        """For every start up to a step in a zone, its output less cranking power at that step."""
+        net_mw: list[float] = []
+        starts, zones = [], self._zones[step]
+        for kind, (unit, steps) in enumerate(zip(self._kinds, self._steps, strict=True)):
+            if zones[unit.bus] == zone:
                 earlier = steps[steps <= step]
-                net_mw += list(output_mw(unit, minute - self._minutes[earlier]) - unit.cranking_mw)
+                running_minutes = self._minutes[step] - self._minutes[earlier]
+                net_mw += (output_mw(unit, running_minutes) - unit.cranking_mw).tolist()
                 starts += self._starts(kind, earlier)
-            if starts:
-                self._model.cranking_balance.add(weighted_sum(net_mw, starts) >= -supply_mw)
+        return net_mw, starts
 
     def _add_objectives(self) -> None:
         model = self._model

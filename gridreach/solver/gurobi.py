@@ -97,5 +97,11 @@ class Gurobi:
         by_row = [sum(constraint.Pi for constraint in row) for row in self._rows]
         return np.array(self._model.getAttr("RC", self._columns)), np.array(by_row, float)
 
+    def basis(self) -> Any:
+        """Gurobi recovers from a change of bounds by itself."""
+
+    def restore_basis(self, basis: Any) -> None:
+        """See `basis`."""
+
     def integer_gap(self) -> float:
         return self._model.MIPGap

@@ -1,6 +1,7 @@
 """The HiGHS backend."""
 
 import math
+from typing import Any
 
 import highspy
 import numpy as np
@@ -89,6 +90,17 @@ class Highs:
     def duals(self) -> tuple[np.ndarray, np.ndarray]:
         solution = self._highs.getSolution()
         return np.array(solution.col_dual), np.array(solution.row_dual)
+
+    def basis(self) -> Any:
+        return self._highs.getBasis(), self._highs.getNumCol(), self._highs.getNumRow()
+
+    def restore_basis(self, basis: Any) -> None:
+        statuses, columns, rows = basis
+        if not statuses.valid or columns != self._highs.getNumCol():
+            return
+        if added := self._highs.getNumRow() - rows:
+            statuses.row_status += [highspy.HighsBasisStatus.kBasic] * added
+        self._highs.setBasis(statuses)
 
     def integer_gap(self) -> float:
         return self._highs.getInfo().mip_gap

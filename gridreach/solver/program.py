@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +33,7 @@ class Program:
         self._blocks: list[sparse.csr_array] = []
         self._row_lower, self._row_upper = np.zeros(0), np.zeros(0)
         self._faces: list[Face] = []
+        self._basis_to_restore: tuple[Backend, Any] | None = None
         self.values = np.zeros(0)
         self._backend: Backend
         if options.name == "highs" or (options.name == "auto" and not find_spec("gurobipy")):
@@ -93,17 +95,23 @@ class Program:
     def restricted_to(self, face: Face) -> Iterator[None]:
         """Search only among earlier optima. It is far quicker than bounding their objective."""
         before = self._row_lower[face.rows], self._row_upper[face.rows]
+        # A pinned variable forgets which bound it was at, and the next solve would start far off.
+        basis = self._basis_to_restore or (self._backend, self._backend.basis())
         self._set_rows(face.rows, face.row_values, face.row_values)
         self._faces.append(face)
         try:
             yield
         finally:
             self._faces.pop()
+            self._basis_to_restore = basis
             still = np.isfinite(self._row_lower[face.rows])  # a released row stays released
             self._set_rows(face.rows[still], before[0][still], before[1][still])
 
     def solve(self) -> Outcome:
         """Solve and fill `values`, or raise `SolveError`."""
+        if self._basis_to_restore and self._basis_to_restore[0] is self._backend:
+            self._backend.restore_basis(self._basis_to_restore[1])
+        self._basis_to_restore = None
         try:
             ending = self._backend.run(self._options)
         except UnlicensedError as error:

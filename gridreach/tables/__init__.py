@@ -1,6 +1,6 @@
 """The one way to read a table that a user typed: CSV, text, Excel or a DataFrame."""
 
-from gridreach.tables.columns import Column, TableSource, label_key, read_table, row_error
+from gridreach.tables.columns import Column, TableSource, label_key, labelled, read_table, row_error
 from gridreach.tables.source import Table, describe_source, locate, table_source
 
 __all__ = [
@@ -9,6 +9,7 @@ __all__ = [
     "TableSource",
     "describe_source",
     "label_key",
+    "labelled",
     "locate",
     "read_table",
     "row_error",

@@ -90,6 +90,11 @@ def label_key(label: object) -> str:
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
 
 
+def labelled(**axes: Any) -> pd.DataFrame:
+    """A row for each combination of the axes, in the order of a flattened array."""
+    return pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
+
+
 def _match_columns(header: list[Any], columns: Sequence[Column], name: str) -> dict[Column, int]:
     keys = [header_key(cell) for cell in header]
     absent = [column.name for column in columns if column.name not in keys]

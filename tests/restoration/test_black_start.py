@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from support import warnings_of
+from support import make_grid, warnings_of
 
 import gridreach as gr
 
@@ -99,4 +99,59 @@ def test_black_start_units_alone_need_no_solve():
 )
 def test_bad_units_are_named(rows, message):
     with pytest.raises(gr.InputError, match=message):
-        gr.black_start(table(*rows), TIMING)
+        gr.check(gr.BlackStartStudy(units=table(*rows)))
+
+
+def chain(black_start_mw=None):
+    """Buses 1 to 3 in a row. A unit at bus 3 cranks on 6 MW for 20 minutes, then gives 60 MW."""
+    common = {"cranking_minutes": 20, "ramp_mw_per_minute": 1e6}
+    units = [{"unit": "N", "bus": 3, "max_mw": 60, "cranking_mw": 6} | common]
+    if black_start_mw:
+        source = {"unit": "B", "bus": 1, "max_mw": black_start_mw, "black_start": True}
+        units.append(source | common | {"cranking_minutes": 0})
+    return make_grid({1: 0, 2: 0, 3: 0}, [(1, 2), (2, 3)], units)
+
+
+def start_of_n(grid, **keys):
+    battery = gr.Battery(min_soc=0, max_soc=1, round_trip_efficiency=0.64)
+    found = gr.black_start(grid, TIMING, battery=battery, **keys)
+    row = found.sequence.set_index("unit").loc["N"]
+    return row.start_minutes if row.status == "restored" else row.status
+
+
+@pytest.mark.parametrize(
+    ("plan", "expected"),
+    [
+        # The unit gives nothing at its steps 0, 10 and 20, so it needs 6 MW for 30 minutes.
+        ({"battery_mw": 6, "battery_mwh": 3 / 0.8 + 1e-6}, 0),
+        ({"battery_mw": 6, "battery_mwh": 3.7}, "not restored"),
+        ({"battery_mw": 5.9, "battery_mwh": 99}, "not restored"),
+        ({"battery_mw": 4, "battery_mwh": 9, "pv_mw": 4}, 0),
+        ({"pv_mw": 11}, "not restored"),
+    ],
+)
+def test_a_plan_cranks_within_its_power_and_energy(plan, expected):
+    assert start_of_n(chain(), plan=[{"bus": 2} | plan]) == expected
+
+
+def test_a_source_cranks_only_its_own_island():
+    damage = gr.Damage(branches_out=[1])
+    assert start_of_n(chain(10)) == 10
+    assert start_of_n(chain(10), damage=damage) == "cut off"
+    assert start_of_n(chain(10), damage=damage, plan=[{"bus": 2, "pv_mw": 12}]) == 0
+    assert start_of_n(chain(10), damage=damage, plan=[{"bus": 2, "pv_mw": 2}]) == "not restored"
+
+
+def test_a_unit_waits_for_its_path_and_for_enough_power_along_it():
+    assert start_of_n(chain(10), energise_minutes=12) == 30
+    assert start_of_n(chain(10), energise_minutes={"default": 5, 2: 35}) == 40
+    assert start_of_n(chain(10), energise_minutes=12, plan=[{"bus": 2, "pv_mw": 12}]) == 20
+    # A token source at the unit's bus meets the black-start unit halfway, and no sooner.
+    assert start_of_n(chain(10), energise_minutes=25, plan=[{"bus": 3, "pv_mw": 0.1}]) == 30
+
+
+def test_plans_are_compared_without_their_own_output(tmp_path):
+    plans = {"sun": [{"bus": 2, "pv_mw": 50}]}
+    result = gr.run(gr.BlackStartStudy(network=chain(10), plans=plans, **dict(TIMING)))
+    assert result.pickup.gain_mwh.tolist() == pytest.approx([0, (60 - 6) * 10 / 60])
+    assert "the plan sun adds 9 MWh" in gr.load(result.save(tmp_path)).answer

@@ -37,6 +37,8 @@ def from_graph(graph: nx.Graph) -> Grid:
     if labels.has_duplicates:
         raise InputError(f"the graph has several branches {listing(labels[labels.duplicated()])}")
     branches = pd.DataFrame(rows, labels, None if rows else ["from_bus", "to_bus"])
+    if labels.dtype.kind == "i":
+        branches = branches.sort_index()
     branches["from_node"] = branches.from_bus.map(buses.node)
     branches["to_node"] = branches.to_bus.map(buses.node)
     try:

@@ -1,5 +1,6 @@
 """The Pareto front: the best plan for each budget and weight."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -14,7 +15,7 @@ from gridreach.planning.siting.optimiser import Optimiser
 from gridreach.planning.siting.options import Front
 from gridreach.solver import Outcome, weakest
 
-Method = Literal["expected", "averaged"]
+Method = Literal["expected", "averaged", "served_energy"]
 DEFAULT_BUDGET_SHARES = (0.0, 0.01, 0.02, 0.04, 0.08)
 # In breaking ties, the yearly cost of 1 MW of battery counts as this much access.
 _THRIFT_MWH = 0.01
@@ -33,8 +34,9 @@ class Solution:
 
 @dataclass(frozen=True)
 class Point:
-    """A point that was asked for, and its solution."""
+    """A point that was asked for, and its solution. Served energy has no demand weight (NaN)."""
 
+    method: Method
     extra_budget: float
     demand_weight: float
     solution: Solution
@@ -56,9 +58,14 @@ class FrontSolver:
         for _ in progress([0], "Finding the least cost"):
             self.least_cost = self._solution(optimiser.least_cost())
 
-    def trace(self, front: Front, method: Method) -> list[Point]:
+    def trace(self, front: Front, method: Method, jobs: int | None = None) -> list[Point]:
         """Solve every budget with every weight."""
-        budgets, weights = self.budgets(front), self._weights(front)
+        budgets = self.budgets(front)
+        if method == "served_energy":
+            work = progress(sorted(budgets), "Planning for served energy")
+            by_budget = {budget: self._most_served(budget, jobs) for budget in work}
+            return [Point(method, budget, math.nan, by_budget[budget]) for budget in budgets]
+        weights = self._weights(front)
         # Neighbours in this order differ least, so each solve starts close to its answer.
         asked = [
             (budget, weight)
@@ -67,7 +74,7 @@ class FrontSolver:
         ]
         solutions = self._averaged(asked) if method == "averaged" else self._expected(asked)
         return [
-            Point(budget, weight, solutions[budget, weight])
+            Point(method, budget, weight, solutions[budget, weight])
             for budget in budgets
             for weight in weights
         ]
@@ -117,6 +124,11 @@ class FrontSolver:
         with optimiser.spending_at_most(extra_budget):
             outcome = optimiser.maximise(asked_for, tie_break)
         return weakest([outcome, self.least_cost.outcome])
+
+    def _most_served(self, extra_budget: float, jobs: int | None) -> Solution:
+        with self._optimiser.spending_at_most(extra_budget):
+            outcome = self._optimiser.maximise_served_energy(self._access.events, jobs)
+        return self._solution(weakest([outcome, self.least_cost.outcome]))
 
     def _solution(self, outcome: Outcome) -> Solution:
         optimiser = self._optimiser

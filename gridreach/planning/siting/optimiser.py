@@ -9,18 +9,22 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridreach.errors import InputError
+from gridreach.grid.events import Events
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.limits import FlowLimits
 from gridreach.planning.siting.model import THOUSAND, build_model
 from gridreach.planning.siting.modes import BatteryModes
 from gridreach.planning.siting.search import Search
+from gridreach.planning.siting.served_energy import ServedEnergy
 from gridreach.solver import Face, Outcome, Session, SolverOptions, weakest
 
 # What an optimum may give up when it is held, so that rounding cannot make it infeasible.
 _HOLD_SLACK = 1e-9
 # Where an optimal face holds it exactly, a bound on its value is only a guard.
 _GUARD_SLACK = 1e-7
+# Tangents overstate served energy a little, so a held value must leave room for the truth.
+_TANGENT_SLACK = 2e-6
 
 
 class Optimiser:
@@ -40,6 +44,9 @@ class Optimiser:
         self._cheapest_charging: set[Any] | None = None
         self._cheapest_face: Face | None = None
         self._least_thousands = math.nan
+        self._served: ServedEnergy | None = None
+        # Unscaled, the prices that a goal in MWh puts on dispatch drown in the solver's tolerances.
+        self._scale = 10 * inputs.battery_cost_per_mw / THOUSAND
 
     @property
     def added_constraints(self) -> list[str]:
@@ -64,21 +71,38 @@ class Optimiser:
 
     def maximise(self, goal: Any, tie_break: Any) -> Outcome:
         """Maximise a goal in MWh, and then another among the solutions that tie on it."""
-        # Unscaled, the prices that it puts on dispatch drown in the simplex method's tolerances.
-        scale = 10 * self.inputs.battery_cost_per_mw / THOUSAND
-        self._aim(scale * goal, pyo.maximize)
+        self._aim(self._scale * goal, pyo.maximize)
         outcome = self._search.optimise(self._cheapest_charging)
         face, best = self._search.face, pyo.value(goal)
-        if pyo.polynomial_degree(goal):
-            slack = _HOLD_SLACK if face is None else _GUARD_SLACK
-            self.model.held.add(goal >= best - slack * abs(best))
-        self._aim(scale * tie_break, pyo.maximize)
+        if face is None and pyo.polynomial_degree(goal):
+            self.model.held.add(goal >= best - _HOLD_SLACK * abs(best))
+        self._aim(self._scale * tie_break, pyo.maximize)
         try:
             with self._session.restricted_to(face):
                 return weakest(
                     [outcome, self._search.optimise(self._modes.charging(), prove=False)]
                 )
         finally:
+            self.model.held.clear()
+
+    def maximise_served_energy(self, events: Events, jobs: int | None) -> Outcome:
+        """Supply the most energy in sampled events, and spend no more than that takes."""
+        if self._served is None:
+            self._served = ServedEnergy(self.model, self._session, self.inputs, events, jobs)
+            self._own.add("event_power")
+        cost, goal = self.model.annual_cost_thousands, self._served.goal
+        self._search.add_tangents = self._served.add_broken
+        try:
+            self._aim(self._scale * goal, pyo.maximize)
+            outcome = self._search.optimise(self._cheapest_charging)
+            face, column = self._search.face, self._session.columns([cost])[0]
+            if face is not None and column in face.columns:
+                return outcome  # the budget has a price, so every optimum spends all of it
+            self.model.held.add(goal >= (1 - _TANGENT_SLACK) * pyo.value(goal))
+            self._aim(cost, pyo.minimize)
+            return weakest([outcome, self._search.optimise(self._modes.charging(), prove=False)])
+        finally:
+            self._search.add_tangents = lambda: 0
             self.model.held.clear()
 
     @contextmanager

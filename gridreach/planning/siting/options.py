@@ -1,38 +1,19 @@
 """The settings of a siting study that are not about equipment, events or money."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
-import pandas as pd
-from pydantic import Field, PlainValidator, TypeAdapter, ValidationError
+from pydantic import Field
 
 from gridreach.settings import (
     Distinct,
     Fraction,
     Label,
     NonNegative,
+    NumberOrMapping,
     Positive,
     Settings,
     Whole,
-    first_fault,
-    key_path,
 )
-
-_ONE_CAP = TypeAdapter(NonNegative)
-_CAPS_BY_BUS = TypeAdapter(dict[Label, NonNegative])
-
-
-def _cap(value: Any) -> Any:
-    try:
-        if isinstance(value, Mapping | pd.Series):
-            return _CAPS_BY_BUS.validate_python(dict(value))
-        return None if value is None else _ONE_CAP.validate_python(value)
-    except ValidationError as error:
-        location, cause = first_fault(error)
-        raise ValueError(f"{key_path(location)} {cause}".strip()) from None
-
-
-Cap = Annotated[float | dict[int | str, float] | None, PlainValidator(_cap)]
 
 
 class Operation(Settings):
@@ -59,11 +40,11 @@ class Candidates(Settings):
 
     buses: Distinct[Label] | None = None
     """Every bus in service, if left out."""
-    max_battery_mw: Cap = None
+    max_battery_mw: NumberOrMapping = None
     """Cap on battery power at a bus."""
-    max_battery_mwh: Cap = None
+    max_battery_mwh: NumberOrMapping = None
     """Cap on battery energy at a bus."""
-    max_pv_mw: Cap = None
+    max_pv_mw: NumberOrMapping = None
     """Cap on PV rating at a bus."""
 
 

@@ -1,6 +1,7 @@
 """Finding the optimum of the whole model while most of its constraints stay unwritten."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -17,7 +18,8 @@ class Search:
 
     It solves the linear relaxation, adding flow limits until all hold. If a battery then does
     both at once, one direction is shut; only if that costs anything are the binaries enforced.
-    `face` describes all optima of the last search, if its relaxation was exact.
+    `face` describes all optima of the last search, if its relaxation was exact. `add_tangents`
+    refines a goal that is itself made of cuts.
     """
 
     def __init__(
@@ -31,6 +33,7 @@ class Search:
         self._model, self._session, self._limits, self._modes = model, session, limits, modes
         self._allowed_gap = max(options.gap, OPTIMAL_GAP)
         self.face: Face | None = None
+        self.add_tangents: Callable[[], int] = lambda: 0
 
     def optimise(self, known: set[Any] | None = None, prove: bool = True) -> Outcome:
         """`known` is where some feasible solution charges. Without `prove`, rounding is enough."""
@@ -57,7 +60,7 @@ class Search:
                 break
             bound, in_time = max(bound, self._bound(whole)), whole.status != "time_limit"
             charging = self._modes.charging()
-            tightened = bool(self._limits.add_broken() + self._modes.add_binaries())
+            tightened = bool(self._add_cuts() + self._modes.add_binaries())
             self._relaxed()
             found = self._rounded(charging)
             best = found if best is None or (found and found[0] < best[0]) else best
@@ -68,7 +71,10 @@ class Search:
         return weakest([outcome, Outcome.judge(in_time, gap)])
 
     def _relaxed(self, explain: bool = True) -> Outcome:
-        return self._session.solve(self._limits.add_broken, explain)
+        return self._session.solve(self._add_cuts, explain)
+
+    def _add_cuts(self) -> int:
+        return self._limits.add_broken() + self.add_tangents()
 
     def _rounded(self, charging: set[Any] | None) -> tuple[float, list[Any]] | None:
         """Shut the direction against `charging`, or the lesser one, until nothing does both."""

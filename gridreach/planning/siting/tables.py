@@ -6,51 +6,51 @@ import pandas as pd
 
 from gridreach.errors import listing
 from gridreach.feedback import warn
-from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.grid.plans import PLAN_COLUMNS, event_power_mw
 from gridreach.grid.reach import Reach
 from gridreach.planning.pareto import dominated, knee
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.front import Point, Solution
+from gridreach.restoration.deficits import avoided_unserved_mwh
 
 # Sizes below this share of the peak load are the solver's rounding.
 _DUST_SHARE = 1e-6
 
 
 def front_tables(
-    points: list[Point], least_cost: Solution, access: Access, reach: Reach
+    points: list[Point], least_cost: Solution, access: Access, reach: Reach, jobs: int | None
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """The tables of a front, with its points numbered from 1, and which point is suggested."""
-    dust = _DUST_SHARE * access.inputs.load_mw.sum(axis=1).max()
-    mean, levels = reach.mean.set_index("bus"), reach.by_level.set_index("bus")
-    parts: dict[str, list[pd.DataFrame]] = {}
-    for number, point in enumerate(points, start=1):
-        solution = point.solution
-        plan = solution.plan.mask(solution.plan < dust, 0.0)
-        indices = [
-            {"availability": level, **access.indices(plan, rows)}
-            for level, rows in levels.groupby("availability", sort=False)
-        ]
-        keys = {
-            "point": number,
-            "extra_budget": point.extra_budget,
-            "demand_weight": point.demand_weight,
-        }
-        for name, table in {
-            "front": pd.DataFrame([_front_row(solution, plan, access, mean)]),
-            "plans": plan[PLAN_COLUMNS].reset_index(),
-            "accessibility": pd.DataFrame(indices),
-            "dispatch": solution.dispatch,
-            "shortfalls": solution.shortfalls,
-        }.items():
-            parts.setdefault(name, []).append(table.assign(**keys)[[*keys, *table]])
+    """The tables of a front, and which point is suggested.
+
+    Points are numbered from 1. Those of the first method are the front; any others are compared.
+    """
+    inputs = access.inputs
+    dust = _DUST_SHARE * inputs.load_mw.sum(axis=1).max()
+    plans = [point.solution.plan.mask(point.solution.plan < dust, 0.0) for point in points]
+    powers_mw = [event_power_mw(plan, inputs.battery, access.events) for plan in plans]
+    avoided = avoided_unserved_mwh(inputs.grid, access.events, pd.concat(powers_mw, axis=1), jobs)
+    by_point = [
+        _point_tables(number, point, plan, access, reach, worth)
+        for number, (point, plan, *worth) in enumerate(zip(points, plans, *avoided, strict=True), 1)
+    ]
     tables = {
-        name: pd.concat([part for part in frames if len(part)] or frames, ignore_index=True)
-        for name, frames in parts.items()
+        name: pd.concat(
+            [one[name] for one in by_point if len(one[name])] or [empty], ignore_index=True
+        )
+        for name, empty in by_point[0].items()
     }
+    count = sum(point.method == points[0].method for point in points)
+    if count < len(points):
+        tables["comparison"] = tables["front"].copy()
+        tables["comparison"].insert(1, "method", [point.method for point in points])
+        tables["comparison_plans"] = tables["plans"]
+    front = tables["front"] = tables["front"][:count].copy()
+    tables["plans"] = tables["plans"][tables["plans"].point <= count]
     cheapest = least_cost.plan[PLAN_COLUMNS]
     tables["least_cost_plan"] = cheapest.mask(cheapest < dust, 0.0).reset_index()
-    front = tables["front"]
-    benefits = front[["demand_access_mwh", "unit_access_mwh"]].fillna(0.0)
+    is_served = points[0].method == "served_energy"
+    aims = ["avoided_unserved_mwh"] if is_served else ["demand_access_mwh", "unit_access_mwh"]
+    benefits = front[aims].fillna(0.0)
     row, is_clear = knee(front.annual_cost.to_numpy(), benefits.to_numpy())
     front["dominated"] = dominated(benefits.assign(thrift=-front.annual_cost).to_numpy())
     front["suggested"] = front.index == row
@@ -61,8 +61,42 @@ def front_tables(
     return tables, {"suggested_point": row + 1, "clear_knee": is_clear}
 
 
+def _point_tables(
+    number: int,
+    point: Point,
+    plan: pd.DataFrame,
+    access: Access,
+    reach: Reach,
+    avoided: list[float],
+) -> dict[str, pd.DataFrame]:
+    solution = point.solution
+    indices = [
+        {"availability": level, **access.indices(plan, rows)}
+        for level, rows in reach.by_level.set_index("bus").groupby("availability", sort=False)
+    ]
+    keys = {
+        "point": number,
+        "extra_budget": point.extra_budget,
+        "demand_weight": point.demand_weight,
+    }
+    tables = {
+        "front": pd.DataFrame(
+            [_front_row(solution, plan, access, reach.mean.set_index("bus"), avoided)]
+        ),
+        "plans": plan[PLAN_COLUMNS].reset_index(),
+        "accessibility": pd.DataFrame(indices),
+        "dispatch": solution.dispatch,
+        "shortfalls": solution.shortfalls,
+    }
+    return {name: table.assign(**keys)[[*keys, *table]] for name, table in tables.items()}
+
+
 def _front_row(
-    solution: Solution, plan: pd.DataFrame, access: Access, reach: pd.DataFrame
+    solution: Solution,
+    plan: pd.DataFrame,
+    access: Access,
+    reach: pd.DataFrame,
+    avoided: list[float],
 ) -> dict[str, Any]:
     inputs, shortfalls = access.inputs, solution.shortfalls
     investment = sum(price * solution.plan[name].sum() for name, price in inputs.prices.items())
@@ -70,6 +104,8 @@ def _front_row(
     return {
         "annual_cost": solution.annual_cost,
         **access.of_plan(plan, reach),
+        "avoided_unserved_mwh": avoided[0],
+        "avoided_unserved_standard_error_mwh": avoided[1],
         **plan[PLAN_COLUMNS].sum(),
         "investment": investment,
         "annual_investment_cost": payments,

@@ -4,6 +4,7 @@ study: siting
 title: PV and batteries on the IEEE RTS-24
 network: rts24
 method: expected  # or averaged, the paper's: a plan for each level, then their mean
+compare: [served_energy]  # also find the plans that supply the most energy, at the same budgets
 
 # The peak day and four clusters, from the RTS load model and the weather year that pvlib ships.
 # For days of your own, give a table with the columns day, probability, hour, load and pv.
@@ -38,6 +39,9 @@ events:
   availability: [0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7,
     0.75, 0.8, 0.85]
   duration_hours: 2
+  load: 0.75  # of the peak, during an event
+  pv: 0.5  # of its rating
+  unit_availability: 0.9
   samples: 100000
   seed: 1
 

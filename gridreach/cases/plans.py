@@ -1,0 +1,130 @@
+"""The plans that a case names: tables, points of a siting result, and variations of either."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import pandas as pd
+from pydantic import (
+    BeforeValidator,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
+
+from gridreach.cases.folder import load
+from gridreach.cases.results import Result
+from gridreach.equipment import Battery
+from gridreach.errors import InputError
+from gridreach.feedback import warn
+from gridreach.grid.model import Grid
+from gridreach.grid.plans import PLAN_COLUMNS, read_plan, read_plans
+from gridreach.settings import Distinct, Label, Settings
+from gridreach.tables import Table, locate
+
+
+def _result_source(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, Result | str | Path):
+        raise ValueError(f"needs the folder of a siting result, not {value!r:.60}")
+    return value if isinstance(value, Result) else locate(value, info)
+
+
+def _describe_result(value: Any) -> str:
+    return "a result from Python" if isinstance(value, Result) else str(value)
+
+
+ResultSource = Annotated[Any, PlainValidator(_result_source), PlainSerializer(_describe_result)]
+
+
+class Plan(Settings):
+    """A plan to try. A bare table stands for `{table: ...}`, and a result for `{result: ...}`."""
+
+    table: Table | None = None
+    """A table with `bus`, and any of `battery_mw`, `battery_mwh` and `pv_mw`."""
+    result: ResultSource | None = None
+    """The folder of a siting result."""
+    point: Label | None = None
+    """A point of that result, or `least_cost`; the suggested one if left out."""
+    without_pv: bool = False
+    """Leave out the plan's PV."""
+    all_on_bus: Distinct[Label] | None = None
+    """Move everything to one bus. Several buses, or `each`, give one plan for each."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_a_source(cls, value: Any) -> Any:
+        if isinstance(value, Mapping | Plan):
+            return value
+        return {"result" if isinstance(value, Result) else "table": value}
+
+    @model_validator(mode="after")
+    def _need_one_source(self) -> Self:
+        if (self.table is None) == (self.result is None):
+            raise ValueError("a plan needs either `table` or `result`")
+        if self.point is not None and self.result is None:
+            raise ValueError("`point` goes with `result`")
+        return self
+
+    def variants(self, name: str, grid: Grid, battery: Battery) -> dict[str, pd.DataFrame]:
+        """The plan under its name, or one for each bus that it is moved to."""
+        plan = read_plan(
+            grid, self._from_result(name, battery) if self.table is None else self.table
+        )
+        if self.without_pv:
+            plan["pv_mw"] = 0.0
+        if self.all_on_bus is None:
+            return {name: plan}
+        live = grid.buses.index[grid.buses.in_service]
+        buses = live if self.all_on_bus == ["each"] else self.all_on_bus
+        return {
+            name if len(buses) == 1 else f"{name} at bus {bus}": (
+                pd.DataFrame([plan.sum()], pd.Index([bus], name="bus"))
+            )
+            for bus in grid.buses.index[grid.find("bus", buses, "all_on_bus")]
+        }
+
+    def _from_result(self, name: str, battery: Battery) -> pd.DataFrame:
+        result: Any = self.result if isinstance(self.result, Result) else load(str(self.result))
+        if result.study != "siting":
+            raise InputError(f"`result` is a {result.study} study, and only siting has plans")
+        sited = Battery(**result.case["battery"])
+        if abs(sited.deliverable_share - battery.deliverable_share) > 1e-9:
+            warn(
+                f"Plan {name} was sited with another efficiency or state of charge than `battery`."
+            )
+        return result.plan(self.point)
+
+
+def _text_keys(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return value
+    return {str(name): item for name, item in value.items()}
+
+
+Named = BeforeValidator(_text_keys)
+Plans = Annotated[dict[str, Plan], Named]
+
+
+def resolve_plans(
+    plans: Mapping[str, Plan], grid: Grid, battery: Battery
+) -> dict[str, pd.DataFrame]:
+    """Every plan as a checked table, after the plan `none`."""
+    tables: dict[str, pd.DataFrame] = {}
+    for name, plan in plans.items():
+        try:
+            variants = plan.variants(name, grid, battery)
+        except InputError as error:
+            raise InputError(f"plans.{name}: {error}") from None
+        if clashes := variants.keys() & tables.keys():
+            raise InputError(f"plans: two plans are named {clashes.pop()!r}; rename one")
+        tables |= variants
+    return read_plans(grid, tables)
+
+
+def plan_table(plans: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """What each plan builds at each of its buses."""
+    rows = [
+        (name, *row) for name, plan in plans.items() for row in plan[plan.any(axis=1)].itertuples()
+    ]
+    return pd.DataFrame(rows, columns=["plan", "bus", *PLAN_COLUMNS])

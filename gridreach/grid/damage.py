@@ -1,0 +1,74 @@
+"""Named damage, and the supply and demand that a grid has in an event."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridreach.errors import InputError
+from gridreach.grid.events import Conditions
+from gridreach.grid.model import Grid
+from gridreach.settings import Label, Settings, Several
+
+
+class Damage(Settings):
+    """The elements that are lost."""
+
+    units_out: Several[Label] = []  # noqa: RUF012
+    """Generating units."""
+    branches_out: Several[Label] = []  # noqa: RUF012
+    """Branches, with all their circuits."""
+    circuits_out: Several[Label] = []  # noqa: RUF012
+    """Branches that lose one circuit each time that they are listed."""
+
+    def survivors(self, grid: Grid, where: str) -> tuple[np.ndarray, np.ndarray]:
+        """Which of `grid.circuits`, and which of `grid.running_units`, are left."""
+        circuits = ~np.isin(grid.circuits, grid.find("branch", self.branches_out, where))
+        for branch in grid.find("branch", self.circuits_out, where):
+            if not len(left := np.flatnonzero(circuits & (grid.circuits == branch))):
+                label = grid.branches.index[branch]
+                raise InputError(f"{where}: branch {label} has no circuit left to lose")
+            circuits[left[0]] = False
+        lost = grid.units.index[grid.find("unit", self.units_out, where)]
+        return circuits, ~grid.running_units.index.isin(lost)
+
+    def applied_to(self, grid: Grid, where: str) -> Grid:
+        """The grid with the lost units and wholly lost branches out of service."""
+        circuits, units = self.survivors(grid, where)
+        standing = np.isin(np.arange(len(grid.branches)), grid.circuits[circuits])
+        running = grid.units.index.isin(grid.running_units.index[units])
+        return replace(
+            grid,
+            branches=grid.branches.assign(in_service=standing),
+            units=grid.units.assign(in_service=running),
+        )
+
+
+@dataclass(frozen=True)
+class Supply:
+    """Demand by node, and what can meet it. Every source runs anywhere from zero to its size.
+
+    A fixed injection is a source if it gives power, and adds to demand if it draws some.
+    """
+
+    demand_mw: np.ndarray
+    fixed_mw: np.ndarray
+    unit_nodes: np.ndarray
+    unit_mw: np.ndarray
+
+    @classmethod
+    def of(cls, grid: Grid, conditions: Conditions) -> "Supply":
+        """The supply of a grid whose units are `grid.running_units`."""
+        buses, units = grid.buses, grid.running_units
+        demand_mw = grid.at_nodes(conditions.load * buses.load_mw - buses.fixed_mw.clip(upper=0))
+        return cls(
+            demand_mw,
+            grid.at_nodes(buses.fixed_mw.clip(lower=0)),
+            buses.node[units.bus].to_numpy(),
+            units.max_mw.clip(0, demand_mw.sum()).to_numpy(float),
+        )
+
+    def capacity_mw(self, units_up: np.ndarray) -> np.ndarray:
+        """What each node can give (events by nodes), given the units left (events by units)."""
+        capacity_mw = np.tile(self.fixed_mw, (len(units_up), 1))
+        np.add.at(capacity_mw.T, self.unit_nodes, (units_up * self.unit_mw).T)
+        return capacity_mw

@@ -1,0 +1,45 @@
+"""The report of an adequacy study."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridreach.reports.style import BLUE, RED, finish
+from gridreach.reports.wording import Summary, Tables, number
+
+_INDICES = {
+    "loss_of_load_hours": "loss of load, hours",
+    "loss_of_load_days": "loss of load, days",
+    "unserved_mwh": "unserved MWh",
+    "lolp": "LOLP",
+}
+
+
+def answer(summary: Summary, tables: Tables) -> str:
+    """The answer in a sentence."""
+    return (
+        f"{number(summary['capacity_mw'])} MW of units, against a peak of "
+        f"{number(summary['peak_mw'])} "
+        f"MW, fall short for {number(summary['loss_of_load_hours'])} hours a year and leave "
+        f"{number(summary['unserved_mwh'])} MWh unserved."
+    )
+
+
+def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
+    """The year's indices."""
+    return pd.DataFrame([{name: summary[key] for key, name in _INDICES.items()}])
+
+
+def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
+    """Risk through the year, and against the level of load."""
+    days, risk = tables["days"], tables["risk"]
+    by_day = go.Figure().add_bar(x=days.day, y=days.loss_of_load_hours, marker_color=RED)
+    by_day.update_layout(xaxis_title="Day", yaxis_title="Expected hours short", bargap=0)
+    by_load = go.Figure().add_scatter(x=risk.load_mw, y=risk.lolp, line_color=BLUE)
+    by_load.add_vline(summary["peak_mw"], line_dash="dot", annotation_text="Peak")
+    by_load.update_layout(
+        xaxis_title="Load, MW", yaxis={"title": "LOLP", "type": "log", "exponentformat": "power"}
+    )
+    return {
+        "days": finish(by_day, "Risk through the year", "Units alone, with no network.", 340),
+        "risk": finish(by_load, "Risk by load", "The chance that less capacity is available.", 360),
+    }
