@@ -35,10 +35,9 @@ def compare(name: str, network: Any, days: str, budgets: list[float]) -> None:
     ):
         print(
             f"{name}, {budget / 1e6:g} million: averaged {theirs.avoided_mwh:.1f} ± "
-            f"{theirs.avoided_standard_error_mwh:.1f} MWh, served energy {ours.avoided_mwh:.1f} ± "(
-                f"{ours.avoided_standard_error_mwh:.1f} MWh, ratio "
-                f"{ours.avoided_mwh / theirs.avoided_mwh:.2f}"
-            ),
+            f"{theirs.avoided_standard_error_mwh:.1f} MWh, served energy {ours.avoided_mwh:.1f} ± "
+            f"{ours.avoided_standard_error_mwh:.1f} MWh, ratio "
+            f"{ours.avoided_mwh / theirs.avoided_mwh:.2f}",
             flush=True,
         )
 

@@ -28,6 +28,7 @@ _HOMES = {
     "planning.economics": ["Finance"],
     "planning.siting.options": ["Candidates", "Front", "Operation"],
     "profiles.days": ["ClusteredDays", "cluster_days"],
+    "profiles.profile": ["Profile", "read_series"],
     "restoration.black_start": ["BlackStartTiming", "StartUp", "black_start"],
     "solver": ["SolverOptions"],
 }

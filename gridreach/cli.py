@@ -93,14 +93,26 @@ def check(case: Case) -> None:
 
 @app.command()
 def inspect(
-    file: Annotated[str, typer.Argument(help="A network file, or the name of a network.")],
+    file: Annotated[
+        str, typer.Argument(help="A load, weather or network file, or a built-in name.")
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    unit: Annotated[str | None, typer.Option(help="W, kW, MW, Wh, kWh, MWh or J.")] = None,
+    column: Annotated[list[str] | None, typer.Option(help="By name or position.")] = None,
+    step_minutes: Annotated[float | None, typer.Option(help="For values without times.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="day_first or month_first.")] = None,
+    stamps: Annotated[str | None, typer.Option(help="start or end of each step.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark.")] = None,
+    time_zone: Annotated[str | None, typer.Option(help="Such as America/New_York.")] = None,
+    cumulative: Annotated[bool | None, typer.Option(help="Values are a running total.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
 ) -> None:
     """Say how a file is understood, and what was assumed or ignored."""
+    options = {key: value for key, value in locals().items() if key not in ("file", "as_json")}
     from gridreach.cases.inspection import inspect_file
     from gridreach.reports.wording import fact_lines
 
-    facts = inspect_file(file)
+    facts = inspect_file(file, {key: value for key, value in options.items() if value is not None})
     out.print(json.dumps(facts, indent=1) if as_json else "\n".join(fact_lines(facts)))
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from gridreach.errors import InputError
@@ -57,6 +58,16 @@ def decode(data: bytes, path: Path) -> str:
 def read_text(path: Path, limit_mb: float) -> str:
     """Read and decode a text file."""
     return decode(read_bytes(path, limit_mb), path)
+
+
+def peek(path: Path, size: int) -> str:
+    """The start of a file as text, to tell its kind; empty if it cannot be read."""
+    if not path.is_file():
+        return ""
+    with suppress(OSError), path.open("rb") as stream:
+        start = stream.read(size)
+        return start.decode(_encoding(start), "ignore").replace("\ufeff", "")
+    return ""
 
 
 def write_new(path: Path, data: bytes) -> None:

@@ -2,7 +2,6 @@
 
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from gridreach.cases.network import UnitStudy
@@ -10,7 +9,8 @@ from gridreach.cases.study import Findings
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.grid.data_tables import read_units
-from gridreach.profiles.rts_load import rts_load_shares
+from gridreach.profiles.profile import Profile, read_profiles
+from gridreach.profiles.series import DAY
 from gridreach.restoration.adequacy import adequacy, check_units
 from gridreach.settings import Positive
 
@@ -19,10 +19,12 @@ class AdequacyStudy(UnitStudy):
     """How often the units alone fall short of a year of load, with no network."""
 
     study: Literal["adequacy"] = "adequacy"
+    load: Profile = Profile(library="rts24")
+    """A year of load, of which only the shape is used. The default is the IEEE RTS load model."""
     peak_mw: Positive | None = None
     """The year's peak load; the network's load if left out."""
 
-    def prepare(self) -> tuple[pd.DataFrame, np.ndarray]:
+    def prepare(self) -> tuple[pd.DataFrame, pd.Series]:
         if self.network is None and self.units is not None:
             units, peak_mw = read_units(self.units), self.peak_mw
         else:
@@ -32,9 +34,16 @@ class AdequacyStudy(UnitStudy):
                 warn(f"Fixed injections, {grid.buses.fixed_mw.sum():,.4g} MW net, are not counted.")
         if not peak_mw:
             raise InputError("peak_mw is required where no network gives a load")
-        if not isinstance(self.network, str) or self.network != "rts24":
+        if self.load.library == "rts24" and not (
+            isinstance(self.network, str) and self.network == "rts24"
+        ):
             warn("The shape of the load is a stand-in: the IEEE RTS load model.")
-        return check_units(units), peak_mw * rts_load_shares()
+        shape = read_profiles({"load": (self.load, "shape")}).load
+        if not shape.any():
+            raise InputError("load: it is zero throughout")
+        if not 364 * DAY <= (span := len(shape) * pd.Timedelta(shape.index.freq)) <= 366 * DAY:
+            warn(f"The load covers {span / DAY:g} days, and the indices are for that span.")
+        return check_units(units), peak_mw * shape / shape.max()
 
-    def solve(self, prepared: tuple[pd.DataFrame, np.ndarray], jobs: int | None) -> Findings:
+    def solve(self, prepared: tuple[pd.DataFrame, pd.Series], jobs: int | None) -> Findings:
         return Findings(*adequacy(*prepared))

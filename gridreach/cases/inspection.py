@@ -6,19 +6,40 @@ from typing import Any
 import numpy as np
 
 from gridreach.cases.results import plain
-from gridreach.errors import InputError
-from gridreach.feedback import Record, recording
+from gridreach.errors import InputError, listing
+from gridreach.feedback import Record, recording, warn
 from gridreach.grid.data_tables import prefilled
 from gridreach.grid.model import Grid
-from gridreach.grid.readers import read_network
+from gridreach.grid.readers import is_network, read_network
+from gridreach.profiles.library import FACILITIES, bundled
+from gridreach.profiles.meters import MeterOptions, Reading, read_meter
+from gridreach.profiles.series import HOUR, SHORT_GAP, TimeSeries
+from gridreach.profiles.solar import Array, pv_output
+from gridreach.profiles.weather import is_weather_file, read_weather
 from gridreach.reports.csv_files import csv_bytes
 from gridreach.text import write_new
 
+_LISTED_GAPS = 10
 
-def inspect_file(source: str) -> dict[str, Any]:
+
+def inspect_file(source: str, options: dict[str, Any]) -> dict[str, Any]:
     """What was understood, with `notes` on anything assumed or ignored."""
+    path = Path(source)
     with recording(Record()) as record:
-        facts = _network_facts(read_network(source))
+        if source in FACILITIES:
+            facts = _load_facts(source, Reading(source, bundled(source), "kW", ()))
+        elif is_network(source):
+            facts = _network_facts(read_network(source))
+        elif is_weather_file(path):
+            facts = _weather_facts(path)
+        else:
+            reading = read_meter(path, MeterOptions(**options))
+            try:
+                facts = _load_facts(path.name, reading)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+        if options and facts["kind"] != "series":
+            warn(f"Options apply only to meter files, so these are not used: {listing(options)}.")
     return plain(facts | {"notes": [*record.warnings, *facts["notes"]]})
 
 
@@ -29,6 +50,68 @@ def write_prefilled(kind: str, network: str | None, folder: Path) -> Path:
     path = folder / f"{kind}.csv"
     write_new(path, csv_bytes(prefilled(read_network(network), kind)))
     return path
+
+
+def _load_facts(name: str, reading: Reading) -> dict[str, Any]:
+    series = reading.in_kw()
+    values, step_hours, gaps = series.values, series.step / HOUR, series.gaps()
+    is_long, notes = gaps[:, 1] > SHORT_GAP / series.step, list(reading.notes)
+    for first, length in gaps[is_long][:_LISTED_GAPS]:
+        notes.append(
+            f"{length * step_hours:g} hours are missing from {series.index[first]:%Y-%m-%d %H:%M}; "
+            "a study needs `fill_gaps`."
+        )
+    if not series.has_year:
+        notes.append(f"It has no year of its own, so {series.start.year} stands in.")
+    if np.nanmin(values) < 0:
+        notes.append("Some readings are negative, and a study takes only gross load.")
+    return {
+        "kind": "series",
+        "name": name,
+        "column": reading.name,
+        "unit": reading.unit,
+        **_span_facts(series),
+        "readings": np.isfinite(values).sum(),
+        "total_kwh": np.nansum(values) * step_hours,
+        "mean_kw": np.nanmean(values),
+        "peak_kw": np.nanmax(values),
+        "peak_time": f"{series.index[np.nanargmax(values)]:%Y-%m-%d %H:%M}",
+        "missing_readings": gaps[:, 1].sum(),
+        "gaps": len(gaps),
+        "long_gaps": is_long.sum(),
+        "longest_gap_hours": gaps[:, 1].max(initial=0) * step_hours,
+        "notes": notes,
+    }
+
+
+def _weather_facts(path: Path) -> dict[str, Any]:
+    weather = read_weather(path)
+    output, table = pv_output(weather, Array()), weather.table
+    step_hours = output.step / HOUR
+    return {
+        "kind": "weather",
+        "name": path.name,
+        "format": weather.format,
+        "latitude": weather.latitude,
+        "longitude": weather.longitude,
+        **_span_facts(output),
+        "is_typical_year": not output.has_year,
+        "horizontal_kwh_per_m2": table.ghi.sum() * step_hours / 1000,
+        "mean_air_celsius": table.temp_air.mean(),
+        "total_kwh": output.values.sum() * step_hours,
+        "peak_kw": output.values.max(),
+        "notes": [*weather.notes, "The total and peak are of 1 kW of PV, with the default array."],
+    }
+
+
+def _span_facts(series: TimeSeries) -> dict[str, Any]:
+    minutes = series.step.total_seconds() / 60
+    return {
+        "step_minutes": int(minutes) if minutes.is_integer() else minutes,
+        "start": f"{series.start:%Y-%m-%d %H:%M}",
+        "end": f"{series.end:%Y-%m-%d %H:%M}",
+        "utc_offset_hours": series.utc_offset_hours,
+    }
 
 
 def _network_facts(grid: Grid) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Representative days: read from a table, or clustered from a year."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,8 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 
 from gridreach.errors import InputError
 from gridreach.feedback import warn
-from gridreach.profiles.rts_load import rts_load_shares
-from gridreach.profiles.solar import greensboro_pv_shares
-from gridreach.settings import Settings, Whole
+from gridreach.profiles.profile import Profile, read_profiles
+from gridreach.settings import Positive, Settings, Whole
 from gridreach.tables import Column, TableSource, read_table, row_error
 
 LIMIT_STEPS = 9000
@@ -29,21 +28,35 @@ _DAY_TABLE = [
 class ClusteredDays(Settings):
     """Representative days clustered from a year of load and sun."""
 
-    load: Literal["rts24"] = "rts24"
-    """The year of load: the IEEE RTS load model."""
-    pv: Literal["greensboro"] = "greensboro"
-    """The year of sun: the typical year of Greensboro, North Carolina, that pvlib ships."""
+    load: Profile = Profile(library="rts24")
+    """A year of load, of which only the shape is used. The default is the IEEE RTS load model."""
+    pv: Profile = Profile(weather="greensboro")
+    """PV output over rating. The default is the typical year of Greensboro, North Carolina."""
+    peak: Annotated[Positive, Field(le=10)] = 1.0
+    """The year's peak over the network's load."""
+    step_minutes: Literal[5, 10, 15, 20, 30, 60, 120, 180, 240] = 60
+    """The step of the days."""
     count: Annotated[Whole, Field(ge=2, le=364)] = 5
     """Number of days, the peak day among them."""
 
     def table(self) -> pd.DataFrame:
         """The days, as `cluster_days` gives them."""
-        warn(
-            "The days are stand-ins, from the IEEE RTS load model and the sun of Greensboro, "
-            "North Carolina. Give `days` of your own for a real site."
-        )
-        load = rts_load_shares()
-        return cluster_days(load, greensboro_pv_shares()[: len(load)], self.count)
+        stand_ins = ["the IEEE RTS load model"] * (self.load.library == "rts24")
+        stand_ins += ["the sun of Greensboro, North Carolina"] * (self.pv.weather == "greensboro")
+        if stand_ins:
+            warn(
+                f"The days use stand-ins: {' and '.join(stand_ins)}. Give your own for a real site."
+            )
+        profiles: Any = {"days.load": (self.load, "shape"), "days.pv": (self.pv, "pv")}
+        year = read_profiles(profiles, pd.Timedelta(minutes=self.step_minutes))
+        steps = 1440 // self.step_minutes
+        whole = year[year.groupby(year.index.normalize())["days.load"].transform("size") == steps]
+        load, pv = (whole[name].to_numpy().reshape(-1, steps) for name in profiles)
+        if not load.any():
+            raise InputError("days.load: it has no whole day of load")
+        if len(load) < 360:
+            warn(f"days.load covers {len(load)} whole days, which are taken to stand for a year.")
+        return cluster_days(self.peak * load / load.max(), pv, self.count)
 
 
 def cluster_days(load: np.ndarray, pv: np.ndarray, count: int) -> pd.DataFrame:

@@ -18,9 +18,12 @@ def answer(summary: Summary, tables: Tables) -> str:
         f"{number(summary['case']['horizon_minutes'])} minutes and pick up "
         f"{number(summary['pickup_energy_mwh'])} MWh"
     )
-    for status, what in (("cut off", "is cut off"), ("missed deadline", "cannot start in time")):
+    for status, what in (
+        ("cut off", "cannot be reached"),
+        ("missed deadline", "cannot start in time"),
+    ):
         if len(labels := sequence.index[sequence.status == status]):
-            sentence += f"; unit {in_words(labels)} {what}"
+            sentence += f"; unit{'s' * (len(labels) > 1)} {in_words(labels)} {what}"
     if "pickup" in tables:
         best = tables["pickup"].iloc[1:].nlargest(1, "gain_mwh").iloc[0]
         return f"{sentence}; the plan {best.plan} adds {number(best.gain_mwh)} MWh."

@@ -19,7 +19,9 @@ class NetworkMap:
         self.points = positions(self.buses, branches)
         self.is_small = len(self.buses) <= LABELLED_BUSES
         self.figure = go.Figure()
-        self.add_branches(branches[branches.in_service], GREY, 2 if self.is_small else 0.6)
+        self.add_branches(
+            branches[branches.in_service], GREY, np.clip(20 / np.sqrt(len(self.buses)), 0.5, 2)
+        )
         self.add_branches(branches[~branches.in_service], GREY, 1, dash="dot")
         x, y = self.points.x, self.points.y
         # Degrees of longitude shrink away from the equator.
@@ -60,7 +62,7 @@ class NetworkMap:
             hoverinfo="text",
             showlegend=False,
             marker={
-                "size": float(np.clip(150 / np.sqrt(len(buses)), 3, 15)),
+                "size": float(np.clip(80 / np.sqrt(len(buses)), 3, 15)),
                 "color": values,
                 "colorscale": SCALE,
                 "colorbar": {"title": name, "thickness": 14, "len": 0.8},

@@ -51,20 +51,29 @@ def shortfalls(capacity: pd.Series, load_mw: np.ndarray) -> tuple[np.ndarray, np
 
 
 def adequacy(
-    units: pd.DataFrame, load_mw: np.ndarray
+    units: pd.DataFrame, load_mw: pd.Series
 ) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
-    """The year's indices, and tables by day and by level of load. `load_mw` is days by hours."""
+    """The year's indices, and tables by day and by level of load. `load_mw` is indexed by time."""
     capacity = capacity_distribution(units)
-    chance, short_mw = shortfalls(capacity, load_mw)
-    step_hours = 24 / load_mw.shape[1]
-    days = pd.DataFrame(
+    chance, short_mw = shortfalls(capacity, load_mw.to_numpy())
+    step_hours = pd.Timedelta(load_mw.index.freq) / pd.Timedelta(hours=1)
+    steps = pd.DataFrame(
         {
-            "day": np.arange(len(load_mw)) + 1,
-            "peak_mw": load_mw.max(axis=1),
-            "loss_of_load_hours": step_hours * chance.sum(axis=1),
-            "loss_of_load_days": chance.max(axis=1),
-            "unserved_mwh": step_hours * short_mw.sum(axis=1),
+            "load": load_mw,
+            "hours": step_hours * chance,
+            "chance": chance,
+            "mwh": step_hours * short_mw,
         }
+    )
+    days = (
+        steps.groupby(pd.Index(pd.factorize(load_mw.index.normalize())[0] + 1, name="day"))
+        .agg(
+            peak_mw=("load", "max"),
+            loss_of_load_hours=("hours", "sum"),
+            loss_of_load_days=("chance", "max"),
+            unserved_mwh=("mwh", "sum"),
+        )
+        .reset_index()
     )
     levels_mw = np.linspace(load_mw.min(), max(load_mw.max(), units.max_mw.sum()), 201)
     lolp, expected_mw = shortfalls(capacity, levels_mw)

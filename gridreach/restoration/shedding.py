@@ -47,8 +47,8 @@ class Shedding:
     ) -> np.ndarray:
         """Shed as plans by events by nodes. `plans_mw` is plans by nodes, with the empty one first.
 
-        Where balance alone explains an island's loss, it is shared in proportion to load. Where
-        flow limits add to it, it falls where the least-shed dispatch puts it.
+        An island's deficit is shared in proportion to load. What flow limits add to it is shared
+        as the least-shed dispatch sheds.
         """
         islands = find_islands(self._nodes, self._ends, circuits_up)
         existing_mw, demand_mw = self.supply.capacity_mw(units_up), self.supply.demand_mw
@@ -67,9 +67,9 @@ class Shedding:
                     least_mw = self._solve(
                         circuits_up[event], existing_mw[event] + plans_mw[plan], islands[event]
                     )
-                    extra_mw = np.bincount(islands[event], least_mw - shed_mw[plan, event])
-                    congested = extra_mw[islands[event]] > NOTICEABLE_MW
-                    shed_mw[plan, event, congested] = least_mw[congested]
+                    shed_mw[plan, event] += _added_by_limits(
+                        least_mw, shed_mw[plan, event], islands[event]
+                    )
         return shed_mw
 
     def _solve(self, up: np.ndarray, capacity_mw: np.ndarray, islands: np.ndarray) -> np.ndarray:
@@ -131,3 +131,14 @@ class Shedding:
         sides = np.pad(demand_mw, (0, circuits))
         program.add_rows(matrix, sides, sides)
         return program
+
+
+def _added_by_limits(
+    least_mw: np.ndarray, balance_mw: np.ndarray, islands: np.ndarray
+) -> np.ndarray:
+    total_mw = np.bincount(islands, least_mw)
+    extra_mw = total_mw - np.bincount(islands, balance_mw)
+    share = np.divide(
+        extra_mw, total_mw, out=np.zeros_like(extra_mw), where=extra_mw > NOTICEABLE_MW
+    )
+    return least_mw * share[islands]

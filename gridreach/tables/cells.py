@@ -13,6 +13,7 @@ from gridreach.text import decode, read_bytes
 
 LIMIT_MB = 50
 HEADER_SEARCH_ROWS = 30
+TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt"}
 
 Rows = list[list[Any]]
 
@@ -33,10 +34,11 @@ def header_key(cell: object) -> str:
 def read_cells(path: Path, names: Collection[str]) -> Cells:
     """The cells of a file. Its header is the row with the most of `names`."""
     data = read_bytes(path, LIMIT_MB)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: old or encrypted Excel files are not read. Save it as .xlsx")
-    is_workbook = data.startswith(b"PK\x03\x04")
-    readings = _sheets(data, path) if is_workbook else _splits(decode(data, path), path)
+    readings: Iterator[tuple[str, Rows]]
+    if is_workbook(data, path):
+        readings = (("", rows) for rows in read_sheets(data, path).values())
+    else:
+        readings = _splits(decode(data, path), path)
     best_score, best = 0, None
     for separator, rows in readings:
         for position, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
@@ -74,24 +76,38 @@ def _splits(text: str, path: Path) -> Iterator[tuple[str, Rows]]:
     yield " ", [line.split() for line in lines]
 
 
-def _sheets(data: bytes, path: Path) -> list[tuple[str, Rows]]:
+def is_workbook(data: bytes, path: Path) -> bool:
+    """Whether a file is an .xlsx workbook, whatever its name."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: old or encrypted Excel files are not read. Save it as .xlsx")
+    return data.startswith(b"PK\x03\x04")
+
+
+def read_sheets(data: bytes, path: Path) -> dict[str, Rows]:
+    """The rows of each visible sheet of a workbook."""
     import openpyxl
 
     check_workbook_size(data, path, 4 * LIMIT_MB)
     try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            parts = (name for name in archive.namelist() if "worksheets/" in name)
+            has_formulas = any(re.search(rb"[<:]f[ >]", archive.read(name)) for name in parts)
         values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
-        return [
-            ("", list(_sheet_rows(sheet, formulas[sheet.title])))
+        formulas = has_formulas and openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+        return {
+            sheet.title: list(_sheet_rows(sheet, formulas and formulas[sheet.title]))
             for sheet in values.worksheets
             if sheet.sheet_state == "visible"
-        ]
+        }
     except Exception as error:  # openpyxl has no error type of its own
         raise InputError(f"{path}: not a readable workbook ({error}). Save it as .xlsx") from None
 
 
 def _sheet_rows(values: Any, formulas: Any) -> Iterator[list[Any]]:
     values.reset_dimensions()
+    if not formulas:
+        yield from map(list, values.values)
+        return
     formulas.reset_dimensions()
     for row, written in zip(values.iter_rows(), formulas.values, strict=True):
         # A formula that was never calculated must not pass for an empty cell.

@@ -13,13 +13,11 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.tables.cells import header_key, read_cells
-from gridreach.tables.numbers import decimal_mark, parse_number
+from gridreach.tables.cells import TOTALS, header_key, read_cells
+from gridreach.tables.numbers import MISSING, decimal_mark, parse_number
 
 TableSource: TypeAlias = str | Path | pd.DataFrame | Sequence[Mapping[str, Any]]
 
-_EMPTY_NUMBERS = {"", "n/a", "na", "nan", "none", "null", "-", "\u2013", "\u2014"}
-_TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt"}
 _TRUE = {"true", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"}
 _FALSE = {"false", "no", "n", "0", "0.0", "falsch", "faux", "falso"}
 
@@ -51,7 +49,7 @@ def read_table(source: TableSource, columns: Sequence[Column], what: str) -> pd.
         header, body = list(frame), dict(enumerate(frame.astype(object).to_numpy().tolist(), 1))
     positions = _match_columns(header, columns, name)
     body = {number: row for number, row in body.items() if _holds_data(row, header)}
-    if body and header_key(body[max(body)][0]) in _TOTALS:
+    if body and header_key(body[max(body)][0]) in TOTALS:
         warn(f"{Path(name).name}: row {max(body)} is a total, and is left out.")
         del body[max(body)]
     if not body:
@@ -136,7 +134,7 @@ def _check_width(row: list[Any], header: list[Any], table: pd.DataFrame, number:
 
 def _value(cell: Any, column: Column, mark: str | None) -> Any:
     text = "" if _is_blank(cell) else str(cell).strip()
-    if not text or (column.kind != "label" and text.lower() in _EMPTY_NUMBERS):
+    if not text or (column.kind != "label" and text.lower() in MISSING):
         if column.required:
             raise ValueError("the cell is empty; fill it in")
         return math.nan

@@ -4,6 +4,10 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+import pandas as pd
+
+MISSING = {"", "n/a", "#n/a", "na", "nan", "none", "null", "-", "--", "\u2013", "\u2014"}
 _GROUP_SPACES = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'\u2019](?=\d{3}(\D|$))")
 _NOTATION = {
     ".": re.compile(r"[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?)([eE][+-]?\d+)?"),
@@ -14,13 +18,15 @@ _NOTATION = {
 def decimal_mark(cells: Iterable[str], separator: str = ",") -> str | None:
     """The decimal mark that most of the unambiguous cells use, or None if nothing tells."""
     distinct, votes = set(cells), 0
+    if separator != ";" and not any("," in cell for cell in distinct):
+        return "."
     for cell in distinct:
         text = _tidy(cell).removesuffix("%").strip()
         votes += bool(_NOTATION["."].fullmatch(text)) - bool(_NOTATION[","].fullmatch(text))
     if votes:
         return "." if votes > 0 else ","
     # Semicolons are the sign of a locale in which 1.200 may be twelve hundred.
-    return None if separator == ";" or any("," in cell for cell in distinct) else "."
+    return None
 
 
 def parse_number(cell: str, mark: str | None, percent: bool = False) -> float:
@@ -44,6 +50,32 @@ def parse_number(cell: str, mark: str | None, percent: bool = False) -> float:
             raise ValueError(f"{cell!r} does not use the table's decimal mark, {mark!r}")
         raise ValueError(f"{cell!r:.60} is not a number")
     return float(text.replace("," if mark == "." else ".", "").replace(mark, "."))
+
+
+def parse_numbers(cells: pd.Series, mark: str | None) -> np.ndarray:
+    """Read a long column, indexed by row number, with NaN for a missing value."""
+    codes, distinct = pd.factorize(cells)
+    # pandas reads plain numbers quickly, and leaves the rest to us.
+    plain = (
+        distinct
+        if mark == "."
+        else [cell if not isinstance(cell, str) else None for cell in distinct]
+    )
+    values = np.append(pd.to_numeric(plain, errors="coerce").astype(float), np.nan)
+    for position in np.flatnonzero(~np.isfinite(values[:-1])):
+        text = str(distinct[position])
+        try:
+            values[position] = (
+                np.nan if text.strip().lower() in MISSING else parse_number(text, mark)
+            )
+        except ValueError as error:
+            raise ValueError(f"row {cells.index[codes == position][0]}: {error}") from None
+    return values[codes]
+
+
+def looks_like_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return any(notation.fullmatch(_tidy(cell)) for notation in _NOTATION.values())
 
 
 def _tidy(cell: str) -> str:

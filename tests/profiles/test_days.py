@@ -1,11 +1,15 @@
 import numpy as np
+import pandas as pd
 import pytest
-from support import TWO_DAYS
+from support import SHARED, TWO_DAYS, needs_shared
 
 import gridreach as gr
 from gridreach.profiles.days import read_days
 from gridreach.profiles.rts_load import rts_load_shares
-from gridreach.profiles.solar import greensboro_pv_shares
+
+
+def greensboro_pv_shares():
+    return gr.read_series("greensboro", "pv").to_numpy().reshape(365, 24)
 
 
 def test_the_rts_year_has_its_published_energy():
@@ -47,3 +51,28 @@ def test_rows_may_come_in_any_order_and_hours_may_end_the_step():
 def test_bad_days_are_refused(days, message):
     with pytest.raises(gr.InputError, match=message):
         read_days(days)
+
+
+@needs_shared
+def test_siting_clusters_the_rts_gmlc_year():
+    folder = SHARED / "data" / "rts_gmlc"
+    load, pv = (folder / f"DAY_AHEAD_{name}.csv" for name in ("regional_Load", "pv"))
+    units = pd.read_csv(folder / "gen.csv")
+    assert units["PMax MW"][units["Unit Type"] == "PV"].sum() == pytest.approx(1554.5)
+    days = {
+        "load": {"file": load, "column": "all"},
+        "pv": {"file": pv, "column": "all", "unit": "MW", "rating_kw": 1_554_500},
+        "count": 3,
+    }
+    study = gr.SitingStudy(
+        network=folder / "RTS_GMLC.m",
+        days=days,
+        candidates={"buses": [101, 215]},
+        events={"samples": 100},
+        front={"extra_budgets": 1e6},
+    )
+    steps = gr.run(study).days
+    load_mw, pv_mw = (pd.read_csv(path).iloc[:, 4:].sum(axis=1) for path in (load, pv))
+    assert 366 * steps.probability @ steps.load == pytest.approx(load_mw.sum() / load_mw.max())
+    assert 366 * steps.probability @ steps.pv == pytest.approx(pv_mw.sum() / 1554.5)
+    assert steps.load.idxmax() == load_mw.idxmax() % 24

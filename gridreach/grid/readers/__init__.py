@@ -2,9 +2,11 @@
 
 import inspect
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile, ZipFile
 
 import networkx as nx
 
@@ -43,6 +45,21 @@ def read_network(source: Any) -> Grid:
 def is_network_name(source: Any) -> bool:
     """Whether a source names a built-in network, and not a file."""
     return isinstance(source, str) and source.isidentifier()
+
+
+def is_network(source: str) -> bool:
+    """Whether a name or a file is meant as a network. A workbook is one if it has a sheet `bus`."""
+    path = Path(source)
+    if path.suffix.lower() == ".xlsx":
+        with (
+            suppress(OSError, KeyError, BadZipFile),
+            ZipFile(path) as archive,
+            archive.open("xl/workbook.xml") as index,
+        ):
+            return b'name="bus"' in index.read(1_000_000)
+        return False
+    is_name = is_network_name(source) and not path.is_file()
+    return is_name or path.suffix.lower() in (*SUFFIXES, *_PICKLE_SUFFIXES)
 
 
 def _from_net(net: Any, name: str | None) -> Grid:

@@ -51,7 +51,9 @@ def front_tables(
     is_served = points[0].method == "served_energy"
     aims = ["avoided_unserved_mwh"] if is_served else ["demand_access_mwh", "unit_access_mwh"]
     benefits = front[aims].fillna(0.0)
-    row, is_clear = knee(front.annual_cost.to_numpy(), benefits.to_numpy())
+    # Access is only a proxy, so the suggestion also weighs the energy that a plan really saves.
+    weighed = benefits.assign(avoided_unserved_mwh=front.avoided_unserved_mwh)
+    row, is_clear = knee(front.annual_cost.to_numpy(), weighed.to_numpy())
     front["dominated"] = dominated(benefits.assign(thrift=-front.annual_cost).to_numpy())
     front["suggested"] = front.index == row
     _warn_of_shortfalls(tables["shortfalls"])

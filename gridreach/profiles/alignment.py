@@ -1,0 +1,120 @@
+"""Putting series of different steps, years and time zones on one timeline."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gridreach.errors import InputError
+from gridreach.feedback import warn
+from gridreach.profiles.series import DAY, HOUR, TimeSeries
+
+
+def align(
+    series: Mapping[str, TimeSeries | float],
+    states: Collection[str] = (),
+    step: pd.Timedelta | None = None,
+) -> pd.DataFrame:
+    """A column for each series, on the timeline of the first that is not a constant.
+
+    Every change is reported. Series named in `states` are sampled, never averaged.
+    """
+    varying = _on_one_clock(
+        {name: one for name, one in series.items() if isinstance(one, TimeSeries)}
+    )
+    lead_name, lead = next(iter(varying.items()), ("", TimeSeries.undated(np.zeros(8760))))
+    dated = [one for one in varying.values() if one.has_year]
+    if dated and not lead.has_year:
+        middle = dated[0].start + min(dated[0].end - dated[0].start, 365 * DAY) / 2
+        lead = varying[lead_name] = in_year(lead, middle.year, lead_name)
+    timeline = lead.resampled(step, lead.start.normalize()) if step else lead
+    columns = {
+        name: _onto(timeline, varying[name], name, name in states) if name in varying else one
+        for name, one in series.items()
+    }
+    return pd.DataFrame(columns, timeline.index, dtype=float)
+
+
+def in_year(series: TimeSeries, year: int, name: str) -> TimeSeries:
+    """One calendar year of a dated series, or an undated one placed in that year."""
+    if series.has_year:
+        inside = np.flatnonzero(series.index.year == year)
+        if not len(inside):
+            raise InputError(
+                f"it runs from {series.start:%Y-%m-%d} to {series.end:%Y-%m-%d}, so it has no "
+                f"year {year}. Leave `year` out"
+            )
+        return replace(series, values=series.values[inside], start=series.index[inside[0]])
+    shift = pd.DateOffset(years=year - series.start.year)
+    moved = replace(series, start=series.start + shift, has_year=True)
+    length = (series.end + shift - moved.start) // series.step
+    if length == len(series.values) or series.end - series.start > 366 * DAY:
+        return moved
+    timeline = replace(moved, values=np.zeros(length))
+    return replace(moved, values=_onto(timeline, series, name, is_state=False))
+
+
+def _on_one_clock(series: dict[str, TimeSeries]) -> dict[str, TimeSeries]:
+    """The site's standard time is that of the first series, or of another if that one is in UTC."""
+    offsets = [one.utc_offset_hours for one in series.values()]
+    site = (
+        next((offset for offset in offsets if offset), 0.0)
+        if offsets[:1] == [0]
+        else next(iter(offsets), None)
+    )
+    for name, one in series.items():
+        if site is not None and one.utc_offset_hours not in (None, site):
+            hours = site - (one.utc_offset_hours or 0.0)
+            warn(f"{name} was moved by {hours:+g} hours, to the standard time at UTC{site:+g}.")
+            series[name] = replace(one, start=one.start + hours * HOUR, utc_offset_hours=site)
+        elif one.utc_offset_hours == 0 and None in offsets:
+            warn(f"{name} is in UTC, and the others are taken to be too. If not, set time_zone.")
+    return series
+
+
+def _onto(timeline: TimeSeries, series: TimeSeries, name: str, is_state: bool) -> np.ndarray:
+    if series.step != timeline.step or (series.start - timeline.start) % timeline.step:
+        how = "by sampling" if is_state else "with its energy kept"
+        steps = (f"{one.step / HOUR * 60:g}" for one in (series, timeline))
+        warn(f"{name} was moved from steps of {' to '.join(steps)} minutes, {how}.")
+        series = series.resampled(timeline.step, timeline.start, is_state)
+    index, count = timeline.index, len(series.values)
+    positions = ((index - series.start) // series.step).to_numpy()
+    if not series.has_year and series.end - series.start == DAY < timeline.end - timeline.start:
+        warn(f"{name} covers one day, which is repeated.")
+        return series.values[positions % count]
+    outside = np.flatnonzero((positions < 0) | (positions >= count))
+    if len(outside) and series.has_year:
+        warn(
+            f"{name} runs from {series.start:%Y-%m-%d} to {series.end:%Y-%m-%d}. Other times take "
+            "its values on the same date of another year."
+        )
+    for year in range(series.start.year, series.end.year + 1):
+        positions[outside] = (_same_date(index[outside], year) - series.start) // series.step
+        outside = outside[(positions[outside] < 0) | (positions[outside] >= count)]
+    if len(outside):
+        raise InputError(
+            f"{name} has no value for {index[outside[0]]:%d %B, %H:%M} in any year. It must cover "
+            f"the dates from {timeline.start:%Y-%m-%d} to {timeline.end:%Y-%m-%d}"
+        )
+    has, needs = (_is_leap_day(times).any() for times in (series.index, index))
+    if needs and not _is_leap_day(series.index[positions]).any():
+        warn(f"{name} has no 29 February, so 28 February is repeated.")
+    elif has and not needs and len(index) * timeline.step >= 365 * DAY:
+        warn(f"The 29 February of {name} is left out.")
+    return series.values[positions]
+
+
+def _same_date(times: pd.DatetimeIndex, year: int) -> pd.DatetimeIndex:
+    days = np.where(
+        _is_leap_day(times) & (not pd.Timestamp(year, 1, 1).is_leap_year), 28, times.day
+    )
+    months = np.datetime64(f"{year}-01") + (times.month.to_numpy() - 1)
+    return pd.DatetimeIndex(months.astype("datetime64[D]") + (days - 1)) + (
+        times - times.normalize()
+    )
+
+
+def _is_leap_day(times: pd.DatetimeIndex) -> np.ndarray:
+    return (times.month == 2) & (times.day == 29)

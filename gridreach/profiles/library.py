@@ -1,0 +1,39 @@
+"""The bundled profiles. `scripts/build_library.py` makes the file of facilities."""
+
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from gridreach.errors import InputError, suggestion
+from gridreach.feedback import warn
+from gridreach.profiles.buildings import REFERENCE_BUILDINGS
+from gridreach.profiles.rts_load import rts_load_shares
+from gridreach.profiles.schedules import SCHEDULES
+from gridreach.profiles.series import COMMON_YEAR, HOUR, TimeSeries
+
+FILE = Path(__file__).with_name("facilities.csv.gz")
+FACILITIES = (*REFERENCE_BUILDINGS, *SCHEDULES)
+RTS_PEAK_KW = 2_850_000.0
+
+
+def bundled(name: str) -> TimeSeries:
+    """A facility's load in kW, the RTS load model, or `newark`: PV output for each kW.
+
+    They stand in for any site, so they have no time zone and are never shifted to another.
+    """
+    if name == "rts24":
+        return TimeSeries.undated(RTS_PEAK_KW * rts_load_shares().ravel())
+    if name not in (*FACILITIES, "newark"):
+        known = suggestion(name, [*FACILITIES, "rts24", "newark", "greensboro"])
+        raise InputError(f"no bundled profile {name!r} (a file needs its extension); {known}")
+    if name in SCHEDULES:
+        warn("The industrial and public-service loads are synthetic, made from shift schedules.")
+    # A typical year of sun belongs to no year, but a load has its days of the week.
+    start, has_year = pd.Timestamp(COMMON_YEAR, 1, 1), name != "newark"
+    return TimeSeries(_table()[name].to_numpy(float, copy=True), start, HOUR, has_year)
+
+
+@cache
+def _table() -> pd.DataFrame:
+    return pd.read_csv(FILE, comment="#")

@@ -1,0 +1,73 @@
+"""The one reader of meter files. It infers from structure, and asks what it cannot tell."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gridreach.errors import InputError, listing
+from gridreach.profiles.meters.channel import Channel, MeterOptions, Role, choose
+from gridreach.profiles.meters.green_button import green_button_channels
+from gridreach.profiles.meters.layouts import table_channels
+from gridreach.profiles.meters.nem12 import IS_NEM12, import_streams, nem12_channels
+from gridreach.profiles.meters.reading import Reading, regularise
+from gridreach.profiles.meters.sheet import text_sheet, workbook_sheet
+from gridreach.tables.cells import is_workbook
+from gridreach.text import decode, read_bytes
+
+__all__ = ["Channel", "MeterOptions", "Reading", "Role", "read_meter", "regularise"]
+
+LIMIT_MB = 200
+
+
+def read_meter(
+    path: Path, options: MeterOptions, role: Role = "load", is_state: bool = False
+) -> Reading:
+    """Read the channel of a file that `options` name, or that fits the role."""
+    data, wanted = read_bytes(path, LIMIT_MB), options.column
+    text = "" if is_workbook(data, path) else decode(data, path)
+    try:
+        if is_workbook(data, path):
+            channels = table_channels(workbook_sheet(data, path, options), options)
+        elif text.lstrip().startswith("<"):
+            channels = green_button_channels(text)
+        elif start := IS_NEM12.match(text):
+            channels = nem12_channels(text, start[1] or start[2])
+            wanted = wanted or (import_streams(channels) if role == "load" else None)
+        else:
+            channels = table_channels(text_sheet(text, options), options)
+        return _added(
+            [regularise(one, options, is_state) for one in choose(channels, wanted, role)]
+        )
+    except InputError as error:
+        message = str(error)
+        raise InputError(
+            message if message.startswith(str(path)) else f"{path}: {message}"
+        ) from None
+
+
+def _added(readings: list[Reading]) -> Reading:
+    """The sum, over the span that all of them cover."""
+    first, names = readings[0], listing(reading.name for reading in readings)
+    if len(readings) == 1:
+        return first
+    if len({(reading.unit, reading.series.step) for reading in readings}) > 1:
+        raise InputError(f"{names} differ in unit or step, so they cannot be added. Set `column`")
+    start = max(reading.series.start for reading in readings)
+    end = min(reading.series.end for reading in readings)
+    if start >= end:
+        raise InputError(f"{names} cover different times, so they cannot be added. Set `column`")
+    parts = [
+        reading.series.values[(start - reading.series.start) // first.series.step :][
+            : (end - start) // first.series.step
+        ]
+        for reading in readings
+    ]
+    notes = dict.fromkeys(note for reading in readings for note in reading.notes)
+    series = replace(first.series, values=np.sum(parts, axis=0), start=start)
+    return Reading(
+        names,
+        series,
+        first.unit,
+        (*notes, f"These were added up, over the times that they share: {names}."),
+    )

@@ -1,0 +1,192 @@
+"""From a channel to a regular series, with all that was assumed on the way."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gridreach.errors import InputError
+from gridreach.profiles.meters.channel import Channel, MeterOptions
+from gridreach.profiles.meters.clock import (
+    LIMIT_STEPS,
+    on_regular_steps,
+    standard_offset_hours,
+    to_standard_time,
+    usual_step,
+)
+from gridreach.profiles.meters.units import KW_PER_UNIT, KWH_PER_UNIT
+from gridreach.profiles.series import DAY, HOUR, TimeSeries
+
+_STEPS_AN_HOUR = (1, 2, 4, 6, 12, 60)
+_MOST_DESIGN_DAYS = 30
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A series in the file's own unit. `rating_kw` is a PV array's size, if the file states it."""
+
+    name: str
+    series: TimeSeries
+    unit: str | None
+    notes: tuple[str, ...]
+    rating_kw: float | None = None
+
+    def in_kw(self) -> TimeSeries:
+        """Mean power over each step."""
+        if self.unit is None:
+            hours = self.series.step / HOUR
+            differ = (
+                f"at this step, kW and kWh differ {1 / hours:g}-fold"
+                if hours < 1
+                else "W, kW or MW"
+            )
+            raise InputError(f"what is the unit of {self.name!r} ({differ})? Set `unit` (--unit)")
+        factor = KW_PER_UNIT.get(self.unit) or KWH_PER_UNIT[self.unit] / (self.series.step / HOUR)
+        return replace(self.series, values=factor * self.series.values)
+
+
+def regularise(channel: Channel, options: MeterOptions, is_state: bool = False) -> Reading:
+    """Put a channel's readings on regular steps of standard time."""
+    if channel.fault:
+        raise InputError(f"{channel.name}: {channel.fault}")
+    if not np.isfinite(channel.values).any():
+        raise InputError(f"{channel.name!r} has no readings")
+    notes, unit = list(channel.notes), options.unit or channel.unit
+    if channel.unit not in (None, unit):
+        notes.append(f"The unit {unit} was given, and overrides the file's {channel.unit}.")
+    if channel.times is None:
+        series = _undated(channel.values, options, notes)
+    else:
+        series = _dated(replace(channel, unit=unit), options, notes)
+    if not is_state and _is_register(series, unit, options):
+        series = _differences(series)
+    return Reading(channel.name, series, unit, tuple(notes), channel.rating_kw)
+
+
+def _undated(values: np.ndarray, options: MeterOptions, notes: list[str]) -> TimeSeries:
+    years = {days * 24 * steps: HOUR / steps for steps in _STEPS_AN_HOUR for days in (365, 366)}
+    missing = np.isnan(values)
+    is_spaced = not missing[::2].any() and missing[1::2].all()
+    if len(values) not in years and missing.any() and (is_spaced or (~missing).sum() in years):
+        values = values[~missing]
+    if (
+        len(values) > 3
+        and np.isclose(values[-1], np.nansum(values[:-1]), 1e-6, 0)
+        and values[-1] > np.nanmax(values[:-1])
+    ):
+        values = values[:-1]
+        notes.append("The last value is the total of the others, and is left out.")
+    if options.step_minutes:
+        series = TimeSeries.undated(values, pd.Timedelta(minutes=options.step_minutes).round("s"))
+    elif len(values) in years:
+        series = TimeSeries.undated(values, years[len(values)])
+        if series.step != HOUR:
+            notes.append(f"{len(values):,} values without times are taken as one year.")
+    else:
+        raise InputError(
+            f"its {len(values):,} values have no times and are not a whole year. What is their "
+            "step? Set `step_minutes` (--step-minutes)"
+        )
+    zone = options.time_zone
+    return (
+        replace(series, utc_offset_hours=standard_offset_hours(zone, series.start.year))
+        if zone
+        else series
+    )
+
+
+def _dated(channel: Channel, options: MeterOptions, notes: list[str]) -> TimeSeries:
+    assert channel.times is not None
+    times, values = channel.times.as_unit("ns"), channel.values
+    if channel.seconds is not None:
+        times, values = _split_evenly(times, channel)
+    if (np.diff(times.asi8) < 0).sum() > (np.diff(times.asi8) > 0).sum():
+        times, values = times[::-1], values[::-1]
+    if not channel.has_year:
+        times, values = _through_the_year(times, values, notes)
+    whole_span = times.min(), times.max()
+    times, values = times[np.isfinite(values)], values[np.isfinite(values)]
+    step = (
+        pd.Timedelta(seconds=channel.seconds.min())
+        if channel.seconds is not None
+        else usual_step(times.round("s"))
+    )
+    if options.step_minutes and abs(options.step_minutes - step / HOUR * 60) > 1e-3:
+        raise InputError(
+            f"its times are {step / HOUR * 60:g} minutes apart; leave step_minutes out"
+        )
+    marks_end = channel.marks_end if options.stamps is None else options.stamps == "end"
+    if marks_end is None:
+        first, last = whole_span
+        marks_end = step < DAY and first - first.normalize() == step and last == last.normalize()
+    if marks_end:
+        notes.append("Times mark the end of each step.")
+    times, offset_hours = times - step * int(marks_end), channel.utc_offset_hours
+    if options.time_zone:
+        offset_hours = standard_offset_hours(options.time_zone, times[0].year)
+    if offset_hours is not None and channel.utc_offset_hours is not None:
+        times += offset_hours * HOUR
+        if not offset_hours and not options.time_zone:
+            notes.append("Times are in UTC. Set time_zone if the site is elsewhere.")
+    elif channel.has_year:
+        times, has_moved = to_standard_time(times, values, step, options.time_zone, marks_end)
+        times, values = times[times.notna()], values[times.notna()]
+        if has_moved:
+            notes.append("Times follow daylight saving, and were moved to standard time.")
+    regular = on_regular_steps(times, values, step, notes)
+    return TimeSeries(regular, times.min().round("s"), step, channel.has_year, offset_hours)
+
+
+def _split_evenly(times: pd.DatetimeIndex, channel: Channel) -> tuple[pd.DatetimeIndex, np.ndarray]:
+    """Readings that state their own length are cut to the shortest, with their energy kept."""
+    assert channel.seconds is not None
+    shortest = channel.seconds.min()
+    pieces = channel.seconds / shortest
+    if (pieces % 1).any() or pieces.sum() > LIMIT_STEPS:
+        raise InputError("its readings have lengths that fit no one step")
+    pieces = pieces.astype(int)
+    within = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    values = channel.values if channel.unit in KW_PER_UNIT else channel.values / pieces
+    return times.repeat(pieces) + pd.to_timedelta(within * shortest, "s"), np.repeat(values, pieces)
+
+
+def _through_the_year(
+    times: pd.DatetimeIndex, values: np.ndarray, notes: list[str]
+) -> tuple[pd.DatetimeIndex, np.ndarray]:
+    """Dates without a year go on into the next after December. Design days come before the run."""
+    distances = np.diff(times.asi8)
+    if len(jumps := np.flatnonzero(np.abs(distances) > DAY.value)) and (distances < 0).any():
+        wraps = np.flatnonzero(distances < -360 * DAY.value)
+        if len(wraps) == len(jumps):
+            return times + np.searchsorted(wraps, np.arange(len(times))) * 365 * DAY, values
+        if times[: jumps[-1] + 1].normalize().nunique() <= 2 * min(len(jumps), _MOST_DESIGN_DAYS):
+            notes.append(f"The first {jumps[-1] + 1} rows are design days, and are left out.")
+            return times[jumps[-1] + 1 :], values[jumps[-1] + 1 :]
+    return times, values
+
+
+def _is_register(series: TimeSeries, unit: str | None, options: MeterOptions) -> bool:
+    if options.cumulative is not None or unit not in KWH_PER_UNIT:
+        return bool(options.cumulative)
+    rises = np.diff(series.values[np.isfinite(series.values)])
+    if (
+        len(rises) >= 20
+        and rises.min() >= 0
+        and (rises > 0).mean() > 0.8
+        and rises.std() > 1e-6 * rises.mean()
+    ):
+        raise InputError(
+            "its values only ever rise. Are they the running total of a register? Set `cumulative` "
+            "(--cumulative or --no-cumulative)"
+        )
+    return False
+
+
+def _differences(series: TimeSeries) -> TimeSeries:
+    """A register read at each time; what it gains across a gap is spread evenly over the gap."""
+    rises = np.diff(series.filled("interpolate").values)
+    if len(falls := np.flatnonzero(rises < 0)):
+        raise InputError(
+            f"the register falls at {series.index[falls[0] + 1]}. Split the file there"
+        )
+    return replace(series, values=rises)

@@ -1,0 +1,292 @@
+"""A series as a case gives it, and how it becomes numbers."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
+
+from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
+from gridreach.profiles.alignment import align, in_year
+from gridreach.profiles.buildings import simulate_building
+from gridreach.profiles.library import bundled
+from gridreach.profiles.meters import Channel, MeterOptions, Reading, read_meter, regularise
+from gridreach.profiles.meters.clock import standard_offset_hours
+from gridreach.profiles.meters.units import KWH_PER_UNIT
+from gridreach.profiles.series import DAY, HOUR, Filling, TimeSeries
+from gridreach.profiles.solar import Array, pv_output
+from gridreach.profiles.weather import is_weather_file, read_weather
+from gridreach.settings import Number, Positive, Whole
+from gridreach.tables import locate
+
+# `power` is in kW, `pv` is output over rating, `state` is stored kWh, `shape` is any load whose
+# size does not matter, and `price` is taken as it is.
+Quantity = Literal["power", "pv", "state", "shape", "price"]
+MOST_PV_SHARE = 1.5
+_SOURCES = ("file", "values", "constant", "library", "building", "weather", "sum")
+_NUMBERS = TypeAdapter(Annotated[list[Number], Field(min_length=1)])
+
+
+def _path(value: Any, info: ValidationInfo) -> Path:
+    if not isinstance(value, str | Path):
+        raise ValueError(f"needs a path, not {value!r:.60}")
+    return locate(value, info)
+
+
+def _name_or_path(value: Any, info: ValidationInfo) -> str | Path:
+    return value if isinstance(value, str) and value.isidentifier() else _path(value, info)
+
+
+def _values(value: Any) -> pd.Series:
+    if isinstance(value, pd.Series):
+        return value.astype(float)
+    return pd.Series(
+        _NUMBERS.validate_python(value.tolist() if isinstance(value, np.ndarray) else value)
+    )
+
+
+def _describe_values(values: pd.Series) -> Any:
+    return values.tolist() if len(values) <= 200 else f"{len(values):,} values"
+
+
+File = Annotated[Path, PlainValidator(_path), PlainSerializer(str)]
+NameOrFile = Annotated[str | Path, PlainValidator(_name_or_path), PlainSerializer(str)]
+Values = Annotated[Any, PlainValidator(_values), PlainSerializer(_describe_values)]
+
+
+class Profile(Array, MeterOptions):
+    """A series. A number, a list, a path, a bundled name or a pandas Series stands for one."""
+
+    file: File | None = None
+    """A meter file, or a weather file to make PV output from."""
+    values: Values | None = None
+    """A list, hourly unless `step_minutes` says otherwise; or a pandas Series."""
+    constant: Number | None = None
+    """One value for all times."""
+    library: str | None = None
+    """A bundled profile."""
+    building: NameOrFile | None = None
+    """A reference building or an IDF file, to simulate under `weather`."""
+    weather: NameOrFile | None = None
+    """A weather file, `greensboro` or `newark`. Without `building`, it gives PV output."""
+    sum: list["Profile"] | None = None
+    """Profiles to add up."""
+    year: Annotated[Whole, Field(ge=1900, le=2200)] | None = None
+    """The year of values without dates, or the one year to take from dated ones."""
+    fill_gaps: Filling | None = None
+    """How to fill gaps of more than 4 hours. `weekly` takes the nearest weeks' same times."""
+    rating_kw: Positive | None = None
+    """The size of the array whose measured output this is."""
+    scale: Positive | None = None
+    """Multiplies the values."""
+    scale_to_peak_kw: Positive | None = None
+    """Scales a load to this peak."""
+    scale_to_annual_kwh: Positive | None = None
+    """Scales a load to this energy a year."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_a_source(cls, value: Any) -> Any:
+        if isinstance(value, Mapping | Profile):
+            return value
+        if isinstance(value, str) and value.isidentifier():
+            return {"weather" if value == "greensboro" else "library": value}
+        if isinstance(value, str | Path) and not _is_number(value):
+            return {"file": value}
+        return {"constant" if np.isscalar(value) else "values": value}
+
+    @model_validator(mode="after")
+    def _need_one_source(self) -> Self:
+        given = [key for key in _SOURCES if getattr(self, key) is not None]
+        if len(given) != 1 and given != ["building", "weather"]:
+            raise ValueError(f"a series needs exactly one of {listing(_SOURCES)}")
+        scales = [self.scale, self.scale_to_peak_kw, self.scale_to_annual_kwh]
+        if len([scale for scale in scales if scale]) > 1:
+            raise ValueError("give only one of scale, scale_to_peak_kw and scale_to_annual_kwh")
+        return self
+
+    def read(self, quantity: Quantity, name: str) -> TimeSeries | float:
+        """The values without gaps, or a constant. `name` is its key, for messages."""
+        try:
+            series = self._filled(self._source(quantity, name), name)
+            if self.year is not None and self.building is None and isinstance(series, TimeSeries):
+                series = in_year(series, self.year, name)
+            return _checked(self._scaled(series), quantity)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+
+    def _source(self, quantity: Quantity, name: str) -> TimeSeries | float:
+        is_weather = self.building is None and (
+            self.weather or (self.file and is_weather_file(self.file))
+        )
+        is_sun = is_weather or self.library == "newark"
+        if (is_sun or self.library or self.building) and quantity not in (
+            ["pv"] if is_sun else ["power", "shape"]
+        ):
+            raise InputError(
+                f"this source gives {'PV output' if is_sun else 'a load'}, which does not fit here"
+            )
+        if not is_weather and (unused := self.model_fields_set & set(Array.model_fields)):
+            raise InputError(f"{listing(sorted(unused))} needs a `weather` year to apply to")
+        if is_weather:
+            weather = read_weather(self.weather or str(self.file))
+            _report(weather.notes, name)
+            series = pv_output(weather, self)
+            # A named year stands in for any site, so it is not shifted to the site's time zone.
+            return (
+                replace(series, utc_offset_hours=None) if isinstance(self.weather, str) else series
+            )
+        if self.building is not None:
+            return simulate_building(self.building, self.weather or "newark", self.year)
+        if self.library is not None:
+            return bundled(self.library)
+        if self.sum is not None:
+            parts = {f"{name}.sum[{number}]": part for number, part in enumerate(self.sum)}
+            return _from_frame(
+                read_profiles({key: (part, quantity) for key, part in parts.items()}).sum(axis=1)
+            )
+        if self.constant is not None and self.unit is None:
+            return self.constant
+        role: Any = {"power": "load", "shape": "load", "pv": "pv"}.get(quantity, "other")
+        if self.file is not None:
+            reading = read_meter(self.file, self, role, quantity == "state")
+        else:
+            reading = self._from_values(quantity)
+        _report(reading.notes, name)
+        return self._in_quantity(reading, quantity)
+
+    def _from_values(self, quantity: Quantity) -> Reading:
+        if self.values is None:
+            raise InputError("a constant is in the key's own unit; leave `unit` out")
+        values, index = self.values.to_numpy(), self.values.index
+        unit = self.unit or ("kW" if quantity == "power" or self.rating_kw else None)
+        if np.isinf(values).any() or np.isnan(values).all():
+            raise InputError("its values must be finite")
+        if not isinstance(index, pd.DatetimeIndex):
+            step = pd.Timedelta(minutes=self.step_minutes or 60).round("s")
+            return Reading("values", TimeSeries.undated(values, step), unit, ())
+        offset = None if index.tz is None else standard_offset_hours(index.tz, index[0].year)
+        times = index if index.tz is None else index.tz_convert(None)
+        channel = Channel("values", values, times, unit, False, utc_offset_hours=offset)
+        return regularise(channel, self, quantity == "state")
+
+    def _in_quantity(self, reading: Reading, quantity: Quantity) -> TimeSeries:
+        series, rating_kw = reading.series, self.rating_kw or reading.rating_kw
+        if quantity == "state" and reading.unit not in (None, *KWH_PER_UNIT):
+            raise InputError(f"stored energy cannot be in {reading.unit}")
+        if quantity == "state":
+            return replace(series, values=series.values * KWH_PER_UNIT[reading.unit or "kWh"])
+        if quantity == "price" and "mwh" in reading.name.lower() and not self.scale:
+            raise InputError(
+                f"{reading.name!r} looks like a price for each MWh; set `scale: 0.001`"
+            )
+        is_sized = quantity == "shape" or self.scale_to_peak_kw or self.scale_to_annual_kwh
+        if quantity == "price" or (
+            reading.unit is None and (is_sized or (quantity == "pv" and not rating_kw))
+        ):
+            return series
+        series = reading.in_kw()
+        if quantity != "pv":
+            return series
+        if rating_kw is None and not any(
+            word in reading.name.lower() for word in ("/kw", "per kw", "per_kw")
+        ):
+            raise InputError(
+                f"{reading.name!r} is in {reading.unit}. What size is its array? Set `rating_kw`, "
+                "to 1 if the values are already for each kW"
+            )
+        return replace(series, values=series.values / (rating_kw or 1.0))
+
+    def _filled(self, series: TimeSeries | float, name: str) -> TimeSeries | float:
+        if not isinstance(series, TimeSeries) or not len(gaps := series.gaps()):
+            return series
+        filled = series.filled(self.fill_gaps)
+        longest_hours = gaps[:, 1].max() * series.step / HOUR
+        how = (
+            f"; those over 4 hours by `{self.fill_gaps}`"
+            if longest_hours > 4
+            else " by interpolation"
+        )
+        warn(
+            f"{name}: {gaps[:, 1].sum():,} missing steps, in {len(gaps):,} gaps of up to "
+            f"{longest_hours:g} hours, were filled{how}."
+        )
+        return filled
+
+    def _scaled(self, series: TimeSeries | float) -> TimeSeries | float:
+        values = series.values if isinstance(series, TimeSeries) else np.array([series])
+        factor = self.scale or 1.0
+        if (self.scale_to_peak_kw or self.scale_to_annual_kwh) and values.mean() <= 0:
+            raise InputError("a load of zero cannot be scaled")
+        if self.scale_to_peak_kw:
+            factor = self.scale_to_peak_kw / values.max()
+        elif self.scale_to_annual_kwh:
+            is_leap = isinstance(series, TimeSeries) and series.end - series.start == 366 * DAY
+            factor = self.scale_to_annual_kwh / (values.mean() * (8784 if is_leap else 8760))
+        return (
+            replace(series, values=factor * values)
+            if isinstance(series, TimeSeries)
+            else factor * series
+        )
+
+
+def read_profiles(
+    profiles: Mapping[str, tuple[Profile, Quantity]], step: pd.Timedelta | None = None
+) -> pd.DataFrame:
+    """Read profiles by name, and align them on the timeline of the first that has one."""
+    series = {name: profile.read(quantity, name) for name, (profile, quantity) in profiles.items()}
+    return align(
+        series, [name for name, (_, quantity) in profiles.items() if quantity == "state"], step
+    )
+
+
+def read_series(source: Any, quantity: Quantity = "power", **options: Any) -> pd.Series:
+    """A series as a study reads it, indexed by the start of each step in standard time.
+
+    `source` is anything that a case accepts for a series, and `options` are the keys of `Profile`.
+    """
+    keys = source if isinstance(source, Mapping) else Profile._accept_a_source(source)  # type: ignore[operator]
+    profile = keys if isinstance(keys, Profile) else Profile(**keys, **options)
+    return read_profiles({quantity: (profile, quantity)})[quantity]
+
+
+def _is_number(text: Any) -> bool:
+    return isinstance(text, str) and text.replace(".", "", 1).lstrip("-").isdigit()
+
+
+def _report(notes: tuple[str, ...], name: str) -> None:
+    for note in notes:
+        warn(f"{name}: {note}")
+
+
+def _from_frame(values: pd.Series) -> TimeSeries:
+    return TimeSeries(values.to_numpy(), values.index[0], pd.Timedelta(values.index.freq))
+
+
+def _checked(series: TimeSeries | float, quantity: Quantity) -> TimeSeries | float:
+    values = series.values if isinstance(series, TimeSeries) else np.array([series])
+    # An inverter draws a little at night, which is no fault of the file.
+    least = -0.01 if quantity == "pv" else 0.0
+    if quantity != "price" and values.min() < least:
+        when = f" at {series.index[values.argmin()]}" if isinstance(series, TimeSeries) else ""
+        raise InputError(
+            f"it is negative ({values.min():g}){when}. Give gross values, not ones net of export"
+        )
+    if quantity == "pv" and values.max() > MOST_PV_SHARE:
+        raise InputError(
+            f"it reaches {values.max():g}, and PV is output for each kW of rating. Set `unit` and "
+            "`rating_kw` for an array's measured output"
+        )
+    is_clipped = quantity == "pv" and isinstance(series, TimeSeries)
+    return replace(series, values=values.clip(min=0)) if is_clipped else series  # type: ignore[type-var]
