@@ -63,6 +63,14 @@ def _distinct(values: list[Any]) -> list[Any]:
     return values
 
 
+def _text_keys(value: Any) -> Any:
+    return (
+        {str(name): item for name, item in value.items()} if isinstance(value, Mapping) else value
+    )
+
+
+# For a mapping by name, in which a user may well write a name such as 2017.
+Named = BeforeValidator(_text_keys)
 Number = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=False)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]

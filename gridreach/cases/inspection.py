@@ -33,7 +33,7 @@ def inspect_file(source: str, options: dict[str, Any]) -> dict[str, Any]:
         elif is_weather_file(path):
             facts = _weather_facts(path)
         else:
-            reading = read_meter(path, MeterOptions(**options))
+            reading = read_meter(path, MeterOptions(**options), "any")
             try:
                 facts = _load_facts(path.name, reading)
             except InputError as error:

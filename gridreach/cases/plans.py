@@ -6,7 +6,6 @@ from typing import Annotated, Any, Self
 
 import pandas as pd
 from pydantic import (
-    BeforeValidator,
     PlainSerializer,
     PlainValidator,
     ValidationInfo,
@@ -20,7 +19,7 @@ from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS, read_plan, read_plans
-from gridreach.settings import Distinct, Label, Settings
+from gridreach.settings import Distinct, Label, Named, Settings
 from gridreach.tables import Table, locate
 
 
@@ -96,13 +95,6 @@ class Plan(Settings):
         return result.plan(self.point)
 
 
-def _text_keys(value: Any) -> Any:
-    if not isinstance(value, Mapping):
-        return value
-    return {str(name): item for name, item in value.items()}
-
-
-Named = BeforeValidator(_text_keys)
 Plans = Annotated[dict[str, Plan], Named]
 
 

@@ -5,12 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from gridreach.cases.network import GridStudy, network_tables
-from gridreach.cases.plans import Named, Plans, plan_table, resolve_plans
+from gridreach.cases.plans import Plans, plan_table, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
 from gridreach.grid.damage import Damage
 from gridreach.grid.events import Conditions, Events
 from gridreach.restoration.stress import Trial, check_sampling, under_contingencies, under_events
+from gridreach.settings import Named
 
 
 class StressTestStudy(GridStudy):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.grid.events import Conditions
@@ -43,6 +44,15 @@ class Damage(Settings):
         )
 
 
+def event_demand_mw(grid: Grid, conditions: Conditions) -> pd.Series:
+    """Each bus's load in an event, with what its fixed injections and units cannot help drawing."""
+    buses, units = grid.buses, grid.running_units
+    pumped_mw = (
+        units.max_mw.clip(upper=0).groupby(units.bus).sum().reindex(buses.index, fill_value=0)
+    )
+    return conditions.load * buses.load_mw - buses.fixed_mw.clip(upper=0) - pumped_mw.astype(float)
+
+
 @dataclass(frozen=True)
 class Supply:
     """Demand by node, and what can meet it. Every source runs anywhere from zero to its size.
@@ -59,7 +69,7 @@ class Supply:
     def of(cls, grid: Grid, conditions: Conditions) -> "Supply":
         """The supply of a grid whose units are `grid.running_units`."""
         buses, units = grid.buses, grid.running_units
-        demand_mw = grid.at_nodes(conditions.load * buses.load_mw - buses.fixed_mw.clip(upper=0))
+        demand_mw = grid.at_nodes(event_demand_mw(grid, conditions))
         return cls(
             demand_mw,
             grid.at_nodes(buses.fixed_mw.clip(lower=0)),

@@ -24,6 +24,8 @@ def align(
         {name: one for name, one in series.items() if isinstance(one, TimeSeries)}
     )
     lead_name, lead = next(iter(varying.items()), ("", TimeSeries.undated(np.zeros(8760))))
+    if lead_name != next(iter(series)) and _is_one_day(lead):
+        lead_name, lead = "", TimeSeries.undated(np.zeros(365 * len(lead.values)), lead.step)
     dated = [one for one in varying.values() if one.has_year]
     if dated and not lead.has_year:
         middle = dated[0].start + min(dated[0].end - dated[0].start, 365 * DAY) / 2
@@ -81,7 +83,7 @@ def _onto(timeline: TimeSeries, series: TimeSeries, name: str, is_state: bool) -
         series = series.resampled(timeline.step, timeline.start, is_state)
     index, count = timeline.index, len(series.values)
     positions = ((index - series.start) // series.step).to_numpy()
-    if not series.has_year and series.end - series.start == DAY < timeline.end - timeline.start:
+    if _is_one_day(series) and timeline.end - timeline.start > DAY:
         warn(f"{name} covers one day, which is repeated.")
         return series.values[positions % count]
     outside = np.flatnonzero((positions < 0) | (positions >= count))
@@ -91,7 +93,7 @@ def _onto(timeline: TimeSeries, series: TimeSeries, name: str, is_state: bool) -
             "its values on the same date of another year."
         )
     for year in range(series.start.year, series.end.year + 1):
-        positions[outside] = (_same_date(index[outside], year) - series.start) // series.step
+        positions[outside] = (same_date(index[outside], year) - series.start) // series.step
         outside = outside[(positions[outside] < 0) | (positions[outside] >= count)]
     if len(outside):
         raise InputError(
@@ -106,7 +108,8 @@ def _onto(timeline: TimeSeries, series: TimeSeries, name: str, is_state: bool) -
     return series.values[positions]
 
 
-def _same_date(times: pd.DatetimeIndex, year: int) -> pd.DatetimeIndex:
+def same_date(times: pd.DatetimeIndex, year: int) -> pd.DatetimeIndex:
+    """The same dates and times in another year, with 28 February for a 29th that it lacks."""
     days = np.where(
         _is_leap_day(times) & (not pd.Timestamp(year, 1, 1).is_leap_year), 28, times.day
     )
@@ -114,6 +117,10 @@ def _same_date(times: pd.DatetimeIndex, year: int) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(months.astype("datetime64[D]") + (days - 1)) + (
         times - times.normalize()
     )
+
+
+def _is_one_day(series: TimeSeries) -> bool:
+    return not series.has_year and series.end - series.start == DAY
 
 
 def _is_leap_day(times: pd.DatetimeIndex) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridreach.errors import InputError
 
-HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+MINUTE, HOUR, DAY = pd.Timedelta(minutes=1), pd.Timedelta(hours=1), pd.Timedelta(days=1)
 SHORT_GAP = 4 * HOUR
 COMMON_YEAR, LEAP_YEAR = 2017, 2020
 Filling = Literal["interpolate", "weekly", "zero"]

@@ -14,6 +14,8 @@ _WATTS_PER_MW = 1e6
 
 def check_units(units: pd.DataFrame) -> pd.DataFrame:
     """The units that give power, each with a size and an outage rate."""
+    if len(drawing := units.index[units.in_service & (units.max_mw < 0)]):
+        warn(f"Unit {listing(drawing)} draws power, which is not counted; add it to peak_mw.")
     units = units[units.in_service & (units.max_mw > 0)]
     if units.empty:
         raise InputError("there is no generating unit in service")

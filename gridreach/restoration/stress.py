@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridreach.equipment import Battery
 from gridreach.errors import InputError
-from gridreach.grid.damage import Damage
+from gridreach.grid.damage import Damage, event_demand_mw
 from gridreach.grid.events import Conditions, Events
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import event_power_mw
@@ -48,7 +48,7 @@ class Trial:
     def by_bus(self, by_node: np.ndarray) -> np.ndarray:
         """Share values on the last axis among fused buses, in proportion to their demand."""
         buses = self.grid.buses
-        demand_mw = self.conditions.load * buses.load_mw - buses.fixed_mw.clip(upper=0)
+        demand_mw = event_demand_mw(self.grid, self.conditions)
         shares = (demand_mw / demand_mw.groupby(buses.node).transform("sum")).fillna(0.0)
         return by_node[..., buses.node] * shares.to_numpy()
 

@@ -71,3 +71,9 @@ def test_cost_segments_by_hand():
     assert quadratic.prices == pytest.approx((5, 7))
     bent = CostCurve(points=((0, 0), (10, 300), (20, 400), (30, 900))).segments(0, 40, 2)
     assert (bent.widths_mw, bent.prices, bent.error) == ((20, 20), (20, 50), 100)
+
+
+@pytest.mark.parametrize("other", ["1", "branch"])
+def test_labels_that_would_clash_in_a_table_are_refused(other):
+    with pytest.raises(gr.InputError, match="clashes with another name"):
+        make_grid({1: 0, other: 5}, [(1, other)])

@@ -235,7 +235,7 @@ def test_a_running_total_is_asked_about(read):
             + "\n".join(f"2023-01-21 {hour:02}:00:00,1" for hour in range(7, 24, 2)),
             "the step changes from 60 to 120",
         ),
-        (hourly([1, 2, 3], "Gas (kWh)"), "no column looks like electricity"),
+        (hourly([1, 2, 3], "Gas (kWh)"), "no column looks like electricity used"),
         ("2023-01-01 00:00:00,1\n2023-01-01 00:00:01,1\n2223-01-01 00:00:00,1", "past the limit"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><feed>&b;</feed>', "declares entities"),
         ("<feed><entry>", "not whole Green Button XML"),

@@ -184,3 +184,13 @@ def test_reliability_refuses_missing_rates_and_huge_enumerations(rts24):
         gr.InputError, match=r"order 6 has .* states, past the limit.*Lower `order`"
     ):
         gr.check(gr.ReliabilityStudy(network=rts24, order=6))
+
+
+def test_a_unit_that_only_draws_power_is_load():
+    units = [
+        {"unit": 1, "bus": 1, "max_mw": 50},
+        {"unit": 2, "bus": 2, "max_mw": -30, "dispatchable": False},
+    ]
+    grid = make_grid({1: 0, 2: 40}, [(1, 2)], units)
+    result = gr.run(gr.StressTestStudy(network=grid, events={"load": 1}, contingencies={"a": {}}))
+    assert result.contingency_buses.unserved_mwh.tolist() == pytest.approx([40])

@@ -6,6 +6,7 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, UNIT_COLUMNS, Grid, complete
+from gridreach.tables import label_key
 
 
 def from_graph(graph: nx.Graph) -> Grid:
@@ -19,6 +20,11 @@ def from_graph(graph: nx.Graph) -> Grid:
         raise InputError("the graph has no nodes")
     if odd := [node for node in graph if not isinstance(node, int | np.integer | str)]:
         raise InputError(f"graph nodes must be whole numbers or names, not {listing(odd, 3)}")
+    keys = pd.Index([*map(label_key, graph), "branch"])
+    if keys.has_duplicates:
+        raise InputError(
+            f"the node {keys[keys.duplicated()][0]!r} clashes with another name; rename it"
+        )
     buses = pd.DataFrame([data for _, data in graph.nodes(data=True)], index=list(graph))
     ties = [(start, end) for start, end, data in graph.edges(data=True) if data.get("fused")]
     fused = nx.Graph(nx.create_empty_copy(graph))

@@ -33,7 +33,7 @@ def read_meter(
             channels = green_button_channels(text)
         elif start := IS_NEM12.match(text):
             channels = nem12_channels(text, start[1] or start[2])
-            wanted = wanted or (import_streams(channels) if role == "load" else None)
+            wanted = wanted or (import_streams(channels) if role in ("load", "any") else None)
         else:
             channels = table_channels(text_sheet(text, options), options)
         return _added(

@@ -14,7 +14,8 @@ from gridreach.profiles.meters.units import known_unit, unit_in
 from gridreach.settings import Distinct, Label, Positive, Settings
 from gridreach.tables.cells import header_key
 
-Role = Literal["load", "pv", "other"]
+# `any` is a load if the file has one, and else generation.
+Role = Literal["load", "pv", "any", "other"]
 
 
 class MeterOptions(Settings):
@@ -66,20 +67,25 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])({pattern})")
 
 
-_NOT_ELECTRIC_POWER = _words(
-    r"(natural)?gas|water|therms?\b|steam|district|propane|cost|price|charge|amount|tariff|rate\b|"
-    r"[km]?var|[km]?vah?\b|reactive|blind|volt|amp|current|temp|factor|irradiance|wind speed|"
-    r"quality|status|flag|(meter|account|serial)( (id|no|number))?$|id$|index$"
+_NOT_ELECTRICITY = _words(
+    r"(natural)?gas|therms?\b|steam|district|propane|cost|price|tariff|[km]?var|[km]?vah?\b|"
+    r"reactive|blind|irradiance"
 )
-_GENERATION = _words(r"export|received|generat|produc|solar|pv|feed in|einspeis|output|surplus")
-_PREFERRED = {
-    "load": [
-        _words(r"electricity facility"),
-        _words(r"import|delivered|bezug|consumption|usage|verbrauch|load|demand"),
-    ],
-    "pv": [_words(r"ac\b"), _words(r"solar|pv|generat|produc"), _GENERATION],
-    "other": [],
-}
+# These rule a column out only if it has no unit of power: "Water plant kW" is a load.
+_NOT_A_READING = _words(
+    r"water|charge|amount|rate\b|volt|amp|current|temp|factor|wind speed|quality|status|flag|"
+    r"(meter|account|serial)( (id|no|number))?$|id$|index$"
+)
+_GENERATION = _words(
+    r"export|received|generat|produc|solar|pv|feed in|einspeis|output|surplus|yield"
+)
+_WHOLE_SITE = _words(r"electricity facility")
+_IMPORT, _NET = _words(r"import|delivered|bezug"), _words(r"net\b")
+_PV_PREFERENCES = [_words(r"ac\b"), _words(r"solar|pv|generat|produc"), _GENERATION]
+_GENERIC = re.compile(
+    r"(?:(?:[km]?wh?|usage|energy|consumption|demand|power|load|import|delivered|interval|"
+    r"electric(?:ity)?|active|real|average|avg|peak|max|value|verbrauch|leistung) ?)+"
+)
 
 
 def choose(channels: list[Channel], wanted: list[int | str] | None, role: Role) -> list[Channel]:
@@ -90,21 +96,17 @@ def choose(channels: list[Channel], wanted: list[int | str] | None, role: Role) 
         return [_named(channels, name) for name in wanted]
     pool = channels
     if role != "other":
-        pool = [
-            one for one in channels if not _NOT_ELECTRIC_POWER.search(_text(one)) or _is_power(one)
-        ]
+        pool = [one for one in channels if not _NOT_ELECTRICITY.search(_text(one))]
+        pool = [one for one in pool if unit_in(one.name) or not _NOT_A_READING.search(_text(one))]
         loads = [one for one in pool if not _GENERATION.search(_text(one))]
-        role = role if loads else "pv"
-        pool = loads if role == "load" else pool
-    if role == "load":
-        pool = [one for one in pool if one.unit] or pool
-    for pattern in _PREFERRED[role]:
-        pool = [one for one in pool if pattern.search(_text(one))] or pool
+        pool = _pv(pool) if role == "pv" or (role == "any" and not loads) else _load(loads)
     if len(pool) == 2 and _are_one_quantity(*pool):
         # A demand column may be the highest reading in its step, so energy is the safer one.
         pool = [max(pool, key=lambda one: (np.isfinite(one.values).sum(), "h" in str(one.unit)))]
     if len(pool) != 1:
-        problem = "several columns could be meant" if pool else "no column looks like electricity"
+        problem = (
+            "several columns could be meant" if pool else "no column looks like electricity used"
+        )
         names = listing((repr(one.name) for one in pool or channels), most=12)
         raise InputError(f"{problem}: {names}. Which is it? Set `column` (--column)")
     others = [repr(one.name) for one in channels if one is not pool[0]]
@@ -116,18 +118,30 @@ def _text(channel: Channel) -> str:
     return header_key(channel.name).replace("_", " ")
 
 
-def _is_power(channel: Channel) -> bool:
-    """A unit of power in the name outweighs a word such as "water" beside "electricity"."""
-    return "electric" in _text(channel) and unit_in(channel.name) is not None
+def _load(pool: list[Channel]) -> list[Channel]:
+    """A word such as "load" may name a part of the site, so only a name for all of it decides."""
+    pool = [one for one in pool if one.unit] or pool
+    pool = [one for one in pool if not _NET.search(_text(one))] or pool
+    for pattern in (_WHOLE_SITE, _IMPORT):
+        pool = [one for one in pool if pattern.search(_text(one))] or pool
+    return pool
+
+
+def _pv(pool: list[Channel]) -> list[Channel]:
+    for pattern in _PV_PREFERENCES:
+        pool = [one for one in pool if pattern.search(_text(one))] or pool
+    return pool
 
 
 def _are_one_quantity(first: Channel, second: Channel) -> bool:
     """Energy beside demand, or one name at two steps."""
-    units = {first.unit, second.unit}
-    is_pair = any(units == {f"{prefix}W", f"{prefix}Wh"} for prefix in ("", "k", "M"))
+    is_pair = any(
+        {first.unit, second.unit} == {f"{prefix}W", f"{prefix}Wh"} for prefix in ("", "k", "M")
+    )
     period = r"\((hourly|daily|monthly|timestep|runperiod|annual|\d+ minutes)\)"
     stems = {re.sub(period, "", one.name.lower()).strip() for one in (first, second)}
-    return is_pair or (len(stems) == 1 and first.name != second.name)
+    is_generic = all(_GENERIC.fullmatch(_text(one)) for one in (first, second))
+    return (is_pair and is_generic) or (len(stems) == 1 and first.name != second.name)
 
 
 def _named(channels: list[Channel], name: int | str) -> Channel:

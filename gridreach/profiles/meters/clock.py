@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError
-from gridreach.profiles.series import HOUR
+from gridreach.profiles.series import HOUR, MINUTE
 
 LIMIT_STEPS = 6_000_000
 # One zone for each common rule of daylight saving.
@@ -44,7 +44,11 @@ def standard_offset_hours(zone: str | tzinfo, year: int) -> float:
 
 def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
     """The most common distance between times, of which the least if several are as common."""
-    distances, counts = np.unique(np.diff(np.unique(times.asi8)), return_counts=True)
+    distances = np.diff(np.unique(times.asi8))
+    if len(distances) and np.median(distances) > 4 * MINUTE.value:
+        # A logger's clock may wander by some seconds.
+        distances = np.round(distances / MINUTE.value).clip(min=1) * MINUTE.value
+    distances, counts = np.unique(distances, return_counts=True)
     if not len(distances):
         raise InputError("it needs readings at two different times at least, to tell their step")
     return pd.Timedelta(int(distances[counts.argmax()]))

@@ -94,11 +94,13 @@ def _day_columns(sheet: Sheet) -> tuple[list[int], int]:
         columns = [column for column in columns if sheet.kinds[column] == "number"]
         is_wide = "date" in sheet.kinds and len(columns) in _STEPS_A_DAY
         return (columns, len(columns)) if is_wide else ([], 0)
-    pattern = (
-        r"(?i)^(he|h|hr|hour( ending)?|hh|interval|period|stunde|k?wh?)?[ _]*|[ "
-        r"_(\[]+[km]?wh?[)\]]?$"
-    )
+    pattern = r"(?i)^[a-z_ ]*|[ _(\[]+[km]?wh?[)\]]?$"
     labels = {column: re.sub(pattern, "", sheet.headings[column]) for column in columns}
+    if {"2300", "1200"} <= set(labels.values()):
+        labels = {
+            key: f"{text[:-2] or 0}:{text[-2:]:0>2}" if text.isdigit() else text
+            for key, text in labels.items()
+        }
     timed = {
         column: seconds
         for column in columns

@@ -1,5 +1,6 @@
 """From a channel to a regular series, with all that was assumed on the way."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,10 +16,13 @@ from gridreach.profiles.meters.clock import (
     usual_step,
 )
 from gridreach.profiles.meters.units import KW_PER_UNIT, KWH_PER_UNIT
-from gridreach.profiles.series import DAY, HOUR, TimeSeries
+from gridreach.profiles.series import DAY, HOUR, MINUTE, TimeSeries
 
 _STEPS_AN_HOUR = (1, 2, 4, 6, 12, 60)
 _MOST_DESIGN_DAYS = 30
+_REGISTER_WORDS = re.compile(
+    r"cumul|register|reading|total|today|yield|lifetime|stand", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,8 @@ class Reading:
 def regularise(channel: Channel, options: MeterOptions, is_state: bool = False) -> Reading:
     """Put a channel's readings on regular steps of standard time."""
     if channel.fault:
-        raise InputError(f"{channel.name}: {channel.fault}")
+        remedy = ", or set `decimal` (--decimal)" * ("ambiguous" in channel.fault)
+        raise InputError(f"{channel.name}: {channel.fault}{remedy}")
     if not np.isfinite(channel.values).any():
         raise InputError(f"{channel.name!r} has no readings")
     notes, unit = list(channel.notes), options.unit or channel.unit
@@ -58,7 +63,7 @@ def regularise(channel: Channel, options: MeterOptions, is_state: bool = False) 
         series = _undated(channel.values, options, notes)
     else:
         series = _dated(replace(channel, unit=unit), options, notes)
-    if not is_state and _is_register(series, unit, options):
+    if not is_state and _is_register(series, channel.name, unit, options):
         series = _differences(series)
     return Reading(channel.name, series, unit, tuple(notes), channel.rating_kw)
 
@@ -116,6 +121,8 @@ def _dated(channel: Channel, options: MeterOptions, notes: list[str]) -> TimeSer
             f"its times are {step / HOUR * 60:g} minutes apart; leave step_minutes out"
         )
     marks_end = channel.marks_end if options.stamps is None else options.stamps == "end"
+    if options.cumulative:
+        marks_end = False  # a register is read at an instant
     if marks_end is None:
         first, last = whole_span
         marks_end = step < DAY and first - first.normalize() == step and last == last.normalize()
@@ -134,7 +141,13 @@ def _dated(channel: Channel, options: MeterOptions, notes: list[str]) -> TimeSer
         if has_moved:
             notes.append("Times follow daylight saving, and were moved to standard time.")
     regular = on_regular_steps(times, values, step, notes)
-    return TimeSeries(regular, times.min().round("s"), step, channel.has_year, offset_hours)
+    return TimeSeries(
+        regular,
+        times.min().round("min" if step >= 5 * MINUTE else "s"),
+        step,
+        channel.has_year,
+        offset_hours,
+    )
 
 
 def _split_evenly(times: pd.DatetimeIndex, channel: Channel) -> tuple[pd.DatetimeIndex, np.ndarray]:
@@ -165,19 +178,21 @@ def _through_the_year(
     return times, values
 
 
-def _is_register(series: TimeSeries, unit: str | None, options: MeterOptions) -> bool:
+def _is_register(series: TimeSeries, name: str, unit: str | None, options: MeterOptions) -> bool:
+    """Values that hardly ever fall are asked about, unless they are a plain ramp from near zero."""
     if options.cumulative is not None or unit not in KWH_PER_UNIT:
         return bool(options.cumulative)
-    rises = np.diff(series.values[np.isfinite(series.values)])
-    if (
-        len(rises) >= 20
-        and rises.min() >= 0
-        and (rises > 0).mean() > 0.8
-        and rises.std() > 1e-6 * rises.mean()
-    ):
+    values = series.values[series.values > 0]
+    changes = np.diff(values)
+    rises, falls = changes[changes > 0], (changes < 0).sum()
+    if len(rises) < 5 or falls > len(rises) / 8:
+        return False
+    is_high = values.min() > 200 * rises.sum() / len(changes)
+    is_uneven = not falls and len(rises) >= 20 and rises.std() > 0.05 * rises.mean()
+    if is_high or is_uneven or _REGISTER_WORDS.search(name):
         raise InputError(
-            "its values only ever rise. Are they the running total of a register? Set `cumulative` "
-            "(--cumulative or --no-cumulative)"
+            "its values hardly ever fall. Are they the running total of a register? Set "
+            "`cumulative` (--cumulative or --no-cumulative)"
         )
     return False
 

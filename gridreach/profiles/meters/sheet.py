@@ -5,7 +5,7 @@ import datetime
 import io
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +41,10 @@ def text_sheet(text: str, options: MeterOptions) -> Sheet:
     lines = text.split("\n")
     separator = _separator(lines, options)
     if separator == " ":
-        return _find_table([re.split(r"\s+(?![AaPp][Mm]\b)", line.strip()) for line in lines], "")
+        # A unit in brackets, or AM or PM, belongs to what comes before it.
+        return _find_table(
+            [re.split(r"\s+(?![AaPp][Mm]\b|[(\[])", line.strip()) for line in lines], " "
+        )
     if not separator:
         return _find_table([[line.strip().strip('"')] for line in lines], "")
     try:
@@ -55,12 +58,15 @@ def workbook_sheet(data: bytes, path: Path, options: MeterOptions) -> Sheet:
     """The table in the sheet that was named, or in the only long one."""
     sheets = read_sheets(data, path)
     longest = max(map(len, sheets.values()), default=0)
-    names = [name for name, rows in sheets.items() if len(rows) > longest / 2]
+    names = [name for name, rows in sheets.items() if len(rows) >= min(longest / 2, 24)]
     if options.sheet is not None:
         names = [name for name in sheets if header_key(name) == header_key(options.sheet)]
     if len(names) != 1:
         raise InputError(f"which sheet, of {listing(sheets)}? Set `sheet` (--sheet)")
-    return _find_table([list(map(_as_written, row)) for row in sheets[names[0]]], "")
+    table = _find_table([list(map(_as_written, row)) for row in sheets[names[0]]], "")
+    others = [name for name, rows in sheets.items() if name != names[0] and rows]
+    notes = [f"The sheet {names[0]} is read, and not {listing(others)}."] * bool(others)
+    return replace(table, notes=(*table.notes, *notes))
 
 
 def kind_of(cell: Any) -> str:
@@ -105,7 +111,7 @@ def _separator(lines: list[str], options: MeterOptions) -> str:
             return mark
     if share(lambda line: kind_of(line) in ("number", "empty")) > 0.9:
         return "," if _commas_separate(filled, sample, options) else ""
-    if share(lambda line: re.search(r",(?!\d+(\s|$))|^\S*,|[:-]\d+,", line)) > 0.5:
+    if share(lambda line: re.search(r",(?!\d+(\s|$))|(?<!\d),|^\S*,|[:-]\d+,", line)) > 0.5:
         return ","
     return " " if share(lambda line: " " in line) > 0.5 else ","
 
@@ -127,59 +133,131 @@ def _commas_separate(lines: list[str], sample: list[str], options: MeterOptions)
 
 
 def _find_table(rows: Rows, separator: str) -> Sheet:
-    sample = [row for row in _sample(rows) if any(kind_of(cell) != "empty" for cell in row)]
+    sample = [row for row in _sample(rows) if _has_content(row)]
+    suffixes = _strip_units(rows, sample)
     kinds = [_column_kind(sample, column) for column in range(max(map(len, sample), default=0))]
     if "number" not in kinds:
         raise InputError("no column of numbers was found")
     key = kinds.index("date" if "date" in kinds else "number")
+    if (
+        kinds[key] == "date"
+        and sum(_kind_at(row, key) == "empty" for row in sample) > len(sample) / 3
+    ):
+        _fill_down(rows, key)
+    first, last = _extent(rows, kinds, key)
+    above = [row for row in rows[:first] if any(_filled(row))]
+    headings, titles = _headings(above, kinds, separator)
+    cells = pd.DataFrame(rows[first : last + 1], range(first + 1, last + 2), dtype=object)
+    cells = cells.reindex(columns=range(max(len(kinds), cells.shape[1])))
+    skipped = _not_readings(cells, above, key, len(kinds))
+    if separator == "," and any(headings):
+        _refuse_wide_rows(
+            cells[~skipped],
+            max(len(above[-1]), *(at + 1 for at, name in enumerate(headings) if name)),
+        )
+    numbers = [*cells.index[skipped], *range(last + 2, len(rows) + 1)]
+    left_out = [number for number in numbers if _has_number(rows[number - 1])]
+    notes = [f"These rows are not readings, and are left out: {listing(left_out)}."] * bool(
+        left_out
+    )
+    headings = [
+        f"{name} {suffixes.get(column, '')}".strip() for column, name in enumerate(headings)
+    ]
+    return Sheet(cells[~skipped], headings, kinds, titles, separator, tuple(notes))
+
+
+def _strip_units(rows: Rows, sample: Rows) -> dict[int, str]:
+    """Move a unit that follows every value of a column, as in `10 kWh`, out of its cells."""
+    suffixes = {}
+    for column, cell in enumerate(sample[0] if sample else []):
+        if match := re.fullmatch(r"\s*[\d.,]+ ?([kM]?Wh?)\s*", str(cell), re.IGNORECASE):
+            suffixes[column] = unit = match[1]
+            for row in rows:
+                if len(row) > column and re.match(r"\s*-?[\d.]", str(row[column])):
+                    row[column] = str(row[column]).strip().removesuffix(unit)
+    return suffixes
+
+
+def _fill_down(rows: Rows, key: int) -> None:
+    """A date written once, as in a merged cell, holds for the rows below it."""
+    date = None
+    for row in rows:
+        if (kind := _kind_at(row, key)) != "empty":
+            date = row[key] if kind == "date" else None
+        elif date and len(row) > key and _has_content(row) and not _is_total(row):
+            row[key] = date
+
+
+def _extent(rows: Rows, kinds: list[str], key: int) -> tuple[int, int]:
+    """The first and last row of readings. A faulty reading at either end still counts as one."""
     numbers = [column for column, kind in enumerate(kinds) if kind == "number"]
 
-    def is_data(row: list[Any]) -> bool:
-        found = [kind_of(cell) for cell in row] + ["empty"] * len(kinds)
-        texts = sum(found[column] in ("text", "time") for column in numbers)
-        return found[key] == kinds[key] and texts <= len(numbers) / 2 and not _is_total(row)
+    def is_sound(row: list[Any]) -> bool:
+        texts = sum(_kind_at(row, column) in ("text", "time") for column in numbers)
+        is_titled = _kind_at(row, 0) == "text" != kinds[0]
+        is_total = kinds[key] != "date" and _is_total(row)
+        return (
+            _kind_at(row, key) == kinds[key]
+            and texts <= len(numbers) / 2
+            and not (is_titled or is_total)
+        )
 
-    first = next(
-        (number for number, row in enumerate(rows) if is_data(row) and not _is_titled(row, kinds)),
-        None,
-    )
-    if first is None:
+    def belongs(row: list[Any]) -> bool:
+        if kinds[key] == "date":
+            return (
+                _kind_at(row, key) == "date"
+                and len(row) > numbers[0]
+                and _kind_at(row, 0) == kinds[0]
+            )
+        return _is_marked_missing(row) or bool(
+            len(row) > key and re.fullmatch(r"\s*[\d.]+ ?[A-Za-z*]\s*", str(row[key]))
+        )
+
+    sound = (number for number, row in enumerate(rows) if is_sound(row))
+    if (first := next(sound, None)) is None:
         raise InputError("no row of readings was found")
-    while (
-        kinds[key] == "number"
-        and first
-        and any(_filled(rows[first - 1]))
-        and not _has_content(rows[first - 1])
-    ):
-        first -= 1  # a leading "n/a" is a missing reading, and holds its place
     last = next(
         number
-        for number in range(len(rows) - 1, -1, -1)
-        if is_data(rows[number]) or _is_marked_missing(rows[number])
+        for number in reversed(range(len(rows)))
+        if is_sound(rows[number]) or belongs(rows[number])
     )
-    above = [row for row in rows[:first] if any(_filled(row))]
-    headings, titles = _headings(above, len(kinds))
-    used = [column for column, kind in enumerate(kinds) if kind != "empty"]
-    if not headings[used[-1]] and all(headings[: len(used)]):
-        # EnergyPlus can write empty cells that its header leaves out.
-        named = dict(zip(used, headings, strict=False))
-        headings = [named.get(column, "") for column in range(len(kinds))]
-    cells = pd.DataFrame(rows[first : last + 1], range(first + 1, last + 2), dtype=object)
-    cells = cells.reindex(columns=range(len(kinds)))
-    notes = [
-        f"Row {number + 1} is not a reading, and is left out."
-        for number in range(last + 1, len(rows))
-        if _has_number(rows[number])
-    ]
-    keys = cells[key].astype(str).str.strip()
-    # A header that comes again, as where downloads were joined, is no reading.
-    skipped = keys.isin(
-        [str(row[key]).strip() for row in above if len(row) > key and _filled(row)[key]]
-    )
-    skipped |= keys.str.lower().isin(TOTALS)
-    if len(kinds) > 1:
-        skipped |= cells[key].isna() | (keys == "")
-    return Sheet(cells[~skipped], headings, kinds, titles, separator, tuple(notes[:3]))
+    while first and belongs(rows[first - 1]):
+        first -= 1
+    return first, last
+
+
+def _not_readings(cells: pd.DataFrame, above: Rows, key: int, width: int) -> pd.Series:
+    """Totals, empty rows, and titles that come again where downloads were joined."""
+    keys = cells[key].fillna("").astype(str).str.strip()
+    titles = [_filled(row) for row in above]
+    skipped = keys.isin([row[key] for row in titles if len(row) > key and row[key]])
+    for number, row in cells[
+        skipped & keys.isin(titles[-1][key : key + 1] if titles else [])
+    ].iterrows():
+        if list(filter(None, _filled(row.dropna().tolist()))) != list(filter(None, titles[-1])):
+            raise InputError(f"row {number} is a header with other columns. Split the file there")
+    return skipped | keys.str.lower().isin(TOTALS) | ((keys == "") & (width > 1))
+
+
+def _refuse_wide_rows(cells: pd.DataFrame, width: int) -> None:
+    for column in cells.columns[width:]:
+        if len(
+            rows := cells.index[
+                cells[column]
+                .dropna()
+                .map(kind_of)
+                .eq("number")
+                .reindex(cells.index, fill_value=False)
+            ]
+        ):
+            raise InputError(
+                f"row {rows[0]} has more numbers than the header has names. Look for a comma "
+                "inside a number, and put such numbers in quotes"
+            )
+
+
+def _kind_at(row: list[Any], column: int) -> str:
+    return kind_of(row[column]) if len(row) > column else "empty"
 
 
 def _column_kind(rows: Rows, column: int) -> str:
@@ -208,27 +286,34 @@ def _is_total(row: list[Any]) -> bool:
     return any(header_key(cell) in TOTALS for cell in row[:2])
 
 
-def _is_titled(row: list[Any], kinds: list[str]) -> bool:
-    """Whether a row has words where the readings have none, as `Account,12345` does."""
-    return any(kind_of(cell) == "text" != kind for cell, kind in zip(row[:1], kinds, strict=False))
-
-
-def _headings(above: Rows, width: int) -> tuple[list[str], list[str]]:
-    """The last row above the table, joined to the one before if it holds only units."""
-    rows = [(_filled(row) + [""] * width)[:width] for row in above]
-    titles = [" ".join(filter(None, _filled(row))) for row in above]
+def _headings(above: Rows, kinds: list[str], separator: str) -> tuple[list[str], list[str]]:
+    """The heading of each column, and the titles above them."""
+    width, titles = len(kinds), [" ".join(filter(None, _filled(row))) for row in above]
+    rows = [_filled(row) for row in above]
+    if separator == " " and rows and len(rows[-1]) != width:
+        if len(rows[-1]) == width - 1 and kinds[:2] == ["date", "time"]:
+            rows[-1].insert(0, rows[-1][0])
+        else:
+            return [""] * width, titles
+    rows = [(row + [""] * width)[:width] for row in rows]
     if not rows or (width > 1 and not any(rows[-1][1:])):
         return [""] * width, titles
-    is_units = all(len(cell) <= 12 for cell in rows[-1]) and any(
-        unit_in(cell) and len(cell) <= 5 for cell in rows[-1]
+    depth = next(
+        (depth for depth in (2, 3) if len(rows) >= depth and _is_stacked(rows[-depth:])), 1
     )
-    if (
-        is_units
-        and len(rows) > 1
-        and sum(map(bool, rows[-2])) >= sum(map(bool, rows[-1]))
-        and not _has_number(rows[-2])
-    ):
-        return [f"{name} {unit}".strip() for name, unit in zip(*rows[-2:], strict=True)], titles[
-            :-2
-        ]
-    return rows[-1], titles[:-1]
+    headings = [" ".join(filter(None, parts)) for parts in zip(*rows[-depth:], strict=True)]
+    used = [column for column, kind in enumerate(kinds) if kind != "empty"]
+    if not headings[used[-1]] and all(headings[: len(used)]):
+        # EnergyPlus can write empty cells that its header leaves out.
+        named = dict(zip(used, headings, strict=False))
+        headings = [named.get(column, "") for column in range(width)]
+    return headings, titles[:-depth]
+
+
+def _is_stacked(rows: list[list[str]]) -> bool:
+    """Whether rows are one header: names, then units, and perhaps a row such as `Avg`."""
+    names, units, *others = rows
+    is_short = all(len(cell) <= 12 for row in (units, *others) for cell in row)
+    has_unit = any(unit_in(cell) and len(cell) <= 5 for cell in units)
+    is_wide = sum(map(bool, names)) >= sum(map(bool, units))
+    return is_short and has_unit and is_wide and not _has_number(names)

@@ -17,10 +17,10 @@ DATE = (
     rf"{_MONTH} \d\d?,? \d{{4}}|"
     r"(?:19|20)\d\d[01]\d[0-3]\d|\d\d?/ ?\d\d?)"
 )
-TIME = r"\d\d?(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?| ?[AaPp][Mm])"
-_ZONE = r"Z|(?:UTC|GMT)?[+-]\d\d:?\d\d|[+-]\d\d|[A-Z]{3,4}"
-_RANGE = rf"(?: ?(?:-|\u2013|to) ?(?:[\d./-]+ )?{TIME})"
-IS_DATE = re.compile(rf"{DATE}(?:[T,:]? *({TIME}) ?(?:({_ZONE})|{_RANGE})?)?")
+TIME = r"HE ?\d\d?|\d\d?(?:[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?| ?[AaPp][Mm])"
+ZONE = r"Z|(?:UTC|GMT)?[+-]\d\d:?\d\d|[+-]\d\d|[A-Z]{3,4}"
+_RANGE = rf"(?: ?(?:-|\u2013|to) ?(?:[\d./-]+ )?(?:{TIME}))"
+IS_DATE = re.compile(rf"{DATE}(?:[T,:]? *({TIME}) ?(?:({ZONE})|{_RANGE})?)?")
 IS_TIME = re.compile(rf"({TIME}){_RANGE}?")
 _ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
 _ZONE_HOURS |= {"AEST": 10, "AEDT": 11} | {
@@ -68,22 +68,35 @@ def names_an_end(heading: str) -> bool | None:
     )
 
 
-def read_stamps(cells: pd.Series, heading: str, order: str | None) -> Stamps:
-    """A column of dates, each of which may have a time and a zone."""
+def read_stamps(
+    cells: pd.Series, heading: str, order: str | None, is_series: bool = True
+) -> Stamps:
+    """A column of dates, each of which may have a time and a zone.
+
+    Only in a series do the days follow each other, so only there does spacing tell their order.
+    """
     codes, texts = pd.factorize(cells)
     parts = texts.str.extract(f"^{IS_DATE.pattern}$")
     if (unread := parts[0].isna()).any():
         row = cells.index[np.flatnonzero(unread.to_numpy()[codes])[0]]
         raise InputError(f"row {row}: {cells[row]!r:.40} is not a date")
-    days, has_year = _dates(parts[0], order)
+    days, has_year = _dates(parts[0], order, is_series)
     stamps = with_times(Stamps(days, has_year=has_year), parts[1].fillna("0:00"), heading)
-    zones = parts[2].fillna("UTC" if re.search(r"utc|gmt", heading.lower()) else "")
+    if re.search(rf"(?:{TIME}){_RANGE}$", texts[0]) and pd.isna(parts[2][0]):
+        stamps = replace(stamps, marks_end=False)
+    stated = re.search(r"(UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?", heading.upper())
+    stamps = with_zones(stamps, parts[2].fillna(stated[0] if stated else ""))
+    return replace(stamps, times=stamps.times[codes])
+
+
+def with_zones(stamps: Stamps, zones: pd.Series) -> Stamps:
+    """Move times to UTC, if each has a zone."""
     if (zones != "").all():
         hours = zones.map({zone: _zone_hours(zone) for zone in zones.unique()}).to_numpy(float)
         standard = (hours - zones.map({zone: _is_summer(zone) for zone in zones.unique()})).min()
         times = stamps.times - pd.to_timedelta(hours, "h")
         stamps = replace(stamps, times=times, utc_offset_hours=float(standard))
-    return replace(stamps, times=stamps.times[codes])
+    return stamps
 
 
 def with_times(days: Stamps, cells: pd.Series, heading: str) -> Stamps:
@@ -94,6 +107,8 @@ def with_times(days: Stamps, cells: pd.Series, heading: str) -> Stamps:
         row = cells.index[np.flatnonzero(np.isnan(seconds)[codes])[0]]
         raise InputError(f"row {row}: {cells[row]!r:.40} is not a time of day")
     marks_end = True if (seconds == 86_400).any() else names_an_end(heading)
+    if texts[0].startswith("HE") or re.search(rf"\d.*{_RANGE}$", texts[0]):
+        marks_end = texts[0].startswith("HE")  # of a range, the start is read
     for short in (1, 60):
         if len(seconds) > 1 and ((seconds + short) % 300 == 0).all():
             seconds, marks_end = seconds + short, True
@@ -132,15 +147,16 @@ def from_parts(year: np.ndarray | None, month: np.ndarray, day: np.ndarray) -> S
     return Stamps(pd.DatetimeIndex(dates), has_year=has_year)
 
 
-def _dates(cells: pd.Series, order: str | None) -> tuple[pd.DatetimeIndex, bool]:
+def _dates(cells: pd.Series, order: str | None, is_series: bool) -> tuple[pd.DatetimeIndex, bool]:
     """Of the formats that fit every date, the one that leaves the days closest together."""
     codes, texts = pd.factorize(cells)
     plain = texts.str.replace(r"[-/., ]+", "-", regex=True).str.replace("Sept-", "Sep-")
     has_year = plain[0].count("-") != 1
     is_dotted = order is None and texts[0].count(".") == 2
     orders = [None, order or "day_first"] if order or is_dotted else list(_FORMATS)
+    forms = [form for key in orders for form in _FORMATS[key]]
     readings = []
-    for form in (form for key in orders for form in _FORMATS[key]):
+    for form in (form for form in forms if len(orders) > 2 or not form.startswith("%y")):
         suffixes = [""] if has_year else [f"-{COMMON_YEAR}", f"-{LEAP_YEAR}"]
         for suffix in suffixes if ("y" in form.lower()) == has_year else ():
             dates = pd.to_datetime(
@@ -153,6 +169,8 @@ def _dates(cells: pd.Series, order: str | None) -> tuple[pd.DatetimeIndex, bool]
                 break
     if not readings:
         raise InputError(f"dates such as {texts[0]!r} and {texts[-1]!r} fit no one format")
+    if not is_series and any(not dates.equals(readings[0][1]) for _, dates in readings):
+        raise InputError(f"is {texts[0]!r} day first or month first? Write dates as 2018-03-02")
     readings.sort(key=lambda reading: (reading[0], np.ptp(reading[1].asi8)))
     (spacing, dates), *others = readings
     if any(
@@ -166,7 +184,7 @@ def _dates(cells: pd.Series, order: str | None) -> tuple[pd.DatetimeIndex, bool]
 
 
 def _zone_hours(zone: str) -> float:
-    if match := re.search(r"([+-])(\d\d):?(\d\d)?", zone):
+    if match := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone):
         return float(f"{match[1]}1") * (int(match[2]) + int(match[3] or 0) / 60)
     if zone not in _ZONE_HOURS:
         raise InputError(f"the zone {zone!r} is not known. Write offsets such as +01:00")

@@ -12,11 +12,13 @@ from gridreach.profiles.meters.channel import MeterOptions
 from gridreach.profiles.meters.sheet import Sheet
 from gridreach.profiles.meters.stamps import (
     IS_DATE,
+    ZONE,
     Stamps,
     from_parts,
     names_an_end,
     read_stamps,
     with_times,
+    with_zones,
 )
 from gridreach.tables.cells import header_key
 from gridreach.tables.numbers import parse_numbers
@@ -25,9 +27,10 @@ _PARTS = {
     "year": r"year|yr|jahr",
     "month": r"month|mo|monat",
     "day": r"day|dy|tag|day_of_month",
-    "hour": r"(hour|hr|stunde|he)(_(ending|beginning|end|start|of_day|of_year))?",
+    "hour": r"((delivery|trading|opr)_)?(hour|hr|stunde|he)"
+    r"(_(ending|beginning|end|start|of_day|of_year))?",
     "minute": r"minutes?|min",
-    "period": r"((settlement|trading)_)?(period|interval)(_(no|number|id))?",
+    "period": r"((settlement|trading|delivery|opr)_)?(period|interval)(_(no|number|id))?",
     "stamp": r"(\w+_)?(date|time|datetime|timestamp|epoch|datum|start|end)(_\w+)?",
 }
 _Found = tuple[Stamps, set[int]]
@@ -65,7 +68,7 @@ def find_stamps(
     used |= {column for _, columns in found for column in columns}
     if not found:
         if faults or "time" in sheet.kinds:
-            raise faults[0] if faults else InputError("it has times of day, but no dates")
+            raise faults[0] if faults else InputError("it has times of day, but no column of dates")
         return None, used | _counters(sheet)
     counts = [stamps.times.nunique() for stamps, _ in found]
     best = [
@@ -75,7 +78,24 @@ def find_stamps(
     ]
     if faults and max(counts) < len(sheet.cells) / 4:
         raise faults[0]
-    return min(best, key=lambda stamps: stamps.marks_end is not False), used | _counters(sheet)
+    chosen = min(best, key=lambda stamps: stamps.marks_end is not False)
+    for ends in (stamps for stamps in best if stamps.marks_end and chosen.marks_end is False):
+        _check_lengths(sheet, chosen.times, ends.times)
+    for column, heading in enumerate(sheet.headings):
+        is_zone = re.fullmatch(r"(time_?)?zone|tz|utc_offset", header_key(heading))
+        if is_zone and sheet.kinds[column] == "text" and chosen.utc_offset_hours is None:
+            zones = column_texts(sheet, column)
+            chosen = with_zones(chosen, zones) if zones.str.fullmatch(ZONE).all() else chosen
+    return chosen, used | _counters(sheet)
+
+
+def _check_lengths(sheet: Sheet, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> None:
+    """A reading longer than the others would pass for a peak followed by a gap."""
+    hours = ((ends - starts) / pd.Timedelta(hours=1)).to_numpy()
+    extra = hours - np.median(hours)
+    is_clock_change = (np.abs(extra - 1) < 0.02) & (starts.dayofweek == 6) & (starts.hour < 3)
+    if len(rows := sheet.cells.index[(extra > 0.5 * abs(np.median(hours))) & ~is_clock_change]):
+        raise InputError(f"row {rows[0]} is longer than the other readings. Give them one step")
 
 
 def _numbers(sheet: Sheet, column: int) -> np.ndarray:
@@ -141,7 +161,9 @@ def _times_of_day(
     for column, kind in enumerate(sheet.kinds):
         try:
             if kind == "time":
-                stamps = with_times(days, column_texts(sheet, column), sheet.headings[column])
+                stamps = with_times(
+                    days, column_texts(sheet, column) + _halves(sheet), sheet.headings[column]
+                )
                 yield _past_midnight(stamps), {column}
         except InputError as error:
             faults.append(error)
@@ -150,10 +172,11 @@ def _times_of_day(
         if values.min() < 0 or values.max() > 2400:
             continue
         is_hours = column not in named["period"] and values.max() <= 25
-        if column in named["hour"] and named["minute"]:
-            minutes = _numbers(sheet, named["minute"][0])
-            is_end = values.min() >= 1 and minutes.max() == 60
-            hours = values - is_end + minutes / 60
+        if column in named["hour"] and (named["minute"] or named["period"]):
+            yield _within_hours(sheet, named, days, values, heading), {column}
+            continue
+        if values.max() <= 1 and (values % 1).any():
+            hours = (1440 * values).round() / 60  # a spreadsheet's share of a day
         elif is_hours and values.max() <= 24:
             hours = values
         elif is_hours or column in named["period"]:
@@ -167,6 +190,30 @@ def _times_of_day(
         marks_end = True if hours.max() >= 24 else names_an_end(heading)
         times = days.times + pd.to_timedelta(np.round(hours * 3600), "s")
         yield replace(days, times=times, marks_end=marks_end), {column}
+
+
+def _within_hours(
+    sheet: Sheet, named: dict[str, list[int]], days: Stamps, hours: np.ndarray, heading: str
+) -> Stamps:
+    """An hour, with a minute or the number of a part of it."""
+    minutes = _numbers(sheet, (named["minute"] or named["period"])[0])
+    if not named["minute"]:
+        minutes = (minutes - minutes.min()) * 60 / (np.ptp(minutes) + 1)
+    # Hours that run to 24 name their end, unless 24 is only the midnight that closes a day.
+    is_ending = names_an_end(heading) or (minutes[hours == 24] > 0).any()
+    marks_end = minutes.max() == 60 or (not is_ending and hours.max() == 24)
+    seconds = np.round(3600 * (hours - bool(is_ending)) + 60 * minutes)
+    return replace(
+        days, times=days.times + pd.to_timedelta(seconds, "s"), marks_end=bool(marks_end)
+    )
+
+
+def _halves(sheet: Sheet) -> pd.Series | str:
+    """AM or PM from a column of its own."""
+    texts = (
+        column_texts(sheet, column) for column, kind in enumerate(sheet.kinds) if kind == "text"
+    )
+    return next((" " + half for half in texts if half.str.upper().isin(["AM", "PM"]).all()), "")
 
 
 def _past_midnight(stamps: Stamps) -> Stamps:

@@ -13,7 +13,16 @@ _SPELT_OUT = {
     r"watts?[ -]?(hours?|stunden?)": "Wh",
     r"watts?": "W",
     r"joules?": "J",
+    r"(?<![a-z])([km]?w)[-_ *.\u00b7\u22c5]?h(?:ours?|rs?)?(?![a-z\d]| ending)": r"\1h",
+    r"(?<![a-z])([km]?w)h ?(?:/|per) ?h(?:our|r)?(?![a-z])": r"\1",
 }
+_MULTIPLIED = re.compile(
+    r"[x*\u00d7/] ?10+\b|\b10+ ?[x*\u00d7]|\b10{2,} ?[km]?w|000s|thousand", re.IGNORECASE
+)
+# A lone W or J could be a wing or an initial, unless it stands where a unit does.
+_BEFORE_A_LETTER = re.compile(
+    r"(^|[(\[_,/]|\b(in|power|load|demand|output|energy|leistung))\s*$", re.IGNORECASE
+)
 # A unit stands alone, and is neither divided by something nor the divisor, as in a price.
 _UNIT = re.compile(
     r"(?<![^\W\d_])(?<!/)(?<!per[ _])([km]?wh?|[kmg]?j)(?![^\W\d_]|/m|\d)", re.IGNORECASE
@@ -28,15 +37,14 @@ def known_unit(text: str) -> str:
 
 
 def unit_in(text: str, in_prose: bool = False) -> str | None:
-    """The one unit that a text names. In prose, a lone W or J could be an address or an initial."""
+    """The one unit that a text names; None if it names several, or a multiple of one."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[kKM]W)", " ", text)  # as in UsageKWh
     for pattern, symbol in _SPELT_OUT.items():
         text = re.sub(pattern, symbol, text, flags=re.IGNORECASE)
-    text = re.sub(r"(?<=[a-z]{2})(?=[kKM]W)", " ", text)  # as in UsageKWh
-    found = {
-        _BY_LOWER_CASE[match[1].lower()]
-        for match in _UNIT.finditer(text)
-        if len(match[1]) > 1
-        or not in_prose
-        or text[match.start() - 1 : match.start()] in ("(", "[")
-    }
-    return found.pop() if len(found) == 1 else None
+    found = set()
+    for match in _UNIT.finditer(text):
+        before = text[: match.start()]
+        is_placed = before.endswith(("(", "[")) if in_prose else _BEFORE_A_LETTER.search(before)
+        if len(match[1]) > 1 or is_placed:
+            found.add(_BY_LOWER_CASE[match[1].lower()])
+    return found.pop() if len(found) == 1 and not _MULTIPLIED.search(text) else None
