@@ -1,47 +1,66 @@
 """The battery and the PV array that studies build and operate."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from gridreach.settings import Fraction, NonNegative, Positive, Settings
 
+Efficiency = Annotated[Fraction, Field(gt=0)]
 
-class Battery(Settings):
-    """A battery technology. Power is measured at the AC terminals; energy is the nameplate.
 
-    The default prices are round planning figures, not quotes. The discharge and ramp prices are
-    those of Zhang, Dehghanian and Kezunovic (2019).
-    """
+class Bank(NamedTuple):
+    """A sized battery as compiled code takes it. Its state is the energy above `floor_kwh`."""
 
-    power_cost_per_kw: NonNegative = 350.0
-    """Investment for each kW of power."""
-    energy_cost_per_kwh: Positive = 250.0
-    """Investment for each kWh of nameplate energy."""
-    min_duration_hours: Positive = 2.0
-    """Power is at most the energy over this time."""
-    round_trip_efficiency: Annotated[Fraction, Field(gt=0)] = 0.9
+    power_kw: float
+    floor_kwh: float
+    usable_kwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    kept_per_hour: float
+
+
+class Cells(Settings):
+    """What every battery has. Power is measured at the AC terminals; energy is the nameplate."""
+
+    round_trip_efficiency: Efficiency = 0.9
     """Split evenly: its square root applies each way."""
     min_soc: Fraction = 0.1
     """Lowest state of charge."""
-    max_soc: Fraction = 0.9
+    max_soc: Fraction = 1.0
     """Highest state of charge."""
-    initial_soc: Fraction | None = None
-    """State of charge at the start of a day; halfway between the limits if left out."""
-    discharge_cost_per_mwh: NonNegative = 50.0
-    """Paid on discharge."""
-    wear_cost_per_mwh: NonNegative = 2.0
-    """Paid on charge and on discharge."""
-    ramp_cost_per_mwh: NonNegative = 5.44
-    """Paid for each MW of ramp reserve held for an hour."""
-    availability: Fraction = 0.95
-    """Share of its power that the access indices count."""
 
     @model_validator(mode="after")
-    def _order_states_of_charge(self) -> Self:
+    def _order_limits(self) -> Self:
         if self.min_soc >= self.max_soc:
             raise ValueError(f"min_soc ({self.min_soc:g}) must be below max_soc ({self.max_soc:g})")
+        return self
+
+    @property
+    def one_way_efficiency(self) -> float:
+        """The efficiency of charging, and of discharging."""
+        return math.sqrt(self.round_trip_efficiency)
+
+    @property
+    def deliverable_share(self) -> float:
+        """The share of the nameplate energy that a full battery gives at its terminals."""
+        return (self.max_soc - self.min_soc) * self.one_way_efficiency
+
+    def bank(self, power_kw: float, energy_kwh: float) -> Bank:
+        """A battery of these cells."""
+        usable_kwh, one_way = (self.max_soc - self.min_soc) * energy_kwh, self.one_way_efficiency
+        return Bank(float(power_kw), self.min_soc * energy_kwh, usable_kwh, one_way, one_way, 1.0)
+
+
+class DailyCells(Cells):
+    """Cells that start each day at one state of charge."""
+
+    initial_soc: Fraction | None = None
+    """State of charge at the start of a day; halfway between the limits if left out."""
+
+    @model_validator(mode="after")
+    def _start_within_limits(self) -> Self:
         if not self.min_soc <= self.start_soc <= self.max_soc:
             raise ValueError(
                 f"initial_soc ({self.start_soc:g}) must lie from min_soc ({self.min_soc:g}) "
@@ -54,15 +73,56 @@ class Battery(Settings):
         """`initial_soc`, or its default."""
         return (self.min_soc + self.max_soc) / 2 if self.initial_soc is None else self.initial_soc
 
-    @property
-    def one_way_efficiency(self) -> float:
-        """The efficiency of charging, and of discharging."""
-        return math.sqrt(self.round_trip_efficiency)
 
-    @property
-    def deliverable_share(self) -> float:
-        """The share of the nameplate energy that a full battery gives at its terminals."""
-        return (self.max_soc - self.min_soc) * self.one_way_efficiency
+class StandbyCells(Cells):
+    """Cells that wait for an outage."""
+
+    charge_efficiency: Efficiency | None = None
+    """With `discharge_efficiency`, in place of an even split of the round trip."""
+    discharge_efficiency: Efficiency | None = None
+    """See `charge_efficiency`."""
+    self_discharge_per_hour: Annotated[Fraction, Field(lt=1)] = 0.0
+    """Share of the energy above `min_soc` that is lost in an hour."""
+
+    @model_validator(mode="after")
+    def _one_kind_of_efficiency(self) -> Self:
+        given = (self.charge_efficiency is not None) + (self.discharge_efficiency is not None)
+        if given == 1 or (given and "round_trip_efficiency" in self.model_fields_set):
+            raise ValueError("give round_trip_efficiency, or both one-way efficiencies")
+        return self
+
+    def bank(self, power_kw: float, energy_kwh: float) -> Bank:
+        even = super().bank(power_kw, energy_kwh)
+        return even._replace(
+            charge_efficiency=self.charge_efficiency or even.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency or even.discharge_efficiency,
+            kept_per_hour=1 - self.self_discharge_per_hour,
+        )
+
+
+class Battery(DailyCells):
+    """A battery technology on the grid.
+
+    The default prices are round planning figures, not quotes. The discharge and ramp prices are
+    those of Zhang, Dehghanian and Kezunovic (2019).
+    """
+
+    max_soc: Fraction = 0.9
+    """Highest state of charge."""
+    power_cost_per_kw: NonNegative = 350.0
+    """Investment for each kW of power."""
+    energy_cost_per_kwh: Positive = 250.0
+    """Investment for each kWh of nameplate energy."""
+    min_duration_hours: Positive = 2.0
+    """Power is at most the energy over this time."""
+    discharge_cost_per_mwh: NonNegative = 50.0
+    """Paid on discharge."""
+    wear_cost_per_mwh: NonNegative = 2.0
+    """Paid on charge and on discharge."""
+    ramp_cost_per_mwh: NonNegative = 5.44
+    """Paid for each MW of ramp reserve held for an hour."""
+    availability: Fraction = 0.95
+    """Share of its power that the access indices count."""
 
 
 class PV(Settings):
@@ -72,3 +132,30 @@ class PV(Settings):
     """Investment for each kW of rating."""
     availability: Fraction = 0.2
     """Share of its rating that the access indices count."""
+
+
+class BackupGenerator(Settings):
+    """A standby generator. Fuel is in any one unit, such as litres."""
+
+    power_kw: NonNegative
+    """Its rating."""
+    fuel_stock: NonNegative | None = None
+    """Fuel on site; unlimited if left out."""
+    fuel_per_kwh: NonNegative = 0.0
+    """Burnt for each kWh of output."""
+    fuel_per_hour: NonNegative = 0.0
+    """Burnt for each hour that it runs."""
+    charges_battery: bool = False
+    """Whether its spare power charges the battery while it runs for the load."""
+    availability: Fraction = 1.0
+    """Chance that it is not down for maintenance."""
+    start_failure: Fraction = 0.0
+    """Chance that it fails to start."""
+    mean_hours_to_failure: Annotated[Positive, Field(ge=1)] | None = None
+    """It fails in a running hour with a chance of 1 over this; never, if left out."""
+
+    @model_validator(mode="after")
+    def _burn_the_stock(self) -> Self:
+        if self.fuel_stock is not None and not (self.fuel_per_kwh or self.fuel_per_hour):
+            raise ValueError("fuel_stock needs fuel_per_kwh or fuel_per_hour, or it never runs out")
+        return self

@@ -13,6 +13,8 @@ STUDIES = {
     "stress_test": "StressTestStudy",
     "reliability": "ReliabilityStudy",
     "adequacy": "AdequacyStudy",
+    "facility_storage": "FacilityStorageStudy",
+    "outage_survival": "OutageSurvivalStudy",
 }
 
 

@@ -1,6 +1,8 @@
-"""Turning investments into yearly costs."""
+"""The price of equipment, and turning investments into yearly costs."""
 
-from gridreach.settings import Fraction, Positive, Settings
+from typing import Any
+
+from gridreach.settings import Fraction, NonNegative, Positive, Settings
 
 
 class Finance(Settings):
@@ -17,3 +19,19 @@ class Finance(Settings):
         if self.interest_rate < 1e-12:
             return 1 / self.lifetime_years
         return self.interest_rate / (1 - (1 + self.interest_rate) ** -self.lifetime_years)
+
+
+class SitePrices(Finance):
+    """What equipment at a site costs. The defaults are round planning figures, not quotes."""
+
+    battery_cost_per_kw: NonNegative = 800.0
+    """For each kW of battery power."""
+    battery_cost_per_kwh: Positive = 400.0
+    """For each kWh of nameplate energy."""
+    pv_cost_per_kw: Positive = 1800.0
+    """For each kW of PV rating."""
+
+    def investment(self, battery_kw: Any, battery_kwh: Any, pv_kw: Any) -> Any:
+        """The price of a design, or of arrays of designs."""
+        battery = self.battery_cost_per_kw * battery_kw + self.battery_cost_per_kwh * battery_kwh
+        return battery + self.pv_cost_per_kw * pv_kw

@@ -1,0 +1,109 @@
+"""`study: outage_survival`."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from gridreach.cases.study import Findings, Study
+from gridreach.equipment import BackupGenerator, StandbyCells
+from gridreach.errors import InputError
+from gridreach.feedback import warn
+from gridreach.profiles.profile import Profile, read_profiles
+from gridreach.profiles.series import DAY, HOUR
+from gridreach.restoration.outages import Duration
+from gridreach.restoration.survival import Outage, survival
+from gridreach.settings import Fraction, NonNegative, Settings
+
+LIMIT_STEP_PAIRS = 2_000_000_000
+
+
+class SitePV(Settings):
+    """PV of one size."""
+
+    profile: Profile
+    """Output for each kW of rating."""
+    power_kw: NonNegative
+    """Its rating."""
+
+
+class StandbyBattery(StandbyCells):
+    """A battery of one size."""
+
+    power_kw: NonNegative
+    """Its power."""
+    energy_kwh: NonNegative
+    """Its nameplate energy."""
+    initial_energy_kwh: Profile | None = None
+    """What is stored at the start of each step, should an outage begin then; full if left out."""
+
+
+class OutageSurvivalStudy(Study):
+    """How long a facility lasts in an outage that starts at any step of the year."""
+
+    study: Literal["outage_survival"] = "outage_survival"
+    load: Profile
+    """In kW."""
+    critical_share: Annotated[Fraction, Field(gt=0)] = 1.0
+    """The share of the load to serve in an outage."""
+    pv: SitePV = SitePV(profile=Profile(constant=0), power_kw=0)
+    battery: StandbyBattery = StandbyBattery(power_kw=0, energy_kwh=0)
+    generator: BackupGenerator = BackupGenerator(power_kw=0)
+    max_hours: Duration = 336.0
+    """The longest outage to follow."""
+
+    def prepare(self) -> Outage:
+        battery = self.battery
+        bank = battery.bank(battery.power_kw, battery.energy_kwh)
+        full = Profile(constant=bank.floor_kwh + bank.usable_kwh)
+        profiles: Any = {
+            "load": (self.load, "power"),
+            "pv.profile": (self.pv.profile, "pv"),
+            "battery.initial_energy_kwh": (battery.initial_energy_kwh or full, "state"),
+        }
+        series = read_profiles(profiles)
+        load_kw, pv, stored_kwh = series.to_numpy().T
+        step = pd.Timedelta(series.index.freq)
+        if not load_kw.any():
+            raise InputError("load: it is zero throughout, so there is nothing to survive")
+        if stored_kwh.max() > battery.energy_kwh * 1.001:
+            raise InputError(
+                f"battery.initial_energy_kwh reaches {stored_kwh.max():g}, more than energy_kwh"
+            )
+        if len(series) * self.max_hours * (HOUR / step) > LIMIT_STEP_PAIRS:
+            raise InputError(
+                f"starts times steps is past the limit of {LIMIT_STEP_PAIRS:,}. Lower max_hours, "
+                "or "
+                "take one `year` of the load"
+            )
+        if len(series) * step < 364 * DAY:
+            warn(f"The load covers {len(series) * step / DAY:g} days, and outages wrap round them.")
+        usable_kwh = (
+            stored_kwh - bank.floor_kwh if battery.initial_energy_kwh else np.full(len(pv), np.inf)
+        )
+        need_kw = self.critical_share * load_kw - self.pv.power_kw * pv
+        return Outage(
+            series.index,
+            need_kw,
+            usable_kwh.clip(0, bank.usable_kwh),
+            bank,
+            self.generator,
+            self.max_hours,
+        )
+
+    def solve(self, prepared: Outage, jobs: int | None) -> Findings:
+        tables = survival(prepared, jobs)
+        curve = tables["survival"].set_index("hours").probability
+        if lasting := curve.iloc[-1]:
+            warn(
+                f"{100 * lasting:.3g} % of outages are survived for all of max_hours, so the mean "
+                "and the longest survival are lower bounds."
+            )
+        figures = {
+            "min_survival_hours": curve.index[curve >= 1 - 1e-12][-1],
+            "max_survival_hours": curve.index[curve > 0][-1],
+            "mean_survival_hours": tables["starts"].mean_survival_hours.mean(),
+            "median_survival_hours": curve.index[curve >= 0.5][-1],
+        }
+        return Findings(figures, tables)

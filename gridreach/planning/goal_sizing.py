@@ -1,0 +1,208 @@
+"""The least costly battery and PV that reach a goal, by branch and bound on the simulation.
+
+More of any size never loses more load. So no design in a box of PV and battery power needs less
+energy than its largest corner does, and that bounds the box's cost from below. It holds for the
+survival probability too, which is not concave.
+"""
+
+import heapq
+from itertools import pairwise, product
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.optimize import minimize
+
+from gridreach.equipment import StandbyCells
+from gridreach.planning.economics import SitePrices
+from gridreach.planning.facility_designs import Appraisal
+from gridreach.restoration.ride_through import NOTICEABLE_KWH
+from gridreach.settings import Distinct, Fraction, NonNegative, Positive, Settings
+
+GOAL_GAP, FRONT_GAP = 0.005, 0.03
+FRONT_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
+_WORK_STEPS = 1.5e9
+_ENERGY_TOLERANCE = 1e-6
+# Without a cap, PV is sought up to this many times the peak load.
+_MOST_PV_PEAKS = 50
+_CAPS = ("max_pv_kw", "max_battery_kw", "max_battery_kwh")
+
+
+class Goal(Settings):
+    """One target, and any limits on what may be built."""
+
+    alol_percent: Annotated[Positive, Field(le=100)] | None = None
+    """The loss of load to avoid."""
+    survival_probability: Annotated[Fraction, Field(gt=0)] | None = None
+    """The chance of losing no critical load at all."""
+    max_pv_kw: NonNegative | None = None
+    """Limit on PV. There is none to build without `pv`."""
+    max_battery_kw: NonNegative | None = None
+    """Limit on battery power."""
+    max_battery_kwh: NonNegative | None = None
+    """Limit on battery energy."""
+    front: Distinct[Positive] | None = None
+    """Other targets in the same unit, for the front of cost; seven from half to all by default."""
+
+    @model_validator(mode="after")
+    def _need_one_target(self) -> Self:
+        if (self.alol_percent is None) == (self.survival_probability is None):
+            raise ValueError("a goal needs either alol_percent or survival_probability")
+        if max(self.front or [0]) > self.full:
+            raise ValueError(f"the targets of `front` go up to {self.full:g}")
+        return self
+
+    @property
+    def measure(self) -> str:
+        """The name of what is aimed at."""
+        return "alol_percent" if self.alol_percent else "survival_probability"
+
+    @property
+    def full(self) -> float:
+        """The measure when nothing is lost."""
+        return 100.0 if self.alol_percent else 1.0
+
+    @property
+    def targets(self) -> list[float]:
+        """The goal's target, and those of the front, rising."""
+        others = self.front or [round(share * self.full, 9) for share in FRONT_SHARES]
+        return sorted({getattr(self, self.measure), *others})
+
+
+class Sizer:
+    """Sizes one facility. Sizes are always PV kW, battery kW and battery kWh, in that order."""
+
+    def __init__(
+        self, appraisal: Appraisal, cells: StandbyCells, prices: SitePrices, goal: Goal
+    ) -> None:
+        self._facility = facility = appraisal.facility
+        self._cells, self._prices, self._goal = cells, prices, goal
+        scenarios, unit = facility.scenarios, cells.bank(1.0, 1.0)
+        self._demand_kwh = (scenarios.probability * appraisal.demand_kwh).sum()
+        kept = max(unit.kept_per_hour ** scenarios.duration_hours.max(), 1e-6)
+        ample_kwh = (
+            1.001
+            * appraisal.demand_kwh.max()
+            / (unit.usable_kwh * unit.discharge_efficiency * kept)
+        )
+        ample_pv_kw = _MOST_PV_PEAKS * facility.critical_kw.max() * facility.pv.any()
+        self._ample = np.array(
+            [
+                ample_pv_kw,
+                max(facility.critical_kw.max(), ample_pv_kw * facility.pv.max()),
+                ample_kwh,
+            ]
+        )
+        caps = [np.inf if (cap := getattr(goal, name)) is None else cap for name in _CAPS]
+        self._most = np.minimum(self._ample, caps)
+        longest = np.maximum.reduceat(
+            scenarios.duration_hours, np.unique(scenarios.start_hours, return_index=True)[1]
+        )
+        self._most_runs = max(2000, _WORK_STEPS / (longest.sum() / facility.step_hours + 3000))
+        self._runs = 0
+
+    def size(self, target: float, allowed_gap: float) -> dict[str, Any]:
+        """The best design found, with `gap`: the most by which another could cost less."""
+        if not self._reaches(target, *self._most):
+            return {"status": "unreachable", "reason": self._reason(target)}
+        (_, *sizes), bound = self._search(target, allowed_gap)
+        pv_kw, battery_kw, battery_kwh = self._polished(target, sizes)
+        investment = self._cost(pv_kw, battery_kw, battery_kwh)
+        return {
+            "status": "reached",
+            "pv_kw": pv_kw,
+            "battery_kw": battery_kw,
+            "battery_kwh": battery_kwh,
+            "investment": investment,
+            "annual_cost": investment * self._prices.capital_recovery_factor,
+            **self._measures(pv_kw, battery_kw, battery_kwh),
+            "gap": max(0.0, 1 - bound / investment) if investment else 0.0,
+        }
+
+    def _search(self, target: float, allowed_gap: float) -> tuple[tuple[float, ...], float]:
+        energies: dict[tuple[float, float], float] = {}
+        best: tuple[float, ...] = (self._cost(*self._most), *self._most)
+
+        def bounded(
+            pv: tuple[float, float], power: tuple[float, float], least_kwh: float
+        ) -> tuple[Any, ...]:
+            nonlocal best
+            corner = pv[1], power[1]
+            if corner not in energies:
+                energies[corner] = self._least_energy(target, *corner, least_kwh, 0.1 * allowed_gap)
+                best = min(best, (self._cost(*corner, energies[corner]), *corner, energies[corner]))
+            floor_kwh = max(least_kwh, energies[corner] * (1 - 0.1 * allowed_gap))
+            return self._cost(pv[0], power[0], floor_kwh), pv, power, floor_kwh
+
+        self._runs = 0
+        if self._reaches(target, 0.0, 0.0, 0.0):
+            return (0.0, 0.0, 0.0, 0.0), 0.0
+        boxes = [bounded((0.0, self._most[0]), (0.0, self._most[1]), 0.0)]
+        while boxes[0][0] < (1 - allowed_gap) * best[0] and self._runs < self._most_runs:
+            _, pv, power, least_kwh = heapq.heappop(boxes)
+            halves = (
+                dict.fromkeys(pairwise([low, (low + high) / 2, high])) for low, high in (pv, power)
+            )
+            for pv_half, power_half in product(*halves):
+                heapq.heappush(boxes, bounded(pv_half, power_half, least_kwh))
+            self._runs += 1
+        return best, boxes[0][0]
+
+    def _polished(self, target: float, sizes: list[float]) -> tuple[float, ...]:
+        """Slide downhill from the best corner, and drop any size that turns out to add nothing."""
+
+        def design(point: Any) -> tuple[float, ...]:
+            pv_kw, power_kw = np.clip(point, 0, self._most[:2])
+            energy_kwh = self._least_energy(target, pv_kw, power_kw, 0.0, _ENERGY_TOLERANCE)
+            return pv_kw, power_kw * (energy_kwh > 0), energy_kwh
+
+        def cost(point: Any) -> float:
+            return min(self._cost(*design(point)), 1e300)
+
+        starts = [sizes[:2], [0.0, sizes[1]], [sizes[0], 0.0]]
+        found = minimize(cost, min(starts, key=cost), method="Nelder-Mead", options={"maxfev": 80})
+        return design(min([[0.0, found.x[1]], found.x], key=cost))
+
+    def _least_energy(
+        self, target: float, pv_kw: float, power_kw: float, low: float, tolerance: float
+    ) -> float:
+        """By bisection from a known lower bound; infinite if the cap is not enough."""
+        if self._reaches(target, pv_kw, power_kw, low):
+            return low
+        if not self._reaches(target, pv_kw, power_kw, high := self._most[2]):
+            return np.inf
+        if low and 1.1 * low < high and self._reaches(target, pv_kw, power_kw, 1.1 * low):
+            high = 1.1 * low
+        while high - low > tolerance * high:
+            middle = (low + high) / 2
+            low, high = (
+                (low, middle) if self._reaches(target, pv_kw, power_kw, middle) else (middle, high)
+            )
+        return high
+
+    def _measures(self, pv_kw: float, power_kw: float, energy_kwh: float) -> dict[str, float]:
+        self._runs += 1
+        lost_kwh = self._facility.simulate(self._cells.bank(power_kw, energy_kwh), pv_kw)[0]
+        probability = self._facility.scenarios.probability
+        return {
+            "alol_percent": 100 * (1 - (probability * lost_kwh).sum() / self._demand_kwh),
+            "survival_probability": 1 - probability[lost_kwh > NOTICEABLE_KWH].sum(),
+        }
+
+    def _reaches(self, target: float, *sizes: float) -> bool:
+        return self._measures(*sizes)[self._goal.measure] >= target * (1 - 1e-12)
+
+    def _cost(self, pv_kw: float, power_kw: float, energy_kwh: float) -> float:
+        return self._prices.investment(power_kw, energy_kwh, pv_kw)
+
+    def _reason(self, target: float) -> str:
+        best = self._measures(*self._most)[self._goal.measure]
+        capped = np.flatnonzero(self._most < self._ample)
+        enough = [
+            _CAPS[cap]
+            for cap in capped
+            if self._reaches(target, *np.where(np.arange(3) == cap, self._ample, self._most))
+        ]
+        remedy = " or ".join(enough) or " and ".join(_CAPS[cap] for cap in capped)
+        advice = f"raise {remedy}" if remedy else "the battery discharges itself too fast"
+        return f"the largest sizes allowed reach {self._goal.measure} {best:.4g}; {advice}"

@@ -1,0 +1,79 @@
+"""The report of an outage survival study."""
+
+import calendar
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridreach.reports.style import BLUE, RED, SCALE, finish
+from gridreach.reports.wording import Summary, Tables, number
+
+_MILESTONE_HOURS = (1, 2, 4, 8, 12, 24, 48, 72, 168, 336)
+_ENDINGS = {
+    "power": "the load exceeds the available power",
+    "energy": "the battery runs out",
+    "fuel": "the fuel runs out",
+    "generator failure": "the generator fails",
+}
+
+
+def answer(summary: Summary, tables: Tables) -> str:
+    """The answer in a sentence."""
+    causes = tables["causes"].set_index("cause").probability.drop("survived")
+    if not causes.any():
+        return (
+            f"The facility survives every outage of up to {number(summary['max_survival_hours'])} "
+            "hours."
+        )
+    curve = tables["survival"]
+    likely_hours = curve.hours[curve.probability >= 0.9].max()
+    return (
+        f"The facility lasts at least {number(summary['median_survival_hours'])} hours in half of "
+        f"all outages, and {number(likely_hours)} hours in nine of ten; when it goes dark, it is "
+        f"most often because {_ENDINGS[causes.idxmax()]}."
+    )
+
+
+def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
+    """The chance of lasting some round times."""
+    curve = tables["survival"]
+    return curve[curve.hours.isin(_MILESTONE_HOURS) | (curve.hours == curve.hours.max())]
+
+
+def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
+    """The survival curve, overall and by month and hour, and what runs out."""
+    shown_hours = 1.1 * summary["max_survival_hours"] + 1
+    curve = tables["survival"][tables["survival"].hours <= shown_hours]
+    overall = go.Figure().add_scatter(
+        x=curve.hours, y=curve.probability, fill="tozeroy", line={"color": BLUE, "shape": "vh"}
+    )
+    overall.update_layout(
+        xaxis_title="Hours of outage", yaxis={"title": "Chance of lasting", "range": [0, 1.02]}
+    )
+    seasons = go.Figure().set_subplots(
+        1, 2, subplot_titles=["By month", "By hour of the start"], horizontal_spacing=0.08
+    )
+    for panel, name in enumerate(["month", "start_hour"], start=1):
+        grid = tables[f"survival_by_{name}"].pivot(
+            index=name, columns="hours", values="probability"
+        )
+        grid = grid.loc[:, :shown_hours]
+        labels = (
+            [calendar.month_abbr[month] for month in grid.index] if name == "month" else grid.index
+        )
+        seasons.add_heatmap(
+            x=grid.columns, y=labels, z=grid.to_numpy(), coloraxis="coloraxis", row=1, col=panel
+        )
+    seasons.update_xaxes(title="Hours of outage").update_yaxes(autorange="reversed")
+    seasons.update_layout(
+        coloraxis={"colorscale": SCALE, "cmin": 0, "cmax": 1, "colorbar_thickness": 14}
+    )
+    causes = tables["causes"]
+    shades = [BLUE if cause == "survived" else RED for cause in causes.cause]
+    endings = go.Figure().add_bar(x=causes.cause, y=causes.probability, marker_color=shades)
+    endings.update_layout(yaxis_title="Share of outages")
+    return {
+        "survival": finish(overall, "Survival", "An outage starts at every step of the year.", 360),
+        "seasons": finish(seasons, "When it starts", "The chance of lasting."),
+        "causes": finish(endings, "What runs out", "At the first shortfall.", 320),
+    }

@@ -1,0 +1,156 @@
+"""Outage scenarios: every combination of start and duration, or a table of past outages."""
+
+import calendar
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
+from gridreach.profiles.alignment import same_date
+from gridreach.profiles.meters.stamps import read_stamps
+from gridreach.profiles.series import DAY, HOUR
+from gridreach.settings import NonNegative, Positive, Settings, Whole
+from gridreach.tables import Column, Table, TableSource, read_table
+
+LIMIT_SCENARIOS = 2_000_000
+LIMIT_HOURS = 8784
+_TABLE = [
+    Column("start", "label", required=True),
+    Column("duration_hours", required=True, minimum=1e-3, maximum=LIMIT_HOURS),
+    Column("weight"),
+]
+
+
+def _equal_weights(value: Any) -> Any:
+    if hasattr(value, "items"):
+        return value
+    values = [value] if np.isscalar(value) or value is None else list(value)
+    if len(set(map(str, values))) < len(values):
+        raise ValueError("a value is listed twice; write a weight as {value: weight}")
+    return dict.fromkeys(values, 1.0)
+
+
+def _some_weight(weights: dict[Any, float]) -> dict[Any, float]:
+    if not any(weights.values()):
+        raise ValueError(
+            "this leaves no outage scenario; give at least one value, of weight above 0"
+        )
+    return {value: weight for value, weight in weights.items() if weight}
+
+
+_Weighted = BeforeValidator(_equal_weights), AfterValidator(_some_weight)
+Month = Annotated[Whole, Field(ge=1, le=12)]
+StartHour = Annotated[NonNegative, Field(lt=24)]
+Duration = Annotated[Positive, Field(le=LIMIT_HOURS)]
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Outages in order of start and then duration. `start_hours` count from the load's start."""
+
+    start_hours: np.ndarray
+    duration_hours: np.ndarray
+    probability: np.ndarray
+
+
+class Outages(Settings):
+    """Each key is a list, or a mapping from value to weight. The weights are multiplied."""
+
+    months: Annotated[dict[Month, NonNegative], *_Weighted] | None = None
+    """An outage starts on every day of these months; of all that the load covers, if left out."""
+    start_hours: Annotated[dict[StartHour, NonNegative], *_Weighted] = Field(
+        default=dict.fromkeys(range(24), 1.0)
+    )
+    """Hours of the day, in standard time."""
+    duration_hours: Annotated[dict[Duration, NonNegative], *_Weighted] = Field(
+        default={4.0: 1.0, 24.0: 1.0}
+    )
+    """How long they last."""
+    table: Table | None = None
+    """Past outages in place of the keys above, with `start`, `duration_hours` and any `weight`."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.table is not None and len(self.model_fields_set) > 1:
+            raise ValueError("give either `table`, or months, start_hours and duration_hours")
+        return self
+
+    def scenarios(self, times: pd.DatetimeIndex) -> Scenarios:
+        """The outages on a load's timeline. They wrap round a whole year, and no shorter span."""
+        span = len(times) * pd.Timedelta(times.freq)
+        start_hours, duration_hours, weights = (
+            self._combinations(times, span)
+            if self.table is None
+            else _past(self.table, times, span)
+        )
+        fits = (start_hours + duration_hours <= span / HOUR + 1e-9) | (span >= 364 * DAY)
+        if not (weights[fits] > 0).any():
+            raise InputError(f"outages: no scenario fits within the load's {span / DAY:g} days")
+        if not fits.all():
+            warn(
+                f"{(~fits).sum():,} outages run past the end of a load of less than a year, and "
+                "are left out."
+            )
+        order = np.lexsort([duration_hours, start_hours])
+        order = order[fits[order] & (weights[order] > 0)]
+        return Scenarios(
+            start_hours[order], duration_hours[order], weights[order] / weights[order].sum()
+        )
+
+    def _combinations(self, times: pd.DatetimeIndex, span: pd.Timedelta) -> tuple[np.ndarray, ...]:
+        days = times.normalize().unique()
+        months = self.months or dict.fromkeys(days.month, 1.0)
+        if missing := [calendar.month_name[month] for month in months if month not in days.month]:
+            raise InputError(
+                f"outages.months: the load runs from {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}, "
+                f"and does not cover {listing(missing, 12)}"
+            )
+        days = days[days.month.isin(list(months))]
+        if (
+            count := len(days) * len(self.start_hours) * len(self.duration_hours)
+        ) > LIMIT_SCENARIOS:
+            raise InputError(
+                f"outages: {count:,} scenarios is past the limit of {LIMIT_SCENARIOS:,}"
+            )
+        day, hour, duration = np.meshgrid(
+            (days - times[0]) / HOUR, list(self.start_hours), list(self.duration_hours)
+        )
+        parts = np.meshgrid(
+            days.month.map(months),
+            list(self.start_hours.values()),
+            list(self.duration_hours.values()),
+        )
+        inside = (day + hour >= 0) & (day + hour < span / HOUR)
+        return (day + hour)[inside], duration[inside].astype(float), np.prod(parts, axis=0)[inside]
+
+
+def hours_into(starts: pd.DatetimeIndex, times: pd.DatetimeIndex) -> np.ndarray:
+    """Hours from the start of a timeline to each time, or to its date in a year that it has."""
+    span_hours = len(times) * pd.Timedelta(times.freq) / HOUR
+    hours = np.array((starts - times[0]) / HOUR)
+    for year in [*times.year.unique(), None]:
+        outside = (hours < 0) | (hours >= span_hours)
+        if year is None and outside.any():
+            raise InputError(
+                f"the load does not cover {starts[outside][0]:%d %B, %H:%M} in any year"
+            )
+        hours[outside] = (same_date(starts[outside], year or times[0].year) - times[0]) / HOUR
+    return hours
+
+
+def _past(
+    source: TableSource, times: pd.DatetimeIndex, span: pd.Timedelta
+) -> tuple[np.ndarray, ...]:
+    table = read_table(source, _TABLE, "outages")
+    try:
+        stamps = read_stamps(table.start.astype(str), "start", None, is_series=False)
+        starts = stamps.times + (stamps.utc_offset_hours or 0) * HOUR
+        hours = hours_into(starts, times)
+    except InputError as error:
+        raise InputError(f"{table.attrs['source']}: {error}") from None
+    weights = table.get("weight", pd.Series(1.0, table.index)).fillna(1.0)
+    return hours, table.duration_hours.to_numpy(float), weights.to_numpy(float)
