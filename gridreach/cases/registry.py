@@ -15,6 +15,8 @@ STUDIES = {
     "adequacy": "AdequacyStudy",
     "facility_storage": "FacilityStorageStudy",
     "outage_survival": "OutageSurvivalStudy",
+    "generator_sizing": "GeneratorSizingStudy",
+    "scoring": "ScoringStudy",
 }
 
 

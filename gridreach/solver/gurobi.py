@@ -1,6 +1,7 @@
 """The Gurobi backend."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,11 @@ class Gurobi:
             for constraint, (sense, side) in zip(self._rows[row], sides, strict=False):
                 constraint.Sense, constraint.RHS = sense, side
 
+    def set_coefficients(self, entries: Mapping[tuple[int, int], float]) -> None:
+        for (row, column), value in entries.items():
+            for constraint in self._rows[row]:
+                self._model.chgCoeff(constraint, self._columns[column], value)
+
     def run(self, options: SolverOptions) -> Ending:
         codes = self._gurobipy.GRB
         self._model.Params.MIPGap = options.gap
@@ -74,6 +80,9 @@ class Gurobi:
         self._model.Params.DualReductions = 0  # so that it tells infeasible from unbounded
         try:
             self._model.optimize()
+            if self._model.Status == codes.NUMERIC:  # from a worn basis, so start from scratch
+                self._model.reset()
+                self._model.optimize()
         except self._gurobipy.GurobiError as error:
             if error.errno == codes.Error.SIZE_LIMIT_EXCEEDED:
                 raise UnlicensedError("the model is too large for this Gurobi licence") from None

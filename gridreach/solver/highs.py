@@ -1,6 +1,7 @@
 """The HiGHS backend."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import highspy
@@ -56,6 +57,10 @@ class Highs:
 
     def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         _check(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper))
+
+    def set_coefficients(self, entries: Mapping[tuple[int, int], float]) -> None:
+        for (row, column), value in entries.items():
+            self._highs.changeCoeff(row, column, value)
 
     def run(self, options: SolverOptions) -> Ending:
         self._highs.setOptionValue("mip_rel_gap", options.gap)

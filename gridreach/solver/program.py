@@ -1,7 +1,7 @@
 """A linear or mixed-integer program in arrays, kept warm in a solver between changes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
@@ -32,6 +32,7 @@ class Program:
         self._cost, self._offset = np.zeros(0), 0.0
         self._blocks: list[sparse.csr_array] = []
         self._row_lower, self._row_upper = np.zeros(0), np.zeros(0)
+        self._edits: dict[tuple[int, int], float] = {}
         self._faces: list[Face] = []
         self._basis_to_restore: tuple[Backend, Any] | None = None
         self.values = np.zeros(0)
@@ -78,6 +79,15 @@ class Program:
         self._row_lower = np.concatenate([self._row_lower, lower])
         self._row_upper = np.concatenate([self._row_upper, upper])
         return range(first, len(self._row_lower))
+
+    def set_coefficients(self, entries: Mapping[tuple[int, int], float]) -> None:
+        """Change entries of the matrix, by row and column."""
+        self._backend.set_coefficients(entries)
+        self._edits.update(entries)
+
+    def columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Copies of the lower and upper bounds, the integer flags and the costs."""
+        return self._lower.copy(), self._upper.copy(), self._integer.copy(), self._cost.copy()
 
     def release_rows(self, rows: np.ndarray) -> None:
         """Stop enforcing rows. The others keep their numbers."""
@@ -159,7 +169,11 @@ class Program:
     def _matrix(self) -> sparse.csr_array:
         for block in self._blocks:
             block.resize((block.shape[0], len(self._lower)))
-        return sparse.vstack(self._blocks, format="csr")
+        matrix = sparse.vstack(self._blocks, format="csr")
+        if self._edits:
+            matrix = matrix.tolil()
+            matrix[tuple(zip(*self._edits, strict=True))] = list(self._edits.values())
+        return matrix.tocsr()
 
     def _fall_back(self, reason: UnlicensedError) -> None:
         if self._options.name == "gurobi":

@@ -87,6 +87,15 @@ class Session:
             numbers.append(number)
         return numbers
 
+    def compiled(self) -> Program:
+        """The loaded model, for a caller that changes only numbers, thousands of times."""
+        self._update()
+        return self._program
+
+    def row(self, constraint: Any) -> int:
+        """The row of a loaded constraint."""
+        return self._rows[constraint][0]
+
     def add_cuts(
         self, matrix: csr_array, lower: np.ndarray, upper: np.ndarray, names: list[str]
     ) -> None:

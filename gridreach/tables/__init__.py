@@ -1,5 +1,6 @@
 """The one way to read a table that a user typed: CSV, text, Excel or a DataFrame."""
 
+from gridreach.tables.cells import header_key
 from gridreach.tables.columns import Column, TableSource, label_key, labelled, read_table, row_error
 from gridreach.tables.source import Table, describe_source, locate, table_source
 
@@ -8,6 +9,7 @@ __all__ = [
     "Table",
     "TableSource",
     "describe_source",
+    "header_key",
     "label_key",
     "labelled",
     "locate",

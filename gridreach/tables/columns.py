@@ -24,19 +24,25 @@ _FALSE = {"false", "no", "n", "0", "0.0", "falsch", "faux", "falso"}
 
 @dataclass(frozen=True)
 class Column:
-    """What one column of a user's table may hold. A share also takes cells such as `20%`."""
+    """What one column of a user's table may hold.
+
+    A share also takes cells such as `20%`, and a rating takes those and yes or no.
+    """
 
     name: str
-    kind: Literal["number", "share", "label", "flag"] = "number"
+    kind: Literal["number", "share", "rating", "label", "flag"] = "number"
     required: bool = False
     minimum: float = 0.0
     maximum: float = math.inf
 
 
-def read_table(source: TableSource, columns: Sequence[Column], what: str) -> pd.DataFrame:
+def read_table(
+    source: TableSource, columns: Sequence[Column], what: str, has_others: bool = False
+) -> pd.DataFrame:
     """Read the `columns` that a table has. Empty cells become NaN.
 
-    The index is the row number that the user sees, and `attrs["source"]` names the table.
+    The index is the row number that the user sees, and `attrs["source"]` names the table. Other
+    columns are warned of, unless the table is expected to have some.
     """
     if isinstance(source, str | Path):
         name = str(source)
@@ -47,7 +53,7 @@ def read_table(source: TableSource, columns: Sequence[Column], what: str) -> pd.
         if frame.index.name is not None and frame.index.name not in frame:
             frame = frame.reset_index()
         header, body = list(frame), dict(enumerate(frame.astype(object).to_numpy().tolist(), 1))
-    positions = _match_columns(header, columns, name)
+    positions = _match_columns(header, columns, name, has_others)
     body = {number: row for number, row in body.items() if _holds_data(row, header)}
     if body and header_key(body[max(body)][0]) in TOTALS:
         warn(f"{Path(name).name}: row {max(body)} is a total, and is left out.")
@@ -61,7 +67,7 @@ def read_table(source: TableSource, columns: Sequence[Column], what: str) -> pd.
     written_numbers = (
         cell
         for column, position in positions.items()
-        if column.kind in ("number", "share")
+        if column.kind in ("number", "share", "rating")
         for row in body.values()
         if position < len(row) and isinstance(cell := row[position], str)
     )
@@ -93,11 +99,13 @@ def labelled(**axes: Any) -> pd.DataFrame:
     return pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
 
 
-def _match_columns(header: list[Any], columns: Sequence[Column], name: str) -> dict[Column, int]:
+def _match_columns(
+    header: list[Any], columns: Sequence[Column], name: str, has_others: bool
+) -> dict[Column, int]:
     keys = [header_key(cell) for cell in header]
     absent = [column.name for column in columns if column.name not in keys]
     known = {column.name for column in columns}
-    unknown = [key for key in keys if key and key not in known]
+    unknown = [key for key in keys if key and key not in known and not has_others]
     for key in unknown:
         # Passing over a misspelt optional column would change the result in silence.
         if nearest := get_close_matches(key, absent, n=1, cutoff=0.8):
@@ -145,7 +153,9 @@ def _value(cell: Any, column: Column, mark: str | None) -> Any:
         if text.lower() not in _TRUE | _FALSE:
             raise ValueError(f"{text!r:.60} is neither true nor false")
         return text.lower() in _TRUE
-    number = parse_number(text, mark if isinstance(cell, str) else ".", column.kind == "share")
+    if column.kind == "rating" and text.isalpha() and text.lower() in _TRUE | _FALSE:
+        return float(text.lower() in _TRUE)
+    number = parse_number(text, mark if isinstance(cell, str) else ".", column.kind != "number")
     if not math.isfinite(number) or number < column.minimum:
         raise ValueError(f"must be a finite number of at least {column.minimum:g}, not {text}")
     if number > column.maximum:

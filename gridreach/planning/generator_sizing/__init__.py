@@ -1,0 +1,1 @@
+"""Sizing the generator of an islanded microgrid, by committing it day by day."""
