@@ -15,12 +15,14 @@ _HOMES = {
     "cases.generator_sizing": ["GeneratorSizingStudy"],
     "cases.outage_survival": ["OutageSurvivalStudy"],
     "cases.plans": ["Plan"],
+    "cases.priority_dispatch": ["PriorityDispatchStudy"],
     "cases.reachability": ["ReachabilityStudy"],
     "cases.reliability": ["ReliabilityStudy"],
     "cases.results": ["Result"],
     "cases.scoring": ["ScoringStudy"],
     "cases.sensitivities": ["SensitivitiesStudy"],
     "cases.siting": ["SitingProblem", "SitingResult", "SitingStudy"],
+    "cases.storms": ["Design"],
     "cases.stress_test": ["StressTestStudy"],
     "equipment": ["BackupGenerator", "Battery", "PV"],
     "errors": ["GridreachError", "GridreachWarning", "InfeasibleError", "InputError", "SolveError"],
@@ -37,6 +39,7 @@ _HOMES = {
     "profiles.profile": ["Profile", "read_series"],
     "restoration.black_start": ["BlackStartTiming", "StartUp", "black_start"],
     "restoration.outages": ["Outages"],
+    "restoration.priority.control": ["Controller", "Measurements", "Rules", "SetPoints"],
     "solver": ["SolverOptions"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}

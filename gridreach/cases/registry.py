@@ -17,6 +17,7 @@ STUDIES = {
     "outage_survival": "OutageSurvivalStudy",
     "generator_sizing": "GeneratorSizingStudy",
     "scoring": "ScoringStudy",
+    "priority_dispatch": "PriorityDispatchStudy",
 }
 
 

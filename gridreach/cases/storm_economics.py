@@ -1,0 +1,98 @@
+"""What each design of a priority dispatch costs and earns."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridreach.cases.storms import Design, Economics, Series, Tier
+from gridreach.equipment import Cells
+from gridreach.errors import InputError
+from gridreach.feedback import warn
+from gridreach.profiles.alignment import align
+from gridreach.profiles.profile import Profile
+from gridreach.profiles.series import DAY, HOUR, TimeSeries
+from gridreach.restoration.priority.plant import ordinary_kwh
+
+YEAR_HOURS, LEAST_STORM_COUNTS = 8760, 15
+
+
+class OrdinaryYear(NamedTuple):
+    """A year or more without outages."""
+
+    load_kw: np.ndarray
+    pv: np.ndarray
+    step_hours: float
+
+
+def read_year(economics: Economics, loads: Series) -> OrdinaryYear:
+    """The load and sun of ordinary days."""
+    key = "economics.ordinary_pv"
+    if economics.ordinary_pv is None:
+        warn(f"Ordinary days have the sun of Newark, New Jersey, as a stand-in. Set {key}.")
+    pv = (economics.ordinary_pv or Profile(library="newark")).read("pv", key)
+    if economics.ordinary_load:
+        name = "economics.ordinary_load"
+        loads = {name: economics.ordinary_load.read("power", name)}
+    series = {name: _for_a_year(one, name) for name, one in {**loads, key: pv}.items()}
+    frame = align(series)
+    load_kw = frame[list(loads)].sum(axis=1).to_numpy(copy=True)
+    return OrdinaryYear(
+        load_kw, frame[key].to_numpy(copy=True), pd.Timedelta(frame.index.freq) / HOUR
+    )
+
+
+def _for_a_year(series: TimeSeries | float, name: str) -> TimeSeries | float:
+    if not isinstance(series, TimeSeries) or (span := series.end - series.start) >= 364 * DAY:
+        return series
+    if span < DAY:
+        warn(f"{name} is shorter than a day, so ordinary days take its mean throughout.")
+        return float(series.values.mean())
+    if DAY % series.step:
+        raise InputError(f"{name}: its step must divide a day, for it to be repeated over a year")
+    warn("Series of less than a year are repeated, in whole days, to make the ordinary year.")
+    day = DAY // series.step
+    days = series.values[: span // DAY * day]
+    since_midnight = (series.start - series.start.normalize()) // series.step
+    return TimeSeries.undated(np.resize(np.roll(days, since_midnight), 365 * day), series.step)
+
+
+def economics_by_storms(
+    economics: Economics,
+    year: OrdinaryYear,
+    designs: Mapping[str, Design],
+    cells: Cells,
+    tiers: Mapping[str, Tier],
+    served_kwh: pd.DataFrame,
+    storm_hours: float,
+) -> pd.DataFrame:
+    """A row for each design and storm count. `served_kwh` is a mean storm's, by design and tier."""
+    most = max(LEAST_STORM_COUNTS, 2 * economics.storms)
+    counts = np.union1d(np.linspace(0, most, LEAST_STORM_COUNTS + 1).round(), [economics.storms])
+    a_year = counts / economics.lifetime_years
+    if economics.storms / economics.lifetime_years * storm_hours > YEAR_HOURS:
+        raise InputError("economics.storms: so many storms would last longer than the project")
+    ordinary_share = (1 - a_year * storm_hours / YEAR_HOURS).clip(min=0)
+    years = len(year.pv) * year.step_hours / YEAR_HOURS
+    rows = []
+    for name, design in designs.items():
+        supplied_kwh, spare_kwh = ordinary_kwh(
+            year.load_kw, design.pv_kw * year.pv, design.plant(cells).battery, year.step_hours
+        )
+        ordinary = (
+            economics.price_per_kwh * supplied_kwh + economics.export_price_per_kwh * spare_kwh
+        )
+        yearly = {"ordinary_revenue": ordinary_share * ordinary / years}
+        for (tier, one), kwh in zip(tiers.items(), served_kwh.loc[name, list(tiers)], strict=True):
+            price = 2 * one.weight if one.price_per_kwh is None else one.price_per_kwh
+            yearly[f"outage_revenue_{tier}"] = a_year * price * kwh
+        keys = {
+            "design": name,
+            "storms": counts.astype(int),
+            "ordinary_kwh_per_year": supplied_kwh / years,
+        }
+        rows.append(
+            pd.DataFrame(keys | economics.appraise(economics.assets(**dict(design)), yearly))
+        )
+    return pd.concat(rows, ignore_index=True)

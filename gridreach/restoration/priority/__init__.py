@@ -1,0 +1,1 @@
+"""Serving tiers of load through a storm from PV, a fixed battery and a mobile one."""

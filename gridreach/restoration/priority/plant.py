@@ -1,0 +1,154 @@
+"""The microgrid that a controller drives, step by step."""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from gridreach.equipment import Bank
+from gridreach.errors import InputError
+from gridreach.restoration.priority.control import Controller, Measurements, decide
+
+# The columns of a trace. The load served in each tier follows them.
+BATTERY, MOBILE, STORED, SERVED = range(4)
+AWAY = -1
+_EMPTY_SHARE, _SLACK_SHARE = 1e-9, 1e-7
+
+
+class Storm(NamedTuple):
+    """One outage. `visit` numbers the mobile unit's stays, and is `AWAY` between them."""
+
+    step_hours: float
+    load_kw: np.ndarray  # by step and tier
+    pv: np.ndarray
+    visit: np.ndarray
+
+
+class Plant(NamedTuple):
+    """One design. The battery starts full."""
+
+    pv_kw: float
+    battery: Bank
+    battery_kwh: float
+    mobile_kw: float
+    mobile_kwh: float
+
+
+def resilience(served_kwh: np.ndarray, demand_kwh: np.ndarray, weights: np.ndarray) -> Any:
+    """The weighted sum of the tiers' served shares (the mobile-storage paper, equation 1)."""
+    return (served_kwh / demand_kwh) @ weights
+
+
+@numba.njit(cache=True, nogil=True)
+def follow_rules(storm: Storm, plant: Plant, thresholds: np.ndarray) -> np.ndarray:
+    """The trace of a storm under the rules, without leaving compiled code."""
+    trace, state = _begin(storm, plant)
+    for step in range(len(trace)):
+        points = decide(thresholds, _measure(storm, plant, state, step))
+        _advance(
+            storm, plant, state, trace[step], points.served_kw, points.battery_kw, points.mobile_kw
+        )
+    return trace
+
+
+def follow(storm: Storm, plant: Plant, controller: Controller) -> np.ndarray:
+    """The trace of a storm under any controller. Set-points past a limit are refused."""
+    trace, state = _begin(storm, plant)
+    for step in range(len(trace)):
+        now = _measure(storm, plant, state, step)
+        served, battery_kw, mobile_kw = controller.step(now._replace(load_kw=now.load_kw.copy()))
+        served_kw = np.array(served, float)
+        _check(now, served_kw, battery_kw, mobile_kw, type(controller).__name__)
+        _advance(storm, plant, state, trace[step], served_kw, float(battery_kw), float(mobile_kw))
+    return trace
+
+
+@numba.njit(cache=True, nogil=True)
+def ordinary_kwh(
+    load_kw: np.ndarray, pv_kw: np.ndarray, battery: Bank, step_hours: float
+) -> tuple[float, float]:
+    """The energy supplied to the load, and that left over, when the battery stores spare PV."""
+    stored_kwh = supplied_kw = spare_kw = 0.0
+    for step in range(len(load_kw)):
+        charge_limit_kw, discharge_limit_kw = _limits_kw(battery, stored_kwh, step_hours)
+        net_kw = load_kw[step] - pv_kw[step]
+        battery_kw = min(max(net_kw, -charge_limit_kw), discharge_limit_kw)
+        stored_kwh = _stored_after(battery, stored_kwh, battery_kw, step_hours)
+        supplied_kw += min(load_kw[step], pv_kw[step] + battery_kw)
+        spare_kw += max(battery_kw - net_kw, 0.0)
+    return supplied_kw * step_hours, spare_kw * step_hours
+
+
+@numba.njit(cache=True, nogil=True)
+def _begin(storm: Storm, plant: Plant) -> tuple[np.ndarray, np.ndarray]:
+    """An empty trace, and the state: the energy in the fixed battery and in the mobile one."""
+    steps, tiers = storm.load_kw.shape
+    return np.zeros((steps, SERVED + tiers)), np.array([plant.battery.usable_kwh, 0.0])
+
+
+@numba.njit(cache=True, nogil=True)
+def _measure(storm: Storm, plant: Plant, state: np.ndarray, step: int) -> Any:
+    hours, battery = storm.step_hours, plant.battery
+    if step == 0 or storm.visit[step] != storm.visit[step - 1]:
+        state[1] = 0.0 if storm.visit[step] == AWAY else plant.mobile_kwh
+    # With no battery there is no charge to save, so the rules should admit every tier.
+    soc = (battery.floor_kwh + state[0]) / plant.battery_kwh if plant.battery_kwh else 1.0
+    charge_limit_kw, discharge_limit_kw = _limits_kw(battery, state[0], hours)
+    return Measurements(
+        step * hours,
+        storm.load_kw[step],
+        plant.pv_kw * storm.pv[step],
+        soc,
+        charge_limit_kw,
+        discharge_limit_kw,
+        min(plant.mobile_kw, state[1] / hours),
+    )
+
+
+@numba.njit(cache=True, nogil=True)
+def _advance(
+    storm: Storm,
+    plant: Plant,
+    state: np.ndarray,
+    row: np.ndarray,
+    served_kw: np.ndarray,
+    battery_kw: float,
+    mobile_kw: float,
+) -> None:
+    state[0] = _stored_after(plant.battery, state[0], battery_kw, storm.step_hours)
+    state[1] = max(state[1] - mobile_kw * storm.step_hours, 0.0)
+    row[BATTERY], row[MOBILE], row[STORED] = battery_kw, mobile_kw, state[0]
+    for tier in range(len(served_kw)):
+        row[SERVED + tier] = served_kw[tier]
+
+
+@numba.njit(cache=True, nogil=True)
+def _limits_kw(battery: Bank, stored_kwh: float, hours: float) -> tuple[float, float]:
+    room_kw = (battery.usable_kwh - stored_kwh) / battery.charge_efficiency / hours
+    left_kw = stored_kwh * battery.discharge_efficiency / hours
+    return min(battery.power_kw, room_kw), min(battery.power_kw, left_kw)
+
+
+@numba.njit(cache=True, nogil=True)
+def _stored_after(battery: Bank, stored_kwh: float, battery_kw: float, hours: float) -> float:
+    factor = 1 / battery.discharge_efficiency if battery_kw > 0 else battery.charge_efficiency
+    stored_kwh = min(stored_kwh - factor * battery_kw * hours, battery.usable_kwh)
+    return stored_kwh if stored_kwh > _EMPTY_SHARE * battery.usable_kwh else 0.0
+
+
+def _check(now: Any, served_kw: np.ndarray, battery_kw: float, mobile_kw: float, name: str) -> None:
+    if served_kw.shape != now.load_kw.shape:
+        raise InputError(f"controller {name}: served_kw needs one value for each tier")
+    limits = [
+        *(("served_kw", kw, 0, load) for kw, load in zip(served_kw, now.load_kw, strict=True)),
+        ("battery_kw", battery_kw, -now.charge_limit_kw, now.discharge_limit_kw),
+        ("mobile_kw", mobile_kw, 0, now.mobile_limit_kw),
+        ("the power left for PV to give", served_kw.sum() - battery_kw - mobile_kw, 0, now.pv_kw),
+    ]
+    slack_kw = _SLACK_SHARE * (1 + now.load_kw.sum())
+    for what, value, lowest, highest in limits:
+        if not lowest - slack_kw <= value <= highest + slack_kw:
+            raise InputError(
+                f"controller {name}, at hour {now.hour:g}: {what} is {value:g}, and must be from "
+                f"{lowest:g} to {highest:g}"
+            )

@@ -1,0 +1,157 @@
+"""Every controller on every design and storm, as tables."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridreach.equipment import Cells
+from gridreach.restoration.priority.control import Controller, Rules
+from gridreach.restoration.priority.optimal import Foresight
+from gridreach.restoration.priority.plant import (
+    AWAY,
+    BATTERY,
+    MOBILE,
+    SERVED,
+    STORED,
+    Plant,
+    Storm,
+    follow,
+    follow_rules,
+    resilience,
+)
+from gridreach.restoration.priority.tuning import tune
+from gridreach.solver import SolverOptions
+
+BUILT_IN = ("rules", "tuned", "optimal")
+MOST_DISPATCH_ROWS = 1440
+_WHOLE_SHARE = 1 - 1e-6
+
+
+def controller_name(controller: str | Controller) -> str:
+    """Ours by their names; a user's by its attribute `name`, or else its class."""
+    if isinstance(controller, str):
+        return controller
+    return str(getattr(controller, "name", type(controller).__name__))
+
+
+@dataclass(frozen=True)
+class Trials:
+    """What all designs are put through. `weights` are by tier, the most important first."""
+
+    storms: dict[str, Storm]
+    weights: dict[str, float]
+    cells: Cells
+    rules: Rules
+    controllers: list[str | Controller]
+    solver: SolverOptions
+
+    def run(self, designs: list[tuple[str, Plant, bool]]) -> dict[str, pd.DataFrame]:
+        """The tables of some designs, each with its name and whether to keep its dispatch."""
+        weights = np.array(list(self.weights.values()))
+        rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        foresight = {
+            event: Foresight(storm, weights, self.cells.one_way_efficiency, self.solver)
+            for event, storm in self.storms.items()
+            if "optimal" in self.controllers
+        }
+        dispatch, given = [], self.rules.thresholds(len(weights))
+        for design, plant, is_detailed in designs:
+            thresholds = {"rules": given}
+            if "tuned" in self.controllers:
+                soc = self.cells.min_soc, self.cells.max_soc
+                thresholds["tuned"] = tune(list(self.storms.values()), plant, weights, given, soc)
+                rows["thresholds"] += [
+                    {"design": design, "tier": tier, "daylight_soc": daylight, "dark_soc": dark}
+                    for tier, daylight, dark in zip(
+                        list(self.weights)[1:], *thresholds["tuned"], strict=True
+                    )
+                ]
+            for event, storm in self.storms.items():
+                for controller in self.controllers:
+                    if not isinstance(controller, str):
+                        trace = follow(storm, plant, controller)
+                    elif controller == "optimal":
+                        trace = foresight[event].follow(plant)
+                    else:
+                        trace = follow_rules(storm, plant, thresholds[controller])
+                    keys = {
+                        "event": event,
+                        "design": design,
+                        "controller": controller_name(controller),
+                    }
+                    value, tiers = self._figures(storm, plant, trace, weights)
+                    rows["resilience"].append(keys | value)
+                    rows["served"] += [keys | tier for tier in tiers]
+                    if is_detailed:
+                        dispatch.append(pd.DataFrame(keys | self._dispatch(storm, plant, trace)))
+        tables = {name: pd.DataFrame(found) for name, found in rows.items() if found}
+        values = tables["resilience"]
+        bound = values.resilience.where(values.controller == "optimal")
+        bound = bound.groupby([values.event, values.design]).transform("max")
+        below = (100 * (1 - values.resilience / bound)).mask(bound == 0, 0).round(9) + 0.0
+        values.insert(4, "below_optimal_percent", below)
+        return tables | {"dispatch": pd.concat(dispatch) if dispatch else pd.DataFrame()}
+
+    def _figures(
+        self, storm: Storm, plant: Plant, trace: np.ndarray, weights: np.ndarray
+    ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        kwh, demand_kwh = (storm.step_hours * one.sum(axis=0) for one in (trace, storm.load_kw))
+        soc = _soc(plant, trace[:, STORED])
+        value = {
+            "resilience": resilience(kwh[SERVED:], demand_kwh, weights),
+            "first_tier_time_share": np.mean(
+                trace[:, SERVED] >= _WHOLE_SHARE * storm.load_kw[:, 0]
+            ),
+            "lowest_soc": soc.min(),
+            "final_soc": soc[-1],
+            "mobile_kwh": kwh[MOBILE],
+        }
+        return value, [
+            {
+                "tier": tier,
+                "demand_kwh": demand,
+                "served_kwh": served,
+                "served_share": served / demand,
+            }
+            for tier, demand, served in zip(self.weights, demand_kwh, kwh[SERVED:], strict=True)
+        ]
+
+    def _dispatch(self, storm: Storm, plant: Plant, trace: np.ndarray) -> dict[str, np.ndarray]:
+        """Powers are means over each row, and the state of charge is that at its end."""
+        starts = np.arange(0, len(trace), -(-len(trace) // MOST_DISPATCH_ROWS))
+        steps, served_kw = np.diff(starts, append=len(trace)), trace[:, SERVED:]
+        powers_kw = {
+            "load_kw": storm.load_kw.sum(axis=1),
+            "pv_kw": served_kw.sum(axis=1) - trace[:, BATTERY] - trace[:, MOBILE],
+            "battery_kw": trace[:, BATTERY],
+            "mobile_kw": trace[:, MOBILE],
+        } | {f"served_{tier}_kw": kw for tier, kw in zip(self.weights, served_kw.T, strict=True)}
+        return {
+            "hour": starts * storm.step_hours,
+            "duration_hours": steps * storm.step_hours,
+            **{
+                name: (np.add.reduceat(kw, starts) / steps).round(9) + 0.0
+                for name, kw in powers_kw.items()
+            },
+            "soc": _soc(plant, trace[starts + steps - 1, STORED]),
+        }
+
+
+def timetable(storms: dict[str, Storm]) -> pd.DataFrame:
+    """When the mobile unit arrives and leaves."""
+    rows = []
+    for event, storm in storms.items():
+        stays = np.unique(storm.visit, return_index=True, return_counts=True)
+        rows += [
+            (event, visit + 1, first * storm.step_hours, (first + steps) * storm.step_hours)
+            for visit, first, steps in zip(*stays, strict=True)
+            if visit != AWAY
+        ]
+    return pd.DataFrame(rows, columns=["event", "visit", "arrives_hour", "leaves_hour"])
+
+
+def _soc(plant: Plant, stored_kwh: np.ndarray) -> np.ndarray:
+    return (plant.battery.floor_kwh + stored_kwh) / (plant.battery_kwh or np.nan)

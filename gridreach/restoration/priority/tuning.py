@@ -1,0 +1,58 @@
+"""The search for the thresholds that do best over some storms."""
+
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+
+from gridreach.restoration.priority.plant import SERVED, Plant, Storm, follow_rules, resilience
+
+COARSE_LEVELS, MOST_COARSE_TRIALS, FINE_LEVELS = 9, 2025, 81
+
+
+def tune(
+    storms: list[Storm],
+    plant: Plant,
+    weights: np.ndarray,
+    given: np.ndarray,
+    soc: tuple[float, float],
+) -> np.ndarray:
+    """Thresholds within `soc` of no less mean resilience than those `given`.
+
+    The best of a coarse grid is improved one threshold at a time. It is a local optimum.
+    """
+    demands = [storm.load_kw.sum(axis=0) for storm in storms]
+
+    def value(thresholds: np.ndarray) -> float:
+        served = (
+            follow_rules(storm, plant, thresholds)[:, SERVED:].sum(axis=0) for storm in storms
+        )
+        return round(sum(map(resilience, served, demands, [weights] * len(storms))), 9)
+
+    best = max([given, *_coarse(given.shape[1], soc)], key=value)
+    while True:
+        before = best
+        for place in np.ndindex(given.shape):
+            trials = (_moved(best, place, level) for level in np.linspace(*soc, FINE_LEVELS))
+            best = max([best, *trials], key=value)
+        if best is before:
+            return best
+
+
+def _coarse(count: int, soc: tuple[float, float]) -> list[np.ndarray]:
+    """Every rising choice for three tiers or fewer, and a seeded sample for more."""
+    levels = np.linspace(*soc, COARSE_LEVELS)
+    if count > 2:
+        return list(
+            np.sort(np.random.default_rng(0).choice(levels, (MOST_COARSE_TRIALS, 2, count)))
+        )
+    rising = list(combinations_with_replacement(levels, count))
+    return [np.array(pair, float) for pair in product(rising, repeat=2)]
+
+
+def _moved(thresholds: np.ndarray, place: tuple[int, ...], level: float) -> np.ndarray:
+    """With one threshold at a level, and its neighbours pushed along to stay in order."""
+    (row, column), moved = place, thresholds.copy()
+    moved[row, :column] = moved[row, :column].clip(max=level)
+    moved[row, column:] = moved[row, column:].clip(min=level)
+    moved[row, column] = level
+    return moved
