@@ -3,13 +3,14 @@
 import pandas as pd
 import pyomo.environ as pyo
 
+from gridreach.planning.generator_sizing.commitment import Day
 from gridreach.planning.generator_sizing.options import Microgrid
 
 
 def solve_day(microgrid: Microgrid, day: pd.DataFrame, peak_aware: bool) -> float:
     """The objective of an hourly day with one unit and one battery."""
     (unit,), (battery,) = microgrid.units, microgrid.batteries
-    load, pv, important = (day[name].tolist() for name in day)
+    load, pv, important = (day[name].tolist() for name in Day._fields)
     hours, model = range(len(day)), pyo.ConcreteModel()
     least, ramp = unit.min_share * unit.power_kw, unit.ramp_share_per_hour * unit.power_kw
     energy, efficiency = battery.energy_kwh, battery.one_way_efficiency

@@ -8,17 +8,22 @@ from commitment_baseline import solve_day
 from measure import timed
 
 import gridreach as gr
+from gridreach.equipment import Existing
 
 SAMPLED_DAYS = 300
 
 warnings.simplefilter("ignore", gr.GridreachWarning)
 study = gr.read_case("community-generator").replace(solver="highs")
-years = study.prepare()
+years = study.read(None)
 seconds, result = timed(partial(gr.run, study, jobs=1), repeats=1)
 days = result.days
 sample = days.sample(SAMPLED_DAYS, random_state=0)
 problems = [
-    (study.microgrid(row.size_kw), years[row.year].loc[row.date], row.dispatch == "peak_aware")
+    (
+        study.microgrid(row.size_kw, Existing()),
+        years[row.year].loc[row.date],
+        row.dispatch == "peak_aware",
+    )
     for row in sample.itertuples()
 ]
 solve_day(*problems[0])  # loads the solver's interface

@@ -21,6 +21,21 @@ class Bank(NamedTuple):
     kept_per_hour: float
 
 
+class Existing(NamedTuple):
+    """What a site already has. Its battery is pooled with a study's, at the study's efficiency."""
+
+    pv_kw: float = 0.0
+    generator_kw: float = 0.0
+    battery_kw: float = 0.0
+    usable_kwh: float = 0.0
+
+    def pooled(self, bank: Bank) -> Bank:
+        """A new battery together with this one."""
+        return bank._replace(
+            power_kw=bank.power_kw + self.battery_kw, usable_kwh=bank.usable_kwh + self.usable_kwh
+        )
+
+
 class Cells(Settings):
     """What every battery has. Power is measured at the AC terminals; energy is the nameplate."""
 

@@ -3,21 +3,23 @@
 from collections.abc import Mapping
 from functools import partial
 from itertools import product
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from gridreach.cases.facility_options import BatteryOptions, Detail, PVOptions
-from gridreach.cases.study import Findings, Study
-from gridreach.equipment import Bank
+from gridreach.cases.site import Island, SiteStudy
+from gridreach.cases.study import Findings
+from gridreach.equipment import Bank, Existing
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.parallel import run_parts
 from gridreach.planning.economics import SitePrices
 from gridreach.planning.facility_designs import Appraisal, duration_table
 from gridreach.planning.goal_sizing import FRONT_GAP, GOAL_GAP, Goal, Sizer
+from gridreach.planning.pareto import knee
 from gridreach.profiles.library import FACILITIES
 from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import HOUR
@@ -26,6 +28,9 @@ from gridreach.restoration.outages import Outages, hours_into
 from gridreach.restoration.ride_through import Facility
 from gridreach.settings import Fraction, Named
 from gridreach.solver import SolverOptions, weakest
+
+if TYPE_CHECKING:
+    from gridreach.cases.place import Place
 
 LIMIT_DESIGNS, LIMIT_SOLVES, DETAILED_DESIGNS = 500_000, 2_000_000, 50
 
@@ -37,7 +42,7 @@ def _by_name(value: Any) -> Any:
     return {str(name): str(name) for name in names}
 
 
-class FacilityStorageStudy(Study):
+class FacilityStorageStudy(SiteStudy):
     """The loss of load that batteries and PV avoid at critical facilities, over many outages."""
 
     study: Literal["facility_storage"] = "facility_storage"
@@ -62,16 +67,19 @@ class FacilityStorageStudy(Study):
 
     @model_validator(mode="after")
     def _need_loads(self) -> Self:
-        if (self.load is None) == (not self.facilities):
-            raise ValueError("give either `load` or `facilities`")
+        if sum(map(bool, (self.load, self.facilities, self.site))) != 1:
+            raise ValueError("give either `load` or `facilities`, or a `site`")
         return self
 
-    def prepare(self) -> tuple[list[Facility], pd.DataFrame]:
-        loads: Mapping[str, Any] = self.facilities or {"facility": self.load}
+    def read(self, place: "Place | None") -> tuple[list[Facility], pd.DataFrame]:
+        loads: Mapping[str, Any] = self.facilities or {
+            "facility": place.profile(place.load_kw()) if place else self.load
+        }
         pv_count = len(self.pv.sizes_kw(1.0)) if self.pv else 1
         if (count := len(loads) * pv_count * self.battery.count) > LIMIT_DESIGNS:
             raise InputError(f"{count:,} designs is past the limit of {LIMIT_DESIGNS:,}")
-        facilities = [self._facility(name, load) for name, load in loads.items()]
+        existing = place.existing if place else Existing()
+        facilities = [self._facility(name, load, existing) for name, load in loads.items()]
         designs = pd.concat(map(self._designs, facilities), ignore_index=True)
         solves = count * max(len(one.scenarios.probability) for one in facilities)
         if self._solver_for(facilities) and solves > LIMIT_SOLVES:
@@ -83,8 +91,10 @@ class FacilityStorageStudy(Study):
             raise InputError(f"detail.design: there are only {len(designs)} designs")
         return facilities, designs.set_axis(pd.RangeIndex(1, len(designs) + 1, name="design"))
 
-    def solve(self, prepared: tuple[list[Facility], pd.DataFrame], jobs: int | None) -> Findings:
-        facilities, designs = prepared
+    def compute(
+        self, inputs: tuple[list[Facility], pd.DataFrame], existing: Existing, jobs: int | None
+    ) -> Findings:
+        facilities, designs = inputs
         solver, appraisals = (
             self._solver_for(facilities),
             {one.name: Appraisal(one) for one in facilities},
@@ -125,8 +135,24 @@ class FacilityStorageStudy(Study):
         }
         return Findings(summary, tables)
 
-    def _facility(self, name: str, load: Profile) -> Facility:
-        key = f"facilities.{name}" if self.facilities else "load"
+    def island(self, inputs: tuple[list[Facility], pd.DataFrame], findings: Findings) -> Island:
+        (facility,), tables = inputs[0], findings.tables
+        designs = tables["designs"].set_index("design", drop=False)
+        if self.goal and (tables["sizing"].status == "reached").any():
+            name, row = (
+                "the design for the goal",
+                tables["sizing"].nsmallest(1, "investment").iloc[0],
+            )
+        else:
+            best = knee(designs.investment.to_numpy(), designs[["alol_percent"]].to_numpy())[0]
+            row = designs.iloc[self.detail.design - 1 if self.detail.design else best]
+            name = f"design {row.design}"
+        step = facility.load_kw.argmax()
+        load_kw, sun = self.critical_share * facility.load_kw[step], facility.pv[step]
+        return Island(name, load_kw, row.battery_kw + row.pv_kw * sun, sun)
+
+    def _facility(self, name: str, load: Profile, existing: Existing) -> Facility:
+        key = f"facilities.{name}" if self.facilities else "site" if self.site else "load"
         series = read_profiles(
             {
                 key: (load, "power"),
@@ -150,14 +176,18 @@ class FacilityStorageStudy(Study):
             start,
             step_hours,
             load_kw,
-            self.critical_share * load_kw,
+            (self.critical_share * load_kw - existing.generator_kw).clip(min=0),
             pv,
             price,
             lost,
             scenarios,
+            existing,
         )
         if Appraisal(facility).demand_kwh.max() <= 0:
-            raise InputError(f"{key}: the load is zero during every outage")
+            cause = (
+                "its own generators carry the load" if existing.generator_kw else "the load is zero"
+            )
+            raise InputError(f"{key}: {cause} during every outage")
         return facility
 
     def _designs(self, facility: Facility) -> pd.DataFrame:
@@ -214,7 +244,9 @@ class FacilityStorageStudy(Study):
             start = hours_into(pd.DatetimeIndex([self.detail.start]), times)[0]
         duration = self.detail.duration_hours or facility.scenarios.duration_hours[heaviest]
         tables = {
-            design: dispatch_table(facility, bank, pv_kw, start, duration, solver)
+            design: dispatch_table(
+                facility, *facility.installed(bank, pv_kw), start, duration, solver
+            )
             for design, bank, pv_kw in zip(
                 chosen.index, self._banks(chosen), chosen.pv_kw, strict=True
             )
@@ -238,7 +270,7 @@ class FacilityStorageStudy(Study):
 def _appraise(
     solver: SolverOptions | None, part: tuple[Appraisal, list[tuple[Bank, float]]]
 ) -> list[Any]:
-    appraisal, designs = part
+    appraisal, designs = part[0], [part[0].facility.installed(*design) for design in part[1]]
     found = (
         appraisal.optimal(*design, solver) if solver else appraisal.simulated(*design)
         for design in designs

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from gridreach.cases.study import Findings, Study
+from gridreach.cases.site import Island, SiteStudy
+from gridreach.cases.study import Findings
+from gridreach.equipment import Existing
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.parallel import run_parts
@@ -28,6 +30,9 @@ from gridreach.profiles.series import DAY, HOUR
 from gridreach.settings import Fraction, Label, NonNegative
 from gridreach.solver import SolverOptions, weakest
 
+if TYPE_CHECKING:
+    from gridreach.cases.place import Place
+
 LIMIT_DAYS, DAYS_IN_A_PART, DURATION_POINTS = 200_000, 122, 501
 Years = dict[int | str, pd.DataFrame]
 _OneOrSeveral = BeforeValidator(
@@ -35,7 +40,7 @@ _OneOrSeveral = BeforeValidator(
 )
 
 
-class GeneratorSizingStudy(Study):
+class GeneratorSizingStudy(SiteStudy):
     """The generator that a microgrid needs to island, by daily commitment and weighted scoring."""
 
     study: Literal["generator_sizing"] = "generator_sizing"
@@ -68,15 +73,18 @@ class GeneratorSizingStudy(Study):
 
     @model_validator(mode="after")
     def _one_way_to_say_each(self) -> Self:
-        if (self.load is None) == (not self.years):
-            raise ValueError("give either `load` or `years`")
+        if sum(map(bool, (self.load, self.years, self.site))) != 1:
+            raise ValueError("give either `load` or `years`, or a `site`")
         if self.very_important_load and self.very_important_share:
             raise ValueError("give either very_important_load or very_important_share")
         return self
 
-    def prepare(self) -> Years:
+    def read(self, place: "Place | None") -> Years:
         normalised_weights(self.weights.criteria())
-        if self.load:
+        if place:
+            load = place.profile(place.load_kw())
+            years = _by_year(self._series("site", load, place.existing.pv_kw))
+        elif self.load:
             years = _by_year(self._series("load", self.load))
         else:
             loads = (self.years or {}).items()
@@ -88,17 +96,17 @@ class GeneratorSizingStudy(Study):
             warn(f"Yearly figures cover only the days given: {listing(odd)}.")
         return years
 
-    def solve(self, prepared: Years, jobs: int | None) -> Findings:
+    def compute(self, inputs: Years, existing: Existing, jobs: int | None) -> Findings:
         sizes_kw = sorted(self.generator.sizes_kw)
         parts = [
             (year, size_kw, part)
-            for year, series in prepared.items()
+            for year, series in inputs.items()
             for size_kw in sizes_kw
             for _, part in series.groupby(
                 pd.factorize(pd.DatetimeIndex(series.index).normalize())[0] // DAYS_IN_A_PART
             )
         ]
-        work = [(self.microgrid(size_kw), part) for _, size_kw, part in parts]
+        work = [(self.microgrid(size_kw, existing), part) for _, size_kw, part in parts]
         found = run_parts(partial(_commit, self.solver), work, "Committing days", jobs)
         committed: dict[tuple[Any, float, str], list[pd.DataFrame]] = {}
         outcomes = []
@@ -115,7 +123,7 @@ class GeneratorSizingStudy(Study):
             self.co2_kg_per_nox_kg,
         )
         measured = {
-            key: measurer.tables(prepared[key[0]], pd.concat(steps))
+            key: measurer.tables(inputs[key[0]], pd.concat(steps))
             for key, steps in committed.items()
         }
         keys = ["year", "size_kw", "dispatch"]
@@ -125,17 +133,43 @@ class GeneratorSizingStudy(Study):
             .reset_index(drop=True)
             for name in next(iter(measured.values()))
         }
-        tables["load_duration"] = _load_duration(prepared)
-        summary, scoring = self._recommend(tables["supply_gap"], prepared)
+        tables["load_duration"] = _load_duration(inputs)
+        summary, scoring = self._recommend(tables["supply_gap"], inputs)
         _warn_of_shortfalls(tables["shortfalls"])
         return Findings(summary | {"status": outcome.status}, tables | scoring)
 
-    def microgrid(self, size_kw: float) -> Microgrid:
-        """All the equipment, with the generator at one size."""
-        units = self.generator.units(size_kw) + self.other_generators
-        return Microgrid(units, self.battery, self.gap, self.step_minutes / 60)
+    def island(self, inputs: Years, findings: Findings) -> Island:
+        size_kw = findings.figures["recommended_size_kw"]
+        peak = pd.concat(inputs.values()).nlargest(1, "load_kw").iloc[0]
+        new = self.microgrid(size_kw, Existing())
+        firm_kw = sum(one.power_kw for one in new.units) + sum(
+            one.power_kw for one in new.batteries
+        )
+        pv_kw = peak.pv_share * (self.pv.power_kw if self.pv else 0)
+        load_kw = max(peak.load_kw - self.demand_response_kw, peak.very_important_kw)
+        return Island(f"the size of {size_kw:,.12g} kW", load_kw, firm_kw + pv_kw, peak.pv_share)
 
-    def _series(self, key: str, load: Profile) -> pd.DataFrame:
+    def microgrid(self, size_kw: float, existing: Existing) -> Microgrid:
+        """All the equipment, with the generator at one size."""
+        units, batteries = self.generator.units(size_kw) + self.other_generators, list(self.battery)
+        if existing.generator_kw:
+            unit = units[0].model_copy(
+                update={
+                    "power_kw": existing.generator_kw,
+                    "min_share": 0.0,
+                    "no_load_cost_per_hour": 0.0,
+                }
+            )
+            units.append(unit)
+        if existing.battery_kw:
+            batteries.append(
+                IslandBattery(
+                    power_kw=existing.battery_kw, energy_kwh=existing.usable_kwh, min_soc=0
+                )
+            )
+        return Microgrid(units, batteries, self.gap, self.step_minutes / 60)
+
+    def _series(self, key: str, load: Profile, own_pv_kw: float = 0.0) -> pd.DataFrame:
         none = Profile(constant=0)
         profiles: Any = {
             key: (load, "power"),
@@ -149,11 +183,12 @@ class GeneratorSizingStudy(Study):
             warn(f"very_important_load is above {key} in {over.sum():,} steps, and is cut to it.")
         load_kw = series[key] * (1 + self.load_uncertainty)
         important_kw = np.minimum(series.very_important_load, series[key])
-        rating_kw = self.pv.power_kw * (1 - self.pv.uncertainty) if self.pv else 0.0
+        pv_share = series["pv.profile"] * (1 - self.pv.uncertainty if self.pv else 0.0)
         return pd.DataFrame(
             {
                 "load_kw": load_kw,
-                "pv_kw": rating_kw * series["pv.profile"],
+                "pv_share": pv_share,
+                "pv_kw": pv_share * (own_pv_kw + (self.pv.power_kw if self.pv else 0.0)),
                 "very_important_kw": important_kw * (1 + self.load_uncertainty)
                 + self.very_important_share * load_kw,
             }

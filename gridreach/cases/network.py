@@ -31,6 +31,14 @@ def _describe_network(value: Any) -> str:
 Network = Annotated[Any, PlainValidator(_network_source), PlainSerializer(_describe_network)]
 
 
+def read_noted(source: Any) -> Grid:
+    """A network, with a warning for each thing that was assumed in reading it."""
+    grid = read_network(source)
+    for note in grid.notes:
+        warn(f"{grid.name}: {note}")
+    return grid
+
+
 class GridStudy(Study):
     """A study of a network."""
 
@@ -42,11 +50,8 @@ class GridStudy(Study):
     """A table of branch data that adds to the network's, or overrides it."""
 
     def read_grid(self) -> Grid:
-        """The network with the tables applied. What was assumed in reading becomes warnings."""
-        grid = read_network(self.network)
-        for note in grid.notes:
-            warn(f"{grid.name}: {note}")
-        return with_tables(grid, self.units, self.branches)
+        """The network with the tables applied."""
+        return with_tables(read_noted(self.network), self.units, self.branches)
 
 
 class UnitStudy(GridStudy):

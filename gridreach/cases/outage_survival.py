@@ -1,13 +1,14 @@
 """`study: outage_survival`."""
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from gridreach.cases.study import Findings, Study
-from gridreach.equipment import BackupGenerator, StandbyCells
+from gridreach.cases.site import Island, SiteStudy
+from gridreach.cases.study import Findings
+from gridreach.equipment import BackupGenerator, Existing, StandbyCells
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.profiles.profile import Profile, read_profiles
@@ -15,6 +16,9 @@ from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.outages import Duration
 from gridreach.restoration.survival import Outage, survival
 from gridreach.settings import Fraction, NonNegative, Settings
+
+if TYPE_CHECKING:
+    from gridreach.cases.place import Place
 
 LIMIT_STEP_PAIRS = 2_000_000_000
 
@@ -39,11 +43,11 @@ class StandbyBattery(StandbyCells):
     """What is stored at the start of each step, should an outage begin then; full if left out."""
 
 
-class OutageSurvivalStudy(Study):
+class OutageSurvivalStudy(SiteStudy):
     """How long a facility lasts in an outage that starts at any step of the year."""
 
     study: Literal["outage_survival"] = "outage_survival"
-    load: Profile
+    load: Profile | None = None
     """In kW."""
     critical_share: Annotated[Fraction, Field(gt=0)] = 1.0
     """The share of the load to serve in an outage."""
@@ -53,12 +57,18 @@ class OutageSurvivalStudy(Study):
     max_hours: Duration = 336.0
     """The longest outage to follow."""
 
-    def prepare(self) -> Outage:
-        battery = self.battery
+    @model_validator(mode="after")
+    def _need_a_load(self) -> Self:
+        if (self.load is None) == (self.site is None):
+            raise ValueError("give either `load` or a `site`")
+        return self
+
+    def read(self, place: "Place | None") -> tuple[Outage, Island]:
+        battery, existing = self.battery, place.existing if place else Existing()
         bank = battery.bank(battery.power_kw, battery.energy_kwh)
         full = Profile(constant=bank.floor_kwh + bank.usable_kwh)
         profiles: Any = {
-            "load": (self.load, "power"),
+            "load": (place.profile(place.load_kw()) if place else self.load, "power"),
             "pv.profile": (self.pv.profile, "pv"),
             "battery.initial_energy_kwh": (battery.initial_energy_kwh or full, "state"),
         }
@@ -82,18 +92,26 @@ class OutageSurvivalStudy(Study):
         usable_kwh = (
             stored_kwh - bank.floor_kwh if battery.initial_energy_kwh else np.full(len(pv), np.inf)
         )
-        need_kw = self.critical_share * load_kw - self.pv.power_kw * pv
-        return Outage(
+        need_kw = self.critical_share * load_kw - (self.pv.power_kw + existing.pv_kw) * pv
+        sun, rating_kw = pv[load_kw.argmax()], self.generator.power_kw + existing.generator_kw
+        new_kw = battery.power_kw + self.generator.power_kw + self.pv.power_kw * sun
+        outage = Outage(
             series.index,
             need_kw,
-            usable_kwh.clip(0, bank.usable_kwh),
-            bank,
-            self.generator,
+            usable_kwh.clip(0, bank.usable_kwh) + existing.usable_kwh,
+            existing.pooled(bank),
+            self.generator.model_copy(update={"power_kw": rating_kw}),
             self.max_hours,
         )
+        return outage, Island("the design", self.critical_share * load_kw.max(), new_kw, sun)
 
-    def solve(self, prepared: Outage, jobs: int | None) -> Findings:
-        tables = survival(prepared, jobs)
+    def island(self, inputs: tuple[Outage, Island], findings: Findings) -> Island:
+        return inputs[1]
+
+    def compute(
+        self, inputs: tuple[Outage, Island], existing: Existing, jobs: int | None
+    ) -> Findings:
+        tables = survival(inputs[0], jobs)
         curve = tables["survival"].set_index("hours").probability
         if lasting := curve.iloc[-1]:
             warn(

@@ -1,24 +1,37 @@
 """`study: priority_dispatch`."""
 
-from typing import Annotated, Any, Literal
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
+from gridreach.cases.site import Island, SiteStudy
 from gridreach.cases.storm_economics import OrdinaryYear, economics_by_storms, read_year
-from gridreach.cases.storms import Design, Economics, StormDay, Tier, Timetable, read_storm
-from gridreach.cases.study import Findings, Study
-from gridreach.equipment import Cells
+from gridreach.cases.storms import (
+    Design,
+    Economics,
+    StormDay,
+    Tier,
+    Timetable,
+    read_storm,
+    tier_loads,
+)
+from gridreach.cases.study import Findings
+from gridreach.equipment import Cells, Existing
 from gridreach.errors import InputError, suggestion
 from gridreach.feedback import warn
 from gridreach.parallel import run_parts
 from gridreach.planning.pareto import dominated
 from gridreach.restoration.priority.control import Controller, Rules
 from gridreach.restoration.priority.optimal import period_starts
-from gridreach.restoration.priority.plant import Storm
+from gridreach.restoration.priority.plant import AWAY, Storm
 from gridreach.restoration.priority.trials import BUILT_IN, Trials, controller_name, timetable
 from gridreach.settings import Fraction, Named, Positive
+
+if TYPE_CHECKING:
+    from gridreach.cases.place import Place
 
 LIMIT_DESIGNS, DETAILED_DESIGNS = 5000, 10
 
@@ -42,7 +55,7 @@ class FixedBattery(Cells):
     """Highest state of charge."""
 
 
-class PriorityDispatchStudy(Study):
+class PriorityDispatchStudy(SiteStudy):
     """Tiers of load served through storms by PV and fixed and mobile batteries, and its price."""
 
     study: Literal["priority_dispatch"] = "priority_dispatch"
@@ -63,16 +76,17 @@ class PriorityDispatchStudy(Study):
     rules: Rules = Rules()
     economics: Economics = Economics()
 
-    def prepare(self) -> tuple[dict[str, Storm], OrdinaryYear]:
+    @property
+    def has_sun(self) -> bool:
+        return True
+
+    def read(self, place: "Place | None") -> tuple[dict[str, Storm], OrdinaryYear]:
         names = [controller_name(one) for one in self.controllers]
         if len(set(names)) < len(names):
             raise InputError("controllers: two have one name; give your own an attribute `name`")
         if (self.rules.thresholds(len(self.loads)) > self.battery.max_soc).any():
             warn("A threshold of the rules is above battery.max_soc, so it never admits its tier.")
-        loads = {
-            f"loads.{name}": tier.profile.read("power", f"loads.{name}")
-            for name, tier in self._tiers().items()
-        }
+        loads = tier_loads(self._tiers(), place)
         step, storms = pd.Timedelta(minutes=self.step_minutes).round("s"), {}
         for name, event in self.events.items():
             try:
@@ -83,13 +97,15 @@ class PriorityDispatchStudy(Study):
                 raise InputError(f"events.{name}: {error}") from None
         return storms, read_year(self.economics, loads)
 
-    def solve(self, prepared: tuple[dict[str, Storm], OrdinaryYear], jobs: int | None) -> Findings:
-        (storms, year), tiers = prepared, self._tiers()
+    def compute(
+        self, inputs: tuple[dict[str, Storm], OrdinaryYear], existing: Existing, jobs: int | None
+    ) -> Findings:
+        (storms, year), tiers = inputs, self._tiers()
         names = [controller_name(one) for one in self.controllers]
         weights = {name: tier.weight for name, tier in tiers.items()}
         trials = Trials(storms, weights, self.battery, self.rules, self.controllers, self.solver)
         designs = [
-            (name, design.plant(self.battery), position < DETAILED_DESIGNS)
+            (name, design.plant(self.battery, existing), position < DETAILED_DESIGNS)
             for position, (name, design) in enumerate(self.designs.items())
         ]
         size = 10 if "tuned" in names else 100 if "optimal" in names else LIMIT_DESIGNS
@@ -109,8 +125,10 @@ class PriorityDispatchStudy(Study):
             year,
             self.designs,
             self.battery,
+            existing,
             tiers,
-            served.pivot_table("served_kwh", "design", "tier"),
+            served.pivot_table("served_kwh", "design", "tier")
+            - self._served_before(trials, existing),
             float(np.mean([len(one.pv) * one.step_hours for one in storms.values()])),
         )
         economics = by_storms[by_storms.storms == self.economics.storms].reset_index(drop=True)
@@ -127,6 +145,25 @@ class PriorityDispatchStudy(Study):
         return Findings(
             {"priced_controller": priced, "full_resilience": sum(weights.values())}, tables
         )
+
+    def island(self, inputs: tuple[dict[str, Storm], OrdinaryYear], findings: Findings) -> Island:
+        economics = findings.tables["economics"]
+        name = economics[economics.undominated].nlargest(1, "resilience").design.iloc[0]
+        storm = max(inputs[0].values(), key=lambda one: one.load_kw.sum(axis=1).max())
+        step, design = storm.load_kw.sum(axis=1).argmax(), self.designs[name]
+        new_kw = (
+            design.battery_kw
+            + design.pv_kw * storm.pv[step]
+            + design.mobile_kw * (storm.visit[step] != AWAY)
+        )
+        return Island(name, storm.load_kw[step].sum(), new_kw, storm.pv[step])
+
+    def _served_before(self, trials: Trials, existing: Existing) -> pd.Series:
+        """What the site's own equipment serves in a mean storm, which no design is paid for."""
+        priced = [one for one in self.controllers if one != "optimal"][:1] or ["optimal"]
+        alone = replace(trials, controllers=priced if any(existing) else ["rules"])
+        served = alone.run([("", Design().plant(self.battery, existing), False)])["served"]
+        return served.groupby("tier").served_kwh.mean()
 
     def _tiers(self) -> dict[str, Tier]:
         return dict(sorted(self.loads.items(), key=lambda item: -item[1].weight))

@@ -18,6 +18,7 @@ STUDIES = {
     "generator_sizing": "GeneratorSizingStudy",
     "scoring": "ScoringStudy",
     "priority_dispatch": "PriorityDispatchStudy",
+    "feeder_restoration": "FeederRestorationStudy",
 }
 
 

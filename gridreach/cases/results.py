@@ -48,7 +48,10 @@ class Result:
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's Plotly figures, by name."""
-        return self._page.figures(self.summary, self.tables)
+        from gridreach.reports.site import site_figures
+
+        own = self._page.figures(self.summary, self.tables)
+        return own | site_figures(self.summary, self.tables)
 
     def save(self, folder: str | Path) -> Path:
         """Write the result folder, which `load` reads back. A failure leaves it as it was."""

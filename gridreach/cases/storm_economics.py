@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.cases.storms import Design, Economics, Series, Tier
-from gridreach.equipment import Cells
+from gridreach.equipment import Cells, Existing
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.profiles.alignment import align
@@ -63,11 +63,12 @@ def economics_by_storms(
     year: OrdinaryYear,
     designs: Mapping[str, Design],
     cells: Cells,
+    existing: Existing,
     tiers: Mapping[str, Tier],
     served_kwh: pd.DataFrame,
     storm_hours: float,
 ) -> pd.DataFrame:
-    """A row for each design and storm count. `served_kwh` is a mean storm's, by design and tier."""
+    """A row for each design and storm count. `served_kwh` is what each adds to a mean storm."""
     most = max(LEAST_STORM_COUNTS, 2 * economics.storms)
     counts = np.union1d(np.linspace(0, most, LEAST_STORM_COUNTS + 1).round(), [economics.storms])
     a_year = counts / economics.lifetime_years
@@ -75,11 +76,17 @@ def economics_by_storms(
         raise InputError("economics.storms: so many storms would last longer than the project")
     ordinary_share = (1 - a_year * storm_hours / YEAR_HOURS).clip(min=0)
     years = len(year.pv) * year.step_hours / YEAR_HOURS
-    rows = []
-    for name, design in designs.items():
-        supplied_kwh, spare_kwh = ordinary_kwh(
-            year.load_kw, design.pv_kw * year.pv, design.plant(cells).battery, year.step_hours
+
+    def ordinary_energy(design: Design) -> np.ndarray:
+        plant = design.plant(cells, existing)
+        return np.array(
+            ordinary_kwh(year.load_kw, plant.pv_kw * year.pv, plant.battery, year.step_hours)
         )
+
+    rows, before_kwh = [], ordinary_energy(Design())
+    for name, design in designs.items():
+        # A design earns only what it adds to the equipment already there.
+        supplied_kwh, spare_kwh = ordinary_energy(design) - before_kwh
         ordinary = (
             economics.price_per_kwh * supplied_kwh + economics.export_price_per_kwh * spare_kwh
         )

@@ -1,20 +1,23 @@
 """The settings of a priority dispatch, and how its series become storms."""
 
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, NaiveDatetime, model_validator
 
-from gridreach.equipment import Cells
+from gridreach.equipment import Cells, Existing
 from gridreach.errors import InputError, listing
 from gridreach.planning.cash_flows import ProjectPrices
 from gridreach.profiles.alignment import align, in_year
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import DAY, HOUR, TimeSeries
 from gridreach.restoration.priority.plant import AWAY, Plant, Storm
-from gridreach.settings import NonNegative, Positive, Settings, Whole
+from gridreach.settings import Fraction, Label, NonNegative, Positive, Settings, Several, Whole
+
+if TYPE_CHECKING:
+    from gridreach.cases.place import Place
 
 LIMIT_STEPS = 3_000_000
 Series = Mapping[str, TimeSeries | float]
@@ -25,10 +28,20 @@ class Tier(Settings):
 
     weight: Positive
     """Its part in the resilience value."""
-    profile: Profile
+    profile: Profile | None = None
     """In kW."""
+    buses: Several[Label] | None = None
+    """With a `site`, the buses whose load this is."""
+    share: Fraction | None = None
+    """With a `site`, its share of the load at the buses that no tier lists."""
     price_per_kwh: NonNegative | None = None
     """Earned for serving it in an outage; twice its weight if left out, as in the paper."""
+
+    @model_validator(mode="after")
+    def _need_one_load(self) -> Self:
+        if sum(one is not None for one in (self.profile, self.buses, self.share)) != 1:
+            raise ValueError("a tier needs a `profile`; or with a site, `buses` or a `share`")
+        return self
 
 
 class StormDay(Settings):
@@ -63,10 +76,14 @@ class Design(Settings):
                 raise ValueError(f"give both {kind}_kw and {kind}_kwh, or neither")
         return self
 
-    def plant(self, cells: Cells) -> Plant:
-        """The design as compiled code takes it."""
-        battery = cells.bank(self.battery_kw, self.battery_kwh)
-        return Plant(self.pv_kw, battery, self.battery_kwh, self.mobile_kw, self.mobile_kwh)
+    def plant(self, cells: Cells, existing: Existing) -> Plant:
+        """The design, with what is already there, as compiled code takes it."""
+        energy_kwh = self.battery_kwh + existing.usable_kwh / (cells.max_soc - cells.min_soc)
+        battery = cells.bank(self.battery_kw + existing.battery_kw, energy_kwh)
+        mobile = self.mobile_kw, self.mobile_kwh
+        return Plant(
+            self.pv_kw + existing.pv_kw, battery, energy_kwh, *mobile, existing.generator_kw
+        )
 
 
 class Timetable(Settings):
@@ -91,6 +108,31 @@ class Economics(ProjectPrices):
     """Earned for supplying the load on ordinary days."""
     export_price_per_kwh: NonNegative = 0.0
     """Earned for PV that neither the load nor the battery takes."""
+
+
+def tier_loads(tiers: Mapping[str, Tier], place: "Place | None") -> Series:
+    """Each tier's load under its key, from its own profile or from the site."""
+    if any((tier.profile is None) == (place is None) for tier in tiers.values()):
+        raise InputError("loads: with a `site`, tiers have `buses` or a `share`; else, a `profile`")
+    profiles = {name: tier.profile for name, tier in tiers.items() if tier.profile}
+    if place:
+        left, grid = place.buses, place.grid
+        for name, tier in tiers.items():
+            buses = grid.buses.index[
+                np.unique(grid.find("bus", tier.buses or [], f"loads.{name}.buses"))
+            ]
+            if len(odd := buses.difference(left)):
+                raise InputError(
+                    f"loads.{name}: bus {listing(odd)} is outside the site, or in two tiers"
+                )
+            profiles[name], left = place.profile(place.load_kw(buses)), left.difference(buses)
+        shares = {name: tier.share for name, tier in tiers.items() if tier.share is not None}
+        if place.load_kw(left) and abs(sum(shares.values()) - 1) > 1e-6:
+            raise InputError(f"loads: the shares must add up to 1, to cover bus {listing(left)}")
+        profiles |= {
+            name: place.profile(share * place.load_kw(left)) for name, share in shares.items()
+        }
+    return {f"loads.{name}": profiles[name].read("power", f"loads.{name}") for name in tiers}
 
 
 def steps_in(hours: float, step: pd.Timedelta, key: str) -> int:

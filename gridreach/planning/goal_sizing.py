@@ -89,7 +89,10 @@ class Sizer:
         self._ample = np.array(
             [
                 ample_pv_kw,
-                max(facility.critical_kw.max(), ample_pv_kw * facility.pv.max()),
+                max(
+                    facility.critical_kw.max(),
+                    (ample_pv_kw + facility.existing.pv_kw) * facility.pv.max(),
+                ),
                 ample_kwh,
             ]
         )
@@ -182,7 +185,8 @@ class Sizer:
 
     def _measures(self, pv_kw: float, power_kw: float, energy_kwh: float) -> dict[str, float]:
         self._runs += 1
-        lost_kwh = self._facility.simulate(self._cells.bank(power_kw, energy_kwh), pv_kw)[0]
+        design = self._facility.installed(self._cells.bank(power_kw, energy_kwh), pv_kw)
+        lost_kwh = self._facility.simulate(*design)[0]
         probability = self._facility.scenarios.probability
         return {
             "alol_percent": 100 * (1 - (probability * lost_kwh).sum() / self._demand_kwh),

@@ -33,7 +33,7 @@ from gridreach.tables import locate
 # `power` is in kW, `pv` is output over rating, `state` is stored kWh, `shape` is any load whose
 # size does not matter, and `price` is taken as it is.
 Quantity = Literal["power", "pv", "state", "shape", "price"]
-MOST_PV_SHARE = 1.5
+MOST_PV_SHARE, MOST_MULTIPLIER = 1.5, 3.0
 _SOURCES = ("file", "values", "constant", "library", "building", "weather", "sum")
 _NUMBERS = TypeAdapter(Annotated[list[Number], Field(min_length=1)])
 
@@ -290,3 +290,12 @@ def _checked(series: TimeSeries | float, quantity: Quantity) -> TimeSeries | flo
         )
     is_clipped = quantity == "pv" and isinstance(series, TimeSeries)
     return replace(series, values=values.clip(min=0)) if is_clipped else series  # type: ignore[type-var]
+
+
+def read_multiplier(profile: Profile, name: str) -> TimeSeries | float:
+    """A series to multiply a network's load by. One plainly in kW is scaled to a peak of 1."""
+    series = profile.read("shape", name)
+    if not isinstance(series, TimeSeries) or series.values.max() <= MOST_MULTIPLIER:
+        return series
+    warn(f"{name} reaches {series.values.max():,.4g}, so it is scaled to a peak of 1.")
+    return replace(series, values=series.values / series.values.max())

@@ -4,12 +4,12 @@ With one price of lost load, serving as early as possible is optimal. So an outa
 any longer one from the same time, and one pass gives every duration.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numba
 import numpy as np
 
-from gridreach.equipment import Bank
+from gridreach.equipment import Bank, Existing
 from gridreach.restoration.outages import Scenarios
 
 NOTICEABLE_KWH = 1e-6
@@ -28,6 +28,11 @@ class Facility:
     price_per_kwh: np.ndarray
     lost_load_cost_per_kwh: np.ndarray
     scenarios: Scenarios
+    existing: Existing = field(default_factory=Existing)
+
+    def installed(self, bank: Bank, pv_kw: float) -> tuple[Bank, float]:
+        """A design together with the battery and PV that are already there."""
+        return self.existing.pooled(bank), pv_kw + self.existing.pv_kw
 
     def simulate(
         self, bank: Bank, pv_kw: float, scenarios: Scenarios | None = None

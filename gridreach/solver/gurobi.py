@@ -73,6 +73,9 @@ class Gurobi:
             for constraint in self._rows[row]:
                 self._model.chgCoeff(constraint, self._columns[column], value)
 
+    def set_start(self, values: np.ndarray) -> None:
+        self._model.setAttr("Start", self._columns[: len(values)], values.tolist())
+
     def run(self, options: SolverOptions) -> Ending:
         codes = self._gurobipy.GRB
         self._model.Params.MIPGap = options.gap

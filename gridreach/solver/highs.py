@@ -62,6 +62,9 @@ class Highs:
         for (row, column), value in entries.items():
             self._highs.changeCoeff(row, column, value)
 
+    def set_start(self, values: np.ndarray) -> None:
+        self._highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+
     def run(self, options: SolverOptions) -> Ending:
         self._highs.setOptionValue("mip_rel_gap", options.gap)
         status = self._run(options)

@@ -89,6 +89,12 @@ class Program:
         """Copies of the lower and upper bounds, the integer flags and the costs."""
         return self._lower.copy(), self._upper.copy(), self._integer.copy(), self._cost.copy()
 
+    def prepare_search(self, gap: float, seconds: float, start: np.ndarray | None) -> None:
+        """Set when later solves may stop, and a solution for the next one to start from."""
+        self._options = self._options.model_copy(update={"gap": gap, "time_limit_seconds": seconds})
+        if start is not None:
+            self._backend.set_start(start)
+
     def release_rows(self, rows: np.ndarray) -> None:
         """Stop enforcing rows. The others keep their numbers."""
         self._set_rows(rows, np.full(len(rows), -math.inf), np.full(len(rows), math.inf))

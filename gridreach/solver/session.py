@@ -59,9 +59,7 @@ class Session:
             if not explain:
                 raise
             raise InfeasibleError(f"the model is infeasible: {self._explain()}") from None
-        for variable, value in zip(self._variables, self.values.tolist(), strict=True):
-            if not variable.fixed:
-                variable.set_value(value, skip_validation=True)
+        self.load(self.values)
         return outcome
 
     @property
@@ -91,6 +89,21 @@ class Session:
         """The loaded model, for a caller that changes only numbers, thousands of times."""
         self._update()
         return self._program
+
+    def search(self, gap: float, seconds: float, start: np.ndarray | None = None) -> Outcome:
+        """Like `solve`, within its own limits, from earlier `values`, and with no explanation."""
+        with PauseGC():
+            self._update()
+        self._program.prepare_search(gap, seconds, start)
+        outcome = self._program.solve()
+        self.load(self.values)
+        return outcome
+
+    def load(self, values: np.ndarray) -> None:
+        """Put a solution into the variables that are not fixed."""
+        for variable, value in zip(self._variables, values.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
 
     def row(self, constraint: Any) -> int:
         """The row of a loaded constraint."""

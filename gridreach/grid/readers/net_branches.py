@@ -11,7 +11,7 @@ from pandapower.auxiliary import _init_rundcpp_options, _select_is_elements_numb
 from pandapower.build_branch import _build_branch_ppc
 from pandapower.build_bus import _build_bus_ppc
 from pandapower.pd2ppc import _init_ppc
-from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
+from pandapower.pypower.idx_brch import BR_R, BR_X, SHIFT, TAP
 
 from gridreach.errors import InputError
 from gridreach.grid.model import BRANCH_COLUMNS, complete
@@ -23,7 +23,7 @@ _STAND_IN_RATING = 99_999
 
 def read_branches(net: Any, bus_nodes: pd.Series, notes: list[str]) -> pd.DataFrame:
     """Lines, transformers, windings, impedances and switches that have an impedance."""
-    electrical = _electrical(net)
+    electrical = electrical_data(net)
     tables = [
         _lines(net),
         _transformers(net),
@@ -54,8 +54,8 @@ def read_branches(net: Any, bus_nodes: pd.Series, notes: list[str]) -> pd.DataFr
     return branches
 
 
-def _electrical(net: Any) -> dict[str, dict[str, np.ndarray]]:
-    """Susceptances and phase shifts by table, from pandapower's own model of each element."""
+def electrical_data(net: Any) -> dict[str, dict[str, np.ndarray]]:
+    """By table, from pandapower's own model of each element. Per unit is on a base of 1 MVA."""
     net = copy.deepcopy(net)
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -66,13 +66,17 @@ def _electrical(net: Any) -> dict[str, dict[str, np.ndarray]]:
             _build_bus_ppc(net, case)
             _build_branch_ppc(net, case)
             rows = case["branch"].real
-            susceptance = net.sn_mva / rows[:, BR_X] / np.where(rows[:, TAP] == 0, 1, rows[:, TAP])
+            ratio = np.where(rows[:, TAP] == 0, 1, rows[:, TAP])
+            susceptance = net.sn_mva / rows[:, BR_X] / ratio
     except Exception as error:  # pandapower raises warnings, and whatever NumPy does
         raise InputError(f"pandapower cannot model its branches: {error}") from None
     return {
         kind: {
             "susceptance_mw_per_radian": susceptance[start:end],
             "shift_degrees": rows[start:end, SHIFT],
+            "resistance_pu": rows[start:end, BR_R] / net.sn_mva,
+            "reactance_pu": rows[start:end, BR_X] / net.sn_mva,
+            "ratio": ratio[start:end],
         }
         for kind, (start, end) in net._pd2ppc_lookups["branch"].items()
     }

@@ -28,10 +28,12 @@ class Measurements(NamedTuple):
     """Zero when the fixed battery is at its lowest state of charge."""
     mobile_limit_kw: float = 0.0
     """Zero when the mobile unit is away or empty."""
+    generator_kw: float = 0.0
+    """What a site's own generators can give."""
 
 
 class SetPoints(NamedTuple):
-    """What to do for one step. PV gives the rest of what is served, and is otherwise curtailed."""
+    """What to do for one step. PV, and then any generator, gives the rest of what is served."""
 
     served_kw: np.ndarray | Sequence[float]
     battery_kw: float
@@ -88,17 +90,18 @@ def decide(thresholds: np.ndarray, now: Any) -> Any:
     served_kw, is_dark = np.zeros(len(now.load_kw)), now.pv_kw <= 0
     is_empty = now.discharge_limit_kw <= 0 and now.charge_limit_kw > 0
     if is_empty:
-        admitted = int(now.mobile_limit_kw > now.load_kw[0])
+        admitted = int(now.mobile_limit_kw + now.generator_kw > now.load_kw[0])
     else:
         admitted = 1
         for threshold in thresholds[int(is_dark)]:
             admitted += now.soc >= threshold - _SOC_TOLERANCE
     if is_dark and not admitted:
         return SetPoints(served_kw, 0.0, 0.0)
-    left_kw = now.pv_kw + now.mobile_limit_kw + now.discharge_limit_kw
+    free_kw = now.pv_kw + now.generator_kw
+    left_kw = free_kw + now.mobile_limit_kw + now.discharge_limit_kw
     for tier in range(admitted):
         served_kw[tier] = min(now.load_kw[tier], left_kw)
         left_kw -= served_kw[tier]
-    beyond_pv_kw = served_kw.sum() - now.pv_kw
-    battery_kw = max(beyond_pv_kw - now.mobile_limit_kw, -now.charge_limit_kw)
-    return SetPoints(served_kw, battery_kw, max(beyond_pv_kw - battery_kw, 0.0))
+    beyond_kw = served_kw.sum() - free_kw
+    battery_kw = max(beyond_kw - now.mobile_limit_kw, -now.charge_limit_kw)
+    return SetPoints(served_kw, battery_kw, max(beyond_kw - battery_kw, 0.0))

@@ -68,7 +68,10 @@ class Foresight:
         model.start_kwh.fix(battery.usable_kwh)
         model.visit_kwh.fix(plant.mobile_kwh)
         for t, (pv, visit) in enumerate(zip(self._pv.tolist(), self._visit, strict=True)):
-            model.pv_kw[t].ub, model.stored_kwh[t].ub = plant.pv_kw * pv, battery.usable_kwh
+            model.pv_kw[t].ub, model.stored_kwh[t].ub = (
+                plant.pv_kw * pv + plant.generator_kw,
+                battery.usable_kwh,
+            )
             model.charge_kw[t].ub = model.discharge_kw[t].ub = battery.power_kw
             model.mobile_kw[t].ub = 0 if visit == AWAY else plant.mobile_kw
         self._solve(model.resilience, model.effort)

@@ -32,6 +32,7 @@ class Plant(NamedTuple):
     battery_kwh: float
     mobile_kw: float
     mobile_kwh: float
+    generator_kw: float
 
 
 def resilience(served_kwh: np.ndarray, demand_kwh: np.ndarray, weights: np.ndarray) -> Any:
@@ -102,6 +103,7 @@ def _measure(storm: Storm, plant: Plant, state: np.ndarray, step: int) -> Any:
         charge_limit_kw,
         discharge_limit_kw,
         min(plant.mobile_kw, state[1] / hours),
+        plant.generator_kw,
     )
 
 
@@ -143,7 +145,12 @@ def _check(now: Any, served_kw: np.ndarray, battery_kw: float, mobile_kw: float,
         *(("served_kw", kw, 0, load) for kw, load in zip(served_kw, now.load_kw, strict=True)),
         ("battery_kw", battery_kw, -now.charge_limit_kw, now.discharge_limit_kw),
         ("mobile_kw", mobile_kw, 0, now.mobile_limit_kw),
-        ("the power left for PV to give", served_kw.sum() - battery_kw - mobile_kw, 0, now.pv_kw),
+        (
+            "the power left for PV to give",
+            served_kw.sum() - battery_kw - mobile_kw,
+            0,
+            now.pv_kw + now.generator_kw,
+        ),
     ]
     slack_kw = _SLACK_SHARE * (1 + now.load_kw.sum())
     for what, value, lowest, highest in limits:

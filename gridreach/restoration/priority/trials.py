@@ -123,9 +123,12 @@ class Trials:
         """Powers are means over each row, and the state of charge is that at its end."""
         starts = np.arange(0, len(trace), -(-len(trace) // MOST_DISPATCH_ROWS))
         steps, served_kw = np.diff(starts, append=len(trace)), trace[:, SERVED:]
+        rest_kw = served_kw.sum(axis=1) - trace[:, BATTERY] - trace[:, MOBILE]
+        pv_kw = np.minimum(rest_kw, plant.pv_kw * storm.pv)
         powers_kw = {
             "load_kw": storm.load_kw.sum(axis=1),
-            "pv_kw": served_kw.sum(axis=1) - trace[:, BATTERY] - trace[:, MOBILE],
+            "pv_kw": pv_kw,
+            "generator_kw": rest_kw - pv_kw,
             "battery_kw": trace[:, BATTERY],
             "mobile_kw": trace[:, MOBILE],
         } | {f"served_{tier}_kw": kw for tier, kw in zip(self.weights, served_kw.T, strict=True)}

@@ -1,0 +1,160 @@
+"""A site once it is read: its load, its equipment, and its checks as an island."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from gridreach.cases.network import read_noted
+from gridreach.cases.site import Island, Site
+from gridreach.cases.study import Findings
+from gridreach.equipment import Existing
+from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
+from gridreach.grid.ac_check import State, solve_ac
+from gridreach.grid.feeder import Feeder, own_sources, read_feeder
+from gridreach.grid.model import Grid
+from gridreach.grid.subgraph import boundary_branches, buses_behind, cut_off, listed_buses
+from gridreach.profiles.profile import Profile, read_multiplier
+from gridreach.profiles.series import HOUR, TimeSeries
+
+
+@dataclass(frozen=True)
+class Place:
+    """A site, read and checked. `sources` are those that run, and `bus` takes new equipment."""
+
+    site: Site
+    grid: Grid
+    buses: pd.Index
+    bus: Any
+    shape: TimeSeries | float
+    sources: pd.DataFrame
+    feeder: Feeder | None
+
+    @classmethod
+    def of(cls, site: Site, has_sun: bool) -> Self:
+        """Read a site. Without a PV profile from the study, the site's PV cannot be counted."""
+        grid = read_noted(site.network)
+        buses = listed_buses(grid, site.buses) if site.buses else buses_behind(grid, site.behind)
+        if not grid.buses.load_mw[buses].any():
+            raise InputError(f"site: bus {listing(buses)} has no load")
+        bus = grid.buses.load_mw[buses].idxmax()
+        if (
+            site.bus is not None
+            and (bus := grid.buses.index[grid.find("bus", [site.bus], "site.bus")[0]]) not in buses
+        ):
+            raise InputError(f"site.bus: bus {site.bus} is not in the site")
+        site.events.factors(grid)
+        feeder, sources = None, pd.DataFrame(columns=["bus", "kind", "rating_kw", "usable_kwh"])
+        try:
+            feeder = read_feeder(grid, buses)
+        except InputError as error:
+            warn(f"The site is not checked as an island: {error}.")
+        if site.use_existing and grid.make_net:
+            sources = feeder.sources if feeder else own_sources(grid, grid.to_pandapower(), buses)
+        reasons = {"other": "their output is not firm, or their kind is unknown"}
+        if not has_sun:
+            reasons["pv"] = "the study has no PV profile"
+        for kind, reason in reasons.items():
+            if len(idle := sources.index[sources.kind == kind]):
+                warn(f"The site's sources {listing(idle)} are not counted: {reason}.")
+                sources = sources.drop(idle)
+        sources = sources[(sources.kind != "storage") | (sources.usable_kwh > 0)]
+        return cls(
+            site,
+            grid,
+            buses,
+            bus,
+            read_multiplier(site.load_shape, "site.load_shape"),
+            sources,
+            feeder,
+        )
+
+    @property
+    def existing(self) -> Existing:
+        """The equipment that is there."""
+        sizes_kw = self.sources.groupby("kind").rating_kw.sum()
+        pv_kw, firm_kw, battery_kw = (
+            float(sizes_kw.get(kind, 0)) for kind in ("pv", "generator", "storage")
+        )
+        return Existing(pv_kw, firm_kw, battery_kw, float(self.sources.usable_kwh.sum()))
+
+    def load_kw(self, buses: Any = None) -> float:
+        """The network's load at the site, or at some of its buses."""
+        return 1000 * float(self.grid.buses.load_mw[self.buses if buses is None else buses].sum())
+
+    def profile(self, load_kw: float) -> Profile:
+        """A load over time."""
+        shape = self.shape
+        if not isinstance(shape, TimeSeries):
+            return Profile(constant=load_kw * shape)
+        if shape.has_year:
+            return Profile(values=pd.Series(load_kw * shape.values, shape.index))
+        return Profile(values=load_kw * shape.values, step_minutes=shape.step / HOUR * 60)
+
+    def findings(self, island: Island) -> Findings:
+        """What a site adds to a study's result."""
+        shape, existing = self.shape, self.existing
+        peak = shape.values.max() if isinstance(shape, TimeSeries) else shape
+        figures = {
+            "site_buses": self.buses.tolist(),
+            "site_peak_kw": peak * self.load_kw(),
+            "boundary_branches": boundary_branches(self.grid, self.buses),
+            "existing": existing._asdict(),
+            "ac_feasible": None,
+        }
+        tables = {"cut_off": cut_off(self.grid, self.buses, self.site.events)}
+        if self.feeder:
+            check = self._check(self.feeder, island)
+            figures["ac_feasible"], tables["island_check"] = (
+                check["ac_feasible"],
+                pd.DataFrame([check]),
+            )
+            if check["cause"]:
+                warn(f"As an island at its heaviest hour, {island.design} fails: {check['cause']}.")
+        return Findings(figures, tables)
+
+    def _check(self, feeder: Feeder, island: Island) -> dict[str, Any]:
+        """All sources share the load by their power, and the largest holds the voltage."""
+        own = self.sources
+        own_kw = own.rating_kw * (own.kind == "pv").map({True: island.pv_share, False: 1.0})
+        sources = pd.DataFrame(
+            {
+                "source": [*own.index, "new"],
+                "bus": [*own.bus, self.bus],
+                "most_kw": [*own_kw, island.new_kw],
+            }
+        )
+        most_kw = sources.most_kw.sum()
+        served_kw = min(island.load_kw, most_kw)
+        firm_kw = sources.most_kw.where([*(own.kind != "pv"), True], -1)
+        sources = sources.assign(
+            is_substation=False,
+            holds_voltage=sources.index == firm_kw.idxmax(),
+            voltage_pu=1.0,
+            power_kw=sources.most_kw * served_kw / (most_kw or 1),
+            reactive_kvar=0.0,
+        )
+        buses = pd.DataFrame({"bus": self.buses, "load_scale": served_kw / self.load_kw()})
+        flow = solve_ac(
+            feeder.net, State(feeder.branches, buses, sources), feeder.branches.rating_mva
+        )
+        faults = flow.faults(self.site.voltage) if flow else ["the power flow does not converge"]
+        losses_kw = flow.losses_kw if flow else 0.0
+        if (short_kw := island.load_kw + losses_kw - most_kw) > 0.01:
+            faults.append(f"its sources are {short_kw:,.4g} kW short of the load and the losses")
+        check = {
+            "design": island.design,
+            "load_kw": island.load_kw,
+            "served_kw": served_kw,
+            "available_kw": most_kw,
+        }
+        if flow:
+            check |= {
+                "losses_kw": losses_kw,
+                "reactive_kvar": flow.sources.reactive_kvar.sum(),
+                "min_voltage_pu": flow.voltage_pu.min(),
+                "max_voltage_pu": flow.voltage_pu.max(),
+                "max_loading_percent": 100 * flow.loading.max(),
+            }
+        return check | {"ac_feasible": not faults, "cause": "; ".join(faults) or None}

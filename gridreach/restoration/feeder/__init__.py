@@ -1,0 +1,1 @@
+"""Restoring a damaged feeder by switching, islanding and mobile batteries."""

@@ -1,0 +1,59 @@
+"""Tightening the linear model by what the AC check found it to leave out."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from gridreach.restoration.feeder.model import SIDES, allow_for_losses
+from gridreach.restoration.feeder.plan import Step
+from gridreach.restoration.feeder.problem import Problem
+from gridreach.solver import Model
+
+# The next plan differs a little from this one, and so do its losses.
+_SPARE = 1.05
+_DIVERGED_PU = 0.02
+
+
+class Margins:
+    """Margins only grow, and each applies at every step, so that a breach cannot just move."""
+
+    def __init__(self, model: Model, problem: Problem) -> None:
+        self._model, self._problem = model, problem
+        self._losses: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(3))
+
+    def tighten(self, plan: list[Step]) -> None:
+        """The model must still hold the solution that `plan` was read from."""
+        limits, model = self._problem.voltage, self._model
+        for t, step in enumerate(plan):
+            if step.flow is None:
+                for bus in step.state.buses.index[step.state.buses.load_scale > 0]:
+                    lowest_pu = min(model.voltage[bus, t].value ** 0.5 + _DIVERGED_PU, 0.99)
+                    self._bound(bus, low_pu=lowest_pu)
+                continue
+            volts = step.flow.voltage_pu
+            errors = {bus: model.voltage[bus, t].value ** 0.5 - pu for bus, pu in volts.items()}
+            for bus, error in errors.items():
+                if volts.min() < limits.min_pu:
+                    self._bound(bus, low_pu=limits.min_pu + _SPARE * error)
+                if volts.max() > limits.max_pu:
+                    self._bound(bus, high_pu=limits.max_pu + _SPARE * error)
+            for label, loading in step.flow.loading[step.flow.loading > 0.95].items():
+                if label in model.limit:
+                    flow = model.flow_mw[label, t].value, model.flow_mvar[label, t].value
+                    limit_mva = 0.998 * np.abs(SIDES @ flow).max().item() / loading
+                    model.limit[label].bounds = (min(limit_mva, model.limit[label].ub),) * 2
+            columns, names = ["power_kw", "reactive_kvar"], step.state.sources.source
+            beyond = (step.flow.sources[columns] - step.state.sources[columns]).to_numpy() / 1000
+            for name, (mw, mvar) in zip(names, beyond, strict=True):
+                self._losses[name] = np.maximum(
+                    self._losses[name], _SPARE * np.array([mw, mvar, -mvar])
+                )
+        faults = [fault for step in plan for fault in step.faults]
+        for one, block in zip(self._problem.suppliers, model.suppliers.values(), strict=True):
+            if any(fault.startswith(f"{one.name} ") for fault in faults):
+                allow_for_losses(block, one, self._problem, *self._losses[one.name].tolist())
+
+    def _bound(self, bus: object, low_pu: float = 0.0, high_pu: float = 2.0) -> None:
+        for t in self._problem.steps:
+            voltage = self._model.voltage[bus, t]
+            voltage.bounds = max(voltage.lb, low_pu**2), min(voltage.ub, high_pu**2)

@@ -1,0 +1,74 @@
+"""The damage to a feeder, and the sources and trucks that may serve it."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from gridreach.equipment import Efficiency
+from gridreach.profiles.profile import Profile
+from gridreach.settings import Distinct, Fraction, Label, NonNegative, Positive, Settings, Several
+from gridreach.tables import Table
+
+DEPOT, SUBSTATION = "depot", "substation"
+
+
+class FeederDamage(Settings):
+    """What is out at the start. A damaged branch is taken as isolated at both ends."""
+
+    branches_out: Several[Label] = Field(default=[])
+    """Branches, with all their circuits."""
+    substation_out: bool = False
+    """Whether every substation is lost."""
+    repair_hours: dict[Label, NonNegative] = Field(default={})
+    """When each branch, or the `substation`, is back; never, if it is not listed."""
+
+
+class Inverter(Settings):
+    """What sources and trucks share."""
+
+    reactive_kvar: NonNegative | None = None
+    """Given or taken. If left out, 60 % of the power if it is grid-forming, and else none."""
+    voltage_pu: Positive = 1.0
+    """What it holds when it leads an island."""
+    round_trip_efficiency: Efficiency = 0.9
+    """Of its storage. All of the loss is counted on charging."""
+    initial_share: Fraction = 1.0
+    """Of its usable energy, at the start."""
+
+
+class Source(Inverter):
+    """A generator, PV array or battery. Under the label of one in the network, it changes that."""
+
+    bus: Label | None = None
+    """Where it is."""
+    power_kw: NonNegative | None = None
+    """Its rating."""
+    grid_forming: bool = False
+    """Whether it can hold an island."""
+    usable_energy_kwh: NonNegative | None = None
+    """Makes it a battery that can deliver this much."""
+    profile: Profile | None = None
+    """Output for each kW of rating, for PV or wind."""
+
+
+class Truck(Inverter):
+    """A grid-forming mobile battery, which may leave its depot from time 0."""
+
+    power_kw: Positive
+    """Its rating."""
+    usable_energy_kwh: Positive
+    """What it can deliver when full."""
+    buses: Annotated[Distinct[Label], Field(max_length=50)]
+    """Where it can connect."""
+    travel_minutes: NonNegative | None = None
+    """The time of every trip, or of those that `travel_times` leaves out."""
+    travel_times: Table | None = None
+    """A table of `from`, `to` and `minutes`, among buses and `depot`. A row serves both ways."""
+    depot_charge_kw: NonNegative | None = None
+    """Recharging at the depot, from another supply; `power_kw` if left out."""
+
+    @model_validator(mode="after")
+    def _need_travel_times(self) -> Self:
+        if self.travel_minutes is None and self.travel_times is None:
+            raise ValueError("a truck needs travel_minutes or travel_times")
+        return self

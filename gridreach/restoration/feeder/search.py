@@ -1,0 +1,140 @@
+"""Finding a restoration plan: a quick one, a better one, and then one that passes the AC check."""
+
+import math
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gridreach.errors import InfeasibleError, OutOfTimeError
+from gridreach.feedback import progress
+from gridreach.restoration.feeder.margins import Margins
+from gridreach.restoration.feeder.model import build_model
+from gridreach.restoration.feeder.plan import Step, checked_plan
+from gridreach.restoration.feeder.problem import Problem
+from gridreach.solver import Outcome, Session, SolverOptions
+
+DEFAULT_GAP, DEFAULT_SECONDS = 0.005, 120.0
+ROUNDS, FREE_ROUNDS = 7, 3
+# With more load decisions than this, fewer operations are sought only for the same loads.
+_FEW_LOADS = 100
+_LEAST_SECONDS = 2.0
+
+
+class Restoration(NamedTuple):
+    """A plan, its weighted energy, and the bound on that which ignoring losses gives."""
+
+    plan: list[Step]
+    value: float
+    bound: float
+    outcome: Outcome
+
+
+def restore(problem: Problem, solver: SolverOptions) -> Restoration:
+    """The best plan found in the time limit."""
+    return _Search(problem, solver).run()
+
+
+class _Search:
+    def __init__(self, problem: Problem, solver: SolverOptions) -> None:
+        self._problem, self._seconds = problem, solver.time_limit_seconds or DEFAULT_SECONDS
+        self._gap = DEFAULT_GAP if solver.gap == SolverOptions().gap else solver.gap
+        self._deadline = time.monotonic() + self._seconds
+        model = self._model = build_model(problem)
+        self._session, self._variables = (
+            Session(model, solver),
+            list(model.component_data_objects(pyo.Var)),
+        )
+        self._session.columns(self._variables)
+        blocks = list(zip(problem.suppliers, model.suppliers.values(), strict=True))
+        self._switches, self._loads = list(model.closed.values()), list(model.on.values())
+        self._routes = [at for one, block in blocks if one.trips for at in block.at.values()]
+        self._holds = [holds for _, block in blocks for holds in block.holds.values()]
+        self._best: np.ndarray | None = None
+        self._was_cut_short = False
+
+    def run(self) -> Restoration:
+        model, problem, margins = self._model, self._problem, Margins(self._model, self._problem)
+        loads = problem.feeder.buses.load_kw
+        bound = (problem.priority * loads).sum() * problem.shape.sum() * problem.step_hours
+        for period, span in enumerate(problem.periods):
+            closed = problem.first_guess(span.start)
+            for label in problem.changing.index:
+                model.closed[label, period].value = int(label in closed)
+        with suppress(InfeasibleError, OutOfTimeError):
+            self._solve(model.served, self._switches, max(self._gap, 0.01), 0.15)
+        try:
+            outcome = self._solve(model.served, [], self._gap / 2, 0.5)
+        except InfeasibleError:
+            raise InfeasibleError(
+                "no switching keeps every bus within the voltage limits, even with all load off. "
+                "Check `voltage` against the transformers' taps"
+            ) from None
+        if math.isfinite(outcome.gap) and self._value():
+            bound = min(bound, self._value() * (1 + outcome.gap))
+        elif outcome.status == "optimal":
+            bound = self._value()
+        found = []
+        for attempt in progress(range(ROUNDS), "Checking by AC power flow", ROUNDS):
+            self._tidy(may_switch=attempt < FREE_ROUNDS)
+            found.append((plan := checked_plan(model, problem), self._value()))
+            if not any(step.faults for step in plan) or attempt == ROUNDS - 1:
+                break
+            margins.tighten(plan)
+            try:
+                self._repair(bound, may_switch=attempt < FREE_ROUNDS - 1)
+            except (InfeasibleError, OutOfTimeError):
+                break
+        plan, value = min(
+            reversed(found), key=lambda one: sum(bool(step.faults) for step in one[0])
+        )
+        gap = max(0.0, 1 - value / bound) if bound > 1e-6 else 0.0
+        return Restoration(
+            plan, value, bound, Outcome.judge(gap <= self._gap or not self._was_cut_short, gap)
+        )
+
+    def _repair(self, bound: float, may_switch: bool) -> None:
+        """Meet new margins by shedding load, and switch anew if that costs too much."""
+        self._best = None
+        with suppress(InfeasibleError, OutOfTimeError):
+            self._solve(self._model.served, self._switches + self._routes, self._gap / 5, 0.08)
+        is_poor = self._value() < (1 - self._gap) * bound and time.monotonic() < self._deadline
+        if self._best is None or (may_switch and is_poor):
+            self._solve(self._model.served, [], self._gap / 2, 0.15)
+
+    def _tidy(self, may_switch: bool) -> None:
+        """Pick up any load that fits, then use the fewest operations, then the least effort."""
+        model = self._model
+        with suppress(InfeasibleError, OutOfTimeError):
+            self._solve(model.served, self._switches + self._routes, self._gap / 20, 0.03)
+            if may_switch:
+                model.least_served.bounds = (self._value() * (1 - 1e-9),) * 2
+                kept = self._loads if len(self._loads) > _FEW_LOADS else []
+                self._solve(model.operations, kept, 1e-4, 0.05)
+        model.least_served.bounds = 0, 0
+        with suppress(InfeasibleError, OutOfTimeError):
+            self._solve(
+                model.effort, self._switches + self._routes + self._loads + self._holds, 1e-6, 0.05
+            )
+
+    def _solve(self, objective: Any, kept: Iterable[Any], gap: float, time_share: float) -> Outcome:
+        """From the best solution so far, with the `kept` decisions as they are."""
+        for one in self._model.component_objects(pyo.Objective):
+            one.activate() if one is objective else one.deactivate()
+        for variable in (kept := list(kept)):
+            variable.fix(round(variable.value))
+        seconds = min(time_share * self._seconds, self._deadline - time.monotonic())
+        try:
+            outcome = self._session.search(gap, max(seconds, _LEAST_SECONDS), self._best)
+        finally:
+            for variable in kept:
+                variable.unfix()
+        self._best = self._session.values
+        self._was_cut_short |= outcome.status == "time_limit" and not kept
+        return outcome
+
+    def _value(self) -> float:
+        return float(pyo.value(self._model.served.expr))

@@ -1,0 +1,94 @@
+"""A checked plan as tables."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridreach.restoration.feeder.plan import Step
+from gridreach.restoration.feeder.problem import Problem
+
+_ITINERARY = ["truck", "place", "from_hour", "to_hour", "delivered_kwh", "left_kwh"]
+
+
+def plan_tables(plan: list[Step], problem: Problem) -> dict[str, pd.DataFrame]:
+    """Steps are numbered from 1."""
+    steps, buses, branches, sources = [], {}, {}, {}
+    load_kw, nothing = problem.feeder.buses.load_kw, pd.Series(dtype=float)
+    for t, step in enumerate(plan):
+        state, flow = step.state, step.flow
+        volts, loading = (flow.voltage_pu, flow.loading) if flow else (nothing, nothing)
+        buses[t + 1] = state.buses.assign(
+            demand_kw=load_kw * problem.shape[t],
+            served_kw=load_kw * state.buses.load_scale,
+            voltage_pu=volts,
+        )
+        branches[t + 1] = state.branches.assign(
+            is_damaged=problem.branches.first_step > t, loading_percent=100 * loading
+        ).reset_index()
+        given = (flow or state).sources
+        sources[t + 1] = given.assign(stored_kwh=given.source.map(step.stored_kwh).astype(float))
+        steps.append(
+            {
+                "step": t + 1,
+                "hour": t * problem.step_hours,
+                "demand_kw": buses[t + 1].demand_kw.sum(),
+                "served_kw": buses[t + 1].served_kw.sum(),
+                "islands": state.buses.island.nunique(),
+                "losses_kw": flow.losses_kw if flow else np.nan,
+                "min_voltage_pu": volts.min(),
+                "max_voltage_pu": volts.max(),
+                "max_loading_percent": 100 * loading.max(),
+                "ac_feasible": not step.faults,
+                "cause": "; ".join(step.faults) or None,
+            }
+        )
+    by_step = {"bus_states": buses, "branch_states": branches, "source_states": sources}
+    return {
+        "steps": pd.DataFrame(steps),
+        "switching": _switching(plan, problem),
+        "itineraries": _itineraries(plan, problem),
+    } | {
+        name: pd.concat(parts, names=["step"]).reset_index("step")
+        for name, parts in by_step.items()
+    }
+
+
+def _switching(plan: list[Step], problem: Problem) -> pd.DataFrame:
+    """At each time, switches open before any close, so that no loop is made on the way."""
+    rows: list[tuple[Any, ...]] = []
+    branches = problem.branches
+    before = branches.is_closed
+    for span in problem.periods:
+        is_whole, hour = branches.first_step <= span.start, span.start * problem.step_hours
+        now = plan[span.start].state.branches.is_closed.where(is_whole, branches.is_closed)
+        actions = {
+            "open": before & ~now,
+            "repaired": (branches.first_step == span.start) & (span.start > 0),
+            "close": now & ~before,
+        }
+        for action, chosen in actions.items():
+            rows += [
+                (hour, action, one.Index, one.from_bus, one.to_bus)
+                for one in branches[chosen].itertuples()
+            ]
+        before = now
+    return pd.DataFrame(rows, columns=["hour", "action", "branch", "from_bus", "to_bus"])
+
+
+def _itineraries(plan: list[Step], problem: Problem) -> pd.DataFrame:
+    rows, hours = [], problem.step_hours
+    for name in (one.name for one in problem.suppliers if one.trips):
+        given = [(step.flow or step.state).sources for step in plan]
+        given_kw = [one.power_kw[one.source == name].sum() for one in given]
+        places = [step.places[name] for step in plan]
+        for place, group in groupby(problem.steps, places.__getitem__):
+            stay = list(group)
+            where = "on the road" if place is None else str(place)
+            delivered_kwh = hours * sum(given_kw[t] for t in stay)
+            left_kwh = plan[stay[-1]].stored_kwh[name]
+            rows.append(
+                (name, where, stay[0] * hours, (stay[-1] + 1) * hours, delivered_kwh, left_kwh)
+            )
+    return pd.DataFrame(rows, columns=_ITINERARY)

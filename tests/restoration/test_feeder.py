@@ -1,0 +1,138 @@
+from itertools import product
+
+import numpy as np
+import pandapower as pp
+import pytest
+from pandapower import topology
+
+import gridreach as gr
+
+pytestmark = pytest.mark.filterwarnings("ignore::gridreach.GridreachWarning")
+EXACT = {"name": "highs", "gap": 0}
+
+
+def feeder(loads_kw, lines, length_km=1.0, most_ka=1.0):
+    """Bus 0 is the substation. A line that ends in False is open."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, len(loads_kw) + 1, 10.0)
+    pp.create_ext_grid(net, 0)
+    pp.create_loads(
+        net, range(1, len(loads_kw) + 1), np.array(loads_kw) / 1e3, np.array(loads_kw) / 3e3
+    )
+    for start, end, *state in lines:
+        pp.create_line_from_parameters(
+            net, start, end, length_km, 0.6, 0.4, 0, most_ka, in_service=not state
+        )
+    return net
+
+
+def run(net, hours=1, solver=EXACT, **keys):
+    return gr.run(
+        gr.FeederRestorationStudy(network=net, horizon_hours=hours, solver=solver, **keys)
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_against_an_ac_search_of_every_switching_and_load(seed):
+    random = np.random.default_rng(seed)
+    loads_kw, priorities = random.uniform(500, 1500, 3), random.uniform(1, 3, 3)
+    net = feeder(loads_kw, [(0, 1), (1, 2), (0, 3), (2, 3, False), (1, 3, False)], 4.5)
+    result = run(
+        net,
+        switchable="all",
+        damage={"branches_out": "line:0"},
+        priorities=dict(enumerate(priorities, 1)),
+    )
+    best = 0
+    for closed, on in product([(1, 1, 0), (1, 0, 1), (0, 1, 1)], product([False, True], repeat=3)):
+        net.line["in_service"], net.load["in_service"] = (
+            np.array([0, closed[0], 1, *closed[1:]], bool),
+            on,
+        )
+        pp.runpp(net, numba=False)
+        if net.res_bus.vm_pu.min() >= 0.9:
+            best = max(best, priorities * loads_kw @ on)
+    assert best < priorities @ loads_kw
+    assert result.ac_feasible and result.weighted_served_kwh == pytest.approx(best)
+
+
+def test_repairs_few_operations_and_the_exported_net(tmp_path):
+    net = feeder([100, 200, 300], [(0, 1), (1, 2), (2, 3), (0, 2, False), (1, 3, False)])
+    damage = {"branches_out": ["line:0", "line:3"], "repair_hours": {"line:3": 0.5, "line:0": 2}}
+    result = run(net, 3, damage=damage, switchable="all", load_shape=[1, 0.5, 1], solver={"gap": 0})
+    assert result.steps.served_kw.tolist() == pytest.approx([0, 300, 600])
+    # The tie closes, and one branch of the loop stays open after the last repair.
+    assert result.switch_operations == 2
+    step = gr.load(result.save(tmp_path / "out")).to_pandapower(2)
+    pp.runpp(step, numba=False)
+    assert step.res_load.p_mw.sum() == pytest.approx(0.3)
+    assert step.res_bus.vm_pu.min() == pytest.approx(result.steps.min_voltage_pu[1])
+    assert topology.create_nxgraph(step).number_of_edges() == 3
+    assert not net.line.in_service[3]
+
+
+def test_losses_and_ratings_that_the_linear_model_misses():
+    net = feeder([300, 199, 150], [(0, 1), (1, 2), (2, 3)], 5)
+    engine = {"bus": 0, "power_kw": 500, "grid_forming": True}
+    island = run(net, damage={"substation_out": True}, sources={"engine": engine})
+    assert island.ac_feasible and island.served_kwh == pytest.approx(450)
+    assert island.source_states.power_kw[0] == pytest.approx(450 + island.steps.losses_kw[0])
+    # 499 kW is 526 kVA, which is within 30.5 A only before losses.
+    rated = run(feeder([300, 199, 150], [(0, 1), (1, 2), (2, 3)], 5, 0.0305))
+    assert rated.ac_feasible and rated.served_kwh == pytest.approx(450)
+
+
+def test_a_follower_needs_a_former_and_pv_charges_a_battery():
+    net = feeder([100, 0], [(0, 1), (1, 2)], 0.01)
+    pp.create_sgen(net, 2, 0.3, type="PV")
+    keys = {"damage": {"substation_out": True}, "pv_profile": [1, 0, 0, 0]}
+    assert run(net, 4, **keys).served_kwh == 0
+    battery = {
+        "bus": 1,
+        "power_kw": 250,
+        "usable_energy_kwh": 500,
+        "initial_share": 0,
+        "grid_forming": True,
+    }
+    # 300 kWh of sun serves one hour at once, and 180 kWh from store serves one more.
+    result = run(net, 4, sources={"battery": battery}, **keys)
+    assert result.ac_feasible and result.served_kwh == pytest.approx(200)
+
+
+def test_a_truck_recharges_and_follows_its_table_of_times():
+    net = feeder([100, 100], [(0, 1), (0, 2)])
+    times = [{"from": "Depot", "to": 1, "minutes": 50}, {"from": 2, "to": "depot", "minutes": 400}]
+    truck = {"power_kw": 300, "usable_energy_kwh": 200, "buses": [1, 2], "travel_times": times}
+    result = run(net, 8, damage={"branches_out": ["line:0", "line:1"]}, mobile={"truck": truck})
+    assert result.steps.served_kw.tolist() == [0, 100, 100, 0, 0, 0, 100, 100]
+    road = "on the road"
+    assert result.itineraries.place.tolist() == [road, "1", road, "depot", road, "1"]
+
+
+def test_a_bus_switch_and_two_substations():
+    net = feeder([100, 100, 0], [(0, 1), (2, 3)])
+    pp.create_ext_grid(net, 3)
+    pp.create_switch(net, 1, 2, "b", closed=False)
+    assert run(net).switch_operations == 0
+    result = run(net, damage={"branches_out": ["line:0"]})
+    assert result.served_kwh == 200 and result.switching.branch.tolist() == ["switch:0"]
+    assert "islands" in result.figures()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"switchable": ["line:9"]}, "switchable: there is no branch or switch line:9"),
+        (
+            {"switchable": "all", "sources": {"a": {"bus": 7, "power_kw": 1}}},
+            "sources.a.bus: .* no bus 7",
+        ),
+        ({}, "line:1.* that no switch can open"),
+        ({"damage": {"repair_hours": {"line:1": 2}}}, "line:1 is not among what is out"),
+        ({"voltage": {"max_pu": 0.99}}, "substation 0 holds 1 per unit"),
+        ({"hours": 3, "load_shape": [1, 1]}, "load_shape covers 2 hours"),
+    ],
+)
+def test_bad_input_is_named(keys, message):
+    with pytest.raises(gr.InputError, match=message):
+        run(feeder([1, 1], [(0, 1), (1, 2), (2, 0)]), **keys)
