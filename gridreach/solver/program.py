@@ -93,7 +93,7 @@ class Program:
         """Set when later solves may stop, and a solution for the next one to start from."""
         self._options = self._options.model_copy(update={"gap": gap, "time_limit_seconds": seconds})
         if start is not None:
-            self._backend.set_start(start)
+            self._backend.set_start(start.clip(self._lower, self._upper))
 
     def release_rows(self, rows: np.ndarray) -> None:
         """Stop enforcing rows. The others keep their numbers."""

@@ -15,6 +15,7 @@ from gridreach.restoration.feeder.margins import Margins
 from gridreach.restoration.feeder.model import build_model
 from gridreach.restoration.feeder.plan import Step, checked_plan
 from gridreach.restoration.feeder.problem import Problem
+from gridreach.restoration.feeder.quick import quick_switching
 from gridreach.solver import Outcome, Session, SolverOptions
 
 DEFAULT_GAP, DEFAULT_SECONDS = 0.005, 120.0
@@ -42,6 +43,7 @@ class _Search:
     def __init__(self, problem: Problem, solver: SolverOptions) -> None:
         self._problem, self._seconds = problem, solver.time_limit_seconds or DEFAULT_SECONDS
         self._gap = DEFAULT_GAP if solver.gap == SolverOptions().gap else solver.gap
+        self._solver = solver
         self._deadline = time.monotonic() + self._seconds
         model = self._model = build_model(problem)
         self._session, self._variables = (
@@ -61,13 +63,15 @@ class _Search:
         loads = problem.feeder.buses.load_kw
         bound = (problem.priority * loads).sum() * problem.shape.sum() * problem.step_hours
         for period, span in enumerate(problem.periods):
-            closed = problem.first_guess(span.start)
+            seconds = 0.3 * self._seconds / len(problem.periods)
+            closed = quick_switching(problem, span, self._solver, seconds)
             for label in problem.changing.index:
                 model.closed[label, period].value = int(label in closed)
         with suppress(InfeasibleError, OutOfTimeError):
-            self._solve(model.served, self._switches, max(self._gap, 0.01), 0.15)
+            self._solve(model.served, self._switches, self._gap / 2, 0.1)
+        is_good = self._best is not None and self._value() >= (1 - self._gap) * bound
         try:
-            outcome = self._solve(model.served, [], self._gap / 2, 0.5)
+            outcome = self._solve(model.served, [], self._gap / 2, 0.03 if is_good else 0.35)
         except InfeasibleError:
             raise InfeasibleError(
                 "no switching keeps every bus within the voltage limits, even with all load off. "
