@@ -19,7 +19,7 @@ from gridreach.restoration.feeder.quick import quick_switching
 from gridreach.solver import Outcome, Session, SolverOptions
 
 DEFAULT_GAP, DEFAULT_SECONDS = 0.005, 120.0
-ROUNDS, FREE_ROUNDS = 7, 3
+ROUNDS, FREE_ROUNDS = 7, 2
 # With more load decisions than this, fewer operations are sought only for the same loads.
 _FEW_LOADS = 100
 _LEAST_SECONDS = 2.0
@@ -81,20 +81,9 @@ class _Search:
             bound = min(bound, self._value() * (1 + outcome.gap))
         elif outcome.status == "optimal":
             bound = self._value()
-        found = []
-        for attempt in progress(range(ROUNDS), "Checking by AC power flow", ROUNDS):
-            self._tidy(may_switch=attempt < FREE_ROUNDS)
-            found.append((plan := checked_plan(model, problem), self._value()))
-            if not any(step.faults for step in plan) or attempt == ROUNDS - 1:
-                break
-            margins.tighten(plan)
-            try:
-                self._repair(bound, may_switch=attempt < FREE_ROUNDS - 1)
-            except (InfeasibleError, OutOfTimeError):
-                break
-        plan, value = min(
-            reversed(found), key=lambda one: sum(bool(step.faults) for step in one[0])
-        )
+        plan, value = self._pass_check(margins, bound)
+        if not _failures(plan) and (simpler := self._with_fewer_operations(margins, value)):
+            plan, value = simpler, self._value()
         gap = max(0.0, 1 - value / bound) if bound > 1e-6 else 0.0
         return Restoration(
             plan, value, bound, Outcome.judge(gap <= self._gap or not self._was_cut_short, gap)
@@ -109,20 +98,44 @@ class _Search:
         if self._best is None or (may_switch and is_poor):
             self._solve(self._model.served, [], self._gap / 2, 0.15)
 
-    def _tidy(self, may_switch: bool) -> None:
-        """Pick up any load that fits, then use the fewest operations, then the least effort."""
+    def _pass_check(self, margins: Margins, bound: float) -> tuple[list[Step], float]:
+        """The first plan that passes, or else the one that fails least, and its value."""
+        found = []
+        for attempt in progress(range(ROUNDS), "Checking by AC power flow", ROUNDS):
+            with suppress(InfeasibleError, OutOfTimeError):  # pick up any load that still fits
+                self._solve(self._model.served, self._switches + self._routes, self._gap / 20, 0.03)
+            found.append((plan := self._settled_plan(), self._value()))
+            if not _failures(plan) or attempt == ROUNDS - 1:
+                break
+            margins.tighten(plan)
+            try:
+                self._repair(bound, may_switch=attempt < FREE_ROUNDS)
+            except (InfeasibleError, OutOfTimeError):
+                break
+        return min(reversed(found), key=lambda one: _failures(one[0]))
+
+    def _with_fewer_operations(self, margins: Margins, value: float) -> list[Step] | None:
+        """A plan of the same value that also passes, if one is found."""
         model = self._model
+        most = pyo.value(model.operations.expr)
+        model.least_served.bounds = (value * (1 - 1e-9),) * 2
         with suppress(InfeasibleError, OutOfTimeError):
-            self._solve(model.served, self._switches + self._routes, self._gap / 20, 0.03)
-            if may_switch:
-                model.least_served.bounds = (self._value() * (1 - 1e-9),) * 2
+            for _ in range(FREE_ROUNDS):
                 kept = self._loads if len(self._loads) > _FEW_LOADS else []
                 self._solve(model.operations, kept, 1e-4, 0.05)
-        model.least_served.bounds = 0, 0
+                if pyo.value(model.operations.expr) > most + 1e-6:
+                    break
+                if not _failures(plan := self._settled_plan()):
+                    return plan
+                margins.tighten(plan)
+        return None
+
+    def _settled_plan(self) -> list[Step]:
+        """The checked plan, with the sources doing no more than its decisions need."""
+        decisions = self._switches + self._routes + self._loads + self._holds
         with suppress(InfeasibleError, OutOfTimeError):
-            self._solve(
-                model.effort, self._switches + self._routes + self._loads + self._holds, 1e-6, 0.05
-            )
+            self._solve(self._model.effort, decisions, 1e-6, 0.05)
+        return checked_plan(self._model, self._problem)
 
     def _solve(self, objective: Any, kept: Iterable[Any], gap: float, time_share: float) -> Outcome:
         """From the best solution so far, with the `kept` decisions as they are."""
@@ -142,3 +155,7 @@ class _Search:
 
     def _value(self) -> float:
         return float(pyo.value(self._model.served.expr))
+
+
+def _failures(plan: list[Step]) -> int:
+    return sum(bool(step.faults) for step in plan)
