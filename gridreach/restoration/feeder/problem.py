@@ -115,12 +115,13 @@ class Problem:
                 "one of them to `switchable`"
             )
         for cycle in islice(nx.simple_cycles(graph), LIMIT_LOOPS + 1):
-            loops.append([label for label in _labels(cycle) if label in switchable])
+            loops.append(sorted(set(_labels(cycle)) & switchable, key=str))
         if len(loops) > LIMIT_LOOPS:
             raise InputError(
                 f"the switches make over {LIMIT_LOOPS:,} loops; list fewer as `switchable`"
             )
-        return loops
+        # NetworkX finds them in an order that changes from run to run.
+        return sorted(loops, key=str)
 
     def first_guess(self, step: int) -> set[Any]:
         """The branches of a radial feeder that keeps today's switching, and adds short ties."""

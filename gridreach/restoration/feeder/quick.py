@@ -13,7 +13,7 @@ from gridreach.restoration.feeder.model import build_model
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.solver import Session, SolverOptions
 
-_SHAKES = 6
+_SWITCHES_PER_SHAKE = 3
 
 
 def quick_switching(
@@ -76,7 +76,8 @@ def _exchange(
 
     best = served(closed), closed
     value, now, stalls = *best, 0
-    while stalls < _SHAKES and best[0] < whole - least_gain and (count := len(moves(now))):
+    shakes = len({label for loop in loops for label in loop}) / _SWITCHES_PER_SHAKE
+    while stalls < shakes and best[0] < whole - least_gain and (count := len(moves(now))):
         before = value
         for loop in random.permutation(count):
             if time.monotonic() > deadline:
@@ -88,7 +89,7 @@ def _exchange(
                 best, stalls = (value, now), 0
         if value == before:
             now, stalls = best[1], stalls + 1
-            for _ in range(2):
+            for _ in range(2 + stalls % 4):
                 choices = [choice for around in moves(now) for choice in around]
                 now = choices[random.integers(len(choices))]
             value = served(now)

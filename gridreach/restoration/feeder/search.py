@@ -63,15 +63,15 @@ class _Search:
         loads = problem.feeder.buses.load_kw
         bound = (problem.priority * loads).sum() * problem.shape.sum() * problem.step_hours
         for period, span in enumerate(problem.periods):
-            seconds = 0.3 * self._seconds / len(problem.periods)
+            seconds = 0.4 * self._seconds / len(problem.periods)
             closed = quick_switching(problem, span, self._solver, seconds)
             for label in problem.changing.index:
                 model.closed[label, period].value = int(label in closed)
         with suppress(InfeasibleError, OutOfTimeError):
-            self._solve(model.served, self._switches, self._gap / 2, 0.1)
+            self._solve(model.served, self._switches, self._gap / 10, 0.05)
         is_good = self._best is not None and self._value() >= (1 - self._gap) * bound
         try:
-            outcome = self._solve(model.served, [], self._gap / 2, 0.03 if is_good else 0.35)
+            outcome = self._solve(model.served, [], self._gap / 2, 0.03 if is_good else 0.3)
         except InfeasibleError:
             raise InfeasibleError(
                 "no switching keeps every bus within the voltage limits, even with all load off. "
@@ -96,7 +96,7 @@ class _Search:
             self._solve(self._model.served, self._switches + self._routes, self._gap / 5, 0.08)
         is_poor = self._value() < (1 - self._gap) * bound and time.monotonic() < self._deadline
         if self._best is None or (may_switch and is_poor):
-            self._solve(self._model.served, [], self._gap / 2, 0.15)
+            self._solve(self._model.served, [], self._gap / 2, 0.08)
 
     def _pass_check(self, margins: Margins, bound: float) -> tuple[list[Step], float]:
         """The first plan that passes, or else the one that fails least, and its value."""
