@@ -31,13 +31,13 @@ def exact_matrix(grid, survival):
 def test_sampled_reach_is_within_its_error_of_enumeration(seed):
     grid, factors = random_grid(seed, buses=6), {2: 0.5, 3: 1.6}
     levels = [0.7, 0.2, 0.45]
-    events = gr.Events(availability=levels, samples=40_000, seed=seed, branch_factors=factors)
+    events = gr.Events(availability=levels, samples=400_000, seed=seed, branch_factors=factors)
     priority = pd.Series({"G1": 3.0, "G2": 1.0})
     reach = gr.reachability(grid, events, priority, matrix_buses=None)
     for level in levels:
         survival = {label: min(1, level * factors.get(label, 1)) for label in grid.branches.index}
         exact = exact_matrix(grid, survival)
-        assert np.abs(reach.matrix(level).to_numpy() - exact).max() < 0.011
+        assert np.abs(reach.matrix(level).to_numpy() - exact).max() < 0.004
         rows = reach.by_level[reach.by_level.availability == level]
         demand = exact @ grid.buses.load_mw / grid.buses.load_mw.sum()
         unit = exact[:, grid.units.bus[priority.index] - 1] @ priority / 4
