@@ -166,7 +166,9 @@ def _run(model: str, epw: str, source: Path) -> np.ndarray:
             if log.exists()
             else ended.stderr.decode(errors="replace")
         )
-        severe = re.findall(r"\*\* +(?:Severe|Fatal) +\*\* *(.*)", text)
+        # The line after an error often names its cause.
+        found = re.findall(r"\*\* +(?:Severe|Fatal) +\*\* *(.*)(?:\s*\*\* +~~~ +\*\* *(.*))?", text)
+        severe = [" ".join(lines).strip() for lines in found]
         if ended.returncode or not (folder / "eplusmtr.csv").exists():
             cause = " / ".join(severe[:3]) or text.strip()[-300:] or "it reports no electricity"
             raise InputError(f"{source}: EnergyPlus failed: {cause}")
