@@ -183,3 +183,12 @@ def test_a_workbook_with_readings_on_two_sheets_gets_a_question(tmp_path):
     with pytest.raises(gr.InputError, match="which sheet, of 2023, 2024"):
         gr.read_series(tmp_path / "book.xlsx")
     assert len(gr.read_series(tmp_path / "book.xlsx", sheet="2024")) == 72
+
+
+@pytest.mark.parametrize("hours", [12, 24])
+def test_a_single_day_from_midnight_keeps_its_first_reading(tmp_path, hours):
+    rows = "".join(f"2023-03-10,{hour:02}:00,{hour + 1}\n" for hour in range(hours))
+    (tmp_path / "day.csv").write_text("Date,Start time,Load (kW)\n" + rows)
+    load = gr.read_series(tmp_path / "day.csv")
+    assert str(load.index[0]) == "2023-03-10 00:00:00"
+    assert load.tolist() == list(range(1, hours + 1))

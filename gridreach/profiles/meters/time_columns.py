@@ -224,6 +224,7 @@ def _past_midnight(stamps: Stamps) -> Stamps:
     same_as_last, same_as_next = days == np.roll(days, 1), days == np.roll(days, -1)
     rising = np.roll(times, 1) > np.roll(times, 2)
     closes = is_midnight & same_as_last & rising
+    closes[:1] = False  # in a file of one day, the roll puts the last row before the first
     if closes.sum() < max(1, is_midnight.sum() - 1) or (closes & same_as_next)[:-1].all():
         return stamps
     return replace(stamps, times=times + pd.to_timedelta(closes.astype(int), "D"), marks_end=True)
