@@ -192,3 +192,14 @@ def test_a_single_day_from_midnight_keeps_its_first_reading(tmp_path, hours):
     load = gr.read_series(tmp_path / "day.csv")
     assert str(load.index[0]) == "2023-03-10 00:00:00"
     assert load.tolist() == list(range(1, hours + 1))
+
+
+@pytest.mark.filterwarnings("ignore::gridreach.GridreachWarning")
+def test_a_meter_number_takes_no_unit_from_its_row(tmp_path):
+    rows = "".join(
+        f"7,{hour + 1},{kind} (kWh),2023-03-10 {hour:02}:00\n"
+        for hour in range(24)
+        for kind in ("Import", "Export")
+    )
+    (tmp_path / "long.csv").write_text("Meter,Value,Type,Start\n" + rows)
+    assert gr.read_series(tmp_path / "long.csv").tolist() == list(range(1, 25))

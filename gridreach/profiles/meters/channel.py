@@ -88,6 +88,12 @@ _GENERIC = re.compile(
 )
 
 
+def _is_identifier(channel: Channel) -> bool:
+    """A meter's number or a flag, which has a unit only from the label of its rows."""
+    values = channel.values[np.isfinite(channel.values)]
+    return bool(_NOT_A_READING.search(_text(channel))) and len(np.unique(values)) == 1
+
+
 def choose(channels: list[Channel], wanted: list[int | str] | None, role: Role) -> list[Channel]:
     """The channels that were asked for, or else the one that fits the role, or a question."""
     if wanted == ["all"]:
@@ -98,6 +104,7 @@ def choose(channels: list[Channel], wanted: list[int | str] | None, role: Role) 
     if role != "other":
         pool = [one for one in channels if not _NOT_ELECTRICITY.search(_text(one))]
         pool = [one for one in pool if unit_in(one.name) or not _NOT_A_READING.search(_text(one))]
+        pool = [one for one in pool if not _is_identifier(one)] or pool
         loads = [one for one in pool if not _GENERATION.search(_text(one))]
         pool = _pv(pool) if role == "pv" or (role == "any" and not loads) else _load(loads)
     if len(pool) == 2 and _are_one_quantity(*pool):
