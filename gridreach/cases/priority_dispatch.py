@@ -158,10 +158,12 @@ class PriorityDispatchStudy(SiteStudy):
         )
         return Island(name, storm.load_kw[step].sum(), new_kw, storm.pv[step])
 
-    def _served_before(self, trials: Trials, existing: Existing) -> pd.Series:
+    def _served_before(self, trials: Trials, existing: Existing) -> pd.Series | float:
         """What the site's own equipment serves in a mean storm, which no design is paid for."""
+        if not any(existing):
+            return 0.0
         priced = [one for one in self.controllers if one != "optimal"][:1] or ["optimal"]
-        alone = replace(trials, controllers=priced if any(existing) else ["rules"])
+        alone = replace(trials, controllers=priced)
         served = alone.run([("", Design().plant(self.battery, existing), False)])["served"]
         return served.groupby("tier").served_kwh.mean()
 

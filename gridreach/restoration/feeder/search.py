@@ -46,11 +46,8 @@ class _Search:
         self._solver = solver
         self._deadline = time.monotonic() + self._seconds
         model = self._model = build_model(problem)
-        self._session, self._variables = (
-            Session(model, solver),
-            list(model.component_data_objects(pyo.Var)),
-        )
-        self._session.columns(self._variables)
+        self._session = Session(model, solver)
+        self._session.columns(model.component_data_objects(pyo.Var))
         blocks = list(zip(problem.suppliers, model.suppliers.values(), strict=True))
         self._switches, self._loads = list(model.closed.values()), list(model.on.values())
         self._routes = [at for one, block in blocks if one.trips for at in block.at.values()]
