@@ -4,22 +4,25 @@ import io
 import json
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
-from rich.console import Console
 
 from gridreach import __version__
 from gridreach.errors import GridreachError, GridreachWarning, InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_TERMINAL_ROWS = 24
+from gridreach.terminal import (
+    err,
+    interruptibly,
+    out,
+    print_table,
+    print_warnings,
+    progress_bars,
+    showing_log,
+    stop_now,
+)
 
 app = typer.Typer(
     help="Plan power grids for extreme events.",
@@ -27,9 +30,6 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-# Users' names pass through these, so nothing in a message is read as markup.
-out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 Case = Annotated[str, typer.Argument(help="A case file, or the name of an example.")]
 
@@ -65,19 +65,29 @@ def run(
     ] = None,
     solver: Annotated[Solver | None, typer.Option(help="Overrides the case's solver.")] = None,
     jobs: Annotated[int | None, typer.Option(min=1, help="Cores to use; all if left out.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the cluster of a Dask scheduler.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option(help="Keep finished parts, and go on from those of a stopped run.")
+    ] = True,
 ) -> None:
     """Run a study, and write its tables, workbook and report."""
     from gridreach.cases import api
-    from gridreach.cases.folder import check_writable
 
-    study = api.read_case(case)
     folder = folder or Path(f"{Path(case).stem}-results")
-    check_writable(folder)
-    with _progress_bars():
-        result = api.run(study, solver=solver and solver.value, jobs=jobs)
-        result.save(folder)
-    _print_warnings(result.warnings)
-    _print_table(result.headline())
+    work = partial(
+        api.run, case, solver and solver.value, jobs, scheduler=scheduler, resume=resume, out=folder
+    )
+    try:
+        with progress_bars(), showing_log():
+            result = interruptibly(work)
+    except KeyboardInterrupt:
+        stop_now(
+            "Stopped. The same command goes on from the finished parts." if resume else "Stopped."
+        )
+    print_warnings(result.warnings)
+    print_table(result.headline())
     out.print(result.answer)
     out.print(f"Report: {folder / 'report.html'}")
 
@@ -87,7 +97,7 @@ def check(case: Case) -> None:
     """Validate a case and read its files, without solving."""
     from gridreach.cases import api
 
-    _print_warnings(api.check(case))
+    print_warnings(api.check(case))
     out.print(f"{case} is valid.")
 
 
@@ -172,45 +182,3 @@ def main() -> None:
     except GridreachError as error:
         err.print(f"Error: {error}", style="red")
         sys.exit(2 if isinstance(error, InputError) else 1)
-
-
-@contextmanager
-def _progress_bars() -> Iterator[None]:
-    from rich.progress import Progress, TaskID, TimeElapsedColumn
-
-    from gridreach.feedback import showing_progress
-
-    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
-    tasks: dict[str, TaskID] = {}
-    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bars:
-
-        def show(task: str, done: int, total: int) -> None:
-            if task not in tasks:
-                tasks[task] = bars.add_task(task)
-                if not err.is_terminal:
-                    err.print(f"{task}...")
-            bars.update(tasks[task], completed=done, total=total)
-
-        with showing_progress(show):
-            yield
-
-
-def _print_warnings(messages: list[str]) -> None:
-    for message in messages:
-        err.print(f"Warning: {message}", style="yellow")
-
-
-def _print_table(frame: "pd.DataFrame") -> None:
-    from rich import box
-    from rich.table import Column, Table
-    from rich.text import Text
-
-    from gridreach.reports.wording import cell
-
-    columns = [Column(Text(name.replace(" ", "\n")), justify="right") for name in frame]
-    table = Table(*columns, box=box.SIMPLE_HEAD, padding=0)
-    for row in frame.head(_TERMINAL_ROWS).itertuples(index=False):
-        table.add_row(*(Text(cell(value)) for value in row))
-    Console(width=200).print(table)  # a narrow terminal must not cut a number short
-    if len(frame) > _TERMINAL_ROWS:
-        out.print(f"The first {_TERMINAL_ROWS} of {len(frame):,} rows.")

@@ -1,7 +1,8 @@
 """How computing code reports warnings and progress without printing."""
 
+import logging
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -11,6 +12,8 @@ from gridreach.errors import GridreachWarning
 
 Item = TypeVar("Item")
 ProgressListener = Callable[[str, int, int], None]
+# For what concerns a run, and not its result.
+log = logging.getLogger("gridreach")
 
 
 @dataclass
@@ -33,6 +36,21 @@ def recording(record: Record) -> Iterator[Record]:
         yield record
     finally:
         _record.reset(token)
+
+
+@contextmanager
+def isolated() -> Iterator[Record]:
+    """Record a part of a study on its own and without progress, for `replay`."""
+    with recording(Record()) as record, showing_progress(_ignore):
+        yield record
+
+
+def replay(record: Record) -> None:
+    """Pass on what a part recorded, wherever and whenever it ran."""
+    for message in record.warnings:
+        warn(message)
+    for name in record.solvers:
+        note_solver(name)
 
 
 def warn(message: str) -> None:
@@ -61,11 +79,14 @@ def showing_progress(listener: ProgressListener) -> Iterator[None]:
         _listener.reset(token)
 
 
-def progress(items: Iterable[Item], task: str, total: int | None = None) -> Iterator[Item]:
+def progress(items: Collection[Item], task: str) -> Iterator[Item]:
     """Yield `items`, and report each as done once the caller asks for the next."""
-    listener = _listener.get() or (lambda task, done, total: None)
-    count = len(items) if isinstance(items, Sized) else total or 0
-    listener(task, 0, count)
+    listener = _listener.get() or _ignore
+    listener(task, 0, len(items))
     for done, item in enumerate(items, start=1):
         yield item
-        listener(task, done, count)
+        listener(task, done, len(items))
+
+
+def _ignore(task: str, done: int, total: int) -> None:
+    pass

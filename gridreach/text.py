@@ -1,9 +1,12 @@
 """Opening the files that users bring, however they were saved, and writing ones for them."""
 
 import codecs
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
+
+import platformdirs
 
 from gridreach.errors import InputError
 from gridreach.feedback import warn
@@ -71,13 +74,22 @@ def peek(path: Path, size: int) -> str:
 
 
 def write_new(path: Path, data: bytes) -> None:
-    """Write a file for the user, never over one that exists."""
+    """Write a file for the user, whole, and never over one that exists."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as stream:
-            stream.write(data)
+        path.touch(exist_ok=False)
+        try:
+            path.write_bytes(data)
+        except BaseException:
+            path.unlink()
+            raise
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another") from None
+
+
+def cache_folder() -> Path:
+    """Where to keep what could be computed again."""
+    return Path(os.environ.get("GRIDREACH_CACHE") or platformdirs.user_cache_dir("gridreach"))
 
 
 def _encoding(data: bytes) -> str:

@@ -45,5 +45,5 @@ class AdequacyStudy(UnitStudy):
             warn(f"The load covers {span / DAY:g} days, and the indices are for that span.")
         return check_units(units), peak_mw * shape / shape.max()
 
-    def solve(self, prepared: tuple[pd.DataFrame, pd.Series], jobs: int | None) -> Findings:
+    def solve(self, prepared: tuple[pd.DataFrame, pd.Series]) -> Findings:
         return Findings(*adequacy(*prepared))

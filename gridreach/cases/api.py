@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from gridreach.cases.examples import find_case
+from gridreach.cases.folder import check_writable
 from gridreach.cases.registry import STUDIES, study_class
 from gridreach.cases.results import Result
 from gridreach.cases.study import Study
@@ -48,14 +49,33 @@ def check(case: Case) -> list[str]:
     return record.warnings
 
 
-def run(case: Case, solver: str | None = None, jobs: int | None = None) -> Result:
-    """Run a study. `solver` overrides the case's, and `jobs` limits the cores (default: all)."""
+def run(
+    case: Case,
+    solver: str | None = None,
+    jobs: int | None = None,
+    *,
+    scheduler: Any = None,
+    resume: bool = True,
+    out: str | Path | None = None,
+) -> Result:
+    """Run a study. `solver` overrides the case's, and `jobs` limits the cores (default: all).
+
+    `scheduler` is the address of a Dask scheduler, or a Dask client, to run the parts on. With
+    `resume`, a run that did not end goes on from its finished parts. `out` is a folder to save the
+    result in: it is checked first, and the parts are kept until it is written.
+    """
     study = read_case(case)
     if solver is not None:
         study = study.replace(solver=dict(study.solver) | {"name": solver})
-    with _naming(study._file), recording(study.new_record()) as record:
-        findings = study.solve(study.prepare(), jobs)
-    return study.result(findings, record)
+    if out is not None:
+        check_writable(Path(out))
+    with study.working(jobs, scheduler, resume):
+        with _naming(study._file), recording(study.new_record()) as record:
+            findings = study.solve(study.prepare())
+        result = study.result(findings, record)
+        if out is not None:
+            result.save(out)
+    return result
 
 
 def _study_class(content: Any) -> Any:

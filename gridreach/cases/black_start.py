@@ -1,5 +1,7 @@
 """`study: black_start`."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, Self
 
 import pandas as pd
@@ -10,10 +12,11 @@ from gridreach.cases.plans import Plans, plan_table, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
 from gridreach.errors import InputError
-from gridreach.feedback import Record, progress, recording, warn
+from gridreach.feedback import Record, isolated, replay
 from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
 from gridreach.grid.plans import NO_PLAN
+from gridreach.parallel import run_parts
 from gridreach.restoration.black_start import BlackStartTiming, StartUp, black_start
 from gridreach.restoration.energising import branch_minutes
 from gridreach.restoration.start_units import startable_units
@@ -54,17 +57,19 @@ class BlackStartStudy(BlackStartTiming, UnitStudy):
         startable_units((self.damage or Damage()).applied_to(grid, "damage").units)
         if not self.plans:
             _check_first_mover(grid.units)
-        return grid, resolve_plans(self.plans, grid, self.battery)
+        return grid.without_net(), resolve_plans(self.plans, grid, self.battery)
 
-    def solve(self, prepared: tuple[Any, dict[str, pd.DataFrame]], jobs: int | None) -> Findings:
+    def solve(self, prepared: tuple[Any, dict[str, pd.DataFrame]]) -> Findings:
         units, plans = prepared
-        found = {NO_PLAN: self._start(units, None, self.priorities)}
+        timing = BlackStartTiming(
+            horizon_minutes=self.horizon_minutes, step_minutes=self.step_minutes
+        )
+        keys = ("solver", "battery", "pv_share", "damage", "energise_minutes")
+        start = partial(black_start, units, timing, **{key: getattr(self, key) for key in keys})
+        found = {NO_PLAN: start(priorities=self.priorities)}
         tables = start_up_tables(found[NO_PLAN])
-        for name in progress(list(plans)[1:], "Trying plans") if self.plans else ():
-            with recording(Record()) as record:
-                found[name] = self._start(units, plans[name], priorities=False)
-            for message in record.warnings:
-                warn(f"With the plan {name}: {message}")
+        if others := list(plans.items())[1:]:
+            found |= run_parts(partial(_with_plan, start), others, "Trying plans")
         if self.plans:
             tables |= _comparison(found) | {"plans": plan_table(plans)}
         outcome = weakest(start_up.outcome for start_up in found.values())
@@ -75,10 +80,15 @@ class BlackStartStudy(BlackStartTiming, UnitStudy):
         }
         return Findings(figures, tables)
 
-    def _start(self, units: Any, plan: pd.DataFrame | None, priorities: bool) -> StartUp:
-        keys = ("battery", "pv_share", "damage", "energise_minutes")
-        settings = {key: getattr(self, key) for key in keys}
-        return black_start(units, self, self.solver, priorities, plan=plan, **settings)
+
+def _with_plan(
+    start: Callable[..., StartUp], part: tuple[str, pd.DataFrame]
+) -> tuple[str, StartUp]:
+    name, plan = part
+    with isolated() as record:
+        start_up = start(priorities=False, plan=plan)
+    replay(Record([f"With the plan {name}: {one}" for one in record.warnings], record.solvers))
+    return name, start_up
 
 
 def _check_first_mover(units: pd.DataFrame) -> None:

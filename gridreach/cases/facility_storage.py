@@ -15,7 +15,7 @@ from gridreach.cases.study import Findings
 from gridreach.equipment import Bank, Existing
 from gridreach.errors import InputError
 from gridreach.feedback import warn
-from gridreach.parallel import run_parts
+from gridreach.parallel import batches, run_parts
 from gridreach.planning.economics import SitePrices
 from gridreach.planning.facility_designs import Appraisal, duration_table
 from gridreach.planning.goal_sizing import FRONT_GAP, GOAL_GAP, Goal, Sizer
@@ -91,26 +91,18 @@ class FacilityStorageStudy(SiteStudy):
             raise InputError(f"detail.design: there are only {len(designs)} designs")
         return facilities, designs.set_axis(pd.RangeIndex(1, len(designs) + 1, name="design"))
 
-    def compute(
-        self, inputs: tuple[list[Facility], pd.DataFrame], existing: Existing, jobs: int | None
-    ) -> Findings:
+    def compute(self, inputs: tuple[list[Facility], pd.DataFrame], existing: Existing) -> Findings:
         facilities, designs = inputs
-        solver, appraisals = (
-            self._solver_for(facilities),
-            {one.name: Appraisal(one) for one in facilities},
-        )
-        size = 1 if solver else 500
+        solver, by_name = self._solver_for(facilities), {one.name: one for one in facilities}
         parts = [
-            (
-                appraisals[name],
-                list(zip(self._banks(rows), rows.pv_kw, strict=True))[first : first + size],
-            )
+            (name, part)
             for name, rows in designs.groupby("facility", sort=False)
-            for first in range(0, len(rows), size)
+            for part in batches(
+                np.column_stack([self._banks(rows), rows.pv_kw]), 1 if solver else 500
+            )
         ]
-        found = run_parts(
-            partial(_appraise, solver), parts, "Trying designs", jobs, threads=not solver
-        )
+        work = partial(_appraise, by_name, solver)
+        found = run_parts(work, parts, "Trying designs", threads=not solver)
         figures, by_duration, outcomes = zip(*(one for part in found for one in part), strict=True)
         designs = designs.join(pd.DataFrame(figures, designs.index))
         designs["investment"] = self.economics.investment(
@@ -122,10 +114,10 @@ class FacilityStorageStudy(SiteStudy):
             "by_duration": designs.loc[:, "facility":"round_trip_efficiency"]
             .reset_index()
             .merge(durations),
-            "dispatch": self._detail(appraisals, designs, solver),
+            "dispatch": self._detail(by_name, designs, solver),
         }
         if self.goal:
-            tables |= self._size(self.goal, list(appraisals.values()), jobs)
+            tables |= self._size(self.goal, by_name)
         if (outcome := weakest(outcomes)).status != "optimal":
             warn(f"Some outages are not proven optimal: {outcome.shortfall()}.")
         summary = {
@@ -224,7 +216,7 @@ class FacilityStorageStudy(SiteStudy):
         return self.solver if self.dispatch == "optimal" or (varies and not self.dispatch) else None
 
     def _detail(
-        self, appraisals: dict[str, Appraisal], designs: pd.DataFrame, solver: SolverOptions | None
+        self, facilities: dict[str, Facility], designs: pd.DataFrame, solver: SolverOptions | None
     ) -> pd.DataFrame:
         """The chosen outage, or the one of most load, under the chosen designs."""
         chosen = (
@@ -232,8 +224,8 @@ class FacilityStorageStudy(SiteStudy):
             if self.detail.design
             else designs[designs.facility == designs.facility[1]][:DETAILED_DESIGNS]
         )
-        appraisal = appraisals[chosen.facility.iloc[0]]
-        facility, heaviest = appraisal.facility, appraisal.demand_kwh.argmax()
+        facility = facilities[chosen.facility.iloc[0]]
+        heaviest = Appraisal(facility).demand_kwh.argmax()
         start = facility.scenarios.start_hours[heaviest]
         if self.detail.start:
             times = pd.date_range(
@@ -253,13 +245,10 @@ class FacilityStorageStudy(SiteStudy):
         }
         return pd.concat(tables, names=["design"]).reset_index("design")
 
-    def _size(
-        self, goal: Goal, appraisals: list[Appraisal], jobs: int | None
-    ) -> dict[str, pd.DataFrame]:
-        parts = list(product(appraisals, self.battery.cells().items(), goal.targets))
-        work = partial(_size_one, self.economics, goal)
-        threads = len(appraisals) == 1  # processes take longer to start than one facility to size
-        front = pd.DataFrame(run_parts(work, parts, "Sizing to the goal", jobs, threads))
+    def _size(self, goal: Goal, facilities: dict[str, Facility]) -> dict[str, pd.DataFrame]:
+        parts = list(product(facilities, self.battery.cells().items(), goal.targets))
+        work = partial(_size_one, facilities, self.economics, goal)
+        front = pd.DataFrame(run_parts(work, parts, "Sizing to the goal"))
         front = front.reindex(columns=[*front.columns.drop("reason", errors="ignore"), "reason"])
         sized = front[front.target == getattr(goal, goal.measure)]
         for row in sized[sized.status == "unreachable"].itertuples():
@@ -268,9 +257,11 @@ class FacilityStorageStudy(SiteStudy):
 
 
 def _appraise(
-    solver: SolverOptions | None, part: tuple[Appraisal, list[tuple[Bank, float]]]
+    facilities: dict[str, Facility], solver: SolverOptions | None, part: tuple[str, np.ndarray]
 ) -> list[Any]:
-    appraisal, designs = part[0], [part[0].facility.installed(*design) for design in part[1]]
+    """A part's rows are the numbers of a `Bank`, and then the PV's rating."""
+    appraisal = Appraisal(facility := facilities[part[0]])
+    designs = [facility.installed(Bank(*bank), pv_kw) for *bank, pv_kw in part[1].tolist()]
     found = (
         appraisal.optimal(*design, solver) if solver else appraisal.simulated(*design)
         for design in designs
@@ -278,12 +269,10 @@ def _appraise(
     return [(*appraisal.figures(lost_kwh, costs), outcome) for lost_kwh, costs, outcome in found]
 
 
-def _size_one(prices: SitePrices, goal: Goal, part: tuple[Appraisal, Any, float]) -> dict[str, Any]:
-    appraisal, (efficiency, cells), target = part
+def _size_one(
+    facilities: dict[str, Facility], prices: SitePrices, goal: Goal, part: tuple[str, Any, float]
+) -> dict[str, Any]:
+    name, (efficiency, cells), target = part
     allowed_gap = GOAL_GAP if target == getattr(goal, goal.measure) else FRONT_GAP
-    keys = {
-        "facility": appraisal.facility.name,
-        "round_trip_efficiency": efficiency,
-        "target": target,
-    }
-    return keys | Sizer(appraisal, cells, prices, goal).size(target, allowed_gap)
+    keys = {"facility": name, "round_trip_efficiency": efficiency, "target": target}
+    return keys | Sizer(Appraisal(facilities[name]), cells, prices, goal).size(target, allowed_gap)

@@ -120,7 +120,7 @@ class FeederRestorationStudy(GridStudy):
         problem.loops(steps - 1)  # refuses a loop that cannot be opened
         return grid, problem
 
-    def solve(self, prepared: tuple[Grid, Problem], jobs: int | None) -> Findings:
+    def solve(self, prepared: tuple[Grid, Problem]) -> Findings:
         grid, problem = prepared
         plan, value, bound, outcome = restore(problem, self.solver)
         tables = plan_tables(plan, problem)

@@ -1,13 +1,15 @@
 """Result folders: written whole or not at all, and read back."""
 
+import hashlib
 import json
 import os
 import re
-import shutil
-import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from gridreach.cases.publishing import publish, restore
 from gridreach.cases.registry import study_class
 from gridreach.cases.results import FORMAT_VERSION, Result
 from gridreach.errors import InputError, listing
@@ -21,18 +23,13 @@ _LIMIT_MB = 2000
 def save(result: Result, folder: Path) -> Path:
     """Write a result, replacing only the files of an earlier one."""
     check_writable(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
-            new, old = Path(scratch, "new"), Path(scratch, "old")
-            new.mkdir()
-            old.mkdir()
-            _swap(folder, new, old, _write(result, new))
-    except OSError as error:
-        raise InputError(
-            f"{folder}: the results could not be written ({error.strerror}). Close any of its "
-            "files that are open, free some space, or choose another folder"
-        ) from None
+
+    def write(scratch: Path) -> tuple[list[str], list[str]]:
+        coming = _write(result, scratch)
+        return _replaceable(folder, coming), coming
+
+    with _explaining(folder):
+        publish(folder, write)
     return folder
 
 
@@ -41,13 +38,16 @@ def check_writable(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} is not a folder that can be written to. Choose another")
-    own = _own_files(folder)
-    _refuse_clashes(folder, [SUMMARY, "report.html", "results.xlsx"], own)
+    with _explaining(folder):
+        restore(folder)
+        _replaceable(folder, [SUMMARY, "report.html", "results.xlsx"])
 
 
 def load(folder: str | Path) -> Result:
     """Read back a folder that `Result.save` or `gridreach run` wrote."""
     folder = Path(folder)
+    with suppress(OSError):
+        restore(folder)
     summary = _read_summary(folder)
     contents = summary.pop("contents")
     tables = {
@@ -65,39 +65,20 @@ def _write(result: Result, folder: Path) -> list[str]:
     for name, table in result.tables.items():
         (folder / f"{name}.csv").write_bytes(csv_bytes(table))
     write_workbook(result.summary, result.tables, folder / "results.xlsx")
+    page = render_page(result.summary, result.tables, result.headline(), result.figures())
+    for name, text in (result.files | {"report.html": page}).items():
+        (folder / name).write_bytes(text.encode())
     contents = {
         "tables": {
             name: {"rows": len(table), "columns": column_kinds(table)}
             for name, table in result.tables.items()
         },
         "files": list(result.files),
+        "sha256": {path.name: _digest(path) for path in sorted(folder.iterdir())},
     }
-    texts = result.files | {
-        "report.html": render_page(
-            result.summary, result.tables, result.headline(), result.figures()
-        ),
-        SUMMARY: json.dumps(result.summary | {"contents": contents}, indent=1, allow_nan=False),
-    }
-    for name, text in texts.items():
-        (folder / name).write_text(text, encoding="utf-8")
+    summary = json.dumps(result.summary | {"contents": contents}, indent=1, allow_nan=False)
+    (folder / SUMMARY).write_bytes(summary.encode())
     return _names(contents)
-
-
-def _swap(folder: Path, new: Path, old: Path, names: list[str]) -> None:
-    """Move the earlier files aside and the new ones in. The summary leaves first and comes last."""
-    own = _own_files(folder)
-    _refuse_clashes(folder, names, own)
-    moves = [(folder / name, old / name) for name in reversed(own) if (folder / name).is_file()]
-    moves += [(new / name, folder / name) for name in names]
-    done = []
-    try:
-        for source, target in moves:
-            source.replace(target)
-            done.append((source, target))
-    except BaseException:
-        for source, target in reversed(done):
-            shutil.move(target, source)
-        raise
 
 
 def _names(contents: dict[str, Any]) -> list[str]:
@@ -105,19 +86,47 @@ def _names(contents: dict[str, Any]) -> list[str]:
     return [*tables, *contents["files"], "results.xlsx", "report.html", SUMMARY]
 
 
-def _own_files(folder: Path) -> list[str]:
+def _digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _replaceable(folder: Path, coming: list[str]) -> list[str]:
+    """The files of an earlier result, as we wrote them. Refuses if any other is in the way."""
     try:
-        return _names(_read_summary(folder)["contents"])
+        contents = _read_summary(folder)["contents"]
     except InputError:
-        return []
-
-
-def _refuse_clashes(folder: Path, names: list[str], own: list[str]) -> None:
-    if clashes := [name for name in names if name not in own and os.path.lexists(folder / name)]:
+        own = []
+    else:
+        present = [name for name in _names(contents) if (folder / name).is_file()]
+        digests = contents.get("sha256", {})
+        own = [
+            name
+            for name in present
+            if name == SUMMARY or _digest(folder / name) == digests.get(name)
+        ]
+        if changed := [name for name in present if name not in own]:
+            raise InputError(
+                f"{folder} holds {listing(changed)}, changed since gridreach wrote it. Move or "
+                "delete it, or choose another folder"
+            )
+    if clashes := [name for name in coming if name not in own and os.path.lexists(folder / name)]:
         raise InputError(
             f"{folder} holds {listing(clashes)}, which is not part of a result that this version "
             "wrote and would be overwritten. Choose another folder"
         )
+    return own[::-1]
+
+
+@contextmanager
+def _explaining(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{folder}: the results could not be written ({error.strerror}). Close any of its "
+            "files that are open, free some space, or choose another folder"
+        ) from None
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

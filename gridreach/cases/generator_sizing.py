@@ -96,7 +96,7 @@ class GeneratorSizingStudy(SiteStudy):
             warn(f"Yearly figures cover only the days given: {listing(odd)}.")
         return years
 
-    def compute(self, inputs: Years, existing: Existing, jobs: int | None) -> Findings:
+    def compute(self, inputs: Years, existing: Existing) -> Findings:
         sizes_kw = sorted(self.generator.sizes_kw)
         parts = [
             (year, size_kw, part)
@@ -107,7 +107,7 @@ class GeneratorSizingStudy(SiteStudy):
             )
         ]
         work = [(self.microgrid(size_kw, existing), part) for _, size_kw, part in parts]
-        found = run_parts(partial(_commit, self.solver), work, "Committing days", jobs)
+        found = run_parts(partial(_commit, self.solver), work, "Committing days")
         committed: dict[tuple[Any, float, str], list[pd.DataFrame]] = {}
         outcomes = []
         for (year, size_kw, _), (steps, outcome) in zip(parts, found, strict=True):

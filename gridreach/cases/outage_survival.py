@@ -108,10 +108,8 @@ class OutageSurvivalStudy(SiteStudy):
     def island(self, inputs: tuple[Outage, Island], findings: Findings) -> Island:
         return inputs[1]
 
-    def compute(
-        self, inputs: tuple[Outage, Island], existing: Existing, jobs: int | None
-    ) -> Findings:
-        tables = survival(inputs[0], jobs)
+    def compute(self, inputs: tuple[Outage, Island], existing: Existing) -> Findings:
+        tables = survival(inputs[0])
         curve = tables["survival"].set_index("hours").probability
         if lasting := curve.iloc[-1]:
             warn(

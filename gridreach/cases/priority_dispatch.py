@@ -21,8 +21,8 @@ from gridreach.cases.storms import (
 from gridreach.cases.study import Findings
 from gridreach.equipment import Cells, Existing
 from gridreach.errors import InputError, suggestion
-from gridreach.feedback import warn
-from gridreach.parallel import run_parts
+from gridreach.feedback import progress, warn
+from gridreach.parallel import batches, run_parts
 from gridreach.planning.pareto import dominated
 from gridreach.restoration.priority.control import Controller, Rules
 from gridreach.restoration.priority.optimal import period_starts
@@ -98,7 +98,7 @@ class PriorityDispatchStudy(SiteStudy):
         return storms, read_year(self.economics, loads)
 
     def compute(
-        self, inputs: tuple[dict[str, Storm], OrdinaryYear], existing: Existing, jobs: int | None
+        self, inputs: tuple[dict[str, Storm], OrdinaryYear], existing: Existing
     ) -> Findings:
         (storms, year), tiers = inputs, self._tiers()
         names = [controller_name(one) for one in self.controllers]
@@ -108,11 +108,12 @@ class PriorityDispatchStudy(SiteStudy):
             (name, design.plant(self.battery, existing), position < DETAILED_DESIGNS)
             for position, (name, design) in enumerate(self.designs.items())
         ]
-        size = 10 if "tuned" in names else 100 if "optimal" in names else LIMIT_DESIGNS
-        parts = [designs[first : first + size] for first in range(0, len(designs), size)]
-        # A user's controller may hold state or a connection, so it stays in this process.
-        is_ours = all(isinstance(one, str) for one in self.controllers)
-        found = list(run_parts(trials.run, parts, "Trying designs", jobs if is_ours else 1))
+        size = 5 if "tuned" in names else 50 if "optimal" in names else 250
+        parts = batches(designs, size)
+        if all(isinstance(one, str) for one in self.controllers):
+            found = list(run_parts(trials.run, parts, "Trying designs"))
+        else:  # a user's controller may hold state or a connection, so it stays here
+            found = list(map(trials.run, progress(parts, "Trying designs")))
         tables = {
             name: pd.concat([one[name] for one in found], ignore_index=True) for name in found[0]
         }

@@ -44,10 +44,10 @@ class ReachabilityStudy(GridStudy):
         matrix_rows(grid, self.events, buses)
         return grid, buses
 
-    def solve(self, prepared: tuple[Grid, list[Any] | None], jobs: int | None) -> Findings:
+    def solve(self, prepared: tuple[Grid, list[Any] | None]) -> Findings:
         grid, buses = prepared
         start_up = rank_units(grid, self.black_start, self.solver)
-        reach = reachability(grid, self.events, start_up and start_up.priority_mwh, buses, jobs)
+        reach = reachability(grid, self.events, start_up and start_up.priority_mwh, buses)
         tables = {"reachability": reach.by_level, "mean_reach": reach.mean}
         if len(reach.pairs):
             tables["matrix"] = reach.pairs

@@ -34,8 +34,8 @@ class ReliabilityStudy(GridStudy):
         trial.shedding()
         return trial
 
-    def solve(self, prepared: Trial, jobs: int | None) -> Findings:
-        tables = enumerate_failures(prepared, self.order, jobs)
+    def solve(self, prepared: Trial) -> Findings:
+        tables = enumerate_failures(prepared, self.order)
         figures = {
             "network": prepared.grid.name,
             "covered_probability": tables["reliability"].covered_probability[0],

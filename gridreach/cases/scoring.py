@@ -46,7 +46,7 @@ class ScoringStudy(Study):
             raise row_error(table, row, f"{name}: each alternative needs a name of its own")
         return table[keys].set_axis(list(self.criteria), axis=1).set_axis(labels.tolist())
 
-    def solve(self, prepared: pd.DataFrame, jobs: int | None) -> Findings:
+    def solve(self, prepared: pd.DataFrame) -> Findings:
         tables = score(prepared, self.criteria)
         best = tables["scores"].to_dict("records")[0]
         return Findings(

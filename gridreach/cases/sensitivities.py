@@ -60,9 +60,7 @@ class SensitivitiesStudy(GridStudy):
                 parts[name] = part
         return grid, grid.flows(), parts
 
-    def solve(
-        self, prepared: tuple[Grid, pd.Series, dict[str, MatrixPart]], jobs: int | None
-    ) -> Findings:
+    def solve(self, prepared: tuple[Grid, pd.Series, dict[str, MatrixPart]]) -> Findings:
         grid, flow_mw, parts = prepared
         tables = network_tables(grid)
         branches = tables["branches"]

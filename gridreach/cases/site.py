@@ -66,7 +66,7 @@ class SiteStudy(Study):
         """Read and check the study's own inputs."""
 
     @abstractmethod
-    def compute(self, inputs: Any, existing: Existing, jobs: int | None) -> Findings:
+    def compute(self, inputs: Any, existing: Existing) -> Findings:
         """Compute the study from what `read` returned."""
 
     @abstractmethod
@@ -81,10 +81,10 @@ class SiteStudy(Study):
         place = Place.of(self.site, self.has_sun)
         return place, self.read(place)
 
-    def solve(self, prepared: tuple["Place | None", Any], jobs: int | None) -> Findings:
+    def solve(self, prepared: tuple["Place | None", Any]) -> Findings:
         place, inputs = prepared
         if place is None:
-            return self.compute(inputs, Existing(), jobs)
-        own = self.compute(inputs, place.existing, jobs)
+            return self.compute(inputs, Existing())
+        own = self.compute(inputs, place.existing)
         added = place.findings(self.island(inputs, own))
         return Findings(own.figures | added.figures, own.tables | added.tables, own.files)

@@ -22,12 +22,13 @@ from gridreach.equipment import PV, Battery
 from gridreach.errors import InputError
 from gridreach.feedback import Record, recording, warn
 from gridreach.grid.events import Events
+from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS, add_plan
 from gridreach.grid.reach import reachability
 from gridreach.grid.readers.net_files import net_from_json, net_to_json
 from gridreach.planning.economics import Finance
 from gridreach.planning.siting.access import Access
-from gridreach.planning.siting.front import FrontSolver, Method
+from gridreach.planning.siting.front import Method, Start, find_start, trace_front
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.optimiser import Optimiser
 from gridreach.planning.siting.options import Candidates, Front, Operation
@@ -107,16 +108,23 @@ class SitingStudy(GridStudy):
         """Build the Pyomo model without solving it, so that constraints can be added."""
         return SitingProblem(self)
 
-    def prepare(self) -> SitingInputs:
+    def prepare(self) -> tuple[Grid, SitingInputs]:
         steps, grid = read_days(self.days), self.read_grid()
         check_start_up_data(grid)
         self.events.factors(grid)
-        return SitingInputs(
-            grid, steps, self.battery, self.pv, self.finance, self.operation, self.candidates
+        return grid, SitingInputs(
+            grid.without_net(),
+            steps,
+            self.battery,
+            self.pv,
+            self.finance,
+            self.operation,
+            self.candidates,
         )
 
-    def solve(self, prepared: SitingInputs, jobs: int | None) -> Findings:
-        return _trace_front(self, Optimiser(prepared, self.solver), jobs)
+    def solve(self, prepared: tuple[Grid, SitingInputs]) -> Findings:
+        grid, inputs = prepared
+        return _findings(self, grid, inputs, find_start(inputs, self.solver), [])
 
 
 class SitingProblem:
@@ -125,14 +133,27 @@ class SitingProblem:
     def __init__(self, study: SitingStudy) -> None:
         self._study = study
         with recording(study.new_record()) as self._building:
-            self._optimiser = Optimiser(study.prepare(), study.solver)
+            self._grid, inputs = study.prepare()
+            self._optimiser = Optimiser(inputs, study.solver)
         self.model = self._optimiser.model
 
-    def solve(self, jobs: int | None = None) -> Result:
-        """Trace the front of the model as it stands. It may be changed and solved again."""
-        with recording(Record(list(self._building.warnings))) as record:
-            findings = _trace_front(self._study, self._optimiser, jobs)
-        return self._study.result(findings, record)
+    def solve(
+        self, jobs: int | None = None, *, scheduler: Any = None, resume: bool = True
+    ) -> Result:
+        """Trace the front of the model as it stands. It may be changed and solved again.
+
+        The arguments are those of `gridreach.run`. The model is left at its least cost.
+        """
+        study, optimiser = self._study, self._optimiser
+        with (
+            study.working(jobs, scheduler, resume),
+            recording(Record(list(self._building.warnings))) as record,
+        ):
+            start = Start.of(optimiser)
+            findings = _findings(
+                study, self._grid, optimiser.inputs, start, optimiser.added_constraints
+            )
+        return study.result(findings, record)
 
 
 def export_plan(folder: Path, file: Path, point: int | None) -> None:
@@ -143,26 +164,26 @@ def export_plan(folder: Path, file: Path, point: int | None) -> None:
     write_new(file, net_to_json(result.to_pandapower(point)).encode())
 
 
-def _trace_front(study: SitingStudy, optimiser: Optimiser, jobs: int | None) -> Findings:
-    inputs, grid = optimiser.inputs, optimiser.inputs.grid
+def _findings(
+    study: SitingStudy, grid: Grid, inputs: SitingInputs, start: Start, added_constraints: list[str]
+) -> Findings:
     start_up = rank_units(grid, study.black_start, study.solver)
-    reach = reachability(grid, study.events, start_up and start_up.priority_mwh, jobs=jobs)
+    reach = reachability(grid, study.events, start_up and start_up.priority_mwh)
     access = Access(inputs, study.events)
-    solver = FrontSolver(optimiser, access, reach)
     methods = dict.fromkeys([study.method, *study.compare])
     if list(methods) == ["served_energy"] and "demand_weights" in study.front.model_fields_set:
         warn("Served energy has one point for each budget, so front.demand_weights is not used.")
-    points = [point for method in methods for point in solver.trace(study.front, method, jobs)]
-    tables, suggestion = front_tables(points, solver.least_cost, access, reach, jobs)
+    points = trace_front(start, access, reach, study.front, methods)
+    tables, suggestion = front_tables(points, start.least_cost, access, reach)
     outcome = weakest(point.solution.outcome for point in points)
     figures = {
         "network": grid.name,
-        "least_annual_cost": solver.least_cost.annual_cost,
+        "least_annual_cost": start.least_cost.annual_cost,
         **suggestion,
         "status": outcome.status,
         "gap": outcome.gap,
         "pickup_energy_mwh": start_up and start_up.pickup_energy_mwh,
-        "added_constraints": optimiser.added_constraints,
+        "added_constraints": added_constraints,
     }
     tables |= {"days": inputs.steps, "reachability": reach.by_level, "mean_reach": reach.mean}
     files = {"front.json": _front_json(tables["front"], tables["plans"])}

@@ -51,8 +51,8 @@ class StressTestStudy(GridStudy):
             check_sampling(trial, self.events)
         return trial
 
-    def solve(self, prepared: Trial, jobs: int | None) -> Findings:
-        tables = under_events(prepared, self.events, jobs) if self._samples_events else {}
+    def solve(self, prepared: Trial) -> Findings:
+        tables = under_events(prepared, self.events) if self._samples_events else {}
         if self.contingencies:
             tables |= under_contingencies(prepared, self.contingencies)
         tables |= {"plans": plan_table(prepared.plans)} | network_tables(prepared.grid)

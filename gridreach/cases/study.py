@@ -1,6 +1,7 @@
 """What every study has in common."""
 
 from abc import abstractmethod
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -12,6 +13,7 @@ from pydantic import PrivateAttr
 from gridreach import __version__
 from gridreach.cases.results import FORMAT_VERSION, Result
 from gridreach.feedback import Record, warn
+from gridreach.parallel import working
 from gridreach.settings import Settings
 from gridreach.solver import SolverOptions
 
@@ -48,6 +50,12 @@ class Study(Settings):
         copy._file, copy._reading_warnings = self._file, self._reading_warnings
         return copy
 
+    def working(
+        self, jobs: int | None, scheduler: Any, resume: bool
+    ) -> AbstractContextManager[None]:
+        """Where this study's parts run; see `gridreach.run`."""
+        return working(jobs, scheduler, resume, self.solver.threads)
+
     def new_record(self) -> Record:
         """A record for one run, which starts with any warnings from reading the case file."""
         return Record(list(self._reading_warnings))
@@ -57,7 +65,7 @@ class Study(Settings):
         """Read every file and check every label, so that `solve` meets no bad input."""
 
     @abstractmethod
-    def solve(self, prepared: Any, jobs: int | None) -> Findings:
+    def solve(self, prepared: Any) -> Findings:
         """Compute the study from what `prepare` returned."""
 
     def result(self, findings: Findings, record: Record) -> Result:

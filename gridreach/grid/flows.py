@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -46,18 +47,26 @@ class DcNetwork:
         held_radians[np.delete(first_nodes, islands[~np.isnan(held_radians)])] = 0.0
         self._free = np.flatnonzero(np.isnan(held_radians))
         laplacian = (self._incidence.T @ self._flow_per_radian)[self._free][:, self._free]
+        self._laplacian = laplacian.tocsc()
+        # Phase shifters and slack angles drive flows even when nothing is injected.
+        driven_mw = self._flow_per_radian @ np.nan_to_num(held_radians)
+        driven_mw -= (susceptance * np.radians(branches.shift_degrees)).to_numpy()
+        self.idle_flow_mw = driven_mw - self._response(self._incidence.T @ driven_mw)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves out the factorisation, which cannot be pickled."""
+        return {name: value for name, value in vars(self).items() if name != "_factors"}
+
+    @cached_property
+    def _factors(self) -> Any:
         try:
-            self._factors = splu(
-                laplacian.tocsc(), permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}
+            return splu(
+                self._laplacian, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}
             )
         except RuntimeError:
             raise InputError(
                 "the DC flow equations are singular. Look for reactances that cancel"
             ) from None
-        # Phase shifters and slack angles drive flows even when nothing is injected.
-        driven_mw = self._flow_per_radian @ np.nan_to_num(held_radians)
-        driven_mw -= (susceptance * np.radians(branches.shift_degrees)).to_numpy()
-        self.idle_flow_mw = driven_mw - self._response(self._incidence.T @ driven_mw)
 
     def flows(self, injection_mw: np.ndarray) -> np.ndarray:
         """Flows (branches by cases) for injections (nodes by cases)."""

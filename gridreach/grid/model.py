@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -99,6 +99,10 @@ class Grid:
             f"{len(self.units)} units>"
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves out what is cached, as a factorisation cannot be pickled."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
+
     def graph(self) -> nx.MultiGraph:
         """The network in service. Edges are keyed by branch, and carry its columns.
 
@@ -118,6 +122,10 @@ class Grid:
         if self.make_net is None:
             raise InputError(f"{self.name} was read from a graph, so it has no pandapower net")
         return self.make_net()
+
+    def without_net(self) -> "Grid":
+        """The tables alone, which a worker can take without loading pandapower."""
+        return replace(self, make_net=None)
 
     def flows(self) -> pd.Series:
         """DC flow in MW from `from_bus` to `to_bus`, at the units' set-points."""

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +15,12 @@ from gridreach.feedback import warn
 from gridreach.grid.events import Events
 from gridreach.grid.model import Grid
 from gridreach.grid.percolation import sample_reach
-from gridreach.parallel import run_parts
+from gridreach.parallel import add_up, run_parts, working
 from gridreach.tables import labelled
 
 PAIR_LIMIT = 5_000_000
-_PARTS = 16
+# From 16 to 256 parts, of some seconds each where that leaves a choice.
+_PARTS, _PART_DRAWS = (16, 256), 50_000_000
 
 
 @dataclass(frozen=True)
@@ -62,17 +65,13 @@ def reachability(
     by_node = np.array(list(weights.values())).reshape(len(weights), grid.node_count)
     columns = nodes if len(rows) else nodes[:0]
 
-    def sample(part: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        count = len(range(part, events.samples, _PARTS))
-        generator = events.generator("reach", part)
-        return sample_reach(
-            generator, count, ends, factors, levels, probabilities, by_node, nodes[rows], columns
+    arrays = (ends, factors, levels, probabilities, by_node, nodes[rows], columns)
+    count = int(np.clip(events.samples * len(ends) // _PART_DRAWS, *_PARTS))
+    work = partial(_sample, events, count, arrays)
+    with working(jobs) if jobs is not None else nullcontext():
+        sums, squares, pairs = add_up(
+            run_parts(work, range(count), "Sampling events", threads=True)
         )
-
-    parts = run_parts(sample, range(_PARTS), "Sampling events", jobs, threads=True)
-    sums, squares, pairs = next(parts)
-    for part in parts:
-        sums, squares, pairs = sums + part[0], squares + part[1], pairs + part[2]
     means = np.minimum(sums[:, :, nodes] / events.samples, 1.0)
     errors = _standard_error(means, squares[:, :, nodes] / events.samples, events.samples)
     given_order = np.argsort(order)
@@ -100,6 +99,11 @@ def matrix_rows(grid: Grid, events: Events, buses: Iterable[Any] | None) -> np.n
             f"{PAIR_LIMIT:,}. List the buses whose rows you need, or use fewer levels"
         )
     return rows
+
+
+def _sample(events: Events, parts: int, arrays: tuple[np.ndarray, ...], part: int) -> Any:
+    count = len(range(part, events.samples, parts))
+    return sample_reach(events.generator("reach", part), count, *arrays)
 
 
 def _weights(grid: Grid, priority_mwh: pd.Series | None) -> dict[str, np.ndarray]:

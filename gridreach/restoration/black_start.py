@@ -1,7 +1,11 @@
 """The order in which units start after a blackout (siting paper, equations 11 to 14)."""
 
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from itertools import chain
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,19 +13,22 @@ from pydantic import model_validator
 
 from gridreach.equipment import Battery
 from gridreach.errors import InputError, listing
-from gridreach.feedback import progress, warn
+from gridreach.feedback import warn
 from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
 from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
 from gridreach.grid.plans import read_plan
+from gridreach.parallel import batches, run_parts, working
 from gridreach.restoration.energising import EnergiseMinutes, energise
-from gridreach.restoration.start_model import StartModel
+from gridreach.restoration.start_model import Order, StartModel, kinds_of_unit
 from gridreach.restoration.start_units import energy_mwh, output_mw, startable_units
 from gridreach.settings import Positive, Settings
 from gridreach.solver import Outcome, SolverOptions, weakest
 from gridreach.tables import TableSource
 
 LIMIT_STEPS = 1000
+# Kinds times solves in a part: a small model takes longer to build than to solve.
+_PART_SIZE = 100
 _LEFT_OUT = {
     "cut off": "have no black-start source in their island",
     "missed deadline": "cannot start by their deadline",
@@ -83,6 +90,7 @@ def black_start(
     pv_share: float = 0.5,
     damage: Damage | None = None,
     energise_minutes: EnergiseMinutes = None,
+    jobs: int | None = None,
 ) -> StartUp:
     """Start as many units as their deadlines allow, and then pick up the most energy.
 
@@ -109,15 +117,17 @@ def black_start(
     fleet["earliest_start_minutes"] = fleet.earliest_start_minutes.clip(lower=waits)
     islands = pd.Series(grid.islands[grid.buses.node], grid.buses.index)
     fleet["is_cut_off"] = ~fleet.bus.map(islands).isin(islands[sources])
-    model = StartModel(fleet, timing.minutes, zones, built, SolverOptions.model_validate(solver))
-    best = model.solve()
-    outcomes = [best.outcome]
+    groups = kinds_of_unit(fleet, zones) if priorities else []
+    make_model = partial(
+        StartModel, fleet, timing.minutes, zones, built, SolverOptions.model_validate(solver)
+    )
+    parts = batches([None, *(group[0] for group in groups)], _PART_SIZE // max(len(groups), 1))
+    with working(jobs) if jobs is not None else nullcontext():
+        best, *others = chain(*run_parts(partial(_orders, make_model), parts, "Starting units"))
     priority_mwh = pd.Series(np.nan, fleet.index)
-    for group in progress(model.groups if priorities else [], "Ranking units"):
-        without = model.solve(without=group[0])
+    for group, without in zip(groups, others, strict=True):
         priority_mwh[group] = max(best.energy_mwh - without.energy_mwh, 0.0)
-        outcomes.append(without.outcome)
-    outcome = weakest(outcomes)
+    outcome = weakest(order.outcome for order in [best, *others])
     if outcome.status != "optimal":
         warn(f"The black-start order is not proven optimal: {outcome.shortfall()}.")
     sequence = _sequence(fleet, best.start_minutes, timing).join(
@@ -130,6 +140,11 @@ def black_start(
         sequence = sequence.drop(columns="bus")
     curve = _power_curve(fleet, best.start_minutes, timing.minutes)
     return StartUp(sequence, curve, best.energy_mwh, outcome)
+
+
+def _orders(make_model: Callable[[], StartModel], left_out: Sequence[Any]) -> list[Order]:
+    model = make_model()
+    return [model.solve(without=unit) for unit in left_out]
 
 
 def _one_bus(units: pd.DataFrame) -> Grid:

@@ -4,7 +4,9 @@ Only balance counts here, with no flow limits, so a plan is worth the lesser of 
 deficit and its own power in that island.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,7 @@ from gridreach.grid.damage import Supply
 from gridreach.grid.events import Events
 from gridreach.grid.model import Grid
 from gridreach.grid.percolation import sample_islands
-from gridreach.parallel import run_parts
+from gridreach.parallel import batches, run_parts
 
 _PART_CELLS = 1_000_000
 
@@ -36,37 +38,36 @@ class DeficitSampler:
     """Draws events for one `purpose`, in parts of bounded memory."""
 
     def __init__(self, grid: Grid, events: Events, buses: pd.Index, purpose: str) -> None:
-        self._grid, self._events, self._purpose = grid, events, purpose
+        self._events, self._purpose = events, purpose
+        self._ends, self._node_count = grid.circuit_ends, grid.node_count
         self._supply, self._factors = Supply.of(grid, events), events.factors(grid)[grid.circuits]
         self._nodes = grid.buses.node[buses].to_numpy()
         cells = max(len(events.availability) * len(buses), grid.node_count)
         self._size = max(1, _PART_CELLS // cells)
 
-    def parts(self, samples: int) -> list[range]:
+    def parts(self, samples: int) -> list[Sequence[int]]:
         """The samples of each part."""
-        return [
-            range(samples)[start : start + self._size] for start in range(0, samples, self._size)
-        ]
+        return batches(range(samples), self._size)
 
-    def draw(self, part: range) -> Deficits:
+    def draw(self, part: Sequence[int]) -> Deficits:
         """The short islands of one part's samples, at every level."""
         events, supply, count = self._events, self._supply, len(self._nodes)
         generator, order = (
-            events.generator(self._purpose, part.start),
+            events.generator(self._purpose, part[0]),
             np.argsort(events.availability),
         )
         units_up = generator.random((len(part), len(supply.unit_mw))) < events.unit_availability
         islands, lack_mw = sample_islands(
             generator,
             supply.demand_mw - supply.capacity_mw(units_up),
-            self._grid.circuit_ends,
+            self._ends,
             self._factors,
             np.array(events.availability)[order],
             self._nodes,
         )
         cells = np.flatnonzero(lack_mw > 1e-9)
         event, bus = np.divmod(cells, count)
-        rows = pd.factorize(event * self._grid.node_count + islands.ravel()[cells])[0]
+        rows = pd.factorize(event * self._node_count + islands.ravel()[cells])[0]
         one_cell = np.zeros(rows.max(initial=-1) + 1, int)
         one_cell[rows] = cells
         sample, level = np.divmod(one_cell // count, len(order))
@@ -79,22 +80,20 @@ class DeficitSampler:
 
 
 def avoided_unserved_mwh(
-    grid: Grid, events: Events, powers_mw: pd.DataFrame, jobs: int | None
+    grid: Grid, events: Events, powers_mw: pd.DataFrame
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean energy that each plan supplies, and its standard error. Plans are the columns."""
     powers_mw = powers_mw[powers_mw.any(axis=1)]
     if powers_mw.empty:
         return np.zeros(powers_mw.shape[1]), np.zeros(powers_mw.shape[1])
     sampler = DeficitSampler(grid, events, powers_mw.index, "evaluation")
-    by_plan = powers_mw.to_numpy().T.copy()
-
-    def supplied_mwh(part: range) -> np.ndarray:
-        short = sampler.draw(part)
-        by_island = (
-            short.hours * np.minimum(short.deficit_mw, short.members @ mw) for mw in by_plan
-        )
-        return np.array([np.bincount(short.sample, mwh, len(part)) for mwh in by_island])
-
-    parts = sampler.parts(events.samples)
-    values = np.hstack(list(run_parts(supplied_mwh, parts, "Valuing plans", jobs, threads=True)))
+    work = partial(_supplied_mwh, sampler, powers_mw.to_numpy().T.copy())
+    parts = run_parts(work, sampler.parts(events.samples), "Valuing plans", threads=True)
+    values = np.hstack(list(parts))
     return values.mean(axis=1), values.std(axis=1, ddof=1) / np.sqrt(events.samples)
+
+
+def _supplied_mwh(sampler: DeficitSampler, by_plan: np.ndarray, part: Sequence[int]) -> np.ndarray:
+    short = sampler.draw(part)
+    by_island = (short.hours * np.minimum(short.deficit_mw, short.members @ mw) for mw in by_plan)
+    return np.array([np.bincount(short.sample, mwh, len(part)) for mwh in by_island])

@@ -9,14 +9,14 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.grid.model import Grid
-from gridreach.parallel import run_parts
+from gridreach.parallel import batches, run_parts
 from gridreach.restoration.shedding import NOTICEABLE_MW, Shedding
 from gridreach.restoration.stress import Trial
 
 LIMIT_STATE_BUSES = 100_000_000
 LISTED_STATES = 1000
 HOURS_A_YEAR = 8760
-_PART_CELLS = 400_000
+_PART_CELLS, _PART_STATES = 400_000, 5000
 
 
 def outage_rates(units: pd.DataFrame) -> pd.Series:
@@ -54,7 +54,7 @@ def failure_chances(grid: Grid, order: int) -> np.ndarray:
     )
 
 
-def enumerate_failures(trial: Trial, order: int, jobs: int | None) -> dict[str, pd.DataFrame]:
+def enumerate_failures(trial: Trial, order: int) -> dict[str, pd.DataFrame]:
     """Each plan's indices, and the states that add most to its expected shed."""
     grid, chances = trial.grid, failure_chances(trial.grid, order)
     uncertain = np.flatnonzero((chances > 0) & (chances < 1))
@@ -66,10 +66,14 @@ def enumerate_failures(trial: Trial, order: int, jobs: int | None) -> dict[str, 
     probability = intact * np.array(
         [math.prod(odds[element] for element in state) for state in states]
     )
-    size = max(1, _PART_CELLS // (grid.node_count * len(trial.plans)))
-    parts = [states[start : start + size] for start in range(0, len(states), size)]
+    size = min(_PART_CELLS // (grid.node_count * len(trial.plans)), _PART_STATES)
+    # As arrays, with -1 for no element, millions of states are quick to send.
+    parts = [
+        np.array([(*state, *[-1] * (order - len(state))) for state in part], int)
+        for part in batches(states, size)
+    ]
     work = partial(_total_shed_mw, trial.shedding(), trial.plans_mw, chances < 1)
-    shed_mw = np.concatenate(list(run_parts(work, parts, "Evaluating failures", jobs)), axis=1)
+    shed_mw = np.concatenate(list(run_parts(work, parts, "Evaluating failures")), axis=1)
     shed_mw[shed_mw <= NOTICEABLE_MW] = 0.0
     expected_mw = probability * shed_mw
     indices = pd.DataFrame(
@@ -101,10 +105,9 @@ def enumerate_failures(trial: Trial, order: int, jobs: int | None) -> dict[str, 
 
 
 def _total_shed_mw(
-    evaluator: Shedding, plans_mw: np.ndarray, usually_up: np.ndarray, states: list[tuple[int, ...]]
+    evaluator: Shedding, plans_mw: np.ndarray, usually_up: np.ndarray, states: np.ndarray
 ) -> np.ndarray:
     up = np.tile(usually_up, (len(states), 1))
-    for row, state in enumerate(states):
-        up[row, list(state)] = False
+    up[np.nonzero(states >= 0)[0], states[states >= 0]] = False
     circuits_up, units_up = np.hsplit(up, [len(usually_up) - len(evaluator.supply.unit_mw)])
     return evaluator.fresh().shed_mw(circuits_up.copy(), units_up, plans_mw).sum(axis=2)

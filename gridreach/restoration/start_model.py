@@ -38,6 +38,14 @@ class Order:
     outcome: Outcome
 
 
+def kinds_of_unit(fleet: pd.DataFrame, zones: pd.DataFrame) -> list[list[Any]]:
+    """The units that need cranking, in groups that are alike in their data and their zones."""
+    history = pd.Series(np.unique(zones, axis=0, return_inverse=True)[1], zones.index)
+    cranked = fleet.assign(history=fleet.bus.map(history))[~fleet.black_start]
+    kinds = cranked.groupby([*_SAME_KIND, "history"], dropna=False, sort=False)
+    return [list(members.index) for _, members in kinds]
+
+
 class StartModel:
     """One integer for each kind of unit and step: how many of that kind start then.
 
@@ -53,11 +61,8 @@ class StartModel:
         solver: SolverOptions,
     ) -> None:
         self._fleet, self._minutes, self._zones, self._plan = fleet, minutes, zones, plan
-        history = pd.Series(np.unique(zones, axis=0, return_inverse=True)[1], zones.index)
-        cranked = fleet.assign(history=fleet.bus.map(history))[~fleet.black_start]
-        kinds = cranked.groupby([*_SAME_KIND, "history"], dropna=False, sort=False)
-        self.groups: list[list[Any]] = [list(members.index) for _, members in kinds]
-        self._kinds = [next(fleet.loc[group[:1]].itertuples()) for group in self.groups]
+        self._groups = kinds_of_unit(fleet, zones)
+        self._kinds = [next(fleet.loc[group[:1]].itertuples()) for group in self._groups]
         self._steps = [self._allowed_steps(unit) for unit in self._kinds]
         self._model = model = pyo.ConcreteModel()
         model.starts = pyo.Var(
@@ -72,7 +77,7 @@ class StartModel:
 
     def solve(self, without: Any = None) -> Order:
         """The best order, with the unit `without` removed."""
-        groups = [[unit for unit in group if unit != without] for group in self.groups]
+        groups = [[unit for unit in group if unit != without] for group in self._groups]
         for kind, group in enumerate(groups):
             self._model.present[kind].fix(len(group))
         outcome = self._meet_deadlines_then_maximise() if len(self._model.starts) else Outcome()

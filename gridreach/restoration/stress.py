@@ -1,8 +1,10 @@
 """Unserved energy of plans under named damage and under sampled events."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +15,16 @@ from gridreach.grid.damage import Damage, event_demand_mw
 from gridreach.grid.events import Conditions, Events
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import event_power_mw
-from gridreach.parallel import run_parts
+from gridreach.parallel import add_up, batches, run_parts
 from gridreach.restoration.shedding import NOTICEABLE_MW, Shedding
 from gridreach.solver import SolverOptions
 from gridreach.tables import labelled
 
 LIMIT_EVALUATIONS = 20_000_000
 TAIL_SHARE = 0.05
-_PART_CELLS = 500_000
+# Samples are drawn in blocks of bounded memory. A part's sums are large, so parts are few.
+_BLOCK_CELLS, _MOST_PARTS = 500_000, 256
+_CONTINGENCIES_A_PART = 200
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,9 @@ def under_contingencies(
         damage.survivors(trial.grid, f"contingencies.{name}")
         for name, damage in contingencies.items()
     ]
-    circuits_up, units_up = (np.array(side) for side in zip(*survivors, strict=True))
-    shed_mw = trial.shedding().shed_mw(circuits_up, units_up, trial.plans_mw)
+    work = partial(_shed_mw, trial.shedding(), trial.plans_mw)
+    parts = batches(survivors, _CONTINGENCIES_A_PART)
+    shed_mw = np.concatenate(list(run_parts(work, parts, "Evaluating contingencies")), axis=1)
     lost_mwh = trial.conditions.duration_hours * shed_mw
     total_mwh = lost_mwh.sum(axis=2)
     axes = {"plan": list(trial.plans), "contingency": list(contingencies)}
@@ -87,12 +92,13 @@ def check_sampling(trial: Trial, events: Events) -> None:
         )
 
 
-def under_events(trial: Trial, events: Events, jobs: int | None) -> dict[str, pd.DataFrame]:
+def under_events(trial: Trial, events: Events) -> dict[str, pd.DataFrame]:
     """Each plan's loss in the same sampled events: by level, overall, by bus and by branch."""
     check_sampling(trial, events)
-    size = int(np.clip(_PART_CELLS // (len(events.availability) * trial.grid.node_count), 1, 5000))
-    parts = [(start, min(size, events.samples - start)) for start in range(0, events.samples, size)]
-    work = partial(
+    size = min(_BLOCK_CELLS // (len(events.availability) * trial.grid.node_count), 5000)
+    blocks = batches(range(events.samples), size)
+    parts = batches(blocks, math.ceil(len(blocks) / _MOST_PARTS))
+    sample = partial(
         _sample,
         trial.shedding(),
         trial.plans_mw,
@@ -100,14 +106,9 @@ def under_events(trial: Trial, events: Events, jobs: int | None) -> dict[str, pd
         events,
         events.factors(trial.grid),
     )
-    pieces, sums = [], None
-    for lost_mwh, *more in run_parts(work, parts, "Evaluating events", jobs):
-        pieces.append(lost_mwh)
-        sums = (
-            more if sums is None else [total + part for total, part in zip(sums, more, strict=True)]
-        )
-    assert sums is not None
-    lost_mwh, (node_sums, failed_sums) = np.concatenate(pieces, axis=2), sums
+    found = run_parts(partial(_sample_each, sample), parts, "Evaluating events")
+    losses_mwh, node_sums, failed_sums = add_up(found)
+    lost_mwh = np.concatenate(losses_mwh, axis=2)
     weights, names = events.probabilities, list(trial.plans)
     by_level = [
         {"plan": name, "availability": level}
@@ -132,16 +133,30 @@ def under_events(trial: Trial, events: Events, jobs: int | None) -> dict[str, pd
     }
 
 
+def _shed_mw(
+    evaluator: Shedding, plans_mw: np.ndarray, survivors: Sequence[tuple[np.ndarray, np.ndarray]]
+) -> np.ndarray:
+    circuits_up, units_up = (np.array(side) for side in zip(*survivors, strict=True))
+    return evaluator.fresh().shed_mw(circuits_up, units_up, plans_mw)
+
+
+def _sample_each(sample: Callable[[Sequence[int]], Any], blocks: Sequence[Sequence[int]]) -> Any:
+    return add_up(map(sample, blocks))
+
+
 def _sample(
     evaluator: Shedding,
     plans_mw: np.ndarray,
     circuits: np.ndarray,
     events: Events,
     factors: np.ndarray,
-    part: tuple[int, int],
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Losses by plan, level and sample; their moments by node; and those where a branch failed."""
-    start, count = part
+    block: Sequence[int],
+) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+    """Losses by plan, level and sample; their moments by node; and those where a branch failed.
+
+    The losses come in a list, so that adding blocks strings them together.
+    """
+    start, count = block[0], len(block)
     generator, shedding = events.generator("stress", start), evaluator.fresh()
     circuit_draws = generator.random((count, len(circuits)))
     units_up = generator.random((count, len(shedding.supply.unit_mw))) < events.unit_availability
@@ -158,7 +173,7 @@ def _sample(
         for power in range(3):
             # einsum adds in one fixed order, where a BLAS product would depend on its threads.
             failed_sums[power, :, row] = np.einsum("ps,bs->pb", lost_mwh[:, row] ** power, failed)
-    return lost_mwh, np.array([node_mwh.sum(axis=1), (node_mwh**2).sum(axis=1)]), failed_sums
+    return [lost_mwh], np.array([node_mwh.sum(axis=1), (node_mwh**2).sum(axis=1)]), failed_sums
 
 
 def _statistics(

@@ -1,14 +1,16 @@
 """How long a facility lasts in an outage that starts at any step of the year."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 import pandas as pd
 
 from gridreach.equipment import BackupGenerator, Bank
-from gridreach.parallel import run_parts
+from gridreach.parallel import add_up, batches, run_parts
 from gridreach.restoration.ride_through import NOTICEABLE_KWH, exchange
 from gridreach.tables import labelled
 
@@ -41,7 +43,7 @@ class Outage:
     max_hours: float
 
 
-def survival(outage: Outage, jobs: int | None) -> dict[str, pd.DataFrame]:
+def survival(outage: Outage) -> dict[str, pd.DataFrame]:
     """The chance of lasting each time, overall and by month and hour, and what ran out.
 
     Every time at which the generator could fail is followed, so nothing is sampled.
@@ -59,26 +61,12 @@ def survival(outage: Outage, jobs: int | None) -> dict[str, pd.DataFrame]:
         1 - (1 - 1 / (generator.mean_hours_to_failure or np.inf)) ** hours,
     )
     groups = np.column_stack([times.month - 1, 12 + times.hour])
-
-    def follow(first: int) -> tuple[np.ndarray, ...]:
-        last = min(first + _STARTS_A_PART, len(times))
-        return _follow(
-            outage.need_kw,
-            outage.stored_kwh,
-            groups,
-            first,
-            last,
-            steps,
-            hours,
-            outage.bank,
-            engine,
-        )
-
-    parts = list(
-        run_parts(follow, range(0, len(times), _STARTS_A_PART), "Following outages", jobs, True)
+    work = partial(
+        _follow_part, (outage.need_kw, outage.stored_kwh, groups, steps, hours, outage.bank, engine)
     )
-    counts, causes = sum(part[0] for part in parts), sum(part[1] for part in parts)
-    assert isinstance(counts, np.ndarray)
+    starts = batches(range(len(times)), _STARTS_A_PART)
+    parts = list(run_parts(work, starts, "Following outages", threads=True))
+    counts, causes = add_up(part[:2] for part in parts)
     lasting = counts[:, ::-1].cumsum(axis=1)[:, ::-1]
     axis = (hours * np.arange(steps + 1)).round(9)
     tables = {
@@ -101,17 +89,21 @@ def survival(outage: Outage, jobs: int | None) -> dict[str, pd.DataFrame]:
     }
 
 
+def _follow_part(arguments: tuple[Any, ...], starts: Sequence[int]) -> tuple[np.ndarray, ...]:
+    return _follow(*arguments, starts[0], starts[-1] + 1)
+
+
 @numba.njit(cache=True, nogil=True)
 def _follow(
     need_kw: np.ndarray,
     initial_kwh: np.ndarray,
     groups: np.ndarray,
-    first: int,
-    last: int,
     steps: int,
     hours: float,
     bank: Bank,
     engine: Engine,
+    first: int,
+    last: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Probability by group and steps survived, by cause, and the mean steps of each start."""
     counts, causes, means = np.zeros((36, steps + 1)), np.zeros(len(CAUSES)), np.zeros(last - first)

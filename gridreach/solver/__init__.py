@@ -1,6 +1,6 @@
 """The one way to call a solver: Gurobi or HiGHS, on a Pyomo model or on arrays."""
 
-from gridreach.solver.building import Model, bounded_variables, weighted_sum
+from gridreach.solver.building import Model, bounded_variables, frozen, thawed, weighted_sum
 from gridreach.solver.outcome import OPTIMAL_GAP, Face, Outcome, SolverOptions, weakest
 from gridreach.solver.program import Program
 from gridreach.solver.session import Session
@@ -14,6 +14,8 @@ __all__ = [
     "Session",
     "SolverOptions",
     "bounded_variables",
+    "frozen",
+    "thawed",
     "weakest",
     "weighted_sum",
 ]

@@ -1,12 +1,21 @@
-"""Quick ways to build large Pyomo models."""
+"""Quick ways to build and copy large Pyomo models."""
 
+import io
+import pickle
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base import initializer
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 Model: TypeAlias = pyo.ConcreteModel
+_RULES = (
+    initializer.CountedCallInitializer,
+    initializer.IndexedCallInitializer,
+    initializer.ScalarCallInitializer,
+)
 
 
 def weighted_sum(weights: Iterable[float], variables: Iterable[Any]) -> Any:
@@ -23,3 +32,24 @@ def bounded_variables(bounds: Mapping[Any, tuple[float, float]]) -> Any:
         return float(lower), float(upper)
 
     return pyo.Var(list(bounds), bounds=bounds_of)
+
+
+def frozen(holder: Any) -> bytes:
+    """An object that holds built models, for `thawed` to make copies of in any process."""
+    stream = io.BytesIO()
+    with PauseGC():
+        _WithoutRules(stream).dump(holder)
+    return stream.getvalue()
+
+
+def thawed(data: bytes) -> Any:
+    """A new copy of what was `frozen`."""
+    with PauseGC():
+        return pickle.loads(data)
+
+
+class _WithoutRules(pickle.Pickler):
+    """A built model has no more use for its rules, which may be a user's own functions."""
+
+    def reducer_override(self, value: Any) -> Any:
+        return (type(None), ()) if isinstance(value, _RULES) else NotImplemented

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Annotated, Any, Literal, Protocol
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 from scipy.sparse import csr_array
 
-from gridreach.settings import Fraction, Positive, Settings
+from gridreach.settings import Fraction, Positive, Settings, Whole
 
 OPTIMAL_GAP = 1e-6
 Status = Literal["optimal", "within_gap", "time_limit"]
@@ -25,6 +25,8 @@ class SolverOptions(Settings):
     """Limit on each call of the solver."""
     gap: Fraction = 1e-7
     """Relative gap at which a mixed-integer solve stops."""
+    threads: Annotated[Whole, Field(ge=1, le=1024)] = 1
+    """For each solve. Fewer parts then run at once, and a tie may be broken another way."""
 
     @model_validator(mode="before")
     @classmethod

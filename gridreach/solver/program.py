@@ -34,16 +34,18 @@ class Program:
         self._row_lower, self._row_upper = np.zeros(0), np.zeros(0)
         self._edits: dict[tuple[int, int], float] = {}
         self._faces: list[Face] = []
-        self._basis_to_restore: tuple[Backend, Any] | None = None
+        self._basis_to_restore: tuple[str, Any] | None = None
         self.values = np.zeros(0)
-        self._backend: Backend
-        if options.name == "highs" or (options.name == "auto" and not find_spec("gurobipy")):
-            self._backend = Highs()
-        else:
-            try:
-                self._backend = Gurobi()
-            except UnlicensedError as error:
-                self._fall_back(error)
+        self._start()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy starts in a solver of its own, from this one's basis."""
+        basis = self._basis_to_restore or (self._backend.name, self._backend.basis())
+        return vars(self) | {"_backend": None, "_basis_to_restore": basis}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start()
 
     def set_columns(
         self, lower: np.ndarray, upper: np.ndarray, integer: np.ndarray | None = None
@@ -112,7 +114,7 @@ class Program:
         """Search only among earlier optima. It is far quicker than bounding their objective."""
         before = self._row_lower[face.rows], self._row_upper[face.rows]
         # A pinned variable forgets which bound it was at, and the next solve would start far off.
-        basis = self._basis_to_restore or (self._backend, self._backend.basis())
+        basis = self._basis_to_restore or (self._backend.name, self._backend.basis())
         self._set_rows(face.rows, face.row_values, face.row_values)
         self._faces.append(face)
         try:
@@ -125,7 +127,7 @@ class Program:
 
     def solve(self) -> Outcome:
         """Solve and fill `values`, or raise `SolveError`."""
-        if self._basis_to_restore and self._basis_to_restore[0] is self._backend:
+        if self._basis_to_restore and self._basis_to_restore[0] == self._backend.name:
             self._backend.restore_basis(self._basis_to_restore[1])
         self._basis_to_restore = None
         try:
@@ -185,8 +187,19 @@ class Program:
         if self._options.name == "gurobi":
             raise SolveError(f"Gurobi was asked for, but {reason}. Use the solver highs or auto")
         warn(f"HiGHS was used in place of Gurobi: {reason}.")
-        self._backend = Highs()
-        columns = np.arange(len(self._lower))
+        self._options = self._options.model_copy(update={"name": "highs"})
+        self._start()
+
+    def _start(self) -> None:
+        """Load the whole program into a new solver."""
+        name = self._options.name
+        is_highs = name == "highs" or (name == "auto" and not find_spec("gurobipy"))
+        try:
+            self._backend: Backend = Highs() if is_highs else Gurobi()
+        except UnlicensedError as error:
+            return self._fall_back(error)
+        if not len(columns := np.arange(len(self._lower))):
+            return
         self._backend.add_columns(len(columns))
         self._backend.set_bounds(columns, self._lower, self._upper)
         if self._integer.any():

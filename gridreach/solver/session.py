@@ -41,7 +41,17 @@ class Session:
         self._variables: list[Any] = []
         self._columns: dict[int, int] = {}
         self._cuts: list[tuple[csr_array, np.ndarray, np.ndarray, list[str]]] = []
+        self._inputs: dict[int, tuple[Any, Any]] = {}
         self._reset()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves out what is looked up by `id`. Pickle a session only when it has just solved."""
+        return vars(self) | {"_columns": None, "_inputs": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._columns = {id(variable): number for number, variable in enumerate(self._variables)}
+        self._inputs = self._current_inputs()
 
     def solve(self, tighten: Callable[[], Any] = lambda: False, explain: bool = True) -> Outcome:
         """Solve, and load the solution into the model's variables. Raises `SolveError`.
@@ -119,7 +129,7 @@ class Session:
     def _reset(self) -> None:
         self._program = Program(self._options)
         self._rows: dict[Any, tuple[int, Any]] = {}
-        self._inputs: dict[int, tuple[Any, Any]] = {}
+        self._inputs = {}
         self._cut_names: dict[int, str] = {}
         self._cuts_sent = 0
 

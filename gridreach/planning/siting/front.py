@@ -1,24 +1,34 @@
 """The Pareto front: the best plan for each budget and weight."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain, product
 from typing import Any, Literal
 
 import pandas as pd
 
-from gridreach.feedback import progress, warn
+from gridreach.feedback import warn
+from gridreach.grid.events import Events
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.grid.reach import Reach
+from gridreach.parallel import batches, run_parts
 from gridreach.planning.siting.access import Access
+from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.operation import dispatch_table, shortfall_table
 from gridreach.planning.siting.optimiser import Optimiser
 from gridreach.planning.siting.options import Front
-from gridreach.solver import Outcome, weakest
+from gridreach.planning.siting.served_energy import ShortIslands, short_islands
+from gridreach.solver import Outcome, SolverOptions, frozen, thawed, weakest
 
 Method = Literal["expected", "averaged", "served_energy"]
 DEFAULT_BUDGET_SHARES = (0.0, 0.01, 0.02, 0.04, 0.08)
 # In breaking ties, the yearly cost of 1 MW of battery counts as this much access.
 _THRIFT_MWH = 0.01
+# The weights of one budget differ little, so a few are solved in a row on one warm copy.
+_WEIGHTS_A_PART = 3
+_Part = tuple[Method, float, list[float]]
 
 
 @dataclass(frozen=True)
@@ -42,100 +52,121 @@ class Point:
     solution: Solution
 
 
-class FrontSolver:
-    """Traces a front on one optimiser, changing only the objective and the budget."""
+@dataclass(frozen=True)
+class Start:
+    """The least-cost solution, and the `frozen` optimiser that found it."""
 
-    def __init__(self, optimiser: Optimiser, access: Access, reach: Reach) -> None:
-        self._optimiser, self._access = optimiser, access
-        self._mean = reach.mean.set_index("bus")
-        by_level = dict(list(reach.by_level.set_index("bus").groupby("availability")))
-        events = access.events
-        self._levels = [
-            (probability, by_level[level])
-            for level, probability in zip(events.availability, events.probabilities, strict=True)
-            if probability
-        ]
-        for _ in progress([0], "Finding the least cost"):
-            self.least_cost = self._solution(optimiser.least_cost())
+    least_cost: Solution
+    optimiser: bytes
 
-    def trace(self, front: Front, method: Method, jobs: int | None = None) -> list[Point]:
-        """Solve every budget with every weight."""
-        budgets = self.budgets(front)
-        if method == "served_energy":
-            work = progress(sorted(budgets), "Planning for served energy")
-            by_budget = {budget: self._most_served(budget, jobs) for budget in work}
-            return [Point(method, budget, math.nan, by_budget[budget]) for budget in budgets]
-        weights = self._weights(front)
-        # Neighbours in this order differ least, so each solve starts close to its answer.
-        asked = [
-            (budget, weight)
-            for turn, weight in enumerate(weights)
-            for budget in sorted(budgets, reverse=bool(turn % 2))
-        ]
-        solutions = self._averaged(asked) if method == "averaged" else self._expected(asked)
-        return [
-            Point(method, budget, weight, solutions[budget, weight])
-            for budget in budgets
-            for weight in weights
-        ]
+    @classmethod
+    def of(cls, optimiser: Optimiser) -> "Start":
+        """Find the least cost."""
+        return cls(_solution(optimiser, optimiser.least_cost()), frozen(optimiser))
 
-    def budgets(self, front: Front) -> list[float]:
-        """The extra budgets asked for, or round shares of the least cost."""
-        scale = abs(self.least_cost.annual_cost)
-        defaults = sorted({float(f"{share * scale:.2g}") for share in DEFAULT_BUDGET_SHARES})
-        return front.extra_budgets or defaults
 
-    def _weights(self, front: Front) -> list[float]:
-        if self._mean.unit_reach.notna().all():
-            return front.demand_weights
-        if front.demand_weights != [1.0]:
-            warn("Without unit access, every point has a demand weight of 1.")
-        return [1.0]
+def find_start(inputs: SitingInputs, solver: SolverOptions) -> Start:
+    """Build the model and find its least cost, as a part of its own."""
+    (start,) = run_parts(partial(_start, solver), [inputs], "Finding the least cost")
+    return start
 
-    def _expected(self, asked: list[tuple[float, float]]) -> dict[tuple[float, float], Solution]:
-        return {
-            point: self._solution(self._most_access(self._mean, *point))
-            for point in progress(asked, "Tracing the front")
-        }
 
-    def _averaged(self, asked: list[tuple[float, float]]) -> dict[tuple[float, float], Solution]:
+def trace_front(
+    start: Start, access: Access, reach: Reach, front: Front, methods: Collection[Method]
+) -> list[Point]:
+    """Solve every budget with every weight, for each method.
+
+    Each part goes on from its own copy of `start`, so that no plan depends on where it was solved.
+    """
+    scale = abs(start.least_cost.annual_cost)
+    defaults = sorted({float(f"{share * scale:.2g}") for share in DEFAULT_BUDGET_SHARES})
+    parts: list[_Part] = []
+    for method in methods:
+        weights = [math.nan] if method == "served_energy" else _weights(front, reach)
+        neighbours = batches(weights, _WEIGHTS_A_PART if method == "expected" else 1)
+        parts += product([method], front.extra_budgets or defaults, neighbours)
+    islands = short_islands(access.inputs, access.events) if "served_energy" in methods else None
+    tracer = _Tracer(start.optimiser, start.least_cost.outcome, access.events, reach, islands)
+    return list(chain(*run_parts(tracer.points, parts, "Tracing the front")))
+
+
+@dataclass(frozen=True)
+class _Tracer:
+    optimiser: bytes
+    least_cost: Outcome
+    events: Events
+    reach: Reach
+    islands: ShortIslands | None
+
+    def points(self, part: _Part) -> list[Point]:
+        method, extra_budget, weights = part
+        optimiser, points = thawed(self.optimiser), []
+        solve = {
+            "expected": self._expected,
+            "averaged": self._averaged,
+            "served_energy": self._most_served,
+        }[method]
+        for weight in weights:
+            points.append(
+                Point(method, extra_budget, weight, solve(optimiser, extra_budget, weight))
+            )
+        return points
+
+    def _expected(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:
+        return _solution(
+            optimiser, self._most_access(optimiser, self.reach.mean, extra_budget, weight)
+        )
+
+    def _averaged(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:
         """A plan for each level, and their mean (20), dispatched again."""
-        plans: dict[tuple[float, float], Any] = dict.fromkeys(asked, 0.0)
-        outcomes: dict[tuple[float, float], list[Outcome]] = {point: [] for point in asked}
-        work = [(point, level) for point in asked for level in self._levels]
-        for point, (probability, reach) in progress(work, "Planning for each level"):
-            outcomes[point].append(self._most_access(reach, *point))
-            plans[point] += probability * self._optimiser.plan()[PLAN_COLUMNS]
-        solutions = {}
-        for point in progress(asked, "Dispatching the mean plans"):
-            with self._optimiser.building(plans[point]):
-                outcomes[point].append(self._most_access(self._mean, *point))
-                solutions[point] = self._solution(weakest(outcomes[point]))
-        return solutions
+        by_level, outcomes = dict(list(self.reach.by_level.groupby("availability"))), []
+        plan: Any = 0.0
+        for level, share in zip(self.events.availability, self.events.probabilities, strict=True):
+            if share:
+                outcomes.append(self._most_access(optimiser, by_level[level], extra_budget, weight))
+                plan += share * optimiser.plan()[PLAN_COLUMNS]
+        with optimiser.building(plan):
+            outcomes.append(self._most_access(optimiser, self.reach.mean, extra_budget, weight))
+            return _solution(optimiser, weakest(outcomes))
 
-    def _most_access(self, reach: pd.DataFrame, extra_budget: float, weight: float) -> Outcome:
-        optimiser, inputs = self._optimiser, self._optimiser.inputs
+    def _most_served(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:
+        assert self.islands is not None
+        with optimiser.spending_at_most(extra_budget):
+            outcome = optimiser.maximise_served_energy(self.events, self.islands)
+        return _solution(optimiser, weakest([outcome, self.least_cost]))
+
+    def _most_access(
+        self, optimiser: Optimiser, reach: pd.DataFrame, extra_budget: float, weight: float
+    ) -> Outcome:
+        reach, access = reach.set_index("bus"), Access(optimiser.inputs, self.events)
         demand, unit = reach.demand_reach, reach.unit_reach.fillna(0.0)
-        asked_for = self._access.expression(optimiser.model, weight * demand + (1 - weight) * unit)
+        asked_for = access.expression(optimiser.model, weight * demand + (1 - weight) * unit)
         # Any goal that rises with both kinds of access and with thrift leaves no point dominated.
-        thrift = _THRIFT_MWH / inputs.battery_cost_per_mw
-        tie_break = self._access.expression(optimiser.model, demand + unit)
+        thrift = _THRIFT_MWH / optimiser.inputs.battery_cost_per_mw
+        tie_break = access.expression(optimiser.model, demand + unit)
         tie_break -= thrift * optimiser.model.annual_cost
         with optimiser.spending_at_most(extra_budget):
             outcome = optimiser.maximise(asked_for, tie_break)
-        return weakest([outcome, self.least_cost.outcome])
+        return weakest([outcome, self.least_cost])
 
-    def _most_served(self, extra_budget: float, jobs: int | None) -> Solution:
-        with self._optimiser.spending_at_most(extra_budget):
-            outcome = self._optimiser.maximise_served_energy(self._access.events, jobs)
-        return self._solution(weakest([outcome, self.least_cost.outcome]))
 
-    def _solution(self, outcome: Outcome) -> Solution:
-        optimiser = self._optimiser
-        return Solution(
-            optimiser.plan(),
-            optimiser.annual_cost,
-            dispatch_table(optimiser.model, optimiser.inputs),
-            shortfall_table(optimiser.model, optimiser.inputs),
-            outcome,
-        )
+def _start(solver: SolverOptions, inputs: SitingInputs) -> Start:
+    return Start.of(Optimiser(inputs, solver))
+
+
+def _weights(front: Front, reach: Reach) -> list[float]:
+    if reach.mean.unit_reach.notna().all():
+        return front.demand_weights
+    if front.demand_weights != [1.0]:
+        warn("Without unit access, every point has a demand weight of 1.")
+    return [1.0]
+
+
+def _solution(optimiser: Optimiser, outcome: Outcome) -> Solution:
+    return Solution(
+        optimiser.plan(),
+        optimiser.annual_cost,
+        dispatch_table(optimiser.model, optimiser.inputs),
+        shortfall_table(optimiser.model, optimiser.inputs),
+        outcome,
+    )

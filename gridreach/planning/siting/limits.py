@@ -41,6 +41,10 @@ class FlowLimits:
         self._factors: dict[int, np.ndarray] = {}
         self._added: set[tuple[int, int, int]] = set()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves out the outage factors, which are quicker to find again than to send."""
+        return vars(self) | {"_factors": {}}
+
     def flows_mw(self) -> np.ndarray:
         """Flows of the present solution, as branches by steps."""
         injection_mw = self._fixed_mw.copy()

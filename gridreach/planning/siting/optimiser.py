@@ -16,7 +16,7 @@ from gridreach.planning.siting.limits import FlowLimits
 from gridreach.planning.siting.model import THOUSAND, build_model
 from gridreach.planning.siting.modes import BatteryModes
 from gridreach.planning.siting.search import Search
-from gridreach.planning.siting.served_energy import ServedEnergy
+from gridreach.planning.siting.served_energy import ServedEnergy, ShortIslands
 from gridreach.solver import Face, Outcome, Session, SolverOptions, weakest
 
 # What an optimum may give up when it is held, so that rounding cannot make it infeasible.
@@ -36,7 +36,7 @@ class Optimiser:
         self._modes = BatteryModes(model, inputs)
         model.goal = pyo.Objective(expr=model.annual_cost_thousands)
         model.held = pyo.ConstraintList()
-        self._own = set(model.component_map(pyo.Constraint))
+        self._own = list(model.component_map(pyo.Constraint))
         self._session = session = Session(model, solver, self._may_fail, self._describe)
         self._search = Search(
             model, session, FlowLimits(model, inputs, session), self._modes, solver
@@ -44,7 +44,6 @@ class Optimiser:
         self._cheapest_charging: set[Any] | None = None
         self._cheapest_face: Face | None = None
         self._least_thousands = math.nan
-        self._served: ServedEnergy | None = None
         # Unscaled, the prices that a goal in MWh puts on dispatch drown in the solver's tolerances.
         self._scale = 10 * inputs.battery_cost_per_mw / THOUSAND
 
@@ -85,25 +84,23 @@ class Optimiser:
         finally:
             self.model.held.clear()
 
-    def maximise_served_energy(self, events: Events, jobs: int | None) -> Outcome:
-        """Supply the most energy in sampled events, and spend no more than that takes."""
-        if self._served is None:
-            self._served = ServedEnergy(self.model, self._session, self.inputs, events, jobs)
-            self._own.add("event_power")
-        cost, goal = self.model.annual_cost_thousands, self._served.goal
-        self._search.add_tangents = self._served.add_broken
-        try:
-            self._aim(self._scale * goal, pyo.maximize)
-            outcome = self._search.optimise(self._cheapest_charging)
-            face, column = self._search.face, self._session.columns([cost])[0]
-            if face is not None and column in face.columns:
-                return outcome  # the budget has a price, so every optimum spends all of it
-            self.model.held.add(goal >= (1 - _TANGENT_SLACK) * pyo.value(goal))
-            self._aim(cost, pyo.minimize)
-            return weakest([outcome, self._search.optimise(self._modes.charging(), prove=False)])
-        finally:
-            self._search.add_tangents = lambda: 0
-            self.model.held.clear()
+    def maximise_served_energy(self, events: Events, islands: ShortIslands) -> Outcome:
+        """Supply the most energy to `islands`, and spend no more than that takes.
+
+        The model keeps this goal's variables and tangents, so it serves for no other afterwards.
+        """
+        served = ServedEnergy(self.model, self._session, self.inputs, events, islands)
+        self._own.append("event_power")
+        cost, goal = self.model.annual_cost_thousands, served.goal
+        self._search.add_tangents = served.add_broken
+        self._aim(self._scale * goal, pyo.maximize)
+        outcome = self._search.optimise(self._cheapest_charging)
+        face, column = self._search.face, self._session.columns([cost])[0]
+        if face is not None and column in face.columns:
+            return outcome  # the budget has a price, so every optimum spends all of it
+        self.model.held.add(goal >= (1 - _TANGENT_SLACK) * pyo.value(goal))
+        self._aim(cost, pyo.minimize)
+        return weakest([outcome, self._search.optimise(self._modes.charging(), prove=False)])
 
     @contextmanager
     def spending_at_most(self, extra_budget: float) -> Iterator[None]:

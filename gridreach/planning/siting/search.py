@@ -33,7 +33,7 @@ class Search:
         self._model, self._session, self._limits, self._modes = model, session, limits, modes
         self._allowed_gap = max(options.gap, OPTIMAL_GAP)
         self.face: Face | None = None
-        self.add_tangents: Callable[[], int] = lambda: 0
+        self.add_tangents: Callable[[], int] | None = None
 
     def optimise(self, known: set[Any] | None = None, prove: bool = True) -> Outcome:
         """`known` is where some feasible solution charges. Without `prove`, rounding is enough."""
@@ -74,7 +74,7 @@ class Search:
         return self._session.solve(self._add_cuts, explain)
 
     def _add_cuts(self) -> int:
-        return self._limits.add_broken() + self.add_tangents()
+        return self._limits.add_broken() + (self.add_tangents() if self.add_tangents else 0)
 
     def _rounded(self, charging: set[Any] | None) -> tuple[float, list[Any]] | None:
         """Shut the direction against `charging`, or the lesser one, until nothing does both."""

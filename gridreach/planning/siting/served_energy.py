@@ -4,7 +4,10 @@ That energy is concave and piecewise linear in the plan's power at each bus, so 
 it from above, and no variable is needed for each island.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 from scipy import sparse
 
@@ -20,6 +23,33 @@ _GROUPS = 48
 _TOLERANCE = 1e-6
 
 
+class ShortIslands(NamedTuple):
+    """Rows of the candidates that an island holds, what it lacks, and its hours in a mean event."""
+
+    members: sparse.csr_array
+    deficit_mw: np.ndarray
+    hours: np.ndarray
+
+
+def short_islands(inputs: SitingInputs, events: Events) -> ShortIslands:
+    """Sample the islands to plan for. Those with the same candidates and deficit become one."""
+    buses = inputs.sites.index
+    fitting = max(100, _LIMIT_CELLS // (len(buses) * len(events.availability)))
+    samples = min(events.samples, LIMIT_SAMPLES, fitting)
+    sampler = DeficitSampler(inputs.grid, events, buses, "planning")
+    drawn = list(run_parts(sampler.draw, sampler.parts(samples), "Sampling islands", threads=True))
+    members = sparse.vstack([part.members for part in drawn], format="csr")
+    members.sort_indices()
+    deficit_mw = np.concatenate([part.deficit_mw for part in drawn])
+    # Two sets of buses share a sum of random 64-bit numbers only by a chance of 2^-64.
+    marks = np.random.default_rng(0).integers(0, 2**64, len(buses), np.uint64)
+    sets = members.astype(np.uint64) @ marks
+    kinds = pd.DataFrame({"buses": sets, "deficit_mw": deficit_mw})
+    same, first = kinds.groupby(list(kinds), sort=False).ngroup(), ~kinds.duplicated().to_numpy()
+    hours = np.bincount(same, np.concatenate([part.hours for part in drawn])) / samples
+    return ShortIslands(members[first], deficit_mw[first], hours)
+
+
 class ServedEnergy:
     """Adds `event_power_mw` and `served_mwh` to a model. `goal` is their objective.
 
@@ -28,19 +58,15 @@ class ServedEnergy:
     """
 
     def __init__(
-        self, model: Model, session: Session, inputs: SitingInputs, events: Events, jobs: int | None
+        self,
+        model: Model,
+        session: Session,
+        inputs: SitingInputs,
+        events: Events,
+        islands: ShortIslands,
     ) -> None:
-        buses, self._session = inputs.sites.index, session
-        fitting = max(100, _LIMIT_CELLS // (len(buses) * len(events.availability)))
-        samples = min(events.samples, LIMIT_SAMPLES, fitting)
-        sampler = DeficitSampler(inputs.grid, events, buses, "planning")
-        drawn = list(
-            run_parts(sampler.draw, sampler.parts(samples), "Sampling islands", jobs, threads=True)
-        )
-        self._members = sparse.vstack([part.members for part in drawn], format="csr")
-        self._members.sort_indices()
-        self._deficit_mw = np.concatenate([part.deficit_mw for part in drawn])
-        self._hours = np.concatenate([part.hours for part in drawn]) / samples
+        self._session = session
+        self._members, self._deficit_mw, self._hours = islands
         self._group = self._members.indices[self._members.indptr[:-1]] % _GROUPS
         most_mwh = np.bincount(self._group, self._hours * self._deficit_mw, _GROUPS)
         _add_event_power(model, inputs, events)

@@ -18,7 +18,7 @@ _DUST_SHARE = 1e-6
 
 
 def front_tables(
-    points: list[Point], least_cost: Solution, access: Access, reach: Reach, jobs: int | None
+    points: list[Point], least_cost: Solution, access: Access, reach: Reach
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """The tables of a front, and which point is suggested.
 
@@ -28,7 +28,7 @@ def front_tables(
     dust = _DUST_SHARE * inputs.load_mw.sum(axis=1).max()
     plans = [point.solution.plan.mask(point.solution.plan < dust, 0.0) for point in points]
     powers_mw = [event_power_mw(plan, inputs.battery, access.events) for plan in plans]
-    avoided = avoided_unserved_mwh(inputs.grid, access.events, pd.concat(powers_mw, axis=1), jobs)
+    avoided = avoided_unserved_mwh(inputs.grid, access.events, pd.concat(powers_mw, axis=1))
     by_point = [
         _point_tables(number, point, plan, access, reach, worth)
         for number, (point, plan, *worth) in enumerate(zip(points, plans, *avoided, strict=True), 1)

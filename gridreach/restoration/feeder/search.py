@@ -98,7 +98,7 @@ class _Search:
     def _pass_check(self, margins: Margins, bound: float) -> tuple[list[Step], float]:
         """The first plan that passes, or else the one that fails least, and its value."""
         found = []
-        for attempt in progress(range(ROUNDS), "Checking by AC power flow", ROUNDS):
+        for attempt in progress(range(ROUNDS), "Checking by AC power flow"):
             with suppress(InfeasibleError, OutOfTimeError):  # pick up any load that still fits
                 self._solve(self._model.served, self._switches + self._routes, self._gap / 20, 0.03)
             found.append((plan := self._settled_plan(), self._value()))

@@ -1,6 +1,7 @@
 """Every controller on every design and storm, as tables."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,7 +49,7 @@ class Trials:
     controllers: list[str | Controller]
     solver: SolverOptions
 
-    def run(self, designs: list[tuple[str, Plant, bool]]) -> dict[str, pd.DataFrame]:
+    def run(self, designs: Sequence[tuple[str, Plant, bool]]) -> dict[str, pd.DataFrame]:
         """The tables of some designs, each with its name and whether to keep its dispatch."""
         weights = np.array(list(self.weights.values()))
         rows: dict[str, list[dict[str, Any]]] = defaultdict(list)

@@ -1,0 +1,106 @@
+"""Running parts, wherever `working` says, and handing their answers back in order."""
+
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from gridreach.errors import InputError
+from gridreach.feedback import Record, isolated, log, progress, replay
+from gridreach.parallel import cluster, local
+from gridreach.parallel.checkpoints import Checkpoints
+
+Part = TypeVar("Part")
+Answer = TypeVar("Answer")
+Sliced = TypeVar("Sliced", bound=Any)
+
+
+@dataclass(frozen=True)
+class _Workers:
+    jobs: int
+    client: Any = None
+    checkpoints: Checkpoints | None = None
+
+
+_workers: ContextVar[_Workers | None] = ContextVar("workers", default=None)
+
+
+@contextmanager
+def working(
+    jobs: int | None = None, scheduler: Any = None, resume: bool = False, cores_a_part: int = 1
+) -> Iterator[None]:
+    """Run parts on `jobs` cores (default: all), or on the Dask cluster of a `scheduler`.
+
+    With `resume`, each finished part is kept until the block ends without an error.
+    """
+    if jobs is not None and (isinstance(jobs, bool) or not hasattr(jobs, "__index__") or jobs < 1):
+        raise InputError(f"jobs must be a whole number from 1, not {jobs!r}")
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
+        checkpoints = Checkpoints() if resume else None
+        # Our matrices are sparse, and a sum that BLAS shares out depends on its threads.
+        stack.enter_context(threadpool_limits(1))
+        at_once = max(1, (jobs or joblib.cpu_count()) // cores_a_part)
+        stack.callback(_workers.reset, _workers.set(_Workers(at_once, client, checkpoints)))
+        yield
+    if checkpoints:
+        checkpoints.discard()
+
+
+def run_parts(
+    work: Callable[[Part], Answer], parts: Sequence[Part], task: str, threads: bool = False
+) -> Iterator[Answer]:
+    """Yield `work(part)` for every part, in order.
+
+    An answer must follow from `work` and its part alone: both are pickled, to be sent and to name
+    the kept answer. So `work` reads no file and changes nothing, and callers cut their parts
+    without regard to the workers. `threads` suits compiled code that frees the interpreter lock.
+    """
+    workers = _workers.get() or _Workers(joblib.cpu_count())
+    job, kept = partial(_do, work), workers.checkpoints
+    keys = kept.keys(work, parts) if kept else []
+    waiting = {n: part for n, part in enumerate(parts) if not (kept and kept.has(keys[n]))}
+    if earlier := len(parts) - len(waiting):
+        log.info(f"{task}: {earlier:,} of {len(parts):,} parts were finished by an earlier run.")
+    if workers.client:
+        finishing = cluster.run(job, waiting, workers.client)
+    else:
+        finishing = local.run(job, waiting, workers.jobs, threads)
+    finished: dict[int, tuple[Answer, Record]] = {}
+    with closing(finishing):
+        for number in progress(range(len(parts)), task):
+            if kept and number not in waiting:
+                finished[number] = kept.get(keys[number]) or job(parts[number])
+            while number not in finished:
+                other, finished[other] = next(finishing)
+                if kept:
+                    kept.put(keys[other], finished[other])
+            answer, record = finished.pop(number)
+            replay(record)
+            yield answer
+
+
+def batches(items: Sliced, size: int) -> list[Sliced]:
+    """Cut items into parts of a size, or of one if the size is less."""
+    size = max(1, size)
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def add_up(answers: Iterable[Sequence[Any]]) -> Sequence[Any]:
+    """Add tuples of arrays, place by place and as they come."""
+    return reduce(lambda sums, more: list(map(operator.add, sums, more)), answers)
+
+
+def _do(work: Callable[[Part], Answer], part: Part) -> tuple[Answer, Record]:
+    token = _workers.set(_Workers(jobs=1))  # a part has one core, even if it has parts itself
+    try:
+        with isolated() as record:
+            return work(part), record
+    finally:
+        _workers.reset(token)

@@ -1,0 +1,108 @@
+"""What the command shows in a terminal, and how it stops."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from contextvars import copy_context
+from typing import TYPE_CHECKING, NoReturn, TypeVar
+
+from rich.console import Console
+
+from gridreach.feedback import log, showing_progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Answer = TypeVar("Answer")
+INTERRUPTED = 130
+_TERMINAL_ROWS = 24
+
+# Users' names pass through these, so nothing in a message is read as markup.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def interruptibly(work: Callable[[], Answer]) -> Answer:
+    """Work in another thread, as a solver hears of Ctrl-C only when its solve has ended."""
+    future: Future[Answer] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=copy_context().run, args=[run]).start()
+    while not future.done():
+        wait([future], timeout=0.2)
+    return future.result()
+
+
+def stop_now(message: str) -> NoReturn:
+    """Exit without waiting for a solver. Parts and results are written so as to bear that."""
+    err.print(message)
+    os._exit(INTERRUPTED)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        err.print(record.getMessage())
+
+
+@contextmanager
+def showing_log() -> Iterator[None]:
+    """Print what the run says of itself, such as that it resumes."""
+    handler, level = _Notices(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+@contextmanager
+def progress_bars() -> Iterator[None]:
+    """Draw a bar for each task; or, in a log file, a line."""
+    from rich.progress import Progress, TaskID, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    tasks: dict[str, TaskID] = {}
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bars:
+
+        def show(task: str, done: int, total: int) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(task)
+                if not err.is_terminal:
+                    err.print(f"{task}...")
+            bars.update(tasks[task], completed=done, total=total)
+
+        with showing_progress(show):
+            yield
+
+
+def print_warnings(messages: list[str]) -> None:
+    """Print a result's warnings."""
+    for message in messages:
+        err.print(f"Warning: {message}", style="yellow")
+
+
+def print_table(frame: "pd.DataFrame") -> None:
+    """Print the first rows of a table."""
+    from rich import box
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    from gridreach.reports.wording import cell
+
+    columns = [Column(Text(name.replace(" ", "\n")), justify="right") for name in frame]
+    table = Table(*columns, box=box.SIMPLE_HEAD, padding=0)
+    for row in frame.head(_TERMINAL_ROWS).itertuples(index=False):
+        table.add_row(*(Text(cell(value)) for value in row))
+    Console(width=200).print(table)  # a narrow terminal must not cut a number short
+    if len(frame) > _TERMINAL_ROWS:
+        out.print(f"The first {_TERMINAL_ROWS} of {len(frame):,} rows.")
