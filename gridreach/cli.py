@@ -158,6 +158,23 @@ def new(
 
 
 @app.command()
+def schema(
+    file: Annotated[
+        Path | None, typer.Argument(help="The file to write; it is printed if left out.")
+    ] = None,
+) -> None:
+    """Give the JSON Schema of case files, with which an editor completes and checks keys."""
+    from gridreach.cases.schema import case_schema
+    from gridreach.text import write_new
+
+    if file is None:
+        out.print(case_schema(), end="")
+    else:
+        write_new(file, case_schema().encode())
+        out.print(f"Wrote {file}. Start a case with: # yaml-language-server: $schema={file}")
+
+
+@app.command()
 def export(
     folder: Annotated[Path, typer.Argument(help="The result folder of a siting study.")],
     file: Annotated[Path, typer.Argument(help="The pandapower JSON file to write.")],

@@ -1,7 +1,7 @@
 """The battery and the PV array that studies build and operate."""
 
 import math
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -11,7 +11,7 @@ Efficiency = Annotated[Fraction, Field(gt=0)]
 
 
 class Bank(NamedTuple):
-    """A sized battery as compiled code takes it. Its state is the energy above `floor_kwh`."""
+    """A sized battery, for every model and simulation. Its state is the energy above `floor_kwh`."""
 
     power_kw: float
     floor_kwh: float
@@ -19,6 +19,10 @@ class Bank(NamedTuple):
     charge_efficiency: float
     discharge_efficiency: float
     kept_per_hour: float
+
+    def gain(self, charge: Any, discharge: Any) -> Any:
+        """What the store gains for flows at the terminals: numbers, arrays or Pyomo variables."""
+        return self.charge_efficiency * charge - discharge / self.discharge_efficiency
 
 
 class Existing(NamedTuple):
@@ -34,6 +38,15 @@ class Existing(NamedTuple):
         return bank._replace(
             power_kw=bank.power_kw + self.battery_kw, usable_kwh=bank.usable_kwh + self.usable_kwh
         )
+
+
+class BatterySize(Settings):
+    """The size of one battery at a site."""
+
+    power_kw: NonNegative
+    """Its power."""
+    energy_kwh: NonNegative
+    """Its nameplate energy."""
 
 
 class Cells(Settings):
@@ -62,8 +75,8 @@ class Cells(Settings):
         """The share of the nameplate energy that a full battery gives at its terminals."""
         return (self.max_soc - self.min_soc) * self.one_way_efficiency
 
-    def bank(self, power_kw: float, energy_kwh: float) -> Bank:
-        """A battery of these cells."""
+    def bank(self, power_kw: float = 1.0, energy_kwh: float = 1.0) -> Bank:
+        """A battery of these cells. The default size suits a model that chooses the size."""
         usable_kwh, one_way = (self.max_soc - self.min_soc) * energy_kwh, self.one_way_efficiency
         return Bank(float(power_kw), self.min_soc * energy_kwh, usable_kwh, one_way, one_way, 1.0)
 
@@ -106,7 +119,7 @@ class StandbyCells(Cells):
             raise ValueError("give round_trip_efficiency, or both one-way efficiencies")
         return self
 
-    def bank(self, power_kw: float, energy_kwh: float) -> Bank:
+    def bank(self, power_kw: float = 1.0, energy_kwh: float = 1.0) -> Bank:
         even = super().bank(power_kw, energy_kwh)
         return even._replace(
             charge_efficiency=self.charge_efficiency or even.charge_efficiency,

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -21,6 +21,18 @@ from pydantic_core import PydanticCustomError
 from gridreach.errors import InputError, suggestion
 
 Item = TypeVar("Item")
+
+
+class OrElse:
+    """Tells the JSON Schema of a type what else its validator takes. By default, one item."""
+
+    def __init__(self, *kinds: Any) -> None:
+        self._kinds = kinds
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> dict[str, Any]:
+        own = handler(core)
+        others = [handler(TypeAdapter(kind).core_schema) for kind in self._kinds]
+        return {"anyOf": [own, *(others or [own["items"]])]}
 
 
 def _plain_number(value: Any) -> Any:
@@ -49,7 +61,10 @@ def _label(value: Any) -> int | str:
 
 
 def _several(value: Any) -> Any:
-    return [value] if np.isscalar(value) else value
+    if value is None:
+        return []
+    is_one = isinstance(value, str | Mapping | BaseModel) or not np.iterable(value)
+    return [value] if is_one else value
 
 
 def _distinct(values: list[Any]) -> list[Any]:
@@ -74,10 +89,12 @@ Named = BeforeValidator(_text_keys)
 Number = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=False)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
-Fraction = Annotated[Number, AfterValidator(_fraction)]
+Fraction = Annotated[
+    Number, AfterValidator(_fraction), Field(json_schema_extra={"minimum": 0, "maximum": 1})
+]
 Whole = Annotated[int, BeforeValidator(_plain_number), Field(ge=0)]
-Label = Annotated[int | str, PlainValidator(_label)]
-Several = Annotated[list[Item], BeforeValidator(_several)]
+Label = Annotated[int | str, PlainValidator(_label, json_schema_input_type=int | str)]
+Several = Annotated[list[Item], BeforeValidator(_several), OrElse()]
 Distinct = Annotated[Several[Item], AfterValidator(_distinct)]
 
 _ONE_NUMBER = TypeAdapter(NonNegative)
@@ -92,7 +109,8 @@ def _number_or_mapping(value: Any) -> Any:
 
 
 NumberOrMapping = Annotated[
-    float | dict[int | str, float] | None, PlainValidator(_number_or_mapping)
+    float | dict[int | str, float] | None,
+    PlainValidator(_number_or_mapping, json_schema_input_type=float | dict[str, float] | None),
 ]
 
 
@@ -102,6 +120,9 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, arbitrary_types_allowed=True, use_attribute_docstrings=True
     )
+
+    shorthand: ClassVar[Any] = None
+    """What a case may give in place of these keys, for the JSON Schema."""
 
     if not TYPE_CHECKING:
 

@@ -99,7 +99,7 @@ class BatteryOptions(StandbyCells):
         return [(*size, efficiency) for size, efficiency in product(sizes, self.cells())]
 
 
-class Detail(Settings):
+class OutageDetail(Settings):
     """The outage whose dispatch is given step by step; by default, the one of most load."""
 
     start: NaiveDatetime | None = None

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from gridreach.cases.facility_options import BatteryOptions, Detail, PVOptions
+from gridreach.cases.facility_options import BatteryOptions, OutageDetail, PVOptions
 from gridreach.cases.site import Island, SiteStudy
 from gridreach.cases.study import Findings
 from gridreach.equipment import Bank, Existing
@@ -26,7 +26,7 @@ from gridreach.profiles.series import HOUR
 from gridreach.restoration.outage_dispatch import dispatch_table
 from gridreach.restoration.outages import Outages, hours_into
 from gridreach.restoration.ride_through import Facility
-from gridreach.settings import Fraction, Named
+from gridreach.settings import Fraction, Named, OrElse
 from gridreach.solver import SolverOptions, weakest
 
 if TYPE_CHECKING:
@@ -48,7 +48,9 @@ class FacilityStorageStudy(SiteStudy):
     study: Literal["facility_storage"] = "facility_storage"
     load: Profile | None = None
     """The load of a single facility, in kW."""
-    facilities: Annotated[dict[str, Profile] | None, Named, BeforeValidator(_by_name)] = None
+    facilities: Annotated[
+        dict[str, Profile] | None, Named, BeforeValidator(_by_name), OrElse(str, list[str])
+    ] = None
     """Loads by name, a list of bundled facilities, or `all` 24 of them."""
     critical_share: Annotated[Fraction, Field(gt=0)] = 1.0
     """The share of the load to serve in an outage."""
@@ -63,7 +65,7 @@ class FacilityStorageStudy(SiteStudy):
     """The value of lost load."""
     economics: SitePrices = SitePrices()
     goal: Goal | None = None
-    detail: Detail = Detail()
+    detail: OutageDetail = OutageDetail()
 
     @model_validator(mode="after")
     def _need_loads(self) -> Self:

@@ -15,10 +15,10 @@ from gridreach.grid.ac_check import State, state_net
 from gridreach.grid.feeder import Feeder, read_feeder
 from gridreach.grid.model import Grid
 from gridreach.grid.readers.net_files import net_from_json, net_to_json
-from gridreach.grid.voltage import Voltage
+from gridreach.grid.voltage import VoltageLimits
 from gridreach.profiles.profile import Profile, read_multiplier
 from gridreach.profiles.series import DAY, HOUR, TimeSeries
-from gridreach.restoration.feeder.options import SUBSTATION, FeederDamage, Source, Truck
+from gridreach.restoration.feeder.options import SUBSTATION, FeederDamage, FeederSource, Truck
 from gridreach.restoration.feeder.problem import Problem, steps_until
 from gridreach.restoration.feeder.search import restore
 from gridreach.restoration.feeder.suppliers import fixed_suppliers, truck_supplier
@@ -60,12 +60,12 @@ class FeederRestorationStudy(GridStudy):
     """Output for each kW of the network's own PV, which otherwise stays within its set-point."""
     priorities: dict[Label, NonNegative] = Field(default={})
     """By bus; 1 for the others."""
-    voltage: Voltage = Voltage()
+    voltage: VoltageLimits = VoltageLimits()
     switchable: Several[Label] | None = None
     """Branches or switches, or `all`; by default, those with a switch and those that are open."""
     switching_hours: Several[NonNegative] = Field(default=[])
     """Further times at which switches may move, besides the start and each repair."""
-    sources: Annotated[dict[str, Source], Named] = Field(default={})
+    sources: Annotated[dict[str, FeederSource], Named] = Field(default={})
     """By name."""
     mobile: Annotated[dict[str, Truck], Named] = Field(default={})
     """Trucks by name."""

@@ -60,11 +60,11 @@ def load(folder: str | Path) -> Result:
 
 def _write(result: Result, folder: Path) -> list[str]:
     from gridreach.reports.page import render_page
-    from gridreach.reports.workbook import write_workbook
+    from gridreach.reports.workbook import workbook_bytes
 
     for name, table in result.tables.items():
         (folder / f"{name}.csv").write_bytes(csv_bytes(table))
-    write_workbook(result.summary, result.tables, folder / "results.xlsx")
+    (folder / "results.xlsx").write_bytes(workbook_bytes(result.summary, result.tables))
     page = render_page(result.summary, result.tables, result.headline(), result.figures())
     for name, text in (result.files | {"report.html": page}).items():
         (folder / name).write_bytes(text.encode())
@@ -103,7 +103,7 @@ def _replaceable(folder: Path, coming: list[str]) -> list[str]:
         own = [
             name
             for name in present
-            if name == SUMMARY or _digest(folder / name) == digests.get(name)
+            if name not in digests or _digest(folder / name) == digests[name]
         ]
         if changed := [name for name in present if name not in own]:
             raise InputError(

@@ -2,32 +2,31 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from gridreach.cases.site import Island, SiteStudy
+from gridreach.cases.site import Island, SitePV, SiteStudy
 from gridreach.cases.study import Findings
 from gridreach.equipment import Existing
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.parallel import run_parts
 from gridreach.planning.generator_sizing.commitment import DISPATCHES, commit
-from gridreach.planning.generator_sizing.measures import Measurer, Weights, criteria_values
+from gridreach.planning.generator_sizing.measures import Measurer, SizingWeights, criteria_values
 from gridreach.planning.generator_sizing.options import (
+    FixedGenerator,
     GapPrices,
     GeneratorSizes,
     IslandBattery,
-    IslandPV,
     Microgrid,
-    Unit,
 )
 from gridreach.planning.scoring import normalised_weights, score
 from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import DAY, HOUR
-from gridreach.settings import Fraction, Label, NonNegative
+from gridreach.settings import Fraction, Label, NonNegative, Several
 from gridreach.solver import SolverOptions, weakest
 
 if TYPE_CHECKING:
@@ -35,9 +34,6 @@ if TYPE_CHECKING:
 
 LIMIT_DAYS, DAYS_IN_A_PART, DURATION_POINTS = 200_000, 122, 501
 Years = dict[int | str, pd.DataFrame]
-_OneOrSeveral = BeforeValidator(
-    lambda value: value if isinstance(value, list | tuple) else [] if value is None else [value]
-)
 
 
 class GeneratorSizingStudy(SiteStudy):
@@ -57,11 +53,11 @@ class GeneratorSizingStudy(SiteStudy):
     demand_response_kw: NonNegative = 0.0
     """Taken off each step's gap after the commitment."""
     generator: GeneratorSizes
-    other_generators: Annotated[list[Unit], _OneOrSeveral] = Field(default=[], max_length=10)
+    other_generators: Several[FixedGenerator] = Field(default=[], max_length=10)
     """Units of a fixed size."""
-    battery: Annotated[list[IslandBattery], _OneOrSeveral] = Field(default=[], max_length=10)
+    battery: Several[IslandBattery] = Field(default=[], max_length=10)
     """One battery, or a list."""
-    pv: IslandPV | None = None
+    pv: SitePV | None = None
     gap: GapPrices = GapPrices()
     step_minutes: Literal[15, 30, 60] = 60
     """The step of the commitment."""
@@ -69,7 +65,7 @@ class GeneratorSizingStudy(SiteStudy):
     """The share of hours that must be free of a gap after demand response."""
     co2_kg_per_nox_kg: NonNegative | None = None
     """Your factor for a CO2 equivalent; without it, the two are only given apart."""
-    weights: Weights = Weights()
+    weights: SizingWeights = SizingWeights()
 
     @model_validator(mode="after")
     def _one_way_to_say_each(self) -> Self:

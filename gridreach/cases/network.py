@@ -28,7 +28,11 @@ def _describe_network(value: Any) -> str:
     return str(value) if isinstance(value, str | Path) else f"a {type(value).__name__} from Python"
 
 
-Network = Annotated[Any, PlainValidator(_network_source), PlainSerializer(_describe_network)]
+Network = Annotated[
+    Any,
+    PlainValidator(_network_source, json_schema_input_type=str),
+    PlainSerializer(_describe_network),
+]
 
 
 def read_noted(source: Any) -> Grid:

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.site import Island, SiteStudy
+from gridreach.cases.site import Island, SitePV, SiteStudy
 from gridreach.cases.study import Findings
-from gridreach.equipment import BackupGenerator, Existing, StandbyCells
+from gridreach.equipment import BackupGenerator, BatterySize, Existing, StandbyCells
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.outages import Duration
 from gridreach.restoration.survival import Outage, survival
-from gridreach.settings import Fraction, NonNegative, Settings
+from gridreach.settings import Fraction
 
 if TYPE_CHECKING:
     from gridreach.cases.place import Place
@@ -23,22 +23,9 @@ if TYPE_CHECKING:
 LIMIT_STEP_PAIRS = 2_000_000_000
 
 
-class SitePV(Settings):
-    """PV of one size."""
-
-    profile: Profile
-    """Output for each kW of rating."""
-    power_kw: NonNegative
-    """Its rating."""
-
-
-class StandbyBattery(StandbyCells):
+class StandbyBattery(BatterySize, StandbyCells):
     """A battery of one size."""
 
-    power_kw: NonNegative
-    """Its power."""
-    energy_kwh: NonNegative
-    """Its nameplate energy."""
     initial_energy_kwh: Profile | None = None
     """What is stored at the start of each step, should an outage begin then; full if left out."""
 
@@ -74,6 +61,7 @@ class OutageSurvivalStudy(SiteStudy):
         }
         series = read_profiles(profiles)
         load_kw, pv, stored_kwh = series.to_numpy().T
+        pv = pv * (1 - self.pv.uncertainty)
         step = pd.Timedelta(series.index.freq)
         if not load_kw.any():
             raise InputError("load: it is zero throughout, so there is nothing to survive")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import pandas as pd
 from pydantic import (
@@ -20,7 +20,7 @@ from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS, read_plan, read_plans
 from gridreach.settings import Distinct, Label, Named, Settings
-from gridreach.tables import Table, locate
+from gridreach.tables import Table, WrittenTable, locate
 
 
 def _result_source(value: Any, info: ValidationInfo) -> Any:
@@ -33,11 +33,17 @@ def _describe_result(value: Any) -> str:
     return "a result from Python" if isinstance(value, Result) else str(value)
 
 
-ResultSource = Annotated[Any, PlainValidator(_result_source), PlainSerializer(_describe_result)]
+ResultSource = Annotated[
+    Any,
+    PlainValidator(_result_source, json_schema_input_type=str),
+    PlainSerializer(_describe_result),
+]
 
 
 class Plan(Settings):
     """A plan to try. A bare table stands for `{table: ...}`, and a result for `{result: ...}`."""
+
+    shorthand: ClassVar[Any] = WrittenTable
 
     table: Table | None = None
     """A table with `bus`, and any of `battery_mw`, `battery_mwh` and `pv_mw`."""

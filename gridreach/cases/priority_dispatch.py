@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from gridreach.cases.site import Island, SiteStudy
 from gridreach.cases.storm_economics import OrdinaryYear, economics_by_storms, read_year
 from gridreach.cases.storms import (
     Design,
-    Economics,
+    MobileTimetable,
     StormDay,
+    StormEconomics,
     Tier,
-    Timetable,
     read_storm,
     tier_loads,
 )
@@ -28,7 +28,7 @@ from gridreach.restoration.priority.control import Controller, Rules
 from gridreach.restoration.priority.optimal import period_starts
 from gridreach.restoration.priority.plant import AWAY, Storm
 from gridreach.restoration.priority.trials import BUILT_IN, Trials, controller_name, timetable
-from gridreach.settings import Fraction, Named, Positive
+from gridreach.settings import Fraction, Named, Positive, Several
 
 if TYPE_CHECKING:
     from gridreach.cases.place import Place
@@ -44,8 +44,11 @@ def _controller(value: Any) -> Any:
     return value
 
 
-AnyController = Annotated[Any, PlainValidator(_controller), PlainSerializer(controller_name)]
-_OneOrSeveral = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+AnyController = Annotated[
+    Any,
+    PlainValidator(_controller, json_schema_input_type=Literal[BUILT_IN]),
+    PlainSerializer(controller_name),
+]
 
 
 class FixedBattery(Cells):
@@ -68,13 +71,11 @@ class PriorityDispatchStudy(SiteStudy):
     step_minutes: Annotated[Positive, Field(ge=1 / 60.1, le=1440)] = 15.0
     """The controller's step, rounded to whole seconds."""
     battery: FixedBattery = FixedBattery()
-    mobile: Timetable = Timetable()
-    controllers: Annotated[list[AnyController], _OneOrSeveral] = Field(
-        default=["rules"], min_length=1
-    )
+    mobile: MobileTimetable = MobileTimetable()
+    controllers: Several[AnyController] = Field(default=["rules"], min_length=1)
     """Of `rules`, `tuned` and `optimal`, or your own. The first other than `optimal` is priced."""
     rules: Rules = Rules()
-    economics: Economics = Economics()
+    economics: StormEconomics = StormEconomics()
 
     @property
     def has_sun(self) -> bool:

@@ -9,9 +9,9 @@ from gridreach.cases.network import Network
 from gridreach.cases.study import Findings, Study
 from gridreach.equipment import Existing
 from gridreach.grid.events import Events
-from gridreach.grid.voltage import Voltage
+from gridreach.grid.voltage import VoltageLimits
 from gridreach.profiles.profile import Profile
-from gridreach.settings import Label, Settings, Several
+from gridreach.settings import Fraction, Label, NonNegative, Settings, Several
 
 if TYPE_CHECKING:
     from gridreach.cases.place import Place
@@ -33,13 +33,24 @@ class Site(Settings):
     use_existing: bool = True
     """Whether the network's PV, storage and generators at the site run in an outage."""
     events: Events = Events()
-    voltage: Voltage = Voltage()
+    voltage: VoltageLimits = VoltageLimits()
 
     @model_validator(mode="after")
     def _one_way_to_choose(self) -> Self:
         if (self.buses is None) == (self.behind is None):
             raise ValueError("a site needs either `buses` or `behind`")
         return self
+
+
+class SitePV(Settings):
+    """PV of one size."""
+
+    profile: Profile
+    """Output for each kW of rating."""
+    power_kw: NonNegative
+    """Its rating."""
+    uncertainty: Fraction = 0.0
+    """The share by which output may fall short. It is counted at that low end."""
 
 
 class Island(NamedTuple):

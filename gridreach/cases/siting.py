@@ -37,7 +37,7 @@ from gridreach.profiles.days import ClusteredDays, read_days
 from gridreach.restoration.black_start import BlackStartTiming
 from gridreach.settings import Several
 from gridreach.solver import weakest
-from gridreach.tables import TableSource, describe_source, table_source
+from gridreach.tables import TableSource, WrittenTable, describe_source, table_source
 from gridreach.text import write_new
 
 
@@ -52,7 +52,9 @@ def _describe_days(value: Any) -> Any:
 
 
 Days = Annotated[
-    TableSource | ClusteredDays, PlainValidator(_days_source), PlainSerializer(_describe_days)
+    TableSource | ClusteredDays,
+    PlainValidator(_days_source, json_schema_input_type=ClusteredDays | WrittenTable),
+    PlainSerializer(_describe_days),
 ]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridreach.cases.storms import Design, Economics, Series, Tier
+from gridreach.cases.storms import Design, Series, StormEconomics, Tier
 from gridreach.equipment import Cells, Existing
 from gridreach.errors import InputError
 from gridreach.feedback import warn
@@ -26,7 +26,7 @@ class OrdinaryYear(NamedTuple):
     step_hours: float
 
 
-def read_year(economics: Economics, loads: Series) -> OrdinaryYear:
+def read_year(economics: StormEconomics, loads: Series) -> OrdinaryYear:
     """The load and sun of ordinary days."""
     key = "economics.ordinary_pv"
     if economics.ordinary_pv is None:
@@ -59,7 +59,7 @@ def _for_a_year(series: TimeSeries | float, name: str) -> TimeSeries | float:
 
 
 def economics_by_storms(
-    economics: Economics,
+    economics: StormEconomics,
     year: OrdinaryYear,
     designs: Mapping[str, Design],
     cells: Cells,

@@ -86,7 +86,7 @@ class Design(Settings):
         )
 
 
-class Timetable(Settings):
+class MobileTimetable(Settings):
     """The mobile battery starts on site, and then alternates."""
 
     on_site_hours: Positive = 3.0
@@ -95,7 +95,7 @@ class Timetable(Settings):
     """To travel, recharge and return."""
 
 
-class Economics(ProjectPrices):
+class StormEconomics(ProjectPrices):
     """The project's prices, its ordinary year and its storms."""
 
     storms: Annotated[Whole, Field(le=1000)] = 3
@@ -143,7 +143,9 @@ def steps_in(hours: float, step: pd.Timedelta, key: str) -> int:
     return round(count)
 
 
-def read_storm(loads: Series, event: StormDay, step: pd.Timedelta, timetable: Timetable) -> Storm:
+def read_storm(
+    loads: Series, event: StormDay, step: pd.Timedelta, timetable: MobileTimetable
+) -> Storm:
     """Cut an event out of the loads and its own sun."""
     series = {**loads, "pv": event.pv.read("pv", "pv")}
     varying = {name: one for name, one in series.items() if isinstance(one, TimeSeries)}

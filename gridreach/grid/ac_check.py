@@ -8,7 +8,7 @@ import numpy as np
 import pandapower
 import pandas as pd
 
-from gridreach.grid.voltage import Voltage
+from gridreach.grid.voltage import VoltageLimits
 
 TOLERANCE = 1e-6
 
@@ -35,7 +35,7 @@ class Flow:
     sources: pd.DataFrame
     losses_kw: float
 
-    def faults(self, voltage: Voltage) -> list[str]:
+    def faults(self, voltage: VoltageLimits) -> list[str]:
         """The worst breach of each limit, in words."""
         found, volts = [], self.voltage_pu
         if volts.min() < voltage.min_pu - TOLERANCE:

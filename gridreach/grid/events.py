@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
-from gridreach.settings import Distinct, Fraction, NonNegative, Positive, Settings, Whole
+from gridreach.settings import Distinct, Fraction, NonNegative, OrElse, Positive, Settings, Whole
 from gridreach.tables import Column, Table, read_table
 
 PAPER_LEVELS = [0.01, *(round(0.05 * step, 2) for step in range(1, 18))]
@@ -46,7 +46,9 @@ class Events(Conditions):
     """Events at each level."""
     seed: Whole = 1
     """Seed of the random numbers."""
-    branch_factors: Annotated[Table | None, BeforeValidator(_factor_rows)] = None
+    branch_factors: Annotated[
+        Table | None, BeforeValidator(_factor_rows), OrElse(dict[str, float])
+    ] = None
     """Factors by branch: a mapping, or a table with `branch` and `factor`. Others have 1."""
     factor_per_100_km: Annotated[Fraction, Field(gt=0)] = 1.0
     """Each branch's factor is also multiplied by this, raised to its length over 100 km."""

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from gridreach.settings import Positive, Settings
 
 
-class Voltage(Settings):
+class VoltageLimits(Settings):
     """Limits at every live bus."""
 
     min_pu: Positive = Field(default=0.9, le=1.5)

@@ -6,12 +6,13 @@ survival probability too, which is not concave.
 """
 
 import heapq
+from functools import cache
 from itertools import pairwise, product
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.optimize import minimize
+from scipy.optimize import bisect, brentq, minimize
 
 from gridreach.equipment import StandbyCells
 from gridreach.planning.economics import SitePrices
@@ -77,7 +78,7 @@ class Sizer:
     ) -> None:
         self._facility = facility = appraisal.facility
         self._cells, self._prices, self._goal = cells, prices, goal
-        scenarios, unit = facility.scenarios, cells.bank(1.0, 1.0)
+        scenarios, unit = facility.scenarios, cells.bank()
         self._demand_kwh = (scenarios.probability * appraisal.demand_kwh).sum()
         kept = max(unit.kept_per_hour ** scenarios.duration_hours.max(), 1e-6)
         ample_kwh = (
@@ -169,19 +170,24 @@ class Sizer:
     def _least_energy(
         self, target: float, pv_kw: float, power_kw: float, low: float, tolerance: float
     ) -> float:
-        """By bisection from a known lower bound; infinite if the cap is not enough."""
-        if self._reaches(target, pv_kw, power_kw, low):
-            return low
-        if not self._reaches(target, pv_kw, power_kw, high := self._most[2]):
-            return np.inf
-        if low and 1.1 * low < high and self._reaches(target, pv_kw, power_kw, 1.1 * low):
-            high = 1.1 * low
-        while high - low > tolerance * high:
-            middle = (low + high) / 2
-            low, high = (
-                (low, middle) if self._reaches(target, pv_kw, power_kw, middle) else (middle, high)
-            )
-        return high
+        """From a known lower bound; infinite if the cap is not enough."""
+        enough_kwh = [np.inf]
+
+        @cache
+        def margin(energy_kwh: float) -> float:
+            if (found := self._margin(target, pv_kw, power_kw, energy_kwh)) >= 0:
+                enough_kwh.append(energy_kwh)
+            return found
+
+        if margin(low) < 0:
+            high = min(1.1 * low, self._most[2])
+            if margin(high) < 0:
+                low, high = high, self._most[2]
+            if margin(high) >= 0:
+                # Only a loss of load that is short of its end has a slope to follow.
+                has_slope = self._goal.alol_percent and target < self._goal.full
+                (brentq if has_slope else bisect)(margin, low, high, rtol=tolerance, maxiter=500)
+        return min(enough_kwh)
 
     def _measures(self, pv_kw: float, power_kw: float, energy_kwh: float) -> dict[str, float]:
         self._runs += 1
@@ -194,7 +200,10 @@ class Sizer:
         }
 
     def _reaches(self, target: float, *sizes: float) -> bool:
-        return self._measures(*sizes)[self._goal.measure] >= target * (1 - 1e-12)
+        return self._margin(target, *sizes) >= 0
+
+    def _margin(self, target: float, *sizes: float) -> float:
+        return self._measures(*sizes)[self._goal.measure] - target * (1 - 1e-12)
 
     def _cost(self, pv_kw: float, power_kw: float, energy_kwh: float) -> float:
         return self._prices.investment(power_kw, energy_kwh, pv_kw)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -60,13 +60,21 @@ def _describe_values(values: pd.Series) -> Any:
     return values.tolist() if len(values) <= 200 else f"{len(values):,} values"
 
 
-File = Annotated[Path, PlainValidator(_path), PlainSerializer(str)]
-NameOrFile = Annotated[str | Path, PlainValidator(_name_or_path), PlainSerializer(str)]
-Values = Annotated[Any, PlainValidator(_values), PlainSerializer(_describe_values)]
+File = Annotated[Path, PlainValidator(_path, json_schema_input_type=str), PlainSerializer(str)]
+NameOrFile = Annotated[
+    str | Path, PlainValidator(_name_or_path, json_schema_input_type=str), PlainSerializer(str)
+]
+Values = Annotated[
+    Any,
+    PlainValidator(_values, json_schema_input_type=list[float]),
+    PlainSerializer(_describe_values),
+]
 
 
 class Profile(Array, MeterOptions):
     """A series. A number, a list, a path, a bundled name or a pandas Series stands for one."""
+
+    shorthand: ClassVar[Any] = str | float | list[float]
 
     file: File | None = None
     """A meter file, or a weather file to make PV output from."""

@@ -30,7 +30,7 @@ def finish(figure: Figure, title: str, caption: str, height: int = 420) -> Figur
         colorway=COLOURS,
         font={"family": "system-ui, sans-serif", "color": INK, "size": 13},
         margin={"l": 60, "r": 20, "t": 90, "b": 50},
-        legend={"orientation": "h", "y": 1.0, "yanchor": "bottom", "x": 1, "xanchor": "right"},
+        legend={"orientation": "h", "y": 1.0, "yanchor": "bottom", "x": 0, "xanchor": "left"},
     )
 
 

@@ -1,13 +1,13 @@
 """A result as one Excel workbook: the summary, then a sheet for each table."""
 
+import io
 import math
-from pathlib import Path
+import re
 from typing import Any
 
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-from openpyxl.utils import get_column_letter
+import numpy as np
+import pandas as pd
+from xlsxwriter import Workbook
 
 from gridreach.reports.wording import Summary, Tables, flattened
 
@@ -15,9 +15,10 @@ LIMIT_CELLS = 300_000
 _EXCEL_COLUMNS = 16_384
 
 
-def write_workbook(summary: Summary, tables: Tables, path: Path) -> None:
-    """Write the workbook. A table past `LIMIT_CELLS` is left to its CSV file, and says so."""
-    book = Workbook(write_only=True)
+def workbook_bytes(summary: Summary, tables: Tables) -> bytes:
+    """The workbook. A table past `LIMIT_CELLS` is left to its CSV file, and says so."""
+    stream = io.BytesIO()
+    book = Workbook(stream, {"in_memory": True})
     others = flattened({key: value for key, value in summary.items() if key != "warnings"})
     rows = [*others.items(), *(("warning", text) for text in summary["warnings"])]
     _add_sheet(book, "summary", ["key", "value"], rows, width=40)
@@ -26,23 +27,22 @@ def write_workbook(summary: Summary, tables: Tables, path: Path) -> None:
             _add_sheet(book, name, [f"This table is too large for a sheet; see {name}.csv."], [])
         else:
             _add_sheet(book, name, list(table), table.itertuples(index=False))
-    book.save(path)
+    book.close()
+    return stream.getvalue()
 
 
 def _add_sheet(book: Any, name: str, header: list[str], rows: Any, width: int = 11) -> None:
-    sheet = book.create_sheet(name)
-    sheet.freeze_panes = "A2"
-    for position, title in enumerate(header, start=1):
-        sheet.column_dimensions[get_column_letter(position)].width = max(width, len(title) + 2)
-    for row in (header, *rows):
-        sheet.append([_cell(sheet, value) for value in row])
-
-
-def _cell(sheet: Any, value: Any) -> Any:
-    if isinstance(value, float) and not math.isfinite(value):
-        value = None if math.isnan(value) else str(value)
-    if not isinstance(value, str):
-        return value
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-    cell.data_type = "s"  # never a formula, whatever it starts with
-    return cell
+    sheet = book.add_worksheet(name)
+    sheet.freeze_panes(1, 0)
+    for column, title in enumerate(header):
+        sheet.set_column(column, column, max(width, len(title) + 2))
+    for row, values in enumerate((header, *rows)):
+        for column, value in enumerate(values):
+            value = value.item() if isinstance(value, np.generic) else value
+            if isinstance(value, bool):
+                sheet.write_boolean(row, column, value)
+            elif isinstance(value, float | int) and math.isfinite(value):
+                sheet.write_number(row, column, value)
+            elif not pd.isna(value):
+                # Never a formula; nor markup, which XlsxWriter takes text that ends so for.
+                sheet.write_string(row, column, re.sub("</r>$", "</r> ", str(value)))

@@ -118,10 +118,7 @@ def _build(bank: Bank, hours: tuple[float, ...]) -> Model:
 
     def storage(model: Model, piece: int) -> Any:  # 10
         before = model.stored[piece - 1] if piece else bank.usable_kwh
-        change = (
-            bank.charge_efficiency * model.charge[piece]
-            - model.discharge[piece] / bank.discharge_efficiency
-        )
+        change = bank.gain(model.charge[piece], model.discharge[piece])
         return model.stored[piece] == bank.kept_per_hour ** hours[piece] * before + change
 
     for rule in (balance, sunshine, charging, discharging, storage):

@@ -13,7 +13,7 @@ from gridreach.feedback import warn
 from gridreach.profiles.alignment import same_date
 from gridreach.profiles.meters.stamps import read_stamps
 from gridreach.profiles.series import DAY, HOUR
-from gridreach.settings import NonNegative, Positive, Settings, Whole
+from gridreach.settings import NonNegative, OrElse, Positive, Settings, Whole
 from gridreach.tables import Column, Table, TableSource, read_table
 
 LIMIT_SCENARIOS = 2_000_000
@@ -42,7 +42,11 @@ def _some_weight(weights: dict[Any, float]) -> dict[Any, float]:
     return {value: weight for value, weight in weights.items() if weight}
 
 
-_Weighted = BeforeValidator(_equal_weights), AfterValidator(_some_weight)
+_Weighted = (
+    BeforeValidator(_equal_weights),
+    AfterValidator(_some_weight),
+    OrElse(float, list[float]),
+)
 Month = Annotated[Whole, Field(ge=1, le=12)]
 StartHour = Annotated[NonNegative, Field(lt=24)]
 Duration = Annotated[Positive, Field(le=LIMIT_HOURS)]

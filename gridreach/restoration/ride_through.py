@@ -10,6 +10,7 @@ import numba
 import numpy as np
 
 from gridreach.equipment import Bank, Existing
+from gridreach.restoration.battery import exchange
 from gridreach.restoration.outages import Scenarios
 
 NOTICEABLE_KWH = 1e-6
@@ -66,16 +67,6 @@ class Facility:
         lead = (self.start - self.start.astype("datetime64[D]")) / np.timedelta64(1, "h")
         first = 24 * np.floor((start_hours + lead) / 24 + 1e-9)
         return first - lead, 24 * np.ceil((start_hours + duration_hours + lead) / 24 - 1e-9) - lead
-
-
-@numba.njit(cache=True, nogil=True)
-def exchange(bank: Bank, stored_kwh: float, need_kw: float, hours: float) -> tuple[float, float]:
-    """Meet a need, or store a surplus. Returns the usable energy after it, and the kWh not met."""
-    if need_kw <= 0:
-        gained_kwh = min(-need_kw, bank.power_kw) * hours * bank.charge_efficiency
-        return min(bank.usable_kwh, stored_kwh + gained_kwh), 0.0
-    given_kwh = min(min(need_kw, bank.power_kw) * hours, stored_kwh * bank.discharge_efficiency)
-    return max(0.0, stored_kwh - given_kwh / bank.discharge_efficiency), need_kw * hours - given_kwh
 
 
 @numba.njit(cache=True, nogil=True)

@@ -159,20 +159,24 @@ class StartModel:
         """
         model, fleet, plan = self._model, self._fleet, self._plan
         model.cranking_balance = pyo.ConstraintList()
-        for step, minute in enumerate(self._minutes[:-1]):
-            zones, plan_zones = (
-                self._zones[step][fleet.bus].to_numpy(),
-                self._zones[step][plan.index],
-            )
-            black_start_mw = (output_mw(fleet, minute) * fleet.black_start).to_numpy()
-            for zone in np.unique(zones):
-                here = plan[plan_zones == zone]
-                supply_mw = black_start_mw[zones == zone].sum() + here.sun_mw.sum()
-                if supply_mw < fleet.cranking_mw[zones == zone].sum():
-                    net_mw, starts = self._net_output(step, zone)
+        # Each array has a row for each step, so that pandas stays out of the loop.
+        unit_zones, plan_zones, kind_zones = (
+            self._zones.loc[buses].to_numpy().T
+            for buses in (fleet.bus, plan.index, [unit.bus for unit in self._kinds])
+        )
+        made_mw = np.array(
+            [output_mw(unit, self._minutes) * unit.black_start for unit in fleet.itertuples()]
+        ).T
+        cranking_mw, sun_mw = fleet.cranking_mw.to_numpy(), plan.sun_mw.to_numpy()
+        for step in range(len(self._minutes) - 1):
+            for zone in np.unique(unit_zones[step]):
+                is_inside, is_built = unit_zones[step] == zone, plan_zones[step] == zone
+                supply_mw = made_mw[step, is_inside].sum() + sun_mw[is_built].sum()
+                if supply_mw < cranking_mw[is_inside].sum():
+                    net_mw, starts = self._net_output(step, kind_zones[step] == zone)
                     helping = [
                         model.battery_mw[bus, step]
-                        for bus in here.index
+                        for bus in plan.index[is_built]
                         if (bus, step) in model.battery_mw
                     ]
                     if any(net_mw):
@@ -180,12 +184,12 @@ class StartModel:
                             weighted_sum(net_mw, starts) + sum(helping) >= -supply_mw
                         )
 
-    def _net_output(self, step: int, zone: int) -> tuple[list[float], list[Any]]:
+    def _net_output(self, step: int, is_inside: np.ndarray) -> tuple[list[float], list[Any]]:
         """For every start up to a step in a zone, its output less cranking power at that step."""
         net_mw: list[float] = []
-        starts, zones = [], self._zones[step]
+        starts = []
         for kind, (unit, steps) in enumerate(zip(self._kinds, self._steps, strict=True)):
-            if zones[unit.bus] == zone:
+            if is_inside[kind]:
                 earlier = steps[steps <= step]
                 running_minutes = self._minutes[step] - self._minutes[earlier]
                 net_mw += (output_mw(unit, running_minutes) - unit.cranking_mw).tolist()

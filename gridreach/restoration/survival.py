@@ -11,7 +11,8 @@ import pandas as pd
 
 from gridreach.equipment import BackupGenerator, Bank
 from gridreach.parallel import add_up, batches, run_parts
-from gridreach.restoration.ride_through import NOTICEABLE_KWH, exchange
+from gridreach.restoration.battery import exchange, limits_kw
+from gridreach.restoration.ride_through import NOTICEABLE_KWH
 from gridreach.tables import labelled
 
 CAUSES = ("survived", "power", "energy", "fuel", "generator failure")
@@ -130,10 +131,8 @@ def _follow(
                 alive, failing = alive * (1 - failing), 0.0
             stored_kwh *= kept
             if need > 0 and running > 0:
-                room_kw = (bank.usable_kwh - stored_kwh) / bank.charge_efficiency / hours
-                output_kw = min(
-                    running, need + engine.charges_battery * min(bank.power_kw, room_kw)
-                )
+                room_kw = limits_kw(bank, stored_kwh, hours)[0]
+                output_kw = min(running, need + engine.charges_battery * room_kw)
                 fuel -= engine.fuel_per_step + engine.fuel_per_kwh * output_kw * hours
                 need -= output_kw
             stored_kwh, short_kwh = exchange(bank, stored_kwh, need, hours)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Protocol
+from typing import Annotated, Any, ClassVar, Literal, Protocol
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from gridreach.settings import Fraction, Positive, Settings, Whole
 
 OPTIMAL_GAP = 1e-6
+SolverName = Literal["auto", "highs", "gurobi"]
 Status = Literal["optimal", "within_gap", "time_limit"]
 _BEST_FIRST: list[Status] = ["optimal", "within_gap", "time_limit"]
 
@@ -19,7 +20,9 @@ _BEST_FIRST: list[Status] = ["optimal", "within_gap", "time_limit"]
 class SolverOptions(Settings):
     """Which solver to use and when it may stop. A bare name stands for `{name: ...}`."""
 
-    name: Literal["auto", "highs", "gurobi"] = "auto"
+    shorthand: ClassVar[Any] = SolverName
+
+    name: SolverName = "auto"
     """`auto` takes Gurobi if it is installed and licensed for the model, and HiGHS otherwise."""
     time_limit_seconds: Positive | None = None
     """Limit on each call of the solver."""

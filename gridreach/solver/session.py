@@ -124,7 +124,8 @@ class Session:
     ) -> None:
         """Add lasting rows over `columns`, with a name for each in case it cannot be met."""
         self._cuts.append((matrix, lower, upper, names))
-        self._send_cuts()
+        if len(self._variables) == len(self.values):  # else they go with their columns, at a solve
+            self._send_cuts()
 
     def _reset(self) -> None:
         self._program = Program(self._options)

@@ -2,12 +2,13 @@
 
 from gridreach.tables.cells import header_key
 from gridreach.tables.columns import Column, TableSource, label_key, labelled, read_table, row_error
-from gridreach.tables.source import Table, describe_source, locate, table_source
+from gridreach.tables.source import Table, WrittenTable, describe_source, locate, table_source
 
 __all__ = [
     "Column",
     "Table",
     "TableSource",
+    "WrittenTable",
     "describe_source",
     "header_key",
     "label_key",

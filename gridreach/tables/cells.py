@@ -63,16 +63,23 @@ def check_workbook_size(data: bytes, path: Path, limit_mb: float) -> None:
         )
 
 
+def split_rows(text: str, separator: str) -> Rows:
+    """The cells of a text, which may be quoted."""
+    try:
+        return list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"{error}. Look for a quote that is not closed") from None
+
+
 def _splits(text: str, path: Path) -> Iterator[tuple[str, Rows]]:
     """The text as split by each separator that its first lines use."""
     lines = text.split("\n")
     start = "\n".join(lines[:HEADER_SEARCH_ROWS])
     for separator in [mark for mark in ",;\t|" if mark in start] or [","]:
         try:
-            reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-            yield separator, list(reader)
-        except csv.Error as error:
-            raise InputError(f"{path}: {error}. Look for a quote that is not closed") from None
+            yield separator, split_rows(text, separator)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
     yield " ", [line.split() for line in lines]
 
 

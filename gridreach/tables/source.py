@@ -9,6 +9,9 @@ from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from gridreach.tables.columns import TableSource
 
+# As a case file gives one.
+WrittenTable = str | list[dict[str, Any]]
+
 
 def locate(path: str | Path, info: ValidationInfo) -> Path:
     """Resolve a path against the case file's folder, or else the working folder."""
@@ -37,4 +40,8 @@ def describe_source(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-Table = Annotated[TableSource, PlainValidator(table_source), PlainSerializer(describe_source)]
+Table = Annotated[
+    TableSource,
+    PlainValidator(table_source, json_schema_input_type=WrittenTable),
+    PlainSerializer(describe_source),
+]

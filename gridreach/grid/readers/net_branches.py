@@ -61,6 +61,7 @@ def electrical_data(net: Any) -> dict[str, dict[str, np.ndarray]]:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             _init_rundcpp_options(net, "t", "current", None, False, 2, "hv")
+            net._options["numba"] = False  # compiling would take longer than any net does
             net["_is_elements"] = _select_is_elements_numba(net)
             case = _init_ppc(net, mode="dc")
             _build_bus_ppc(net, case)

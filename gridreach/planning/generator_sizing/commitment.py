@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,10 +34,9 @@ class Committer:
     """Commits days of one length."""
 
     def __init__(self, microgrid: Microgrid, steps: int, solver: SolverOptions) -> None:
-        self._microgrid = microgrid
-        model = day_model(microgrid, steps)
-        session, variables = Session(model, solver), list(model.component_data_objects(pyo.Var))
-        session.columns(variables)
+        self._microgrid, self._solver = microgrid, solver
+        self._model = model = day_model(microgrid, steps)
+        session = self._session()
 
         def columns(blocks: Iterable[Any], name: str) -> np.ndarray:
             found = [session.columns(getattr(block, name).values()) for block in blocks]
@@ -52,24 +52,12 @@ class Committer:
             columns(batteries, name) for name in ("charge_kw", "discharge_kw", "stored_kwh")
         )
         peak, self._total_shortfall = session.columns([model.peak_gap_kw, model.shortfall_kwh])
-        # HiGHS forgets its basis in a mixed-integer solve, so the relaxation is loaded apart.
-        relaxation = Session(model, solver)
-        relaxation.columns(variables)
-        self._mixed = session.compiled()
+        self._cover: dict[Program, list[tuple[int, int]]] = {}
         for battery in batteries:
             battery.one_way.deactivate()
-        self._relaxed = relaxation.compiled()
-        self._lower, self._upper, integer, cost = self._mixed.columns()
+        self._relaxed = self._compiled(session)
+        self._lower, self._upper, integer, cost = self._relaxed.columns()
         self._relaxed.set_columns(self._lower, self._upper, np.zeros_like(integer))
-        self._cover = {
-            program: [
-                (loaded.row(model.cover[t]), column)
-                for unit in self._on.tolist()
-                for t, column in enumerate(unit)
-            ]
-            for program, loaded in ((self._mixed, session), (self._relaxed, relaxation))
-        }
-
         self._costs = {"total": np.where(np.arange(len(cost)) == peak, 0, cost), "peak_aware": cost}
         self._premium = np.ones(len(cost))
         self._premium[[self._shed, self._shortfall]] += np.linspace(EARLY_GAP_PREMIUM, 0, steps)
@@ -122,6 +110,27 @@ class Committer:
             "nox_kg": nox_kg,
             "objective": objective,
         }
+
+    @cached_property
+    def _mixed(self) -> Program:
+        """Apart from the relaxation, as HiGHS forgets its basis in a mixed-integer solve."""
+        for battery in self._model.batteries.values():
+            battery.one_way.activate()
+        return self._compiled(self._session())
+
+    def _session(self) -> Session:
+        session = Session(self._model, self._solver)
+        session.columns(self._model.component_data_objects(pyo.Var))
+        return session
+
+    def _compiled(self, session: Session) -> Program:
+        program = session.compiled()
+        self._cover[program] = [
+            (session.row(self._model.cover[t]), column)
+            for unit in self._on.tolist()
+            for t, column in enumerate(unit)
+        ]
+        return program
 
     def _pin(self, day: Day) -> None:
         lower, upper = self._lower, self._upper

@@ -17,7 +17,7 @@ _DISPATCH_COLUMNS = [
 ]  # fmt: skip
 
 
-class Weights(Settings):
+class SizingWeights(Settings):
     """The weights of the five criteria. The defaults are those of the generator paper."""
 
     capital_cost: NonNegative = 5.0

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gridreach.planning.generator_sizing.options import IslandBattery, Microgrid, Unit
+from gridreach.planning.generator_sizing.options import FixedGenerator, IslandBattery, Microgrid
 from gridreach.solver import Model
 
 
@@ -50,7 +50,7 @@ def day_model(microgrid: Microgrid, steps: int) -> Model:
     return model
 
 
-def fuel_lines(unit: Unit) -> list[tuple[float, float]]:
+def fuel_lines(unit: FixedGenerator) -> list[tuple[float, float]]:
     """The slope and constant of each chord of the fuel curve. The cost is their greatest."""
     square = unit.cost_per_kw_squared_hour
     knots_kw = unit.power_kw * np.linspace(unit.min_share, 1, (unit.segments if square else 1) + 1)
@@ -63,7 +63,7 @@ def fuel_lines(unit: Unit) -> list[tuple[float, float]]:
     ]
 
 
-def _add_unit(block: Any, unit: Unit, times: range, hours: float) -> None:
+def _add_unit(block: Any, unit: FixedGenerator, times: range, hours: float) -> None:
     least_kw, ramp_kw = (
         unit.min_share * unit.power_kw,
         unit.ramp_share_per_hour * unit.power_kw * hours,
@@ -103,7 +103,7 @@ def _add_unit(block: Any, unit: Unit, times: range, hours: float) -> None:
 
 
 def _add_battery(block: Any, battery: IslandBattery, times: range, hours: float) -> None:
-    power_kw, efficiency = battery.power_kw, battery.one_way_efficiency
+    power_kw, cells = battery.power_kw, battery.bank()
     limits_kwh = battery.min_soc * battery.energy_kwh, battery.max_soc * battery.energy_kwh
     start_kwh = battery.start_soc * battery.energy_kwh
     charge = block.charge_kw = pyo.Var(times, bounds=(0, power_kw))
@@ -113,7 +113,7 @@ def _add_battery(block: Any, battery: IslandBattery, times: range, hours: float)
     stored[times[-1]].bounds = start_kwh, start_kwh
     rules = block.rules = pyo.ConstraintList()
     for t in times:
-        change_kwh = hours * (efficiency * charge[t] - discharge[t] / efficiency)
+        change_kwh = hours * cells.gain(charge[t], discharge[t])
         rules.add(stored[t] == (stored[t - 1] if t else start_kwh) + change_kwh)
     one_way = block.one_way = pyo.ConstraintList()
     for t in times:

@@ -5,8 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridreach.equipment import DailyCells
-from gridreach.profiles.profile import Profile
+from gridreach.equipment import BatterySize, DailyCells
 from gridreach.settings import Distinct, Fraction, NonNegative, Positive, Settings, Several, Whole
 
 # CO2 and NOx in kg/MWh, from Table 2 of the generator paper.
@@ -49,7 +48,7 @@ class Engine(Settings):
         return [(default if own is None else own) / 1000 for own, default in pairs]
 
 
-class Unit(Engine):
+class FixedGenerator(Engine):
     """A generator that is there whatever size is chosen."""
 
     power_kw: Positive
@@ -72,10 +71,10 @@ class GeneratorSizes(Engine):
             raise ValueError("capital_cost_per_kw needs one price, or one for each of sizes_kw")
         return self
 
-    def units(self, size_kw: float) -> list[Unit]:
+    def units(self, size_kw: float) -> list[FixedGenerator]:
         """The generators of one size."""
         keys = {name: getattr(self, name) for name in Engine.model_fields}
-        return [Unit(power_kw=size_kw, **keys)] * self.count
+        return [FixedGenerator(power_kw=size_kw, **keys)] * self.count
 
     def capital_cost(self, size_kw: float) -> float:
         """The price of all units of one size."""
@@ -83,26 +82,11 @@ class GeneratorSizes(Engine):
         return self.count * size_kw * prices[self.sizes_kw.index(size_kw) % len(prices)]
 
 
-class IslandBattery(DailyCells):
+class IslandBattery(BatterySize, DailyCells):
     """A battery that ends each day as it began."""
 
-    power_kw: NonNegative
-    """Its power."""
-    energy_kwh: NonNegative
-    """Its nameplate energy."""
     wear_cost_per_kwh: NonNegative = 0.005
     """Paid on charge and on discharge."""
-
-
-class IslandPV(Settings):
-    """PV, counted at the low end of its interval."""
-
-    profile: Profile
-    """Output for each kW of rating."""
-    power_kw: NonNegative
-    """Its rating."""
-    uncertainty: Fraction = 0.0
-    """The share by which output may fall short."""
 
 
 class GapPrices(Settings):
@@ -118,7 +102,7 @@ class GapPrices(Settings):
 class Microgrid:
     """What is committed. The units being sized come first."""
 
-    units: list[Unit]
+    units: list[FixedGenerator]
     batteries: list[IslandBattery]
     gap: GapPrices
     step_hours: float

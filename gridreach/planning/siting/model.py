@@ -117,7 +117,7 @@ def add_unit_ramps(model: Model, inputs: SitingInputs) -> None:
 def add_storage(model: Model, inputs: SitingInputs) -> None:
     """Power (19.a and 19.b) and energy (19.q to 19.s). `usable_mwh` is what is above `min_soc`."""
     battery, hours = inputs.battery, inputs.steps.step_hours.tolist()
-    efficiency = battery.one_way_efficiency
+    cells = battery.bank()
     start_share, top_share = battery.start_soc - battery.min_soc, battery.max_soc - battery.min_soc
     for name in ("charge_mw", "discharge_mw", "usable_mwh"):
         model.add_component(name, pyo.Var(model.buses, model.steps, bounds=(0, None)))
@@ -126,9 +126,8 @@ def add_storage(model: Model, inputs: SitingInputs) -> None:
     def energy_balance(model: Model, bus: Any, step: int) -> Any:
         first = inputs.starts_day[step]
         before = start_share * model.battery_mwh[bus] if first else usable[bus, step - 1]
-        gain = hours[step] * efficiency * charge[bus, step]
-        loss = hours[step] / efficiency * discharge[bus, step]
-        return before + gain - loss - usable[bus, step] == 0
+        gain = hours[step] * cells.gain(charge[bus, step], discharge[bus, step])
+        return before + gain - usable[bus, step] == 0
 
     def power_limit(model: Model, bus: Any, step: int) -> Any:
         return charge[bus, step] + discharge[bus, step] - model.battery_mw[bus] <= 0

@@ -33,6 +33,7 @@ def shortfall_table(model: Any, inputs: SitingInputs) -> pd.DataFrame:
         (step, kind, bus, variable.value)
         for kind, variables in (("load shed", model.shed_mw), ("output spilled", model.spill_mw))
         for (bus, step), variable in variables.items()
+        if variable.value > _NOTICEABLE_MW
     ]
     largest = inputs.buses.groupby("island").load_mw.idxmax()
     found += [

@@ -92,6 +92,8 @@ class Optimiser:
         served = ServedEnergy(self.model, self._session, self.inputs, events, islands)
         self._own.append("event_power")
         cost, goal = self.model.annual_cost_thousands, served.goal
+        extra_budget = THOUSAND * max(cost.ub - self._least_thousands, 0.0)
+        served.add_even(extra_budget / self.inputs.battery_cost_per_mw)
         self._search.add_tangents = served.add_broken
         self._aim(self._scale * goal, pyo.maximize)
         outcome = self._search.optimise(self._cheapest_charging)

@@ -76,6 +76,11 @@ class ServedEnergy:
         self._served_columns = np.array(session.columns(model.served_mwh.values()))
         self._tangents: set[bytes] = set()
 
+    def add_even(self, total_mw: float) -> None:
+        """Add tangents at an even spread of some power, so that the first solve lands near."""
+        buses = self._members.shape[1]
+        self._add_tangents(self._members @ np.full(buses, total_mw / buses), np.unique(self._group))
+
     def add_broken(self) -> int:
         """Add a tangent for each group whose energy the solution overstates, and count them."""
         values = self._session.values
@@ -86,6 +91,9 @@ class ServedEnergy:
         excess_mwh = values[self._served_columns] - true_mwh
         if excess_mwh.sum() <= _TOLERANCE * true_mwh.sum() + 1e-9:
             return 0
+        return self._add_tangents(power_mw, np.flatnonzero(excess_mwh > 0))
+
+    def _add_tangents(self, power_mw: np.ndarray, wanted: np.ndarray) -> int:
         is_short = power_mw < self._deficit_mw
         by_group = sparse.csr_array(
             (self._hours * is_short, (self._group, np.arange(len(power_mw)))),
@@ -94,10 +102,7 @@ class ServedEnergy:
         slopes = (by_group @ self._members).toarray()
         covered_mwh = np.bincount(self._group, self._hours * self._deficit_mw * ~is_short, _GROUPS)
         # A tangent that is already there is missed only by the solver's tolerance.
-        keys = {
-            group: np.append(slopes[group], group).tobytes()
-            for group in np.flatnonzero(excess_mwh > 0)
-        }
+        keys = {group: np.append(slopes[group], group).tobytes() for group in wanted}
         groups = [group for group, key in keys.items() if key not in self._tangents]
         self._tangents.update(keys.values())
         if groups:

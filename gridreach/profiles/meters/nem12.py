@@ -1,7 +1,5 @@
 """NEM12, the interval data format of the Australian energy market."""
 
-import csv
-import io
 import re
 from collections import defaultdict
 
@@ -11,6 +9,7 @@ import pandas as pd
 from gridreach.errors import InputError
 from gridreach.profiles.meters.channel import Channel
 from gridreach.profiles.meters.units import unit_in
+from gridreach.tables.cells import split_rows
 
 IS_NEM12 = re.compile(
     r'\s*(?:"?100"?([,;\t])"?NEM12|"?200"?([,;\t])[^\n]*\n"?300\W)', re.IGNORECASE
@@ -24,7 +23,7 @@ def nem12_channels(text: str, separator: str) -> list[Channel]:
     streams: dict[tuple[str, str], dict[str, np.ndarray]] = defaultdict(dict)
     units: dict[tuple[str, str], str | None] = {}
     stream, steps, values, has_end = ("", ""), 0, np.zeros(0), False
-    for number, row in enumerate(csv.reader(io.StringIO(text), delimiter=separator), start=1):
+    for number, row in enumerate(split_rows(text, separator), start=1):
         try:
             match [cell.strip() for cell in row]:
                 case ["200", site, _, _, suffix, _, _, unit, minutes, *_]:

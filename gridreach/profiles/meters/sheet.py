@@ -1,8 +1,6 @@
 """Finding the table of readings in a text file or a workbook, among titles and totals."""
 
-import csv
 import datetime
-import io
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -15,7 +13,7 @@ from gridreach.errors import InputError, listing
 from gridreach.profiles.meters.channel import MeterOptions
 from gridreach.profiles.meters.stamps import IS_DATE, IS_TIME
 from gridreach.profiles.meters.units import unit_in
-from gridreach.tables.cells import TOTALS, Rows, header_key, read_sheets
+from gridreach.tables.cells import TOTALS, Rows, header_key, read_sheets, split_rows
 from gridreach.tables.numbers import MISSING, looks_like_number
 
 _SAMPLE_ROWS = 200
@@ -47,11 +45,7 @@ def text_sheet(text: str, options: MeterOptions) -> Sheet:
         )
     if not separator:
         return _find_table([[line.strip().strip('"')] for line in lines], "")
-    try:
-        rows = list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"{error}. Look for a quote that is not closed") from None
-    return _find_table(rows, separator)
+    return _find_table(split_rows(text, separator), separator)
 
 
 def workbook_sheet(data: bytes, path: Path, options: MeterOptions) -> Sheet:

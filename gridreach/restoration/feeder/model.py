@@ -90,7 +90,7 @@ def _add_flows(
     model: Model, problem: Problem, active: Terms, reactive: Terms, signal: Terms
 ) -> None:
     buses, suppliers, peak = problem.feeder.buses, problem.suppliers, problem.shape.max()
-    stored_kw = sum(one.power_kw.max() for one in suppliers if one.energy_kwh is not None)
+    stored_kw = sum(one.power_kw.max() for one in suppliers if one.battery is not None)
     most_mw = (peak * buses.load_kw.sum() + stored_kw) / 1000
     most_mvar = (
         peak * buses.load_kvar.abs().sum() + sum(one.reactive_kvar for one in suppliers)
@@ -158,7 +158,7 @@ def _add_supplier(
         )
         give, take = block.give[bus, t], block.take[bus, t]
         out, back = block.give_reactive[bus, t], block.take_reactive[bus, t]
-        take.ub = 0 if supplier.energy_kwh is None else None
+        take.ub = 0 if supplier.battery is None else None
         add(give + take <= most_mw * present)
         add(out + back <= most_mvar * present)
         active[bus, t].append(give - take)
@@ -170,14 +170,14 @@ def _add_supplier(
             add(holds <= present)
             add(voltage[bus, t] <= high + (held - high) * holds)
             add(voltage[bus, t] >= low + (held - low) * holds)
-    if supplier.energy_kwh is not None:
-        block.stored = pyo.Var(steps, bounds=(0, supplier.energy_kwh / 1000))
+    if supplier.battery is not None:
+        block.stored = pyo.Var(steps, bounds=(0, supplier.battery.usable_kwh / 1000))
         block.recharge = pyo.Var(steps, bounds=(0, supplier.depot_charge_kw / 1000))
         for t in steps if supplier.trips else ():
             add(block.recharge[t] <= supplier.depot_charge_kw / 1000 * block.at[DEPOT, t])
     block.allowances = pyo.ConstraintList()
     allow_for_losses(block, supplier, problem, 0.0, 0.0, 0.0)
-    price = -0.01 if supplier.is_free else 0.5 if supplier.energy_kwh is None else 1
+    price = -0.01 if supplier.is_free else 0.5 if supplier.battery is None else 1
     block.effort = sum(
         price * block.give[key]
         + block.take[key]
@@ -207,8 +207,8 @@ def allow_for_losses(
             add(give + loss_mw * holds <= supplier.power_kw[t].item() / 1000)
             add(out - back + more_mvar * holds <= most_mvar)
             add(back - out + less_mvar * holds <= most_mvar)
-        if supplier.energy_kwh is not None:
-            change = supplier.efficiency * (take + block.recharge[t]) - give - loss_mw * holds
+        if supplier.battery is not None:
+            change = supplier.battery.gain(take + block.recharge[t], give + loss_mw * holds)
             before = block.stored[t - 1] if t else supplier.initial_kwh / 1000
             add(block.stored[t] == before + problem.step_hours * change)
 

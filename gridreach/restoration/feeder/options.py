@@ -36,7 +36,7 @@ class Inverter(Settings):
     """Of its usable energy, at the start."""
 
 
-class Source(Inverter):
+class FeederSource(Inverter):
     """A generator, PV array or battery. Under the label of one in the network, it changes that."""
 
     bus: Label | None = None

@@ -37,8 +37,8 @@ class Step:
 
 def checked_plan(model: Model, problem: Problem) -> list[Step]:
     """Every step of the solution in the model."""
-    batteries = [one for one in problem.suppliers if one.energy_kwh is not None]
-    stored_kwh, plan = {one.name: one.initial_kwh for one in batteries}, []
+    batteries = [(one, one.battery) for one in problem.suppliers if one.battery]
+    stored_kwh, plan = {one.name: one.initial_kwh for one, _ in batteries}, []
     for period, span in enumerate(problem.periods):
         closed = [
             label for label in problem.changing.index if model.closed[label, period].value > 0.5
@@ -59,12 +59,14 @@ def checked_plan(model: Model, problem: Problem) -> list[Step]:
             given = given.reindex([one.name for one in problem.suppliers], fill_value=0.0)
             for one, (kw, kvar) in zip(problem.suppliers, given.to_numpy(), strict=True):
                 faults += _overloads(one, t, kw, kvar)
-            for one in batteries:
+            for one, bank in batteries:
                 kw = given.power_kw[one.name] - one.depot_charge_kw * (places[one.name] == DEPOT)
-                left_kwh = stored_kwh[one.name] - problem.step_hours * max(kw, kw * one.efficiency)
+                left_kwh = stored_kwh[one.name] + problem.step_hours * bank.gain(
+                    max(-kw, 0), max(kw, 0)
+                )
                 if left_kwh < -_SLACK_KW:
                     faults.append(f"{one.name} is {-left_kwh:.3g} kWh short")
-                stored_kwh[one.name] = float(np.clip(left_kwh, 0, one.energy_kwh))
+                stored_kwh[one.name] = float(np.clip(left_kwh, 0, bank.usable_kwh))
             plan.append(Step(state, places, flow, dict(stored_kwh), faults))
     return plan
 
@@ -116,7 +118,7 @@ def _buses_and_sources(
 
 def _overloads(supplier: Supplier, t: int, kw: float, kvar: float) -> list[str]:
     most_kw, most_kvar = supplier.power_kw[t], supplier.reactive_kvar
-    least_kw = 0 if supplier.energy_kwh is None else -most_kw
+    least_kw = 0 if supplier.battery is None else -most_kw
     return [
         f"{supplier.name} gives {value:,.5g} {unit}, outside {low:,.5g} to {high:,.5g}"
         for value, unit, low, high in (

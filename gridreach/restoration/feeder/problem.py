@@ -11,9 +11,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from gridreach.equipment import Bank
 from gridreach.errors import InputError, listing
 from gridreach.grid.feeder import Feeder
-from gridreach.grid.voltage import Voltage
+from gridreach.grid.voltage import VoltageLimits
 
 LIMIT_LOOPS = 20_000
 _ALL_SUBSTATIONS = ("substations",)
@@ -29,9 +30,8 @@ class Supplier:
     reactive_kvar: float
     voltage_pu: float | None  # None if it cannot hold an island
     is_free: bool = False
-    energy_kwh: float | None = None
+    battery: Bank | None = None
     initial_kwh: float = 0.0
-    efficiency: float = 1.0
     trips: dict[tuple[Any, Any], int] = field(default_factory=dict)
     depot_charge_kw: float = 0.0
 
@@ -45,7 +45,7 @@ class Problem:
     step_hours: float
     shape: np.ndarray
     priority: pd.Series
-    voltage: Voltage
+    voltage: VoltageLimits
     substation_step: int
     suppliers: list[Supplier]
     switching_steps: list[int]

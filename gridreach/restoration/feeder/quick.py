@@ -29,7 +29,7 @@ def quick_switching(
         suppliers=[
             replace(one, power_kw=one.power_kw[[step]])
             for one in problem.suppliers
-            if one.energy_kwh is None
+            if one.battery is None
         ],
         switching_steps=[],
     )

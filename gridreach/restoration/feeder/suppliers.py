@@ -7,11 +7,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from gridreach.equipment import Bank
 from gridreach.errors import InputError, listing
 from gridreach.grid.feeder import Feeder
 from gridreach.grid.model import Grid
 from gridreach.profiles.profile import Profile
-from gridreach.restoration.feeder.options import DEPOT, Inverter, Source, Truck
+from gridreach.restoration.feeder.options import DEPOT, FeederSource, Inverter, Truck
 from gridreach.restoration.feeder.problem import Supplier, steps_until
 from gridreach.tables import Column, label_key, read_table, row_error
 
@@ -26,7 +27,7 @@ _TRAVEL = [
 def fixed_suppliers(
     grid: Grid,
     feeder: Feeder,
-    sources: Mapping[str, Source],
+    sources: Mapping[str, FeederSource],
     pv_profile: Profile | None,
     read: Callable[[Profile, str], np.ndarray],
 ) -> list[Supplier]:
@@ -52,7 +53,7 @@ def fixed_suppliers(
         }
     suppliers = []
     for name, values in keys.items():
-        source, where = Source(**values), f"sources.{name}"
+        source, where = FeederSource(**values), f"sources.{name}"
         if source.bus is None or source.power_kw is None:
             raise InputError(
                 f"{where}: give its bus and power_kw, as the network has no such source"
@@ -134,15 +135,17 @@ def _supplier(
     **others: Any,
 ) -> Supplier:
     usual_kvar = REACTIVE_SHARE * power_kw.max().item() * forms
+    # Energy is given as what can be delivered, so all of the loss falls on charging.
+    losses = inverter.round_trip_efficiency, 1.0, 1.0
+    battery = None if energy_kwh is None else Bank(power_kw.max().item(), 0.0, energy_kwh, *losses)
     return Supplier(
         name,
         buses,
         power_kw,
         usual_kvar if inverter.reactive_kvar is None else inverter.reactive_kvar,
         inverter.voltage_pu if forms else None,
-        energy_kwh=energy_kwh,
+        battery=battery,
         initial_kwh=inverter.initial_share * (energy_kwh or 0.0),
-        efficiency=inverter.round_trip_efficiency,
         **others,
     )
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from gridreach.equipment import Bank
 from gridreach.errors import InputError, SolveError
 from gridreach.restoration.priority.plant import AWAY, Plant, Storm
 from gridreach.solver import Session, SolverOptions, weighted_sum
@@ -26,12 +27,12 @@ class Foresight:
     """One storm's linear program, kept loaded from design to design of the same cells."""
 
     def __init__(
-        self, storm: Storm, weights: np.ndarray, one_way_efficiency: float, solver: SolverOptions
+        self, storm: Storm, weights: np.ndarray, cells: Bank, solver: SolverOptions
     ) -> None:
         starts = period_starts(storm)
         self._steps = np.diff(starts, append=len(storm.pv))
         self._pv, self._visit = storm.pv[starts], storm.visit[starts]
-        self._step_hours, self._efficiency = storm.step_hours, one_way_efficiency
+        self._step_hours = storm.step_hours
         hours, load_kw = (self._steps * storm.step_hours).tolist(), storm.load_kw[starts]
         periods, tiers = range(len(starts)), range(len(weights))
         model = self._model = pyo.ConcreteModel()
@@ -44,7 +45,7 @@ class Foresight:
             charge, discharge = model.charge_kw[t], model.discharge_kw[t]
             supply = model.pv_kw[t] + model.mobile_kw[t] + discharge - charge
             model.rules.add(supply == sum(model.served_kw[t, k] for k in tiers))
-            change = hours[t] * (one_way_efficiency * charge - discharge / one_way_efficiency)
+            change = hours[t] * cells.gain(charge, discharge)
             before = model.stored_kwh[t - 1] if t else model.start_kwh
             model.rules.add(model.stored_kwh[t] == before + change)
         for visit in np.setdiff1d(self._visit, [AWAY]):
@@ -83,7 +84,7 @@ class Foresight:
             .repeat(self._steps, 0)
             for group in (model.charge_kw, model.discharge_kw, model.mobile_kw, model.served_kw)
         )
-        change_kwh = self._step_hours * (self._efficiency * charge - discharge / self._efficiency)
+        change_kwh = self._step_hours * battery.gain(charge, discharge)
         stored_kwh = (battery.usable_kwh + change_kwh.cumsum()).clip(0, battery.usable_kwh)
         return np.column_stack([discharge - charge, mobile, stored_kwh, served])
 

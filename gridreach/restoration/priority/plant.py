@@ -7,6 +7,7 @@ import numpy as np
 
 from gridreach.equipment import Bank
 from gridreach.errors import InputError
+from gridreach.restoration.battery import exchange, limits_kw
 from gridreach.restoration.priority.control import Controller, Measurements, decide
 
 # The columns of a trace. The load served in each tier follows them.
@@ -71,7 +72,7 @@ def ordinary_kwh(
     """The energy supplied to the load, and that left over, when the battery stores spare PV."""
     stored_kwh = supplied_kw = spare_kw = 0.0
     for step in range(len(load_kw)):
-        charge_limit_kw, discharge_limit_kw = _limits_kw(battery, stored_kwh, step_hours)
+        charge_limit_kw, discharge_limit_kw = limits_kw(battery, stored_kwh, step_hours)
         net_kw = load_kw[step] - pv_kw[step]
         battery_kw = min(max(net_kw, -charge_limit_kw), discharge_limit_kw)
         stored_kwh = _stored_after(battery, stored_kwh, battery_kw, step_hours)
@@ -94,7 +95,7 @@ def _measure(storm: Storm, plant: Plant, state: np.ndarray, step: int) -> Any:
         state[1] = 0.0 if storm.visit[step] == AWAY else plant.mobile_kwh
     # With no battery there is no charge to save, so the rules should admit every tier.
     soc = (battery.floor_kwh + state[0]) / plant.battery_kwh if plant.battery_kwh else 1.0
-    charge_limit_kw, discharge_limit_kw = _limits_kw(battery, state[0], hours)
+    charge_limit_kw, discharge_limit_kw = limits_kw(battery, state[0], hours)
     return Measurements(
         step * hours,
         storm.load_kw[step],
@@ -125,16 +126,8 @@ def _advance(
 
 
 @numba.njit(cache=True, nogil=True)
-def _limits_kw(battery: Bank, stored_kwh: float, hours: float) -> tuple[float, float]:
-    room_kw = (battery.usable_kwh - stored_kwh) / battery.charge_efficiency / hours
-    left_kw = stored_kwh * battery.discharge_efficiency / hours
-    return min(battery.power_kw, room_kw), min(battery.power_kw, left_kw)
-
-
-@numba.njit(cache=True, nogil=True)
 def _stored_after(battery: Bank, stored_kwh: float, battery_kw: float, hours: float) -> float:
-    factor = 1 / battery.discharge_efficiency if battery_kw > 0 else battery.charge_efficiency
-    stored_kwh = min(stored_kwh - factor * battery_kw * hours, battery.usable_kwh)
+    stored_kwh = exchange(battery, stored_kwh, battery_kw, hours)[0]
     return stored_kwh if stored_kwh > _EMPTY_SHARE * battery.usable_kwh else 0.0
 
 

@@ -54,7 +54,7 @@ class Trials:
         weights = np.array(list(self.weights.values()))
         rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         foresight = {
-            event: Foresight(storm, weights, self.cells.one_way_efficiency, self.solver)
+            event: Foresight(storm, weights, self.cells.bank(), self.solver)
             for event, storm in self.storms.items()
             if "optimal" in self.controllers
         }

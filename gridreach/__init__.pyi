@@ -1,0 +1,130 @@
+# The public interface. Later releases keep every name here; docs/python.md lists them.
+from .cases.adequacy import AdequacyStudy
+from .cases.api import check, read_case, run
+from .cases.black_start import BlackStartStudy
+from .cases.facility_options import BatteryOptions, OutageDetail, PVOptions
+from .cases.facility_storage import FacilityStorageStudy
+from .cases.feeder_restoration import FeederRestorationStudy, RestorationResult
+from .cases.folder import load
+from .cases.generator_sizing import GeneratorSizingStudy
+from .cases.outage_survival import OutageSurvivalStudy, StandbyBattery
+from .cases.plans import Plan
+from .cases.priority_dispatch import FixedBattery, PriorityDispatchStudy
+from .cases.reachability import ReachabilityStudy
+from .cases.reliability import ReliabilityStudy
+from .cases.results import Result
+from .cases.scoring import ScoringStudy
+from .cases.sensitivities import MatrixPart, SensitivitiesStudy
+from .cases.site import Site, SitePV
+from .cases.siting import SitingProblem, SitingResult, SitingStudy
+from .cases.storms import Design, MobileTimetable, StormDay, StormEconomics, Tier
+from .cases.stress_test import StressTestStudy
+from .equipment import PV, BackupGenerator, Battery
+from .errors import GridreachError, GridreachWarning, InfeasibleError, InputError, SolveError
+from .grid.damage import Damage
+from .grid.events import Conditions, Events
+from .grid.model import Grid
+from .grid.reach import Reach, reachability
+from .grid.readers import read_network
+from .grid.voltage import VoltageLimits
+from .planning.economics import Finance, SitePrices
+from .planning.generator_sizing.measures import SizingWeights
+from .planning.generator_sizing.options import (
+    FixedGenerator,
+    GapPrices,
+    GeneratorSizes,
+    IslandBattery,
+)
+from .planning.goal_sizing import Goal
+from .planning.scoring import Criterion
+from .planning.siting.options import Candidates, Front, Operation
+from .profiles.days import ClusteredDays, cluster_days
+from .profiles.profile import Profile, read_series
+from .restoration.black_start import BlackStartTiming, StartUp, black_start
+from .restoration.feeder.options import FeederDamage, FeederSource, Truck
+from .restoration.outages import Outages
+from .restoration.priority.control import Controller, Measurements, Rules, SetPoints
+from .solver import SolverOptions
+
+__version__: str
+__all__ = [
+    "PV",
+    "AdequacyStudy",
+    "BackupGenerator",
+    "Battery",
+    "BatteryOptions",
+    "BlackStartStudy",
+    "BlackStartTiming",
+    "Candidates",
+    "ClusteredDays",
+    "Conditions",
+    "Controller",
+    "Criterion",
+    "Damage",
+    "Design",
+    "Events",
+    "FacilityStorageStudy",
+    "FeederDamage",
+    "FeederRestorationStudy",
+    "FeederSource",
+    "Finance",
+    "FixedBattery",
+    "FixedGenerator",
+    "Front",
+    "GapPrices",
+    "GeneratorSizes",
+    "GeneratorSizingStudy",
+    "Goal",
+    "Grid",
+    "GridreachError",
+    "GridreachWarning",
+    "InfeasibleError",
+    "InputError",
+    "IslandBattery",
+    "MatrixPart",
+    "Measurements",
+    "MobileTimetable",
+    "Operation",
+    "OutageDetail",
+    "OutageSurvivalStudy",
+    "Outages",
+    "PVOptions",
+    "Plan",
+    "PriorityDispatchStudy",
+    "Profile",
+    "Reach",
+    "ReachabilityStudy",
+    "ReliabilityStudy",
+    "RestorationResult",
+    "Result",
+    "Rules",
+    "ScoringStudy",
+    "SensitivitiesStudy",
+    "SetPoints",
+    "Site",
+    "SitePV",
+    "SitePrices",
+    "SitingProblem",
+    "SitingResult",
+    "SitingStudy",
+    "SizingWeights",
+    "SolveError",
+    "SolverOptions",
+    "StandbyBattery",
+    "StartUp",
+    "StormDay",
+    "StormEconomics",
+    "StressTestStudy",
+    "Tier",
+    "Truck",
+    "VoltageLimits",
+    "black_start",
+    "check",
+    "cluster_days",
+    "load",
+    "reachability",
+    "read_case",
+    "read_network",
+    "read_series",
+    "run",
+]
