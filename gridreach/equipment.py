@@ -11,7 +11,7 @@ Efficiency = Annotated[Fraction, Field(gt=0)]
 
 
 class Bank(NamedTuple):
-    """A sized battery, for every model and simulation. Its state is the energy above `floor_kwh`."""
+    """A sized battery, for models and simulations. Its state is the energy above `floor_kwh`."""
 
     power_kw: float
     floor_kwh: float

@@ -1,7 +1,9 @@
 import sys
+from functools import cache
 
 import pytest
 from hypothesis import settings
+from support import CASES
 
 import gridreach as gr
 from gridreach.cli import main
@@ -20,6 +22,12 @@ def own_cache(tmp_path_factory):
 @pytest.fixture(scope="session")
 def rts24():
     return gr.read_network("rts24")
+
+
+@pytest.fixture(scope="session")
+def serial():
+    """The result of a study's small case, on one core and with no kept parts."""
+    return cache(lambda study: gr.run(CASES / f"{study}.yaml", jobs=1, resume=False))
 
 
 @pytest.fixture

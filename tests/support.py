@@ -1,5 +1,6 @@
 """Tiny networks and helpers that the tests share. All data here is made up."""
 
+import time
 import warnings
 from pathlib import Path
 
@@ -13,6 +14,9 @@ from gridreach.grid.data_tables import with_tables
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
+RELEASES = sorted(ROOT.glob("tests/released/*"), key=lambda path: [*map(int, path.name.split("."))])
+# A small case of every study.
+CASES = RELEASES[-1]
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data is not here")
 
 
@@ -98,3 +102,19 @@ def warnings_of(work):
         warnings.simplefilter("always")
         work()
     return "\n".join(str(item.message) for item in caught if item.category is gr.GridreachWarning)
+
+
+def assert_same(one, other):
+    """Two results are equal to the last bit."""
+    assert one.summary == other.summary and one.files == other.files
+    assert list(one.tables) == list(other.tables)
+    for name, table in one.tables.items():
+        pd.testing.assert_frame_equal(table, other.tables[name], check_exact=True, obj=name)
+
+
+def wait_for(condition, seconds=120):
+    """Poll until a condition holds."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)

@@ -6,7 +6,11 @@ import pytest
 import gridreach as gr
 from gridreach.cases.examples import describe_examples
 
-SLOW_EXAMPLES = {"rts24-siting", "rts24-methods"}
+# `.ci/run` runs these too, from a built wheel.
+SLOW_EXAMPLES = {
+    *("rts24-siting", "rts24-methods", "hospital-storage", "feeder-storm", "community-generator"),
+    *("facilities-short-outages", "facilities-long-outages"),
+}
 
 
 def test_help_loads_no_heavy_library():

@@ -1,6 +1,7 @@
 import re
 
 import pytest
+from interface import interface
 from support import ROOT
 
 import gridreach as gr
@@ -20,6 +21,16 @@ def test_the_key_reference_is_current():
 def test_every_public_name_is_listed():
     page = (ROOT / "docs" / "python.md").read_text("utf-8")
     assert [name for name in gr.__all__ if f"`{name}" not in page] == []
+    assert set(re.findall(r"^## (\w+)", key_reference(), re.MULTILINE)) <= set(gr.__all__)
+
+
+def test_the_commands_and_flags_in_the_docs_exist():
+    known = interface()
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    for name, rest in re.findall(r"(?:^|`|bin/)gridreach ([a-z]+)([^`\n#]*)", text, re.MULTILINE):
+        if rest.startswith(" ") and not rest.endswith("."):
+            flags = {f"*{flag}=" for flag in re.findall(r"--[\w-]+", rest)}
+            assert flags <= set(known[f"gridreach {name}"])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -31,4 +42,6 @@ def test_links_lead_somewhere_and_code_runs(page, tmp_path, monkeypatch):
         if text.startswith("study:"):
             (tmp_path / "case.yaml").write_text(text, "utf-8")
             assert gr.read_case("case.yaml").study in text
+            if not re.search(r"\w\.(csv|m|epw|xlsx)\b|-results", re.sub("#.*", "", text)):
+                gr.check("case.yaml")
     exec("\n".join(blocks(page, "python")), {})

@@ -24,7 +24,7 @@ class Result:
         files: dict[str, str] | None = None,
     ) -> None:
         self.summary: dict[str, Any] = plain(summary)
-        self.tables = {name: table.reset_index(drop=True) for name, table in tables.items()}
+        self.tables = {name: _tidy(table) for name, table in tables.items()}
         self.files = files or {}
         if "answer" not in summary:
             self.summary = {"answer": self._page.answer(self.summary, self.tables), **self.summary}
@@ -62,6 +62,14 @@ class Result:
     @property
     def _page(self) -> Any:
         return import_module(f"gridreach.reports.{self.summary['study']}")
+
+
+def _tidy(table: pd.DataFrame) -> pd.DataFrame:
+    """Empty text is None, as it is when a CSV file is read back."""
+    table = table.reset_index(drop=True)
+    for name, column in table.select_dtypes(object).items():
+        table[name] = column.where(column.notna() & (column != ""), None)
+    return table
 
 
 def plain(value: Any) -> Any:

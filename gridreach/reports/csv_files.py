@@ -50,7 +50,9 @@ def read_csv(path: Path, kinds: dict[str, str], rows: int) -> pd.DataFrame:
             f"{path} has changed since it was saved. Restore it, or run the study again"
         )
     for name, kind in kinds.items():
-        if kind in ("text", "label"):
+        if kind == "time":
+            table[name] = pd.to_datetime(table[name], format="ISO8601")
+        elif kind in ("text", "label"):
             values = [_restore(cell, kind) for cell in table[name]]
             table[name] = pd.Series(values, dtype=object)
     return table
@@ -63,6 +65,8 @@ def _kind(column: pd.Series) -> str:
         return "integer"
     if types.is_float_dtype(column):
         return "number"
+    if types.is_datetime64_dtype(column):
+        return "time"
     return "label" if any(map(types.is_integer, column)) else "text"
 
 

@@ -18,7 +18,7 @@ _EXCEL_COLUMNS = 16_384
 def workbook_bytes(summary: Summary, tables: Tables) -> bytes:
     """The workbook. A table past `LIMIT_CELLS` is left to its CSV file, and says so."""
     stream = io.BytesIO()
-    book = Workbook(stream, {"in_memory": True})
+    book = Workbook(stream, {"in_memory": True, "default_date_format": "yyyy-mm-dd hh:mm"})
     others = flattened({key: value for key, value in summary.items() if key != "warnings"})
     rows = [*others.items(), *(("warning", text) for text in summary["warnings"])]
     _add_sheet(book, "summary", ["key", "value"], rows, width=40)
@@ -43,6 +43,8 @@ def _add_sheet(book: Any, name: str, header: list[str], rows: Any, width: int = 
                 sheet.write_boolean(row, column, value)
             elif isinstance(value, float | int) and math.isfinite(value):
                 sheet.write_number(row, column, value)
+            elif isinstance(value, pd.Timestamp):
+                sheet.write_datetime(row, column, value)
             elif not pd.isna(value):
                 # Never a formula; nor markup, which XlsxWriter takes text that ends so for.
                 sheet.write_string(row, column, re.sub("</r>$", "</r> ", str(value)))

@@ -6,11 +6,23 @@ import openpyxl
 import pandapower
 import pandas as pd
 import pytest
-from support import TWO_DAYS, tiny_siting
+from support import TWO_DAYS, assert_same, tiny_siting
 
 import gridreach as gr
+from gridreach.cases.registry import STUDIES
 
-NAMES = ["=1+1", "</script><img src=x>", "007", "NA", "'quoted", "-a", "Süd [b]", 12, 'a,"b"\nc']
+NAMES = [
+    "=1+1",
+    "</script><img src=x>",
+    "007",
+    "NA",
+    "'quoted",
+    "-a",
+    "<r>&</r> ",
+    "Süd [b]",
+    12,
+    'a,"b"\nc',
+]
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +48,11 @@ def test_a_saved_result_loads_back_whole(request, tmp_path, name):
     for table in result.tables:
         pd.testing.assert_frame_equal(loaded.tables[table], result.tables[table], check_exact=True)
     assert list(loaded.figures()) == list(result.figures())
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_every_study_loads_back_as_it_was(study, serial, tmp_path):
+    assert_same(gr.load(serial(study).save(tmp_path / "out")), serial(study))
 
 
 def test_the_exports_agree(siting, tmp_path):
@@ -94,14 +111,14 @@ def test_saving_again_replaces_our_files_and_keeps_the_users(siting, odd_names, 
 def test_a_failed_save_leaves_the_earlier_result(siting, odd_names, tmp_path, monkeypatch):
     odd_names.save(tmp_path)
     before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
-    replace = Path.replace
+    rename = Path.rename
 
     def fail_late(path, target):
         if path.parent.name == "new" and path.name == "report.html":
             raise OSError(28, "No space left on device")
-        return replace(path, target)
+        return rename(path, target)
 
-    monkeypatch.setattr(Path, "replace", fail_late)
+    monkeypatch.setattr(Path, "rename", fail_late)
     with pytest.raises(gr.InputError, match="No space left"):
         siting.save(tmp_path)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before

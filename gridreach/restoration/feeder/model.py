@@ -65,6 +65,15 @@ def build_model(problem: Problem) -> Model:
     return model
 
 
+def partial_load_model(problem: Problem) -> Model:
+    """The model of `served` alone, in which a load may be served in part."""
+    model = build_model(problem)
+    model.operations.deactivate()
+    model.effort.deactivate()
+    model.on.domain = pyo.UnitInterval
+    return model
+
+
 def _add_switches(model: Model, problem: Problem) -> Any:
     """Returns the number of operations."""
     changing, periods = problem.changing, range(len(problem.periods))

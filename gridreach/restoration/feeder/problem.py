@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, pairwise
 from typing import Any
@@ -78,6 +78,24 @@ class Problem:
     def block(self) -> dict[Any, int]:
         """The block of each bus: those that `solid` branches join."""
         return self.parts(self.solid.index)
+
+    @property
+    def worth(self) -> np.ndarray:
+        """The weighted energy of serving every load, by step."""
+        return (self.priority * self.feeder.buses.load_kw).sum() * self.shape * self.step_hours
+
+    def excerpt(self, steps: list[int]) -> "Problem":
+        """Some steps of one period as a problem of their own, which has no net to check by AC."""
+        count, first = len(steps), steps[0]
+        return replace(
+            self,
+            feeder=replace(self.feeder, net=None),
+            branches=self.branches.assign(first_step=count * (self.branches.first_step > first)),
+            shape=self.shape[steps],
+            substation_step=count * (self.substation_step > first),
+            suppliers=[replace(one, power_kw=one.power_kw[steps]) for one in self.suppliers],
+            switching_steps=[],
+        )
 
     def parts(self, closed: Iterable[Any]) -> dict[Any, int]:
         """A number for each bus, shared by those that the `closed` branches join."""

@@ -1,43 +1,41 @@
-"""A good switching to start from, chosen for each period's heaviest step alone."""
+"""A good switching to start from, chosen for each period's heaviest and middling step."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gridreach.errors import InfeasibleError, OutOfTimeError
-from gridreach.restoration.feeder.model import build_model
+from gridreach.parallel import run_parts
+from gridreach.restoration.feeder.model import partial_load_model
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.solver import Session, SolverOptions
 
 _SWITCHES_PER_SHAKE = 3
+# Trials times buses and steps that a second allows. A count, unlike a clock, repeats anywhere.
+_WORK_A_SECOND = 25_000
 
 
-def quick_switching(
-    problem: Problem, span: range, solver: SolverOptions, seconds: float
-) -> set[Any]:
-    """The changing branches to close. Loads may be served in part, and batteries are left out."""
-    closed, step = problem.first_guess(span.start), max(span, key=problem.shape.__getitem__)
-    moment = replace(
-        problem,
-        branches=problem.branches.assign(first_step=1 * (problem.branches.first_step > step)),
-        shape=problem.shape[[step]],
-        substation_step=int(problem.substation_step > step),
-        suppliers=[
-            replace(one, power_kw=one.power_kw[[step]])
-            for one in problem.suppliers
-            if one.battery is None
-        ],
-        switching_steps=[],
-    )
+def quick_switching(problem: Problem, solver: SolverOptions, seconds: float) -> list[set[Any]]:
+    """For each period, the branches to close. Batteries are left out."""
+    firm = replace(problem, suppliers=[one for one in problem.suppliers if one.battery is None])
+    parts = []
+    for span in problem.periods:
+        by_load = sorted(span, key=problem.shape.__getitem__, reverse=True)
+        parts.append(firm.excerpt(sorted({by_load[0], by_load[len(span) // 2]})))
+    work = partial(_switching, solver, seconds / len(parts))
+    found = run_parts(work, parts, "Choosing a first switching")
+    return [{*closed, *part.solid.index} for closed, part in zip(found, parts, strict=True)]
+
+
+def _switching(solver: SolverOptions, seconds: float, moment: Problem) -> list[Any]:
+    closed = moment.first_guess(0)
     if moment.changing.empty:
-        return closed
-    model = build_model(moment)
-    model.operations.deactivate()
-    model.effort.deactivate()
+        return []
+    model = partial_load_model(moment)
     session, labels = Session(model, solver), moment.changing.index
     columns = session.columns(model.closed[label, 0] for label in labels)
     program = session.compiled()
@@ -52,10 +50,9 @@ def quick_switching(
             return -math.inf
         return -float(cost @ program.values)
 
-    whole = (
-        (moment.priority * moment.feeder.buses.load_kw).sum() * moment.shape[0] * moment.step_hours
-    )
-    return _exchange(closed, moment.loops(0), served, whole, time.monotonic() + seconds)
+    trials = _WORK_A_SECOND * seconds / (len(moment.feeder.buses) * len(moment.steps))
+    best = _exchange(closed, moment.loops(0), served, moment.worth.sum(), trials)
+    return labels[labels.isin(best)].tolist()
 
 
 def _exchange(
@@ -63,7 +60,7 @@ def _exchange(
     loops: list[list[Any]],
     served: Callable[[set[Any]], float],
     whole: float,
-    deadline: float,
+    trials: float,
 ) -> set[Any]:
     """Move the open point of one loop after another, and shake the switching when that stalls."""
     random, least_gain = np.random.default_rng(0), 1e-7 * whole
@@ -80,9 +77,10 @@ def _exchange(
     while stalls < shakes and best[0] < whole - least_gain and (count := len(moves(now))):
         before = value
         for loop in random.permutation(count):
-            if time.monotonic() > deadline:
+            if trials <= 0:
                 return best[1]
             for choice in (around := moves(now))[loop % len(around)]:
+                trials -= 1
                 if (trial := served(choice)) > value + least_gain:
                     value, now = trial, choice
             if value > best[0] + least_gain:

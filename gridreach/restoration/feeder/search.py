@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from gridreach.errors import InfeasibleError, OutOfTimeError
 from gridreach.feedback import progress
+from gridreach.restoration.feeder.bounds import unavoidable_loss
 from gridreach.restoration.feeder.margins import Margins
 from gridreach.restoration.feeder.model import build_model
 from gridreach.restoration.feeder.plan import Step, checked_plan
@@ -23,6 +24,15 @@ ROUNDS, FREE_ROUNDS = 7, 2
 # With more load decisions than this, fewer operations are sought only for the same loads.
 _FEW_LOADS = 100
 _LEAST_SECONDS = 2.0
+# Of the allowed gap, what a lossless plan should leave for the losses that are still to count.
+_LOSSES_SHARE = 0.5
+
+
+class _Share:
+    """Of the time limit, the most that each kind of solve may take."""
+
+    QUICK, BOUND, FREE = 0.2, 0.4, 0.25
+    REPAIR, DETAIL, GLANCE = 0.08, 0.05, 0.03
 
 
 class Restoration(NamedTuple):
@@ -57,18 +67,18 @@ class _Search:
 
     def run(self) -> Restoration:
         model, problem, margins = self._model, self._problem, Margins(self._model, self._problem)
-        loads = problem.feeder.buses.load_kw
-        bound = (problem.priority * loads).sum() * problem.shape.sum() * problem.step_hours
-        for period, span in enumerate(problem.periods):
-            seconds = 0.4 * self._seconds / len(problem.periods)
-            closed = quick_switching(problem, span, self._solver, seconds)
-            for label in problem.changing.index:
-                model.closed[label, period].value = int(label in closed)
+        bound = problem.worth.sum()
+        switchings = quick_switching(problem, self._solver, _Share.QUICK * self._seconds)
+        for (label, period), switch in model.closed.items():
+            switch.value = int(label in switchings[period])
         with suppress(InfeasibleError, OutOfTimeError):
-            self._solve(model.served, self._switches, self._gap / 10, 0.05)
-        is_good = self._best is not None and self._value() >= (1 - self._gap) * bound
+            self._solve(model.served, self._switches, self._gap / 10, _Share.DETAIL)
+        if self._best is not None and not self._is_good(bound, _LOSSES_SHARE):
+            seconds = _Share.BOUND * self._seconds
+            bound -= unavoidable_loss(problem, *self._hardest_step(), self._solver, seconds)
+        share = _Share.GLANCE if self._is_good(bound) else _Share.FREE
         try:
-            outcome = self._solve(model.served, [], self._gap / 2, 0.03 if is_good else 0.3)
+            outcome = self._solve(model.served, [], self._gap / 2, share)
         except InfeasibleError:
             raise InfeasibleError(
                 "no switching keeps every bus within the voltage limits, even with all load off. "
@@ -86,21 +96,40 @@ class _Search:
             plan, value, bound, Outcome.judge(gap <= self._gap or not self._was_cut_short, gap)
         )
 
+    def _is_good(self, bound: float, spare_share: float = 0.0) -> bool:
+        allowed = (1 - spare_share) * self._gap
+        return self._best is not None and self._value() >= (1 - allowed) * bound
+
+    def _hardest_step(self) -> tuple[int, list[Any]]:
+        """The step in which the present plan loses most, and the branches that it closes."""
+        model, problem = self._model, self._problem
+        worth, lost = problem.priority * problem.feeder.buses.load_kw, np.zeros(len(problem.steps))
+        for (bus, step), on in model.on.items():
+            lost[step] += worth[bus] * problem.shape[step] * (on.value < 0.5)
+        step = int(lost.argmax())
+        period = next(number for number, span in enumerate(problem.periods) if step in span)
+        labels = problem.changing.index
+        return step, [label for label in labels if model.closed[label, period].value > 0.5]
+
     def _repair(self, bound: float, may_switch: bool) -> None:
         """Meet new margins by shedding load, and switch anew if that costs too much."""
         self._best = None
         with suppress(InfeasibleError, OutOfTimeError):
-            self._solve(self._model.served, self._switches + self._routes, self._gap / 5, 0.08)
-        is_poor = self._value() < (1 - self._gap) * bound and time.monotonic() < self._deadline
+            self._solve(
+                self._model.served, self._switches + self._routes, self._gap / 5, _Share.REPAIR
+            )
+        is_poor = not self._is_good(bound) and time.monotonic() < self._deadline
         if self._best is None or (may_switch and is_poor):
-            self._solve(self._model.served, [], self._gap / 2, 0.08)
+            self._solve(self._model.served, [], self._gap / 2, _Share.REPAIR)
 
     def _pass_check(self, margins: Margins, bound: float) -> tuple[list[Step], float]:
         """The first plan that passes, or else the one that fails least, and its value."""
         found = []
         for attempt in progress(range(ROUNDS), "Checking by AC power flow"):
             with suppress(InfeasibleError, OutOfTimeError):  # pick up any load that still fits
-                self._solve(self._model.served, self._switches + self._routes, self._gap / 20, 0.03)
+                self._solve(
+                    self._model.served, self._switches + self._routes, self._gap / 20, _Share.GLANCE
+                )
             found.append((plan := self._settled_plan(), self._value()))
             if not _failures(plan) or attempt == ROUNDS - 1:
                 break
@@ -119,7 +148,7 @@ class _Search:
         with suppress(InfeasibleError, OutOfTimeError):
             for _ in range(FREE_ROUNDS):
                 kept = self._loads if len(self._loads) > _FEW_LOADS else []
-                self._solve(model.operations, kept, 1e-4, 0.05)
+                self._solve(model.operations, kept, 1e-4, _Share.DETAIL)
                 if pyo.value(model.operations.expr) > most + 1e-6:
                     break
                 if not _failures(plan := self._settled_plan()):
@@ -131,7 +160,7 @@ class _Search:
         """The checked plan, with the sources doing no more than its decisions need."""
         decisions = self._switches + self._routes + self._loads + self._holds
         with suppress(InfeasibleError, OutOfTimeError):
-            self._solve(self._model.effort, decisions, 1e-6, 0.05)
+            self._solve(self._model.effort, decisions, 1e-6, _Share.DETAIL)
         return checked_plan(self._model, self._problem)
 
     def _solve(self, objective: Any, kept: Iterable[Any], gap: float, time_share: float) -> Outcome:

@@ -1,0 +1,58 @@
+import json
+
+import jsonschema
+import pytest
+import yaml
+from support import CASES, ROOT, SHARED
+
+import gridreach as gr
+from gridreach.cases.examples import describe_examples, find_case
+from gridreach.cases.yaml_file import YamlFile
+
+PUBLISHED = (ROOT / "docs" / "case.schema.json").read_text("utf-8")
+VALIDATOR = jsonschema.Draft7Validator(json.loads(PUBLISHED))
+
+
+def faults(content):
+    as_an_editor_has_it = json.loads(json.dumps(content))
+    return [error.message for error in VALIDATOR.iter_errors(as_an_editor_has_it)]
+
+
+def test_the_published_schema_is_sound_and_current(command, tmp_path):
+    VALIDATOR.check_schema(VALIDATOR.schema)
+    assert json.loads(command("schema")[1]) == VALIDATOR.schema
+    assert command("schema", "mine.json")[0] == 0
+    assert (tmp_path / "mine.json").read_text("utf-8") == PUBLISHED
+
+
+def test_it_accepts_every_case_that_gridreach_does():
+    cases = [*map(find_case, describe_examples()), *CASES.glob("*.yaml")]
+    for case in [*cases, *SHARED.glob("acceptance/*/*.yaml")]:
+        try:
+            gr.read_case(case)
+        except gr.InputError:
+            assert case not in cases
+        else:
+            assert faults(YamlFile(case).content) == [], case
+    assert faults({"study": "siting", "network": "a.m", "front": {"extra_budgets": "5_000"}}) == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "network: rts24",
+        "{study: sitting, network: rts24}",
+        "{study: siting}",
+        "{study: siting, network: rts24, batery: {}}",
+        "{study: siting, network: rts24, battery: {min_soc: 10}}",
+        "{study: siting, network: rts24, pv: {cost_per_kw: 0}}",
+        "{study: siting, network: rts24, solver: cplex}",
+        "{study: siting, network: rts24, front: {extra_budgets: [many]}}",
+        "{study: outage_survival, load: {file: a.csv, colum: 2}}",
+    ],
+)
+def test_it_refuses_what_gridreach_does(text):
+    content = yaml.safe_load(text)
+    assert faults(content)
+    with pytest.raises(gr.InputError):
+        gr.read_case(content)

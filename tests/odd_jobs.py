@@ -1,0 +1,62 @@
+"""Work for other processes to import. It shows where it ran, and can die on purpose."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+import numpy  # noqa: F401 - loads the BLAS whose threads are counted
+from threadpoolctl import threadpool_info
+
+from gridreach.errors import InputError
+from gridreach.feedback import warn
+
+
+def meet(folder, count):
+    """Wait until parts have run in `count` processes, so that none can do all the work."""
+    Path(folder, f"pid-{os.getpid()}").touch()
+    deadline = time.monotonic() + 60
+    while len(list(Path(folder).glob("pid-*"))) < count and time.monotonic() < deadline:
+        time.sleep(0.02)
+
+
+def square(folder, number):
+    meet(folder, 2)
+    warn(f"part {number % 3}")
+    print("noise", flush=True)
+    return number**2, os.getpid(), max(pool["num_threads"] for pool in threadpool_info())
+
+
+def fail_elsewhere(folder, parent, how, number):
+    meet(folder, 2)
+    if os.getpid() != parent:
+        if how == "die":
+            os._exit(1)
+        if how == "raise":
+            raise InputError("a part's own error")
+        time.sleep(600)
+    return number
+
+
+def dask_setup(worker):
+    """Preloaded by workers. They cannot open the user's files, and one may be told to die."""
+    from gridreach.parallel import parts
+
+    hidden, orders, do = os.environ["HIDDEN"], Path(os.environ["ORDERS"]), parts._do
+
+    def guard(event, arguments):
+        if event == "open" and str(arguments[0]).startswith(hidden):
+            raise PermissionError(f"a worker opened {arguments[0]}")
+
+    def do_or_die(work, part):
+        with (orders / f"done-by-{worker.name}").open("a") as tally:
+            tally.write(".")
+        fatal = orders / f"kill-{worker.name}"
+        if fatal.exists() and (orders / f"done-by-{worker.name}").stat().st_size > int(
+            fatal.read_text()
+        ):
+            os._exit(1)
+        return do(work, part)
+
+    sys.addaudithook(guard)
+    parts._do = do_or_die

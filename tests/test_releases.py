@@ -1,0 +1,77 @@
+"""What was stored with each release, in `released/`, must work in every later one."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+from interface import breaks, interface
+from support import CASES, RELEASES, assert_same
+
+import gridreach as gr
+from gridreach.cases.registry import STUDIES
+
+STORED = [case for release in RELEASES for case in sorted(release.glob("*.yaml"))]
+each_stored = pytest.mark.parametrize(
+    "case", STORED, ids=lambda case: f"{case.parent.name}-{case.stem}"
+)
+# Another optimum may be chosen among ties, and another NumPy may draw other samples.
+FIRM = {
+    "siting": ("front", "annual_cost"),
+    "sensitivities": ("branches", "flow_mw"),
+    "black_start": ("pickup", "pickup_energy_mwh"),
+    "stress_test": ("contingencies", "unserved_mwh"),
+    "reliability": ("reliability", "eens_mwh"),
+    "facility_storage": ("designs", "alol_percent"),
+    "outage_survival": ("survival", "probability"),
+    "generator_sizing": ("days", "objective"),
+    "scoring": ("scores", "score_percent"),
+    "priority_dispatch": ("resilience", "resilience"),
+    "feeder_restoration": ("steps", "served_kw"),
+}
+
+
+def test_every_study_is_stored():
+    assert {case.stem for case in CASES.glob("*.yaml")} == set(STUDIES)
+
+
+@each_stored
+def test_a_stored_result_opens_whole_and_saves_again(case, tmp_path):
+    folder = shutil.copytree(case.with_suffix(""), tmp_path / "out")
+    written = json.loads((folder / "summary.json").read_text("utf-8"))
+    contents, result = written.pop("contents"), gr.load(folder)
+    assert written.items() <= result.summary.items() and list(result.files) == contents["files"]
+    for name, table in contents["tables"].items():
+        assert len(result.tables[name]) == table["rows"]
+        assert set(table["columns"]) <= set(result.tables[name])
+    assert_same(gr.load(result.save(folder)), result)
+    if hasattr(result, "to_pandapower"):
+        assert len(result.to_pandapower(1).bus) == 4
+
+
+@each_stored
+def test_a_stored_case_still_gives_its_keys_columns_and_figures(case, serial):
+    stored = gr.load(case.with_suffix(""))
+    fresh = serial(case.stem) if case.parent == CASES else gr.run(case)
+    assert set(stored.summary) <= set(fresh.summary) and set(stored.files) <= set(fresh.files)
+    for name, table in stored.tables.items():
+        assert set(table) <= set(fresh.tables[name])
+    if case.stem in FIRM:
+        name, column = FIRM[case.stem]
+        pd.testing.assert_series_equal(fresh.tables[name][column], stored.tables[name][column])
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_every_released_name_argument_key_and_flag_is_kept(release):
+    assert breaks(json.loads((release / "interface.json").read_text()), interface()) == []
+
+
+def test_a_break_would_be_seen():
+    released = {"run": ["case", "solver=", "*out="], "gone": []}
+    assert breaks(released, released | {"run": ["case=", "solver=", "jobs=", "*out="]}) == []
+    assert breaks(released, {"run": ["solver=", "case", "*folder"]}) == [
+        "gone is gone",
+        "run has another order",
+        "run lost *out=",
+        "run needs *folder",
+    ]
