@@ -1,12 +1,15 @@
 """Timing helpers that the benchmarks share."""
 
-import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
+
+import psutil
 
 Answer = TypeVar("Answer")
 
@@ -22,14 +25,17 @@ def timed(work: Callable[[], Answer], repeats: int = 1) -> tuple[float, Answer]:
 
 
 def timed_command(*arguments: object) -> tuple[float, float]:
-    """Seconds and peak MB of one `gridreach` command in a new process, on Linux."""
-    start = time.perf_counter()
+    """Seconds and peak MB of one `gridreach` command in a new process, with its helpers."""
+    start, peak_bytes = time.perf_counter(), 0
     command = [sys.executable, "-m", "gridreach", *map(str, arguments)]
-    process = subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    )
-    errors = process.stderr.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(errors)
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    with tempfile.TemporaryFile("w+") as errors:
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children()]
+                peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in family))
+            time.sleep(0.02)
+        if process.returncode:
+            errors.seek(0)
+            raise RuntimeError(errors.read())
+    return time.perf_counter() - start, peak_bytes / 1e6

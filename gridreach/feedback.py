@@ -6,6 +6,9 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from inspect import currentframe
+from itertools import takewhile
+from traceback import walk_stack
 from typing import TypeVar
 
 from gridreach.errors import GridreachWarning
@@ -57,7 +60,9 @@ def warn(message: str) -> None:
     """Tell the user something that bears on the result."""
     record = _record.get()
     if record is None:
-        warnings.warn(message, GridreachWarning, stacklevel=3)
+        modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe()))
+        ours = takewhile(lambda name: name.split(".")[0] == "gridreach", modules)
+        warnings.warn(message, GridreachWarning, stacklevel=len(list(ours)) + 1)  # the user's line
     elif message not in record.warnings:
         record.warnings.append(message)
 

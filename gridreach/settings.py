@@ -21,6 +21,7 @@ from pydantic_core import PydanticCustomError
 from gridreach.errors import InputError, suggestion
 
 Item = TypeVar("Item")
+_GIVEN = "__pydantic_fields_set__"
 
 
 class OrElse:
@@ -136,6 +137,13 @@ class Settings(BaseModel):
 
         # Keeps pydantic from calling this for nested settings, which would lose the key's path.
         __init__.__pydantic_base_init__ = True
+
+    def __getstate__(self) -> dict[Any, Any]:
+        """The order of a set changes from run to run, and a fingerprint of settings must not."""
+        return super().__getstate__() | {_GIVEN: sorted(self.model_fields_set)}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state | {_GIVEN: set(state[_GIVEN])})
 
     @model_validator(mode="before")
     @classmethod

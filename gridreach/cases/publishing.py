@@ -3,15 +3,17 @@
 import json
 import os
 import shutil
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from gridreach.errors import InputError
 
 _SCRATCH, _MOVES = ".gridreach-writing", "moves.json"
+_WAIT_SECONDS = 60
 
 
 def publish(folder: Path, write: Callable[[Path], tuple[list[str], list[str]]]) -> None:
@@ -21,13 +23,14 @@ def publish(folder: Path, write: Callable[[Path], tuple[list[str], list[str]]]) 
     """
     if not folder.exists():
         with _scratch(folder.with_name(f".{folder.name}{_SCRATCH}")) as scratch:
-            _write_durably(scratch, write)
-            (scratch / "new").rename(folder)
-        return
-    restore(folder)
+            if not folder.exists():  # another run may have made it meanwhile
+                _write_durably(scratch, write)
+                (scratch / "new").rename(folder)
+                return
     with _scratch(folder / _SCRATCH) as scratch:
         leaving, coming = _write_durably(scratch, write)
-        (scratch / "draft").write_text(json.dumps([leaving, coming]))
+        stamps = {name: _stamp(scratch / "new" / name) for name in coming}
+        (scratch / "draft").write_text(json.dumps([leaving, stamps]))
         (scratch / "draft").replace(scratch / _MOVES)
         for name in leaving:
             (folder / name).rename(scratch / "old" / name)
@@ -45,14 +48,7 @@ def restore(folder: Path) -> None:
 
 @contextmanager
 def _scratch(scratch: Path) -> Iterator[Path]:
-    scratch.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(scratch / "lock", timeout=30)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"another run is writing to {scratch.parent}. Choose another folder"
-        ) from None
+    lock = _locked(scratch)
     try:
         _clear(scratch)
         try:
@@ -62,24 +58,43 @@ def _scratch(scratch: Path) -> Iterator[Path]:
         finally:
             _clear(scratch)
     finally:
+        with suppress(OSError):  # Windows removes it on release
+            (scratch / "lock").unlink()
         lock.release()
         with suppress(OSError):
-            (scratch / "lock").unlink(missing_ok=True)
             scratch.rmdir()
+
+
+def _locked(scratch: Path) -> BaseFileLock:
+    for _ in range(10 * _WAIT_SECONDS):
+        scratch.mkdir(parents=True, exist_ok=True)
+        with suppress(Timeout, FileNotFoundError):  # a run that ends takes the folder with it
+            (lock := FileLock(scratch / "lock", timeout=0)).acquire()
+            return lock
+        time.sleep(0.1)
+    raise InputError(f"another run is writing to {scratch.parent}. Choose another folder")
+
+
+def _stamp(path: Path) -> list[int] | None:
+    return [path.lstat().st_size, path.lstat().st_mtime_ns] if os.path.lexists(path) else None
 
 
 def _clear(scratch: Path) -> None:
     """Undo moves that did not all happen, and drop what is left."""
     folder, new, old = scratch.parent, scratch / "new", scratch / "old"
     if (scratch / _MOVES).is_file():
-        leaving, coming = json.loads((scratch / _MOVES).read_text())
-        # The names come from a file, so they must not lead out of the folder.
-        for name in reversed([Path(name).name for name in coming]):
-            if not (new / name).exists() and (folder / name).is_file():
-                (folder / name).rename(new / name)
-        for name in reversed([Path(name).name for name in leaving]):
-            if (old / name).exists():
-                (old / name).rename(folder / name)
+        leaving, stamps = json.loads((scratch / _MOVES).read_text())
+        # Only what is there is moved, so no name in that file can lead out of the folder.
+        for path in [path for path in folder.iterdir() if _stamp(path) == stamps.get(path.name)]:
+            if not (new / path.name).exists():
+                path.rename(new / path.name)
+        for name in [name for name in reversed(leaving) if old / name in set(old.iterdir())]:
+            if os.path.lexists(folder / name):
+                raise InputError(
+                    f"{folder / name} is in the way of the earlier result, which a killed run left "
+                    f"in {old}. Move it"
+                )
+            (old / name).rename(folder / name)
         (scratch / _MOVES).unlink()
     (scratch / "draft").unlink(missing_ok=True)
     for side in (new, old):

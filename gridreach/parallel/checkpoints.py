@@ -16,10 +16,8 @@ from importlib import metadata
 from importlib.util import find_spec
 from typing import Any
 
-import joblib
-
 from gridreach.feedback import log
-from gridreach.parallel.versions import versions
+from gridreach.parallel.fingerprints import fingerprint, versions
 from gridreach.text import cache_folder
 
 KEPT_DAYS = 30
@@ -40,11 +38,11 @@ class Checkpoints:
                 if path.stat().st_mtime < time.time() - KEPT_DAYS * 86_400:
                     path.unlink()
 
-    def keys(self, work: Any, parts: Iterable[Any]) -> list[str]:
-        """The name of each part's answer."""
+    def keys(self, work: str, parts: Iterable[str]) -> list[str]:
+        """The name of each part's answer, from the fingerprints of the work and the parts."""
         gurobi = find_spec("gurobipy") and metadata.version("gurobipy")
-        shared = joblib.hash((versions(), gurobi, work), "sha1")
-        keys = [f"{shared}-{joblib.hash(part, 'sha1')}.part" for part in parts]
+        shared = fingerprint((versions(), gurobi, work))
+        keys = [f"{shared}-{part}.part" for part in parts]
         self._used += keys
         return keys
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from gridreach.errors import InputError, SolveError, listing
 from gridreach.feedback import log
-from gridreach.parallel.versions import versions
+from gridreach.parallel.fingerprints import versions
 
 CONNECT_SECONDS = 10
 
@@ -44,7 +44,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
             theirs = client.submit(versions, pure=False).result()
         except Exception as error:  # whatever an environment without gridreach raises
             raise InputError(
-                f"the cluster cannot run gridreach ({str(error).splitlines()[0]}). Install it for "
+                f"the cluster cannot run gridreach ({error!r:.200}). Install it for "
                 "the scheduler and for every worker"
             ) from None
         _compare(versions(), theirs)
@@ -56,6 +56,7 @@ def run(
 ) -> Generator[tuple[int, Any], None, None]:
     """Yield the number and the answer of each part as it finishes."""
     from distributed import KilledWorker, as_completed
+    from distributed.comm import CommClosedError
 
     with warnings.catch_warnings():
         # Scattered data would be lost with its worker, so the scheduler must hold the job.
@@ -75,7 +76,7 @@ def run(
         raise SolveError(
             "one part killed every worker that tried it. Give the workers more memory"
         ) from None
-    except (CancelledError, OSError):
+    except (CancelledError, CommClosedError):
         raise SolveError(
             "the cluster was lost. Run again to go on from the finished parts"
         ) from None

@@ -15,6 +15,7 @@ from gridreach.errors import InputError
 from gridreach.feedback import Record, isolated, log, progress, replay
 from gridreach.parallel import cluster, local
 from gridreach.parallel.checkpoints import Checkpoints
+from gridreach.parallel.fingerprints import ForeignCodeError, fingerprint
 
 Part = TypeVar("Part")
 Answer = TypeVar("Answer")
@@ -24,6 +25,7 @@ Sliced = TypeVar("Sliced", bound=Any)
 @dataclass(frozen=True)
 class _Workers:
     jobs: int
+    cores_a_part: int = 1
     client: Any = None
     checkpoints: Checkpoints | None = None
 
@@ -46,8 +48,8 @@ def working(
         checkpoints = Checkpoints() if resume else None
         # Our matrices are sparse, and a sum that BLAS shares out depends on its threads.
         stack.enter_context(threadpool_limits(1))
-        at_once = max(1, (jobs or joblib.cpu_count()) // cores_a_part)
-        stack.callback(_workers.reset, _workers.set(_Workers(at_once, client, checkpoints)))
+        workers = _Workers(jobs or joblib.cpu_count(), cores_a_part, client, checkpoints)
+        stack.callback(_workers.reset, _workers.set(workers))
         yield
     if checkpoints:
         checkpoints.discard()
@@ -63,15 +65,21 @@ def run_parts(
     without regard to the workers. `threads` suits compiled code that frees the interpreter lock.
     """
     workers = _workers.get() or _Workers(joblib.cpu_count())
+    jobs = workers.jobs if threads else max(1, workers.jobs // workers.cores_a_part)
+    try:
+        prints = fingerprint(work), [fingerprint(part) for part in parts]
+    except ForeignCodeError as error:
+        log.info(f"{task}: {error} is your own code, so it runs in this process and is not kept.")
+        workers, threads = _Workers(jobs), True
     job, kept = partial(_do, work), workers.checkpoints
-    keys = kept.keys(work, parts) if kept else []
+    keys = kept.keys(*prints) if kept else []
     waiting = {n: part for n, part in enumerate(parts) if not (kept and kept.has(keys[n]))}
     if earlier := len(parts) - len(waiting):
         log.info(f"{task}: {earlier:,} of {len(parts):,} parts were finished by an earlier run.")
     if workers.client:
         finishing = cluster.run(job, waiting, workers.client)
     else:
-        finishing = local.run(job, waiting, workers.jobs, threads)
+        finishing = local.run(job, waiting, jobs, threads)
     finished: dict[int, tuple[Answer, Record]] = {}
     with closing(finishing):
         for number in progress(range(len(parts)), task):

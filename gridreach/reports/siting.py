@@ -7,9 +7,10 @@ from plotly.subplots import make_subplots
 
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.reports.black_start import timeline_figure
+from gridreach.reports.dispatch import supply_figure
 from gridreach.reports.reachability import reach_figure, reach_map
 from gridreach.reports.siting_methods import comparison_figure, comparison_sentence
-from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, RED, colour, finish, text, texts
+from gridreach.reports.style import GREY, ORANGE, RED, colour, finish, text, texts
 from gridreach.reports.wording import Summary, Tables, in_words, money, number
 
 _ACCESS = {"demand_access_mwh": "Demand access, MWh", "unit_access_mwh": "Unit access, MWh"}
@@ -219,7 +220,7 @@ def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
     ]
     menu = {"buttons": buttons, "active": summary["suggested_point"] - 1}
     figure.update_layout(
-        updatemenus=[menu | {"x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom"}]
+        updatemenus=[menu | {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}]
     )
     caption = (
         "Colour is the share of the load that a bus stays joined to. Larger marks are more MW."
@@ -229,23 +230,16 @@ def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
 
 def _dispatch_figure(point: int, dispatch: pd.DataFrame) -> go.Figure:
     rows = dispatch[dispatch.point == point].reset_index(drop=True)
-    figure = go.Figure()
-    for name, values, shade in (
-        ("Units", rows.unit_output_mw + rows.fixed_mw - rows.spill_mw, GREY),
-        ("PV", rows.pv_output_mw, ORANGE),
-        ("Discharge", rows.discharge_mw, BLUE),
-        ("Charge", -rows.charge_mw, GREEN),
-        ("Load shed", rows.shed_mw, RED),
-    ):
-        if values.abs().max() > 1e-6:
-            figure.add_bar(y=values, name=name, marker={"color": shade, "line_width": 0})
-    figure.add_scatter(y=rows.load_mw, name="Load", line={"color": INK, "shape": "hvh", "width": 1})
+    sources_mw = {
+        "Units": rows.unit_output_mw + rows.fixed_mw - rows.spill_mw,
+        "PV": rows.pv_output_mw,
+        "Battery": rows.discharge_mw - rows.charge_mw,
+        "Load shed": rows.shed_mw,
+    }
+    figure = supply_figure(rows.index.to_series(), rows.load_mw, sources_mw, "MW")
     starts = rows.drop_duplicates("day").day
     starts = starts.iloc[:: max(1, len(starts) // 12)]
     figure.update_layout(
-        barmode="relative",
-        bargap=0,
-        yaxis_title="MW",
         xaxis={"tickvals": starts.index, "ticktext": [f"Day {day}" for day in texts(starts)]},
     )
     return finish(figure, "Ordinary days", f"How point {point} meets the load of each day.", 360)

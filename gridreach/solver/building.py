@@ -2,7 +2,9 @@
 
 import io
 import pickle
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Iterable, Mapping, MappingView
+from types import FunctionType, GeneratorType
 from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
@@ -10,12 +12,11 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import initializer
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
+from gridreach.errors import InputError
+
 Model: TypeAlias = pyo.ConcreteModel
-_RULES = (
-    initializer.CountedCallInitializer,
-    initializer.IndexedCallInitializer,
-    initializer.ScalarCallInitializer,
-)
+_RULES = (GeneratorType, initializer.IndexedCallInitializer, initializer.ScalarCallInitializer)
+_PACKAGES = {"gridreach", "numpy", "pandas", "pyomo", "scipy", *sys.stdlib_module_names}
 
 
 def weighted_sum(weights: Iterable[float], variables: Iterable[Any]) -> Any:
@@ -37,8 +38,13 @@ def bounded_variables(bounds: Mapping[Any, tuple[float, float]]) -> Any:
 def frozen(holder: Any) -> bytes:
     """An object that holds built models, for `thawed` to make copies of in any process."""
     stream = io.BytesIO()
-    with PauseGC():
-        _WithoutRules(stream).dump(holder)
+    try:
+        with PauseGC():
+            _WithoutRules(stream).dump(holder)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"the model cannot be copied ({error}). Keep only Pyomo components on it"
+        ) from None
     return stream.getvalue()
 
 
@@ -52,4 +58,9 @@ class _WithoutRules(pickle.Pickler):
     """A built model has no more use for its rules, which may be a user's own functions."""
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, MappingView):
+            return list, (list(value),)  # type: ignore[call-overload]
+        if isinstance(value, FunctionType):
+            is_named = value.__module__.split(".")[0] in _PACKAGES and "<" not in value.__qualname__
+            return NotImplemented if is_named else (type(None), ())
         return (type(None), ()) if isinstance(value, _RULES) else NotImplemented

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from support import CASES, assert_same
@@ -41,6 +42,28 @@ def test_a_kill_at_any_move_loses_nothing(tmp_path, move):
     assert before.items() <= contents(tmp_path).items() and "c" not in contents(tmp_path)
     publish(tmp_path, lambda scratch: ([], []))
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(("move", "name"), [(4, "a"), (5, "b")])
+def test_what_a_user_writes_after_a_kill_is_not_lost(tmp_path, move, name):
+    for one in "abz":
+        (tmp_path / one).write_text("old")
+    subprocess.run([sys.executable, "-c", KILLED_AT_A_MOVE, tmp_path, str(move)])
+    (tmp_path / name).write_text("my notes")
+    with pytest.raises(gr.InputError, match="is in the way of the earlier result"):
+        restore(tmp_path)
+    (tmp_path / name).rename(tmp_path / "notes")
+    restore(tmp_path)
+    assert contents(tmp_path) == dict.fromkeys("abz", b"old") | {"notes": b"my notes"}
+
+
+def test_runs_that_save_at_once_take_turns(tmp_path, serial):
+    results = [serial(study) for study in ("scoring", "sensitivities", "scoring")]
+    with ThreadPoolExecutor(3) as threads:
+        list(threads.map(lambda result: result.save(tmp_path / "out"), results))
+    saved = gr.load(tmp_path / "out")
+    assert_same(saved, serial(saved.study))
+    assert len(contents(tmp_path / "out")) == 3 + len(saved.tables) and len(contents(tmp_path)) == 1
 
 
 def test_a_new_folder_appears_whole_or_not_at_all(tmp_path):

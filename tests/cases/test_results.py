@@ -6,7 +6,7 @@ import openpyxl
 import pandapower
 import pandas as pd
 import pytest
-from support import TWO_DAYS, assert_same, tiny_siting
+from support import CASES, TWO_DAYS, assert_same, tiny_siting
 
 import gridreach as gr
 from gridreach.cases.registry import STUDIES
@@ -135,3 +135,9 @@ def test_a_damaged_or_newer_folder_is_refused(odd_names, tmp_path):
     summary.write_text(summary.read_text().replace('"format_version": 1', '"format_version": 99'))
     with pytest.raises(gr.InputError, match="newer gridreach"):
         gr.load(tmp_path)
+
+
+def test_a_warning_points_at_the_users_own_line():
+    with pytest.warns(gr.GridreachWarning, match="wrap round") as caught:
+        gr.run(CASES / "outage_survival.yaml")
+    assert {warning.filename for warning in caught} == {__file__}

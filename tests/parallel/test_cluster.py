@@ -85,8 +85,9 @@ def test_a_worker_may_die_partway(address, folder, serial, command, tmp_path):
 def test_a_users_own_constraint_goes_to_workers_that_cannot_import_it(address):
     problem = gr.read_case(CASES / "siting.yaml").replace(compare=[]).build()
     model = problem.model
-    model.least_mw = pyo.Param(initialize=7.0, mutable=True)
-    model.mandate = pyo.Constraint(model.buses, rule=lambda m, bus: m.pv_mw[bus] >= m.least_mw)
+    model.least_mw = pyo.Param(initialize=7.0, mutable=True, validate=lambda _, mw: mw > 0)
+    model.sunny = pyo.Set(initialize={2: 0, 4: 0}.keys())
+    model.mandate = pyo.Constraint(model.sunny, rule=lambda m, bus: m.pv_mw[bus] >= m.least_mw)
     with Client(address, set_as_default=False) as client:
         result = problem.solve(scheduler=client)
         assert client.status == "running"

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from support import CASES, assert_same, wait_for
+from support import CASES, assert_same, make_grid, wait_for
 
 import gridreach as gr
 from gridreach.cases.registry import STUDIES
@@ -43,7 +43,8 @@ def test_every_study_finds_the_parts_of_another_process(kept, computed, serial):
     code = (
         "import sys, gridreach as gr; from gridreach.parallel.checkpoints import Checkpoints\n"
         "Checkpoints.discard = lambda self: None\n"
-        "for case in sys.argv[1:]: gr.run(case, jobs=1)"
+        "for case in sys.argv[1:]: gr.run(case, jobs=1)\n"
+        "gr.read_case(sys.argv[1]).build().solve(jobs=1)"
     )
     cases = [CASES / f"{study}.yaml" for study in STUDIES]
     other_order_of_sets = os.environ | {"PYTHONHASHSEED": "7"}
@@ -59,6 +60,8 @@ def test_every_study_finds_the_parts_of_another_process(kept, computed, serial):
         assert computed == [], study
         for path, data in before.items():  # some studies share parts
             path.write_bytes(data)
+    gr.read_case(cases[0]).build().solve()
+    assert computed == []
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
@@ -113,6 +116,24 @@ def test_a_part_whose_inputs_changed_is_not_reused(
     second = gr.run(case, jobs=1)
     assert_same(second, gr.run(case, jobs=1, resume=False))
     assert any(not table.equals(first.tables[name]) for name, table in second.tables.items())
+
+
+def test_the_order_of_tied_tiers_is_an_input(kept, never_finish):
+    study, tier = gr.read_case(CASES / "priority_dispatch.yaml"), {"weight": 1, "profile": 20}
+    for names in ("ab", "ba"):
+        result = gr.run(study.replace(loads=dict.fromkeys(names, tier), controllers="rules"))
+        served_kwh = result.served.groupby("tier").served_kwh.sum()
+        assert served_kwh[names[0]] > served_kwh[names[1]]
+
+
+def test_a_users_own_class_stays_in_this_process_and_is_not_kept(kept, never_finish):
+    class Storms(gr.Events):
+        pass
+
+    study = gr.ReachabilityStudy(
+        network=make_grid({1: 5, 2: 5}, [(1, 2)]), events=Storms(availability=1)
+    )
+    assert gr.run(study).mean_reach.demand_reach.tolist() == [1, 1] and kept() == []
 
 
 def test_other_code_reuses_nothing(kept, computed, never_finish, monkeypatch):

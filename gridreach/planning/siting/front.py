@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from gridreach.errors import InfeasibleError
 from gridreach.feedback import warn
 from gridreach.grid.events import Events
 from gridreach.grid.plans import PLAN_COLUMNS
@@ -126,7 +127,13 @@ class _Tracer:
                 outcomes.append(self._most_access(optimiser, by_level[level], extra_budget, weight))
                 plan += share * optimiser.plan()[PLAN_COLUMNS]
         with optimiser.building(plan):
-            outcomes.append(self._most_access(optimiser, self.reach.mean, extra_budget, weight))
+            try:
+                outcomes.append(self._most_access(optimiser, self.reach.mean, extra_budget, weight))
+            except InfeasibleError as error:
+                raise InfeasibleError(
+                    "the mean of the levels' plans cannot be run, as when sizes must be whole; "
+                    f"use the method `expected`. With it, {error}"
+                ) from None
             return _solution(optimiser, weakest(outcomes))
 
     def _most_served(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:

@@ -38,11 +38,11 @@ class BatteryModes:
             if charge.value > _TOLERANCE_MW and discharge[index].value > _TOLERANCE_MW
         ]
 
-    def charging(self) -> set[Any]:
+    def charging(self) -> list[Any]:
         """The buses and steps at which the present solution charges more than it discharges."""
         discharge = self._model.discharge_mw
         items = self._model.charge_mw.items()
-        return {index for index, charge in items if charge.value > discharge[index].value}
+        return [index for index, charge in items if charge.value > discharge[index].value]
 
     def add_binaries(self) -> int:
         """Add a binary wherever the present solution does both, and count the new ones."""
@@ -59,10 +59,10 @@ class BatteryModes:
         for binary in self._model.is_charging.values():
             binary.domain = pyo.Binary if whole else pyo.Reals
 
-    def against(self, charging: set[Any]) -> list[Any]:
+    def against(self, charging: list[Any]) -> list[Any]:
         """Where the solution does both, the variables that run against `charging`."""
-        model = self._model
+        model, charges = self._model, set(charging)
         return [
-            (model.discharge_mw if index in charging else model.charge_mw)[index]
+            (model.discharge_mw if index in charges else model.charge_mw)[index]
             for index in self.doing_both()
         ]

@@ -41,7 +41,7 @@ class Optimiser:
         self._search = Search(
             model, session, FlowLimits(model, inputs, session), self._modes, solver
         )
-        self._cheapest_charging: set[Any] | None = None
+        self._cheapest_charging: list[Any] | None = None
         self._cheapest_face: Face | None = None
         self._least_thousands = math.nan
         # Unscaled, the prices that a goal in MWh puts on dispatch drown in the solver's tolerances.

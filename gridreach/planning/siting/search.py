@@ -35,7 +35,7 @@ class Search:
         self.face: Face | None = None
         self.add_tangents: Callable[[], int] | None = None
 
-    def optimise(self, known: set[Any] | None = None, prove: bool = True) -> Outcome:
+    def optimise(self, known: list[Any] | None = None, prove: bool = True) -> Outcome:
         """`known` is where some feasible solution charges. Without `prove`, rounding is enough."""
         outcome = self._relaxed()
         self.face = None
@@ -76,7 +76,7 @@ class Search:
     def _add_cuts(self) -> int:
         return self._limits.add_broken() + (self.add_tangents() if self.add_tangents else 0)
 
-    def _rounded(self, charging: set[Any] | None) -> tuple[float, list[Any]] | None:
+    def _rounded(self, charging: list[Any] | None) -> tuple[float, list[Any]] | None:
         """Shut the direction against `charging`, or the lesser one, until nothing does both."""
         shut: list[Any] = []
         try:

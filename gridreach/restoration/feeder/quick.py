@@ -16,7 +16,7 @@ from gridreach.solver import Session, SolverOptions
 
 _SWITCHES_PER_SHAKE = 3
 # Trials times buses and steps that a second allows. A count, unlike a clock, repeats anywhere.
-_WORK_A_SECOND = 25_000
+_WORK_A_SECOND = 33_000
 
 
 def quick_switching(problem: Problem, solver: SolverOptions, seconds: float) -> list[set[Any]]:
@@ -74,11 +74,16 @@ def _exchange(
     best = served(closed), closed
     value, now, stalls = *best, 0
     shakes = len({label for loop in loops for label in loop}) / _SWITCHES_PER_SHAKE
-    while stalls < shakes and best[0] < whole - least_gain and (count := len(moves(now))):
+    while (
+        trials > 0
+        and stalls < shakes
+        and best[0] < whole - least_gain
+        and (count := len(moves(now)))
+    ):
         before = value
         for loop in random.permutation(count):
             if trials <= 0:
-                return best[1]
+                break
             for choice in (around := moves(now))[loop % len(around)]:
                 trials -= 1
                 if (trial := served(choice)) > value + least_gain:
@@ -91,4 +96,13 @@ def _exchange(
                 choices = [choice for around in moves(now) for choice in around]
                 now = choices[random.integers(len(choices))]
             value = served(now)
-    return best[1]
+    value, now = best
+    while True:  # undo the moves that bring nothing
+        nearer = (
+            one for around in moves(now) for one in around if len(one - closed) < len(now - closed)
+        )
+        if (
+            same := next((one for one in nearer if served(one) > value - least_gain), None)
+        ) is None:
+            return now
+        now = same

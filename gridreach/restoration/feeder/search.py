@@ -31,7 +31,7 @@ _LOSSES_SHARE = 0.5
 class _Share:
     """Of the time limit, the most that each kind of solve may take."""
 
-    QUICK, BOUND, FREE = 0.2, 0.4, 0.25
+    QUICK, BOUND, FREE = 0.15, 0.35, 0.25
     REPAIR, DETAIL, GLANCE = 0.08, 0.05, 0.03
 
 
@@ -54,7 +54,8 @@ class _Search:
         self._problem, self._seconds = problem, solver.time_limit_seconds or DEFAULT_SECONDS
         self._gap = DEFAULT_GAP if solver.gap == SolverOptions().gap else solver.gap
         self._solver = solver
-        self._deadline = time.monotonic() + self._seconds
+        # Parts are charged their share and not their time, which may be spent in a queue.
+        self._left_seconds = (1 - _Share.QUICK) * self._seconds
         model = self._model = build_model(problem)
         self._session = Session(model, solver)
         self._session.columns(model.component_data_objects(pyo.Var))
@@ -75,6 +76,7 @@ class _Search:
             self._solve(model.served, self._switches, self._gap / 10, _Share.DETAIL)
         if self._best is not None and not self._is_good(bound, _LOSSES_SHARE):
             seconds = _Share.BOUND * self._seconds
+            self._left_seconds -= seconds
             bound -= unavoidable_loss(problem, *self._hardest_step(), self._solver, seconds)
         share = _Share.GLANCE if self._is_good(bound) else _Share.FREE
         try:
@@ -118,7 +120,7 @@ class _Search:
             self._solve(
                 self._model.served, self._switches + self._routes, self._gap / 5, _Share.REPAIR
             )
-        is_poor = not self._is_good(bound) and time.monotonic() < self._deadline
+        is_poor = not self._is_good(bound) and self._left_seconds > 0
         if self._best is None or (may_switch and is_poor):
             self._solve(self._model.served, [], self._gap / 2, _Share.REPAIR)
 
@@ -169,10 +171,11 @@ class _Search:
             one.activate() if one is objective else one.deactivate()
         for variable in (kept := list(kept)):
             variable.fix(round(variable.value))
-        seconds = min(time_share * self._seconds, self._deadline - time.monotonic())
+        seconds, started = min(time_share * self._seconds, self._left_seconds), time.monotonic()
         try:
             outcome = self._session.search(gap, max(seconds, _LEAST_SECONDS), self._best)
         finally:
+            self._left_seconds -= time.monotonic() - started
             for variable in kept:
                 variable.unfix()
         self._best = self._session.values
