@@ -77,7 +77,13 @@ def run(
 
     folder = folder or Path(f"{Path(case).stem}-results")
     work = partial(
-        api.run, case, solver and solver.value, jobs, scheduler=scheduler, resume=resume, out=folder
+        api.run,
+        case,
+        solver and solver.value,
+        jobs=jobs,
+        scheduler=scheduler,
+        resume=resume,
+        out=folder,
     )
     try:
         with progress_bars(), showing_log():
@@ -158,20 +164,11 @@ def new(
 
 
 @app.command()
-def schema(
-    file: Annotated[
-        Path | None, typer.Argument(help="The file to write; it is printed if left out.")
-    ] = None,
-) -> None:
-    """Give the JSON Schema of case files, with which an editor completes and checks keys."""
+def schema() -> None:
+    """Print the JSON Schema of case files, with which an editor completes and checks keys."""
     from gridreach.cases.schema import case_schema
-    from gridreach.text import write_new
 
-    if file is None:
-        out.print(case_schema(), end="")
-    else:
-        write_new(file, case_schema().encode())
-        out.print(f"Wrote {file}. Start a case with: # yaml-language-server: $schema={file}")
+    out.print(case_schema(), end="")
 
 
 @app.command()

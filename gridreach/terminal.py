@@ -58,6 +58,15 @@ def showing_log() -> Iterator[None]:
     handler, level = _Notices(), log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    # Dask logs tracebacks when it loses a scheduler, which our own error explains.
+    for name in (
+        "distributed.client",
+        "distributed.batched",
+        "distributed.core",
+        "tornado.application",
+        "asyncio",
+    ):
+        logging.getLogger(name).disabled = True
     try:
         yield
     finally:

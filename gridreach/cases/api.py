@@ -52,8 +52,8 @@ def check(case: Case) -> list[str]:
 def run(
     case: Case,
     solver: str | None = None,
-    jobs: int | None = None,
     *,
+    jobs: int | None = None,
     scheduler: Any = None,
     resume: bool = True,
     out: str | Path | None = None,

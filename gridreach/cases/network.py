@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from gridreach.cases.study import Study
+from gridreach.errors import listing
 from gridreach.feedback import warn
 from gridreach.grid.data_tables import with_tables
 from gridreach.grid.model import Grid
@@ -82,6 +83,20 @@ def check_start_up_data(grid: Grid) -> None:
             f"{grid.name} has no start-up data, so black start, unit reach and unit access are "
             "left out. A `units` table can supply it."
         )
+
+
+def warn_of_what_stays(grid: Grid) -> None:
+    """Say what a user might expect to change with the sun or in an event, and does not."""
+    units = grid.running_units
+    is_static = units.index.astype(str).str.startswith("sgen:")
+    if len(steady := units[is_static & ~units.dispatchable & (units.max_mw > 0)]):
+        warn(
+            f"{listing(steady.index, most=4)} can give {steady.max_mw.sum():,.4g} MW by day and "
+            "night and in events, whatever the sun or wind. To count less, give a max_mw in a "
+            "`units` table."
+        )
+    if len(idle := grid.branches.index[~grid.branches.in_service]):
+        warn(f"Branch {listing(idle, most=4)} is open or out of service, and stays so in events.")
 
 
 def rank_units(grid: Grid, timing: BlackStartTiming, solver: SolverOptions) -> StartUp | None:

@@ -15,8 +15,9 @@ from pydantic import (
 from gridreach.cases.folder import load
 from gridreach.cases.results import Result
 from gridreach.equipment import Battery
-from gridreach.errors import InputError
+from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
+from gridreach.grid.events import Conditions
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS, read_plan, read_plans
 from gridreach.settings import Distinct, Label, Named, Settings
@@ -71,10 +72,12 @@ class Plan(Settings):
             raise ValueError("`point` goes with `result`")
         return self
 
-    def variants(self, name: str, grid: Grid, battery: Battery) -> dict[str, pd.DataFrame]:
+    def variants(
+        self, name: str, grid: Grid, battery: Battery, events: Conditions | None
+    ) -> dict[str, pd.DataFrame]:
         """The plan under its name, or one for each bus that it is moved to."""
         plan = read_plan(
-            grid, self._from_result(name, battery) if self.table is None else self.table
+            grid, self._from_result(name, battery, events) if self.table is None else self.table
         )
         if self.without_pv:
             plan["pv_mw"] = 0.0
@@ -89,7 +92,7 @@ class Plan(Settings):
             for bus in grid.buses.index[grid.find("bus", buses, "all_on_bus")]
         }
 
-    def _from_result(self, name: str, battery: Battery) -> pd.DataFrame:
+    def _from_result(self, name: str, battery: Battery, events: Conditions | None) -> pd.DataFrame:
         result: Any = self.result if isinstance(self.result, Result) else load(str(self.result))
         if result.study != "siting":
             raise InputError(f"`result` is a {result.study} study, and only siting has plans")
@@ -98,6 +101,15 @@ class Plan(Settings):
             warn(
                 f"Plan {name} was sited with another efficiency or state of charge than `battery`."
             )
+        planned = result.case["events"]
+        if events and (
+            odd := [
+                f"{key} {planned[key]:g}"
+                for key in Conditions.model_fields
+                if planned[key] != getattr(events, key)
+            ]
+        ):
+            warn(f"Plan {name} was sited for other `events`, with {listing(odd)}.")
         return result.plan(self.point)
 
 
@@ -105,13 +117,13 @@ Plans = Annotated[dict[str, Plan], Named]
 
 
 def resolve_plans(
-    plans: Mapping[str, Plan], grid: Grid, battery: Battery
+    plans: Mapping[str, Plan], grid: Grid, battery: Battery, events: Conditions | None = None
 ) -> dict[str, pd.DataFrame]:
     """Every plan as a checked table, after the plan `none`."""
     tables: dict[str, pd.DataFrame] = {}
     for name, plan in plans.items():
         try:
-            variants = plan.variants(name, grid, battery)
+            variants = plan.variants(name, grid, battery, events)
         except InputError as error:
             raise InputError(f"plans.{name}: {error}") from None
         if clashes := variants.keys() & tables.keys():

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gridreach.cases.network import GridStudy
+from gridreach.cases.network import GridStudy, warn_of_what_stays
 from gridreach.cases.plans import Plans, plan_table, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
@@ -29,7 +29,8 @@ class ReliabilityStudy(GridStudy):
     def prepare(self) -> Trial:
         grid = self.read_grid()
         failure_chances(grid, self.order)
-        plans = resolve_plans(self.plans, grid, self.battery)
+        warn_of_what_stays(grid)
+        plans = resolve_plans(self.plans, grid, self.battery, self.events)
         trial = Trial(grid, plans, self.battery, self.events, self.solver)
         trial.shedding()
         return trial

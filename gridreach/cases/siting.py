@@ -15,6 +15,7 @@ from gridreach.cases.network import (
     network_tables,
     rank_units,
     start_up_tables,
+    warn_of_what_stays,
 )
 from gridreach.cases.results import Result, plain
 from gridreach.cases.study import Findings
@@ -113,6 +114,7 @@ class SitingStudy(GridStudy):
     def prepare(self) -> tuple[Grid, SitingInputs]:
         steps, grid = read_days(self.days), self.read_grid()
         check_start_up_data(grid)
+        warn_of_what_stays(grid)
         self.events.factors(grid)
         return grid, SitingInputs(
             grid.without_net(),
@@ -140,7 +142,7 @@ class SitingProblem:
         self.model = self._optimiser.model
 
     def solve(
-        self, jobs: int | None = None, *, scheduler: Any = None, resume: bool = True
+        self, *, jobs: int | None = None, scheduler: Any = None, resume: bool = True
     ) -> Result:
         """Trace the front of the model as it stands. It may be changed and solved again.
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridreach.cases.network import GridStudy, network_tables
+from gridreach.cases.network import GridStudy, network_tables, warn_of_what_stays
 from gridreach.cases.plans import Plans, plan_table, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
@@ -42,7 +42,8 @@ class StressTestStudy(GridStudy):
 
     def prepare(self) -> Trial:
         grid = self.read_grid()
-        plans = resolve_plans(self.plans, grid, self.battery)
+        warn_of_what_stays(grid)
+        plans = resolve_plans(self.plans, grid, self.battery, self.events)
         trial = Trial(grid, plans, self.battery, self.events, self.solver)
         trial.shedding()
         for name, damage in self.contingencies.items():

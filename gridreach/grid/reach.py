@@ -15,6 +15,7 @@ from gridreach.feedback import warn
 from gridreach.grid.events import Events
 from gridreach.grid.model import Grid
 from gridreach.grid.percolation import sample_reach
+from gridreach.grid.readers import read_network
 from gridreach.parallel import add_up, run_parts, working
 from gridreach.tables import labelled
 
@@ -44,18 +45,20 @@ class Reach:
 
 
 def reachability(
-    grid: Grid,
+    network: Any,
     events: Events | None = None,
     priority_mwh: pd.Series | None = None,
     matrix_buses: Iterable[Any] | None = (),
+    *,
     jobs: int | None = None,
 ) -> Reach:
     """Sample events and measure the share of load, and of units, that each bus stays joined to.
 
+    `network` is anything that `read_network` takes.
     `priority_mwh` weights the units, as `black_start(...).priority_mwh`; without it, unit reach is
     NaN. `matrix_buses` are the rows of the bus-to-bus matrix to count, or None for all.
     """
-    events = events or Events()
+    grid, events = read_network(network), events or Events()
     rows = matrix_rows(grid, events, matrix_buses)
     weights = _weights(grid, priority_mwh)
     ends, factors = grid.circuit_ends, events.factors(grid)[grid.circuits]

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -13,7 +14,7 @@ from gridreach.errors import InputError, SolveError, listing
 from gridreach.feedback import log
 from gridreach.parallel.fingerprints import versions
 
-CONNECT_SECONDS = 10
+CONNECT_SECONDS, _LOOK_SECONDS = 10, 5
 
 
 @contextmanager
@@ -38,8 +39,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
                     "`dask scheduler` prints, such as tcp://HOST:8786"
                 ) from None
             stack.enter_context(client)
-        if not client.nthreads():
-            log.warning(f"Waiting for a worker to join {client.scheduler.address}.")
+        _has_workers(client)
         try:
             theirs = client.submit(versions, pure=False).result()
         except Exception as error:  # whatever an environment without gridreach raises
@@ -55,8 +55,7 @@ def run(
     job: Callable[[Any], Any], parts: Mapping[int, Any], client: Any
 ) -> Generator[tuple[int, Any], None, None]:
     """Yield the number and the answer of each part as it finishes."""
-    from distributed import KilledWorker, as_completed
-    from distributed.comm import CommClosedError
+    from distributed import KilledWorker
 
     with warnings.catch_warnings():
         # Scattered data would be lost with its worker, so the scheduler must hold the job.
@@ -69,20 +68,43 @@ def run(
             for number, part in parts.items()
         }
     try:
-        for future in as_completed(list(numbers), loop=client.loop):
+        for future in _as_finished(list(numbers), client):
             yield numbers.pop(future), pickle.loads(future.result())
             future.release()
     except KilledWorker:
         raise SolveError(
             "one part killed every worker that tried it. Give the workers more memory"
         ) from None
-    except (CancelledError, CommClosedError):
+    except CancelledError:
         raise SolveError(
             "the cluster was lost. Run again to go on from the finished parts"
         ) from None
     finally:
         for future in [*numbers, shared]:
             future.release()
+
+
+def _as_finished(futures: list[Any], client: Any) -> Iterator[Any]:
+    finished: SimpleQueue[Any] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    left, has_workers = len(futures), True
+    while left:
+        try:
+            yield finished.get(timeout=_LOOK_SECONDS)
+            left -= 1
+        except Empty:
+            has_workers = _has_workers(client, say=has_workers)
+
+
+def _has_workers(client: Any, say: bool = True) -> bool:
+    try:
+        found = bool(client.nthreads())
+    except (OSError, AttributeError, RuntimeError) as error:  # a closed client has no scheduler
+        raise CancelledError from error
+    if say and not found:
+        log.warning(f"Waiting for a worker to join {client.scheduler.address}.")
+    return found
 
 
 def _do(ours: dict[str, str], job: bytes, part: bytes) -> bytes:

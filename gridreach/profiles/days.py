@@ -40,7 +40,7 @@ class ClusteredDays(Settings):
     """Number of days, the peak day among them."""
 
     def table(self) -> pd.DataFrame:
-        """The days, as `cluster_days` gives them."""
+        """A row for each step of each day."""
         stand_ins = ["the IEEE RTS load model"] * (self.load.library == "rts24")
         stand_ins += ["the sun of Greensboro, North Carolina"] * (self.pv.weather == "greensboro")
         if stand_ins:
@@ -56,16 +56,19 @@ class ClusteredDays(Settings):
             raise InputError("days.load: it has no whole day of load")
         if len(load) < 360:
             warn(f"days.load covers {len(load)} whole days, which are taken to stand for a year.")
-        return cluster_days(self.peak * load / load.max(), pv, self.count)
+        return _cluster(self.peak * load / load.max(), pv, self.count)
 
 
-def cluster_days(load: np.ndarray, pv: np.ndarray, count: int) -> pd.DataFrame:
+def cluster_days(load: Any, pv: Any, count: int = 5, **options: Any) -> pd.DataFrame:
+    """A table of days from a year of load and sun, each any series. See `ClusteredDays`."""
+    return ClusteredDays(load=load, pv=pv, count=count, **options).table()
+
+
+def _cluster(load: np.ndarray, pv: np.ndarray, count: int) -> pd.DataFrame:
     """Reduce a year (days by steps) to `count` days, of which the first is the peak day itself.
 
     The others are the means of Ward clusters, so the year's load and PV energy are kept exactly.
     """
-    if load.shape != pv.shape or load.ndim != 2:
-        raise InputError(f"load {load.shape} and pv {pv.shape} must both be days by steps")
     if not 2 <= count <= len(load):
         raise InputError(f"count must be from 2 to the {len(load)} days given, not {count}")
     peak = int(load.max(axis=1).argmax())

@@ -104,7 +104,9 @@ def _level_figure(table: pd.DataFrame, plans: list[str], note: str) -> go.Figure
 
 
 def _costliest(costs: pd.DataFrame, count: int) -> pd.DataFrame:
-    return costs[costs.plan == NO_PLAN].dropna().head(count)
+    """Leaves out the branches whose cost could be noise."""
+    is_clear = costs.cost_mwh > 2 * costs.cost_standard_error_mwh
+    return costs[(costs.plan == NO_PLAN) & is_clear].head(count)
 
 
 def _branch_figure(costs: pd.DataFrame) -> go.Figure:
@@ -116,7 +118,10 @@ def _branch_figure(costs: pd.DataFrame) -> go.Figure:
         marker_color=RED,
     )
     figure.update_layout(xaxis={"type": "category", "title": "Branch"}, yaxis_title="MWh")
-    caption = "With nothing built: the mean loss when a branch fails, less that when it does not."
+    caption = (
+        "With nothing built: the mean loss when a branch fails, less that when it does not. "
+        "Only costs of over two standard errors are shown; more samples show more."
+    )
     return finish(figure, "The branches whose failure costs most", caption, 340)
 
 

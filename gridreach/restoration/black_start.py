@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
 from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
 from gridreach.grid.plans import read_plan
+from gridreach.grid.readers import is_network, read_network
 from gridreach.parallel import batches, run_parts, working
 from gridreach.restoration.energising import EnergiseMinutes, energise
 from gridreach.restoration.start_model import Order, StartModel, kinds_of_unit
@@ -80,11 +82,11 @@ class StartUp:
 
 
 def black_start(
-    units: Grid | TableSource,
+    units: Any,
     timing: BlackStartTiming | None = None,
     solver: SolverOptions | str = "auto",
-    priorities: bool = True,
     *,
+    priorities: bool = True,
     plan: TableSource | None = None,
     battery: Battery | None = None,
     pv_share: float = 0.5,
@@ -94,12 +96,16 @@ def black_start(
 ) -> StartUp:
     """Start as many units as their deadlines allow, and then pick up the most energy.
 
-    `units` is a grid with start-up data, or a table of units. `priorities` costs one more solve
+    `units` is a network with start-up data, or a table of units. `priorities` costs one more solve
     for each kind of unit. The other arguments need a grid: a `plan`, whose batteries start full
     and whose PV gives `pv_share` of its rating, cranks units too.
     """
     timing = timing or BlackStartTiming()
-    if isinstance(units, Grid):
+    is_table = isinstance(units, pd.DataFrame | list) or (
+        isinstance(units, str | Path) and not is_network(str(units))
+    )
+    if not is_table:
+        units = read_network(units)
         grid = damage.applied_to(units, "damage") if damage else units
     elif plan is None and damage is None and energise_minutes is None:
         grid = _one_bus(read_units(units))
@@ -136,7 +142,7 @@ def black_start(
     for status, cause in _LEFT_OUT.items():
         if len(labels := sequence.unit[sequence.status == status]):
             warn(f"These units {cause}, and are left out: {listing(labels)}.")
-    if not isinstance(units, Grid):
+    if is_table:
         sequence = sequence.drop(columns="bus")
     curve = _power_curve(fleet, best.start_minutes, timing.minutes)
     return StartUp(sequence, curve, best.energy_mwh, outcome)

@@ -18,11 +18,9 @@ def faults(content):
     return [error.message for error in VALIDATOR.iter_errors(as_an_editor_has_it)]
 
 
-def test_the_published_schema_is_sound_and_current(command, tmp_path):
+def test_the_published_schema_is_sound_and_current(command):
     VALIDATOR.check_schema(VALIDATOR.schema)
-    assert json.loads(command("schema")[1]) == VALIDATOR.schema
-    assert command("schema", "mine.json")[0] == 0
-    assert (tmp_path / "mine.json").read_text("utf-8") == PUBLISHED
+    assert command("schema")[1] == PUBLISHED
 
 
 def test_it_accepts_every_case_that_gridreach_does():

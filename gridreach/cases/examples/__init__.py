@@ -1,5 +1,6 @@
 """The bundled examples. Each is a folder with a case file of its name, and the files it reads."""
 
+import re
 from pathlib import Path
 
 from gridreach.errors import InputError, listing, suggestion
@@ -9,9 +10,9 @@ _FOLDER = Path(__file__).parent
 
 
 def describe_examples() -> dict[str, str]:
-    """Each example's name, and the comment on its first line."""
+    """Each example's name, and the first sentence of its comment."""
     return {
-        name: path.read_text("utf-8").partition("\n")[0].lstrip("# ")
+        name: re.split(r"(?<=\.)\s", path.read_text("utf-8"))[0].lstrip("# ")
         for name, path in _case_files().items()
     }
 

@@ -46,8 +46,8 @@ def _buses(case: MatpowerCase, notes: list[str]) -> pd.DataFrame:
         fixed_mw[row.T_BUS] += row.PF - row.LOSS0 - row.LOSS1 * row.PF
     if len(link):
         notes.append(
-            f"{len(link)} of dcline held at the set-point, as a fixed injection (MATPOWER does "
-            "that after toggle_dcline)."
+            f"Each dcline ({len(link)} in all) is a fixed injection at its set-point, as after "
+            "MATPOWER's toggle_dcline."
         )
     buses = pd.DataFrame(
         {

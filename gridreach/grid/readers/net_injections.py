@@ -28,7 +28,7 @@ def read_injections(net: Any, notes: list[str]) -> pd.DataFrame:
         totals += by_element.groupby(buses[live]).sum().reindex(totals.index, fill_value=0.0)
     for kind in ("dcline", "storage"):
         if count := net[kind].in_service.sum():
-            notes.append(f"{count} of {kind} held at the set-point, as a fixed injection.")
+            notes.append(f"Each {kind} ({count} in all) is a fixed injection at its set-point.")
     return totals
 
 

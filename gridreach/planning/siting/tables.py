@@ -11,6 +11,7 @@ from gridreach.grid.reach import Reach
 from gridreach.planning.pareto import dominated, knee
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.front import Point, Solution
+from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.restoration.deficits import avoided_unserved_mwh
 
 # Sizes below this share of the peak load are the solver's rounding.
@@ -57,6 +58,7 @@ def front_tables(
     front["dominated"] = dominated(benefits.assign(thrift=-front.annual_cost).to_numpy())
     front["suggested"] = front.index == row
     _warn_of_shortfalls(tables["shortfalls"])
+    _warn_of_dumping(least_cost, inputs)
     for number, point in enumerate(points, start=1):
         if point.solution.outcome.status != "optimal":
             warn(f"Point {number} is not proven optimal: {point.solution.outcome.shortfall()}.")
@@ -117,6 +119,20 @@ def _front_row(
         "status": solution.outcome.status,
         "gap": solution.outcome.gap,
     }
+
+
+def _warn_of_dumping(least_cost: Solution, inputs: SitingInputs) -> None:
+    """A day may end above its start, so a battery can pass for a cheap way to spill."""
+    ends = least_cost.dispatch.assign(share=inputs.steps.probability).groupby("day").last()
+    start_mwh = inputs.battery.start_soc * least_cost.plan.battery_mwh.sum()
+    dumped_mwh = 365 * (ends.share * (ends.stored_mwh - start_mwh)).sum()
+    if dumped_mwh > 1e-5 * inputs.year_hours @ inputs.load_mw.sum(axis=1):
+        warn(
+            f"At the least cost, batteries take in {dumped_mwh:,.0f} MWh a year that they never "
+            "give "
+            "back, so they are sized to swallow a surplus. In a `units` table, allow export with a "
+            "negative min_mw, or make the surplus dispatchable."
+        )
 
 
 def _warn_of_shortfalls(shortfalls: pd.DataFrame) -> None:
