@@ -33,7 +33,9 @@ def test_a_battery_that_only_swallows_a_surplus_is_flagged():
     swallowing = site(ring(8))
     assert any("never give back" in warning for warning in swallowing.warnings)
     exporting = site(ring(8), [UNITS[0] | {"min_mw": -20}])
-    assert not exporting.plan().battery_mw.any() and "never give back" not in " ".join(exporting.warnings)
+    assert not exporting.plan().battery_mw.any() and "never give back" not in " ".join(
+        exporting.warnings
+    )
 
 
 def test_what_stays_as_it_is_and_other_events_are_named():

@@ -143,7 +143,7 @@ class FacilityStorageStudy(SiteStudy):
             name = f"design {row.design}"
         step = facility.load_kw.argmax()
         load_kw, sun = self.critical_share * facility.load_kw[step], facility.pv[step]
-        return Island(name, load_kw, row.battery_kw + row.pv_kw * sun, sun)
+        return Island(name, load_kw, row.battery_kw * bool(row.battery_kwh) + row.pv_kw * sun, sun)
 
     def _facility(self, name: str, load: Profile, existing: Existing) -> Facility:
         key = f"facilities.{name}" if self.facilities else "site" if self.site else "load"

@@ -1,5 +1,6 @@
 """`study: feeder_restoration`."""
 
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from gridreach.grid.feeder import Feeder, read_feeder
 from gridreach.grid.model import Grid
 from gridreach.grid.readers.net_files import net_from_json, net_to_json
 from gridreach.grid.voltage import VoltageLimits
+from gridreach.profiles.alignment import align
 from gridreach.profiles.profile import Profile, read_multiplier
 from gridreach.profiles.series import DAY, HOUR, TimeSeries
 from gridreach.restoration.feeder.options import SUBSTATION, FeederDamage, FeederSource, Truck
@@ -27,6 +29,7 @@ from gridreach.settings import Label, Named, NonNegative, Positive, Several
 from gridreach.tables import label_key
 
 LIMIT_BUS_STEPS = 50_000
+_NOTABLE_GAP = 0.02
 
 
 class RestorationResult(Result):
@@ -53,7 +56,7 @@ class FeederRestorationStudy(GridStudy):
     step_minutes: Annotated[Positive, Field(ge=1)] = 60.0
     """Repairs and trips are rounded up to whole steps."""
     start_hour: NonNegative = 0.0
-    """How far into the series the horizon starts. A series of one day repeats."""
+    """How far into the series the horizon starts. Sun is taken on the dates of a dated load."""
     load_shape: Profile = Profile(constant=1)
     """Multiplies every load."""
     pv_profile: Profile | None = None
@@ -79,10 +82,18 @@ class FeederRestorationStudy(GridStudy):
             raise InputError(f"{size:,} buses times steps is past the limit of {LIMIT_BUS_STEPS:,}")
         feeder = read_feeder(grid)
         shares: dict[str, np.ndarray] = {}
+        load = read_multiplier(self.load_shape, "load_shape")
+        clocks = [("load_shape", load)] if isinstance(load, TimeSeries) and load.has_year else []
 
         def read(profile: Profile, key: str) -> np.ndarray:
             if key not in shares:  # the network's own arrays share one profile
-                shares[key] = self._over_horizon(profile.read("pv", key), key, steps)
+                series = profile.read("pv", key)
+                if clocks:
+                    shares[key] = self._on_dates_of(*clocks[0], series, key, steps)
+                else:
+                    shares[key] = self._over_horizon(series, key, steps)
+                if isinstance(series, TimeSeries) and series.has_year:
+                    clocks.append((key, series))
             return shares[key]
 
         suppliers = fixed_suppliers(grid, feeder, self.sources, self.pv_profile, read)
@@ -99,11 +110,16 @@ class FeederRestorationStudy(GridStudy):
         priority.iloc[grid.find("bus", self.priorities, "priorities")] = list(
             self.priorities.values()
         )
-        shape = self._over_horizon(
-            read_multiplier(self.load_shape, "load_shape"), "load_shape", steps
-        )
+        shape = self._over_horizon(load, "load_shape", steps)
         if not shape.any() or not feeder.buses.load_kw.any():
             raise InputError(f"{grid.name} has no load to restore")
+        units = grid.running_units
+        supply_kw = 1000 * units.max_mw[units.bus.isin(feeder.substations_pu.index)].sum()
+        if len(feeder.substations_pu) and supply_kw < shape.max() * feeder.buses.load_kw.sum():
+            warn(
+                f"The substations' limit of {supply_kw:,.5g} kW is below the peak load, and is not "
+                "enforced. To hold it, feed them through a branch of that rating."
+            )
         branches, substation_step = self._damaged(feeder, steps)
         switching_steps = [steps_until(time, hours) for time in self.switching_hours]
         problem = Problem(
@@ -132,6 +148,11 @@ class FeederRestorationStudy(GridStudy):
                 f"The plan is the best found: {outcome.shortfall()}. Raise "
                 "solver.time_limit_seconds."
             )
+        elif outcome.gap > max(self.solver.gap, _NOTABLE_GAP):
+            warn(
+                f"The plan is {100 * outcome.gap:.3g} % below a bound that ignores losses. The "
+                "margins that are kept for them may be more than they need."
+            )
         summary = {
             "served_kwh": problem.step_hours * steps.served_kw.sum(),
             "demand_kwh": problem.step_hours * steps.demand_kw.sum(),
@@ -153,6 +174,13 @@ class FeederRestorationStudy(GridStudy):
         return Findings(
             summary, tables | drawing, {"network.json": net_to_json(problem.feeder.net)}
         )
+
+    def _on_dates_of(
+        self, lead_key: str, lead: TimeSeries, series: TimeSeries | float, key: str, steps: int
+    ) -> np.ndarray:
+        start, step = lead.start + self.start_hour * HOUR, pd.Timedelta(minutes=self.step_minutes)
+        horizon = replace(lead, values=np.zeros(steps), start=start, step=step.round("s"))
+        return align({lead_key: horizon, key: series})[key].to_numpy()
 
     def _over_horizon(self, series: TimeSeries | float, key: str, steps: int) -> np.ndarray:
         if not isinstance(series, TimeSeries):

@@ -1,5 +1,6 @@
 """`study: generator_sizing`."""
 
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -24,8 +25,9 @@ from gridreach.planning.generator_sizing.options import (
     Microgrid,
 )
 from gridreach.planning.scoring import normalised_weights, score
-from gridreach.profiles.profile import Profile, read_profiles
-from gridreach.profiles.series import DAY, HOUR
+from gridreach.profiles.alignment import align, in_year
+from gridreach.profiles.profile import Profile
+from gridreach.profiles.series import DAY, HOUR, TimeSeries
 from gridreach.settings import Fraction, Label, NonNegative, Several
 from gridreach.solver import SolverOptions, weakest
 
@@ -84,7 +86,7 @@ class GeneratorSizingStudy(SiteStudy):
             years = _by_year(self._series("load", self.load))
         else:
             loads = (self.years or {}).items()
-            years = {name: self._series(f"years.{name}", load) for name, load in loads}
+            years = {name: self._series(f"years.{name}", load, year=name) for name, load in loads}
         days = {name: len(one) * self.step_minutes / 1440 for name, one in years.items()}
         if (count := sum(days.values()) * len(self.generator.sizes_kw)) > LIMIT_DAYS:
             raise InputError(f"{count:,.0f} days to commit is past the limit of {LIMIT_DAYS:,}")
@@ -139,7 +141,7 @@ class GeneratorSizingStudy(SiteStudy):
         peak = pd.concat(inputs.values()).nlargest(1, "load_kw").iloc[0]
         new = self.microgrid(size_kw, Existing())
         firm_kw = sum(one.power_kw for one in new.units) + sum(
-            one.power_kw for one in new.batteries
+            one.power_kw for one in new.batteries if one.energy_kwh
         )
         pv_kw = peak.pv_share * (self.pv.power_kw if self.pv else 0)
         load_kw = max(peak.load_kw - self.demand_response_kw, peak.very_important_kw)
@@ -154,25 +156,37 @@ class GeneratorSizingStudy(SiteStudy):
                     "power_kw": existing.generator_kw,
                     "min_share": 0.0,
                     "no_load_cost_per_hour": 0.0,
+                    "ramp_share_per_hour": 60 / self.step_minutes,
                 }
             )
             units.append(unit)
         if existing.battery_kw:
+            cells = batteries[0] if batteries else IslandBattery(power_kw=0, energy_kwh=0)
+            energy_kwh = existing.usable_kwh / (cells.max_soc - cells.min_soc)
             batteries.append(
-                IslandBattery(
-                    power_kw=existing.battery_kw, energy_kwh=existing.usable_kwh, min_soc=0
-                )
+                cells.model_copy(update={"power_kw": existing.battery_kw, "energy_kwh": energy_kwh})
             )
         return Microgrid(units, batteries, self.gap, self.step_minutes / 60)
 
-    def _series(self, key: str, load: Profile, own_pv_kw: float = 0.0) -> pd.DataFrame:
+    def _series(
+        self, key: str, load: Profile, own_pv_kw: float = 0.0, year: Any = None
+    ) -> pd.DataFrame:
         none = Profile(constant=0)
         profiles: Any = {
             key: (load, "power"),
             "pv.profile": (self.pv.profile if self.pv else none, "pv"),
             "very_important_load": (self.very_important_load or none, "power"),
         }
-        series = read_profiles(profiles, pd.Timedelta(minutes=self.step_minutes))
+        read = {name: one.read(quantity, name) for name, (one, quantity) in profiles.items()}
+        is_dated = [isinstance(one, TimeSeries) and one.has_year for one in read.values()]
+        if (
+            isinstance(read[key], TimeSeries)
+            and not is_dated[0]
+            and any(is_dated)
+            and re.fullmatch(r"(19|20|21)\d\d", str(year))
+        ):
+            read[key] = in_year(read[key], int(year), key)  # so that it meets that year's sun
+        series = align(read, step=pd.Timedelta(minutes=self.step_minutes))
         if not series[key].any():
             raise InputError(f"{key}: the load is zero throughout")
         if (over := series.very_important_load > series[key] * (1 + 1e-9)).any():

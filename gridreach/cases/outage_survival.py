@@ -82,7 +82,11 @@ class OutageSurvivalStudy(SiteStudy):
         )
         need_kw = self.critical_share * load_kw - (self.pv.power_kw + existing.pv_kw) * pv
         sun, rating_kw = pv[load_kw.argmax()], self.generator.power_kw + existing.generator_kw
-        new_kw = battery.power_kw + self.generator.power_kw + self.pv.power_kw * sun
+        new_kw = (
+            battery.power_kw * bool(battery.energy_kwh)
+            + self.generator.power_kw
+            + self.pv.power_kw * sun
+        )
         outage = Outage(
             series.index,
             need_kw,

@@ -1,6 +1,7 @@
 """A site once it is read: its load, its equipment, and its checks as an island."""
 
 from dataclasses import dataclass
+from datetime import timedelta, timezone
 from typing import Any, Self
 
 import pandas as pd
@@ -12,8 +13,9 @@ from gridreach.equipment import Existing
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.ac_check import State, solve_ac
-from gridreach.grid.feeder import Feeder, own_sources, read_feeder
+from gridreach.grid.feeder import Feeder, read_feeder
 from gridreach.grid.model import Grid
+from gridreach.grid.own_sources import own_sources
 from gridreach.grid.subgraph import boundary_branches, buses_behind, cut_off, listed_buses
 from gridreach.profiles.profile import Profile, read_multiplier
 from gridreach.profiles.series import HOUR, TimeSeries
@@ -60,6 +62,9 @@ class Place:
                 warn(f"The site's sources {listing(idle)} are not counted: {reason}.")
                 sources = sources.drop(idle)
         sources = sources[(sources.kind != "storage") | (sources.usable_kwh > 0)]
+        if len(firm := sources[sources.kind == "generator"]):
+            sizes = (f"{label} of {kw:,.4g} kW" for label, kw in firm.rating_kw.items())
+            warn(f"These sources of the site are counted as firm generators: {listing(sizes)}.")
         return cls(
             site,
             grid,
@@ -89,7 +94,9 @@ class Place:
         if not isinstance(shape, TimeSeries):
             return Profile(constant=load_kw * shape)
         if shape.has_year:
-            return Profile(values=pd.Series(load_kw * shape.values, shape.index))
+            offset = shape.utc_offset_hours
+            zone = None if offset is None else timezone(timedelta(hours=offset))
+            return Profile(values=pd.Series(load_kw * shape.values, shape.index.tz_localize(zone)))
         return Profile(values=load_kw * shape.values, step_minutes=shape.step / HOUR * 60)
 
     def findings(self, island: Island) -> Findings:

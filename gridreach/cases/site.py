@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from gridreach.cases.network import Network
 from gridreach.cases.study import Findings, Study
 from gridreach.equipment import Existing
-from gridreach.grid.events import Events
+from gridreach.grid.events import Conditions, Events
 from gridreach.grid.voltage import VoltageLimits
 from gridreach.profiles.profile import Profile
 from gridreach.settings import Fraction, Label, NonNegative, Settings, Several
@@ -33,12 +33,18 @@ class Site(Settings):
     use_existing: bool = True
     """Whether the network's PV, storage and generators at the site run in an outage."""
     events: Events = Events()
+    """For the chance of being cut off. Only the keys about branches and sampling apply."""
     voltage: VoltageLimits = VoltageLimits()
 
     @model_validator(mode="after")
     def _one_way_to_choose(self) -> Self:
         if (self.buses is None) == (self.behind is None):
             raise ValueError("a site needs either `buses` or `behind`")
+        unused = {*Conditions.model_fields, "unit_availability", "weights"}
+        if given := sorted(unused & self.events.model_fields_set):
+            raise ValueError(
+                f"events.{given[0]} has no effect on a site's chance of being cut off; leave it out"
+            )
         return self
 
 

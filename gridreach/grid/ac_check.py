@@ -97,5 +97,13 @@ def solve_ac(bare_net: Any, state: State, ratings_mva: pd.Series) -> Flow | None
         loading[rows.index] = np.nan_to_num(
             np.maximum(*currents) / ratings_mva[rows.index].to_numpy()
         )
+    switches = state.branches[state.branches.table == "switch"]
+    if len(switches):  # pandapower knows the current only of one with an impedance
+        loading[switches.index] = (
+            np.nan_to_num(
+                net.res_switch.loading_percent[switches.element].to_numpy(float), posinf=0.0
+            )
+            / 100
+        )
     losses_kw = sources.power_kw.sum() - 1000 * net.res_load.p_mw.sum()
     return Flow(net.res_bus.vm_pu.dropna(), loading, sources, losses_kw)

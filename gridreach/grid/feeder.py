@@ -1,6 +1,5 @@
-"""A network as a feeder: its switches, loads and own sources, and a bare net to operate."""
+"""A network as a feeder: its switches, loads, shunts and own sources, and a bare net to operate."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,9 @@ import pandas as pd
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
+from gridreach.grid.own_sources import element_label, own_sources
 from gridreach.grid.readers.net_branches import electrical_data
+from gridreach.grid.readers.net_injections import shunt_power
 
 _ENDS = {
     "line": ["from_bus", "to_bus"],
@@ -25,11 +26,6 @@ _REFUSED = {
     **{
         table: ["bus"] for table in ("ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen")
     },
-}
-_KINDS = {
-    "pv": r"(?<![a-z])pv|solar|photovolt",
-    "other": r"wind|(?<![a-z])(wp|wt|wka)(?![a-z])",
-    "generator": r"chp|diesel|(?<![a-z])gas|fuel cell|engine",
 }
 
 
@@ -62,6 +58,8 @@ def read_feeder(grid: Grid, buses: Collection[Any] | None = None) -> Feeder:
                 "two-winding transformers for them"
             )
     branches, sources = _branches(grid, net, live), own_sources(grid, net, live)
+    for table, ends in _ENDS.items():  # a line with one dead end would still draw its charging
+        net[table]["in_service"] &= net[table][ends].isin(live).all(axis=1)
     for slack in net.gen[net.gen.in_service & net.gen.slack.astype(bool)].itertuples():
         pandapower.create_ext_grid(net, slack.bus, slack.vm_pu)
     for table in ("gen", "sgen", "storage"):
@@ -74,10 +72,14 @@ def read_feeder(grid: Grid, buses: Collection[Any] | None = None) -> Feeder:
         raise InputError(f"{grid.name}: the reactive power of a load is missing")
     powers = 1000 * loads[["p_mw", "q_mvar"]].mul(loads.scaling, axis=0).groupby(loads.bus).sum()
     powers = powers.reindex(live, fill_value=0.0).set_axis(["load_kw", "load_kvar"], axis=1)
+    shunt_kvar = 1000 * shunt_power(net, "q_mvar")[net.shunt.in_service.astype(bool)]
+    powers["shunt_kvar"] = shunt_kvar.groupby(net.shunt.bus).sum().reindex(live, fill_value=0.0)
     switches = net.switch[net.switch.et.isin(["l", "t"])]
     net.switch.loc[switches.index, "closed"] = True
     opened = {
-        f"switch:{one.Index}": _label(grid, "line" if one.et == "l" else "trafo", one.element)
+        f"switch:{one.Index}": element_label(
+            grid, "line" if one.et == "l" else "trafo", one.element
+        )
         for one in switches.itertuples()
     }
     grids = net.ext_grid[net.ext_grid.in_service & net.ext_grid.bus.isin(live)]
@@ -85,53 +87,11 @@ def read_feeder(grid: Grid, buses: Collection[Any] | None = None) -> Feeder:
     return Feeder(net, powers.rename_axis("bus"), branches, substations_pu, sources, opened)
 
 
-def own_sources(grid: Grid, net: Any, buses: Collection[Any]) -> pd.DataFrame:
-    """The generators and storage at some buses. `kind` is pv, generator, storage or other."""
-    rows = {}
-    for table in ("gen", "sgen", "storage"):
-        for index, one in net[table][net[table].in_service & net[table].bus.isin(buses)].iterrows():
-            if table == "gen" and one["slack"]:
-                continue
-            label, words = (
-                _label(grid, table, index),
-                f"{one.get('type')} {one.get('name')}".lower(),
-            )
-            kind = next((kind for kind, form in _KINDS.items() if re.search(form, words)), None)
-            is_firm = table != "storage" and grid.units.dispatchable[label]
-            kind = (
-                "storage" if table == "storage" else kind or ("generator" if is_firm else "other")
-            )
-            sizes_mw = [one.get("max_p_mw"), one.get("sn_mva"), abs(one["p_mw"])]
-            rating_mw = next(size for size in sizes_mw if pd.notna(size) and size < 1e8)
-            usable_mwh = (
-                one["max_e_mwh"] - np.nan_to_num(one["min_e_mwh"]) if table == "storage" else 0
-            )
-            if np.isnan(usable_mwh):
-                warn(f"{grid.name}: {label} has no max_e_mwh, so it counts as empty.")
-            limits_mvar = np.abs(np.array([one.get("min_q_mvar"), one.get("max_q_mvar")], float))
-            rows[label] = {
-                "bus": int(one["bus"]),
-                "kind": kind,
-                "rating_kw": 1000 * max(rating_mw, 0.0),
-                "output_kw": 1000 * max(one["p_mw"] * one["scaling"], 0.0),
-                "reactive_kvar": 1000 * min(np.nan_to_num(limits_mvar.min()), max(rating_mw, 0.0)),
-                "usable_kwh": 1000 * np.nan_to_num(usable_mwh),
-            }
-    columns = ["bus", "kind", "rating_kw", "output_kw", "reactive_kvar", "usable_kwh"]
-    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), dtype=object), columns)
-
-
-def _label(grid: Grid, table: str, index: Any) -> Any:
-    """A MATPOWER case labels its branches and units by number alone."""
-    known = grid.branches if table in _ENDS else grid.units
-    return int(index) if len(known) and known.index.dtype.kind == "i" else f"{table}:{index}"
-
-
 def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
     electrical, parts = electrical_data(net), []
     for table, ends in _ENDS.items():
         if len(elements := net[table]):
-            labels = [_label(grid, table, index) for index in elements.index]
+            labels = [element_label(grid, table, index) for index in elements.index]
             switched = net.switch.element[net.switch.et == table[0]]
             part = pd.DataFrame(electrical[table], labels)[
                 ["resistance_pu", "reactance_pu", "ratio"]
@@ -144,6 +104,9 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
     if len(ties := net.switch[net.switch.et == "b"]):
         # pandapower gives a switch twice as much resistance as reactance.
         reactance_pu = ties.z_ohm.fillna(0.0) / ties.bus.map(net.bus.vn_kv) ** 2 / 5**0.5
+        current_ka = (
+            ties.get("in_ka", pd.Series(np.nan, ties.index)).astype(float).replace(0, np.nan)
+        )
         part = pd.DataFrame(
             {"resistance_pu": 2 * reactance_pu, "reactance_pu": reactance_pu, "ratio": 1.0}
         ).assign(
@@ -151,7 +114,7 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
             to_bus=ties.element.astype(np.int64),
             is_closed=ties.closed,
             has_switch=True,
-            rating_mva=np.inf,
+            rating_mva=(3**0.5 * current_ka * ties.bus.map(net.bus.vn_kv)).fillna(np.inf),
             table="switch",
             element=ties.index,
         )

@@ -49,9 +49,7 @@ def boundary_branches(grid: Grid, buses: pd.Index) -> list[Any]:
     """The branches, open or closed, with exactly one end in the site."""
     branches = grid.branches
     crossing = branches.index[branches.from_bus.isin(buses) != branches.to_bus.isin(buses)].tolist()
-    if grid.make_net is None:
-        return crossing
-    ties = grid.to_pandapower().switch.query("et == 'b'")
+    ties = _bus_switches(grid)
     switches = ties.index[ties.bus.isin(buses) != ties.element.isin(buses)]
     return list(dict.fromkeys([*crossing, *(f"switch:{index}" for index in switches)]))
 
@@ -62,24 +60,55 @@ def cut_off(grid: Grid, buses: pd.Index, events: Events) -> pd.DataFrame:
     The site's own branches are taken to stand. `with_ties` may also close any open branch.
     """
     slacks = grid.buses.node[grid.buses.slack_degrees.notna()].to_numpy()
-    merged, site = np.arange(grid.node_count, dtype=np.uint32), grid.buses.node[buses].to_numpy()
-    merged[site] = site[0]
-    weights = np.zeros((1, grid.node_count))
-    if len(slacks):
-        merged[np.isin(merged, merged[slacks])] = merged[slacks[0]]
-        weights[0, merged[slacks[0]]] = 1
+    site = grid.buses.node[buses].to_numpy()
     branches, levels = grid.branches, np.sort(events.availability)
     dead = grid.buses.index[~grid.buses.in_service]
+    switches = _bus_switches(grid)
+    switches = switches[
+        ~switches.isin(dead).any(axis=1)
+        & ~switches.index.map("switch:{}".format).isin(branches.index)
+    ]
+    ties = [grid.buses.node[pair].to_numpy() for pair in switches.to_numpy()]
     circuits = np.repeat(np.arange(len(branches)), branches.circuits)
-    ends = merged[branches[["from_node", "to_node"]].to_numpy()][circuits]
+    ends = branches[["from_node", "to_node"]].to_numpy()[circuits]
     is_whole = ~(branches.from_bus.isin(dead) | branches.to_bus.isin(dead))
     table, none = pd.DataFrame({"availability": levels}), np.zeros(0, np.int64)
-    for name, usable in (("probability", branches.in_service), ("probability_with_ties", is_whole)):
+    for name, usable, closed in (
+        ("probability", branches.in_service, []),
+        ("probability_with_ties", is_whole, ties),
+    ):
+        merged, weights = (
+            _merged(grid.node_count, [site, slacks, *closed]),
+            np.zeros((1, grid.node_count)),
+        )
+        weights[0, merged[slacks]] = 1
         factors = (events.factors(grid) * usable.to_numpy())[circuits]
         generator = events.generator("site", 0)  # the same events for both
         sums = sample_reach(
-            generator, events.samples, ends, factors, levels, 0 * levels, weights, none, none
+            generator,
+            events.samples,
+            merged[ends],
+            factors,
+            levels,
+            0 * levels,
+            weights,
+            none,
+            none,
         )[0]
         table[name] = 1 - sums[:-1, 0, merged[site[0]]] / events.samples
     error = np.sqrt(table.probability * (1 - table.probability) / (events.samples - 1))
     return table.assign(standard_error=error)
+
+
+def _bus_switches(grid: Grid) -> pd.DataFrame:
+    if grid.make_net is None:
+        return pd.DataFrame(columns=["bus", "element"])
+    return grid.to_pandapower().switch.query("et == 'b'")[["bus", "element"]]
+
+
+def _merged(count: int, groups: list[np.ndarray]) -> np.ndarray:
+    """For each node, the one that stands for it once each group is made one point."""
+    merged = np.arange(count, dtype=np.uint32)
+    for nodes in filter(len, groups):
+        merged[np.isin(merged, merged[nodes])] = merged[nodes[0]]
+    return merged

@@ -83,8 +83,9 @@ def _onto(timeline: TimeSeries, series: TimeSeries, name: str, is_state: bool) -
         series = series.resampled(timeline.step, timeline.start, is_state)
     index, count = timeline.index, len(series.values)
     positions = ((index - series.start) // series.step).to_numpy()
-    if _is_one_day(series) and timeline.end - timeline.start > DAY:
-        warn(f"{name} covers one day, which is repeated.")
+    if _is_one_day(series):
+        if timeline.end - timeline.start > DAY:
+            warn(f"{name} covers one day, which is repeated.")
         return series.values[positions % count]
     outside = np.flatnonzero((positions < 0) | (positions >= count))
     if len(outside) and series.has_year:

@@ -28,7 +28,9 @@ def read_injections(net: Any, notes: list[str]) -> pd.DataFrame:
         totals += by_element.groupby(buses[live]).sum().reindex(totals.index, fill_value=0.0)
     for kind in ("dcline", "storage"):
         if count := net[kind].in_service.sum():
-            notes.append(f"Each {kind} ({count} in all) is a fixed injection at its set-point.")
+            notes.append(
+                f"Each {kind} ({count} in all) is a fixed injection at its set-point in DC flows."
+            )
     return totals
 
 
@@ -52,7 +54,7 @@ def _draws(net: Any) -> Iterator[tuple[str, pd.Series, pd.Series]]:
     motor = net.motor
     shaft_mw = motor.pn_mech_mw * motor.loading_percent * motor.scaling
     yield "motor", motor.bus, shaft_mw / motor.efficiency_percent
-    yield "shunt", net.shunt.bus, _shunt_mw(net)
+    yield "shunt", net.shunt.bus, shunt_power(net, "p_mw")
     link = net.dcline
     sent_mw = link.p_mw.abs()
     received_mw = sent_mw * (1 - link.loss_percent / 100) - link.loss_mw
@@ -60,15 +62,16 @@ def _draws(net: Any) -> Iterator[tuple[str, pd.Series, pd.Series]]:
     yield "dcline", link.to_bus, sent_mw.where(link.p_mw <= 0, -received_mw)
 
 
-def _shunt_mw(net: Any) -> pd.Series:
+def shunt_power(net: Any, column: str) -> pd.Series:
+    """The `p_mw` or `q_mvar` that each shunt draws at 1 per unit."""
     shunt = net.shunt
-    drawn_mw = (shunt.p_mw * shunt.step).astype(float)
+    drawn = (shunt[column] * shunt.step).astype(float)
     tabled = shunt[_flags(shunt, "step_dependency_table", False)]
     for index, row in tabled.iterrows():
-        steps = net.shunt_characteristic_table.set_index(["id_characteristic", "step"]).p_mw
-        drawn_mw[index] = steps.get((row["id_characteristic_table"], row["step"]), math.nan)
+        steps = net.shunt_characteristic_table.set_index(["id_characteristic", "step"])[column]
+        drawn[index] = steps.get((row["id_characteristic_table"], row["step"]), math.nan)
     voltage_ratio = (shunt.bus.map(net.bus.vn_kv) / shunt.vn_kv).astype(float).fillna(1.0)
-    return drawn_mw * voltage_ratio**2
+    return drawn * voltage_ratio**2
 
 
 def _flags(table: pd.DataFrame, column: str, default: bool) -> pd.Series:

@@ -19,7 +19,7 @@ class Margins:
 
     def __init__(self, model: Model, problem: Problem) -> None:
         self._model, self._problem = model, problem
-        self._losses: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(3))
+        self._losses: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((len(problem.steps), 3)))
 
     def tighten(self, plan: list[Step]) -> None:
         """The model must still hold the solution that `plan` was read from."""
@@ -44,14 +44,18 @@ class Margins:
                     model.limit[label].bounds = (min(limit_mva, model.limit[label].ub),) * 2
             columns, names = ["power_kw", "reactive_kvar"], step.state.sources.source
             beyond = (step.flow.sources[columns] - step.state.sources[columns]).to_numpy() / 1000
+            # Losses go with the square of the load, so a lighter step needs less kept back.
+            shape = self._problem.shape
+            shares = (
+                np.divide(shape, shape[t], out=np.ones(len(shape)), where=shape < shape[t]) ** 2
+            )
             for name, (mw, mvar) in zip(names, beyond, strict=True):
-                self._losses[name] = np.maximum(
-                    self._losses[name], _SPARE * np.array([mw, mvar, -mvar])
-                )
+                kept = _SPARE * np.outer(shares, [mw, mvar, -mvar])
+                self._losses[name] = np.maximum(self._losses[name], kept)
         faults = [fault for step in plan for fault in step.faults]
         for one, block in zip(self._problem.suppliers, model.suppliers.values(), strict=True):
             if any(fault.startswith(f"{one.name} ") for fault in faults):
-                allow_for_losses(block, one, self._problem, *self._losses[one.name].tolist())
+                allow_for_losses(block, one, self._problem, self._losses[one.name])
 
     def _bound(self, bus: object, low_pu: float = 0.0, high_pu: float = 2.0) -> None:
         for t in self._problem.steps:

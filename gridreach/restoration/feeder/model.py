@@ -38,6 +38,7 @@ def build_model(problem: Problem) -> Model:
         for t, scale in enumerate((problem.shape / 1000).tolist()):
             active[load.Index, t].append(-scale * load.load_kw * model.on[load.Index, t])
             reactive[load.Index, t].append(-scale * load.load_kvar * model.on[load.Index, t])
+    _add_shunts(model, problem, reactive)
     operations = _add_switches(model, problem)
     _add_flows(model, problem, active, reactive, signal)
     model.suppliers = pyo.Block(range(len(problem.suppliers)))
@@ -74,6 +75,18 @@ def partial_load_model(problem: Problem) -> Model:
     return model
 
 
+def _add_shunts(model: Model, problem: Problem, reactive: Terms) -> None:
+    """A shunt is live wherever a load of its block is on. Elsewhere, the AC check has the say."""
+    shunts_kvar = problem.feeder.buses.shunt_kvar.loc[lambda kvar: kvar != 0]
+    model.shunt_live = pyo.Var(list(shunts_kvar.index), problem.steps, bounds=(0, 1))
+    for bus, kvar in shunts_kvar.items():
+        joined = [other for other, block in problem.block.items() if block == problem.block[bus]]
+        for t in problem.steps:
+            reactive[bus, t].append(-kvar / 1000 * model.shunt_live[bus, t])
+            for load in (model.on[other, t] for other in joined if (other, t) in model.on):
+                model.rules.add(model.shunt_live[bus, t] >= load)
+
+
 def _add_switches(model: Model, problem: Problem) -> Any:
     """Returns the number of operations."""
     changing, periods = problem.changing, range(len(problem.periods))
@@ -102,7 +115,9 @@ def _add_flows(
     stored_kw = sum(one.power_kw.max() for one in suppliers if one.battery is not None)
     most_mw = (peak * buses.load_kw.sum() + stored_kw) / 1000
     most_mvar = (
-        peak * buses.load_kvar.abs().sum() + sum(one.reactive_kvar for one in suppliers)
+        peak * buses.load_kvar.abs().sum()
+        + buses.shunt_kvar.abs().sum()
+        + sum(one.reactive_kvar for one in suppliers)
     ) / 1000
     used = problem.branches.loc[[*problem.solid.index, *problem.changing.index]]
     keys = [(label, t) for label in used.index for t in problem.steps]
@@ -185,7 +200,7 @@ def _add_supplier(
         for t in steps if supplier.trips else ():
             add(block.recharge[t] <= supplier.depot_charge_kw / 1000 * block.at[DEPOT, t])
     block.allowances = pyo.ConstraintList()
-    allow_for_losses(block, supplier, problem, 0.0, 0.0, 0.0)
+    allow_for_losses(block, supplier, problem, np.zeros((len(steps), 3)))
     price = -0.01 if supplier.is_free else 0.5 if supplier.battery is None else 1
     block.effort = sum(
         price * block.give[key]
@@ -199,14 +214,15 @@ def allow_for_losses(
     block: Any,
     supplier: Supplier,
     problem: Problem,
-    loss_mw: float,
-    more_mvar: float,
-    less_mvar: float,
+    losses: np.ndarray,
 ) -> None:
-    """Keep back power and energy for the losses that a supplier covers when it holds an island."""
+    """Keep back power and energy for the losses that a supplier covers when it holds an island.
+
+    `losses` has a row for each step: MW, and the Mvar that it must give more and less.
+    """
     block.allowances.clear()
     add, most_mvar = block.allowances.add, supplier.reactive_kvar / 1000
-    for t in problem.steps:
+    for t, (loss_mw, more_mvar, less_mvar) in enumerate(losses.tolist()):
         give, take, out, back = (
             sum(group[bus, t] for bus in supplier.buses)
             for group in (block.give, block.take, block.give_reactive, block.take_reactive)

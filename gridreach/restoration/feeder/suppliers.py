@@ -45,6 +45,7 @@ def fixed_suppliers(
             "power_kw": own.rating_kw if is_rated else own.output_kw,
             "reactive_kvar": own.reactive_kvar or None,
             "usable_energy_kwh": own.usable_kwh if own.kind == "storage" else None,
+            "initial_share": own.charged_share if own.usable_kwh else 1.0,
             "profile": pv_profile if has_sun else None,
         }
     for name, given in sources.items():

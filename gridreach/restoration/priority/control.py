@@ -90,7 +90,7 @@ def decide(thresholds: np.ndarray, now: Any) -> Any:
     served_kw, is_dark = np.zeros(len(now.load_kw)), now.pv_kw <= 0
     is_empty = now.discharge_limit_kw <= 0 and now.charge_limit_kw > 0
     if is_empty:
-        admitted = int(now.mobile_limit_kw + now.generator_kw > now.load_kw[0])
+        admitted = int(now.mobile_limit_kw > now.load_kw[0] or now.generator_kw > 0)
     else:
         admitted = 1
         for threshold in thresholds[int(is_dark)]:
