@@ -70,7 +70,7 @@ def test_the_simulation_equals_the_milp_at_one_price(seed, minutes, self_dischar
     )
     solver = "gurobi" if seed % 2 else "highs"
     fast, exact = (
-        gr.run(case.replace(dispatch=way), solver, 1) for way in ("simulated", "optimal")
+        gr.run(case.replace(dispatch=way), solver, jobs=1) for way in ("simulated", "optimal")
     )
     columns = ["alol_percent", "worst_lost_kwh", *["expected_cost"] * (not self_discharge)]
     assert np.allclose(fast.designs[columns], exact.designs[columns], rtol=1e-7)
