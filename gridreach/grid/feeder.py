@@ -94,7 +94,7 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
             labels = [element_label(grid, table, index) for index in elements.index]
             switched = net.switch.element[net.switch.et == table[0]]
             part = pd.DataFrame(electrical[table], labels)[
-                ["resistance_pu", "reactance_pu", "ratio"]
+                ["resistance_pu", "reactance_pu", "ratio", "charging_mvar"]
             ]
             part[["from_bus", "to_bus"]] = elements[ends].to_numpy(np.int64)
             part["is_closed"] = grid.branches.in_service[labels]
@@ -114,6 +114,7 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
             to_bus=ties.element.astype(np.int64),
             is_closed=ties.closed,
             has_switch=True,
+            charging_mvar=0.0,
             rating_mva=(3**0.5 * current_ka * ties.bus.map(net.bus.vn_kv)).fillna(np.inf),
             table="switch",
             element=ties.index,

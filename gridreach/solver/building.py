@@ -1,5 +1,6 @@
 """Quick ways to build and copy large Pyomo models."""
 
+import gc
 import io
 import pickle
 import sys
@@ -50,6 +51,7 @@ def frozen(holder: Any) -> bytes:
 
 def thawed(data: bytes) -> Any:
     """A new copy of what was `frozen`."""
+    gc.collect()  # a model is full of cycles, so the last copy would linger
     with PauseGC():
         return pickle.loads(data)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -21,6 +21,25 @@ _ENDINGS: dict[object, Ending] = {
     _Status.kInfeasible: "infeasible",
     _Status.kUnbounded: "unbounded",
 }
+
+
+class _Basis(NamedTuple):
+    statuses: Any
+    columns: int
+    rows: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        sides = self.statuses.col_status, self.statuses.row_status
+        return _read_basis, (self.statuses.valid, *(bytes(map(int, side)) for side in sides))
+
+
+def _read_basis(is_valid: bool, columns: bytes, rows: bytes) -> _Basis:
+    kinds = {int(kind): kind for kind in highspy.HighsBasisStatus.__members__.values()}
+    statuses = highspy.HighsBasis()
+    statuses.valid, statuses.alien = is_valid, False
+    statuses.col_status = [kinds[code] for code in columns]
+    statuses.row_status = [kinds[code] for code in rows]
+    return _Basis(statuses, len(columns), len(rows))
 
 
 class Highs:
@@ -104,7 +123,7 @@ class Highs:
         return np.array(solution.col_dual), np.array(solution.row_dual)
 
     def basis(self) -> Any:
-        return self._highs.getBasis(), self._highs.getNumCol(), self._highs.getNumRow()
+        return _Basis(self._highs.getBasis(), self._highs.getNumCol(), self._highs.getNumRow())
 
     def restore_basis(self, basis: Any) -> None:
         statuses, columns, rows = basis

@@ -34,13 +34,18 @@ class Program:
         self._row_lower, self._row_upper = np.zeros(0), np.zeros(0)
         self._edits: dict[tuple[int, int], float] = {}
         self._faces: list[Face] = []
-        self._basis_to_restore: tuple[Backend, Any] | None = None
+        self._basis_to_restore: tuple[str, Any] | None = None
         self.values = np.zeros(0)
+        self.copies_warm = False
         self._start()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy starts cold. For a new objective, presolve gains more than a basis would."""
-        return vars(self) | {"_backend": None, "_basis_to_restore": None}
+        """A copy has a solver of its own, which starts from this one's basis if `copies_warm`."""
+        basis = self._basis_to_restore or (self._backend.name, self._backend.basis())
+        return vars(self) | {
+            "_backend": None,
+            "_basis_to_restore": basis if self.copies_warm else None,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -113,7 +118,7 @@ class Program:
         """Search only among earlier optima. It is far quicker than bounding their objective."""
         before = self._row_lower[face.rows], self._row_upper[face.rows]
         # A pinned variable forgets which bound it was at, and the next solve would start far off.
-        basis = self._basis_to_restore or (self._backend, self._backend.basis())
+        basis = self._basis_to_restore or (self._backend.name, self._backend.basis())
         self._set_rows(face.rows, face.row_values, face.row_values)
         self._faces.append(face)
         try:
@@ -126,7 +131,7 @@ class Program:
 
     def solve(self) -> Outcome:
         """Solve and fill `values`, or raise `SolveError`."""
-        if self._basis_to_restore and self._basis_to_restore[0] is self._backend:
+        if self._basis_to_restore and self._basis_to_restore[0] == self._backend.name:
             self._backend.restore_basis(self._basis_to_restore[1])
         self._basis_to_restore = None
         try:

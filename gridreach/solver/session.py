@@ -77,6 +77,10 @@ class Session:
         """The last solution, by column."""
         return self._program.values
 
+    def copy_warm(self) -> None:
+        """Have copies start from the last solve's basis, and not with presolve."""
+        self._program.copies_warm = True
+
     def optimal_face(self) -> Face | None:
         """All optima of the last solve, if it was linear. Valid until a parameter changes."""
         return self._program.optimal_face()

@@ -79,6 +79,29 @@ def test_a_capacitor_holds_up_the_voltage_and_spares_a_source():
     assert restore(island, **OUT).served_kwh == 0
 
 
+def test_a_cables_charging_counts_toward_its_voltage():
+    net = line(1, 1, (2, 10))
+    net.line["c_nf_per_km"] = 40_000
+    pp.runpp(net, numba=False)
+    assert net.res_bus.vm_pu.min() > 0.9 and restore(net).served_kwh == 1000
+
+
+def test_margins_from_an_overload_are_refitted_to_carry_all_that_fits():
+    net = line(0, ohms=(5, 9), buses=13)
+    for bus in range(2, 13):
+        pp.create_line_from_parameters(net, 1, bus, 1, 1e-3, 1e-3, 0, 1)
+        pp.create_load(net, bus, 0.08 + 0.011 * bus**1.3)
+    served_kw = restore(net, solver={"gap": 1e-4}).served_kwh
+    single = line(ohms=(5, 9))
+
+    def lowest_pu(kw):
+        single.load["p_mw"] = kw / 1000
+        pp.runpp(single, numba=False)
+        return single.res_bus.vm_pu.min()
+
+    assert lowest_pu(served_kw) >= 0.9 > lowest_pu(1.01 * served_kw)
+
+
 def test_the_losses_of_a_peak_are_not_kept_back_from_light_steps():
     source = {"bus": 0, "power_kw": 1020, "grid_forming": True, "profile": [1, 0.11, 0.11]}
     result = restore(

@@ -6,9 +6,6 @@ import pytest
 from pandapower import topology
 
 import gridreach as gr
-from gridreach.restoration.feeder.bounds import unavoidable_loss
-from gridreach.restoration.feeder.model import build_model
-from gridreach.solver import Session
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridreach.GridreachWarning")
 EXACT = {"name": "highs", "gap": 0}
@@ -57,28 +54,6 @@ def test_against_an_ac_search_of_every_switching_and_load(seed):
             best = max(best, priorities * loads_kw @ on)
     assert best < priorities @ loads_kw
     assert result.ac_feasible and result.weighted_served_kwh == pytest.approx(best)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_one_steps_bound_is_never_below_the_best_plan(seed):
-    random = np.random.default_rng(seed)
-    net = feeder(random.uniform(700, 1500, 3), [(0, 1), (1, 2), (0, 3), (2, 3, False)], 6)
-    truck = {"power_kw": 300, "usable_energy_kwh": 200, "buses": [1, 2], "travel_minutes": 50}
-    study = gr.FeederRestorationStudy(
-        network=net,
-        horizon_hours=2,
-        load_shape=[0.6, 1],
-        switchable="all",
-        damage={"branches_out": "line:0"},
-        mobile={"truck": truck} if seed % 2 else {},
-    )
-    problem, solver = study.prepare()[1], gr.SolverOptions(name="highs")
-    model = build_model(problem)
-    model.operations.deactivate()
-    model.effort.deactivate()
-    Session(model, solver).solve()
-    losses = [unavoidable_loss(problem, step, ["line:2"], solver, 30) for step in (0, 1)]
-    assert 0 < sum(losses) <= problem.worth.sum() - model.served() + 1e-6
 
 
 def test_repairs_few_operations_and_the_exported_net(tmp_path):

@@ -11,7 +11,7 @@ from pandapower.auxiliary import _init_rundcpp_options, _select_is_elements_numb
 from pandapower.build_branch import _build_branch_ppc
 from pandapower.build_bus import _build_bus_ppc
 from pandapower.pd2ppc import _init_ppc
-from pandapower.pypower.idx_brch import BR_R, BR_X, SHIFT, TAP
+from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
 
 from gridreach.errors import InputError
 from gridreach.grid.model import BRANCH_COLUMNS, complete
@@ -78,6 +78,7 @@ def electrical_data(net: Any) -> dict[str, dict[str, np.ndarray]]:
             "resistance_pu": rows[start:end, BR_R] / net.sn_mva,
             "reactance_pu": rows[start:end, BR_X] / net.sn_mva,
             "ratio": ratio[start:end],
+            "charging_mvar": rows[start:end, BR_B] * net.sn_mva,
         }
         for kind, (start, end) in net._pd2ppc_lookups["branch"].items()
     }

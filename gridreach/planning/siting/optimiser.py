@@ -64,6 +64,9 @@ class Optimiser:
             raise InputError("the study sets its own objectives; add constraints only")
         self._aim(self.model.annual_cost_thousands, pyo.minimize)
         outcome = self._search.optimise()
+        # A front keeps most of this dispatch, but none of how the unbuilt batteries are priced.
+        if 2 * len(self.inputs.sites) < len(self.inputs.fleet):
+            self._session.copy_warm()
         self._least_thousands = self.model.annual_cost_thousands.value
         self._cheapest_charging, self._cheapest_face = self._modes.charging(), self._search.face
         return outcome

@@ -1,6 +1,7 @@
 """Tightening the linear model by what the AC check found it to leave out."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,33 +11,35 @@ from gridreach.restoration.feeder.problem import Problem
 from gridreach.solver import Model
 
 # The next plan differs a little from this one, and so do its losses.
-_SPARE = 1.05
+_SPARE, _CLOSE_SPARE = 1.05, 1.01
 _DIVERGED_PU = 0.02
 
 
 class Margins:
-    """Margins only grow, and each applies at every step, so that a breach cannot just move."""
+    """While switches move, a margin applies at every step, so that a breach cannot just move."""
 
     def __init__(self, model: Model, problem: Problem) -> None:
         self._model, self._problem = model, problem
         self._losses: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((len(problem.steps), 3)))
 
-    def tighten(self, plan: list[Step]) -> None:
+    def tighten(self, plan: list[Step], at_every_step: bool = True) -> None:
         """The model must still hold the solution that `plan` was read from."""
         limits, model = self._problem.voltage, self._model
+        spare = _SPARE if at_every_step else _CLOSE_SPARE
         for t, step in enumerate(plan):
+            steps = self._problem.steps if at_every_step else [t]
             if step.flow is None:
                 for bus in step.state.buses.index[step.state.buses.load_scale > 0]:
                     lowest_pu = min(model.voltage[bus, t].value ** 0.5 + _DIVERGED_PU, 0.99)
-                    self._bound(bus, low_pu=lowest_pu)
+                    self._bound(bus, steps, low_pu=lowest_pu)
                 continue
             volts = step.flow.voltage_pu
             errors = {bus: model.voltage[bus, t].value ** 0.5 - pu for bus, pu in volts.items()}
             for bus, error in errors.items():
                 if volts.min() < limits.min_pu:
-                    self._bound(bus, low_pu=limits.min_pu + _SPARE * error)
+                    self._bound(bus, steps, low_pu=limits.min_pu + spare * error)
                 if volts.max() > limits.max_pu:
-                    self._bound(bus, high_pu=limits.max_pu + _SPARE * error)
+                    self._bound(bus, steps, high_pu=limits.max_pu + spare * error)
             for label, loading in step.flow.loading[step.flow.loading > 0.95].items():
                 if label in model.limit:
                     flow = model.flow_mw[label, t].value, model.flow_mvar[label, t].value
@@ -57,7 +60,20 @@ class Margins:
             if any(fault.startswith(f"{one.name} ") for fault in faults):
                 allow_for_losses(block, one, self._problem, self._losses[one.name])
 
-    def _bound(self, bus: object, low_pu: float = 0.0, high_pu: float = 2.0) -> None:
-        for t in self._problem.steps:
+    def refit(self, plan: list[Step]) -> None:
+        """Loosen the voltage margins to those of a plan that passes, which the model holds.
+
+        They were measured on plans that failed, whose losses were higher.
+        """
+        least_pu = self._problem.voltage.min_pu
+        for t, step in enumerate(plan):
+            for bus, pu in step.flow.voltage_pu.items() if step.flow else ():
+                voltage = self._model.voltage[bus, t]
+                voltage.lb = min(voltage.lb, (least_pu + max(voltage.value**0.5 - pu, 0.0)) ** 2)
+
+    def _bound(
+        self, bus: object, steps: Iterable[int], low_pu: float = 0.0, high_pu: float = 2.0
+    ) -> None:
+        for t in steps:
             voltage = self._model.voltage[bus, t]
             voltage.bounds = max(voltage.lb, low_pu**2), min(voltage.ub, high_pu**2)

@@ -38,8 +38,9 @@ def build_model(problem: Problem) -> Model:
         for t, scale in enumerate((problem.shape / 1000).tolist()):
             active[load.Index, t].append(-scale * load.load_kw * model.on[load.Index, t])
             reactive[load.Index, t].append(-scale * load.load_kvar * model.on[load.Index, t])
-    _add_shunts(model, problem, reactive)
     operations = _add_switches(model, problem)
+    _add_shunts(model, problem, reactive)
+    _add_charging(model, problem, reactive)
     _add_flows(model, problem, active, reactive, signal)
     model.suppliers = pyo.Block(range(len(problem.suppliers)))
     for block, supplier in zip(model.suppliers.values(), problem.suppliers, strict=True):
@@ -66,15 +67,6 @@ def build_model(problem: Problem) -> Model:
     return model
 
 
-def partial_load_model(problem: Problem) -> Model:
-    """The model of `served` alone, in which a load may be served in part."""
-    model = build_model(problem)
-    model.operations.deactivate()
-    model.effort.deactivate()
-    model.on.domain = pyo.UnitInterval
-    return model
-
-
 def _add_shunts(model: Model, problem: Problem, reactive: Terms) -> None:
     """A shunt is live wherever a load of its block is on. Elsewhere, the AC check has the say."""
     shunts_kvar = problem.feeder.buses.shunt_kvar.loc[lambda kvar: kvar != 0]
@@ -85,6 +77,21 @@ def _add_shunts(model: Model, problem: Problem, reactive: Terms) -> None:
             reactive[bus, t].append(-kvar / 1000 * model.shunt_live[bus, t])
             for load in (model.on[other, t] for other in joined if (other, t) in model.on):
                 model.rules.add(model.shunt_live[bus, t] >= load)
+
+
+def _add_charging(model: Model, problem: Problem, reactive: Terms) -> None:
+    """A closed line may give its charging power. The AC check finds where it is too much."""
+    used = problem.branches.loc[[*problem.solid.index, *problem.changing.index]]
+    lines = used[used.charging_mvar > 0]
+    model.charged = pyo.Var(list(lines.index), problem.steps, bounds=(0, 1))
+    for line in lines.itertuples():
+        for period, span in enumerate(problem.periods):
+            for t in span:
+                charged = model.charged[line.Index, t]
+                for bus in (line.from_bus, line.to_bus):
+                    reactive[bus, t].append(line.charging_mvar / 2 * charged)
+                if line.Index in problem.changing.index:
+                    model.rules.add(charged <= model.closed[line.Index, period])
 
 
 def _add_switches(model: Model, problem: Problem) -> Any:
@@ -118,7 +125,7 @@ def _add_flows(
         peak * buses.load_kvar.abs().sum()
         + buses.shunt_kvar.abs().sum()
         + sum(one.reactive_kvar for one in suppliers)
-    ) / 1000
+    ) / 1000 + problem.branches.charging_mvar.clip(lower=0).sum()
     used = problem.branches.loc[[*problem.solid.index, *problem.changing.index]]
     keys = [(label, t) for label in used.index for t in problem.steps]
     model.flow_mw, model.flow_mvar = pyo.Var(keys), pyo.Var(keys)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridreach.errors import InfeasibleError, OutOfTimeError
 from gridreach.parallel import run_parts
-from gridreach.restoration.feeder.model import partial_load_model
+from gridreach.restoration.feeder.model import build_model
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.solver import Session, SolverOptions
 
@@ -20,8 +20,16 @@ _WORK_A_SECOND = 33_000
 
 
 def quick_switching(problem: Problem, solver: SolverOptions, seconds: float) -> list[set[Any]]:
-    """For each period, the branches to close. Batteries are left out."""
-    firm = replace(problem, suppliers=[one for one in problem.suppliers if one.battery is None])
+    """For each period, the branches to close. Batteries and line charging are left out.
+
+    Loads may be served in part.
+    """
+    firm = replace(
+        problem,
+        suppliers=[one for one in problem.suppliers if one.battery is None],
+        # Without it, voltages err low, which offsets the losses that are left out too.
+        branches=problem.branches.assign(charging_mvar=0.0),
+    )
     parts = []
     for span in problem.periods:
         by_load = sorted(span, key=problem.shape.__getitem__, reverse=True)
@@ -35,7 +43,9 @@ def _switching(solver: SolverOptions, seconds: float, moment: Problem) -> list[A
     closed = moment.first_guess(0)
     if moment.changing.empty:
         return []
-    model = partial_load_model(moment)
+    model = build_model(moment)
+    model.operations.deactivate()
+    model.effort.deactivate()
     session, labels = Session(model, solver), moment.changing.index
     columns = session.columns(model.closed[label, 0] for label in labels)
     program = session.compiled()

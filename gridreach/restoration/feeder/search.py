@@ -11,7 +11,6 @@ import pyomo.environ as pyo
 
 from gridreach.errors import InfeasibleError, OutOfTimeError
 from gridreach.feedback import progress
-from gridreach.restoration.feeder.bounds import unavoidable_loss
 from gridreach.restoration.feeder.margins import Margins
 from gridreach.restoration.feeder.model import build_model
 from gridreach.restoration.feeder.plan import Step, checked_plan
@@ -24,14 +23,12 @@ ROUNDS, FREE_ROUNDS = 7, 2
 # With more load decisions than this, fewer operations are sought only for the same loads.
 _FEW_LOADS = 100
 _LEAST_SECONDS = 2.0
-# Of the allowed gap, what a lossless plan should leave for the losses that are still to count.
-_LOSSES_SHARE = 0.5
 
 
 class _Share:
     """Of the time limit, the most that each kind of solve may take."""
 
-    QUICK, BOUND, FREE = 0.15, 0.35, 0.25
+    QUICK, FREE = 0.15, 0.3
     REPAIR, DETAIL, GLANCE = 0.08, 0.05, 0.03
 
 
@@ -74,10 +71,6 @@ class _Search:
             switch.value = int(label in switchings[period])
         with suppress(InfeasibleError, OutOfTimeError):
             self._solve(model.served, self._switches, self._gap / 10, _Share.DETAIL)
-        if self._best is not None and not self._is_good(bound, _LOSSES_SHARE):
-            seconds = _Share.BOUND * self._seconds
-            self._left_seconds -= seconds
-            bound -= unavoidable_loss(problem, *self._hardest_step(), self._solver, seconds)
         share = _Share.GLANCE if self._is_good(bound) else _Share.FREE
         try:
             outcome = self._solve(model.served, [], self._gap / 2, share)
@@ -91,27 +84,23 @@ class _Search:
         elif outcome.status == "optimal":
             bound = self._value()
         plan, value = self._pass_check(margins, bound)
-        if not _failures(plan) and (simpler := self._with_fewer_operations(margins, value)):
-            plan, value = simpler, self._value()
+        if not _failures(plan):
+            passing = self._best
+            if simpler := self._with_fewer_operations(margins, value):
+                plan, value, passing = simpler, self._value(), self._best
+            if (
+                value < (1 - self._gap / 2) * bound
+                and (fuller := self._refitted(margins, plan, passing))
+                and self._value() > value
+            ):
+                plan, value = fuller, self._value()
         gap = max(0.0, 1 - value / bound) if bound > 1e-6 else 0.0
         return Restoration(
             plan, value, bound, Outcome.judge(gap <= self._gap or not self._was_cut_short, gap)
         )
 
-    def _is_good(self, bound: float, spare_share: float = 0.0) -> bool:
-        allowed = (1 - spare_share) * self._gap
-        return self._best is not None and self._value() >= (1 - allowed) * bound
-
-    def _hardest_step(self) -> tuple[int, list[Any]]:
-        """The step in which the present plan loses most, and the branches that it closes."""
-        model, problem = self._model, self._problem
-        worth, lost = problem.priority * problem.feeder.buses.load_kw, np.zeros(len(problem.steps))
-        for (bus, step), on in model.on.items():
-            lost[step] += worth[bus] * problem.shape[step] * (on.value < 0.5)
-        step = int(lost.argmax())
-        period = next(number for number, span in enumerate(problem.periods) if step in span)
-        labels = problem.changing.index
-        return step, [label for label in labels if model.closed[label, period].value > 0.5]
+    def _is_good(self, bound: float) -> bool:
+        return self._best is not None and self._value() >= (1 - self._gap) * bound
 
     def _repair(self, bound: float, may_switch: bool) -> None:
         """Meet new margins by shedding load, and switch anew if that costs too much."""
@@ -156,6 +145,22 @@ class _Search:
                 if not _failures(plan := self._settled_plan()):
                     return plan
                 margins.tighten(plan)
+        return None
+
+    def _refitted(self, margins: Margins, plan: list[Step], values: Any) -> list[Step] | None:
+        """A plan of the same switching that passes on margins fitted to each step of `plan`."""
+        self._model.least_served.bounds = (0, 0)
+        self._session.load(values)
+        margins.refit(plan)
+        with suppress(InfeasibleError, OutOfTimeError):
+            for _ in progress(range(ROUNDS), "Picking up more load"):
+                self._best = None
+                self._solve(
+                    self._model.served, self._switches + self._routes, self._gap / 50, _Share.GLANCE
+                )
+                if not _failures(plan := self._settled_plan()):
+                    return plan
+                margins.tighten(plan, at_every_step=False)
         return None
 
     def _settled_plan(self) -> list[Step]:
