@@ -142,7 +142,13 @@ def measure(name: str, times: int) -> tuple[float, float, Any]:
 def main(names: list[str]) -> None:
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as processes:
         for name in names:
-            usual, large = (processes.submit(measure, name, times).result() for times in (1, 10))
+            try:
+                usual, large = (
+                    processes.submit(measure, name, times).result() for times in (1, 10)
+                )
+            except gr.SolveError as error:
+                print(f"{name}: {error}", flush=True)
+                continue
             print(
                 f"{name}, {STUDIES[name][0]}: {usual[0]:.2f} s and {usual[1]:.0f} MB; at ten times "
                 f"{large[0]:.2f} s and {large[1]:.0f} MB; ratio {large[0] / usual[0]:.1f}; "

@@ -46,7 +46,7 @@ def test_cost_and_access_equal_the_papers_full_model(seed):
 def test_points_are_the_same_from_a_warm_copy_or_a_cold_one(monkeypatch):
     study, copies = tiny_siting(3, candidates={"buses": 2}), []
     warm = gr.run(study).front
-    monkeypatch.setattr(Session, "copy_warm", copies.append)
+    monkeypatch.setattr(Session, "copy_warm", lambda session: copies.append(1))
     cold = gr.run(study).front
     columns = ["annual_cost", "demand_access_mwh", "unit_access_mwh"]
     assert len(copies) == 1 and warm[columns].to_numpy() == pytest.approx(cold[columns].to_numpy())

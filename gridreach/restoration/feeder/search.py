@@ -19,7 +19,7 @@ from gridreach.restoration.feeder.quick import quick_switching
 from gridreach.solver import Outcome, Session, SolverOptions
 
 DEFAULT_GAP, DEFAULT_SECONDS = 0.005, 120.0
-ROUNDS, FREE_ROUNDS = 7, 2
+ROUNDS, FREE_ROUNDS, REFITS = 7, 2, 3
 # With more load decisions than this, fewer operations are sought only for the same loads.
 _FEW_LOADS = 100
 _LEAST_SECONDS = 2.0
@@ -88,12 +88,13 @@ class _Search:
             passing = self._best
             if simpler := self._with_fewer_operations(margins, value):
                 plan, value, passing = simpler, self._value(), self._best
-            if (
-                value < (1 - self._gap / 2) * bound
-                and (fuller := self._refitted(margins, plan, passing))
-                and self._value() > value
-            ):
-                plan, value = fuller, self._value()
+            for _ in range(REFITS):
+                if value >= (1 - self._gap / 2) * bound:
+                    break
+                fuller = self._refitted(margins, plan, passing)
+                if not fuller or self._value() <= value:
+                    break
+                plan, value, passing = fuller, self._value(), self._best
         gap = max(0.0, 1 - value / bound) if bound > 1e-6 else 0.0
         return Restoration(
             plan, value, bound, Outcome.judge(gap <= self._gap or not self._was_cut_short, gap)
