@@ -19,6 +19,7 @@ def test_help_loads_no_heavy_library():
 
 
 @pytest.mark.parametrize("name", describe_examples())
+@pytest.mark.thorough
 def test_every_example_is_listed_and_a_copy_of_it_works(command, tmp_path, name):
     assert name in command("examples")[1]
     assert command("new", name, "mine")[0] == 0

@@ -182,6 +182,7 @@ def test_inspect_and_a_prefilled_unit_table(read, command, tmp_path):
 
 @needs_shared
 @pytest.mark.parametrize("name", ["case14", "case33bw", "case118", "case1354pegase"])
+@pytest.mark.thorough
 def test_public_cases_agree_with_pandapowers_own_copies(name):
     grid = gr.read_network(SHARED / "data" / "networks" / f"{name}.m")
     assert np.allclose(net_flows(grid), grid.flows(), atol=1e-5)

@@ -87,6 +87,7 @@ def flows(net):
 
 
 @pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.thorough
 def test_shipped_networks_agree_with_rundcpp(name):
     grid = gr.read_network(name)
     assert_flows_equal_rundcpp(grid.to_pandapower(), grid)
@@ -246,6 +247,7 @@ def test_siting_takes_costs_from_the_net_and_pins_what_is_fixed(net):
 
 @pytest.mark.parametrize("suffix", ["json", "xlsx"])
 @pytest.mark.parametrize("name", ["example_multivoltage", "case9"])
+@pytest.mark.thorough
 def test_a_saved_net_reads_as_the_net_itself(tmp_path, name, suffix):
     net, path = getattr(networks, name)(), tmp_path / f"net.{suffix}"
     if name == "case9":

@@ -98,6 +98,7 @@ def test_solvers_keep_to_their_threads_whatever_ran_before(monkeypatch):
 
 
 @pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.thorough
 def test_any_number_of_jobs_gives_the_serial_result(study, serial):
     assert_same(gr.run(CASES / f"{study}.yaml", jobs=3), serial(study))
 

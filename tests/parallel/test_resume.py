@@ -39,6 +39,7 @@ def never_finish(monkeypatch):
     monkeypatch.setattr(checkpoints.Checkpoints, "discard", lambda self: None)
 
 
+@pytest.mark.thorough
 def test_every_study_finds_the_parts_of_another_process(kept, computed, serial):
     code = (
         "import sys, gridreach as gr; from gridreach.parallel.checkpoints import Checkpoints\n"
@@ -104,6 +105,7 @@ def test_a_stopped_command_goes_on_from_its_finished_parts(stop, kept, command, 
         ("priority_dispatch", "priority_dispatch.yaml", "weight: 5", "weight: 4"),
     ],
 )
+@pytest.mark.thorough
 def test_a_part_whose_inputs_changed_is_not_reused(
     study, file, old, new, kept, never_finish, tmp_path
 ):

@@ -172,6 +172,7 @@ def test_criteria_come_from_the_worst_calendar_year():
     assert result.recommended_size_kw == 140
 
 
+@pytest.mark.thorough
 def test_both_solvers_and_any_number_of_cores_agree():
     pytest.importorskip("gurobipy")
     load = gr.read_series("primary_school")["2017-05-04":"2017-05-08"]

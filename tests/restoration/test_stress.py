@@ -115,6 +115,7 @@ def test_the_tail_is_the_mean_of_the_worst_twentieth():
     assert row.worst_5_percent_mwh == pytest.approx(20 * row.unserved_mwh)
 
 
+@pytest.mark.thorough
 def test_results_do_not_depend_on_the_workers(rts24):
     study = gr.StressTestStudy(network=rts24, events={"samples": 1200}, solver="highs")
     one, two = (gr.run(study, jobs=jobs) for jobs in (1, 2))
