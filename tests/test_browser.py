@@ -35,7 +35,7 @@ def test_a_report_draws_every_figure_offline(browser, folder, serial, tmp_path):
     assert page.text_content(".answer") == result.answer
     assert result.figures()
     for name in result.figures():
-        marks = page.locator(f"[id='figure-{name}'] :is(.trace path, .hm image)")
+        marks = page.locator(f"[id='figure-{name}'] :is(.trace path, .hm image, .table .cell-text)")
         marks.first.wait_for(state="attached")
     page.locator("summary").first.click()
     assert page.locator("details table").first.is_visible()
