@@ -6,6 +6,8 @@ import pytest
 from pandapower import topology
 
 import gridreach as gr
+from gridreach.errors import OutOfTimeError
+from gridreach.restoration.feeder import search
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridreach.GridreachWarning")
 EXACT = {"name": "highs", "gap": 0}
@@ -136,3 +138,36 @@ def test_a_bus_switch_and_two_substations():
 def test_bad_input_is_named(keys, message):
     with pytest.raises(gr.InputError, match=message):
         run(feeder([1, 1], [(0, 1), (1, 2), (2, 0)]), **keys)
+
+
+@pytest.mark.parametrize("minutes", [60, 20, 12])
+def test_the_quick_plan_alone_routes_a_truck_at_any_step(monkeypatch, minutes):
+    monkeypatch.setattr(search._Search, "_improve", lambda self: None)
+    net = feeder([100, 300], [(0, 1), (0, 2)], 0.01)
+    damage = {"branches_out": ["line:0", "line:1"], "repair_hours": {"line:1": 2.9}}
+    truck = {"power_kw": 400, "usable_energy_kwh": 2000, "buses": [1, 2], "travel_minutes": 60}
+    result = run(net, 6, damage=damage, mobile={"truck": truck}, step_minutes=minutes)
+    # An hour's drive, bus 2 until about its repair, and an hour's drive to bus 1.
+    assert result.itineraries.place.tolist()[1::2] == ["2", "1"]
+    assert result.ac_feasible and result.served_kwh >= 0.9 * (5 * 300 + 2 * 100)
+
+
+def test_the_quick_plan_stands_when_the_solver_finds_nothing_in_time(monkeypatch):
+    solve = search._Search._solve
+
+    def only_with_the_switches_kept(self, objective, kept, *limits):
+        if not kept:
+            raise OutOfTimeError("no solution")
+        return solve(self, objective, kept, *limits)
+
+    monkeypatch.setattr(search._Search, "_solve", only_with_the_switches_kept)
+    net = feeder([100, 300], [(0, 1), (0, 2)])
+    result = run(net, damage={"branches_out": "line:0"}, switchable="all")
+    assert (result.served_kwh, result.status, result.gap) == (300, "time_limit", 0.25)
+
+
+@pytest.mark.thorough
+def test_the_storm_in_quarter_hours_serves_as_much_as_in_hours():
+    storm = gr.read_case("feeder-storm").replace(solver={"gap": 0.01, "time_limit_seconds": 30})
+    hourly, fine = (gr.run(storm.replace(step_minutes=minutes)) for minutes in (60, 15))
+    assert fine.ac_feasible and fine.weighted_served_kwh >= 0.99 * hourly.weighted_served_kwh

@@ -64,6 +64,8 @@ def build_model(problem: Problem) -> Model:
     model.served = pyo.Objective(expr=served, sense=pyo.maximize)
     model.operations = pyo.Objective(expr=operations + 0.1 * sum(one.moves for one in blocks))
     model.effort = pyo.Objective(expr=sum(one.effort for one in blocks))
+    model.operations.deactivate()
+    model.effort.deactivate()
     return model
 
 
@@ -81,8 +83,7 @@ def _add_shunts(model: Model, problem: Problem, reactive: Terms) -> None:
 
 def _add_charging(model: Model, problem: Problem, reactive: Terms) -> None:
     """A closed line may give its charging power. The AC check finds where it is too much."""
-    used = problem.branches.loc[[*problem.solid.index, *problem.changing.index]]
-    lines = used[used.charging_mvar > 0]
+    lines = problem.used[problem.used.charging_mvar > 0]
     model.charged = pyo.Var(list(lines.index), problem.steps, bounds=(0, 1))
     for line in lines.itertuples():
         for period, span in enumerate(problem.periods):
@@ -126,7 +127,7 @@ def _add_flows(
         + buses.shunt_kvar.abs().sum()
         + sum(one.reactive_kvar for one in suppliers)
     ) / 1000 + problem.branches.charging_mvar.clip(lower=0).sum()
-    used = problem.branches.loc[[*problem.solid.index, *problem.changing.index]]
+    used = problem.used
     keys = [(label, t) for label in used.index for t in problem.steps]
     model.flow_mw, model.flow_mvar = pyo.Var(keys), pyo.Var(keys)
     model.signal = pyo.Var(list(problem.changing.index), problem.steps, bounds=(-1, 1))

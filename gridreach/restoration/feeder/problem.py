@@ -1,6 +1,7 @@
 """A restoration as the model takes it: checked, in steps, with buses merged into blocks."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -75,6 +76,11 @@ class Problem:
         return branches[branches.is_closed & ~branches.is_switchable & (branches.first_step == 0)]
 
     @cached_property
+    def used(self) -> pd.DataFrame:
+        """The branches that may ever carry power."""
+        return self.branches.loc[[*self.solid.index, *self.changing.index]]
+
+    @cached_property
     def block(self) -> dict[Any, int]:
         """The block of each bus: those that `solid` branches join."""
         return self.parts(self.solid.index)
@@ -85,17 +91,22 @@ class Problem:
         return (self.priority * self.feeder.buses.load_kw).sum() * self.shape * self.step_hours
 
     def excerpt(self, steps: list[int]) -> "Problem":
-        """Some steps of one period as a problem of their own, which has no net to check by AC."""
-        count, first = len(steps), steps[0]
+        """Some steps, in order, as a problem of their own, which has no net to check by AC."""
         return replace(
             self,
             feeder=replace(self.feeder, net=None),
-            branches=self.branches.assign(first_step=count * (self.branches.first_step > first)),
+            branches=self.branches.assign(
+                first_step=np.searchsorted(steps, self.branches.first_step)
+            ),
             shape=self.shape[steps],
-            substation_step=count * (self.substation_step > first),
+            substation_step=bisect_left(steps, self.substation_step),
             suppliers=[replace(one, power_kw=one.power_kw[steps]) for one in self.suppliers],
-            switching_steps=[],
+            switching_steps=[bisect_left(steps, step) for step in self.switching_steps],
         )
+
+    def period_of(self, step: int) -> int:
+        """The number of the period that holds a step."""
+        return next(number for number, span in enumerate(self.periods) if step in span)
 
     def parts(self, closed: Iterable[Any]) -> dict[Any, int]:
         """A number for each bus, shared by those that the `closed` branches join."""

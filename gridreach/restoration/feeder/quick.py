@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from gridreach.restoration.feeder.problem import Problem
 from gridreach.solver import Session, SolverOptions
 
 _SWITCHES_PER_SHAKE = 3
+_LEAST_GAIN = 1e-7  # of serving every load
 # Trials times buses and steps that a second allows. A count, unlike a clock, repeats anywhere.
 _WORK_A_SECOND = 33_000
 
@@ -44,8 +46,6 @@ def _switching(solver: SolverOptions, seconds: float, moment: Problem) -> list[A
     if moment.changing.empty:
         return []
     model = build_model(moment)
-    model.operations.deactivate()
-    model.effort.deactivate()
     session, labels = Session(model, solver), moment.changing.index
     columns = session.columns(model.closed[label, 0] for label in labels)
     program = session.compiled()
@@ -61,7 +61,9 @@ def _switching(solver: SolverOptions, seconds: float, moment: Problem) -> list[A
         return -float(cost @ program.values)
 
     trials = _WORK_A_SECOND * seconds / (len(moment.feeder.buses) * len(moment.steps))
-    best = _exchange(closed, moment.loops(0), served, moment.worth.sum(), trials)
+    loops, whole = moment.loops(0), moment.worth.sum()
+    value, best = _exchange(closed, loops, served, whole, trials)
+    best = _nearest(best, closed, loops, lambda other: served(other) > value - _LEAST_GAIN * whole)
     return labels[labels.isin(best)].tolist()
 
 
@@ -71,16 +73,9 @@ def _exchange(
     served: Callable[[set[Any]], float],
     whole: float,
     trials: float,
-) -> set[Any]:
+) -> tuple[float, set[Any]]:
     """Move the open point of one loop after another, and shake the switching when that stalls."""
-    random, least_gain = np.random.default_rng(0), 1e-7 * whole
-
-    def moves(now: set[Any]) -> list[list[set[Any]]]:
-        """For each loop with one open point, the switchings that have it elsewhere."""
-        radial = (loop for loop in loops if sum(label not in now for label in loop) == 1)
-        found = ([(now | set(loop)) - {label} for label in loop if label in now] for loop in radial)
-        return [choices for choices in found if choices]
-
+    random, least_gain = np.random.default_rng(0), _LEAST_GAIN * whole
     best = served(closed), closed
     value, now, stalls = *best, 0
     shakes = len({label for loop in loops for label in loop}) / _SWITCHES_PER_SHAKE
@@ -88,13 +83,13 @@ def _exchange(
         trials > 0
         and stalls < shakes
         and best[0] < whole - least_gain
-        and (count := len(moves(now)))
+        and (count := len(_moves(now, loops)))
     ):
         before = value
         for loop in random.permutation(count):
             if trials <= 0:
                 break
-            for choice in (around := moves(now))[loop % len(around)]:
+            for choice in (around := _moves(now, loops))[loop % len(around)]:
                 trials -= 1
                 if (trial := served(choice)) > value + least_gain:
                     value, now = trial, choice
@@ -103,16 +98,25 @@ def _exchange(
         if value == before:
             now, stalls = best[1], stalls + 1
             for _ in range(2 + stalls % 4):
-                choices = [choice for around in moves(now) for choice in around]
+                choices = list(chain(*_moves(now, loops)))
                 now = choices[random.integers(len(choices))]
             value = served(now)
-    value, now = best
-    while True:  # undo the moves that bring nothing
-        nearer = (
-            one for around in moves(now) for one in around if len(one - closed) < len(now - closed)
-        )
-        if (
-            same := next((one for one in nearer if served(one) > value - least_gain), None)
-        ) is None:
+    return best
+
+
+def _nearest(
+    now: set[Any], first: set[Any], loops: list[list[Any]], is_as_good: Callable[[set[Any]], bool]
+) -> set[Any]:
+    """Undo the moves from `first` that bring nothing."""
+    while True:
+        nearer = (one for one in chain(*_moves(now, loops)) if len(one - first) < len(now - first))
+        if (same := next(filter(is_as_good, nearer), None)) is None:
             return now
         now = same
+
+
+def _moves(now: set[Any], loops: list[list[Any]]) -> list[list[set[Any]]]:
+    """For each loop with one open point, the switchings that have it elsewhere."""
+    radial = (loop for loop in loops if sum(label not in now for label in loop) == 1)
+    found = ([(now | set(loop)) - {label} for label in loop if label in now] for loop in radial)
+    return [choices for choices in found if choices]
