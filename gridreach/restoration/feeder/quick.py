@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import Any
 
@@ -15,7 +15,10 @@ from gridreach.restoration.feeder.model import build_model
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.solver import Session, SolverOptions
 
+Switching = frozenset[Any]
+
 _SWITCHES_PER_SHAKE = 3
+_LOSS_SHARE = 0.03
 _LEAST_GAIN = 1e-7  # of serving every load
 # Trials times buses and steps that a second allows. A count, unlike a clock, repeats anywhere.
 _WORK_A_SECOND = 33_000
@@ -29,8 +32,10 @@ def quick_switching(problem: Problem, solver: SolverOptions, seconds: float) -> 
     firm = replace(
         problem,
         suppliers=[one for one in problem.suppliers if one.battery is None],
-        # Without it, voltages err low, which offsets the losses that are left out too.
-        branches=problem.branches.assign(charging_mvar=0.0),
+        # The model has no losses, so its voltages and ratings are made to err low.
+        branches=problem.branches.assign(
+            charging_mvar=0.0, rating_mva=(1 - _LOSS_SHARE) * problem.branches.rating_mva
+        ),
     )
     parts = []
     for span in problem.periods:
@@ -42,7 +47,7 @@ def quick_switching(problem: Problem, solver: SolverOptions, seconds: float) -> 
 
 
 def _switching(solver: SolverOptions, seconds: float, moment: Problem) -> list[Any]:
-    closed = moment.first_guess(0)
+    closed = frozenset(moment.first_guess(0))
     if moment.changing.empty:
         return []
     model = build_model(moment)
@@ -51,7 +56,8 @@ def _switching(solver: SolverOptions, seconds: float, moment: Problem) -> list[A
     program = session.compiled()
     lower, upper, integer, cost = program.columns()
 
-    def served(chosen: set[Any]) -> float:
+    @cache  # a shaken search mostly finds its way back
+    def served(chosen: Switching) -> float:
         lower[columns] = upper[columns] = labels.isin(chosen)
         program.set_columns(lower, upper, np.zeros_like(integer))
         try:
@@ -68,12 +74,12 @@ def _switching(solver: SolverOptions, seconds: float, moment: Problem) -> list[A
 
 
 def _exchange(
-    closed: set[Any],
+    closed: Switching,
     loops: list[list[Any]],
-    served: Callable[[set[Any]], float],
+    served: Callable[[Switching], float],
     whole: float,
     trials: float,
-) -> tuple[float, set[Any]]:
+) -> tuple[float, Switching]:
     """Move the open point of one loop after another, and shake the switching when that stalls."""
     random, least_gain = np.random.default_rng(0), _LEAST_GAIN * whole
     best = served(closed), closed
@@ -105,8 +111,11 @@ def _exchange(
 
 
 def _nearest(
-    now: set[Any], first: set[Any], loops: list[list[Any]], is_as_good: Callable[[set[Any]], bool]
-) -> set[Any]:
+    now: Switching,
+    first: Switching,
+    loops: list[list[Any]],
+    is_as_good: Callable[[Switching], bool],
+) -> Switching:
     """Undo the moves from `first` that bring nothing."""
     while True:
         nearer = (one for one in chain(*_moves(now, loops)) if len(one - first) < len(now - first))
@@ -115,7 +124,7 @@ def _nearest(
         now = same
 
 
-def _moves(now: set[Any], loops: list[list[Any]]) -> list[list[set[Any]]]:
+def _moves(now: Switching, loops: list[list[Any]]) -> list[list[Switching]]:
     """For each loop with one open point, the switchings that have it elsewhere."""
     radial = (loop for loop in loops if sum(label not in now for label in loop) == 1)
     found = ([(now | set(loop)) - {label} for label in loop if label in now] for loop in radial)
