@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,7 +15,7 @@ from gridreach.grid.events import Events
 from gridreach.grid.model import Grid
 from gridreach.grid.percolation import sample_reach
 from gridreach.grid.readers import read_network
-from gridreach.parallel import add_up, run_parts, working
+from gridreach.parallel import add_up, on_cores, run_parts
 from gridreach.tables import labelled
 
 PAIR_LIMIT = 5_000_000
@@ -71,7 +70,7 @@ def reachability(
     arrays = (ends, factors, levels, probabilities, by_node, nodes[rows], columns)
     count = int(np.clip(events.samples * len(ends) // _PART_DRAWS, *_PARTS))
     work = partial(_sample, events, count, arrays)
-    with working(jobs) if jobs is not None else nullcontext():
+    with on_cores(jobs):
         sums, squares, pairs = add_up(
             run_parts(work, range(count), "Sampling events", threads=True)
         )

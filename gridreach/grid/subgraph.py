@@ -77,10 +77,8 @@ def cut_off(grid: Grid, buses: pd.Index, events: Events) -> pd.DataFrame:
         ("probability", branches.in_service, []),
         ("probability_with_ties", is_whole, ties),
     ):
-        merged, weights = (
-            _merged(grid.node_count, [site, slacks, *closed]),
-            np.zeros((1, grid.node_count)),
-        )
+        merged = _merged(grid.node_count, [site, slacks, *closed])
+        weights = np.zeros((1, grid.node_count))
         weights[0, merged[slacks]] = 1
         factors = (events.factors(grid) * usable.to_numpy())[circuits]
         generator = events.generator("site", 0)  # the same events for both

@@ -1,5 +1,5 @@
 """The one way to run the independent parts of a study: on cores or a cluster, and resumably."""
 
-from gridreach.parallel.parts import add_up, batches, run_parts, working
+from gridreach.parallel.parts import add_up, batches, on_cores, run_parts, working
 
-__all__ = ["add_up", "batches", "run_parts", "working"]
+__all__ = ["add_up", "batches", "on_cores", "run_parts", "working"]

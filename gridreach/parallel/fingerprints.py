@@ -10,10 +10,7 @@ from types import FunctionType, SimpleNamespace
 from typing import Any
 
 from gridreach import __version__
-
-_LIBRARIES = ("highspy", "numba", "numpy", "pandas", "pydantic", "pyomo", "scipy")
-# Packages whose code is the same on every worker, or does not bear on an answer.
-KNOWN = {"gridreach", "dateutil", "pyarrow", "pytz", *_LIBRARIES, *sys.stdlib_module_names}
+from gridreach.libraries import COMPUTING, is_known
 
 
 class ForeignCodeError(Exception):
@@ -31,7 +28,7 @@ def fingerprint(value: Any) -> str:
 
 class _KnownCodeOnly(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, type | FunctionType) and value.__module__.split(".")[0] not in KNOWN:
+        if isinstance(value, type | FunctionType) and not is_known(value):
             raise ForeignCodeError(value.__qualname__)
         return NotImplemented
 
@@ -45,4 +42,4 @@ def versions() -> dict[str, str]:
     return {
         "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
         "gridreach": f"{__version__} ({digest.hexdigest()[:12]})",
-    } | {name: metadata.version(name) for name in _LIBRARIES}
+    } | {name: metadata.version(name) for name in COMPUTING}

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial, reduce
@@ -53,6 +53,11 @@ def working(
         yield
     if checkpoints:
         checkpoints.discard()
+
+
+def on_cores(jobs: int | None) -> AbstractContextManager[None]:
+    """For a computation that is called on its own too. Without `jobs`, a study's workers stay."""
+    return nullcontext() if jobs is None else working(jobs)
 
 
 def run_parts(

@@ -1,7 +1,6 @@
 """The order in which units start after a blackout (siting paper, equations 11 to 14)."""
 
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -20,7 +19,7 @@ from gridreach.grid.data_tables import read_units
 from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
 from gridreach.grid.plans import read_plan
 from gridreach.grid.readers import is_network, read_network
-from gridreach.parallel import batches, run_parts, working
+from gridreach.parallel import batches, on_cores, run_parts
 from gridreach.restoration.energising import EnergiseMinutes, energise
 from gridreach.restoration.start_model import Order, StartModel, kinds_of_unit
 from gridreach.restoration.start_units import energy_mwh, output_mw, startable_units
@@ -128,7 +127,7 @@ def black_start(
         StartModel, fleet, timing.minutes, zones, built, SolverOptions.model_validate(solver)
     )
     parts = batches([None, *(group[0] for group in groups)], _PART_SIZE // max(len(groups), 1))
-    with working(jobs) if jobs is not None else nullcontext():
+    with on_cores(jobs):
         best, *others = chain(*run_parts(partial(_orders, make_model), parts, "Starting units"))
     priority_mwh = pd.Series(np.nan, fleet.index)
     for group, without in zip(groups, others, strict=True):

@@ -3,7 +3,6 @@
 import gc
 import io
 import pickle
-import sys
 from collections.abc import Iterable, Mapping, MappingView
 from types import FunctionType, GeneratorType
 from typing import Any, TypeAlias
@@ -14,10 +13,10 @@ from pyomo.core.base import initializer
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from gridreach.errors import InputError
+from gridreach.libraries import is_known
 
 Model: TypeAlias = pyo.ConcreteModel
 _RULES = (GeneratorType, initializer.IndexedCallInitializer, initializer.ScalarCallInitializer)
-_PACKAGES = {"gridreach", "numpy", "pandas", "pyomo", "scipy", *sys.stdlib_module_names}
 
 
 def weighted_sum(weights: Iterable[float], variables: Iterable[Any]) -> Any:
@@ -63,6 +62,6 @@ class _WithoutRules(pickle.Pickler):
         if isinstance(value, MappingView):
             return list, (list(value),)  # type: ignore[call-overload]
         if isinstance(value, FunctionType):
-            is_named = value.__module__.split(".")[0] in _PACKAGES and "<" not in value.__qualname__
+            is_named = is_known(value) and "<" not in value.__qualname__
             return NotImplemented if is_named else (type(None), ())
         return (type(None), ()) if isinstance(value, _RULES) else NotImplemented

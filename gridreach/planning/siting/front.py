@@ -101,17 +101,16 @@ class _Tracer:
 
     def points(self, part: _Part) -> list[Point]:
         method, extra_budget, weights = part
-        optimiser, points = thawed(self.optimiser), []
+        optimiser = thawed(self.optimiser)
         solve = {
             "expected": self._expected,
             "averaged": self._averaged,
             "served_energy": self._most_served,
         }[method]
-        for weight in weights:
-            points.append(
-                Point(method, extra_budget, weight, solve(optimiser, extra_budget, weight))
-            )
-        return points
+        return [
+            Point(method, extra_budget, weight, solve(optimiser, extra_budget, weight))
+            for weight in weights
+        ]
 
     def _expected(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:
         return _solution(

@@ -129,9 +129,8 @@ def _warn_of_dumping(least_cost: Solution, inputs: SitingInputs) -> None:
     if dumped_mwh > 1e-5 * inputs.year_hours @ inputs.load_mw.sum(axis=1):
         warn(
             f"At the least cost, batteries take in {dumped_mwh:,.0f} MWh a year that they never "
-            "give "
-            "back, so they are sized to swallow a surplus. In a `units` table, allow export with a "
-            "negative min_mw, or make the surplus dispatchable."
+            "give back, so they are sized to swallow a surplus. In a `units` table, allow export "
+            "with a negative min_mw, or make the surplus dispatchable."
         )
 
 
