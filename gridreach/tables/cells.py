@@ -31,6 +31,12 @@ def header_key(cell: object) -> str:
     return "" if cell is None else re.sub(r"[\W_]+", "_", str(cell).lower()).strip("_")
 
 
+def is_rule(row: list[Any]) -> bool:
+    """Whether a row is a line drawn under a header, as database tools print one."""
+    cells = [str(cell) for cell in row if cell is not None and str(cell).strip()]
+    return bool(cells) and all(re.fullmatch(r"[\s:+]*[-=]{3}[-=\s:+]*", cell) for cell in cells)
+
+
 def read_cells(path: Path, names: Collection[str]) -> Cells:
     """The cells of a file. Its header is the row with the most of `names`."""
     data = read_bytes(path, LIMIT_MB)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.tables.cells import TOTALS, header_key, read_cells
+from gridreach.tables.cells import TOTALS, header_key, is_rule, read_cells
 from gridreach.tables.numbers import MISSING, decimal_mark, parse_number
 
 TableSource: TypeAlias = str | Path | pd.DataFrame | Sequence[Mapping[str, Any]]
@@ -129,7 +129,7 @@ def _is_blank(cell: Any) -> bool:
 def _holds_data(row: list[Any], header: list[Any]) -> bool:
     filled = [cell for cell in row if not _is_blank(cell)]
     is_comment = len(filled) == 1 and str(row[0]).startswith(("#", "```"))
-    return bool(filled) and not is_comment and row != header
+    return bool(filled) and not is_comment and not is_rule(row) and row != header
 
 
 def _check_width(row: list[Any], header: list[Any], table: pd.DataFrame, number: int) -> None:

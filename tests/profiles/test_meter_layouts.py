@@ -51,6 +51,8 @@ HOURLY = {
     "three header rows": lines(
         "Timestamp,Power,Volts\nTS,kW,V\n,Avg,Avg", lambda t: f"{stamp(t)},{kw(t)},230"
     ),
+    "a line under the header": lines("time,kWh\n-----,---", lambda t: f"{stamp(t)},{kw(t)}"),
+    "a line across": lines("time | kWh\n-----+----", lambda t: f"{stamp(t)} | {kw(t)}"),
     "Total as a type": lines("Type,time,kWh", lambda t: f"Total,{stamp(t)},{kw(t)}"),
     "units in cells": lines("time,value", lambda t: f"{stamp(t)},{kw(t)} kWh"),
     "jitter": lines("time,kW", lambda t: f"{stamp(t)}:0{t.hour * 7 % 5},{kw(t)}"),

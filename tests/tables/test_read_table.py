@@ -35,6 +35,7 @@ def read(tmp_path, content):
         CLEAN.replace("\n", "\r"),
         CLEAN + "Total,1230.5,,\n",
         CLEAN.replace(",", "\t"),
+        CLEAN.replace("\n", "\n----,------,---,---\n", 1),
         CLEAN.replace(",", " ; ").replace(".", ","),
         "sep=;\nOur units\n\n" + CLEAN.replace(",", ";").replace("\n", ";;\n;;\n"),
         'Unit, Max (MW), BLACK START, outage-rate\nMühle,"1,200.50",YES,2%\n7.0,3e1,0,n/a\n',

@@ -13,7 +13,7 @@ from gridreach.errors import InputError, listing
 from gridreach.profiles.meters.channel import MeterOptions
 from gridreach.profiles.meters.stamps import IS_DATE, IS_TIME
 from gridreach.profiles.meters.units import unit_in
-from gridreach.tables.cells import TOTALS, Rows, header_key, read_sheets, split_rows
+from gridreach.tables.cells import TOTALS, Rows, header_key, is_rule, read_sheets, split_rows
 from gridreach.tables.numbers import MISSING, looks_like_number
 
 _SAMPLE_ROWS = 200
@@ -139,7 +139,7 @@ def _find_table(rows: Rows, separator: str) -> Sheet:
     ):
         _fill_down(rows, key)
     first, last = _extent(rows, kinds, key)
-    above = [row for row in rows[:first] if any(_filled(row))]
+    above = [row for row in rows[:first] if any(_filled(row)) and not is_rule(row)]
     headings, titles = _headings(above, kinds, separator)
     cells = pd.DataFrame(rows[first : last + 1], range(first + 1, last + 2), dtype=object)
     cells = cells.reindex(columns=range(max(len(kinds), cells.shape[1])))
