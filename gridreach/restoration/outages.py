@@ -96,8 +96,8 @@ class Outages(Settings):
             raise InputError(f"outages: no scenario fits within the load's {span / DAY:g} days")
         if not fits.all():
             warn(
-                f"{(~fits).sum():,} outages run past the end of a load of less than a year, and "
-                "are left out."
+                "Outages that run past the end of a load of less than a year are left out: "
+                f"{(~fits).sum():,} of {len(fits):,}."
             )
         order = np.lexsort([duration_hours, start_hours])
         order = order[fits[order] & (weights[order] > 0)]
