@@ -148,7 +148,7 @@ class FeederRestorationStudy(GridStudy):
                 f"The plan is the best found: {outcome.shortfall()}. Raise "
                 "solver.time_limit_seconds."
             )
-        elif outcome.gap > max(self.solver.gap, _NOTABLE_GAP):
+        elif outcome.gap > max(self.solver.gap_or(), _NOTABLE_GAP):
             warn(
                 f"The plan is {100 * outcome.gap:.3g} % below a bound that ignores losses. The "
                 "margins that are kept for them may be more than they need."

@@ -79,7 +79,7 @@ class Gurobi:
     def run(self, options: SolverOptions) -> Ending:
         codes = self._gurobipy.GRB
         self._model.Params.Threads = options.threads
-        self._model.Params.MIPGap = options.gap
+        self._model.Params.MIPGap = options.gap_or()
         self._model.Params.TimeLimit = options.time_limit_seconds or math.inf
         self._model.Params.DualReductions = 0  # so that it tells infeasible from unbounded
         try:

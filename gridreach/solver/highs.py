@@ -85,7 +85,7 @@ class Highs:
         self._highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
 
     def run(self, options: SolverOptions) -> Ending:
-        self._highs.setOptionValue("mip_rel_gap", options.gap)
+        self._highs.setOptionValue("mip_rel_gap", options.gap_or())
         status = self._run(options)
         if status not in _ENDINGS or status == _Status.kInfeasible:
             # A worn basis can stall or mislead the simplex method, so ask again from scratch.

@@ -26,8 +26,8 @@ class SolverOptions(Settings):
     """`auto` takes Gurobi if it is installed and licensed for the model, and HiGHS otherwise."""
     time_limit_seconds: Positive | None = None
     """Limit on each call of the solver."""
-    gap: Fraction = 1e-7
-    """Relative gap at which a mixed-integer solve stops."""
+    gap: Fraction | None = None
+    """Relative gap at which a mixed-integer solve stops; 1e-7, or 0.005 in feeder restoration."""
     threads: Annotated[Whole, Field(ge=1, le=1024)] = 1
     """For each solve. Fewer parts then run at once, and a tie may be broken another way."""
 
@@ -35,6 +35,10 @@ class SolverOptions(Settings):
     @classmethod
     def _accept_a_name(cls, value: Any) -> Any:
         return {"name": value} if isinstance(value, str) else value
+
+    def gap_or(self, default: float = OPTIMAL_GAP / 10) -> float:
+        """The gap, if one is given."""
+        return default if self.gap is None else self.gap
 
 
 @dataclass(frozen=True)

@@ -152,15 +152,22 @@ def test_the_quick_plan_alone_routes_a_truck_at_any_step(monkeypatch, minutes):
     assert result.ac_feasible and result.served_kwh >= 0.9 * (5 * 300 + 2 * 100)
 
 
+def leave_no_time_for(step, monkeypatch):
+    whole = getattr(search._Search, step)
+
+    def no_time(*limits):
+        raise OutOfTimeError("no solution")
+
+    def hurried(self, *arguments, **keys):
+        with monkeypatch.context() as patch:
+            patch.setattr(self._session, "search", no_time)
+            return whole(self, *arguments, **keys)
+
+    monkeypatch.setattr(search._Search, step, hurried)
+
+
 def test_the_quick_plan_stands_when_the_solver_finds_nothing_in_time(monkeypatch):
-    solve = search._Search._solve
-
-    def only_with_the_switches_kept(self, objective, kept, *limits):
-        if not kept:
-            raise OutOfTimeError("no solution")
-        return solve(self, objective, kept, *limits)
-
-    monkeypatch.setattr(search._Search, "_solve", only_with_the_switches_kept)
+    leave_no_time_for("_improve", monkeypatch)
     net = feeder([100, 300], [(0, 1), (0, 2)])
     result = run(net, damage={"branches_out": "line:0"}, switchable="all")
     assert (result.served_kwh, result.status, result.gap) == (300, "time_limit", 0.25)
@@ -171,3 +178,29 @@ def test_the_storm_in_quarter_hours_serves_as_much_as_in_hours():
     storm = gr.read_case("feeder-storm").replace(solver={"gap": 0.01, "time_limit_seconds": 30})
     hourly, fine = (gr.run(storm.replace(step_minutes=minutes)) for minutes in (60, 15))
     assert fine.ac_feasible and fine.weighted_served_kwh >= 0.99 * hourly.weighted_served_kwh
+
+
+def far_truck(solver):
+    """The lossless plan has the truck carry a load of its whole rating, which fails the check."""
+    truck = {"power_kw": 300, "usable_energy_kwh": 5000, "buses": [1, 3], "travel_minutes": 60}
+    net = feeder([0, 300, 250], [(0, 1), (1, 2), (0, 3)])
+    damage = {"branches_out": ["line:0", "line:2"]}
+    return run(net, 3, solver, damage=damage, mobile={"truck": truck})
+
+
+def test_a_plan_is_mended_even_when_the_checks_have_used_up_the_time():
+    result = far_truck({"name": "highs", "time_limit_seconds": 1e-3})
+    assert result.ac_feasible and result.served_kwh == 2 * 250
+
+
+@pytest.mark.parametrize("step", ["_repair", "_fuller_than"])
+def test_a_search_that_the_clock_cuts_short_says_so(monkeypatch, step):
+    assert far_truck("highs").status == "within_gap"
+    leave_no_time_for(step, monkeypatch)
+    assert far_truck("highs").status == "time_limit"
+
+
+@pytest.mark.parametrize(("gap", "used"), [(None, 0.005), (1e-7, 1e-7), (0, 0)])
+def test_a_gap_that_is_given_is_the_one_used(gap, used):
+    study = gr.FeederRestorationStudy(network=feeder([1], [(0, 1)]), solver={"gap": gap})
+    assert search._Search(study.prepare()[1], study.solver)._gap == used

@@ -31,7 +31,7 @@ class Search:
         options: SolverOptions,
     ) -> None:
         self._model, self._session, self._limits, self._modes = model, session, limits, modes
-        self._allowed_gap = max(options.gap, OPTIMAL_GAP)
+        self._allowed_gap = max(options.gap_or(), OPTIMAL_GAP)
         self.face: Face | None = None
         self.add_tangents: Callable[[], int] | None = None
 

@@ -17,7 +17,7 @@ from gridreach.restoration.feeder.plan import Step, checked_plan
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.quick import quick_switching
 from gridreach.restoration.feeder.routes import quick_stays
-from gridreach.solver import Outcome, Session, SolverOptions
+from gridreach.solver import OPTIMAL_GAP, Outcome, Session, SolverOptions
 
 DEFAULT_GAP, DEFAULT_SECONDS = 0.005, 120.0
 ROUNDS, FREE_ROUNDS, REFITS = 7, 2, 3
@@ -62,7 +62,7 @@ def restore(problem: Problem, solver: SolverOptions) -> Restoration:
 class _Search:
     def __init__(self, problem: Problem, solver: SolverOptions) -> None:
         self._problem, self._seconds = problem, solver.time_limit_seconds or DEFAULT_SECONDS
-        self._gap = DEFAULT_GAP if solver.gap == SolverOptions().gap else solver.gap
+        self._gap = solver.gap_or(DEFAULT_GAP)
         self._solver = solver
         # Parts are charged their share and not their time, which may be spent in a queue.
         self._left_seconds = (1 - _Share.SWITCHING) * self._seconds
@@ -79,12 +79,14 @@ class _Search:
 
     def run(self) -> Restoration:
         self._start()
+        self._was_cut_short = False  # a hurried start does no harm if the next solve ends
         self._improve()
         found = self._pass_check()
         if not found.failures:
             found = self._with_more_load(self._with_fewer_operations(found))
         gap = max(0.0, 1 - found.value / self._bound) if self._bound > 1e-6 else 0.0
-        outcome = Outcome.judge(gap <= self._gap or not self._was_cut_short, gap)
+        is_short = self._was_cut_short and (found.failures or gap > max(self._gap, OPTIMAL_GAP))
+        outcome = Outcome("time_limit", gap) if is_short else Outcome.judge(True, gap)
         return Restoration(found.plan, found.value, self._bound, outcome)
 
     def _start(self) -> None:
@@ -118,7 +120,6 @@ class _Search:
                     f"no plan was found in the time limit of {self._seconds:g} s. Raise "
                     "solver.time_limit_seconds, or take fewer steps"
                 ) from None
-            self._was_cut_short = True
             return
         if math.isfinite(outcome.gap) and self._value():
             self._bound = min(self._bound, self._value() * (1 + outcome.gap))
@@ -147,7 +148,7 @@ class _Search:
         with suppress(InfeasibleError, OutOfTimeError):
             self._choose_loads(self._layout, self._gap / 5, _Share.REPAIR)
         is_costly = self._value() < (1 - self._gap / 5) * before and not self._is_good()
-        if self._best is None or (may_switch and is_costly and self._left_seconds > 0):
+        if self._best is None or (may_switch and is_costly):
             self._solve(self._model.served, [], self._gap / 2, _Share.REPAIR)
 
     def _with_fewer_operations(self, found: _Checked) -> _Checked:
@@ -170,7 +171,10 @@ class _Search:
     def _with_more_load(self, found: _Checked) -> _Checked:
         """Fit the margins to each step of a plan that passes, for as long as that gains."""
         for _ in range(REFITS):
-            if found.value >= (1 - self._gap / 2) * self._bound or self._left_seconds <= 0:
+            if found.value >= (1 - self._gap / 2) * self._bound:
+                break
+            if self._left_seconds <= 0:
+                self._was_cut_short = True
                 break
             self._session.load(found.solution)
             self._margins.refit(found.plan)
@@ -214,14 +218,18 @@ class _Search:
         for variable in kept:
             variable.fix(round(variable.value))
         seconds = max(min(time_share * self._seconds, self._left_seconds), _LEAST_SECONDS)
+        is_for_load = objective is self._model.served
         try:
             with self._on_the_clock():
                 outcome = self._session.search(gap, seconds, self._best)
+        except OutOfTimeError:
+            self._was_cut_short |= is_for_load
+            raise
         finally:
             for variable in kept:
                 variable.unfix()
         self._best = self._session.values
-        self._was_cut_short |= outcome.status == "time_limit" and not kept
+        self._was_cut_short |= is_for_load and outcome.status == "time_limit"
         return outcome
 
     @contextmanager
