@@ -107,7 +107,7 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
         for column in _ACCESS:
             best = front.groupby("extra_budget")[column].transform("max")
             front[f"{column}_share"] = 100 * front[column] / best
-            titles[f"{column}_share"] = _ACCESS[column].replace("MWh", "% of the budget's best")
+            titles[f"{column}_share"] = _ACCESS[column].replace("MWh", "% of best")
         panels.append(("demand_access_mwh_share", "unit_access_mwh_share"))
     figure = make_subplots(1, len(panels), horizontal_spacing=0.08)
     for panel, (x, y) in enumerate(panels, start=1):
@@ -147,8 +147,9 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
         )
         figure.update_xaxes(title=titles[x], **place)
         figure.update_yaxes(title=titles[y], title_standoff=4, **place)
+    bought = "avoided energy" if is_served else "access and avoided energy, taken together"
     reason = (
-        "is the knee, past which money buys less"
+        f"is the knee, past which money buys less {bought}"
         if summary["clear_knee"]
         else "is the balanced one nearest the middle cost, as this front has no clear knee"
     )
@@ -161,6 +162,8 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
         f"{meaning} in an event. Hover over a point for its plan. Point "
         f"{summary['suggested_point']} {reason}."
     )
+    if front.demand_weight.nunique() > 1:
+        caption += " On the right, each access is a share of the best on the same budget."
     return finish(figure, "What more money buys", caption, 400)
 
 
