@@ -12,15 +12,16 @@ import pytest
 from support import CASES, ROOT, assert_same, wait_for
 
 import gridreach as gr
+from gridreach import libraries
 from gridreach.cases.registry import STUDIES
 from gridreach.feedback import Record, recording
-from gridreach.parallel import fingerprints, local, run_parts, working
+from gridreach.parallel import local, run_parts, working
 
 
 @pytest.fixture(autouse=True)
 def help_at_once(monkeypatch):
     monkeypatch.setattr(local, "HELP_AFTER_SECONDS", 0)
-    monkeypatch.setattr(fingerprints, "KNOWN", {*fingerprints.KNOWN, "odd_jobs"})
+    monkeypatch.setattr(libraries, "_KNOWN", {*libraries._KNOWN, "odd_jobs"})
 
 
 def test_answers_and_warnings_come_in_order_from_single_threaded_processes(tmp_path):
@@ -49,7 +50,7 @@ def test_a_helpers_error_is_raised_as_it_is(tmp_path):
 def test_a_busy_helper_ends_with_its_killed_parent(tmp_path):
     code = (
         "import os, sys, functools, odd_jobs; from gridreach.parallel import *\n"
-        "from gridreach.parallel.fingerprints import KNOWN; KNOWN.add('odd_jobs')\n"
+        "from gridreach.libraries import _KNOWN; _KNOWN.add('odd_jobs')\n"
         "work = functools.partial(odd_jobs.fail_elsewhere, sys.argv[1], os.getpid(), 'hang')\n"
         "with working(2): list(run_parts(work, range(2), ''))"
     )
