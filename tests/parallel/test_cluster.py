@@ -16,7 +16,7 @@ import gridreach as gr
 from gridreach.cases.registry import STUDIES
 from gridreach.parallel import cluster
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.thorough, pytest.mark.xdist_group("cluster")]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 WITHOUT_PARTS = {"sensitivities", "adequacy", "scoring"}
 

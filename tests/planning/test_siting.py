@@ -28,7 +28,13 @@ def one_unit(load_mw=50, **unit):
     return make_grid({1: 0, 2: load_mw}, [(1, 2)], [unit])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(seed, marks=pytest.mark.thorough if seed >= len(VARIATIONS) else ())
+        for seed in range(12)
+    ],
+)
 def test_cost_and_access_equal_the_papers_full_model(seed):
     keys = VARIATIONS[seed % len(VARIATIONS)]
     study = tiny_siting(seed, front={"extra_budgets": [1e6, 0], "demand_weights": 0.3}, **keys)
