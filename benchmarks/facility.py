@@ -9,7 +9,7 @@ from measure import timed
 
 import gridreach as gr
 from gridreach.equipment import StandbyCells
-from gridreach.restoration.outage_dispatch import OutageModel
+from gridreach.restoration.facility.dispatch import OutageModel
 
 MILP_SCENARIOS = 60
 

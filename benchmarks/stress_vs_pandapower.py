@@ -12,8 +12,8 @@ import pandapower as pp
 from measure import timed
 
 import gridreach as gr
-from gridreach.restoration.screening import find_islands
-from gridreach.restoration.shedding import Shedding
+from gridreach.restoration.system.screening import find_islands
+from gridreach.restoration.system.shedding import Shedding
 
 EVENTS_A_LEVEL, PANDAPOWER_EVENTS_A_LEVEL = 1000, 5
 

@@ -40,9 +40,9 @@ from .planning.scoring import Criterion
 from .planning.siting.options import Candidates, Front, Operation
 from .profiles.days import ClusteredDays, cluster_days
 from .profiles.profile import Profile, read_series
-from .restoration.black_start import BlackStartTiming, StartUp, black_start
+from .restoration.black_start.order import BlackStartTiming, StartUp, black_start
+from .restoration.facility.outages import Outages
 from .restoration.feeder.options import FeederDamage, FeederSource, Truck
-from .restoration.outages import Outages
 from .restoration.priority.control import Controller, Measurements, Rules, SetPoints
 from .solver import SolverOptions
 

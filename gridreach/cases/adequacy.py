@@ -11,7 +11,7 @@ from gridreach.feedback import warn
 from gridreach.grid.data_tables import read_units
 from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import DAY
-from gridreach.restoration.adequacy import adequacy, check_units
+from gridreach.restoration.system.adequacy import adequacy, check_units
 from gridreach.settings import Positive
 
 

@@ -17,9 +17,9 @@ from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
 from gridreach.grid.plans import NO_PLAN
 from gridreach.parallel import run_parts
-from gridreach.restoration.black_start import BlackStartTiming, StartUp, black_start
-from gridreach.restoration.energising import branch_minutes
-from gridreach.restoration.start_units import startable_units
+from gridreach.restoration.black_start.energising import branch_minutes
+from gridreach.restoration.black_start.order import BlackStartTiming, StartUp, black_start
+from gridreach.restoration.black_start.units import startable_units
 from gridreach.settings import Fraction, NumberOrMapping
 from gridreach.solver import weakest
 

@@ -7,7 +7,7 @@ from pydantic import Field, NaiveDatetime, model_validator
 
 from gridreach.equipment import Efficiency, StandbyCells
 from gridreach.profiles.profile import Profile
-from gridreach.restoration.outages import Duration
+from gridreach.restoration.facility.outages import Duration
 from gridreach.settings import Distinct, NonNegative, Positive, Settings, Whole
 
 PeakShare = Annotated[NonNegative, Field(le=10)]

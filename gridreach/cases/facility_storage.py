@@ -23,9 +23,9 @@ from gridreach.planning.pareto import knee
 from gridreach.profiles.library import FACILITIES
 from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import HOUR
-from gridreach.restoration.outage_dispatch import dispatch_table
-from gridreach.restoration.outages import Outages, hours_into
-from gridreach.restoration.ride_through import Facility
+from gridreach.restoration.facility.dispatch import dispatch_table
+from gridreach.restoration.facility.outages import Outages, hours_into
+from gridreach.restoration.facility.ride_through import Facility
 from gridreach.settings import Fraction, Named, OrElse
 from gridreach.solver import SolverOptions, weakest
 

@@ -12,8 +12,8 @@ from gridreach.feedback import warn
 from gridreach.grid.data_tables import with_tables
 from gridreach.grid.model import Grid
 from gridreach.grid.readers import is_network_name, read_network
-from gridreach.restoration.black_start import BlackStartTiming, StartUp, black_start
-from gridreach.restoration.start_units import has_start_up_data, startable_units
+from gridreach.restoration.black_start.order import BlackStartTiming, StartUp, black_start
+from gridreach.restoration.black_start.units import has_start_up_data, startable_units
 from gridreach.solver import SolverOptions
 from gridreach.tables import Table, locate
 

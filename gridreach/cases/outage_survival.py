@@ -13,8 +13,8 @@ from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import DAY, HOUR
-from gridreach.restoration.outages import Duration
-from gridreach.restoration.survival import Outage, survival
+from gridreach.restoration.facility.outages import Duration
+from gridreach.restoration.facility.survival import Outage, survival
 from gridreach.settings import Fraction
 
 if TYPE_CHECKING:

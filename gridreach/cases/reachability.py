@@ -16,7 +16,7 @@ from gridreach.feedback import warn
 from gridreach.grid.events import Events
 from gridreach.grid.model import Grid
 from gridreach.grid.reach import matrix_rows, reachability
-from gridreach.restoration.black_start import BlackStartTiming
+from gridreach.restoration.black_start.order import BlackStartTiming
 from gridreach.settings import Label, Several
 
 AUTOMATIC_MATRIX_BUSES = 120

@@ -9,8 +9,8 @@ from gridreach.cases.plans import Plans, plan_table, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
 from gridreach.grid.events import Conditions
-from gridreach.restoration.reliability import enumerate_failures, failure_chances
-from gridreach.restoration.stress import Trial
+from gridreach.restoration.system.reliability import enumerate_failures, failure_chances
+from gridreach.restoration.system.stress import Trial
 from gridreach.settings import Whole
 
 

@@ -35,7 +35,7 @@ from gridreach.planning.siting.optimiser import Optimiser
 from gridreach.planning.siting.options import Candidates, Front, Operation
 from gridreach.planning.siting.tables import front_tables
 from gridreach.profiles.days import ClusteredDays, read_days
-from gridreach.restoration.black_start import BlackStartTiming
+from gridreach.restoration.black_start.order import BlackStartTiming
 from gridreach.settings import Several
 from gridreach.solver import weakest
 from gridreach.tables import TableSource, WrittenTable, describe_source, table_source

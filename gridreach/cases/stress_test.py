@@ -10,7 +10,12 @@ from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
 from gridreach.grid.damage import Damage
 from gridreach.grid.events import Conditions, Events
-from gridreach.restoration.stress import Trial, check_sampling, under_contingencies, under_events
+from gridreach.restoration.system.stress import (
+    Trial,
+    check_sampling,
+    under_contingencies,
+    under_events,
+)
 from gridreach.settings import Named
 
 

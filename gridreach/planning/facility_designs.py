@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gridreach.equipment import Bank
-from gridreach.restoration.outage_dispatch import OutageModel
-from gridreach.restoration.ride_through import NOTICEABLE_KWH, Facility
+from gridreach.restoration.facility.dispatch import OutageModel
+from gridreach.restoration.facility.ride_through import NOTICEABLE_KWH, Facility
 from gridreach.solver import Outcome, SolverOptions, weakest
 
 

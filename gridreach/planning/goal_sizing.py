@@ -17,7 +17,7 @@ from scipy.optimize import bisect, brentq, minimize
 from gridreach.equipment import StandbyCells
 from gridreach.planning.economics import SitePrices
 from gridreach.planning.facility_designs import Appraisal
-from gridreach.restoration.ride_through import NOTICEABLE_KWH
+from gridreach.restoration.facility.ride_through import NOTICEABLE_KWH
 from gridreach.settings import Distinct, Fraction, NonNegative, Positive, Settings
 
 GOAL_GAP, FRONT_GAP = 0.005, 0.03

@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 from support import make_days, make_grid, random_grid, tiny_siting
 
 import gridreach as gr
-from gridreach.restoration.deficits import DeficitSampler
+from gridreach.restoration.system.deficits import DeficitSampler
 
 # With these, 1 MW through an event costs 100,000 a year, and operation is of no account.
 SIMPLE = {

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gridreach as gr
-from gridreach.restoration import adequacy
+from gridreach.restoration.system import adequacy
 
 
 def test_rts24_gives_the_published_indices(rts24):

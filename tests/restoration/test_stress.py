@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from support import make_grid, random_grid, tiny_siting
 
 import gridreach as gr
-from gridreach.restoration.shedding import Shedding
+from gridreach.restoration.system.shedding import Shedding
 
 LOSSLESS = {"min_soc": 0, "max_soc": 1, "round_trip_efficiency": 1}
 

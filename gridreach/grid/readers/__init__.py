@@ -15,7 +15,7 @@ from gridreach.grid.model import Grid
 from gridreach.grid.readers.graph import from_graph
 from gridreach.grid.readers.matpower import from_matpower
 from gridreach.grid.readers.matpower_case import read_case
-from gridreach.grid.rts24 import rts24
+from gridreach.grid.readers.rts24 import rts24
 from gridreach.text import decode, read_bytes
 
 LIMIT_MB = 200

@@ -14,7 +14,7 @@ from scipy import sparse
 from gridreach.grid.events import Events
 from gridreach.parallel import run_parts
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.restoration.deficits import DeficitSampler
+from gridreach.restoration.system.deficits import DeficitSampler
 from gridreach.solver import Model, Session
 
 LIMIT_SAMPLES = 10_000

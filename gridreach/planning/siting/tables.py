@@ -12,7 +12,7 @@ from gridreach.planning.pareto import dominated, knee
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.front import Point, Solution
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.restoration.deficits import avoided_unserved_mwh
+from gridreach.restoration.system.deficits import avoided_unserved_mwh
 
 # Sizes below this share of the peak load are the solver's rounding.
 _DUST_SHARE = 1e-6

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from gridreach.restoration.feeder.model import SIDES, allow_for_losses
-from gridreach.restoration.feeder.plan import Step
 from gridreach.restoration.feeder.problem import Problem
+from gridreach.restoration.feeder.schedule import Step
 from gridreach.solver import Model
 
 # The next plan differs a little from this one, and so do its losses.

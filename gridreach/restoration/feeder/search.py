@@ -13,10 +13,10 @@ from gridreach.errors import InfeasibleError, OutOfTimeError
 from gridreach.feedback import progress
 from gridreach.restoration.feeder.margins import Margins
 from gridreach.restoration.feeder.model import build_model
-from gridreach.restoration.feeder.plan import Step, checked_plan
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.quick import quick_switching
 from gridreach.restoration.feeder.routes import quick_stays
+from gridreach.restoration.feeder.schedule import Step, checked_plan
 from gridreach.solver import OPTIMAL_GAP, Outcome, Session, SolverOptions
 
 DEFAULT_GAP, DEFAULT_SECONDS = 0.005, 120.0

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridreach.restoration.feeder.plan import Step
 from gridreach.restoration.feeder.problem import Problem
+from gridreach.restoration.feeder.schedule import Step
 
 _ITINERARY = ["truck", "place", "from_hour", "to_hour", "delivered_kwh", "left_kwh"]
 

@@ -12,7 +12,7 @@ import pandas as pd
 from gridreach.equipment import BackupGenerator, Bank
 from gridreach.parallel import add_up, batches, run_parts
 from gridreach.restoration.battery import exchange, limits_kw
-from gridreach.restoration.ride_through import NOTICEABLE_KWH
+from gridreach.restoration.facility.ride_through import NOTICEABLE_KWH
 from gridreach.tables import labelled
 
 CAUSES = ("survived", "power", "energy", "fuel", "generator failure")

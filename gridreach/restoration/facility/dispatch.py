@@ -9,8 +9,8 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridreach.equipment import Bank
-from gridreach.restoration.outages import Scenarios
-from gridreach.restoration.ride_through import Facility
+from gridreach.restoration.facility.outages import Scenarios
+from gridreach.restoration.facility.ride_through import Facility
 from gridreach.solver import Model, Outcome, Session, SolverOptions, weighted_sum
 
 _FLOWS = ("bought", "sold", "pv_used", "charge", "discharge", "lost", "stored")

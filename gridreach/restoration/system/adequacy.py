@@ -5,7 +5,7 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.restoration.reliability import outage_rates
+from gridreach.restoration.system.reliability import outage_rates
 
 LIMIT_LEVELS = 4_000_000
 # Sizes and loads are compared in whole watts, so that a tie is a tie.

@@ -20,9 +20,9 @@ from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
 from gridreach.grid.plans import read_plan
 from gridreach.grid.readers import is_network, read_network
 from gridreach.parallel import batches, on_cores, run_parts
-from gridreach.restoration.energising import EnergiseMinutes, energise
-from gridreach.restoration.start_model import Order, StartModel, kinds_of_unit
-from gridreach.restoration.start_units import energy_mwh, output_mw, startable_units
+from gridreach.restoration.black_start.energising import EnergiseMinutes, energise
+from gridreach.restoration.black_start.model import Order, StartModel, kinds_of_unit
+from gridreach.restoration.black_start.units import energy_mwh, output_mw, startable_units
 from gridreach.settings import Positive, Settings
 from gridreach.solver import Outcome, SolverOptions, weakest
 from gridreach.tables import TableSource

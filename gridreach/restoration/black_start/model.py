@@ -8,7 +8,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridreach.errors import InfeasibleError
-from gridreach.restoration.start_units import energy_mwh, output_mw
+from gridreach.restoration.black_start.units import energy_mwh, output_mw
 from gridreach.solver import (
     Outcome,
     Session,

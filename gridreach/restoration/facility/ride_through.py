@@ -11,7 +11,7 @@ import numpy as np
 
 from gridreach.equipment import Bank, Existing
 from gridreach.restoration.battery import exchange
-from gridreach.restoration.outages import Scenarios
+from gridreach.restoration.facility.outages import Scenarios
 
 NOTICEABLE_KWH = 1e-6
 

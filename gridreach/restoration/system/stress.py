@@ -16,7 +16,7 @@ from gridreach.grid.events import Conditions, Events
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import event_power_mw
 from gridreach.parallel import add_up, batches, run_parts
-from gridreach.restoration.shedding import NOTICEABLE_MW, Shedding
+from gridreach.restoration.system.shedding import NOTICEABLE_MW, Shedding
 from gridreach.solver import SolverOptions
 from gridreach.tables import labelled
 

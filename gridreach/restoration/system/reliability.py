@@ -10,8 +10,8 @@ import pandas as pd
 from gridreach.errors import InputError, listing
 from gridreach.grid.model import Grid
 from gridreach.parallel import batches, run_parts
-from gridreach.restoration.shedding import NOTICEABLE_MW, Shedding
-from gridreach.restoration.stress import Trial
+from gridreach.restoration.system.shedding import NOTICEABLE_MW, Shedding
+from gridreach.restoration.system.stress import Trial
 
 LIMIT_STATE_BUSES = 100_000_000
 LISTED_STATES = 1000

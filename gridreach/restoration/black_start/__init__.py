@@ -1,0 +1,1 @@
+"""Starting units after a blackout."""

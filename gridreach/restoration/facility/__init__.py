@@ -1,0 +1,1 @@
+"""One facility or microgrid in an outage."""

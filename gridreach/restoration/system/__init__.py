@@ -1,0 +1,1 @@
+"""Load that a transmission grid loses in events, and how often."""
