@@ -1,24 +1,24 @@
 # The public interface. Later releases keep every name here; docs/python.md lists them.
-from .cases.adequacy import AdequacyStudy
 from .cases.api import check, read_case, run
-from .cases.black_start import BlackStartStudy
 from .cases.facility_options import BatteryOptions, OutageDetail, PVOptions
-from .cases.facility_storage import FacilityStorageStudy
-from .cases.feeder_restoration import FeederRestorationStudy, RestorationResult
-from .cases.folder import load
-from .cases.generator_sizing import GeneratorSizingStudy
-from .cases.outage_survival import OutageSurvivalStudy, StandbyBattery
-from .cases.plans import Plan
-from .cases.priority_dispatch import FixedBattery, PriorityDispatchStudy
-from .cases.reachability import ReachabilityStudy
-from .cases.reliability import ReliabilityStudy
-from .cases.results import Result
-from .cases.scoring import ScoringStudy
-from .cases.sensitivities import MatrixPart, SensitivitiesStudy
-from .cases.site import Site, SitePV
-from .cases.siting import SitingProblem, SitingResult, SitingStudy
+from .cases.inputs.plans import Plan
+from .cases.inputs.site import Site, SitePV
+from .cases.results.folder import load
+from .cases.results.result import Result
 from .cases.storms import Design, MobileTimetable, StormDay, StormEconomics, Tier
-from .cases.stress_test import StressTestStudy
+from .cases.studies.adequacy import AdequacyStudy
+from .cases.studies.black_start import BlackStartStudy
+from .cases.studies.facility_storage import FacilityStorageStudy
+from .cases.studies.feeder_restoration import FeederRestorationStudy, RestorationResult
+from .cases.studies.generator_sizing import GeneratorSizingStudy
+from .cases.studies.outage_survival import OutageSurvivalStudy, StandbyBattery
+from .cases.studies.priority_dispatch import FixedBattery, PriorityDispatchStudy
+from .cases.studies.reachability import ReachabilityStudy
+from .cases.studies.reliability import ReliabilityStudy
+from .cases.studies.scoring import ScoringStudy
+from .cases.studies.sensitivities import MatrixPart, SensitivitiesStudy
+from .cases.studies.siting import SitingProblem, SitingResult, SitingStudy
+from .cases.studies.stress_test import StressTestStudy
 from .equipment import PV, BackupGenerator, Battery
 from .errors import GridreachError, GridreachWarning, InfeasibleError, InputError, SolveError
 from .grid.damage import Damage

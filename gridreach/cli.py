@@ -166,7 +166,7 @@ def new(
 @app.command()
 def schema() -> None:
     """Print the JSON Schema of case files, with which an editor completes and checks keys."""
-    from gridreach.cases.schema import case_schema
+    from gridreach.cases.files.schema import case_schema
 
     out.print(case_schema(), end="")
 
@@ -180,7 +180,7 @@ def export(
     ] = None,
 ) -> None:
     """Write the network with a plan's storage and PV added, for pandapower."""
-    from gridreach.cases.siting import export_plan
+    from gridreach.cases.studies.siting import export_plan
 
     export_plan(folder, file, point)
     out.print(f"Wrote {file}.")

@@ -5,7 +5,7 @@ from interface import interface
 from support import ROOT
 
 import gridreach as gr
-from gridreach.cases.reference import key_reference
+from gridreach.cases.files.reference import key_reference
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

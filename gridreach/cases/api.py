@@ -8,11 +8,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from gridreach.cases.examples import find_case
-from gridreach.cases.folder import check_writable
+from gridreach.cases.files.yaml_file import YamlFile
 from gridreach.cases.registry import STUDIES, study_class
-from gridreach.cases.results import Result
+from gridreach.cases.results.folder import check_writable
+from gridreach.cases.results.result import Result
 from gridreach.cases.study import Study
-from gridreach.cases.yaml_file import YamlFile
 from gridreach.errors import InputError, listing
 from gridreach.feedback import Record, recording
 from gridreach.settings import first_fault, key_path

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridreach.cases.results import plain
+from gridreach.cases.results.result import plain
 from gridreach.errors import InputError, listing
 from gridreach.feedback import Record, recording, warn
 from gridreach.grid.data_tables import prefilled

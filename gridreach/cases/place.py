@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from gridreach.cases.network import read_noted
-from gridreach.cases.site import Island, Site
+from gridreach.cases.inputs.network import read_noted
+from gridreach.cases.inputs.site import Island, Site
 from gridreach.cases.study import Findings
 from gridreach.equipment import Existing
 from gridreach.errors import InputError, listing

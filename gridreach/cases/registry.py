@@ -1,4 +1,4 @@
-"""The studies that a case may name. Each has a module here, and one in `reports`, of that name."""
+"""The studies that a case may name. Each has a module in `studies`, here and in `reports`."""
 
 from importlib import import_module
 from typing import Any
@@ -26,4 +26,4 @@ def study_class(name: Any) -> Any:
     """The settings class of a study, imported only when it is needed."""
     if not isinstance(name, str) or name not in STUDIES:
         raise InputError(f"study: there is no study {name!r}; {suggestion(name, STUDIES)}")
-    return getattr(import_module(f"gridreach.cases.{name}"), STUDIES[name])
+    return getattr(import_module(f"gridreach.cases.studies.{name}"), STUDIES[name])

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import PrivateAttr
 
 from gridreach import __version__
-from gridreach.cases.results import FORMAT_VERSION, Result
+from gridreach.cases.results.result import FORMAT_VERSION, Result
 from gridreach.feedback import Record, warn
 from gridreach.parallel import working
 from gridreach.settings import Settings

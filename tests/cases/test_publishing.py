@@ -6,12 +6,12 @@ import pytest
 from support import CASES, assert_same
 
 import gridreach as gr
-from gridreach.cases.publishing import publish, restore
+from gridreach.cases.results.publishing import publish, restore
 
 KILLED_AT_A_MOVE = """
 import os, sys
 from pathlib import Path
-from gridreach.cases.publishing import publish
+from gridreach.cases.results.publishing import publish
 
 folder, moves = Path(sys.argv[1]), iter(range(int(sys.argv[2]), -1, -1))
 sys.addaudithook(lambda event, _: event == "os.rename" and not next(moves) and os._exit(9))

@@ -7,7 +7,7 @@ from support import CASES, ROOT, SHARED
 
 import gridreach as gr
 from gridreach.cases.examples import describe_examples, find_case
-from gridreach.cases.yaml_file import YamlFile
+from gridreach.cases.files.yaml_file import YamlFile
 
 PUBLISHED = (ROOT / "docs" / "case.schema.json").read_text("utf-8")
 VALIDATOR = jsonschema.Draft7Validator(json.loads(PUBLISHED))

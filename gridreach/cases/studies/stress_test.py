@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridreach.cases.network import GridStudy, network_tables, warn_of_what_stays
-from gridreach.cases.plans import Plans, plan_table, resolve_plans
+from gridreach.cases.inputs.network import GridStudy, network_tables, warn_of_what_stays
+from gridreach.cases.inputs.plans import Plans, plan_table, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
 from gridreach.grid.damage import Damage

@@ -12,8 +12,8 @@ from pydantic import (
     model_validator,
 )
 
-from gridreach.cases.folder import load
-from gridreach.cases.results import Result
+from gridreach.cases.results.folder import load
+from gridreach.cases.results.result import Result
 from gridreach.equipment import Battery
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from gridreach.cases.network import Network
+from gridreach.cases.inputs.network import Network
 from gridreach.cases.study import Findings, Study
 from gridreach.equipment import Existing
 from gridreach.grid.events import Conditions, Events

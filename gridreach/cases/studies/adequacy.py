@@ -4,7 +4,7 @@ from typing import Literal
 
 import pandas as pd
 
-from gridreach.cases.network import UnitStudy
+from gridreach.cases.inputs.network import UnitStudy
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError
 from gridreach.feedback import warn

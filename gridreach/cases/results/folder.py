@@ -9,9 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from gridreach.cases.publishing import publish, restore
 from gridreach.cases.registry import study_class
-from gridreach.cases.results import FORMAT_VERSION, Result
+from gridreach.cases.results.publishing import publish, restore
+from gridreach.cases.results.result import FORMAT_VERSION, Result
 from gridreach.errors import InputError, listing
 from gridreach.reports.csv_files import column_kinds, csv_bytes, read_csv
 from gridreach.text import read_text

@@ -6,10 +6,10 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from gridreach.grid.plans import PLAN_COLUMNS
-from gridreach.reports.black_start import timeline_figure
 from gridreach.reports.dispatch import supply_figure
-from gridreach.reports.reachability import reach_figure, reach_map
 from gridreach.reports.siting_methods import comparison_figure, comparison_sentence
+from gridreach.reports.studies.black_start import timeline_figure
+from gridreach.reports.studies.reachability import reach_figure, reach_map
 from gridreach.reports.style import GREY, ORANGE, RED, colour, finish, text, texts
 from gridreach.reports.wording import Summary, Tables, in_words, money, number
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PlainSerializer, PlainValidator
 
-from gridreach.cases.site import Island, SiteStudy
+from gridreach.cases.inputs.site import Island, SiteStudy
 from gridreach.cases.storm_economics import OrdinaryYear, economics_by_storms, read_year
 from gridreach.cases.storms import (
     Design,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from gridreach.cases.network import GridStudy, network_tables
-from gridreach.cases.results import Result
+from gridreach.cases.inputs.network import GridStudy, network_tables
+from gridreach.cases.results.result import Result
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn

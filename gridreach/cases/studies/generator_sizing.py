@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.site import Island, SitePV, SiteStudy
+from gridreach.cases.inputs.site import Island, SitePV, SiteStudy
 from gridreach.cases.study import Findings
 from gridreach.equipment import Existing
 from gridreach.errors import InputError, listing

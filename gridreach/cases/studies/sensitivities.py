@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import StrictBool, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
 
-from gridreach.cases.network import GridStudy, network_tables
+from gridreach.cases.inputs.network import GridStudy, network_tables
 from gridreach.cases.study import Findings
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid, check_matrix_size

@@ -8,8 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import pandas as pd
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
 
-from gridreach.cases.folder import load
-from gridreach.cases.network import (
+from gridreach.cases.inputs.network import (
     GridStudy,
     check_start_up_data,
     network_tables,
@@ -17,7 +16,8 @@ from gridreach.cases.network import (
     start_up_tables,
     warn_of_what_stays,
 )
-from gridreach.cases.results import Result, plain
+from gridreach.cases.results.folder import load
+from gridreach.cases.results.result import Result, plain
 from gridreach.cases.study import Findings
 from gridreach.equipment import PV, Battery
 from gridreach.errors import InputError

@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from gridreach.cases.facility_options import BatteryOptions, OutageDetail, PVOptions
-from gridreach.cases.site import Island, SiteStudy
+from gridreach.cases.inputs.site import Island, SiteStudy
 from gridreach.cases.study import Findings
 from gridreach.equipment import Bank, Existing
 from gridreach.errors import InputError

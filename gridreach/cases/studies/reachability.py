@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import StrictBool
 
-from gridreach.cases.network import (
+from gridreach.cases.inputs.network import (
     GridStudy,
     check_start_up_data,
     network_tables,

@@ -11,7 +11,7 @@ from gridreach.cases.registry import STUDIES, study_class
 _HEADING = """\
 # Case keys
 
-Generated from the models that validate a case, by `python -m gridreach.cases.reference`.
+Generated from the models that validate a case, by `python -m gridreach.cases.files.reference`.
 In Python, a heading is the name of a class and its keys are the arguments. A mapping may stand for
 any nested class.
 """

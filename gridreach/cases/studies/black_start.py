@@ -7,8 +7,8 @@ from typing import Any, Literal, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.network import UnitStudy, start_up_tables
-from gridreach.cases.plans import Plans, plan_table, resolve_plans
+from gridreach.cases.inputs.network import UnitStudy, start_up_tables
+from gridreach.cases.inputs.plans import Plans, plan_table, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
 from gridreach.errors import InputError

@@ -55,13 +55,13 @@ class Result:
 
     def save(self, folder: str | Path) -> Path:
         """Write the result folder, which `load` reads back. A failure leaves it as it was."""
-        from gridreach.cases.folder import save
+        from gridreach.cases.results.folder import save
 
         return save(self, Path(folder))
 
     @property
     def _page(self) -> Any:
-        return import_module(f"gridreach.reports.{self.summary['study']}")
+        return import_module(f"gridreach.reports.studies.{self.summary['study']}")
 
 
 def _tidy(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""Keys that several studies share, and how they are read."""

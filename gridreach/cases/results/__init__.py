@@ -1,0 +1,1 @@
+"""The result of a study, and its folder on disk."""

@@ -1,0 +1,1 @@
+"""The answer, headline and figures of each study."""
