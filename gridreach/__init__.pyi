@@ -1,11 +1,9 @@
 # The public interface. Later releases keep every name here; docs/python.md lists them.
 from .cases.api import check, read_case, run
-from .cases.facility_options import BatteryOptions, OutageDetail, PVOptions
 from .cases.inputs.plans import Plan
 from .cases.inputs.site import Site, SitePV
 from .cases.results.folder import load
 from .cases.results.result import Result
-from .cases.storms import Design, MobileTimetable, StormDay, StormEconomics, Tier
 from .cases.studies.adequacy import AdequacyStudy
 from .cases.studies.black_start import BlackStartStudy
 from .cases.studies.facility_storage import FacilityStorageStudy
@@ -28,6 +26,8 @@ from .grid.reach import Reach, reachability
 from .grid.readers import read_network
 from .grid.voltage import VoltageLimits
 from .planning.economics import Finance, SitePrices
+from .planning.facility.goal_sizing import Goal
+from .planning.facility.options import BatteryOptions, OutageDetail, PVOptions
 from .planning.generator_sizing.measures import SizingWeights
 from .planning.generator_sizing.options import (
     FixedGenerator,
@@ -35,7 +35,6 @@ from .planning.generator_sizing.options import (
     GeneratorSizes,
     IslandBattery,
 )
-from .planning.goal_sizing import Goal
 from .planning.scoring import Criterion
 from .planning.siting.options import Candidates, Front, Operation
 from .profiles.days import ClusteredDays, cluster_days
@@ -44,6 +43,7 @@ from .restoration.black_start.order import BlackStartTiming, StartUp, black_star
 from .restoration.facility.outages import Outages
 from .restoration.feeder.options import FeederDamage, FeederSource, Truck
 from .restoration.priority.control import Controller, Measurements, Rules, SetPoints
+from .restoration.priority.options import Design, MobileTimetable, StormDay, StormEconomics, Tier
 from .solver import SolverOptions
 
 __version__: str

@@ -14,7 +14,7 @@ from gridreach.profiles.profile import Profile
 from gridreach.settings import Fraction, Label, NonNegative, Settings, Several
 
 if TYPE_CHECKING:
-    from gridreach.cases.place import Place
+    from gridreach.restoration.facility.place import Place
 
 
 class Site(Settings):
@@ -93,7 +93,7 @@ class SiteStudy(Study):
     def prepare(self) -> tuple["Place | None", Any]:
         if self.site is None:
             return None, self.read(None)
-        from gridreach.cases.place import Place  # pandapower takes seconds to load
+        from gridreach.restoration.facility.place import Place  # pandapower takes seconds to load
 
         place = Place.of(self.site, self.has_sun)
         return place, self.read(place)

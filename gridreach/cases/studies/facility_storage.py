@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from gridreach.cases.facility_options import BatteryOptions, OutageDetail, PVOptions
 from gridreach.cases.inputs.site import Island, SiteStudy
 from gridreach.cases.study import Findings
 from gridreach.equipment import Bank, Existing
@@ -17,8 +16,9 @@ from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.parallel import batches, run_parts
 from gridreach.planning.economics import SitePrices
-from gridreach.planning.facility_designs import Appraisal, duration_table
-from gridreach.planning.goal_sizing import FRONT_GAP, GOAL_GAP, Goal, Sizer
+from gridreach.planning.facility.appraisal import Appraisal, duration_table
+from gridreach.planning.facility.goal_sizing import FRONT_GAP, GOAL_GAP, Goal, Sizer
+from gridreach.planning.facility.options import BatteryOptions, OutageDetail, PVOptions
 from gridreach.planning.pareto import knee
 from gridreach.profiles.library import FACILITIES
 from gridreach.profiles.profile import Profile, read_profiles
@@ -30,7 +30,7 @@ from gridreach.settings import Fraction, Named, OrElse
 from gridreach.solver import SolverOptions, weakest
 
 if TYPE_CHECKING:
-    from gridreach.cases.place import Place
+    from gridreach.restoration.facility.place import Place
 
 LIMIT_DESIGNS, LIMIT_SOLVES, DETAILED_DESIGNS = 500_000, 2_000_000, 50
 

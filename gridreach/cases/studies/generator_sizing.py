@@ -32,7 +32,7 @@ from gridreach.settings import Fraction, Label, NonNegative, Several
 from gridreach.solver import SolverOptions, weakest
 
 if TYPE_CHECKING:
-    from gridreach.cases.place import Place
+    from gridreach.restoration.facility.place import Place
 
 LIMIT_DAYS, DAYS_IN_A_PART, DURATION_POINTS = 200_000, 122, 501
 Years = dict[int | str, pd.DataFrame]

@@ -18,7 +18,7 @@ from gridreach.restoration.facility.survival import Outage, survival
 from gridreach.settings import Fraction
 
 if TYPE_CHECKING:
-    from gridreach.cases.place import Place
+    from gridreach.restoration.facility.place import Place
 
 LIMIT_STEP_PAIRS = 2_000_000_000
 

@@ -8,8 +8,16 @@ import pandas as pd
 from pydantic import Field, PlainSerializer, PlainValidator
 
 from gridreach.cases.inputs.site import Island, SiteStudy
-from gridreach.cases.storm_economics import OrdinaryYear, economics_by_storms, read_year
-from gridreach.cases.storms import (
+from gridreach.cases.study import Findings
+from gridreach.equipment import Cells, Existing
+from gridreach.errors import InputError, suggestion
+from gridreach.feedback import progress, warn
+from gridreach.parallel import batches, run_parts
+from gridreach.planning.pareto import dominated
+from gridreach.planning.priority.economics import OrdinaryYear, economics_by_storms, read_year
+from gridreach.restoration.priority.control import Controller, Rules
+from gridreach.restoration.priority.optimal import period_starts
+from gridreach.restoration.priority.options import (
     Design,
     MobileTimetable,
     StormDay,
@@ -18,20 +26,12 @@ from gridreach.cases.storms import (
     read_storm,
     tier_loads,
 )
-from gridreach.cases.study import Findings
-from gridreach.equipment import Cells, Existing
-from gridreach.errors import InputError, suggestion
-from gridreach.feedback import progress, warn
-from gridreach.parallel import batches, run_parts
-from gridreach.planning.pareto import dominated
-from gridreach.restoration.priority.control import Controller, Rules
-from gridreach.restoration.priority.optimal import period_starts
 from gridreach.restoration.priority.plant import AWAY, Storm
 from gridreach.restoration.priority.trials import BUILT_IN, Trials, controller_name, timetable
 from gridreach.settings import Fraction, Named, Positive, Several
 
 if TYPE_CHECKING:
-    from gridreach.cases.place import Place
+    from gridreach.restoration.facility.place import Place
 
 LIMIT_DESIGNS, DETAILED_DESIGNS = 5000, 10
 

@@ -16,7 +16,7 @@ from scipy.optimize import bisect, brentq, minimize
 
 from gridreach.equipment import StandbyCells
 from gridreach.planning.economics import SitePrices
-from gridreach.planning.facility_designs import Appraisal
+from gridreach.planning.facility.appraisal import Appraisal
 from gridreach.restoration.facility.ride_through import NOTICEABLE_KWH
 from gridreach.settings import Distinct, Fraction, NonNegative, Positive, Settings
 

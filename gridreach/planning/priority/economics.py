@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridreach.cases.storms import Design, Series, StormEconomics, Tier
 from gridreach.equipment import Cells, Existing
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.profiles.alignment import align
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import DAY, HOUR, TimeSeries
+from gridreach.restoration.priority.options import Design, Series, StormEconomics, Tier
 from gridreach.restoration.priority.plant import ordinary_kwh
 
 YEAR_HOURS, LEAST_STORM_COUNTS = 8760, 15

@@ -17,7 +17,7 @@ from gridreach.restoration.priority.plant import AWAY, Plant, Storm
 from gridreach.settings import Fraction, Label, NonNegative, Positive, Settings, Several, Whole
 
 if TYPE_CHECKING:
-    from gridreach.cases.place import Place
+    from gridreach.restoration.facility.place import Place
 
 LIMIT_STEPS = 3_000_000
 Series = Mapping[str, TimeSeries | float]

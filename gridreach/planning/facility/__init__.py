@@ -1,0 +1,1 @@
+"""Sizing the battery and PV of a critical facility."""

@@ -1,0 +1,1 @@
+"""Comparing and pricing designs that serve tiers of load."""
