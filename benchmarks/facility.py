@@ -22,7 +22,7 @@ def compare(name: str) -> None:
     print(
         f"{name}: {len(result.designs):,} designs by {result.scenarios} outages in {seconds:.2f} s"
     )
-    facility = study.replace(facilities=["hospital"]).read(None)[0][0]
+    facility = study.replace(facilities=["hospital"]).prepare()[1].facilities["hospital"]
     peak_kw, scenarios = facility.load_kw.max(), facility.scenarios
     design = (
         StandbyCells(round_trip_efficiency=0.85).bank(0.5 * peak_kw, 2 * peak_kw),

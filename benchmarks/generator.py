@@ -14,13 +14,14 @@ SAMPLED_DAYS = 300
 
 warnings.simplefilter("ignore", gr.GridreachWarning)
 study = gr.read_case("community-generator").replace(solver="highs")
-years = study.read(None)
+sizing = study.prepare()[1]
+years = sizing.years
 seconds, result = timed(partial(gr.run, study, jobs=1), repeats=1)
 days = result.days
 sample = days.sample(SAMPLED_DAYS, random_state=0)
 problems = [
     (
-        study.microgrid(row.size_kw, Existing()),
+        sizing.microgrid(row.size_kw, Existing()),
         years[row.year].loc[row.date],
         row.dispatch == "peak_aware",
     )

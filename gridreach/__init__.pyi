@@ -1,28 +1,29 @@
 # The public interface. Later releases keep every name here; docs/python.md lists them.
 from .cases.api import check, read_case, run
+from .cases.computations import black_start, reachability
 from .cases.inputs.plans import Plan
 from .cases.inputs.site import Site, SitePV
-from .cases.results.folder import load
+from .cases.results.kinds import RestorationResult, SitingResult, load
 from .cases.results.result import Result
 from .cases.studies.adequacy import AdequacyStudy
 from .cases.studies.black_start import BlackStartStudy
 from .cases.studies.facility_storage import FacilityStorageStudy
-from .cases.studies.feeder_restoration import FeederRestorationStudy, RestorationResult
+from .cases.studies.feeder_restoration import FeederRestorationStudy
 from .cases.studies.generator_sizing import GeneratorSizingStudy
 from .cases.studies.outage_survival import OutageSurvivalStudy, StandbyBattery
-from .cases.studies.priority_dispatch import FixedBattery, PriorityDispatchStudy
+from .cases.studies.priority_dispatch import PriorityDispatchStudy
 from .cases.studies.reachability import ReachabilityStudy
 from .cases.studies.reliability import ReliabilityStudy
 from .cases.studies.scoring import ScoringStudy
 from .cases.studies.sensitivities import MatrixPart, SensitivitiesStudy
-from .cases.studies.siting import SitingProblem, SitingResult, SitingStudy
+from .cases.studies.siting import SitingProblem, SitingStudy
 from .cases.studies.stress_test import StressTestStudy
 from .equipment import PV, BackupGenerator, Battery
 from .errors import GridreachError, GridreachWarning, InfeasibleError, InputError, SolveError
 from .grid.damage import Damage
 from .grid.events import Conditions, Events
 from .grid.model import Grid
-from .grid.reach import Reach, reachability
+from .grid.reach import Reach
 from .grid.readers import read_network
 from .grid.voltage import VoltageLimits
 from .planning.economics import Finance, SitePrices
@@ -35,15 +36,16 @@ from .planning.generator_sizing.options import (
     GeneratorSizes,
     IslandBattery,
 )
+from .planning.priority.economics import StormEconomics
 from .planning.scoring import Criterion
 from .planning.siting.options import Candidates, Front, Operation
 from .profiles.days import ClusteredDays, cluster_days
 from .profiles.profile import Profile, read_series
-from .restoration.black_start.order import BlackStartTiming, StartUp, black_start
+from .restoration.black_start.order import BlackStartTiming, StartUp
 from .restoration.facility.outages import Outages
 from .restoration.feeder.options import FeederDamage, FeederSource, Truck
 from .restoration.priority.control import Controller, Measurements, Rules, SetPoints
-from .restoration.priority.options import Design, MobileTimetable, StormDay, StormEconomics, Tier
+from .restoration.priority.options import Design, FixedBattery, MobileTimetable, StormDay, Tier
 from .solver import SolverOptions
 
 __version__: str

@@ -180,7 +180,7 @@ def export(
     ] = None,
 ) -> None:
     """Write the network with a plan's storage and PV added, for pandapower."""
-    from gridreach.cases.studies.siting import export_plan
+    from gridreach.cases.results.kinds import export_plan
 
     export_plan(folder, file, point)
     out.print(f"Wrote {file}.")

@@ -152,6 +152,11 @@ class Battery(DailyCells):
     availability: Fraction = 0.95
     """Share of its power that the access indices count."""
 
+    @property
+    def access_share(self) -> float:
+        """The key `availability`."""
+        return self.availability
+
 
 class PV(Settings):
     """A PV technology. Its output may be curtailed. The default price is a round figure."""
@@ -160,6 +165,11 @@ class PV(Settings):
     """Investment for each kW of rating."""
     availability: Fraction = 0.2
     """Share of its rating that the access indices count."""
+
+    @property
+    def access_share(self) -> float:
+        """The key `availability`."""
+        return self.availability
 
 
 class BackupGenerator(Settings):
@@ -187,3 +197,8 @@ class BackupGenerator(Settings):
         if self.fuel_stock is not None and not (self.fuel_per_kwh or self.fuel_per_hour):
             raise ValueError("fuel_stock needs fuel_per_kwh or fuel_per_hour, or it never runs out")
         return self
+
+    @property
+    def start_chance(self) -> float:
+        """The chance that it is in service, by the key `availability`, and then starts."""
+        return self.availability * (1 - self.start_failure)

@@ -22,8 +22,14 @@ STUDIES = {
 }
 
 
-def study_class(name: Any) -> Any:
-    """The settings class of a study, imported only when it is needed."""
+def check_study_name(name: Any) -> str:
+    """The name, if it is that of a study."""
     if not isinstance(name, str) or name not in STUDIES:
         raise InputError(f"study: there is no study {name!r}; {suggestion(name, STUDIES)}")
-    return getattr(import_module(f"gridreach.cases.studies.{name}"), STUDIES[name])
+    return name
+
+
+def study_class(name: Any) -> Any:
+    """The settings class of a study, imported only when it is needed."""
+    module = import_module(f"gridreach.cases.studies.{check_study_name(name)}")
+    return getattr(module, STUDIES[name])

@@ -5,13 +5,15 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import pandas as pd
 from pydantic import PrivateAttr
 
 from gridreach import __version__
-from gridreach.cases.results.result import FORMAT_VERSION, Result
+from gridreach.cases.results.folder import FORMAT_VERSION
+from gridreach.cases.results.kinds import result_class
+from gridreach.cases.results.result import Result
 from gridreach.feedback import Record, warn
 from gridreach.parallel import working
 from gridreach.settings import Settings
@@ -28,11 +30,14 @@ class Findings:
     tables: dict[str, pd.DataFrame]
     files: dict[str, str] = field(default_factory=dict)
 
+    def plus(self, figures: dict[str, Any], tables: dict[str, pd.DataFrame]) -> "Findings":
+        """These findings and some more."""
+        return Findings(self.figures | figures, self.tables | tables, self.files)
+
 
 class Study(Settings):
     """The settings of a study. `prepare` reads and checks its inputs, and `solve` computes."""
 
-    result_class: ClassVar[type[Result]] = Result
     _file: Path | None = PrivateAttr(None)
     _reading_warnings: list[str] = PrivateAttr([])
 
@@ -84,4 +89,4 @@ class Study(Settings):
         }
         for message in record.warnings:
             warn(message)
-        return self.result_class(summary, findings.tables, findings.files)
+        return result_class(self.study)(summary, findings.tables, findings.files)

@@ -8,14 +8,10 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from gridreach.errors import InputError, listing
-from gridreach.feedback import warn
-from gridreach.grid.model import Grid
 from gridreach.settings import Distinct, Fraction, NonNegative, OrElse, Positive, Settings, Whole
-from gridreach.tables import Column, Table, read_table
+from gridreach.tables import Table
 
 PAPER_LEVELS = [0.01, *(round(0.05 * step, 2) for step in range(1, 18))]
-_FACTOR_TABLE = [Column("branch", "label", required=True), Column("factor", "share", required=True)]
 
 
 def _factor_rows(value: Any) -> Any:
@@ -67,6 +63,11 @@ class Events(Conditions):
         return self
 
     @property
+    def survival_levels(self) -> list[float]:
+        """The key `availability`."""
+        return self.availability
+
+    @property
     def probabilities(self) -> np.ndarray:
         """The weights of the levels, adding up to 1."""
         weights = np.array(self.weights or [1.0] * len(self.availability))
@@ -76,27 +77,9 @@ class Events(Conditions):
         """Random numbers for one part of one purpose, independent of all others."""
         return np.random.default_rng([self.seed, zlib.crc32(purpose.encode()), part])
 
-    def factors(self, grid: Grid) -> np.ndarray:
-        """The factor of every branch of `grid`."""
-        factors = np.ones(len(grid.branches))
-        if self.branch_factors is not None:
-            table = read_table(self.branch_factors, _FACTOR_TABLE, "events.branch_factors")
-            positions = grid.find("branch", table.branch, table.attrs["source"])
-            if len(repeated := table.branch[pd.Index(positions).duplicated()]):
-                raise InputError(f"{table.attrs['source']}: {listing(repeated)} is listed twice")
-            factors[positions] = table.factor
-        if self.factor_per_100_km < 1:
-            factors *= self.factor_per_100_km ** (_lengths_km(grid) / 100)
-        return factors
 
+class GridEvents(Events):
+    """Events as computing code takes them: read, and checked against one grid."""
 
-def _lengths_km(grid: Grid) -> np.ndarray:
-    lengths_km = grid.branches.length_km
-    remedy = "Give length_km in a `branches` table"
-    if not (lengths_km > 0).any():
-        raise InputError(f"events.factor_per_100_km: {grid.name} has no line lengths. {remedy}")
-    if (lengths_km[lengths_km > 0] == 1).all():
-        warn(f"Every line of {grid.name} is 1 km long, which looks like a placeholder. {remedy}.")
-    if len(unknown := lengths_km.index[lengths_km.isna() & grid.branches.in_service]):
-        warn(f"Branches {listing(unknown)} have no length, so it does not lower their factor.")
-    return lengths_km.fillna(0.0).to_numpy()
+    survival_factors: np.ndarray
+    """By branch, from `branch_factors` and the lengths."""

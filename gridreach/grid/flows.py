@@ -77,17 +77,17 @@ class DcNetwork:
         identity = sparse.eye_array(self._incidence.shape[1], format="csr")
         return self._transfer(self._flow_per_radian[branches], identity[nodes])
 
-    def lodf(self, branches: np.ndarray, outages: np.ndarray) -> np.ndarray:
-        """The LODF of some branches, when one circuit of each of `outages` is lost."""
-        factors = self._transfer(self._flow_per_radian[branches], self._incidence[outages])
+    def lodf(self, branches: np.ndarray, contingencies: np.ndarray) -> np.ndarray:
+        """The LODF of some branches, when one circuit of each of `contingencies` is lost."""
+        factors = self._transfer(self._flow_per_radian[branches], self._incidence[contingencies])
         # The lost circuit's flow leaves its own row; any twin circuits then take a share back.
-        own = branches[:, None] == outages
-        circuits = self.circuits[outages]
-        own_share = self._own_shares[outages]
+        own = branches[:, None] == contingencies
+        circuits = self.circuits[contingencies]
+        own_share = self._own_shares[contingencies]
         with np.errstate(divide="ignore", invalid="ignore"):
             factors = (factors - own) / (circuits - own_share)
-        factors[:, self.is_bridge[outages]] = np.nan
-        factors[:, ~self._branches.in_service.to_numpy()[outages]] = 0.0
+        factors[:, self.is_bridge[contingencies]] = np.nan
+        factors[:, ~self._branches.in_service.to_numpy()[contingencies]] = 0.0
         return factors
 
     @cached_property

@@ -21,10 +21,15 @@ _PLAN_TABLE = [
 ]
 
 
+def empty_plan(grid: Grid) -> pd.DataFrame:
+    """The plan that builds nothing."""
+    return pd.DataFrame(0.0, grid.buses.index[:0], PLAN_COLUMNS)
+
+
 def read_plan(grid: Grid, source: TableSource | None) -> pd.DataFrame:
     """A table of `bus` and any of `PLAN_COLUMNS`, checked, and indexed by the grid's labels."""
     if source is None or (not isinstance(source, str | Path) and not len(source)):
-        return pd.DataFrame(0.0, grid.buses.index[:0], PLAN_COLUMNS)
+        return empty_plan(grid)
     table = read_table(source, _PLAN_TABLE, "plan")
     if table.columns.intersection(PLAN_COLUMNS).empty:
         raise InputError(f"{table.attrs['source']}: a plan needs one of {listing(PLAN_COLUMNS)}")
@@ -97,3 +102,11 @@ def add_plan(net: Any, plan: pd.DataFrame, battery: Battery) -> Any:
                 type="PV",
             )
     return net
+
+
+def plan_table(plans: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """What each plan builds at each of its buses."""
+    rows = [
+        (name, *row) for name, plan in plans.items() for row in plan[plan.any(axis=1)].itertuples()
+    ]
+    return pd.DataFrame(rows, columns=["plan", "bus", *PLAN_COLUMNS])

@@ -11,11 +11,10 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.feedback import warn
-from gridreach.grid.events import Events
+from gridreach.grid.events import GridEvents
 from gridreach.grid.model import Grid
 from gridreach.grid.percolation import sample_reach
-from gridreach.grid.readers import read_network
-from gridreach.parallel import add_up, on_cores, run_parts
+from gridreach.parallel import add_up, run_parts
 from gridreach.tables import labelled
 
 PAIR_LIMIT = 5_000_000
@@ -43,26 +42,18 @@ class Reach:
         return matrix.loc[pairs.bus.unique(), pairs.other_bus.unique()]
 
 
-def reachability(
-    network: Any,
-    events: Events | None = None,
+def measure_reach(
+    grid: Grid,
+    events: GridEvents,
     priority_mwh: pd.Series | None = None,
     matrix_buses: Iterable[Any] | None = (),
-    *,
-    jobs: int | None = None,
 ) -> Reach:
-    """Sample events and measure the share of load, and of units, that each bus stays joined to.
-
-    `network` is anything that `read_network` takes.
-    `priority_mwh` weights the units, as `black_start(...).priority_mwh`; without it, unit reach is
-    NaN. `matrix_buses` are the rows of the bus-to-bus matrix to count, or None for all.
-    """
-    grid, events = read_network(network), events or Events()
+    """Sample events, and measure each bus's reach. See `gridreach.reachability`."""
     rows = matrix_rows(grid, events, matrix_buses)
     weights = _weights(grid, priority_mwh)
-    ends, factors = grid.circuit_ends, events.factors(grid)[grid.circuits]
-    order = np.argsort(events.availability)
-    levels, probabilities = np.array(events.availability)[order], events.probabilities[order]
+    ends, factors = grid.circuit_ends, events.survival_factors[grid.circuits]
+    order = np.argsort(events.survival_levels)
+    levels, probabilities = np.array(events.survival_levels)[order], events.probabilities[order]
     nodes = grid.buses.node.to_numpy()
     by_node = np.array(list(weights.values())).reshape(len(weights), grid.node_count)
     columns = nodes if len(rows) else nodes[:0]
@@ -70,14 +61,11 @@ def reachability(
     arrays = (ends, factors, levels, probabilities, by_node, nodes[rows], columns)
     count = int(np.clip(events.samples * len(ends) // _PART_DRAWS, *_PARTS))
     work = partial(_sample, events, count, arrays)
-    with on_cores(jobs):
-        sums, squares, pairs = add_up(
-            run_parts(work, range(count), "Sampling events", threads=True)
-        )
+    sums, squares, pairs = add_up(run_parts(work, range(count), "Sampling events", threads=True))
     means = np.minimum(sums[:, :, nodes] / events.samples, 1.0)
     errors = _standard_error(means, squares[:, :, nodes] / events.samples, events.samples)
     given_order = np.argsort(order)
-    by_level = labelled(availability=events.availability, bus=grid.buses.index)
+    by_level = labelled(availability=events.survival_levels, bus=grid.buses.index)
     mean = labelled(bus=grid.buses.index)
     for name in ("demand_reach", "unit_reach"):
         for column, values in ((name, means), (f"{name}_standard_error", errors)):
@@ -86,15 +74,15 @@ def reachability(
             mean[column] = math.nan if kind is None else values[-1, kind]
     shares = pairs[given_order].ravel() / events.samples
     pair_table = labelled(
-        availability=events.availability, bus=grid.buses.index[rows], other_bus=grid.buses.index
+        availability=events.survival_levels, bus=grid.buses.index[rows], other_bus=grid.buses.index
     ).assign(reach=shares, standard_error=_standard_error(shares, shares, events.samples))
     return Reach(by_level, mean, pair_table)
 
 
-def matrix_rows(grid: Grid, events: Events, buses: Iterable[Any] | None) -> np.ndarray:
+def matrix_rows(grid: Grid, events: GridEvents, buses: Iterable[Any] | None) -> np.ndarray:
     """Positions of the rows of the bus-to-bus matrix, refused if it would be too large."""
     rows = pd.unique(grid.find("bus", buses, "matrix"))
-    cells = len(rows) * len(grid.buses) * len(events.availability)
+    cells = len(rows) * len(grid.buses) * len(events.survival_levels)
     if cells > PAIR_LIMIT:
         raise InputError(
             f"matrix: {cells:,} pairs of buses over all levels is past the limit of "
@@ -103,7 +91,7 @@ def matrix_rows(grid: Grid, events: Events, buses: Iterable[Any] | None) -> np.n
     return rows
 
 
-def _sample(events: Events, parts: int, arrays: tuple[np.ndarray, ...], part: int) -> Any:
+def _sample(events: GridEvents, parts: int, arrays: tuple[np.ndarray, ...], part: int) -> Any:
     count = len(range(part, events.samples, parts))
     return sample_reach(events.generator("reach", part), count, *arrays)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing
-from gridreach.grid.events import Events
+from gridreach.grid.events import GridEvents
 from gridreach.grid.model import Grid
 from gridreach.grid.percolation import sample_reach
 
@@ -54,14 +54,14 @@ def boundary_branches(grid: Grid, buses: pd.Index) -> list[Any]:
     return list(dict.fromkeys([*crossing, *(f"switch:{index}" for index in switches)]))
 
 
-def cut_off(grid: Grid, buses: pd.Index, events: Events) -> pd.DataFrame:
+def cut_off(grid: Grid, buses: pd.Index, events: GridEvents) -> pd.DataFrame:
     """The chance at each level that no path joins the site to a substation.
 
     The site's own branches are taken to stand. `with_ties` may also close any open branch.
     """
     slacks = grid.buses.node[grid.buses.slack_degrees.notna()].to_numpy()
     site = grid.buses.node[buses].to_numpy()
-    branches, levels = grid.branches, np.sort(events.availability)
+    branches, levels = grid.branches, np.sort(events.survival_levels)
     dead = grid.buses.index[~grid.buses.in_service]
     switches = _bus_switches(grid)
     switches = switches[
@@ -80,7 +80,7 @@ def cut_off(grid: Grid, buses: pd.Index, events: Events) -> pd.DataFrame:
         merged = _merged(grid.node_count, [site, slacks, *closed])
         weights = np.zeros((1, grid.node_count))
         weights[0, merged[slacks]] = 1
-        factors = (events.factors(grid) * usable.to_numpy())[circuits]
+        factors = (events.survival_factors * usable.to_numpy())[circuits]
         generator = events.generator("site", 0)  # the same events for both
         sums = sample_reach(
             generator,

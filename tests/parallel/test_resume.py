@@ -129,13 +129,12 @@ def test_the_order_of_tied_tiers_is_an_input(kept, never_finish):
 
 
 def test_a_users_own_class_stays_in_this_process_and_is_not_kept(kept, never_finish):
-    class Storms(gr.Events):
+    class Mine(gr.SolverOptions):
         pass
 
-    study = gr.ReachabilityStudy(
-        network=make_grid({1: 5, 2: 5}, [(1, 2)]), events=Storms(availability=1)
-    )
-    assert gr.run(study).mean_reach.demand_reach.tolist() == [1, 1] and kept() == []
+    grid = make_grid({1: 5, 2: 5}, [(1, 2)])
+    study = gr.StressTestStudy(network=grid, events={"availability": 1, "load": 1}, solver=Mine())
+    assert gr.run(study).overall.unserved_mwh.tolist() == [20] and kept() == []
 
 
 def test_other_code_reuses_nothing(kept, computed, never_finish, monkeypatch):

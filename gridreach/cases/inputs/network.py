@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-import pandas as pd
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from gridreach.cases.study import Study
@@ -12,9 +11,6 @@ from gridreach.feedback import warn
 from gridreach.grid.data_tables import with_tables
 from gridreach.grid.model import Grid
 from gridreach.grid.readers import is_network_name, read_network
-from gridreach.restoration.black_start.order import BlackStartTiming, StartUp, black_start
-from gridreach.restoration.black_start.units import has_start_up_data, startable_units
-from gridreach.solver import SolverOptions
 from gridreach.tables import Table, locate
 
 
@@ -74,17 +70,6 @@ class UnitStudy(GridStudy):
         return self
 
 
-def check_start_up_data(grid: Grid) -> None:
-    """Check any start-up data, or say that unit reach must do without."""
-    if has_start_up_data(grid.units).any():
-        startable_units(grid.units)
-    else:
-        warn(
-            f"{grid.name} has no start-up data, so black start, unit reach and unit access are "
-            "left out. A `units` table can supply it."
-        )
-
-
 def warn_of_what_stays(grid: Grid) -> None:
     """Say what a user might expect to change with the sun or in an event, and does not."""
     units = grid.running_units
@@ -97,27 +82,3 @@ def warn_of_what_stays(grid: Grid) -> None:
         )
     if len(idle := grid.branches.index[~grid.branches.in_service]):
         warn(f"Branch {listing(idle, most=4)} is open or out of service, and stays so in events.")
-
-
-def rank_units(grid: Grid, timing: BlackStartTiming, solver: SolverOptions) -> StartUp | None:
-    """The black start whose priorities weight unit reach, if the grid has the data for one."""
-    return black_start(grid, timing, solver) if has_start_up_data(grid.units).any() else None
-
-
-def start_up_tables(start_up: StartUp | None) -> dict[str, pd.DataFrame]:
-    """The tables of a black start."""
-    if start_up is None:
-        return {}
-    return {"sequence": start_up.sequence, "power_curve": start_up.power_curve}
-
-
-def network_tables(grid: Grid) -> dict[str, pd.DataFrame]:
-    """Enough of the network to draw it from a saved result."""
-    units = grid.running_units
-    capacity_mw = units.max_mw.groupby(units.bus).sum().reindex(grid.buses.index, fill_value=0.0)
-    buses = grid.buses[["name", "node", "in_service", "load_mw", "x", "y"]]
-    branches = grid.branches[["from_bus", "to_bus", "in_service", "circuits", "rating_mw"]]
-    return {
-        "buses": buses.assign(capacity_mw=capacity_mw.astype(float)).reset_index(),
-        "branches": branches.reset_index(),
-    }

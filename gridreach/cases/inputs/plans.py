@@ -12,14 +12,14 @@ from pydantic import (
     model_validator,
 )
 
-from gridreach.cases.results.folder import load
+from gridreach.cases.results.kinds import load
 from gridreach.cases.results.result import Result
 from gridreach.equipment import Battery
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.events import Conditions
 from gridreach.grid.model import Grid
-from gridreach.grid.plans import PLAN_COLUMNS, read_plan, read_plans
+from gridreach.grid.plans import read_plan, read_plans
 from gridreach.settings import Distinct, Label, Named, Settings
 from gridreach.tables import Table, WrittenTable, locate
 
@@ -130,11 +130,3 @@ def resolve_plans(
             raise InputError(f"plans: two plans are named {clashes.pop()!r}; rename one")
         tables |= variants
     return read_plans(grid, tables)
-
-
-def plan_table(plans: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """What each plan builds at each of its buses."""
-    rows = [
-        (name, *row) for name, plan in plans.items() for row in plan[plan.any(axis=1)].itertuples()
-    ]
-    return pd.DataFrame(rows, columns=["plan", "bus", *PLAN_COLUMNS])

@@ -1,20 +1,22 @@
 """A facility or microgrid as a part of a network, for any study of a single site."""
 
-from abc import abstractmethod
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from typing import Annotated, Self
 
+import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.network import Network
-from gridreach.cases.study import Findings, Study
-from gridreach.equipment import Existing
+from gridreach.cases.inputs.events import read_events
+from gridreach.cases.inputs.network import Network, read_noted
+from gridreach.cases.study import Study
+from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
 from gridreach.grid.events import Conditions, Events
+from gridreach.grid.own_sources import own_sources
+from gridreach.grid.subgraph import buses_behind, listed_buses
 from gridreach.grid.voltage import VoltageLimits
-from gridreach.profiles.profile import Profile
+from gridreach.profiles.profile import Profile, read_multiplier
+from gridreach.restoration.facility.place import Place
 from gridreach.settings import Fraction, Label, NonNegative, Settings, Several
-
-if TYPE_CHECKING:
-    from gridreach.restoration.facility.place import Place
 
 
 class Site(Settings):
@@ -59,15 +61,6 @@ class SitePV(Settings):
     """The share by which output may fall short. It is counted at that low end."""
 
 
-class Island(NamedTuple):
-    """The chosen design in the site's heaviest step. Its new equipment can give `new_kw`."""
-
-    design: str
-    load_kw: float
-    new_kw: float
-    pv_share: float
-
-
 class SiteStudy(Study):
     """A study of one facility or microgrid, which may be a part of a network."""
 
@@ -78,30 +71,43 @@ class SiteStudy(Study):
         """Whether the study has a PV profile, which the site's own PV can follow."""
         return "pv" in self.model_fields_set and dict(self)["pv"] is not None
 
-    @abstractmethod
-    def read(self, place: "Place | None") -> Any:
-        """Read and check the study's own inputs."""
+    def read_site(self) -> Place | None:
+        """The site, if the case has one."""
+        return read_place(self.site, self.has_sun) if self.site else None
 
-    @abstractmethod
-    def compute(self, inputs: Any, existing: Existing) -> Findings:
-        """Compute the study from what `read` returned."""
 
-    @abstractmethod
-    def island(self, inputs: Any, findings: Findings) -> Island:
-        """The design that the study chooses, in the heaviest step."""
+def read_place(site: Site, has_sun: bool) -> Place:
+    """Read a site. Without a PV profile from the study, the site's PV cannot be counted."""
+    from gridreach.grid.feeder import read_feeder  # pandapower takes seconds to load
 
-    def prepare(self) -> tuple["Place | None", Any]:
-        if self.site is None:
-            return None, self.read(None)
-        from gridreach.restoration.facility.place import Place  # pandapower takes seconds to load
-
-        place = Place.of(self.site, self.has_sun)
-        return place, self.read(place)
-
-    def solve(self, prepared: tuple["Place | None", Any]) -> Findings:
-        place, inputs = prepared
-        if place is None:
-            return self.compute(inputs, Existing())
-        own = self.compute(inputs, place.existing)
-        added = place.findings(self.island(inputs, own))
-        return Findings(own.figures | added.figures, own.tables | added.tables, own.files)
+    grid = read_noted(site.network)
+    buses = listed_buses(grid, site.buses) if site.buses else buses_behind(grid, site.behind)
+    if not grid.buses.load_mw[buses].any():
+        raise InputError(f"site: bus {listing(buses)} has no load")
+    bus = grid.buses.load_mw[buses].idxmax()
+    if (
+        site.bus is not None
+        and (bus := grid.buses.index[grid.find("bus", [site.bus], "site.bus")[0]]) not in buses
+    ):
+        raise InputError(f"site.bus: bus {site.bus} is not in the site")
+    events = read_events(site.events, grid)
+    feeder, sources = None, pd.DataFrame(columns=["bus", "kind", "rating_kw", "usable_kwh"])
+    try:
+        feeder = read_feeder(grid, buses)
+    except InputError as error:
+        warn(f"The site is not checked as an island: {error}.")
+    if site.use_existing and grid.make_net:
+        sources = feeder.sources if feeder else own_sources(grid, grid.to_pandapower(), buses)
+    reasons = {"other": "their output is not firm, or their kind is unknown"}
+    if not has_sun:
+        reasons["pv"] = "the study has no PV profile"
+    for kind, reason in reasons.items():
+        if len(idle := sources.index[sources.kind == kind]):
+            warn(f"The site's sources {listing(idle)} are not counted: {reason}.")
+            sources = sources.drop(idle)
+    sources = sources[(sources.kind != "storage") | (sources.usable_kwh > 0)]
+    if len(firm := sources[sources.kind == "generator"]):
+        sizes = (f"{label} of {kw:,.4g} kW" for label, kw in firm.rating_kw.items())
+        warn(f"These sources of the site are counted as firm generators: {listing(sizes)}.")
+    shape = read_multiplier(site.load_shape, "site.load_shape")
+    return Place(grid, buses, bus, shape, sources, feeder, events, site.voltage)

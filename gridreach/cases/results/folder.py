@@ -7,30 +7,38 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from gridreach.cases.registry import study_class
+import pandas as pd
+
 from gridreach.cases.results.publishing import publish, restore
-from gridreach.cases.results.result import FORMAT_VERSION, Result
 from gridreach.errors import InputError, listing
 from gridreach.reports.csv_files import column_kinds, csv_bytes, read_csv
 from gridreach.text import read_text
 
+FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 _LIMIT_MB = 2000
 
 
-def save(result: Result, folder: Path) -> Path:
+class Contents(NamedTuple):
+    """What a folder holds besides its report and workbook, which are made from this."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    files: dict[str, str]
+
+
+def write_folder(result: Contents, page: str, folder: Path) -> None:
     """Write a result, replacing only the files of an earlier one."""
     check_writable(folder)
 
     def write(scratch: Path) -> tuple[list[str], list[str]]:
-        coming = _write(result, scratch)
+        coming = _write(result, page, scratch)
         return _replaceable(folder, coming), coming
 
     with _explaining(folder):
         publish(folder, write)
-    return folder
 
 
 def check_writable(folder: Path) -> None:
@@ -43,9 +51,8 @@ def check_writable(folder: Path) -> None:
         _replaceable(folder, [SUMMARY, "report.html", "results.xlsx"])
 
 
-def load(folder: str | Path) -> Result:
-    """Read back a folder that `Result.save` or `gridreach run` wrote."""
-    folder = Path(folder)
+def read_folder(folder: Path) -> Contents:
+    """Read back what `write_folder` wrote, in this release or an earlier one."""
     with suppress(OSError):
         restore(folder)
     summary = _read_summary(folder)
@@ -55,17 +62,15 @@ def load(folder: str | Path) -> Result:
         for name, table in contents["tables"].items()
     }
     files = {name: read_text(folder / name, _LIMIT_MB) for name in contents["files"]}
-    return study_class(summary.get("study")).result_class(summary, tables, files)
+    return Contents(summary, tables, files)
 
 
-def _write(result: Result, folder: Path) -> list[str]:
-    from gridreach.reports.page import render_page
+def _write(result: Contents, page: str, folder: Path) -> list[str]:
     from gridreach.reports.workbook import workbook_bytes
 
     for name, table in result.tables.items():
         (folder / f"{name}.csv").write_bytes(csv_bytes(table))
     (folder / "results.xlsx").write_bytes(workbook_bytes(result.summary, result.tables))
-    page = render_page(result.summary, result.tables, result.headline(), result.figures())
     for name, text in (result.files | {"report.html": page}).items():
         (folder / name).write_bytes(text.encode())
     contents = {

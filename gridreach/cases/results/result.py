@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gridreach.cases.results.folder import Contents, write_folder
+
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
-
-FORMAT_VERSION = 1
 
 
 class Result:
@@ -55,9 +55,11 @@ class Result:
 
     def save(self, folder: str | Path) -> Path:
         """Write the result folder, which `load` reads back. A failure leaves it as it was."""
-        from gridreach.cases.results.folder import save
+        from gridreach.reports.page import render_page
 
-        return save(self, Path(folder))
+        page = render_page(self.summary, self.tables, self.headline(), self.figures())
+        write_folder(Contents(self.summary, self.tables, self.files), page, Path(folder))
+        return Path(folder)
 
     @property
     def _page(self) -> Any:

@@ -1,27 +1,23 @@
 """`study: black_start`."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.network import UnitStudy, start_up_tables
-from gridreach.cases.inputs.plans import Plans, plan_table, resolve_plans
+from gridreach.cases.inputs.network import UnitStudy
+from gridreach.cases.inputs.plans import Plans, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
-from gridreach.errors import InputError
-from gridreach.feedback import Record, isolated, replay
 from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
-from gridreach.grid.plans import NO_PLAN
-from gridreach.parallel import run_parts
+from gridreach.grid.model import Grid
 from gridreach.restoration.black_start.energising import branch_minutes
-from gridreach.restoration.black_start.order import BlackStartTiming, StartUp, black_start
-from gridreach.restoration.black_start.units import startable_units
+from gridreach.restoration.black_start.order import BlackStartTiming, on_one_bus, order_units
+from gridreach.restoration.black_start.plans import compare_plans
+from gridreach.restoration.black_start.units import check_first_mover, startable_units
 from gridreach.settings import Fraction, NumberOrMapping
-from gridreach.solver import weakest
 
 
 class BlackStartStudy(BlackStartTiming, UnitStudy):
@@ -48,74 +44,27 @@ class BlackStartStudy(BlackStartTiming, UnitStudy):
             raise ValueError("`plans`, `damage` and `energise_minutes` need a `network`")
         return self
 
-    def prepare(self) -> tuple[Any, dict[str, pd.DataFrame]]:
+    def prepare(self) -> tuple[Grid, dict[str, pd.DataFrame]]:
         if self.network is None and self.units is not None:
-            _check_first_mover(read_units(self.units))
-            return self.units, {}
-        grid = self.read_grid()
+            grid = on_one_bus(read_units(self.units))
+        else:
+            grid = self.read_grid().without_net()
         branch_minutes(grid, self.energise_minutes)
-        startable_units((self.damage or Damage()).applied_to(grid, "damage").units)
+        damaged = self.damage.applied_to(grid, "damage") if self.damage else grid
+        startable_units(damaged.units)
         if not self.plans:
-            _check_first_mover(grid.units)
-        return grid.without_net(), resolve_plans(self.plans, grid, self.battery)
+            check_first_mover(grid.units)
+        return damaged, resolve_plans(self.plans, grid, self.battery)
 
-    def solve(self, prepared: tuple[Any, dict[str, pd.DataFrame]]) -> Findings:
-        units, plans = prepared
-        timing = BlackStartTiming(
-            horizon_minutes=self.horizon_minutes, step_minutes=self.step_minutes
+    def solve(self, prepared: tuple[Grid, dict[str, pd.DataFrame]]) -> Findings:
+        grid, plans = prepared
+        start = partial(
+            order_units,
+            grid,
+            BlackStartTiming(horizon_minutes=self.horizon_minutes, step_minutes=self.step_minutes),
+            self.solver,
+            battery=self.battery,
+            pv_share=self.pv_share,
+            energise_minutes=self.energise_minutes,
         )
-        keys = ("solver", "battery", "pv_share", "damage", "energise_minutes")
-        start = partial(black_start, units, timing, **{key: getattr(self, key) for key in keys})
-        found = {NO_PLAN: start(priorities=self.priorities)}
-        tables = start_up_tables(found[NO_PLAN])
-        if others := list(plans.items())[1:]:
-            found |= run_parts(partial(_with_plan, start), others, "Trying plans")
-        if self.plans:
-            tables |= _comparison(found) | {"plans": plan_table(plans)}
-        outcome = weakest(start_up.outcome for start_up in found.values())
-        figures = {
-            "pickup_energy_mwh": found[NO_PLAN].pickup_energy_mwh,
-            "status": outcome.status,
-            "gap": outcome.gap,
-        }
-        return Findings(figures, tables)
-
-
-def _with_plan(
-    start: Callable[..., StartUp], part: tuple[str, pd.DataFrame]
-) -> tuple[str, StartUp]:
-    name, plan = part
-    with isolated() as record:
-        start_up = start(priorities=False, plan=plan)
-    replay(Record([f"With the plan {name}: {one}" for one in record.warnings], record.solvers))
-    return name, start_up
-
-
-def _check_first_mover(units: pd.DataFrame) -> None:
-    fleet = startable_units(units)
-    if not (fleet.cranking_mw[fleet.max_mw > 0] == 0).any():
-        raise InputError("no unit can start without outside power; mark one as black_start")
-
-
-def _comparison(found: dict[str, StartUp]) -> dict[str, pd.DataFrame]:
-    rows = [
-        {
-            "plan": name,
-            "pickup_energy_mwh": start_up.pickup_energy_mwh,
-            "gain_mwh": start_up.pickup_energy_mwh - found[NO_PLAN].pickup_energy_mwh,
-            "units_restored": (start_up.sequence.status == "restored").sum(),
-            "status": start_up.outcome.status,
-            "gap": start_up.outcome.gap,
-        }
-        for name, start_up in found.items()
-    ]
-
-    def stacked(table: str) -> pd.DataFrame:
-        parts = {name: getattr(start_up, table) for name, start_up in found.items()}
-        return pd.concat(parts, names=["plan"]).reset_index("plan")
-
-    return {
-        "pickup": pd.DataFrame(rows),
-        "plan_sequences": stacked("sequence").drop(columns="priority_mwh"),
-        "plan_power_curves": stacked("power_curve"),
-    }
+        return Findings(*compare_plans(start, plans, self.priorities))

@@ -1,41 +1,34 @@
 """`study: generator_sizing`."""
 
 import re
-from collections.abc import Mapping
-from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Self
+from dataclasses import fields
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.site import Island, SitePV, SiteStudy
+from gridreach.cases.inputs.site import SitePV, SiteStudy
 from gridreach.cases.study import Findings
 from gridreach.equipment import Existing
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.parallel import run_parts
-from gridreach.planning.generator_sizing.commitment import DISPATCHES, commit
-from gridreach.planning.generator_sizing.measures import Measurer, SizingWeights, criteria_values
+from gridreach.planning.generator_sizing.measures import SizingWeights
 from gridreach.planning.generator_sizing.options import (
     FixedGenerator,
     GapPrices,
     GeneratorSizes,
     IslandBattery,
-    Microgrid,
 )
-from gridreach.planning.scoring import normalised_weights, score
+from gridreach.planning.generator_sizing.sizing import Sizing, by_year
+from gridreach.planning.scoring import normalised_weights
 from gridreach.profiles.alignment import align, in_year
 from gridreach.profiles.profile import Profile
-from gridreach.profiles.series import DAY, HOUR, TimeSeries
+from gridreach.profiles.series import TimeSeries
+from gridreach.restoration.facility.place import Place
 from gridreach.settings import Fraction, Label, NonNegative, Several
-from gridreach.solver import SolverOptions, weakest
 
-if TYPE_CHECKING:
-    from gridreach.restoration.facility.place import Place
-
-LIMIT_DAYS, DAYS_IN_A_PART, DURATION_POINTS = 200_000, 122, 501
-Years = dict[int | str, pd.DataFrame]
+LIMIT_DAYS = 200_000
 
 
 class GeneratorSizingStudy(SiteStudy):
@@ -77,13 +70,14 @@ class GeneratorSizingStudy(SiteStudy):
             raise ValueError("give either very_important_load or very_important_share")
         return self
 
-    def read(self, place: "Place | None") -> Years:
+    def prepare(self) -> tuple[Place | None, Sizing]:
+        place = self.read_site()
         normalised_weights(self.weights.criteria())
         if place:
             load = place.profile(place.load_kw())
-            years = _by_year(self._series("site", load, place.existing.pv_kw))
+            years = by_year(self._series("site", load, place.existing.pv_kw))
         elif self.load:
-            years = _by_year(self._series("load", self.load))
+            years = by_year(self._series("load", self.load))
         else:
             loads = (self.years or {}).items()
             years = {name: self._series(f"years.{name}", load, year=name) for name, load in loads}
@@ -92,81 +86,18 @@ class GeneratorSizingStudy(SiteStudy):
             raise InputError(f"{count:,.0f} days to commit is past the limit of {LIMIT_DAYS:,}")
         if odd := [f"{name} has {n:.4g}" for name, n in days.items() if not 364 <= n <= 366]:
             warn(f"Yearly figures cover only the days given: {listing(odd)}.")
-        return years
+        keys = {field.name: getattr(self, field.name) for field in fields(Sizing)[2:]}
+        return place, Sizing(years, place.existing if place else Existing(), **keys)
 
-    def compute(self, inputs: Years, existing: Existing) -> Findings:
-        sizes_kw = sorted(self.generator.sizes_kw)
-        parts = [
-            (year, size_kw, part)
-            for year, series in inputs.items()
-            for size_kw in sizes_kw
-            for _, part in series.groupby(
-                pd.factorize(pd.DatetimeIndex(series.index).normalize())[0] // DAYS_IN_A_PART
-            )
-        ]
-        work = [(self.microgrid(size_kw, existing), part) for _, size_kw, part in parts]
-        found = run_parts(partial(_commit, self.solver), work, "Committing days")
-        committed: dict[tuple[Any, float, str], list[pd.DataFrame]] = {}
-        outcomes = []
-        for (year, size_kw, _), (steps, outcome) in zip(parts, found, strict=True):
-            outcomes.append(outcome)
-            for dispatch in DISPATCHES:
-                committed.setdefault((year, size_kw, dispatch), []).append(steps[dispatch])
-        if (outcome := weakest(outcomes)).status != "optimal":
-            warn(f"Some days are not proven optimal: {outcome.shortfall()}.")
-        measurer = Measurer(
-            self.step_minutes / 60,
-            self.demand_response_kw,
-            self.generator.emissions_kg_per_kwh,
-            self.co2_kg_per_nox_kg,
+    def solve(self, prepared: tuple[Place | None, Sizing]) -> Findings:
+        place, sizing = prepared
+        findings = Findings(*sizing.run())
+        if place is None:
+            return findings
+        island = sizing.island(
+            findings.figures["recommended_size_kw"], self.pv.power_kw if self.pv else 0
         )
-        measured = {
-            key: measurer.tables(inputs[key[0]], pd.concat(steps))
-            for key, steps in committed.items()
-        }
-        keys = ["year", "size_kw", "dispatch"]
-        tables = {
-            name: pd.concat({key: one[name] for key, one in measured.items()}, names=keys)
-            .reset_index(keys)
-            .reset_index(drop=True)
-            for name in next(iter(measured.values()))
-        }
-        tables["load_duration"] = _load_duration(inputs)
-        summary, scoring = self._recommend(tables["supply_gap"], inputs)
-        _warn_of_shortfalls(tables["shortfalls"])
-        return Findings(summary | {"status": outcome.status}, tables | scoring)
-
-    def island(self, inputs: Years, findings: Findings) -> Island:
-        size_kw = findings.figures["recommended_size_kw"]
-        peak = pd.concat(inputs.values()).nlargest(1, "load_kw").iloc[0]
-        new = self.microgrid(size_kw, Existing())
-        firm_kw = sum(one.power_kw for one in new.units) + sum(
-            one.power_kw for one in new.batteries if one.energy_kwh
-        )
-        pv_kw = peak.pv_share * (self.pv.power_kw if self.pv else 0)
-        load_kw = max(peak.load_kw - self.demand_response_kw, peak.very_important_kw)
-        return Island(f"the size of {size_kw:,.12g} kW", load_kw, firm_kw + pv_kw, peak.pv_share)
-
-    def microgrid(self, size_kw: float, existing: Existing) -> Microgrid:
-        """All the equipment, with the generator at one size."""
-        units, batteries = self.generator.units(size_kw) + self.other_generators, list(self.battery)
-        if existing.generator_kw:
-            unit = units[0].model_copy(
-                update={
-                    "power_kw": existing.generator_kw,
-                    "min_share": 0.0,
-                    "no_load_cost_per_hour": 0.0,
-                    "ramp_share_per_hour": 60 / self.step_minutes,
-                }
-            )
-            units.append(unit)
-        if existing.battery_kw:
-            cells = batteries[0] if batteries else IslandBattery(power_kw=0, energy_kwh=0)
-            energy_kwh = existing.usable_kwh / (cells.max_soc - cells.min_soc)
-            batteries.append(
-                cells.model_copy(update={"power_kw": existing.battery_kw, "energy_kwh": energy_kwh})
-            )
-        return Microgrid(units, batteries, self.gap, self.step_minutes / 60)
+        return findings.plus(*place.findings(island))
 
     def _series(
         self, key: str, load: Profile, own_pv_kw: float = 0.0, year: Any = None
@@ -202,69 +133,4 @@ class GeneratorSizingStudy(SiteStudy):
                 "very_important_kw": important_kw * (1 + self.load_uncertainty)
                 + self.very_important_share * load_kw,
             }
-        )
-
-    def _recommend(
-        self, supply_gap: pd.DataFrame, years: Years
-    ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-        rows = supply_gap[supply_gap.dispatch == "peak_aware"]
-        worst = max(
-            years,
-            key=lambda year: (rows.gap_kwh[rows.year == year].sum(), years[year].load_kw.max()),
-        )
-        year = rows[rows.year == worst]
-        costs = [self.generator.capital_cost(size_kw) for size_kw in year.size_kw]
-        values = criteria_values(year, costs, self.islanding_target)
-        tables = score(values, self.weights.criteria())
-        scores = tables["scores"]
-        scores.insert(
-            1, "size_kw", year.size_kw.to_numpy()[values.index.get_indexer(scores.alternative)]
-        )
-        size_kw = float(scores.size_kw[0])
-        least_shares = rows.groupby("size_kw").islanding_share.min()
-        islanding_kw = least_shares.index[least_shares >= self.islanding_target - 1e-12]
-        if size_kw not in islanding_kw:
-            warn(
-                f"The size that scores best can island for only {100 * least_shares[size_kw]:.4g} "
-                "% "
-                f"of a year's hours, short of the target of {100 * self.islanding_target:g} %."
-            )
-        summary = {
-            "recommended_size_kw": size_kw,
-            "best": scores.alternative[0],
-            "best_score_percent": float(scores.score_percent[0]),
-            "smallest_islanding_size_kw": float(islanding_kw[0]) if len(islanding_kw) else None,
-            "worst_year": worst,
-        }
-        return summary, tables
-
-
-def _commit(solver: SolverOptions, part: tuple[Microgrid, pd.DataFrame]) -> Any:
-    return commit(*part, solver)
-
-
-def _by_year(series: pd.DataFrame) -> Years:
-    times = pd.DatetimeIndex(series.index)
-    if times[-1] - times[0] < 366 * DAY + HOUR:
-        return {int(times[len(times) // 2].year): series}
-    return {int(year): series[times.year == year] for year in times.year.unique()}
-
-
-def _load_duration(years: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
-    shares = np.linspace(0, 1, DURATION_POINTS)
-    curves = [
-        pd.DataFrame(
-            {"year": year, "share_of_time": shares, "load_kw": np.quantile(one.load_kw, 1 - shares)}
-        )
-        for year, one in years.items()
-    ]
-    return pd.concat(curves, ignore_index=True)
-
-
-def _warn_of_shortfalls(shortfalls: pd.DataFrame) -> None:
-    for size_kw, rows in shortfalls[shortfalls.dispatch == "peak_aware"].groupby("size_kw"):
-        days = [f"{row.date} ({row.shortfall_kwh:,.5g} kWh)" for row in rows.itertuples()]
-        warn(
-            f"At {size_kw:,.12g} kW, very important load cannot be served on "
-            f"{listing(days, most=3)}. The table `shortfalls` has each day."
         )

@@ -1,12 +1,12 @@
 """`study: outage_survival`."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.site import Island, SitePV, SiteStudy
+from gridreach.cases.inputs.site import SitePV, SiteStudy
 from gridreach.cases.study import Findings
 from gridreach.equipment import BackupGenerator, BatterySize, Existing, StandbyCells
 from gridreach.errors import InputError
@@ -14,11 +14,9 @@ from gridreach.feedback import warn
 from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.facility.outages import Duration
-from gridreach.restoration.facility.survival import Outage, survival
+from gridreach.restoration.facility.place import Island, Place
+from gridreach.restoration.facility.survival import Standby, survival
 from gridreach.settings import Fraction
-
-if TYPE_CHECKING:
-    from gridreach.restoration.facility.place import Place
 
 LIMIT_STEP_PAIRS = 2_000_000_000
 
@@ -50,68 +48,45 @@ class OutageSurvivalStudy(SiteStudy):
             raise ValueError("give either `load` or a `site`")
         return self
 
-    def read(self, place: "Place | None") -> tuple[Outage, Island]:
-        battery, existing = self.battery, place.existing if place else Existing()
-        bank = battery.bank(battery.power_kw, battery.energy_kwh)
-        full = Profile(constant=bank.floor_kwh + bank.usable_kwh)
+    def prepare(self) -> tuple[Place | None, pd.DataFrame]:
+        place, initial = self.read_site(), self.battery.initial_energy_kwh
         profiles: Any = {
             "load": (place.profile(place.load_kw()) if place else self.load, "power"),
             "pv.profile": (self.pv.profile, "pv"),
-            "battery.initial_energy_kwh": (battery.initial_energy_kwh or full, "state"),
+            "battery.initial_energy_kwh": (initial or Profile(constant=0), "state"),
         }
         series = read_profiles(profiles)
         load_kw, pv, stored_kwh = series.to_numpy().T
-        pv = pv * (1 - self.pv.uncertainty)
         step = pd.Timedelta(series.index.freq)
         if not load_kw.any():
             raise InputError("load: it is zero throughout, so there is nothing to survive")
-        if stored_kwh.max() > battery.energy_kwh * 1.001:
+        if stored_kwh.max() > self.battery.energy_kwh * 1.001:
             raise InputError(
                 f"battery.initial_energy_kwh reaches {stored_kwh.max():g}, more than energy_kwh"
             )
         if len(series) * self.max_hours * (HOUR / step) > LIMIT_STEP_PAIRS:
             raise InputError(
                 f"starts times steps is past the limit of {LIMIT_STEP_PAIRS:,}. Lower max_hours, "
-                "or "
-                "take one `year` of the load"
+                "or take one `year` of the load"
             )
         if len(series) * step < 364 * DAY:
             warn(f"The load covers {len(series) * step / DAY:g} days, and outages wrap round them.")
-        usable_kwh = (
-            stored_kwh - bank.floor_kwh if battery.initial_energy_kwh else np.full(len(pv), np.inf)
-        )
-        need_kw = self.critical_share * load_kw - (self.pv.power_kw + existing.pv_kw) * pv
-        sun, rating_kw = pv[load_kw.argmax()], self.generator.power_kw + existing.generator_kw
-        new_kw = (
-            battery.power_kw * bool(battery.energy_kwh)
-            + self.generator.power_kw
-            + self.pv.power_kw * sun
-        )
-        outage = Outage(
-            series.index,
-            need_kw,
-            usable_kwh.clip(0, bank.usable_kwh) + existing.usable_kwh,
-            existing.pooled(bank),
-            self.generator.model_copy(update={"power_kw": rating_kw}),
-            self.max_hours,
-        )
-        return outage, Island("the design", self.critical_share * load_kw.max(), new_kw, sun)
-
-    def island(self, inputs: tuple[Outage, Island], findings: Findings) -> Island:
-        return inputs[1]
-
-    def compute(self, inputs: tuple[Outage, Island], existing: Existing) -> Findings:
-        tables = survival(inputs[0])
-        curve = tables["survival"].set_index("hours").probability
-        if lasting := curve.iloc[-1]:
-            warn(
-                f"{100 * lasting:.3g} % of outages are survived for all of max_hours, so the mean "
-                "and the longest survival are lower bounds."
-            )
-        figures = {
-            "min_survival_hours": curve.index[curve >= 1 - 1e-12][-1],
-            "max_survival_hours": curve.index[curve > 0][-1],
-            "mean_survival_hours": tables["starts"].mean_survival_hours.mean(),
-            "median_survival_hours": curve.index[curve >= 0.5][-1],
+        columns = {
+            "critical_kw": self.critical_share * load_kw,
+            "pv": pv * (1 - self.pv.uncertainty),
+            "stored_kwh": stored_kwh if initial else np.inf,
         }
-        return Findings(figures, tables)
+        return place, pd.DataFrame(columns, series.index)
+
+    def solve(self, prepared: tuple[Place | None, pd.DataFrame]) -> Findings:
+        (place, series), battery, pv_kw = prepared, self.battery, self.pv.power_kw
+        bank = battery.bank(battery.power_kw, battery.energy_kwh)
+        existing = place.existing if place else Existing()
+        standby = Standby.of(series, pv_kw, bank, self.generator, existing, self.max_hours)
+        findings = Findings(*survival(standby))
+        if place is None:
+            return findings
+        peak = series.iloc[series.critical_kw.argmax()]
+        firm_kw = battery.power_kw * bool(battery.energy_kwh) + self.generator.power_kw
+        island = Island("the design", peak.critical_kw, firm_kw + pv_kw * peak.pv, peak.pv)
+        return findings.plus(*place.findings(island))

@@ -4,19 +4,16 @@ from typing import Any, Literal
 
 from pydantic import StrictBool
 
-from gridreach.cases.inputs.network import (
-    GridStudy,
-    check_start_up_data,
-    network_tables,
-    rank_units,
-    start_up_tables,
-)
+from gridreach.cases.inputs.events import read_events
+from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.study import Findings
 from gridreach.feedback import warn
-from gridreach.grid.events import Events
+from gridreach.grid.events import Events, GridEvents
 from gridreach.grid.model import Grid
-from gridreach.grid.reach import matrix_rows, reachability
-from gridreach.restoration.black_start.order import BlackStartTiming
+from gridreach.grid.reach import matrix_rows, measure_reach
+from gridreach.grid.result_tables import network_tables
+from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
+from gridreach.restoration.black_start.units import check_start_up_data
 from gridreach.settings import Label, Several
 
 AUTOMATIC_MATRIX_BUSES = 120
@@ -33,24 +30,25 @@ class ReachabilityStudy(GridStudy):
     matrix: Several[Label] | StrictBool | None = None
     """The bus-to-bus matrix: true, false, or the buses whose rows to give. On up to 120 buses."""
 
-    def prepare(self) -> tuple[Grid, list[Any] | None]:
+    def prepare(self) -> tuple[Grid, GridEvents, list[Any] | None]:
         grid = self.read_grid()
         check_start_up_data(grid)
-        self.events.factors(grid)
+        events = read_events(self.events, grid)
         wanted = len(grid.buses) <= AUTOMATIC_MATRIX_BUSES if self.matrix is None else self.matrix
         if self.matrix is None and not wanted:
             warn("The bus-to-bus matrix is left out at this size. Ask for it with `matrix`.")
         buses = wanted if isinstance(wanted, list) else None if wanted else []
-        matrix_rows(grid, self.events, buses)
-        return grid, buses
+        matrix_rows(grid, events, buses)
+        return grid, events, buses
 
-    def solve(self, prepared: tuple[Grid, list[Any] | None]) -> Findings:
-        grid, buses = prepared
+    def solve(self, prepared: tuple[Grid, GridEvents, list[Any] | None]) -> Findings:
+        grid, events, buses = prepared
         start_up = rank_units(grid, self.black_start, self.solver)
-        reach = reachability(grid, self.events, start_up and start_up.priority_mwh, buses)
+        reach = measure_reach(grid, events, start_up and start_up.priority_mwh, buses)
         tables = {"reachability": reach.by_level, "mean_reach": reach.mean}
         if len(reach.pairs):
             tables["matrix"] = reach.pairs
         return Findings(
-            {"network": grid.name}, tables | start_up_tables(start_up) | network_tables(grid)
+            {"network": grid.name},
+            tables | (start_up.tables if start_up else {}) | network_tables(grid),
         )

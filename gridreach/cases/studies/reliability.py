@@ -5,10 +5,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from gridreach.cases.inputs.network import GridStudy, warn_of_what_stays
-from gridreach.cases.inputs.plans import Plans, plan_table, resolve_plans
+from gridreach.cases.inputs.plans import Plans, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
 from gridreach.grid.events import Conditions
+from gridreach.grid.plans import plan_table
 from gridreach.restoration.system.reliability import enumerate_failures, failure_chances
 from gridreach.restoration.system.stress import Trial
 from gridreach.settings import Whole

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-import numpy as np
 import pandas as pd
 from pydantic import StrictBool, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
 
-from gridreach.cases.inputs.network import GridStudy, network_tables
+from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.study import Findings
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid, check_matrix_size
+from gridreach.grid.result_tables import flow_tables, matrix_table
 from gridreach.settings import Distinct, Label, Settings
 
 AUTOMATIC_CELLS = 500_000
@@ -62,16 +62,9 @@ class SensitivitiesStudy(GridStudy):
 
     def solve(self, prepared: tuple[Grid, pd.Series, dict[str, MatrixPart]]) -> Findings:
         grid, flow_mw, parts = prepared
-        tables = network_tables(grid)
-        branches = tables["branches"]
-        branches["flow_mw"] = flow_mw.to_numpy()
-        rating_mw = branches.rating_mw.replace(np.inf, np.nan)
-        branches["loading_percent"] = 100 * branches.flow_mw.abs() / rating_mw
-        branches["is_bridge"] = grid.dc.is_bridge
-        for name, part in parts.items():
-            matrix = getattr(grid, name)(part.rows, part.columns)
-            # Rounding turns the solver's 1e-17 into the zero that it stands for.
-            matrix = (matrix.round(12) + 0.0).rename(columns=str).rename_axis(columns=None)
-            tables[name] = matrix.reset_index()
+        tables = flow_tables(grid, flow_mw) | {
+            name: matrix_table(getattr(grid, name)(part.rows, part.columns))
+            for name, part in parts.items()
+        }
         slacks = grid.buses.slack_degrees.dropna().index.tolist()
         return Findings({"network": grid.name, "slack_buses": slacks}, tables)

@@ -4,12 +4,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.network import GridStudy, network_tables, warn_of_what_stays
-from gridreach.cases.inputs.plans import Plans, plan_table, resolve_plans
+from gridreach.cases.inputs.events import read_events
+from gridreach.cases.inputs.network import GridStudy, warn_of_what_stays
+from gridreach.cases.inputs.plans import Plans, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
 from gridreach.grid.damage import Damage
-from gridreach.grid.events import Conditions, Events
+from gridreach.grid.events import Conditions, Events, GridEvents
+from gridreach.grid.plans import plan_table
+from gridreach.grid.result_tables import network_tables
 from gridreach.restoration.system.stress import (
     Trial,
     check_sampling,
@@ -45,7 +48,7 @@ class StressTestStudy(GridStudy):
         asked = self.events.model_fields_set - set(Conditions.model_fields)
         return bool(asked or not self.contingencies) if self.sample is None else self.sample
 
-    def prepare(self) -> Trial:
+    def prepare(self) -> tuple[Trial, GridEvents | None]:
         grid = self.read_grid()
         warn_of_what_stays(grid)
         plans = resolve_plans(self.plans, grid, self.battery, self.events)
@@ -53,13 +56,15 @@ class StressTestStudy(GridStudy):
         trial.shedding()
         for name, damage in self.contingencies.items():
             damage.survivors(grid, f"contingencies.{name}")
-        if self._samples_events:
-            check_sampling(trial, self.events)
-        return trial
+        if not self._samples_events:
+            return trial, None
+        check_sampling(trial, events := read_events(self.events, grid))
+        return trial, events
 
-    def solve(self, prepared: Trial) -> Findings:
-        tables = under_events(prepared, self.events) if self._samples_events else {}
+    def solve(self, prepared: tuple[Trial, GridEvents | None]) -> Findings:
+        trial, events = prepared
+        tables = under_events(trial, events) if events else {}
         if self.contingencies:
-            tables |= under_contingencies(prepared, self.contingencies)
-        tables |= {"plans": plan_table(prepared.plans)} | network_tables(prepared.grid)
-        return Findings({"network": prepared.grid.name}, tables)
+            tables |= under_contingencies(trial, self.contingencies)
+        tables |= {"plans": plan_table(trial.plans)} | network_tables(trial.grid)
+        return Findings({"network": trial.grid.name}, tables)

@@ -1,21 +1,40 @@
 """What each design of a priority dispatch costs and earns."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from gridreach.equipment import Cells, Existing
 from gridreach.errors import InputError
 from gridreach.feedback import warn
+from gridreach.planning.cash_flows import ProjectPrices
 from gridreach.profiles.alignment import align
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import DAY, HOUR, TimeSeries
-from gridreach.restoration.priority.options import Design, Series, StormEconomics, Tier
+from gridreach.restoration.priority.options import Design, Tier
+from gridreach.restoration.priority.outages import Series
 from gridreach.restoration.priority.plant import ordinary_kwh
+from gridreach.settings import NonNegative, Whole
 
 YEAR_HOURS, LEAST_STORM_COUNTS = 8760, 15
+
+
+class StormEconomics(ProjectPrices):
+    """The project's prices, its ordinary year and its storms."""
+
+    storms: Annotated[Whole, Field(le=1000)] = 3
+    """The number expected in the project's life. Each is the mean of the `events`."""
+    ordinary_pv: Profile | None = None
+    """A year of output for each kW; the bundled `newark` if left out."""
+    ordinary_load: Profile | None = None
+    """A year of load in kW; the tiers' own series, repeated, if left out."""
+    price_per_kwh: NonNegative = 0.1
+    """Earned for supplying the load on ordinary days."""
+    export_price_per_kwh: NonNegative = 0.0
+    """Earned for PV that neither the load nor the battery takes."""
 
 
 class OrdinaryYear(NamedTuple):
@@ -26,15 +45,9 @@ class OrdinaryYear(NamedTuple):
     step_hours: float
 
 
-def read_year(economics: StormEconomics, loads: Series) -> OrdinaryYear:
+def ordinary_year(loads: Series, pv: TimeSeries | float) -> OrdinaryYear:
     """The load and sun of ordinary days."""
     key = "economics.ordinary_pv"
-    if economics.ordinary_pv is None:
-        warn(f"Ordinary days have the sun of Newark, New Jersey, as a stand-in. Set {key}.")
-    pv = (economics.ordinary_pv or Profile(library="newark")).read("pv", key)
-    if economics.ordinary_load:
-        name = "economics.ordinary_load"
-        loads = {name: economics.ordinary_load.read("power", name)}
     series = {name: _for_a_year(one, name) for name, one in {**loads, key: pv}.items()}
     frame = align(series)
     load_kw = frame[list(loads)].sum(axis=1).to_numpy(copy=True)
@@ -66,15 +79,15 @@ def economics_by_storms(
     existing: Existing,
     tiers: Mapping[str, Tier],
     served_kwh: pd.DataFrame,
-    storm_hours: float,
+    outage_hours: float,
 ) -> pd.DataFrame:
-    """A row for each design and storm count. `served_kwh` is what each adds to a mean storm."""
+    """A row for each design and storm count. `served_kwh` is what each adds to a mean outage."""
     most = max(LEAST_STORM_COUNTS, 2 * economics.storms)
     counts = np.union1d(np.linspace(0, most, LEAST_STORM_COUNTS + 1).round(), [economics.storms])
     a_year = counts / economics.lifetime_years
-    if economics.storms / economics.lifetime_years * storm_hours > YEAR_HOURS:
+    if economics.storms / economics.lifetime_years * outage_hours > YEAR_HOURS:
         raise InputError("economics.storms: so many storms would last longer than the project")
-    ordinary_share = (1 - a_year * storm_hours / YEAR_HOURS).clip(min=0)
+    ordinary_share = (1 - a_year * outage_hours / YEAR_HOURS).clip(min=0)
     years = len(year.pv) * year.step_hours / YEAR_HOURS
 
     def ordinary_energy(design: Design) -> np.ndarray:

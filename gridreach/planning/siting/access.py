@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridreach.grid.events import Events
+from gridreach.grid.events import GridEvents
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.solver import weighted_sum
 
@@ -17,15 +17,15 @@ class Access:
     """Measures plans. A `reach` table is indexed by bus, with `demand_reach` and `unit_reach`."""
 
     inputs: SitingInputs
-    events: Events
+    events: GridEvents
 
     @property
     def worth_mwh(self) -> dict[str, float]:
         """The access that one MW or MWh gives at a bus of full reach."""
         hours = self.events.duration_hours
         return {
-            "battery_mw": hours * self.inputs.battery.availability,
-            "pv_mw": hours * self.inputs.pv.availability,
+            "battery_mw": hours * self.inputs.battery.access_share,
+            "pv_mw": hours * self.inputs.pv.access_share,
             "mean_stored_mwh": 1.0,
         }
 
@@ -49,8 +49,8 @@ class Access:
     def indices(self, plan: pd.DataFrame, reach: pd.DataFrame) -> dict[str, float]:
         """The paper's four indices (6 to 9), whose power also counts the existing units."""
         inputs = self.inputs
-        built_mw = inputs.battery.availability * plan.battery_mw
-        built_mw += inputs.pv.availability * plan.pv_mw
+        built_mw = inputs.battery.access_share * plan.battery_mw
+        built_mw += inputs.pv.access_share * plan.pv_mw
         units = inputs.grid.running_units
         # An unlimited source counts as large enough for the whole load, and no more.
         units_mw = units.max_mw.replace(float("inf"), inputs.buses.load_mw.sum()).clip(lower=0)

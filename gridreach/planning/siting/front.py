@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridreach.errors import InfeasibleError
 from gridreach.feedback import warn
-from gridreach.grid.events import Events
+from gridreach.grid.events import GridEvents
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.grid.reach import Reach
 from gridreach.parallel import batches, run_parts
@@ -95,7 +95,7 @@ def trace_front(
 class _Tracer:
     optimiser: bytes
     least_cost: Outcome
-    events: Events
+    events: GridEvents
     reach: Reach
     islands: ShortIslands | None
 
@@ -121,7 +121,9 @@ class _Tracer:
         """A plan for each level, and their mean (20), dispatched again."""
         by_level, outcomes = dict(list(self.reach.by_level.groupby("availability"))), []
         plan: Any = 0.0
-        for level, share in zip(self.events.availability, self.events.probabilities, strict=True):
+        for level, share in zip(
+            self.events.survival_levels, self.events.probabilities, strict=True
+        ):
             if share:
                 outcomes.append(self._most_access(optimiser, by_level[level], extra_budget, weight))
                 plan += share * optimiser.plan()[PLAN_COLUMNS]

@@ -1,4 +1,4 @@
-"""Flow limits, before and after an outage (19.x), added only where a solution breaks them."""
+"""Flow limits, before and after a contingency (19.x), added only where a solution breaks them."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -30,7 +30,7 @@ class FlowLimits:
         self._limit_mw = operation.rating_factor * grid.branches.rating_mw.to_numpy()
         live = grid.branches.in_service.to_numpy()
         self._rated = np.flatnonzero(live & np.isfinite(self._limit_mw))
-        self._outages = np.flatnonzero(live & ~self._network.is_bridge & operation.n_minus_1)
+        self._contingencies = np.flatnonzero(live & ~self._network.is_bridge & operation.n_minus_1)
         load_mw = np.outer(grid.at_nodes(grid.buses.load_mw), inputs.steps.load)
         self._fixed_mw = grid.at_nodes(grid.buses.fixed_mw)[:, None] - load_mw
         self._fixed_flow_mw = self._network.flows(self._fixed_mw)
@@ -42,7 +42,7 @@ class FlowLimits:
         self._added: set[tuple[int, int, int]] = set()
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leaves out the outage factors, which are quicker to find again than to send."""
+        """Leaves out the contingency factors, which are quicker to find again than to send."""
         return vars(self) | {"_factors": {}}
 
     def flows_mw(self) -> np.ndarray:
@@ -56,12 +56,12 @@ class FlowLimits:
         """Add limits that the present solution breaks, and count them. Zero means that all hold."""
         if not len(self._rated):
             return 0
-        loading, outages = self._worst_loading(self.flows_mw())
+        loading, contingencies = self._worst_loading(self.flows_mw())
         broken = []
         for step in range(loading.shape[1]):
             rows = np.flatnonzero(loading[:, step])
             rows = rows[np.argsort(-loading[rows, step], kind="stable")]
-            found = [(int(self._rated[row]), int(outages[row, step]), step) for row in rows]
+            found = [(int(self._rated[row]), int(contingencies[row, step]), step) for row in rows]
             broken += [limit for limit in found if limit not in self._added][:_ROWS_PER_STEP]
         if broken:
             self._added.update(broken)
@@ -69,51 +69,57 @@ class FlowLimits:
         return len(broken)
 
     def _worst_loading(self, flows_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each rated branch and step, the worst flow over its limit (or 0), and the outage."""
+        """By rated branch and step, the worst flow over its limit (or 0), and its contingency."""
         rated_mw = flows_mw[self._rated]
         worst = _overload(rated_mw, self._limit_mw[self._rated, None])
         cause = np.full(worst.shape, INTACT)
         peak_mw = np.abs(flows_mw).max(axis=1)
-        for outages, factors in self._lodf_blocks():
-            limits_mw = self._outage_limit_mw(self._rated[:, None], outages)
+        for contingencies, factors in self._lodf_blocks():
+            limits_mw = self._contingency_limit_mw(self._rated[:, None], contingencies)
             # Most pairs cannot overload even if both flows peak at once.
-            bound_mw = peak_mw[self._rated, None] + np.abs(factors) * peak_mw[outages]
+            bound_mw = peak_mw[self._rated, None] + np.abs(factors) * peak_mw[contingencies]
             suspect = bound_mw > limits_mw + _TOLERANCE_MW
             for row in np.flatnonzero(suspect.any(axis=1)):
                 columns = np.flatnonzero(suspect[row])
-                after_mw = rated_mw[row] + factors[row, columns, None] * flows_mw[outages[columns]]
+                after_mw = (
+                    rated_mw[row] + factors[row, columns, None] * flows_mw[contingencies[columns]]
+                )
                 loading = _overload(after_mw, limits_mw[row, columns, None])
                 worse = loading.max(axis=0) > worst[row]
                 worst[row, worse] = loading.max(axis=0)[worse]
-                cause[row, worse] = outages[columns[loading.argmax(axis=0)]][worse]
+                cause[row, worse] = contingencies[columns[loading.argmax(axis=0)]][worse]
         return worst, cause
 
     def _lodf_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for number, outages in enumerate(self._network.blocks(self._outages)):
+        for number, contingencies in enumerate(self._network.blocks(self._contingencies)):
             factors = self._factors.get(number)
             if factors is None:
-                factors = self._network.lodf(self._rated, outages)
+                factors = self._network.lodf(self._rated, contingencies)
                 if (number + 1) * factors.size <= _KEPT_LODF_CELLS:
                     self._factors[number] = factors
-            yield outages, factors
+            yield contingencies, factors
 
-    def _outage_limit_mw(self, branch: Any, outage: Any) -> np.ndarray:
+    def _contingency_limit_mw(self, branch: Any, contingency: Any) -> np.ndarray:
         """A branch that loses one of its circuits also loses that circuit's rating."""
         circuits = self._network.circuits[branch]
         left = np.where(circuits > 1, 1 - 1 / circuits, np.inf)
-        share = np.where(branch == outage, left, 1.0)
+        share = np.where(branch == contingency, left, 1.0)
         return self._inputs.operation.emergency_rating * self._limit_mw[branch] * share
 
     def _add(self, limits: np.ndarray) -> None:
-        """Add a row for each branch, outage and step."""
-        branch, outage, step = limits.T
-        after = outage != INTACT
-        used, at = np.unique([branch, np.where(after, outage, branch)], return_inverse=True)
+        """Add a row for each branch, contingency and step."""
+        branch, contingency, step = limits.T
+        after = contingency != INTACT
+        used, at = np.unique([branch, np.where(after, contingency, branch)], return_inverse=True)
         factor = np.where(after, self._network.lodf(used, used)[at[0], at[1]], 0.0)
         ptdf = self._network.ptdf(used, np.arange(len(self._fixed_mw)))
         shares = ptdf[at[0]] + factor[:, None] * ptdf[at[1]]
-        fixed_mw = self._fixed_flow_mw[branch, step] + factor * self._fixed_flow_mw[outage, step]
-        limit_mw = np.where(after, self._outage_limit_mw(branch, outage), self._limit_mw[branch])
+        fixed_mw = (
+            self._fixed_flow_mw[branch, step] + factor * self._fixed_flow_mw[contingency, step]
+        )
+        limit_mw = np.where(
+            after, self._contingency_limit_mw(branch, contingency), self._limit_mw[branch]
+        )
         terms = np.concatenate([self._by_step[number] for number in step])
         rows = np.repeat(np.arange(len(step)), [len(self._by_step[number]) for number in step])
         weights = self._signs[terms] * shares[rows, self._nodes[terms]]
@@ -125,9 +131,9 @@ class FlowLimits:
         names = [self._name(*limit) for limit in limits]
         self._session.add_cuts(matrix, -limit_mw - fixed_mw, limit_mw - fixed_mw, names)
 
-    def _name(self, branch: int, outage: int, step: int) -> str:
+    def _name(self, branch: int, contingency: int, step: int) -> str:
         labels = self._inputs.grid.branches.index
-        after = "" if outage == INTACT else f" after the loss of branch {labels[outage]}"
+        after = "" if contingency == INTACT else f" after the loss of branch {labels[contingency]}"
         return f"the MW limit of branch {labels[branch]}{after} {self._inputs.when(step)}"
 
 

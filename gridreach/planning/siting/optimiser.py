@@ -9,7 +9,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from gridreach.errors import InputError
-from gridreach.grid.events import Events
+from gridreach.grid.events import GridEvents
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.limits import FlowLimits
@@ -87,7 +87,7 @@ class Optimiser:
         finally:
             self.model.held.clear()
 
-    def maximise_served_energy(self, events: Events, islands: ShortIslands) -> Outcome:
+    def maximise_served_energy(self, events: GridEvents, islands: ShortIslands) -> Outcome:
         """Supply the most energy to `islands`, and spend no more than that takes.
 
         The model keeps this goal's variables and tangents, so it serves for no other afterwards.

@@ -11,7 +11,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from scipy import sparse
 
-from gridreach.grid.events import Events
+from gridreach.grid.events import GridEvents
 from gridreach.parallel import run_parts
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.restoration.system.deficits import DeficitSampler
@@ -31,10 +31,10 @@ class ShortIslands(NamedTuple):
     hours: np.ndarray
 
 
-def short_islands(inputs: SitingInputs, events: Events) -> ShortIslands:
+def short_islands(inputs: SitingInputs, events: GridEvents) -> ShortIslands:
     """Sample the islands to plan for. Those with the same candidates and deficit become one."""
     buses = inputs.sites.index
-    fitting = max(100, _LIMIT_CELLS // (len(buses) * len(events.availability)))
+    fitting = max(100, _LIMIT_CELLS // (len(buses) * len(events.survival_levels)))
     samples = min(events.samples, LIMIT_SAMPLES, fitting)
     sampler = DeficitSampler(inputs.grid, events, buses, "planning")
     drawn = list(run_parts(sampler.draw, sampler.parts(samples), "Sampling islands", threads=True))
@@ -62,7 +62,7 @@ class ServedEnergy:
         model: Model,
         session: Session,
         inputs: SitingInputs,
-        events: Events,
+        events: GridEvents,
         islands: ShortIslands,
     ) -> None:
         self._session = session
@@ -119,7 +119,7 @@ class ServedEnergy:
         self._session.add_cuts(matrix, np.full(len(groups), -np.inf), covered_mwh, names)
 
 
-def _add_event_power(model: Model, inputs: SitingInputs, events: Events) -> None:
+def _add_event_power(model: Model, inputs: SitingInputs, events: GridEvents) -> None:
     """A full battery gives the lesser of its power, and its usable energy over the duration."""
     lasting = inputs.battery.deliverable_share / events.duration_hours
     model.event_power_mw = pyo.Var(model.buses, bounds=(0, None))

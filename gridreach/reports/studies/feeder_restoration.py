@@ -29,14 +29,15 @@ def answer(summary: Summary, tables: Tables) -> str:
     failing, operations = (~tables["steps"].ac_feasible).sum(), summary["switch_operations"]
     check = f"{failing} of its steps fail" if failing else "every step passes"
     return (
-        f"The plan serves {number(summary['served_kwh'])} of {number(summary['demand_kwh'])} kWh "
+        f"The schedule serves {number(summary['served_kwh'])} of "
+        f"{number(summary['demand_kwh'])} kWh "
         f"with {operations} switch operation{'s' * (operations != 1)}, within "
         f"{number(round(100 * summary['gap'], 3))} % of the bound, and {check} the AC check."
     )
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
-    """The plan, step by step."""
+    """The schedule, step by step."""
     return tables["steps"][
         ["hour", "demand_kw", "served_kw", "islands", "min_voltage_pu", "ac_feasible"]
     ]

@@ -3,8 +3,8 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports import scoring
 from gridreach.reports.dispatch import supply_figure
+from gridreach.reports.studies import scoring
 from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, colour, finish, text
 from gridreach.reports.wording import Summary, Tables, number
 

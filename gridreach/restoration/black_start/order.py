@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -12,22 +11,24 @@ import pandas as pd
 from pydantic import model_validator
 
 from gridreach.equipment import Battery
-from gridreach.errors import InputError, listing
+from gridreach.errors import listing
 from gridreach.feedback import warn
-from gridreach.grid.damage import Damage
-from gridreach.grid.data_tables import read_units
 from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
-from gridreach.grid.plans import read_plan
-from gridreach.grid.readers import is_network, read_network
-from gridreach.parallel import batches, on_cores, run_parts
+from gridreach.grid.plans import empty_plan
+from gridreach.parallel import batches, run_parts
 from gridreach.restoration.black_start.energising import EnergiseMinutes, energise
 from gridreach.restoration.black_start.model import Order, StartModel, kinds_of_unit
-from gridreach.restoration.black_start.units import energy_mwh, output_mw, startable_units
+from gridreach.restoration.black_start.units import (
+    energy_mwh,
+    has_start_up_data,
+    output_mw,
+    startable_units,
+)
 from gridreach.settings import Positive, Settings
 from gridreach.solver import Outcome, SolverOptions, weakest
-from gridreach.tables import TableSource
 
 LIMIT_STEPS = 1000
+_UNITS_ALONE = "the table of units"
 # Kinds times solves in a part: a small model takes longer to build than to solve.
 _PART_SIZE = 100
 _LEFT_OUT = {
@@ -79,38 +80,25 @@ class StartUp:
         """The pick-up energy lost without each unit that is not black-start."""
         return self.sequence.set_index("unit").priority_mwh.dropna()
 
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """As a result has them."""
+        return {"sequence": self.sequence, "power_curve": self.power_curve}
 
-def black_start(
-    units: Any,
-    timing: BlackStartTiming | None = None,
-    solver: SolverOptions | str = "auto",
+
+def order_units(
+    grid: Grid,
+    timing: BlackStartTiming,
+    solver: SolverOptions,
     *,
     priorities: bool = True,
-    plan: TableSource | None = None,
+    plan: pd.DataFrame | None = None,
     battery: Battery | None = None,
     pv_share: float = 0.5,
-    damage: Damage | None = None,
     energise_minutes: EnergiseMinutes = None,
-    jobs: int | None = None,
 ) -> StartUp:
-    """Start as many units as their deadlines allow, and then pick up the most energy.
-
-    `units` is a network with start-up data, or a table of units. `priorities` costs one more solve
-    for each kind of unit. The other arguments need a grid: a `plan`, whose batteries start full
-    and whose PV gives `pv_share` of its rating, cranks units too.
-    """
-    timing = timing or BlackStartTiming()
-    is_table = isinstance(units, pd.DataFrame | list) or (
-        isinstance(units, str | Path) and not is_network(str(units))
-    )
-    if not is_table:
-        units = read_network(units)
-        grid = damage.applied_to(units, "damage") if damage else units
-    elif plan is None and damage is None and energise_minutes is None:
-        grid = _one_bus(read_units(units))
-    else:
-        raise InputError("a plan, damage and energise_minutes need a network")
-    fleet, built = startable_units(grid.units), read_plan(grid, plan)
+    """The best start-up of a grid's units in service. See `gridreach.black_start`."""
+    fleet, built = startable_units(grid.units), (empty_plan(grid) if plan is None else plan.copy())
     built["deliverable_mwh"] = (battery or Battery()).deliverable_share * built.battery_mwh
     built["sun_mw"] = pv_share * built.pv_mw
     gives_power = (built.battery_mw * built.deliverable_mwh > 0) | (built.sun_mw > 0)
@@ -123,12 +111,9 @@ def black_start(
     islands = pd.Series(grid.islands[grid.buses.node], grid.buses.index)
     fleet["is_cut_off"] = ~fleet.bus.map(islands).isin(islands[sources])
     groups = kinds_of_unit(fleet, zones) if priorities else []
-    make_model = partial(
-        StartModel, fleet, timing.minutes, zones, built, SolverOptions.model_validate(solver)
-    )
+    make_model = partial(StartModel, fleet, timing.minutes, zones, built, solver)
     parts = batches([None, *(group[0] for group in groups)], _PART_SIZE // max(len(groups), 1))
-    with on_cores(jobs):
-        best, *others = chain(*run_parts(partial(_orders, make_model), parts, "Starting units"))
+    best, *others = chain(*run_parts(partial(_orders, make_model), parts, "Starting units"))
     priority_mwh = pd.Series(np.nan, fleet.index)
     for group, without in zip(groups, others, strict=True):
         priority_mwh[group] = max(best.energy_mwh - without.energy_mwh, 0.0)
@@ -141,10 +126,15 @@ def black_start(
     for status, cause in _LEFT_OUT.items():
         if len(labels := sequence.unit[sequence.status == status]):
             warn(f"These units {cause}, and are left out: {listing(labels)}.")
-    if is_table:
+    if grid.name == _UNITS_ALONE:
         sequence = sequence.drop(columns="bus")
     curve = _power_curve(fleet, best.start_minutes, timing.minutes)
     return StartUp(sequence, curve, best.energy_mwh, outcome)
+
+
+def rank_units(grid: Grid, timing: BlackStartTiming, solver: SolverOptions) -> StartUp | None:
+    """The black start whose priorities weight unit reach, if the grid has the data for one."""
+    return order_units(grid, timing, solver) if has_start_up_data(grid.units).any() else None
 
 
 def _orders(make_model: Callable[[], StartModel], left_out: Sequence[Any]) -> list[Order]:
@@ -152,10 +142,11 @@ def _orders(make_model: Callable[[], StartModel], left_out: Sequence[Any]) -> li
     return [model.solve(without=unit) for unit in left_out]
 
 
-def _one_bus(units: pd.DataFrame) -> Grid:
+def on_one_bus(units: pd.DataFrame) -> Grid:
+    """A table of units as a grid, whose start-up names no buses."""
     buses = complete(pd.DataFrame(index=[0]), BUS_COLUMNS, "bus")
     branches = complete(pd.DataFrame(), BRANCH_COLUMNS, "branch")
-    return Grid("the units", buses, branches, units.assign(bus=0))
+    return Grid(_UNITS_ALONE, buses, branches, units.assign(bus=0))
 
 
 def _sequence(

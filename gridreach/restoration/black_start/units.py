@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
+from gridreach.grid.model import Grid
 
 
 def has_start_up_data(units: pd.DataFrame) -> pd.Series:
@@ -60,3 +61,21 @@ def energy_mwh(unit: Any, running_minutes: Any) -> Any:
     last_mw = output_mw(unit, running_minutes)
     produced = last_mw * (producing_minutes - last_mw / unit.ramp_mw_per_minute / 2)
     return (produced - unit.cranking_mw * running_minutes) / 60
+
+
+def check_start_up_data(grid: Grid) -> None:
+    """Check any start-up data, or say that unit reach must do without."""
+    if has_start_up_data(grid.units).any():
+        startable_units(grid.units)
+    else:
+        warn(
+            f"{grid.name} has no start-up data, so black start, unit reach and unit access are "
+            "left out. A `units` table can supply it."
+        )
+
+
+def check_first_mover(units: pd.DataFrame) -> None:
+    """Refuse units of which none can start alone."""
+    fleet = startable_units(units)
+    if not (fleet.cranking_mw[fleet.max_mw > 0] == 0).any():
+        raise InputError("no unit can start without outside power; mark one as black_start")

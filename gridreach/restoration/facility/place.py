@@ -2,78 +2,44 @@
 
 from dataclasses import dataclass
 from datetime import timedelta, timezone
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from gridreach.cases.inputs.network import read_noted
-from gridreach.cases.inputs.site import Island, Site
-from gridreach.cases.study import Findings
 from gridreach.equipment import Existing
-from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.grid.ac_check import State, solve_ac
-from gridreach.grid.feeder import Feeder, read_feeder
+from gridreach.grid.events import GridEvents
 from gridreach.grid.model import Grid
-from gridreach.grid.own_sources import own_sources
-from gridreach.grid.subgraph import boundary_branches, buses_behind, cut_off, listed_buses
-from gridreach.profiles.profile import Profile, read_multiplier
+from gridreach.grid.subgraph import boundary_branches, cut_off
+from gridreach.grid.voltage import VoltageLimits
+from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import HOUR, TimeSeries
+
+if TYPE_CHECKING:
+    from gridreach.grid.feeder import Feeder
+
+
+class Island(NamedTuple):
+    """The chosen design in the site's heaviest step. Its new equipment can give `new_kw`."""
+
+    design: str
+    load_kw: float
+    new_kw: float
+    pv_share: float
 
 
 @dataclass(frozen=True)
 class Place:
     """A site, read and checked. `sources` are those that run, and `bus` takes new equipment."""
 
-    site: Site
     grid: Grid
     buses: pd.Index
     bus: Any
     shape: TimeSeries | float
     sources: pd.DataFrame
-    feeder: Feeder | None
-
-    @classmethod
-    def of(cls, site: Site, has_sun: bool) -> Self:
-        """Read a site. Without a PV profile from the study, the site's PV cannot be counted."""
-        grid = read_noted(site.network)
-        buses = listed_buses(grid, site.buses) if site.buses else buses_behind(grid, site.behind)
-        if not grid.buses.load_mw[buses].any():
-            raise InputError(f"site: bus {listing(buses)} has no load")
-        bus = grid.buses.load_mw[buses].idxmax()
-        if (
-            site.bus is not None
-            and (bus := grid.buses.index[grid.find("bus", [site.bus], "site.bus")[0]]) not in buses
-        ):
-            raise InputError(f"site.bus: bus {site.bus} is not in the site")
-        site.events.factors(grid)
-        feeder, sources = None, pd.DataFrame(columns=["bus", "kind", "rating_kw", "usable_kwh"])
-        try:
-            feeder = read_feeder(grid, buses)
-        except InputError as error:
-            warn(f"The site is not checked as an island: {error}.")
-        if site.use_existing and grid.make_net:
-            sources = feeder.sources if feeder else own_sources(grid, grid.to_pandapower(), buses)
-        reasons = {"other": "their output is not firm, or their kind is unknown"}
-        if not has_sun:
-            reasons["pv"] = "the study has no PV profile"
-        for kind, reason in reasons.items():
-            if len(idle := sources.index[sources.kind == kind]):
-                warn(f"The site's sources {listing(idle)} are not counted: {reason}.")
-                sources = sources.drop(idle)
-        sources = sources[(sources.kind != "storage") | (sources.usable_kwh > 0)]
-        if len(firm := sources[sources.kind == "generator"]):
-            sizes = (f"{label} of {kw:,.4g} kW" for label, kw in firm.rating_kw.items())
-            warn(f"These sources of the site are counted as firm generators: {listing(sizes)}.")
-        return cls(
-            site,
-            grid,
-            buses,
-            bus,
-            read_multiplier(site.load_shape, "site.load_shape"),
-            sources,
-            feeder,
-        )
+    feeder: "Feeder | None"
+    events: GridEvents
+    voltage: VoltageLimits
 
     @property
     def existing(self) -> Existing:
@@ -99,7 +65,7 @@ class Place:
             return Profile(values=pd.Series(load_kw * shape.values, shape.index.tz_localize(zone)))
         return Profile(values=load_kw * shape.values, step_minutes=shape.step / HOUR * 60)
 
-    def findings(self, island: Island) -> Findings:
+    def findings(self, island: Island) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         """What a site adds to a study's result."""
         shape, existing = self.shape, self.existing
         peak = shape.values.max() if isinstance(shape, TimeSeries) else shape
@@ -110,7 +76,7 @@ class Place:
             "existing": existing._asdict(),
             "ac_feasible": None,
         }
-        tables = {"cut_off": cut_off(self.grid, self.buses, self.site.events)}
+        tables = {"cut_off": cut_off(self.grid, self.buses, self.events)}
         if self.feeder:
             check = self._check(self.feeder, island)
             figures["ac_feasible"], tables["island_check"] = (
@@ -119,10 +85,12 @@ class Place:
             )
             if check["cause"]:
                 warn(f"As an island at its heaviest hour, {island.design} fails: {check['cause']}.")
-        return Findings(figures, tables)
+        return figures, tables
 
-    def _check(self, feeder: Feeder, island: Island) -> dict[str, Any]:
+    def _check(self, feeder: "Feeder", island: Island) -> dict[str, Any]:
         """All sources share the load by their power, and the largest holds the voltage."""
+        from gridreach.grid.ac_check import State, solve_ac  # pandapower takes seconds to load
+
         own = self.sources
         own_kw = own.rating_kw * (own.kind == "pv").map({True: island.pv_share, False: 1.0})
         sources = pd.DataFrame(
@@ -146,7 +114,7 @@ class Place:
         flow = solve_ac(
             feeder.net, State(feeder.branches, buses, sources), feeder.branches.rating_mva
         )
-        faults = flow.faults(self.site.voltage) if flow else ["the power flow does not converge"]
+        faults = flow.faults(self.voltage) if flow else ["the power flow does not converge"]
         losses_kw = flow.losses_kw if flow else 0.0
         if (short_kw := island.load_kw + losses_kw - most_kw) > 0.01:
             faults.append(f"its sources are {short_kw:,.4g} kW short of the load and the losses")

@@ -9,7 +9,8 @@ import numba
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import BackupGenerator, Bank
+from gridreach.equipment import BackupGenerator, Bank, Existing
+from gridreach.feedback import warn
 from gridreach.parallel import add_up, batches, run_parts
 from gridreach.restoration.battery import exchange, limits_kw
 from gridreach.restoration.facility.ride_through import NOTICEABLE_KWH
@@ -33,7 +34,7 @@ class Engine(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outage:
+class Standby:
     """What a site has, by step: its load less PV, and the usable energy that it has stored."""
 
     times: pd.DatetimeIndex
@@ -43,27 +44,49 @@ class Outage:
     generator: BackupGenerator
     max_hours: float
 
+    @classmethod
+    def of(
+        cls,
+        series: pd.DataFrame,
+        pv_kw: float,
+        bank: Bank,
+        generator: BackupGenerator,
+        existing: Existing,
+        max_hours: float,
+    ) -> "Standby":
+        """New equipment with what is there. `series` has `critical_kw`, `pv` and `stored_kwh`."""
+        usable_kwh = (series.stored_kwh.to_numpy() - bank.floor_kwh).clip(0, bank.usable_kwh)
+        return cls(
+            pd.DatetimeIndex(series.index),
+            (series.critical_kw - (pv_kw + existing.pv_kw) * series.pv).to_numpy(),
+            usable_kwh + existing.usable_kwh,
+            existing.pooled(bank),
+            generator.model_copy(update={"power_kw": generator.power_kw + existing.generator_kw}),
+            max_hours,
+        )
 
-def survival(outage: Outage) -> dict[str, pd.DataFrame]:
+
+def survival(standby: Standby) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
     """The chance of lasting each time, overall and by month and hour, and what ran out.
 
     Every time at which the generator could fail is followed, so nothing is sampled.
     """
-    times, generator = outage.times, outage.generator
+    times, generator = standby.times, standby.generator
     hours = pd.Timedelta(times.freq) / pd.Timedelta(hours=1)
-    steps = int(np.ceil(outage.max_hours / hours - 1e-9))
+    steps = int(np.ceil(standby.max_hours / hours - 1e-9))
     engine = Engine(
         generator.power_kw,
         np.inf if generator.fuel_stock is None else generator.fuel_stock,
         generator.fuel_per_kwh,
         generator.fuel_per_hour * hours,
         generator.charges_battery,
-        generator.availability * (1 - generator.start_failure) if generator.power_kw else 1.0,
+        generator.start_chance if generator.power_kw else 1.0,
         1 - (1 - 1 / (generator.mean_hours_to_failure or np.inf)) ** hours,
     )
     groups = np.column_stack([times.month - 1, 12 + times.hour])
     work = partial(
-        _follow_part, (outage.need_kw, outage.stored_kwh, groups, steps, hours, outage.bank, engine)
+        _follow_part,
+        (standby.need_kw, standby.stored_kwh, groups, steps, hours, standby.bank, engine),
     )
     starts = batches(range(len(times)), _STARTS_A_PART)
     parts = list(run_parts(work, starts, "Following outages", threads=True))
@@ -82,11 +105,27 @@ def survival(outage: Outage) -> dict[str, pd.DataFrame]:
             probability=(rows[present] / rows[present, :1]).ravel()
         )
     means = hours * np.concatenate([part[2] for part in parts])
-    return tables | {
+    tables |= {
         "causes": pd.DataFrame({"cause": CAUSES, "probability": np.divide(causes, len(times))}),
         "starts": pd.DataFrame(
             {"start": times.strftime("%Y-%m-%d %H:%M"), "mean_survival_hours": means}
         ),
+    }
+    return _figures(tables), tables
+
+
+def _figures(tables: dict[str, pd.DataFrame]) -> dict[str, float]:
+    curve = tables["survival"].set_index("hours").probability
+    if lasting := curve.iloc[-1]:
+        warn(
+            f"{100 * lasting:.3g} % of outages are survived for all of max_hours, so the mean "
+            "and the longest survival are lower bounds."
+        )
+    return {
+        "min_survival_hours": curve.index[curve >= 1 - 1e-12][-1],
+        "max_survival_hours": curve.index[curve > 0][-1],
+        "mean_survival_hours": tables["starts"].mean_survival_hours.mean(),
+        "median_survival_hours": curve.index[curve >= 0.5][-1],
     }
 
 

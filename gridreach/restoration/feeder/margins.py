@@ -10,7 +10,7 @@ from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.schedule import Step
 from gridreach.solver import Model
 
-# The next plan differs a little from this one, and so do its losses.
+# The next schedule differs a little from this one, and so do its losses.
 _SPARE, _CLOSE_SPARE = 1.05, 1.01
 _DIVERGED_PU = 0.02
 
@@ -22,11 +22,11 @@ class Margins:
         self._model, self._problem = model, problem
         self._losses: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((len(problem.steps), 3)))
 
-    def tighten(self, plan: list[Step], at_every_step: bool = True) -> None:
-        """The model must still hold the solution that `plan` was read from."""
+    def tighten(self, schedule: list[Step], at_every_step: bool = True) -> None:
+        """The model must still hold the solution that `schedule` was read from."""
         limits, model = self._problem.voltage, self._model
         spare = _SPARE if at_every_step else _CLOSE_SPARE
-        for t, step in enumerate(plan):
+        for t, step in enumerate(schedule):
             steps = self._problem.steps if at_every_step else [t]
             if step.flow is None:
                 for bus in step.state.buses.index[step.state.buses.load_scale > 0]:
@@ -55,18 +55,18 @@ class Margins:
             for name, (mw, mvar) in zip(names, beyond, strict=True):
                 kept = _SPARE * np.outer(shares, [mw, mvar, -mvar])
                 self._losses[name] = np.maximum(self._losses[name], kept)
-        faults = [fault for step in plan for fault in step.faults]
+        faults = [fault for step in schedule for fault in step.faults]
         for one, block in zip(self._problem.suppliers, model.suppliers.values(), strict=True):
             if any(fault.startswith(f"{one.name} ") for fault in faults):
                 allow_for_losses(block, one, self._problem, self._losses[one.name])
 
-    def refit(self, plan: list[Step]) -> None:
-        """Loosen the voltage margins to those of a plan that passes, which the model holds.
+    def refit(self, schedule: list[Step]) -> None:
+        """Loosen the voltage margins to those of a schedule that passes, which the model holds.
 
-        They were measured on plans that failed, whose losses were higher.
+        They were measured on schedules that failed, whose losses were higher.
         """
         least_pu = self._problem.voltage.min_pu
-        for t, step in enumerate(plan):
+        for t, step in enumerate(schedule):
             for bus, pu in step.flow.voltage_pu.items() if step.flow else ():
                 voltage = self._model.voltage[bus, t]
                 voltage.lb = min(voltage.lb, (least_pu + max(voltage.value**0.5 - pu, 0.0)) ** 2)

@@ -35,10 +35,10 @@ class Step:
     faults: list[str]
 
 
-def checked_plan(model: Model, problem: Problem) -> list[Step]:
+def checked_schedule(model: Model, problem: Problem) -> list[Step]:
     """Every step of the solution in the model."""
     batteries = [(one, one.battery) for one in problem.suppliers if one.battery]
-    stored_kwh, plan = {one.name: one.initial_kwh for one, _ in batteries}, []
+    stored_kwh, schedule = {one.name: one.initial_kwh for one, _ in batteries}, []
     for period, span in enumerate(problem.periods):
         closed = [
             label for label in problem.changing.index if model.closed[label, period].value > 0.5
@@ -67,8 +67,8 @@ def checked_plan(model: Model, problem: Problem) -> list[Step]:
                 if left_kwh < -_SLACK_KW:
                     faults.append(f"{one.name} is {-left_kwh:.3g} kWh short")
                 stored_kwh[one.name] = float(np.clip(left_kwh, 0, bank.usable_kwh))
-            plan.append(Step(state, places, flow, dict(stored_kwh), faults))
-    return plan
+            schedule.append(Step(state, places, flow, dict(stored_kwh), faults))
+    return schedule
 
 
 def _place(block: Any, supplier: Supplier, t: int) -> Any:

@@ -1,4 +1,4 @@
-"""Finding a restoration plan: a quick one, a better one, and then one that passes the AC check."""
+"""Finding a schedule: a quick one, a better one, and then one that passes the AC check."""
 
 import math
 import time
@@ -16,7 +16,7 @@ from gridreach.restoration.feeder.model import build_model
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.quick import quick_switching
 from gridreach.restoration.feeder.routes import quick_stays
-from gridreach.restoration.feeder.schedule import Step, checked_plan
+from gridreach.restoration.feeder.schedule import Step, checked_schedule
 from gridreach.solver import OPTIMAL_GAP, Outcome, Session, SolverOptions
 
 DEFAULT_GAP, DEFAULT_SECONDS = 0.005, 120.0
@@ -34,28 +34,28 @@ class _Share:
 
 
 class Restoration(NamedTuple):
-    """A plan, its weighted energy, and the bound on that which ignoring losses gives."""
+    """A schedule, its weighted energy, and the bound on that which ignoring losses gives."""
 
-    plan: list[Step]
+    schedule: list[Step]
     value: float
     bound: float
     outcome: Outcome
 
 
 class _Checked(NamedTuple):
-    """A plan, its weighted energy, and the solution that it was read from."""
+    """A schedule, its weighted energy, and the solution that it was read from."""
 
-    plan: list[Step]
+    schedule: list[Step]
     value: float
     solution: np.ndarray
 
     @property
     def failures(self) -> int:
-        return sum(bool(step.faults) for step in self.plan)
+        return sum(bool(step.faults) for step in self.schedule)
 
 
 def restore(problem: Problem, solver: SolverOptions) -> Restoration:
-    """The best plan found in the time limit."""
+    """The best schedule found in the time limit."""
     return _Search(problem, solver).run()
 
 
@@ -87,7 +87,7 @@ class _Search:
         gap = max(0.0, 1 - found.value / self._bound) if self._bound > 1e-6 else 0.0
         is_short = self._was_cut_short and (found.failures or gap > max(self._gap, OPTIMAL_GAP))
         outcome = Outcome("time_limit", gap) if is_short else Outcome.judge(True, gap)
-        return Restoration(found.plan, found.value, self._bound, outcome)
+        return Restoration(found.schedule, found.value, self._bound, outcome)
 
     def _start(self) -> None:
         """Switches, routes and loads in turn. Together, they may outlast the time limit."""
@@ -117,7 +117,7 @@ class _Search:
         except OutOfTimeError:
             if self._best is None:
                 raise OutOfTimeError(
-                    f"no plan was found in the time limit of {self._seconds:g} s. Raise "
+                    f"no schedule was found in the time limit of {self._seconds:g} s. Raise "
                     "solver.time_limit_seconds, or take fewer steps"
                 ) from None
             return
@@ -127,7 +127,7 @@ class _Search:
             self._bound = self._value()
 
     def _pass_check(self) -> _Checked:
-        """The first plan that passes, or else the one that fails least."""
+        """The first schedule that passes, or else the one that fails least."""
         tried = []
         for attempt in progress(range(ROUNDS), "Checking by AC power flow"):
             with suppress(InfeasibleError, OutOfTimeError):  # pick up any load that still fits
@@ -135,7 +135,7 @@ class _Search:
             tried.append(found := self._checked())
             if not found.failures or attempt == ROUNDS - 1:
                 break
-            self._margins.tighten(found.plan)
+            self._margins.tighten(found.schedule)
             try:
                 self._repair(may_switch=attempt < FREE_ROUNDS)
             except (InfeasibleError, OutOfTimeError):
@@ -152,7 +152,7 @@ class _Search:
             self._solve(self._model.served, [], self._gap / 2, _Share.REPAIR)
 
     def _with_fewer_operations(self, found: _Checked) -> _Checked:
-        """A plan of the same value that also passes, or else the one found."""
+        """A schedule of the same value that also passes, or else the one found."""
         model, kept = self._model, self._loads if len(self._loads) > _FEW_LOADS else []
         most = pyo.value(model.operations.expr)
         model.least_served.bounds = (found.value * (1 - 1e-9),) * 2
@@ -164,12 +164,12 @@ class _Search:
                 if not (simpler := self._checked()).failures:
                     found = simpler
                     break
-                self._margins.tighten(simpler.plan)
+                self._margins.tighten(simpler.schedule)
         model.least_served.bounds = (0, 0)
         return found
 
     def _with_more_load(self, found: _Checked) -> _Checked:
-        """Fit the margins to each step of a plan that passes, for as long as that gains."""
+        """Fit the margins to each step of a schedule that passes, for as long as that gains."""
         for _ in range(REFITS):
             if found.value >= (1 - self._gap / 2) * self._bound:
                 break
@@ -177,7 +177,7 @@ class _Search:
                 self._was_cut_short = True
                 break
             self._session.load(found.solution)
-            self._margins.refit(found.plan)
+            self._margins.refit(found.schedule)
             if not (fuller := self._fuller_than(found.value)):
                 break
             found = fuller
@@ -191,7 +191,7 @@ class _Search:
                     break
                 if not (fuller := self._checked()).failures:
                     return fuller
-                self._margins.tighten(fuller.plan, at_every_step=False)
+                self._margins.tighten(fuller.schedule, at_every_step=False)
         return None
 
     def _choose_loads(self, kept: list[Any], gap: float, time_share: float) -> None:
@@ -203,13 +203,13 @@ class _Search:
             self._solve(self._model.served, kept, max(gap, _ROUGH_GAP), 1.0)
 
     def _checked(self) -> _Checked:
-        """The present plan, with the sources doing no more than its decisions need."""
+        """The present schedule, with the sources doing no more than its decisions need."""
         decisions = self._layout + self._loads + self._holds
         with suppress(InfeasibleError, OutOfTimeError):
             self._solve(self._model.effort, decisions, 1e-6, _Share.DETAIL)
         assert self._best is not None
         with self._on_the_clock():
-            return _Checked(checked_plan(self._model, self._problem), self._value(), self._best)
+            return _Checked(checked_schedule(self._model, self._problem), self._value(), self._best)
 
     def _solve(self, objective: Any, kept: list[Any], gap: float, time_share: float) -> Outcome:
         """From the best solution so far, with the `kept` decisions as they are."""

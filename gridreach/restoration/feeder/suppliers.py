@@ -11,8 +11,9 @@ from gridreach.equipment import Bank
 from gridreach.errors import InputError, listing
 from gridreach.grid.feeder import Feeder
 from gridreach.grid.model import Grid
+from gridreach.grid.voltage import VoltageLimits
 from gridreach.profiles.profile import Profile
-from gridreach.restoration.feeder.options import DEPOT, FeederSource, Inverter, Truck
+from gridreach.restoration.feeder.options import DEPOT, SUBSTATION, FeederSource, Inverter, Truck
 from gridreach.restoration.feeder.problem import Supplier, steps_until
 from gridreach.tables import Column, label_key, read_table, row_error
 
@@ -158,3 +159,15 @@ def _live_buses(grid: Grid, labels: list[Any], where: str) -> list[Any]:
             f"{where}: bus {listing(buses.index[~buses.in_service])} is out of service"
         )
     return buses.index.unique().tolist()
+
+
+def check_held_voltages(feeder: Feeder, suppliers: list[Supplier], voltage: VoltageLimits) -> None:
+    """Refuse a source that holds a voltage outside the limits, or shares its name."""
+    held_pu = {f"{SUBSTATION} {bus}": pu for bus, pu in feeder.substations_pu.items()}
+    for one in suppliers:
+        if one.name in held_pu:
+            raise InputError(f"{one.name!r} names two sources; rename one")
+        held_pu[one.name] = one.voltage_pu
+    for name, pu in held_pu.items():
+        if pu and not voltage.min_pu <= pu <= voltage.max_pu:
+            raise InputError(f"voltage: {name} holds {pu:g} per unit, outside the limits")

@@ -1,4 +1,4 @@
-"""A checked plan as tables."""
+"""A checked schedule as tables."""
 
 from itertools import groupby
 from typing import Any
@@ -6,17 +6,66 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridreach.errors import listing
+from gridreach.feedback import warn
+from gridreach.grid.model import Grid
+from gridreach.grid.result_tables import network_tables
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.schedule import Step
+from gridreach.restoration.feeder.search import Restoration
+from gridreach.solver import SolverOptions
 
 _ITINERARY = ["truck", "place", "from_hour", "to_hour", "delivered_kwh", "left_kwh"]
 
 
-def plan_tables(plan: list[Step], problem: Problem) -> dict[str, pd.DataFrame]:
+_NOTABLE_GAP = 0.02
+
+
+def findings(
+    restoration: Restoration, problem: Problem, grid: Grid, solver: SolverOptions
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """The figures and tables, with a warning for whatever falls short."""
+    schedule, value, bound, outcome = restoration
+    tables = _step_tables(schedule, problem)
+    steps = tables["steps"]
+    if len(failing := steps[~steps.ac_feasible]):
+        warn(f"Step {listing(failing.step)} fails the AC check: {failing.cause.iloc[0]}.")
+    if outcome.status == "time_limit":
+        warn(
+            f"The schedule is the best found: {outcome.shortfall()}. Raise "
+            "solver.time_limit_seconds."
+        )
+    elif outcome.gap > max(solver.gap_or(), _NOTABLE_GAP):
+        warn(
+            f"The schedule is {100 * outcome.gap:.3g} % below a bound that ignores losses. The "
+            "margins that are kept for them may be more than they need."
+        )
+    summary = {
+        "served_kwh": problem.step_hours * steps.served_kw.sum(),
+        "demand_kwh": problem.step_hours * steps.demand_kw.sum(),
+        "weighted_served_kwh": value,
+        "weighted_bound_kwh": bound,
+        "gap": outcome.gap,
+        "status": outcome.status,
+        "switch_operations": (tables["switching"].action != "repaired").sum(),
+        "ac_feasible": failing.empty,
+        "min_voltage_pu": steps.min_voltage_pu.min(),
+    }
+    drawing = network_tables(grid)
+    ties = problem.branches[problem.branches.table == "switch"].rename(
+        columns={"is_closed": "in_service"}
+    )
+    if len(ties := ties[~ties.index.isin(grid.branches.index)]):
+        ties = ties[["from_bus", "to_bus", "in_service"]].assign(circuits=1).reset_index()
+        drawing["branches"] = pd.concat([drawing["branches"], ties])
+    return summary, tables | drawing
+
+
+def _step_tables(schedule: list[Step], problem: Problem) -> dict[str, pd.DataFrame]:
     """Steps are numbered from 1."""
     steps, buses, branches, sources = [], {}, {}, {}
     load_kw, nothing = problem.feeder.buses.load_kw, pd.Series(dtype=float)
-    for t, step in enumerate(plan):
+    for t, step in enumerate(schedule):
         state, flow = step.state, step.flow
         volts, loading = (flow.voltage_pu, flow.loading) if flow else (nothing, nothing)
         buses[t + 1] = state.buses.assign(
@@ -47,22 +96,22 @@ def plan_tables(plan: list[Step], problem: Problem) -> dict[str, pd.DataFrame]:
     by_step = {"bus_states": buses, "branch_states": branches, "source_states": sources}
     return {
         "steps": pd.DataFrame(steps),
-        "switching": _switching(plan, problem),
-        "itineraries": _itineraries(plan, problem),
+        "switching": _switching(schedule, problem),
+        "itineraries": _itineraries(schedule, problem),
     } | {
         name: pd.concat(parts, names=["step"]).reset_index("step")
         for name, parts in by_step.items()
     }
 
 
-def _switching(plan: list[Step], problem: Problem) -> pd.DataFrame:
+def _switching(schedule: list[Step], problem: Problem) -> pd.DataFrame:
     """At each time, switches open before any close, so that no loop is made on the way."""
     rows: list[tuple[Any, ...]] = []
     branches = problem.branches
     before = branches.is_closed
     for span in problem.periods:
         is_whole, hour = branches.first_step <= span.start, span.start * problem.step_hours
-        now = plan[span.start].state.branches.is_closed.where(is_whole, branches.is_closed)
+        now = schedule[span.start].state.branches.is_closed.where(is_whole, branches.is_closed)
         actions = {
             "open": before & ~now,
             "repaired": (branches.first_step == span.start) & (span.start > 0),
@@ -77,17 +126,17 @@ def _switching(plan: list[Step], problem: Problem) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["hour", "action", "branch", "from_bus", "to_bus"])
 
 
-def _itineraries(plan: list[Step], problem: Problem) -> pd.DataFrame:
+def _itineraries(schedule: list[Step], problem: Problem) -> pd.DataFrame:
     rows, hours = [], problem.step_hours
     for name in (one.name for one in problem.suppliers if one.trips):
-        given = [(step.flow or step.state).sources for step in plan]
+        given = [(step.flow or step.state).sources for step in schedule]
         given_kw = [one.power_kw[one.source == name].sum() for one in given]
-        places = [step.places[name] for step in plan]
+        places = [step.places[name] for step in schedule]
         for place, group in groupby(problem.steps, places.__getitem__):
             stay = list(group)
             where = "on the road" if place is None else str(place)
             delivered_kwh = hours * sum(given_kw[t] for t in stay)
-            left_kwh = plan[stay[-1]].stored_kwh[name]
+            left_kwh = schedule[stay[-1]].stored_kwh[name]
             rows.append(
                 (name, where, stay[0] * hours, (stay[-1] + 1) * hours, delivered_kwh, left_kwh)
             )

@@ -1,1 +1,1 @@
-"""Serving tiers of load through a storm from PV, a fixed battery and a mobile one."""
+"""Serving tiers of load through an outage from PV, a fixed battery and a mobile one."""

@@ -5,15 +5,15 @@ import pyomo.environ as pyo
 
 from gridreach.equipment import Bank
 from gridreach.errors import InputError, SolveError
-from gridreach.restoration.priority.plant import AWAY, Plant, Storm
+from gridreach.restoration.priority.plant import AWAY, Outage, Plant
 from gridreach.solver import Session, SolverOptions, weighted_sum
 
 LIMIT_PERIODS = 20_000
 
 
-def period_starts(storm: Storm) -> np.ndarray:
+def period_starts(outage: Outage) -> np.ndarray:
     """The steps at which anything changes. Between them, a steady dispatch is as good as any."""
-    inputs = np.column_stack([storm.load_kw, storm.pv, storm.visit])
+    inputs = np.column_stack([outage.load_kw, outage.pv, outage.visit])
     starts = np.flatnonzero(np.append(True, np.diff(inputs, axis=0).any(axis=1)))
     if len(starts) > LIMIT_PERIODS:
         raise InputError(
@@ -24,16 +24,16 @@ def period_starts(storm: Storm) -> np.ndarray:
 
 
 class Foresight:
-    """One storm's linear program, kept loaded from design to design of the same cells."""
+    """One outage's linear program, kept loaded from design to design of the same cells."""
 
     def __init__(
-        self, storm: Storm, weights: np.ndarray, cells: Bank, solver: SolverOptions
+        self, outage: Outage, weights: np.ndarray, cells: Bank, solver: SolverOptions
     ) -> None:
-        starts = period_starts(storm)
-        self._steps = np.diff(starts, append=len(storm.pv))
-        self._pv, self._visit = storm.pv[starts], storm.visit[starts]
-        self._step_hours = storm.step_hours
-        hours, load_kw = (self._steps * storm.step_hours).tolist(), storm.load_kw[starts]
+        starts = period_starts(outage)
+        self._steps = np.diff(starts, append=len(outage.pv))
+        self._pv, self._visit = outage.pv[starts], outage.visit[starts]
+        self._step_hours = outage.step_hours
+        hours, load_kw = (self._steps * outage.step_hours).tolist(), outage.load_kw[starts]
         periods, tiers = range(len(starts)), range(len(weights))
         model = self._model = pyo.ConcreteModel()
         model.served_kw = pyo.Var(periods, tiers, bounds=lambda _, t, k: (0, load_kw[t, k].item()))
@@ -52,7 +52,7 @@ class Foresight:
             stay = np.flatnonzero(self._visit == visit).tolist()
             model.rules.add(sum(hours[t] * model.mobile_kw[t] for t in stay) <= model.visit_kwh)
         # The resilience value, scaled so that no tier's worth is lost in the solver's tolerance.
-        worth = np.outer(hours, weights / storm.load_kw.sum(axis=0))
+        worth = np.outer(hours, weights / outage.load_kw.sum(axis=0))
         gain = weighted_sum(worth.ravel() / np.median(worth), model.served_kw.values())
         model.resilience = pyo.Objective(expr=gain, sense=pyo.maximize)
         model.effort = pyo.Objective(

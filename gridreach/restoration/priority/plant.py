@@ -16,7 +16,7 @@ AWAY = -1
 _EMPTY_SHARE, _SLACK_SHARE = 1e-9, 1e-7
 
 
-class Storm(NamedTuple):
+class Outage(NamedTuple):
     """One outage. `visit` numbers the mobile unit's stays, and is `AWAY` between them."""
 
     step_hours: float
@@ -42,26 +42,26 @@ def resilience(served_kwh: np.ndarray, demand_kwh: np.ndarray, weights: np.ndarr
 
 
 @numba.njit(cache=True, nogil=True)
-def follow_rules(storm: Storm, plant: Plant, thresholds: np.ndarray) -> np.ndarray:
-    """The trace of a storm under the rules, without leaving compiled code."""
-    trace, state = _begin(storm, plant)
+def follow_rules(outage: Outage, plant: Plant, thresholds: np.ndarray) -> np.ndarray:
+    """The trace of an outage under the rules, without leaving compiled code."""
+    trace, state = _begin(outage, plant)
     for step in range(len(trace)):
-        points = decide(thresholds, _measure(storm, plant, state, step))
+        points = decide(thresholds, _measure(outage, plant, state, step))
         _advance(
-            storm, plant, state, trace[step], points.served_kw, points.battery_kw, points.mobile_kw
+            outage, plant, state, trace[step], points.served_kw, points.battery_kw, points.mobile_kw
         )
     return trace
 
 
-def follow(storm: Storm, plant: Plant, controller: Controller) -> np.ndarray:
-    """The trace of a storm under any controller. Set-points past a limit are refused."""
-    trace, state = _begin(storm, plant)
+def follow(outage: Outage, plant: Plant, controller: Controller) -> np.ndarray:
+    """The trace of an outage under any controller. Set-points past a limit are refused."""
+    trace, state = _begin(outage, plant)
     for step in range(len(trace)):
-        now = _measure(storm, plant, state, step)
+        now = _measure(outage, plant, state, step)
         served, battery_kw, mobile_kw = controller.step(now._replace(load_kw=now.load_kw.copy()))
         served_kw = np.array(served, float)
         _check(now, served_kw, battery_kw, mobile_kw, type(controller).__name__)
-        _advance(storm, plant, state, trace[step], served_kw, float(battery_kw), float(mobile_kw))
+        _advance(outage, plant, state, trace[step], served_kw, float(battery_kw), float(mobile_kw))
     return trace
 
 
@@ -82,24 +82,24 @@ def ordinary_kwh(
 
 
 @numba.njit(cache=True, nogil=True)
-def _begin(storm: Storm, plant: Plant) -> tuple[np.ndarray, np.ndarray]:
+def _begin(outage: Outage, plant: Plant) -> tuple[np.ndarray, np.ndarray]:
     """An empty trace, and the state: the energy in the fixed battery and in the mobile one."""
-    steps, tiers = storm.load_kw.shape
+    steps, tiers = outage.load_kw.shape
     return np.zeros((steps, SERVED + tiers)), np.array([plant.battery.usable_kwh, 0.0])
 
 
 @numba.njit(cache=True, nogil=True)
-def _measure(storm: Storm, plant: Plant, state: np.ndarray, step: int) -> Any:
-    hours, battery = storm.step_hours, plant.battery
-    if step == 0 or storm.visit[step] != storm.visit[step - 1]:
-        state[1] = 0.0 if storm.visit[step] == AWAY else plant.mobile_kwh
+def _measure(outage: Outage, plant: Plant, state: np.ndarray, step: int) -> Any:
+    hours, battery = outage.step_hours, plant.battery
+    if step == 0 or outage.visit[step] != outage.visit[step - 1]:
+        state[1] = 0.0 if outage.visit[step] == AWAY else plant.mobile_kwh
     # With no battery there is no charge to save, so the rules should admit every tier.
     soc = (battery.floor_kwh + state[0]) / plant.battery_kwh if plant.battery_kwh else 1.0
     charge_limit_kw, discharge_limit_kw = limits_kw(battery, state[0], hours)
     return Measurements(
         step * hours,
-        storm.load_kw[step],
-        plant.pv_kw * storm.pv[step],
+        outage.load_kw[step],
+        plant.pv_kw * outage.pv[step],
         soc,
         charge_limit_kw,
         discharge_limit_kw,
@@ -110,7 +110,7 @@ def _measure(storm: Storm, plant: Plant, state: np.ndarray, step: int) -> Any:
 
 @numba.njit(cache=True, nogil=True)
 def _advance(
-    storm: Storm,
+    outage: Outage,
     plant: Plant,
     state: np.ndarray,
     row: np.ndarray,
@@ -118,8 +118,8 @@ def _advance(
     battery_kw: float,
     mobile_kw: float,
 ) -> None:
-    state[0] = _stored_after(plant.battery, state[0], battery_kw, storm.step_hours)
-    state[1] = max(state[1] - mobile_kw * storm.step_hours, 0.0)
+    state[0] = _stored_after(plant.battery, state[0], battery_kw, outage.step_hours)
+    state[1] = max(state[1] - mobile_kw * outage.step_hours, 0.0)
     row[BATTERY], row[MOBILE], row[STORED] = battery_kw, mobile_kw, state[0]
     for tier in range(len(served_kw)):
         row[SERVED + tier] = served_kw[tier]

@@ -1,4 +1,4 @@
-"""Every controller on every design and storm, as tables."""
+"""Every controller on every design and outage, as tables."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,8 +17,8 @@ from gridreach.restoration.priority.plant import (
     MOBILE,
     SERVED,
     STORED,
+    Outage,
     Plant,
-    Storm,
     follow,
     follow_rules,
     resilience,
@@ -42,7 +42,7 @@ def controller_name(controller: str | Controller) -> str:
 class Trials:
     """What all designs are put through. `weights` are by tier, the most important first."""
 
-    storms: dict[str, Storm]
+    outages: dict[str, Outage]
     weights: dict[str, float]
     cells: Cells
     rules: Rules
@@ -54,8 +54,8 @@ class Trials:
         weights = np.array(list(self.weights.values()))
         rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         foresight = {
-            event: Foresight(storm, weights, self.cells.bank(), self.solver)
-            for event, storm in self.storms.items()
+            event: Foresight(outage, weights, self.cells.bank(), self.solver)
+            for event, outage in self.outages.items()
             if "optimal" in self.controllers
         }
         dispatch, given = [], self.rules.thresholds(len(weights))
@@ -63,31 +63,31 @@ class Trials:
             thresholds = {"rules": given}
             if "tuned" in self.controllers:
                 soc = self.cells.min_soc, self.cells.max_soc
-                thresholds["tuned"] = tune(list(self.storms.values()), plant, weights, given, soc)
+                thresholds["tuned"] = tune(list(self.outages.values()), plant, weights, given, soc)
                 rows["thresholds"] += [
                     {"design": design, "tier": tier, "daylight_soc": daylight, "dark_soc": dark}
                     for tier, daylight, dark in zip(
                         list(self.weights)[1:], *thresholds["tuned"], strict=True
                     )
                 ]
-            for event, storm in self.storms.items():
+            for event, outage in self.outages.items():
                 for controller in self.controllers:
                     if not isinstance(controller, str):
-                        trace = follow(storm, plant, controller)
+                        trace = follow(outage, plant, controller)
                     elif controller == "optimal":
                         trace = foresight[event].follow(plant)
                     else:
-                        trace = follow_rules(storm, plant, thresholds[controller])
+                        trace = follow_rules(outage, plant, thresholds[controller])
                     keys = {
                         "event": event,
                         "design": design,
                         "controller": controller_name(controller),
                     }
-                    value, tiers = self._figures(storm, plant, trace, weights)
+                    value, tiers = self._figures(outage, plant, trace, weights)
                     rows["resilience"].append(keys | value)
                     rows["served"] += [keys | tier for tier in tiers]
                     if is_detailed:
-                        dispatch.append(pd.DataFrame(keys | self._dispatch(storm, plant, trace)))
+                        dispatch.append(pd.DataFrame(keys | self._dispatch(outage, plant, trace)))
         tables = {name: pd.DataFrame(found) for name, found in rows.items() if found}
         values = tables["resilience"]
         bound = values.resilience.where(values.controller == "optimal")
@@ -97,14 +97,14 @@ class Trials:
         return tables | {"dispatch": pd.concat(dispatch) if dispatch else pd.DataFrame()}
 
     def _figures(
-        self, storm: Storm, plant: Plant, trace: np.ndarray, weights: np.ndarray
+        self, outage: Outage, plant: Plant, trace: np.ndarray, weights: np.ndarray
     ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        kwh, demand_kwh = (storm.step_hours * one.sum(axis=0) for one in (trace, storm.load_kw))
+        kwh, demand_kwh = (outage.step_hours * one.sum(axis=0) for one in (trace, outage.load_kw))
         soc = _soc(plant, trace[:, STORED])
         value = {
             "resilience": resilience(kwh[SERVED:], demand_kwh, weights),
             "first_tier_time_share": np.mean(
-                trace[:, SERVED] >= _WHOLE_SHARE * storm.load_kw[:, 0]
+                trace[:, SERVED] >= _WHOLE_SHARE * outage.load_kw[:, 0]
             ),
             "lowest_soc": soc.min(),
             "final_soc": soc[-1],
@@ -120,22 +120,22 @@ class Trials:
             for tier, demand, served in zip(self.weights, demand_kwh, kwh[SERVED:], strict=True)
         ]
 
-    def _dispatch(self, storm: Storm, plant: Plant, trace: np.ndarray) -> dict[str, np.ndarray]:
+    def _dispatch(self, outage: Outage, plant: Plant, trace: np.ndarray) -> dict[str, np.ndarray]:
         """Powers are means over each row, and the state of charge is that at its end."""
         starts = np.arange(0, len(trace), -(-len(trace) // MOST_DISPATCH_ROWS))
         steps, served_kw = np.diff(starts, append=len(trace)), trace[:, SERVED:]
         rest_kw = served_kw.sum(axis=1) - trace[:, BATTERY] - trace[:, MOBILE]
-        pv_kw = np.minimum(rest_kw, plant.pv_kw * storm.pv)
+        pv_kw = np.minimum(rest_kw, plant.pv_kw * outage.pv)
         powers_kw = {
-            "load_kw": storm.load_kw.sum(axis=1),
+            "load_kw": outage.load_kw.sum(axis=1),
             "pv_kw": pv_kw,
             "generator_kw": rest_kw - pv_kw,
             "battery_kw": trace[:, BATTERY],
             "mobile_kw": trace[:, MOBILE],
         } | {f"served_{tier}_kw": kw for tier, kw in zip(self.weights, served_kw.T, strict=True)}
         return {
-            "hour": starts * storm.step_hours,
-            "duration_hours": steps * storm.step_hours,
+            "hour": starts * outage.step_hours,
+            "duration_hours": steps * outage.step_hours,
             **{
                 name: (np.add.reduceat(kw, starts) / steps).round(9) + 0.0
                 for name, kw in powers_kw.items()
@@ -144,13 +144,13 @@ class Trials:
         }
 
 
-def timetable(storms: dict[str, Storm]) -> pd.DataFrame:
+def timetable(outages: dict[str, Outage]) -> pd.DataFrame:
     """When the mobile unit arrives and leaves."""
     rows = []
-    for event, storm in storms.items():
-        stays = np.unique(storm.visit, return_index=True, return_counts=True)
+    for event, outage in outages.items():
+        stays = np.unique(outage.visit, return_index=True, return_counts=True)
         rows += [
-            (event, visit + 1, first * storm.step_hours, (first + steps) * storm.step_hours)
+            (event, visit + 1, first * outage.step_hours, (first + steps) * outage.step_hours)
             for visit, first, steps in zip(*stays, strict=True)
             if visit != AWAY
         ]

@@ -1,16 +1,16 @@
-"""The search for the thresholds that do best over some storms."""
+"""The search for the thresholds that do best over some outages."""
 
 from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from gridreach.restoration.priority.plant import SERVED, Plant, Storm, follow_rules, resilience
+from gridreach.restoration.priority.plant import SERVED, Outage, Plant, follow_rules, resilience
 
 COARSE_LEVELS, MOST_COARSE_TRIALS, FINE_LEVELS = 9, 2025, 81
 
 
 def tune(
-    storms: list[Storm],
+    outages: list[Outage],
     plant: Plant,
     weights: np.ndarray,
     given: np.ndarray,
@@ -20,13 +20,13 @@ def tune(
 
     The best of a coarse grid is improved one threshold at a time. It is a local optimum.
     """
-    demands = [storm.load_kw.sum(axis=0) for storm in storms]
+    demands = [outage.load_kw.sum(axis=0) for outage in outages]
 
     def value(thresholds: np.ndarray) -> float:
         served = (
-            follow_rules(storm, plant, thresholds)[:, SERVED:].sum(axis=0) for storm in storms
+            follow_rules(outage, plant, thresholds)[:, SERVED:].sum(axis=0) for outage in outages
         )
-        return round(sum(map(resilience, served, demands, [weights] * len(storms))), 9)
+        return round(sum(map(resilience, served, demands, [weights] * len(outages))), 9)
 
     best = max([given, *_coarse(given.shape[1], soc)], key=value)
     while True:

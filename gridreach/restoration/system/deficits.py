@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridreach.grid.damage import Supply
-from gridreach.grid.events import Events
+from gridreach.grid.events import GridEvents
 from gridreach.grid.model import Grid
 from gridreach.grid.percolation import sample_islands
 from gridreach.parallel import batches, run_parts
+from gridreach.restoration.system.supply import Supply
 
 _PART_CELLS = 1_000_000
 
@@ -37,12 +37,15 @@ class Deficits:
 class DeficitSampler:
     """Draws events for one `purpose`, in parts of bounded memory."""
 
-    def __init__(self, grid: Grid, events: Events, buses: pd.Index, purpose: str) -> None:
+    def __init__(self, grid: Grid, events: GridEvents, buses: pd.Index, purpose: str) -> None:
         self._events, self._purpose = events, purpose
         self._ends, self._node_count = grid.circuit_ends, grid.node_count
-        self._supply, self._factors = Supply.of(grid, events), events.factors(grid)[grid.circuits]
+        self._supply, self._factors = (
+            Supply.of(grid, events),
+            events.survival_factors[grid.circuits],
+        )
         self._nodes = grid.buses.node[buses].to_numpy()
-        cells = max(len(events.availability) * len(buses), grid.node_count)
+        cells = max(len(events.survival_levels) * len(buses), grid.node_count)
         self._size = max(1, _PART_CELLS // cells)
 
     def parts(self, samples: int) -> list[Sequence[int]]:
@@ -54,7 +57,7 @@ class DeficitSampler:
         events, supply, count = self._events, self._supply, len(self._nodes)
         generator, order = (
             events.generator(self._purpose, part[0]),
-            np.argsort(events.availability),
+            np.argsort(events.survival_levels),
         )
         units_up = generator.random((len(part), len(supply.unit_mw))) < events.unit_availability
         islands, lack_mw = sample_islands(
@@ -62,7 +65,7 @@ class DeficitSampler:
             supply.demand_mw - supply.capacity_mw(units_up),
             self._ends,
             self._factors,
-            np.array(events.availability)[order],
+            np.array(events.survival_levels)[order],
             self._nodes,
         )
         cells = np.flatnonzero(lack_mw > 1e-9)
@@ -80,7 +83,7 @@ class DeficitSampler:
 
 
 def avoided_unserved_mwh(
-    grid: Grid, events: Events, powers_mw: pd.DataFrame
+    grid: Grid, events: GridEvents, powers_mw: pd.DataFrame
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean energy that each plan supplies, and its standard error. Plans are the columns."""
     powers_mw = powers_mw[powers_mw.any(axis=1)]

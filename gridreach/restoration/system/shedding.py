@@ -8,10 +8,10 @@ from scipy import sparse
 
 from gridreach.errors import InfeasibleError
 from gridreach.feedback import warn
-from gridreach.grid.damage import Supply
 from gridreach.grid.events import Conditions
 from gridreach.grid.model import Grid
 from gridreach.restoration.system.screening import find_islands, screen
+from gridreach.restoration.system.supply import Supply
 from gridreach.solver import Program, SolverOptions
 
 NOTICEABLE_MW = 1e-6

@@ -11,12 +11,13 @@ import pandas as pd
 
 from gridreach.equipment import Battery
 from gridreach.errors import InputError
-from gridreach.grid.damage import Damage, event_demand_mw
-from gridreach.grid.events import Conditions, Events
+from gridreach.grid.damage import Damage
+from gridreach.grid.events import Conditions, GridEvents
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import event_power_mw
 from gridreach.parallel import add_up, batches, run_parts
 from gridreach.restoration.system.shedding import NOTICEABLE_MW, Shedding
+from gridreach.restoration.system.supply import event_demand_mw
 from gridreach.solver import SolverOptions
 from gridreach.tables import labelled
 
@@ -81,10 +82,9 @@ def under_contingencies(
     }
 
 
-def check_sampling(trial: Trial, events: Events) -> None:
+def check_sampling(trial: Trial, events: GridEvents) -> None:
     """Refuse more events than can be evaluated."""
-    events.factors(trial.grid)
-    count = events.samples * len(events.availability) * len(trial.plans)
+    count = events.samples * len(events.survival_levels) * len(trial.plans)
     if count > LIMIT_EVALUATIONS:
         raise InputError(
             f"{count:,} evaluations (samples times levels times plans) is past the limit of "
@@ -92,10 +92,10 @@ def check_sampling(trial: Trial, events: Events) -> None:
         )
 
 
-def under_events(trial: Trial, events: Events) -> dict[str, pd.DataFrame]:
+def under_events(trial: Trial, events: GridEvents) -> dict[str, pd.DataFrame]:
     """Each plan's loss in the same sampled events: by level, overall, by bus and by branch."""
     check_sampling(trial, events)
-    size = min(_BLOCK_CELLS // (len(events.availability) * trial.grid.node_count), 5000)
+    size = min(_BLOCK_CELLS // (len(events.survival_levels) * trial.grid.node_count), 5000)
     blocks = batches(range(events.samples), size)
     parts = batches(blocks, math.ceil(len(blocks) / _MOST_PARTS))
     sample = partial(
@@ -104,7 +104,7 @@ def under_events(trial: Trial, events: Events) -> dict[str, pd.DataFrame]:
         trial.plans_mw,
         trial.grid.circuits,
         events,
-        events.factors(trial.grid),
+        events.survival_factors,
     )
     found = run_parts(partial(_sample_each, sample), parts, "Evaluating events")
     losses_mwh, node_sums, failed_sums = add_up(found)
@@ -114,7 +114,7 @@ def under_events(trial: Trial, events: Events) -> dict[str, pd.DataFrame]:
         {"plan": name, "availability": level}
         | _statistics(lost_mwh[plan, [row]], lost_mwh[0, [row]], np.ones(1))
         for plan, name in enumerate(names)
-        for row, level in enumerate(events.availability)
+        for row, level in enumerate(events.survival_levels)
     ]
     overall = [
         {"plan": name} | _statistics(lost_mwh[plan], lost_mwh[0], weights)
@@ -148,7 +148,7 @@ def _sample(
     evaluator: Shedding,
     plans_mw: np.ndarray,
     circuits: np.ndarray,
-    events: Events,
+    events: GridEvents,
     factors: np.ndarray,
     block: Sequence[int],
 ) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
@@ -160,10 +160,10 @@ def _sample(
     generator, shedding = events.generator("stress", start), evaluator.fresh()
     circuit_draws = generator.random((count, len(circuits)))
     units_up = generator.random((count, len(shedding.supply.unit_mw))) < events.unit_availability
-    lost_mwh = np.empty((len(plans_mw), len(events.availability), count))
+    lost_mwh = np.empty((len(plans_mw), len(events.survival_levels), count))
     node_mwh = np.zeros((len(plans_mw), count, plans_mw.shape[1]))
     failed_sums = np.empty((3, *lost_mwh.shape[:2], len(factors)))
-    for row, level in enumerate(events.availability):
+    for row, level in enumerate(events.survival_levels):
         circuits_up = circuit_draws < level * factors[circuits]
         by_node = events.duration_hours * shedding.shed_mw(circuits_up, units_up, plans_mw)
         lost_mwh[:, row] = by_node.sum(axis=2)

@@ -49,7 +49,7 @@ def test_cutting_planes_equal_a_variable_for_each_island(seed):
     grid = random_grid(seed, buses=6)
     study = tiny_siting(network=grid, front={"extra_budgets": 3e6}, **SIMPLE)
     result = gr.run(study, solver="gurobi" if seed % 2 else "highs")
-    short = DeficitSampler(grid, study.events, grid.buses.index, "planning").draw(range(500))
+    short = DeficitSampler(grid, study.prepare()[2], grid.buses.index, "planning").draw(range(500))
     count = len(short.deficit_mw)
     best = linprog(
         np.concatenate([np.zeros(6), -short.hours / 500]),

@@ -141,7 +141,7 @@ def test_bad_input_is_named(keys, message):
 
 
 @pytest.mark.parametrize("minutes", [60, 20, 12])
-def test_the_quick_plan_alone_routes_a_truck_at_any_step(monkeypatch, minutes):
+def test_the_quick_schedule_alone_routes_a_truck_at_any_step(monkeypatch, minutes):
     monkeypatch.setattr(search._Search, "_improve", lambda self: None)
     net = feeder([100, 300], [(0, 1), (0, 2)], 0.01)
     damage = {"branches_out": ["line:0", "line:1"], "repair_hours": {"line:1": 2.9}}
@@ -166,7 +166,7 @@ def leave_no_time_for(step, monkeypatch):
     monkeypatch.setattr(search._Search, step, hurried)
 
 
-def test_the_quick_plan_stands_when_the_solver_finds_nothing_in_time(monkeypatch):
+def test_the_quick_schedule_stands_when_the_solver_finds_nothing_in_time(monkeypatch):
     leave_no_time_for("_improve", monkeypatch)
     net = feeder([100, 300], [(0, 1), (0, 2)])
     result = run(net, damage={"branches_out": "line:0"}, switchable="all")
@@ -181,14 +181,14 @@ def test_the_storm_in_quarter_hours_serves_as_much_as_in_hours():
 
 
 def far_truck(solver):
-    """The lossless plan has the truck carry a load of its whole rating, which fails the check."""
+    """Without losses the truck can carry a load of its whole rating, which fails the check."""
     truck = {"power_kw": 300, "usable_energy_kwh": 5000, "buses": [1, 3], "travel_minutes": 60}
     net = feeder([0, 300, 250], [(0, 1), (1, 2), (0, 3)])
     damage = {"branches_out": ["line:0", "line:2"]}
     return run(net, 3, solver, damage=damage, mobile={"truck": truck})
 
 
-def test_a_plan_is_mended_even_when_the_checks_have_used_up_the_time():
+def test_a_schedule_is_mended_even_when_the_checks_have_used_up_the_time():
     result = far_truck({"name": "highs", "time_limit_seconds": 1e-3})
     assert result.ac_feasible and result.served_kwh == 2 * 250
 

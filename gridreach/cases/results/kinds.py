@@ -1,0 +1,94 @@
+"""The results that can do more than `Result`, and reading any result back as its kind."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridreach.cases.registry import check_study_name
+from gridreach.cases.results.folder import read_folder
+from gridreach.cases.results.result import Result, plain
+from gridreach.equipment import Battery
+from gridreach.errors import InputError
+from gridreach.grid.plans import PLAN_COLUMNS, add_plan
+from gridreach.text import write_new
+
+
+class SitingResult(Result):
+    """The result of siting.
+
+    A `point` is a number from `front` or `comparison`, or `"least_cost"`; by default the suggested.
+    """
+
+    def plan(self, point: int | str | None = None) -> pd.DataFrame:
+        """The buses at which a point builds, with their sizes."""
+        point = self.suggested_point if point is None else point
+        plans = self.tables.get("comparison_plans", self.plans)
+        if point == "least_cost":
+            plan = self.least_cost_plan
+        elif (plan := plans.loc[plans.point == point, ["bus", *PLAN_COLUMNS]]).empty:
+            raise InputError(
+                f"the front has no point {point!r}; choose 1 to {plans.point.max()}, or least_cost"
+            )
+        return plan[plan[PLAN_COLUMNS].any(axis=1)].reset_index(drop=True)
+
+    def to_pandapower(self, point: int | str | None = None) -> Any:
+        """A new pandapower net of the grid, with a point's storage and PV added, idle."""
+        if "network.json" not in self.files:
+            raise InputError("this result came from a graph, so it has no pandapower net")
+        return add_plan(_stored_net(self), self.plan(point), Battery(**self.case["battery"]))
+
+
+class RestorationResult(Result):
+    """A restoration, any step of which can be had as a network."""
+
+    def to_pandapower(self, step: int = 1) -> Any:
+        """A new pandapower net of a step, counted from 1, ready for `runpp`."""
+        from gridreach.grid.ac_check import State, state_net
+
+        if step not in set(self.steps.step):
+            raise InputError(f"there is no step {step}; the steps are 1 to {len(self.steps)}")
+        tables = (self.tables[f"{name}_states"] for name in ("branch", "bus", "source"))
+        state = State(*(table[table.step == step] for table in tables))
+        return state_net(_stored_net(self), state)
+
+
+_KINDS = {"siting": SitingResult, "feeder_restoration": RestorationResult}
+
+
+def result_class(study: Any) -> type[Result]:
+    """The class of a study's results."""
+    return _KINDS.get(check_study_name(study), Result)
+
+
+def load(folder: str | Path) -> Result:
+    """Read back a folder that `Result.save` or `gridreach run` wrote."""
+    contents = read_folder(Path(folder))
+    return result_class(contents.summary.get("study"))(*contents)
+
+
+def export_plan(folder: Path, file: Path, point: int | None) -> None:
+    """Write a point of a saved front as a new pandapower JSON file."""
+    from gridreach.grid.readers.net_files import net_to_json
+
+    result = load(folder)
+    if not isinstance(result, SitingResult):
+        raise InputError(f"{folder} holds a {result.study} study; only siting has plans to export")
+    write_new(file, net_to_json(result.to_pandapower(point)).encode())
+
+
+def front_json(front: pd.DataFrame, plans: pd.DataFrame) -> str:
+    """The text of `front.json`: each point with its plan."""
+    built = plans.loc[plans[PLAN_COLUMNS].any(axis=1), ["point", "bus", *PLAN_COLUMNS]]
+    points = [
+        row | {"plan": built[built.point == row["point"]].drop(columns="point").to_dict("records")}
+        for row in front.to_dict("records")
+    ]
+    return json.dumps(plain(points), indent=1)
+
+
+def _stored_net(result: Result) -> Any:
+    from gridreach.grid.readers.net_files import net_from_json  # pandapower takes seconds to load
+
+    return net_from_json(result.files["network.json"], "network.json")

@@ -1,0 +1,180 @@
+"""Every design at every facility, one outage in detail, and the sizes that reach a goal."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridreach.equipment import Bank
+from gridreach.feedback import warn
+from gridreach.parallel import batches, run_parts
+from gridreach.planning.economics import SitePrices
+from gridreach.planning.facility.appraisal import Appraisal, duration_table
+from gridreach.planning.facility.goal_sizing import FRONT_GAP, GOAL_GAP, Goal, Sizer
+from gridreach.planning.facility.options import BatteryOptions, OutageDetail, PVOptions
+from gridreach.planning.pareto import knee
+from gridreach.restoration.facility.dispatch import dispatch_table
+from gridreach.restoration.facility.outages import hours_into
+from gridreach.restoration.facility.place import Island
+from gridreach.restoration.facility.ride_through import Facility
+from gridreach.solver import SolverOptions, weakest
+
+DETAILED_DESIGNS = 50
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """With a `solver`, each outage is the paper's MILP; without, it is simulated."""
+
+    facilities: dict[str, Facility]
+    pv: PVOptions | None
+    battery: BatteryOptions
+    economics: SitePrices
+    goal: Goal | None
+    detail: OutageDetail
+    solver: SolverOptions | None
+
+    def run(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        """The figures and tables of every design, and of sizing to any goal."""
+        solver, by_name = self.solver, self.facilities
+        designs = pd.concat(map(self._designs, by_name.values()), ignore_index=True)
+        designs.index = pd.RangeIndex(1, len(designs) + 1, name="design")
+        parts = [
+            (name, part)
+            for name, rows in designs.groupby("facility", sort=False)
+            for part in batches(
+                np.column_stack([self._banks(rows), rows.pv_kw]), 1 if solver else 500
+            )
+        ]
+        work = partial(_appraise, by_name, solver)
+        found = run_parts(work, parts, "Trying designs", threads=not solver)
+        figures, by_duration, outcomes = zip(*(one for part in found for one in part), strict=True)
+        designs = designs.join(pd.DataFrame(figures, designs.index))
+        designs["investment"] = self.economics.investment(
+            designs.battery_kw, designs.battery_kwh, designs.pv_kw
+        )
+        durations = duration_table(list(by_duration))
+        tables = {
+            "designs": designs.reset_index(),
+            "by_duration": designs.loc[:, "facility":"round_trip_efficiency"]
+            .reset_index()
+            .merge(durations),
+            "dispatch": self._detail(by_name, designs, solver),
+        }
+        if self.goal:
+            tables |= self._size(self.goal, by_name)
+        if (outcome := weakest(outcomes)).status != "optimal":
+            warn(f"Some outages are not proven optimal: {outcome.shortfall()}.")
+        summary = {
+            "scenarios": max(len(one.scenarios.probability) for one in by_name.values()),
+            "dispatch_method": "optimal" if solver else "simulated",
+            "status": outcome.status,
+        }
+        return summary, tables
+
+    def island(self, tables: dict[str, pd.DataFrame], critical_share: float) -> Island:
+        """The design that the answer names, at the peak of the only facility."""
+        (facility,) = self.facilities.values()
+        designs = tables["designs"].set_index("design", drop=False)
+        if self.goal and (tables["sizing"].status == "reached").any():
+            name, row = (
+                "the design for the goal",
+                tables["sizing"].nsmallest(1, "investment").iloc[0],
+            )
+        else:
+            best = knee(designs.investment.to_numpy(), designs[["alol_percent"]].to_numpy())[0]
+            row = designs.iloc[self.detail.design - 1 if self.detail.design else best]
+            name = f"design {row.design}"
+        step = facility.load_kw.argmax()
+        load_kw, sun = critical_share * facility.load_kw[step], facility.pv[step]
+        return Island(name, load_kw, row.battery_kw * bool(row.battery_kwh) + row.pv_kw * sun, sun)
+
+    def _designs(self, facility: Facility) -> pd.DataFrame:
+        peak_kw = facility.load_kw.max()
+        pv_sizes = self.pv.sizes_kw(peak_kw) if self.pv else [(0.0, 0.0)]
+        rows = [
+            (facility.name, peak_kw, *pv, *battery)
+            for pv, battery in product(pv_sizes, self.battery.sizes(peak_kw))
+        ]
+        columns = [
+            "battery_peak_share",
+            "battery_hours",
+            "battery_kw",
+            "battery_kwh",
+            "round_trip_efficiency",
+        ]
+        return pd.DataFrame(
+            rows, columns=["facility", "peak_kw", "pv_peak_share", "pv_kw", *columns]
+        )
+
+    def _banks(self, designs: pd.DataFrame) -> list[Bank]:
+        cells = self.battery.cells()
+        return [
+            cells[row.round_trip_efficiency].bank(row.battery_kw, row.battery_kwh)
+            for row in designs.itertuples()
+        ]
+
+    def _detail(
+        self, facilities: dict[str, Facility], designs: pd.DataFrame, solver: SolverOptions | None
+    ) -> pd.DataFrame:
+        """The chosen outage, or the one of most load, under the chosen designs."""
+        chosen = (
+            designs.loc[[self.detail.design]]
+            if self.detail.design
+            else designs[designs.facility == designs.facility[1]][:DETAILED_DESIGNS]
+        )
+        facility = facilities[chosen.facility.iloc[0]]
+        heaviest = Appraisal(facility).demand_kwh.argmax()
+        start = facility.scenarios.start_hours[heaviest]
+        if self.detail.start:
+            times = pd.date_range(
+                facility.start,
+                periods=len(facility.pv),
+                freq=pd.Timedelta(hours=facility.step_hours).round("s"),
+            )
+            start = hours_into(pd.DatetimeIndex([self.detail.start]), times)[0]
+        duration = self.detail.duration_hours or facility.scenarios.duration_hours[heaviest]
+        tables = {
+            design: dispatch_table(
+                facility, *facility.installed(bank, pv_kw), start, duration, solver
+            )
+            for design, bank, pv_kw in zip(
+                chosen.index, self._banks(chosen), chosen.pv_kw, strict=True
+            )
+        }
+        return pd.concat(tables, names=["design"]).reset_index("design")
+
+    def _size(self, goal: Goal, facilities: dict[str, Facility]) -> dict[str, pd.DataFrame]:
+        parts = list(product(facilities, self.battery.cells().items(), goal.targets))
+        work = partial(_size_one, facilities, self.economics, goal)
+        front = pd.DataFrame(run_parts(work, parts, "Sizing to the goal"))
+        front = front.reindex(columns=[*front.columns.drop("reason", errors="ignore"), "reason"])
+        sized = front[front.target == getattr(goal, goal.measure)]
+        for row in sized[sized.status == "unreachable"].itertuples():
+            warn(f"No size reaches the goal for {row.facility}: {row.reason}.")
+        return {"sizing": sized, "front": front}
+
+
+def _appraise(
+    facilities: dict[str, Facility], solver: SolverOptions | None, part: tuple[str, np.ndarray]
+) -> list[Any]:
+    """A part's rows are the numbers of a `Bank`, and then the PV's rating."""
+    appraisal = Appraisal(facility := facilities[part[0]])
+    designs = [facility.installed(Bank(*bank), pv_kw) for *bank, pv_kw in part[1].tolist()]
+    found = (
+        appraisal.optimal(*design, solver) if solver else appraisal.simulated(*design)
+        for design in designs
+    )
+    return [(*appraisal.figures(lost_kwh, costs), outcome) for lost_kwh, costs, outcome in found]
+
+
+def _size_one(
+    facilities: dict[str, Facility], prices: SitePrices, goal: Goal, part: tuple[str, Any, float]
+) -> dict[str, Any]:
+    name, (efficiency, cells), target = part
+    allowed_gap = GOAL_GAP if target == getattr(goal, goal.measure) else FRONT_GAP
+    keys = {"facility": name, "round_trip_efficiency": efficiency, "target": target}
+    return keys | Sizer(Appraisal(facilities[name]), cells, prices, goal).size(target, allowed_gap)

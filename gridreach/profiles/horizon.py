@@ -1,0 +1,56 @@
+"""Series over a short run of steps, such as the hours of a restoration."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gridreach.errors import InputError
+from gridreach.profiles.alignment import align
+from gridreach.profiles.series import DAY, HOUR, TimeSeries
+
+
+@dataclass
+class Horizon:
+    """Starts `start_hour` into each series. The first with dates sets those of all after it."""
+
+    start_hour: float
+    steps: int
+    step_minutes: float
+    _clock: tuple[str, TimeSeries] | None = None
+
+    def means(self, series: TimeSeries | float, key: str) -> np.ndarray:
+        """The mean of a series in each step. `key` names it in messages."""
+        if self._clock:
+            return self._on_dates_of(*self._clock, series, key)
+        if isinstance(series, TimeSeries) and series.has_year:
+            self._clock = key, series
+        return self._from_start(series, key)
+
+    def _on_dates_of(
+        self, lead_key: str, lead: TimeSeries, series: TimeSeries | float, key: str
+    ) -> np.ndarray:
+        start, step = lead.start + self.start_hour * HOUR, pd.Timedelta(minutes=self.step_minutes)
+        horizon = replace(lead, values=np.zeros(self.steps), start=start, step=step.round("s"))
+        return align({lead_key: horizon, key: series})[key].to_numpy()
+
+    def _from_start(self, series: TimeSeries | float, key: str) -> np.ndarray:
+        if not isinstance(series, TimeSeries):
+            return np.full(self.steps, float(series))
+        span, needed = (
+            series.end - series.start,
+            (self.start_hour + self.steps * self.step_minutes / 60) * HOUR,
+        )
+        if span < needed and span != DAY:
+            raise InputError(
+                f"{key} covers {span / HOUR:g} hours, and the horizon ends at hour "
+                f"{needed / HOUR:g}"
+            )
+        # Each step takes its mean, from the running total.
+        edges = (self.start_hour + np.arange(self.steps + 1) * self.step_minutes / 60) / (
+            series.step / HOUR
+        )
+        laps, within = np.divmod(edges, len(series.values))
+        totals = np.append(0, series.values.cumsum())
+        so_far = laps * totals[-1] + np.interp(within, np.arange(len(totals)), totals)
+        return (np.diff(so_far) / np.diff(edges)).round(10).clip(min=0)
