@@ -149,6 +149,10 @@ class Battery(DailyCells):
     """Paid on charge and on discharge."""
     ramp_cost_per_mwh: NonNegative = 5.44
     """Paid for each MW of ramp reserve held for an hour."""
+    ramp_up_cost_per_mwh: NonNegative | None = None
+    """In place of `ramp_cost_per_mwh`, for reserve upward."""
+    ramp_down_cost_per_mwh: NonNegative | None = None
+    """In place of `ramp_cost_per_mwh`, for reserve downward."""
     availability: Fraction = 0.95
     """Share of its power that the access indices count."""
 

@@ -156,6 +156,15 @@ class Settings(BaseModel):
                 raise PydanticCustomError("unknown_key", "unknown key; {remedy}", context)
         return values
 
+    @model_validator(mode="before")
+    @classmethod
+    def _leave_out_empty_lists(cls, values: Any) -> Any:
+        """A key that takes one value or a list, and is given none, has its default."""
+        if not isinstance(values, Mapping):
+            return values
+        lists = {key for key, field in cls.model_fields.items() if isinstance(field.default, list)}
+        return {key: item for key, item in values.items() if item is not None or key not in lists}
+
 
 def first_fault(error: ValidationError) -> tuple[list[int | str], str]:
     """Where the first fault lies, as a list of keys, and its cause in plain words."""

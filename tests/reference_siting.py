@@ -14,6 +14,11 @@ from scipy.optimize import LinearConstraint, milp
 BIG_MW = 1000
 
 
+def ramp_prices(owner):
+    own = np.array([owner.ramp_up_cost_per_mwh, owner.ramp_down_cost_per_mwh], float)
+    return np.where(np.isnan(own), owner.ramp_cost_per_mwh, own)
+
+
 class Reference:
     def __init__(self, study, days):
         self.study, self.grid = study, study.network
@@ -61,7 +66,7 @@ class Reference:
         for unit in self.grid.units.itertuples():
             ramp = unit.ramp_mw_per_minute * 60 * hours
             output, spill = self.variable(paid * unit.cost_per_mwh), self.variable(lost)
-            up, down = (self.variable(paid * unit.ramp_cost_per_mwh, high=ramp) for _ in "ud")
+            up, down = (self.variable(paid * price, high=ramp) for price in ramp_prices(unit))
             self.row({output: 1, up: 1}, high=unit.max_mw)
             self.row({output: 1, down: -1}, low=scale * unit.min_mw)
             self.row({spill: 1, output: -1}, high=0)
@@ -96,7 +101,7 @@ class Reference:
         discharge = self.variable(
             paid * (battery.wear_cost_per_mwh + battery.discharge_cost_per_mwh)
         )
-        up, down = (self.variable(paid * battery.ramp_cost_per_mwh) for _ in "ud")
+        up, down = (self.variable(paid * price) for price in ramp_prices(battery))
         stored, charging = self.variable(), self.variable(high=1, integer=True)
         for limited in (charge, discharge, up, down):
             self.row({limited: 1, power: -1}, high=0)

@@ -21,6 +21,8 @@ UNIT_TABLE = [
     Column("cost_per_mwh", minimum=-math.inf),
     Column("ramp_mw_per_minute"),
     Column("ramp_cost_per_mwh"),
+    Column("ramp_up_cost_per_mwh"),
+    Column("ramp_down_cost_per_mwh"),
     Column("black_start", "flag"),
     Column("cranking_mw"),
     Column("cranking_minutes"),

@@ -54,6 +54,8 @@ UNIT_COLUMNS: dict[str, Any] = {
     "cost_curve": None,
     "ramp_mw_per_minute": math.nan,
     "ramp_cost_per_mwh": 0.0,
+    "ramp_up_cost_per_mwh": math.nan,
+    "ramp_down_cost_per_mwh": math.nan,
     "black_start": False,
     "cranking_mw": math.nan,
     "cranking_minutes": math.nan,

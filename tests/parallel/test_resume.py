@@ -65,6 +65,13 @@ def test_every_study_finds_the_parts_of_another_process(kept, computed, serial):
     assert computed == []
 
 
+# A shell's background job ignores SIGINT, and so would every process that it starts.
+HEARING_CTRL_C = (
+    "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    "import gridreach.__main__"
+)
+
+
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_command_goes_on_from_its_finished_parts(stop, kept, command, tmp_path):
     case = tmp_path / "case.yaml"
@@ -73,7 +80,7 @@ def test_a_stopped_command_goes_on_from_its_finished_parts(stop, kept, command, 
         "events: {availability: 0.7, samples: 40000, load: 0.9}"
     )
     run = subprocess.Popen(
-        [sys.executable, "-m", "gridreach", "run", case, "--jobs", "1"],
+        [sys.executable, "-c", HEARING_CTRL_C, "run", case, "--jobs", "1"],
         stderr=subprocess.PIPE,
         text=True,
     )

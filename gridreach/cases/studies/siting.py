@@ -36,7 +36,7 @@ class SitingStudy(GridStudy):
     method: Method = "expected"
     """`expected` plans once on the mean reach; `averaged` takes the mean of each level's plan;
     `served_energy` supplies the most energy to islands that fall short."""
-    compare: Several[Method] = Field(default_factory=list)
+    compare: Several[Method] = Field(default=[])
     """Other methods to solve at the same budgets, and show beside this one."""
     days: Days = ClusteredDays()
     """A table of representative days, or how to cluster them from a year."""

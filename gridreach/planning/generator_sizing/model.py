@@ -104,9 +104,10 @@ def _add_unit(block: Any, unit: FixedGenerator, times: range, hours: float) -> N
 
 def _add_battery(block: Any, battery: IslandBattery, times: range, hours: float) -> None:
     power_kw, cells = battery.power_kw, battery.bank()
+    charge_kw = power_kw if battery.charge_power_kw is None else battery.charge_power_kw
     limits_kwh = battery.min_soc * battery.energy_kwh, battery.max_soc * battery.energy_kwh
     start_kwh = battery.start_soc * battery.energy_kwh
-    charge = block.charge_kw = pyo.Var(times, bounds=(0, power_kw))
+    charge = block.charge_kw = pyo.Var(times, bounds=(0, charge_kw))
     discharge = block.discharge_kw = pyo.Var(times, bounds=(0, power_kw))
     charging = block.charging = pyo.Var(times, domain=pyo.Binary)
     stored = block.stored_kwh = pyo.Var(times, bounds=limits_kwh)
@@ -117,6 +118,6 @@ def _add_battery(block: Any, battery: IslandBattery, times: range, hours: float)
         rules.add(stored[t] == (stored[t - 1] if t else start_kwh) + change_kwh)
     one_way = block.one_way = pyo.ConstraintList()
     for t in times:
-        one_way.add(charge[t] <= power_kw * charging[t])
+        one_way.add(charge[t] <= charge_kw * charging[t])
         one_way.add(discharge[t] <= power_kw * (1 - charging[t]))
     block.cost = battery.wear_cost_per_kwh * hours * sum(charge[t] + discharge[t] for t in times)

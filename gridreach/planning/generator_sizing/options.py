@@ -85,6 +85,8 @@ class GeneratorSizes(Engine):
 class IslandBattery(BatterySize, DailyCells):
     """A battery that ends each day as it began."""
 
+    charge_power_kw: NonNegative | None = None
+    """The limit on charging, where it differs. `power_kw` is then the limit on discharging."""
     wear_cost_per_kwh: NonNegative = 0.005
     """Paid on charge and on discharge."""
 

@@ -16,7 +16,8 @@ from gridreach.planning.economics import Finance
 from gridreach.planning.siting.options import Candidates, Operation
 
 LIMIT_SITE_STEPS = 250_000
-_SAME_UNIT = ["bus", "min_mw", "max_mw", "ramp_mw_per_minute", "ramp_cost_per_mwh", "segments"]
+RAMP_PRICES = {"up": "ramp_up_cost_per_mwh", "down": "ramp_down_cost_per_mwh"}
+_SAME_UNIT = ["bus", "min_mw", "max_mw", "ramp_mw_per_minute", *RAMP_PRICES.values(), "segments"]
 _SUMMED = ["min_mw", "max_mw", "ramp_mw_per_minute"]
 
 
@@ -140,6 +141,8 @@ def _fleet(grid: Grid, operation: Operation) -> pd.DataFrame:
             f"No ramp rate is known for unit {listing(units.index[unknown_ramp])}: it is unlimited."
         )
     units["ramp_mw_per_minute"] = units.ramp_mw_per_minute.fillna(math.inf)
+    for column in RAMP_PRICES.values():
+        units[column] = units[column].fillna(units.ramp_cost_per_mwh)
     units["segments"] = [_segments(grid, unit, operation) for _, unit in units.iterrows()]
     kinds = units.groupby([*_SAME_UNIT, "dispatchable"], sort=False).ngroup()
     fleet = units[~kinds.duplicated()].copy()

@@ -20,6 +20,7 @@ from gridreach.planning.siting.ramp_market import (
     add_battery_offers,
     add_ramp_requirement,
     add_unit_offers,
+    offer_prices,
 )
 from gridreach.solver import Model, bounded_variables, weighted_sum
 
@@ -243,13 +244,10 @@ def _prices(model: Model, inputs: SitingInputs) -> Iterator[tuple[Any, int, floa
         yield variable, step, prices[unit][0]
     for (unit, segment, step), variable in model.segment_mw.items():
         yield variable, step, prices[unit][segment] - prices[unit][0]
-    ramp_prices = inputs.fleet.ramp_cost_per_mwh.to_dict()
-    for (_, unit, step), variable in model.unit_offer_mw.items():
-        yield variable, step, ramp_prices[unit]
+    yield from offer_prices(model, inputs)
     for name, price in {
         "discharge_mw": battery.discharge_cost_per_mwh + battery.wear_cost_per_mwh,
         "charge_mw": battery.wear_cost_per_mwh,
-        "battery_offer_mw": battery.ramp_cost_per_mwh,
         "shed_mw": lost,
         "spill_mw": lost,
         "reserve_short_mw": lost,

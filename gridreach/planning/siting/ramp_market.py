@@ -1,16 +1,17 @@
 """The ramp market: units and batteries offer reserve, up and down, to meet a requirement."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from gridreach.planning.siting.inputs import SitingInputs
+from gridreach.planning.siting.inputs import RAMP_PRICES, SitingInputs
 from gridreach.solver import Model, bounded_variables
 
-DIRECTIONS = ("up", "down")
+DIRECTIONS = tuple(RAMP_PRICES)
 
 
 def add_unit_offers(model: Model, inputs: SitingInputs) -> None:
@@ -93,3 +94,13 @@ def add_ramp_requirement(model: Model, inputs: SitingInputs) -> None:
     model.ramp_requirement = pyo.Constraint(
         model.reserve_short_mw.index_set(), rule=ramp_requirement
     )
+
+
+def offer_prices(model: Model, inputs: SitingInputs) -> Iterator[tuple[Any, int, float]]:
+    """Every offer, with its step and the price of its direction (15.a)."""
+    by_unit = {direction: inputs.fleet[name].to_dict() for direction, name in RAMP_PRICES.items()}
+    for (direction, unit, step), offer in model.unit_offer_mw.items():
+        yield offer, step, by_unit[direction][unit]
+    for (direction, _, step), offer in model.battery_offer_mw.items():
+        price = getattr(inputs.battery, RAMP_PRICES[direction])
+        yield offer, step, inputs.battery.ramp_cost_per_mwh if price is None else price

@@ -70,3 +70,10 @@ def test_python_objects_get_the_same_errors():
 
 def test_every_public_name_exists():
     assert all(getattr(gr, name).__name__ == name for name in gr.__all__)
+
+
+def test_a_key_for_one_value_or_a_list_takes_its_default_when_left_empty():
+    sizing = gr.read_case("community-generator")
+    assert sizing.replace(battery=None).battery == []
+    assert gr.read_case("storm-dispatch").replace(controllers=None).controllers == ["rules"]
+    assert gr.Front(demand_weights=None) == gr.Front()

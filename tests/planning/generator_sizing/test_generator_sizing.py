@@ -191,3 +191,15 @@ def test_both_solvers_and_any_number_of_cores_agree():
     assert gurobi.days.objective.tolist() == pytest.approx(highs.days.objective.tolist(), rel=1e-6)
     assert gurobi.supply_gap.gap_hours.tolist() == highs.supply_gap.gap_hours.tolist()
     pd.testing.assert_frame_equal(run(load, generator, jobs=2, **keys).days, highs.days)
+
+
+@pytest.mark.parametrize(
+    ("power_kw", "charge_power_kw", "gap_kwh"),
+    [(50, None, 0), (50, 2, 4), (10, 2, 40), (50, 0, 50)],
+)
+def test_charge_and_discharge_have_limits_of_their_own(power_kw, charge_power_kw, gap_kwh):
+    # The last hour lacks 50 kWh, and there are 23 hours to charge in.
+    cells = {"energy_kwh": 100, "min_soc": 0, "initial_soc": 0, "round_trip_efficiency": 1}
+    battery = cells | {"power_kw": power_kw, "charge_power_kw": charge_power_kw}
+    result = run([50] * 23 + [150], {"sizes_kw": 100}, battery=battery)
+    assert row(result).gap_kwh == pytest.approx(gap_kwh, abs=1e-6)

@@ -16,7 +16,10 @@ ONLY_LEAST_COST = {"extra_budgets": [0], "demand_weights": [1]}
 VARIATIONS = [
     {},
     {"operation": {"n_minus_1": False, "rating_factor": 0.6}},
-    {"operation": {"reserve_hours": 3, "ramp_reserve": 0.15}},
+    {
+        "operation": {"reserve_hours": 3, "ramp_reserve": 0.15},
+        "battery": {"ramp_up_cost_per_mwh": 9, "ramp_down_cost_per_mwh": 0},
+    },
     {"candidates": {"buses": [2, 4], "max_battery_mw": 6, "max_pv_mw": 10}},
     {"pv": {"cost_per_kw": 300, "availability": 0.6}, "operation": {"ramp_reserve": 0}},
     {"battery": {"energy_cost_per_kwh": 20, "discharge_cost_per_mwh": 0, "initial_soc": 0.2}},
@@ -56,6 +59,18 @@ def test_points_are_the_same_from_a_warm_copy_or_a_cold_one(monkeypatch):
     cold = gr.run(study).front
     columns = ["annual_cost", "demand_access_mwh", "unit_access_mwh"]
     assert len(copies) == 1 and warm[columns].to_numpy() == pytest.approx(cold[columns].to_numpy())
+
+
+def test_reserve_has_a_price_for_each_direction():
+    # 5 MW each way. Twins that differ in one price each sell where they are the cheaper.
+    twin = {"bus": 1, "max_mw": 100, "cost_per_mwh": 10, "ramp_cost_per_mwh": 7}
+    units = [
+        twin | {"unit": "A", "ramp_up_cost_per_mwh": 2},
+        twin | {"unit": "B", "ramp_down_cost_per_mwh": 0.5},
+    ]
+    network, operation = make_grid({1: 0, 2: 50}, [(1, 2)], units), {"ramp_reserve": 0.1}
+    study = tiny_siting(network=network, days=FLAT_DAY, operation=operation, front=ONLY_LEAST_COST)
+    assert gr.run(study).least_annual_cost == pytest.approx(8760 * (500 + 5 * 2 + 5 * 0.5))
 
 
 def test_a_front_by_hand():
