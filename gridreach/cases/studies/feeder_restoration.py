@@ -7,6 +7,11 @@ import pandas as pd
 from pydantic import Field
 
 from gridreach.cases.inputs.network import GridStudy
+from gridreach.cases.inputs.suppliers import (
+    check_held_voltages,
+    fixed_suppliers,
+    truck_supplier,
+)
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError
 from gridreach.feedback import warn
@@ -20,11 +25,6 @@ from gridreach.restoration.feeder.damage import damaged
 from gridreach.restoration.feeder.options import FeederDamage, FeederSource, Truck
 from gridreach.restoration.feeder.problem import Problem, steps_until
 from gridreach.restoration.feeder.search import restore
-from gridreach.restoration.feeder.suppliers import (
-    check_held_voltages,
-    fixed_suppliers,
-    truck_supplier,
-)
 from gridreach.restoration.feeder.tables import findings
 from gridreach.settings import Label, Named, NonNegative, Positive, Several
 
