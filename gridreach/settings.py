@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -138,6 +138,15 @@ class Settings(BaseModel):
         # Keeps pydantic from calling this for nested settings, which would lose the key's path.
         __init__.__pydantic_base_init__ = True
 
+    @classmethod
+    def of(cls, value: Any) -> Self:
+        """These settings from an argument: themselves, their keys, or None for the defaults."""
+        try:
+            return cls.model_validate(value)
+        except ValidationError as error:
+            location, cause = first_fault(error)
+            raise InputError(f"{key_path([cls.__name__, *location])}: {cause}") from None
+
     def __getstate__(self) -> dict[Any, Any]:
         """The order of a set changes from run to run, and a fingerprint of settings must not."""
         return super().__getstate__() | {_GIVEN: sorted(self.model_fields_set)}
@@ -155,15 +164,6 @@ class Settings(BaseModel):
                 context = {"key": str(key), "remedy": suggestion(key, cls.model_fields)}
                 raise PydanticCustomError("unknown_key", "unknown key; {remedy}", context)
         return values
-
-    @model_validator(mode="before")
-    @classmethod
-    def _leave_out_empty_lists(cls, values: Any) -> Any:
-        """A key that takes one value or a list, and is given none, has its default."""
-        if not isinstance(values, Mapping):
-            return values
-        lists = {key for key, field in cls.model_fields.items() if isinstance(field.default, list)}
-        return {key: item for key, item in values.items() if item is not None or key not in lists}
 
 
 def first_fault(error: ValidationError) -> tuple[list[int | str], str]:

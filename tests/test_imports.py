@@ -38,3 +38,20 @@ def test_a_circle_would_be_seen():
         refuse_circles(
             {"top": "from top import part", "top.part": "def f():\n from top import name"}
         )
+
+
+def test_computing_code_imports_no_reader():
+    paths = [
+        path
+        for layer in ("planning", "restoration")
+        for path in ROOT.glob(f"gridreach/{layer}/**/*.py")
+    ]
+    readers = [
+        f"{path.name}: {alias.name}"
+        for path in paths
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+        if alias.name.startswith("read_")
+    ]
+    assert paths and readers == []

@@ -43,9 +43,7 @@ def reachability(
     """
     grid = read_network(network)
     with on_cores(jobs):
-        return measure_reach(
-            grid, read_events(events or Events(), grid), priority_mwh, matrix_buses
-        )
+        return measure_reach(grid, read_events(Events.of(events), grid), priority_mwh, matrix_buses)
 
 
 def black_start(
@@ -75,12 +73,12 @@ def black_start(
     grid = on_one_bus(read_units(units)) if is_table else read_network(units)
     with on_cores(jobs):
         return order_units(
-            damage.applied_to(grid, "damage") if damage else grid,
-            timing or BlackStartTiming(),
-            SolverOptions.model_validate(solver),
+            Damage.of(damage).applied_to(grid, "damage") if damage else grid,
+            BlackStartTiming.of(timing),
+            SolverOptions.of(solver),
             priorities=priorities,
             plan=read_plan(grid, plan),
-            battery=battery,
+            battery=Battery.of(battery),
             pv_share=pv_share,
             energise_minutes=energise_minutes,
         )

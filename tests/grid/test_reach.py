@@ -78,3 +78,9 @@ def test_factors_from_length(rts24):
     assert factors[[6, 30]] == pytest.approx([1, 0.8 * 0.5 ** (73 * 1.609344 / 100)])
     with pytest.raises(gr.InputError, match="no line lengths"):
         read_events(gr.Events(factor_per_100_km=0.5), random_grid(0))
+
+
+def test_settings_may_be_given_as_keys(rts24):
+    assert gr.reachability(rts24, {"availability": 1, "samples": 2}).mean.demand_reach.min() > 0.999
+    with pytest.raises(gr.InputError, match=r"SolverOptions\.name"):
+        gr.black_start(rts24, solver="other")

@@ -7,19 +7,18 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
+from gridreach.cases.inputs.outages import read_outages
 from gridreach.cases.inputs.site import SiteStudy
 from gridreach.cases.study import Findings
 from gridreach.equipment import Existing
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.planning.economics import SitePrices
-from gridreach.planning.facility.appraisal import Appraisal
 from gridreach.planning.facility.goal_sizing import Goal
 from gridreach.planning.facility.options import BatteryOptions, OutageDetail, PVOptions
 from gridreach.planning.facility.sweep import Sweep
 from gridreach.profiles.library import FACILITIES
 from gridreach.profiles.profile import Profile, read_profiles
-from gridreach.profiles.series import HOUR
 from gridreach.restoration.facility.outages import Outages
 from gridreach.restoration.facility.place import Place
 from gridreach.restoration.facility.ride_through import Facility
@@ -76,7 +75,10 @@ class FacilityStorageStudy(SiteStudy):
         if (count := len(loads) * pv_count * self.battery.count) > LIMIT_DESIGNS:
             raise InputError(f"{count:,} designs is past the limit of {LIMIT_DESIGNS:,}")
         existing = place.existing if place else Existing()
-        facilities = {name: self._facility(name, load, existing) for name, load in loads.items()}
+        past = None if self.outages.table is None else read_outages(self.outages.table)
+        facilities = {
+            name: self._facility(name, load, existing, past) for name, load in loads.items()
+        }
         solver = self._solver_for(facilities.values())
         solves = count * max(len(one.scenarios.probability) for one in facilities.values())
         if solver and solves > LIMIT_SOLVES:
@@ -96,7 +98,9 @@ class FacilityStorageStudy(SiteStudy):
             return findings
         return findings.plus(*place.findings(sweep.island(findings.tables, self.critical_share)))
 
-    def _facility(self, name: str, load: Profile, existing: Existing) -> Facility:
+    def _facility(
+        self, name: str, load: Profile, existing: Existing, past: pd.DataFrame | None
+    ) -> Facility:
         key = f"facilities.{name}" if self.facilities else "site" if self.site else "load"
         series = read_profiles(
             {
@@ -106,34 +110,13 @@ class FacilityStorageStudy(SiteStudy):
                 "lost_load_cost_per_kwh": (self.lost_load_cost_per_kwh, "price"),
             }
         )
-        load_kw, pv, price, lost = (series[column].to_numpy(copy=True) for column in series)
-        if not load_kw.any():
-            raise InputError(f"{key}: the load is zero throughout, so there is no loss to avoid")
-        if lost.min() <= 0:
+        if series.lost_load_cost_per_kwh.min() <= 0:
             raise InputError("lost_load_cost_per_kwh: it must be above zero throughout")
         try:
-            scenarios = self.outages.scenarios(series.index)
+            scenarios = self.outages.scenarios(series.index, past)
+            return Facility.of(name, series, self.critical_share, scenarios, existing)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
-        start, step_hours = series.index[0].to_datetime64(), pd.Timedelta(series.index.freq) / HOUR
-        facility = Facility(
-            name,
-            start,
-            step_hours,
-            load_kw,
-            (self.critical_share * load_kw - existing.generator_kw).clip(min=0),
-            pv,
-            price,
-            lost,
-            scenarios,
-            existing,
-        )
-        if Appraisal(facility).demand_kwh.max() <= 0:
-            cause = (
-                "its own generators carry the load" if existing.generator_kw else "the load is zero"
-            )
-            raise InputError(f"{key}: {cause} during every outage")
-        return facility
 
     def _solver_for(self, facilities: Iterable[Facility]) -> SolverOptions | None:
         varies = any(

@@ -1,10 +1,7 @@
 """`study: generator_sizing`."""
 
-import re
-from dataclasses import fields
 from typing import Any, Literal, Self
 
-import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
@@ -20,11 +17,10 @@ from gridreach.planning.generator_sizing.options import (
     GeneratorSizes,
     IslandBattery,
 )
-from gridreach.planning.generator_sizing.sizing import Sizing, by_year
+from gridreach.planning.generator_sizing.sizing import Sizing
+from gridreach.planning.generator_sizing.years import aligned, by_year, worst_case
 from gridreach.planning.scoring import normalised_weights
-from gridreach.profiles.alignment import align, in_year
 from gridreach.profiles.profile import Profile
-from gridreach.profiles.series import TimeSeries
 from gridreach.restoration.facility.place import Place
 from gridreach.settings import Fraction, Label, NonNegative, Several
 
@@ -86,8 +82,20 @@ class GeneratorSizingStudy(SiteStudy):
             raise InputError(f"{count:,.0f} days to commit is past the limit of {LIMIT_DAYS:,}")
         if odd := [f"{name} has {n:.4g}" for name, n in days.items() if not 364 <= n <= 366]:
             warn(f"Yearly figures cover only the days given: {listing(odd)}.")
-        keys = {field.name: getattr(self, field.name) for field in fields(Sizing)[2:]}
-        return place, Sizing(years, place.existing if place else Existing(), **keys)
+        return place, Sizing(
+            years,
+            place.existing if place else Existing(),
+            self.generator,
+            self.other_generators,
+            self.battery,
+            self.gap,
+            self.demand_response_kw,
+            self.step_minutes,
+            self.islanding_target,
+            self.co2_kg_per_nox_kg,
+            self.weights,
+            self.solver,
+        )
 
     def solve(self, prepared: tuple[Place | None, Sizing]) -> Findings:
         place, sizing = prepared
@@ -109,28 +117,6 @@ class GeneratorSizingStudy(SiteStudy):
             "very_important_load": (self.very_important_load or none, "power"),
         }
         read = {name: one.read(quantity, name) for name, (one, quantity) in profiles.items()}
-        is_dated = [isinstance(one, TimeSeries) and one.has_year for one in read.values()]
-        if (
-            isinstance(read[key], TimeSeries)
-            and not is_dated[0]
-            and any(is_dated)
-            and re.fullmatch(r"(19|20|21)\d\d", str(year))
-        ):
-            read[key] = in_year(read[key], int(year), key)  # so that it meets that year's sun
-        series = align(read, step=pd.Timedelta(minutes=self.step_minutes))
-        if not series[key].any():
-            raise InputError(f"{key}: the load is zero throughout")
-        if (over := series.very_important_load > series[key] * (1 + 1e-9)).any():
-            warn(f"very_important_load is above {key} in {over.sum():,} steps, and is cut to it.")
-        load_kw = series[key] * (1 + self.load_uncertainty)
-        important_kw = np.minimum(series.very_important_load, series[key])
-        pv_share = series["pv.profile"] * (1 - self.pv.uncertainty if self.pv else 0.0)
-        return pd.DataFrame(
-            {
-                "load_kw": load_kw,
-                "pv_share": pv_share,
-                "pv_kw": pv_share * (own_pv_kw + (self.pv.power_kw if self.pv else 0.0)),
-                "very_important_kw": important_kw * (1 + self.load_uncertainty)
-                + self.very_important_share * load_kw,
-            }
-        )
+        pv_kw, uncertainty = (self.pv.power_kw, self.pv.uncertainty) if self.pv else (0.0, 0.0)
+        shares = self.load_uncertainty, uncertainty, self.very_important_share
+        return worst_case(aligned(read, year, self.step_minutes), own_pv_kw + pv_kw, *shares)

@@ -14,8 +14,8 @@ from gridreach.feedback import warn
 from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.facility.outages import Duration
-from gridreach.restoration.facility.place import Island, Place
-from gridreach.restoration.facility.survival import Standby, survival
+from gridreach.restoration.facility.place import Place
+from gridreach.restoration.facility.survival import Standby, peak_island, survival
 from gridreach.settings import Fraction
 
 LIMIT_STEP_PAIRS = 2_000_000_000
@@ -86,7 +86,5 @@ class OutageSurvivalStudy(SiteStudy):
         findings = Findings(*survival(standby))
         if place is None:
             return findings
-        peak = series.iloc[series.critical_kw.argmax()]
         firm_kw = battery.power_kw * bool(battery.energy_kwh) + self.generator.power_kw
-        island = Island("the design", peak.critical_kw, firm_kw + pv_kw * peak.pv, peak.pv)
-        return findings.plus(*place.findings(island))
+        return findings.plus(*place.findings(peak_island(series, firm_kw, pv_kw)))

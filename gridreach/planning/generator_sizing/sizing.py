@@ -21,18 +21,17 @@ from gridreach.planning.generator_sizing.options import (
     IslandBattery,
     Microgrid,
 )
+from gridreach.planning.generator_sizing.years import Years
 from gridreach.planning.scoring import score
-from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.facility.place import Island
 from gridreach.solver import SolverOptions, weakest
 
 DAYS_IN_A_PART, DURATION_POINTS = 122, 501
-Years = dict[int | str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
 class Sizing:
-    """A year has the columns of `Day`, and `pv_share`. After `existing` come the study's keys."""
+    """The years, what a site already has, and the study's keys."""
 
     years: Years
     existing: Existing
@@ -154,14 +153,6 @@ class Sizing:
             "worst_year": worst,
         }
         return summary, tables
-
-
-def by_year(series: pd.DataFrame) -> Years:
-    """Calendar years, unless the series is only one year long."""
-    times = pd.DatetimeIndex(series.index)
-    if times[-1] - times[0] < 366 * DAY + HOUR:
-        return {int(times[len(times) // 2].year): series}
-    return {int(year): series[times.year == year] for year in times.year.unique()}
 
 
 def _commit(solver: SolverOptions, part: tuple[Microgrid, pd.DataFrame]) -> Any:

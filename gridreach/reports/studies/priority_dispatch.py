@@ -43,10 +43,10 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         "front": finish(
             _front(tables["economics"]),
             "Resilience against investment",
-            f"The mean over the storms, under {controller}. No design beats an undominated "
+            f"The mean over the outages, under {controller}. No design beats an undominated "
             "one on both.",
         ),
-        "served": finish(_served(served), "Load served by tier", f"Over all storms.{first}"),
+        "served": finish(_served(served), "Load served by tier", f"Over all outages.{first}"),
         "state_of_charge": finish(
             _charge(
                 dispatch[dispatch.controller == controller],
@@ -57,7 +57,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
             f"Under {controller}. The mobile battery's stays are shaded.{first}",
         ),
         "economics": finish(
-            _economics(by_storms), "Economics", f"By the storms in the project's life.{first}", 560
+            _economics(by_storms), "Economics", f"By the outages in the project's life.{first}", 560
         ),
     }
 

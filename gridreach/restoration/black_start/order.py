@@ -28,7 +28,7 @@ from gridreach.settings import Positive, Settings
 from gridreach.solver import Outcome, SolverOptions, weakest
 
 LIMIT_STEPS = 1000
-_UNITS_ALONE = "the table of units"
+_NO_BUS = ""
 # Kinds times solves in a part: a small model takes longer to build than to solve.
 _PART_SIZE = 100
 _LEFT_OUT = {
@@ -126,7 +126,7 @@ def order_units(
     for status, cause in _LEFT_OUT.items():
         if len(labels := sequence.unit[sequence.status == status]):
             warn(f"These units {cause}, and are left out: {listing(labels)}.")
-    if grid.name == _UNITS_ALONE:
+    if list(grid.buses.index) == [_NO_BUS]:
         sequence = sequence.drop(columns="bus")
     curve = _power_curve(fleet, best.start_minutes, timing.minutes)
     return StartUp(sequence, curve, best.energy_mwh, outcome)
@@ -144,9 +144,9 @@ def _orders(make_model: Callable[[], StartModel], left_out: Sequence[Any]) -> li
 
 def on_one_bus(units: pd.DataFrame) -> Grid:
     """A table of units as a grid, whose start-up names no buses."""
-    buses = complete(pd.DataFrame(index=[0]), BUS_COLUMNS, "bus")
+    buses = complete(pd.DataFrame(index=[_NO_BUS]), BUS_COLUMNS, "bus")
     branches = complete(pd.DataFrame(), BRANCH_COLUMNS, "branch")
-    return Grid(_UNITS_ALONE, buses, branches, units.assign(bus=0))
+    return Grid("the units", buses, branches, units.assign(bus=_NO_BUS))
 
 
 def _sequence(

@@ -11,18 +11,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.profiles.alignment import same_date
-from gridreach.profiles.meters.stamps import read_stamps
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.settings import NonNegative, OrElse, Positive, Settings, Whole
-from gridreach.tables import Column, Table, TableSource, read_table
+from gridreach.tables import Table
 
 LIMIT_SCENARIOS = 2_000_000
 LIMIT_HOURS = 8784
-_TABLE = [
-    Column("start", "label", required=True),
-    Column("duration_hours", required=True, minimum=1e-3, maximum=LIMIT_HOURS),
-    Column("weight"),
-]
 
 
 def _equal_weights(value: Any) -> Any:
@@ -83,13 +77,14 @@ class Outages(Settings):
             raise ValueError("give either `table`, or months, start_hours and duration_hours")
         return self
 
-    def scenarios(self, times: pd.DatetimeIndex) -> Scenarios:
-        """The outages on a load's timeline. They wrap round a whole year, and no shorter span."""
+    def scenarios(self, times: pd.DatetimeIndex, past: pd.DataFrame | None) -> Scenarios:
+        """The outages on a load's timeline. They wrap round a whole year, and no shorter span.
+
+        `past` is `table`, once it is read.
+        """
         span = len(times) * pd.Timedelta(times.freq)
         start_hours, duration_hours, weights = (
-            self._combinations(times, span)
-            if self.table is None
-            else _past(self.table, times, span)
+            self._combinations(times, span) if past is None else _on_timeline(past, times)
         )
         fits = (start_hours + duration_hours <= span / HOUR + 1e-9) | (span >= 364 * DAY)
         if not (weights[fits] > 0).any():
@@ -146,15 +141,9 @@ def hours_into(starts: pd.DatetimeIndex, times: pd.DatetimeIndex) -> np.ndarray:
     return hours
 
 
-def _past(
-    source: TableSource, times: pd.DatetimeIndex, span: pd.Timedelta
-) -> tuple[np.ndarray, ...]:
-    table = read_table(source, _TABLE, "outages")
+def _on_timeline(past: pd.DataFrame, times: pd.DatetimeIndex) -> tuple[np.ndarray, ...]:
     try:
-        stamps = read_stamps(table.start.astype(str), "start", None, is_series=False)
-        starts = stamps.times + (stamps.utc_offset_hours or 0) * HOUR
-        hours = hours_into(starts, times)
+        hours = hours_into(pd.DatetimeIndex(past.start), times)
     except InputError as error:
-        raise InputError(f"{table.attrs['source']}: {error}") from None
-    weights = table.get("weight", pd.Series(1.0, table.index)).fillna(1.0)
-    return hours, table.duration_hours.to_numpy(float), weights.to_numpy(float)
+        raise InputError(f"{past.attrs['source']}: {error}") from None
+    return hours, past.duration_hours.to_numpy(float), past.weight.to_numpy(float)

@@ -8,8 +8,11 @@ from dataclasses import dataclass, field
 
 import numba
 import numpy as np
+import pandas as pd
 
 from gridreach.equipment import Bank, Existing
+from gridreach.errors import InputError
+from gridreach.profiles.series import HOUR
 from gridreach.restoration.battery import exchange
 from gridreach.restoration.facility.outages import Scenarios
 
@@ -30,6 +33,30 @@ class Facility:
     lost_load_cost_per_kwh: np.ndarray
     scenarios: Scenarios
     existing: Existing = field(default_factory=Existing)
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        series: pd.DataFrame,
+        critical_share: float,
+        scenarios: Scenarios,
+        existing: Existing,
+    ) -> "Facility":
+        """From columns of load, sun, price and value of lost load. Refused with nothing to lose."""
+        load_kw, pv, price, lost = (series[column].to_numpy(copy=True) for column in series)
+        if not load_kw.any():
+            raise InputError("the load is zero throughout, so there is no loss to avoid")
+        critical_kw = (critical_share * load_kw - existing.generator_kw).clip(min=0)
+        clock = series.index[0].to_datetime64(), pd.Timedelta(series.index.freq) / HOUR
+        facility = cls(name, *clock, load_kw, critical_kw, pv, price, lost, scenarios, existing)
+        start = scenarios.start_hours
+        if facility.integral(critical_kw, start, start + scenarios.duration_hours).max() <= 0:
+            cause = (
+                "its own generators carry the load" if existing.generator_kw else "the load is zero"
+            )
+            raise InputError(f"{cause} during every outage")
+        return facility
 
     def installed(self, bank: Bank, pv_kw: float) -> tuple[Bank, float]:
         """A design together with the battery and PV that are already there."""

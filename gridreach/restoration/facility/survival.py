@@ -13,6 +13,7 @@ from gridreach.equipment import BackupGenerator, Bank, Existing
 from gridreach.feedback import warn
 from gridreach.parallel import add_up, batches, run_parts
 from gridreach.restoration.battery import exchange, limits_kw
+from gridreach.restoration.facility.place import Island
 from gridreach.restoration.facility.ride_through import NOTICEABLE_KWH
 from gridreach.tables import labelled
 
@@ -112,6 +113,12 @@ def survival(standby: Standby) -> tuple[dict[str, float], dict[str, pd.DataFrame
         ),
     }
     return _figures(tables), tables
+
+
+def peak_island(series: pd.DataFrame, firm_kw: float, pv_kw: float) -> Island:
+    """New equipment in the step of most load. `series` is as for `Standby.of`."""
+    peak = series.iloc[series.critical_kw.argmax()]
+    return Island("the design", peak.critical_kw, firm_kw + pv_kw * peak.pv, peak.pv)
 
 
 def _figures(tables: dict[str, pd.DataFrame]) -> dict[str, float]:

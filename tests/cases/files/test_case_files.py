@@ -72,8 +72,10 @@ def test_every_public_name_exists():
     assert all(getattr(gr, name).__name__ == name for name in gr.__all__)
 
 
-def test_a_key_for_one_value_or_a_list_takes_its_default_when_left_empty():
-    sizing = gr.read_case("community-generator")
+def test_a_key_for_one_value_or_a_list_takes_null_as_an_empty_list():
+    sizing, dispatch = gr.read_case("community-generator"), gr.read_case("storm-dispatch")
     assert sizing.replace(battery=None).battery == []
-    assert gr.read_case("storm-dispatch").replace(controllers=None).controllers == ["rules"]
-    assert gr.Front(demand_weights=None) == gr.Front()
+    assert dispatch.replace(controllers="optimal").controllers == ["optimal"]
+    for empty in (None, []):
+        with pytest.raises(gr.InputError, match=r"controllers: .*at least 1"):
+            dispatch.replace(controllers=empty)

@@ -1,32 +1,11 @@
-import itertools
-import math
-
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import linprog
+from small_studies import LOSSLESS, facility_study, random_days
 
 import gridreach as gr
-
-LOSSLESS = {"min_soc": 0, "round_trip_efficiency": 1}
-
-
-def study(**keys):
-    defaults = {
-        "load": 100,
-        "battery": LOSSLESS | {"power_kw": 100, "energy_kwh": 150},
-        "outages": {"months": 3, "start_hours": 12, "duration_hours": 2},
-        "solver": "highs",
-    }
-    return gr.FacilityStorageStudy(**defaults | keys)
-
-
-def random_days(seed, days=3, minutes=60):
-    generator, steps = np.random.default_rng(seed), days * 1440 // minutes
-    load = {"values": generator.uniform(10, 100, steps), "step_minutes": minutes}
-    return load, generator.uniform(-0.6, 1, 24 * days).clip(min=0)
 
 
 def test_avoided_loss_by_hand(tmp_path):
@@ -38,7 +17,7 @@ def test_avoided_loss_by_hand(tmp_path):
     }
     outages = {"months": [2], "start_hours": 12, "duration_hours": {1: 3, 5: 1}}
     result = gr.load(
-        gr.run(study(battery=battery, outages=outages, critical_share=0.5)).save(tmp_path)
+        gr.run(facility_study(battery=battery, outages=outages, critical_share=0.5)).save(tmp_path)
     )
     # The load is 50 kW, so an average outage needs 100 kWh. The battery can give 150 kWh.
     assert result.scenarios == 28 * 2
@@ -52,7 +31,7 @@ def test_past_outages_start_within_a_step_and_wrap_round_the_year():
     load = np.full(8760, 100.0)
     load[0] = 300
     table = [{"start": "2018-12-31 23:30", "duration_hours": 1}]
-    result = gr.run(study(load=load, outages={"table": table}))
+    result = gr.run(facility_study(load=load, outages={"table": table}))
     assert result.designs.expected_lost_kwh[0] == pytest.approx(100)
     assert result.designs.alol_percent[0] == pytest.approx(50)
 
@@ -61,7 +40,7 @@ def test_past_outages_start_within_a_step_and_wrap_round_the_year():
 @given(st.integers(0, 999), st.sampled_from([60, 30]), st.sampled_from([0, 0.02]))
 def test_the_simulation_equals_the_milp_at_one_price(seed, minutes, self_discharge):
     load, pv = random_days(seed, minutes=minutes)
-    case = study(
+    case = facility_study(
         load=load,
         critical_share=0.8,
         pv={"profile": pv, "peak_share": 1.5},
@@ -80,7 +59,7 @@ def test_the_simulation_equals_the_milp_at_one_price(seed, minutes, self_dischar
 
 def test_the_milp_saves_the_battery_for_dearer_hours():
     value = [5] * 13 + [50] * 11
-    result = gr.run(study(lost_load_cost_per_kwh=value), jobs=1)
+    result = gr.run(facility_study(lost_load_cost_per_kwh=value), jobs=1)
     assert result.dispatch_method == "optimal"
     assert result.dispatch.lost_kw[:2].tolist() == pytest.approx([50, 0])
     # 22 hours of load and 150 kWh of refill at 0.1, and 50 kWh lost at 5.
@@ -90,7 +69,7 @@ def test_the_milp_saves_the_battery_for_dearer_hours():
 def test_a_negative_price_never_has_it_charge_and_discharge_at_once():
     battery = {"power_kw": 100, "energy_kwh": 50, "round_trip_efficiency": 0.25, "min_soc": 0}
     outages = {"start_hours": 22, "duration_hours": 1}
-    case = study(
+    case = facility_study(
         load=[0] * 22 + [1, 100],
         price_per_kwh=-1,
         battery=battery,
@@ -99,58 +78,6 @@ def test_a_negative_price_never_has_it_charge_and_discharge_at_once():
     )
     # It gives 1 kWh from 2 stored, then the other 48 as 24 kWh, and is paid for a refill of 100.
     assert gr.run(case).designs.expected_cost[0] == pytest.approx(-(100 - 24) - 100)
-
-
-def least_cost_by_lp(load, pv, starts, hours, share):
-    """One program for all outages: sizes, then charge, discharge, loss and energy by step."""
-    steps = [start + hour for start in starts for hour in range(hours)]
-    count, one_way, rows, limits = len(steps), math.sqrt(0.9), [], []
-
-    def row(limit, sizes=(0, 0, 0), **terms):
-        line = np.zeros((4, count))
-        for kind, name in enumerate(["charge", "discharge", "lost", "stored"]):
-            for position, value in terms.get(name, {}).items():
-                line[kind, position] = value
-        rows.append([*sizes, *line.ravel()])
-        limits.append(limit)
-
-    for at, step in enumerate(steps):
-        row(-load[step], (-pv[step], 0, 0), charge={at: 1}, discharge={at: -1}, lost={at: -1})
-        row(0, (0, -1, 0), charge={at: 1}, discharge={at: 1})
-        row(0, (0, 0, -0.9), stored={at: 1})
-        before = {at - 1: -1} if at % hours else {}
-        row(
-            0,
-            (0, 0, 0 if before else -0.9),
-            charge={at: -one_way},
-            discharge={at: 1 / one_way},
-            stored={at: 1} | before,
-        )
-    row((1 - share) * load[steps].sum(), lost=dict.fromkeys(range(count), 1))
-    return linprog([1800, 800, 400, *[0] * 4 * count], rows, limits).fun
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_sizing_equals_a_linear_program_and_a_search_over_outages(seed):
-    load, pv = random_days(seed)
-    case = study(
-        load=load, pv={"profile": pv}, battery={}, outages={"start_hours": 3, "duration_hours": 14}
-    )
-    sized = gr.run(case.replace(goal={"alol_percent": 85, "front": 85})).sizing.iloc[0]
-    least = least_cost_by_lp(load["values"], pv, [3, 27, 51], 14, 0.85)
-    assert sized.alol_percent >= 85 - 1e-9 and sized.gap <= 0.005
-    assert sized.investment * (1 - sized.gap) <= least <= sized.investment * (1 + 1e-7)
-    assert sized.investment == pytest.approx(least, rel=1e-3)
-    sized = gr.run(case.replace(goal={"survival_probability": 0.6, "front": 0.6})).sizing.iloc[0]
-    pairs = itertools.combinations([3, 27, 51], 2)
-    least = min(least_cost_by_lp(load["values"], pv, pair, 14, 1) for pair in pairs)
-    assert sized.investment == pytest.approx(least, rel=0.005)
-
-
-def test_an_unreachable_goal_says_why(tmp_path):
-    result = gr.run(study(goal={"alol_percent": 90, "max_battery_kw": 60, "max_battery_kwh": 500}))
-    assert "reach alol_percent 60; raise max_battery_kw." in gr.load(result.save(tmp_path)).answer
-    assert result.front.investment[0] == pytest.approx(800 * 50 + 400 * 100, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -167,7 +94,7 @@ def test_an_unreachable_goal_says_why(tmp_path):
 )
 def test_bad_input_is_named(keys, message):
     with pytest.raises(gr.InputError, match=message):
-        gr.check(study(**keys))
+        gr.check(facility_study(**keys))
 
 
 def survive(**keys):

@@ -1,19 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from small_studies import LOSSLESS, run_tiers
 
 import gridreach as gr
 from gridreach.restoration.priority.plant import resilience
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridreach.GridreachWarning")
-LOSSLESS = {"round_trip_efficiency": 1, "min_soc": 0, "max_soc": 1}
-
-
-def run(loads, pv, design, weights=(5, 2.5, 1, 0.5), event=(), **keys):
-    tiers = {f"t{n}": {"weight": weights[n], "profile": load} for n, load in enumerate(loads)}
-    events = {"storm": {"pv": pv, **dict(event)}}
-    study = gr.PriorityDispatchStudy(loads=tiers, events=events, designs={"d": design}, **keys)
-    return gr.run(study, jobs=1)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +41,7 @@ def test_algorithm_1_by_hand(soc, pv_kw, mobile_kw, expected):
 
 
 def test_a_night_by_hand():
-    result = run(
+    result = run_tiers(
         [[10] * 8, [10] * 8],
         0,
         {"battery_kw": 50, "battery_kwh": 100},
@@ -74,7 +67,7 @@ def test_energy_balances_limits_hold_and_optimal_is_a_bound(seed):
     design = gr.Design(
         pv_kw=pv_kw, battery_kw=kw, battery_kwh=kwh, mobile_kw=mobile_kw, mobile_kwh=mobile_kwh
     )
-    result = run(
+    result = run_tiers(
         loads,
         pv,
         design,
@@ -106,7 +99,7 @@ def test_energy_balances_limits_hold_and_optimal_is_a_bound(seed):
 
 def test_steps_of_a_second_and_a_repeated_day():
     design = {"pv_kw": 30, "mobile_kw": 20, "mobile_kwh": 15}
-    result = run(
+    result = run_tiers(
         [[10] * 24],
         [0] * 6 + [1] * 12 + [0] * 6,
         design,
@@ -122,53 +115,10 @@ def test_steps_of_a_second_and_a_repeated_day():
 
 def test_a_storm_is_cut_from_a_year():
     load = pd.Series(np.arange(8760.0), pd.date_range("2019", periods=8760, freq="h"))
-    result = run([load], "newark", {}, event={"start": "2019-01-02 06:00", "duration_hours": 2})
+    result = run_tiers(
+        [load], "newark", {}, event={"start": "2019-01-02 06:00", "duration_hours": 2}
+    )
     assert result.served.demand_kwh[0] == 30 + 31
-
-
-def test_the_papers_table_4_within_a_percent():
-    study = gr.read_case("storm-dispatch").replace(
-        controllers="rules", economics={"convention": "published"}
-    )
-    assert gr.run(study).economics.investment.tolist() == pytest.approx(
-        [216_970, 512_880, 808_780], rel=0.01
-    )
-
-
-def test_a_cash_flow_by_hand():
-    economics = {
-        "lifetime_years": 3,
-        "interest_rate": 0.1,
-        "inflation": 0.05,
-        "pv_life_years": 2,
-        "storms": 3,
-        "pv_cost_per_kw": 100,
-        "pv_inverter_cost_per_kw": 0,
-        "ordinary_pv": 0.5,
-        "export_price_per_kwh": 0.02,
-    }
-    result = run([4], 0.2, {"pv_kw": 10}, economics=economics)
-    # Panels are bought in years 0 and 2, and the second set has half its life left at the end.
-    costs = np.array([1000, 10, 10.5 - 100 + 1102.5, 11.025 - 0.55 * 1102.5])
-    first_year = 364 * 24 * (4 * 0.1 + 1 * 0.02) + 48 * 10
-    revenues, discount = first_year * np.array([0, 1, 1.05, 1.1025]), 1.1 ** -np.arange(4)
-    found = result.economics.iloc[0]
-    assert found.investment == pytest.approx(costs.sum())
-    assert found.net_margin == pytest.approx(1 - costs.sum() / revenues.sum())
-    assert found.net_present_value == pytest.approx((revenues - costs) @ discount)
-    assert found.revenue_cost_ratio == pytest.approx(revenues @ discount / (costs @ discount))
-
-
-def test_the_ordinary_year_stores_spare_sun():
-    economics = {"ordinary_pv": [0] * 8 + [1] * 8 + [0] * 8}
-    design = {"pv_kw": 30, "battery_kw": 50, "battery_kwh": 40}
-    result = run([10], 0, design, battery=LOSSLESS, economics=economics)
-    assert result.economics.ordinary_kwh_per_year[0] == pytest.approx(365 * (80 + 40))
-
-
-class Greedy:
-    def step(self, now):
-        return gr.SetPoints(now.load_kw, sum(now.load_kw), 0)
 
 
 @pytest.mark.parametrize(
@@ -186,4 +136,4 @@ class Greedy:
 )
 def test_bad_input_is_named(loads, keys, message):
     with pytest.raises(gr.InputError, match=message):
-        run(loads, 0, {"battery_kw": 10, "battery_kwh": 10}, **keys)
+        run_tiers(loads, 0, {"battery_kw": 10, "battery_kwh": 10}, **keys)

@@ -1,0 +1,63 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from small_studies import facility_study, random_days
+
+import gridreach as gr
+
+
+def least_cost_by_lp(load, pv, starts, hours, share):
+    """One program for all outages: sizes, then charge, discharge, loss and energy by step."""
+    steps = [start + hour for start in starts for hour in range(hours)]
+    count, one_way, rows, limits = len(steps), math.sqrt(0.9), [], []
+
+    def row(limit, sizes=(0, 0, 0), **terms):
+        line = np.zeros((4, count))
+        for kind, name in enumerate(["charge", "discharge", "lost", "stored"]):
+            for position, value in terms.get(name, {}).items():
+                line[kind, position] = value
+        rows.append([*sizes, *line.ravel()])
+        limits.append(limit)
+
+    for at, step in enumerate(steps):
+        row(-load[step], (-pv[step], 0, 0), charge={at: 1}, discharge={at: -1}, lost={at: -1})
+        row(0, (0, -1, 0), charge={at: 1}, discharge={at: 1})
+        row(0, (0, 0, -0.9), stored={at: 1})
+        before = {at - 1: -1} if at % hours else {}
+        row(
+            0,
+            (0, 0, 0 if before else -0.9),
+            charge={at: -one_way},
+            discharge={at: 1 / one_way},
+            stored={at: 1} | before,
+        )
+    row((1 - share) * load[steps].sum(), lost=dict.fromkeys(range(count), 1))
+    return linprog([1800, 800, 400, *[0] * 4 * count], rows, limits).fun
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sizing_equals_a_linear_program_and_a_search_over_outages(seed):
+    load, pv = random_days(seed)
+    case = facility_study(
+        load=load, pv={"profile": pv}, battery={}, outages={"start_hours": 3, "duration_hours": 14}
+    )
+    sized = gr.run(case.replace(goal={"alol_percent": 85, "front": 85})).sizing.iloc[0]
+    least = least_cost_by_lp(load["values"], pv, [3, 27, 51], 14, 0.85)
+    assert sized.alol_percent >= 85 - 1e-9 and sized.gap <= 0.005
+    assert sized.investment * (1 - sized.gap) <= least <= sized.investment * (1 + 1e-7)
+    assert sized.investment == pytest.approx(least, rel=1e-3)
+    sized = gr.run(case.replace(goal={"survival_probability": 0.6, "front": 0.6})).sizing.iloc[0]
+    pairs = itertools.combinations([3, 27, 51], 2)
+    least = min(least_cost_by_lp(load["values"], pv, pair, 14, 1) for pair in pairs)
+    assert sized.investment == pytest.approx(least, rel=0.005)
+
+
+def test_an_unreachable_goal_says_why(tmp_path):
+    result = gr.run(
+        facility_study(goal={"alol_percent": 90, "max_battery_kw": 60, "max_battery_kwh": 500})
+    )
+    assert "reach alol_percent 60; raise max_battery_kw." in gr.load(result.save(tmp_path)).answer
+    assert result.front.investment[0] == pytest.approx(800 * 50 + 400 * 100, rel=1e-3)
