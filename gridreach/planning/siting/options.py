@@ -28,7 +28,7 @@ class Operation(Settings):
     rating_factor: Positive = 1.0
     """Multiplies every branch rating."""
     n_minus_1: bool = True
-    """Also keep flows within limits after the loss of any circuit that does not split the network."""
+    """Also hold the limits after the loss of any circuit that does not split the network."""
     emergency_rating: Annotated[Positive, Field(le=10)] = 1.2
     """Multiplies the limits after such a loss."""
     cost_segments: Annotated[Whole, Field(ge=1, le=100)] = 4

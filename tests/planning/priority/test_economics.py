@@ -45,8 +45,3 @@ def test_the_ordinary_year_stores_spare_sun():
     design = {"pv_kw": 30, "battery_kw": 50, "battery_kwh": 40}
     result = run_tiers([10], 0, design, battery=LOSSLESS, economics=economics)
     assert result.economics.ordinary_kwh_per_year[0] == pytest.approx(365 * (80 + 40))
-
-
-class Greedy:
-    def step(self, now):
-        return gr.SetPoints(now.load_kw, sum(now.load_kw), 0)

@@ -121,6 +121,11 @@ def test_a_storm_is_cut_from_a_year():
     assert result.served.demand_kwh[0] == 30 + 31
 
 
+class Greedy:
+    def step(self, now):
+        return gr.SetPoints(now.load_kw, sum(now.load_kw), 0)
+
+
 @pytest.mark.parametrize(
     ("loads", "keys", "message"),
     [
