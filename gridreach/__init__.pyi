@@ -1,9 +1,10 @@
 # The public interface. Later releases keep every name here; docs/python.md lists them.
 from .cases.api import check, read_case, run
 from .cases.computations import black_start, reachability
+from .cases.inputs.events import Conditions, Events
 from .cases.inputs.plans import Plan
 from .cases.inputs.site import Site, SitePV
-from .cases.results.kinds import RestorationResult, SitingResult, load
+from .cases.results.kinds import RestorationResult, SitingResult, StressTestResult, load
 from .cases.results.result import Result
 from .cases.studies.adequacy import AdequacyStudy
 from .cases.studies.black_start import BlackStartStudy
@@ -21,7 +22,6 @@ from .cases.studies.stress_test import StressTestStudy
 from .equipment import PV, BackupGenerator, Battery
 from .errors import GridreachError, GridreachWarning, InfeasibleError, InputError, SolveError
 from .grid.damage import Damage
-from .grid.events import Conditions, Events
 from .grid.model import Grid
 from .grid.reach import Reach
 from .grid.readers import read_network
@@ -38,7 +38,7 @@ from .planning.generator_sizing.options import (
 )
 from .planning.priority.economics import StormEconomics
 from .planning.scoring import Criterion
-from .planning.siting.options import Candidates, Front, Operation
+from .planning.siting.options import Candidates, Front, Operation, Recommendation
 from .profiles.days import ClusteredDays, cluster_days
 from .profiles.profile import Profile, read_series
 from .restoration.black_start.order import BlackStartTiming, StartUp
@@ -96,6 +96,7 @@ __all__ = [
     "Profile",
     "Reach",
     "ReachabilityStudy",
+    "Recommendation",
     "ReliabilityStudy",
     "RestorationResult",
     "Result",
@@ -116,6 +117,7 @@ __all__ = [
     "StartUp",
     "StormDay",
     "StormEconomics",
+    "StressTestResult",
     "StressTestStudy",
     "Tier",
     "Truck",

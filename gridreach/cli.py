@@ -144,16 +144,16 @@ def examples() -> None:
 
 @app.command()
 def new(
-    example: Annotated[str, typer.Argument(help="An example's name, or: units, branches.")],
+    example: Annotated[str, typer.Argument(help="An example's name, or: units, branches, buses.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put it.")] = Path(),
     network: Annotated[
-        str | None, typer.Option(help="The network whose units or branches to list.")
+        str | None, typer.Option(help="The network whose units, branches or buses to list.")
     ] = None,
 ) -> None:
-    """Copy an example to edit, or write a network's table of units or branches to complete."""
+    """Copy an example to edit, or write a network's units, branches or buses to complete."""
     from gridreach.cases.examples import copy_example
 
-    if network is not None or example in ("units", "branches"):
+    if network is not None or example in ("units", "branches", "buses"):
         from gridreach.cases.inspection import write_prefilled
 
         path = write_prefilled(example, network, folder)

@@ -19,6 +19,7 @@ class Bank(NamedTuple):
     charge_efficiency: float
     discharge_efficiency: float
     kept_per_hour: float
+    charge_kw: float
 
     def gain(self, charge: Any, discharge: Any) -> Any:
         """What the store gains for flows at the terminals: numbers, arrays or Pyomo variables."""
@@ -32,11 +33,14 @@ class Existing(NamedTuple):
     generator_kw: float = 0.0
     battery_kw: float = 0.0
     usable_kwh: float = 0.0
+    charge_kw: float = 0.0
 
     def pooled(self, bank: Bank) -> Bank:
         """A new battery together with this one."""
         return bank._replace(
-            power_kw=bank.power_kw + self.battery_kw, usable_kwh=bank.usable_kwh + self.usable_kwh
+            power_kw=bank.power_kw + self.battery_kw,
+            usable_kwh=bank.usable_kwh + self.usable_kwh,
+            charge_kw=bank.charge_kw + self.charge_kw,
         )
 
 
@@ -78,7 +82,10 @@ class Cells(Settings):
     def bank(self, power_kw: float = 1.0, energy_kwh: float = 1.0) -> Bank:
         """A battery of these cells. The default size suits a model that chooses the size."""
         usable_kwh, one_way = (self.max_soc - self.min_soc) * energy_kwh, self.one_way_efficiency
-        return Bank(float(power_kw), self.min_soc * energy_kwh, usable_kwh, one_way, one_way, 1.0)
+        limit_kw = float(power_kw)
+        return Bank(
+            limit_kw, self.min_soc * energy_kwh, usable_kwh, one_way, one_way, 1.0, limit_kw
+        )
 
 
 class DailyCells(Cells):

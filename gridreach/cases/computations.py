@@ -6,12 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from gridreach.cases.inputs.events import read_events
+from gridreach.cases.inputs.events import Events, read_sampling
 from gridreach.equipment import Battery
 from gridreach.errors import InputError
 from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
-from gridreach.grid.events import Events
 from gridreach.grid.plans import read_plan
 from gridreach.grid.reach import Reach, measure_reach
 from gridreach.grid.readers import is_network, read_network
@@ -43,7 +42,9 @@ def reachability(
     """
     grid = read_network(network)
     with on_cores(jobs):
-        return measure_reach(grid, read_events(Events.of(events), grid), priority_mwh, matrix_buses)
+        return measure_reach(
+            grid, read_sampling(Events.of(events), grid), priority_mwh, matrix_buses
+        )
 
 
 def black_start(

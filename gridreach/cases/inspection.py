@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gridreach.cases.results.result import plain
 from gridreach.errors import InputError, listing
 from gridreach.feedback import Record, recording, warn
-from gridreach.grid.data_tables import prefilled
+from gridreach.grid.data_tables import TABLES, prefilled
+from gridreach.grid.inventory import FIRM, KINDS, LOAD, STORAGE, drawn_mw, warn_of_idle
 from gridreach.grid.model import Grid
 from gridreach.grid.readers import is_network, read_network
 from gridreach.profiles.library import FACILITIES, bundled
@@ -44,9 +46,11 @@ def inspect_file(source: str, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def write_prefilled(kind: str, network: str | None, folder: Path) -> Path:
-    """Write `units.csv` or `branches.csv` with what the network already says."""
-    if network is None or kind not in ("units", "branches"):
-        raise InputError("--network goes with `new units` and `new branches`, which both need it")
+    """Write a table of units, branches or buses with what the network already says."""
+    if network is None or kind not in TABLES:
+        raise InputError(
+            "--network goes with `new units`, `new branches` and `new buses`, which need it"
+        )
     path = folder / f"{kind}.csv"
     write_new(path, csv_bytes(prefilled(read_network(network), kind)))
     return path
@@ -117,7 +121,9 @@ def _span_facts(series: TimeSeries) -> dict[str, Any]:
 def _network_facts(grid: Grid) -> dict[str, Any]:
     buses, units = grid.buses[grid.buses.in_service], grid.running_units
     branches, notes = grid.branches[grid.branches.in_service], list(grid.notes)
-    dispatchable = units[units.dispatchable]
+    firm = units[units.kind.isin(FIRM)]
+    dispatchable = firm[firm.dispatchable]
+    warn_of_idle(units)
     try:
         bridges = grid.dc.is_bridge.sum()
     except InputError as error:
@@ -136,14 +142,29 @@ def _network_facts(grid: Grid) -> dict[str, Any]:
         "bridges": bridges,
         "islands": len(np.unique(grid.islands[buses.node])),
         "slack_buses": buses.index[buses.slack_degrees.notna()].tolist(),
-        "load_mw": buses.load_mw.sum(),
+        "load_mw": grid.load_mw[buses.index].sum(),
         "generation_mw": units.output_mw.sum(),
         "other_injection_mw": buses.fixed_mw.sum(),
         "units": len(grid.units),
-        "units_out_of_service": len(grid.units) - len(units),
+        "units_out_of_service": (~grid.units.in_service).sum(),
         "units_dispatchable": len(dispatchable),
-        "units_without_cost": (units.cost_curve.isna() & units.cost_per_mwh.isna()).sum(),
+        "units_without_cost": (
+            dispatchable.cost_curve.isna() & dispatchable.cost_per_mwh.isna()
+        ).sum(),
         "units_without_limit": np.isinf(units.max_mw).sum(),
         "dispatchable_capacity_mw": dispatchable.max_mw[np.isfinite(dispatchable.max_mw)].sum(),
+        "equipment": _equipment(grid.units[grid.units.in_service]),
         "notes": notes,
+    }
+
+
+def _equipment(units: pd.DataFrame) -> dict[str, Any]:
+    """The units in service of each kind. A load's size is what it draws."""
+    sizes_mw = units.max_mw.mask(units.kind == LOAD, drawn_mw(units))
+    return {
+        kind: {"count": len(rows), "rating_mw": sizes_mw[rows.index].sum()}
+        | ({"energy_mwh": rows.energy_mwh.sum()} if kind == STORAGE else {})
+        | {"units": rows.index.tolist()}
+        for kind in KINDS
+        if len(rows := units[units.kind == kind])
     }

@@ -8,8 +8,6 @@ import numpy as np
 import pandapower
 import pandas as pd
 
-from gridreach.grid.voltage import VoltageLimits
-
 TOLERANCE = 1e-6
 
 
@@ -35,13 +33,13 @@ class Flow:
     sources: pd.DataFrame
     losses_kw: float
 
-    def faults(self, voltage: VoltageLimits) -> list[str]:
-        """The worst breach of each limit, in words."""
+    def faults(self, limits: pd.DataFrame) -> list[str]:
+        """The worst breach of each limit, in words. `limits` has `min_pu` and `max_pu` by bus."""
         found, volts = [], self.voltage_pu
-        if volts.min() < voltage.min_pu - TOLERANCE:
-            found.append(f"bus {volts.idxmin()} is low, at {volts.min():.4f} per unit")
-        if volts.max() > voltage.max_pu + TOLERANCE:
-            found.append(f"bus {volts.idxmax()} is high, at {volts.max():.4f} per unit")
+        for word, beyond_pu in (("low", limits.min_pu - volts), ("high", volts - limits.max_pu)):
+            if beyond_pu.max() > TOLERANCE:
+                bus = beyond_pu.idxmax()
+                found.append(f"bus {bus} is {word}, at {volts[bus]:.4f} per unit")
         if self.loading.max() > 1 + TOLERANCE:
             found.append(f"branch {self.loading.idxmax()} is loaded to {self.loading.max():.1%}")
         return found
@@ -92,6 +90,12 @@ def solve_ac(bare_net: Any, state: State, ratings_mva: pd.Series) -> Flow | None
         currents = [
             np.hypot(flows[f"p_{end}_mw"], flows[f"q_{end}_mvar"])
             / elements[f"{end}_bus"].map(net.res_bus.vm_pu)
+            # A winding's rated current is at its own rated voltage, which may not be its bus's.
+            * (
+                elements[f"vn_{end}_kv"] / elements[f"{end}_bus"].map(net.bus.vn_kv)
+                if table == "trafo"
+                else 1.0
+            )
             for end in (("hv", "lv") if table == "trafo" else ("from", "to"))
         ]
         loading[rows.index] = np.nan_to_num(

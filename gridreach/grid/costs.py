@@ -2,8 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+
+TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -44,12 +47,21 @@ class CostCurve:
         """Whether the polynomial has terms beyond the linear one."""
         return any(self.polynomial[2:])
 
-    def segments(self, min_mw: float, max_mw: float, count: int) -> Segments:
-        """Chords over the unit's range: `count` equal ones for a curved polynomial."""
+    def segments(
+        self, min_mw: float, max_mw: float, count: int, reach_mw: float = math.inf
+    ) -> Segments:
+        """Chords over the unit's range. A curved polynomial has `count` equal ones, or more.
+
+        It has more where those would be off by over `TOLERANCE`, at any output up to `reach_mw`.
+        """
         inner_mw = [knot for knot, _ in self.points if min_mw < knot < max_mw]
         top_mw = max_mw if min_mw < max_mw < math.inf else max([min_mw, *inner_mw]) + 1.0
-        pieces = count if self.is_curved and max_mw > min_mw else 1
-        knots_mw = np.union1d(np.linspace(min_mw, top_mw, pieces + 1), inner_mw)
+        knots_mw = np.union1d([min_mw, top_mw], inner_mw)
+        if self.is_curved and max_mw > min_mw:
+            knots_mw = self._close_knots(
+                min_mw, max_mw, count, min(max(reach_mw, min_mw + 1), max_mw)
+            )
+            top_mw = knots_mw[-1]
         costs = self.at(knots_mw)
         kept = _lower_hull(knots_mw, costs)
         widths_mw = np.diff(knots_mw[kept])
@@ -59,6 +71,29 @@ class CostCurve:
         return Segments(
             min_mw, float(costs[0]), tuple(widths_mw.tolist()), tuple(prices.tolist()), float(error)
         )
+
+    def _close_knots(self, min_mw: float, max_mw: float, count: int, reach_mw: float) -> np.ndarray:
+        # A cost that starts from nothing has no relative error to keep to.
+        floor = np.abs(self.at(np.linspace(min_mw, reach_mw, 21))).max() / 20
+
+        def is_close(low_mw: float, high_mw: float) -> bool:
+            costs = self.at(np.linspace(low_mw, high_mw, 5))
+            errors = np.linspace(costs[0], costs[-1], 5) - costs
+            return bool((errors <= TOLERANCE * np.maximum(np.abs(costs), floor)).all())
+
+        end_mw = max_mw if math.isfinite(max_mw) else 2 * reach_mw - min_mw
+        equal_mw = np.linspace(min_mw, end_mw, count + 1)
+        if all(is_close(*pair) for pair in pairwise(equal_mw) if pair[0] < reach_mw):
+            return equal_mw
+        knots_mw = [min_mw]
+        while knots_mw[-1] < reach_mw - 1e-9:
+            width_mw = min((end_mw - min_mw) / count, end_mw - knots_mw[-1])
+            while not is_close(knots_mw[-1], knots_mw[-1] + width_mw):
+                width_mw *= 0.9
+            knots_mw.append(knots_mw[-1] + width_mw)
+        while knots_mw[-1] < end_mw - 1e-9:  # out of reach, the pieces double
+            knots_mw.append(min(3 * knots_mw[-1] - 2 * knots_mw[-2], end_mw))
+        return np.array(knots_mw)
 
 
 def _lower_hull(knots_mw: np.ndarray, costs: np.ndarray) -> list[int]:

@@ -1,22 +1,39 @@
-"""The user's tables of unit and branch data, which supply what a network file lacks."""
+"""The user's tables of unit, branch and bus data, which supply what a network file lacks."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from gridreach.errors import InputError, listing
-from gridreach.grid.model import UNIT_COLUMNS, Grid, complete
-from gridreach.tables import Column, TableSource, label_key, read_table, row_error
+from gridreach.errors import InputError, listing, suggestion
+from gridreach.grid.inventory import (
+    FIRM,
+    KINDS,
+    LOAD,
+    PV,
+    STORAGE,
+    SUBSTATION,
+    UNIT_COLUMNS,
+    WIND,
+    described_kind,
+    unit_kinds,
+)
+from gridreach.grid.model import Grid, complete
+from gridreach.tables import Column, TableSource, header_key, label_key, read_table, row_error
 
 UNIT_TABLE = [
     Column("unit", "label", required=True),
     Column("bus", "label"),
+    Column("name", "label"),
+    Column("kind", "label"),
+    Column("shape", "label"),
     Column("in_service", "flag"),
     Column("dispatchable", "flag"),
     Column("min_mw", minimum=-math.inf),
     Column("max_mw", minimum=-math.inf),
+    Column("energy_mwh"),
     Column("network_cost", "label"),
     Column("cost_per_mwh", minimum=-math.inf),
     Column("ramp_mw_per_minute"),
@@ -29,28 +46,46 @@ UNIT_TABLE = [
     Column("earliest_start_minutes"),
     Column("latest_start_minutes"),
     Column("forced_outage_rate", "share", maximum=1),
+    Column("repair_hours"),
 ]
 BRANCH_TABLE = [
     Column("branch", "label", required=True),
     Column("from_bus", "label"),
     Column("to_bus", "label"),
     Column("rating_mw"),
+    Column("min_flow_mw", minimum=-math.inf),
+    Column("max_flow_mw", minimum=-math.inf),
     Column("length_km"),
     Column("outages_per_year"),
     Column("repair_hours"),
 ]
+BUS_TABLE = [
+    Column("bus", "label", required=True),
+    Column("name", "label"),
+    Column("load_shape", "label"),
+    Column("pv_shape", "label"),
+    Column("latitude", minimum=-90, maximum=90, aliases=("lat",)),
+    Column("longitude", minimum=-180, maximum=360, aliases=("lon", "lng", "long")),
+    Column("customers"),
+    Column("lost_load_cost_per_mwh", minimum=1e-6),
+    Column("critical_share", "share", maximum=1),
+]
+TABLES = {"units": UNIT_TABLE, "branches": BRANCH_TABLE, "buses": BUS_TABLE}
 
 
 def read_units(source: TableSource) -> pd.DataFrame:
     """A table of units that stands alone, without a network."""
     table = _read(source, UNIT_TABLE, "unit")
-    units = complete(table.set_index("unit"), UNIT_COLUMNS, "unit")
+    units = _as_units(table)
     _check_units(units, table)
     return units
 
 
 def with_tables(
-    grid: Grid, units: TableSource | None = None, branches: TableSource | None = None
+    grid: Grid,
+    units: TableSource | None = None,
+    branches: TableSource | None = None,
+    buses: TableSource | None = None,
 ) -> Grid:
     """The grid with the filled cells of these tables written over its own data.
 
@@ -61,9 +96,10 @@ def with_tables(
         if grid.units.empty:
             merged = _new_units(grid, table)
         else:
-            merged = _overlay(grid, "unit", grid.units, table, ["bus"])
+            merged = _with_kinds(_overlay(grid, "unit", grid.units, table, ["bus"]), grid.units)
         # A fixed injection has no output but its set-point, so a new size must replace that.
         resized = ~merged.dispatchable & (merged.max_mw != grid.units.max_mw.reindex(merged.index))
+        resized &= ~merged.kind.isin([STORAGE, LOAD]) | (merged.max_mw < 0)
         merged["output_mw"] = merged.output_mw.mask(resized, merged.max_mw)
         merged["in_service"] &= merged.bus.map(grid.buses.in_service)
         _check_units(merged, table)
@@ -72,35 +108,73 @@ def with_tables(
         table = _read(branches, BRANCH_TABLE, "branch")
         merged = _overlay(grid, "branch", grid.branches, table, ["from_bus", "to_bus"])
         merged["rating_mw"] = merged.rating_mw.replace(0.0, math.inf)
+        if len(crossed := merged.index[merged.min_flow_mw > merged.max_flow_mw]):
+            raise InputError(
+                f"{table.attrs['source']}: min_flow_mw is above max_flow_mw for branch "
+                f"{listing(crossed)}"
+            )
         grid = replace(grid, branches=merged)
+    if buses is not None:
+        table = _read(buses, BUS_TABLE, "bus")
+        grid = replace(grid, buses=_overlay(grid, "bus", grid.buses, table, []))
     return grid
 
 
-def prefilled(grid: Grid, kind: str) -> pd.DataFrame:
-    """The table of `"units"` or `"branches"` that restates the grid, for a user to complete."""
-    if kind == "branches":
-        table, columns = grid.branches.reset_index(), BRANCH_TABLE
-    else:
-        table, columns = grid.units.reset_index(), UNIT_TABLE
+def prefilled(grid: Grid, name: str) -> pd.DataFrame:
+    """One of `TABLES` that restates the grid, for a user to complete."""
+    table = getattr(grid, name).reset_index()
+    if name == "units":
         table["network_cost"] = [
             "" if curve is None else "piecewise" if curve.points else "polynomial"
             for curve in table.cost_curve
         ]
-    return table[[column.name for column in columns]].replace(math.inf, math.nan)
+    return table[[column.name for column in TABLES[name]]].replace([math.inf, -math.inf], math.nan)
 
 
 def _read(source: TableSource, columns: Sequence[Column], kind: str) -> pd.DataFrame:
     table = read_table(source, columns, kind)
     if len(repeated := table[kind][table[kind].duplicated()]):
         raise row_error(table, repeated.index[0], f"{kind} {repeated.iloc[0]} is listed twice")
+    if "name" in table:
+        table["name"] = table["name"].map(str, na_action="ignore")
+    for column in table.columns.intersection(["kind", "shape", "load_shape", "pv_shape"]):
+        table[column] = table[column].map(header_key, na_action="ignore")
+    for row, word in table.get("kind", pd.Series()).dropna().items():
+        if word not in KINDS:
+            raise row_error(
+                table, row, f"kind: there is no kind {word!r}; {suggestion(word, KINDS)}"
+            )
     return table
+
+
+def _as_units(table: pd.DataFrame) -> pd.DataFrame:
+    """Units that only a table describes. They are generators, unless it says or names otherwise."""
+    rows = table.set_index("unit")
+    units = complete(rows, UNIT_COLUMNS, "unit")
+    named = pd.Series(list(map(described_kind, units["name"], units.index)), units.index, object)
+    # With no energy to limit it, a battery's row is read as the firm source that it states.
+    named = named.where(named.isin([PV, WIND])).mask(units.energy_mwh > 0, STORAGE)
+    units["output_mw"] = units.max_mw.where(~units.dispatchable | (units.max_mw < 0), 0.0)
+    found = pd.Series(unit_kinds(units, named, is_machine=True), units.index)
+    units["kind"] = rows.get("kind", found).astype(object).where(lambda kind: kind.notna(), found)
+    return _with_kinds(units, units.assign(kind=""))
+
+
+def _with_kinds(units: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
+    """Follow up on the kinds that a table has changed."""
+    changed = units.kind != before.kind
+    units["is_infeed"] = units.is_infeed.mask(changed, units.kind == SUBSTATION)
+    units["kind"] = units.kind.mask(~changed & (units.max_mw < 0), LOAD)
+    can_charge = changed & (units.kind == STORAGE) & (units.min_mw == 0)
+    units["min_mw"] = units.min_mw.mask(can_charge, -units.max_mw)
+    return units
 
 
 def _new_units(grid: Grid, table: pd.DataFrame) -> pd.DataFrame:
     if "bus" not in table or table.bus.isna().any():
         raise InputError(f"{table.attrs['source']}: {grid.name} has no units, so each needs a bus")
     buses = grid.buses.index[grid.find("bus", table.bus, table.attrs["source"])]
-    return complete(table.assign(bus=buses).set_index("unit"), UNIT_COLUMNS, "unit")
+    return _as_units(table.assign(bus=buses))
 
 
 def _overlay(
@@ -125,7 +199,12 @@ def _overlay(
 def _check_units(units: pd.DataFrame, table: pd.DataFrame) -> None:
     faults = {
         "max_mw is missing": units.max_mw.isna(),
-        "min_mw is above max_mw": units.dispatchable & (units.min_mw > units.max_mw),
+        "max_mw is unlimited, as only a substation or generator can be,": (
+            np.isinf(units.max_mw) & ~units.kind.isin(FIRM)
+        ),
+        "min_mw is above max_mw": units.dispatchable
+        & (units.kind != LOAD)
+        & (units.min_mw > units.max_mw),
         "earliest_start_minutes is after latest_start_minutes": (
             units.earliest_start_minutes > units.latest_start_minutes
         ),

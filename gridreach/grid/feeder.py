@@ -1,4 +1,4 @@
-"""A network as a feeder: its switches, loads, shunts and own sources, and a bare net to operate."""
+"""A network as a feeder: its switches, loads, shunts and substations, and a bare net to operate."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -9,10 +9,9 @@ import pandapower
 import pandas as pd
 
 from gridreach.errors import InputError, listing
-from gridreach.feedback import warn
+from gridreach.grid.inventory import GENERATOR, LOAD, drawn_mw
 from gridreach.grid.model import Grid
-from gridreach.grid.own_sources import element_label, own_sources
-from gridreach.grid.readers.net_branches import electrical_data
+from gridreach.grid.readers.net_branches import electrical_data, loading_limit
 from gridreach.grid.readers.net_injections import shunt_power
 
 _ENDS = {
@@ -33,20 +32,25 @@ _REFUSED = {
 class Feeder:
     """`net` has every line switch closed and its own sources off, so a state is easy to apply.
 
-    `branches` include bus-to-bus switches. `substations_pu` is the voltage held at each of their
-    buses. `switch_branches` gives the branch that each line or transformer switch opens.
+    `branches` include bus-to-bus switches, and those that the file runs in parallel share a `twin`
+    number. `substations` has `voltage_pu`, `min_kw` and `max_kw` by bus. `switch_branches` gives
+    the branch that each line or transformer switch opens.
     """
 
     net: Any
     buses: pd.DataFrame
     branches: pd.DataFrame
-    substations_pu: pd.Series
-    sources: pd.DataFrame
+    substations: pd.DataFrame
     switch_branches: dict[str, Any]
 
 
-def read_feeder(grid: Grid, buses: Collection[Any] | None = None) -> Feeder:
-    """The feeder of a grid, or of some of its buses."""
+def read_feeder(
+    grid: Grid, buses: Collection[Any] | None = None, steered: Collection[Any] = ()
+) -> Feeder:
+    """The feeder of a grid, or of some of its buses.
+
+    Units keep their reactive set-points, but for generators and those that are `steered`.
+    """
     net = grid.to_pandapower()
     if buses is not None:
         net.bus["in_service"] &= net.bus.index.isin(buses)
@@ -57,41 +61,71 @@ def read_feeder(grid: Grid, buses: Collection[Any] | None = None) -> Feeder:
                 f"{grid.name}: a feeder cannot hold {table} elements. Stand in loads, sources or "
                 "two-winding transformers for them"
             )
-    branches, sources = _branches(grid, net, live), own_sources(grid, net, live)
+    branches = _branches(grid, net, live)
     for table, ends in _ENDS.items():  # a line with one dead end would still draw its charging
         net[table]["in_service"] &= net[table][ends].isin(live).all(axis=1)
-    for slack in net.gen[net.gen.in_service & net.gen.slack.astype(bool)].itertuples():
-        pandapower.create_ext_grid(net, slack.bus, slack.vm_pu)
-    for table in ("gen", "sgen", "storage"):
-        net[table]["in_service"] = False
+    substations = _restate_units(
+        net, grid.units[grid.units.in_service & grid.units.bus.isin(live)], steered
+    )
     loads = net.load[net.load.in_service & net.load.bus.isin(live)]
-    if len(negative := loads.index[loads.p_mw * loads.scaling < 0]):
-        warn(f"{grid.name}: load {listing(negative)} is negative, and is left off.")
-        net.load.loc[negative, "in_service"], loads = False, loads.drop(negative)
     if loads.q_mvar.isna().any():
         raise InputError(f"{grid.name}: the reactive power of a load is missing")
     powers = 1000 * loads[["p_mw", "q_mvar"]].mul(loads.scaling, axis=0).groupby(loads.bus).sum()
     powers = powers.reindex(live, fill_value=0.0).set_axis(["load_kw", "load_kvar"], axis=1)
     shunt_kvar = 1000 * shunt_power(net, "q_mvar")[net.shunt.in_service.astype(bool)]
     powers["shunt_kvar"] = shunt_kvar.groupby(net.shunt.bus).sum().reindex(live, fill_value=0.0)
+    set_kvar = 1000 * net.sgen.q_mvar[net.sgen.in_service].groupby(net.sgen.bus).sum()
+    powers["shunt_kvar"] -= set_kvar.reindex(live, fill_value=0.0)
     switches = net.switch[net.switch.et.isin(["l", "t"])]
     net.switch.loc[switches.index, "closed"] = True
     opened = {
-        f"switch:{one.Index}": element_label(
-            grid, "line" if one.et == "l" else "trafo", one.element
-        )
+        f"switch:{one.Index}": _label(grid, "line" if one.et == "l" else "trafo", one.element)
         for one in switches.itertuples()
     }
-    grids = net.ext_grid[net.ext_grid.in_service & net.ext_grid.bus.isin(live)]
-    substations_pu = grids.groupby("bus").vm_pu.last()
-    return Feeder(net, powers.rename_axis("bus"), branches, substations_pu, sources, opened)
+    return Feeder(net, powers.rename_axis("bus"), branches, substations, opened)
+
+
+def _restate_units(net: Any, units: pd.DataFrame, steered: Collection[Any]) -> pd.DataFrame:
+    """Leave in the net only what the inventory says is always there. Returns the substations."""
+    for table in ("gen", "sgen", "storage"):
+        net[table]["in_service"] = False
+    net.load["in_service"] &= net.load.p_mw * net.load.scaling >= 0
+    drawing = units[units.kind == LOAD]
+    for label, load_mw in drawn_mw(drawing).items():
+        pandapower.create_load(
+            net, units.bus[label], load_mw, -units.output_mvar[label], name=str(label)
+        )
+    is_free = (
+        units.is_infeed
+        | units.kind.isin([GENERATOR, LOAD])
+        | units.index.astype(str).isin(list(steered))
+    )
+    for unit in units[~is_free & (units.output_mvar != 0)].itertuples():
+        pandapower.create_sgen(net, unit.bus, 0.0, unit.output_mvar, name=f"{unit.Index}, reactive")
+    infeeds = units[units.is_infeed & (units.kind != LOAD)]
+    substations = pd.DataFrame(
+        {
+            "voltage_pu": infeeds.voltage_pu.fillna(1.0).groupby(infeeds.bus).last(),
+            "min_kw": 1000 * infeeds.min_mw.clip(upper=0).groupby(infeeds.bus).sum(),
+            "max_kw": 1000 * infeeds.max_mw.groupby(infeeds.bus).sum(),
+        }
+    )
+    net.ext_grid["in_service"] &= net.ext_grid.bus.isin(substations.index)
+    for bus in substations.index.difference(net.ext_grid.bus[net.ext_grid.in_service]):
+        pandapower.create_ext_grid(net, bus, substations.voltage_pu[bus])
+    return substations
+
+
+def _label(grid: Grid, table: str, index: Any) -> Any:
+    """A MATPOWER case labels its branches by number alone."""
+    return int(index) if grid.branches.index.dtype.kind == "i" else f"{table}:{index}"
 
 
 def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
     electrical, parts = electrical_data(net), []
     for table, ends in _ENDS.items():
         if len(elements := net[table]):
-            labels = [element_label(grid, table, index) for index in elements.index]
+            labels = [_label(grid, table, index) for index in elements.index]
             switched = net.switch.element[net.switch.et == table[0]]
             part = pd.DataFrame(electrical[table], labels)[
                 ["resistance_pu", "reactance_pu", "ratio", "charging_mvar"]
@@ -100,6 +134,7 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
             part["is_closed"] = grid.branches.in_service[labels]
             part["has_switch"] = elements.index.isin(switched)
             part["rating_mva"] = grid.branches.rating_mw[labels]
+            part["limit_share"] = loading_limit(elements).to_numpy()
             parts.append(part.assign(table=table, element=elements.index))
     if len(ties := net.switch[net.switch.et == "b"]):
         # pandapower gives a switch twice as much resistance as reactance.
@@ -115,6 +150,7 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
             is_closed=ties.closed,
             has_switch=True,
             charging_mvar=0.0,
+            limit_share=1.0,
             rating_mva=(3**0.5 * current_ka * ties.bus.map(net.bus.vn_kv)).fillna(np.inf),
             table="switch",
             element=ties.index,
@@ -126,4 +162,6 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
     branches = branches[branches.from_bus.isin(live) & branches.to_bus.isin(live)]
     if len(odd := branches.index[~np.isfinite(branches.resistance_pu + branches.reactance_pu)]):
         raise InputError(f"{grid.name}: branch {listing(odd)} has no finite impedance")
-    return branches
+    ends = branches[["from_bus", "to_bus"]][branches.is_closed & (branches.table != "switch")]
+    pairs = ends.groupby([ends.min(axis=1), ends.max(axis=1)]).ngroup()
+    return branches.assign(twin=pairs[pairs.duplicated(keep=False)])

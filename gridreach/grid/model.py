@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gridreach.errors import InputError, listing
 from gridreach.grid.flows import DcNetwork
+from gridreach.grid.inventory import LOAD, drawn_mw
 from gridreach.tables import label_key
 
 MATRIX_LIMIT_CELLS = 25_000_000
@@ -28,6 +29,15 @@ BUS_COLUMNS: dict[str, Any] = {
     "slack_degrees": math.nan,
     "x": math.nan,
     "y": math.nan,
+    "min_voltage_pu": math.nan,
+    "max_voltage_pu": math.nan,
+    "load_shape": "",
+    "pv_shape": "",
+    "latitude": math.nan,
+    "longitude": math.nan,
+    "customers": math.nan,
+    "lost_load_cost_per_mwh": math.nan,
+    "critical_share": 0.0,
 }
 BRANCH_COLUMNS: dict[str, Any] = {
     "from_bus": None,
@@ -39,29 +49,11 @@ BRANCH_COLUMNS: dict[str, Any] = {
     "susceptance_mw_per_radian": math.nan,
     "shift_degrees": 0.0,
     "rating_mw": math.inf,
+    "min_flow_mw": -math.inf,
+    "max_flow_mw": math.inf,
     "length_km": math.nan,
     "outages_per_year": math.nan,
     "repair_hours": math.nan,
-}
-UNIT_COLUMNS: dict[str, Any] = {
-    "bus": None,
-    "in_service": True,
-    "dispatchable": True,
-    "output_mw": 0.0,
-    "min_mw": 0.0,
-    "max_mw": math.nan,
-    "cost_per_mwh": math.nan,
-    "cost_curve": None,
-    "ramp_mw_per_minute": math.nan,
-    "ramp_cost_per_mwh": 0.0,
-    "ramp_up_cost_per_mwh": math.nan,
-    "ramp_down_cost_per_mwh": math.nan,
-    "black_start": False,
-    "cranking_mw": math.nan,
-    "cranking_minutes": math.nan,
-    "earliest_start_minutes": 0.0,
-    "latest_start_minutes": math.nan,
-    "forced_outage_rate": math.nan,
 }
 
 
@@ -81,11 +73,12 @@ def complete(table: pd.DataFrame, columns: Mapping[str, Any], label: str) -> pd.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
-    """Buses, branches and generating units, in the user's labels. Made by `read_network`.
+    """Buses, branches and units, in the user's labels. Made by `read_network`.
 
     A *node* is an electrical point: buses fused by a switch share one, and the star point of a
     three-winding transformer is one without a bus. `fixed_mw` is what a bus injects besides its
-    units and load. `notes` say what was assumed or ignored in reading.
+    units and load. `units` is the one inventory of equipment, each of a `kind`; see `inventory`.
+    `notes` say what was assumed or ignored in reading.
     """
 
     name: str
@@ -111,7 +104,7 @@ class Grid:
         Buses fused by a switch are joined by an edge with the key `"fused"`.
         """
         graph = nx.MultiGraph(name=self.name)
-        buses = self.buses[self.buses.in_service]
+        buses = self.buses.assign(load_mw=self.load_mw)[self.buses.in_service]
         graph.add_nodes_from(buses.to_dict("index").items())
         for label, row in self.branches[self.branches.in_service].to_dict("index").items():
             graph.add_edge(row["from_bus"], row["to_bus"], key=label, branch=label, **row)
@@ -220,14 +213,22 @@ class Grid:
 
     @cached_property
     def running_units(self) -> pd.DataFrame:
-        """The units in service. One that is not dispatchable is pinned, and free unless priced."""
-        units = self.units[self.units.in_service].copy()
-        pinned = ~units.dispatchable
-        units.loc[pinned, "min_mw"] = units.loc[pinned, "max_mw"] = units.output_mw[pinned]
-        units.loc[pinned & units.cost_curve.isna() & units.cost_per_mwh.isna(), "cost_per_mwh"] = (
-            0.0
-        )
-        return units
+        """The units in service that can give power."""
+        return self.units[self.units.in_service & (self.units.kind != LOAD)]
+
+    @cached_property
+    def load_mw(self) -> pd.Series:
+        """Each bus's load, with that of its units that only draw."""
+        units = self.units[self.units.in_service]
+        by_bus = drawn_mw(units).groupby(units.bus).sum().astype(float)
+        return self.buses.load_mw + by_bus.reindex(self.buses.index, fill_value=0.0)
+
+    @cached_property
+    def flow_limits_mw(self) -> np.ndarray:
+        """The least and the most flow of each branch, by its rating and its angle limits."""
+        branches = self.branches
+        least_mw = np.maximum(-branches.rating_mw, branches.min_flow_mw)
+        return np.column_stack([least_mw, np.minimum(branches.rating_mw, branches.max_flow_mw)])
 
     @cached_property
     def _positions(self) -> dict[str, dict[str, int]]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridreach.equipment import Battery
 from gridreach.errors import InputError, listing
-from gridreach.grid.events import Conditions
+from gridreach.grid.inventory import PV, has_energy
 from gridreach.grid.model import Grid
 from gridreach.tables import Column, TableSource, read_table, row_error
 
@@ -63,12 +63,6 @@ def read_plans(grid: Grid, sources: Mapping[str, TableSource] | None) -> dict[st
     }
 
 
-def event_power_mw(plan: pd.DataFrame, battery: Battery, conditions: Conditions) -> pd.Series:
-    """What a plan can give at each of its buses throughout an event, from full batteries."""
-    lasting_mw = plan.battery_mwh * battery.deliverable_share / conditions.duration_hours
-    return plan.battery_mw.clip(upper=lasting_mw) + conditions.pv * plan.pv_mw
-
-
 def add_plan(net: Any, plan: pd.DataFrame, battery: Battery) -> Any:
     """Add a plan's rows to a pandapower net as `storage` and `sgen`, idle, and return the net."""
     import pandapower
@@ -110,3 +104,21 @@ def plan_table(plans: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         (name, *row) for name, plan in plans.items() for row in plan[plan.any(axis=1)].itertuples()
     ]
     return pd.DataFrame(rows, columns=["plan", "bus", *PLAN_COLUMNS])
+
+
+def builds_pv(plans: Mapping[str, pd.DataFrame]) -> bool:
+    """Whether any of the plans has PV."""
+    return any(plan.pv_mw.any() for plan in plans.values())
+
+
+def as_plan(units: pd.DataFrame) -> pd.DataFrame:
+    """The storage and PV among some units, as the plan that would build them."""
+    is_stored = has_energy(units)
+    sizes = [
+        units.max_mw * is_stored,
+        units.energy_mwh.where(is_stored, 0.0),
+        units.max_mw.where(units.kind == PV, 0.0),
+    ]
+    return (
+        pd.concat(sizes, axis=1, keys=PLAN_COLUMNS).fillna(0.0).groupby(units.bus, sort=False).sum()
+    )

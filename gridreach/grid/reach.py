@@ -11,9 +11,9 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.feedback import warn
-from gridreach.grid.events import GridEvents
 from gridreach.grid.model import Grid
 from gridreach.grid.percolation import sample_reach
+from gridreach.grid.sampling import Sampling
 from gridreach.parallel import add_up, run_parts
 from gridreach.tables import labelled
 
@@ -44,7 +44,7 @@ class Reach:
 
 def measure_reach(
     grid: Grid,
-    events: GridEvents,
+    events: Sampling,
     priority_mwh: pd.Series | None = None,
     matrix_buses: Iterable[Any] | None = (),
 ) -> Reach:
@@ -79,7 +79,7 @@ def measure_reach(
     return Reach(by_level, mean, pair_table)
 
 
-def matrix_rows(grid: Grid, events: GridEvents, buses: Iterable[Any] | None) -> np.ndarray:
+def matrix_rows(grid: Grid, events: Sampling, buses: Iterable[Any] | None) -> np.ndarray:
     """Positions of the rows of the bus-to-bus matrix, refused if it would be too large."""
     rows = pd.unique(grid.find("bus", buses, "matrix"))
     cells = len(rows) * len(grid.buses) * len(events.survival_levels)
@@ -91,13 +91,13 @@ def matrix_rows(grid: Grid, events: GridEvents, buses: Iterable[Any] | None) -> 
     return rows
 
 
-def _sample(events: GridEvents, parts: int, arrays: tuple[np.ndarray, ...], part: int) -> Any:
+def _sample(events: Sampling, parts: int, arrays: tuple[np.ndarray, ...], part: int) -> Any:
     count = len(range(part, events.samples, parts))
     return sample_reach(events.generator("reach", part), count, *arrays)
 
 
 def _weights(grid: Grid, priority_mwh: pd.Series | None) -> dict[str, np.ndarray]:
-    weights = {"demand_reach": grid.at_nodes(grid.buses.load_mw)}
+    weights = {"demand_reach": grid.at_nodes(grid.load_mw)}
     if not weights["demand_reach"].any():
         warn(f"{grid.name} has no load, so demand reach is left empty.")
     if priority_mwh is not None:

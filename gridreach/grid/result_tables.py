@@ -10,7 +10,9 @@ def network_tables(grid: Grid) -> dict[str, pd.DataFrame]:
     """Enough of the network to draw it from a saved result."""
     units = grid.running_units
     capacity_mw = units.max_mw.groupby(units.bus).sum().reindex(grid.buses.index, fill_value=0.0)
-    buses = grid.buses[["name", "node", "in_service", "load_mw", "x", "y"]]
+    buses = grid.buses[["name", "node", "in_service", "load_mw", "x", "y"]].assign(
+        load_mw=grid.load_mw
+    )
     branches = grid.branches[["from_bus", "to_bus", "in_service", "circuits", "rating_mw"]]
     return {
         "buses": buses.assign(capacity_mw=capacity_mw.astype(float)).reset_index(),

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing
-from gridreach.grid.events import GridEvents
 from gridreach.grid.model import Grid
 from gridreach.grid.percolation import sample_reach
+from gridreach.grid.sampling import Sampling
 
 
 def listed_buses(grid: Grid, labels: list[Any]) -> pd.Index:
@@ -36,7 +36,7 @@ def buses_behind(grid: Grid, label: Any) -> pd.Index:
     branch = grid.branches.iloc[grid.find("branch", [label], "site.behind")[0]]
     if not branch.in_service:
         raise InputError(f"site.behind: branch {label} is open, so nothing is fed through it")
-    graph, slacks = grid.graph(), set(grid.buses.index[grid.buses.slack_degrees.notna()])
+    graph, slacks = grid.graph(), set(_substation_buses(grid))
     graph.remove_edge(branch.from_bus, branch.to_bus, branch.name)
     sides = [nx.node_connected_component(graph, end) for end in (branch.from_bus, branch.to_bus)]
     if len(cut := [side for side in sides if not side & slacks]) != 1:
@@ -54,12 +54,12 @@ def boundary_branches(grid: Grid, buses: pd.Index) -> list[Any]:
     return list(dict.fromkeys([*crossing, *(f"switch:{index}" for index in switches)]))
 
 
-def cut_off(grid: Grid, buses: pd.Index, events: GridEvents) -> pd.DataFrame:
+def cut_off(grid: Grid, buses: pd.Index, events: Sampling) -> pd.DataFrame:
     """The chance at each level that no path joins the site to a substation.
 
     The site's own branches are taken to stand. `with_ties` may also close any open branch.
     """
-    slacks = grid.buses.node[grid.buses.slack_degrees.notna()].to_numpy()
+    slacks = grid.buses.node[_substation_buses(grid)].to_numpy()
     site = grid.buses.node[buses].to_numpy()
     branches, levels = grid.branches, np.sort(events.survival_levels)
     dead = grid.buses.index[~grid.buses.in_service]
@@ -96,6 +96,12 @@ def cut_off(grid: Grid, buses: pd.Index, events: GridEvents) -> pd.DataFrame:
         table[name] = 1 - sums[:-1, 0, merged[site[0]]] / events.samples
     error = np.sqrt(table.probability * (1 - table.probability) / (events.samples - 1))
     return table.assign(standard_error=error)
+
+
+def _substation_buses(grid: Grid) -> pd.Index:
+    """A network with no substation is fed from its slacks."""
+    is_fed = grid.buses.index.isin(grid.running_units.bus[grid.running_units.is_infeed])
+    return grid.buses.index[is_fed if is_fed.any() else grid.buses.slack_degrees.notna()]
 
 
 def _bus_switches(grid: Grid) -> pd.DataFrame:

@@ -126,3 +126,17 @@ def _is_one_day(series: TimeSeries) -> bool:
 
 def _is_leap_day(times: pd.DatetimeIndex) -> np.ndarray:
     return (times.month == 2) & (times.day == 29)
+
+
+def hours_into(starts: pd.DatetimeIndex, times: pd.DatetimeIndex) -> np.ndarray:
+    """Hours from the start of a timeline to each time, or to its date in a year that it has."""
+    span_hours = len(times) * pd.Timedelta(times.freq) / HOUR
+    hours = np.array((starts - times[0]) / HOUR)
+    for year in [*times.year.unique(), None]:
+        outside = (hours < 0) | (hours >= span_hours)
+        if year is None and outside.any():
+            raise InputError(
+                f"the load does not cover {starts[outside][0]:%d %B, %H:%M} in any year"
+            )
+        hours[outside] = (same_date(starts[outside], year or times[0].year) - times[0]) / HOUR
+    return hours

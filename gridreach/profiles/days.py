@@ -1,6 +1,8 @@
 """Representative days: read from a table, or clustered from a year."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,9 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 
 from gridreach.errors import InputError
 from gridreach.feedback import warn
-from gridreach.profiles.profile import Profile, read_profiles
+from gridreach.profiles.alignment import align
+from gridreach.profiles.profile import Profile, warn_of_stand_ins
+from gridreach.profiles.series import TimeSeries
 from gridreach.settings import Positive, Settings, Whole
 from gridreach.tables import Column, TableSource, read_table, row_error
 
@@ -23,6 +27,13 @@ _DAY_TABLE = [
     Column("load", "share", required=True, maximum=10),
     Column("pv", "share", required=True, maximum=1.5),
 ]
+
+
+class Shape(NamedTuple):
+    """A further series, and its share of the load or of all output, which is its weight."""
+
+    series: TimeSeries | float
+    share: float
 
 
 class ClusteredDays(Settings):
@@ -39,24 +50,46 @@ class ClusteredDays(Settings):
     count: Annotated[Whole, Field(ge=2, le=364)] = 5
     """Number of days, the peak day among them."""
 
-    def table(self) -> pd.DataFrame:
-        """A row for each step of each day."""
-        stand_ins = ["the IEEE RTS load model"] * (self.load.library == "rts24")
-        stand_ins += ["the sun of Greensboro, North Carolina"] * (self.pv.weather == "greensboro")
-        if stand_ins:
-            warn(
-                f"The days use stand-ins: {' and '.join(stand_ins)}. Give your own for a real site."
-            )
-        profiles: Any = {"days.load": (self.load, "shape"), "days.pv": (self.pv, "pv")}
-        year = read_profiles(profiles, pd.Timedelta(minutes=self.step_minutes))
+    def table(
+        self, loads: Mapping[str, Shape] | None = None, outputs: Mapping[str, Shape] | None = None
+    ) -> pd.DataFrame:
+        """A row for each step of each day. Further shapes are cut on the same days.
+
+        The common load stands for what is left of a share of 1 by the further `loads`.
+        """
+        warn_of_stand_ins("days", self.load, self.pv)
+        loads, outputs = dict(loads or {}), dict(outputs or {})
+        rest = max(1 - sum(shape.share for shape in loads.values()), 0.0)
+        loads = {"load": Shape(self.load.read("shape", "days.load"), rest), **loads}
+        outputs = {"pv": Shape(self.pv.read("pv", "days.pv"), 1.0), **outputs}
+        shapes = loads | outputs
+        keys = [f"{'days' if name in ('load', 'pv') else 'shapes'}.{name}" for name in shapes]
+        series = {key: shape.series for key, shape in zip(keys, shapes.values(), strict=True)}
+        year = align(series, step=pd.Timedelta(minutes=self.step_minutes))
         steps = 1440 // self.step_minutes
         whole = year[year.groupby(year.index.normalize())["days.load"].transform("size") == steps]
-        load, pv = (whole[name].to_numpy().reshape(-1, steps) for name in profiles)
-        if not load.any():
-            raise InputError("days.load: it has no whole day of load")
-        if len(load) < 360:
-            warn(f"days.load covers {len(load)} whole days, which are taken to stand for a year.")
-        return _cluster(self.peak * load / load.max(), pv, self.count)
+        days = {
+            name: whole[key].to_numpy().reshape(-1, steps)
+            for name, key in zip(shapes, keys, strict=True)
+        }
+        for name, key in zip(loads, keys, strict=False):
+            if not days[name].any():
+                raise InputError(f"{key}: it has no whole day of load")
+            if name == "load" or isinstance(series[key], TimeSeries):
+                days[name] = self.peak * days[name] / days[name].max()
+        if (count := len(days["load"])) < 360:
+            warn(f"days.load covers {count} whole days, which are taken to stand for a year.")
+        weights = {
+            name: shape.share / sum(one.share for one in group.values())
+            for group in (loads, outputs)
+            for name, shape in group.items()
+        }
+        return _cluster(
+            days,
+            weights,
+            np.sum([weights[name] * days[name] for name in loads], axis=0),
+            self.count,
+        )
 
 
 def cluster_days(load: Any, pv: Any, count: int = 5, **options: Any) -> pd.DataFrame:
@@ -64,16 +97,23 @@ def cluster_days(load: Any, pv: Any, count: int = 5, **options: Any) -> pd.DataF
     return ClusteredDays(load=load, pv=pv, count=count, **options).table()
 
 
-def _cluster(load: np.ndarray, pv: np.ndarray, count: int) -> pd.DataFrame:
-    """Reduce a year (days by steps) to `count` days, of which the first is the peak day itself.
+def _cluster(
+    shapes: dict[str, np.ndarray], weights: dict[str, float], load: np.ndarray, count: int
+) -> pd.DataFrame:
+    """Reduce a year (days by steps) to `count` days. The first is that of the peak of `load`.
 
-    The others are the means of Ward clusters, so the year's load and PV energy are kept exactly.
+    The others are the means of Ward clusters, so the year's energy of each shape is kept exactly.
     """
     if not 2 <= count <= len(load):
         raise InputError(f"count must be from 2 to the {len(load)} days given, not {count}")
     peak = int(load.max(axis=1).argmax())
     others = np.delete(np.arange(len(load)), peak)
-    features = np.hstack([values[others] / (values.std() or 1.0) for values in (load, pv)])
+    features = np.hstack(
+        [
+            weights[name] ** 0.5 * values[others] / (values.std() or 1.0)
+            for name, values in shapes.items()
+        ]
+    )
     clusters = cut_tree(linkage(features, "ward"), count - 1)[:, 0] if count > 2 else 0 * others
     groups = [others[clusters == cluster] for cluster in range(count - 1)]
     groups = [np.array([peak]), *sorted(groups, key=lambda group: -load[group].mean())]
@@ -83,8 +123,7 @@ def _cluster(load: np.ndarray, pv: np.ndarray, count: int) -> pd.DataFrame:
                 "day": day,
                 "probability": len(group) / len(load),
                 "hour": np.arange(load.shape[1]) * 24 / load.shape[1],
-                "load": load[group].mean(axis=0),
-                "pv": pv[group].mean(axis=0),
+                **{name: values[group].mean(axis=0) for name, values in shapes.items()},
             }
         )
         for day, group in enumerate(groups, start=1)
@@ -92,10 +131,14 @@ def _cluster(load: np.ndarray, pv: np.ndarray, count: int) -> pd.DataFrame:
     return pd.concat(days, ignore_index=True)
 
 
-def read_days(source: TableSource | ClusteredDays) -> pd.DataFrame:
-    """Checked days, one row for each step in order, with `step_hours` added."""
+def read_days(
+    source: TableSource | ClusteredDays, loads: Iterable[str] = (), outputs: Iterable[str] = ()
+) -> pd.DataFrame:
+    """Checked days, with the further shapes named: a row for each step, and `step_hours`."""
     source = source.table() if isinstance(source, ClusteredDays) else source
-    table = read_table(source, _DAY_TABLE, "days")
+    further = [replace(_DAY_TABLE[-2], name=name) for name in loads]
+    further += [replace(_DAY_TABLE[-1], name=name) for name in outputs]
+    table = read_table(source, [*_DAY_TABLE, *further], "days")
     name = table.attrs["source"]
     if len(table) > LIMIT_STEPS:
         raise InputError(

@@ -300,10 +300,17 @@ def _checked(series: TimeSeries | float, quantity: Quantity) -> TimeSeries | flo
     return replace(series, values=values.clip(min=0)) if is_clipped else series  # type: ignore[type-var]
 
 
-def read_multiplier(profile: Profile, name: str) -> TimeSeries | float:
+def as_multiplier(series: TimeSeries | float, name: str) -> TimeSeries | float:
     """A series to multiply a network's load by. One plainly in kW is scaled to a peak of 1."""
-    series = profile.read("shape", name)
     if not isinstance(series, TimeSeries) or series.values.max() <= MOST_MULTIPLIER:
         return series
     warn(f"{name} reaches {series.values.max():,.4g}, so it is scaled to a peak of 1.")
     return replace(series, values=series.values / series.values.max())
+
+
+def warn_of_stand_ins(what: str, load: Profile, pv: Profile) -> None:
+    """Say where the `days` or `events` of a grid rest on a bundled year."""
+    stand_ins = ["the IEEE RTS load model"] * (load.library == "rts24")
+    stand_ins += ["the sun of Greensboro, North Carolina"] * (pv.weather == "greensboro")
+    if stand_ins:
+        warn(f"The {what} use stand-ins: {' and '.join(stand_ins)}. Give your own for a real site.")

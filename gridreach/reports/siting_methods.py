@@ -1,5 +1,7 @@
 """Siting methods side by side, at equal cost."""
 
+from typing import Any
+
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -12,15 +14,22 @@ _SHOWN_BUSES = 30
 def comparison_sentence(summary: Summary, tables: Tables) -> str:
     """What each other method avoids at the suggested point's budget."""
     own, *others = _at_suggested_budget(summary, tables).itertuples()
+
+    def cost(point: Any) -> str:
+        is_same = abs(point.annual_cost - own.annual_cost) <= 0.01 * own.extra_budget + 1e-6 * abs(
+            own.annual_cost
+        )
+        return (
+            ""
+            if is_same
+            else f", for {money(point.annual_cost - summary['least_annual_cost'])} a year above the least cost"
+        )
+
     rivals = " and ".join(
-        f"the {_name(point.method)} plan (point {point.point}) avoids "
-        f"{number(point.avoided_unserved_mwh)} MWh"
+        f"the {_name(point.method)} plan (point {point.point}) avoids {number(point.avoided_unserved_mwh)} MWh{cost(point)}"
         for point in others
     )
-    return (
-        f"In an average event it avoids {number(own.avoided_unserved_mwh)} MWh of unserved energy; "
-        f"on the same budget, {rivals}."
-    )
+    return f"On the same budget, {rivals}."
 
 
 def comparison_figure(summary: Summary, tables: Tables) -> go.Figure:
@@ -65,7 +74,7 @@ def comparison_figure(summary: Summary, tables: Tables) -> go.Figure:
         yaxis2_title="MW of battery, and of PV (hatched)",
     )
     caption = (
-        "Left: each method's best plan at each budget, on fresh events and without flow limits. "
+        "Left: each method's best plan at each budget, in the same events. "
         f"Right: points {' and '.join(map(str, chosen.point))}, at "
         f"{money(chosen.extra_budget.iloc[0])} more."
     )
@@ -75,6 +84,8 @@ def comparison_figure(summary: Summary, tables: Tables) -> go.Figure:
 def _at_suggested_budget(summary: Summary, tables: Tables) -> pd.DataFrame:
     """The suggested point, and then each other method's best at its budget."""
     every = tables["comparison"]
+    if "papers_point" in summary:
+        return every.iloc[[summary["recommended_point"] - 1, summary["papers_point"] - 1]]
     own = every[every.point == summary["suggested_point"]]
     is_rival = every.extra_budget.isin(own.extra_budget) & ~every.method.isin(own.method)
     return pd.concat([own, _best(every[is_rival], "method")])
@@ -85,4 +96,6 @@ def _best(points: pd.DataFrame, key: str) -> pd.DataFrame:
 
 
 def _name(method: str) -> str:
-    return "served-energy" if method == "served_energy" else f"{method}-access"
+    return {"served_energy": "served-energy", "averaged": "siting paper's"}.get(
+        method, "expected-access"
+    )

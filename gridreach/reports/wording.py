@@ -20,6 +20,16 @@ def number(value: float) -> str:
     return np.format_float_positional(round(value, 9) + 0.0, 3, fractional=False, trim="-")
 
 
+def size(value: float) -> str:
+    """A size to build: whole from 10, and otherwise to two digits. No supplier quotes finer."""
+    return number(float(round(value) if value >= 10 else f"{value:.2g}"))
+
+
+def percent(share: float) -> str:
+    """A share as a percentage."""
+    return f"{number(100 * share)} %"
+
+
 def money(value: float) -> str:
     """An amount in the case's own currency."""
     for size, word in ((1e9, "billion"), (1e6, "million")):
@@ -47,7 +57,11 @@ def in_words(items: Sequence[Any], most: int = 5) -> str:
 
 def fact_lines(facts: Mapping[str, Any]) -> list[str]:
     """Facts in two columns, with their notes below."""
-    rows = {key: value for key, value in flattened(facts).items() if key != "notes"}
+    rows = flattened({key: one for key, one in facts.items() if key not in ("notes", "equipment")})
+    for kind, one in facts.get("equipment", {}).items():
+        size = "unlimited" if one["rating_mw"] is None else f"{number(one['rating_mw'])} MW"
+        size += f", {number(one['energy_mwh'])} MWh" if "energy_mwh" in one else ""
+        rows[f"equipment.{kind}"] = f"{one['count']:,}, {size}: {in_words(one['units'], most=12)}"
     width = max(map(len, rows))
     lines = [
         f"{key:<{width}}  {f'{value:,.9g}' if isinstance(value, float) else cell(value)}"

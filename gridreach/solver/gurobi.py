@@ -1,7 +1,10 @@
 """The Gurobi backend."""
 
 import math
+import os
+import threading
 from collections.abc import Mapping
+from functools import cache, wraps
 from typing import Any
 
 import numpy as np
@@ -10,7 +13,32 @@ from scipy.sparse import csr_array
 from gridreach.errors import SolveError
 from gridreach.solver.outcome import Ending, SolverOptions, UnlicensedError
 
+# A licence counts each environment, so a process has one. Only one thread may use it at a time.
+_TURN = threading.RLock()
 
+
+@cache
+def _environment(process: int) -> Any:
+    import gurobipy
+
+    return gurobipy.Env(params={"OutputFlag": 0})
+
+
+def _in_turn(kind: type[Any]) -> type[Any]:
+    def locked(method: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            with _TURN:
+                return method(*arguments)
+
+        return wraps(method)(call)
+
+    for name, method in list(vars(kind).items()):
+        if callable(method):
+            setattr(kind, name, locked(method))
+    return kind
+
+
+@_in_turn
 class Gurobi:
     """See `Backend`."""
 
@@ -21,24 +49,26 @@ class Gurobi:
             raise UnlicensedError("gurobipy is not installed (it is the extra `gurobi`)") from None
         self._gurobipy = gurobipy
         try:
-            self._model = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))
+            self._model = gurobipy.Model(env=_environment(os.getpid()))
         except gurobipy.GurobiError as error:
             raise UnlicensedError(f"Gurobi did not start ({error})") from None
         self.name = "Gurobi " + ".".join(map(str, gurobipy.gurobi.version()))
         self._columns: list[Any] = []
         # Gurobi has no two-sided rows, so each of ours is one or two of its constraints.
         self._rows: list[list[Any]] = []
+        self._constraints: list[Any] = []
+        self._owners: list[int] = []
 
     def add_columns(self, count: int) -> None:
         self._columns += self._model.addMVar(count, ub=0).tolist()
 
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        chosen = [self._columns[column] for column in columns]
+        chosen = [self._columns[column] for column in columns.tolist()]
         self._model.setAttr("LB", chosen, lower.tolist())
         self._model.setAttr("UB", chosen, upper.tolist())
 
     def set_integer(self, columns: np.ndarray, integer: np.ndarray) -> None:
-        chosen = [self._columns[column] for column in columns]
+        chosen = [self._columns[column] for column in columns.tolist()]
         self._model.setAttr("VType", chosen, np.where(integer, "I", "C").tolist())
 
     def set_cost(self, cost: np.ndarray, offset: float) -> None:
@@ -57,6 +87,8 @@ class Gurobi:
                 constraints = self._model.addMConstr(matrix[rows], columns, sense, side[rows])
                 for row, constraint in zip(rows, constraints.tolist(), strict=True):
                     added[row].append(constraint)
+        self._owners += [row for row, own in enumerate(added, len(self._rows)) for _ in own]
+        self._constraints += [constraint for own in added for constraint in own]
         self._rows += added
 
     def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
@@ -107,7 +139,8 @@ class Gurobi:
         return np.array(self._model.getAttr("X", self._columns))
 
     def duals(self) -> tuple[np.ndarray, np.ndarray]:
-        by_row = [sum(constraint.Pi for constraint in row) for row in self._rows]
+        prices = self._model.getAttr("Pi", self._constraints)
+        by_row = np.bincount(np.array(self._owners, int), prices, len(self._rows))
         return np.array(self._model.getAttr("RC", self._columns)), np.array(by_row, float)
 
     def basis(self) -> Any:

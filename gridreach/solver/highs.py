@@ -92,7 +92,7 @@ class Highs:
             self._highs.clearSolver()
             status = self._run(options)
         if status == _Status.kUnboundedOrInfeasible:
-            return "infeasible"
+            return "unbounded" if self._is_feasible(options) else "infeasible"
         if status not in _ENDINGS:
             raise SolveError(
                 f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}. "
@@ -102,6 +102,15 @@ class Highs:
         if status == _Status.kTimeLimit and not solved:
             return "no_solution_in_time"
         return _ENDINGS[status]
+
+    def _is_feasible(self, options: SolverOptions) -> bool:
+        """Without its costs, a model cannot be unbounded."""
+        model = self._highs.getLp()
+        cost, offset = np.array(model.col_cost_), model.offset_
+        self.set_cost(0 * cost, 0.0)
+        is_feasible = self._run(options) == _Status.kOptimal
+        self.set_cost(cost, offset)
+        return is_feasible
 
     def _run(self, options: SolverOptions) -> object:
         # HiGHS times each mixed-integer solve afresh, but linear ones on a clock that runs on.

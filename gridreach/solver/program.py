@@ -101,9 +101,23 @@ class Program:
         if start is not None:
             self._backend.set_start(start.clip(self._lower, self._upper))
 
+    @contextmanager
+    def within(self, gap: float) -> Iterator[None]:
+        """Let mixed-integer solves stop at another gap for a while."""
+        before = self._options.gap
+        self._options = self._options.model_copy(update={"gap": gap})
+        try:
+            yield
+        finally:
+            self._options = self._options.model_copy(update={"gap": before})
+
     def release_rows(self, rows: np.ndarray) -> None:
         """Stop enforcing rows. The others keep their numbers."""
         self._set_rows(rows, np.full(len(rows), -math.inf), np.full(len(rows), math.inf))
+
+    def row_prices(self) -> np.ndarray:
+        """How the cost of the last linear solve rises with the bound of each row."""
+        return self._backend.duals()[1]
 
     def optimal_face(self) -> Face | None:
         """Where the last solve's prices pin every optimum, or None if it had integers."""

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.expr.relational_expr import RangedExpression
+from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
@@ -16,6 +18,11 @@ from gridreach.solver.outcome import Face, Outcome, SolverOptions
 from gridreach.solver.program import Program
 
 _MISS_TOLERANCE = 1e-7
+# All other kinds of component would mean something that no row says.
+_READ = {
+    *(pyo.Var, pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Param, pyo.Block, pyo.Suffix),
+    *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck, pyo.BooleanVar),
+}
 
 
 class Session:
@@ -89,6 +96,10 @@ class Session:
         """Solve only among earlier optima, if they are known."""
         return nullcontext() if face is None else self._program.restricted_to(face)
 
+    def within(self, gap: float) -> AbstractContextManager[None]:
+        """See `Program.within`."""
+        return self._program.within(gap)
+
     def columns(self, variables: Iterable[Any]) -> list[int]:
         """The lasting column number of each variable. Ask before the solve that needs them."""
         known, numbers = self._columns, []
@@ -145,20 +156,19 @@ class Session:
         self._cuts_sent = len(self._cuts)
 
     def _update(self) -> None:
-        if self._model.collect_ctypes(active=True) & {pyo.SOSConstraint, pyo.LogicalConstraint}:
-            raise InputError("SOS and logical constraints are not supported; use binary variables")
+        self._refuse_unread()
         inputs = self._current_inputs()
         if any(
             key in inputs and inputs[key][1] is not old for key, (_, old) in self._inputs.items()
         ):
             self._reset()
         self._inputs = inputs
+        new, stale = self._changed_constraints()
         # Pyomo would fold fixed variables into constants; as columns they can change freely.
         fixed = [variable for variable in self._each(pyo.Var, active=None) if variable.fixed]
         for variable in fixed:
             variable.fixed = False
         try:
-            new, stale = self._changed_constraints()
             rows = [self._linear(constraint, constraint.body) for constraint in new]
             objective = self._objective()
             cost_columns, costs, offset = self._linear(objective, objective.expr)
@@ -175,6 +185,15 @@ class Session:
         cost[cost_columns] = costs
         self._program.set_cost(int(objective.sense) * cost, int(objective.sense) * offset)
 
+    def _refuse_unread(self) -> None:
+        for component in self._model.component_objects(active=True):
+            if component.ctype not in _READ:
+                raise InputError(
+                    f"{component.name} is a {component.ctype.__name__}, which is not supported. "
+                    "Write it with linear constraints and binary variables, or apply Pyomo's "
+                    "transformation for it first"
+                )
+
     def _each(self, kind: Any, active: bool | None = True) -> list[Any]:
         components = self._model.component_objects(kind, active=active)
         return [data for component in components for data in component.values()]
@@ -190,7 +209,21 @@ class Session:
 
     def _changed_constraints(self) -> tuple[list[Any], list[Any]]:
         active = {data: data.expr for data in self._each(pyo.Constraint) if data.active}
-        stale = {old for old, (_, expr) in self._rows.items() if active.get(old) is not expr}
+        # A fixed variable in a bound is sent as its value, which may since have changed.
+        floating = {
+            data: found for data, expr in active.items() if (found := _bounding_variables(expr))
+        }
+        for data, variables in floating.items():
+            if free := [variable.name for variable in variables if not variable.fixed]:
+                raise InputError(
+                    f"a bound of {data.name} holds {listing(free)}, which is not fixed. Write it "
+                    "as two constraints"
+                )
+        stale = {
+            old
+            for old, (_, expr) in self._rows.items()
+            if active.get(old) is not expr or old in floating
+        }
         return [data for data in active if data in stale or data not in self._rows], list(stale)
 
     def _objective(self) -> Any:
@@ -216,6 +249,12 @@ class Session:
             names = listing(self._variables[column].name for column in crossed)
             raise InfeasibleError(f"the model is infeasible: the bounds of {names} cross")
         integer = np.array([not variable.is_continuous() for variable in self._variables])
+        for column in np.flatnonzero(integer).tolist():
+            if not (variable := self._variables[column]).is_integer():
+                raise InputError(
+                    f"the domain of {variable.name} is a set of values, which is not supported. "
+                    "Use a binary variable for each value"
+                )
         self._program.set_columns(lower, upper, integer)
 
     def _send_rows(self, constraints: list[Any], rows: list[tuple[list[int], Any, float]]) -> None:
@@ -256,3 +295,10 @@ class Session:
             if missed:
                 return f"at best, {listing(missed, most=3)}. Relax it, or what stands against it"
         return "no constraint is clearly missed, so look for badly scaled numbers"
+
+
+def _bounding_variables(expression: Any) -> list[Any]:
+    """The variables in the two bounds of `low <= body <= high`."""
+    if not isinstance(expression, RangedExpression):
+        return []
+    return [one for side in expression.args[::2] for one in identify_variables(side)]

@@ -34,6 +34,7 @@ class Column:
     required: bool = False
     minimum: float = 0.0
     maximum: float = math.inf
+    aliases: tuple[str, ...] = ()
 
 
 def read_table(
@@ -46,7 +47,8 @@ def read_table(
     """
     if isinstance(source, str | Path):
         name = str(source)
-        rows, header_at, separator = read_cells(Path(source), [column.name for column in columns])
+        names = [name for column in columns for name in (column.name, *column.aliases)]
+        rows, header_at, separator = read_cells(Path(source), names)
         header, body = rows[header_at], dict(enumerate(rows[header_at + 1 :], start=header_at + 2))
     else:
         name, frame, separator = f"the {what} table", pd.DataFrame(source), ""
@@ -102,7 +104,8 @@ def labelled(**axes: Any) -> pd.DataFrame:
 def _match_columns(
     header: list[Any], columns: Sequence[Column], name: str, has_others: bool
 ) -> dict[Column, int]:
-    keys = [header_key(cell) for cell in header]
+    aliases = {alias: column.name for column in columns for alias in column.aliases}
+    keys = [aliases.get(key, key) for key in map(header_key, header)]
     absent = [column.name for column in columns if column.name not in keys]
     known = {column.name for column in columns}
     unknown = [key for key in keys if key and key not in known and not has_others]

@@ -7,7 +7,7 @@ import pytest
 from support import make_grid, random_grid
 
 import gridreach as gr
-from gridreach.cases.inputs.events import read_events
+from gridreach.cases.inputs.events import read_sampling
 
 
 def exact_matrix(grid, survival):
@@ -72,12 +72,12 @@ def test_the_extreme_levels_are_exact(rts24):
 
 
 def test_factors_from_length(rts24):
-    factors = read_events(
+    factors = read_sampling(
         gr.Events(factor_per_100_km=0.5, branch_factors={"31": 0.8}), rts24
     ).survival_factors
     assert factors[[6, 30]] == pytest.approx([1, 0.8 * 0.5 ** (73 * 1.609344 / 100)])
     with pytest.raises(gr.InputError, match="no line lengths"):
-        read_events(gr.Events(factor_per_100_km=0.5), random_grid(0))
+        read_sampling(gr.Events(factor_per_100_km=0.5), random_grid(0))
 
 
 def test_settings_may_be_given_as_keys(rts24):

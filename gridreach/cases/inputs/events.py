@@ -1,21 +1,135 @@
-"""Reading a case's events for its grid."""
+"""The key `events`, and reading it for a grid."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
 
+from gridreach.cases.inputs.event_table import read_event_table
+from gridreach.cases.inputs.shapes import read_shapes
+from gridreach.equipment import Battery
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.grid.events import Events, GridEvents
+from gridreach.grid.inventory import FIRM, PV, WIND, warn_of_floors, warn_of_idle
 from gridreach.grid.model import Grid
-from gridreach.tables import Column, read_table
+from gridreach.grid.sampling import Sampling
+from gridreach.profiles.alignment import align
+from gridreach.profiles.profile import Profile, warn_of_stand_ins
+from gridreach.profiles.series import DAY, HOUR, TimeSeries
+from gridreach.restoration.system.events import Clock, EventSet, SampledEvents
+from gridreach.settings import Distinct, Fraction, NonNegative, OrElse, Positive, Settings, Whole
+from gridreach.tables import Column, Table, read_table
 
+LIMIT_HOURS, LIMIT_BUS_HOURS = 336, 250_000
+SAMPLING_KEYS = {
+    "availability",
+    "weights",
+    "samples",
+    "seed",
+    "branch_factors",
+    "factor_per_100_km",
+    "unit_availability",
+}
 _FACTOR_TABLE = [Column("branch", "label", required=True), Column("factor", "share", required=True)]
+PAPER_LEVELS = [0.01, *(round(0.05 * step, 2) for step in range(1, 18))]
 
 
-def read_events(events: Events, grid: Grid) -> GridEvents:
-    """The events with their table of factors read, so that nothing later opens it."""
+def _factor_rows(value: Any) -> Any:
+    if isinstance(value, Mapping | pd.Series):
+        return [{"branch": branch, "factor": factor} for branch, factor in value.items()] or None
+    return value
+
+
+def _number_or_series(kind: Any) -> PlainValidator:
+    number = TypeAdapter(kind)
+
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, int | float | np.number):
+            return number.validate_python(value)
+        profile = Profile.model_validate(value, context=info.context)
+        is_number = profile.model_fields_set == {"constant"}
+        return number.validate_python(profile.constant) if is_number else profile
+
+    return PlainValidator(validate, json_schema_input_type=Profile)
+
+
+_AS_GIVEN = PlainSerializer(
+    lambda value: value.model_dump() if isinstance(value, Profile) else value
+)
+_Load = Annotated[
+    float | Profile, _number_or_series(Annotated[NonNegative, Field(le=10)]), _AS_GIVEN
+]
+_Sun = Annotated[float | Profile, _number_or_series(Fraction), _AS_GIVEN]
+
+
+class Conditions(Settings):
+    """What the grid faces while an event lasts."""
+
+    duration_hours: Positive = 2.0
+    """How long an event lasts; up to two weeks, if it runs by the clock."""
+    load: _Load = 0.75
+    """A number multiplies the network's load. Of a year's series, the shape is used."""
+    pv: _Sun = 0.5
+    """PV output over its rating: a number, or a year's series."""
+    peak: Annotated[Positive, Field(le=10)] = 1.0
+    """The peak of a series of load, over the network's load."""
+    grid_forming_share: Fraction = 0.25
+    """The battery power that a MW of PV output needs, in an island with no generator."""
+    initial_soc: Fraction | None = None
+    """The batteries' state of charge when an event comes; `battery.max_soc` if left out."""
+
+
+class Events(Conditions):
+    """Listed damage; or sampled, when at level A a branch survives with A times its factor."""
+
+    availability: Annotated[Distinct[Fraction], Field(max_length=100)] = PAPER_LEVELS
+    """The levels A. The default is the siting paper's 18: 0.01, then 0.05 to 0.85."""
+    weights: list[NonNegative] | None = None
+    """Relative likelihood of each level; equal if left out."""
+    samples: Annotated[Whole, Field(ge=2, le=10_000_000)] = 10_000
+    """Events at each level."""
+    seed: Whole = 1
+    """Seed of the random numbers."""
+    branch_factors: Annotated[
+        Table | None, BeforeValidator(_factor_rows), OrElse(dict[str, float])
+    ] = None
+    """Factors by branch: a mapping, or a table with `branch` and `factor`. Others have 1."""
+    factor_per_100_km: Annotated[Fraction, Field(gt=0)] = 1.0
+    """Each branch's factor is also multiplied by this, raised to its length over 100 km."""
+    unit_availability: Fraction = 0.9
+    """Chance that a generator survives."""
+    table: Table | None = None
+    """Events in place of sampled ones: `event`, `start`, `per_year`, one of `branch`, `unit`
+    and `bus`, `out_hour` and `back_hour`."""
+    per_year: Positive | None = None
+    """How often an event comes, unless the table says."""
+    lost_load_cost_per_mwh: Positive | None = None
+    """The value of lost load, at the buses for which the `buses` table gives none."""
+
+    @model_validator(mode="after")
+    def _match_weights(self) -> Self:
+        if self.weights is not None and len(self.weights) != len(self.availability):
+            raise ValueError(
+                f"weights has {len(self.weights)} values for {len(self.availability)} levels of "
+                "availability; give one for each"
+            )
+        if self.weights is not None and not any(self.weights):
+            raise ValueError("weights are all zero; make one positive")
+        return self
+
+
+def read_sampling(events: Events, grid: Grid) -> Sampling:
+    """How the grid's branches fail, with any table of factors read."""
     factors = np.ones(len(grid.branches))
     if events.branch_factors is not None:
         table = read_table(events.branch_factors, _FACTOR_TABLE, "events.branch_factors")
@@ -25,9 +139,114 @@ def read_events(events: Events, grid: Grid) -> GridEvents:
         factors[positions] = table.factor
     if events.factor_per_100_km < 1:
         factors *= events.factor_per_100_km ** (_lengths_km(grid) / 100)
-    keys: dict[str, Any] = {name: getattr(events, name) for name in Events.model_fields}
-    keys["branch_factors"] = None
-    return GridEvents(**keys, survival_factors=factors)
+    levels = list(events.availability)
+    weights = np.array(events.weights or [1.0] * len(levels))
+    return Sampling(levels, weights / weights.sum(), factors, events.samples, events.seed)
+
+
+def read_clock(
+    conditions: Conditions,
+    grid: Grid,
+    shapes: Mapping[str, Profile],
+    battery: Battery,
+    builds_pv: bool,
+) -> Clock:
+    """The load and sun of events, with a warning for all equipment that they cannot count."""
+    soc, units = conditions.initial_soc, grid.running_units
+    if soc is not None and not battery.min_soc <= soc <= battery.max_soc:
+        raise InputError(
+            f"events.initial_soc ({soc:g}) must lie from battery.min_soc ({battery.min_soc:g}) to "
+            f"battery.max_soc ({battery.max_soc:g})"
+        )
+    load, pv = conditions.load, conditions.pv
+    if "peak" in conditions.model_fields_set and not isinstance(load, Profile):
+        raise InputError("events.peak goes with a series of load; leave it out, or give one")
+    if isinstance(load, Profile) or isinstance(pv, Profile):
+        table = _year(conditions, grid, shapes)
+    else:
+        table = pd.DataFrame({"load": [load], "pv": [pv]})
+    if not isinstance(pv, Profile) and pv > 0 and (builds_pv or (units.kind == PV).any()):
+        warn(
+            f"In events, PV gives {pv:g} of its rating at every hour. That ignores the night, and "
+            "overstates what PV does. Give a year of sun as events.pv."
+        )
+    has_shape = units["shape"].isin(table.columns)
+    needs_one = (units.kind == WIND) | (units.kind.isin(FIRM) & (units["shape"] != ""))
+    if len(still := units.index[needs_one & ~has_shape & (units.max_mw > 0)]):
+        warn(
+            f"Unit {listing(still, most=4)} gives nothing in events, for want of a series. "
+            "Name one as its `shape` in a `units` table, and give events.load as a series too."
+        )
+    warn_of_idle(units)
+    warn_of_floors(units, battery.min_soc)
+    if len(idle := grid.branches.index[~grid.branches.in_service]):
+        warn(f"Branch {listing(idle, most=4)} is open or out of service, and stays so in events.")
+    return Clock(table, conditions.duration_hours, conditions.grid_forming_share, soc)
+
+
+def read_events(events: Events, grid: Grid, clock: Clock, sampling: Sampling) -> EventSet:
+    """The listed events, or else the sampled ones."""
+    if events.table is not None or not clock.is_frozen:
+        check_length(clock, grid)
+    if events.table is not None:
+        return read_event_table(events.table, grid, clock, events.per_year)
+    if not clock.is_frozen and len(clock.shapes) * HOUR < 364 * DAY:
+        warn(
+            f"The events' series cover {len(clock.shapes) / 24:g} days, and events wrap round them."
+        )
+    return SampledEvents(grid, clock, sampling, events.unit_availability, events.per_year)
+
+
+def check_length(clock: Clock, grid: Grid) -> None:
+    """Refuse an event that runs by the clock and is too long for us, or for its series."""
+    hours = clock.duration_hours
+    if hours > LIMIT_HOURS or hours * len(grid.buses) > LIMIT_BUS_HOURS:
+        raise InputError(
+            f"events.duration_hours: {hours:g} hours on {len(grid.buses):,} buses is past the "
+            f"limit of {LIMIT_HOURS} hours, or of {LIMIT_BUS_HOURS:,} hours times buses"
+        )
+    if not clock.is_frozen and len(clock.shapes) < hours:
+        raise InputError(
+            f"events: the series cover {len(clock.shapes):,} hours, too short for an event of "
+            f"{hours:g}. Give a year of them"
+        )
+
+
+def lost_load_values(events: Events, grid: Grid) -> pd.Series | None:
+    """The value of lost load at each bus, if the case gives any."""
+    own = grid.buses.lost_load_cost_per_mwh
+    values = own.fillna(events.lost_load_cost_per_mwh or np.nan)
+    if values.isna().all():
+        return None
+    if len(open_ := values.index[values.isna() & (grid.load_mw > 0)]):
+        raise InputError(
+            f"bus {listing(open_)} has load and no lost_load_cost_per_mwh, as others have. Fill it "
+            "in, or give events.lost_load_cost_per_mwh for the rest"
+        )
+    return values.fillna(values.min())
+
+
+def _year(conditions: Conditions, grid: Grid, shapes: Mapping[str, Profile]) -> pd.DataFrame:
+    load, pv = (
+        one if isinstance(one, Profile) else Profile(constant=one)
+        for one in (conditions.load, conditions.pv)
+    )
+    warn_of_stand_ins("events", load, pv)
+    series = {
+        "events.load": load.read("shape", "events.load"),
+        "events.pv": pv.read("pv", "events.pv"),
+    }
+    named, loads = read_shapes(grid, shapes, load, pv, required=False)
+    series |= {f"shapes.{name}": one for name, one in named.items()}
+    table = align(series, step=HOUR).set_axis(["load", "pv", *named], axis=1)
+    if len(table) < 2:
+        raise InputError("events: a series of one hour is too short. Give a year, or a number")
+    for name, key in {"load": "events.load", **{name: f"shapes.{name}" for name in loads}}.items():
+        if isinstance(series[key], TimeSeries):
+            if not table[name].any():
+                raise InputError(f"{key}: it is zero throughout")
+            table[name] *= conditions.peak / table[name].max()
+    return table
 
 
 def _lengths_km(grid: Grid) -> np.ndarray:

@@ -3,14 +3,15 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from gridreach.cases.study import Study
-from gridreach.errors import listing
 from gridreach.feedback import warn
 from gridreach.grid.data_tables import with_tables
 from gridreach.grid.model import Grid
 from gridreach.grid.readers import is_network_name, read_network
+from gridreach.profiles.profile import Profile
+from gridreach.settings import Named
 from gridreach.tables import Table, locate
 
 
@@ -50,9 +51,14 @@ class GridStudy(Study):
     branches: Table | None = None
     """A table of branch data that adds to the network's, or overrides it."""
 
+    buses: Table | None = None
+    """A table of bus data: shapes of load and sun, places, customers and the value of lost load."""
+    shapes: Annotated[dict[str, Profile], Named] = Field(default={})
+    """Series that the tables of buses and units name as shapes."""
+
     def read_grid(self) -> Grid:
         """The network with the tables applied."""
-        return with_tables(read_noted(self.network), self.units, self.branches)
+        return with_tables(read_noted(self.network), self.units, self.branches, self.buses)
 
 
 class UnitStudy(GridStudy):
@@ -65,20 +71,6 @@ class UnitStudy(GridStudy):
     def _need_units(self) -> Self:
         if self.network is None and self.units is None:
             raise ValueError("this study needs `network`, `units` or both")
-        if self.network is None and self.branches is not None:
-            raise ValueError("`branches` needs a `network`")
+        if self.network is None and (self.branches is not None or self.buses is not None):
+            raise ValueError("`branches` or `buses` needs a `network`")
         return self
-
-
-def warn_of_what_stays(grid: Grid) -> None:
-    """Say what a user might expect to change with the sun or in an event, and does not."""
-    units = grid.running_units
-    is_static = units.index.astype(str).str.startswith("sgen:")
-    if len(steady := units[is_static & ~units.dispatchable & (units.max_mw > 0)]):
-        warn(
-            f"{listing(steady.index, most=4)} can give {steady.max_mw.sum():,.4g} MW by day and "
-            "night and in events, whatever the sun or wind. To count less, give a max_mw in a "
-            "`units` table."
-        )
-    if len(idle := grid.branches.index[~grid.branches.in_service]):
-        warn(f"Branch {listing(idle, most=4)} is open or out of service, and stays so in events.")

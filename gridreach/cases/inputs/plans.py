@@ -12,12 +12,12 @@ from pydantic import (
     model_validator,
 )
 
+from gridreach.cases.inputs.events import Conditions
 from gridreach.cases.results.kinds import load
 from gridreach.cases.results.result import Result
 from gridreach.equipment import Battery
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.grid.events import Conditions
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import read_plan, read_plans
 from gridreach.settings import Distinct, Label, Named, Settings
@@ -101,15 +101,17 @@ class Plan(Settings):
             warn(
                 f"Plan {name} was sited with another efficiency or state of charge than `battery`."
             )
-        planned = result.case["events"]
-        if events and (
-            odd := [
-                f"{key} {planned[key]:g}"
+        if events:
+            # Series are not compared, as one file has many paths.
+            planned, tried = result.case["events"], events.model_dump()
+            odd = [
+                f"{key} {'as a series' if isinstance(was, dict) else was}"
                 for key in Conditions.model_fields
-                if planned[key] != getattr(events, key)
+                if (was := planned.get(key, tried[key])) != tried[key]
+                and not (isinstance(was, dict) and isinstance(tried[key], dict))
             ]
-        ):
-            warn(f"Plan {name} was sited for other `events`, with {listing(odd)}.")
+            if odd:
+                warn(f"Plan {name} was sited for other `events`, with {listing(odd)}.")
         return result.plan(self.point)
 
 

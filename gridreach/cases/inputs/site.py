@@ -2,21 +2,24 @@
 
 from typing import Annotated, Self
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.events import read_events
+from gridreach.cases.inputs.events import SAMPLING_KEYS, Events, read_sampling
 from gridreach.cases.inputs.network import Network, read_noted
 from gridreach.cases.study import Study
+from gridreach.equipment import Cells
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.grid.events import Conditions, Events
-from gridreach.grid.own_sources import own_sources
+from gridreach.grid.data_tables import with_tables
+from gridreach.grid.inventory import GENERATOR, PV, WIND, has_energy, warn_of_floors, warn_of_idle
 from gridreach.grid.subgraph import buses_behind, listed_buses
 from gridreach.grid.voltage import VoltageLimits
-from gridreach.profiles.profile import Profile, read_multiplier
+from gridreach.profiles.profile import Profile, as_multiplier
 from gridreach.restoration.facility.place import Place
 from gridreach.settings import Fraction, Label, NonNegative, Settings, Several
+from gridreach.tables import Table
 
 
 class Site(Settings):
@@ -24,6 +27,8 @@ class Site(Settings):
 
     network: Network
     """A network file or a built-in name; in Python, also a net, a graph or a `Grid`."""
+    units: Table | None = None
+    """A table of unit data that overrides the network's, such as each one's `kind`."""
     buses: Annotated[Several[Label], Field(min_length=1)] | None = None
     """The site's buses. One alone is a facility."""
     behind: Label | None = None
@@ -42,7 +47,7 @@ class Site(Settings):
     def _one_way_to_choose(self) -> Self:
         if (self.buses is None) == (self.behind is None):
             raise ValueError("a site needs either `buses` or `behind`")
-        unused = {*Conditions.model_fields, "unit_availability", "weights"}
+        unused = {*Events.model_fields} - SAMPLING_KEYS | {"unit_availability", "weights"}
         if given := sorted(unused & self.events.model_fields_set):
             raise ValueError(
                 f"events.{given[0]} has no effect on a site's chance of being cut off; leave it out"
@@ -71,43 +76,58 @@ class SiteStudy(Study):
         """Whether the study has a PV profile, which the site's own PV can follow."""
         return "pv" in self.model_fields_set and dict(self)["pv"] is not None
 
-    def read_site(self) -> Place | None:
-        """The site, if the case has one."""
-        return read_place(self.site, self.has_sun) if self.site else None
+    def read_site(self, cells: Cells) -> Place | None:
+        """The site, if the case has one. Its own storage has the study's `cells`."""
+        return read_place(self.site, self.has_sun, cells) if self.site else None
 
 
-def read_place(site: Site, has_sun: bool) -> Place:
+def read_place(site: Site, has_sun: bool, cells: Cells) -> Place:
     """Read a site. Without a PV profile from the study, the site's PV cannot be counted."""
     from gridreach.grid.feeder import read_feeder  # pandapower takes seconds to load
 
-    grid = read_noted(site.network)
+    grid = with_tables(read_noted(site.network), site.units)
     buses = listed_buses(grid, site.buses) if site.buses else buses_behind(grid, site.behind)
-    if not grid.buses.load_mw[buses].any():
+    if not grid.load_mw[buses].any():
         raise InputError(f"site: bus {listing(buses)} has no load")
-    bus = grid.buses.load_mw[buses].idxmax()
+    bus = grid.load_mw[buses].idxmax()
     if (
         site.bus is not None
         and (bus := grid.buses.index[grid.find("bus", [site.bus], "site.bus")[0]]) not in buses
     ):
         raise InputError(f"site.bus: bus {site.bus} is not in the site")
-    events = read_events(site.events, grid)
-    feeder, sources = None, pd.DataFrame(columns=["bus", "kind", "rating_kw", "usable_kwh"])
+    events = read_sampling(site.events, grid)
+    feeder = None
     try:
         feeder = read_feeder(grid, buses)
     except InputError as error:
         warn(f"The site is not checked as an island: {error}.")
-    if site.use_existing and grid.make_net:
-        sources = feeder.sources if feeder else own_sources(grid, grid.to_pandapower(), buses)
-    reasons = {"other": "their output is not firm, or their kind is unknown"}
-    if not has_sun:
-        reasons["pv"] = "the study has no PV profile"
-    for kind, reason in reasons.items():
-        if len(idle := sources.index[sources.kind == kind]):
-            warn(f"The site's sources {listing(idle)} are not counted: {reason}.")
-            sources = sources.drop(idle)
-    sources = sources[(sources.kind != "storage") | (sources.usable_kwh > 0)]
-    if len(firm := sources[sources.kind == "generator"]):
-        sizes = (f"{label} of {kw:,.4g} kW" for label, kw in firm.rating_kw.items())
-        warn(f"These sources of the site are counted as firm generators: {listing(sizes)}.")
-    shape = read_multiplier(site.load_shape, "site.load_shape")
+    units = grid.running_units
+    units = units[units.bus.isin(buses) & ~units.is_infeed & site.use_existing]
+    sources = _counted(units, has_sun, cells)
+    shape = as_multiplier(site.load_shape.read("shape", "site.load_shape"), "site.load_shape")
     return Place(grid, buses, bus, shape, sources, feeder, events, site.voltage)
+
+
+def _counted(units: pd.DataFrame, has_sun: bool, cells: Cells) -> pd.DataFrame:
+    """The units that run in an outage, as `Place` has them, with a warning for the others."""
+    warn_of_idle(units)
+    warn_of_floors(units, cells.min_soc)
+    is_firm = (units.kind == GENERATOR) & (units["shape"] == "")
+    for is_idle, reason in (
+        (units.kind.isin([GENERATOR, WIND]) & ~is_firm, "their output is not firm"),
+        ((units.kind == PV) & (not has_sun), "the study has no PV profile"),
+    ):
+        if is_idle.any():
+            warn(f"The site's sources {listing(units.index[is_idle])} are not counted: {reason}.")
+    if len(unlimited := units.index[is_firm & np.isinf(units.max_mw)]):
+        raise InputError(f"site: {listing(unlimited)} has no limit; give its max_mw in site.units")
+    if is_firm.any():
+        sizes = (f"{label} of {1000 * mw:,.4g} kW" for label, mw in units.max_mw[is_firm].items())
+        warn(f"These sources of the site are counted as firm generators: {listing(sizes)}.")
+    is_stored, usable_share = has_energy(units), cells.max_soc - cells.min_soc
+    sources = units[["bus", "kind"]].assign(
+        rating_kw=1000 * units.max_mw.clip(lower=0),
+        usable_kwh=1000 * usable_share * units.energy_mwh.where(is_stored, 0.0),
+        charge_kw=-1000 * units.min_mw.clip(upper=0).where(is_stored, 0.0) + 0.0,
+    )
+    return sources[is_firm | is_stored | ((units.kind == PV) & has_sun)]

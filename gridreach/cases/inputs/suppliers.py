@@ -1,15 +1,19 @@
-"""From a feeder's own sources, and a case's sources and trucks, to suppliers."""
+"""From a feeder's own units, and a case's sources and trucks, to suppliers."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import permutations
 from typing import Any
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 
-from gridreach.equipment import Bank
+from gridreach.equipment import Bank, Cells
 from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
 from gridreach.grid.feeder import Feeder
+from gridreach.grid.inventory import GENERATOR, PV, STORAGE, UNKNOWN, WIND, warn_of_idle
 from gridreach.grid.model import Grid
 from gridreach.grid.voltage import VoltageLimits
 from gridreach.profiles.profile import Profile
@@ -25,60 +29,124 @@ _TRAVEL = [
 ]
 
 
+def own_units(grid: Grid) -> pd.DataFrame:
+    """The units that a feeder or a site has besides its substations."""
+    return grid.running_units[~grid.running_units.is_infeed]
+
+
 def fixed_suppliers(
     grid: Grid,
-    feeder: Feeder,
     sources: Mapping[str, FeederSource],
-    pv_profile: Profile | None,
+    cells: Cells | None,
+    shapes: Mapping[str, np.ndarray],
     read: Callable[[Profile, str], np.ndarray],
+    steps: int,
 ) -> list[Supplier]:
-    """`read` gives a profile's value at each step."""
-    keys: dict[str, dict[str, Any]] = {}
-    for own in feeder.sources.itertuples():
-        has_sun = own.kind == "pv" and pv_profile is not None
-        is_rated = (
-            has_sun
-            or own.kind in ("generator", "storage")
-            or getattr(sources.get(str(own.Index)), "profile", None)
-        )
-        keys[str(own.Index)] = {
-            "bus": own.bus,
-            "power_kw": own.rating_kw if is_rated else own.output_kw,
-            "reactive_kvar": own.reactive_kvar or None,
-            "usable_energy_kwh": own.usable_kwh if own.kind == "storage" else None,
-            "initial_share": own.charged_share if own.usable_kwh else 1.0,
-            "profile": pv_profile if has_sun else None,
-        }
-    for name, given in sources.items():
-        keys[name] = keys.get(name, {}) | {
-            key: getattr(given, key) for key in given.model_fields_set
-        }
-    suppliers = []
-    for name, values in keys.items():
-        source, where = FeederSource(**values), f"sources.{name}"
+    """The network's own units, as `sources` changes them, and then the other sources.
+
+    `shapes` are by step, with the common sun as `pv`. `read` gives a profile's value at each step.
+    """
+    units = own_units(grid).rename(index=str)
+    warn_of_idle(units[~units.index.isin(list(sources))])
+    ample_kw = 1e4 * grid.load_mw.sum()
+    suppliers, still = [], []
+    for name in dict.fromkeys([*units.index, *sources]):
+        listed, where = sources.get(name, FeederSource()), f"sources.{name}"
+        given = {key: getattr(listed, key) for key in listed.model_fields_set}
+        unit = units.loc[name] if name in units.index else None
+        source = FeederSource(**({} if unit is None else _keys(unit, cells, ample_kw)) | given)
         if source.bus is None or source.power_kw is None:
             raise InputError(
                 f"{where}: give its bus and power_kw, as the network has no such source"
             )
         buses = _live_buses(grid, [source.bus], f"{where}.bus")
-        is_own_sun = source.profile is pv_profile and pv_profile is not None
-        shares = read(
-            source.profile or Profile(constant=1),
-            "pv_profile" if is_own_sun else f"{where}.profile",
+        shape = None if unit is None else _shape(unit, grid, shapes)
+        shares = (
+            read(source.profile, f"{where}.profile") if source.profile else shapes.get(shape or "")
         )
-        if source.power_kw and source.usable_energy_kwh != 0:
-            suppliers.append(
-                _supplier(
-                    name,
-                    source,
-                    buses,
-                    source.power_kw * shares,
-                    source.grid_forming,
-                    source.usable_energy_kwh,
-                    is_free=source.profile is not None,
-                )
+        if shape is not None and shares is None and "power_kw" not in given:
+            still.append(name)
+        elif (
+            source.power_kw
+            and source.usable_energy_kwh != 0
+            and (name in sources or unit is None or unit.kind != UNKNOWN)
+        ):
+            power_kw = source.power_kw * (np.ones(steps) if shares is None else shares)
+            one = _supplier(
+                name,
+                source,
+                buses,
+                power_kw,
+                source.grid_forming,
+                source.usable_energy_kwh,
+                is_free=shares is not None,
             )
+            suppliers.append(
+                one if unit is None else _within_own_limits(one, unit, given, ample_kw)
+            )
+    if still:
+        warn(
+            f"{listing(still, most=4)} gives nothing, for want of a series. Give `pv_profile`, or "
+            "name one of `shapes` in a `units` table."
+        )
     return suppliers
+
+
+def _keys(unit: pd.Series, cells: Cells | None, ample_kw: float) -> dict[str, Any]:
+    keys = {
+        "bus": unit.bus,
+        "power_kw": min(
+            1000 * max(unit.max_mw, 0.0), ample_kw if np.isinf(unit.max_mw) else np.inf
+        ),
+    }
+    if unit.is_slack:
+        keys |= {"grid_forming": True, "voltage_pu": np.nan_to_num(unit.voltage_pu, nan=1.0)}
+    if unit.kind == STORAGE:
+        full_mwh = np.nan_to_num(unit.energy_mwh)
+        floor_mwh, top_mwh, one_way = unit.min_energy_mwh, full_mwh, 1.0
+        if cells:
+            floor_mwh, top_mwh, one_way = (
+                cells.min_soc * full_mwh,
+                cells.max_soc * full_mwh,
+                cells.one_way_efficiency,
+            )
+            keys["round_trip_efficiency"] = cells.round_trip_efficiency
+        keys["usable_energy_kwh"] = 1000 * one_way * max(top_mwh - floor_mwh, 0.0)
+        if top_mwh > floor_mwh and pd.notna(unit.soc):
+            keys["initial_share"] = np.clip(
+                (unit.soc * full_mwh - floor_mwh) / (top_mwh - floor_mwh), 0, 1
+            )
+    return keys
+
+
+def _shape(unit: pd.Series, grid: Grid, shapes: Mapping[str, np.ndarray]) -> str | None:
+    """The name of the series that a unit follows, which may be lacking. None if it needs none."""
+    if unit.kind == PV:
+        return next(
+            (name for name in (unit["shape"], grid.buses.pv_shape[unit.bus]) if name in shapes),
+            "pv",
+        )
+    return unit["shape"] if unit.kind == WIND or (unit["shape"] and unit.kind != STORAGE) else None
+
+
+def _within_own_limits(
+    supplier: Supplier, unit: pd.Series, given: Mapping[str, Any], ample_kw: float
+) -> Supplier:
+    """A generator's reactive power is free within its limits, and so is that of any former."""
+    if "reactive_kvar" not in given and (unit.kind == GENERATOR or supplier.voltage_pu):
+        can_regulate = supplier.voltage_pu or pd.notna(unit.voltage_pu)
+        usual_kvar = REACTIVE_SHARE * supplier.power_kw.max() * bool(can_regulate)
+        usual = np.sort([-usual_kvar, usual_kvar, 1000 * unit.output_mvar])[[0, -1]]
+        own = 1000 * np.array([unit.min_mvar, unit.max_mvar], float)
+        least, most = (
+            np.where(np.isnan(own), usual, own).clip([-ample_kw, 0], [0, ample_kw]).tolist()
+        )
+        supplier = replace(supplier, reactive_kvar=(least, most))
+    if supplier.battery and unit.kind == STORAGE and "power_kw" not in given:
+        supplier = replace(
+            supplier, battery=supplier.battery._replace(charge_kw=-1000 * min(unit.min_mw, 0.0))
+        )
+    return supplier
 
 
 def truck_supplier(grid: Grid, name: str, truck: Truck, steps: int, step_hours: float) -> Supplier:
@@ -136,15 +204,16 @@ def _supplier(
     energy_kwh: float | None,
     **others: Any,
 ) -> Supplier:
-    usual_kvar = REACTIVE_SHARE * power_kw.max().item() * forms
+    most_kw, kvar = power_kw.max().item(), inverter.reactive_kvar
+    kvar = REACTIVE_SHARE * most_kw * forms if kvar is None else kvar
     # Energy is given as what can be delivered, so all of the loss falls on charging.
     losses = inverter.round_trip_efficiency, 1.0, 1.0
-    battery = None if energy_kwh is None else Bank(power_kw.max().item(), 0.0, energy_kwh, *losses)
+    battery = None if energy_kwh is None else Bank(most_kw, 0.0, energy_kwh, *losses, most_kw)
     return Supplier(
         name,
         buses,
         power_kw,
-        usual_kvar if inverter.reactive_kvar is None else inverter.reactive_kvar,
+        (-kvar, kvar),
         inverter.voltage_pu if forms else None,
         battery=battery,
         initial_kwh=inverter.initial_share * (energy_kwh or 0.0),
@@ -161,13 +230,21 @@ def _live_buses(grid: Grid, labels: list[Any], where: str) -> list[Any]:
     return buses.index.unique().tolist()
 
 
-def check_held_voltages(feeder: Feeder, suppliers: list[Supplier], voltage: VoltageLimits) -> None:
-    """Refuse a source that holds a voltage outside the limits, or shares its name."""
-    held_pu = {f"{SUBSTATION} {bus}": pu for bus, pu in feeder.substations_pu.items()}
+def voltage_limits(
+    grid: Grid, feeder: Feeder, suppliers: list[Supplier], voltage: VoltageLimits
+) -> pd.DataFrame:
+    """The limits by bus. A held voltage overrules the file's limit there, but not the case's."""
+    limits = voltage.by_bus(grid.buses.loc[feeder.buses.index])
+    held = {f"{SUBSTATION} {bus}": (pu, [bus]) for bus, pu in feeder.substations.voltage_pu.items()}
     for one in suppliers:
-        if one.name in held_pu:
+        if one.name in held:
             raise InputError(f"{one.name!r} names two sources; rename one")
-        held_pu[one.name] = one.voltage_pu
-    for name, pu in held_pu.items():
-        if pu and not voltage.min_pu <= pu <= voltage.max_pu:
-            raise InputError(f"voltage: {name} holds {pu:g} per unit, outside the limits")
+        held[one.name] = one.voltage_pu, one.buses
+    for name, (pu, buses) in held.items():
+        for key, sign in (("min_pu", -1), ("max_pu", 1)) if pu else ():
+            beyond = [bus for bus in buses if sign * (pu - limits.at[bus, key]) > 0]
+            is_own = grid.buses.loc[beyond, key.replace("_pu", "_voltage_pu")].notna().all()
+            if beyond and (key in voltage.model_fields_set or not is_own):
+                raise InputError(f"voltage: {name} holds {pu:g} per unit, outside the limits")
+            limits.loc[beyond, key] = pu
+    return limits

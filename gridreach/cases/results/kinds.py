@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -10,20 +10,28 @@ from gridreach.cases.registry import check_study_name
 from gridreach.cases.results.folder import read_folder
 from gridreach.cases.results.result import Result, plain
 from gridreach.equipment import Battery
-from gridreach.errors import InputError
+from gridreach.errors import InputError, suggestion
 from gridreach.grid.plans import PLAN_COLUMNS, add_plan
 from gridreach.text import write_new
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 class SitingResult(Result):
     """The result of siting.
 
-    A `point` is a number from `front` or `comparison`, or `"least_cost"`; by default the suggested.
+    A `point` is a number from `front` or `comparison`, or `"least_cost"`; by default the one
+    that the answer names, which is no plan at all if it does not pay.
     """
 
     def plan(self, point: int | str | None = None) -> pd.DataFrame:
         """The buses at which a point builds, with their sizes."""
-        point = self.suggested_point if point is None else point
+        if point is None and self.summary.get("pays") is False:
+            return self.least_cost_plan[:0]
+        point = (
+            self.summary.get("recommended_point", self.suggested_point) if point is None else point
+        )
         plans = self.tables.get("comparison_plans", self.plans)
         if point == "least_cost":
             plan = self.least_cost_plan
@@ -54,7 +62,28 @@ class RestorationResult(Result):
         return state_net(_stored_net(self), state)
 
 
-_KINDS = {"siting": SitingResult, "feeder_restoration": RestorationResult}
+class StressTestResult(Result):
+    """The result of a stress test."""
+
+    def event_figure(self, event: Any) -> "Figure":
+        """The load served hour by hour under each plan, in one listed event."""
+        from gridreach.reports.event_hours import served_by_hour
+
+        if "event_losses" not in self.tables:
+            raise InputError("this stress test has no listed events; give it `events.table`")
+        losses = self.event_losses
+        if str(event) not in set(losses.event):
+            raise InputError(
+                f"there is no event {event!r}; {suggestion(event, losses.event.unique())}"
+            )
+        return served_by_hour(self.tables, [str(event)], losses.plan.unique().tolist())
+
+
+_KINDS = {
+    "stress_test": StressTestResult,
+    "siting": SitingResult,
+    "feeder_restoration": RestorationResult,
+}
 
 
 def result_class(study: Any) -> type[Result]:

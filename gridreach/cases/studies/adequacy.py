@@ -6,9 +6,10 @@ import pandas as pd
 
 from gridreach.cases.inputs.network import UnitStudy
 from gridreach.cases.study import Findings
-from gridreach.errors import InputError
+from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.data_tables import read_units
+from gridreach.grid.inventory import LOAD
 from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import DAY
 from gridreach.restoration.system.adequacy import adequacy, check_units
@@ -27,9 +28,15 @@ class AdequacyStudy(UnitStudy):
     def prepare(self) -> tuple[pd.DataFrame, pd.Series]:
         if self.network is None and self.units is not None:
             units, peak_mw = read_units(self.units), self.peak_mw
+            if len(drawing := units.index[units.kind == LOAD]):
+                warn(
+                    f"Unit {listing(drawing)} draws power, which is not counted; add it to peak_mw."
+                )
         else:
             grid = self.read_grid()
-            units, peak_mw = grid.running_units, self.peak_mw or grid.buses.load_mw.sum()
+            units, peak_mw = grid.running_units, self.peak_mw or grid.load_mw.sum()
+            if (grid.buses.load_shape != "").any():
+                warn("All buses follow `load` here, and not shapes of their own.")
             if grid.buses.fixed_mw.any():
                 warn(f"Fixed injections, {grid.buses.fixed_mw.sum():,.4g} MW net, are not counted.")
         if not peak_mw:

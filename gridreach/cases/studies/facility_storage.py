@@ -67,7 +67,7 @@ class FacilityStorageStudy(SiteStudy):
         return self
 
     def prepare(self) -> tuple[Place | None, Sweep]:
-        place = self.read_site()
+        place = self.read_site(self.battery)
         loads: Mapping[str, Any] = self.facilities or {
             "facility": place.profile(place.load_kw()) if place else self.load
         }

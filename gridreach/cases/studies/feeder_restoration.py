@@ -3,25 +3,26 @@
 from typing import Annotated, Literal
 
 import numpy as np
-import pandas as pd
 from pydantic import Field
 
 from gridreach.cases.inputs.network import GridStudy
+from gridreach.cases.inputs.shapes import read_horizon
 from gridreach.cases.inputs.suppliers import (
-    check_held_voltages,
     fixed_suppliers,
     truck_supplier,
+    voltage_limits,
 )
 from gridreach.cases.study import Findings
+from gridreach.equipment import Cells
 from gridreach.errors import InputError
-from gridreach.feedback import warn
 from gridreach.grid.feeder import read_feeder
 from gridreach.grid.model import Grid
 from gridreach.grid.readers.net_files import net_to_json
 from gridreach.grid.voltage import VoltageLimits
 from gridreach.profiles.horizon import Horizon
-from gridreach.profiles.profile import Profile, read_multiplier
+from gridreach.profiles.profile import Profile
 from gridreach.restoration.feeder.damage import damaged
+from gridreach.restoration.feeder.loads import bus_priorities, load_scales
 from gridreach.restoration.feeder.options import FeederDamage, FeederSource, Truck
 from gridreach.restoration.feeder.problem import Problem, steps_until
 from gridreach.restoration.feeder.search import restore
@@ -45,7 +46,9 @@ class FeederRestorationStudy(GridStudy):
     load_shape: Profile = Profile(constant=1)
     """Multiplies every load."""
     pv_profile: Profile | None = None
-    """Output for each kW of the network's own PV, which otherwise stays within its set-point."""
+    """Output for each kW of the network's own PV, which gives nothing without it."""
+    battery: Cells | None = None
+    """The efficiency and limits of the network's own storage; by default, all above `min_e_mwh`."""
     priorities: dict[Label, NonNegative] = Field(default={})
     """By bus; 1 for the others."""
     voltage: VoltageLimits = VoltageLimits()
@@ -65,44 +68,34 @@ class FeederRestorationStudy(GridStudy):
             raise InputError("horizon_hours must be a whole number of steps of step_minutes")
         if (size := steps * len(grid.buses)) > LIMIT_BUS_STEPS:
             raise InputError(f"{size:,} buses times steps is past the limit of {LIMIT_BUS_STEPS:,}")
-        feeder = read_feeder(grid)
-        horizon = Horizon(self.start_hour, steps, self.step_minutes)
-        shape = horizon.means(read_multiplier(self.load_shape, "load_shape"), "load_shape")
-        shares: dict[str, np.ndarray] = {}
+        steered = [
+            name
+            for name, one in self.sources.items()
+            if one.grid_forming or one.reactive_kvar is not None
+        ]
+        feeder, horizon = (
+            read_feeder(grid, steered=steered),
+            Horizon(self.start_hour, steps, self.step_minutes),
+        )
+        shapes = read_horizon(grid, self.shapes, self.load_shape, self.pv_profile, horizon)
 
         def read(profile: Profile, key: str) -> np.ndarray:
-            if key not in shares:  # the network's own arrays share one profile
-                shares[key] = horizon.means(profile.read("pv", key), key)
-            return shares[key]
+            return horizon.means(profile.read("pv", key), key)
 
-        suppliers = fixed_suppliers(grid, feeder, self.sources, self.pv_profile, read)
+        suppliers = fixed_suppliers(grid, self.sources, self.battery, shapes, read, steps)
         suppliers += [truck_supplier(grid, *truck, steps, hours) for truck in self.mobile.items()]
-        check_held_voltages(feeder, suppliers, self.voltage)
-        priority = pd.Series(1.0, grid.buses.index)
-        priority.iloc[grid.find("bus", self.priorities, "priorities")] = list(
-            self.priorities.values()
-        )
-        if not shape.any() or not feeder.buses.load_kw.any():
-            raise InputError(f"{grid.name} has no load to restore")
-        units = grid.running_units
-        supply_kw = 1000 * units.max_mw[units.bus.isin(feeder.substations_pu.index)].sum()
-        if len(feeder.substations_pu) and supply_kw < shape.max() * feeder.buses.load_kw.sum():
-            warn(
-                f"The substations' limit of {supply_kw:,.5g} kW is below the peak load, and is not "
-                "enforced. To hold it, feed them through a branch of that rating."
-            )
+        voltage = voltage_limits(grid, feeder, suppliers, self.voltage)
         branches, substation_step = damaged(feeder, self.damage, self.switchable, steps, hours)
-        switching_steps = [steps_until(time, hours) for time in self.switching_hours]
         problem = Problem(
             feeder,
             branches,
             hours,
-            shape,
-            priority[feeder.buses.index],
-            self.voltage,
+            load_scales(grid, feeder, shapes),
+            bus_priorities(grid, feeder, self.priorities),
+            voltage,
             substation_step,
             suppliers,
-            switching_steps,
+            [steps_until(time, hours) for time in self.switching_hours],
         )
         problem.loops(steps - 1)  # refuses a loop that cannot be opened
         return grid, problem

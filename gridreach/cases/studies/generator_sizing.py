@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from gridreach.cases.inputs.site import SitePV, SiteStudy
 from gridreach.cases.study import Findings
-from gridreach.equipment import Existing
+from gridreach.equipment import Cells, Existing
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.planning.generator_sizing.measures import SizingWeights
@@ -67,7 +67,7 @@ class GeneratorSizingStudy(SiteStudy):
         return self
 
     def prepare(self) -> tuple[Place | None, Sizing]:
-        place = self.read_site()
+        place = self.read_site(self.battery[0] if self.battery else Cells())
         normalised_weights(self.weights.criteria())
         if place:
             load = place.profile(place.load_kw())

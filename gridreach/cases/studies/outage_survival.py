@@ -49,7 +49,7 @@ class OutageSurvivalStudy(SiteStudy):
         return self
 
     def prepare(self) -> tuple[Place | None, pd.DataFrame]:
-        place, initial = self.read_site(), self.battery.initial_energy_kwh
+        place, initial = self.read_site(self.battery), self.battery.initial_energy_kwh
         profiles: Any = {
             "load": (place.profile(place.load_kw()) if place else self.load, "power"),
             "pv.profile": (self.pv.profile, "pv"),

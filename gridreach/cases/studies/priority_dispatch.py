@@ -69,7 +69,10 @@ class PriorityDispatchStudy(SiteStudy):
         return True
 
     def prepare(self) -> tuple[Place | None, Comparison]:
-        place, names = self.read_site(), [controller_name(one) for one in self.controllers]
+        place, names = (
+            self.read_site(self.battery),
+            [controller_name(one) for one in self.controllers],
+        )
         if len(set(names)) < len(names):
             raise InputError("controllers: two have one name; give your own an attribute `name`")
         if (self.rules.thresholds(len(self.loads)) > self.battery.max_soc).any():

@@ -4,14 +4,15 @@ from typing import Any, Literal
 
 from pydantic import StrictBool
 
-from gridreach.cases.inputs.events import read_events
+from gridreach.cases.inputs.events import Events, read_sampling
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.study import Findings
+from gridreach.errors import InputError
 from gridreach.feedback import warn
-from gridreach.grid.events import Events, GridEvents
 from gridreach.grid.model import Grid
 from gridreach.grid.reach import matrix_rows, measure_reach
 from gridreach.grid.result_tables import network_tables
+from gridreach.grid.sampling import Sampling
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data
 from gridreach.settings import Label, Several
@@ -30,10 +31,12 @@ class ReachabilityStudy(GridStudy):
     matrix: Several[Label] | StrictBool | None = None
     """The bus-to-bus matrix: true, false, or the buses whose rows to give. On up to 120 buses."""
 
-    def prepare(self) -> tuple[Grid, GridEvents, list[Any] | None]:
+    def prepare(self) -> tuple[Grid, Sampling, list[Any] | None]:
         grid = self.read_grid()
+        if self.events.table is not None:
+            raise InputError("events.table: reachability samples its damage; leave the table out")
         check_start_up_data(grid)
-        events = read_events(self.events, grid)
+        events = read_sampling(self.events, grid)
         wanted = len(grid.buses) <= AUTOMATIC_MATRIX_BUSES if self.matrix is None else self.matrix
         if self.matrix is None and not wanted:
             warn("The bus-to-bus matrix is left out at this size. Ask for it with `matrix`.")
@@ -41,7 +44,7 @@ class ReachabilityStudy(GridStudy):
         matrix_rows(grid, events, buses)
         return grid, events, buses
 
-    def solve(self, prepared: tuple[Grid, GridEvents, list[Any] | None]) -> Findings:
+    def solve(self, prepared: tuple[Grid, Sampling, list[Any] | None]) -> Findings:
         grid, events, buses = prepared
         start_up = rank_units(grid, self.black_start, self.solver)
         reach = measure_reach(grid, events, start_up and start_up.priority_mwh, buses)

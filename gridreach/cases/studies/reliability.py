@@ -4,19 +4,26 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gridreach.cases.inputs.network import GridStudy, warn_of_what_stays
+from gridreach.cases.inputs.events import (
+    Conditions,
+    read_clock,
+)
+from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
-from gridreach.grid.events import Conditions
-from gridreach.grid.plans import plan_table
-from gridreach.restoration.system.reliability import enumerate_failures, failure_chances
-from gridreach.restoration.system.stress import Trial
+from gridreach.grid.plans import builds_pv, plan_table
+from gridreach.profiles.profile import Profile
+from gridreach.restoration.system.failures import Failures
+from gridreach.restoration.system.reliability import reliability
+from gridreach.restoration.system.trial import Trial
 from gridreach.settings import Whole
+
+DEFAULT_SAMPLES = 50_000
 
 
 class ReliabilityStudy(GridStudy):
-    """Loss of load with each plan, over every failure of a few units and circuits."""
+    """Loss of load with each plan, over the failures of units and circuits."""
 
     study: Literal["reliability"] = "reliability"
     plans: Plans = Field(default_factory=dict)
@@ -25,21 +32,26 @@ class ReliabilityStudy(GridStudy):
     """Only its efficiency and its limits on the state of charge are used."""
     events: Conditions = Conditions()
     order: Annotated[Whole, Field(le=20)] = 2
-    """The most elements that fail at once."""
+    """Every state of up to this many failed elements is evaluated."""
+    samples: Annotated[Whole, Field(le=10_000_000)] | None = None
+    """States of more failures to sample. If left out, 50,000 for a series of load, else none."""
+    seed: Whole = 1
+    """Seed of the random numbers."""
 
-    def prepare(self) -> Trial:
+    def prepare(self) -> tuple[Trial, Failures]:
         grid = self.read_grid()
-        failure_chances(grid, self.order)
-        warn_of_what_stays(grid)
+        failures = Failures(grid, self.order, self.events.duration_hours)
         plans = resolve_plans(self.plans, grid, self.battery, self.events)
-        trial = Trial(grid, plans, self.battery, self.events, self.solver)
-        trial.shedding()
-        return trial
+        clock = read_clock(self.events, grid, self.shapes, self.battery, builds_pv(plans))
+        trial = Trial(grid, plans, self.battery, clock, self.solver)
+        trial.judge  # noqa: B018 - refuses a grid that has no flows
+        failures.warn_of_stand_ins(grid, plans)
+        return trial, failures
 
-    def solve(self, prepared: Trial) -> Findings:
-        tables = enumerate_failures(prepared, self.order)
-        figures = {
-            "network": prepared.grid.name,
-            "covered_probability": tables["reliability"].covered_probability[0],
-        }
-        return Findings(figures, tables | {"plans": plan_table(prepared.plans)})
+    def solve(self, prepared: tuple[Trial, Failures]) -> Findings:
+        trial, failures = prepared
+        usual = DEFAULT_SAMPLES * isinstance(self.events.load, Profile)
+        figures, tables = reliability(
+            trial, failures, usual if self.samples is None else self.samples, self.seed
+        )
+        return Findings(figures, tables | {"plans": plan_table(trial.plans)})

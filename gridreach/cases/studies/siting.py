@@ -1,32 +1,38 @@
 """`study: siting`."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.days import Days
-from gridreach.cases.inputs.events import read_events
-from gridreach.cases.inputs.network import GridStudy, warn_of_what_stays
+from gridreach.cases.inputs.days import Days, read_steps
+from gridreach.cases.inputs.events import (
+    Events,
+    lost_load_values,
+    read_clock,
+    read_events,
+    read_sampling,
+)
+from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.results.kinds import front_json
 from gridreach.cases.results.result import Result
 from gridreach.cases.study import Findings
 from gridreach.equipment import PV, Battery
 from gridreach.feedback import Record, recording
-from gridreach.grid.events import Events, GridEvents
 from gridreach.grid.model import Grid
 from gridreach.grid.readers.net_files import net_to_json
 from gridreach.planning.economics import Finance
+from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.front import Method, Start, find_start
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.optimiser import Optimiser
-from gridreach.planning.siting.options import Candidates, Front, Operation
-from gridreach.planning.siting.plans import site_plans
-from gridreach.profiles.days import ClusteredDays, read_days
+from gridreach.planning.siting.options import Candidates, Front, Operation, Recommendation
+from gridreach.planning.siting.plans import Siting
+from gridreach.profiles.days import ClusteredDays
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data
 from gridreach.settings import Several
 
-Prepared = tuple[Grid, SitingInputs, GridEvents]
+Prepared = tuple[Grid, Siting]
 
 
 class SitingStudy(GridStudy):
@@ -35,7 +41,7 @@ class SitingStudy(GridStudy):
     study: Literal["siting"] = "siting"
     method: Method = "expected"
     """`expected` plans once on the mean reach; `averaged` takes the mean of each level's plan;
-    `served_energy` supplies the most energy to islands that fall short."""
+    `served_energy` avoids the most unserved energy in the events."""
     compare: Several[Method] = Field(default=[])
     """Other methods to solve at the same budgets, and show beside this one."""
     days: Days = ClusteredDays()
@@ -48,29 +54,48 @@ class SitingStudy(GridStudy):
     events: Events = Events()
     black_start: BlackStartTiming = BlackStartTiming()
     front: Front = Front()
+    recommendation: Recommendation | None = None
+
+    @model_validator(mode="after")
+    def _keep_choices_whole(self) -> Self:
+        keys = self.candidates
+        is_limited = keys.max_sites is not None or keys.min_battery_mw or keys.min_pv_mw
+        if is_limited and "averaged" in (self.method, *self.compare):
+            raise ValueError(
+                "the method `averaged` takes a mean of plans, which keeps to no max_sites or least "
+                "size; use `expected`"
+            )
+        return self
 
     def build(self) -> "SitingProblem":
         """Build the Pyomo model without solving it, so that constraints can be added."""
         return SitingProblem(self)
 
     def prepare(self) -> Prepared:
-        steps, grid = read_days(self.days), self.read_grid()
+        grid, keys, candidates = self.read_grid(), self.events, self.candidates
+        steps = read_steps(self.days, grid, self.shapes)
         check_start_up_data(grid)
-        warn_of_what_stays(grid)
-        events = read_events(self.events, grid)
-        inputs = SitingInputs(
-            grid.without_net(),
-            steps,
-            self.battery,
-            self.pv,
-            self.finance,
-            self.operation,
-            self.candidates,
+        budgets = [
+            *(self.front.extra_budgets or []),
+            *(self.recommendation.extra_budgets if self.recommendation else []),
+        ]
+        equipment = self.battery, self.pv, self.finance, self.operation, candidates
+        inputs = SitingInputs(grid.without_net(), steps, *equipment, max(budgets, default=0.0))
+        clock = read_clock(keys, grid, self.shapes, self.battery, inputs.sites.pv_mw.any())
+        sampling = read_sampling(keys, grid)
+        return grid, Siting(
+            Access(inputs, keys.duration_hours, keys.unit_availability),
+            read_events(keys, grid, clock, sampling),
+            sampling,
+            lost_load_values(keys, grid),
+            list(dict.fromkeys([self.method, *self.compare])),
+            self.front,
+            self.recommendation,
+            self.solver,
         )
-        return grid, inputs, events
 
     def solve(self, prepared: Prepared) -> Findings:
-        return _findings(self, prepared, find_start(prepared[1], self.solver), [])
+        return _findings(self, prepared, find_start(prepared[1].access.inputs, self.solver), [])
 
 
 class SitingProblem:
@@ -80,7 +105,7 @@ class SitingProblem:
         self._study = study
         with recording(study.new_record()) as self._building:
             self._prepared = study.prepare()
-            self._optimiser = Optimiser(self._prepared[1], study.solver)
+            self._optimiser = Optimiser(self._prepared[1].access.inputs, study.solver)
         self.model = self._optimiser.model
 
     def solve(
@@ -95,6 +120,7 @@ class SitingProblem:
             study.working(jobs, scheduler, resume),
             recording(Record(list(self._building.warnings))) as record,
         ):
+            optimiser.check_additions()
             start = Start.of(optimiser)
             findings = _findings(study, self._prepared, start, optimiser.added_constraints)
         return study.result(findings, record)
@@ -103,10 +129,9 @@ class SitingProblem:
 def _findings(
     study: SitingStudy, prepared: Prepared, start: Start, added_constraints: list[str]
 ) -> Findings:
-    grid, inputs, events = prepared
-    methods = list(dict.fromkeys([study.method, *study.compare]))
+    grid, siting = prepared
     start_up = rank_units(grid, study.black_start, study.solver)
-    figures, tables = site_plans(start, inputs, events, start_up, study.front, methods)
+    figures, tables = siting.run(start, start_up)
     files = {"front.json": front_json(tables["front"], tables["plans"])}
     if grid.make_net is not None:
         files["network.json"] = net_to_json(grid.to_pandapower())

@@ -4,26 +4,32 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.events import read_events
-from gridreach.cases.inputs.network import GridStudy, warn_of_what_stays
+from gridreach.cases.inputs.events import (
+    SAMPLING_KEYS,
+    Events,
+    check_length,
+    lost_load_values,
+    read_clock,
+    read_events,
+    read_sampling,
+)
+from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
+from gridreach.errors import listing
+from gridreach.feedback import warn
 from gridreach.grid.damage import Damage
-from gridreach.grid.events import Conditions, Events, GridEvents
-from gridreach.grid.plans import plan_table
+from gridreach.grid.plans import builds_pv, plan_table
 from gridreach.grid.result_tables import network_tables
-from gridreach.restoration.system.stress import (
-    Trial,
-    check_sampling,
-    under_contingencies,
-    under_events,
-)
+from gridreach.restoration.system.events import EventSet
+from gridreach.restoration.system.stress import check_size, under_contingencies, under_events
+from gridreach.restoration.system.trial import Trial
 from gridreach.settings import Named
 
 
 class StressTestStudy(GridStudy):
-    """The energy that each plan leaves unserved, under named damage and under sampled events."""
+    """The energy that each plan leaves unserved, under named damage and in events."""
 
     study: Literal["stress_test"] = "stress_test"
     plans: Plans = Field(default_factory=dict)
@@ -39,32 +45,41 @@ class StressTestStudy(GridStudy):
 
     @model_validator(mode="after")
     def _need_work(self) -> Self:
-        if self.sample is False and not self.contingencies:
+        if self.sample is False and not self.contingencies and self.events.table is None:
             raise ValueError("with `sample: false`, give some `contingencies`")
+        if self.sample and self.events.table is not None:
+            raise ValueError("events are either listed in `events.table` or sampled")
         return self
 
     @property
-    def _samples_events(self) -> bool:
-        asked = self.events.model_fields_set - set(Conditions.model_fields)
+    def _has_events(self) -> bool:
+        if self.events.table is not None:
+            return True
+        asked = self.events.model_fields_set & {*SAMPLING_KEYS, "per_year"}
         return bool(asked or not self.contingencies) if self.sample is None else self.sample
 
-    def prepare(self) -> tuple[Trial, GridEvents | None]:
-        grid = self.read_grid()
-        warn_of_what_stays(grid)
-        plans = resolve_plans(self.plans, grid, self.battery, self.events)
-        trial = Trial(grid, plans, self.battery, self.events, self.solver)
-        trial.shedding()
+    def prepare(self) -> tuple[Trial, EventSet | None]:
+        grid, keys = self.read_grid(), self.events
+        plans = resolve_plans(self.plans, grid, self.battery, keys)
+        clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
+        trial = Trial(grid, plans, self.battery, clock, self.solver, lost_load_values(keys, grid))
+        trial.judge  # noqa: B018 - refuses a grid that has no flows
         for name, damage in self.contingencies.items():
             damage.survivors(grid, f"contingencies.{name}")
-        if not self._samples_events:
+        if not clock.is_frozen:
+            check_length(clock, grid)
+        if not self._has_events:
             return trial, None
-        check_sampling(trial, events := read_events(self.events, grid))
+        if keys.table is not None and (unused := keys.model_fields_set & SAMPLING_KEYS):
+            warn(f"The events are listed, so events.{listing(sorted(unused))} is not used.")
+        check_size(trial, events := read_events(keys, grid, clock, read_sampling(keys, grid)))
         return trial, events
 
-    def solve(self, prepared: tuple[Trial, GridEvents | None]) -> Findings:
+    def solve(self, prepared: tuple[Trial, EventSet | None]) -> Findings:
         trial, events = prepared
         tables = under_events(trial, events) if events else {}
         if self.contingencies:
             tables |= under_contingencies(trial, self.contingencies)
         tables |= {"plans": plan_table(trial.plans)} | network_tables(trial.grid)
-        return Findings({"network": trial.grid.name}, tables)
+        figures = {"network": trial.grid.name, "events_per_year": events and events.per_year}
+        return Findings(figures, tables)

@@ -12,6 +12,7 @@ import networkx as nx
 
 from gridreach.errors import InputError, listing, suggestion
 from gridreach.grid.model import Grid
+from gridreach.grid.readers.foreign import foreign_format
 from gridreach.grid.readers.graph import from_graph
 from gridreach.grid.readers.matpower import from_matpower
 from gridreach.grid.readers.matpower_case import read_case
@@ -59,7 +60,8 @@ def is_network(source: str) -> bool:
             return b'name="bus"' in index.read(1_000_000)
         return False
     is_name = is_network_name(source) and not path.is_file()
-    return is_name or path.suffix.lower() in (*SUFFIXES, *_PICKLE_SUFFIXES)
+    is_ours = path.suffix.lower() in (*SUFFIXES, *_PICKLE_SUFFIXES)
+    return is_name or is_ours or foreign_format(path) is not None
 
 
 def _from_net(net: Any, name: str | None) -> Grid:
@@ -76,6 +78,8 @@ def _from_file(path: Path) -> Grid:
             f"{path}: a pickle can run code, so it is never opened. If you trust it, load it "
             "yourself and save it with pandapower.to_json"
         )
+    if cause := foreign_format(path):
+        raise InputError(f"{path}: {cause}")
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: a network file ends in one of {listing(SUFFIXES)}")
     if suffix in (".m", ".mat"):
@@ -120,6 +124,6 @@ def _supply_notes(grid: Grid) -> list[str]:
     if buses.empty:
         return []
     return [
-        f"No slack reaches bus {listing(buses.index)}, with {buses.load_mw.sum():,.4g} MW of load: "
-        "DC flows there are zero."
+        f"No slack reaches bus {listing(buses.index)}, with "
+        f"{grid.load_mw[buses.index].sum():,.4g} MW of load: DC flows there are zero."
     ]

@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing
-from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, UNIT_COLUMNS, Grid, complete
+from gridreach.grid.inventory import UNIT_COLUMNS
+from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
 from gridreach.tables import label_key
 
 
@@ -58,6 +59,8 @@ def from_graph(graph: nx.Graph) -> Grid:
     if buses.slack_degrees.isna().all():
         buses.loc[buses.index[0], "slack_degrees"] = 0.0
         notes.append(f"No node has slack_degrees, so bus {buses.index[0]} is the slack.")
+    if len(giving := buses.index[buses.load_mw < 0]):
+        notes.append(f"The negative load at bus {listing(giving)} gives power at all hours.")
     buses["fixed_mw"] -= buses.load_mw.clip(upper=0)
     buses["load_mw"] = buses.load_mw.clip(lower=0)
     units = complete(pd.DataFrame(), UNIT_COLUMNS, "unit")

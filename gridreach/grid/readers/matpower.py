@@ -8,11 +8,22 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import listing
-from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, UNIT_COLUMNS, Grid, complete
+from gridreach.grid.inventory import (
+    STORAGE,
+    UNIT_COLUMNS,
+    UNKNOWN,
+    WIND,
+    described_kind,
+    unit_kinds,
+)
+from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
 from gridreach.grid.readers.matpower_case import MatpowerCase
 from gridreach.grid.readers.matpower_columns import ISOLATED, PV, REFERENCE
+from gridreach.grid.voltage import stated_limits
 
 _DESCRIPTIVE = {"version", "bus_name", "gen_name", "gentype", "genfuel", "areas"}
+# MATPOWER's codes for a unit's type that no word gives away.
+_TYPE_CODES = dict.fromkeys(["WS", "W1", "W2", "W3", "W4"], WIND) | {"BA": STORAGE, "ES": STORAGE}
 
 
 def from_matpower(case: MatpowerCase, name: str) -> Grid:
@@ -26,8 +37,12 @@ def from_matpower(case: MatpowerCase, name: str) -> Grid:
         field for field in case.others if field not in _DESCRIPTIVE and field[0].islower()
     ]:
         notes.append(f"These fields are ignored: {listing(unused)}.")
+    units = grid.units
+    is_first = units.in_service & ~units.bus.where(units.in_service).duplicated()
+    units["is_slack"] = units["is_infeed"] = is_first & units.bus.isin(slacks)
     grid = replace(grid, buses=buses, notes=tuple(notes))
-    return replace(grid, make_net=partial(_to_net, case, grid))
+    units = _with_negative_loads(units, case, buses)
+    return replace(grid, units=units, make_net=partial(_to_net, case, grid))
 
 
 def _to_net(case: MatpowerCase, grid: Grid) -> Any:
@@ -39,7 +54,7 @@ def _to_net(case: MatpowerCase, grid: Grid) -> Any:
 def _buses(case: MatpowerCase, notes: list[str]) -> pd.DataFrame:
     bus, link = case.bus, case.dcline
     live = bus.BUS_TYPE != ISOLATED
-    fixed_mw = -bus.PD.clip(upper=0) - bus.GS
+    fixed_mw = -bus.GS
     link = link[(link.BR_STATUS > 0) & link.F_BUS.map(live) & link.T_BUS.map(live)]
     for row in link.itertuples():
         fixed_mw[row.F_BUS] -= row.PF
@@ -57,6 +72,7 @@ def _buses(case: MatpowerCase, notes: list[str]) -> pd.DataFrame:
             "base_kv": bus.BASE_KV.where(bus.BASE_KV > 0),
             "load_mw": bus.PD.clip(lower=0) * live,
             "fixed_mw": fixed_mw * live + 0.0,
+            **stated_limits(bus.VMIN, bus.VMAX),
         }
     )
     return complete(buses, BUS_COLUMNS, "bus")
@@ -77,7 +93,18 @@ def _branches(case: MatpowerCase, buses: pd.DataFrame) -> pd.DataFrame:
             "rating_mw": branch.RATE_A.where(branch.RATE_A > 0),
         }
     )
+    limits_mw = _angle_limits_mw(branch, branches.susceptance_mw_per_radian)
+    branches[["min_flow_mw", "max_flow_mw"]] = limits_mw
     return complete(branches, BRANCH_COLUMNS, "branch")
+
+
+def _angle_limits_mw(branch: pd.DataFrame, susceptance: pd.Series) -> np.ndarray:
+    """The flows at ANGMIN and ANGMAX. Two zeros, or half a turn and more, mean no limit."""
+    degrees = branch[["ANGMIN", "ANGMAX"]].to_numpy()
+    is_stated = (np.abs(degrees) < 180) & degrees.any(axis=1, keepdims=True)
+    radians = np.radians(np.where(is_stated, degrees, [-np.inf, np.inf]) - branch[["SHIFT"]].values)
+    with np.errstate(invalid="ignore"):
+        return np.sort(radians * susceptance.to_numpy()[:, None], axis=1)
 
 
 def _units(case: MatpowerCase, buses: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -92,21 +119,58 @@ def _units(case: MatpowerCase, buses: pd.DataFrame, notes: list[str]) -> pd.Data
             "output_mw": gen.PG,
             "min_mw": gen.PMIN.where(np.isfinite(gen.PMIN)),
             "max_mw": gen.PMAX.fillna(gen.PG),
+            "output_mvar": gen.QG,
+            "min_mvar": gen.QMIN.where(np.isfinite(gen.QMIN)),
+            "max_mvar": gen.QMAX.where(np.isfinite(gen.QMAX)),
+            "voltage_pu": gen.VG,
+            "name": case.texts("gen_name", len(gen)),
             "cost_curve": pd.Series(case.costs, gen.index, object),
             "ramp_mw_per_minute": rates.where(rates > 0).bfill(axis=1).iloc[:, 0],
         }
     )
     if len(unlimited := gen.index[units.in_service & units.min_mw.isna()]):
         notes.append(f"No finite PMIN on unit {listing(unlimited)}: zero stands for it.")
-    is_weather_led = np.isin(case.texts("genfuel", len(gen)), ["wind", "solar"]) & units.in_service
-    if is_weather_led.any():
-        notes.append(f"{is_weather_led.sum()} wind and solar units can give PMAX at any hour.")
+    units["kind"] = unit_kinds(units, _described(case), is_machine=True)
     return complete(units, UNIT_COLUMNS, "unit")
+
+
+def _described(case: MatpowerCase) -> list[str | None]:
+    """By type, fuel or name. RTS-GMLC and others give the first two as columns of `gen_name`."""
+    count = len(case.gen)
+    names, *others = (case.texts("gen_name", count, column) for column in range(3))
+    types, fuels = (
+        [own or other for own, other in zip(case.texts(field, count), fallback, strict=True)]
+        for field, fallback in zip(("gentype", "genfuel"), others, strict=True)
+    )
+    # A plant with a fuel is not known by its name: Solar Valley may burn coal.
+    return [
+        _TYPE_CODES.get(code.upper())
+        or described_kind(code, fuel, None if _is_fuel(fuel) else name)
+        for code, fuel, name in zip(types, fuels, names, strict=True)
+    ]
+
+
+def _is_fuel(text: str) -> bool:
+    return text.lower() not in ("", "unknown", "other")
+
+
+def _with_negative_loads(
+    units: pd.DataFrame, case: MatpowerCase, buses: pd.DataFrame
+) -> pd.DataFrame:
+    """A negative PD is a source that nothing describes, labelled as in `load:7`."""
+    rows = case.bus[case.bus.PD < 0]
+    if rows.empty:
+        return units
+    sources = pd.DataFrame(
+        {"bus": rows.index, "output_mw": -rows.PD, "max_mw": -rows.PD, "output_mvar": -rows.QD}
+    ).assign(kind=UNKNOWN, dispatchable=False, in_service=buses.in_service)
+    sources.index = [f"load:{bus}" for bus in rows.index]
+    return pd.concat([units, complete(sources, UNIT_COLUMNS, "unit")])
 
 
 def _slack_buses(case: MatpowerCase, grid: Grid, notes: list[str]) -> list[int]:
     """Reference buses with a unit in service, or else an island's first PV bus with one."""
-    kinds = case.bus.BUS_TYPE[grid.buses.index.isin(grid.running_units.bus)]
+    kinds = case.bus.BUS_TYPE[grid.buses.index.isin(grid.units.bus[grid.units.in_service])]
     slacks = []
     for _, island in kinds.groupby(grid.islands[grid.buses.node[kinds.index]]):
         references = island.index[island == REFERENCE].tolist()

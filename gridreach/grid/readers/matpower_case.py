@@ -39,12 +39,14 @@ class MatpowerCase:
     costs: list[CostCurve | None]
     others: dict[str, Any]
 
-    def texts(self, field: str, count: int) -> list[str]:
+    def texts(self, field: str, count: int, column: int = 0) -> list[str]:
         """A list such as `bus_name`, or empty texts if the case has none that fits."""
         rows = self.others.get(field)
+        if isinstance(rows, str):  # a .mat file's list of one
+            rows = [rows]
         if not isinstance(rows, list | np.ndarray) or len(rows) != count:
             return [""] * count
-        return [str(np.ravel(row)[0]) if np.size(row) else "" for row in rows]
+        return [str(np.ravel(row)[column]) if np.size(row) > column else "" for row in rows]
 
 
 def read_case(data: bytes, path: Path) -> MatpowerCase:
@@ -60,6 +62,8 @@ def read_case(data: bytes, path: Path) -> MatpowerCase:
 def _read_mat(data: bytes, path: Path) -> dict[str, Any]:
     if data.startswith(b"MATLAB 7.3"):
         raise InputError(f"{path}: MATLAB 7.3 files are not read. Save it with the option -v7")
+    if data.lstrip().startswith((b"# Created by Octave", b"# name:")):
+        raise InputError(f"{path}: this is Octave's text format. Save it with `save -v7`")
     try:
         too_large = _unpacked_bytes(data) > UNPACKED_LIMIT_MB * 1e6
         content = {} if too_large else loadmat(io.BytesIO(data), simplify_cells=True)

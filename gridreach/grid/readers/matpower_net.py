@@ -119,7 +119,7 @@ def _add_units(net: Any, case: MatpowerCase, grid: Grid) -> None:
     units, gen = grid.units, case.gen
     is_first = units.in_service & ~units.bus.where(units.in_service).duplicated()
     holds_voltage = is_first & units.bus.map(case.bus.BUS_TYPE).isin([PV, REFERENCE])
-    is_slack = is_first & units.bus.map(grid.buses.slack_degrees).notna()
+    is_slack = units.is_slack
     kinds = pd.Series(np.select([is_slack, holds_voltage], ["ext_grid", "gen"], "sgen"), gen.index)
     shared = pd.DataFrame(
         {
@@ -129,6 +129,7 @@ def _add_units(net: Any, case: MatpowerCase, grid: Grid) -> None:
             "max_q_mvar": gen.QMAX,
             "controllable": units.dispatchable,
             "in_service": units.in_service,
+            "kind": units.kind,
         }
     )
     for label in gen.index[is_slack]:

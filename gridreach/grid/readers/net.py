@@ -15,7 +15,9 @@ from scipy.sparse.csgraph import connected_components
 from gridreach.errors import InputError, listing
 from gridreach.grid.model import BUS_COLUMNS, Grid, complete
 from gridreach.grid.readers.net_branches import read_branches
-from gridreach.grid.readers.net_injections import read_injections, read_units
+from gridreach.grid.readers.net_injections import flags, read_injections
+from gridreach.grid.readers.net_units import read_units
+from gridreach.grid.voltage import stated_limits
 
 _BUS_REFERENCES = {
     "line": ["from_bus", "to_bus"],
@@ -63,6 +65,7 @@ def _read(net: Any, name: str) -> Grid:
         for table, reason in _IGNORED.items()
         if len(net.get(table, ()))
     ]
+    _ignore_tap_characteristics(net, notes)
     buses = pd.DataFrame(
         {
             "name": net.bus["name"],
@@ -70,6 +73,7 @@ def _read(net: Any, name: str) -> Grid:
             "in_service": net.bus.in_service,
             "base_kv": net.bus.vn_kv,
             "slack_degrees": _slack_degrees(net),
+            **stated_limits(net.bus.get("min_vm_pu", math.nan), net.bus.get("max_vm_pu", math.nan)),
         },
         index=net.bus.index,
     )
@@ -109,6 +113,17 @@ def _check(net: Any) -> None:
         switches = net.switch[net.switch.et == kind]
         if len(loose := switches.index[~switches.element.isin(net[table].index)]):
             raise InputError(f"the {table} of switch {listing(loose)} does not exist")
+
+
+def _ignore_tap_characteristics(net: Any, notes: list[str]) -> None:
+    """pandapower 2 keeps them as objects, which a file never brings along."""
+    for table in ("trafo", "trafo3w"):
+        if len(chosen := net[table].index[flags(net[table], "tap_dependent_impedance", False)]):
+            net[table]["tap_dependent_impedance"] = False
+            notes.append(
+                f"The impedance of {table} {listing(chosen)} depends on its tap. That is ignored, "
+                "and its rated impedance is used."
+            )
 
 
 def _nodes(net: Any) -> np.ndarray:

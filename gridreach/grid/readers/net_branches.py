@@ -28,7 +28,7 @@ def read_branches(net: Any, bus_nodes: pd.Series, notes: list[str]) -> pd.DataFr
         _lines(net),
         _transformers(net),
         _windings(net),
-        _two_ended(net.impedance, "impedance", "from_bus", "to_bus"),
+        _impedances(net),
         _impedance_switches(net),
     ]
     parts = [
@@ -103,11 +103,12 @@ def _circuits(net: Any, kind: str, switch: str, rating_mw: pd.Series) -> dict[st
     return {
         "in_service": (table.in_service & ~table.index.isin(opened)).to_numpy(bool),
         "circuits": table.parallel.to_numpy(int),
-        "rating_mw": (rating_mw * table.df * table.parallel * _loading(table)).to_numpy(float),
+        "rating_mw": (rating_mw * table.df * table.parallel * loading_limit(table)).to_numpy(float),
     }
 
 
-def _loading(table: pd.DataFrame) -> pd.Series:
+def loading_limit(table: pd.DataFrame) -> pd.Series:
+    """The share of its nameplate that each element may carry."""
     percent = table.get("max_loading_percent", pd.Series(math.nan, table.index))
     return percent.astype(float).fillna(100.0) / 100
 
@@ -128,10 +129,16 @@ def _transformers(net: Any) -> pd.DataFrame:
     )
 
 
+def _impedances(net: Any) -> pd.DataFrame:
+    rating_mw = net.impedance.sn_mva.where(net.impedance.sn_mva < _STAND_IN_RATING)
+    ends = _two_ended(net.impedance, "impedance", "from_bus", "to_bus")
+    return ends.assign(rating_mw=rating_mw.to_numpy(float))
+
+
 def _windings(net: Any) -> pd.DataFrame:
     switches = net.switch[(net.switch.et == "t3") & ~net.switch.closed]
     opened = set(zip(switches.element, switches.bus, strict=True))
-    loading = _loading(net.trafo3w)
+    loading = loading_limit(net.trafo3w)
     rows = {
         f"trafo3w:{index}:{side}": {
             "from_bus": int(row[f"{side}_bus"]),

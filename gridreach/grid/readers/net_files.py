@@ -15,6 +15,7 @@ import pandapower
 import pandas as pd
 
 from gridreach.errors import InputError
+from gridreach.grid.readers.net_version_1 import from_columns, mend
 from gridreach.tables.cells import check_workbook_size
 
 UNPACKED_LIMIT_MB = 500
@@ -40,6 +41,9 @@ def net_from_json(text: str, name: str, notes: list[str] | None = None) -> Any:
     """A net from the text of a pandapower JSON file. What is dropped goes into `notes`."""
     try:
         content = json.loads(text, object_hook=_plain)
+        buses = content.get("bus") if isinstance(content, dict) else None
+        if isinstance(buses, dict) and "vn_kv" in buses:
+            content = from_columns(content)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{name}, line {error.lineno}: not valid JSON ({error.msg}); it may be truncated"
@@ -148,6 +152,8 @@ def _assemble(content: Any, name: str, notes: list[str]) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
+            if str(content["version"]).startswith("1."):
+                mend(net, notes)
             pandapower.convert_format(net)
     except Exception as error:  # pandapower raises whatever an odd table causes
         raise InputError(f"{name}: pandapower cannot bring it up to date ({error})") from None

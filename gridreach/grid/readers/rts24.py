@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridreach.grid.inventory import GENERATOR
 from gridreach.grid.model import Grid
 
 KM_PER_MILE = 1.609344
@@ -78,18 +79,18 @@ _UNITS = [
     (1, 23, 350, 100, 0, 170, 4, 7),
 ]
 _BLACK_START_BUS = 22
-# By MW: the price of energy, the price of ramp reserve, and the forced outage rate.
+# By MW: the price of energy, the price of ramp reserve, the forced outage rate, repair hours.
 _UNIT_TYPES = {
-    0: (0, 0, 0),
-    12: (85, 15, 0.02),
-    20: (90, 15, 0.1),
-    50: (7, 20, 0.01),
-    76: (31, 15, 0.02),
-    100: (75, 15, 0.04),
-    155: (27, 20, 0.04),
-    197: (70, 17, 0.05),
-    350: (25, 15, 0.08),
-    400: (15, 16, 0.12),
+    0: (0, 0, 0, nan),
+    12: (85, 15, 0.02, 60),
+    20: (90, 15, 0.1, 50),
+    50: (7, 20, 0.01, 20),
+    76: (31, 15, 0.02, 40),
+    100: (75, 15, 0.04, 50),
+    155: (27, 20, 0.04, 40),
+    197: (70, 17, 0.05, 50),
+    350: (25, 15, 0.08, 100),
+    400: (15, 16, 0.12, 150),
 }
 # A schematic of our own, with the 138 kV buses below the 230 kV ones.
 _POSITIONS = [
@@ -124,6 +125,7 @@ def _net() -> Any:
 
     net = case24_ieee_rts()
     reindex_buses(net, {index: index + 1 for index in net.bus.index})
+    net.ext_grid["kind"] = GENERATOR
     return net
 
 
@@ -164,4 +166,7 @@ def _number_units(units: pd.DataFrame) -> pd.DataFrame:
         cost_curve=None,
         ramp_cost_per_mwh=by_type[:, 1],
         forced_outage_rate=by_type[:, 2],
+        repair_hours=by_type[:, 3],
+        kind=GENERATOR,
+        is_infeed=False,
     )

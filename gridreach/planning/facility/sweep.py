@@ -16,8 +16,8 @@ from gridreach.planning.facility.appraisal import Appraisal, duration_table
 from gridreach.planning.facility.goal_sizing import FRONT_GAP, GOAL_GAP, Goal, Sizer
 from gridreach.planning.facility.options import BatteryOptions, OutageDetail, PVOptions
 from gridreach.planning.pareto import knee
+from gridreach.profiles.alignment import hours_into
 from gridreach.restoration.facility.dispatch import dispatch_table
-from gridreach.restoration.facility.outages import hours_into
 from gridreach.restoration.facility.place import Island
 from gridreach.restoration.facility.ride_through import Facility
 from gridreach.solver import SolverOptions, weakest

@@ -117,7 +117,9 @@ class Sizing:
             cells = batteries[0] if batteries else IslandBattery(power_kw=0, energy_kwh=0)
             energy_kwh = existing.usable_kwh / (cells.max_soc - cells.min_soc)
             size = {"power_kw": existing.battery_kw, "energy_kwh": energy_kwh}
-            batteries.append(cells.model_copy(update=size | {"charge_power_kw": None}))
+            batteries.append(
+                cells.model_copy(update=size | {"charge_power_kw": existing.charge_kw})
+            )
         return Microgrid(units, batteries, self.gap, self.step_minutes / 60)
 
     def _recommend(

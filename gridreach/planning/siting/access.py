@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridreach.grid.events import GridEvents
+from gridreach.grid.inventory import GENERATOR, SUBSTATION, has_energy
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.solver import weighted_sum
 
@@ -17,12 +17,13 @@ class Access:
     """Measures plans. A `reach` table is indexed by bus, with `demand_reach` and `unit_reach`."""
 
     inputs: SitingInputs
-    events: GridEvents
+    duration_hours: float
+    unit_survival: float = 1.0
 
     @property
     def worth_mwh(self) -> dict[str, float]:
         """The access that one MW or MWh gives at a bus of full reach."""
-        hours = self.events.duration_hours
+        hours = self.duration_hours
         return {
             "battery_mw": hours * self.inputs.battery.access_share,
             "pv_mw": hours * self.inputs.pv.access_share,
@@ -53,8 +54,12 @@ class Access:
         built_mw += inputs.pv.access_share * plan.pv_mw
         units = inputs.grid.running_units
         # An unlimited source counts as large enough for the whole load, and no more.
-        units_mw = units.max_mw.replace(float("inf"), inputs.buses.load_mw.sum()).clip(lower=0)
-        units_mw = (self.events.unit_availability * units_mw).set_axis(units.bus)
+        units_mw = units.max_mw.replace(float("inf"), inputs.grid.load_mw.sum()).clip(lower=0)
+        shares = {GENERATOR: self.unit_survival, SUBSTATION: 1.0, "pv": inputs.pv.access_share}
+        counted = (
+            units.kind.map(shares).fillna(0.0).mask(has_energy(units), inputs.battery.access_share)
+        )
+        units_mw = (counted * units_mw).set_axis(units.bus)
         existing_mw = {"demand": units_mw, "unit": units_mw[units.black_start.to_numpy()]}
         indices = {}
         for kind in KINDS:

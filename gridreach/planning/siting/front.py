@@ -1,26 +1,24 @@
 """The Pareto front: the best plan for each budget and weight."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, product
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, get_args
 
 import pandas as pd
 
 from gridreach.errors import InfeasibleError
 from gridreach.feedback import warn
-from gridreach.grid.events import GridEvents
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.grid.reach import Reach
+from gridreach.grid.sampling import Sampling
 from gridreach.parallel import batches, run_parts
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.operation import dispatch_table, shortfall_table
 from gridreach.planning.siting.optimiser import Optimiser
-from gridreach.planning.siting.options import Front
-from gridreach.planning.siting.served_energy import ShortIslands, short_islands
+from gridreach.planning.siting.served_energy import Planning
 from gridreach.solver import Outcome, SolverOptions, frozen, thawed, weakest
 
 Method = Literal["expected", "averaged", "served_energy"]
@@ -29,7 +27,14 @@ DEFAULT_BUDGET_SHARES = (0.0, 0.01, 0.02, 0.04, 0.08)
 _THRIFT_MWH = 0.01
 # The weights of one budget differ little, so a few are solved in a row on one warm copy.
 _WEIGHTS_A_PART = 3
-_Part = tuple[Method, float, list[float]]
+
+
+class Wanted(NamedTuple):
+    """The points to solve by one method."""
+
+    method: Method
+    extra_budgets: list[float]
+    demand_weights: list[float]
 
 
 @dataclass(frozen=True)
@@ -73,43 +78,75 @@ def find_start(inputs: SitingInputs, solver: SolverOptions) -> Start:
 
 
 def trace_front(
-    start: Start, access: Access, reach: Reach, front: Front, methods: Collection[Method]
+    start: Start,
+    access: Access,
+    reach: Reach,
+    sampling: Sampling,
+    planning: Planning | None,
+    wanted: list[Wanted],
 ) -> list[Point]:
     """Solve every budget with every weight, for each method.
 
     Each part goes on from its own copy of `start`, so that no plan depends on where it was solved.
+    The budgets of served energy share their cuts, so they are one part.
     """
+    parts: list[Wanted] = []
+    for method, budgets, weights in wanted:
+        if method == "served_energy":
+            parts.append(Wanted(method, budgets, [math.nan]))
+            continue
+        neighbours = batches(
+            _weights(weights, reach), _WEIGHTS_A_PART if method == "expected" else 1
+        )
+        parts += [Wanted(method, [budget], some) for budget, some in product(budgets, neighbours)]
+    tracer = _Tracer(
+        start.optimiser, start.least_cost.outcome, access.duration_hours, sampling, reach, planning
+    )
+    if [part.method for part in parts] == ["served_energy"]:
+        return tracer.points(parts[0])  # here, so that its events have all the cores
+    # The long parts start first.
+    order = sorted(
+        range(len(parts)), key=lambda n: get_args(Method).index(parts[n].method), reverse=True
+    )
+    found = run_parts(tracer.points, [parts[n] for n in order], "Tracing the front")
+    return list(chain(*(points for _, points in sorted(zip(order, found, strict=True)))))
+
+
+def unbuilt_cost(start: Start, inputs: SitingInputs, solver: SolverOptions) -> float:
+    """The annual cost of building nothing; without a user's constraints, if they forbid that."""
+    if not start.least_cost.plan[PLAN_COLUMNS].any(axis=None):
+        return start.least_cost.annual_cost
+    (cost,) = run_parts(
+        partial(_unbuilt_cost, solver, inputs), [start.optimiser], "Costing no plan"
+    )
+    return cost
+
+
+def default_budgets(start: Start) -> list[float]:
+    """Round shares of the least cost."""
     scale = abs(start.least_cost.annual_cost)
-    defaults = sorted({float(f"{share * scale:.2g}") for share in DEFAULT_BUDGET_SHARES})
-    parts: list[_Part] = []
-    for method in methods:
-        weights = [math.nan] if method == "served_energy" else _weights(front, reach)
-        neighbours = batches(weights, _WEIGHTS_A_PART if method == "expected" else 1)
-        parts += product([method], front.extra_budgets or defaults, neighbours)
-    islands = short_islands(access.inputs, access.events) if "served_energy" in methods else None
-    tracer = _Tracer(start.optimiser, start.least_cost.outcome, access.events, reach, islands)
-    return list(chain(*run_parts(tracer.points, parts, "Tracing the front")))
+    return sorted({float(f"{share * scale:.2g}") for share in DEFAULT_BUDGET_SHARES})
 
 
 @dataclass(frozen=True)
 class _Tracer:
     optimiser: bytes
     least_cost: Outcome
-    events: GridEvents
+    duration_hours: float
+    sampling: Sampling
     reach: Reach
-    islands: ShortIslands | None
+    planning: Planning | None
 
-    def points(self, part: _Part) -> list[Point]:
-        method, extra_budget, weights = part
+    def points(self, part: Wanted) -> list[Point]:
         optimiser = thawed(self.optimiser)
         solve = {
             "expected": self._expected,
             "averaged": self._averaged,
             "served_energy": self._most_served,
-        }[method]
+        }[part.method]
         return [
-            Point(method, extra_budget, weight, solve(optimiser, extra_budget, weight))
-            for weight in weights
+            Point(part.method, extra_budget, weight, solve(optimiser, extra_budget, weight))
+            for extra_budget, weight in product(part.extra_budgets, part.demand_weights)
         ]
 
     def _expected(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:
@@ -122,7 +159,7 @@ class _Tracer:
         by_level, outcomes = dict(list(self.reach.by_level.groupby("availability"))), []
         plan: Any = 0.0
         for level, share in zip(
-            self.events.survival_levels, self.events.probabilities, strict=True
+            self.sampling.survival_levels, self.sampling.probabilities, strict=True
         ):
             if share:
                 outcomes.append(self._most_access(optimiser, by_level[level], extra_budget, weight))
@@ -138,15 +175,15 @@ class _Tracer:
             return _solution(optimiser, weakest(outcomes))
 
     def _most_served(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:
-        assert self.islands is not None
+        assert self.planning is not None
         with optimiser.spending_at_most(extra_budget):
-            outcome = optimiser.maximise_served_energy(self.events, self.islands)
+            outcome = optimiser.maximise_served_energy(self.planning)
         return _solution(optimiser, weakest([outcome, self.least_cost]))
 
     def _most_access(
         self, optimiser: Optimiser, reach: pd.DataFrame, extra_budget: float, weight: float
     ) -> Outcome:
-        reach, access = reach.set_index("bus"), Access(optimiser.inputs, self.events)
+        reach, access = reach.set_index("bus"), Access(optimiser.inputs, self.duration_hours)
         demand, unit = reach.demand_reach, reach.unit_reach.fillna(0.0)
         asked_for = access.expression(optimiser.model, weight * demand + (1 - weight) * unit)
         # Any goal that rises with both kinds of access and with thrift leaves no point dominated.
@@ -162,10 +199,15 @@ def _start(solver: SolverOptions, inputs: SitingInputs) -> Start:
     return Start.of(Optimiser(inputs, solver))
 
 
-def _weights(front: Front, reach: Reach) -> list[float]:
+def _unbuilt_cost(solver: SolverOptions, inputs: SitingInputs, optimiser: bytes) -> float:
+    cost = thawed(optimiser).unbuilt_cost()
+    return cost if cost is not None else float(Optimiser(inputs, solver).unbuilt_cost() or 0.0)
+
+
+def _weights(weights: list[float], reach: Reach) -> list[float]:
     if reach.mean.unit_reach.notna().all():
-        return front.demand_weights
-    if front.demand_weights != [1.0]:
+        return weights
+    if weights != [1.0]:
         warn("Without unit access, every point has a demand weight of 1.")
     return [1.0]
 

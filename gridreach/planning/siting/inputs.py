@@ -10,6 +10,7 @@ from gridreach.equipment import PV, Battery
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.costs import CostCurve, Segments
+from gridreach.grid.inventory import FIRM, STORAGE, has_energy
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.economics import Finance
@@ -17,7 +18,16 @@ from gridreach.planning.siting.options import Candidates, Operation
 
 LIMIT_SITE_STEPS = 250_000
 RAMP_PRICES = {"up": "ramp_up_cost_per_mwh", "down": "ramp_down_cost_per_mwh"}
-_SAME_UNIT = ["bus", "min_mw", "max_mw", "ramp_mw_per_minute", *RAMP_PRICES.values(), "segments"]
+_SAME_UNIT = [
+    "bus",
+    "min_mw",
+    "max_mw",
+    "shape",
+    "is_firm",
+    "ramp_mw_per_minute",
+    *RAMP_PRICES.values(),
+    "segments",
+]
 _SUMMED = ["min_mw", "max_mw", "ramp_mw_per_minute"]
 
 
@@ -26,8 +36,9 @@ class SitingInputs:
     """What `build_model` needs. `steps` is a table from `read_days`.
 
     Each table has a `node` and an `island`: `sites` (candidate buses and their caps), `fleet`
-    (identical units at a bus merged under the first one's label) and `buses`. Arrays are by step
-    and island, and those on ramps by step and row of `fleet`.
+    (identical units at a bus merged under the first one's label), `stores` (a battery at each site,
+    and then the network's own) and `buses`. Arrays are by step, and then by island or by row of the
+    table that they are about. `most_extra_budget` bounds the sizes where a site is a choice.
     """
 
     grid: Grid
@@ -37,6 +48,7 @@ class SitingInputs:
     finance: Finance = field(default_factory=Finance)
     operation: Operation = field(default_factory=Operation)
     candidates: Candidates = field(default_factory=Candidates)
+    most_extra_budget: float = 0.0
 
     def __post_init__(self) -> None:
         grid = self.grid
@@ -47,8 +59,25 @@ class SitingInputs:
                 f"{len(self.sites):,} candidate buses times {len(self.steps):,} steps is past the "
                 f"limit of {LIMIT_SITE_STEPS:,}. List fewer in candidates.buses, or use fewer days"
             )
-        self.fleet = _fleet(grid, self.operation).join(self.buses[["node", "island"]], on="bus")
-        self.load_mw = np.outer(self.steps.load, self._by_island(self.buses, "load_mw"))
+        places, shapes = self.buses[["node", "island"]], self.steps
+        self.bus_load_mw = (
+            shapes[self.buses.load_shape.replace("", "load")].to_numpy() * grid.load_mw.to_numpy()
+        )
+        self.load_mw = np.array(
+            [np.bincount(places.island, row, grid.islands.max() + 1) for row in self.bus_load_mw]
+        )
+        sun = self.buses.pv_shape.replace("", "pv")
+        self.sun = shapes[sun[self.sites.index]].to_numpy()
+        own = _own_stores(grid)
+        built = self.sites.index.to_frame().rename_axis(None)
+        self.stores = pd.concat([built, own]) if len(own) else built.reindex(columns=own.columns)
+        self.stores = self.stores.join(places, on="bus")
+        # Batteries may charge on top of the peak, and units that export take more still.
+        drawn_mw = self.load_mw.sum(axis=1).max() - grid.running_units.min_mw.clip(upper=0).sum()
+        reach_mw = 2 * (drawn_mw - self.buses.fixed_mw.clip(upper=0).sum())
+        self.fleet = _fleet(grid, self.operation, sun, reach_mw).join(places, on="bus")
+        follows = shapes.assign(**{"": 1.0})[self.fleet["shape"]].to_numpy()
+        self.max_output_mw = follows * self.fleet.max_mw.to_numpy(float)
         if not self.load_mw.any():
             raise InputError(f"there is no load to serve, in {grid.name} or in the days")
         self.net_load_mw = self.load_mw - self._by_island(self.buses, "fixed_mw")
@@ -123,8 +152,38 @@ def _sites(grid: Grid, candidates: Candidates) -> pd.DataFrame:
     return sites
 
 
-def _fleet(grid: Grid, operation: Operation) -> pd.DataFrame:
-    units = grid.running_units
+def _own_stores(grid: Grid) -> pd.DataFrame:
+    """Labelled as in `unit storage:0`, apart from any bus."""
+    units = grid.running_units[has_energy(grid.running_units)]
+    sizes = {
+        "bus": units.bus,
+        "discharge_mw": units.max_mw,
+        "charge_mw": -units.min_mw.clip(upper=0),
+        "energy_mwh": units.energy_mwh,
+    }
+    return pd.DataFrame(sizes).set_axis([f"unit {label}" for label in units.index])
+
+
+def _as_run(units: pd.DataFrame, sun: pd.Series) -> pd.DataFrame:
+    """Each kind's limits on an ordinary day. All that is not firm may be curtailed for nothing."""
+    units = units[units.kind != STORAGE].copy()
+    units["shape"] = units["shape"].mask(
+        (units.kind == "pv") & (units["shape"] == ""), units.bus.map(sun)
+    )
+    units["is_firm"] = units.kind.isin(FIRM) & (units["shape"] == "")
+    at_set_point = (units["shape"] == "") & ~(units.is_firm & units.dispatchable)
+    units["max_mw"] = units.max_mw.mask(at_set_point, np.minimum(units.output_mw, units.max_mw))
+    units["max_mw"] = units.max_mw.where(units.is_firm, units.max_mw.clip(lower=0))
+    units["min_mw"] = units.min_mw.mask(at_set_point, units.max_mw).where(units.is_firm, 0.0)
+    units["ramp_mw_per_minute"] = units.ramp_mw_per_minute.where(units.is_firm, math.inf)
+    is_free = ~(units.is_firm & units.dispatchable) & units.cost_curve.isna()
+    return units.assign(
+        cost_per_mwh=units.cost_per_mwh.mask(is_free & units.cost_per_mwh.isna(), 0.0)
+    )
+
+
+def _fleet(grid: Grid, operation: Operation, sun: pd.Series, reach_mw: float) -> pd.DataFrame:
+    units = _as_run(grid.running_units, sun)
     units = units[(units.max_mw != 0) | (units.min_mw != 0)].copy()
     faults = {
         "has no cost; give its cost_per_mwh": units.cost_per_mwh.isna() & units.cost_curve.isna(),
@@ -143,7 +202,7 @@ def _fleet(grid: Grid, operation: Operation) -> pd.DataFrame:
     units["ramp_mw_per_minute"] = units.ramp_mw_per_minute.fillna(math.inf)
     for column in RAMP_PRICES.values():
         units[column] = units[column].fillna(units.ramp_cost_per_mwh)
-    units["segments"] = [_segments(grid, unit, operation) for _, unit in units.iterrows()]
+    units["segments"] = [_segments(unit, operation, reach_mw) for _, unit in units.iterrows()]
     kinds = units.groupby([*_SAME_UNIT, "dispatchable"], sort=False).ngroup()
     fleet = units[~kinds.duplicated()].copy()
     fleet["copies"] = kinds.map(kinds.value_counts())
@@ -157,14 +216,8 @@ def _fleet(grid: Grid, operation: Operation) -> pd.DataFrame:
     return fleet
 
 
-def _segments(grid: Grid, unit: pd.Series, operation: Operation) -> Segments:
+def _segments(unit: pd.Series, operation: Operation, reach_mw: float) -> Segments:
     curve = unit.cost_curve
     if not math.isnan(unit.cost_per_mwh):
         curve = CostCurve(polynomial=(0.0, unit.cost_per_mwh))
-    top_mw = unit.max_mw
-    if math.isinf(top_mw) and curve.is_curved:
-        raise InputError(
-            f"{grid.name}: unit {unit.name} has a quadratic cost and no limit; give its max_mw in "
-            "a `units` table"
-        )
-    return curve.segments(unit.min_mw, top_mw, operation.cost_segments)
+    return curve.segments(unit.min_mw, unit.max_mw, operation.cost_segments, reach_mw)

@@ -27,11 +27,12 @@ class FlowLimits:
         self._session, self._inputs = session, inputs
         # Each island balances, so one reference in each is enough and no slack plays a part.
         self._network = DcNetwork(grid.branches, grid.islands)
-        self._limit_mw = operation.rating_factor * grid.branches.rating_mw.to_numpy()
+        self._limits_mw = operation.rating_factor * grid.flow_limits_mw.T
         live = grid.branches.in_service.to_numpy()
-        self._rated = np.flatnonzero(live & np.isfinite(self._limit_mw))
+        self._rated = np.flatnonzero(live & np.isfinite(self._limits_mw).any(axis=0))
         self._contingencies = np.flatnonzero(live & ~self._network.is_bridge & operation.n_minus_1)
-        load_mw = np.outer(grid.at_nodes(grid.buses.load_mw), inputs.steps.load)
+        load_mw = np.zeros((grid.node_count, len(inputs.steps)))
+        np.add.at(load_mw, grid.buses.node, inputs.bus_load_mw.T)
         self._fixed_mw = grid.at_nodes(grid.buses.fixed_mw)[:, None] - load_mw
         self._fixed_flow_mw = self._network.flows(self._fixed_mw)
         variables, *columns = zip(*injections(model, inputs), strict=True)
@@ -71,20 +72,23 @@ class FlowLimits:
     def _worst_loading(self, flows_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By rated branch and step, the worst flow over its limit (or 0), and its contingency."""
         rated_mw = flows_mw[self._rated]
-        worst = _overload(rated_mw, self._limit_mw[self._rated, None])
+        worst = _overload(rated_mw, self._limits_mw[:, self._rated, None])
         cause = np.full(worst.shape, INTACT)
-        peak_mw = np.abs(flows_mw).max(axis=1)
+        peak_mw, limits_mw = np.abs(flows_mw).max(axis=1), self._limits_mw[:, self._rated]
+        nearer_mw = np.minimum(-limits_mw[0], limits_mw[1])
         for contingencies, factors in self._lodf_blocks():
-            limits_mw = self._contingency_limit_mw(self._rated[:, None], contingencies)
+            scales = self._contingency_scale(self._rated[:, None], contingencies)
             # Most pairs cannot overload even if both flows peak at once.
             bound_mw = peak_mw[self._rated, None] + np.abs(factors) * peak_mw[contingencies]
-            suspect = bound_mw > limits_mw + _TOLERANCE_MW
+            suspect = bound_mw > scales * nearer_mw[:, None] + _TOLERANCE_MW
             for row in np.flatnonzero(suspect.any(axis=1)):
                 columns = np.flatnonzero(suspect[row])
                 after_mw = (
                     rated_mw[row] + factors[row, columns, None] * flows_mw[contingencies[columns]]
                 )
-                loading = _overload(after_mw, limits_mw[row, columns, None])
+                loading = _overload(
+                    after_mw, limits_mw[:, row, None, None] * scales[row, columns, None]
+                )
                 worse = loading.max(axis=0) > worst[row]
                 worst[row, worse] = loading.max(axis=0)[worse]
                 cause[row, worse] = contingencies[columns[loading.argmax(axis=0)]][worse]
@@ -99,12 +103,12 @@ class FlowLimits:
                     self._factors[number] = factors
             yield contingencies, factors
 
-    def _contingency_limit_mw(self, branch: Any, contingency: Any) -> np.ndarray:
+    def _contingency_scale(self, branch: Any, contingency: Any) -> np.ndarray:
         """A branch that loses one of its circuits also loses that circuit's rating."""
         circuits = self._network.circuits[branch]
-        left = np.where(circuits > 1, 1 - 1 / circuits, np.inf)
+        left = np.where(circuits > 1, 1 - 1 / circuits, 1.0)
         share = np.where(branch == contingency, left, 1.0)
-        return self._inputs.operation.emergency_rating * self._limit_mw[branch] * share
+        return self._inputs.operation.emergency_rating * share
 
     def _add(self, limits: np.ndarray) -> None:
         """Add a row for each branch, contingency and step."""
@@ -117,9 +121,8 @@ class FlowLimits:
         fixed_mw = (
             self._fixed_flow_mw[branch, step] + factor * self._fixed_flow_mw[contingency, step]
         )
-        limit_mw = np.where(
-            after, self._contingency_limit_mw(branch, contingency), self._limit_mw[branch]
-        )
+        scale = np.where(after, self._contingency_scale(branch, contingency), 1.0)
+        least_mw, most_mw = scale * self._limits_mw[:, branch]
         terms = np.concatenate([self._by_step[number] for number in step])
         rows = np.repeat(np.arange(len(step)), [len(self._by_step[number]) for number in step])
         weights = self._signs[terms] * shares[rows, self._nodes[terms]]
@@ -129,7 +132,7 @@ class FlowLimits:
             shape=(len(step), self._columns.max() + 1),
         )
         names = [self._name(*limit) for limit in limits]
-        self._session.add_cuts(matrix, -limit_mw - fixed_mw, limit_mw - fixed_mw, names)
+        self._session.add_cuts(matrix, least_mw - fixed_mw, most_mw - fixed_mw, names)
 
     def _name(self, branch: int, contingency: int, step: int) -> str:
         labels = self._inputs.grid.branches.index
@@ -137,6 +140,8 @@ class FlowLimits:
         return f"the MW limit of branch {labels[branch]}{after} {self._inputs.when(step)}"
 
 
-def _overload(flow_mw: np.ndarray, limit_mw: np.ndarray) -> np.ndarray:
-    size_mw = np.abs(flow_mw)
-    return np.where(size_mw > limit_mw + _TOLERANCE_MW, size_mw / limit_mw, 0.0)
+def _overload(flow_mw: np.ndarray, limits_mw: np.ndarray) -> np.ndarray:
+    """The flow over the limit that it breaks, of the least and the most; or else 0."""
+    held_mw = np.clip(flow_mw, *limits_mw)
+    excess_mw = np.abs(flow_mw - held_mw)
+    return np.where(excess_mw > _TOLERANCE_MW, 1 + excess_mw / np.abs(held_mw).clip(min=1e-3), 0.0)

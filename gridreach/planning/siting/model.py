@@ -15,12 +15,14 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.planning.siting.choices import add_choices
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.ramp_market import (
     add_battery_offers,
     add_ramp_requirement,
     add_unit_offers,
     offer_prices,
+    store_sizes,
 )
 from gridreach.solver import Model, bounded_variables, weighted_sum
 
@@ -42,9 +44,11 @@ def build_model(inputs: SitingInputs) -> Model:
     model = pyo.ConcreteModel("siting")
     model.buses = pyo.Set(initialize=inputs.sites.index.tolist(), dimen=1)
     model.units = pyo.Set(initialize=inputs.fleet.index.tolist(), dimen=1)
+    model.stores = pyo.Set(initialize=inputs.stores.index.tolist(), dimen=1)
     model.steps = pyo.RangeSet(0, len(inputs.steps) - 1)
     with PauseGC():
         add_investment(model, inputs)
+        add_choices(model, inputs)
         add_units(model, inputs)
         add_unit_ramps(model, inputs)
         add_storage(model, inputs)
@@ -74,8 +78,8 @@ def add_units(model: Model, inputs: SitingInputs) -> None:
     fleet, min_mw = inputs.fleet, inputs.min_output_mw()
     model.output_mw = bounded_variables(
         {
-            (unit, step): (min_mw[step, column], max_mw)
-            for column, (unit, max_mw) in enumerate(fleet.max_mw.items())
+            (unit, step): (min_mw[step, column], inputs.max_output_mw[step, column])
+            for column, unit in enumerate(fleet.index)
             for step in model.steps
         }
     )
@@ -121,46 +125,57 @@ def add_storage(model: Model, inputs: SitingInputs) -> None:
     cells = battery.bank()
     start_share, top_share = battery.start_soc - battery.min_soc, battery.max_soc - battery.min_soc
     for name in ("charge_mw", "discharge_mw", "usable_mwh"):
-        model.add_component(name, pyo.Var(model.buses, model.steps, bounds=(0, None)))
+        model.add_component(name, pyo.Var(model.stores, model.steps, bounds=(0, None)))
+    sizes = store_sizes(model, inputs)
     charge, discharge, usable = model.charge_mw, model.discharge_mw, model.usable_mwh
 
     def energy_balance(model: Model, bus: Any, step: int) -> Any:
         first = inputs.starts_day[step]
-        before = start_share * model.battery_mwh[bus] if first else usable[bus, step - 1]
+        before = start_share * sizes[bus].energy_mwh if first else usable[bus, step - 1]
         gain = hours[step] * cells.gain(charge[bus, step], discharge[bus, step])
         return before + gain - usable[bus, step] == 0
 
     def power_limit(model: Model, bus: Any, step: int) -> Any:
-        return charge[bus, step] + discharge[bus, step] - model.battery_mw[bus] <= 0
+        if bus in model.buses:
+            return charge[bus, step] + discharge[bus, step] - model.battery_mw[bus] <= 0
+        discharge_mw, charge_mw, _ = sizes[bus]
+        charge[bus, step].setub(charge_mw)
+        return (
+            discharge[bus, step] + discharge_mw / (charge_mw or 1) * charge[bus, step]
+            <= discharge_mw
+        )
 
     def energy_limit(model: Model, bus: Any, step: int) -> Any:
-        return usable[bus, step] - top_share * model.battery_mwh[bus] <= 0
+        return usable[bus, step] - top_share * sizes[bus].energy_mwh <= 0
 
     def end_of_day(model: Model, bus: Any, step: int) -> Any:
-        return usable[bus, step] - start_share * model.battery_mwh[bus] >= 0
+        return usable[bus, step] - start_share * sizes[bus].energy_mwh >= 0
 
     def mean_stored(model: Model, bus: Any) -> Any:
         mean = weighted_sum(inputs.year_hours / 8760, (usable[bus, step] for step in model.steps))
         return model.mean_stored_mwh[bus] == mean + battery.min_soc * model.battery_mwh[bus]
 
     last_steps = np.flatnonzero(np.roll(inputs.starts_day, -1)).tolist()
-    model.energy_balance = pyo.Constraint(model.buses, model.steps, rule=energy_balance)
-    model.power_limit = pyo.Constraint(model.buses, model.steps, rule=power_limit)
-    model.energy_limit = pyo.Constraint(model.buses, model.steps, rule=energy_limit)
-    model.end_of_day = pyo.Constraint(model.buses, last_steps, rule=end_of_day)
+    model.energy_balance = pyo.Constraint(model.stores, model.steps, rule=energy_balance)
+    model.power_limit = pyo.Constraint(model.stores, model.steps, rule=power_limit)
+    model.energy_limit = pyo.Constraint(model.stores, model.steps, rule=energy_limit)
+    model.end_of_day = pyo.Constraint(model.stores, last_steps, rule=end_of_day)
     model.mean_stored_mwh = pyo.Var(model.buses, bounds=(0, None))
     model.mean_stored = pyo.Constraint(model.buses, rule=mean_stored)
 
 
 def add_pv(model: Model, inputs: SitingInputs) -> None:
     """PV gives at most what the sun allows, and may be curtailed (19.e)."""
-    sun = {step: share for step, share in enumerate(inputs.steps.pv) if share > 0}
-    model.pv_output_mw = pyo.Var(model.buses, list(sun), bounds=(0, None))
+    buses = inputs.sites.index.tolist()
+    sun = {
+        (buses[site], step): inputs.sun[step, site].item()
+        for site, step in np.argwhere(inputs.sun.T > 0).tolist()
+    }
+    model.pv_output_mw = pyo.Var(list(sun), bounds=(0, None))
     model.sun_limit = pyo.Constraint(
-        model.buses,
         list(sun),
         rule=lambda model, bus, step: (
-            model.pv_output_mw[bus, step] - sun[step] * model.pv_mw[bus] <= 0
+            model.pv_output_mw[bus, step] - sun[bus, step] * model.pv_mw[bus] <= 0
         ),
     )
 
@@ -168,10 +183,9 @@ def add_pv(model: Model, inputs: SitingInputs) -> None:
 def add_last_resorts(model: Model, inputs: SitingInputs) -> None:
     """Load that is shed, and output that is spilled, at the bus where each is."""
     fleet, buses = inputs.fleet, inputs.buses
-    drawn_mw = np.outer(inputs.steps.load, buses.load_mw) - buses.fixed_mw.clip(upper=0).to_numpy()
+    drawn_mw = inputs.bus_load_mw - buses.fixed_mw.clip(upper=0).to_numpy()
     forced_mw = np.tile(buses.fixed_mw.clip(lower=0), (len(inputs.steps), 1))
     at_bus = buses.index.get_indexer(fleet.bus)
-    np.add.at(drawn_mw.T, at_bus, -fleet.max_mw.clip(upper=0).to_numpy(float)[:, None])
     np.add.at(forced_mw.T, at_bus, inputs.min_output_mw().clip(min=0).T)
     # Only a ramp limit makes it worth spilling more than the output that is forced.
     makers = fleet[fleet.min_mw >= 0]
@@ -214,6 +228,7 @@ def add_annual_cost(model: Model, inputs: SitingInputs) -> None:
         for name, price in inputs.prices.items()
         for variable in model.component(name).values()
     ]
+    costs += [(factor * inputs.candidates.site_cost, is_site) for is_site in model.is_site.values()]
     hours = inputs.year_hours.tolist()
     costs += [(hours[step] * price, variable) for variable, step, price in _prices(model, inputs)]
     fixed_per_hour = sum(
@@ -231,7 +246,12 @@ def add_annual_cost(model: Model, inputs: SitingInputs) -> None:
 def injections(model: Model, inputs: SitingInputs) -> Iterator[tuple[Any, int, int, int]]:
     """Every variable that moves power at a bus, with its node, step and sign."""
     for name, sign in INJECTIONS.items():
-        nodes = (inputs.fleet if name == "output_mw" else inputs.buses).node.to_dict()
+        owners = {
+            "output_mw": inputs.fleet,
+            "charge_mw": inputs.stores,
+            "discharge_mw": inputs.stores,
+        }
+        nodes = owners.get(name, inputs.buses).node.to_dict()
         for (place, step), variable in model.component(name).items():
             yield variable, nodes[place], step, sign
 

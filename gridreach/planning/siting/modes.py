@@ -25,8 +25,9 @@ class BatteryModes:
             + inputs.buses.fixed_mw.abs().sum()
         )
         caps_mw = np.minimum(sites.battery_mw, sites.battery_mwh / battery.min_duration_hours)
-        self._bound_mw = caps_mw.clip(upper=system_mw).to_dict()
-        model.is_charging = pyo.Var(model.buses, model.steps, bounds=(0, 1), dense=False)
+        own_mw = inputs.stores[["discharge_mw", "charge_mw"]].max(axis=1)
+        self._bound_mw = own_mw.to_dict() | caps_mw.clip(upper=system_mw).to_dict()
+        model.is_charging = pyo.Var(model.stores, model.steps, bounds=(0, 1), dense=False)
         model.one_mode = pyo.ConstraintList()
 
     def doing_both(self) -> list[Any]:

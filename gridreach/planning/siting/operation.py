@@ -23,6 +23,7 @@ def dispatch_table(model: Any, inputs: SitingInputs) -> pd.DataFrame:
             totals[step] += variable.value
         table[name] = totals
     energy_mwh = sum(variable.value for variable in model.battery_mwh.values())
+    energy_mwh += inputs.stores.energy_mwh.sum()
     table["stored_mwh"] = table.pop("usable_mwh") + inputs.battery.min_soc * energy_mwh
     return table.rename(columns={"output_mw": "unit_output_mw"})
 
@@ -35,7 +36,7 @@ def shortfall_table(model: Any, inputs: SitingInputs) -> pd.DataFrame:
         for (bus, step), variable in variables.items()
         if variable.value > _NOTICEABLE_MW
     ]
-    largest = inputs.buses.groupby("island").load_mw.idxmax()
+    largest = inputs.grid.load_mw.groupby(inputs.buses.island).idxmax()
     found += [
         (step, f"{direction} reserve short", largest[island], variable.value)
         for (direction, island, step), variable in model.reserve_short_mw.items()

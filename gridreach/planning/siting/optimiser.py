@@ -8,23 +8,23 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
-from gridreach.errors import InputError
-from gridreach.grid.events import GridEvents
+from gridreach.errors import InfeasibleError
 from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.planning.siting.additions import Kept
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.limits import FlowLimits
 from gridreach.planning.siting.model import THOUSAND, build_model
 from gridreach.planning.siting.modes import BatteryModes
 from gridreach.planning.siting.search import Search
-from gridreach.planning.siting.served_energy import ServedEnergy, ShortIslands
+from gridreach.planning.siting.served_energy import Planning, ServedEnergy
 from gridreach.solver import Face, Outcome, Session, SolverOptions, weakest
 
 # What an optimum may give up when it is held, so that rounding cannot make it infeasible.
 _HOLD_SLACK = 1e-9
 # Where an optimal face holds it exactly, a bound on its value is only a guard.
 _GUARD_SLACK = 1e-7
-# Tangents overstate served energy a little, so a held value must leave room for the truth.
-_TANGENT_SLACK = 2e-6
+# A choice of sites for a goal stops this near its bound, unless `solver.gap` says otherwise.
+_CHOICE_GAP = 1e-3
 
 
 class Optimiser:
@@ -44,6 +44,9 @@ class Optimiser:
         self._cheapest_charging: list[Any] | None = None
         self._cheapest_face: Face | None = None
         self._least_thousands = math.nan
+        self._served: ServedEnergy | None = None
+        self._choice_gap = solver.gap_or(_CHOICE_GAP)
+        self._kept = Kept(model)
         # Unscaled, the prices that a goal in MWh puts on dispatch drown in the solver's tolerances.
         self._scale = 10 * inputs.battery_cost_per_mw / THOUSAND
 
@@ -58,10 +61,12 @@ class Optimiser:
         """The cost of the present solution."""
         return pyo.value(self.model.annual_cost)
 
+    def check_additions(self) -> None:
+        """Refuse a user's change to the model that the study would undo or pass over."""
+        self._kept.check(self.model)
+
     def least_cost(self) -> Outcome:
         """Minimise the annual cost (15.a)."""
-        if len(list(self.model.component_objects(pyo.Objective, active=True))) > 1:
-            raise InputError("the study sets its own objectives; add constraints only")
         self._aim(self.model.annual_cost_thousands, pyo.minimize)
         outcome = self._search.optimise()
         # A front keeps most of this dispatch, but none of how the unbuilt batteries are priced.
@@ -74,6 +79,7 @@ class Optimiser:
     def maximise(self, goal: Any, tie_break: Any) -> Outcome:
         """Maximise a goal in MWh, and then another among the solutions that tie on it."""
         self._aim(self._scale * goal, pyo.maximize)
+        self._search.choice_gap = self._choice_gap
         outcome = self._search.optimise(self._cheapest_charging)
         face, best = self._search.face, pyo.value(goal)
         if face is None and pyo.polynomial_degree(goal):
@@ -87,25 +93,32 @@ class Optimiser:
         finally:
             self.model.held.clear()
 
-    def maximise_served_energy(self, events: GridEvents, islands: ShortIslands) -> Outcome:
-        """Supply the most energy to `islands`, and spend no more than that takes.
+    def maximise_served_energy(self, planning: Planning) -> Outcome:
+        """Avoid the most loss in the events, and spend no more than that takes.
 
-        The model keeps this goal's variables and tangents, so it serves for no other afterwards.
+        The model keeps this goal's tangents for the next budget, and serves for no other goal.
         """
-        served = ServedEnergy(self.model, self._session, self.inputs, events, islands)
-        self._own.append("event_power")
+        served = self._served = self._served or ServedEnergy(self.model, self._session, planning)
         cost, goal = self.model.annual_cost_thousands, served.goal
-        extra_budget = THOUSAND * max(cost.ub - self._least_thousands, 0.0)
-        served.add_even(extra_budget / self.inputs.battery_cost_per_mw)
-        self._search.add_tangents = served.add_broken
+        self._search.add_tangents, self._search.choice_gap = served.add_broken, served.gap / 2
         self._aim(self._scale * goal, pyo.maximize)
         outcome = self._search.optimise(self._cheapest_charging)
         face, column = self._search.face, self._session.columns([cost])[0]
-        if face is not None and column in face.columns:
-            return outcome  # the budget has a price, so every optimum spends all of it
-        self.model.held.add(goal >= (1 - _TANGENT_SLACK) * pyo.value(goal))
-        self._aim(cost, pyo.minimize)
-        return weakest([outcome, self._search.optimise(self._modes.charging(), prove=False)])
+        bound_mwh = pyo.value(goal) * (1 + outcome.gap)
+        # If the budget has a price, every optimum spends all of it.
+        if face is None or column not in face.columns:
+            self.model.held.add(goal >= served.avoided_mwh * (1 - _GUARD_SLACK) - served.noise_mwh)
+            self._aim(cost, pyo.minimize)
+            served.gap /= 10  # what is given up now is on top of the gap
+            try:
+                thrift = self._search.optimise(self._modes.charging(), prove=False)
+                outcome = weakest([outcome, thrift])
+            finally:
+                served.gap = planning.gap
+                self.model.held.clear()
+        short_mwh = bound_mwh - served.avoided_mwh - 10 * served.noise_mwh
+        gap = short_mwh / bound_mwh if short_mwh > 0 else 0.0
+        return weakest([outcome, Outcome.judge(True, gap)])
 
     @contextmanager
     def spending_at_most(self, extra_budget: float) -> Iterator[None]:
@@ -138,6 +151,17 @@ class Optimiser:
             for variable, _ in sizes:
                 variable.unfix()
 
+    def unbuilt_cost(self) -> float | None:
+        """The annual cost of building nothing, if the constraints allow it. Spoils the model."""
+        for name in PLAN_COLUMNS:
+            self.model.component(name).fix(0.0, skip_validation=True)
+        self.model.annual_cost_thousands.bounds = None, None
+        try:
+            self.least_cost()
+        except InfeasibleError:
+            return None
+        return self.annual_cost
+
     def plan(self) -> pd.DataFrame:
         """The sizes of the present solution, and its mean stored energy, by candidate bus."""
         columns = {
@@ -149,13 +173,16 @@ class Optimiser:
     def _aim(self, goal: Any, sense: Any) -> None:
         self.model.goal.set_value(goal)
         self.model.goal.sense = sense
+        self._kept.remember_goal(self.model)
 
     def _may_fail(self, constraint: Any) -> bool:
         """The last resorts can always meet the model's other constraints."""
         name = constraint.parent_component().name
-        return name not in self._own or name == "cost_sum"
+        return name not in self._own or name in ("cost_sum", "max_sites")
 
     def _describe(self, constraint: Any) -> str:
         if constraint is self.model.cost_sum:
             return "the budget, in thousands a year,"
+        if constraint.name == "max_sites":
+            return "candidates.max_sites"
         return f"the constraint {constraint.name}"

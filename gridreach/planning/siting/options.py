@@ -32,7 +32,7 @@ class Operation(Settings):
     emergency_rating: Annotated[Positive, Field(le=10)] = 1.2
     """Multiplies the limits after such a loss."""
     cost_segments: Annotated[Whole, Field(ge=1, le=100)] = 4
-    """Straight pieces that stand for a quadratic cost."""
+    """The fewest straight pieces for a quadratic cost. More are taken, to stay within 0.1 %."""
 
 
 class Candidates(Settings):
@@ -46,6 +46,28 @@ class Candidates(Settings):
     """Cap on battery energy at a bus."""
     max_pv_mw: NumberOrMapping = None
     """Cap on PV rating at a bus."""
+    max_sites: Whole | None = None
+    """The most buses at which anything is built."""
+    site_cost: NonNegative = 0.0
+    """Investment for each bus at which anything is built."""
+    min_battery_mw: NonNegative = 0.0
+    """The least power of any battery that is built."""
+    min_pv_mw: NonNegative = 0.0
+    """The least rating of any PV that is built."""
+
+    @property
+    def are_choices(self) -> bool:
+        """Whether building at a bus at all is a decision of its own."""
+        return self.max_sites is not None or any(
+            [self.site_cost, self.min_battery_mw, self.min_pv_mw]
+        )
+
+
+class Recommendation(Settings):
+    """One plan to lead with: that of most served energy, beside the paper's at the same budget."""
+
+    extra_budgets: Distinct[Positive]
+    """Yearly spending above the least cost. Of several, the best is recommended."""
 
 
 class Front(Settings):

@@ -1,45 +1,170 @@
-"""From the least cost to the plans of a front, with all that a reader needs to judge them."""
+"""From the least cost to the plans of a front, what each is worth, and the one to lead with."""
 
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridreach.feedback import warn
-from gridreach.grid.events import GridEvents
+from gridreach.grid.plans import NO_PLAN, PLAN_COLUMNS, empty_plan
 from gridreach.grid.reach import measure_reach
 from gridreach.grid.result_tables import network_tables
+from gridreach.grid.sampling import Sampling
+from gridreach.planning.pareto import dominated, knee
 from gridreach.planning.siting.access import Access
-from gridreach.planning.siting.front import Method, Start, trace_front
-from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.planning.siting.options import Front
-from gridreach.planning.siting.tables import front_tables
+from gridreach.planning.siting.business_case import avoids_anything, business_case
+from gridreach.planning.siting.front import (
+    Method,
+    Point,
+    Start,
+    Wanted,
+    default_budgets,
+    trace_front,
+    unbuilt_cost,
+)
+from gridreach.planning.siting.options import Front, Recommendation
+from gridreach.planning.siting.served_energy import Planning
+from gridreach.planning.siting.tables import least_cost_table, point_tables, tidy_plans
 from gridreach.restoration.black_start.order import StartUp
-from gridreach.solver import weakest
+from gridreach.restoration.system.events import EventSet
+from gridreach.restoration.system.shedding import Shedding
+from gridreach.restoration.system.trial import Trial
+from gridreach.restoration.system.valuing import avoided
+from gridreach.solver import SolverOptions, weakest
 
 
-def site_plans(
-    start: Start,
-    inputs: SitingInputs,
-    events: GridEvents,
-    start_up: StartUp | None,
-    front: Front,
-    methods: list[Method],
-) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    """The figures and tables of the first method's front, and of any others beside it."""
-    grid, access = inputs.grid, Access(inputs, events)
-    reach = measure_reach(grid, events, start_up and start_up.priority_mwh)
-    if methods == ["served_energy"] and "demand_weights" in front.model_fields_set:
-        warn("Served energy has one point for each budget, so front.demand_weights is not used.")
-    points = trace_front(start, access, reach, front, methods)
-    tables, suggestion = front_tables(points, start.least_cost, access, reach)
-    outcome = weakest(point.solution.outcome for point in points)
-    figures = {
-        "network": grid.name,
-        "least_annual_cost": start.least_cost.annual_cost,
-        **suggestion,
-        "status": outcome.status,
-        "gap": outcome.gap,
-        "pickup_energy_mwh": start_up and start_up.pickup_energy_mwh,
-    }
-    tables |= {"days": inputs.steps, "reachability": reach.by_level, "mean_reach": reach.mean}
-    return figures, tables | (start_up.tables if start_up else {}) | network_tables(grid)
+@dataclass(frozen=True)
+class Siting:
+    """The first of `methods` traces the front. `values` are those of lost load, by bus."""
+
+    access: Access
+    events: EventSet
+    sampling: Sampling
+    values: pd.Series | None
+    methods: list[Method]
+    front: Front
+    recommendation: Recommendation | None
+    solver: SolverOptions
+
+    def run(
+        self, start: Start, start_up: StartUp | None
+    ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        """The figures and tables of the front, and of the points beside it."""
+        inputs, wanted = self.access.inputs, self._wanted(start)
+        reach = measure_reach(inputs.grid, self.sampling, start_up and start_up.priority_mwh)
+        planning = (
+            self._planning() if any(one.method == "served_energy" for one in wanted) else None
+        )
+        points = trace_front(start, self.access, reach, self.sampling, planning, wanted)
+        worth, unserved_mwh = self._avoided(points)
+        tables = point_tables(points, worth, self.access, reach)
+        nothing_built = unbuilt_cost(start, inputs, self.solver)
+        every = tables["front"].join(
+            business_case(tables["front"], worth, nothing_built, self.events.per_year)
+        )
+        for number, point in enumerate(points, start=1):
+            outcome = point.solution.outcome
+            # Cuts and choices of sites stop at a gap by design, which the front gives.
+            is_by_design = point.method == "served_energy" or inputs.candidates.are_choices
+            if outcome.status == "time_limit" or (outcome.status != "optimal" and not is_by_design):
+                warn(f"Point {number} is not proven optimal: {outcome.shortfall()}.")
+        outcome = weakest(point.solution.outcome for point in points)
+        figures = {
+            "network": inputs.grid.name,
+            "least_annual_cost": start.least_cost.annual_cost,
+            **self._choose(points, every, avoids_anything(worth), tables),
+            "unbuilt_annual_cost": nothing_built,
+            "unbuilt_unserved_mwh": unserved_mwh,
+            "events_per_year": self.events.per_year,
+            "status": outcome.status,
+            "gap": outcome.gap,
+            "pickup_energy_mwh": start_up and start_up.pickup_energy_mwh,
+        }
+        tables["least_cost_plan"] = least_cost_table(start.least_cost, inputs)
+        tables |= {"days": inputs.steps, "reachability": reach.by_level, "mean_reach": reach.mean}
+        return figures, tables | (start_up.tables if start_up else {}) | network_tables(inputs.grid)
+
+    def _wanted(self, start: Start) -> list[Wanted]:
+        budgets = self.front.extra_budgets or default_budgets(start)
+        if self.methods == ["served_energy"] and "demand_weights" in self.front.model_fields_set:
+            warn(
+                "Served energy has one point for each budget, so front.demand_weights is not used."
+            )
+        wanted = [Wanted(method, budgets, self.front.demand_weights) for method in self.methods]
+        if self.recommendation:
+            # The mean of several plans would break a limit on sites.
+            papers: Method = "expected" if self.access.inputs.candidates.are_choices else "averaged"
+            budgets = self.recommendation.extra_budgets
+            wanted += [Wanted("served_energy", budgets, [1.0]), Wanted(papers, budgets, [1.0])]
+        return wanted
+
+    def _planning(self) -> Planning:
+        """A plan is fitted to all load by its value. Which of it comes first is left to the day."""
+        inputs = self.access.inputs
+        keys = inputs.grid, self.events.clock, inputs.battery, inputs.sites.index, self.solver
+        return Planning.of(
+            Shedding(*keys, self.values, critical_first=False), self.events, self.solver.gap
+        )
+
+    def _avoided(self, points: list[Point]) -> tuple[pd.DataFrame, float]:
+        """What each point avoids in a mean event, and the loss without any."""
+        inputs = self.access.inputs
+        plans = [plan[PLAN_COLUMNS] for plan in tidy_plans(points, inputs)]
+        names = [
+            plan.to_numpy().round(6).tobytes().hex() if plan.any(axis=None) else NO_PLAN
+            for plan in plans
+        ]
+        distinct = {NO_PLAN: empty_plan(inputs.grid)} | dict(zip(names, plans, strict=True))
+        found = avoided(
+            Trial(
+                inputs.grid, distinct, inputs.battery, self.events.clock, self.solver, self.values
+            ),
+            self.events,
+        )
+        return found.loc[names].reset_index(drop=True), found.unserved_mwh[NO_PLAN]
+
+    def _choose(
+        self,
+        points: list[Point],
+        every: pd.DataFrame,
+        is_useful: pd.Series,
+        tables: dict[str, pd.DataFrame],
+    ) -> dict[str, Any]:
+        """Split the front from the points beside it in `tables`, and pick the ones to name."""
+        added = len(self.recommendation.extra_budgets) if self.recommendation else 0
+        count = sum(point.method == self.methods[0] for point in points[: len(points) - 2 * added])
+        if count < len(points):
+            tables["comparison"], tables["comparison_plans"] = every.copy(), tables["plans"]
+            tables["comparison"].insert(1, "method", [point.method for point in points])
+        front = tables["front"] = every[:count].copy()
+        tables["plans"] = tables["plans"][tables["plans"].point <= count]
+        is_served = self.methods[0] == "served_energy"
+        aims = ["avoided_unserved_mwh"] if is_served else ["demand_access_mwh", "unit_access_mwh"]
+        benefits = front[aims].fillna(0.0)
+        row, is_clear = _best(front, benefits)
+        front["dominated"] = dominated(benefits.assign(thrift=-front.annual_cost).to_numpy())
+        front["suggested"] = front.index == row
+        figures = {"suggested_point": row + 1, "clear_knee": is_clear, "recommended_point": row + 1}
+        if added:
+            served = every[-2 * added : -added]
+            row = served.index[_best(served, served[["avoided_unserved_mwh"]])[0]]
+            figures |= {"recommended_point": row + 1, "papers_point": row + 1 + added}
+        net_benefit = every.net_benefit_per_year[row]
+        builds = every.sites[row] > 0
+        if builds and not is_useful[row]:
+            warn(f"Point {row + 1}, which is suggested, avoids no unserved energy in these events.")
+        return figures | {
+            "pays": None if np.isnan(net_benefit) else bool(builds and net_benefit > 0)
+        }
+
+
+def _best(points: pd.DataFrame, benefits: pd.DataFrame) -> tuple[int, bool]:
+    """The position of the greatest net benefit, or else of the knee; and whether that is clear."""
+    # Access is only a proxy, so the knee also weighs the energy that a plan really saves.
+    weighed = benefits.assign(avoided_unserved_mwh=points.avoided_unserved_mwh)
+    row, is_clear = knee(points.annual_cost.to_numpy(), weighed.to_numpy())
+    if points.net_benefit_per_year.notna().all():
+        best = int(np.lexsort([points.annual_cost, -points.net_benefit_per_year])[0])
+        return best, is_clear and best == row
+    return row, is_clear

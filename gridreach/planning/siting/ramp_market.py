@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,10 +14,30 @@ from gridreach.solver import Model, bounded_variables
 DIRECTIONS = tuple(RAMP_PRICES)
 
 
+class StoreSize(NamedTuple):
+    """Variables for a battery at a site, and numbers for one of the network's own."""
+
+    discharge_mw: Any
+    charge_mw: Any
+    energy_mwh: Any
+
+
+def store_sizes(model: Model, inputs: SitingInputs) -> dict[Any, StoreSize]:
+    """By the labels of `model.stores`."""
+    own = inputs.stores[list(StoreSize._fields)].itertuples()
+    return {
+        store: StoreSize(model.battery_mw[store], model.battery_mw[store], model.battery_mwh[store])
+        if store in model.buses
+        else StoreSize(*sizes)
+        for store, *sizes in own
+    }
+
+
 def add_unit_offers(model: Model, inputs: SitingInputs) -> None:
     """A unit offers what it can ramp in a step, within its output limits (19.i to 19.l)."""
     fleet, min_mw = inputs.fleet, inputs.min_output_mw()
     offering = (inputs.reserve_mw[:, fleet.island] > 0) & (fleet.max_mw.to_numpy() > min_mw)
+    offering &= fleet.is_firm.to_numpy(bool)
     labels, max_mw = fleet.index.tolist(), fleet.max_mw.to_dict()
     columns = {unit: column for column, unit in enumerate(labels)}
     model.unit_offer_mw = bounded_variables(
@@ -43,7 +63,7 @@ def add_battery_offers(model: Model, inputs: SitingInputs) -> None:
     offer needs energy behind it, an island's batteries offer as one pool, under its first bus.
     """
     battery, hours = inputs.battery, inputs.operation.reserve_hours
-    sites = inputs.sites
+    sites, sizes = inputs.stores, store_sizes(model, inputs)
     groups = sites.groupby(np.arange(len(sites)) if hours else "island").groups.values()
     pools = {buses.tolist()[0]: buses.tolist() for buses in groups}
     model.battery_offer_mw = bounded_variables(
@@ -57,14 +77,14 @@ def add_battery_offers(model: Model, inputs: SitingInputs) -> None:
 
     def battery_room(model: Model, direction: str, pool: Any, step: int) -> Any:
         used = model.discharge_mw if direction == "up" else model.charge_mw
-        room = sum(model.battery_mw[bus] - used[bus, step] for bus in pools[pool])
+        room = sum(sizes[bus][direction != "up"] - used[bus, step] for bus in pools[pool])
         return offers[direction, pool, step] <= room
 
     def energy_behind_offer(model: Model, direction: str, bus: Any, step: int) -> Any:
         offered_mwh, usable = hours * offers[direction, bus, step], model.usable_mwh[bus, step]
         if direction == "up":
             return offered_mwh / battery.one_way_efficiency <= usable
-        top = (battery.max_soc - battery.min_soc) * model.battery_mwh[bus]
+        top = (battery.max_soc - battery.min_soc) * sizes[bus].energy_mwh
         return offered_mwh * battery.one_way_efficiency <= top - usable
 
     model.battery_room = pyo.Constraint(offers.index_set(), rule=battery_room)
@@ -81,7 +101,7 @@ def add_ramp_requirement(model: Model, inputs: SitingInputs) -> None:
     offers = defaultdict(list)
     for variables, table in (
         (model.unit_offer_mw, inputs.fleet),
-        (model.battery_offer_mw, inputs.sites),
+        (model.battery_offer_mw, inputs.stores),
     ):
         islands = table.island.to_dict()
         for (direction, owner, step), offer in variables.items():

@@ -8,6 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridreach.errors import InfeasibleError, OutOfTimeError
+from gridreach.planning.siting.choices import choices
 from gridreach.planning.siting.limits import FlowLimits
 from gridreach.planning.siting.modes import BatteryModes
 from gridreach.solver import OPTIMAL_GAP, Face, Model, Outcome, Session, SolverOptions, weakest
@@ -19,7 +20,7 @@ class Search:
     It solves the linear relaxation, adding flow limits until all hold. If a battery then does
     both at once, one direction is shut; only if that costs anything are the binaries enforced.
     `face` describes all optima of the last search, if its relaxation was exact. `add_tangents`
-    refines a goal that is itself made of cuts.
+    refines a goal that is itself made of cuts. Any choices of sites are made to `choice_gap`.
     """
 
     def __init__(
@@ -33,10 +34,66 @@ class Search:
         self._model, self._session, self._limits, self._modes = model, session, limits, modes
         self._allowed_gap = max(options.gap_or(), OPTIMAL_GAP)
         self.face: Face | None = None
-        self.add_tangents: Callable[[], int] | None = None
+        self.add_tangents: Callable[[bool], int] | None = None
+        self._choices = choices(model)
+        self.choice_gap = self._allowed_gap
 
     def optimise(self, known: list[Any] | None = None, prove: bool = True) -> Outcome:
         """`known` is where some feasible solution charges. Without `prove`, rounding is enough."""
+        if not self._choices:
+            return self._optimise(known, prove)
+        try:
+            # A tie is broken among plans at the same sites.
+            return self._choose(known) if prove else self._at(self._chosen(), known, prove)
+        finally:
+            self.face = None
+
+    def _choose(self, known: list[Any] | None) -> Outcome:
+        """Cuts are found with the choices relaxed or fixed, where solves are warm and quick."""
+        outcome = self._relaxed()
+        bound, best, tried, in_time = self._bound(outcome), None, [], True
+        while best is None or (in_time and _gap(best[0], bound) > self.choice_gap):
+            try:
+                whole = self._with_whole_choices()
+            except OutOfTimeError:
+                if best is None:
+                    raise
+                in_time = False
+                break
+            bound, in_time = max(bound, self._bound(whole)), whole.status != "time_limit"
+            if (chosen := self._chosen()) in tried:
+                break
+            tried.append(chosen)
+            with suppress(InfeasibleError):
+                self._at(chosen, known, prove=True)
+                best = min(best or (math.inf, chosen), (self._loss(), chosen))
+        outcome = self._at(best[1] if best else tried[-1], known, prove=True)
+        return weakest([outcome, Outcome.judge(in_time, _gap(self._loss(), bound))])
+
+    def _with_whole_choices(self) -> Outcome:
+        for choice in self._choices:
+            choice.domain = pyo.Binary
+        try:
+            with self._session.within(self.choice_gap / 2):
+                return self._session.solve()
+        finally:
+            for choice in self._choices:
+                choice.domain = pyo.Reals
+
+    def _chosen(self) -> list[int]:
+        return [round(choice.value) for choice in self._choices]
+
+    def _at(self, chosen: list[int], known: list[Any] | None, prove: bool) -> Outcome:
+        free = [pair for pair in zip(self._choices, chosen, strict=True) if not pair[0].fixed]
+        for choice, value in free:
+            choice.fix(value)
+        try:
+            return self._optimise(known, prove)
+        finally:
+            for choice, _ in free:
+                choice.unfix()
+
+    def _optimise(self, known: list[Any] | None, prove: bool) -> Outcome:
         outcome = self._relaxed()
         self.face = None
         if not self._modes.doing_both():
@@ -74,7 +131,8 @@ class Search:
         return self._session.solve(self._add_cuts, explain)
 
     def _add_cuts(self) -> int:
-        return self._limits.add_broken() + (self.add_tangents() if self.add_tangents else 0)
+        added = self._limits.add_broken()
+        return added + (self.add_tangents(not added) if self.add_tangents else 0)
 
     def _rounded(self, charging: list[Any] | None) -> tuple[float, list[Any]] | None:
         """Shut the direction against `charging`, or the lesser one, until nothing does both."""

@@ -6,33 +6,31 @@ import pandas as pd
 
 from gridreach.errors import listing
 from gridreach.feedback import warn
-from gridreach.grid.plans import PLAN_COLUMNS, event_power_mw
+from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.grid.reach import Reach
-from gridreach.planning.pareto import dominated, knee
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.front import Point, Solution
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.restoration.system.deficits import avoided_unserved_mwh
 
 # Sizes below this share of the peak load are the solver's rounding.
 _DUST_SHARE = 1e-6
 
 
-def front_tables(
-    points: list[Point], least_cost: Solution, access: Access, reach: Reach
-) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """The tables of a front, and which point is suggested.
+def tidy_plans(points: list[Point], inputs: SitingInputs) -> list[pd.DataFrame]:
+    """Each point's plan, without the sizes that are the solver's rounding."""
+    return [_tidy(point.solution.plan, inputs) for point in points]
 
-    Points are numbered from 1. Those of the first method are the front; any others are compared.
-    """
-    inputs = access.inputs
-    dust = _DUST_SHARE * inputs.load_mw.sum(axis=1).max()
-    plans = [point.solution.plan.mask(point.solution.plan < dust, 0.0) for point in points]
-    powers_mw = [event_power_mw(plan, inputs.battery, access.events) for plan in plans]
-    avoided = avoided_unserved_mwh(inputs.grid, access.events, pd.concat(powers_mw, axis=1))
+
+def point_tables(
+    points: list[Point], avoided: pd.DataFrame, access: Access, reach: Reach
+) -> dict[str, pd.DataFrame]:
+    """The tables of all points, which are numbered from 1. `avoided` has a row for each."""
+    worths = avoided[["avoided_mwh", "avoided_standard_error_mwh"]].to_numpy().tolist()
     by_point = [
         _point_tables(number, point, plan, access, reach, worth)
-        for number, (point, plan, *worth) in enumerate(zip(points, plans, *avoided, strict=True), 1)
+        for number, (point, plan, worth) in enumerate(
+            zip(points, tidy_plans(points, access.inputs), worths, strict=True), 1
+        )
     ]
     tables = {
         name: pd.concat(
@@ -40,29 +38,18 @@ def front_tables(
         )
         for name, empty in by_point[0].items()
     }
-    count = sum(point.method == points[0].method for point in points)
-    if count < len(points):
-        tables["comparison"] = tables["front"].copy()
-        tables["comparison"].insert(1, "method", [point.method for point in points])
-        tables["comparison_plans"] = tables["plans"]
-    front = tables["front"] = tables["front"][:count].copy()
-    tables["plans"] = tables["plans"][tables["plans"].point <= count]
-    cheapest = least_cost.plan[PLAN_COLUMNS]
-    tables["least_cost_plan"] = cheapest.mask(cheapest < dust, 0.0).reset_index()
-    is_served = points[0].method == "served_energy"
-    aims = ["avoided_unserved_mwh"] if is_served else ["demand_access_mwh", "unit_access_mwh"]
-    benefits = front[aims].fillna(0.0)
-    # Access is only a proxy, so the suggestion also weighs the energy that a plan really saves.
-    weighed = benefits.assign(avoided_unserved_mwh=front.avoided_unserved_mwh)
-    row, is_clear = knee(front.annual_cost.to_numpy(), weighed.to_numpy())
-    front["dominated"] = dominated(benefits.assign(thrift=-front.annual_cost).to_numpy())
-    front["suggested"] = front.index == row
     _warn_of_shortfalls(tables["shortfalls"])
+    return tables
+
+
+def least_cost_table(least_cost: Solution, inputs: SitingInputs) -> pd.DataFrame:
+    """The plan of least cost."""
     _warn_of_dumping(least_cost, inputs)
-    for number, point in enumerate(points, start=1):
-        if point.solution.outcome.status != "optimal":
-            warn(f"Point {number} is not proven optimal: {point.solution.outcome.shortfall()}.")
-    return tables, {"suggested_point": row + 1, "clear_knee": is_clear}
+    return _tidy(least_cost.plan[PLAN_COLUMNS], inputs).reset_index()
+
+
+def _tidy(plan: pd.DataFrame, inputs: SitingInputs) -> pd.DataFrame:
+    return plan.mask(plan < _DUST_SHARE * inputs.load_mw.sum(axis=1).max(), 0.0)
 
 
 def _point_tables(
@@ -104,6 +91,8 @@ def _front_row(
 ) -> dict[str, Any]:
     inputs, shortfalls = access.inputs, solution.shortfalls
     investment = sum(price * solution.plan[name].sum() for name, price in inputs.prices.items())
+    sites = int(plan[PLAN_COLUMNS].any(axis=1).sum())
+    investment += inputs.candidates.site_cost * sites
     payments = inputs.finance.capital_recovery_factor * investment
     return {
         "annual_cost": solution.annual_cost,
@@ -111,6 +100,7 @@ def _front_row(
         "avoided_unserved_mwh": avoided[0],
         "avoided_unserved_standard_error_mwh": avoided[1],
         **plan[PLAN_COLUMNS].sum(),
+        "sites": sites,
         "investment": investment,
         "annual_investment_cost": payments,
         "annual_operating_cost": solution.annual_cost - payments,
@@ -124,9 +114,14 @@ def _front_row(
 def _warn_of_dumping(least_cost: Solution, inputs: SitingInputs) -> None:
     """A day may end above its start, so a battery can pass for a cheap way to spill."""
     ends = least_cost.dispatch.assign(share=inputs.steps.probability).groupby("day").last()
-    start_mwh = inputs.battery.start_soc * least_cost.plan.battery_mwh.sum()
+    start_mwh = inputs.battery.start_soc * (
+        least_cost.plan.battery_mwh.sum() + inputs.stores.energy_mwh.sum()
+    )
     dumped_mwh = 365 * (ends.share * (ends.stored_mwh - start_mwh)).sum()
-    if dumped_mwh > 1e-5 * inputs.year_hours @ inputs.load_mw.sum(axis=1):
+    if (
+        least_cost.plan.battery_mwh.any()
+        and dumped_mwh > 1e-5 * inputs.year_hours @ inputs.load_mw.sum(axis=1)
+    ):
         warn(
             f"At the least cost, batteries take in {dumped_mwh:,.0f} MWh a year that they never "
             "give back, so they are sized to swallow a surplus. In a `units` table, allow export "

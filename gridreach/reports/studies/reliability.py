@@ -5,55 +5,83 @@ import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
 from gridreach.reports.style import BLUE, RED, finish, texts
-from gridreach.reports.wording import Summary, Tables, number
+from gridreach.reports.wording import Summary, Tables, number, percent, size
 
 _SHOWN_FAILURES = 15
+_INDICES = {"eens_mwh": "Unserved energy, MWh a year", "lolp": "Chance of losing load"}
+_ERRORS = {"eens_mwh": "eens_standard_error_mwh", "lolp": "lolp_standard_error"}
 
 
 def answer(summary: Summary, tables: Tables) -> str:
-    """The answer in a sentence."""
+    """The yearly loss, the best plan, and what the figure leaves out."""
     table = tables["reliability"].set_index("plan")
-    sentence = (
-        "With nothing built, the chance of losing load is at least "
-        f"{number(100 * table.lolp[NO_PLAN])} % "
-        f"and at least {number(table.eens_mwh[NO_PLAN])} MWh a year goes unserved"
-    )
+    is_bound, order = summary["is_lower_bound"], summary["case"]["order"]
+
+    def energy(plan: str) -> str:
+        error_mwh = table.eens_standard_error_mwh[plan]
+        error = f" ± {size(error_mwh)}" if error_mwh > 1e-6 * table.eens_mwh[plan] else ""
+        return f"{'at least ' * is_bound}{number(table.eens_mwh[plan])}{error} MWh"
+
+    sentence = f"With nothing built, {energy(NO_PLAN)} a year goes unserved"
+    load = summary["case"]["events"]["load"]
+    if not isinstance(load, dict):
+        sentence += f", if the load stays at {percent(load)} of the network's all year"
+    sentence += f"; some load is lost for {number(8760 * table.lolp[NO_PLAN])} hours a year"
+    if is_bound:
+        sentence += (
+            f". That is a lower bound: it leaves out every state of more than {order} failures, "
+            f"which are {percent(1 - summary['covered_probability'])} of the time and may hold most of the loss"
+        )
     if (best := table.eens_mwh.idxmin()) != NO_PLAN:
-        sentence += f"; the plan {best} lowers that to {number(table.eens_mwh[best])} MWh"
-    covered = number(100 * summary["covered_probability"])
-    return (
-        f"{sentence}. Failures up to order {summary['case']['order']} cover {covered} % of the "
-        "time."
-    )
+        sentence += f". With the plan {best} it is {energy(best)}"
+    if not isinstance(load, dict):
+        sentence += ". For the real yearly figure, give a year of load"
+    return f"{sentence}."
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
     """Each plan's indices."""
     names = {
         "plan": "plan",
-        "lolp": "LOLP",
+        "lolp": "chance of losing load",
         "expected_shed_mw": "expected shed MW",
-        "eens_mwh": "EENS MWh",
+        "eens_mwh": "unserved MWh a year",
+        "eens_standard_error_mwh": "its standard error",
     }
-    return tables["reliability"][list(names)].rename(columns=names)
+    return tables["reliability"].filter(list(names)).rename(columns=names)
 
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The indices by plan, and the failures that matter most."""
     table, failures = tables["reliability"], tables["failures"]
     indices = go.Figure().set_subplots(1, 2, horizontal_spacing=0.09)
-    for panel, (column, title) in enumerate({"lolp": "LOLP", "eens_mwh": "EENS, MWh"}.items(), 1):
+    for panel, (column, title) in enumerate(_INDICES.items(), 1):
         indices.add_bar(
-            x=texts(table.plan), y=table[column], marker_color=BLUE, name=title, row=1, col=panel
+            x=texts(table.plan),
+            y=table[column],
+            error_y_array=table.get(_ERRORS[column]),
+            marker_color=BLUE,
+            name=title,
+            row=1,
+            col=panel,
         )
         indices.update_yaxes(title=title, col=panel)
     indices.update_xaxes(type="category").update_layout(showlegend=False)
-    caption = "Lower bounds, as states of more failures are left out. Load is constant all year."
+    is_bound = summary.get("is_lower_bound", True)
+    caption = (
+        "Lower bounds, as states of more failures are left out."
+        if is_bound
+        else "Over all states, with standard errors."
+    )
     drawn = {"indices": finish(indices, "Loss of load", caption, 360)}
     if len(rows := failures[failures.plan == NO_PLAN].head(_SHOWN_FAILURES)):
         worst = go.Figure().add_bar(
             y=texts(rows.failed), x=rows.eens_mwh, orientation="h", marker_color=RED
         )
-        worst.update_layout(yaxis_autorange="reversed", xaxis_title="EENS, MWh")
-        drawn["failures"] = finish(worst, "The failures that matter most", "With nothing built.")
+        worst.update_layout(yaxis_autorange="reversed", xaxis_title=_INDICES["eens_mwh"])
+        drawn["failures"] = finish(
+            worst,
+            "The failures that matter most",
+            f"With nothing built, among those of up to {summary['case']['order']} elements.",
+        )
     return drawn

@@ -7,19 +7,41 @@ from plotly.subplots import make_subplots
 
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.reports.dispatch import supply_figure
+from gridreach.reports.plan_words import (
+    achieves,
+    business_sentence,
+    describe_plan,
+    does_not_pay,
+    leading_point,
+    served_sentences,
+)
 from gridreach.reports.siting_methods import comparison_figure, comparison_sentence
+from gridreach.reports.siting_worth import benefit_figure, sizes_figure
 from gridreach.reports.studies.black_start import timeline_figure
 from gridreach.reports.studies.reachability import reach_figure, reach_map
 from gridreach.reports.style import GREY, ORANGE, RED, colour, finish, text, texts
-from gridreach.reports.wording import Summary, Tables, in_words, money, number
+from gridreach.reports.wording import Summary, Tables, money, number
 
 _ACCESS = {"demand_access_mwh": "Demand access, MWh", "unit_access_mwh": "Unit access, MWh"}
 _AVOIDED = {"avoided_unserved_mwh": "Avoided unserved energy, MWh"}
 
 
 def answer(summary: Summary, tables: Tables) -> str:
-    """The answer in a sentence."""
-    point = tables["front"].set_index("point").loc[summary["suggested_point"]]
+    """What to build, what it costs, what it achieves, and whether it pays."""
+    point, plan = leading_point(summary, tables)
+    if summary.get("pays") is False:
+        return does_not_pay(summary, tables)
+    if "papers_point" in summary or summary["case"]["method"] == "served_energy":
+        sentences = [served_sentences(summary, point, plan)]
+    else:
+        sentences = [_access_sentence(summary, point, plan)]
+    sentences.append(business_sentence(summary, point))
+    if "comparison" in tables:
+        sentences.append(comparison_sentence(summary, tables))
+    return " ".join(filter(None, sentences))
+
+
+def _access_sentence(summary: Summary, point: pd.Series, plan: pd.DataFrame) -> str:
     extra = point.annual_cost - summary["least_annual_cost"]
     least = money(summary["least_annual_cost"])
     is_least = extra <= 1e-7 * abs(point.annual_cost)
@@ -28,48 +50,29 @@ def answer(summary: Summary, tables: Tables) -> str:
         if is_least
         else f"{money(extra)} a year above the least cost of {least}"
     )
-    plan = tables["plans"][tables["plans"].point == point.name]
     reached = f"{number(point.demand_access_mwh)} MWh within reach of the load"
     if pd.notna(point.unit_access_mwh):
         reached += f" and {number(point.unit_access_mwh)} MWh of the units that need cranking"
-    if summary["case"]["method"] == "served_energy":
-        reached = f"{number(point.avoided_unserved_mwh)} MWh of load on in an average event"
-    doubt = "" if summary["status"] == "optimal" else " (not proven optimal)"
-    sentence = f"For {cost}, {describe_plan(plan)}: that keeps {reached}{doubt}."
-    return (
-        f"{sentence} {comparison_sentence(summary, tables)}" if "comparison" in tables else sentence
-    )
-
-
-def describe_plan(plan: pd.DataFrame) -> str:
-    """What a plan builds and where, largest sites first."""
-
-    def places(column: str) -> str:
-        buses = plan[plan[column] > 0].sort_values(column, ascending=False, kind="stable").bus
-        return f"at bus{'es' if len(buses) > 1 else ''} {in_words(buses.tolist())}"
-
-    total, parts = plan[PLAN_COLUMNS].sum(), []
-    if total.battery_mwh > 0:
-        size = f"{number(total.battery_mw)} MW / {number(total.battery_mwh)} MWh"
-        parts.append(f"{size} of batteries {places('battery_mwh')}")
-    if total.pv_mw > 0:
-        parts.append(f"{number(total.pv_mw)} MW of PV {places('pv_mw')}")
-    return "build " + (", and ".join(parts) or "nothing")
+    doubt = " (not proven optimal)" if point.status == "time_limit" else ""
+    return f"For {cost}, {describe_plan(plan)}: that keeps {reached}{doubt}. It {achieves(summary, point)}."
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
-    """The front, with a star on the suggested point."""
+    """The front, with a star on the point that the answer names."""
     front = tables.get("comparison", tables["front"])
+    is_named = (front.point == leading_point(summary, tables)[0].point) & (
+        summary.get("pays") is not False
+    )
     table = pd.DataFrame(
         {
-            "point": np.where(front.point == summary["suggested_point"], "* ", "")
-            + front.point.astype(str),
+            "point": np.where(is_named, "* ", "") + front.point.astype(str),
             "method": front.get("method"),
             "extra budget": front.extra_budget,
             "demand weight": front.demand_weight,
             "demand access MWh": front.demand_access_mwh,
             "unit access MWh": front.unit_access_mwh,
             "avoided unserved MWh": front.avoided_unserved_mwh,
+            "net benefit a year": front.get("net_benefit_per_year"),
             "battery MW": front.battery_mw,
             "battery MWh": front.battery_mwh,
             "PV MW": front.pv_mw,
@@ -80,17 +83,21 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
-    """The front, the plans on the network, reach, the black start and the dispatch."""
-    drawn = {
-        "front": _front_figure(summary, tables),
-        "network": _plan_figure(summary, tables),
-    }
+    """The plan and its worth, the front, reach, the black start and the dispatch."""
+    point, plan = leading_point(summary, tables)
+    drawn = {}
+    if plan[PLAN_COLUMNS].any(axis=None) and summary.get("pays") is not False:
+        drawn["sizes"] = sizes_figure(point.point, plan)
+    if summary.get("pays") is not None:
+        drawn["benefit"] = benefit_figure(tables)
+    drawn["network"] = _plan_figure(summary, tables)
     if "comparison" in tables:
         drawn["comparison"] = comparison_figure(summary, tables)
+    drawn["front"] = _front_figure(summary, tables)
     drawn["reach"] = reach_figure(tables)
     if "sequence" in tables:
         drawn["timeline"] = timeline_figure(tables)
-    return drawn | {"dispatch": _dispatch_figure(summary["suggested_point"], tables["dispatch"])}
+    return drawn | {"dispatch": _dispatch_figure(point.point, tables["dispatch"])}
 
 
 def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
@@ -153,8 +160,10 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
         if summary["clear_knee"]
         else "is the balanced one nearest the middle cost, as this front has no clear knee"
     )
+    if front.get("net_benefit_per_year", pd.Series([None])).notna().all():
+        reason = "has the greatest net benefit"
     meaning = (
-        "Avoided energy is what a plan supplies to islands that fall short"
+        "Avoided energy is the load that a plan keeps on"
         if is_served
         else "Access is the battery and PV energy that stays within reach"
     )
@@ -164,7 +173,8 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
     )
     if front.demand_weight.nunique() > 1:
         caption += " On the right, each access is a share of the best on the same budget."
-    return finish(figure, "What more money buys", caption, 400)
+    title = "The paper's front" if "papers_point" in summary else "What more money buys"
+    return finish(figure, title, caption, 400)
 
 
 def _aim(demand_weight: float) -> str:
@@ -185,7 +195,7 @@ def _hover(point: pd.Series, plan: pd.DataFrame) -> str:
 def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
     network, front = reach_map(tables), tables.get("comparison", tables["front"])
     plans = tables.get("comparison_plans", tables["plans"])
-    figure = network.figure
+    figure, named = network.figure, leading_point(summary, tables)[0].point
     always = len(figure.data)
     largest_mw = max(plans.battery_mw.max(), plans.pv_mw.max()) or 1.0
     owners = []
@@ -201,7 +211,7 @@ def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
                 y=places.y,
                 mode="markers",
                 name=name,
-                visible=bool(point == summary["suggested_point"]),
+                visible=bool(point == named),
                 marker={
                     "symbol": symbol,
                     "color": shade,
@@ -212,7 +222,7 @@ def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
                 hovertext=[text(describe_plan(rows.iloc[[row]])) for row in range(len(rows))],
             )
             owners.append(point)
-    marks = {summary["suggested_point"]: " (suggested)"}
+    marks = {} if summary.get("pays") is False else {named: " (suggested)"}
     buttons = [
         {
             "label": f"Point {point.point}: {money(point.extra_budget)} more, "
@@ -221,7 +231,7 @@ def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
         }
         for point in front.itertuples()
     ]
-    menu = {"buttons": buttons, "active": summary["suggested_point"] - 1}
+    menu = {"buttons": buttons, "active": named - 1}
     figure.update_layout(
         updatemenus=[menu | {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}]
     )

@@ -1,33 +1,59 @@
 """The report of a stress test."""
 
+from typing import Any
+
 import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
+from gridreach.reports.event_hours import served_by_hour
 from gridreach.reports.network import NetworkMap
 from gridreach.reports.style import RED, finish, plan_colour, text, texts
-from gridreach.reports.wording import Summary, Tables, number
+from gridreach.reports.wording import Summary, Tables, in_words, money, number, percent
 
 _SHOWN_PLANS, _SHOWN_BRANCHES, _MARKED_BRANCHES = 7, 15, 5
+_SHOWN_EVENTS = 30
+_BESIDES: list[Any] = [
+    ("critical_unserved_mwh", "critical_avoided_mwh", "{} MWh of critical load", number),
+    ("customer_hours", "avoided_customer_hours", "{} customer-hours", money),
+    ("unserved_mwh_per_year", "avoided_mwh_per_year", "{} MWh a year", number),
+    ("lost_load_cost_per_year", "avoided_cost_per_year", "worth {} a year", money),
+]
 
 
 def answer(summary: Summary, tables: Tables) -> str:
-    """The answer in a sentence."""
+    """The loss with nothing built, and the plan that avoids the most of it."""
     table = _by_plan(tables)
-    baseline_mwh, others = table.unserved_mwh[NO_PLAN], table.drop(NO_PLAN)
+    unbuilt, others = table.loc[NO_PLAN], table.drop(NO_PLAN)
     event = "an average event" if "overall" in tables else "the average named contingency"
-    sentence = f"With nothing built, {event} leaves {number(baseline_mwh)} MWh unserved"
+    sentence = f"With nothing built, {event} leaves {number(unbuilt.unserved_mwh)} MWh unserved{_besides(unbuilt, 0)}"
     if others.empty:
         return f"{sentence}."
     best = others.loc[others.avoided_mwh.idxmax()]
-    if best.avoided_mwh <= 0:
+    if best.avoided_mwh <= 1e-9 * unbuilt.unserved_mwh:
         return f"{sentence}, and no plan avoids any of it."
-    error = f" ± {number(best.avoided_standard_error_mwh)}" if "overall" in tables else ""
-    return (
-        f"{sentence}; the plan {best.name} avoids {'the most, ' if len(others) > 1 else ''}"
-        f"{number(best.avoided_mwh)}{error} MWh ({number(100 * best.avoided_mwh / baseline_mwh)} "
-        "%)."
+    error_mwh = best.get("avoided_standard_error_mwh", 0)
+    error = f" ± {number(error_mwh)}" if error_mwh > 1e-6 * best.avoided_mwh else ""
+    ties = others.index[others.avoided_mwh >= best.avoided_mwh * (1 - 1e-6)].tolist()
+    who = (
+        f"The plans {in_words(ties)} tie, and each avoids"
+        if len(ties) > 1
+        else f"The plan {best.name} avoids"
     )
+    return (
+        f"{sentence}. {who} {'the most, ' if len(others) > len(ties) else ''}{number(best.avoided_mwh)}{error} MWh of it, or "
+        f"{percent(best.avoided_mwh / unbuilt.unserved_mwh)}{_besides(best, 1)}."
+    )
+
+
+def _besides(row: pd.Series, side: int) -> str:
+    """The other measures that the case allows: lost (side 0), or avoided (side 1)."""
+    found = [
+        wording.format(show(row[names[side]]))
+        for *names, wording, show in _BESIDES
+        if pd.notna(row.get(names[side]))
+    ]
+    return f" ({'; '.join(found)})" if found else ""
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
@@ -38,8 +64,13 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
         "worst_5_percent_mwh": "worst 5% MWh",
         "avoided_mwh": "avoided MWh",
         "avoided_standard_error_mwh": "its standard error",
+        "avoided_mwh_per_year": "avoided MWh a year",
+        "critical_unserved_mwh": "critical unserved MWh",
+        "customer_hours": "customer-hours",
     }
-    table = _by_plan(tables)
+    table = _by_plan(tables).dropna(axis=1, how="all")
+    if "event_losses" in tables:  # listed events have no error
+        table = table.drop(columns=table.filter(like="standard_error"))
     return table[[name for name in names if name in table]].rename(columns=names).reset_index()
 
 
@@ -50,8 +81,18 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     plans = [NO_PLAN, *table.index[table.index.isin(best)]]
     note = f" Shown: the {_SHOWN_PLANS} best plans." if len(table) > _SHOWN_PLANS else ""
     drawn = {}
+    if "event_losses" in tables:
+        losses = tables["event_losses"]
+        worst = losses[losses.plan == NO_PLAN].nlargest(_SHOWN_EVENTS, "unserved_mwh").event
+        more = f" Shown: the {_SHOWN_EVENTS} worst events." * (
+            losses.event.nunique() > _SHOWN_EVENTS
+        )
+        drawn["hours"] = served_by_hour(tables, worst.tolist(), plans, note + more)
+        drawn["events"] = _loss_figure(
+            losses[losses.event.isin(worst)], "event", plans, note + more
+        )
     if "contingencies" in tables:
-        drawn["contingencies"] = _contingency_figure(tables["contingencies"], plans, note)
+        drawn["contingencies"] = _loss_figure(tables["contingencies"], "contingency", plans, note)
     if "events" in tables:
         drawn["levels"] = _level_figure(tables["events"], plans, note)
         drawn["branches"] = _branch_figure(tables["branch_costs"])
@@ -64,18 +105,19 @@ def _by_plan(tables: Tables) -> pd.DataFrame:
     return tables["contingencies"].groupby("plan", sort=False).mean(numeric_only=True)
 
 
-def _contingency_figure(table: pd.DataFrame, plans: list[str], note: str) -> go.Figure:
+def _loss_figure(table: pd.DataFrame, kind: str, plans: list[str], note: str) -> go.Figure:
     figure = go.Figure()
     for position, plan in enumerate(plans):
         rows = table[table.plan == plan]
         figure.add_bar(
-            x=texts(rows.contingency),
+            x=texts(rows[kind]),
             y=rows.unserved_mwh,
             name=text(plan),
             marker_color=plan_colour(position),
         )
     figure.update_layout(xaxis_type="category", yaxis_title="Unserved energy, MWh")
-    return finish(figure, "Named contingencies", f"The least loss that flows allow.{note}")
+    title = "Listed events" if kind == "event" else "Named contingencies"
+    return finish(figure, title, f"The least loss that flows allow.{note}")
 
 
 def _level_figure(table: pd.DataFrame, plans: list[str], note: str) -> go.Figure:
@@ -98,7 +140,7 @@ def _level_figure(table: pd.DataFrame, plans: list[str], note: str) -> go.Figure
             figure.update_yaxes(
                 title=f"{name.capitalize()} energy, MWh", rangemode="tozero", col=panel
             )
-    figure.update_xaxes(title="Availability")
+    figure.update_xaxes(title="Chance that a line survives")
     caption = f"All plans face the same events. Bars are standard errors.{note}"
     return finish(figure, "Sampled events", caption)
 
@@ -129,11 +171,12 @@ def _loss_map(tables: Tables) -> go.Figure:
     network, caption = NetworkMap(tables), "Mean unserved energy by bus, with nothing built."
     if "bus_losses" in tables:
         losses, count = tables["bus_losses"], 1
+    else:
+        losses, count = tables["contingency_buses"], tables["contingencies"].contingency.nunique()
+    if "branch_costs" in tables:
         costliest = _costliest(tables["branch_costs"], _MARKED_BRANCHES).branch
         marked = tables["branches"][tables["branches"].branch.isin(costliest)]
         network.add_branches(marked, RED, 4, name="Costliest branches")
-    else:
-        losses, count = tables["contingency_buses"], tables["contingencies"].contingency.nunique()
     by_bus = losses[losses.plan == NO_PLAN].groupby("bus").unserved_mwh.sum() / count
     network.add_buses(by_bus.reindex(tables["buses"].bus, fill_value=0.0), "Unserved, MWh")
     return finish(network.figure, "Where the loss falls", caption, 600)

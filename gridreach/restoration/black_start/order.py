@@ -14,11 +14,12 @@ from gridreach.equipment import Battery
 from gridreach.errors import listing
 from gridreach.feedback import warn
 from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
-from gridreach.grid.plans import empty_plan
+from gridreach.grid.plans import as_plan, empty_plan
 from gridreach.parallel import batches, run_parts
 from gridreach.restoration.black_start.energising import EnergiseMinutes, energise
 from gridreach.restoration.black_start.model import Order, StartModel, kinds_of_unit
 from gridreach.restoration.black_start.units import (
+    cranks_like_a_plan,
     energy_mwh,
     has_start_up_data,
     output_mw,
@@ -99,6 +100,8 @@ def order_units(
 ) -> StartUp:
     """The best start-up of a grid's units in service. See `gridreach.black_start`."""
     fleet, built = startable_units(grid.units), (empty_plan(grid) if plan is None else plan.copy())
+    if len(own := grid.units[cranks_like_a_plan(grid.units)]):
+        built = pd.concat([built, as_plan(own)]).groupby(level=0, sort=False).sum()
     built["deliverable_mwh"] = (battery or Battery()).deliverable_share * built.battery_mwh
     built["sun_mw"] = pv_share * built.pv_mw
     gives_power = (built.battery_mw * built.deliverable_mwh > 0) | (built.sun_mw > 0)

@@ -7,13 +7,19 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
+from gridreach.grid.inventory import FIRM, PV, has_energy
 from gridreach.grid.model import Grid
 
 
 def has_start_up_data(units: pd.DataFrame) -> pd.Series:
     """Whether each unit is in service and has any start-up data."""
     given = units.black_start | units.cranking_mw.notna() | units.cranking_minutes.notna()
-    return given & units.in_service
+    return given & units.in_service & units.kind.isin(FIRM)
+
+
+def cranks_like_a_plan(units: pd.DataFrame) -> pd.Series:
+    """The network's own PV and storage crank units only where `black_start` says that they can."""
+    return units.in_service & units.black_start & ((units.kind == PV) | has_energy(units))
 
 
 def startable_units(units: pd.DataFrame) -> pd.DataFrame:
@@ -24,9 +30,12 @@ def startable_units(units: pd.DataFrame) -> pd.DataFrame:
             "no unit has start-up data. Give a `units` table with black_start, cranking_mw, "
             "cranking_minutes and ramp_mw_per_minute"
         )
-    others = units[~given & units.in_service & units.dispatchable & (units.max_mw > 0)]
+    others = units[~given & units.in_service & units.kind.isin(FIRM) & (units.max_mw > 0)]
     if len(others):
         warn(f"These units have no start-up data, and do not start: {listing(others.index)}.")
+    has_data = units.black_start | units.cranking_minutes.notna()
+    if len(unfit := units.index[has_data & units.in_service & ~given & ~cranks_like_a_plan(units)]):
+        warn(f"Only generators start, so unit {listing(unfit)} does not. Check its `kind`.")
     fleet = units[given].copy()
     waits = ["cranking_mw", "earliest_start_minutes"]
     if len(odd := fleet.index[fleet.black_start & (fleet[waits] > 0).any(axis=1)]):
@@ -77,5 +86,5 @@ def check_start_up_data(grid: Grid) -> None:
 def check_first_mover(units: pd.DataFrame) -> None:
     """Refuse units of which none can start alone."""
     fleet = startable_units(units)
-    if not (fleet.cranking_mw[fleet.max_mw > 0] == 0).any():
+    if not (fleet.cranking_mw[fleet.max_mw > 0] == 0).any() and not cranks_like_a_plan(units).any():
         raise InputError("no unit can start without outside power; mark one as black_start")

@@ -109,7 +109,7 @@ def _build(bank: Bank, hours: tuple[float, ...]) -> Model:
         return model.pv_used[piece] + model.sold[piece] <= model.sun[piece]
 
     def charging(model: Model, piece: int) -> Any:  # 6
-        return model.charge[piece] <= bank.power_kw * hours[piece] * (
+        return model.charge[piece] <= bank.charge_kw * hours[piece] * (
             1 - model.is_discharging[piece]
         )
 

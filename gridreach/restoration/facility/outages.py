@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.profiles.alignment import same_date
+from gridreach.profiles.alignment import hours_into
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.settings import NonNegative, OrElse, Positive, Settings, Whole
 from gridreach.tables import Table
@@ -125,20 +125,6 @@ class Outages(Settings):
         )
         inside = (day + hour >= 0) & (day + hour < span / HOUR)
         return (day + hour)[inside], duration[inside].astype(float), np.prod(parts, axis=0)[inside]
-
-
-def hours_into(starts: pd.DatetimeIndex, times: pd.DatetimeIndex) -> np.ndarray:
-    """Hours from the start of a timeline to each time, or to its date in a year that it has."""
-    span_hours = len(times) * pd.Timedelta(times.freq) / HOUR
-    hours = np.array((starts - times[0]) / HOUR)
-    for year in [*times.year.unique(), None]:
-        outside = (hours < 0) | (hours >= span_hours)
-        if year is None and outside.any():
-            raise InputError(
-                f"the load does not cover {starts[outside][0]:%d %B, %H:%M} in any year"
-            )
-        hours[outside] = (same_date(starts[outside], year or times[0].year) - times[0]) / HOUR
-    return hours
 
 
 def _on_timeline(past: pd.DataFrame, times: pd.DatetimeIndex) -> tuple[np.ndarray, ...]:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from gridreach.equipment import Existing
 from gridreach.feedback import warn
-from gridreach.grid.events import GridEvents
 from gridreach.grid.model import Grid
+from gridreach.grid.sampling import Sampling
 from gridreach.grid.subgraph import boundary_branches, cut_off
 from gridreach.grid.voltage import VoltageLimits
 from gridreach.profiles.profile import Profile
@@ -38,7 +38,7 @@ class Place:
     shape: TimeSeries | float
     sources: pd.DataFrame
     feeder: "Feeder | None"
-    events: GridEvents
+    events: Sampling
     voltage: VoltageLimits
 
     @property
@@ -48,11 +48,16 @@ class Place:
         pv_kw, firm_kw, battery_kw = (
             float(sizes_kw.get(kind, 0)) for kind in ("pv", "generator", "storage")
         )
-        return Existing(pv_kw, firm_kw, battery_kw, float(self.sources.usable_kwh.sum()))
+        return Existing(
+            pv_kw,
+            firm_kw,
+            battery_kw,
+            *self.sources[["usable_kwh", "charge_kw"]].sum().astype(float).tolist(),
+        )
 
     def load_kw(self, buses: Any = None) -> float:
         """The network's load at the site, or at some of its buses."""
-        return 1000 * float(self.grid.buses.load_mw[self.buses if buses is None else buses].sum())
+        return 1000 * float(self.grid.load_mw[self.buses if buses is None else buses].sum())
 
     def profile(self, load_kw: float) -> Profile:
         """A load over time."""
@@ -114,7 +119,11 @@ class Place:
         flow = solve_ac(
             feeder.net, State(feeder.branches, buses, sources), feeder.branches.rating_mva
         )
-        faults = flow.faults(self.voltage) if flow else ["the power flow does not converge"]
+        faults = (
+            flow.faults(self.voltage.by_bus(self.grid.buses.loc[self.buses]))
+            if flow
+            else ["the power flow does not converge"]
+        )
         losses_kw = flow.losses_kw if flow else 0.0
         if (short_kw := island.load_kw + losses_kw - most_kw) > 0.01:
             faults.append(f"its sources are {short_kw:,.4g} kW short of the load and the losses")

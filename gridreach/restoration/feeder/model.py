@@ -15,6 +15,8 @@ from gridreach.solver import Model, bounded_variables, weighted_sum
 SIDES = np.array(
     [(math.cos(angle), math.sin(angle)) for angle in np.radians([0, 20, 45, 90, 135, 160])]
 )
+# No flow is more than this many times the load that it serves.
+_WITH_LOSSES = 1.2
 Terms = dict[tuple[Any, int], list[Any]]
 
 
@@ -27,15 +29,15 @@ def build_model(problem: Problem) -> Model:
     model.rules = pyo.ConstraintList()
     loads = buses[(buses.load_kw > 0) | (buses.load_kvar != 0)]
     model.on = pyo.Var([(bus, t) for bus in loads.index for t in steps], domain=pyo.Binary)
-    model.voltage = pyo.Var(
-        list(buses.index), steps, bounds=(problem.voltage.min_pu**2, problem.voltage.max_pu**2)
-    )
+    squares = (problem.voltage**2).T.to_dict("list")
+    model.voltage = pyo.Var(list(buses.index), steps, bounds=lambda _, bus, t: tuple(squares[bus]))
+    scales = problem.scales[:, buses.index.get_indexer(loads.index)].T
     # What flows into each bus, and the signal into each block that a voltage is being held.
     active: Terms = defaultdict(list)
     reactive: Terms = defaultdict(list)
     signal: Terms = defaultdict(list)
-    for load in loads.itertuples():
-        for t, scale in enumerate((problem.shape / 1000).tolist()):
+    for load, by_step in zip(loads.itertuples(), scales, strict=True):
+        for t, scale in enumerate((by_step / 1000).tolist()):
             active[load.Index, t].append(-scale * load.load_kw * model.on[load.Index, t])
             reactive[load.Index, t].append(-scale * load.load_kvar * model.on[load.Index, t])
     operations = _add_switches(model, problem)
@@ -45,17 +47,24 @@ def build_model(problem: Problem) -> Model:
     model.suppliers = pyo.Block(range(len(problem.suppliers)))
     for block, supplier in zip(model.suppliers.values(), problem.suppliers, strict=True):
         _add_supplier(block, supplier, problem, model.voltage, (active, reactive, signal))
+    limits_mw = (problem.feeder.substations[["min_kw", "max_kw"]] / 1000).T.to_dict("list")
+    model.supplied_mw = bounded_variables(
+        {(bus, t): limits_mw[bus] for t in steps for bus in problem.substations_pu(t).index}
+    )
     for t in steps:
         for bus, held_pu in problem.substations_pu(t).items():
             model.voltage[bus, t].fix(held_pu**2)
-            for terms, key in ((active, bus), (reactive, bus), (signal, problem.block[bus])):
+            active[bus, t].append(model.supplied_mw[bus, t])
+            for terms, key in ((reactive, bus), (signal, problem.block[bus])):
                 terms.pop((key, t), None)
     for balance in [*active.values(), *reactive.values()]:
         model.rules.add(sum(balance) == 0)
     for balance in signal.values():
         model.rules.add(sum(balance) >= 0)
-    worth = np.outer(
-        problem.priority[loads.index] * loads.load_kw, problem.shape * problem.step_hours
+    worth = (
+        (problem.priority[loads.index] * loads.load_kw).to_numpy()[:, None]
+        * scales
+        * problem.step_hours
     )
     blocks = list(model.suppliers.values())
     model.least_served = pyo.Var(bounds=(0, 0))
@@ -67,6 +76,10 @@ def build_model(problem: Problem) -> Model:
     model.operations.deactivate()
     model.effort.deactivate()
     return model
+
+
+def _square_range(problem: Problem) -> tuple[float, float]:
+    return float(problem.voltage.min_pu.min() ** 2), float(problem.voltage.max_pu.max() ** 2)
 
 
 def _add_shunts(model: Model, problem: Problem, reactive: Terms) -> None:
@@ -119,21 +132,22 @@ def _add_switches(model: Model, problem: Problem) -> Any:
 def _add_flows(
     model: Model, problem: Problem, active: Terms, reactive: Terms, signal: Terms
 ) -> None:
-    buses, suppliers, peak = problem.feeder.buses, problem.suppliers, problem.shape.max()
-    stored_kw = sum(one.power_kw.max() for one in suppliers if one.battery is not None)
-    most_mw = (peak * buses.load_kw.sum() + stored_kw) / 1000
+    buses, suppliers, peak = problem.feeder.buses, problem.suppliers, problem.scales.max()
+    stored_kw = sum(one.battery.charge_kw for one in suppliers if one.battery is not None)
+    most_mw = (peak * buses.load_kw.sum() + stored_kw) * _WITH_LOSSES / 1000
     most_mvar = (
         peak * buses.load_kvar.abs().sum()
         + buses.shunt_kvar.abs().sum()
-        + sum(one.reactive_kvar for one in suppliers)
+        + sum(np.abs(one.reactive_kvar).max() for one in suppliers)
     ) / 1000 + problem.branches.charging_mvar.clip(lower=0).sum()
     used = problem.used
     keys = [(label, t) for label in used.index for t in problem.steps]
     model.flow_mw, model.flow_mvar = pyo.Var(keys), pyo.Var(keys)
     model.signal = pyo.Var(list(problem.changing.index), problem.steps, bounds=(-1, 1))
+    model.twin_angle = pyo.Var(used.twin.dropna().unique().tolist(), problem.steps)
     limited = used.rating_mva[used.rating_mva < 1.3 * math.hypot(most_mw, most_mvar)]
     model.limit = bounded_variables({label: (mva, mva) for label, mva in limited.items()})
-    low, high, add = problem.voltage.min_pu**2, problem.voltage.max_pu**2, model.rules.add
+    low, high, add = *_square_range(problem), model.rules.add
     for one in used.itertuples():
         label, reach, tap = one.Index, 1.1 * one.rating_mva, one.ratio**-2
         for period, span in enumerate(problem.periods):
@@ -150,6 +164,13 @@ def _add_flows(
                 mismatch = (
                     tap * model.voltage[one.from_bus, t] - model.voltage[one.to_bus, t] - drop
                 )
+                if not math.isnan(one.twin):  # twins share their angle too, which splits the flow
+                    turn = (one.reactance_pu * p - one.resistance_pu * q) * (
+                        1 if one.from_bus < one.to_bus else -1
+                    )
+                    slack = 0 if closed is None else 1 - closed
+                    add(turn - model.twin_angle[one.twin, t] <= slack)
+                    add(turn - model.twin_angle[one.twin, t] >= -slack)
                 if closed is None:
                     add(mismatch == 0)
                     continue
@@ -177,12 +198,16 @@ def _add_supplier(
     for name in ("give", "take", "give_reactive", "take_reactive"):
         block.add_component(name, pyo.Var(keys, bounds=(0, None)))
     block.holds = pyo.Var(keys if supplier.voltage_pu else [], domain=pyo.Binary)
+    block.loss_mw, block.loss_mvar = (pyo.Var(block.holds.index_set()) for _ in range(2))
     block.rules = pyo.ConstraintList()
     block.moves = _add_route(block, supplier, steps) if supplier.trips else 0
-    add, most_mvar = block.rules.add, supplier.reactive_kvar / 1000
-    low, high = problem.voltage.min_pu**2, problem.voltage.max_pu**2
+    add, (least_mvar, most_mvar) = block.rules.add, (kvar / 1000 for kvar in supplier.reactive_kvar)
+    charge_mw = supplier.battery.charge_kw / 1000 if supplier.battery else 0.0
+    low, high = _square_range(problem)
     # All suppliers together need at most the signal of one that holds a voltage.
-    size = len(problem.suppliers) * max(supplier.power_kw.max() / 1000 + most_mvar, 1e-6)
+    size = len(problem.suppliers) * max(
+        supplier.power_kw.max() / 1000 + charge_mw + most_mvar - least_mvar, 1e-6
+    )
     for bus, t in keys:
         present, most_mw = (
             block.at[bus, t] if supplier.trips else 1,
@@ -190,15 +215,19 @@ def _add_supplier(
         )
         give, take = block.give[bus, t], block.take[bus, t]
         out, back = block.give_reactive[bus, t], block.take_reactive[bus, t]
-        take.ub = 0 if supplier.battery is None else None
-        add(give + take <= most_mw * present)
-        add(out + back <= most_mvar * present)
+        take.ub = charge_mw
+        add(give + (most_mw / charge_mw if charge_mw else 0) * take <= most_mw * present)
+        add(take <= charge_mw * present)
+        add(out <= most_mvar * present)
+        add(back <= -least_mvar * present)
         active[bus, t].append(give - take)
         reactive[bus, t].append(out - back)
         signal[problem.block[bus], t].append(-(give + take + out + back) / size)
         if supplier.voltage_pu:
             holds, held = block.holds[bus, t], supplier.voltage_pu**2
             signal[problem.block[bus], t].append(holds)
+            active[bus, t].append(-block.loss_mw[bus, t])
+            reactive[bus, t].append(-block.loss_mvar[bus, t])
             add(holds <= present)
             add(voltage[bus, t] <= high + (held - high) * holds)
             add(voltage[bus, t] >= low + (held - low) * holds)
@@ -224,24 +253,26 @@ def allow_for_losses(
     problem: Problem,
     losses: np.ndarray,
 ) -> None:
-    """Keep back power and energy for the losses that a supplier covers when it holds an island.
+    """Have the island that a supplier holds cover its losses, as a load at the supplier's bus.
 
     `losses` has a row for each step: MW, and the Mvar that it must give more and less.
     """
     block.allowances.clear()
-    add, most_mvar = block.allowances.add, supplier.reactive_kvar / 1000
+    add = block.allowances.add
     for t, (loss_mw, more_mvar, less_mvar) in enumerate(losses.tolist()):
-        give, take, out, back = (
-            sum(group[bus, t] for bus in supplier.buses)
-            for group in (block.give, block.take, block.give_reactive, block.take_reactive)
-        )
-        holds = sum(block.holds[bus, t] for bus in supplier.buses) if supplier.voltage_pu else 0
-        if supplier.voltage_pu:
-            add(give + loss_mw * holds <= supplier.power_kw[t].item() / 1000)
-            add(out - back + more_mvar * holds <= most_mvar)
-            add(back - out + less_mvar * holds <= most_mvar)
+        for bus in supplier.buses if supplier.voltage_pu else ():
+            holds, taken = (
+                block.holds[bus, t],
+                block.take_reactive[bus, t] - block.give_reactive[bus, t],
+            )
+            add(block.loss_mw[bus, t] == loss_mw * holds)
+            add(block.loss_mvar[bus, t] == more_mvar * holds)
+            add(taken + less_mvar * holds <= -supplier.reactive_kvar[0] / 1000)
         if supplier.battery is not None:
-            change = supplier.battery.gain(take + block.recharge[t], give + loss_mw * holds)
+            give, take = (
+                sum(group[bus, t] for bus in supplier.buses) for group in (block.give, block.take)
+            )
+            change = supplier.battery.gain(take + block.recharge[t], give)
             before = block.stored[t - 1] if t else supplier.initial_kwh / 1000
             add(block.stored[t] == before + problem.step_hours * change)
 

@@ -15,7 +15,6 @@ import pandas as pd
 from gridreach.equipment import Bank
 from gridreach.errors import InputError, listing
 from gridreach.grid.feeder import Feeder
-from gridreach.grid.voltage import VoltageLimits
 
 LIMIT_LOOPS = 20_000
 _ALL_SUBSTATIONS = ("substations",)
@@ -28,7 +27,7 @@ class Supplier:
     name: str
     buses: list[Any]
     power_kw: np.ndarray  # by step
-    reactive_kvar: float
+    reactive_kvar: tuple[float, float]  # the least and the most
     voltage_pu: float | None  # None if it cannot hold an island
     is_free: bool = False
     battery: Bank | None = None
@@ -36,17 +35,25 @@ class Supplier:
     trips: dict[tuple[Any, Any], int] = field(default_factory=dict)
     depot_charge_kw: float = 0.0
 
+    def limits(self, step: int) -> dict[str, tuple[float, float]]:
+        """The least and the most of `power_kw` and of `reactive_kvar`."""
+        least_kw = -self.battery.charge_kw if self.battery else 0.0
+        return {"power_kw": (least_kw, self.power_kw[step]), "reactive_kvar": self.reactive_kvar}
+
 
 @dataclass(frozen=True)
 class Problem:
-    """`branches` are the feeder's, with `is_switchable` and the `first_step` of being whole."""
+    """`branches` are the feeder's, with `is_switchable` and the `first_step` of being whole.
+
+    `scales` multiply each bus's load, by step and bus. `voltage` has `min_pu` and `max_pu` by bus.
+    """
 
     feeder: Feeder
     branches: pd.DataFrame
     step_hours: float
-    shape: np.ndarray
+    scales: np.ndarray
     priority: pd.Series
-    voltage: VoltageLimits
+    voltage: pd.DataFrame
     substation_step: int
     suppliers: list[Supplier]
     switching_steps: list[int]
@@ -55,6 +62,12 @@ class Problem:
     def steps(self) -> range:
         """The horizon."""
         return range(len(self.shape))
+
+    @cached_property
+    def shape(self) -> np.ndarray:
+        """The whole load at each step, as a share of the network's."""
+        load_kw = self.feeder.buses.load_kw.to_numpy()
+        return (self.scales * load_kw).sum(axis=1) / load_kw.sum()
 
     @cached_property
     def periods(self) -> list[range]:
@@ -88,7 +101,9 @@ class Problem:
     @property
     def worth(self) -> np.ndarray:
         """The weighted energy of serving every load, by step."""
-        return (self.priority * self.feeder.buses.load_kw).sum() * self.shape * self.step_hours
+        return (self.scales * (self.priority * self.feeder.buses.load_kw).to_numpy()).sum(
+            axis=1
+        ) * self.step_hours
 
     def excerpt(self, steps: list[int]) -> "Problem":
         """Some steps, in order, as a problem of their own, which has no net to check by AC."""
@@ -98,7 +113,7 @@ class Problem:
             branches=self.branches.assign(
                 first_step=np.searchsorted(steps, self.branches.first_step)
             ),
-            shape=self.shape[steps],
+            scales=self.scales[steps],
             substation_step=bisect_left(steps, self.substation_step),
             suppliers=[replace(one, power_kw=one.power_kw[steps]) for one in self.suppliers],
             switching_steps=[bisect_left(steps, step) for step in self.switching_steps],
@@ -117,7 +132,7 @@ class Problem:
 
     def substations_pu(self, step: int) -> pd.Series:
         """The substations in service at a step."""
-        held = self.feeder.substations_pu
+        held = self.feeder.substations.voltage_pu
         return held if step >= self.substation_step else held[:0]
 
     def loops(self, step: int) -> list[list[Any]]:
@@ -132,7 +147,9 @@ class Problem:
             ends = merged.get(one.from_bus, one.from_bus), merged.get(one.to_bus, one.to_bus)
             nx.add_path(graph, [ends[0], ("branch", one.Index), ("middle", one.Index), ends[1]])
         loops, switchable = [], set(usable.index[usable.is_switchable])
-        stuck = graph.subgraph(set(graph) - {("branch", label) for label in switchable})
+        fixed = usable.twin[~usable.is_switchable].dropna()
+        apart = switchable | set(fixed.index[fixed.duplicated()])
+        stuck = graph.subgraph(set(graph) - {("branch", label) for label in apart})
         for cycle in nx.cycle_basis(stuck):
             joins = (
                 "joins two substations, or forms a loop,"
@@ -143,8 +160,15 @@ class Problem:
                 f"branch {listing(_labels(cycle), most=12)} {joins} that no switch can open. Add "
                 "one of them to `switchable`"
             )
-        for cycle in islice(nx.simple_cycles(graph), LIMIT_LOOPS + 1):
-            loops.append(sorted(set(_labels(cycle)) & switchable, key=str))
+        twins = usable.twin.dropna().to_dict()
+        # Twins count as one branch, so they are no loop among themselves.
+        rings = (
+            labels
+            for labels in map(_labels, nx.simple_cycles(graph))
+            if not (len(labels) == 2 and twins.get(labels[0], -1) == twins.get(labels[1]))
+        )
+        for labels in islice(rings, LIMIT_LOOPS + 1):
+            loops.append(sorted(set(labels) & switchable, key=str))
         if len(loops) > LIMIT_LOOPS:
             raise InputError(
                 f"the switches make over {LIMIT_LOOPS:,} loops; list fewer as `switchable`"
@@ -164,7 +188,8 @@ class Problem:
             if joined[self.block[one.from_bus]] != joined[self.block[one.to_bus]]:
                 joined.union(self.block[one.from_bus], self.block[one.to_bus])
                 closed.add(one.Index)
-        return closed
+        running = self.branches.twin[[*closed, *self.solid.index]].dropna()
+        return closed | set(usable.index[usable.twin.isin(running)])
 
 
 def steps_until(hours: float, step_hours: float) -> int:

@@ -1,6 +1,7 @@
 """Reading a solved model as states of the feeder, and checking each by AC power flow."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,9 @@ _SOURCE_TYPES: dict[str, Any] = {
     "reactive_kvar": float,
 }
 _SLACK_KW = 1e-2
+_SHARINGS = 4
+_UNITS = {"power_kw": "kW", "reactive_kvar": "kvar"}
+Limits = dict[str, dict[str, tuple[float, float]]]
 
 
 @dataclass(frozen=True)
@@ -53,12 +57,12 @@ def checked_schedule(model: Model, problem: Problem) -> list[Step]:
                 for one, block in zip(problem.suppliers, model.suppliers.values(), strict=True)
             }
             state = State(branches, *_buses_and_sources(model, problem, t, parts, places))
-            flow = solve_ac(problem.feeder.net, state, problem.branches.rating_mva)
+            limits = _limits(problem, t)
+            flow = _shared_out(problem, state, limits)
             faults = flow.faults(problem.voltage) if flow else ["the power flow does not converge"]
             given = (flow or state).sources.set_index("source")[["power_kw", "reactive_kvar"]]
             given = given.reindex([one.name for one in problem.suppliers], fill_value=0.0)
-            for one, (kw, kvar) in zip(problem.suppliers, given.to_numpy(), strict=True):
-                faults += _overloads(one, t, kw, kvar)
+            faults += _overloads((flow or state).sources, limits)
             for one, bank in batteries:
                 kw = given.power_kw[one.name] - one.depot_charge_kw * (places[one.name] == DEPOT)
                 left_kwh = stored_kwh[one.name] + problem.step_hours * bank.gain(
@@ -83,9 +87,17 @@ def _buses_and_sources(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     buses = problem.feeder.buses.index.to_frame()
     is_on = [(bus, t) in model.on and model.on[bus, t].value > 0.5 for bus in buses.index]
-    buses["load_scale"] = problem.shape[t] * np.array(is_on)
+    buses["load_scale"] = problem.scales[t] * np.array(is_on)
     rows = [
-        (f"{SUBSTATION} {bus}", bus, True, True, held_pu, 0.0, 0.0)
+        (
+            f"{SUBSTATION} {bus}",
+            bus,
+            True,
+            True,
+            held_pu,
+            1000 * model.supplied_mw[bus, t].value,
+            0.0,
+        )
         for bus, held_pu in problem.substations_pu(t).items()
     ]
     leaders = {parts[bus]: name for name, bus, *_ in rows}
@@ -95,6 +107,11 @@ def _buses_and_sources(
             continue
         kw = 1000 * (block.give[bus, t].value - block.take[bus, t].value)
         kvar = 1000 * (block.give_reactive[bus, t].value - block.take_reactive[bus, t].value)
+        if one.voltage_pu:  # what it sends to the losses is found by the power flow
+            kw, kvar = (
+                kw - 1000 * block.loss_mw[bus, t].value,
+                kvar - 1000 * block.loss_mvar[bus, t].value,
+            )
         rows.append(
             (one.name, bus, False, False, one.voltage_pu or np.nan, round(kw, 6), round(kvar, 6))
         )
@@ -116,14 +133,54 @@ def _buses_and_sources(
     return buses, sources[sources.bus.map(buses.island).notna()]
 
 
-def _overloads(supplier: Supplier, t: int, kw: float, kvar: float) -> list[str]:
-    most_kw, most_kvar = supplier.power_kw[t], supplier.reactive_kvar
-    least_kw = 0 if supplier.battery is None else -most_kw
-    return [
-        f"{supplier.name} gives {value:,.5g} {unit}, outside {low:,.5g} to {high:,.5g}"
-        for value, unit, low, high in (
-            (kw, "kW", least_kw, most_kw),
-            (kvar, "kvar", -most_kvar, most_kvar),
+def _limits(problem: Problem, t: int) -> Limits:
+    limits = {one.name: one.limits(t) for one in problem.suppliers}
+    for one in problem.feeder.substations.itertuples():
+        power_kw = one.min_kw, one.max_kw
+        limits[f"{SUBSTATION} {one.Index}"] = {
+            "power_kw": power_kw,
+            "reactive_kvar": (-np.inf, np.inf),
+        }
+    return limits
+
+
+def _shared_out(problem: Problem, state: State, limits: Limits) -> Flow | None:
+    """The AC flow, once followers have taken over whatever their island's holder cannot give.
+
+    A battery's output is never raised, since its energy is spoken for.
+    """
+    flow, sources = (
+        solve_ac(problem.feeder.net, state, problem.branches.rating_mva),
+        state.sources.copy(),
+    )
+    islands = sources.bus.map(state.buses.island)
+    is_stored = sources.source.isin([one.name for one in problem.suppliers if one.battery])
+    for _ in range(_SHARINGS):
+        before = sources.copy()
+        for holder, column in product(sources.index[sources.holds_voltage], _UNITS if flow else ()):
+            assert flow is not None
+            low, high = np.array([limits[name][column] for name in sources.source]).T
+            value, now = flow.sources.at[holder, column], sources[column]
+            excess = value - np.clip(value, *limits[sources.source[holder]][column])
+            if column == "power_kw":
+                low, high = np.minimum(now, 0), np.where(is_stored, now, high)
+            room = (high - now if excess > 0 else now - low).clip(lower=0)
+            room = room.where((islands == islands[holder]) & ~sources.holds_voltage, 0.0)
+            if abs(excess) > _SLACK_KW and room.sum() > 0:
+                sources[column] += np.sign(excess) * room * min(1.1 * abs(excess) / room.sum(), 1)
+        if sources.equals(before):
+            break
+        flow = solve_ac(
+            problem.feeder.net, state._replace(sources=sources), problem.branches.rating_mva
         )
+    return flow
+
+
+def _overloads(sources: pd.DataFrame, limits: Limits) -> list[str]:
+    return [
+        f"{name} gives {value:,.5g} {unit}, outside {low:,.5g} to {high:,.5g}"
+        for column, unit in _UNITS.items()
+        for name, value in zip(sources.source, sources[column], strict=True)
+        for low, high in [limits[name][column]]
         if not low - _SLACK_KW <= value <= high + _SLACK_KW
     ]

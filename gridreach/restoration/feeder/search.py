@@ -112,7 +112,7 @@ class _Search:
         except InfeasibleError:
             raise InfeasibleError(
                 "no switching keeps every bus within the voltage limits, even with all load off. "
-                "Check `voltage` against the transformers' taps"
+                "Check `voltage`, or the network's own limits, against the transformers' taps"
             ) from None
         except OutOfTimeError:
             if self._best is None:

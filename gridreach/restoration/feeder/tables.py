@@ -68,8 +68,9 @@ def _step_tables(schedule: list[Step], problem: Problem) -> dict[str, pd.DataFra
     for t, step in enumerate(schedule):
         state, flow = step.state, step.flow
         volts, loading = (flow.voltage_pu, flow.loading) if flow else (nothing, nothing)
+        loading = loading * problem.branches.limit_share  # of the nameplate, as pandapower has it
         buses[t + 1] = state.buses.assign(
-            demand_kw=load_kw * problem.shape[t],
+            demand_kw=load_kw * problem.scales[t],
             served_kw=load_kw * state.buses.load_scale,
             voltage_pu=volts,
         )

@@ -73,7 +73,7 @@ class Foresight:
                 plant.pv_kw * pv + plant.generator_kw,
                 battery.usable_kwh,
             )
-            model.charge_kw[t].ub = model.discharge_kw[t].ub = battery.power_kw
+            model.charge_kw[t].ub, model.discharge_kw[t].ub = battery.charge_kw, battery.power_kw
             model.mobile_kw[t].ub = 0 if visit == AWAY else plant.mobile_kw
         self._solve(model.resilience, model.effort)
         with self._session.restricted_to(self._session.optimal_face()):

@@ -5,7 +5,8 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.restoration.system.reliability import outage_rates
+from gridreach.grid.inventory import FIRM, LOAD
+from gridreach.restoration.system.failures import outage_rates
 
 LIMIT_LEVELS = 4_000_000
 # Sizes and loads are compared in whole watts, so that a tie is a tie.
@@ -14,9 +15,15 @@ _WATTS_PER_MW = 1e6
 
 def check_units(units: pd.DataFrame) -> pd.DataFrame:
     """The units that give power, each with a size and an outage rate."""
-    if len(drawing := units.index[units.in_service & (units.max_mw < 0)]):
-        warn(f"Unit {listing(drawing)} draws power, which is not counted; add it to peak_mw.")
-    units = units[units.in_service & (units.max_mw > 0)]
+    units = units[units.in_service & (units.max_mw > 0) & (units.kind != LOAD)]
+    is_firm = units.kind.isin(FIRM) & (units["shape"] == "")
+    if len(others := units[~is_firm]):
+        warn(
+            "Only generators and substations are counted, and not "
+            f"{listing(others.index, most=4)}, of {others.max_mw.sum():,.4g} MW. `reliability` "
+            "counts sun, wind and storage."
+        )
+    units = units[is_firm]
     if units.empty:
         raise InputError("there is no generating unit in service")
     if len(unlimited := units.index[np.isinf(units.max_mw)]):

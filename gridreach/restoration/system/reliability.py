@@ -1,113 +1,149 @@
-"""Loss of load over every failure of a few units and circuits (siting paper, 18 and 21)."""
+"""Loss of load over the failures of units and circuits (siting paper, equations 18 and 21)."""
 
-import math
+from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridreach.errors import InputError, listing
-from gridreach.grid.model import Grid
+from gridreach.grid.sampling import random_numbers
 from gridreach.parallel import batches, run_parts
-from gridreach.restoration.system.shedding import NOTICEABLE_MW, Shedding
-from gridreach.restoration.system.stress import Trial
+from gridreach.restoration.system.events import lasting
+from gridreach.restoration.system.failures import HOURS_A_YEAR, Failures
+from gridreach.restoration.system.shedding import NOTICEABLE_MW
+from gridreach.restoration.system.trial import Judge, Trial
 
-LIMIT_STATE_BUSES = 100_000_000
 LISTED_STATES = 1000
-HOURS_A_YEAR = 8760
-_PART_CELLS, _PART_STATES = 400_000, 5000
+_PART_CELLS, _PART_EVENTS = 1_000_000, 20_000
+# Up to this many states times hours, every hour is evaluated.
+_EVERY_HOUR_EVENTS = 1_000_000
+# Otherwise the likeliest states are drawn most often, this many times in all.
+_HOUR_DRAWS = 5000
+_FIRST_BAND_HOURS, _BAND_GROWTH = 4, 1.5
 
 
-def outage_rates(units: pd.DataFrame) -> pd.Series:
-    """The forced outage rate of each unit, or an error that names those without one."""
-    rates = units.forced_outage_rate.where(units.max_mw > 0, 0.0)
-    if rates.isna().any():
-        raise InputError(
-            f"unit {listing(rates.index[rates.isna()])} has no forced_outage_rate. Give it in a "
-            "`units` table (0 for one that never fails); `gridreach new units` writes one"
-        )
-    return rates
+@dataclass(frozen=True)
+class _Hours:
+    """The rows of the year in bands, each with its share of the time. A draw takes one of each."""
+
+    rows: np.ndarray
+    edges: np.ndarray
+    shares: np.ndarray
+
+    @property
+    def is_exact(self) -> bool:
+        return len(self.shares) == len(self.rows)
+
+    def draw(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        return self.rows[
+            generator.integers(self.edges[:-1], self.edges[1:], (count, len(self.shares)))
+        ]
 
 
-def failure_chances(grid: Grid, order: int) -> np.ndarray:
-    """The unavailability of each circuit and then each unit, if their states can be enumerated."""
-    rows = grid.branches.iloc[grid.circuits]
-    down_hours = (rows.outages_per_year * rows.repair_hours).mask(rows.outages_per_year == 0, 0.0)
-    rates = grid.running_units.forced_outage_rate.where(grid.running_units.max_mw > 0, 0.0)
-    elements = int((down_hours != 0).sum() + (rates != 0).sum())
-    states = sum(math.comb(elements, failed) for failed in range(order + 1))
-    if states * len(grid.buses) > LIMIT_STATE_BUSES:
-        raise InputError(
-            f"order {order} has {states:,} states, past the limit of "
-            f"{LIMIT_STATE_BUSES // len(grid.buses):,} for {len(grid.buses):,} buses. Lower "
-            "`order`, "
-            "give elements that do not matter an outage rate of 0, or sample with stress_test"
-        )
-    if down_hours.isna().any():
-        raise InputError(
-            f"branch {listing(rows.index[down_hours.isna()].unique())} has no outages_per_year or "
-            "repair_hours. Give them in a `branches` table; `gridreach new branches` writes one"
-        )
-    return np.concatenate(
-        [down_hours / (HOURS_A_YEAR + down_hours), outage_rates(grid.running_units)]
+def reliability(
+    trial: Trial, failures: Failures, samples: int, seed: int
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """Each plan's indices, and the enumerated states that add most to its expected shed."""
+    failed, probability = failures.enumerated()
+    samples = max(samples, 2) if samples and failures.beyond_probability else 0
+    hours = _hours(trial, len(failed) + samples)
+    draws = (
+        np.ones(len(failed), int)
+        if hours.is_exact
+        else np.ceil(_HOUR_DRAWS * probability).clip(min=2).astype(int)
     )
-
-
-def enumerate_failures(trial: Trial, order: int) -> dict[str, pd.DataFrame]:
-    """Each plan's indices, and the states that add most to its expected shed."""
-    grid, chances = trial.grid, failure_chances(trial.grid, order)
-    uncertain = np.flatnonzero((chances > 0) & (chances < 1))
+    size = min(_PART_CELLS // (trial.grid.node_count * len(trial.plans)), _PART_EVENTS) // len(
+        hours.shares
+    )
     states = [
-        state for failed in range(order + 1) for state in combinations(uncertain.tolist(), failed)
+        *batches(failed.repeat(draws, axis=0), size),
+        *map(len, batches(range(samples), size)),
     ]
-    odds = (chances / np.where(chances < 1, 1 - chances, 1)).tolist()
-    intact = np.prod(1 - chances[uncertain])
-    probability = intact * np.array(
-        [math.prod(odds[element] for element in state) for state in states]
+    work = partial(_evaluate, trial.judge, failures, hours, seed)
+    found = np.concatenate(
+        list(run_parts(work, list(enumerate(states)), "Evaluating failures")), axis=2
     )
-    size = min(_PART_CELLS // (grid.node_count * len(trial.plans)), _PART_STATES)
-    # As arrays, with -1 for no element, millions of states are quick to send.
-    parts = [
-        np.array([(*state, *[-1] * (order - len(state))) for state in part], int)
-        for part in batches(states, size)
-    ]
-    work = partial(_total_shed_mw, trial.shedding(), trial.plans_mw, chances < 1)
-    shed_mw = np.concatenate(list(run_parts(work, parts, "Evaluating failures")), axis=1)
-    shed_mw[shed_mw <= NOTICEABLE_MW] = 0.0
-    expected_mw = probability * shed_mw
+    # The sampled states are the draws of one more state.
+    counts = np.append(draws, [samples] * bool(samples)).astype(int)
+    chances = np.append(probability, [failures.beyond_probability] * bool(samples))
+    firsts = np.cumsum(counts) - counts
+    mean, square = (
+        np.add.reduceat(values, firsts, axis=2) / counts for values in (found, found**2)
+    )
+    variance = np.maximum(square - mean**2, 0) / np.maximum(counts - 1, 1)
+    (shed_mw, lolp), (shed_error_mw, lolp_error) = (
+        (chances * mean).sum(axis=2),
+        np.sqrt((chances**2 * variance).sum(axis=2)),
+    )
+    by_state_mw = mean[0, :, : len(failed)]
     indices = pd.DataFrame(
         {
             "plan": list(trial.plans),
-            "lolp": (probability * (shed_mw > 0)).sum(axis=1),
-            "expected_shed_mw": expected_mw.sum(axis=1),
-            "eens_mwh": HOURS_A_YEAR * expected_mw.sum(axis=1),
+            "lolp": lolp,
+            "expected_shed_mw": shed_mw,
+            "eens_mwh": HOURS_A_YEAR * shed_mw,
             "covered_probability": probability.sum(),
-            "states": len(states),
+            "states": len(failed),
+            "lolp_standard_error": lolp_error,
+            "eens_standard_error_mwh": HOURS_A_YEAR * shed_error_mw,
+            "enumerated_eens_mwh": HOURS_A_YEAR * (probability * by_state_mw).sum(axis=1),
+            "sampled_states": samples,
         }
     )
-    names = [f"branch {label}" for label in grid.branches.index[grid.circuits]]
-    names += [f"unit {label}" for label in grid.running_units.index]
+    figures = {
+        "network": trial.grid.name,
+        "covered_probability": probability.sum(),
+        "is_lower_bound": not samples and failures.beyond_probability > 0,
+    }
     worst = [
         (
             name,
-            " and ".join(names[element] for element in states[state]) or "nothing",
+            " and ".join(failures.names[element] for element in failed[state] if element >= 0)
+            or "nothing",
             probability[state],
-            shed_mw[plan, state],
-            HOURS_A_YEAR * expected_mw[plan, state],
+            state_mw[state],
+            HOURS_A_YEAR * probability[state] * state_mw[state],
         )
-        for plan, name in enumerate(trial.plans)
-        for state in np.argsort(-expected_mw[plan], kind="stable")[:LISTED_STATES]
-        if shed_mw[plan, state]
+        for name, state_mw in zip(trial.plans, by_state_mw, strict=True)
+        for state in np.argsort(-probability * state_mw, kind="stable")[:LISTED_STATES]
+        if state_mw[state]
     ]
     columns = ["plan", "failed", "probability", "shed_mw", "eens_mwh"]
-    return {"reliability": indices, "failures": pd.DataFrame(worst, columns=columns)}
+    return figures, {"reliability": indices, "failures": pd.DataFrame(worst, columns=columns)}
 
 
-def _total_shed_mw(
-    evaluator: Shedding, plans_mw: np.ndarray, usually_up: np.ndarray, states: np.ndarray
+def _hours(trial: Trial, states: int) -> _Hours:
+    """Every distinct hour, or else bands by net load that are narrowest where it is highest."""
+    shapes = trial.clock.shapes.to_numpy()
+    _, rows, counts = np.unique(shapes, axis=0, return_index=True, return_counts=True)
+    if len(rows) * states <= _EVERY_HOUR_EVENTS or len(rows) <= 24:
+        return _Hours(rows, np.arange(len(rows) + 1), counts / len(shapes))
+    widths = (_FIRST_BAND_HOURS * _BAND_GROWTH ** np.arange(40)).round().astype(np.int64)
+    edges = np.unique(np.append(0, widths.cumsum()).clip(max=len(shapes)))
+    order = np.argsort(-trial.judge.shedding.net_load_mw, kind="stable")
+    return _Hours(order, edges, np.diff(edges) / len(shapes))
+
+
+def _evaluate(
+    judge: Judge, failures: Failures, hours: _Hours, seed: int, part: tuple[int, np.ndarray | int]
 ) -> np.ndarray:
-    up = np.tile(usually_up, (len(states), 1))
-    up[np.nonzero(states >= 0)[0], states[states >= 0]] = False
-    circuits_up, units_up = np.hsplit(up, [len(usually_up) - len(evaluator.supply.unit_mw)])
-    return evaluator.fresh().shed_mw(circuits_up.copy(), units_up, plans_mw).sum(axis=2)
+    """The mean shed and the chance of any, by plan and draw. A part has states, or their count."""
+    number, states = part
+    generator = random_numbers(seed, "reliability", number)
+    down = (
+        failures.sampled(generator, states)
+        if isinstance(states, int)
+        else failures.expanded(states)
+    )
+    starts, bands = hours.draw(generator, len(down)).ravel(), len(hours.shares)
+    length_hours = failures.hours(down).repeat(bands)
+    circuits_up, units_up = (up.repeat(bands, axis=0) for up in failures.survivors(down))
+    found = judge.fresh().shedding.losses(
+        lasting(circuits_up, units_up, starts, 1, length_hours), judge.plans
+    )
+    shed_mw = np.array([losses.step_mwh[:, 0] / length_hours for losses in found]).reshape(
+        len(found), -1, bands
+    )
+    is_lost = shed_mw > NOTICEABLE_MW
+    return (np.array([shed_mw * is_lost, is_lost]) * hours.shares).sum(axis=3)

@@ -1,22 +1,79 @@
-"""A compiled first look at damaged grids, which settles most of them without a solver."""
+"""Compiled islands and DC flows of a damaged grid, which settle most events without a solver."""
+
+from typing import NamedTuple
 
 import numba
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
-# A dense solve on a larger island would take longer than the solver does.
-_LARGEST_ISLAND = 160
+from gridreach.grid.model import Grid
+
 _TOLERANCE_MW = 1e-7
+# Overloads that are mended in turn before the solver is asked, and by how much more than needed.
+_MENDS, _OVERSHOOT = 12, 1.02
+
+
+class Wires(NamedTuple):
+    """A grid's circuits, and the pattern in which its flow equations are eliminated.
+
+    Damage only takes entries away, so one pattern serves every event. Node n is eliminated as
+    number `place[n]`, and the later places that it touches are `rows[starts[n]:starts[n + 1]]`.
+    """
+
+    ends: np.ndarray
+    susceptance: np.ndarray
+    shift_mw: np.ndarray
+    least_mw: np.ndarray
+    most_mw: np.ndarray
+    place: np.ndarray
+    starts: np.ndarray
+    rows: np.ndarray
+    entries: np.ndarray
+
+
+def wires_of(grid: Grid) -> Wires:
+    """The circuits in service. A limit that would force a flow is relaxed to zero."""
+    grid.dc  # noqa: B018 - refuses a zero reactance by name
+    branches, ends = grid.branches.iloc[grid.circuits], grid.circuit_ends.astype(np.int64)
+    susceptance = (branches.susceptance_mw_per_radian / branches.circuits).to_numpy(float)
+    limits_mw = grid.flow_limits_mw[grid.circuits] / branches.circuits.to_numpy()[:, None]
+    links = sparse.coo_array((np.ones(len(ends)), ends.T), shape=(grid.node_count,) * 2)
+    pattern = sparse.csc_matrix(
+        links + links.T + 4 * (len(ends) + 1) * sparse.eye_array(grid.node_count)
+    )
+    place = splu(pattern, "MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c.astype(np.int64)
+    pairs = np.sort(place[ends], axis=1).tolist()
+    later: list[set[int]] = [set() for _ in place]
+    for first, second in pairs:
+        later[first] |= {second} - {first}
+    for touched in filter(None, later):  # eliminating a node joins all that it touches
+        later[min(touched)] |= touched - {min(touched)}
+    cells = [(first, second) for first, touched in enumerate(later) for second in sorted(touched)]
+    numbers = {cell: number for number, cell in enumerate(cells)}
+    return Wires(
+        np.ascontiguousarray(ends),
+        susceptance,
+        susceptance * np.radians(branches.shift_degrees.to_numpy(float)),
+        limits_mw[:, 0].clip(max=0).astype(float),
+        limits_mw[:, 1].clip(min=0).astype(float),
+        place,
+        np.cumsum([0, *map(len, later)]),
+        np.array([second for _, second in cells], np.int64),
+        np.array([numbers.get((first, second), -1) for first, second in pairs], np.int64),
+    )
 
 
 @numba.njit(cache=True, nogil=True)
 def find_islands(nodes: int, ends: np.ndarray, circuits_up: np.ndarray) -> np.ndarray:
-    """For each event (row of `circuits_up`) and node, the lowest node of its island."""
+    """For each state (row of `circuits_up`) and node, the lowest node of its island."""
     islands = np.empty((len(circuits_up), nodes), np.int64)
-    for event, parent in enumerate(islands):
+    for state in range(len(circuits_up)):
+        parent = islands[state]
         for node in range(nodes):
             parent[node] = node
         for circuit in range(len(ends)):
-            if circuits_up[event, circuit]:
+            if circuits_up[state, circuit]:
                 first, second = _root(parent, ends[circuit, 0]), _root(parent, ends[circuit, 1])
                 parent[max(first, second)] = min(first, second)
         for node in range(nodes):
@@ -25,51 +82,127 @@ def find_islands(nodes: int, ends: np.ndarray, circuits_up: np.ndarray) -> np.nd
 
 
 @numba.njit(cache=True, nogil=True)
-def screen(
-    islands: np.ndarray,
-    circuits_up: np.ndarray,
-    capacity_mw: np.ndarray,
-    demand_mw: np.ndarray,
-    ends: np.ndarray,
-    electrical: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The shed by event and node that balance alone needs, and which events it is proven for.
+def factorise(wires: Wires, up: np.ndarray, island: np.ndarray) -> np.ndarray:
+    """The pivots of the flow equations, and then their multipliers. NaN if a pivot vanishes."""
+    nodes, rows, starts = len(island), wires.rows, wires.starts
+    factors = np.zeros(nodes + len(rows))
+    below = factors[nodes:]
+    for circuit in range(len(up)):
+        if up[circuit] and wires.entries[circuit] >= 0:
+            below[wires.entries[circuit]] -= wires.susceptance[circuit]
+            factors[wires.place[wires.ends[circuit, 0]]] += wires.susceptance[circuit]
+            factors[wires.place[wires.ends[circuit, 1]]] += wires.susceptance[circuit]
+    for node in range(nodes):
+        if island[node] == node:  # an island balances, so this tie to earth carries nothing
+            factors[wires.place[node]] += abs(factors[wires.place[node]]) + 1.0
+    for column in range(nodes):
+        pivot = factors[column] if abs(factors[column]) > 1e-6 else np.nan
+        factors[column] = pivot
+        for entry in range(starts[column], starts[column + 1]):
+            if below[entry] != 0:
+                multiplier, target = below[entry] / pivot, starts[rows[entry]]
+                factors[rows[entry]] -= multiplier * below[entry]
+                for other in range(entry + 1, starts[column + 1]):
+                    while rows[target] != rows[other]:
+                        target += 1
+                    below[target] -= multiplier * below[other]
+                below[entry] = multiplier
+    return factors
 
-    Balance sheds each island's deficit in proportion to load. That is the least possible if the
-    flows are within limits when every source runs at one share of its size. `electrical` has each
-    circuit's susceptance, phase shift in radians, and rating.
+
+@numba.njit(cache=True, nogil=True)
+def find_overloads(
+    wires: Wires,
+    up: np.ndarray,
+    island: np.ndarray,
+    factors: np.ndarray,
+    dispatch_mw: np.ndarray,
+    is_live: np.ndarray,
+    is_overloaded: np.ndarray,
+) -> None:
+    """Mark the live islands in which no dispatch within limits is found, by their lowest nodes.
+
+    `dispatch_mw` has three rows by node: the injection, and how far it may fall and rise at no
+    cost. The worst overload is mended by moving power between the nodes that bear on it most.
     """
-    events, nodes = islands.shape
-    shed_mw, proven = np.zeros((events, nodes)), np.ones(events, np.bool_)
-    injection_mw, place = np.empty(nodes), np.empty(nodes, np.int64)
-    for event in range(events):
-        island = islands[event]
-        sizes, needs_mw, has_mw = np.zeros(nodes, np.int64), np.zeros(nodes), np.zeros(nodes)
+    ends, place, nodes = wires.ends, wires.place, len(island)
+    radians, mends = np.empty(nodes), np.zeros(nodes, np.int64)
+    while True:
         for node in range(nodes):
-            place[node] = sizes[island[node]]
-            sizes[island[node]] += 1
-            needs_mw[island[node]] += demand_mw[node]
-            has_mw[island[node]] += capacity_mw[event, node]
-        for node in range(nodes):
-            need, has = needs_mw[island[node]], has_mw[island[node]]
-            served_mw = demand_mw[node] * (has / need if has < need else 1.0)
-            shed_mw[event, node] = demand_mw[node] - served_mw
-            injection_mw[node] = (
-                capacity_mw[event, node] * (need / has if need < has else 1.0) - served_mw
-            )
-        for root in range(nodes):
-            if proven[event] and sizes[root] > 1 and min(needs_mw[root], has_mw[root]) > 0:
-                proven[event] = _within_limits(
-                    root,
-                    sizes[root],
-                    island,
-                    place,
-                    circuits_up[event],
-                    injection_mw,
-                    ends,
-                    electrical,
+            radians[place[node]] = dispatch_mw[0, node]
+        for circuit in range(len(up)):
+            if up[circuit]:
+                radians[place[ends[circuit, 0]]] += wires.shift_mw[circuit]
+                radians[place[ends[circuit, 1]]] -= wires.shift_mw[circuit]
+        _solve(wires, factors, radians)
+        worst, worst_mw = -1, _TOLERANCE_MW
+        for circuit in range(len(up)):
+            root = island[ends[circuit, 0]]
+            if up[circuit] and is_live[root] and not is_overloaded[root]:
+                across = radians[place[ends[circuit, 0]]] - radians[place[ends[circuit, 1]]]
+                flow_mw = wires.susceptance[circuit] * across - wires.shift_mw[circuit]
+                over_mw = flow_mw - min(
+                    max(flow_mw, wires.least_mw[circuit]), wires.most_mw[circuit]
                 )
-    return shed_mw, proven
+                is_overloaded[root] = np.isnan(flow_mw)
+                if abs(over_mw) > abs(worst_mw):
+                    worst, worst_mw = circuit, over_mw
+        if worst < 0:
+            return
+        root = island[ends[worst, 0]]
+        mends[root] += 1
+        radians[:] = 0.0
+        radians[place[ends[worst, 0]]] += wires.susceptance[worst] * np.sign(worst_mw)
+        radians[place[ends[worst, 1]]] -= wires.susceptance[worst] * np.sign(worst_mw)
+        _solve(wires, factors, radians)
+        left_mw = _relieve(_OVERSHOOT * abs(worst_mw), radians, place, island, root, dispatch_mw)
+        if left_mw > (_OVERSHOOT - 1) * abs(worst_mw) or mends[root] > _MENDS:
+            is_overloaded[root] = True
+
+
+@numba.njit(cache=True, nogil=True)
+def _relieve(
+    wanted_mw: float,
+    shares: np.ndarray,
+    place: np.ndarray,
+    island: np.ndarray,
+    root: int,
+    dispatch_mw: np.ndarray,
+) -> float:
+    """Lower a flow that takes `shares` of each injection. Returns what could not be taken off."""
+    while wanted_mw > 0:
+        giver, taker = -1, -1
+        for node in range(root, len(island)):
+            if island[node] == root:
+                share = shares[place[node]]
+                if dispatch_mw[1, node] > 1e-9 and (giver < 0 or share > shares[place[giver]]):
+                    giver = node
+                if dispatch_mw[2, node] > 1e-9 and (taker < 0 or share < shares[place[taker]]):
+                    taker = node
+        effect = shares[place[giver]] - shares[place[taker]]
+        if giver < 0 or taker < 0 or not effect > 1e-6:
+            break
+        room_mw = min(dispatch_mw[1, giver], dispatch_mw[2, taker])
+        moved_mw = min(room_mw, wanted_mw / effect)
+        for node, change_mw in ((giver, -moved_mw), (taker, moved_mw)):
+            dispatch_mw[0, node] += change_mw
+            dispatch_mw[1, node] += change_mw
+            dispatch_mw[2, node] -= change_mw
+        wanted_mw = wanted_mw - moved_mw * effect if moved_mw == room_mw else 0.0
+    return wanted_mw
+
+
+@numba.njit(cache=True, nogil=True)
+def _solve(wires: Wires, factors: np.ndarray, values: np.ndarray) -> None:
+    """Turn injections into angles, both by place."""
+    nodes, rows, starts = len(values), wires.rows, wires.starts
+    for column in range(nodes):
+        for entry in range(starts[column], starts[column + 1]):
+            values[rows[entry]] -= factors[nodes + entry] * values[column]
+    for column in range(nodes - 1, -1, -1):
+        values[column] /= factors[column]
+        for entry in range(starts[column], starts[column + 1]):
+            values[column] -= factors[nodes + entry] * values[rows[entry]]
 
 
 @numba.njit(cache=True, nogil=True)
@@ -79,63 +212,3 @@ def _root(parent: np.ndarray, start: int) -> int:
         parent[node] = parent[parent[node]]
         node = parent[node]
     return int(node)
-
-
-@numba.njit(cache=True, nogil=True)
-def _within_limits(
-    root: int,
-    size: int,
-    island: np.ndarray,
-    place: np.ndarray,
-    up: np.ndarray,
-    injection_mw: np.ndarray,
-    ends: np.ndarray,
-    electrical: np.ndarray,
-) -> bool:
-    inside = [
-        circuit for circuit in range(len(ends)) if up[circuit] and island[ends[circuit, 0]] == root
-    ]
-    is_rated = False
-    for circuit in inside:
-        is_rated |= electrical[circuit, 2] < np.inf
-    if not is_rated or size > _LARGEST_ISLAND:
-        return not is_rated
-    system = np.zeros((size, size + 1))
-    for node in range(len(island)):
-        if island[node] == root:
-            system[place[node], size] = injection_mw[node]
-    for circuit in inside:
-        start, end = place[ends[circuit, 0]], place[ends[circuit, 1]]
-        susceptance, shift = electrical[circuit, 0], electrical[circuit, 1]
-        for own, other, sign in ((start, end, 1.0), (end, start, -1.0)):
-            system[own, own] += susceptance
-            system[own, other] -= susceptance
-            system[own, size] += sign * susceptance * shift
-    radians = _angles(system)
-    for circuit in inside:
-        across = radians[place[ends[circuit, 0]]] - radians[place[ends[circuit, 1]]]
-        flow_mw = electrical[circuit, 0] * (across - electrical[circuit, 1])
-        if not abs(flow_mw) <= electrical[circuit, 2] + _TOLERANCE_MW:
-            return False
-    return True
-
-
-@numba.njit(cache=True, nogil=True)
-def _angles(system: np.ndarray) -> np.ndarray:
-    """Eliminate all but the last node, which is the reference. NaN if a pivot is not positive."""
-    size = len(system)
-    radians = np.zeros(size)
-    for pivot in range(size - 1):
-        if system[pivot, pivot] < 1e-9:
-            return np.full(size, np.nan)
-        for row in range(pivot + 1, size - 1):
-            if system[row, pivot] != 0:
-                factor = system[row, pivot] / system[pivot, pivot]
-                for column in range(pivot, size + 1):
-                    system[row, column] -= factor * system[pivot, column]
-    for row in range(size - 2, -1, -1):
-        rest = system[row, size]
-        for column in range(row + 1, size - 1):
-            rest -= system[row, column] * radians[column]
-        radians[row] = rest / system[row, row]
-    return radians

@@ -1,144 +1,181 @@
-"""The least load shed in a damaged grid, under DC flows and ratings in every island."""
+"""The least load lost in events, over all their hours, under DC flows and ratings."""
 
+import math
+from collections.abc import Sequence
 from copy import copy
-from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
 
-from gridreach.errors import InfeasibleError
-from gridreach.feedback import warn
-from gridreach.grid.events import Conditions
+from gridreach.equipment import Battery
 from gridreach.grid.model import Grid
-from gridreach.restoration.system.screening import find_islands, screen
-from gridreach.restoration.system.supply import Supply
-from gridreach.solver import Program, SolverOptions
+from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.restoration.system.balance import Course, Losses, follow, record, screen
+from gridreach.restoration.system.events import Batch, Clock
+from gridreach.restoration.system.program import EventProgram
+from gridreach.restoration.system.screening import wires_of
+from gridreach.restoration.system.supply import Supply, load_table, supply_of, with_plan
+from gridreach.solver import SolverOptions
 
 NOTICEABLE_MW = 1e-6
-_SHED_COST = 1000.0
-# Ties go to the larger load, at a price too small to change the total by more than this share.
-_TIE_SHARE = 1e-6
 
 
 class Shedding:
-    """Evaluates events on one warm linear program, whose bounds are all that changes."""
+    """The one model of an event's loss, for plans that build at any of `sites`.
 
-    def __init__(self, grid: Grid, conditions: Conditions, solver: SolverOptions) -> None:
-        grid.dc  # noqa: B018 - refuses a zero reactance by name
-        self.supply, self._solver = Supply.of(grid, conditions), solver
-        self._ends, self._nodes = grid.circuit_ends, grid.node_count
-        rows = grid.branches.iloc[grid.circuits]
-        self._electrical = np.column_stack(
-            [
-                rows.susceptance_mw_per_radian / rows.circuits,
-                np.radians(rows.shift_degrees),
-                rows.rating_mw / rows.circuits,
-            ]
+    Compiled code settles most events, and warm linear programs the rest. With `values` of lost
+    load by bus, it is their cost that is least. `loads` has a row for each column of a loss.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        clock: Clock,
+        battery: Battery,
+        sites: pd.Index,
+        solver: SolverOptions,
+        values: pd.Series | None = None,
+        critical_first: bool = True,
+    ) -> None:
+        self.sites, self.loads = sites, load_table(grid, clock, values, critical_first)
+        self._wires, self._supply = (
+            wires_of(grid),
+            supply_of(grid, clock, self.loads, battery, sites),
         )
+        self.site_nodes = grid.buses.node[sites].to_numpy()
+        self._deliverable_share, self._solver = battery.deliverable_share, solver
+        self._programs: dict[tuple[int, bool], EventProgram] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy has solvers of its own."""
+        return vars(self) | {"_programs": {}}
 
     def fresh(self) -> "Shedding":
-        """A copy with a solver of its own, so that one part of a study never depends on another."""
-        twin = copy(self)
-        twin.__dict__.pop("_program", None)
-        return twin
+        """A copy, so that one part of a study never depends on another."""
+        return copy(self)
 
-    def shed_mw(
-        self, circuits_up: np.ndarray, units_up: np.ndarray, plans_mw: np.ndarray
-    ) -> np.ndarray:
-        """Shed as plans by events by nodes. `plans_mw` is plans by nodes, with the empty one first.
+    def sizes(self, plan: pd.DataFrame) -> np.ndarray:
+        """A plan as `losses` takes it."""
+        return plan[PLAN_COLUMNS].reindex(self.sites, fill_value=0.0).to_numpy(float)
 
-        An island's deficit is shared in proportion to load. What flow limits add to it is shared
-        as the least-shed dispatch sheds.
-        """
-        islands = find_islands(self._nodes, self._ends, circuits_up)
-        existing_mw, demand_mw = self.supply.capacity_mw(units_up), self.supply.demand_mw
-        shed_mw = np.zeros((len(plans_mw), *existing_mw.shape))
-        waiting = np.zeros(shed_mw.shape[:2], bool)
-        for plan, plan_mw in enumerate(plans_mw):
-            shed_mw[plan], proven = screen(
-                islands, circuits_up, existing_mw + plan_mw, demand_mw, self._ends, self._electrical
-            )
-            waiting[plan] = ~proven
+    def losses(self, batch: Batch, plans: Sequence[np.ndarray]) -> list[Losses]:
+        """The loss under each plan, of which the first must build nothing."""
+        supplies = [with_plan(self._supply, sizes, self._deliverable_share) for sizes in plans]
+        found = [self._screened(batch, supply, 0, True) for supply in supplies]
         # One event's plans are solved in a row, as they differ least.
-        for event in np.flatnonzero(waiting.any(axis=0)):
-            for plan in np.flatnonzero(waiting[:, event]).tolist():
-                # A dispatch that serves everything without a plan still does with one.
-                if plan == 0 or shed_mw[0, event].any():
-                    least_mw = self._solve(
-                        circuits_up[event], existing_mw[event] + plans_mw[plan], islands[event]
-                    )
-                    shed_mw[plan, event] += _added_by_limits(
-                        least_mw, shed_mw[plan, event], islands[event]
-                    )
-        return shed_mw
+        for event in np.flatnonzero(np.any([losses.is_open for losses in found], axis=0)).tolist():
+            for number, (supply, losses) in enumerate(zip(supplies, found, strict=True)):
+                if number and not found[0].lost_mwh[event].any():  # a plan may always lie idle
+                    losses.lost_mwh[event] = losses.dark_hours[event] = losses.step_mwh[event] = 0.0
+                elif losses.is_open[event]:
+                    self._settle(batch, supply, losses, event)
+        return found
 
-    def _solve(self, up: np.ndarray, capacity_mw: np.ndarray, islands: np.ndarray) -> np.ndarray:
-        susceptance, shift, rating_mw = self._electrical.T
-        try:
-            return self._least_shed(up, capacity_mw, rating_mw, susceptance * shift, islands)
-        except InfeasibleError:
-            warn(
-                "In some events a phase shifter overloads a loop whatever is shed; it is bypassed."
-            )
-            return self._least_shed(up, capacity_mw, rating_mw, 0 * shift, islands)
+    def measures(self, losses: Losses) -> dict[str, np.ndarray]:
+        """Each event's `unserved_mwh`, and the other measures that the buses' data allow."""
+        loads = self.loads
+        parts = {
+            "critical_unserved_mwh": (losses.lost_mwh, loads.is_critical),
+            "customer_hours": (losses.dark_hours, loads.customers),
+            "lost_load_cost": (losses.lost_mwh, loads.cost_per_mwh),
+        }
+        return {"unserved_mwh": losses.lost_mwh.sum(axis=1)} | {
+            name: (values * weights.to_numpy(float)).sum(axis=1)
+            for name, (values, weights) in parts.items()
+            if weights.any()
+        }
 
-    def _least_shed(
-        self,
-        up: np.ndarray,
-        capacity_mw: np.ndarray,
-        rating_mw: np.ndarray,
-        shift_mw: np.ndarray,
-        islands: np.ndarray,
-    ) -> np.ndarray:
-        """A lost circuit carries nothing, and its slack frees the angles at its ends."""
-        flow_mw = np.where(up, rating_mw, 0.0)
-        angle = np.where(islands == np.arange(self._nodes), 0.0, np.inf)
-        zeros = np.zeros(2 * self._nodes)
-        self._program.set_columns(
-            np.concatenate([zeros, -angle, -flow_mw, np.where(up, shift_mw, -np.inf)]),
-            np.concatenate(
-                [self.supply.demand_mw, capacity_mw, angle, flow_mw, np.where(up, shift_mw, np.inf)]
-            ),
+    def tangents(self, batch: Batch, sizes: np.ndarray, limits: bool = True) -> Losses:
+        """A plan's loss by region, and the `worth` of each of its sizes: cuts that always hold.
+
+        Without `limits`, nothing is solved, and the loss is a lower bound.
+        """
+        supply = with_plan(self._supply, sizes, self._deliverable_share)
+        losses = self._screened(batch, supply, len(self.sites), limits)
+        for event in np.flatnonzero(losses.is_open & limits).tolist():
+            self._settle(batch, supply, losses, event)
+        losses.worth[:, :, 1] *= self._deliverable_share
+        return losses
+
+    @property
+    def load_mw(self) -> np.ndarray:
+        """The whole load at each row of the shapes."""
+        supply = self._supply
+        return supply.shapes @ np.bincount(
+            supply.load_shape, supply.load_mw, supply.shapes.shape[1]
         )
-        if self._program.solve().status != "optimal":
-            warn("A time limit stopped some events early, so their loss may be overstated.")
-        return self._program.values[: self._nodes].clip(min=0)
 
-    @cached_property
-    def _program(self) -> Program:
-        """Columns: shed, output and angle by node, then flow and slack by circuit."""
-        nodes, circuits, demand_mw = self._nodes, len(self._ends), self.supply.demand_mw
-        incidence = sparse.csr_array(
-            (
-                np.tile([1.0, -1.0], circuits),
-                (np.repeat(np.arange(circuits), 2), self._ends.ravel()),
-            ),
-            shape=(circuits, nodes),
+    @property
+    def net_load_mw(self) -> np.ndarray:
+        """The same, less all that the grid's own sources can give."""
+        supply = self._supply
+        sizes_mw = np.bincount(supply.source_shape, supply.source_mw, supply.shapes.shape[1])
+        return self.load_mw - supply.shapes @ sizes_mw
+
+    def demand_mwh(self, batch: Batch) -> np.ndarray:
+        """The energy that all loads ask for, by event and step."""
+        load_mw, steps = self.load_mw, np.arange(_most_steps(batch))
+        hours = batch.step_hours[:, None] * (batch.steps[:, None] - steps).clip(0, 1)
+        return hours * load_mw[(batch.start[:, None] + steps) % len(load_mw)]
+
+    def _screened(self, batch: Batch, supply: Supply, sites: int, limits: bool) -> Losses:
+        count, nodes = len(batch.start), len(self._wires.place) if sites else 0
+        losses = Losses(
+            np.zeros((count, len(self.loads))),
+            np.zeros((count, len(self.loads))),
+            np.zeros((count, _most_steps(batch))),
+            np.zeros(count, bool),
+            np.zeros((count, nodes), np.int64),
+            np.zeros((count, nodes)),
+            np.zeros((count, sites, len(PLAN_COLUMNS))),
         )
-        susceptance = self._electrical[:, :1] / np.median(np.abs(self._electrical[:, 0]))
-        by_node, by_circuit = sparse.eye_array(nodes), sparse.eye_array(circuits)
-        matrix = sparse.block_array(
-            [
-                [by_node, by_node, None, -incidence.T, None],
-                [None, None, -incidence * susceptance, by_circuit, by_circuit],
-            ],
-            format="csr",
-        )
-        program, width = Program(self._solver), matrix.shape[1]
-        program.set_columns(np.zeros(width), np.zeros(width))
-        rank = np.argsort(np.argsort(-demand_mw, kind="stable")) / nodes
-        program.set_cost(np.pad(_SHED_COST * (1 + _TIE_SHARE * rank), (0, width - nodes)))
-        sides = np.pad(demand_mw, (0, circuits))
-        program.add_rows(matrix, sides, sides)
-        return program
+        screen(self._wires, supply, batch, losses, limits)
+        return losses
+
+    def _settle(self, batch: Batch, supply: Supply, losses: Losses, event: int) -> None:
+        course, hours = follow(self._wires, supply, batch, event, True), batch.step_hours[event]
+        if len(course.island) > 1:
+            record(course, supply, hours, losses, event, False)
+        for steps, is_open in _pieces(course, supply):
+            forming = _rule_binds(course, steps, is_open)
+            key = _rounded_up(steps.stop - steps.start), forming
+            if key not in self._programs:
+                self._programs[key] = EventProgram(self._wires, supply, *key, self._solver)
+            self._programs[key].solve(course, supply, batch.circuits_up[event], steps, is_open)
+            if losses.worth.size:
+                self._programs[key].price(course, steps, is_open)
+        record(course, supply, hours, losses, event, True)
 
 
-def _added_by_limits(
-    least_mw: np.ndarray, balance_mw: np.ndarray, islands: np.ndarray
-) -> np.ndarray:
-    total_mw = np.bincount(islands, least_mw)
-    extra_mw = total_mw - np.bincount(islands, balance_mw)
-    share = np.divide(
-        extra_mw, total_mw, out=np.zeros_like(extra_mw), where=extra_mw > NOTICEABLE_MW
-    )
-    return least_mw * share[islands]
+def _pieces(course: Course, supply: Supply) -> list[tuple[slice, np.ndarray]]:
+    """The steps and nodes to solve together. Only a battery joins one step to the next."""
+    is_open = course.is_open[course.region]
+    if len(course.island) == 1:
+        return [(slice(0, 1), is_open)]
+    if not (course.capacity * supply.discharge_mw)[is_open[supply.battery_node]].any():
+        steps = np.flatnonzero(course.is_overloaded.any(axis=1)).tolist()
+        return [(slice(step, step + 1), course.is_overloaded[step]) for step in steps]
+    troubled = np.flatnonzero((course.is_short | course.is_overloaded)[:, is_open].any(axis=1))
+    # Until the first trouble, a full battery has nothing to do.
+    first = int(troubled[0]) if supply.start_share >= 1 else 0
+    return [(slice(first, int(troubled[-1]) + 1), is_open)]
+
+
+def _rule_binds(course: Course, steps: slice, is_open: np.ndarray) -> bool:
+    """Whether any open island has more PV than it can hold."""
+    following = course.following[steps] * is_open
+    if not following.any():
+        return False
+    islands = (course.island[steps] + len(is_open) * np.arange(len(following))[:, None]).ravel()
+    allowance = np.bincount(islands, course.allowance[steps].ravel())
+    return bool((np.bincount(islands, following.ravel()) > allowance).any())
+
+
+def _rounded_up(steps: int) -> int:
+    """To 1, 2, 3, 4, 6, 8, 12 and so on, so that a few programs serve events of any length."""
+    power = 2 ** math.ceil(math.log2(steps))
+    return 3 * power // 4 if steps <= 3 * power // 4 else power
+
+
+def _most_steps(batch: Batch) -> int:
+    return math.ceil(batch.steps.max(initial=1))

@@ -1,143 +1,182 @@
-"""Unserved energy of plans under named damage and under sampled events."""
+"""The loss of plans under named damage, and in listed or sampled events."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import Battery
 from gridreach.errors import InputError
+from gridreach.feedback import warn
 from gridreach.grid.damage import Damage
-from gridreach.grid.events import Conditions, GridEvents
-from gridreach.grid.model import Grid
-from gridreach.grid.plans import event_power_mw
 from gridreach.parallel import add_up, batches, run_parts
-from gridreach.restoration.system.shedding import NOTICEABLE_MW, Shedding
-from gridreach.restoration.system.supply import event_demand_mw
-from gridreach.solver import SolverOptions
+from gridreach.restoration.system.estimates import statistics, with_avoided, yearly
+from gridreach.restoration.system.events import (
+    Batch,
+    EventSet,
+    ListedEvents,
+    SampledEvents,
+    lasting,
+)
+from gridreach.restoration.system.shedding import NOTICEABLE_MW
+from gridreach.restoration.system.trial import Judge, Trial
 from gridreach.tables import labelled
 
-LIMIT_EVALUATIONS = 20_000_000
-TAIL_SHARE = 0.05
+LIMIT_EVALUATIONS, LIMIT_HOURS, LIMIT_LISTED_HOURS = 20_000_000, 100_000_000, 2_000_000
 # Samples are drawn in blocks of bounded memory. A part's sums are large, so parts are few.
 _BLOCK_CELLS, _MOST_PARTS = 500_000, 256
 _CONTINGENCIES_A_PART = 200
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A grid and the `plans` to try on it, from `read_plans`."""
-
-    grid: Grid
-    plans: Mapping[str, pd.DataFrame]
-    battery: Battery
-    conditions: Conditions
-    solver: SolverOptions
-
-    @property
-    def plans_mw(self) -> np.ndarray:
-        """What each plan gives at each node."""
-        powers = (
-            event_power_mw(plan, self.battery, self.conditions) for plan in self.plans.values()
-        )
-        return np.array([self.grid.at_nodes(power_mw) for power_mw in powers])
-
-    def shedding(self) -> Shedding:
-        """A new evaluator of events."""
-        return Shedding(self.grid, self.conditions, self.solver)
-
-    def by_bus(self, by_node: np.ndarray) -> np.ndarray:
-        """Share values on the last axis among fused buses, in proportion to their demand."""
-        buses = self.grid.buses
-        demand_mw = event_demand_mw(self.grid, self.conditions)
-        shares = (demand_mw / demand_mw.groupby(buses.node).transform("sum")).fillna(0.0)
-        return by_node[..., buses.node] * shares.to_numpy()
 
 
 def under_contingencies(
     trial: Trial, contingencies: Mapping[str, Damage]
 ) -> dict[str, pd.DataFrame]:
     """Each plan's loss under each named damage, in total and by bus."""
+    clock, count = trial.clock, len(contingencies)
     survivors = [
         damage.survivors(trial.grid, f"contingencies.{name}")
         for name, damage in contingencies.items()
     ]
-    work = partial(_shed_mw, trial.shedding(), trial.plans_mw)
-    parts = batches(survivors, _CONTINGENCIES_A_PART)
-    shed_mw = np.concatenate(list(run_parts(work, parts, "Evaluating contingencies")), axis=1)
-    lost_mwh = trial.conditions.duration_hours * shed_mw
-    total_mwh = lost_mwh.sum(axis=2)
+    circuits_up, units_up = (np.array(side) for side in zip(*survivors, strict=True))
+    start = np.full(count, _heaviest_start(trial))
+    batch = lasting(circuits_up, units_up, start, clock.steps, clock.duration_hours)
+    parts = [batch.only(part) for part in batches(np.arange(count), _CONTINGENCIES_A_PART)]
+    found = _joined(run_parts(partial(_measure, trial.judge), parts, "Evaluating contingencies"))
     axes = {"plan": list(trial.plans), "contingency": list(contingencies)}
-    by_bus = labelled(**axes, bus=trial.grid.buses.index)
-    by_bus["unserved_mwh"] = trial.by_bus(lost_mwh).ravel()
+    by_bus = labelled(**axes, bus=trial.grid.buses.index).assign(
+        unserved_mwh=found["by_bus"].ravel()
+    )
+    columns = {name: values.ravel() for name, values in with_avoided(found).items()}
     return {
-        "contingencies": labelled(**axes).assign(
-            unserved_mwh=total_mwh.ravel(), avoided_mwh=(total_mwh[0] - total_mwh).ravel()
-        ),
+        "contingencies": labelled(**axes).assign(**columns),
         "contingency_buses": by_bus[by_bus.unserved_mwh > NOTICEABLE_MW],
     }
 
 
-def check_sampling(trial: Trial, events: GridEvents) -> None:
+def check_size(trial: Trial, events: EventSet) -> None:
     """Refuse more events than can be evaluated."""
-    count = events.samples * len(events.survival_levels) * len(trial.plans)
-    if count > LIMIT_EVALUATIONS:
+    if isinstance(events, ListedEvents):
+        hours = len(events.events) * len(trial.plans) * math.ceil(trial.clock.duration_hours)
+        if hours > LIMIT_LISTED_HOURS:
+            raise InputError(
+                f"{hours:,} hours (events times plans times their length) is past the limit of "
+                f"{LIMIT_LISTED_HOURS:,}. List fewer events or plans"
+            )
+        return
+    count = events.sampling.samples * len(events.sampling.survival_levels) * len(trial.plans)
+    if count > (most := min(LIMIT_EVALUATIONS, int(LIMIT_HOURS / trial.clock.steps))):
         raise InputError(
             f"{count:,} evaluations (samples times levels times plans) is past the limit of "
-            f"{LIMIT_EVALUATIONS:,}. Lower events.samples, or use fewer levels or plans"
+            f"{most:,} for events of this length. Lower events.samples, or use fewer levels or "
+            "plans"
         )
 
 
-def under_events(trial: Trial, events: GridEvents) -> dict[str, pd.DataFrame]:
-    """Each plan's loss in the same sampled events: by level, overall, by bus and by branch."""
-    check_sampling(trial, events)
-    size = min(_BLOCK_CELLS // (len(events.survival_levels) * trial.grid.node_count), 5000)
-    blocks = batches(range(events.samples), size)
-    parts = batches(blocks, math.ceil(len(blocks) / _MOST_PARTS))
-    sample = partial(
-        _sample,
-        trial.shedding(),
-        trial.plans_mw,
-        trial.grid.circuits,
-        events,
-        events.survival_factors,
-    )
-    found = run_parts(partial(_sample_each, sample), parts, "Evaluating events")
-    losses_mwh, node_sums, failed_sums = add_up(found)
-    lost_mwh = np.concatenate(losses_mwh, axis=2)
-    weights, names = events.probabilities, list(trial.plans)
-    by_level = [
-        {"plan": name, "availability": level}
-        | _statistics(lost_mwh[plan, [row]], lost_mwh[0, [row]], np.ones(1))
-        for plan, name in enumerate(names)
-        for row, level in enumerate(events.survival_levels)
-    ]
-    overall = [
-        {"plan": name} | _statistics(lost_mwh[plan], lost_mwh[0], weights)
-        for plan, name in enumerate(names)
-    ]
-    mean_mwh, square = node_sums / events.samples
-    error_mwh = np.sqrt(np.maximum(square - mean_mwh**2, 0) / (events.samples - 1))
+def under_events(trial: Trial, events: EventSet) -> dict[str, pd.DataFrame]:
+    """Each plan's loss in the same events."""
+    return _listed(trial, events) if isinstance(events, ListedEvents) else _sampled(trial, events)
+
+
+def _listed(trial: Trial, events: ListedEvents) -> dict[str, pd.DataFrame]:
+    """By event and hour, overall and by bus."""
+    work = partial(_measure_listed, trial.judge, events)
+    found = _joined(run_parts(work, events.parts(), "Evaluating events"))
+    measures, weights, listed = with_avoided(found), events.probabilities, events.events
+    axes = {"plan": list(trial.plans), "event": listed.index}
+    losses = labelled(**axes)
+    losses["start"] = losses.event.map(listed.start.dt.strftime("%Y-%m-%d %H:%M"))
+    losses["per_year"] = losses.event.map(listed.per_year)
+    losses["demand_mwh"] = found["demand"].sum(axis=2).ravel()
+    steps = np.arange(found["by_step"].shape[2])
+    hours = np.minimum(trial.clock.duration_hours - steps, 1)
     return {
-        "overall": pd.DataFrame(overall),
-        "events": pd.DataFrame(by_level),
-        "bus_losses": labelled(plan=names, bus=trial.grid.buses.index).assign(
-            unserved_mwh=trial.by_bus(mean_mwh).ravel(),
-            unserved_standard_error_mwh=trial.by_bus(error_mwh).ravel(),
+        "overall": _overall(
+            trial, {name: values[..., None] for name, values in measures.items()}, weights, events
         ),
-        "branch_costs": _branch_costs(trial, lost_mwh, failed_sums, weights),
+        "event_losses": losses.assign(
+            **{name: values.ravel() for name, values in measures.items()}
+        ),
+        "event_hours": labelled(**axes, hour=steps).assign(
+            load_mw=(found["demand"] / hours).ravel(),
+            served_mw=((found["demand"] - found["by_step"]) / hours).clip(min=0).ravel(),
+        ),
+        "bus_losses": _bus_losses(trial, np.einsum("peb,e->pb", found["by_bus"], weights), 0.0),
     }
 
 
-def _shed_mw(
-    evaluator: Shedding, plans_mw: np.ndarray, survivors: Sequence[tuple[np.ndarray, np.ndarray]]
-) -> np.ndarray:
-    circuits_up, units_up = (np.array(side) for side in zip(*survivors, strict=True))
-    return evaluator.fresh().shed_mw(circuits_up, units_up, plans_mw)
+def _sampled(trial: Trial, events: SampledEvents) -> dict[str, pd.DataFrame]:
+    """By level, overall, by bus and by branch."""
+    sampling, grid = events.sampling, trial.grid
+    cells = len(sampling.survival_levels) * grid.node_count * trial.clock.steps
+    blocks = batches(range(sampling.samples), min(int(_BLOCK_CELLS // cells), 5000))
+    parts = batches(blocks, math.ceil(len(blocks) / _MOST_PARTS))
+    sample = partial(_sample, trial.judge, grid.circuits, events)
+    by_block, bus_sums, failed_sums = add_up(
+        run_parts(partial(_sample_each, sample), parts, "Evaluating events")
+    )
+    measures, weights = with_avoided(_joined(by_block, axis=2)), sampling.probabilities
+    by_level = [
+        {"plan": name, "availability": level}
+        | statistics({key: values[plan, [row]] for key, values in measures.items()}, np.ones(1))
+        for plan, name in enumerate(trial.plans)
+        for row, level in enumerate(sampling.survival_levels)
+    ]
+    mean_mwh, square = bus_sums / sampling.samples
+    error_mwh = np.sqrt(np.maximum(square - mean_mwh**2, 0) / (sampling.samples - 1))
+    return {
+        "overall": _overall(trial, measures, weights, events),
+        "events": pd.DataFrame(by_level),
+        "bus_losses": _bus_losses(trial, mean_mwh, error_mwh.ravel()),
+        "branch_costs": _branch_costs(trial, measures["unserved_mwh"], failed_sums, weights),
+    }
+
+
+def _overall(
+    trial: Trial, measures: Mapping[str, np.ndarray], weights: np.ndarray, events: EventSet
+) -> pd.DataFrame:
+    rows = []
+    for plan, name in enumerate(trial.plans):
+        figures = statistics({key: values[plan] for key, values in measures.items()}, weights)
+        rows.append({"plan": name} | figures | yearly(figures, events.per_year))
+    return pd.DataFrame(rows)
+
+
+def _bus_losses(trial: Trial, mean_mwh: np.ndarray, error_mwh: Any) -> pd.DataFrame:
+    table = labelled(plan=list(trial.plans), bus=trial.grid.buses.index)
+    return table.assign(unserved_mwh=mean_mwh.ravel(), unserved_standard_error_mwh=error_mwh)
+
+
+def _heaviest_start(trial: Trial) -> int:
+    """Named damage has no start of its own, so it comes when the most energy is wanted."""
+    clock = trial.clock
+    if clock.is_frozen:
+        return 0
+    load_mw, steps = trial.judge.shedding.load_mw, math.ceil(clock.duration_hours)
+    start = int(np.convolve(load_mw, np.ones(steps), "valid").argmax())
+    warn(
+        f"Contingencies start at {clock.shapes.index[start]:%d %B, %H:%M}, when the load is "
+        "highest. For other times, list them in events.table."
+    )
+    return start
+
+
+def _joined(parts: Any, axis: int = 1) -> dict[str, np.ndarray]:
+    parts = list(parts)
+    return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
+
+
+def _measure(judge: Judge, batch: Batch) -> dict[str, np.ndarray]:
+    return judge.fresh().measure(batch)
+
+
+def _measure_listed(
+    judge: Judge, events: ListedEvents, part: Sequence[int]
+) -> dict[str, np.ndarray]:
+    batch = events.weighed("stress", part).batch
+    demand_mwh = judge.shedding.demand_mwh(batch)
+    return _measure(judge, batch) | {"demand": np.array([demand_mwh] * len(judge.plans))}
 
 
 def _sample_each(sample: Callable[[Sequence[int]], Any], blocks: Sequence[Sequence[int]]) -> Any:
@@ -145,58 +184,29 @@ def _sample_each(sample: Callable[[Sequence[int]], Any], blocks: Sequence[Sequen
 
 
 def _sample(
-    evaluator: Shedding,
-    plans_mw: np.ndarray,
-    circuits: np.ndarray,
-    events: GridEvents,
-    factors: np.ndarray,
-    block: Sequence[int],
-) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
-    """Losses by plan, level and sample; their moments by node; and those where a branch failed.
+    judge: Judge, circuits: np.ndarray, events: SampledEvents, block: Sequence[int]
+) -> tuple[list[dict[str, np.ndarray]], np.ndarray, np.ndarray]:
+    """Measures by plan, level and sample; the loss's moments by bus; and where a branch failed.
 
-    The losses come in a list, so that adding blocks strings them together.
+    The measures come in a list, so that adding blocks strings them together.
     """
-    start, count = block[0], len(block)
-    generator, shedding = events.generator("stress", start), evaluator.fresh()
-    circuit_draws = generator.random((count, len(circuits)))
-    units_up = generator.random((count, len(shedding.supply.unit_mw))) < events.unit_availability
-    lost_mwh = np.empty((len(plans_mw), len(events.survival_levels), count))
-    node_mwh = np.zeros((len(plans_mw), count, plans_mw.shape[1]))
-    failed_sums = np.empty((3, *lost_mwh.shape[:2], len(factors)))
-    for row, level in enumerate(events.survival_levels):
-        circuits_up = circuit_draws < level * factors[circuits]
-        by_node = events.duration_hours * shedding.shed_mw(circuits_up, units_up, plans_mw)
-        lost_mwh[:, row] = by_node.sum(axis=2)
-        node_mwh += events.probabilities[row] * by_node
-        failed = np.zeros((len(factors), count), bool)
-        np.logical_or.at(failed, circuits, ~circuits_up.T)
-        for power in range(3):
-            # einsum adds in one fixed order, where a BLAS product would depend on its threads.
-            failed_sums[power, :, row] = np.einsum("ps,bs->pb", lost_mwh[:, row] ** power, failed)
-    return [lost_mwh], np.array([node_mwh.sum(axis=1), (node_mwh**2).sum(axis=1)]), failed_sums
-
-
-def _statistics(
-    lost_mwh: np.ndarray, baseline_mwh: np.ndarray, weights: np.ndarray
-) -> dict[str, float]:
-    """Arrays are levels by samples. One sample's levels share their random numbers."""
-
-    def mean_and_error(values: np.ndarray) -> tuple[float, float]:
-        by_sample = (weights[:, None] * values).sum(axis=0)
-        return by_sample.mean(), by_sample.std(ddof=1) / np.sqrt(len(by_sample))
-
-    order = np.argsort(lost_mwh, axis=None)[::-1]
-    share = np.cumsum(np.repeat(weights, lost_mwh.shape[1])[order]) / lost_mwh.shape[1]
-    threshold_mwh = lost_mwh.ravel()[order[np.searchsorted(share, TAIL_SHARE)]]
-    tail_mwh = threshold_mwh + np.maximum(lost_mwh - threshold_mwh, 0) / TAIL_SHARE
-    figures = {}
-    for name, values in {
-        "unserved": lost_mwh,
-        "avoided": baseline_mwh - lost_mwh,
-        "worst_5_percent": tail_mwh,
-    }.items():
-        figures[f"{name}_mwh"], figures[f"{name}_standard_error_mwh"] = mean_and_error(values)
-    return figures
+    judge, batch, sampling = judge.fresh(), events.draw("stress", block), events.sampling
+    by_level, bus_mwh, failed_sums = [], np.zeros(1), []
+    for row, chance in enumerate(sampling.probabilities):
+        level = batch.only(row * len(block) + np.arange(len(block)))
+        found = judge.measure(level)
+        bus_mwh = bus_mwh + chance * found.pop("by_bus")
+        by_level.append(
+            {name: values[:, None] for name, values in found.items() if name != "by_step"}
+        )
+        failed = np.zeros((len(sampling.survival_factors), len(block)), bool)
+        np.logical_or.at(failed, circuits, ~level.circuits_up[:, 0].T)
+        # einsum adds in one fixed order, where a BLAS product would depend on its threads.
+        failed_sums.append(
+            [np.einsum("ps,bs->pb", found["unserved_mwh"] ** power, failed) for power in range(3)]
+        )
+    moments = np.array([bus_mwh.sum(axis=1), (bus_mwh**2).sum(axis=1)])
+    return [_joined(by_level)], moments, np.moveaxis(np.array(failed_sums), 0, 2)
 
 
 def _branch_costs(

@@ -1,9 +1,11 @@
-# Loss of load on the IEEE RTS-24 over every failure of up to two elements, with a made-up plan.
+# Loss of load on the IEEE RTS-24 over a year, with a made-up plan. Every failure of up to two
+# elements is evaluated, and the states of more are sampled, since they hold most of the loss.
 study: reliability
-title: Reliability of the IEEE RTS-24 at its peak
+title: Reliability of the IEEE RTS-24
 network: rts24
 order: 2
-events: {duration_hours: 2, load: 1, pv: 0.5}
+samples: 50_000
+events: {load: rts24}  # the test system's own year; or a file of yours
 plans:
   batteries:  # a table's rows may stand in the case itself
     - {bus: 6, battery_mw: 50, battery_mwh: 150}

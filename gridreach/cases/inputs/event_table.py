@@ -1,0 +1,124 @@
+"""Reading a table of events."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
+from gridreach.grid.model import Grid
+from gridreach.profiles.alignment import hours_into
+from gridreach.profiles.meters.stamps import read_stamps
+from gridreach.profiles.series import DAY, HOUR
+from gridreach.restoration.system.events import ELEMENTS, Clock, ListedEvents
+from gridreach.tables import Column, TableSource, read_table, row_error
+
+LIMIT_EVENTS = 10_000
+_TABLE = [
+    Column("event", "label", required=True),
+    Column("start", "label"),
+    Column("per_year"),
+    *(Column(name, "label") for name in ELEMENTS),
+    Column("out_hour"),
+    Column("back_hour"),
+]
+
+
+def read_event_table(
+    source: TableSource, grid: Grid, clock: Clock, per_year: float | None
+) -> ListedEvents:
+    """An event's start and frequency need stand on only one of its rows."""
+    given = read_table(source, _TABLE, "events")
+    table = given.reindex(columns=[column.name for column in _TABLE])
+    table.attrs = given.attrs
+    table = table.assign(
+        event=table.event.astype(str),
+        out_hour=table.out_hour.fillna(0.0),
+        back_hour=table.back_hour.fillna(math.inf),
+    )
+    if (count := table.event.nunique()) > LIMIT_EVENTS:
+        raise InputError(
+            f"{table.attrs['source']}: {count:,} events is past the limit of {LIMIT_EVENTS:,}"
+        )
+    damage = _damage(table, grid, clock.duration_hours)
+    table["start"] = _starts(table)
+    events = table.groupby("event", sort=False)[["start", "per_year"]].first()
+    for key in events:
+        first = table.event.map(events[key])
+        for row in table.index[table[key].notna() & (table[key] != first)]:
+            raise row_error(
+                table, row, f"event {table.event[row]} has more than one {key}; give it one"
+            )
+    rows = table.index[~table.event.duplicated()]
+    for row in rows[events.per_year.isna() & events.per_year.notna().any()]:
+        raise row_error(table, row, f"event {table.event[row]} has no per_year, as others have")
+    if per_year and events.per_year.notna().any():
+        raise InputError("give per_year either in `events` or in its table")
+    if (events.per_year == 0).all():
+        raise InputError(f"{table.attrs['source']}: per_year is zero for every event")
+    events["per_year"] = events.per_year.astype(float).fillna(
+        per_year / count if per_year else np.nan
+    )
+    events["start_hour"] = 0 if clock.is_frozen else _start_hours(table, rows, events.start, clock)
+    return ListedEvents(grid, clock, events, damage)
+
+
+def _damage(table: pd.DataFrame, grid: Grid, duration_hours: float) -> pd.DataFrame:
+    named = table[list(ELEMENTS)].notna()
+    for row in table.index[named.sum(axis=1) != 1]:
+        found = listing(named.columns[named.loc[row]]) or "no element"
+        raise row_error(table, row, f"it names {found}; give exactly one of branch, unit and bus")
+    for row in table[table.back_hour <= table.out_hour].itertuples():
+        raise row_error(
+            table,
+            row.Index,
+            f"back_hour ({row.back_hour:g}) must be after out_hour ({row.out_hour:g})",
+        )
+    first_hour = np.ceil(table.out_hour)
+    if len(never := table.index[first_hour >= table.back_hour.clip(upper=duration_hours)]):
+        warn(
+            f"Row {listing(never)} of the events' table is out at the start of none of the event's "
+            f"{duration_hours:g} hours, so it changes nothing. Check events.duration_hours."
+        )
+    elements = named.idxmax(axis=1)
+    positions = [
+        grid.find(element, [table.at[row, element]], f"{table.attrs['source']}, row {row}")[0]
+        for row, element in elements.items()
+    ]
+    return table[["event", "out_hour", "back_hour"]].assign(element=elements, position=positions)
+
+
+def _starts(table: pd.DataFrame) -> pd.Series:
+    starts = pd.Series(pd.NaT, table.index, "datetime64[ns]")
+    if len(texts := table.start.dropna().astype(str)):
+        try:
+            stamps = read_stamps(texts, "start", None, is_series=False)
+        except InputError as error:
+            raise InputError(f"{table.attrs['source']}: start: {error}") from None
+        starts[texts.index] = stamps.times + (stamps.utc_offset_hours or 0) * HOUR
+    return starts
+
+
+def _start_hours(table: pd.DataFrame, rows: pd.Index, starts: pd.Series, clock: Clock) -> list[int]:
+    """Events wrap round a whole year, and must fit in any shorter series."""
+    times, hours = pd.DatetimeIndex(clock.shapes.index), []
+    for row, start in zip(rows, starts, strict=True):
+        if pd.isna(start):
+            raise row_error(
+                table, row, f"event {table.event[row]} needs a start, as 2018-01-17 18:00"
+            )
+        try:
+            hours.append(int(hours_into(pd.DatetimeIndex([start]), times)[0]))
+        except InputError as error:
+            raise row_error(table, row, f"the series are too short: {error}") from None
+        if hours[-1] + clock.duration_hours > len(times) and len(times) * HOUR < 364 * DAY:
+            cause = f"they end at {times[-1] + HOUR:%Y-%m-%d %H:%M}, within the event"
+            raise row_error(table, row, f"the series are too short: {cause}")
+    if len(odd := starts.index[starts != starts.dt.floor("h")]):
+        warn(f"Event {listing(odd, most=4)} does not start on the hour, and is moved back to it.")
+    if len(moved := starts.index[(starts < times[0]) | (starts >= times[-1] + HOUR)]):
+        warn(
+            f"Event {listing(moved, most=4)} has the load and sun of its date in the series' year."
+        )
+    return hours

@@ -1,0 +1,116 @@
+"""A plan in words: what it builds, what it achieves, and whether it pays."""
+
+import pandas as pd
+
+from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.reports.wording import Summary, Tables, in_words, money, number, percent, size
+
+
+def leading_point(summary: Summary, tables: Tables) -> tuple[pd.Series, pd.DataFrame]:
+    """The point that the answer names, and its plan."""
+    points, plans = (
+        tables.get("comparison", tables["front"]),
+        tables.get("comparison_plans", tables["plans"]),
+    )
+    point = summary.get("recommended_point", summary["suggested_point"])
+    return points.set_index("point", drop=False).loc[point], plans[plans.point == point]
+
+
+def describe_plan(plan: pd.DataFrame) -> str:
+    """What a plan builds and where, largest sites first."""
+
+    def places(column: str) -> str:
+        buses = plan[plan[column] > 0].sort_values(column, ascending=False, kind="stable").bus
+        return f"at bus{'es' if len(buses) > 1 else ''} {in_words(buses.tolist())}"
+
+    total, parts = plan[PLAN_COLUMNS].sum(), []
+    if total.battery_mwh > 0:
+        sizes = f"{size(total.battery_mw)} MW / {size(total.battery_mwh)} MWh"
+        parts.append(f"{sizes} of batteries {places('battery_mwh')}")
+    if total.pv_mw > 0:
+        parts.append(f"{size(total.pv_mw)} MW of PV {places('pv_mw')}")
+    return "build " + (", and ".join(parts) or "nothing")
+
+
+def achieves(summary: Summary, point: pd.Series) -> str:
+    """What a point avoids, to follow "It"."""
+    whole_mwh, avoided_mwh = summary["unbuilt_unserved_mwh"], point.avoided_unserved_mwh
+    if not whole_mwh:
+        return "has no unserved energy to avoid, as these events leave none"
+    if avoided_mwh <= 1e-6 * whole_mwh:
+        return f"avoids none of the {number(whole_mwh)} MWh that an average event leaves unserved"
+    error_mwh = point.avoided_unserved_standard_error_mwh
+    error = f" ± {size(error_mwh)}" if error_mwh > 1e-6 * avoided_mwh else ""
+    return (
+        f"avoids {number(avoided_mwh)}{error} MWh of the {number(whole_mwh)} that an average event "
+        f"leaves unserved ({percent(avoided_mwh / whole_mwh)})"
+    )
+
+
+def served_sentences(summary: Summary, point: pd.Series, plan: pd.DataFrame) -> str:
+    """A plan that was chosen for the energy that it serves."""
+    what = describe_plan(plan)
+    if not point.sites:
+        return f"Build nothing. That {achieves(summary, point)}."
+    doubt = " The search met its time limit." if point.status == "time_limit" else ""
+    return f"B{what[1:]}. It {_costs(summary, point)}, and {achieves(summary, point)}.{doubt}"
+
+
+def business_sentence(summary: Summary, point: pd.Series) -> str:
+    """Whether a point pays, or else what would have to be true for it to."""
+    once_a_year = point.break_even_cost_per_mwh_at_one_event_a_year
+    if pd.notna(point.net_benefit_per_year) and point.sites:
+        return (
+            f"It pays: the loss that it avoids is worth {money(point.benefit_per_year)} a year, for "
+            f"a net benefit of {money(point.net_benefit_per_year)}, and each 1 spent brings back "
+            f"{number(point.benefit_cost_ratio)}."
+        )
+    if pd.isna(once_a_year):
+        return ""
+    if not once_a_year:
+        return "It pays for itself in ordinary operation."
+    if pd.notna(value := point.break_even_cost_per_mwh):
+        return f"With {_how_often(summary['events_per_year'])}, it pays if lost load is worth more than {_rough(value)} a MWh."
+    if pd.notna(count := point.break_even_events_per_year):
+        return f"It pays with more than {_how_often(count)}."
+    return f"It pays if the value of a MWh of lost load, times the events a year, is more than {_rough(once_a_year)}."
+
+
+def does_not_pay(summary: Summary, tables: Tables) -> str:
+    """The advice to build nothing, with the plan that comes nearest to paying."""
+    points, plans = (
+        tables.get("comparison", tables["front"]),
+        tables.get("comparison_plans", tables["plans"]),
+    )
+    if "papers_point" in summary:
+        points = points[points.method == "served_energy"]
+    else:
+        points = points[points.point.isin(tables["front"].point)]
+    sentence = "Build nothing: no plan that was tried pays for itself."
+    if (built := points[points.sites > 0]).empty:
+        return sentence
+    point = built.loc[built.benefit_cost_ratio.fillna(0.0).idxmax()]
+    what = describe_plan(plans[plans.point == point.point])
+    sentence += (
+        f" The nearest, point {point.point}, is to {what}. It {_costs(summary, point)}, and "
+        f"{achieves(summary, point)}, worth {money(point.benefit_per_year)} a year."
+    )
+    if pd.notna(value := point.break_even_cost_per_mwh):
+        sentence += f" It would pay if lost load were worth more than {_rough(value)} a MWh."
+    return sentence
+
+
+def _costs(summary: Summary, point: pd.Series) -> str:
+    net = point.annual_cost - summary["unbuilt_annual_cost"]
+    yearly = f"{money(abs(net))} a year {'more' if net >= 0 else 'less'} than building nothing"
+    return f"takes {money(point.investment)} to build, costs {yearly}"
+
+
+def _how_often(per_year: float) -> str:
+    if per_year < 1:
+        return f"one event in {number(1 / per_year)} years"
+    return "one event a year" if per_year == 1 else f"{number(per_year)} events a year"
+
+
+def _rough(value: float) -> str:
+    return money(float(f"{value:.3g}"))

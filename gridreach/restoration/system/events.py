@@ -1,0 +1,197 @@
+"""Events as computing code takes them: the load and sun that they meet, and their damage."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridreach.grid.inventory import GENERATOR
+from gridreach.grid.model import Grid
+from gridreach.grid.sampling import Sampling
+from gridreach.parallel import batches
+
+ELEMENTS = ("branch", "unit", "bus")
+# Nodes times events: in a part, and in all that a siting study weighs a plan on.
+_PART_CELLS, _SITING_CELLS, _LEAST_SAMPLES = 50_000, 1_250_000, 20
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`shapes` has `load`, `pv` and any named ones, by the hour. With one row, nothing moves."""
+
+    shapes: pd.DataFrame
+    duration_hours: float
+    grid_forming_share: float
+    initial_soc: float | None = None
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether load and sun are the same at every hour."""
+        return len(self.shapes) == 1
+
+    @property
+    def steps(self) -> float:
+        """The steps of an event whose damage stands still. A frozen one needs only one."""
+        return 1.0 if self.is_frozen else self.duration_hours
+
+
+class Batch(NamedTuple):
+    """Events, each from the row `start` of the shapes, for `steps` of `step_hours`.
+
+    What is up is by event, step and element, and the last step given stands for all after it.
+    Elements are `grid.circuits`, `grid.running_units` and nodes, or no nodes if none goes out.
+    """
+
+    start: np.ndarray
+    steps: np.ndarray
+    step_hours: np.ndarray
+    circuits_up: np.ndarray
+    units_up: np.ndarray
+    nodes_up: np.ndarray
+
+    def only(self, events: np.ndarray) -> "Batch":
+        """Some of the events."""
+        return Batch(*(values[events] for values in self))
+
+
+def lasting(
+    circuits_up: np.ndarray,
+    units_up: np.ndarray,
+    start: np.ndarray,
+    steps: float,
+    hours: float | np.ndarray,
+) -> Batch:
+    """Events whose damage is there for all of their `hours`."""
+    count = len(start)
+    return Batch(
+        np.array(start, np.int64),
+        np.full(count, float(steps)),
+        np.ones(count) * hours / steps,
+        np.array(circuits_up, bool, order="C").reshape(count, 1, circuits_up.shape[-1]),
+        np.array(units_up, bool, order="C").reshape(count, 1, units_up.shape[-1]),
+        np.ones((count, 1, 0), bool),
+    )
+
+
+class Drawn(NamedTuple):
+    """Some events, each with its `weight` in the mean of the `sample` that it belongs to."""
+
+    batch: Batch
+    weight: np.ndarray
+    sample: np.ndarray
+
+
+class SampledEvents:
+    """Damage at each level of a `Sampling`, which starts at any hour and lasts to the end."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        clock: Clock,
+        sampling: Sampling,
+        unit_survival: float,
+        per_year: float | None = None,
+    ) -> None:
+        self.clock, self.sampling, self.per_year = clock, sampling, per_year
+        self._unit_survival, self._nodes = unit_survival, grid.node_count
+        self._factors = sampling.survival_factors[grid.circuits]
+        self._may_fail = (grid.running_units.kind == GENERATOR).to_numpy()
+
+    def parts(self, most_samples: int, share: float = 1.0) -> list[Sequence[int]]:
+        """The samples of each part of a siting study. A large grid, or a long event, has fewer.
+
+        `share` is of the usual work.
+        """
+        cells = self._nodes * len(self.sampling.survival_levels)
+        affordable = share * min(_SITING_CELLS / cells / self.clock.steps**0.5, most_samples)
+        samples = min(self.sampling.samples, max(round(affordable), _LEAST_SAMPLES))
+        return batches(range(samples), _PART_CELLS // cells)
+
+    def weighed(self, purpose: str, samples: Sequence[int]) -> Drawn:
+        """A part's events."""
+        chances = self.sampling.probabilities
+        return Drawn(
+            self.draw(purpose, samples),
+            chances.repeat(len(samples)),
+            np.tile(samples, len(chances)),
+        )
+
+    def draw(self, purpose: str, samples: Sequence[int]) -> Batch:
+        """These samples at each level in turn. A sample's levels share their random numbers."""
+        generator, count = self.sampling.generator(purpose, samples[0]), len(samples)
+        levels, clock = np.array(self.sampling.survival_levels), self.clock
+        draws = generator.random((count, len(self._factors)))
+        units_up = np.ones((count, len(self._may_fail)), bool)
+        # Only generators draw, so that other equipment leaves the damage as it is.
+        chances = generator.random((count, self._may_fail.sum()))
+        units_up[:, self._may_fail] = chances < self._unit_survival
+        start = generator.integers(len(clock.shapes), size=count)
+        return lasting(
+            draws < levels[:, None, None] * self._factors,
+            np.tile(units_up, (len(levels), 1)),
+            np.tile(start, len(levels)),
+            clock.steps,
+            clock.duration_hours,
+        )
+
+
+class ListedEvents:
+    """`events` has each one's `start`, `start_hour` and `per_year`, by name.
+
+    `damage` has `event`, `element`, its `position` in the grid's table, `out_hour` and `back_hour`.
+    """
+
+    def __init__(
+        self, grid: Grid, clock: Clock, events: pd.DataFrame, damage: pd.DataFrame
+    ) -> None:
+        self.clock, self.events, self._damage = clock, events, damage
+        self.per_year = float(events.per_year.sum()) or None
+        weights = events.per_year.fillna(1.0).to_numpy()
+        self.probabilities = weights / weights.sum()
+        self._ends, self._nodes = grid.circuit_ends, grid.node_count
+        self._owners = {
+            "branch": grid.circuits,
+            "unit": grid.units.index.get_indexer(grid.running_units.index),
+        }
+        self._bus_nodes = grid.buses.node.to_numpy()
+
+    def parts(self, most_samples: int = 0, share: float = 1.0) -> list[Sequence[int]]:
+        """The events of each part. All of them count, however few samples are wanted."""
+        size = _PART_CELLS // math.ceil(self._nodes * self.clock.duration_hours)
+        return batches(range(len(self.events)), size)
+
+    def weighed(self, purpose: str, part: Sequence[int]) -> Drawn:
+        """A part's events. Together, all events are one sample that has no error."""
+        names, hours = (
+            self.events.index[list(part)],
+            np.arange(math.ceil(self.clock.duration_hours)),
+        )
+        sizes = [*map(len, self._owners.values()), self._nodes]
+        up = {
+            name: np.ones((len(part), len(hours), size), bool)
+            for name, size in zip(ELEMENTS, sizes, strict=True)
+        }
+        for row in self._damage[self._damage.event.isin(names)].itertuples():
+            is_bus = row.element == "bus"
+            hit = (
+                [self._bus_nodes[row.position]]
+                if is_bus
+                else self._owners[row.element] == row.position
+            )
+            when = (row.out_hour <= hours) & (hours < row.back_hour)
+            up[row.element][names.get_loc(row.event)][np.ix_(when, hit)] = False
+        batch = Batch(
+            self.events.start_hour[names].to_numpy(np.int64, copy=True),
+            np.full(len(part), float(self.clock.duration_hours)),
+            np.ones(len(part)),
+            np.ascontiguousarray(up["branch"] & up["bus"][:, :, self._ends].all(axis=3)),
+            up["unit"],
+            up["bus"],
+        )
+        return Drawn(batch, self.probabilities[list(part)], np.zeros(len(part), int))
+
+
+EventSet = SampledEvents | ListedEvents
