@@ -61,19 +61,21 @@ def business_sentence(summary: Summary, point: pd.Series) -> str:
     once_a_year = point.break_even_cost_per_mwh_at_one_event_a_year
     if pd.notna(point.net_benefit_per_year) and point.sites:
         return (
-            f"It pays: the loss that it avoids is worth {money(point.benefit_per_year)} a year, for "
-            f"a net benefit of {money(point.net_benefit_per_year)}, and each 1 spent brings back "
-            f"{number(point.benefit_cost_ratio)}."
+            f"It pays: the loss that it avoids is worth {money(point.benefit_per_year)} a year, "
+            f"for a net benefit of {money(point.net_benefit_per_year)}. Each 1 spent brings "
+            f"back {number(point.benefit_cost_ratio)}."
         )
     if pd.isna(once_a_year):
         return ""
     if not once_a_year:
         return "It pays for itself in ordinary operation."
     if pd.notna(value := point.break_even_cost_per_mwh):
-        return f"With {_how_often(summary['events_per_year'])}, it pays if lost load is worth more than {_rough(value)} a MWh."
+        how_often = _how_often(summary["events_per_year"])
+        return f"With {how_often}, it pays if lost load is worth more than {_rough(value)} a MWh."
     if pd.notna(count := point.break_even_events_per_year):
         return f"It pays with more than {_how_often(count)}."
-    return f"It pays if the value of a MWh of lost load, times the events a year, is more than {_rough(once_a_year)}."
+    product = "the value of a MWh of lost load, times the events a year,"
+    return f"It pays if {product} is more than {_rough(once_a_year)}."
 
 
 def does_not_pay(summary: Summary, tables: Tables) -> str:

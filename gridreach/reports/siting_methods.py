@@ -15,20 +15,16 @@ def comparison_sentence(summary: Summary, tables: Tables) -> str:
     """What each other method avoids at the suggested point's budget."""
     own, *others = _at_suggested_budget(summary, tables).itertuples()
 
-    def cost(point: Any) -> str:
-        is_same = abs(point.annual_cost - own.annual_cost) <= 0.01 * own.extra_budget + 1e-6 * abs(
-            own.annual_cost
-        )
-        return (
-            ""
-            if is_same
-            else f", for {money(point.annual_cost - summary['least_annual_cost'])} a year above the least cost"
-        )
+    def rival(point: Any) -> str:
+        plan = f"the {_name(point.method)} plan (point {point.point})"
+        said = f"{plan} avoids {number(point.avoided_unserved_mwh)} MWh"
+        close = 0.01 * own.extra_budget + 1e-6 * abs(own.annual_cost)
+        if abs(point.annual_cost - own.annual_cost) <= close:
+            return said
+        extra = point.annual_cost - summary["least_annual_cost"]
+        return f"{said}, for {money(extra)} a year above the least cost"
 
-    rivals = " and ".join(
-        f"the {_name(point.method)} plan (point {point.point}) avoids {number(point.avoided_unserved_mwh)} MWh{cost(point)}"
-        for point in others
-    )
+    rivals = " and ".join(map(rival, others))
     return f"On the same budget, {rivals}."
 
 

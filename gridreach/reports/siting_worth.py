@@ -65,5 +65,8 @@ def benefit_figure(tables: Tables) -> go.Figure:
     figure.update_layout(
         xaxis_title="Yearly payments on the investment", yaxis_title="Net benefit a year"
     )
-    caption = "The loss avoided and the saving in ordinary operation, less the payments. A plan above the line pays."
+    caption = (
+        "The loss avoided and the saving in ordinary operation, less the payments. "
+        "A plan above the line pays."
+    )
     return finish(figure, "Which plans pay", caption, 360)

@@ -30,7 +30,8 @@ def answer(summary: Summary, tables: Tables) -> str:
     if is_bound:
         sentence += (
             f". That is a lower bound: it leaves out every state of more than {order} failures, "
-            f"which are {percent(1 - summary['covered_probability'])} of the time and may hold most of the loss"
+            f"which are {percent(1 - summary['covered_probability'])} of the time and may "
+            "hold most of the loss"
         )
     if (best := table.eens_mwh.idxmin()) != NO_PLAN:
         sentence += f". With the plan {best} it is {energy(best)}"

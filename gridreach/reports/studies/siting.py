@@ -54,7 +54,8 @@ def _access_sentence(summary: Summary, point: pd.Series, plan: pd.DataFrame) -> 
     if pd.notna(point.unit_access_mwh):
         reached += f" and {number(point.unit_access_mwh)} MWh of the units that need cranking"
     doubt = " (not proven optimal)" if point.status == "time_limit" else ""
-    return f"For {cost}, {describe_plan(plan)}: that keeps {reached}{doubt}. It {achieves(summary, point)}."
+    sentence = f"For {cost}, {describe_plan(plan)}: that keeps {reached}{doubt}."
+    return f"{sentence} It {achieves(summary, point)}."
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
@@ -231,7 +232,7 @@ def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
         }
         for point in front.itertuples()
     ]
-    menu = {"buttons": buttons, "active": named - 1}
+    menu = {"buttons": buttons, "active": int(named) - 1}
     figure.update_layout(
         updatemenus=[menu | {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}]
     )

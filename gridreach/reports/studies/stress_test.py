@@ -26,7 +26,8 @@ def answer(summary: Summary, tables: Tables) -> str:
     table = _by_plan(tables)
     unbuilt, others = table.loc[NO_PLAN], table.drop(NO_PLAN)
     event = "an average event" if "overall" in tables else "the average named contingency"
-    sentence = f"With nothing built, {event} leaves {number(unbuilt.unserved_mwh)} MWh unserved{_besides(unbuilt, 0)}"
+    lost = f"{number(unbuilt.unserved_mwh)} MWh unserved{_besides(unbuilt, 0)}"
+    sentence = f"With nothing built, {event} leaves {lost}"
     if others.empty:
         return f"{sentence}."
     best = others.loc[others.avoided_mwh.idxmax()]
@@ -40,8 +41,9 @@ def answer(summary: Summary, tables: Tables) -> str:
         if len(ties) > 1
         else f"The plan {best.name} avoids"
     )
+    most = "the most, " if len(others) > len(ties) else ""
     return (
-        f"{sentence}. {who} {'the most, ' if len(others) > len(ties) else ''}{number(best.avoided_mwh)}{error} MWh of it, or "
+        f"{sentence}. {who} {most}{number(best.avoided_mwh)}{error} MWh of it, or "
         f"{percent(best.avoided_mwh / unbuilt.unserved_mwh)}{_besides(best, 1)}."
     )
 

@@ -1,10 +1,11 @@
-# Site PV and batteries on the IEEE RTS-24: a Pareto front of cost against access.
-# Prices are round stand-in figures. Put in your own before you rely on a plan.
+# Site PV and batteries on the IEEE RTS-24: one recommended plan, and the paper's Pareto front.
+# Prices, and how often an event comes, are round stand-in figures. Put in your own.
 study: siting
 title: PV and batteries on the IEEE RTS-24
 network: rts24
-method: expected  # or averaged, the paper's: a plan for each level, then their mean
-compare: [served_energy]  # also find the plans that supply the most energy, at the same budgets
+
+# The plan that avoids the most unserved energy for this much a year, beside the paper's plan.
+recommendation: {extra_budgets: [30_000_000]}
 
 # The peak day and four clusters, from the RTS load model and the weather year that pvlib ships.
 # For days of your own, give a table with the columns day, probability, hour, load and pv.
@@ -39,15 +40,17 @@ events:
   availability: [0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7,
     0.75, 0.8, 0.85]
   duration_hours: 2
-  load: 0.75  # of the peak, during an event
-  pv: 0.5  # of its rating
+  load: rts24  # an event starts at any hour of this year of load
+  pv: greensboro  # and of this year of sun
+  per_year: 1  # add lost_load_cost_per_mwh, and the answer says whether the plan pays
   unit_availability: 0.9
   samples: 100000
   seed: 1
 
 black_start: {horizon_minutes: 420, step_minutes: 5}
 
-# One point for each budget and weight.
+# The paper's front of cost against access: one point for each budget and weight.
+method: expected  # or averaged: a plan for each level, then their mean
 front:
   extra_budgets: [0, 5_000_000, 15_000_000, 30_000_000, 60_000_000]  # a year, above the least cost
   demand_weights: [1, 0.5, 0]  # 1 favours load, and 0 the units that need cranking
