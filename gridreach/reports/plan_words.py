@@ -21,7 +21,7 @@ def describe_plan(plan: pd.DataFrame) -> str:
 
     def places(column: str) -> str:
         buses = plan[plan[column] > 0].sort_values(column, ascending=False, kind="stable").bus
-        return f"at bus{'es' if len(buses) > 1 else ''} {in_words(buses.tolist())}"
+        return f"at bus{'es' if len(buses) > 1 else ''} {in_words(buses.tolist(), most=8)}"
 
     total, parts = plan[PLAN_COLUMNS].sum(), []
     if total.battery_mwh > 0:

@@ -62,9 +62,10 @@ def comparison_figure(summary: Summary, tables: Tables) -> go.Figure:
                 row=1,
                 col=2,
             )
+    most_extra = max(every.annual_cost.max() - summary["least_annual_cost"], 0.0)
     figure.update_layout(
         barmode="relative",
-        xaxis_title="Yearly cost above the least",
+        xaxis={"title": "Yearly cost above the least", "range": [0, 1.1 * most_extra or 1]},
         yaxis={"title": "Avoided unserved energy, MWh", "rangemode": "tozero"},
         xaxis2={"type": "category", "title": "Bus"},
         yaxis2_title="MW of battery, and of PV (hatched)",

@@ -23,7 +23,8 @@ class SolverOptions(Settings):
     shorthand: ClassVar[Any] = SolverName
 
     name: SolverName = "auto"
-    """`auto` takes Gurobi if it is installed and licensed for the model, and HiGHS otherwise."""
+    """`auto` takes Gurobi if it is installed and licensed for the model, and HiGHS otherwise.
+    For the many small programs of events it takes HiGHS, which is quicker on them."""
     time_limit_seconds: Positive | None = None
     """Limit on each call of the solver."""
     gap: Fraction | None = None

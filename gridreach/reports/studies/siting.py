@@ -150,7 +150,7 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
             hovertext=rows.hover,
             mode="markers",
             marker=ring,
-            name="Suggested",
+            name="Best of this front" if "papers_point" in summary else "Suggested",
             **shared,
         )
         figure.update_xaxes(title=titles[x], **place)

@@ -74,6 +74,8 @@ class EventProgram:
         )
         matrix = sparse.csr_array(sparse.hstack([body, first]))
         matrix.eliminate_zeros()
+        if solver.name == "auto":  # HiGHS is quicker on these, and threads need not take turns
+            solver = solver.model_copy(update={"name": "highs"})
         self._program, self._width = Program(solver), edges[-1]
         self._program.set_columns(np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1]))
         cost = np.zeros((steps, self._width))
