@@ -1,32 +1,29 @@
 """Unserved energy avoided by the served-energy plan, over that of the paper's averaged plan.
 
-    python benchmarks/served_energy.py DAYS [RTS_GMLC_FOLDER]
+    python benchmarks/served_energy.py CASE [RTS_GMLC_FOLDER]
 
-Both plans have the same budget, and a stress test with DC flows measures them on another seed.
-DAYS is a table of representative days. The folder holds `RTS_GMLC.m`.
+CASE is a siting case on RTS-24 with events at any hour. It is run at its own budgets and at three
+more. Both plans have the same budget, and a stress test measures them on another seed. RTS-GMLC has
+the case's prices, and the load and sun of its own folder.
 """
 
 import sys
 from pathlib import Path
-from typing import Any
+
+from rts_gmlc import rts_gmlc
 
 import gridreach as gr
 
 
-def compare(name: str, network: Any, days: str, budgets: list[float]) -> None:
-    study = gr.SitingStudy(
-        network=network,
-        days=days,
-        method="averaged",
-        compare="served_energy",
-        events={"samples": 5000, "seed": 1},
-        front={"extra_budgets": budgets, "demand_weights": 1},
-        solver="highs",
+def compare(name: str, study: gr.SitingStudy, budgets: list[float]) -> None:
+    front = {"extra_budgets": budgets, "demand_weights": 1}
+    sited = gr.run(
+        study.replace(method="averaged", compare="served_energy", front=front, solver="highs")
     )
-    sited = gr.run(study)
-    plans = {point: {"result": sited, "point": point} for point in sited.comparison.point}
     stress = gr.StressTestStudy(
-        network=network, plans=plans, events={"samples": 2000, "seed": 2}, solver="highs"
+        **{key: getattr(study, key) for key in ("network", "units", "buses", "battery")},
+        plans={point: {"result": sited, "point": point} for point in sited.comparison.point},
+        events=study.events.model_copy(update={"samples": 1000, "seed": study.events.seed + 1}),
     )
     tested = gr.run(stress).overall.iloc[1:]
     averaged, served = tested[: len(budgets)], tested[len(budgets) :]
@@ -45,6 +42,10 @@ def compare(name: str, network: Any, days: str, budgets: list[float]) -> None:
 if __name__ == "__main__":
     if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
-    compare("RTS-24", "rts24", sys.argv[1], [5e6, 2e7, 5e7])
+    case = gr.read_case(sys.argv[1])
+    compare("RTS-24", case, sorted({5e6, 2e7, 5e7, *case.front.extra_budgets}))
     if len(sys.argv) == 3:
-        compare("RTS-GMLC", Path(sys.argv[2], "RTS_GMLC.m"), sys.argv[1], [2e7, 6e7, 1.5e8])
+        keys, series = rts_gmlc(Path(sys.argv[2]).absolute())
+        events = case.events.model_dump(exclude_unset=True) | series
+        larger = case.replace(**keys, days=series | {"count": 4}, events=events)
+        compare("RTS-GMLC", larger, [2e7, 6e7, 1.5e8])

@@ -35,12 +35,12 @@ def compare(name: str, operation: dict[str, float], pypsa_python: str) -> None:
     )
 
     def solve() -> float:
-        optimiser = Optimiser(study.prepare()[1], study.solver)
+        optimiser = Optimiser(study.prepare()[1].access.inputs, study.solver)
         optimiser.least_cost()
         return optimiser.annual_cost
 
     seconds, cost = timed(solve, repeats=3)
-    inputs = study.prepare()[1]
+    inputs = study.prepare()[1].access.inputs
     grid = inputs.grid
     problem = study.model_dump(include={"battery", "pv", "operation"}) | {
         "recovery_factor": study.finance.capital_recovery_factor,

@@ -7,13 +7,13 @@ reused, one call an event, and no time counted for preparing it.
 import logging
 import time
 
+import networkx as nx
 import numpy as np
 import pandapower as pp
 from measure import timed
 
 import gridreach as gr
-from gridreach.restoration.system.screening import find_islands
-from gridreach.restoration.system.shedding import Shedding
+from gridreach.restoration.system.events import lasting
 
 EVENTS_A_LEVEL, PANDAPOWER_EVENTS_A_LEVEL = 1000, 5
 
@@ -46,20 +46,19 @@ def main() -> None:
     levels = np.repeat(events.availability, EVENTS_A_LEVEL)
     circuits_up = generator.random((len(levels), len(grid.circuits))) < levels[:, None]
     units_up = generator.random((len(levels), len(grid.running_units))) < events.unit_availability
-    shedding = Shedding(grid, events, gr.SolverOptions(name="highs"))
-    seconds, shed_mw = timed(
-        lambda: shedding.fresh().shed_mw(circuits_up, units_up, np.zeros((1, nodes))), repeats=3
-    )
-    net, capacity_mw = (
-        shedding_net(grid, shedding.supply.demand_mw),
-        shedding.supply.capacity_mw(units_up),
-    )
-    islands = find_islands(nodes, grid.circuit_ends, circuits_up)
+    judge = gr.StressTestStudy(network=grid).prepare()[0].judge
+    batch = lasting(circuits_up, units_up, np.zeros(len(levels)), 1, 1.0)
+    seconds, (losses,) = timed(lambda: judge.shedding.fresh().losses(batch, judge.plans), repeats=3)
+    net, units = shedding_net(grid, events.load * grid.load_mw.to_numpy()), grid.running_units
     their_seconds, differences_mw, failures = [], [], 0
     for event in range(0, len(levels), EVENTS_A_LEVEL // PANDAPOWER_EVENTS_A_LEVEL):
         net.line["in_service"] = circuits_up[event]
-        net.ext_grid["in_service"] = islands[event] == np.arange(nodes)
-        net.sgen.loc[: nodes - 1, "max_p_mw"] = capacity_mw[event]
+        graph = nx.empty_graph(nodes)
+        graph.add_edges_from(grid.circuit_ends[circuits_up[event]].tolist())
+        net.ext_grid["in_service"] = net.bus.index.isin(map(min, nx.connected_components(graph)))
+        net.sgen.loc[: nodes - 1, "max_p_mw"] = np.bincount(
+            grid.buses.node[units.bus], units.max_mw * units_up[event], nodes
+        )
         start = time.perf_counter()
         try:
             pp.rundcopp(net)
@@ -67,7 +66,7 @@ def main() -> None:
             failures += 1
             continue
         their_seconds.append(time.perf_counter() - start)
-        differences_mw.append(abs(net.res_sgen.p_mw[nodes:].sum() - shed_mw[0, event].sum()))
+        differences_mw.append(abs(net.res_sgen.p_mw[nodes:].sum() - losses.lost_mwh[event].sum()))
     ours, theirs = seconds / len(levels), np.median(their_seconds)
     print(
         f"gridreach {1000 * ours:.3f} ms an event, pandapower {1000 * theirs:.1f} ms: "

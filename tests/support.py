@@ -17,6 +17,7 @@ SHARED = ROOT.parent / "shared"
 RELEASES = sorted(ROOT.glob("tests/released/*"), key=lambda path: [*map(int, path.name.split("."))])
 # A small case of every study.
 CASES = RELEASES[-1]
+LOSSLESS = {"min_soc": 0, "max_soc": 1, "round_trip_efficiency": 1}
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data is not here")
 
 
@@ -29,6 +30,14 @@ def make_grid(loads, branches, units=None):
         graph.add_edge(start, end, **data | dict(*more))
     grid = gr.read_network(graph)
     return with_tables(grid, units) if units else grid
+
+
+def radial(rating_mw=np.inf):
+    """A 100 MW unit at bus 1 feeds 30 MW at bus 2, and through it 10 MW at bus 3."""
+    rates = {"outages_per_year": 87.6, "repair_hours": 25}
+    branches = [(1, 2, rates), (2, 3, rates | {"rating_mw": rating_mw})]
+    unit = {"unit": "G", "bus": 1, "max_mw": 100, "forced_outage_rate": 0.1}
+    return make_grid({1: 0, 2: 30, 3: 10}, branches, [unit])
 
 
 def random_grid(seed, buses=5, extra=3):

@@ -9,16 +9,17 @@ import gridreach as gr
 
 UNITS = [{"unit": "ext_grid:0", "cost_per_mwh": 70}]
 EVENTS = {"availability": 0.8, "samples": 200, "duration_hours": 4}
+MUST_RUN, ENGINE = {"type": "CHP"}, {"unit": "sgen:0", "cost_per_mwh": 0}
 
 
-def ring(solar_mw):
+def ring(source_mw, **keys):
     net = pp.create_empty_network()
     pp.create_buses(net, 3, 20.0)
     pp.create_ext_grid(net, 0)
     for start, end in [(0, 1), (1, 2), (2, 0)]:
         pp.create_line(net, start, end, 1, "NA2XS2Y 1x240 RM/25 12/20 kV", in_service=end > 0)
     pp.create_load(net, 1, 7)
-    pp.create_sgen(net, 2, solar_mw, type="PV")
+    pp.create_sgen(net, 2, source_mw, **keys)
     return net
 
 
@@ -30,9 +31,10 @@ def site(net, units=UNITS):
 
 
 def test_a_battery_that_only_swallows_a_surplus_is_flagged():
-    swallowing = site(ring(8))
+    assert site(ring(8, type="PV")).plan().battery_mwh.sum() < 0.3  # only for ramp reserve
+    swallowing = site(ring(8, **MUST_RUN), [*UNITS, ENGINE])
     assert any("never give back" in warning for warning in swallowing.warnings)
-    exporting = site(ring(8), [UNITS[0] | {"min_mw": -20}])
+    exporting = site(ring(8, **MUST_RUN), [UNITS[0] | {"min_mw": -20}, ENGINE])
     assert not exporting.plan().battery_mw.any() and "never give back" not in " ".join(
         exporting.warnings
     )
@@ -41,11 +43,13 @@ def test_a_battery_that_only_swallows_a_surplus_is_flagged():
 def test_what_stays_as_it_is_and_other_events_are_named():
     net = ring(1)
     study = gr.StressTestStudy(network=net, plans={"mine": site(net)}, contingencies={"a": {}})
-    assert gr.check(study)[-3:] == [
-        "sgen:0 can give 1 MW by day and night and in events, whatever the sun or wind. To count "
-        "less, give a max_mw in a `units` table.",
-        "Branch line:2 is open or out of service, and stays so in events.",
+    assert gr.check(study)[-4:] == [
         "Plan mine was sited for other `events`, with duration_hours 4.",
+        "In events, PV gives 0.5 of its rating at every hour. That ignores the night, and "
+        "overstates what PV does. Give a year of sun as events.pv.",
+        "Nothing says what sgen:0 is, so its 1 MW is not counted after damage. Give its `kind` in "
+        "a `units` table.",
+        "Branch line:2 is open or out of service, and stays so in events.",
     ]
 
 

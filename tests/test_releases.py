@@ -29,6 +29,11 @@ FIRM = {
     "priority_dispatch": ("resilience", "resilience"),
     "feeder_restoration": ("steps", "served_kw"),
 }
+# Figures that a release had wrong, and that the upgrade notes explain. Each has a test by hand.
+CORRECTED = {
+    ("0.1.0", "siting"): [21560359.1, 21560359.1, 23560359.1, 23560359.1],  # a quadratic cost
+    ("0.1.0", "reliability"): [22562.461, 9838.225],  # a state lasts until its first repair
+}
 
 
 def test_every_study_is_stored():
@@ -58,7 +63,9 @@ def test_a_stored_case_still_gives_its_keys_columns_and_figures(case, serial):
         assert set(table) <= set(fresh.tables[name])
     if case.stem in FIRM:
         name, column = FIRM[case.stem]
-        pd.testing.assert_series_equal(fresh.tables[name][column], stored.tables[name][column])
+        expected = stored.tables[name][column].copy()
+        expected[:] = CORRECTED.get((case.parent.name, case.stem), expected)
+        pd.testing.assert_series_equal(fresh.tables[name][column], expected)
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)

@@ -66,8 +66,8 @@ def test_a_grid_survives_the_trip_through_networkx(rts24):
 
 
 def test_cost_segments_by_hand():
-    quadratic = CostCurve(polynomial=(5, 2, 0.1)).segments(10, 30, 2)
-    assert (quadratic.start_cost, quadratic.widths_mw) == (35, (10, 10))
+    quadratic = CostCurve(polynomial=(5000, 2, 0.1)).segments(10, 30, 2)
+    assert (quadratic.start_cost, quadratic.widths_mw) == (5030, (10, 10))
     assert quadratic.prices == pytest.approx((5, 7))
     bent = CostCurve(points=((0, 0), (10, 300), (20, 400), (30, 900))).segments(0, 40, 2)
     assert (bent.widths_mw, bent.prices, bent.error) == ((20, 20), (20, 50), 100)

@@ -89,6 +89,24 @@ def test_infeasible_and_unbounded_are_told_apart(name):
         session.solve()
 
 
+@both
+def test_an_unbounded_integer_model_is_not_called_infeasible(name):
+    model = small_model()
+    model.x.setub(None)
+    model.x.domain = pyo.NonNegativeIntegers
+    model.room.deactivate()
+    with pytest.raises(gr.SolveError, match="unbounded"):
+        Session(model, SolverOptions(name=name)).solve()
+
+
+def test_a_process_takes_one_gurobi_environment(monkeypatch):
+    import gurobipy
+
+    Session(small_model(), SolverOptions(name="gurobi")).solve()
+    monkeypatch.delattr(gurobipy, "Env")
+    assert Session(small_model(), SolverOptions(name="gurobi")).solve().status == "optimal"
+
+
 def test_a_nonlinear_constraint_is_refused_by_name():
     model = small_model()
     model.curve = pyo.Constraint(expr=model.x * model.y <= 3)

@@ -21,7 +21,7 @@ from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import read_plan, read_plans
 from gridreach.settings import Distinct, Label, Named, Settings
-from gridreach.tables import Table, WrittenTable, locate
+from gridreach.tables import Table, WrittenTable, label_key, locate
 
 
 def _result_source(value: Any, info: ValidationInfo) -> Any:
@@ -105,7 +105,7 @@ class Plan(Settings):
             # Series are not compared, as one file has many paths.
             planned, tried = result.case["events"], events.model_dump()
             odd = [
-                f"{key} {'as a series' if isinstance(was, dict) else was}"
+                f"{key} {'as a series' if isinstance(was, dict) else label_key(was)}"
                 for key in Conditions.model_fields
                 if (was := planned.get(key, tried[key])) != tried[key]
                 and not (isinstance(was, dict) and isinstance(tried[key], dict))

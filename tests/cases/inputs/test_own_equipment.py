@@ -115,15 +115,15 @@ def test_the_losses_of_a_peak_are_not_kept_back_from_light_steps():
     assert any("below a bound that ignores losses" in warning for warning in result.warnings)
 
 
-def test_a_switchs_rating_holds_and_a_substations_is_flagged():
+def test_a_switchs_rating_holds_and_so_does_a_substations_limit():
     net = line(0, buses=3)
     pp.create_load(net, 2, 1)
     pp.create_switch(net, 1, 2, "b", z_ohm=0.01, in_ka=0.01)
-    net.ext_grid["max_p_mw"] = 0.05
-    result = restore(net)
-    assert result.served_kwh == 0 and any("limit of 50 kW" in one for one in result.warnings)
+    assert restore(net).served_kwh == 0
     net.switch["in_ka"] = 0.1
     assert restore(net).steps.max_loading_percent[0] == pytest.approx(57.8, abs=0.1)
+    net.ext_grid["max_p_mw"] = 0.95
+    assert restore(net).served_kwh == 0
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,7 @@ def test_existing_storage_has_the_studys_cells_and_an_existing_engine_is_firm():
     pp.create_storage(net := line(), 1, 0, 0.1, sn_mva=0.1)
     cells = {"power_kw": 0, "energy_kwh": 0, "round_trip_efficiency": 1, "initial_soc": 1}
     result = size(net, [1, 1] + [0.1] * 22, battery=cells, generator=TINY | {"sizes_kw": 50})
-    assert result.supply_gap.gap_kwh.max() == pytest.approx(0, abs=1e-6)
+    assert result.supply_gap.gap_kwh.max() == pytest.approx(10)  # it keeps its last tenth
     pp.create_gen(net := line(), 1, 0.2, max_p_mw=0.2)
     result = size(net, [0.1] * 12 + [1] * 12, generator=TINY | {"ramp_share_per_hour": 0.1})
     assert result.supply_gap.gap_kwh.max() == pytest.approx(0, abs=1e-6)

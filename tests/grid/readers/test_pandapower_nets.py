@@ -242,7 +242,30 @@ def test_siting_takes_costs_from_the_net_and_pins_what_is_fixed(net):
     pp.create_poly_cost(net, 1, "sgen", 30, cp0_eur=7, cp2_eur_per_mw2=1)
     study = tiny_siting(network=net, days=make_days((1, [1], [0])), operation={"ramp_reserve": 0})
     # 4 MW is free, 6 MW costs 10, the quadratic runs to 10 MW, and the grid gives the last 10.
-    assert gr.run(study).least_annual_cost == pytest.approx(8760 * (60 + 407 + 500))
+    chords_error = gr.run(study).least_annual_cost / 8760 - (60 + 407 + 500)
+    assert 0 <= chords_error <= 407 / 1000
+
+
+def test_a_file_of_pandapower_1_has_kilowatts_and_the_signs_of_loads(tmp_path):
+    tables = {
+        "bus": [{"name": name, "vn_kv": 20, "zone": None} for name in "ab"],
+        "ext_grid": [{"name": None, "bus": 0, "vm_pu": 1, "va_degree": 0}],
+        "load": [{"name": None, "bus": 1, "p_kw": 900, "q_kvar": 0, "sn_kva": None, "scaling": 1}],
+        "sgen": [{"name": "PV", "bus": 1, "p_kw": -200, "q_kvar": 0, "sn_kva": 250, "scaling": 1}],
+        "line": [
+            {"name": None, "std_type": None, "from_bus": 0, "to_bus": 1, "length_km": 1, "df": 1}
+            | {"r_ohm_per_km": 0.1, "x_ohm_per_km": 0.1, "c_nf_per_km": 0, "imax_ka": 0.2}
+            | {"parallel": 1}
+        ],
+    }
+    content = {
+        name: json.loads(pd.DataFrame(rows).assign(in_service=True, type=None).to_json())
+        for name, rows in tables.items()
+    }
+    (file := tmp_path / "old.json").write_text(json.dumps(content | {"version": 1.2, "f_hz": 50}))
+    grid = gr.read_network(file)
+    assert grid.flows().tolist() == pytest.approx([0.7])
+    assert grid.units.loc["sgen:0", ["kind", "max_mw"]].tolist() == ["pv", 0.25]
 
 
 @pytest.mark.parametrize("suffix", ["json", "xlsx"])
@@ -284,7 +307,10 @@ def test_truncated_and_foreign_files_and_names_are_refused(net, tmp_path):
         ("a.json", pp.to_json(net)[:900].encode(), "may be truncated"),
         ("b.json", b"[1, 2]", "not a pandapower network"),
         ("c.xlsx", (tmp_path / "whole.xlsx").read_bytes()[:900], "damaged"),
-        ("d.raw", b"0, 100.0", "ends in one of"),
+        ("d.raw", b"0, 100.0", "a PSS/E case, .* psse2mpc"),
+        ("e.txt", b"Clear\nNew Circuit.mine basekv=12.47", "an OpenDSS model"),
+        ("f.mat", b"# Created by Octave 8.4.0\n# name: mpc\n", "Octave.*-v7"),
+        ("g.dat", b"0, 100.0", "ends in one of"),
     ):
         (tmp_path / name).write_bytes(data)
         with pytest.raises(gr.InputError, match=message):

@@ -15,7 +15,9 @@ def test_rts24_gives_the_published_indices(rts24):
 
 
 def test_a_tie_is_no_loss():
-    units = pd.DataFrame({"max_mw": [0.1, 0.2], "forced_outage_rate": [0.5, 0.5]})
+    units = pd.DataFrame(
+        {"max_mw": [0.1, 0.2], "forced_outage_rate": [0.5, 0.5], "kind": "generator"}
+    )
     chance, short_mw = adequacy.shortfalls(
         adequacy.capacity_distribution(units), np.array([0.1 + 0.2])
     )
@@ -27,7 +29,7 @@ def test_convolution_equals_enumeration(monkeypatch, levels):
     monkeypatch.setattr(adequacy, "LIMIT_LEVELS", levels)
     generator = np.random.default_rng(0)
     sizes_mw, rates = generator.uniform(5, 90, 8).round(3), generator.uniform(0, 0.3, 8)
-    units = pd.DataFrame({"max_mw": sizes_mw, "forced_outage_rate": rates})
+    units = pd.DataFrame({"max_mw": sizes_mw, "forced_outage_rate": rates, "kind": "generator"})
     states = np.array(list(itertools.product([0, 1], repeat=8)))
     chances = np.where(states, 1 - rates, rates).prod(axis=1)
     loads_mw = np.array([150.0, 300.0])

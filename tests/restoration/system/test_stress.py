@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import linprog
-from support import make_grid, random_grid, tiny_siting
+from support import LOSSLESS, make_grid, radial, random_grid, tiny_siting
 
 import gridreach as gr
+from gridreach.restoration.system.events import Clock, lasting
 from gridreach.restoration.system.shedding import Shedding
-
-LOSSLESS = {"min_soc": 0, "max_soc": 1, "round_trip_efficiency": 1}
 
 
 def least_shed(grid, circuits_up, capacity_mw, load_mw):
@@ -37,24 +36,19 @@ def least_shed(grid, circuits_up, capacity_mw, load_mw):
     ).fun
 
 
-def radial(rating_mw=np.inf):
-    """A 100 MW unit at bus 1 feeds 30 MW at bus 2, and through it 10 MW at bus 3."""
-    rates = {"outages_per_year": 87.6, "repair_hours": 25}
-    branches = [(1, 2, rates), (2, 3, rates | {"rating_mw": rating_mw})]
-    unit = {"unit": "G", "bus": 1, "max_mw": 100, "forced_outage_rate": 0.1}
-    return make_grid({1: 0, 2: 30, 3: 10}, branches, [unit])
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_shed_equals_an_independent_model(seed):
     grid, generator = random_grid(seed, buses=7, extra=4), np.random.default_rng(seed)
     grid = replace(grid, branches=grid.branches.assign(shift_degrees=generator.uniform(-1, 1, 10)))
     solver = gr.SolverOptions(name="gurobi" if seed % 2 else "highs")
-    shedding = Shedding(grid, gr.Conditions(load=0.9), solver)
+    clock = Clock(pd.DataFrame({"load": [0.9], "pv": [0.0]}), 1.0, 0.25)
+    shedding = Shedding(grid, clock, gr.Battery(**LOSSLESS), grid.buses.index, solver)
     circuits_up = generator.random((40, len(grid.circuits))) < 0.75
     units_up = generator.random((40, 3)) < 0.85
     plans_mw = np.array([np.zeros(7), generator.uniform(0, 15, 7)])
-    found = shedding.shed_mw(circuits_up, units_up, plans_mw).sum(axis=2)
+    batch = lasting(circuits_up, units_up, np.zeros(40), 1, 1.0)
+    losses = shedding.losses(batch, [np.outer(mw, [1, 1, 0]) for mw in plans_mw])
+    found = np.array([one.lost_mwh.sum(axis=1) for one in losses])
     load_mw, units = 0.9 * grid.buses.load_mw.to_numpy(), grid.units
     for plan, event in itertools.product(range(2), range(40)):
         capacity_mw = np.bincount(units.bus - 1, units.max_mw * units_up[event], 7) + plans_mw[plan]
@@ -160,31 +154,6 @@ def test_plans_from_a_siting_result_and_the_papers_comparisons(tmp_path):
 def test_bad_input_is_named(keys, message):
     with pytest.raises(gr.InputError, match=message):
         gr.check(gr.StressTestStudy(network=radial(), **keys))
-
-
-@pytest.mark.parametrize(("order", "covered"), [(1, 0.928), (2, 0.996), (3, 1)])
-def test_reliability_by_hand(order, covered):
-    # Each line is out a fifth of the time, and the unit a tenth. Nothing fails with chance 0.576.
-    plans = {"far": [{"bus": 3, "pv_mw": 20}]}
-    study = gr.ReliabilityStudy(network=radial(), order=order, plans=plans, events={"load": 1})
-    none, far = gr.run(study).reliability.itertuples()
-    assert none.covered_probability == pytest.approx(covered)
-    assert none.lolp == pytest.approx(covered - 0.576)
-    assert none.eens_mwh == pytest.approx(8760 * (10 * 0.144 + 40 * (none.lolp - 0.144)))
-    assert (far.lolp, far.expected_shed_mw) == pytest.approx((none.lolp - 0.144, 30 * far.lolp))
-
-
-def test_reliability_refuses_missing_rates_and_huge_enumerations(rts24):
-    with pytest.raises(gr.InputError, match=r"branch 1, 2.* has no outages_per_year"):
-        gr.check(gr.ReliabilityStudy(network=random_grid(0)))
-    grid = radial()
-    unrated = replace(grid, units=grid.units.assign(forced_outage_rate=np.nan))
-    with pytest.raises(gr.InputError, match="unit G has no forced_outage_rate"):
-        gr.check(gr.ReliabilityStudy(network=unrated))
-    with pytest.raises(
-        gr.InputError, match=r"order 6 has .* states, past the limit.*Lower `order`"
-    ):
-        gr.check(gr.ReliabilityStudy(network=rts24, order=6))
 
 
 def test_a_unit_that_only_draws_power_is_load():

@@ -1,0 +1,80 @@
+"""What a user adds to the Pyomo model is honoured, or refused by name."""
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.gdp import Disjunction
+from pyomo.mpec import Complementarity, complements
+from support import tiny_siting
+
+import gridreach as gr
+
+
+@pytest.fixture
+def problem():
+    return tiny_siting(front={"extra_budgets": 0, "demand_weights": 1}).build()
+
+
+def either(model):
+    model.pv_mw[1].setub(50)
+    model.mine = Disjunction(expr=[[model.pv_mw[1] == 7], [model.pv_mw[1] == 9]])
+
+
+def complementary(model):
+    model.mine = Complementarity(expr=complements(model.pv_mw[1] >= 0, model.pv_mw[2] >= 1))
+
+
+def second_objective(model):
+    model.mine = pyo.Objective(expr=model.pv_mw[1])
+
+
+def edited_objective(model):
+    model.goal.expr = model.pv_mw[1]
+
+
+def edited_cost(model):
+    model.annual_cost.expr = 2 * model.annual_cost.expr
+
+
+def replaced_cost(model):
+    model.del_component("annual_cost")
+    model.annual_cost = pyo.Expression(expr=model.pv_mw[1])
+
+
+def from_a_set(model):
+    model.sizes = pyo.Set(initialize=[3, 50])
+    model.mine = pyo.Var(domain=model.sizes)
+    model.tie = pyo.Constraint(expr=model.pv_mw[1] == model.mine)
+
+
+@pytest.mark.parametrize(
+    ("add", "name"),
+    [
+        (either, "mine"),
+        (complementary, "mine"),
+        (second_objective, "mine"),
+        (edited_objective, "goal"),
+        (edited_cost, "annual_cost"),
+        (replaced_cost, "annual_cost"),
+        (from_a_set, "mine"),
+    ],
+)
+def test_what_would_be_passed_over_is_refused(problem, add, name):
+    add(problem.model)
+    with pytest.raises(gr.GridreachError, match=name):
+        problem.solve(jobs=1)
+
+
+def test_a_transformed_disjunction_holds(problem):
+    either(problem.model)
+    pyo.TransformationFactory("gdp.bigm").apply_to(problem.model)
+    assert problem.solve(jobs=1).plans.pv_mw[0].round(6) in (7, 9)
+
+
+def test_a_freed_variable_has_its_bounds_again(problem):
+    model = problem.model
+    model.mine = pyo.Var(bounds=(4, 5))
+    model.mine.fix(2, skip_validation=True)
+    model.tie = pyo.Constraint(expr=model.pv_mw[1] == model.mine)
+    assert problem.solve(jobs=1).plans.pv_mw[0] == pytest.approx(2)
+    model.mine.unfix()
+    assert 4 - 1e-6 <= problem.solve(jobs=1).plans.pv_mw[0] <= 5 + 1e-6
