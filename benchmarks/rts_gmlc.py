@@ -25,6 +25,6 @@ def rts_gmlc(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             for unit, name in plants["name"].items()
         ],
     }
-    load = {"file": folder / "DAY_AHEAD_regional_Load.csv", "column": ["1", "2", "3"], "unit": "MW"}
-    pv = {"file": sun, "column": names, "unit": "MW", "rating_kw": 1000 * plants.max_mw.sum()}
+    load = {"file": folder / "DAY_AHEAD_regional_Load.csv", "column": "all"}
+    pv = {"file": sun, "column": "all", "unit": "MW", "rating_kw": 1000 * plants.max_mw.sum()}
     return keys, {"load": load, "pv": pv}

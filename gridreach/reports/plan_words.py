@@ -61,8 +61,8 @@ def business_sentence(summary: Summary, point: pd.Series) -> str:
     once_a_year = point.break_even_cost_per_mwh_at_one_event_a_year
     if pd.notna(point.net_benefit_per_year) and point.sites:
         return (
-            f"It pays: the loss that it avoids is worth {money(point.benefit_per_year)} a year, "
-            f"for a net benefit of {money(point.net_benefit_per_year)}. Each 1 spent brings "
+            f"It pays: the loss that it avoids is worth {_rough(point.benefit_per_year)} a year, "
+            f"for a net benefit of {_rough(point.net_benefit_per_year)}. Each 1 spent brings "
             f"back {number(point.benefit_cost_ratio)}."
         )
     if pd.isna(once_a_year):
@@ -95,17 +95,19 @@ def does_not_pay(summary: Summary, tables: Tables) -> str:
     what = describe_plan(plans[plans.point == point.point])
     sentence += (
         f" The nearest, point {point.point}, is to {what}. It {_costs(summary, point)}, and "
-        f"{achieves(summary, point)}, worth {money(point.benefit_per_year)} a year."
+        f"{achieves(summary, point)}, worth {_rough(point.benefit_per_year)} a year."
     )
     if pd.notna(value := point.break_even_cost_per_mwh):
         sentence += f" It would pay if lost load were worth more than {_rough(value)} a MWh."
+    if point.extra_budget == built.extra_budget.min() and point.benefit_cost_ratio > 0.5:
+        sentence += " A smaller budget may pay."
     return sentence
 
 
 def _costs(summary: Summary, point: pd.Series) -> str:
     net = point.annual_cost - summary["unbuilt_annual_cost"]
-    yearly = f"{money(abs(net))} a year {'more' if net >= 0 else 'less'} than building nothing"
-    return f"takes {money(point.investment)} to build, costs {yearly}"
+    yearly = f"{_rough(abs(net))} a year {'more' if net >= 0 else 'less'} than building nothing"
+    return f"takes {_rough(point.investment)} to build, costs {yearly}"
 
 
 def _how_often(per_year: float) -> str:

@@ -117,8 +117,10 @@ def _start_hours(table: pd.DataFrame, rows: pd.Index, starts: pd.Series, clock: 
             raise row_error(table, row, f"the series are too short: {cause}")
     if len(odd := starts.index[starts != starts.dt.floor("h")]):
         warn(f"Event {listing(odd, most=4)} does not start on the hour, and is moved back to it.")
-    if len(moved := starts.index[(starts < times[0]) | (starts >= times[-1] + HOUR)]):
+    moved = starts.index[(starts < times[0]) | (starts >= times[-1] + HOUR)]
+    if len(moved) and clock.has_year:
         warn(
-            f"Event {listing(moved, most=4)} has the load and sun of its date in the series' year."
+            f"Event {listing(moved, most=4)} is dated outside the series, so it takes the load and "
+            "sun of the same date within them."
         )
     return hours

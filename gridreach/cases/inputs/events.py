@@ -162,9 +162,9 @@ def read_clock(
     if "peak" in conditions.model_fields_set and not isinstance(load, Profile):
         raise InputError("events.peak goes with a series of load; leave it out, or give one")
     if isinstance(load, Profile) or isinstance(pv, Profile):
-        table = _year(conditions, grid, shapes)
+        table, has_year = _year(conditions, grid, shapes)
     else:
-        table = pd.DataFrame({"load": [load], "pv": [pv]})
+        table, has_year = pd.DataFrame({"load": [load], "pv": [pv]}), False
     if not isinstance(pv, Profile) and pv > 0 and (builds_pv or (units.kind == PV).any()):
         warn(
             f"In events, PV gives {pv:g} of its rating at every hour. That ignores the night, and "
@@ -181,7 +181,7 @@ def read_clock(
     warn_of_floors(units, battery.min_soc)
     if len(idle := grid.branches.index[~grid.branches.in_service]):
         warn(f"Branch {listing(idle, most=4)} is open or out of service, and stays so in events.")
-    return Clock(table, conditions.duration_hours, conditions.grid_forming_share, soc)
+    return Clock(table, conditions.duration_hours, conditions.grid_forming_share, soc, has_year)
 
 
 def read_events(events: Events, grid: Grid, clock: Clock, sampling: Sampling) -> EventSet:
@@ -226,7 +226,9 @@ def lost_load_values(events: Events, grid: Grid) -> pd.Series | None:
     return values.fillna(values.min())
 
 
-def _year(conditions: Conditions, grid: Grid, shapes: Mapping[str, Profile]) -> pd.DataFrame:
+def _year(
+    conditions: Conditions, grid: Grid, shapes: Mapping[str, Profile]
+) -> tuple[pd.DataFrame, bool]:
     load, pv = (
         one if isinstance(one, Profile) else Profile(constant=one)
         for one in (conditions.load, conditions.pv)
@@ -246,7 +248,7 @@ def _year(conditions: Conditions, grid: Grid, shapes: Mapping[str, Profile]) -> 
             if not table[name].any():
                 raise InputError(f"{key}: it is zero throughout")
             table[name] *= conditions.peak / table[name].max()
-    return table
+    return table, any(isinstance(one, TimeSeries) and one.has_year for one in series.values())
 
 
 def _lengths_km(grid: Grid) -> np.ndarray:

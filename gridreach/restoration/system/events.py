@@ -20,12 +20,16 @@ _PART_CELLS, _SITING_CELLS, _LEAST_SAMPLES = 50_000, 1_250_000, 20
 
 @dataclass(frozen=True)
 class Clock:
-    """`shapes` has `load`, `pv` and any named ones, by the hour. With one row, nothing moves."""
+    """`shapes` has `load`, `pv` and any named ones, by the hour. With one row, nothing moves.
+
+    Unless it `has_year`, its dates are those of a typical year.
+    """
 
     shapes: pd.DataFrame
     duration_hours: float
     grid_forming_share: float
     initial_soc: float | None = None
+    has_year: bool = False
 
     @property
     def is_frozen(self) -> bool:

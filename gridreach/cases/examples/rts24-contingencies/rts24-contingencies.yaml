@@ -10,7 +10,8 @@ plans:
   without PV: {table: made-up-plan.csv, without_pv: true}
   all: {table: made-up-plan.csv, all_on_bus: [7, 22]}  # or `each`
 
-# Late morning on a day near the peak. Add `samples` to try sampled events as well.
+# The paper's hour: late morning on a day near the peak.
+# Add `samples` to try sampled events as well.
 events: {duration_hours: 2, load: 0.95, pv: 0.5}
 
 # The paper's first two differ only in a unit that starts. Here every surviving unit is available.

@@ -7,10 +7,10 @@ method: averaged
 compare: [served_energy]
 days: {count: 4}
 events:
-  load: 0.75  # of the peak, during an event
-  pv: 0.5  # of its rating
+  load: rts24  # an event starts at any hour of this year of load
+  pv: greensboro  # and of this year of sun
   unit_availability: 0.9
-  samples: 20000
+  samples: 500
 front:
   extra_budgets: [5_000_000, 20_000_000, 50_000_000]
   demand_weights: [1]

@@ -4,7 +4,7 @@ study: reliability
 title: Reliability of the IEEE RTS-24
 network: rts24
 order: 2
-samples: 50_000
+samples: 20_000
 events: {load: rts24}  # the test system's own year; or a file of yours
 plans:
   batteries:  # a table's rows may stand in the case itself
