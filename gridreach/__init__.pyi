@@ -19,7 +19,7 @@ from .cases.studies.scoring import ScoringStudy
 from .cases.studies.sensitivities import MatrixPart, SensitivitiesStudy
 from .cases.studies.siting import SitingProblem, SitingStudy
 from .cases.studies.stress_test import StressTestStudy
-from .equipment import PV, BackupGenerator, Battery
+from .equipment import PV, BackupGenerator, Battery, Cells
 from .errors import GridreachError, GridreachWarning, InfeasibleError, InputError, SolveError
 from .grid.damage import Damage
 from .grid.model import Grid
@@ -58,6 +58,7 @@ __all__ = [
     "BlackStartStudy",
     "BlackStartTiming",
     "Candidates",
+    "Cells",
     "ClusteredDays",
     "Conditions",
     "Controller",
