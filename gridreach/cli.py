@@ -95,6 +95,8 @@ def run(
     print_warnings(result.warnings)
     print_table(result.headline())
     out.print(result.answer)
+    if result.stand_ins:
+        out.print(f"Stand-ins: {'; '.join(result.stand_ins)}.")
     out.print(f"Report: {folder / 'report.html'}")
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from gridreach.settings import Fraction, NonNegative, Positive, Settings
+from gridreach.settings import Fraction, NonNegative, Positive, Settings, idle_if
 
 Efficiency = Annotated[Fraction, Field(gt=0)]
 
@@ -126,6 +126,9 @@ class StandbyCells(Cells):
             raise ValueError("give round_trip_efficiency, or both one-way efficiencies")
         return self
 
+    def idle_keys(self) -> set[str]:
+        return idle_if({"round_trip_efficiency": self.charge_efficiency})
+
     def bank(self, power_kw: float = 1.0, energy_kwh: float = 1.0) -> Bank:
         even = super().bank(power_kw, energy_kwh)
         return even._replace(
@@ -168,6 +171,10 @@ class Battery(DailyCells):
         """The key `availability`."""
         return self.availability
 
+    def idle_keys(self) -> set[str]:
+        prices = self.ramp_up_cost_per_mwh, self.ramp_down_cost_per_mwh
+        return idle_if({"ramp_cost_per_mwh": None not in prices})
+
 
 class PV(Settings):
     """A PV technology. Its output may be curtailed. The default price is a round figure."""
@@ -208,6 +215,9 @@ class BackupGenerator(Settings):
         if self.fuel_stock is not None and not (self.fuel_per_kwh or self.fuel_per_hour):
             raise ValueError("fuel_stock needs fuel_per_kwh or fuel_per_hour, or it never runs out")
         return self
+
+    def idle_keys(self) -> set[str]:
+        return idle_if({"fuel_per_kwh fuel_per_hour": self.fuel_stock is None})
 
     @property
     def start_chance(self) -> float:

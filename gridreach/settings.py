@@ -147,6 +147,10 @@ class Settings(BaseModel):
             location, cause = first_fault(error)
             raise InputError(f"{key_path([cls.__name__, *location])}: {cause}") from None
 
+    def idle_keys(self) -> set[str]:
+        """The keys, or dotted keys below them, that the others leave with no part to play."""
+        return set()
+
     def __getstate__(self) -> dict[Any, Any]:
         """The order of a set changes from run to run, and a fingerprint of settings must not."""
         return super().__getstate__() | {_GIVEN: sorted(self.model_fields_set)}
@@ -187,3 +191,8 @@ def key_path(location: Sequence[int | str]) -> str:
     """Write a location as `events.availability[0]`."""
     parts = (f"[{key}]" if isinstance(key, int) else f".{key}" for key in location)
     return "".join(parts).lstrip(".")
+
+
+def idle_if(groups: Mapping[str, Any]) -> set[str]:
+    """The keys of each group, parted by spaces, whose condition holds."""
+    return {key for keys, holds in groups.items() if holds for key in keys.split()}

@@ -106,9 +106,9 @@ def print_table(frame: "pd.DataFrame") -> None:
     from rich.table import Column, Table
     from rich.text import Text
 
-    from gridreach.reports.wording import cell
+    from gridreach.reports.wording import cell, heading
 
-    columns = [Column(Text(name.replace(" ", "\n")), justify="right") for name in frame]
+    columns = [Column(Text(heading(name).replace(" ", "\n")), justify="right") for name in frame]
     table = Table(*columns, box=box.SIMPLE_HEAD, padding=0)
     for row in frame.head(_TERMINAL_ROWS).itertuples(index=False):
         table.add_row(*(Text(cell(value)) for value in row))

@@ -15,6 +15,7 @@ CHROMIUM = next(
 OTHERS = os.environ.get("GRIDREACH_REPORTS")
 FOLDERS = [path.parent for path in sorted(Path(OTHERS).glob("*/report.html"))] if OTHERS else []
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+A4_PIXELS = (210 - 2 * 12) / 25.4 * 96
 pytestmark = pytest.mark.skipif(not CHROMIUM and not OTHERS, reason="Chromium is not installed")
 
 
@@ -35,10 +36,17 @@ def test_a_report_draws_every_figure_offline(browser, folder, serial, tmp_path):
     assert page.text_content(".answer") == result.answer
     assert result.figures()
     for name in result.figures():
-        marks = page.locator(f"[id='figure-{name}'] :is(.trace path, .hm image, .table .cell-text)")
+        marks = page.locator(f"[id='figure-{name}'] :is(.trace path, .hm image, td)")
         marks.first.wait_for(state="attached")
     page.locator("summary").first.click()
     assert page.locator("details table").first.is_visible()
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+    page.emulate_media(media="print")
+    edges = "[...document.querySelectorAll('table, .main-svg')].map(e => e.getBoundingClientRect().right)"
+    assert (
+        max(page.evaluate(edges))
+        <= page.evaluate("document.body.getBoundingClientRect().right") + 1
+    )
+    assert page.evaluate("document.body.getBoundingClientRect().width") <= A4_PIXELS
     assert faults == []
     page.close()

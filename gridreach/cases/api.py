@@ -66,7 +66,7 @@ def run(
     """
     study = read_case(case)
     if solver is not None:
-        study = study.replace(solver=dict(study.solver) | {"name": solver})
+        study = study.replace(solver=study.solver.model_dump(exclude_unset=True) | {"name": solver})
     if out is not None:
         check_writable(Path(out))
     with study.working(jobs, scheduler, resume):

@@ -2,21 +2,22 @@
 
 from abc import abstractmethod
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from gridreach import __version__
+from gridreach.cases.assumptions import assumption_table, assumptions, stand_ins
 from gridreach.cases.results.folder import FORMAT_VERSION
 from gridreach.cases.results.kinds import result_class
 from gridreach.cases.results.result import Result
 from gridreach.feedback import Record, warn
 from gridreach.parallel import working
-from gridreach.settings import Settings
+from gridreach.settings import Settings, Several, idle_if
 from gridreach.solver import SolverOptions
 
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "networkx", "pandapower", "pvlib", "pyomo")
@@ -24,15 +25,19 @@ _PACKAGES = ("numpy", "scipy", "pandas", "numba", "networkx", "pandapower", "pvl
 
 @dataclass(frozen=True)
 class Findings:
-    """What a study found: single `figures` for the summary, tables, and other text `files`."""
+    """What a study found: single `figures` for the summary, tables, and other text `files`.
+
+    `idle_keys` are those of the case that turned out to play no part.
+    """
 
     figures: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     files: dict[str, str] = field(default_factory=dict)
+    idle_keys: set[str] = field(default_factory=set)
 
     def plus(self, figures: dict[str, Any], tables: dict[str, pd.DataFrame]) -> "Findings":
         """These findings and some more."""
-        return Findings(self.figures | figures, self.tables | tables, self.files)
+        return replace(self, figures=self.figures | figures, tables=self.tables | tables)
 
 
 class Study(Settings):
@@ -45,6 +50,8 @@ class Study(Settings):
     """Which study to run."""
     title: str | None = None
     """Heading of the report."""
+    stand_ins: Several[str] = Field(default=[])
+    """Inputs that are made up or provisional, in your words. The report names them at the top."""
     solver: SolverOptions = SolverOptions()
     """A solver's name, or its options."""
 
@@ -76,10 +83,12 @@ class Study(Settings):
     def result(self, findings: Findings, record: Record) -> Result:
         """Put findings together with all that is needed to trust and repeat them."""
         case = self.model_dump()
+        used = assumptions(self, findings.idle_keys | idle_if({"solver": not record.solvers}))
         summary = {
             "format_version": FORMAT_VERSION,
             "study": self.study,
             **findings.figures,
+            "stand_ins": stand_ins(used, self.stand_ins),
             "warnings": list(record.warnings),
             "seed": case.get("events", {}).get("seed"),
             "solver": ", ".join(record.solvers) or None,
@@ -89,4 +98,5 @@ class Study(Settings):
         }
         for message in record.warnings:
             warn(message)
-        return result_class(self.study)(summary, findings.tables, findings.files)
+        tables = findings.tables | {"assumptions": assumption_table(used)}
+        return result_class(self.study)(summary, tables, findings.files)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,14 @@ class Segments:
     widths_mw: tuple[float, ...]
     prices: tuple[float, ...]
     error: float = 0.0
+
+
+class Duty(NamedTuple):
+    """The outputs that a unit could be asked for, and the peak load of its island."""
+
+    least_mw: float
+    most_mw: float
+    peak_mw: float
 
 
 @dataclass(frozen=True)
@@ -48,18 +57,18 @@ class CostCurve:
         return any(self.polynomial[2:])
 
     def segments(
-        self, min_mw: float, max_mw: float, count: int, reach_mw: float = math.inf
+        self, min_mw: float, max_mw: float, count: int, duty: Duty | None = None
     ) -> Segments:
         """Chords over the unit's range. A curved polynomial has `count` equal ones, or more.
 
-        It has more where those would be off by over `TOLERANCE`, at any output up to `reach_mw`.
+        It has more where those would be off by over `TOLERANCE`, at any output of its `duty`.
         """
         inner_mw = [knot for knot, _ in self.points if min_mw < knot < max_mw]
         top_mw = max_mw if min_mw < max_mw < math.inf else max([min_mw, *inner_mw]) + 1.0
         knots_mw = np.union1d([min_mw, top_mw], inner_mw)
         if self.is_curved and max_mw > min_mw:
             knots_mw = self._close_knots(
-                min_mw, max_mw, count, min(max(reach_mw, min_mw + 1), max_mw)
+                min_mw, max_mw, count, duty or Duty(min_mw, max_mw, max_mw)
             )
             top_mw = knots_mw[-1]
         costs = self.at(knots_mw)
@@ -72,9 +81,12 @@ class CostCurve:
             min_mw, float(costs[0]), tuple(widths_mw.tolist()), tuple(prices.tolist()), float(error)
         )
 
-    def _close_knots(self, min_mw: float, max_mw: float, count: int, reach_mw: float) -> np.ndarray:
-        # A cost that starts from nothing has no relative error to keep to.
-        floor = np.abs(self.at(np.linspace(min_mw, reach_mw, 21))).max() / 20
+    def _close_knots(self, min_mw: float, max_mw: float, count: int, duty: Duty) -> np.ndarray:
+        start_mw = max(min_mw, duty.least_mw)
+        reach_mw = min(max(duty.most_mw, start_mw + 1), max_mw)
+        # A cost that passes through nothing has no relative error to keep to.
+        usual_mw = np.linspace(0, duty.peak_mw or 1.0, 21).clip(start_mw, reach_mw)
+        floor = np.abs(self.at(usual_mw)).max() / 20 or abs(self.at(np.array([start_mw]))[0]) / 20
 
         def is_close(low_mw: float, high_mw: float) -> bool:
             costs = self.at(np.linspace(low_mw, high_mw, 5))
@@ -85,7 +97,7 @@ class CostCurve:
         equal_mw = np.linspace(min_mw, end_mw, count + 1)
         if all(is_close(*pair) for pair in pairwise(equal_mw) if pair[0] < reach_mw):
             return equal_mw
-        knots_mw = [min_mw]
+        knots_mw = sorted({min_mw, start_mw})
         while knots_mw[-1] < reach_mw - 1e-9:
             width_mw = min((end_mw - min_mw) / count, end_mw - knots_mw[-1])
             while not is_close(knots_mw[-1], knots_mw[-1] + width_mw):

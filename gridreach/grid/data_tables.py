@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing, suggestion
+from gridreach.feedback import warn
 from gridreach.grid.inventory import (
     FIRM,
     KINDS,
@@ -97,8 +98,11 @@ def with_tables(
             merged = _new_units(grid, table)
         else:
             merged = _with_kinds(_overlay(grid, "unit", grid.units, table, ["bus"]), grid.units)
+            _warn_of_set_points(merged, grid.units)
         # A fixed injection has no output but its set-point, so a new size must replace that.
-        resized = ~merged.dispatchable & (merged.max_mw != grid.units.max_mw.reindex(merged.index))
+        resized = ~merged.dispatchable & _differ(
+            merged.max_mw, grid.units.max_mw.reindex(merged.index)
+        )
         resized &= ~merged.kind.isin([STORAGE, LOAD]) | (merged.max_mw < 0)
         merged["output_mw"] = merged.output_mw.mask(resized, merged.max_mw)
         merged["in_service"] &= merged.bus.map(grid.buses.in_service)
@@ -153,7 +157,8 @@ def _as_units(table: pd.DataFrame) -> pd.DataFrame:
     units = complete(rows, UNIT_COLUMNS, "unit")
     named = pd.Series(list(map(described_kind, units["name"], units.index)), units.index, object)
     # With no energy to limit it, a battery's row is read as the firm source that it states.
-    named = named.where(named.isin([PV, WIND])).mask(units.energy_mwh > 0, STORAGE)
+    is_started = units.cranking_minutes.notna() | units.black_start
+    named = named.where(named.isin([PV, WIND]) & ~is_started).mask(units.energy_mwh > 0, STORAGE)
     units["output_mw"] = units.max_mw.where(~units.dispatchable | (units.max_mw < 0), 0.0)
     found = pd.Series(unit_kinds(units, named, is_machine=True), units.index)
     units["kind"] = rows.get("kind", found).astype(object).where(lambda kind: kind.notna(), found)
@@ -165,9 +170,24 @@ def _with_kinds(units: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
     changed = units.kind != before.kind
     units["is_infeed"] = units.is_infeed.mask(changed, units.kind == SUBSTATION)
     units["kind"] = units.kind.mask(~changed & (units.max_mw < 0), LOAD)
-    can_charge = changed & (units.kind == STORAGE) & (units.min_mw == 0)
-    units["min_mw"] = units.min_mw.mask(can_charge, -units.max_mw)
+    # Storage charges as fast as it gives, unless something says otherwise.
+    is_even = ~_differ(units.min_mw, before.min_mw) & ~_differ(before.min_mw, -before.max_mw)
+    is_unstated = is_even | (changed & (units.min_mw == 0))
+    units["min_mw"] = units.min_mw.mask(is_unstated & (units.kind == STORAGE), -units.max_mw)
     return units
+
+
+def _warn_of_set_points(units: pd.DataFrame, before: pd.DataFrame) -> None:
+    """A snapshot's output, perhaps at dusk, is no rating of PV."""
+    is_set = ~_differ(units.max_mw, before.output_mw) & _differ(before.max_mw, units.max_mw)
+    is_set |= (units.kind != before.kind) & ~_differ(units.max_mw, before.output_mw)
+    if len(labels := units.index[is_set & (units.kind == PV) & units.in_service]):
+        warn(f"The rating of the PV {listing(labels, most=4)} is its set-point. Check its max_mw.")
+
+
+def _differ(values: pd.Series, others: pd.Series) -> pd.Series:
+    """By more than a spreadsheet's rounding."""
+    return pd.Series(~np.isclose(values, others, 1e-4, 1e-9), values.index)
 
 
 def _new_units(grid: Grid, table: pd.DataFrame) -> pd.DataFrame:

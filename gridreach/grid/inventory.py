@@ -53,7 +53,7 @@ UNIT_COLUMNS: dict[str, Any] = {
 
 # A text with words of several kinds takes the first, which promises the least.
 _WORDS = {
-    PV: r"\w*pv|pv\w*|\w*solar\w*|photovolt\w*",
+    PV: r"\w*pv|pv(s|anlage\w*|array|farm|gen|panel|park|plant|sys\w*)|\w*solar\w*|photovolt\w*",
     WIND: r"wind(farm|park|mill|turbine|power|kraft|energ|anlage)\w*|wind|wp|wt|wtg|wka|wea",
     STORAGE: r"bess|ess|batter(y|ies|ie\w*)|storage",
     GENERATOR: r"chp|diesel\w*|(bio)?gas|gasturbine|fuel ?cell|engine",
@@ -62,24 +62,40 @@ _WORDS = {
 
 def described_kind(*texts: Any) -> str | None:
     """The kind that the first telling text names. Give the type, then the fuel, then the name."""
-    for text in (text for text in texts if isinstance(text, str)):
-        words = re.sub(r"[\W\d_]+", " ", re.sub("(?<=[a-z])(?=[A-Z])", " ", text)).lower()
-        for kind, form in _WORDS.items():
-            if re.search(rf"\b({form})\b", words):
-                return kind
-    return None
+    return next((kind for text in texts for kind in _named_kinds(text)), None)
 
 
-def unit_kinds(units: pd.DataFrame, described: Any, is_machine: Any) -> np.ndarray:
+def _named_kinds(text: Any) -> list[str]:
+    if not isinstance(text, str):
+        return []
+    words = re.sub(r"[\W\d_]+", " ", re.sub("(?<=[a-z])(?=[A-Z])", " ", text)).lower()
+    return [kind for kind, form in _WORDS.items() if re.search(rf"\b({form})\b", words)]
+
+
+def telling_texts(kind: Any, fuel: Any, name: Any) -> tuple[Any, ...]:
+    """A plant with a fuel is not known by its name: Solar Valley may burn coal."""
+    has_fuel = isinstance(fuel, str) and fuel.lower() not in ("", "unknown", "other")
+    return (kind, fuel) if has_fuel else (kind, fuel, name)
+
+
+def is_in_doubt(name: Any) -> bool:
+    """Whether a name has a generator's word, beside that of the kind that it is taken for."""
+    return described_kind(name) != GENERATOR and GENERATOR in _named_kinds(name)
+
+
+def unit_kinds(
+    units: pd.DataFrame, described: Any, is_machine: Any, size_mw: Any = math.nan
+) -> np.ndarray:
     """The kinds of units whose `max_mw` is as their file states it, or NaN.
 
     `described` are their `described_kind`s. One that nothing describes is a generator if it
-    `is_machine` or is dispatchable.
+    `is_machine` or is dispatchable. `size_mw` is any nameplate.
     """
     described = pd.Series(list(described), units.index, object)
     draws = (units.output_mw < 0) | ((units.output_mw == 0) & (units.min_mw < 0))
     # PV draws a little at night, and a battery charges.
-    may_give = units.max_mw.isna() & described.isin([PV, WIND, STORAGE])
+    most_drawn_mw = size_mw * described.map({PV: 0.05, WIND: 0.05, STORAGE: 1.05}).astype(float)
+    may_give = units.max_mw.isna() & (-units.output_mw <= most_drawn_mw)
     is_load = draws & ~(units.max_mw > 0) & ~may_give
     is_load |= (units.output_mw < 0) & ~units.dispatchable & described.isna()
     return np.select(

@@ -11,11 +11,12 @@ def network_tables(grid: Grid) -> dict[str, pd.DataFrame]:
     units = grid.running_units
     capacity_mw = units.max_mw.groupby(units.bus).sum().reindex(grid.buses.index, fill_value=0.0)
     buses = grid.buses[["name", "node", "in_service", "load_mw", "x", "y"]].assign(
-        load_mw=grid.load_mw
+        load_mw=grid.load_mw, capacity_mw=capacity_mw.astype(float)
     )
+    buses["is_infeed"] = buses.index.isin(units.bus[units.is_infeed])
     branches = grid.branches[["from_bus", "to_bus", "in_service", "circuits", "rating_mw"]]
     return {
-        "buses": buses.assign(capacity_mw=capacity_mw.astype(float)).reset_index(),
+        "buses": buses.reset_index(),
         "branches": branches.reset_index(),
     }
 

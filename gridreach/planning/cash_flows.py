@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from gridreach.planning.economics import SitePrices
-from gridreach.settings import Fraction, NonNegative, Whole
+from gridreach.settings import Fraction, NonNegative, Whole, idle_if
 
 Years = Annotated[Whole, Field(ge=1, le=100)]
 
@@ -48,19 +48,22 @@ class ProjectPrices(SitePrices):
     mobile_premium: NonNegative = 0.075
     """The share by which a mobile battery costs more. It has no inverter of its own."""
     upkeep_share: Fraction = 0.01
-    """Of the price of panels and inverters."""
+    """A year's upkeep of panels and inverters, as a share of their price."""
     battery_upkeep_per_kw: NonNegative = 10.0
     """For each kW of battery power."""
     battery_upkeep_per_kwh: NonNegative = 0.003
     """For each kWh of nameplate energy."""
     salvage_share: Fraction = 0.1
-    """Of its price, for equipment at the end of its life."""
+    """The share of its price that equipment fetches at the end of its life."""
     pv_life_years: Years = 25
     """Of the panels."""
     inverter_life_years: Years = 8
     """Of both inverters."""
     battery_life_years: Years = 8
     """Of both batteries."""
+
+    def idle_keys(self) -> set[str]:
+        return idle_if({"interest_rate": self.convention == "published"})
 
     def assets(
         self,

@@ -1,6 +1,6 @@
 """Weighted scoring of alternatives, and how far each weight may move before the winner changes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -27,15 +27,13 @@ def score(values: pd.DataFrame, criteria: Mapping[str, Criterion]) -> dict[str, 
 
     `values` has a row for each alternative and a column for each criterion.
     """
-    weights = normalised_weights(criteria)
-    signed = [values[name] * (1 if one.prefer == "high" else -1) for name, one in criteria.items()]
-    scaled = np.column_stack([_scaled(column.to_numpy(float)) for column in signed])
+    weights, scaled = normalised_weights(criteria), _all_scaled(values, criteria)
     totals = scaled @ weights
     order = np.argsort(-totals.round(9), kind="stable")
     labels, scaled, totals = values.index[order], scaled[order], totals[order]
     ranks = pd.Series(totals.round(9)).rank(method="min", ascending=False).astype(int)
     if (ranks == 1).sum() > 1:
-        warn(f"{listing(labels[ranks == 1])} tie for the best score; the first is named.")
+        warn(f"{listing(labels[ranks == 1])} tie for the best score.")
     contributions = pd.DataFrame(
         {
             "alternative": labels.repeat(len(criteria)),
@@ -58,12 +56,44 @@ def score(values: pd.DataFrame, criteria: Mapping[str, Criterion]) -> dict[str, 
     }
 
 
+def upsets(
+    values_of: Callable[[pd.Index], pd.DataFrame],
+    labels: pd.Index,
+    losers: Iterable[Any],
+    criteria: Mapping[str, Criterion],
+) -> pd.DataFrame:
+    """Each of `losers` without which another would win: scores are relative to the field.
+
+    `values_of` gives the values of some of the labels, when only those take part.
+    """
+
+    def winners(field: pd.Index) -> pd.Index:
+        totals = (_all_scaled(values_of(field), criteria) @ normalised_weights(criteria)).round(9)
+        return field[totals == totals.max()]
+
+    first = winners(labels)[0]
+    without = {loser: winners(labels.drop(loser)) for loser in losers if loser != first}
+    rows = [(str(loser), str(best[0])) for loser, best in without.items() if first not in best]
+    return pd.DataFrame(rows, columns=["without", "winner"])
+
+
+def extremes(values: pd.DataFrame) -> list[Any]:
+    """The alternatives that set the scale of some criterion, and so move the others' scores."""
+    finite = values.astype(float).replace([np.inf, -np.inf], np.nan).dropna(axis=1, how="all")
+    return list(dict.fromkeys([*finite.idxmin(), *finite.idxmax()]))
+
+
 def normalised_weights(criteria: Mapping[str, Criterion]) -> np.ndarray:
     """The weights as shares of their sum."""
     weights = np.array([one.weight for one in criteria.values()])
     if not weights.any():
         raise InputError("at least one criterion needs a weight above zero")
     return weights / weights.sum()
+
+
+def _all_scaled(values: pd.DataFrame, criteria: Mapping[str, Criterion]) -> np.ndarray:
+    signed = [values[name] * (1 if one.prefer == "high" else -1) for name, one in criteria.items()]
+    return np.column_stack([_scaled(column.to_numpy(float)) for column in signed])
 
 
 def _scaled(values: np.ndarray) -> np.ndarray:

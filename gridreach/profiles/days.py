@@ -12,7 +12,7 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.profiles.alignment import align
-from gridreach.profiles.profile import Profile, warn_of_stand_ins
+from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import TimeSeries
 from gridreach.settings import Positive, Settings, Whole
 from gridreach.tables import Column, TableSource, read_table, row_error
@@ -57,7 +57,8 @@ class ClusteredDays(Settings):
 
         The common load stands for what is left of a share of 1 by the further `loads`.
         """
-        warn_of_stand_ins("days", self.load, self.pv)
+        if missing := [key for key in ("load", "pv") if key not in self.model_fields_set]:
+            warn(f"The days have a stand-in for their {' and '.join(missing)}. Give your own.")
         loads, outputs = dict(loads or {}), dict(outputs or {})
         rest = max(1 - sum(shape.share for shape in loads.values()), 0.0)
         loads = {"load": Shape(self.load.read("shape", "days.load"), rest), **loads}

@@ -124,6 +124,9 @@ class Profile(Array, MeterOptions):
             raise ValueError("give only one of scale, scale_to_peak_kw and scale_to_annual_kwh")
         return self
 
+    def idle_keys(self) -> set[str]:
+        return set() if self._is_weather else set(Array.model_fields)
+
     def read(self, quantity: Quantity, name: str) -> TimeSeries | float:
         """The values without gaps, or a constant. `name` is its key, for messages."""
         try:
@@ -134,10 +137,13 @@ class Profile(Array, MeterOptions):
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
 
+    @property
+    def _is_weather(self) -> bool:
+        is_given = self.weather or (self.file and is_weather_file(self.file))
+        return self.building is None and bool(is_given)
+
     def _source(self, quantity: Quantity, name: str) -> TimeSeries | float:
-        is_weather = self.building is None and (
-            self.weather or (self.file and is_weather_file(self.file))
-        )
+        is_weather = self._is_weather
         is_sun = is_weather or self.library == "newark"
         if (is_sun or self.library or self.building) and quantity not in (
             ["pv"] if is_sun else ["power", "shape"]
@@ -306,11 +312,3 @@ def as_multiplier(series: TimeSeries | float, name: str) -> TimeSeries | float:
         return series
     warn(f"{name} reaches {series.values.max():,.4g}, so it is scaled to a peak of 1.")
     return replace(series, values=series.values / series.values.max())
-
-
-def warn_of_stand_ins(what: str, load: Profile, pv: Profile) -> None:
-    """Say where the `days` or `events` of a grid rest on a bundled year."""
-    stand_ins = ["the IEEE RTS load model"] * (load.library == "rts24")
-    stand_ins += ["the sun of Greensboro, North Carolina"] * (pv.weather == "greensboro")
-    if stand_ins:
-        warn(f"The {what} use stand-ins: {' and '.join(stand_ins)}. Give your own for a real site.")

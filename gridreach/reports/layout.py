@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components, laplacian, shortest_path
 from scipy.sparse.linalg import spsolve
 
 _PIVOTS = 50
-_REFINED_POINTS = 300
+_REFINED_POINTS, _COMPARED_BRANCHES = 300, 2000
 
 
 def positions(buses: pd.DataFrame, branches: pd.DataFrame) -> pd.DataFrame:
@@ -20,12 +20,36 @@ def positions(buses: pd.DataFrame, branches: pd.DataFrame) -> pd.DataFrame:
     links = sparse.coo_array((np.ones(len(starts)), pairs), shape=(len(labels),) * 2)
     links = ((links + links.T) > 0).astype(float).tocsr()
     points = buses.set_index("bus")[["x", "y"]].reindex(labels).to_numpy(float)
-    known = np.isfinite(points).all(axis=1)
-    if known.mean() >= 0.5 and np.ptp(points[known], axis=0).any():
-        points = _fill_between(points, known, links)
+    if _are_placed(points):
+        points = _fill_between(points, np.isfinite(points).all(axis=1), links)
     else:
         points = _by_connections(links)
     return pd.DataFrame(points, labels, ["x", "y"])
+
+
+def has_clear_places(buses: pd.DataFrame, branches: pd.DataFrame) -> bool:
+    """Whether the network's coordinates are a map, or a drawing in which no branches cross."""
+    if not _are_placed(given := buses[["x", "y"]].to_numpy(float)):
+        return False
+    is_map = (
+        np.nanmin(np.abs(given), axis=0) > np.nanmax(given, axis=0) - np.nanmin(given, axis=0)
+    ).all()
+    if is_map or len(branches) > _COMPARED_BRANCHES:
+        return True
+    points, closed = positions(buses, branches), branches[branches.in_service]
+    starts, ends = (points.loc[closed[end]].to_numpy() @ [1, 1j] for end in ("from_bus", "to_bus"))
+    # The side of each branch's line on which each other branch's ends lie.
+    sides = [
+        ((one - starts[:, None]) * (ends - starts).conj()[:, None]).imag for one in (starts, ends)
+    ]
+    straddles = sides[0] * sides[1] < -1e-12 * np.abs(ends - starts).max(initial=0) ** 4
+    is_piled = points.loc[buses.drop_duplicates("node").bus].duplicated().any()
+    return not is_piled and not (straddles & straddles.T).any()
+
+
+def _are_placed(points: np.ndarray) -> bool:
+    known = np.isfinite(points).all(axis=1)
+    return bool(known.mean() >= 0.5 and np.ptp(points[known], axis=0).any())
 
 
 def _fill_between(points: np.ndarray, known: np.ndarray, links: sparse.csr_array) -> np.ndarray:

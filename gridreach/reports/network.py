@@ -1,10 +1,12 @@
 """The network drawn as a map, for any study to colour and mark."""
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.layout import positions
+from gridreach.reports.layout import has_clear_places, positions
+from gridreach.reports.one_line import OneLine, normal_graph
 from gridreach.reports.style import GREY, INK, SCALE, text, texts
 from gridreach.reports.wording import Tables, number
 
@@ -12,31 +14,45 @@ LABELLED_BUSES = 80
 
 
 class NetworkMap:
-    """A `figure` with the branches of a result drawn, and the `points` of its buses."""
+    """A `figure` with the branches of a result drawn, and the `points` of its buses.
+
+    A feeder, or any radial network, is a one-line diagram unless its own coordinates are clear.
+    """
 
     def __init__(self, tables: Tables) -> None:
         self.buses, branches = tables["buses"], tables["branches"]
-        self.points = positions(self.buses, branches)
+        graph = normal_graph(self.buses, branches)
+        is_feeder = "switching" in tables or nx.is_forest(graph)
+        is_diagram = is_feeder and not has_clear_places(self.buses, branches)
+        self.diagram = OneLine(graph, self.buses) if is_diagram else None
+        self.points = self.diagram.points if self.diagram else positions(self.buses, branches)
         self.is_small = len(self.buses) <= LABELLED_BUSES
         self.figure = go.Figure()
         self.add_branches(
             branches[branches.in_service], GREY, np.clip(20 / np.sqrt(len(self.buses)), 0.5, 2)
         )
         self.add_branches(branches[~branches.in_service], GREY, 1, dash="dot")
+        self.figure.update_xaxes(visible=False).update_yaxes(visible=False)
         x, y = self.points.x, self.points.y
+        if self.diagram:
+            self.figure.update_yaxes(range=[y.min() - 0.7, y.max() + 0.7])
+            return
         # Degrees of longitude shrink away from the equator.
         is_geographic = x.abs().max() <= 180 and 20 < y.abs().min() <= y.abs().max() <= 80
         ratio = 1 / np.cos(np.radians(y.mean())) if is_geographic else 1
-        self.figure.update_xaxes(visible=False)
-        self.figure.update_yaxes(visible=False, scaleanchor="x", scaleratio=ratio)
+        self.figure.update_yaxes(scaleanchor="x", scaleratio=ratio)
 
     def add_branches(
         self, branches: pd.DataFrame, colour: str, width: float, dash: str = "solid", name: str = ""
     ) -> None:
         """Draw branches as one trace, which stays quick at any size."""
-        starts = self.points.loc[branches.from_bus].to_numpy()
-        ends = self.points.loc[branches.to_bus].to_numpy()
-        x, y = np.stack([starts, ends, np.full_like(starts, np.nan)], axis=1).reshape(-1, 2).T
+        if self.diagram and len(branches):
+            routes = map(self.diagram.route, branches.from_bus, branches.to_bus)
+            x, y = np.vstack([np.vstack([route, [np.nan] * 2]) for route in routes]).T
+        else:
+            starts = self.points.loc[branches.from_bus].to_numpy()
+            ends = self.points.loc[branches.to_bus].to_numpy()
+            x, y = np.stack([starts, ends, np.full_like(starts, np.nan)], axis=1).reshape(-1, 2).T
         line = {"color": colour, "width": width, "dash": dash}
         self.figure.add_scatter(
             x=x, y=y, mode="lines", line=line, hoverinfo="skip", name=name, showlegend=bool(name)

@@ -1,6 +1,9 @@
 """The report: one page that needs no network."""
 
+import re
 from collections.abc import Mapping
+from html import unescape
+from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader
@@ -8,11 +11,21 @@ from markupsafe import Markup
 from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
-from gridreach.reports.wording import Summary, Tables, cell, flattened
+from gridreach.reports.wording import Summary, Tables, cell, flattened, heading
 
 SHOWN_ROWS, SHOWN_COLUMNS = 120, 40
 # Listed, so that Plotly offers no button that uploads the data.
 _BUTTONS = ["toImage", "zoom2d", "pan2d", "resetScale2d"]
+_TERMS = {
+    r"\bPV\b": "PV is solar photovoltaic generation.",
+    "±": "± is one standard error of sampling.",
+    r"\bAC\b": "The AC check is a full alternating-current power flow.",
+    r"\bDC\b": "DC flows are the linear form of a power flow, with no losses or voltages.",
+    r"\bRTS\b": "The RTS is the IEEE's Reliability Test System.",
+    "CIGRE": "CIGRE is the International Council on Large Electric Systems.",
+    "NOx|CO₂": "CO₂ is carbon dioxide, and NOx is nitrogen oxides.",
+    r"\bcost|\bpays?\b|present value|nvestment": "Money is in the currency of the prices given.",
+}
 
 
 def render_page(
@@ -21,21 +34,40 @@ def render_page(
     """The HTML of a report: the answer, warnings, figures, tables and then assumptions."""
     environment = Environment(loader=PackageLoader("gridreach.reports", "."), autoescape=True)
     environment.filters["cell"] = cell
+    environment.filters["heading"] = heading
+    title = summary["case"]["title"] or summary["study"].replace("_", " ").capitalize()
+    lead = re.split(r"(?<=\.) ", summary["answer"], maxsplit=1)[0]
+    said = [title, summary["answer"], *(str(one.layout.meta) for one in figures.values())]
     return environment.get_template("page.html").render(
         summary=summary,
-        title=summary["case"]["title"] or summary["study"].replace("_", " ").capitalize(),
+        title=title,
+        lead=lead,
+        rest=summary["answer"].removeprefix(lead),
+        terms=[meaning for term, meaning in _TERMS.items() if re.search(term, " ".join(said))],
         headline=headline,
         figures={name: _embedded(name, figure) for name, figure in figures.items()},
-        tables=tables,
-        assumptions=flattened(summary["case"]),
+        tables={name: table for name, table in tables.items() if name != "assumptions"},
+        assumptions=_assumptions(summary, tables),
         plotly=Markup(get_plotlyjs()),
         shown_rows=SHOWN_ROWS,
         shown_columns=SHOWN_COLUMNS,
     )
 
 
-def _embedded(name: str, figure: Figure) -> dict[str, str]:
+def _assumptions(summary: Summary, tables: Tables) -> list[tuple[Any, ...]]:
+    """A result of release 0.1.0 has only its case, which does not say what was used or given."""
+    if "assumptions" in tables:
+        return list(tables["assumptions"].itertuples(index=False))
+    return [(*pair, None) for pair in flattened(summary["case"]).items() if pair[1] is not None]
+
+
+def _embedded(name: str, figure: Figure) -> dict[str, Any]:
     """The page sets the title and caption in its own type, so the plot drops them."""
+    if figure.data and (table := figure.data[0]).type == "table":
+        header, *columns = (
+            [*map(unescape, one)] for one in (table.header.values, *table.cells.values)
+        )
+        return {**figure.layout.meta, "header": header, "rows": list(zip(*columns, strict=True))}
     plot = Figure(figure).update_layout(title=None, meta=None, margin_t=60)
     html = plot.to_html(
         full_html=False,

@@ -1,9 +1,11 @@
 """What a report adds when its facility or microgrid is a part of a network."""
 
+from typing import Any
+
 import plotly.graph_objects as go
 
 from gridreach.reports.style import BLUE, RED, finish
-from gridreach.reports.wording import Summary, Tables, in_words, number
+from gridreach.reports.wording import Summary, Tables, in_words, named, number
 
 
 def site_figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
@@ -21,10 +23,29 @@ def site_figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         yaxis={"title": "Chance of being cut off", "range": [0, 1.02]},
     )
     boundary = summary["boundary_branches"]
-    caption = f"To island it, open branch {in_words(boundary, most=12)}. " if boundary else ""
+    caption = f"To island it, open {named('branch', boundary, 12)}. " if boundary else ""
     for check in tables["island_check"].itertuples() if "island_check" in tables else ():
         verdict = (
             "passes the AC check" if check.ac_feasible else f"fails the AC check: {check.cause}"
         )
         caption += f"At the heaviest load, of {number(check.load_kw)} kW, {check.design} {verdict}."
     return {"site": finish(figure, "The site in its network", caption, 360)}
+
+
+def site_sentence(tables: Tables) -> str:
+    """For an answer: the failure of its design as an island, if it fails."""
+    checks = tables.get("island_check")
+    if checks is None or checks.ac_feasible.all():
+        return ""
+    return f"As an island at its heaviest load, it fails the AC check: {checks.cause.iloc[0]}."
+
+
+def site_equipment(sizes: Any) -> str:
+    """The batteries and PV of a row or mapping with their sizes in kW and kWh."""
+    parts = [
+        f"a {number(sizes[f'{key}_kw'])} kW / {number(sizes[f'{key}_kwh'])} kWh {name}"
+        for key, name in (("battery", "battery"), ("mobile", "mobile battery"))
+        if sizes.get(f"{key}_kwh")
+    ]
+    parts += [f"{number(sizes['pv_kw'])} kW of PV"] if sizes["pv_kw"] else []
+    return in_words(parts) or "nothing"

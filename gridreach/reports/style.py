@@ -4,7 +4,10 @@ import html
 from collections.abc import Iterable
 from typing import Any
 
+import pandas as pd
 from plotly.graph_objects import Figure
+
+from gridreach.reports.wording import cell
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = (
@@ -52,3 +55,10 @@ def text(label: Any) -> str:
 def texts(labels: Iterable[Any]) -> list[str]:
     """`text` of each label."""
     return [text(label) for label in labels]
+
+
+def table_figure(table: pd.DataFrame, title: str, caption: str) -> Figure:
+    """A table among the figures. The page sets it as an ordinary one, which prints whole."""
+    cells = {"values": [texts(map(cell, table[name])) for name in table], "align": "left"}
+    figure = Figure().add_table(header={"values": texts(table), "align": "left"}, cells=cells)
+    return finish(figure, title, caption, 170 + 26 * min(len(table), 30))

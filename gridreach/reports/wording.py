@@ -9,6 +9,8 @@ import pandas as pd
 
 Summary = Mapping[str, Any]
 Tables = Mapping[str, pd.DataFrame]
+_WORDS = {"kw": "kW", "kwh": "kWh", "mw": "MW", "mwh": "MWh", "pv": "PV", "ac": "AC"}
+_WORDS |= {"percent": "%", "pu": "per unit"}
 
 
 def number(value: float) -> str:
@@ -26,8 +28,35 @@ def size(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    """A share as a percentage."""
+    """A share as a percentage. One that falls short of the whole is never rounded up to it."""
+    if 0.999 < share < 1 - 1e-9:
+        return f"{math.floor(1e4 * share) / 100:g} %"
     return f"{number(100 * share)} %"
+
+
+def counted(count: float, noun: str, plural: str = "") -> str:
+    """A number of things, as in "1 hour" and "2 buses"."""
+    shown = number(count)
+    return f"{shown} {noun if shown == '1' else plural or noun + 's'}"
+
+
+def named(noun: str, labels: Sequence[Any], most: int = 5) -> str:
+    """Things by their labels, as in "bus 3" and "buses 3 and 5"."""
+    ending = "" if len(labels) == 1 else "es" if noun.endswith(("s", "ch")) else "s"
+    return f"{noun}{ending} {in_words(list(labels), most)}"
+
+
+def leaders(values: pd.Series, margin: Any = 0.0) -> list[Any]:
+    """The labels of the highest value, and then of any that tie with it or are within `margin`."""
+    ranked = values.dropna().sort_values(ascending=False, kind="stable")
+    reach = (values + margin)[ranked.index] + 1e-6 * abs(ranked.iloc[0])
+    return ranked.index[reach >= ranked.iloc[0]].tolist()
+
+
+def heading(column: str) -> str:
+    """A column's name in words."""
+    words = str(column).split("_")
+    return " ".join(_WORDS.get(word, word) for word in words)
 
 
 def money(value: float) -> str:

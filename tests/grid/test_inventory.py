@@ -58,6 +58,7 @@ def losses_mwh(net, **keys):
         ("320_PV_1", "pv"),
         ("solar_gas_hybrid", "pv"),
         ("Windsor", None),
+        ("PVC plant CHP", "generator"),
         ("Engineering", None),
         ("Fuel cell 2", "generator"),
         ("BESS-1", "storage"),
@@ -164,9 +165,37 @@ def test_grid_site_and_feeder_agree_on_what_a_net_can_supply(seed):
         assert gr.run(feeder).served_kwh == pytest.approx(0 if short_kwh else 1000 * load_mw)
 
 
-@pytest.mark.parametrize("most_mw", [30, 1000, None])
-def test_a_quadratic_cost_is_within_a_thousandth(most_mw):
+@pytest.mark.parametrize(
+    ("table", "keys", "row", "unit"),
+    [
+        ("sgen", {"p_mw": -0.5, "name": "WP Haus 3"}, {}, ("load", -0.5, -0.5)),
+        ("sgen", {"p_mw": -0.5, "sn_mva": 0.6, "name": "Solar works"}, {}, ("load", -0.5, -0.5)),
+        ("sgen", {"p_mw": -0.01, "sn_mva": 0.6, "type": "PV"}, {}, ("pv", 0, 0.6)),
+        ("gen", {"p_mw": 2, "name": "Solar Valley", "fuel": "coal"}, {}, ("generator", 0, 2)),
+        ("storage", {"p_mw": 0, "max_e_mwh": 4}, {"max_mw": 1}, ("storage", -1, 1)),
+    ],
+)
+def test_a_name_or_a_correction_misleads_no_one(table, keys, row, unit):
+    getattr(pp, f"create_{table}")(net := ring(0)[0], 1, **keys)
+    study = gr.StressTestStudy(network=net, units=[{"unit": f"{table}:0"} | row])
+    assert tuple(study.read_grid().units.loc[f"{table}:0", ["kind", "min_mw", "max_mw"]]) == unit
+
+
+def test_a_rounded_table_moves_no_set_point_and_guesses_are_named():
+    pp.create_sgen(net := ring(0)[0], 1, 0.1, sn_mva=2 / 3, type="CHP")
+    pp.create_sgen(net, 1, 0.8, scaling=0.1)
+    pp.create_gen(net, 1, 1, name="Wind Street")
+    units = [{"unit": "sgen:0", "max_mw": 0.666667}, {"unit": "sgen:1", "kind": "pv"}]
+    study = gr.StressTestStudy(network=net, units=units)
+    assert study.read_grid().units.output_mw["sgen:0"] == 0.1
+    said = " ".join(gr.check(study))
+    assert "PV sgen:1 is its set-point" in said and "gen:0 for wind" in said
+
+
+@pytest.mark.parametrize(("least_mw", "most_mw"), [(0, 30), (0, None), (-1e3, 1e3), (-1e6, 1e6)])
+def test_a_quadratic_cost_is_within_a_thousandth(least_mw, most_mw):
     net = ring(0)[0]
+    net.ext_grid["min_p_mw"] = least_mw
     net.ext_grid["max_p_mw"], net.poly_cost["cp2_eur_per_mw2"] = most_mw or np.nan, 4.0
     net.line["max_i_ka"] = 9.0
     study = tiny_siting(

@@ -41,6 +41,9 @@ def read_event_table(
         raise InputError(
             f"{table.attrs['source']}: {count:,} events is past the limit of {LIMIT_EVENTS:,}"
         )
+    spellings = table.event.drop_duplicates()
+    for row in spellings.index[spellings.str.casefold().str.rstrip(". ").duplicated()]:
+        raise row_error(table, row, f"event {spellings[row]} is spelt two ways; choose one")
     damage = _damage(table, grid, clock.duration_hours)
     table["start"] = _starts(table)
     events = table.groupby("event", sort=False)[["start", "per_year"]].first()

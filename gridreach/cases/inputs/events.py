@@ -24,10 +24,19 @@ from gridreach.grid.inventory import FIRM, PV, WIND, warn_of_floors, warn_of_idl
 from gridreach.grid.model import Grid
 from gridreach.grid.sampling import Sampling
 from gridreach.profiles.alignment import align
-from gridreach.profiles.profile import Profile, warn_of_stand_ins
+from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import DAY, HOUR, TimeSeries
 from gridreach.restoration.system.events import Clock, EventSet, SampledEvents
-from gridreach.settings import Distinct, Fraction, NonNegative, OrElse, Positive, Settings, Whole
+from gridreach.settings import (
+    Distinct,
+    Fraction,
+    NonNegative,
+    OrElse,
+    Positive,
+    Settings,
+    Whole,
+    idle_if,
+)
 from gridreach.tables import Column, Table, read_table
 
 LIMIT_HOURS, LIMIT_BUS_HOURS = 336, 250_000
@@ -88,12 +97,16 @@ class Conditions(Settings):
     initial_soc: Fraction | None = None
     """The batteries' state of charge when an event comes; `battery.max_soc` if left out."""
 
+    def idle_keys(self) -> set[str]:
+        return idle_if({"peak": not isinstance(self.load, Profile)})
+
 
 class Events(Conditions):
-    """Listed damage; or sampled, when at level A a branch survives with A times its factor."""
+    """Listed damage; or sampled, when a branch survives with its level's chance times its factor."""
 
     availability: Annotated[Distinct[Fraction], Field(max_length=100)] = PAPER_LEVELS
-    """The levels A. The default is the siting paper's 18: 0.01, then 0.05 to 0.85."""
+    """The chance that a branch survives, at each level of damage. The default is the siting
+    paper's 18 levels: 0.01, then 0.05 to 0.85."""
     weights: list[NonNegative] | None = None
     """Relative likelihood of each level; equal if left out."""
     samples: Annotated[Whole, Field(ge=2, le=10_000_000)] = 10_000
@@ -126,6 +139,14 @@ class Events(Conditions):
         if self.weights is not None and not any(self.weights):
             raise ValueError("weights are all zero; make one positive")
         return self
+
+    def idle_keys(self) -> set[str]:
+        idle = super().idle_keys() | idle_if({"factor_per_100_km": self.factor_per_100_km == 1})
+        return idle if self.table is None else idle | SAMPLING_KEYS
+
+
+# The keys that play no part where only the loss of branches is sampled.
+BEYOND_BRANCHES = {*Events.model_fields} - SAMPLING_KEYS | {"unit_availability"}
 
 
 def read_sampling(events: Events, grid: Grid) -> Sampling:
@@ -170,6 +191,8 @@ def read_clock(
             f"In events, PV gives {pv:g} of its rating at every hour. That ignores the night, and "
             "overstates what PV does. Give a year of sun as events.pv."
         )
+    if len(table) == 1 and (grid.buses[["load_shape", "pv_shape"]] != "").any(axis=None):
+        warn("The buses' own shapes play no part in events whose load and sun are numbers.")
     has_shape = units["shape"].isin(table.columns)
     needs_one = (units.kind == WIND) | (units.kind.isin(FIRM) & (units["shape"] != ""))
     if len(still := units.index[needs_one & ~has_shape & (units.max_mw > 0)]):
@@ -233,7 +256,6 @@ def _year(
         one if isinstance(one, Profile) else Profile(constant=one)
         for one in (conditions.load, conditions.pv)
     )
-    warn_of_stand_ins("events", load, pv)
     series = {
         "events.load": load.read("shape", "events.load"),
         "events.pv": pv.read("pv", "events.pv"),

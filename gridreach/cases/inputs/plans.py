@@ -15,12 +15,12 @@ from pydantic import (
 from gridreach.cases.inputs.events import Conditions
 from gridreach.cases.results.kinds import load
 from gridreach.cases.results.result import Result
-from gridreach.equipment import Battery
+from gridreach.equipment import Battery, Cells
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
-from gridreach.grid.plans import read_plan, read_plans
-from gridreach.settings import Distinct, Label, Named, Settings
+from gridreach.grid.plans import as_plan, read_plan, read_plans
+from gridreach.settings import Distinct, Label, Named, Settings, idle_if
 from gridreach.tables import Table, WrittenTable, label_key, locate
 
 
@@ -132,3 +132,18 @@ def resolve_plans(
             raise InputError(f"plans: two plans are named {clashes.pop()!r}; rename one")
         tables |= variants
     return read_plans(grid, tables)
+
+
+def idle_equipment(
+    grid: Grid,
+    plans: Mapping[str, pd.DataFrame],
+    pv_keys: str = "events.pv events.grid_forming_share",
+) -> set[str]:
+    """The keys that play no part in trying these plans: prices, and equipment that none has."""
+    every = pd.concat([as_plan(grid.running_units), *plans.values()])
+    prices = {f"battery.{key}" for key in {*Battery.model_fields} - {*Cells.model_fields}}
+    has_none = {
+        "battery events.initial_soc": not every.battery_mwh.any(),
+        pv_keys: not every.pv_mw.any(),
+    }
+    return prices | idle_if(has_none)

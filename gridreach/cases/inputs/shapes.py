@@ -1,6 +1,7 @@
 """The series that the tables of buses and units name as shapes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -84,8 +85,9 @@ def read_horizon(
         shapes["pv"] = horizon.means(pv.read("pv", "pv_profile"), "pv_profile")
     named, loads = read_shapes(grid, given, load, pv, required=False)
     for name, series in named.items():
-        key = f"shapes.{name}"
-        shapes[name] = horizon.means(as_multiplier(series, key) if name in loads else series, key)
+        if name in loads and isinstance(series, TimeSeries) and series.values.any():
+            series = replace(series, values=series.values / series.values.max())
+        shapes[name] = horizon.means(series, f"shapes.{name}")
     return shapes
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.events import SAMPLING_KEYS, Events, read_sampling
+from gridreach.cases.inputs.events import BEYOND_BRANCHES, Events, read_sampling
 from gridreach.cases.inputs.network import Network, read_noted
 from gridreach.cases.study import Study
 from gridreach.equipment import Cells
@@ -34,7 +34,8 @@ class Site(Settings):
     behind: Label | None = None
     """A branch, for everything that is fed through it."""
     load_shape: Profile = Profile(constant=1)
-    """Multiplies the buses' load. A series that passes 3 is scaled to a peak of 1."""
+    """Multiplies the buses' load. If any value is above 3, as in kW, the series is scaled to a
+    peak of 1."""
     bus: Label | None = None
     """Where new equipment connects; the bus of most load if left out."""
     use_existing: bool = True
@@ -47,12 +48,15 @@ class Site(Settings):
     def _one_way_to_choose(self) -> Self:
         if (self.buses is None) == (self.behind is None):
             raise ValueError("a site needs either `buses` or `behind`")
-        unused = {*Events.model_fields} - SAMPLING_KEYS | {"unit_availability", "weights"}
+        unused = BEYOND_BRANCHES | {"weights"}
         if given := sorted(unused & self.events.model_fields_set):
             raise ValueError(
                 f"events.{given[0]} has no effect on a site's chance of being cut off; leave it out"
             )
         return self
+
+    def idle_keys(self) -> set[str]:
+        return {f"events.{key}" for key in BEYOND_BRANCHES}
 
 
 class SitePV(Settings):
@@ -119,6 +123,8 @@ def _counted(units: pd.DataFrame, has_sun: bool, cells: Cells) -> pd.DataFrame:
     ):
         if is_idle.any():
             warn(f"The site's sources {listing(units.index[is_idle])} are not counted: {reason}.")
+    if has_sun and len(shaped := units.index[(units.kind == PV) & (units["shape"] != "")]):
+        warn(f"At a site, the PV {listing(shaped)} follows the study's profile, and not its shape.")
     if len(unlimited := units.index[is_firm & np.isinf(units.max_mw)]):
         raise InputError(f"site: {listing(unlimited)} has no limit; give its max_mw in site.units")
     if is_firm.any():

@@ -48,6 +48,8 @@ def fixed_suppliers(
     """
     units = own_units(grid).rename(index=str)
     warn_of_idle(units[~units.index.isin(list(sources))])
+    if len(shaped := grid.units.index[grid.units.is_infeed & (grid.units["shape"] != "")]):
+        warn(f"The substation {listing(shaped)} keeps its full limit here, whatever its shape.")
     ample_kw = 1e4 * grid.load_mw.sum()
     suppliers, still = [], []
     for name in dict.fromkeys([*units.index, *sources]):
@@ -64,7 +66,7 @@ def fixed_suppliers(
         shares = (
             read(source.profile, f"{where}.profile") if source.profile else shapes.get(shape or "")
         )
-        if shape is not None and shares is None and "power_kw" not in given:
+        if shape is not None and shares is None:
             still.append(name)
         elif (
             source.power_kw

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from gridreach.cases.inputs.network import UnitStudy
-from gridreach.cases.inputs.plans import Plans, resolve_plans
+from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
 from gridreach.grid.damage import Damage
@@ -67,4 +67,5 @@ class BlackStartStudy(BlackStartTiming, UnitStudy):
             pv_share=self.pv_share,
             energise_minutes=self.energise_minutes,
         )
-        return Findings(*compare_plans(start, plans, self.priorities))
+        figures, tables = compare_plans(start, plans, self.priorities)
+        return Findings(figures, tables, idle_keys=idle_equipment(grid, plans, "pv_share"))

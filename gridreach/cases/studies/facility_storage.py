@@ -22,7 +22,7 @@ from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.restoration.facility.outages import Outages
 from gridreach.restoration.facility.place import Place
 from gridreach.restoration.facility.ride_through import Facility
-from gridreach.settings import Fraction, Named, OrElse
+from gridreach.settings import Fraction, Named, OrElse, idle_if
 from gridreach.solver import SolverOptions
 
 LIMIT_DESIGNS, LIMIT_SOLVES = 500_000, 2_000_000
@@ -65,6 +65,14 @@ class FacilityStorageStudy(SiteStudy):
         if sum(map(bool, (self.load, self.facilities, self.site))) != 1:
             raise ValueError("give either `load` or `facilities`, or a `site`")
         return self
+
+    def idle_keys(self) -> set[str]:
+        return idle_if(
+            {
+                "economics.interest_rate economics.lifetime_years": not self.goal,
+                "economics.pv_cost_per_kw": not self.pv,
+            }
+        )
 
     def prepare(self) -> tuple[Place | None, Sweep]:
         place = self.read_site(self.battery)

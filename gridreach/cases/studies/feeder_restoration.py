@@ -50,14 +50,14 @@ class FeederRestorationStudy(GridStudy):
     battery: Cells | None = None
     """The efficiency and limits of the network's own storage; by default, all above `min_e_mwh`."""
     priorities: dict[Label, NonNegative] = Field(default={})
-    """By bus; 1 for the others."""
+    """How much a kWh counts at each bus that is listed. At any other it counts 1."""
     voltage: VoltageLimits = VoltageLimits()
     switchable: Several[Label] | None = None
     """Branches or switches, or `all`; by default, those with a switch and those that are open."""
     switching_hours: Several[NonNegative] = Field(default=[])
     """Further times at which switches may move, besides the start and each repair."""
     sources: Annotated[dict[str, FeederSource], Named] = Field(default={})
-    """By name."""
+    """Generators, PV and batteries by name. The label of a unit of the network changes that unit."""
     mobile: Annotated[dict[str, Truck], Named] = Field(default={})
     """Trucks by name."""
 

@@ -22,7 +22,7 @@ from gridreach.planning.generator_sizing.years import aligned, by_year, worst_ca
 from gridreach.planning.scoring import normalised_weights
 from gridreach.profiles.profile import Profile
 from gridreach.restoration.facility.place import Place
-from gridreach.settings import Fraction, Label, NonNegative, Several
+from gridreach.settings import Fraction, Label, NonNegative, Several, idle_if
 
 LIMIT_DAYS = 200_000
 
@@ -40,7 +40,7 @@ class GeneratorSizingStudy(SiteStudy):
     very_important_load: Profile | None = None
     """The part of the load, in kW, that may not be shed."""
     very_important_share: Fraction = 0.0
-    """The same as a share of the load."""
+    """The share of the load that may not be shed, in place of `very_important_load`."""
     demand_response_kw: NonNegative = 0.0
     """Taken off each step's gap after the commitment."""
     generator: GeneratorSizes
@@ -65,6 +65,9 @@ class GeneratorSizingStudy(SiteStudy):
         if self.very_important_load and self.very_important_share:
             raise ValueError("give either very_important_load or very_important_share")
         return self
+
+    def idle_keys(self) -> set[str]:
+        return idle_if({"very_important_share": self.very_important_load})
 
     def prepare(self) -> tuple[Place | None, Sizing]:
         place = self.read_site(self.battery[0] if self.battery else Cells())
@@ -103,7 +106,7 @@ class GeneratorSizingStudy(SiteStudy):
         if place is None:
             return findings
         island = sizing.island(
-            findings.figures["recommended_size_kw"], self.pv.power_kw if self.pv else 0
+            findings.figures["chosen_size_kw"], self.pv.power_kw if self.pv else 0
         )
         return findings.plus(*place.findings(island))
 

@@ -33,7 +33,7 @@ class OutageSurvivalStudy(SiteStudy):
 
     study: Literal["outage_survival"] = "outage_survival"
     load: Profile | None = None
-    """In kW."""
+    """The whole load, in kW."""
     critical_share: Annotated[Fraction, Field(gt=0)] = 1.0
     """The share of the load to serve in an outage."""
     pv: SitePV = SitePV(profile=Profile(constant=0), power_kw=0)
@@ -47,6 +47,14 @@ class OutageSurvivalStudy(SiteStudy):
         if (self.load is None) == (self.site is None):
             raise ValueError("give either `load` or a `site`")
         return self
+
+    def idle_keys(self) -> set[str]:
+        sizes = {
+            "pv": self.pv.power_kw,
+            "battery": self.battery.energy_kwh,
+            "generator": self.generator.power_kw,
+        }
+        return set() if self.site else {key for key, size in sizes.items() if not size}
 
     def prepare(self) -> tuple[Place | None, pd.DataFrame]:
         place, initial = self.read_site(self.battery), self.battery.initial_energy_kwh
@@ -83,6 +91,8 @@ class OutageSurvivalStudy(SiteStudy):
         bank = battery.bank(battery.power_kw, battery.energy_kwh)
         existing = place.existing if place else Existing()
         standby = Standby.of(series, pv_kw, bank, self.generator, existing, self.max_hours)
+        if pv_kw + existing.pv_kw and not standby.bank.power_kw + standby.generator.power_kw:
+            warn("The PV is taken to run with no battery or generator, which few inverters can.")
         findings = Findings(*survival(standby))
         if place is None:
             return findings

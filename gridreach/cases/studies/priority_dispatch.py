@@ -25,7 +25,7 @@ from gridreach.restoration.priority.options import (
 )
 from gridreach.restoration.priority.outages import Series, cut_outage, tier_profiles
 from gridreach.restoration.priority.trials import BUILT_IN, Trials, controller_name
-from gridreach.settings import Named, Positive, Several
+from gridreach.settings import Named, Positive, Several, idle_if
 
 LIMIT_DESIGNS = 5000
 
@@ -67,6 +67,11 @@ class PriorityDispatchStudy(SiteStudy):
     @property
     def has_sun(self) -> bool:
         return True
+
+    def idle_keys(self) -> set[str]:
+        is_fixed = not any(design.mobile_kw for design in self.designs.values())
+        has_rules = "rules" in self.controllers or "tuned" in self.controllers
+        return idle_if({"mobile economics.mobile_premium": is_fixed, "rules": not has_rules})
 
     def prepare(self) -> tuple[Place | None, Comparison]:
         place, names = (

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import StrictBool
 
-from gridreach.cases.inputs.events import Events, read_sampling
+from gridreach.cases.inputs.events import BEYOND_BRANCHES, Events, read_sampling
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError
@@ -15,7 +15,7 @@ from gridreach.grid.result_tables import network_tables
 from gridreach.grid.sampling import Sampling
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data
-from gridreach.settings import Label, Several
+from gridreach.settings import Label, Several, idle_if
 
 AUTOMATIC_MATRIX_BUSES = 120
 
@@ -29,7 +29,8 @@ class ReachabilityStudy(GridStudy):
     black_start: BlackStartTiming = BlackStartTiming()
     """The black start whose priorities weight unit reach."""
     matrix: Several[Label] | StrictBool | None = None
-    """The bus-to-bus matrix: true, false, or the buses whose rows to give. On up to 120 buses."""
+    """Whether to give the chance that each pair of buses stays joined, or the buses to give it for.
+    If left out, it is given where the network has no more than 120 buses."""
 
     def prepare(self) -> tuple[Grid, Sampling, list[Any] | None]:
         grid = self.read_grid()
@@ -54,4 +55,6 @@ class ReachabilityStudy(GridStudy):
         return Findings(
             {"network": grid.name},
             tables | (start_up.tables if start_up else {}) | network_tables(grid),
+            idle_keys={f"events.{key}" for key in BEYOND_BRANCHES}
+            | idle_if({"black_start": not start_up}),
         )

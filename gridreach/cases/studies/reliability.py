@@ -9,7 +9,7 @@ from gridreach.cases.inputs.events import (
     read_clock,
 )
 from gridreach.cases.inputs.network import GridStudy
-from gridreach.cases.inputs.plans import Plans, resolve_plans
+from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
 from gridreach.grid.plans import builds_pv, plan_table
@@ -17,7 +17,7 @@ from gridreach.profiles.profile import Profile
 from gridreach.restoration.system.failures import Failures
 from gridreach.restoration.system.reliability import reliability
 from gridreach.restoration.system.trial import Trial
-from gridreach.settings import Whole
+from gridreach.settings import Whole, idle_if
 
 DEFAULT_SAMPLES = 50_000
 
@@ -54,4 +54,12 @@ class ReliabilityStudy(GridStudy):
         figures, tables = reliability(
             trial, failures, usual if self.samples is None else self.samples, self.seed
         )
-        return Findings(figures, tables | {"plans": plan_table(trial.plans)})
+        idle = idle_equipment(trial.grid, trial.plans)
+        is_drawn = self.samples or not trial.clock.is_frozen
+        idle |= idle_if(
+            {
+                "events.duration_hours": "battery" in idle or failures.has_all_repairs,
+                "seed": not is_drawn,
+            }
+        )
+        return Findings(figures, tables | {"plans": plan_table(trial.plans)}, idle_keys=idle)

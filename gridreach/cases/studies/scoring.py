@@ -9,7 +9,7 @@ from pydantic import Field
 from gridreach.cases.study import Findings, Study
 from gridreach.errors import InputError
 from gridreach.feedback import warn
-from gridreach.planning.scoring import Criterion, normalised_weights, score
+from gridreach.planning.scoring import Criterion, extremes, normalised_weights, score, upsets
 from gridreach.settings import Named
 from gridreach.tables import Column, Table, header_key, read_table, row_error
 
@@ -23,7 +23,7 @@ class ScoringStudy(Study):
     alternatives: Table
     """A table with a row for each alternative, such as a result's `front.csv`."""
     criteria: Annotated[dict[str, Criterion], Named, Field(min_length=1)]
-    """By the name of a column."""
+    """Each criterion, under the name of the column that holds its values."""
     name_column: str | None = None
     """The column of names; by default `alternative`, `point`, `design`, `plan` or `name`."""
 
@@ -48,6 +48,9 @@ class ScoringStudy(Study):
 
     def solve(self, prepared: pd.DataFrame) -> Findings:
         tables = score(prepared, self.criteria)
+        tables["upsets"] = upsets(
+            lambda field: prepared.loc[field], prepared.index, extremes(prepared), self.criteria
+        )
         best = tables["scores"].to_dict("records")[0]
         return Findings(
             {"best": best["alternative"], "best_score_percent": best["score_percent"]}, tables

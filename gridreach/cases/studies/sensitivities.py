@@ -40,9 +40,10 @@ class SensitivitiesStudy(GridStudy):
 
     study: Literal["sensitivities"] = "sensitivities"
     ptdf: Wanted = None
-    """True, false, or a part. If left out, it is given up to 500,000 cells."""
+    """Power transfer distribution factors: true, false, or some `rows` and `columns`. If left
+    out, the whole matrix is given unless it has over 500,000 cells."""
     lodf: Wanted = None
-    """As `ptdf`."""
+    """Line outage distribution factors: true, false, or a part, as for `ptdf`."""
 
     def prepare(self) -> tuple[Grid, pd.Series, dict[str, MatrixPart]]:
         grid, parts = self.read_grid(), {}

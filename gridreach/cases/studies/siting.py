@@ -30,7 +30,7 @@ from gridreach.planning.siting.plans import Siting
 from gridreach.profiles.days import ClusteredDays
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data
-from gridreach.settings import Several
+from gridreach.settings import Several, idle_if
 
 Prepared = tuple[Grid, Siting]
 
@@ -135,4 +135,13 @@ def _findings(
     files = {"front.json": front_json(tables["front"], tables["plans"])}
     if grid.make_net is not None:
         files["network.json"] = net_to_json(grid.to_pandapower())
-    return Findings(figures | {"added_constraints": added_constraints}, tables, files)
+    curves = grid.running_units.cost_curve[grid.running_units.cost_per_mwh.isna()]
+    idle = {
+        "black_start": not start_up,
+        "front.demand_weights": siting.methods == ["served_energy"],
+        "operation.cost_segments": not any(curve and curve.is_curved for curve in curves),
+        "pv": not siting.access.inputs.sites.pv_mw.any(),
+    }
+    return Findings(
+        figures | {"added_constraints": added_constraints}, tables, files, idle_if(idle)
+    )

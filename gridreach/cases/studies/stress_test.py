@@ -14,7 +14,7 @@ from gridreach.cases.inputs.events import (
     read_sampling,
 )
 from gridreach.cases.inputs.network import GridStudy
-from gridreach.cases.inputs.plans import Plans, resolve_plans
+from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
 from gridreach.errors import listing
@@ -82,4 +82,6 @@ class StressTestStudy(GridStudy):
             tables |= under_contingencies(trial, self.contingencies)
         tables |= {"plans": plan_table(trial.plans)} | network_tables(trial.grid)
         figures = {"network": trial.grid.name, "events_per_year": events and events.per_year}
-        return Findings(figures, tables)
+        idle = idle_equipment(trial.grid, trial.plans)
+        idle |= set() if events else {f"events.{key}" for key in [*SAMPLING_KEYS, "per_year"]}
+        return Findings(figures, tables, idle_keys=idle)

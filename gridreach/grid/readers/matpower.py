@@ -9,11 +9,13 @@ import pandas as pd
 
 from gridreach.errors import listing
 from gridreach.grid.inventory import (
+    GENERATOR,
     STORAGE,
     UNIT_COLUMNS,
     UNKNOWN,
     WIND,
     described_kind,
+    telling_texts,
     unit_kinds,
 )
 from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
@@ -38,8 +40,11 @@ def from_matpower(case: MatpowerCase, name: str) -> Grid:
     ]:
         notes.append(f"These fields are ignored: {listing(unused)}.")
     units = grid.units
-    is_first = units.in_service & ~units.bus.where(units.in_service).duplicated()
-    units["is_slack"] = units["is_infeed"] = is_first & units.bus.isin(slacks)
+    there = units[units.in_service & units.bus.isin(slacks)]
+    leaders = there.sort_values(
+        "kind", key=lambda kinds: kinds != GENERATOR, kind="stable"
+    ).drop_duplicates("bus")
+    units["is_slack"] = units["is_infeed"] = units.index.isin(leaders.index)
     grid = replace(grid, buses=buses, notes=tuple(notes))
     units = _with_negative_loads(units, case, buses)
     return replace(grid, units=units, make_net=partial(_to_net, case, grid))
@@ -142,16 +147,10 @@ def _described(case: MatpowerCase) -> list[str | None]:
         [own or other for own, other in zip(case.texts(field, count), fallback, strict=True)]
         for field, fallback in zip(("gentype", "genfuel"), others, strict=True)
     )
-    # A plant with a fuel is not known by its name: Solar Valley may burn coal.
     return [
-        _TYPE_CODES.get(code.upper())
-        or described_kind(code, fuel, None if _is_fuel(fuel) else name)
+        _TYPE_CODES.get(code.upper()) or described_kind(*telling_texts(code, fuel, name))
         for code, fuel, name in zip(types, fuels, names, strict=True)
     ]
-
-
-def _is_fuel(text: str) -> bool:
-    return text.lower() not in ("", "unknown", "other")
 
 
 def _with_negative_loads(

@@ -120,6 +120,7 @@ def _add_units(net: Any, case: MatpowerCase, grid: Grid) -> None:
     is_first = units.in_service & ~units.bus.where(units.in_service).duplicated()
     holds_voltage = is_first & units.bus.map(case.bus.BUS_TYPE).isin([PV, REFERENCE])
     is_slack = units.is_slack
+    holds_voltage &= ~units.bus.isin(units.bus[is_slack])
     kinds = pd.Series(np.select([is_slack, holds_voltage], ["ext_grid", "gen"], "sgen"), gen.index)
     shared = pd.DataFrame(
         {

@@ -16,7 +16,10 @@ from gridreach.grid.inventory import (
     STORAGE,
     SUBSTATION,
     UNIT_COLUMNS,
+    WIND,
     described_kind,
+    is_in_doubt,
+    telling_texts,
     unit_kinds,
 )
 from gridreach.grid.model import complete
@@ -94,7 +97,13 @@ def _sources(net: Any, table: str, curves: dict[str, CostCurve], notes: list[str
     is_slack, described = flags(rows, "slack", False), _described(rows)
     has_cost = rows.index.isin(list(curves))
     units["dispatchable"] |= is_slack | ((described == GENERATOR) & has_cost)
-    units["kind"] = np.where(is_slack, GENERATOR, unit_kinds(units, described, table == "gen"))
+    kinds = unit_kinds(units, described, table == "gen", _size_mw(rows))
+    units["kind"] = np.where(is_slack, GENERATOR, kinds)
+    is_by_name = _described(rows.drop(columns="name")).isna() & units.kind.isin([PV, WIND, STORAGE])
+    is_odd = is_by_name & (rows["name"].map(is_in_doubt).astype(bool) | (table == "gen"))
+    if len(odd := units[is_odd & units.in_service]):
+        guesses = listing((f"{label} for {kind}" for label, kind in odd.kind.items()), most=4)
+        notes.append(f"By name alone, we take {guesses}. If that is wrong, give `kind` in `units`.")
     # Scaling is the moment's sun, and no part of a PV rating.
     set_mw = units.output_mw.mask(units.kind == PV, _numbers(rows, "p_mw"))
     size_mw = _size_mw(rows).fillna(set_mw.mask(is_slack & (set_mw <= 0), math.inf))
@@ -145,7 +154,10 @@ def _odd_loads(net: Any) -> pd.DataFrame:
 
 def _described(rows: pd.DataFrame) -> pd.Series:
     texts = rows.reindex(columns=["kind", "type", "fuel", "name"]).itertuples(index=False)
-    kinds = [kind if kind in KINDS[1:] else described_kind(*others) for kind, *others in texts]
+    kinds = [
+        kind if kind in KINDS[1:] else described_kind(*telling_texts(*others))
+        for kind, *others in texts
+    ]
     return pd.Series(kinds, rows.index, object)
 
 

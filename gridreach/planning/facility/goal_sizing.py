@@ -218,4 +218,4 @@ class Sizer:
         ]
         remedy = " or ".join(enough) or " and ".join(_CAPS[cap] for cap in capped)
         advice = f"raise {remedy}" if remedy else "the battery discharges itself too fast"
-        return f"the largest sizes allowed reach {self._goal.measure} {best:.4g}; {advice}"
+        return f"the largest sizes allowed reach {100 * best / self._goal.full:.4g} %; {advice}"

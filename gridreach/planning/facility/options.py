@@ -8,7 +8,7 @@ from pydantic import Field, NaiveDatetime, model_validator
 from gridreach.equipment import Efficiency, StandbyCells
 from gridreach.profiles.profile import Profile
 from gridreach.restoration.facility.outages import Duration
-from gridreach.settings import Distinct, NonNegative, Positive, Settings, Whole
+from gridreach.settings import Distinct, NonNegative, Positive, Settings, Whole, idle_if
 
 PeakShare = Annotated[NonNegative, Field(le=10)]
 
@@ -41,6 +41,9 @@ class PVOptions(Settings):
         _refuse_both(self, "peak_share", "power_kw")
         return self
 
+    def idle_keys(self) -> set[str]:
+        return idle_if({"peak_share": self.power_kw})
+
     def sizes_kw(self, peak_kw: float) -> list[tuple[float, float]]:
         """Each size as a share of the peak, and in kW."""
         return _shares_and_sizes(self.peak_share, self.power_kw, peak_kw)
@@ -65,6 +68,11 @@ class BatteryOptions(StandbyCells):
         _refuse_both(self, "peak_share", "power_kw")
         _refuse_both(self, "duration_hours", "energy_kwh")
         return self
+
+    def idle_keys(self) -> set[str]:
+        return super().idle_keys() | idle_if(
+            {"peak_share": self.power_kw, "duration_hours": self.energy_kwh}
+        )
 
     @property
     def count(self) -> int:
@@ -107,4 +115,4 @@ class OutageDetail(Settings):
     duration_hours: Duration | None = None
     """How long it lasts."""
     design: Annotated[Whole, Field(ge=1)] | None = None
-    """A number from the table `designs`; the first facility's first 50, if left out."""
+    """A number from the table `designs`, to draw besides the recommended one."""

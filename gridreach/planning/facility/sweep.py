@@ -15,7 +15,7 @@ from gridreach.planning.economics import SitePrices
 from gridreach.planning.facility.appraisal import Appraisal, duration_table
 from gridreach.planning.facility.goal_sizing import FRONT_GAP, GOAL_GAP, Goal, Sizer
 from gridreach.planning.facility.options import BatteryOptions, OutageDetail, PVOptions
-from gridreach.planning.pareto import knee
+from gridreach.planning.facility.suggestion import suggested_design
 from gridreach.profiles.alignment import hours_into
 from gridreach.restoration.facility.dispatch import dispatch_table
 from gridreach.restoration.facility.place import Island
@@ -57,21 +57,25 @@ class Sweep:
             designs.battery_kw, designs.battery_kwh, designs.pv_kw
         )
         durations = duration_table(list(by_duration))
+        suggested = int(suggested_design(designs.reset_index()).design)
+        first = designs.index[designs.facility == designs.facility[1]][:DETAILED_DESIGNS]
+        shown = sorted({suggested, *([self.detail.design] if self.detail.design else first)})
         tables = {
             "designs": designs.reset_index(),
             "by_duration": designs.loc[:, "facility":"round_trip_efficiency"]
             .reset_index()
             .merge(durations),
-            "dispatch": self._detail(by_name, designs, solver),
+            "dispatch": self._dispatch(designs.loc[shown], solver),
         }
         if self.goal:
-            tables |= self._size(self.goal, by_name)
+            tables |= self._size(self.goal)
         if (outcome := weakest(outcomes)).status != "optimal":
             warn(f"Some outages are not proven optimal: {outcome.shortfall()}.")
         summary = {
             "scenarios": max(len(one.scenarios.probability) for one in by_name.values()),
             "dispatch_method": "optimal" if solver else "simulated",
             "status": outcome.status,
+            "suggested_design": suggested,
         }
         return summary, tables
 
@@ -82,11 +86,10 @@ class Sweep:
         if self.goal and (tables["sizing"].status == "reached").any():
             name, row = (
                 "the design for the goal",
-                tables["sizing"].nsmallest(1, "investment").iloc[0],
+                tables["sizing"].dropna(subset="investment").iloc[0],
             )
         else:
-            best = knee(designs.investment.to_numpy(), designs[["alol_percent"]].to_numpy())[0]
-            row = designs.iloc[self.detail.design - 1 if self.detail.design else best]
+            row = designs.loc[self.detail.design or int(suggested_design(tables["designs"]).design)]
             name = f"design {row.design}"
         step = facility.load_kw.argmax()
         load_kw, sun = critical_share * facility.load_kw[step], facility.pv[step]
@@ -117,16 +120,17 @@ class Sweep:
             for row in designs.itertuples()
         ]
 
-    def _detail(
-        self, facilities: dict[str, Facility], designs: pd.DataFrame, solver: SolverOptions | None
-    ) -> pd.DataFrame:
-        """The chosen outage, or the one of most load, under the chosen designs."""
-        chosen = (
-            designs.loc[[self.detail.design]]
-            if self.detail.design
-            else designs[designs.facility == designs.facility[1]][:DETAILED_DESIGNS]
-        )
-        facility = facilities[chosen.facility.iloc[0]]
+    def _dispatch(self, designs: pd.DataFrame, solver: SolverOptions | None) -> pd.DataFrame:
+        """One outage under each of some designs."""
+        tables = {}
+        for row, bank in zip(designs.itertuples(), self._banks(designs), strict=True):
+            facility = self.facilities[row.facility]
+            design = facility.installed(bank, row.pv_kw)
+            tables[row.Index] = dispatch_table(facility, *design, *self._outage(facility), solver)
+        return pd.concat(tables, names=["design"]).reset_index("design")
+
+    def _outage(self, facility: Facility) -> tuple[float, float]:
+        """The start and length of the chosen outage, or else of the one of most load."""
         heaviest = Appraisal(facility).demand_kwh.argmax()
         start = facility.scenarios.start_hours[heaviest]
         if self.detail.start:
@@ -136,18 +140,10 @@ class Sweep:
                 freq=pd.Timedelta(hours=facility.step_hours).round("s"),
             )
             start = hours_into(pd.DatetimeIndex([self.detail.start]), times)[0]
-        duration = self.detail.duration_hours or facility.scenarios.duration_hours[heaviest]
-        tables = {
-            design: dispatch_table(
-                facility, *facility.installed(bank, pv_kw), start, duration, solver
-            )
-            for design, bank, pv_kw in zip(
-                chosen.index, self._banks(chosen), chosen.pv_kw, strict=True
-            )
-        }
-        return pd.concat(tables, names=["design"]).reset_index("design")
+        return start, self.detail.duration_hours or facility.scenarios.duration_hours[heaviest]
 
-    def _size(self, goal: Goal, facilities: dict[str, Facility]) -> dict[str, pd.DataFrame]:
+    def _size(self, goal: Goal) -> dict[str, pd.DataFrame]:
+        facilities = self.facilities
         parts = list(product(facilities, self.battery.cells().items(), goal.targets))
         work = partial(_size_one, facilities, self.economics, goal)
         front = pd.DataFrame(run_parts(work, parts, "Sizing to the goal"))
@@ -155,7 +151,20 @@ class Sweep:
         sized = front[front.target == getattr(goal, goal.measure)]
         for row in sized[sized.status == "unreachable"].itertuples():
             warn(f"No size reaches the goal for {row.facility}: {row.reason}.")
-        return {"sizing": sized, "front": front}
+        tables = {"sizing": sized, "front": front}
+        if len(reached := sized[sized.status == "reached"]):
+            tables["sizing_by_duration"] = self._by_duration(reached)
+            tables["sizing_dispatch"] = self._dispatch(reached[:1], None).drop(columns="design")
+        return tables
+
+    def _by_duration(self, sized: pd.DataFrame) -> pd.DataFrame:
+        """What each design for the goal does in outages of each length."""
+        rows = [
+            _appraise(self.facilities, None, (row.facility, np.array([[*bank, row.pv_kw]])))[0][1]
+            for row, bank in zip(sized.itertuples(), self._banks(sized), strict=True)
+        ]
+        keys = sized[["facility", "round_trip_efficiency"]].assign(design=range(1, len(sized) + 1))
+        return keys.merge(duration_table(rows)).drop(columns="design")
 
 
 def _appraise(

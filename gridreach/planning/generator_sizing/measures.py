@@ -21,13 +21,13 @@ class SizingWeights(Settings):
     """The weights of the five criteria. The defaults are those of the generator paper."""
 
     capital_cost: NonNegative = 5.0
-    """Low is better."""
+    """Of the price of the generators, where low is better."""
     emission_reduction: NonNegative = 20.0
     """The growth in avoided emissions over the next larger size."""
     demand_response: NonNegative = 15.0
     """The largest gap, taken as the use of demand response."""
     pv_and_battery: NonNegative = 20.0
-    """Their output at the peak."""
+    """Of the output of PV and batteries in the hour of the highest load."""
     islanding: NonNegative = 40.0
     """Whether `islanding_target` is met."""
 
@@ -96,6 +96,7 @@ class Measurer:
             "islanding_share": (after_kw == 0).mean(),
             "demand_response_kwh": kwh.demand_response_kw,
             "max_demand_response_kw": steps.demand_response_kw.max(),
+            "demand_response_hours": hours * (steps.demand_response_kw > 0).sum(),
             "pv_kwh": kwh.pv_kw,
             "pv_curtailed_kwh": round(kwh.pv_available_kw - kwh.pv_kw, 6),
             "discharge_kwh": kwh.discharge_kw,

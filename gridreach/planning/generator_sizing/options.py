@@ -1,12 +1,23 @@
 """The equipment and prices of an islanded microgrid."""
 
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from gridreach.equipment import BatterySize, DailyCells
-from gridreach.settings import Distinct, Fraction, NonNegative, Positive, Settings, Several, Whole
+from gridreach.settings import (
+    Distinct,
+    Fraction,
+    NonNegative,
+    Positive,
+    Settings,
+    Several,
+    Whole,
+    idle_if,
+)
 
 # CO2 and NOx in kg/MWh, from Table 2 of the generator paper.
 EMISSION_FACTORS = {"gas": (658.19, 0.061), "diesel": (733.44, 13.15)}
@@ -39,6 +50,10 @@ class Engine(Settings):
     """If left out, 658.19 for gas and 733.44 for diesel."""
     nox_kg_per_mwh: NonNegative | None = None
     """If left out, 0.061 for gas and 13.15 for diesel."""
+
+    def idle_keys(self) -> set[str]:
+        has_factors = None not in (self.co2_kg_per_mwh, self.nox_kg_per_mwh)
+        return idle_if({"segments": not self.cost_per_kw_squared_hour, "fuel": has_factors})
 
     @property
     def emissions_kg_per_kwh(self) -> list[float]:
@@ -77,9 +92,9 @@ class GeneratorSizes(Engine):
         return [FixedGenerator(power_kw=size_kw, **keys)] * self.count
 
     def capital_cost(self, size_kw: float) -> float:
-        """The price of all units of one size."""
-        prices = self.capital_cost_per_kw
-        return self.count * size_kw * prices[self.sizes_kw.index(size_kw) % len(prices)]
+        """The price of all units of one size. Between the listed sizes it is interpolated."""
+        listed = sorted(zip(self.sizes_kw, cycle(self.capital_cost_per_kw)))
+        return self.count * size_kw * float(np.interp(size_kw, *np.transpose(listed)))
 
 
 class IslandBattery(BatterySize, DailyCells):
@@ -95,7 +110,7 @@ class GapPrices(Settings):
     """What a gap between supply and load costs."""
 
     cost_per_kwh: Positive = 2.0
-    """For its energy."""
+    """For each kWh of load that is not served."""
     peak_cost_per_kw: NonNegative = 10.0
     """For each day's largest gap, under `peak_aware`."""
 

@@ -1,5 +1,6 @@
 """Every size through every year, and the one to recommend."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -22,11 +23,13 @@ from gridreach.planning.generator_sizing.options import (
     Microgrid,
 )
 from gridreach.planning.generator_sizing.years import Years
-from gridreach.planning.scoring import score
+from gridreach.planning.scoring import score, upsets
 from gridreach.restoration.facility.place import Island
-from gridreach.solver import SolverOptions, weakest
+from gridreach.solver import Outcome, SolverOptions, weakest
 
 DAYS_IN_A_PART, DURATION_POINTS = 122, 501
+_SEARCHED = ("supply_gap", "peak_day")
+Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -47,8 +50,53 @@ class Sizing:
     solver: SolverOptions
 
     def run(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-        """Commit every day at every size, and score the sizes."""
-        sizes_kw = sorted(self.generator.sizes_kw)
+        """Commit every day at every size, score the sizes, and find the least that is enough."""
+        tables, outcome = self._committed(sorted(self.generator.sizes_kw), "Committing days")
+        summary, scoring = self._recommend(tables["supply_gap"], self.years)
+        least_kw, tried, searched = self._search(tables)
+        if (outcome := weakest([outcome, *searched])).status != "optimal":
+            warn(f"Some days are not proven optimal: {outcome.shortfall()}.")
+        _warn_of_shortfalls(tables["shortfalls"])
+        shares = _least_shares(tried["supply_gap"])
+        # If no size is enough, the answer names the one that comes nearest.
+        named_kw = float(shares.idxmax()) if least_kw is None else least_kw
+        tables |= {
+            f"chosen_{name}": tried[name].query(
+                f"size_kw == {named_kw} and dispatch == 'peak_aware'"
+            )
+            for name in ("supply_gap", "peak_day")
+        }
+        tables |= {"size_search": shares.reset_index(), "load_duration": _load_duration(self.years)}
+        summary |= {
+            "least_size_kw": least_kw,
+            "chosen_size_kw": named_kw,
+            "chosen_capital_cost": self.generator.capital_cost(named_kw),
+            "status": outcome.status,
+        }
+        return summary, tables | scoring
+
+    def _search(self, listed: Tables) -> tuple[float | None, Tables, list[Outcome]]:
+        """Bisect, to three digits, below the least listed size that is enough in every year."""
+        shares, tried, outcomes = _least_shares(listed["supply_gap"]), dict(listed), []
+        if not len(enough_kw := shares.index[self._is_enough(shares)]):
+            return None, tried, outcomes
+        high_kw = float(enough_kw[0])
+        low_kw = max(shares.index[shares.index < high_kw], default=high_kw)
+        while between_kw := _round_sizes(low_kw, high_kw):
+            size_kw = between_kw[len(between_kw) // 2]
+            found, outcome = self._committed([size_kw], "Searching between the sizes")
+            outcomes.append(outcome)
+            tried |= {name: pd.concat([tried[name], found[name]]) for name in _SEARCHED}
+            if self._is_enough(_least_shares(found["supply_gap"])).all():
+                high_kw = size_kw
+            else:
+                low_kw = size_kw
+        return high_kw, tried, outcomes
+
+    def _is_enough(self, shares: pd.Series) -> pd.Series:
+        return shares >= self.islanding_target - 1e-12
+
+    def _committed(self, sizes_kw: list[float], task: str) -> tuple[Tables, Outcome]:
         parts = [
             (year, size_kw, part)
             for year, series in self.years.items()
@@ -58,15 +106,13 @@ class Sizing:
             )
         ]
         work = [(self.microgrid(size_kw, self.existing), part) for _, size_kw, part in parts]
-        found = run_parts(partial(_commit, self.solver), work, "Committing days")
+        found = run_parts(partial(_commit, self.solver), work, task)
         committed: dict[tuple[Any, float, str], list[pd.DataFrame]] = {}
         outcomes = []
         for (year, size_kw, _), (steps, outcome) in zip(parts, found, strict=True):
             outcomes.append(outcome)
             for dispatch in DISPATCHES:
                 committed.setdefault((year, size_kw, dispatch), []).append(steps[dispatch])
-        if (outcome := weakest(outcomes)).status != "optimal":
-            warn(f"Some days are not proven optimal: {outcome.shortfall()}.")
         measurer = Measurer(
             self.step_minutes / 60,
             self.demand_response_kw,
@@ -84,10 +130,7 @@ class Sizing:
             .reset_index(drop=True)
             for name in next(iter(measured.values()))
         }
-        tables["load_duration"] = _load_duration(self.years)
-        summary, scoring = self._recommend(tables["supply_gap"], self.years)
-        _warn_of_shortfalls(tables["shortfalls"])
-        return summary | {"status": outcome.status}, tables | scoring
+        return tables, weakest(outcomes)
 
     def island(self, size_kw: float, new_pv_kw: float) -> Island:
         """One size in the step of most load."""
@@ -131,16 +174,22 @@ class Sizing:
             key=lambda year: (rows.gap_kwh[rows.year == year].sum(), years[year].load_kw.max()),
         )
         year = rows[rows.year == worst]
-        costs = [self.generator.capital_cost(size_kw) for size_kw in year.size_kw]
-        values = criteria_values(year, costs, self.islanding_target)
+        costs = year.size_kw.map(self.generator.capital_cost)
+        values = criteria_values(year, list(costs), self.islanding_target)
+
+        def values_of(field: pd.Index) -> pd.DataFrame:
+            kept = values.index.isin(field)
+            return criteria_values(year[kept], list(costs[kept]), self.islanding_target)
+
         tables = score(values, self.weights.criteria())
+        tables["upsets"] = upsets(values_of, values.index, values.index, self.weights.criteria())
         scores = tables["scores"]
         scores.insert(
             1, "size_kw", year.size_kw.to_numpy()[values.index.get_indexer(scores.alternative)]
         )
         size_kw = float(scores.size_kw[0])
-        least_shares = rows.groupby("size_kw").islanding_share.min()
-        islanding_kw = least_shares.index[least_shares >= self.islanding_target - 1e-12]
+        least_shares = _least_shares(supply_gap)
+        islanding_kw = least_shares.index[self._is_enough(least_shares)]
         if size_kw not in islanding_kw:
             warn(
                 f"The size that scores best can island for only {100 * least_shares[size_kw]:.4g} "
@@ -155,6 +204,18 @@ class Sizing:
             "worst_year": worst,
         }
         return summary, tables
+
+
+def _least_shares(supply_gap: pd.DataFrame) -> pd.Series:
+    """By rising size, the share of hours without a gap in its worst year."""
+    return supply_gap[supply_gap.dispatch == "peak_aware"].groupby("size_kw").islanding_share.min()
+
+
+def _round_sizes(low_kw: float, high_kw: float) -> list[float]:
+    """The numbers of three significant digits that lie between two sizes."""
+    powers = range(math.floor(math.log10(low_kw)) - 2, math.floor(math.log10(high_kw)) - 1)
+    every = (float(f"{digits}e{power}") for power in powers for digits in range(100, 1000))
+    return [size_kw for size_kw in every if low_kw < size_kw < high_kw]
 
 
 def _commit(solver: SolverOptions, part: tuple[Microgrid, pd.DataFrame]) -> Any:

@@ -19,6 +19,12 @@ from gridreach.restoration.priority.trials import Trials, controller_name, timet
 DETAILED_DESIGNS = 10
 
 
+def most_resilient(economics: pd.DataFrame) -> str:
+    """The design that the answer names: of those that keep the most load on, the least costly."""
+    is_best = economics.resilience >= economics.resilience.max() * (1 - 1e-6)
+    return economics.design[economics.investment[is_best].idxmin()]
+
+
 @dataclass(frozen=True)
 class Comparison:
     """`tiers` are in order of weight, the highest first."""
@@ -67,6 +73,10 @@ class Comparison:
         )
         gains = np.column_stack([economics.resilience, -economics.investment])
         economics.insert(2, "undominated", ~dominated(gains))
+        if (best := most_resilient(economics)) not in set(tables["dispatch"].design):
+            plant = self.designs[best].plant(trials.cells, existing)
+            more = trials.run([(best, plant, True)])["dispatch"]
+            tables["dispatch"] = pd.concat([tables["dispatch"], more], ignore_index=True)
         tables |= {
             "timetable": timetable(outages),
             "economics": economics,
@@ -78,8 +88,8 @@ class Comparison:
         }, tables
 
     def island(self, economics: pd.DataFrame) -> Island:
-        """The most resilient of the undominated designs, in the heaviest step of any outage."""
-        name = economics[economics.undominated].nlargest(1, "resilience").design.iloc[0]
+        """The most resilient design, in the heaviest step of any outage."""
+        name = most_resilient(economics)
         outage = max(self.trials.outages.values(), key=lambda one: one.load_kw.sum(axis=1).max())
         step, design = outage.load_kw.sum(axis=1).argmax(), self.designs[name]
         new_kw = (

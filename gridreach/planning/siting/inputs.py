@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,14 @@ import pandas as pd
 from gridreach.equipment import PV, Battery
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.grid.costs import CostCurve, Segments
+from gridreach.grid.costs import CostCurve, Duty, Segments
 from gridreach.grid.inventory import FIRM, STORAGE, has_energy
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.economics import Finance
 from gridreach.planning.siting.options import Candidates, Operation
 
+_MOST_BUILT_PEAKS = 10
 LIMIT_SITE_STEPS = 250_000
 RAMP_PRICES = {"up": "ramp_up_cost_per_mwh", "down": "ramp_down_cost_per_mwh"}
 _SAME_UNIT = [
@@ -72,10 +74,7 @@ class SitingInputs:
         built = self.sites.index.to_frame().rename_axis(None)
         self.stores = pd.concat([built, own]) if len(own) else built.reindex(columns=own.columns)
         self.stores = self.stores.join(places, on="bus")
-        # Batteries may charge on top of the peak, and units that export take more still.
-        drawn_mw = self.load_mw.sum(axis=1).max() - grid.running_units.min_mw.clip(upper=0).sum()
-        reach_mw = 2 * (drawn_mw - self.buses.fixed_mw.clip(upper=0).sum())
-        self.fleet = _fleet(grid, self.operation, sun, reach_mw).join(places, on="bus")
+        self.fleet = _fleet(grid, self.operation, sun, self._duty).join(places, on="bus")
         follows = shapes.assign(**{"": 1.0})[self.fleet["shape"]].to_numpy()
         self.max_output_mw = follows * self.fleet.max_mw.to_numpy(float)
         if not self.load_mw.any():
@@ -116,6 +115,17 @@ class SitingInputs:
         fleet = self.fleet
         scales = np.where(_can_be_lowered(fleet), self.min_scale[:, fleet.island], 1.0)
         return scales * fleet.min_mw.to_numpy()
+
+    def _duty(self, unit: Any) -> Duty:
+        """Batteries may charge on top of the peak, and other units take or give more still."""
+        units = self.grid.running_units
+        island = self.buses.island[units.bus[unit]]
+        others = units[(units.bus.map(self.buses.island) == island) & (units.index != unit)]
+        fixed_mw = self.buses.fixed_mw[self.buses.island == island].abs().sum()
+        peak_mw = self.load_mw[:, island].max() + fixed_mw
+        # What is built may export too.
+        given_mw = others.max_mw.clip(lower=0).sum() + _MOST_BUILT_PEAKS * peak_mw
+        return Duty(-given_mw, 2 * (peak_mw - others.min_mw.clip(upper=0).sum()), peak_mw)
 
     def _by_island(self, table: pd.DataFrame, column: str) -> np.ndarray:
         return np.bincount(table.island, table[column], self.grid.islands.max() + 1)
@@ -182,7 +192,9 @@ def _as_run(units: pd.DataFrame, sun: pd.Series) -> pd.DataFrame:
     )
 
 
-def _fleet(grid: Grid, operation: Operation, sun: pd.Series, reach_mw: float) -> pd.DataFrame:
+def _fleet(
+    grid: Grid, operation: Operation, sun: pd.Series, duty: Callable[[Any], Duty]
+) -> pd.DataFrame:
     units = _as_run(grid.running_units, sun)
     units = units[(units.max_mw != 0) | (units.min_mw != 0)].copy()
     faults = {
@@ -202,7 +214,7 @@ def _fleet(grid: Grid, operation: Operation, sun: pd.Series, reach_mw: float) ->
     units["ramp_mw_per_minute"] = units.ramp_mw_per_minute.fillna(math.inf)
     for column in RAMP_PRICES.values():
         units[column] = units[column].fillna(units.ramp_cost_per_mwh)
-    units["segments"] = [_segments(unit, operation, reach_mw) for _, unit in units.iterrows()]
+    units["segments"] = [_segments(unit, operation, duty) for _, unit in units.iterrows()]
     kinds = units.groupby([*_SAME_UNIT, "dispatchable"], sort=False).ngroup()
     fleet = units[~kinds.duplicated()].copy()
     fleet["copies"] = kinds.map(kinds.value_counts())
@@ -216,8 +228,9 @@ def _fleet(grid: Grid, operation: Operation, sun: pd.Series, reach_mw: float) ->
     return fleet
 
 
-def _segments(unit: pd.Series, operation: Operation, reach_mw: float) -> Segments:
+def _segments(unit: pd.Series, operation: Operation, duty: Callable[[Any], Duty]) -> Segments:
     curve = unit.cost_curve
     if not math.isnan(unit.cost_per_mwh):
         curve = CostCurve(polynomial=(0.0, unit.cost_per_mwh))
-    return curve.segments(unit.min_mw, unit.max_mw, operation.cost_segments, reach_mw)
+    asked = duty(unit.name) if curve.is_curved else None
+    return curve.segments(unit.min_mw, unit.max_mw, operation.cost_segments, asked)

@@ -13,6 +13,7 @@ from gridreach.settings import (
     Positive,
     Settings,
     Whole,
+    idle_if,
 )
 
 
@@ -30,9 +31,12 @@ class Operation(Settings):
     n_minus_1: bool = True
     """Also hold the limits after the loss of any circuit that does not split the network."""
     emergency_rating: Annotated[Positive, Field(le=10)] = 1.2
-    """Multiplies the limits after such a loss."""
+    """Multiplies the branch ratings after the loss of a circuit."""
     cost_segments: Annotated[Whole, Field(ge=1, le=100)] = 4
     """The fewest straight pieces for a quadratic cost. More are taken, to stay within 0.1 %."""
+
+    def idle_keys(self) -> set[str]:
+        return idle_if({"emergency_rating": not self.n_minus_1})
 
 
 class Candidates(Settings):

@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.style import BLUE, RED, finish
-from gridreach.reports.wording import Summary, Tables, number
+from gridreach.reports.wording import Summary, Tables, counted, number
 
 _INDICES = {
     "loss_of_load_hours": "loss of load, hours",
@@ -17,10 +17,11 @@ _INDICES = {
 def answer(summary: Summary, tables: Tables) -> str:
     """The answer in a sentence."""
     return (
-        f"{number(summary['capacity_mw'])} MW of units, against a peak of "
-        f"{number(summary['peak_mw'])} "
-        f"MW, fall short for {number(summary['loss_of_load_hours'])} hours a year and leave "
-        f"{number(summary['unserved_mwh'])} MWh unserved."
+        f"Generation falls short of the load for {counted(summary['loss_of_load_hours'], 'hour')} "
+        f"in an average year, and leaves {number(summary['unserved_mwh'])} MWh unserved. That is "
+        f"with {number(summary['capacity_mw'])} MW of units against a peak of "
+        f"{number(summary['peak_mw'])} MW. The network is left out, so its failures and limits "
+        "would add to the loss."
     )
 
 
@@ -37,7 +38,8 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     by_load = go.Figure().add_scatter(x=risk.load_mw, y=risk.lolp, line_color=BLUE)
     by_load.add_vline(summary["peak_mw"], line_dash="dot", annotation_text="Peak")
     by_load.update_layout(
-        xaxis_title="Load, MW", yaxis={"title": "LOLP", "type": "log", "exponentformat": "power"}
+        xaxis_title="Load, MW",
+        yaxis={"title": "Chance of falling short", "type": "log", "exponentformat": "power"},
     )
     return {
         "days": finish(by_day, "Risk through the year", "Units alone, with no network.", 340),

@@ -5,34 +5,48 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from gridreach.reports.style import BLUE, GREEN, GREY, ORANGE, SKY, finish, plan_colour, text, texts
-from gridreach.reports.wording import Summary, Tables, in_words, number
+from gridreach.reports.wording import Summary, Tables, in_words, leaders, named, number
 
 _TIMELINE_UNITS = 60
+_LEFT_OUT = {
+    "cut off": "cannot be reached",
+    "missed deadline": "cannot start in time",
+    "not restored": "would not add energy within that time",
+}
 
 
 def answer(summary: Summary, tables: Tables) -> str:
     """The answer in a sentence."""
     sequence = tables["sequence"].set_index("unit")
-    sentence = (
-        f"{(sequence.status == 'restored').sum()} of {len(sequence)} units start within "
-        f"{number(summary['case']['horizon_minutes'])} minutes and pick up "
-        f"{number(summary['pickup_energy_mwh'])} MWh"
-    )
-    for status, what in (
-        ("cut off", "cannot be reached"),
-        ("missed deadline", "cannot start in time"),
-    ):
+    sentences = [
+        f"In the best order, {(sequence.status == 'restored').sum()} of {len(sequence)} units "
+        f"start within {number(summary['case']['horizon_minutes'])} minutes, and give "
+        f"{number(summary['pickup_energy_mwh'])} MWh more than starting them takes."
+    ]
+    for status, what in _LEFT_OUT.items():
         if len(labels := sequence.index[sequence.status == status]):
-            sentence += f"; unit{'s' * (len(labels) > 1)} {in_words(labels)} {what}"
+            sentences.append(f"U{named('unit', list(labels))[1:]} {what}.")
     if "pickup" in tables:
-        best = tables["pickup"].iloc[1:].nlargest(1, "gain_mwh").iloc[0]
-        return f"{sentence}; the plan {best.plan} adds {number(best.gain_mwh)} MWh."
-    if (sequence.priority_mwh > 0).any():
-        sentence += (
-            f"; unit {sequence.priority_mwh.idxmax()} matters most, at "
-            f"{number(sequence.priority_mwh.max())} MWh"
+        gains_mwh = tables["pickup"].set_index("plan").gain_mwh[1:]
+        best, most = leaders(gains_mwh), f"{number(gains_mwh.max())} MWh"
+        names = in_words([f"“{name}”" for name in best])
+        if gains_mwh.max() <= 1e-6:
+            sentences.append("No plan adds to that.")
+        elif len(best) > 1:
+            sentences.append(f"The plans {names} tie: each adds {most}.")
+        else:
+            sentences.append(f"The plan {names} adds {'the most, ' * (len(gains_mwh) > 1)}{most}.")
+    elif (sequence.priority_mwh > 0).any():
+        best, most = leaders(sequence.priority_mwh), number(sequence.priority_mwh.max())
+        verb = (
+            "tie for mattering most: without any one"
+            if len(best) > 1
+            else "matters most: without it"
         )
-    return sentence + "."
+        sentences.append(
+            f"Of those that need cranking, {named('unit', best)} {verb}, {most} MWh is lost."
+        )
+    return " ".join(sentences)
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:

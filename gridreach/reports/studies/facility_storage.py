@@ -1,191 +1,182 @@
 """The report of a facility storage study."""
 
+from typing import NamedTuple
+
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.planning.pareto import knee
+from gridreach.planning.facility.suggestion import suggested_design, typical
 from gridreach.reports.dispatch import supply_figure
-from gridreach.reports.style import RED, SCALE, colour, finish, text, texts
-from gridreach.reports.wording import Summary, Tables, money, number
+from gridreach.reports.facility_sweep import SERVED, sweep_figures
+from gridreach.reports.site import site_equipment, site_sentence
+from gridreach.reports.style import BLUE, GREEN, RED, finish, text
+from gridreach.reports.wording import Summary, Tables, counted, money, number, percent
 
-_ALOL = "Avoided loss of load, %"
-_AXES = {
-    "battery_hours": ("Battery duration, hours", "{:g} h"),
-    "battery_peak_share": ("Battery power, share of peak", "{:.0%} battery"),
-    "pv_peak_share": ("PV, share of peak", "{:.0%} PV"),
-    "round_trip_efficiency": ("Round-trip efficiency", "{:.0%} efficient"),
-}
-_MOST_LINES, _MOST_PANELS = 7, 3
+_MOST_BARS = 12
+
+
+class _Choice(NamedTuple):
+    """The design that the answer names, at each facility; its `durations` are their mean."""
+
+    rows: pd.DataFrame
+    durations: pd.DataFrame | None
+    dispatch: pd.DataFrame | None
 
 
 def answer(summary: Summary, tables: Tables) -> str:
-    """The answer in a sentence."""
-    if "sizing" in tables:
-        return _goal_answer(summary, tables["sizing"])
-    designs = _typical(tables["designs"])
-    row = designs.iloc[knee(designs.investment.to_numpy(), designs[["alol_percent"]].to_numpy())[0]]
+    """What to build, its cost, what it serves, and the outages that it does not get through."""
+    choice, case = _choice(tables), summary["case"]
     count = tables["designs"].facility.nunique()
-    best = f"; the best design avoids {number(designs.alol_percent.max())} %"
-    size = (
-        f"{number(100 * row.battery_peak_share)} % of the peak"
-        if count > 1
-        else f"{number(row.battery_kw)} kW"
-    )
-    pv = (
-        f"{number(100 * row.pv_peak_share)} % of the peak"
-        if count > 1
-        else f"{number(row.pv_kw)} kW"
-    )
-    return (
-        f"Over {summary['scenarios']:,} outages, a {number(row.battery_hours)}-hour battery of "
-        f"{size}"
-        f"{f' with PV of {pv}' * bool(row.pv_kw)} avoids {number(row.alol_percent)} % of the loss "
-        "of load"
-        f"{f', on average over {count} facilities' * (count > 1)}"
-        f"{best * (len(designs) > 1)}."
-    )
+    if choice.rows.empty:
+        return f"No size can {_aim(case['goal'])}: {tables['sizing'].reason.iloc[0]}."
+    total = choice.rows[["battery_kw", "battery_kwh", "pv_kw", "investment"]].sum()
+    cost = f"for {money(total.investment)}"
+    if case["goal"]:
+        where = f" in all, at {len(choice.rows)} of {count} facilities" * (count > 1)
+        lead = f"To {_aim(case['goal'])}, build {site_equipment(total)}{where}, {cost}."
+    else:
+        designs = typical(tables["designs"])
+        what = site_equipment(total) if count == 1 else _in_shares(choice.rows.iloc[0])
+        lead = f"Build {what}, {cost}{f' at all {count} facilities' * (count > 1)}."
+        if len(designs) > 1:
+            best = designs.loc[designs.sort_values("investment").alol_percent.idxmax()]
+            lead += f" Of the {len(designs):,} designs tried, it is the best value"
+            if best.investment * count > total.investment * (1 + 1e-6):
+                served, price = percent(best.alol_percent / 100), money(best.investment * count)
+                lead += f"; the most that any serves is {served}, for {price}"
+            lead += "."
+    is_alone = total.pv_kw and not total.battery_kwh and not case.get("site")
+    alone = "That needs PV inverters that can hold an island with no battery." * bool(is_alone)
+    sentences = [lead, _achieves(summary, choice), _scope(case), alone, site_sentence(tables)]
+    return " ".join(filter(None, sentences))
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
     """The sizes that reach the goal, or else the designs, as the mean over facilities."""
     names = {
         "facility": "facility",
-        "pv_peak_share": "PV share",
-        "battery_peak_share": "battery share",
+        "pv_peak_share": "PV over peak load",
+        "battery_peak_share": "battery over peak load",
         "battery_hours": "hours",
         "round_trip_efficiency": "efficiency",
         "pv_kw": "PV kW",
         "battery_kw": "battery kW",
         "battery_kwh": "battery kWh",
         "investment": "investment",
-        "alol_percent": "avoided %",
-        "survival_probability": "chance to survive",
+        "alol_percent": "load served %",
+        "survival_probability": "chance of no loss",
     }
-    table = tables["sizing"] if "sizing" in tables else _typical(tables["designs"])
+    table = tables["sizing"] if "sizing" in tables else typical(tables["designs"])
     if "sizing" not in tables and tables["designs"].facility.nunique() > 1:
         table = table.drop(columns=["pv_kw", "battery_kw", "battery_kwh", "investment"])
     return table[[name for name in names if name in table]].rename(columns=names)
 
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
-    """The paper's figures, the front of cost, and one outage."""
-    designs, drawn = _typical(tables["designs"]), {}
+    """The design that is named, the front of cost, and then the paper's figures."""
+    choice, drawn = _choice(tables), {}
+    if choice.durations is not None:
+        drawn["by_duration"] = _duration_figure(choice)
+    if choice.dispatch is not None and len(choice.dispatch):
+        title = "That design in one outage"
+        drawn["dispatch"] = _outage_figure(title, summary, choice.rows.iloc[0], choice.dispatch)
     if "front" in tables and "investment" in tables["front"]:
         drawn["front"] = _front_figure(summary, tables)
-    first = designs[designs.round_trip_efficiency == designs.round_trip_efficiency[0]]
-    for name, title, x, lines, rows in (
-        ("energy", "More energy", "battery_hours", "battery_peak_share", first),
-        ("power", "More power", "battery_peak_share", "battery_hours", first),
-        (
-            "efficiency",
-            "More efficiency",
-            "round_trip_efficiency",
-            "battery_peak_share",
-            _thinned(designs, "battery_hours", 1),
-        ),
-    ):
-        if rows[x].nunique() > 1:
-            drawn[name] = _lines_figure(title, rows, x, _AXES[x][0], lines)
-    durations = _typical(tables["by_duration"], "duration_hours")
-    if durations.duration_hours.nunique() > 1:
-        rows = _thinned(_thinned(durations, "round_trip_efficiency", 1), "battery_hours", 1)
-        drawn["durations"] = _lines_figure(
-            "Longer outages", rows, "duration_hours", "Outage, hours", "battery_peak_share"
+    drawn |= sweep_figures(tables)
+    dispatch, asked = tables["dispatch"], summary["case"]["detail"]["design"]
+    if asked or "dispatch" not in drawn:
+        design = tables["designs"].set_index("design").loc[asked or dispatch.design.iloc[-1]]
+        drawn["detail" if "dispatch" in drawn else "dispatch"] = _outage_figure(
+            f"Design {design.name} in one outage",
+            summary,
+            design,
+            dispatch[dispatch.design == design.name],
         )
-    if tables["designs"].facility.nunique() > 1:
-        drawn["facilities"] = _facility_figure(tables["designs"])
-    return drawn | {"dispatch": _outage_figure(tables)}
+    return drawn
 
 
-def _goal_answer(summary: Summary, sizing: pd.DataFrame) -> str:
-    goal = summary["case"]["goal"]
-    aim = (
-        f"avoid {number(goal['alol_percent'])} % of the loss of load"
-        if goal["alol_percent"]
-        else f"ride through {number(100 * goal['survival_probability'])} % of outages"
+def _choice(tables: Tables) -> _Choice:
+    if "sizing" in tables:
+        rows = tables["sizing"].query("status == 'reached'").drop_duplicates("facility")
+        if (durations := tables.get("sizing_by_duration")) is not None:
+            durations = durations.merge(rows[["facility", "round_trip_efficiency"]])
+        dispatch = tables.get("sizing_dispatch")
+    else:
+        designs, first = tables["designs"], int(suggested_design(tables["designs"]).design)
+        rows = designs.groupby("facility").nth(first - 1)
+        durations = tables["by_duration"][tables["by_duration"].design.isin(rows.design)]
+        dispatch = tables["dispatch"][tables["dispatch"].design == first]
+    if durations is not None:
+        durations = durations.groupby("duration_hours").mean(numeric_only=True)
+    return _Choice(rows, durations, dispatch)
+
+
+def _aim(goal: Summary) -> str:
+    if goal["alol_percent"]:
+        return f"serve {percent(goal['alol_percent'] / 100)} of the critical load in outages"
+    return f"get through {percent(goal['survival_probability'])} of outages with no loss"
+
+
+def _in_shares(design: pd.Series) -> str:
+    battery = (
+        f"a {number(design.battery_hours)}-hour battery at {percent(design.battery_peak_share)} of "
+        "each facility's peak load"
     )
-    rows = sizing.drop_duplicates("facility")
-    reached = rows[rows.status == "reached"]
-    if reached.empty:
-        return f"No size can {aim}: {rows.reason.iloc[0]}."
-    total = reached[["pv_kw", "battery_kw", "battery_kwh", "investment"]].sum()
-    pv = f" and {number(total.pv_kw)} kW of PV" if total.pv_kw else ""
-    where = f" in all, at {len(reached)} of {len(rows)} facilities" if len(rows) > 1 else ""
+    pv = f"PV at {percent(design.pv_peak_share)} of {'that' if design.battery_kwh else 'the'} peak"
+    parts = [battery] * bool(design.battery_kwh) + [pv] * bool(design.pv_kw)
+    return ", and ".join(parts) or "nothing"
+
+
+def _achieves(summary: Summary, choice: _Choice) -> str:
+    served, survived = choice.rows[["alol_percent", "survival_probability"]].mean()
+    subject = "the average facility" if len(choice.rows) > 1 else "it"
+    share = percent(survived) if survived else "none"
+    sentence = (
+        f"Over {counted(summary['scenarios'], 'outage')}, {subject} serves {percent(served / 100)} "
+        f"of the critical load and gets through {share} of them with no loss."
+    )
+    if choice.durations is None or len(choice.durations) == 1 or not 0 < survived < 1 - 1e-9:
+        return sentence
+    worst = choice.durations.loc[choice.durations.survival_probability[::-1].idxmin()]
+    share = worst.survival_probability
     return (
-        f"To {aim} over {summary['scenarios']:,} scenarios, build {number(total.battery_kw)} kW / "
-        f"{number(total.battery_kwh)} kWh of battery{pv}{where}, for {money(total.investment)}."
+        f"{sentence} It gets through {f'only {percent(share)}' if share else 'none'} of the "
+        f"{number(worst.name)}-hour outages, and serves {percent(worst.alol_percent / 100)} of "
+        "their critical load."
     )
 
 
-def _typical(table: pd.DataFrame, *more: str) -> pd.DataFrame:
-    """The mean over facilities of each design. Every facility has the same designs, in order."""
-    rank = table.groupby("facility").design.rank(method="dense").rename("rank")
-    mean = table.drop(columns="facility").groupby([rank, *more]).mean().round(10)
-    return mean.reset_index(list(more)).reset_index(drop=True)
+def _scope(case: Summary) -> str:
+    if (share := case["critical_share"]) == 1:
+        return "All of the load counts as critical."
+    return f"The critical load is {percent(share)} of the whole; the rest is off in every outage."
 
 
-def _thinned(table: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
-    """The rows of a few evenly spaced values of a column, always with its first."""
-    values = table[column].unique()
-    return table[table[column].isin(values[:: -(-len(values) // most)])]
-
-
-def _lines_figure(title: str, rows: pd.DataFrame, x: str, x_title: str, lines: str) -> go.Figure:
-    rows = _thinned(_thinned(rows, lines, _MOST_LINES), "pv_peak_share", _MOST_PANELS)
-    panels, shades = list(rows.groupby("pv_peak_share")), list(rows[lines].unique())
-    titles = [_AXES["pv_peak_share"][1].format(share) if share else "No PV" for share, _ in panels]
-    figure = go.Figure().set_subplots(
-        1, len(panels), shared_yaxes=True, subplot_titles=titles, horizontal_spacing=0.03
+def _duration_figure(choice: _Choice) -> go.Figure:
+    rows, figure = choice.durations, go.Figure()
+    assert rows is not None
+    is_few = len(rows) <= _MOST_BARS
+    for name, shares, shade in (
+        ("Outages with no loss", rows.survival_probability, BLUE),
+        ("Critical load served", rows.alol_percent / 100, GREEN),
+    ):
+        keys = {"x": rows.index, "y": 100 * shares, "name": name, "marker_color": shade}
+        if is_few:
+            labels = list(map(percent, shares))
+            figure.add_bar(**keys, text=labels, textposition="outside", cliponaxis=False)
+        else:
+            figure.add_scatter(**keys, mode="markers")
+    figure.update_layout(
+        xaxis={"title": "Length of the outage, hours", "type": "category" if is_few else "linear"},
+        yaxis={"title": "%", "range": [0, 110]},
     )
-    for panel, (_, inside) in enumerate(panels, start=1):
-        for value, line in inside.sort_values(x).groupby(lines):
-            name = _AXES[lines][1].format(value)
-            figure.add_scatter(
-                x=line[x],
-                y=line.alol_percent,
-                name=name,
-                legendgroup=name,
-                showlegend=panel == 1,
-                mode="lines+markers",
-                line_color=colour(shades.index(value)),
-                row=1,
-                col=panel,
-            )
-    figure.update_xaxes(title=x_title).update_layout(yaxis={"title": _ALOL, "range": [0, 103]})
-    held = [
-        form.format(rows[key].iloc[0])
-        for key, (_, form) in _AXES.items()
-        if key not in (x, lines, "pv_peak_share")
-    ]
-    figure = finish(
-        figure,
-        title,
-        f"The mean over the facilities, with batteries that are {' and '.join(held)}.",
-        400,
+    count = len(choice.rows)
+    caption = (
+        f"The mean over {count} facilities."
+        if count > 1
+        else f"With {site_equipment(choice.rows.iloc[0])}."
     )
-    return figure.update_layout(legend_y=1.08)
-
-
-def _facility_figure(designs: pd.DataFrame) -> go.Figure:
-    rows = _thinned(_thinned(designs, "round_trip_efficiency", 1), "battery_hours", 2)
-    rank = rows.groupby("facility").cumcount()
-    labels = [
-        f"{row.pv_peak_share:.0%} PV, {row.battery_peak_share:.0%} for {row.battery_hours:g} h"
-        for row in rows[rows.facility == rows.facility.iloc[0]].itertuples()
-    ]
-    grid = rows.assign(rank=rank).pivot(index="facility", columns="rank", values="alol_percent")
-    grid = grid.loc[rows.facility.unique()]
-    figure = go.Figure().add_heatmap(
-        x=labels,
-        y=texts(grid.index),
-        z=grid.to_numpy(),
-        zmin=0,
-        zmax=100,
-        colorscale=SCALE,
-        colorbar_thickness=14,
-    )
-    figure.update_yaxes(type="category", autorange="reversed", dtick=1)
-    return finish(figure, "Each facility", f"{_ALOL}, by design.", 260 + 17 * len(grid))
+    return finish(figure, "What the recommended design gets through", caption, 300)
 
 
 def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
@@ -211,28 +202,24 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
     figure.add_scatter(x=goal.investment, y=goal[measure], mode="markers", marker=ring, name="Goal")
     figure.update_layout(
         xaxis_title="Investment",
-        yaxis_title=_ALOL if measure == "alol_percent" else "Chance of losing no load",
+        yaxis_title=SERVED if measure == "alol_percent" else "Chance of losing no load",
     )
     return finish(
         figure, "What resilience costs", "Each point is the least costly design for its target."
     )
 
 
-def _outage_figure(tables: Tables) -> go.Figure:
-    dispatch = tables["dispatch"]
-    designs = tables["designs"].set_index("design").loc[dispatch.design.unique()]
-    design = designs.iloc[
-        knee(designs.investment.to_numpy(), designs[["alol_percent"]].to_numpy())[0]
-    ]
-    rows = dispatch[dispatch.design == design.name]
+def _outage_figure(
+    title: str, summary: Summary, design: pd.Series, rows: pd.DataFrame
+) -> go.Figure:
     sources = {
         "Grid": rows.grid_kw,
         "PV": rows.pv_kw,
         "Battery": rows.battery_kw,
         "Lost": rows.lost_kw,
     }
-    caption = (
-        f"Design {design.name} at {design.facility}: {number(design.battery_kw)} kW / "
-        f"{number(design.battery_kwh)} kWh, with {number(design.pv_kw)} kW of PV."
-    )
-    return finish(supply_figure(rows.time, rows.load_kw, sources), "One outage", caption, 360)
+    detail = summary["case"]["detail"]
+    which = "that was asked for" if detail["start"] or detail["duration_hours"] else "of most load"
+    where = "" if design.facility == "facility" else f" at {design.facility}"
+    caption = f"The outage {which}{where}, with {site_equipment(design)}."
+    return finish(supply_figure(rows.time, rows.load_kw, sources), title, caption, 360)

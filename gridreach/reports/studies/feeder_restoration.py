@@ -15,25 +15,77 @@ from gridreach.reports.style import (
     RED,
     SKY,
     finish,
+    table_figure,
     text,
     texts,
 )
-from gridreach.reports.wording import Summary, Tables, number
+from gridreach.reports.switching import instructions
+from gridreach.reports.wording import Summary, Tables, counted, in_words, named, number, percent
 
 _ISLAND_COLOURS = [BLUE, ORANGE, GREEN, PINK, SKY, INK]
 MOST_MAPS = 48
 
 
 def answer(summary: Summary, tables: Tables) -> str:
-    """The answer in a sentence."""
-    failing, operations = (~tables["steps"].ac_feasible).sum(), summary["switch_operations"]
-    check = f"{failing} of its steps fail" if failing else "every step passes"
-    return (
-        f"The schedule serves {number(summary['served_kwh'])} of "
-        f"{number(summary['demand_kwh'])} kWh "
-        f"with {operations} switch operation{'s' * (operations != 1)}, within "
-        f"{number(round(100 * summary['gap'], 3))} % of the bound, and {check} the AC check."
+    """What to do, what it serves, who stays dark, and how sure the schedule is."""
+    steps, buses = tables["steps"], tables["bus_states"]
+    served_kwh, demand_kwh = summary["served_kwh"], summary["demand_kwh"]
+    sentences = [
+        _work(tables),
+        f"That serves {number(served_kwh)} of the {number(demand_kwh)} kWh wanted in "
+        f"{counted(summary['case']['horizon_hours'], 'hour')} "
+        f"({percent(served_kwh / demand_kwh)}).",
+    ]
+    off = buses[buses.served_kw < buses.demand_kw]
+    if len(off):
+        hours = off.groupby("bus").size() * summary["case"]["step_minutes"] / 60
+        last = off.bus[off.step == steps.step.max()].tolist()
+        end = f"the load at {named('bus', last)} is still off" if last else "all load is on"
+        sentences.append(
+            f"Load is off at {counted(len(hours), 'bus', 'buses')}, for up to "
+            f"{counted(hours.max(), 'hour')}; at the end, {end}."
+        )
+    if failing := (~steps.ac_feasible).sum():
+        sentences.append(
+            f"It is not safe to follow: the AC check fails in {counted(failing, 'step')}."
+        )
+    else:
+        sentences.append("Every step passes the AC check.")
+    if len(off):
+        sentences.append(_doubt(summary))
+    return " ".join(sentences)
+
+
+def _work(tables: Tables) -> str:
+    order, trips = tables["switching_order"], tables["itineraries"]
+    counts = order.action.value_counts()
+    is_return = (order.action == "close") & order.branch.isin(
+        order.branch[order.action == "repaired"]
     )
+    operations = order.action.isin(["open", "close"]).sum() - is_return.sum()
+    trucks = trips.truck[trips.delivered_kwh > 0].nunique()
+    others = set(order.source[order.action == "energise"]) - set(trips.truck)
+    others -= set(tables["source_states"].query("is_substation").source)
+    parts = [
+        f"isolate {counted(counts.get('isolate', 0), 'fault')}" * ("isolate" in counts),
+        f"make {counted(operations, 'switching operation')}" * bool(operations),
+        f"send {counted(trucks, 'battery truck')}" * bool(trucks),
+        f"run {counted(len(others), 'source')} as an island" * bool(others),
+        f"close {counted(is_return.sum(), 'branch', 'branches')} after repair"
+        * bool(is_return.any()),
+    ]
+    said = in_words([part for part in parts if part]) or "leave the switches as they are"
+    return f"{said[0].upper()}{said[1:]}."
+
+
+def _doubt(summary: Summary) -> str:
+    value, bound = summary["weighted_served_kwh"], summary["weighted_bound_kwh"]
+    if summary["status"] == "optimal":
+        return "No schedule serves more, counting priorities."
+    if not value or bound is None:
+        return "A better schedule may exist."
+    more = percent(max(bound / value - 1, 0))
+    return f"The best schedule could serve at most {more} more, counting priorities."
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
@@ -53,8 +105,8 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
             _islands(tables, shades),
             "The feeder over time",
             "Islands take the colour of the source that holds their voltage. A hollow bus has its "
-            "load off, and a dotted branch is open.",
-            640,
+            "load off.",
+            460,
         ),
         "served": finish(
             _served(tables, shades, summary["case"]["step_minutes"] / 60),
@@ -63,19 +115,10 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
             360,
         ),
     }
-    if len(switching):
-        table = go.Table(
-            header={"values": ["Hour", "Action", "Branch", "From bus", "To bus"], "align": "left"},
-            cells={
-                "values": [texts(switching[name]) for name in switching],
-                "align": "left",
-                "height": 26,
-            },
-        )
-        height = 170 + 26 * min(len(switching), 20)
-        found["switching"] = finish(
-            go.Figure(table), "Switching", "In order: open first, then close.", height
-        )
+    if len(order := tables.get("switching_order", switching)):
+        caption = "In this order. Protection, inrush and synchronising are not studied."
+        lines = instructions(order) if "source" in order else order
+        found["switching"] = table_figure(lines, "Switching order", caption)
     if len(trips):
         height = 180 + 50 * trips.truck.nunique()
         found["itineraries"] = finish(_itineraries(trips), "Trucks", "Where each one is.", height)
@@ -95,7 +138,9 @@ def _islands(tables: Tables, shades: dict[str, str]) -> go.Figure:
         )
         branches, island = branches.merge(ends), buses.set_index("bus").island
         closed = branches[branches.is_closed]
-        drawing.add_branches(branches[~branches.is_closed & ~branches.is_damaged], GREY, 1, "dot")
+        drawing.add_branches(
+            branches[~branches.is_closed & ~branches.is_damaged], GREY, 1.5, "dot", "Open"
+        )
         drawing.add_branches(branches[branches.is_damaged], RED, 3, "dot", "Damaged")
         drawing.add_branches(closed[closed.from_bus.map(island).isna()], GREY, 2, name="Dead")
         for name in island.dropna().unique():

@@ -5,8 +5,9 @@ import calendar
 import pandas as pd
 import plotly.graph_objects as go
 
+from gridreach.reports.site import site_sentence
 from gridreach.reports.style import BLUE, RED, SCALE, finish
-from gridreach.reports.wording import Summary, Tables, number
+from gridreach.reports.wording import Summary, Tables, counted, leaders, number, percent
 
 _MILESTONE_HOURS = (1, 2, 4, 8, 12, 24, 48, 72, 168, 336)
 _ENDINGS = {
@@ -18,20 +19,25 @@ _ENDINGS = {
 
 
 def answer(summary: Summary, tables: Tables) -> str:
-    """The answer in a sentence."""
-    causes = tables["causes"].set_index("cause").probability.drop("survived")
+    """How long the critical load stays on, at best and at worst, and what ends it."""
+    causes, case = tables["causes"].set_index("cause").probability.drop("survived"), summary["case"]
+    curve, share = tables["survival"], case["critical_share"]
+    load = "The load" if share == 1 else f"The critical load, {percent(share)} of the whole,"
     if not causes.any():
-        return (
-            f"The facility survives every outage of up to {number(summary['max_survival_hours'])} "
-            "hours."
-        )
-    curve = tables["survival"]
-    likely_hours = curve.hours[curve.probability >= 0.9].max()
-    return (
-        f"The facility lasts at least {number(summary['median_survival_hours'])} hours in half of "
-        f"all outages, and {number(likely_hours)} hours in nine of ten; when it goes dark, it is "
-        f"most often because {_ENDINGS[causes.idxmax()]}."
+        hours = counted(summary["max_survival_hours"], "hour")
+        sentence = f"{load} stays on through every outage of up to {hours}, the longest tried."
+        return f"{sentence} {site_sentence(tables)}".strip()
+    likely_hours, least_hours = (
+        curve.hours[curve.probability >= 0.9].max(),
+        summary["min_survival_hours"],
     )
+    endings = " or ".join(_ENDINGS[cause] for cause in leaders(causes))
+    return (
+        f"{load} stays on for at least {counted(likely_hours, 'hour')} in nine outages of ten, and "
+        f"at least {number(summary['median_survival_hours'])} in half of them. At worst it goes "
+        f"off {'after ' + counted(least_hours, 'hour') if least_hours else 'at once'}. Most often "
+        f"it goes off because {endings}. {site_sentence(tables)}"
+    ).strip()
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:

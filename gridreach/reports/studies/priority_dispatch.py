@@ -1,27 +1,95 @@
 """The report of a priority dispatch study."""
 
+from typing import Any
+
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.style import BLUE, GREY, colour, finish, text, texts
-from gridreach.reports.wording import Summary, Tables, money, number
+from gridreach.planning.priority.comparison import most_resilient
+from gridreach.reports.site import site_equipment, site_sentence
+from gridreach.reports.style import BLUE, GREY, INK, colour, finish, text, texts
+from gridreach.reports.wording import (
+    Summary,
+    Tables,
+    counted,
+    in_words,
+    leaders,
+    money,
+    number,
+    percent,
+)
 
-SHOWN_DESIGNS, SHOWN_EVENTS = 7, 4
+SHOWN_DESIGNS, SHOWN_EVENTS, _SAID_TIERS = 7, 4, 4
+_RUN_BY = {
+    "rules": "run by fixed rules on the battery's charge",
+    "tuned": "run by rules that were tuned to these outages",
+    "optimal": "run with perfect foresight, which no real controller has",
+}
 
 
 def answer(summary: Summary, tables: Tables) -> str:
-    """The answer in a sentence."""
-    economics, values = tables["economics"], tables["resilience"]
-    best = economics[economics.undominated].sort_values("resilience").iloc[-1]
-    controller = summary["priced_controller"]
-    bounds = values.resilience[(values.design == best.design) & (values.controller == "optimal")]
-    has_bound = len(bounds) and controller != "optimal"
-    bound = f", against {number(bounds.mean())} with perfect foresight" if has_bound else ""
-    return (
-        f"The most resilient design is {best.design}, for {money(best.investment)} over its life. "
-        f"Under {controller} it scores {number(best.resilience)} of "
-        f"{number(summary['full_resilience'])}{bound}."
+    """The design that keeps the most load on, what stays on for how long, and whether it pays."""
+    economics = tables["economics"].set_index("design")
+    best = economics.loc[most_resilient(tables["economics"])]
+    what = site_equipment(summary["case"]["designs"][best.name])
+    lead = f"The design {best.name} has {what}, and takes {money(best.initial_cost)} to build."
+    if len(ties := [name for name in leaders(economics.resilience) if name != best.name]):
+        lead += f" It ties with {in_words(ties)} for keeping the most load on, and costs no more."
+    elif len(economics) > 1:
+        cost = money(best.initial_cost)
+        lead = f"To keep the most load on, choose the design {best.name}: {what}, for {cost}."
+    sentences = [lead, _stays_on(summary, tables, best.name), _pays(summary, economics, best)]
+    return " ".join(filter(None, [*sentences, site_sentence(tables)]))
+
+
+def _stays_on(summary: Summary, tables: Tables, design: str) -> str:
+    served, controller = tables["served"], summary["priced_controller"]
+    rows = served[(served.design == design) & (served.controller == controller)]
+    means, count = rows.groupby("tier", sort=False).mean(numeric_only=True), rows.event.nunique()
+    tiers = [
+        f"{tier} load is fully on for {counted(one.whole_hours, 'hour')} and gets "
+        f"{percent(one.served_kwh / one.demand_kwh)} of its energy"
+        if not position
+        else f"{tier} load, {counted(one.whole_hours, 'hour')} and "
+        f"{percent(one.served_kwh / one.demand_kwh)}"
+        for position, (tier, one) in enumerate(means[:_SAID_TIERS].iterrows())
+    ]
+    outage = (
+        f"{'an average' if count > 1 else 'the'} {number(means.outage_hours.iloc[0])}-hour outage"
     )
+    sentence = f"In {outage}, {_run_by(controller)}, {'; '.join(tiers)}."
+    first = rows[rows.tier == means.index[0]].set_index("event")
+    dark_hours = first.outage_hours - first.whole_hours
+    if count > 1 and dark_hours.max() > 1e-9:
+        sentence += (
+            f" At worst, in {dark_hours.idxmax()}, {means.index[0]} load is short for "
+            f"{counted(dark_hours.max(), 'hour')}."
+        )
+    return sentence
+
+
+def _pays(summary: Summary, economics: pd.DataFrame, best: pd.Series) -> str:
+    keys, values = summary["case"]["economics"], economics.net_present_value
+    rate = percent(keys["inflation" if keys["convention"] == "published" else "interest_rate"])
+    terms = (
+        f"over {counted(keys['lifetime_years'], 'year')} with {counted(keys['storms'], 'outage')}, "
+        f"discounted at {rate}"
+    )
+    value = money(best.net_present_value)
+    if len(values) > 1 and (values < 0).all():
+        return (
+            f"No design pays for itself: every one has a negative net present value, and this "
+            f"one's is {value} ({terms})."
+        )
+    verdict = "pays" if best.net_present_value >= 0 else "does not pay"
+    sentence = f"It {verdict} for itself: its net present value is {value} ({terms})."
+    if values.max() > best.net_present_value + 0.5:
+        sentence += f" The design {values.idxmax()} pays best, at {money(values.max())}."
+    return sentence
+
+
+def _run_by(controller: str) -> str:
+    return _RUN_BY.get(controller, f"run by the controller {controller}")
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
@@ -33,18 +101,28 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """Resilience against investment, load served, state of charge, and the economics."""
-    controller, shown = summary["priced_controller"], tables["economics"].design.head(SHOWN_DESIGNS)
+    controller, best = summary["priced_controller"], most_resilient(tables["economics"])
+    shown = list(dict.fromkeys([best, *tables["economics"].design]))[:SHOWN_DESIGNS]
     served, dispatch, by_storms = (
         tables[name][tables[name].design.isin(shown)]
         for name in ("served", "dispatch", "economics_by_storms")
     )
-    first = "" if len(shown) == len(tables["economics"]) else f" The first {len(shown)} designs."
-    return {
+    first = "" if len(shown) == len(tables["economics"]) else f" {len(shown)} designs are shown."
+    own = dispatch[(dispatch.design == best) & (dispatch.controller == controller)]
+    drawn = {}
+    if len(own):
+        title, caption = (
+            f"What stays on with the design {best}",
+            f"In each outage, {_run_by(controller)}.",
+        )
+        drawn["dispatch"] = finish(_tiers(own, served.tier.unique()), title, caption, 340)
+    return drawn | {
         "front": finish(
             _front(tables["economics"]),
             "Resilience against investment",
-            f"The mean over the outages, under {controller}. No design beats an undominated "
-            "one on both.",
+            "Resilience is each tier's weight times the share of its energy that is served, added "
+            f"up, and is {number(summary['full_resilience'])} if nothing is lost. No design beats "
+            "an undominated one on both.",
         ),
         "served": finish(_served(served), "Load served by tier", f"Over all outages.{first}"),
         "state_of_charge": finish(
@@ -54,12 +132,43 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
                 summary["case"]["battery"]["max_soc"],
             ),
             "State of charge",
-            f"Under {controller}. The mobile battery's stays are shaded.{first}",
+            f"The fixed battery, {_run_by(controller)}. The mobile one's stays are shaded.{first}",
         ),
         "economics": finish(
-            _economics(by_storms), "Economics", f"By the outages in the project's life.{first}", 560
+            _economics(by_storms),
+            "Economics",
+            "Profit is revenue less cost over the project's life, and net margin is that over "
+            "revenue; neither is discounted. Net present value is the same difference, and the "
+            "revenue-cost ratio the quotient, after discounting. So a design can show a profit "
+            f"and still not pay.{first}",
+            560,
         ),
     }
+
+
+def _tiers(dispatch: pd.DataFrame, tiers: Any) -> go.Figure:
+    events = list(dispatch.event.unique()[:SHOWN_EVENTS])
+    figure = go.Figure().set_subplots(1, len(events), shared_yaxes=True, horizontal_spacing=0.03)
+    for panel, event in enumerate(events, start=1):
+        rows = dispatch[dispatch.event == event]
+        lines = [(text(tier), f"served_{tier}_kw", colour(n)) for n, tier in enumerate(tiers)]
+        for name, column, shade in [*lines, ("All load", "load_kw", INK)]:
+            is_tier = column != "load_kw"
+            figure.add_scatter(
+                x=[*rows.hour, (rows.hour + rows.duration_hours).max()],
+                y=[*rows[column], rows[column].iloc[-1]],
+                name=name,
+                legendgroup=column,
+                showlegend=panel == 1,
+                mode="lines",
+                line={"color": shade, "shape": "hv", "width": 0 if is_tier else 1},
+                stackgroup="served" if is_tier else None,
+                fillcolor=shade,
+                row=1,
+                col=panel,
+            )
+        figure.update_xaxes(title=f"{text(event)}, hours", col=panel)
+    return figure.update_layout(yaxis_title="Served, kW", legend_traceorder="normal")
 
 
 def _front(economics: pd.DataFrame) -> go.Figure:
@@ -77,7 +186,7 @@ def _front(economics: pd.DataFrame) -> go.Figure:
             cliponaxis=False,
         )
     return figure.update_layout(
-        xaxis_title="Investment over the project's life",
+        xaxis_title="Cost over the project's life, not discounted",
         yaxis={"title": "Resilience", "rangemode": "tozero"},
         showlegend=True,
     )
@@ -137,10 +246,10 @@ def _charge(dispatch: pd.DataFrame, timetable: pd.DataFrame, start_soc: float) -
 
 def _economics(by_storms: pd.DataFrame) -> go.Figure:
     panels = {
-        "profit": "Profit",
+        "profit": "Profit, not discounted",
         "net_present_value": "Net present value",
-        "net_margin": "Net margin",
-        "revenue_cost_ratio": "Revenue-cost ratio",
+        "net_margin": "Net margin, not discounted",
+        "revenue_cost_ratio": "Revenue over cost, discounted",
     }
     figure = go.Figure().set_subplots(2, 2, horizontal_spacing=0.12)
     for panel, (column, title) in enumerate(panels.items()):
@@ -157,4 +266,4 @@ def _economics(by_storms: pd.DataFrame) -> go.Figure:
                 **place,
             )
         figure.update_yaxes(title=title, **place)
-    return figure.update_xaxes(title="Storms", row=2)
+    return figure.update_xaxes(title="Outages in the project's life", row=2)

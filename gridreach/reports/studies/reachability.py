@@ -1,5 +1,7 @@
 """The report of a reachability study."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -7,7 +9,7 @@ from plotly.subplots import make_subplots
 
 from gridreach.reports.network import NetworkMap
 from gridreach.reports.style import SCALE, finish, texts
-from gridreach.reports.wording import Summary, Tables, number
+from gridreach.reports.wording import Summary, Tables, leaders, named, percent
 
 _HEATMAP_BUSES = 60
 _MATRIX_BUSES = 150
@@ -18,15 +20,27 @@ def answer(summary: Summary, tables: Tables) -> str:
     reach = tables["mean_reach"][tables["buses"].in_service].set_index("bus")
     if reach.demand_reach.isna().all():
         return f"{summary['network']} has no load, so only the bus-to-bus matrix tells its reach."
-    demand = 100 * reach.demand_reach
-    sentence = (
-        f"Over all event levels, bus {demand.idxmax()} stays joined to the most load, "
-        f"{number(demand.max())} % on average, and bus {demand.idxmin()} to the least, "
-        f"{number(demand.min())} %"
-    )
+    demand, errors = reach.demand_reach, 2 * reach.demand_reach_standard_error
+    best, worst = leaders(demand, errors), leaders(-demand, errors)
+    if len(best) == len(reach):
+        return (
+            f"After damage, every bus stays joined to about {percent(demand.mean())} of the load."
+        )
+    sentences = [
+        f"After damage, the best placed {_are(best)}, joined to {percent(demand.max())} of the "
+        f"load on average. The most exposed {_are(worst)}, with {percent(demand.min())}."
+    ]
     if reach.unit_reach.notna().any():
-        sentence += f"; bus {reach.unit_reach.idxmax()} best reaches the units that need cranking"
-    return sentence + "."
+        cranking = leaders(reach.unit_reach, 2 * reach.unit_reach_standard_error)
+        sentences.append(f"For restarting generators, the best placed {_are(cranking)}.")
+    sentences.append("This counts only whether a path stands, and not what it can carry.")
+    return " ".join(sentences)
+
+
+def _are(buses: list[Any]) -> str:
+    if len(buses) == 1:
+        return f"is {named('bus', buses)}"
+    return f"are {named('bus', buses)} (a tie, within the error of sampling)"
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
@@ -41,7 +55,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     drawn = {}
     if tables["mean_reach"].demand_reach.notna().any():
         caption = (
-            "The share of the load that each bus stays joined to, as the mean over the levels."
+            "The share of the load that each bus stays joined to, as the mean over all damage."
         )
         drawn["network"] = finish(reach_map(tables).figure, "The network", caption, 600)
         drawn["reach"] = reach_figure(tables)
@@ -53,7 +67,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
 def reach_map(tables: Tables) -> NetworkMap:
     """The network coloured by mean demand reach."""
     network = NetworkMap(tables)
-    network.add_buses(tables["mean_reach"].set_index("bus").demand_reach, "Demand reach")
+    network.add_buses(tables["mean_reach"].set_index("bus").demand_reach, "Share of load")
     return network
 
 
@@ -61,7 +75,10 @@ def reach_figure(tables: Tables) -> go.Figure:
     """Reach by bus and level, as in the siting paper's Figures 4 and 5."""
     reach, mean = tables["reachability"], tables["mean_reach"]
     kinds = [kind for kind in ("demand", "unit") if reach[f"{kind}_reach"].notna().any()]
-    caption = "A star marks the best bus at each level. Lower availability is a worse event."
+    caption = (
+        "Demand reach is the share of the load that a bus stays joined to, and unit reach that of "
+        "the generators that need cranking. A star marks the best bus at each level of damage."
+    )
     buses = mean.bus
     if len(buses) > _HEATMAP_BUSES:
         ranked = mean.sort_values("demand_reach", ascending=False, kind="stable").bus
@@ -96,7 +113,7 @@ def reach_figure(tables: Tables) -> go.Figure:
     figure.update_xaxes(type="category", title="Bus", tickfont_size=11, showgrid=False)
     figure.update_yaxes(type="category", showgrid=False)
     figure.update_layout(
-        yaxis_title="Availability",
+        yaxis_title="Chance that a branch survives",
         coloraxis={"colorscale": SCALE, "cmin": 0, "cmax": 1, "colorbar_thickness": 14},
     )
     return finish(figure, "Reach by bus and level", caption, 460)

@@ -5,9 +5,18 @@ import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
 from gridreach.reports.style import BLUE, RED, finish, texts
-from gridreach.reports.wording import Summary, Tables, number, percent, size
+from gridreach.reports.wording import (
+    Summary,
+    Tables,
+    counted,
+    in_words,
+    leaders,
+    number,
+    percent,
+    size,
+)
 
-_SHOWN_FAILURES = 15
+_SHOWN_FAILURES, _FEW_SAMPLES = 15, 1000
 _INDICES = {"eens_mwh": "Unserved energy, MWh a year", "lolp": "Chance of losing load"}
 _ERRORS = {"eens_mwh": "eens_standard_error_mwh", "lolp": "lolp_standard_error"}
 
@@ -22,22 +31,37 @@ def answer(summary: Summary, tables: Tables) -> str:
         error = f" ± {size(error_mwh)}" if error_mwh > 1e-6 * table.eens_mwh[plan] else ""
         return f"{'at least ' * is_bound}{number(table.eens_mwh[plan])}{error} MWh"
 
-    sentence = f"With nothing built, {energy(NO_PLAN)} a year goes unserved"
-    load = summary["case"]["events"]["load"]
-    if not isinstance(load, dict):
-        sentence += f", if the load stays at {percent(load)} of the network's all year"
-    sentence += f"; some load is lost for {number(8760 * table.lolp[NO_PLAN])} hours a year"
+    least, load = "at least " * is_bound, summary["case"]["events"]["load"]
+    sentences = [
+        f"With nothing built, {energy(NO_PLAN)} a year goes unserved, and some load is lost for "
+        f"{least}{counted(8760 * table.lolp[NO_PLAN], 'hour')} a year."
+    ]
+    if len(table) > 1:
+        best = leaders(-table.eens_mwh)
+        names = in_words([f"“{name}”" for name in best])
+        if NO_PLAN in best:
+            sentences.append("No plan lowers that.")
+        else:
+            who = f"plans {names}, which tie," if len(best) > 1 else f"plan {names}"
+            sentences.append(f"With the {who} it is {energy(best[0])}.")
+    beyond = f"more than {counted(order, 'failure')} at once"
+    share = percent(1 - summary["covered_probability"])
     if is_bound:
-        sentence += (
-            f". That is a lower bound: it leaves out every state of more than {order} failures, "
-            f"which are {percent(1 - summary['covered_probability'])} of the time and may "
-            "hold most of the loss"
+        sentences.append(
+            f"This is a lower bound: it leaves out all times of {beyond}, which are {share} of the "
+            "year and may hold most of the loss."
         )
-    if (best := table.eens_mwh.idxmin()) != NO_PLAN:
-        sentence += f". With the plan {best} it is {energy(best)}"
+    elif 0 < (samples := table.sampled_states.iloc[0]) < _FEW_SAMPLES:
+        sentences.append(
+            f"It is rough, and may be far too low: the {share} of the year with {beyond} rests on "
+            f"only {samples} samples."
+        )
     if not isinstance(load, dict):
-        sentence += ". For the real yearly figure, give a year of load"
-    return f"{sentence}."
+        sentences.append(
+            f"It takes the load to stay at {percent(load)} of the network's all year; for the real "
+            "yearly figure, give a year of load."
+        )
+    return " ".join(sentences)
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:

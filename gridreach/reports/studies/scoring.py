@@ -4,18 +4,42 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.style import BLUE, INK, colour, finish, text, texts
-from gridreach.reports.wording import Summary, Tables, number
+from gridreach.reports.wording import Summary, Tables, heading, in_words, number
 
 SHOWN = 25
 
 
 def answer(summary: Summary, tables: Tables) -> str:
-    """The answer in a sentence."""
-    return f"The best alternative is {summary['best']}, which {standing(tables)}."
+    """The winner or the tie, the runner-up, and what would change the result."""
+    scores = tables["scores"]
+    sentences = [f"{ranking(tables)[0].upper()}{ranking(tables)[1:]}."]
+    if len(others := scores[scores["rank"] > 1]):
+        second = others.iloc[0]
+        sentences.append(f"Next is {second.alternative}, with {number(second.score_percent)} %.")
+    return " ".join([*sentences, *filter(None, [dependence(tables), firmness(tables)])])
 
 
-def standing(tables: Tables) -> str:
-    """The winner's score, and the least change of a weight that unseats it."""
+def ranking(tables: Tables) -> str:
+    """Who scores best."""
+    scores = tables["scores"]
+    best, score = scores.alternative[scores["rank"] == 1].tolist(), scores.score_percent.iloc[0]
+    if len(best) > 1:
+        return f"the best score, {number(score)} %, is a tie between {in_words(best)}"
+    return f"the best score, {number(score)} %, goes to {best[0]}"
+
+
+def dependence(tables: Tables) -> str:
+    """Where the winner depends on which losers were listed."""
+    if not len(upsets := tables["upsets"]):
+        return ""
+    loser, winner = upsets.iloc[0]
+    return f"That depends on the losers: without {loser} in the list, {winner} would win."
+
+
+def firmness(tables: Tables) -> str:
+    """The least change of a weight that unseats a sole winner."""
+    if (tables["scores"]["rank"] == 1).sum() > 1 or len(tables["scores"]) == 1:
+        return ""
     ranges = tables["weight_ranges"]
     moves = [
         (abs(limit - row.weight_percent), row.criterion, row.weight_percent, verb, limit, rival)
@@ -26,13 +50,12 @@ def standing(tables: Tables) -> str:
         )
         if pd.notna(rival)
     ]
-    scored = f"scores {number(tables['scores'].score_percent.iloc[0])} %"
     if not moves:
-        return f"{scored} and wins however any one weight moves"
+        return "No change to any one weight unseats the winner."
     _, name, weight, verb, limit, rival = min(moves, key=lambda move: move[0])
     return (
-        f"{scored}; {rival} would win if the weight of {name} {verb} from {number(weight)} % "
-        f"past {number(limit)} %"
+        f"If the weight of {heading(name)} {verb} from {number(weight)} % past {number(limit)} %, "
+        f"{rival} would win."
     )
 
 
@@ -51,7 +74,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         scores.add_bar(
             y=texts(rows.alternative),
             x=rows.points,
-            name=text(name),
+            name=text(heading(name)),
             orientation="h",
             marker_color=colour(position),
         )
@@ -59,8 +82,8 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         barmode="stack", xaxis={"title": "Score (%)", "range": [0, 100]}, legend_traceorder="normal"
     )
     ranges = tables["weight_ranges"]
-    names = texts(ranges.criterion)
-    firmness = go.Figure().add_bar(
+    names = texts(map(heading, ranges.criterion))
+    spans = go.Figure().add_bar(
         y=names,
         x=ranges.highest_percent - ranges.lowest_percent,
         base=ranges.lowest_percent,
@@ -68,7 +91,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         name="The winner holds",
         marker={"color": BLUE, "opacity": 0.45},
     )
-    firmness.add_scatter(
+    spans.add_scatter(
         y=names,
         x=ranges.weight_percent,
         mode="markers",
@@ -80,22 +103,22 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
             names, ranges[f"{end}_percent"], ranges[f"winner_{side}"], strict=True
         ):
             if pd.notna(rival):
-                firmness.add_annotation(
+                spans.add_annotation(
                     x=limit,
                     y=list(names).index(name),
                     text=text(rival),
                     xanchor=anchor,
                     showarrow=False,
                 )
-    firmness.update_layout(xaxis={"title": "Weight (%)", "range": [-10, 110]})
-    for figure in (scores, firmness):
+    spans.update_layout(xaxis={"title": "Weight (%)", "range": [-10, 110]})
+    for figure in (scores, spans):
         figure.update_yaxes(type="category", autorange="reversed")
     return {
         "scores": finish(
             scores, "Scores", "The points from each criterion.", 190 + 30 * len(leaders)
         ),
         "weights": finish(
-            firmness,
+            spans,
             "How far each weight can move",
             "One weight moves and the others keep their ratios. The next winner is named at "
             "each end.",

@@ -6,12 +6,19 @@ import plotly.graph_objects as go
 
 from gridreach.reports.network import NetworkMap
 from gridreach.reports.style import ORANGE, RED, finish, texts
-from gridreach.reports.wording import Summary, Tables, number
+from gridreach.reports.wording import Summary, Tables, counted, leaders, named, number
 
 _HEATMAP_SIZE = 80
+_TITLES = {
+    "ptdf": "Power transfer distribution factors",
+    "lodf": "Line outage distribution factors",
+}
 _MATRICES = {
     "ptdf": ("Bus", "MW on a branch for 1 MW injected at a bus and taken at the slack."),
-    "lodf": ("Outage", "MW gained by a branch for each MW on the lost one. A bridge is blank."),
+    "lodf": (
+        "Outage",
+        "MW gained by a branch for each MW on the lost one. Blank where the network splits.",
+    ),
 }
 
 
@@ -21,13 +28,30 @@ def answer(summary: Summary, tables: Tables) -> str:
     if branches.empty:
         return f"{summary['network']} has no branches."
     top = _ranked(branches).iloc[0]
-    carried = f"{number(abs(top.flow_mw))} MW"
-    if pd.notna(top.loading_percent):
-        over = (branches.loading_percent > 100).sum()
-        carried += f", {number(top.loading_percent)} % of its rating (branches overloaded: {over})"
+    is_rated = pd.notna(top.loading_percent)
+    measure = branches.set_index("branch")["loading_percent" if is_rated else "flow_mw"].abs()
+    most = leaders(measure)
+    at = (
+        f"{number(top.loading_percent)} % of the rating"
+        if is_rated
+        else f"{number(abs(top.flow_mw))} MW"
+    )
+    verb = "tie as the most loaded" if len(most) > 1 else "is the most loaded"
+    over = (branches.loading_percent > 100).sum()
+    verdict = (
+        f"{counted(over, 'branch is', 'branches are')} overloaded"
+        if over
+        else "no branch is overloaded"
+    )
+    lead = (
+        f"At the set-points of {summary['network']}, {verdict}"
+        if is_rated
+        else f"No branch of {summary['network']} has a rating"
+    )
     return (
-        f"In {summary['network']}, branch {top.branch} is the most loaded, at {carried}; "
-        f"{branches.is_bridge.sum():,} of {len(branches):,} branches split the network if lost."
+        f"{lead}. B{named('branch', most)[1:]} {verb}, at {at}. Of the {len(branches):,} branches, "
+        f"{branches.is_bridge.sum():,} would split the network if lost. These are DC flows, so "
+        "voltages need a check of their own."
     )
 
 
@@ -76,4 +100,4 @@ def _heatmap(name: str, table: pd.DataFrame) -> go.Figure:
     )
     figure.update_xaxes(type="category", title=axis, showgrid=False)
     figure.update_yaxes(type="category", title="Branch", autorange="reversed", showgrid=False)
-    return finish(figure, name.upper(), caption, 560)
+    return finish(figure, f"{_TITLES[name]} ({name.upper()})", caption, 560)

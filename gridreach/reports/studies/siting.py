@@ -52,10 +52,12 @@ def _access_sentence(summary: Summary, point: pd.Series, plan: pd.DataFrame) -> 
     )
     reached = f"{number(point.demand_access_mwh)} MWh within reach of the load"
     if pd.notna(point.unit_access_mwh):
-        reached += f" and {number(point.unit_access_mwh)} MWh of the units that need cranking"
+        reached += (
+            f" and {number(point.unit_access_mwh)} MWh of the generators that must be restarted"
+        )
     doubt = " (not proven optimal)" if point.status == "time_limit" else ""
-    sentence = f"For {cost}, {describe_plan(plan)}: that keeps {reached}{doubt}."
-    return f"{sentence} It {achieves(summary, point)}."
+    sentence = f"For {cost}, {describe_plan(plan)}{doubt}."
+    return f"{sentence} It {achieves(summary, point)}. It was chosen to keep {reached}."
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:

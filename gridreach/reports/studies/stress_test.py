@@ -1,5 +1,6 @@
 """The report of a stress test."""
 
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -8,8 +9,19 @@ import plotly.graph_objects as go
 from gridreach.grid.plans import NO_PLAN
 from gridreach.reports.event_hours import served_by_hour
 from gridreach.reports.network import NetworkMap
+from gridreach.reports.plan_words import describe_plan
 from gridreach.reports.style import RED, finish, plan_colour, text, texts
-from gridreach.reports.wording import Summary, Tables, in_words, money, number, percent
+from gridreach.reports.wording import (
+    Summary,
+    Tables,
+    in_words,
+    leaders,
+    money,
+    named,
+    number,
+    percent,
+    size,
+)
 
 _SHOWN_PLANS, _SHOWN_BRANCHES, _MARKED_BRANCHES = 7, 15, 5
 _SHOWN_EVENTS = 30
@@ -27,25 +39,33 @@ def answer(summary: Summary, tables: Tables) -> str:
     unbuilt, others = table.loc[NO_PLAN], table.drop(NO_PLAN)
     event = "an average event" if "overall" in tables else "the average named contingency"
     lost = f"{number(unbuilt.unserved_mwh)} MWh unserved{_besides(unbuilt, 0)}"
-    sentence = f"With nothing built, {event} leaves {lost}"
+    without = f"With nothing built, {event} leaves {lost}."
     if others.empty:
-        return f"{sentence}."
-    best = others.loc[others.avoided_mwh.idxmax()]
-    if best.avoided_mwh <= 1e-9 * unbuilt.unserved_mwh:
-        return f"{sentence}, and no plan avoids any of it."
-    error_mwh = best.get("avoided_standard_error_mwh", 0)
-    error = f" ± {number(error_mwh)}" if error_mwh > 1e-6 * best.avoided_mwh else ""
-    ties = others.index[others.avoided_mwh >= best.avoided_mwh * (1 - 1e-6)].tolist()
-    who = (
-        f"The plans {in_words(ties)} tie, and each avoids"
-        if len(ties) > 1
-        else f"The plan {best.name} avoids"
-    )
-    most = "the most, " if len(others) > len(ties) else ""
+        return without
+    if others.avoided_mwh.max() <= 1e-9 * unbuilt.unserved_mwh:
+        return f"No plan avoids any unserved energy. {without}"
+    errors_mwh = others.get("avoided_standard_error_mwh", 0 * others.avoided_mwh)
+    ties, near = leaders(others.avoided_mwh), leaders(others.avoided_mwh, 2 * errors_mwh)
+    best, error_mwh = others.loc[ties[0]], errors_mwh[ties[0]]
+    error = f" ± {size(error_mwh)}" if error_mwh > 1e-6 * best.avoided_mwh else ""
+    avoids = f"avoids {number(best.avoided_mwh)}{error} MWh in {event}{_besides(best, 1)}"
+    names = in_words([f"“{name}”" for name in ties])
+    if len(ties) > 1:
+        lead = f"The plans {names} tie: each {avoids}."
+    else:
+        lead = f"The plan {names} {'does best: it ' * (len(others) > 1)}{avoids}."
+    if rivals := [f"“{name}”" for name in near if name not in ties]:
+        lead += f" Its lead over {in_words(rivals)} is within two standard errors."
+    share = percent(best.avoided_mwh / unbuilt.unserved_mwh)
     return (
-        f"{sentence}. {who} {most}{number(best.avoided_mwh)}{error} MWh of it, or "
-        f"{percent(best.avoided_mwh / unbuilt.unserved_mwh)}{_besides(best, 1)}."
+        f"{lead} That is {share} of the {lost} with nothing built, and leaves "
+        f"{number(best.unserved_mwh)} MWh. {_sizes(tables['plans'], ties[0])}"
     )
+
+
+def _sizes(plans: pd.DataFrame, name: str) -> str:
+    what = describe_plan(plans[plans.plan == name]).removeprefix("build ")
+    return f"“{name}” has {what}; this study puts no price on it."
 
 
 def _besides(row: pd.Series, side: int) -> str:
@@ -90,11 +110,14 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
             losses.event.nunique() > _SHOWN_EVENTS
         )
         drawn["hours"] = served_by_hour(tables, worst.tolist(), plans, note + more)
+        losses = losses[losses.event.isin(worst)]
         drawn["events"] = _loss_figure(
-            losses[losses.event.isin(worst)], "event", plans, note + more
+            losses, texts(losses.event), "Listed events", plans, note + more
         )
     if "contingencies" in tables:
-        drawn["contingencies"] = _loss_figure(tables["contingencies"], "contingency", plans, note)
+        losses, damage = tables["contingencies"], summary["case"]["contingencies"]
+        labels = [_what_failed(name, damage[str(name)]) for name in losses.contingency]
+        drawn["contingencies"] = _loss_figure(losses, labels, "Named contingencies", plans, note)
     if "events" in tables:
         drawn["levels"] = _level_figure(tables["events"], plans, note)
         drawn["branches"] = _branch_figure(tables["branch_costs"])
@@ -107,19 +130,27 @@ def _by_plan(tables: Tables) -> pd.DataFrame:
     return tables["contingencies"].groupby("plan", sort=False).mean(numeric_only=True)
 
 
-def _loss_figure(table: pd.DataFrame, kind: str, plans: list[str], note: str) -> go.Figure:
+def _what_failed(name: Any, damage: Summary) -> str:
+    kinds = {"units_out": "unit", "branches_out": "branch", "circuits_out": "circuit"}
+    parts = [named(noun, damage[key], most=12) for key, noun in kinds.items() if damage[key]]
+    lines = [line for part in parts or ["nothing fails"] for line in textwrap.wrap(part, 22)]
+    return "<br>".join([f"<b>{text(name)}</b>", *texts(lines)])
+
+
+def _loss_figure(
+    table: pd.DataFrame, labels: list[str], title: str, plans: list[str], note: str
+) -> go.Figure:
     figure = go.Figure()
     for position, plan in enumerate(plans):
-        rows = table[table.plan == plan]
+        rows = table.assign(label=labels)[table.plan == plan]
         figure.add_bar(
-            x=texts(rows[kind]),
+            x=rows.label,
             y=rows.unserved_mwh,
-            name=text(plan),
+            name="Nothing built" if plan == NO_PLAN else text(plan),
             marker_color=plan_colour(position),
         )
     figure.update_layout(xaxis_type="category", yaxis_title="Unserved energy, MWh")
-    title = "Listed events" if kind == "event" else "Named contingencies"
-    return finish(figure, title, f"The least loss that flows allow.{note}")
+    return finish(figure, title, f"The least loss that DC flows and ratings allow.{note}")
 
 
 def _level_figure(table: pd.DataFrame, plans: list[str], note: str) -> go.Figure:

@@ -12,7 +12,7 @@ from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.profiles.alignment import hours_into
 from gridreach.profiles.series import DAY, HOUR
-from gridreach.settings import NonNegative, OrElse, Positive, Settings, Whole
+from gridreach.settings import NonNegative, OrElse, Positive, Settings, Whole, idle_if
 from gridreach.tables import Table
 
 LIMIT_SCENARIOS = 2_000_000
@@ -76,6 +76,9 @@ class Outages(Settings):
         if self.table is not None and len(self.model_fields_set) > 1:
             raise ValueError("give either `table`, or months, start_hours and duration_hours")
         return self
+
+    def idle_keys(self) -> set[str]:
+        return idle_if({"start_hours duration_hours": self.table is not None})
 
     def scenarios(self, times: pd.DatetimeIndex, past: pd.DataFrame | None) -> Scenarios:
         """The outages on a load's timeline. They wrap round a whole year, and no shorter span.

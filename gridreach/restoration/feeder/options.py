@@ -6,7 +6,16 @@ from pydantic import Field, model_validator
 
 from gridreach.equipment import Efficiency
 from gridreach.profiles.profile import Profile
-from gridreach.settings import Distinct, Fraction, Label, NonNegative, Positive, Settings, Several
+from gridreach.settings import (
+    Distinct,
+    Fraction,
+    Label,
+    NonNegative,
+    Positive,
+    Settings,
+    Several,
+    idle_if,
+)
 from gridreach.tables import Table
 
 DEPOT, SUBSTATION = "depot", "substation"
@@ -27,13 +36,14 @@ class Inverter(Settings):
     """What sources and trucks share."""
 
     reactive_kvar: NonNegative | None = None
-    """Given or taken. If left out, 60 % of the power if it is grid-forming, and else none."""
+    """The most reactive power that it gives or takes. If left out, 60 % of its power if it is
+    grid-forming, and else none."""
     voltage_pu: Positive = 1.0
     """What it holds when it leads an island."""
     round_trip_efficiency: Efficiency = 0.9
     """Of its storage. All of the loss is counted on charging."""
     initial_share: Fraction = 1.0
-    """Of its usable energy, at the start."""
+    """The share of its usable energy that it has at the start."""
 
 
 class FeederSource(Inverter):
@@ -49,6 +59,17 @@ class FeederSource(Inverter):
     """Makes it a battery that can deliver this much."""
     profile: Profile | None = None
     """Output for each kW of rating, for PV or wind."""
+
+    def idle_keys(self) -> set[str]:
+        if self.bus is None:  # the network's unit decides all that is not given
+            return {*type(self).model_fields} - self.model_fields_set
+        is_stored = self.usable_energy_kwh is not None
+        return idle_if(
+            {
+                "voltage_pu": not self.grid_forming,
+                "round_trip_efficiency initial_share": not is_stored,
+            }
+        )
 
 
 class Truck(Inverter):

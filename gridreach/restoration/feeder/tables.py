@@ -10,6 +10,7 @@ from gridreach.errors import listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.grid.result_tables import network_tables
+from gridreach.restoration.feeder.order import switching_order
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.schedule import Step
 from gridreach.restoration.feeder.search import Restoration
@@ -98,6 +99,7 @@ def _step_tables(schedule: list[Step], problem: Problem) -> dict[str, pd.DataFra
     return {
         "steps": pd.DataFrame(steps),
         "switching": _switching(schedule, problem),
+        "switching_order": switching_order(schedule, problem),
         "itineraries": _itineraries(schedule, problem),
     } | {
         name: pd.concat(parts, names=["step"]).reset_index("step")

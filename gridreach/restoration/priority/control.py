@@ -52,9 +52,9 @@ class Rules(Settings):
     """The states of charge from which the second and each later tier is admitted."""
 
     daylight_soc: Several[Fraction] | None = None
-    """While PV produces; spread from 0.4 to 0.7 if left out."""
+    """One for each later tier, while PV produces; evenly from 0.4 to 0.7 if left out."""
     dark_soc: Several[Fraction] | None = None
-    """While it does not; spread from 0.5 to 0.8 if left out."""
+    """One for each later tier, in the dark; evenly from 0.5 to 0.8 if left out."""
 
     @model_validator(mode="after")
     def _rise_by_tier(self) -> Self:

@@ -78,7 +78,7 @@ class MobileTimetable(Settings):
     """The mobile battery starts on site, and then alternates."""
 
     on_site_hours: Positive = 3.0
-    """Each stay."""
+    """How long it stays on each visit."""
     away_hours: NonNegative = 3.0
     """To travel, recharge and return."""
 

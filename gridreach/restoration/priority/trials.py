@@ -101,11 +101,10 @@ class Trials:
     ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         kwh, demand_kwh = (outage.step_hours * one.sum(axis=0) for one in (trace, outage.load_kw))
         soc = _soc(plant, trace[:, STORED])
+        is_whole = trace[:, SERVED:] >= _WHOLE_SHARE * outage.load_kw
         value = {
             "resilience": resilience(kwh[SERVED:], demand_kwh, weights),
-            "first_tier_time_share": np.mean(
-                trace[:, SERVED] >= _WHOLE_SHARE * outage.load_kw[:, 0]
-            ),
+            "first_tier_time_share": is_whole[:, 0].mean(),
             "lowest_soc": soc.min(),
             "final_soc": soc[-1],
             "mobile_kwh": kwh[MOBILE],
@@ -116,8 +115,12 @@ class Trials:
                 "demand_kwh": demand,
                 "served_kwh": served,
                 "served_share": served / demand,
+                "outage_hours": outage.step_hours * len(trace),
+                "whole_hours": outage.step_hours * whole.sum(),
             }
-            for tier, demand, served in zip(self.weights, demand_kwh, kwh[SERVED:], strict=True)
+            for tier, demand, served, whole in zip(
+                self.weights, demand_kwh, kwh[SERVED:], is_whole.T, strict=True
+            )
         ]
 
     def _dispatch(self, outage: Outage, plant: Plant, trace: np.ndarray) -> dict[str, np.ndarray]:

@@ -82,6 +82,11 @@ class Failures:
         """The chance of more than `order` failures."""
         return float(self._tails[0, -1])
 
+    @property
+    def has_all_repairs(self) -> bool:
+        """Whether every element that can fail has a repair time of its own."""
+        return bool((self._repair_hours > 0)[self._chances > 0].all())
+
     def warn_of_stand_ins(self, grid: Grid, plans: Mapping[str, pd.DataFrame]) -> None:
         """Name the elements without a repair time, where a battery makes that matter."""
         is_stored = has_energy(grid.running_units).any() or any(

@@ -192,3 +192,10 @@ def test_public_cases_agree_with_pandapowers_own_copies(name):
         for net in (ours, theirs):
             pp.runpp(net, numba=False)
         assert np.allclose(ours.res_bus.vm_pu, theirs.res_bus.vm_pu, atol=1e-5)
+
+
+def test_a_load_that_is_listed_first_at_the_reference_bus_is_no_substation(read):
+    text = TRIANGLE.replace("mpc.gen = [", "mpc.gen = [10, -5, 0, 0, 0, 1, 100, 1, 0, -5; ")
+    grid = read(text=text.replace("mpc.gencost = [1 0 0 3 0 100 20 300 80 2100];", ""))
+    assert grid.units.is_infeed.tolist() == [False, True]
+    assert net_flows(grid).tolist() == pytest.approx([10, 10, -20])

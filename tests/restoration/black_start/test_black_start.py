@@ -154,4 +154,4 @@ def test_plans_are_compared_without_their_own_output(tmp_path):
     plans = {"sun": [{"bus": 2, "pv_mw": 50}]}
     result = gr.run(gr.BlackStartStudy(network=chain(10), plans=plans, **dict(TIMING)))
     assert result.pickup.gain_mwh.tolist() == pytest.approx([0, (60 - 6) * 10 / 60])
-    assert "the plan sun adds 9 MWh" in gr.load(result.save(tmp_path)).answer
+    assert "The plan “sun” adds" in gr.load(result.save(tmp_path)).answer

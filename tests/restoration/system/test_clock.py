@@ -137,6 +137,7 @@ def test_a_frozen_sun_is_warned_of():
         ([{"bus": 1}, {"bus": 2, "start": "2023-06-02 08:00"}], {}, "row 2: .* than one start"),
         ([{"bus": 1, "per_year": 1}, {"bus": 2, "per_year": 2}], {}, "row 2: .* one per_year"),
         ([{"bus": 1, "per_year": 1}, {"event": "b", "bus": 2}], {}, "row 2: .* no per_year"),
+        ([{"bus": 1}, {"event": "A", "bus": 2}], {}, "row 2: event A is spelt two ways"),
         ([{"bus": 1, "start": None}], {}, "row 1: event a needs a start"),
         ([{"bus": 1}], {"pv": NOON[:"2023-06-01 12:00"]}, "row 1: the series are too short"),
         ([{"bus": 1}], {"duration_hours": 337}, "past the limit of 336 hours"),

@@ -2,6 +2,7 @@
 # private, so this load is a stand-in: bundled buildings, scaled to their three yearly peaks.
 study: generator_sizing
 title: A generator for a community microgrid
+stand_ins: [the prices, the PV and battery]
 years:
   year 1:
     sum: &community

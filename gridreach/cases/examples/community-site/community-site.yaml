@@ -2,6 +2,7 @@
 # apartment block, and the PV and battery are made up.
 study: generator_sizing
 title: A community microgrid on the CIGRE network
+stand_ins: [the PV and battery]
 site:
   network: create_cigre_network_mv
   behind: line:1  # or list its `buses`

@@ -2,6 +2,7 @@
 # load shape are made up. pandapower counts this feeder's buses and lines from 0.
 study: feeder_restoration
 title: A storm on the 33-bus feeder
+stand_ins: [the damage, the priorities, the shape of the load, the trucks]
 network: case33bw
 horizon_hours: 12
 step_minutes: 60

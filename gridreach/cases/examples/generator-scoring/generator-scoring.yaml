@@ -1,6 +1,7 @@
 # Five generator sizes ranked by weighted criteria. The figures are Tables 5 and 6 of Pandey and others.
 study: scoring
 title: Scoring five generator sizes
+stand_ins: [the figures and weights of the generator paper]
 alternatives:  # or the path of any table, such as a result's front.csv
   - {alternative: 5.7 MW, size_order: 5, emission_growth: 140, response_mw: 0.5, clean_mw: 0.92, islands: yes}
   - {alternative: 5.2 MW, size_order: 4, emission_growth: 186, response_mw: 0.9, clean_mw: 0.90, islands: yes}

@@ -1,6 +1,7 @@
 # The least costly battery and PV for one hospital. Point it at your own meter file.
 study: facility_storage
 title: Storage for a hospital
+stand_ins: [the prices, the lengths of outages]
 load: hospital  # a simulated stand-in; write `load: meter.csv` after `gridreach inspect meter.csv`
 critical_share: 0.6
 pv: {profile: newark}  # or a weather file, as {weather: site.epw, tilt_degrees: 15}

@@ -1,6 +1,7 @@
 # How long a hospital lasts on PV, a battery and a diesel generator. All figures are stand-ins.
 study: outage_survival
 title: How long a hospital lasts
+stand_ins: [the equipment and its failure rates]
 load: hospital
 critical_share: 0.6
 pv: {profile: newark, power_kw: 800}

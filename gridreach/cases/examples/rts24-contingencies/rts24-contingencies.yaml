@@ -1,6 +1,7 @@
 # The siting paper's six contingencies (its Table III), against a plan and its variations.
 study: stress_test
 title: Six contingencies on the IEEE RTS-24
+stand_ins: [the plans]
 network: rts24
 
 # The plan is made up. For one of your own fronts, write {result: FOLDER, point: 5}, and

@@ -2,6 +2,7 @@
 # elements is evaluated, and the states of more are sampled, since they hold most of the loss.
 study: reliability
 title: Reliability of the IEEE RTS-24
+stand_ins: [the plan]
 network: rts24
 order: 2
 samples: 20_000

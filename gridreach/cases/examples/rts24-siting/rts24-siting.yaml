@@ -2,6 +2,7 @@
 # Prices, and how often an event comes, are round stand-in figures. Put in your own.
 study: siting
 title: PV and batteries on the IEEE RTS-24
+stand_ins: [the prices, how often an event comes, the chances of damage]
 network: rts24
 
 # The plan that avoids the most unserved energy for this much a year, beside the paper's plan.

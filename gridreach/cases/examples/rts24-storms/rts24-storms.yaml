@@ -1,6 +1,7 @@
 # Three made-up storms on the IEEE RTS-24, hour by hour, against two made-up plans.
 study: stress_test
 title: Three storms on the IEEE RTS-24
+stand_ins: [the storms, the plans, the shares of critical load]
 network: rts24
 
 events:

@@ -2,6 +2,7 @@
 # published, so both are stand-ins: bundled buildings, and three days of Newark's typical year.
 study: priority_dispatch
 title: Three designs through three storm days, on stand-in load and sun
+stand_ins: [the outages]
 step_minutes: 15
 loads:  # a year of 681.762, 957.701 and 638.475 kWh a day, on average
   critical: {weight: 5, profile: {library: hospital, scale_to_annual_kwh: 248843}}

@@ -1,0 +1,232 @@
+"""Each figure in an answer is one of the few that its study's tables give for it.
+
+`GRIDREACH_REPORTS` may name a folder of result folders to read as well.
+"""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gridreach as gr
+from gridreach.cases.registry import STUDIES
+
+OTHERS = os.environ.get("GRIDREACH_REPORTS")
+FOLDERS = [path.parent for path in sorted(Path(OTHERS).glob("*/report.html"))] if OTHERS else []
+_FIGURE = r"(?<![\w:.])(-?\d[\d,]*(?:\.\d+)?)(?<!,)( million| billion| %)?"
+_SCALES = {"": 1, " million": 1e6, " billion": 1e9, " %": 0.01}
+
+
+def built(plan):
+    sizes = plan[["battery_mw", "battery_mwh", "pv_mw"]]
+    return [*sizes.sum(), *plan.bus[sizes.any(axis=1)]]
+
+
+def siting(result):
+    points = result.tables.get("comparison", result.front).set_index("point")
+    own = points.loc[result.recommended_point]
+    rivals = points[points.extra_budget == own.extra_budget]
+    return [
+        *built(result.plan(result.recommended_point)),
+        *own.filter(regex="^investment|^avoided_uns|_access_mwh|^break_even|benefit"),
+        own.annual_cost - result.least_annual_cost,
+        own.annual_cost - result.unbuilt_annual_cost,
+        own.avoided_unserved_mwh / result.unbuilt_unserved_mwh,
+        result.least_annual_cost,
+        result.unbuilt_unserved_mwh,
+        *rivals.index,
+        *rivals.avoided_unserved_mwh,
+        *(rivals.annual_cost - result.least_annual_cost),
+    ]
+
+
+def stress_test(result):
+    table = result.tables.get("overall", result.tables.get("contingencies"))
+    means = table.groupby("plan").mean(numeric_only=True)
+    ties = means[np.isclose(means.avoided_mwh, means.avoided_mwh.max())]
+    plans = [built(result.plans[result.plans.plan == name]) for name in ties.index]
+    return [
+        *means.loc["none"].filter(regex="unserved_mwh|^customer_hours$"),
+        *ties.iloc[0].filter(regex="avoided|^unserved_mwh$"),
+        ties.avoided_mwh.iloc[0] / means.unserved_mwh["none"],
+        *np.concatenate(plans),
+    ]
+
+
+def reliability(result):
+    table = result.reliability
+    rows = table.loc[[0, table.eens_mwh.idxmin()]]
+    return [
+        *rows.eens_mwh,
+        *rows.eens_standard_error_mwh,
+        8760 * table.lolp[0],
+        1 - table.covered_probability[0],
+        result.case["order"],
+        *[one for one in [result.case["events"]["load"]] if not isinstance(one, dict)],
+    ]
+
+
+def adequacy(result):
+    return [
+        *result.days[["loss_of_load_hours", "unserved_mwh"]].sum(),
+        result.capacity_mw,
+        result.peak_mw,
+    ]
+
+
+def black_start(result):
+    units = result.sequence
+    is_named = (units.status != "restored") | np.isclose(
+        units.priority_mwh, units.priority_mwh.max()
+    )
+    return [
+        (units.status == "restored").sum(),
+        len(units),
+        result.power_curve.minute.max(),
+        units.pickup_energy_mwh.sum(),
+        result.pickup.gain_mwh.max() if "pickup" in result.tables else units.priority_mwh.max(),
+        *(label for label in units.unit[is_named] if not isinstance(label, str)),
+    ]
+
+
+def reachability(result):
+    reach = result.mean_reach.set_index("bus")
+    demand, margin = reach.demand_reach, 2 * reach.demand_reach_standard_error
+    is_end = (demand + margin >= demand.max()) | (demand - margin <= demand.min())
+    is_end |= reach.unit_reach + 2 * reach.unit_reach_standard_error >= reach.unit_reach.max()
+    return [demand.max(), demand.min(), *reach.index[is_end]]
+
+
+def sensitivities(result):
+    rows = result.branches
+    top = rows.branch[rows.loading_percent.idxmax()]
+    counts = [len(rows), rows.is_bridge.sum(), (rows.loading_percent > 100).sum()]
+    return [rows.loading_percent.max() / 100, *counts, *[top] * (not isinstance(top, str))]
+
+
+def facility_storage(result):
+    if "sizing" in result.tables:
+        rows, durations = result.sizing.drop_duplicates("facility"), result.sizing_by_duration
+        others = [rows.target.iloc[0], rows.target.iloc[0] / 100]
+    else:
+        designs = result.designs.assign(rank=result.designs.groupby("facility").cumcount() + 1)
+        rows = designs[designs["rank"] == result.suggested_design]
+        durations = result.by_duration[result.by_duration.design.isin(rows.design)]
+        by_rank = designs.groupby("rank").agg({"alol_percent": "mean", "investment": "sum"})
+        best = by_rank.round(8).query("alol_percent == alol_percent.max()").min()
+        others = [len(by_rank), best.alol_percent / 100, best.investment]
+        others += [*rows[["battery_hours", "battery_peak_share", "pv_peak_share"]].iloc[0]]
+    longest = durations[durations.duration_hours == durations.duration_hours.max()]
+    return [
+        *rows[["battery_kw", "battery_kwh", "pv_kw", "investment"]].sum(),
+        *(one.alol_percent.mean() / 100 for one in (rows, longest)),
+        *(one.survival_probability.mean() for one in (rows, longest)),
+        durations.duration_hours.max(),
+        len(rows),
+        result.scenarios,
+        result.case["critical_share"],
+        *others,
+    ]
+
+
+def outage_survival(result):
+    curve = result.survival
+    hours = [curve.hours[curve.probability >= share].max() for share in (0.5, 0.9, 1 - 1e-12)]
+    return [*hours, result.case["critical_share"]]
+
+
+def generator_sizing(result):
+    year = result.chosen_supply_gap.sort_values("islanding_share").iloc[0]
+    keys, sizes = result.case["generator"], result.size_search
+    return [
+        sizes.size_kw[sizes.islanding_share >= result.case["islanding_target"]].min(),
+        year.size_kw * keys["count"] * keys["capital_cost_per_kw"][0],
+        keys["count"],
+        result.case["islanding_target"],
+        np.floor(1e4 * year.islanding_share) / 1e4,
+        *year[["max_demand_response_kw", "demand_response_hours"]],
+        *year[["gap_hours_after_response", "max_gap_after_response_kw"]],
+        result.scores.score_percent[0] / 100,
+    ]
+
+
+def scoring(result):
+    ranges = result.weight_ranges.filter(like="percent") / 100
+    return [*result.scores.score_percent[:2] / 100, *ranges.to_numpy().ravel()]
+
+
+def priority_dispatch(result):
+    best = result.economics.loc[result.economics.resilience.idxmax()]
+    served = result.served.query("design == @best.design and controller == 'rules'")
+    tiers = served.groupby("tier", sort=False).mean(numeric_only=True)
+    return [
+        *result.case["designs"][best.design].values(),
+        *best[["initial_cost", "net_present_value", "storms"]],
+        result.economics.net_present_value.max(),
+        *tiers.whole_hours,
+        *(tiers.served_kwh / tiers.demand_kwh),
+        tiers.outage_hours.iloc[0],
+        (served.outage_hours - served.whole_hours)[served.tier == tiers.index[0]].max(),
+        *(result.case["economics"][key] for key in ("lifetime_years", "interest_rate")),
+    ]
+
+
+def feeder_restoration(result):
+    steps, buses, hours = result.steps, result.bus_states, result.case["step_minutes"] / 60
+    off, actions = buses.query("served_kw < demand_kw"), result.switching.action
+    return [
+        result.branch_states.query("step == 1").is_damaged.sum(),
+        (actions != "repaired").sum(),
+        (actions == "repaired").sum(),
+        result.itineraries.truck.nunique(),
+        *(hours * steps[["served_kw", "demand_kw"]].sum()),
+        steps.served_kw.sum() / steps.demand_kw.sum(),
+        hours * len(steps),
+        off.bus.nunique(),
+        hours * off.bus.value_counts().max(),
+        *off.bus[off.step == len(steps)],
+        result.weighted_bound_kwh / result.weighted_served_kwh - 1,
+    ]
+
+
+def names(result):
+    """The users' own names, whose digits are no figures."""
+    columns = ("alternative", "plan", "design", "year", "event", "criterion")
+    tables = [table for name, table in result.tables.items() if name != "assumptions"]
+    found = {one for table in tables for name in columns if name in table for one in table[name]}
+    found = {one for one in found if isinstance(one, str)} | {
+        f"of {result.summary.get('worst_year')}"
+    }
+    return sorted(found, key=len, reverse=True)
+
+
+def untied(answer, expected, names=()):
+    """The figures that are none of those expected, to the digits that are shown."""
+    for name in names:
+        answer = re.sub(rf"(?<![\w,.]){re.escape(name)}(?!\w)", "", answer)
+    expected, strays = np.array(expected, float), []
+    for digits, unit in re.findall(_FIGURE, answer):
+        value, shown = float(digits.replace(",", "")), digits.replace(",", "")
+        last = 10.0 ** -len(shown.partition(".")[2])
+        if abs(value) >= 1000 and shown.endswith("0"):  # money may be rounded to three digits
+            last = 10.0 ** (len(shown.lstrip("-")) - 3)
+        if not (np.abs(expected / _SCALES[unit] - value) <= 0.5001 * last).any():
+            strays.append(digits + unit)
+    return strays
+
+
+@pytest.mark.parametrize("source", [*STUDIES, *FOLDERS], ids=lambda one: Path(one).name)
+def test_every_figure_of_an_answer_is_in_its_table(source, serial):
+    result = serial(source) if source in STUDIES else gr.load(source)
+    expected = globals()[result.study](result)
+    assert len(re.findall(_FIGURE, result.answer)) > 1
+    assert untied(result.answer, expected, names(result)) == [], result.answer
+    assert not re.search(r"[a-z]_[a-z]", re.sub("create_\\w+", "", result.answer))
+
+
+def test_a_stray_figure_would_be_seen():
+    answer = "Plan B2 at 4,400 kW serves 5.8 % for 4.43 million, and 12 hours."
+    assert untied(answer, [4400, 0.0582, 4.434e6, 12.2], ["B2"]) == []
+    assert untied(answer, [4410, 0.0586, 4.44e6, 13]) == ["4,400", "5.8 %", "4.43 million", "12"]
