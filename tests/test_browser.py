@@ -42,9 +42,9 @@ def test_a_report_draws_every_figure_offline(browser, folder, serial, tmp_path):
     assert page.locator("details table").first.is_visible()
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
     page.emulate_media(media="print")
-    edges = "[...document.querySelectorAll('table, .main-svg')].map(e => e.getBoundingClientRect().right)"
+    edges = "all => all.map(one => one.getBoundingClientRect().right)"
     assert (
-        max(page.evaluate(edges))
+        max(page.locator("table:visible, .main-svg").evaluate_all(edges))
         <= page.evaluate("document.body.getBoundingClientRect().right") + 1
     )
     assert page.evaluate("document.body.getBoundingClientRect().width") <= A4_PIXELS

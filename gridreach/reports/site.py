@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.style import BLUE, RED, finish
@@ -24,7 +25,7 @@ def site_figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     )
     boundary = summary["boundary_branches"]
     caption = f"To island it, open {named('branch', boundary, 12)}. " if boundary else ""
-    for check in tables["island_check"].itertuples() if "island_check" in tables else ():
+    for check in _island_check(tables).itertuples():
         verdict = (
             "passes the AC check" if check.ac_feasible else f"fails the AC check: {check.cause}"
         )
@@ -34,10 +35,14 @@ def site_figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
 
 def site_sentence(tables: Tables) -> str:
     """For an answer: the failure of its design as an island, if it fails."""
-    checks = tables.get("island_check")
-    if checks is None or checks.ac_feasible.all():
+    checks = _island_check(tables)
+    if checks.empty or checks.ac_feasible.all():
         return ""
     return f"As an island at its heaviest load, it fails the AC check: {checks.cause.iloc[0]}."
+
+
+def _island_check(tables: Tables) -> pd.DataFrame:
+    return tables.get("chosen_island_check", tables.get("island_check", pd.DataFrame()))
 
 
 def site_equipment(sizes: Any) -> str:

@@ -144,7 +144,9 @@ def nudged(settings, listed, prefix=""):
             changes[name] = nudged(value, listed, f"{key}.")
         elif isinstance(value, float) and key not in listed and not name.startswith("factor"):
             changes[name] = 0.97 * value
-    return settings.model_copy(update=changes)
+    moved = settings.model_copy()
+    vars(moved).update(changes)  # as defaults, since some keys are refused where they are given
+    return moved
 
 
 @pytest.mark.parametrize("study", STUDIES)

@@ -102,7 +102,7 @@ class Conditions(Settings):
 
 
 class Events(Conditions):
-    """Listed damage; or sampled, when a branch survives with its level's chance times its factor."""
+    """Listed damage; or sampled, when a branch survives by its level's chance and its factor."""
 
     availability: Annotated[Distinct[Fraction], Field(max_length=100)] = PAPER_LEVELS
     """The chance that a branch survives, at each level of damage. The default is the siting

@@ -57,7 +57,7 @@ class FeederRestorationStudy(GridStudy):
     switching_hours: Several[NonNegative] = Field(default=[])
     """Further times at which switches may move, besides the start and each repair."""
     sources: Annotated[dict[str, FeederSource], Named] = Field(default={})
-    """Generators, PV and batteries by name. The label of a unit of the network changes that unit."""
+    """Generators, PV and batteries by name. The label of a network's unit changes that unit."""
     mobile: Annotated[dict[str, Truck], Named] = Field(default={})
     """Trucks by name."""
 

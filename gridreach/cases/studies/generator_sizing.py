@@ -105,10 +105,13 @@ class GeneratorSizingStudy(SiteStudy):
         findings = Findings(*sizing.run())
         if place is None:
             return findings
-        island = sizing.island(
-            findings.figures["chosen_size_kw"], self.pv.power_kw if self.pv else 0
+        pv_kw = self.pv.power_kw if self.pv else 0
+        scored, chosen = (
+            place.findings(sizing.island(findings.figures[f"{key}_size_kw"], pv_kw))
+            for key in ("recommended", "chosen")
         )
-        return findings.plus(*place.findings(island))
+        checks = {f"chosen_{name}": chosen[1][name] for name in {"island_check"} & {*chosen[1]}}
+        return findings.plus(*scored).plus({}, checks)
 
     def _series(
         self, key: str, load: Profile, own_pv_kw: float = 0.0, year: Any = None

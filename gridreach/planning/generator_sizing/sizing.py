@@ -77,7 +77,8 @@ class Sizing:
 
     def _search(self, listed: Tables) -> tuple[float | None, Tables, list[Outcome]]:
         """Bisect, to three digits, below the least listed size that is enough in every year."""
-        shares, tried, outcomes = _least_shares(listed["supply_gap"]), dict(listed), []
+        shares, tried = _least_shares(listed["supply_gap"]), dict(listed)
+        outcomes: list[Outcome] = []
         if not len(enough_kw := shares.index[self._is_enough(shares)]):
             return None, tried, outcomes
         high_kw = float(enough_kw[0])

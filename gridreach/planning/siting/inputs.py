@@ -1,6 +1,7 @@
 """The data of a siting model, checked and arranged, apart from its mathematics."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 

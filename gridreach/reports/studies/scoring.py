@@ -32,8 +32,9 @@ def dependence(tables: Tables) -> str:
     """Where the winner depends on which losers were listed."""
     if not len(upsets := tables["upsets"]):
         return ""
-    loser, winner = upsets.iloc[0]
-    return f"That depends on the losers: without {loser} in the list, {winner} would win."
+    first, *others = (f"without {row.without}" for row in upsets[:3].itertuples())
+    rest = "".join(f"; {one}, {won}" for one, won in zip(others, upsets.winner[1:], strict=False))
+    return f"That depends on the losers: {first} in the list, {upsets.winner[0]} would win{rest}."
 
 
 def firmness(tables: Tables) -> str:
