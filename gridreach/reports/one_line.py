@@ -5,8 +5,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
-_ARC = np.linspace(0, 1, 13)[:, None]
+_ARC, _BOWS = np.linspace(0, 1, 41)[:, None], [0.45, -0.45, 0.25, -0.25, 0.65, -0.65]
+_ASPECT = np.array([1.0, 1.5])
 
 
 def normal_graph(buses: pd.DataFrame, branches: pd.DataFrame) -> nx.Graph:
@@ -37,7 +39,7 @@ class OneLine:
                 drop = lowest - 1 - max(row for _, row in own.values())
                 places |= {bus: (column, row + drop) for bus, (column, row) in own.items()}
         self.points = pd.DataFrame(list(places.values()), list(places), ["x", "y"], float)
-        self._places = places
+        self._places, self._buses = places, KDTree(self.points.to_numpy() * _ASPECT)
 
     def route(self, start: Any, end: Any) -> np.ndarray:
         """The line between two buses: square for a branch of the tree, and an arc for a tie."""
@@ -46,10 +48,11 @@ class OneLine:
         first, last = np.array(self._places[start], float), np.array(self._places[end], float)
         if self._parents.get(end) == start:
             return np.array([first, [first[0], last[1]], last])
-        # An arc leaves the row, so that it runs through no bus on the way.
-        is_upright = first[0] == last[0]
-        bow = np.array([0.45, 0.0] if is_upright else [0.0, 0.45 if first[1] == last[1] else 0.2])
-        return first + _ARC * (last - first) + 4 * _ARC * (1 - _ARC) * bow
+        # Of several arcs, the one that keeps furthest from the other buses.
+        bows = np.outer(_BOWS, [1, 0] if first[0] == last[0] else [0, 1])[:, None]
+        arcs = first + _ARC * (last - first) + 4 * _ARC * (1 - _ARC) * bows
+        clearances = self._buses.query(arcs[:, 4:-4] * _ASPECT)[0].min(axis=1)
+        return arcs[clearances.clip(max=0.4).argmax()]
 
 
 def _places(tree: nx.DiGraph, root: Any) -> dict[Any, tuple[int, int]]:

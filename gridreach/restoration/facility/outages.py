@@ -67,7 +67,7 @@ class Outages(Settings):
     duration_hours: Annotated[dict[Duration, NonNegative], *_Weighted] = Field(
         default={4.0: 1.0, 24.0: 1.0}
     )
-    """How long they last."""
+    """How long they last; up to 8,784 hours."""
     table: Table | None = None
     """Past outages in place of the keys above, with `start`, `duration_hours` and any `weight`."""
 
