@@ -43,7 +43,7 @@ def assumption_table(used: list[Assumption]) -> pd.DataFrame:
 
 def stand_ins(used: list[Assumption], declared: list[str]) -> list[str]:
     """In words: what the case declares, and then test networks, bundled series and defaults."""
-    found, loads, has_prices = list(declared), [], any("price" in one for one in declared)
+    found, loads, has_prices = list(declared), [], "the prices" in declared
     for key, value, is_given in used:
         name = key.rpartition(".")[2]
         if name == "network" and is_network_name(value):

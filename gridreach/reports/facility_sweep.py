@@ -9,7 +9,7 @@ from gridreach.reports.wording import Tables
 
 SERVED = "Critical load served, %"
 _AXES = {
-    "battery_hours": ("Battery duration, hours", "Battery of {:g} hours"),
+    "battery_hours": ("Battery duration, hours", "{:g}-hour battery"),
     "battery_peak_share": ("Battery power over the peak load", "Battery at {:.0%} of peak load"),
     "pv_peak_share": ("PV over the peak load", "PV at {:.0%} of peak load"),
     "round_trip_efficiency": ("Round-trip efficiency", "Round trip of {:.0%}"),

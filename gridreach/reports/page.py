@@ -24,7 +24,7 @@ _TERMS = {
     r"\bRTS\b": "The RTS is the IEEE's Reliability Test System.",
     "CIGRE": "CIGRE is the International Council on Large Electric Systems.",
     "NOx|CO₂": "CO₂ is carbon dioxide, and NOx is nitrogen oxides.",
-    r"\bcost|\bpays?\b|present value|nvestment|illion": "Money is in the currency of the prices given.",
+    r"\bcost|\bpays?\b|nvestment|illion": "Money is in the currency of the prices given.",
 }
 
 

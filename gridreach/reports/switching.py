@@ -14,7 +14,8 @@ _WORDS = {
     "load off": "Disconnect the load at {buses}.",
     "load on": "Pick up the load at {buses}.",
     "disconnect": "Disconnect {source} from {buses}.",
-    "connect": "Connect {source} at {buses}, to follow the voltage that is there.",
+    "connect": "Run {source} at {buses} to its set-points, following the voltage that is there.",
+    "hand over": "Hand the island's voltage over to {source} at {buses}, with no break.",
     "energise": "Energise from {source} at {buses}, which holds its island's voltage.",
 }
 

@@ -126,6 +126,7 @@ def facility_storage(result):
         durations.duration_hours.max(),
         len(rows),
         result.scenarios,
+        rows.round_trip_efficiency.iloc[0],
         result.case["critical_share"],
         *others,
     ]
@@ -134,7 +135,12 @@ def facility_storage(result):
 def outage_survival(result):
     curve = result.survival
     hours = [curve.hours[curve.probability >= share].max() for share in (0.5, 0.9, 1 - 1e-12)]
-    return [*hours, result.case["critical_share"]]
+    return [
+        *hours,
+        result.case["critical_share"],
+        1 - curve.probability[1],
+        *result.causes.probability,
+    ]
 
 
 def generator_sizing(result):
@@ -144,6 +150,8 @@ def generator_sizing(result):
         sizes.size_kw[sizes.islanding_share >= result.case["islanding_target"]].min(),
         year.size_kw * keys["count"] * keys["capital_cost_per_kw"][0],
         keys["count"],
+        year.hours / 24,
+        result.load_duration.load_kw.min(),
         result.case["islanding_target"],
         np.floor(1e4 * year.islanding_share) / 1e4,
         *year[["max_demand_response_kw", "demand_response_hours"]],
@@ -181,6 +189,7 @@ def feeder_restoration(result):
         (actions != "repaired").sum(),
         (actions == "repaired").sum(),
         result.itineraries.truck.nunique(),
+        len({*result.source_states.query("~is_substation").source} - {*result.itineraries.truck}),
         *(hours * steps[["served_kw", "demand_kw"]].sum()),
         steps.served_kw.sum() / steps.demand_kw.sum(),
         hours * len(steps),

@@ -4,6 +4,7 @@ import itertools
 
 import networkx as nx
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 from support import CASES, LOSSLESS, make_grid, radial
@@ -119,6 +120,42 @@ def test_an_operator_who_follows_the_order_is_safe_at_every_line():
         served = nx.node_connected_component(graph, "earth") - off
         assert served & set(states.bus) == set(states.bus[states.served_kw > 0])
     assert "Isolate 3 faults" in result.answer
+
+
+@pytest.mark.parametrize("repair_hours", [{}, {"line:2": 1}])
+def test_no_island_is_overloaded_on_the_way_and_no_source_is_left_off(repair_hours):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 5, 11.0)
+    pp.create_ext_grid(net, 0)
+    pp.create_lines_from_parameters(net, range(4), range(1, 5), 1, 0.1, 0.1, 0, 1)
+    pp.create_loads(net, range(1, 5), [0.1, 0.2, 0.2, 0.2])
+    sources = {"a": (1, 400), "b": (4, 250), "c": (3, 200)}
+    study = gr.FeederRestorationStudy(
+        network=net,
+        horizon_hours=3,
+        damage={"substation_out": True, "branches_out": "line:2", "repair_hours": repair_hours},
+        sources={
+            name: {"bus": bus, "power_kw": kw, "grid_forming": True}
+            for name, (bus, kw) in sources.items()
+        },
+    )
+    result, graph, on, off = gr.run(study, jobs=1), nx.path_graph(5), set(), set()
+    assert result.served_kwh == 2100 and result.answer.startswith("Disconnect the substation")
+    for row in result.switching_order.itertuples():
+        if row.action in ("isolate", "close"):
+            (graph.add_edge if row.action == "close" else graph.remove_edge)(
+                row.from_bus, row.to_bus
+            )
+        on ^= {row.source} & {*sources} if row.action != "hand over" else set()
+        off ^= {row.bus} if row.action.startswith("load") else set()
+        for island in nx.connected_components(graph):
+            most_kw = sum(kw for name, (bus, kw) in sources.items() if name in on and bus in island)
+            assert (
+                not most_kw
+                or 1000 * net.load.p_mw[net.load.bus.isin(island - off)].sum() <= most_kw
+            )
+    last = result.source_states.query("step == 3 and power_kw > 0")
+    assert {*last.source} <= on and not off
 
 
 def test_assumptions_are_those_that_were_used_and_marked_if_given():

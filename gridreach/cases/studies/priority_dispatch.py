@@ -107,7 +107,7 @@ class PriorityDispatchStudy(SiteStudy):
 
     def _ordinary_year(self, loads: Series) -> OrdinaryYear:
         economics, key = self.economics, "economics.ordinary_pv"
-        if economics.ordinary_pv is None:
+        if economics.ordinary_pv is None or "ordinary_pv" not in economics.model_fields_set:
             warn(f"Ordinary days have the sun of Newark, New Jersey, as a stand-in. Set {key}.")
         pv = (economics.ordinary_pv or Profile(library="newark")).read("pv", key)
         if economics.ordinary_load:

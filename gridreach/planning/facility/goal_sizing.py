@@ -27,6 +27,7 @@ _ENERGY_TOLERANCE = 1e-6
 # Without a cap, PV is sought up to this many times the peak load.
 _MOST_PV_PEAKS = 50
 _CAPS = ("max_pv_kw", "max_battery_kw", "max_battery_kwh")
+_CAP_WORDS = ("PV", "battery power", "battery energy")
 
 
 class Goal(Settings):
@@ -212,10 +213,14 @@ class Sizer:
         best = self._measures(*self._most)[self._goal.measure]
         capped = np.flatnonzero(self._most < self._ample)
         enough = [
-            _CAPS[cap]
+            _CAP_WORDS[cap]
             for cap in capped
             if self._reaches(target, *np.where(np.arange(3) == cap, self._ample, self._most))
         ]
-        remedy = " or ".join(enough) or " and ".join(_CAPS[cap] for cap in capped)
-        advice = f"raise {remedy}" if remedy else "the battery discharges itself too fast"
+        remedy = " or ".join(enough) or " and ".join(_CAP_WORDS[cap] for cap in capped)
+        advice = (
+            f"raise the goal's limit on {remedy}"
+            if remedy
+            else "the battery discharges itself too fast"
+        )
         return f"the largest sizes allowed reach {100 * best / self._goal.full:.4g} %; {advice}"

@@ -16,6 +16,7 @@ def typical(table: pd.DataFrame, *more: str) -> pd.DataFrame:
 
 
 def suggested_design(designs: pd.DataFrame) -> pd.Series:
-    """The row of `typical` past which money avoids less loss."""
+    """The row of `typical` past which money avoids less loss, and whether that `is_knee` at all."""
     rows = typical(designs)
-    return rows.iloc[knee(rows.investment.to_numpy(), rows[["alol_percent"]].to_numpy())[0]]
+    row, is_knee = knee(rows.investment.to_numpy(), rows[["alol_percent"]].to_numpy())
+    return rows.assign(is_knee=is_knee).iloc[row]

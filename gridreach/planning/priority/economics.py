@@ -27,7 +27,7 @@ class StormEconomics(ProjectPrices):
 
     storms: Annotated[Whole, Field(le=1000)] = 3
     """The number expected in the project's life. Each is the mean of the `events`."""
-    ordinary_pv: Profile | None = None
+    ordinary_pv: Profile | None = Profile(library="newark")
     """A year of output for each kW; the bundled `newark` if left out."""
     ordinary_load: Profile | None = None
     """A year of load in kW; the tiers' own series, repeated, if left out."""

@@ -19,7 +19,8 @@ def answer(summary: Summary, tables: Tables) -> str:
     """The answer in a sentence."""
     sequence = tables["sequence"].set_index("unit")
     sentences = [
-        f"In the best order, {(sequence.status == 'restored').sum()} of {len(sequence)} units "
+        f"{'With nothing built and in' if 'pickup' in tables else 'In'} the best order, "
+        f"{(sequence.status == 'restored').sum()} of {len(sequence)} units "
         f"start within {number(summary['case']['horizon_minutes'])} minutes, and give "
         f"{number(summary['pickup_energy_mwh'])} MWh more than starting them takes."
     ]

@@ -40,11 +40,19 @@ def answer(summary: Summary, tables: Tables) -> str:
         lead = f"Build {what}, {cost}{f' at all {count} facilities' * (count > 1)}."
         if len(designs) > 1:
             best = designs.loc[designs.sort_values("investment").alol_percent.idxmax()]
-            lead += f" Of the {len(designs):,} designs tried, it is the best value"
+            place = (
+                "it is the one past which more money buys less"
+                if suggested_design(tables["designs"]).is_knee
+                else "none stands out for value, and this one is of middling cost"
+            )
+            lead += f" Of the {len(designs):,} designs tried, {place}"
             if best.investment * count > total.investment * (1 + 1e-6):
                 served, price = percent(best.alol_percent / 100), money(best.investment * count)
                 lead += f"; the most that any serves is {served}, for {price}"
             lead += "."
+    if tables["designs"].round_trip_efficiency.nunique() > 1:
+        efficiency = percent(choice.rows.round_trip_efficiency.iloc[0])
+        lead += f" That is at a round-trip efficiency of {efficiency}."
     is_alone = total.pv_kw and not total.battery_kwh and not case.get("site")
     alone = "That needs PV inverters that can hold an island with no battery." * bool(is_alone)
     sentences = [lead, _achieves(summary, choice), _scope(case), alone, site_sentence(tables)]
@@ -130,10 +138,10 @@ def _in_shares(design: pd.Series) -> str:
 def _achieves(summary: Summary, choice: _Choice) -> str:
     served, survived = choice.rows[["alol_percent", "survival_probability"]].mean()
     subject = "the average facility" if len(choice.rows) > 1 else "it"
-    share = percent(survived) if survived else "none"
+    share = f"a chance of {percent(survived)}" if survived else "no chance"
     sentence = (
         f"Over {counted(summary['scenarios'], 'outage')}, {subject} serves {percent(served / 100)} "
-        f"of the critical load and gets through {share} of them with no loss."
+        f"of the critical load and has {share} of getting through one with no loss."
     )
     if choice.durations is None or len(choice.durations) == 1 or not 0 < survived < 1 - 1e-9:
         return sentence

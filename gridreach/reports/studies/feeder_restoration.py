@@ -21,6 +21,7 @@ from gridreach.reports.style import (
 )
 from gridreach.reports.switching import instructions
 from gridreach.reports.wording import Summary, Tables, counted, in_words, named, number, percent
+from gridreach.restoration.feeder.options import SUBSTATION
 
 _ISLAND_COLOURS = [BLUE, ORANGE, GREEN, PINK, SKY, INK]
 MOST_MAPS = 48
@@ -64,13 +65,15 @@ def _work(tables: Tables) -> str:
     )
     operations = order.action.isin(["open", "close"]).sum() - is_return.sum()
     trucks = trips.truck[trips.delivered_kwh > 0].nunique()
-    others = set(order.source[order.action == "energise"]) - set(trips.truck)
-    others -= set(tables["source_states"].query("is_substation").source)
+    infeeds = order.source.astype(str).str.startswith(f"{SUBSTATION} ")
+    others = order.source[~infeeds & ~order.source.isin(trips.truck)].nunique()
+    is_cut = (infeeds & (order.action == "disconnect")).any()
     parts = [
+        "disconnect the substation" * bool(is_cut),
         f"isolate {counted(counts.get('isolate', 0), 'fault')}" * ("isolate" in counts),
         f"make {counted(operations, 'switching operation')}" * bool(operations),
         f"send {counted(trucks, 'battery truck')}" * bool(trucks),
-        f"run {counted(len(others), 'source')} as an island" * bool(others),
+        f"run {counted(others, 'local source')}" * bool(others),
         f"close {counted(is_return.sum(), 'branch', 'branches')} after repair"
         * bool(is_return.any()),
     ]
@@ -116,7 +119,10 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         ),
     }
     if len(order := tables.get("switching_order", switching)):
-        caption = "In this order. Protection, inrush and synchronising are not studied."
+        caption = (
+            "In this order, with the set-points of source_states.csv. "
+            "Protection, inrush and synchronising are not studied."
+        )
         lines = instructions(order) if "source" in order else order
         found["switching"] = table_figure(lines, "Switching order", caption)
     if len(trips):
@@ -182,8 +188,11 @@ def _islands(tables: Tables, shades: dict[str, str]) -> go.Figure:
             hoverinfo="skip",
         )
         owners += [step] * (len(figure.data) - len(owners))
+    # It opens at the best moment before any repair, once trucks have come.
+    damaged = tables["branch_states"].groupby("step").is_damaged.sum()[shown.step].to_numpy()
+    first = int(np.where(damaged == damaged[0], shown.islands, -1).argmax())
     for trace, owner in zip(figure.data, owners, strict=True):
-        trace.visible = owner == shown.step.iloc[min(1, len(shown) - 1)]
+        trace.visible = owner == shown.step.iloc[first]
     stops = [
         {
             "label": f"{one.hour:g}",
@@ -192,7 +201,7 @@ def _islands(tables: Tables, shades: dict[str, str]) -> go.Figure:
         }
         for one in shown.itertuples()
     ]
-    slider = {"steps": stops, "active": min(1, len(stops) - 1), "currentvalue": {"prefix": "Hour "}}
+    slider = {"steps": stops, "active": first, "currentvalue": {"prefix": "Hour "}}
     return figure.update_layout(sliders=[slider])
 
 

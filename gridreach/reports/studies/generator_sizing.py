@@ -26,6 +26,7 @@ def answer(summary: Summary, tables: Tables) -> str:
     share = f"{int(10_000 * year.islanding_share + 1e-9) / 100:g} %"  # never rounded up
     does = f"It can island for {share} of the hours"
     does += f" of {year.year}, its hardest year" if len(tables["chosen_supply_gap"]) > 1 else ""
+    does += f" of the {number(year.hours / 24)} days given" * bool(year.hours < 364 * 24)
     if year.demand_response_hours:
         does += (
             f", and that takes up to {number(year.max_demand_response_kw)} kW of demand response "
@@ -35,6 +36,17 @@ def answer(summary: Summary, tables: Tables) -> str:
         f"In {counted(year.gap_hours_after_response, 'hour')} it still falls short, by up to "
         f"{number(year.max_gap_after_response_kw)} kW."
     )
+    least_kw, lightest_kw = (
+        case["generator"]["min_share"] * size_kw,
+        tables["load_duration"].load_kw.min(),
+    )
+    largest_kw = case["generator"]["min_share"] * max(case["generator"]["sizes_kw"])
+    is_short = summary["least_size_kw"] is None
+    if (largest_kw if is_short else least_kw) > lightest_kw:
+        short += (
+            f" The load falls to {number(lightest_kw)} kW, below a large unit's least output, so "
+            "larger is not always better: try other sizes, or several smaller units."
+        )
     days = tables["chosen_supply_gap"].shortfall_days.sum()
     sentences = [
         lead,
@@ -44,7 +56,11 @@ def answer(summary: Summary, tables: Tables) -> str:
         site_sentence(tables),
     ]
     if len(tables["scores"]) > 1:
-        scored = f"By the weighted criteria of the generator paper, {scoring.ranking(tables)}."
+        scored = f"By the weighted criteria of the generator paper, {scoring.ranking(tables)}"
+        is_enough = tables["contributions"].query("criterion == 'islanding'").value.iloc[0]
+        scored += " each" * (count > 1) + (
+            "." if is_enough else f"; {summary['best']} misses the target."
+        )
         sentences += [scored, scoring.dependence(tables)]
     return " ".join(filter(None, sentences))
 

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from gridreach.reports.site import site_sentence
 from gridreach.reports.style import BLUE, RED, SCALE, finish
-from gridreach.reports.wording import Summary, Tables, counted, leaders, number, percent
+from gridreach.reports.wording import Summary, Tables, counted, number, percent
 
 _MILESTONE_HOURS = (1, 2, 4, 8, 12, 24, 48, 72, 168, 336)
 _ENDINGS = {
@@ -31,13 +31,22 @@ def answer(summary: Summary, tables: Tables) -> str:
         curve.hours[curve.probability >= 0.9].max(),
         summary["min_survival_hours"],
     )
-    endings = " or ".join(_ENDINGS[cause] for cause in leaders(causes))
-    return (
-        f"{load} stays on for at least {counted(likely_hours, 'hour')} in nine outages of ten, and "
-        f"at least {number(summary['median_survival_hours'])} in half of them. At worst it goes "
-        f"off {'after ' + counted(least_hours, 'hour') if least_hours else 'at once'}. Most often "
-        f"it goes off because {endings}. {site_sentence(tables)}"
-    ).strip()
+    median_hours = summary["median_survival_hours"]
+    if likely_hours:
+        worst = f"after {counted(least_hours, 'hour')}" if least_hours else "at once"
+        lead = (
+            f"{load} stays on for at least {counted(likely_hours, 'hour')} in nine outages of ten, "
+            f"and at least {number(median_hours)} in half of them. At worst it goes off {worst}."
+        )
+    else:
+        lead = f"{load} goes off at once in {percent(1 - curve.probability.iloc[1])} of outages."
+        lead += f" In half it lasts at least {counted(median_hours, 'hour')}." * bool(median_hours)
+    common = causes[causes >= causes.max() / 4].sort_values(ascending=False)
+    endings = [
+        f"in {percent(share)} of outages, {_ENDINGS[cause]}" for cause, share in common.items()
+    ]
+    endings[0] = endings[0].capitalize()
+    return f"{lead} {'; '.join(endings)}. {site_sentence(tables)}".strip()
 
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:

@@ -14,8 +14,9 @@ def answer(summary: Summary, tables: Tables) -> str:
     scores = tables["scores"]
     sentences = [f"{ranking(tables)[0].upper()}{ranking(tables)[1:]}."]
     if len(others := scores[scores["rank"] > 1]):
-        second = others.iloc[0]
-        sentences.append(f"Next is {second.alternative}, with {number(second.score_percent)} %.")
+        second = others[others["rank"] == others["rank"].min()]
+        who = f"{'are' if len(second) > 1 else 'is'} {in_words(second.alternative.tolist())}"
+        sentences.append(f"Next {who}, with {number(second.score_percent.iloc[0])} %.")
     return " ".join([*sentences, *filter(None, [dependence(tables), firmness(tables)])])
 
 

@@ -59,13 +59,16 @@ def answer(summary: Summary, tables: Tables) -> str:
     share = percent(best.avoided_mwh / unbuilt.unserved_mwh)
     return (
         f"{lead} That is {share} of the {lost} with nothing built, and leaves "
-        f"{number(best.unserved_mwh)} MWh. {_sizes(tables['plans'], ties[0])}"
+        f"{number(best.unserved_mwh)} MWh. {_sizes(tables['plans'], ties)}"
     )
 
 
-def _sizes(plans: pd.DataFrame, name: str) -> str:
+def _sizes(plans: pd.DataFrame, ties: list[str]) -> str:
+    sizes = plans[plans.plan.isin(ties)].groupby("plan", sort=False)[["battery_mwh", "pv_mw"]].sum()
+    name = sizes.sum(axis=1).idxmin()
     what = describe_plan(plans[plans.plan == name]).removeprefix("build ")
-    return f"“{name}” has {what}; this study puts no price on it."
+    which = f"The smallest, “{name}”," if sizes.sum(axis=1).round(6).nunique() > 1 else f"“{name}”"
+    return f"{which} has {what}; this study puts no price on it."
 
 
 def _besides(row: pd.Series, side: int) -> str:

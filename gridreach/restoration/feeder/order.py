@@ -12,51 +12,84 @@ from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.schedule import Step
 
 _COLUMNS = ["hour", "action", "branch", "from_bus", "to_bus", "source", "bus"]
+_IDLE_KW = 0.01
 Row = dict[str, Any]
+# By name: its bus, and whether it holds the voltage.
+Sources = dict[str, tuple[Any, bool]]
 
 
 def switching_order(schedule: list[Step], problem: Problem) -> pd.DataFrame:
     """Every action, from the feeder as it normally stands.
 
     At each time, whatever comes off does so before anything goes on. So no fault is energised, no
-    loop is made, and no two sources that hold a voltage are joined.
+    loop is made, no two sources that hold a voltage are joined, and none is overloaded.
     """
-    branches, rows = problem.branches, []
-    # A feeder starts with all its loads and substations connected, and no other source.
-    closed, is_loaded = branches.is_closed, problem.feeder.buses.load_kw > 0
-    infeeds = problem.feeder.substations.index
-    sources = {(f"{SUBSTATION} {bus}", bus, True) for bus in infeeds}
-    trucks = {one.name for one in problem.suppliers if one.trips}
+    branches, load_kw, rows = problem.branches, problem.feeder.buses.load_kw, []
+    # A feeder starts with all its loads and substations connected.
+    closed, is_loaded = branches.is_closed, load_kw > 0
+    sources = {f"{SUBSTATION} {bus}": (bus, True) for bus in problem.feeder.substations.index}
+    fed = schedule[0].state.buses.island
+    fed = fed.where(fed.isin(list(sources)))
     for t, step in enumerate(schedule):
         state, is_out = step.state, branches.first_step > t
-        now, running = state.branches.is_closed, _running(state, trucks)
+        now, islands = state.branches.is_closed, state.buses.island
+        running = _running(state, problem, sources)
+        heirs = _heirs(sources, running, fed) if now.equals(closed) else {}
+        for holder, heir in heirs.items():
+            sources |= {holder: (sources[holder][0], False), heir: running[heir]}
+        coming = dict(running.items() - sources.items())
         # A load on a dead bus is left as it is.
-        is_settled = state.buses.island.notna() & (
-            problem.feeder.buses.load_kw * problem.scales[t] > 0
-        )
+        is_settled = islands.notna() & (load_kw * problem.scales[t] > 0)
         wanted = (state.buses.load_scale > 0).where(is_settled, is_loaded)
+        is_new = (
+            islands != fed.map(lambda name, heirs=heirs: heirs.get(name, name))
+        ) | islands.isin(list(coming))
+        stays = is_loaded & wanted & ~(is_new & islands.isin(_needing_help(state, coming)))
         actions = [
             *_on_branches("isolate", branches[is_out & (t == 0)]),
-            *({"action": "load off", "bus": bus} for bus in wanted.index[is_loaded & ~wanted]),
-            *_on_sources("disconnect", sources - running),
+            *({"action": "load off", "bus": bus} for bus in stays.index[is_loaded & ~stays]),
+            *({"action": "hand over", "source": n, "bus": running[n][0]} for n in heirs.values()),
+            *_on_sources("disconnect", dict(sources.items() - running.items())),
             *_on_branches("open", branches[closed & ~now & ~is_out]),
             *_on_branches("repaired", branches[(branches.first_step == t) & (t > 0)]),
             *_on_branches("close", _outward(branches[now & ~closed], branches[now], state)),
-            *_on_sources("connect", running - sources),
-            *({"action": "load on", "bus": bus} for bus in wanted.index[wanted & ~is_loaded]),
+            *_on_sources("connect", coming),
+            *({"action": "load on", "bus": bus} for bus in stays.index[wanted & ~stays]),
         ]
         rows += [{"hour": t * problem.step_hours} | action for action in actions]
-        closed, is_loaded, sources = now, wanted, running
-    table = pd.DataFrame(
-        [[row.get(name) for name in _COLUMNS] for row in rows], None, _COLUMNS, object
+        closed, is_loaded, sources, fed = now, wanted, running, islands
+    cells = [[row.get(name) for name in _COLUMNS] for row in rows]
+    return pd.DataFrame(cells, columns=_COLUMNS, dtype=object).astype({"hour": float})
+
+
+def _running(state: State, problem: Problem, before: Sources) -> Sources:
+    """The sources that someone must run. PV and wind that only follow come on by themselves."""
+    rows = state.sources
+    is_manned = rows.source.isin([one.name for one in problem.suppliers if not one.is_free])
+    is_idle = (rows.power_kw.abs() + rows.reactive_kvar.abs() < _IDLE_KW) & ~rows.source.isin(
+        list(before)
     )
-    return table.astype({"hour": float})
+    is_live = rows.bus.map(state.buses.island).notna()
+    rows = rows[rows.holds_voltage | (is_manned & is_live & ~is_idle)]
+    return {one.source: (one.bus, one.holds_voltage) for one in rows.itertuples()}
 
 
-def _running(state: State, trucks: set[str]) -> set[tuple[str, Any, bool]]:
-    """The sources that someone must connect: trucks, and those that hold a voltage."""
-    rows = state.sources[state.sources.holds_voltage | state.sources.source.isin(trucks)]
-    return set(rows[["source", "bus", "holds_voltage"]].itertuples(index=False, name=None))
+def _heirs(before: Sources, after: Sources, fed: pd.Series) -> dict[str, str]:
+    """By holder, the follower in its island that takes over the voltage with no break."""
+    return {
+        fed[bus]: name
+        for name, (bus, holds) in after.items()
+        if holds and before.get(name) == (bus, False) and fed[bus] in before
+    }
+
+
+def _needing_help(state: State, coming: Sources) -> list[str]:
+    """The islands whose new load must wait until their followers are on."""
+    rows = state.sources
+    followers = rows[~rows.holds_voltage & (rows.power_kw > _IDLE_KW)]
+    islands = followers.bus.map(state.buses.island)
+    is_weak = ~islands.isin(rows.source[rows.is_substation])
+    return islands[is_weak | followers.source.isin(list(coming))].tolist()
 
 
 def _on_branches(action: str, branches: pd.DataFrame) -> Iterator[Row]:
@@ -69,10 +102,10 @@ def _on_branches(action: str, branches: pd.DataFrame) -> Iterator[Row]:
         }
 
 
-def _on_sources(action: str, sources: set[tuple[str, Any, bool]]) -> Iterator[Row]:
+def _on_sources(action: str, sources: Sources) -> Iterator[Row]:
     """One that holds its island's voltage is the first on, and the last off."""
     is_on = action == "connect"
-    for name, bus, holds in sorted(sources, key=lambda one: (one[2] != is_on, one[0])):
+    for name, (bus, holds) in sorted(sources.items(), key=lambda one: (one[1][1] != is_on, one[0])):
         yield {"action": "energise" if holds and is_on else action, "source": name, "bus": bus}
 
 

@@ -59,5 +59,8 @@ def test_an_unreachable_goal_says_why(tmp_path):
     result = gr.run(
         facility_study(goal={"alol_percent": 90, "max_battery_kw": 60, "max_battery_kwh": 500})
     )
-    assert "reach 60 %; raise max_battery_kw." in gr.load(result.save(tmp_path)).answer
+    assert (
+        "reach 60 %; raise the goal's limit on battery power."
+        in gr.load(result.save(tmp_path)).answer
+    )
     assert result.front.investment[0] == pytest.approx(800 * 50 + 400 * 100, rel=1e-3)
