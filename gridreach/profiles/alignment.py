@@ -57,14 +57,16 @@ def in_year(series: TimeSeries, year: int, name: str) -> TimeSeries:
     return replace(moved, values=_onto(timeline, series, name, is_state=False))
 
 
-def _on_one_clock(series: dict[str, TimeSeries]) -> dict[str, TimeSeries]:
+def site_offset_hours(offsets: list[float | None]) -> float | None:
     """The site's standard time is that of the first series, or of another if that one is in UTC."""
+    if offsets[:1] == [0]:
+        return next((offset for offset in offsets if offset), 0.0)
+    return next(iter(offsets), None)
+
+
+def _on_one_clock(series: dict[str, TimeSeries]) -> dict[str, TimeSeries]:
     offsets = [one.utc_offset_hours for one in series.values()]
-    site = (
-        next((offset for offset in offsets if offset), 0.0)
-        if offsets[:1] == [0]
-        else next(iter(offsets), None)
-    )
+    site = site_offset_hours(offsets)
     for name, one in series.items():
         if site is not None and one.utc_offset_hours not in (None, site):
             hours = site - (one.utc_offset_hours or 0.0)

@@ -52,7 +52,7 @@ def served_by_hour(
         updatemenus=[
             {"buttons": buttons, "x": 1, "xanchor": "right", "y": 1.02, "yanchor": "bottom"}
         ],
-        yaxis_title="Served, MW",
+        yaxis={"title": "Served, MW", "rangemode": "tozero"},
         yaxis2={"title": "Unserved, MW", "rangemode": "tozero"},
     ).update_xaxes(title="Hours from the start")
     caption = f"The best that an operator could do who knew what was to come.{note}"

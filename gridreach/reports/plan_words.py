@@ -8,10 +8,7 @@ from gridreach.reports.wording import Summary, Tables, in_words, money, number, 
 
 def leading_point(summary: Summary, tables: Tables) -> tuple[pd.Series, pd.DataFrame]:
     """The point that the answer names, and its plan."""
-    points, plans = (
-        tables.get("comparison", tables["front"]),
-        tables.get("comparison_plans", tables["plans"]),
-    )
+    points, plans = _every(tables)
     point = summary.get("recommended_point", summary["suggested_point"])
     return points.set_index("point", drop=False).loc[point], plans[plans.point == point]
 
@@ -49,21 +46,42 @@ def achieves(summary: Summary, point: pd.Series) -> str:
 
 def served_sentences(summary: Summary, point: pd.Series, plan: pd.DataFrame) -> str:
     """A plan that was chosen for the energy that it serves."""
-    what = describe_plan(plan)
+    if not point.sites and summary["unbuilt_unserved_mwh"]:
+        lost = f"{number(summary['unbuilt_unserved_mwh'])} MWh"
+        return (
+            f"Build nothing: within these budgets and limits on sites and sizes, no plan was "
+            f"found that is worth building. An average event leaves {lost} unserved."
+        )
     if not point.sites:
-        return f"Build nothing. That {achieves(summary, point)}."
+        return "Build nothing: these events leave no energy unserved."
     doubt = " The search met its time limit." if point.status == "time_limit" else ""
-    return f"B{what[1:]}. It {_costs(summary, point)}, and {achieves(summary, point)}.{doubt}"
+    what = describe_plan(plan).removeprefix("build ")
+    return f"Build {what}. It {_costs(summary, point)}, and {achieves(summary, point)}.{doubt}"
 
 
-def business_sentence(summary: Summary, point: pd.Series) -> str:
-    """Whether a point pays, or else what would have to be true for it to."""
+def business_sentences(summary: Summary, tables: Tables, point: pd.Series) -> str:
+    """Whether a point pays, how much of that is owed to ordinary days, and whether more might."""
+    sentences, least = [_verdict(summary, point)], summary["least_annual_cost"]
+    saving, extra = summary["unbuilt_annual_cost"] - least, point.annual_cost - least
+    if saving > extra / 4 and extra > 1e-6 * abs(least):
+        sentences.append(
+            f"The plan of least cost would save {_rough(saving)} a year with no regard to events; "
+            f"this one costs {_rough(extra)} a year more than that plan."
+        )
+    is_spent = extra >= 0.99 * point.extra_budget > 0
+    if summary["pays"] and is_spent and point.extra_budget == _every(tables)[0].extra_budget.max():
+        sentences.append("No larger budget was tried, and one may pay more.")
+    return " ".join(filter(None, sentences))
+
+
+def _verdict(summary: Summary, point: pd.Series) -> str:
     once_a_year = point.break_even_cost_per_mwh_at_one_event_a_year
     if pd.notna(point.net_benefit_per_year) and point.sites:
         return (
-            f"It pays: the loss that it avoids is worth {_rough(point.benefit_per_year)} a year, "
-            f"for a net benefit of {_rough(point.net_benefit_per_year)}. Each 1 spent brings "
-            f"back {number(point.benefit_cost_ratio)}."
+            f"It pays, with a net benefit of {_rough(point.net_benefit_per_year)} a year: it "
+            f"avoids losses worth {_rough(point.benefit_per_year)} and saves "
+            f"{_rough(point.operating_saving_per_year)} in ordinary operation, against payments of "
+            f"{_rough(point.annual_investment_cost)}.{_too_close(point)}"
         )
     if pd.isna(once_a_year):
         return ""
@@ -80,14 +98,7 @@ def business_sentence(summary: Summary, point: pd.Series) -> str:
 
 def does_not_pay(summary: Summary, tables: Tables) -> str:
     """The advice to build nothing, with the plan that comes nearest to paying."""
-    points, plans = (
-        tables.get("comparison", tables["front"]),
-        tables.get("comparison_plans", tables["plans"]),
-    )
-    if "papers_point" in summary:
-        points = points[points.method == "served_energy"]
-    else:
-        points = points[points.point.isin(tables["front"].point)]
+    points, plans = _every(tables)
     sentence = "Build nothing: no plan that was tried pays for itself."
     if (built := points[points.sites > 0]).empty:
         return sentence
@@ -99,9 +110,23 @@ def does_not_pay(summary: Summary, tables: Tables) -> str:
     )
     if pd.notna(value := point.break_even_cost_per_mwh):
         sentence += f" It would pay if lost load were worth more than {_rough(value)} a MWh."
+    sentence += _too_close(point)
     if point.extra_budget == built.extra_budget.min() and point.benefit_cost_ratio > 0.5:
         sentence += " A smaller budget may pay."
     return sentence
+
+
+def _too_close(point: pd.Series) -> str:
+    if not abs(point.net_benefit_per_year) < 2 * point.benefit_standard_error_per_year:
+        return ""
+    error = _rough(point.benefit_standard_error_per_year)
+    return f" That is too close to call, as sampling leaves the benefit uncertain by ± {error}."
+
+
+def _every(tables: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
+    return tables.get("comparison", tables["front"]), tables.get(
+        "comparison_plans", tables["plans"]
+    )
 
 
 def _costs(summary: Summary, point: pd.Series) -> str:

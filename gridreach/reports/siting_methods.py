@@ -25,7 +25,7 @@ def comparison_sentence(summary: Summary, tables: Tables) -> str:
         return f"{said}, for {money(extra)} a year above the least cost"
 
     rivals = " and ".join(map(rival, others))
-    return f"On the same budget, {rivals}."
+    return f"On the same budget, {rivals}." if rivals else ""
 
 
 def comparison_figure(summary: Summary, tables: Tables) -> go.Figure:
@@ -83,7 +83,7 @@ def _at_suggested_budget(summary: Summary, tables: Tables) -> pd.DataFrame:
     every = tables["comparison"]
     if "papers_point" in summary:
         return every.iloc[[summary["recommended_point"] - 1, summary["papers_point"] - 1]]
-    own = every[every.point == summary["suggested_point"]]
+    own = every[every.point == summary.get("recommended_point", summary["suggested_point"])]
     is_rival = every.extra_budget.isin(own.extra_budget) & ~every.method.isin(own.method)
     return pd.concat([own, _best(every[is_rival], "method")])
 

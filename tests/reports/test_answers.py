@@ -30,11 +30,14 @@ def siting(result):
     rivals = points[points.extra_budget == own.extra_budget]
     return [
         *built(result.plan(result.recommended_point)),
-        *own.filter(regex="^investment|^avoided_uns|_access_mwh|^break_even|benefit"),
+        *own.filter(
+            regex="^investment|^avoided_uns|_access_mwh|^break_even|benefit|^annual_inv|saving"
+        ),
         own.annual_cost - result.least_annual_cost,
         own.annual_cost - result.unbuilt_annual_cost,
         own.avoided_unserved_mwh / result.unbuilt_unserved_mwh,
         result.least_annual_cost,
+        result.unbuilt_annual_cost - result.least_annual_cost,
         result.unbuilt_unserved_mwh,
         *rivals.index,
         *rivals.avoided_unserved_mwh,

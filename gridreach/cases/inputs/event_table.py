@@ -14,7 +14,7 @@ from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.system.events import ELEMENTS, Clock, ListedEvents
 from gridreach.tables import Column, TableSource, read_table, row_error
 
-LIMIT_EVENTS = 10_000
+LIMIT_EVENTS, LIMIT_EVENT_HOURS = 10_000, 1_000_000
 _TABLE = [
     Column("event", "label", required=True),
     Column("start", "label"),
@@ -41,11 +41,16 @@ def read_event_table(
         raise InputError(
             f"{table.attrs['source']}: {count:,} events is past the limit of {LIMIT_EVENTS:,}"
         )
+    if (hours := count * math.ceil(clock.duration_hours)) > LIMIT_EVENT_HOURS:
+        raise InputError(
+            f"{table.attrs['source']}: {hours:,} hours (events times their length) is past the "
+            f"limit of {LIMIT_EVENT_HOURS:,}"
+        )
     spellings = table.event.drop_duplicates()
     for row in spellings.index[spellings.str.casefold().str.rstrip(". ").duplicated()]:
         raise row_error(table, row, f"event {spellings[row]} is spelt two ways; choose one")
     damage = _damage(table, grid, clock.duration_hours)
-    table["start"] = _starts(table)
+    table["start"] = _starts(table, clock)
     events = table.groupby("event", sort=False)[["start", "per_year"]].first()
     for key in events:
         first = table.event.map(events[key])
@@ -63,6 +68,8 @@ def read_event_table(
     events["per_year"] = events.per_year.astype(float).fillna(
         per_year / count if per_year else np.nan
     )
+    if clock.is_frozen and events.start.notna().any():
+        warn("The events' starts play no part while events.load and events.pv are numbers.")
     events["start_hour"] = 0 if clock.is_frozen else _start_hours(table, rows, events.start, clock)
     return ListedEvents(grid, clock, events, damage)
 
@@ -84,6 +91,11 @@ def _damage(table: pd.DataFrame, grid: Grid, duration_hours: float) -> pd.DataFr
             f"Row {listing(never)} of the events' table is out at the start of none of the event's "
             f"{duration_hours:g} hours, so it changes nothing. Check events.duration_hours."
         )
+    if len(late := table.index[table.back_hour.between(duration_hours, math.inf, "neither")]):
+        warn(
+            f"Row {listing(late)} of the events' table is back only after the event's "
+            f"{duration_hours:g} hours, and no later loss is counted. Check events.duration_hours."
+        )
     elements = named.idxmax(axis=1)
     positions = [
         grid.find(element, [table.at[row, element]], f"{table.attrs['source']}, row {row}")[0]
@@ -92,14 +104,28 @@ def _damage(table: pd.DataFrame, grid: Grid, duration_hours: float) -> pd.DataFr
     return table[["event", "out_hour", "back_hour"]].assign(element=elements, position=positions)
 
 
-def _starts(table: pd.DataFrame) -> pd.Series:
+def _starts(table: pd.DataFrame, clock: Clock) -> pd.Series:
+    """In the standard time of the series."""
     starts = pd.Series(pd.NaT, table.index, "datetime64[ns]")
     if len(texts := table.start.dropna().astype(str)):
         try:
             stamps = read_stamps(texts, "start", None, is_series=False)
         except InputError as error:
+            dates = texts.str.extract(r"^(\d{4}-\d\d-\d\d)")[0].dropna()
+            for row in dates.index[
+                pd.to_datetime(dates, errors="coerce", format="%Y-%m-%d").isna()
+            ]:
+                raise row_error(table, row, f"start: there is no day {dates[row]}") from None
             raise InputError(f"{table.attrs['source']}: start: {error}") from None
-        starts[texts.index] = stamps.times + (stamps.utc_offset_hours or 0) * HOUR
+        offset_hours = stamps.utc_offset_hours
+        if offset_hours is not None and clock.utc_offset_hours is not None:
+            offset_hours = clock.utc_offset_hours
+        elif offset_hours is not None and not clock.is_frozen:
+            warn(
+                f"The events' starts have a zone and events.load has none, so it is taken to be at "
+                f"UTC{offset_hours:+g}. If it is not, give it a time_zone."
+            )
+        starts[texts.index] = stamps.times + (offset_hours or 0) * HOUR
     return starts
 
 

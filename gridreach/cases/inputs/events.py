@@ -23,7 +23,7 @@ from gridreach.feedback import warn
 from gridreach.grid.inventory import FIRM, PV, WIND, warn_of_floors, warn_of_idle
 from gridreach.grid.model import Grid
 from gridreach.grid.sampling import Sampling
-from gridreach.profiles.alignment import align
+from gridreach.profiles.alignment import align, site_offset_hours
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import DAY, HOUR, TimeSeries
 from gridreach.restoration.system.events import Clock, EventSet, SampledEvents
@@ -183,9 +183,9 @@ def read_clock(
     if "peak" in conditions.model_fields_set and not isinstance(load, Profile):
         raise InputError("events.peak goes with a series of load; leave it out, or give one")
     if isinstance(load, Profile) or isinstance(pv, Profile):
-        table, has_year = _year(conditions, grid, shapes)
+        table, series = _year(conditions, grid, shapes)
     else:
-        table, has_year = pd.DataFrame({"load": [load], "pv": [pv]}), False
+        table, series = pd.DataFrame({"load": [load], "pv": [pv]}), []
     if not isinstance(pv, Profile) and pv > 0 and (builds_pv or (units.kind == PV).any()):
         warn(
             f"In events, PV gives {pv:g} of its rating at every hour. That ignores the night, and "
@@ -204,7 +204,11 @@ def read_clock(
     warn_of_floors(units, battery.min_soc)
     if len(idle := grid.branches.index[~grid.branches.in_service]):
         warn(f"Branch {listing(idle, most=4)} is open or out of service, and stays so in events.")
-    return Clock(table, conditions.duration_hours, conditions.grid_forming_share, soc, has_year)
+    dating = (
+        any(one.has_year for one in series),
+        site_offset_hours([one.utc_offset_hours for one in series]),
+    )
+    return Clock(table, conditions.duration_hours, conditions.grid_forming_share, soc, *dating)
 
 
 def read_events(events: Events, grid: Grid, clock: Clock, sampling: Sampling) -> EventSet:
@@ -251,7 +255,7 @@ def lost_load_values(events: Events, grid: Grid) -> pd.Series | None:
 
 def _year(
     conditions: Conditions, grid: Grid, shapes: Mapping[str, Profile]
-) -> tuple[pd.DataFrame, bool]:
+) -> tuple[pd.DataFrame, list[TimeSeries]]:
     load, pv = (
         one if isinstance(one, Profile) else Profile(constant=one)
         for one in (conditions.load, conditions.pv)
@@ -270,7 +274,7 @@ def _year(
             if not table[name].any():
                 raise InputError(f"{key}: it is zero throughout")
             table[name] *= conditions.peak / table[name].max()
-    return table, any(isinstance(one, TimeSeries) and one.has_year for one in series.values())
+    return table, [one for one in series.values() if isinstance(one, TimeSeries)]
 
 
 def _lengths_km(grid: Grid) -> np.ndarray:

@@ -112,6 +112,8 @@ class Plan(Settings):
             ]
             if odd:
                 warn(f"Plan {name} was sited for other `events`, with {listing(odd)}.")
+        if self.point is None and result.summary.get("pays") is False:
+            warn(f"Plan {name} is empty, as its result says to build nothing. Name a `point`.")
         return result.plan(self.point)
 
 

@@ -23,6 +23,9 @@ def business_case(
             "benefit_per_year": benefit,
             "operating_saving_per_year": saving,
             "net_benefit_per_year": benefit - net_cost,
+            "benefit_standard_error_per_year": benefit
+            * avoided.avoided_standard_error_mwh
+            / avoided.avoided_mwh.where(is_useful),
             "benefit_cost_ratio": (benefit + saving) / payments.where(payments > noise),
             "break_even_cost_per_mwh": once_a_year / frequency,
             "break_even_events_per_year": to_earn / avoided.avoided_cost.where(is_useful),

@@ -4,6 +4,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.solver import Model
 
@@ -46,3 +47,17 @@ def add_choices(model: Model, inputs: SitingInputs) -> None:
 def choices(model: Model) -> list[Any]:
     """Every yes-or-no decision."""
     return [*model.is_site.values(), *model.has_battery.values(), *model.has_pv.values()]
+
+
+def are_used(model: Model) -> list[bool]:
+    """For each of `choices`, whether anything is built under it."""
+    sizes = [
+        (model.is_site, PLAN_COLUMNS),
+        (model.has_battery, ["battery_mw"]),
+        (model.has_pv, ["pv_mw"]),
+    ]
+    return [
+        any(model.component(name)[bus].value > 1e-6 for name in names)
+        for choice, names in sizes
+        for bus in choice
+    ]

@@ -101,6 +101,7 @@ class Optimiser:
         served = self._served = self._served or ServedEnergy(self.model, self._session, planning)
         cost, goal = self.model.annual_cost_thousands, served.goal
         self._search.add_tangents, self._search.choice_gap = served.add_broken, served.gap / 2
+        self._search.noise = 100 * self._scale * served.noise_mwh
         self._aim(self._scale * goal, pyo.maximize)
         outcome = self._search.optimise(self._cheapest_charging)
         face, column = self._search.face, self._session.columns([cost])[0]

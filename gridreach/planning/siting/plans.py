@@ -52,6 +52,15 @@ class Siting:
     ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         """The figures and tables of the front, and of the points beside it."""
         inputs, wanted = self.access.inputs, self._wanted(start)
+        if (
+            self.values is not None
+            and self.values.nunique() > 1
+            and inputs.grid.buses.critical_share.any()
+        ):
+            warn(
+                "Plans are valued with critical load served first, whatever its value of lost "
+                "load. Give its buses the highest values, or the benefit is understated."
+            )
         reach = measure_reach(inputs.grid, self.sampling, start_up and start_up.priority_mwh)
         planning = (
             self._planning() if any(one.method == "served_energy" for one in wanted) else None
@@ -150,6 +159,13 @@ class Siting:
             served = every[-2 * added : -added]
             row = served.index[_best(served, served[["avoided_unserved_mwh"]])[0]]
             figures |= {"recommended_point": row + 1, "papers_point": row + 1 + added}
+        if every.net_benefit_per_year.notna().all():
+            best = _best(every, every[["avoided_unserved_mwh"]])[0]
+            noise = 1e-7 * abs(every.annual_cost[best])
+            if every.net_benefit_per_year[best] > every.net_benefit_per_year[row] + noise:
+                row = best
+                figures["recommended_point"] = row + 1
+                figures.pop("papers_point", None)
         net_benefit = every.net_benefit_per_year[row]
         builds = every.sites[row] > 0
         if builds and not is_useful[row]:

@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridreach.errors import InfeasibleError, OutOfTimeError
-from gridreach.planning.siting.choices import choices
+from gridreach.planning.siting.choices import are_used, choices
 from gridreach.planning.siting.limits import FlowLimits
 from gridreach.planning.siting.modes import BatteryModes
 from gridreach.solver import OPTIMAL_GAP, Face, Model, Outcome, Session, SolverOptions, weakest
@@ -36,7 +36,7 @@ class Search:
         self.face: Face | None = None
         self.add_tangents: Callable[[bool], int] | None = None
         self._choices = choices(model)
-        self.choice_gap = self._allowed_gap
+        self.choice_gap, self.noise = self._allowed_gap, 1e-3
 
     def optimise(self, known: list[Any] | None = None, prove: bool = True) -> Outcome:
         """`known` is where some feasible solution charges. Without `prove`, rounding is enough."""
@@ -44,15 +44,32 @@ class Search:
             return self._optimise(known, prove)
         try:
             # A tie is broken among plans at the same sites.
-            return self._choose(known) if prove else self._at(self._chosen(), known, prove)
+            outcome = self._choose(known) if prove else self._at(self._chosen(), known, prove)
+            self._drop_empty(known, prove)
+            return outcome
         finally:
             self.face = None
+
+    def _drop_empty(self, known: list[Any] | None, prove: bool) -> None:
+        """With budget to spare, nothing else stops a site where nothing is built being paid for."""
+        chosen = self._chosen()
+        used = [
+            is_chosen * is_used
+            for is_chosen, is_used in zip(chosen, are_used(self._model), strict=True)
+        ]
+        if used != chosen:
+            try:
+                self._at(used, known, prove)
+            except InfeasibleError:  # a user's constraint asks for them
+                self._at(chosen, known, prove)
 
     def _choose(self, known: list[Any] | None) -> Outcome:
         """Cuts are found with the choices relaxed or fixed, where solves are warm and quick."""
         outcome = self._relaxed()
         bound, best, tried, in_time = self._bound(outcome), None, [], True
-        while best is None or (in_time and _gap(best[0], bound) > self.choice_gap):
+        while best is None or (
+            in_time and self._choice_shortfall(best[0], bound) > self.choice_gap
+        ):
             try:
                 whole = self._with_whole_choices()
             except OutOfTimeError:
@@ -68,7 +85,13 @@ class Search:
                 self._at(chosen, known, prove=True)
                 best = min(best or (math.inf, chosen), (self._loss(), chosen))
         outcome = self._at(best[1] if best else tried[-1], known, prove=True)
-        return weakest([outcome, Outcome.judge(in_time, _gap(self._loss(), bound))])
+        return weakest(
+            [outcome, Outcome.judge(in_time, self._choice_shortfall(self._loss(), bound))]
+        )
+
+    def _choice_shortfall(self, loss: float, bound: float) -> float:
+        """A choice within the solver's tolerance of zero still buys a sliver, which is no gap."""
+        return 0.0 if loss - bound <= self.noise else min(_gap(loss, bound), _gap(-bound, -loss))
 
     def _with_whole_choices(self) -> Outcome:
         for choice in self._choices:

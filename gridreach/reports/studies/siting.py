@@ -9,7 +9,7 @@ from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.reports.dispatch import supply_figure
 from gridreach.reports.plan_words import (
     achieves,
-    business_sentence,
+    business_sentences,
     describe_plan,
     does_not_pay,
     leading_point,
@@ -31,11 +31,11 @@ def answer(summary: Summary, tables: Tables) -> str:
     point, plan = leading_point(summary, tables)
     if summary.get("pays") is False:
         return does_not_pay(summary, tables)
-    if "papers_point" in summary or summary["case"]["method"] == "served_energy":
+    if point.get("method", summary["case"]["method"]) == "served_energy":
         sentences = [served_sentences(summary, point, plan)]
     else:
         sentences = [_access_sentence(summary, point, plan)]
-    sentences.append(business_sentence(summary, point))
+    sentences.append(business_sentences(summary, tables, point))
     if "comparison" in tables:
         sentences.append(comparison_sentence(summary, tables))
     return " ".join(filter(None, sentences))
@@ -152,7 +152,9 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
             hovertext=rows.hover,
             mode="markers",
             marker=ring,
-            name="Best of this front" if "papers_point" in summary else "Suggested",
+            name="Suggested"
+            if summary.get("recommended_point") in (None, summary["suggested_point"])
+            else "Best of this front",
             **shared,
         )
         figure.update_xaxes(title=titles[x], **place)
@@ -176,7 +178,11 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
     )
     if front.demand_weight.nunique() > 1:
         caption += " On the right, each access is a share of the best on the same budget."
-    title = "The paper's front" if "papers_point" in summary else "What more money buys"
+    title = (
+        "The paper's front"
+        if "papers_point" in summary and not is_served
+        else "What more money buys"
+    )
     return finish(figure, title, caption, 400)
 
 

@@ -45,7 +45,7 @@ def answer(summary: Summary, tables: Tables) -> str:
     if others.avoided_mwh.max() <= 1e-9 * unbuilt.unserved_mwh:
         return f"No plan avoids any unserved energy. {without}"
     errors_mwh = others.get("avoided_standard_error_mwh", 0 * others.avoided_mwh)
-    ties, near = leaders(others.avoided_mwh), leaders(others.avoided_mwh, 2 * errors_mwh)
+    ties, near, aim = _best(others)
     best, error_mwh = others.loc[ties[0]], errors_mwh[ties[0]]
     error = f" ± {size(error_mwh)}" if error_mwh > 1e-6 * best.avoided_mwh else ""
     avoids = f"avoids {number(best.avoided_mwh)}{error} MWh in {event}{_besides(best, 1)}"
@@ -53,7 +53,7 @@ def answer(summary: Summary, tables: Tables) -> str:
     if len(ties) > 1:
         lead = f"The plans {names} tie: each {avoids}."
     else:
-        lead = f"The plan {names} {'does best: it ' * (len(others) > 1)}{avoids}."
+        lead = f"The plan {names} {f'does best{aim}: it ' * (len(others) > 1)}{avoids}."
     if rivals := [f"“{name}”" for name in near if name not in ties]:
         lead += f" Its lead over {in_words(rivals)} is within two standard errors."
     share = percent(best.avoided_mwh / unbuilt.unserved_mwh)
@@ -61,6 +61,19 @@ def answer(summary: Summary, tables: Tables) -> str:
         f"{lead} That is {share} of the {lost} with nothing built, and leaves "
         f"{number(best.unserved_mwh)} MWh. {_sizes(tables['plans'], ties)}"
     )
+
+
+def _best(plans: pd.DataFrame) -> tuple[list[str], list[str], str]:
+    """The best, those within its error, and the aim that decides: load is shed in this order."""
+    measure = "avoided_cost" if "avoided_cost" in plans else "avoided_mwh"
+    aim = " by the value of lost load" * (measure == "avoided_cost")
+    if "critical_avoided_mwh" in plans and plans.critical_avoided_mwh.max() > 1e-9:
+        if len(first := leaders(plans.critical_avoided_mwh)) == 1:
+            measure, aim = "critical_avoided_mwh", " for critical load"
+        else:
+            plans = plans.loc[first]
+    name = measure.replace("_mwh", "_standard_error_mwh").replace("_cost", "_cost_standard_error")
+    return leaders(plans[measure]), leaders(plans[measure], 2 * plans.get(name, 0.0)), aim
 
 
 def _sizes(plans: pd.DataFrame, ties: list[str]) -> str:
@@ -92,6 +105,7 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
         "avoided_mwh_per_year": "avoided MWh a year",
         "critical_unserved_mwh": "critical unserved MWh",
         "customer_hours": "customer-hours",
+        "avoided_cost": "avoided cost",
     }
     table = _by_plan(tables).dropna(axis=1, how="all")
     if "event_losses" in tables:  # listed events have no error

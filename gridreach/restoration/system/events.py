@@ -30,6 +30,7 @@ class Clock:
     grid_forming_share: float
     initial_soc: float | None = None
     has_year: bool = False
+    utc_offset_hours: float | None = None
 
     @property
     def is_frozen(self) -> bool:

@@ -100,7 +100,7 @@ def test_saving_again_replaces_our_files_and_keeps_the_users(siting, odd_names, 
     siting.save(tmp_path)
     odd_names.save(tmp_path)
     assert {path.stem for path in tmp_path.iterdir()} == {
-        *("notes", "summary", "report", "results", "sequence", "power_curve")
+        *("notes", "summary", "report", "results", "sequence", "power_curve", "assumptions")
     }
     (tmp_path / "days.csv").write_text("mine")
     with pytest.raises(gr.InputError, match=r"days\.csv, which is not part of a result"):

@@ -22,7 +22,7 @@ def test_a_large_matrix_comes_only_on_request_and_within_the_limit():
     chain = make_grid(dict.fromkeys(range(count), 1), [(bus, bus + 1) for bus in range(count - 1)])
     result = gr.run(gr.SensitivitiesStudy(network=chain, lodf=False))
     assert "ptdf" not in result.tables and "PTDF is left out" in result.warnings[-1]
-    assert len(result.figures()["network"].data[0].x) == 3 * (count - 1)
+    assert len(result.figures()["network"].data[0].x) == 4 * (count - 1)
     some = gr.run(gr.SensitivitiesStudy(network=chain, ptdf={"rows": 1}))
     assert some.ptdf.drop(columns="branch").sum().sum() == pytest.approx(1 - count)
     with pytest.raises(gr.InputError, match="past the limit of 25,000,000 cells"):

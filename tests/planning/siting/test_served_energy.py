@@ -178,6 +178,26 @@ def test_plans_that_can_be_built_by_hand(candidates, budget, sizes_mw):
     assert result.plans.battery_mw.tolist() == pytest.approx(sizes_mw, abs=0.05)
 
 
+def test_no_empty_site_is_paid_for_and_no_budget_leaves_no_gap():
+    front = gr.run(
+        star(candidates={"site_cost": 3e6}, front={"extra_budgets": [0, 1e5, 9e6]})
+    ).front
+    assert front.annual_investment_cost.tolist() == pytest.approx([0, 0, 2.5e6], 1e-3, 1)
+    assert front.annual_cost.diff()[2] == pytest.approx(2.5e6, rel=1e-3) and front.gap.max() < 1e-3
+
+
+def test_a_point_that_pays_is_never_passed_over():
+    study = star(
+        buses=[{"bus": 2, "lost_load_cost_per_mwh": 6e5}],
+        events={"lost_load_cost_per_mwh": 1},
+        front={"extra_budgets": 1e6},
+        recommendation={"extra_budgets": 1.6e6},
+    )
+    result = gr.run(study)
+    assert result.comparison.net_benefit_per_year[:2].tolist() == pytest.approx([2e5, -4e5], 0.02)
+    assert result.pays and result.recommended_point == 1 and result.figures()
+
+
 def test_the_best_sites_are_those_of_a_search_of_all():
     grid, year = random_grid(4), made_up_year(4)
     events = {"load": year.load, "pv": year.pv, "table": storms(4, grid, 8, 6), "duration_hours": 6}

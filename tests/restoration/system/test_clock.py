@@ -119,6 +119,19 @@ def test_sampled_damage_starts_at_any_hour():
     assert built.avoided_mwh_per_year == pytest.approx(3 * built.avoided_mwh)
 
 
+@pytest.mark.parametrize(
+    "start", ["2023-06-01 12:00", "2023-06-01 13:00-04:00", "2023-06-01T17:00Z"]
+)
+def test_a_start_with_a_zone_is_that_instant(start):
+    plan, sun = {"pv_mw": 10}, NOON.tz_localize("Etc/GMT+5")
+    study = cut_off(
+        {"branch": 1, "start": start, "back_hour": 9}, plan=plan, pv=sun, grid_forming_share=0
+    )
+    result = gr.run(study)
+    assert result.event_losses.avoided_mwh[1] == pytest.approx(20)
+    assert "is back only after the event's 8 hours" in " ".join(result.warnings)
+
+
 def test_a_frozen_sun_is_warned_of():
     def said(**keys):
         return " ".join(gr.check(cut_off({"branch": 1}, **keys)))
@@ -138,6 +151,11 @@ def test_a_frozen_sun_is_warned_of():
         ([{"bus": 1, "per_year": 1}, {"bus": 2, "per_year": 2}], {}, "row 2: .* one per_year"),
         ([{"bus": 1, "per_year": 1}, {"event": "b", "bus": 2}], {}, "row 2: .* no per_year"),
         ([{"bus": 1}, {"event": "A", "bus": 2}], {}, "row 2: event A is spelt two ways"),
+        (
+            [{"bus": 1}, {"event": "b", "bus": 1, "start": "2023-02-30 08:00"}],
+            {},
+            "row 2: .* no day",
+        ),
         ([{"bus": 1, "start": None}], {}, "row 1: event a needs a start"),
         ([{"bus": 1}], {"pv": NOON[:"2023-06-01 12:00"]}, "row 1: the series are too short"),
         ([{"bus": 1}], {"duration_hours": 337}, "past the limit of 336 hours"),
