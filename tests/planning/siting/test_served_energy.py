@@ -189,12 +189,12 @@ def test_no_empty_site_is_paid_for_and_no_budget_leaves_no_gap():
 def test_a_point_that_pays_is_never_passed_over():
     study = star(
         buses=[{"bus": 2, "lost_load_cost_per_mwh": 6e5}],
-        events={"lost_load_cost_per_mwh": 1},
+        events={"lost_load_cost_per_mwh": 1e5},
         front={"extra_budgets": 1e6},
         recommendation={"extra_budgets": 1.6e6},
     )
     result = gr.run(study)
-    assert result.comparison.net_benefit_per_year[:2].tolist() == pytest.approx([2e5, -4e5], 0.02)
+    assert result.comparison.net_benefit_per_year[:2].tolist() == pytest.approx([2e5, -2.8e5], 0.02)
     assert result.pays and result.recommended_point == 1 and result.figures()
 
 
