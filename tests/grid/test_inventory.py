@@ -107,6 +107,7 @@ SAME = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", SAME)
 def test_an_element_is_the_same_in_any_table(kind):
     found = []
@@ -207,6 +208,7 @@ def test_a_quadratic_cost_is_within_a_thousandth(least_mw, most_mw):
 
 
 @needs_shared
+@pytest.mark.thorough
 def test_rts_gmlc_has_its_regions_loads_and_each_plants_output():
     keys, series = rts_gmlc(folder := SHARED / "data/rts_gmlc")
     table = [{"event": "noon", "start": "2020-07-01 12:00", "bus": 301}]

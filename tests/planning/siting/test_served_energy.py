@@ -198,6 +198,7 @@ def test_a_point_that_pays_is_never_passed_over():
     assert result.pays and result.recommended_point == 1 and result.figures()
 
 
+@pytest.mark.thorough
 def test_the_best_sites_are_those_of_a_search_of_all():
     grid, year = random_grid(4), made_up_year(4)
     events = {"load": year.load, "pv": year.pv, "table": storms(4, grid, 8, 6), "duration_hours": 6}
