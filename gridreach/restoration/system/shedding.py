@@ -156,9 +156,8 @@ def _pieces(course: Course, supply: Supply) -> list[tuple[slice, np.ndarray]]:
         steps = np.flatnonzero(course.is_overloaded.any(axis=1)).tolist()
         return [(slice(step, step + 1), course.is_overloaded[step]) for step in steps]
     troubled = np.flatnonzero((course.is_short | course.is_overloaded)[:, is_open].any(axis=1))
-    # Until the first trouble, a full battery has nothing to do.
-    first = int(troubled[0]) if supply.start_share >= 1 else 0
-    return [(slice(first, int(troubled[-1]) + 1), is_open)]
+    # Even a full battery may act before the first trouble: room to charge can relieve a line.
+    return [(slice(0, int(troubled[-1]) + 1), is_open)]
 
 
 def _rule_binds(course: Course, steps: slice, is_open: np.ndarray) -> bool:

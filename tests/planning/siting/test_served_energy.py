@@ -62,7 +62,8 @@ def star(**keys):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.thorough) for n in range(3, 20))]
+    "seed",
+    [pytest.param(n, marks=[pytest.mark.thorough] * (n not in (0, 1, 13))) for n in range(20)],
 )
 def test_cuts_reach_the_optimum_of_one_whole_program(seed):
     grid, year, hours = equipped_grid(seed), made_up_year(seed), 8
