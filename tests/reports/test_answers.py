@@ -149,6 +149,7 @@ def outage_survival(result):
 def generator_sizing(result):
     year = result.chosen_supply_gap.sort_values("islanding_share").iloc[0]
     keys, sizes = result.case["generator"], result.size_search
+    check = result.tables.get("chosen_island_check")
     return [
         sizes.size_kw[sizes.islanding_share >= result.case["islanding_target"]].min(),
         year.size_kw * keys["count"] * keys["capital_cost_per_kw"][0],
@@ -160,6 +161,7 @@ def generator_sizing(result):
         *year[["max_demand_response_kw", "demand_response_hours"]],
         *year[["gap_hours_after_response", "max_gap_after_response_kw"]],
         result.scores.score_percent[0] / 100,
+        *(() if check is None else check.load_kw + check.losses_kw - check.available_kw),
     ]
 
 

@@ -43,7 +43,8 @@ def answer(summary: Summary, tables: Tables) -> str:
         lead += f" In half it lasts at least {counted(median_hours, 'hour')}." * bool(median_hours)
     common = causes[causes >= causes.max() / 4].sort_values(ascending=False)
     endings = [
-        f"in {percent(share)} of outages, {_ENDINGS[cause]}" for cause, share in common.items()
+        f"in {percent(share)} of cases it goes off because {_ENDINGS[cause]}"
+        for cause, share in common.items()
     ]
     endings[0] = endings[0].capitalize()
     return f"{lead} {'; '.join(endings)}. {site_sentence(tables)}".strip()
