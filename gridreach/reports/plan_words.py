@@ -3,7 +3,16 @@
 import pandas as pd
 
 from gridreach.grid.plans import PLAN_COLUMNS
-from gridreach.reports.wording import Summary, Tables, in_words, money, number, percent, size
+from gridreach.reports.wording import (
+    Summary,
+    Tables,
+    money,
+    named,
+    number,
+    percent,
+    size,
+    with_error,
+)
 
 
 def leading_point(summary: Summary, tables: Tables) -> tuple[pd.Series, pd.DataFrame]:
@@ -18,7 +27,7 @@ def describe_plan(plan: pd.DataFrame) -> str:
 
     def places(column: str) -> str:
         buses = plan[plan[column] > 0].sort_values(column, ascending=False, kind="stable").bus
-        return f"at bus{'es' if len(buses) > 1 else ''} {in_words(buses.tolist(), most=8)}"
+        return f"at {named('bus', buses.tolist(), most=8)}"
 
     total, parts = plan[PLAN_COLUMNS].sum(), []
     if total.battery_mwh > 0:
@@ -36,10 +45,9 @@ def achieves(summary: Summary, point: pd.Series) -> str:
         return "has no unserved energy to avoid, as these events leave none"
     if avoided_mwh <= 1e-6 * whole_mwh:
         return f"avoids none of the {number(whole_mwh)} MWh that an average event leaves unserved"
-    error_mwh = point.avoided_unserved_standard_error_mwh
-    error = f" ± {size(error_mwh)}" if error_mwh > 1e-6 * avoided_mwh else ""
+    avoided = with_error(avoided_mwh, point.avoided_unserved_standard_error_mwh)
     return (
-        f"avoids {number(avoided_mwh)}{error} MWh of the {number(whole_mwh)} that an average event "
+        f"avoids {avoided} MWh of the {number(whole_mwh)} that an average event "
         f"leaves unserved ({percent(avoided_mwh / whole_mwh)})"
     )
 

@@ -46,6 +46,21 @@ def named(noun: str, labels: Sequence[Any], most: int = 5) -> str:
     return f"{noun}{ending} {in_words(list(labels), most)}"
 
 
+def quoted(names: Sequence[Any]) -> str:
+    """Users' names in a sentence, where they could pass for its own words."""
+    return in_words([f"“{name}”" for name in names])
+
+
+def capitalised(words: str) -> str:
+    """To start a sentence. `str.capitalize` would lower the names within it."""
+    return words[:1].upper() + words[1:]
+
+
+def with_error(value: float, error: float) -> str:
+    """A sampled figure with its standard error, unless that is only rounding."""
+    return f"{number(value)} ± {size(error)}" if error > 1e-6 * value else number(value)
+
+
 def leaders(values: pd.Series, margin: Any = 0.0) -> list[Any]:
     """The labels of the highest value, and then of any that tie with it or are within `margin`."""
     ranked = values.dropna().sort_values(ascending=False, kind="stable")

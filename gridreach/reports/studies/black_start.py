@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from gridreach.reports.style import BLUE, GREEN, GREY, ORANGE, SKY, finish, plan_colour, text, texts
-from gridreach.reports.wording import Summary, Tables, in_words, leaders, named, number
+from gridreach.reports.wording import Summary, Tables, leaders, named, number, quoted
 
 _TIMELINE_UNITS = 60
 _LEFT_OUT = {
@@ -26,11 +26,11 @@ def answer(summary: Summary, tables: Tables) -> str:
     ]
     for status, what in _LEFT_OUT.items():
         if len(labels := sequence.index[sequence.status == status]):
-            sentences.append(f"U{named('unit', list(labels))[1:]} {what}.")
+            sentences.append(f"{named('Unit', list(labels))} {what}.")
     if "pickup" in tables:
         gains_mwh = tables["pickup"].set_index("plan").gain_mwh[1:]
         best, most = leaders(gains_mwh), f"{number(gains_mwh.max())} MWh"
-        names = in_words([f"“{name}”" for name in best])
+        names = quoted(best)
         if gains_mwh.max() <= 1e-6:
             sentences.append("No plan adds to that.")
         elif len(best) > 1:

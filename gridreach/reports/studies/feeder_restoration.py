@@ -20,7 +20,16 @@ from gridreach.reports.style import (
     texts,
 )
 from gridreach.reports.switching import instructions
-from gridreach.reports.wording import Summary, Tables, counted, in_words, named, number, percent
+from gridreach.reports.wording import (
+    Summary,
+    Tables,
+    capitalised,
+    counted,
+    in_words,
+    named,
+    number,
+    percent,
+)
 from gridreach.restoration.feeder.options import SUBSTATION
 
 _ISLAND_COLOURS = [BLUE, ORANGE, GREEN, PINK, SKY, INK]
@@ -78,7 +87,7 @@ def _work(tables: Tables) -> str:
         * bool(is_return.any()),
     ]
     said = in_words([part for part in parts if part]) or "leave the switches as they are"
-    return f"{said[0].upper()}{said[1:]}."
+    return f"{capitalised(said)}."
 
 
 def _doubt(summary: Summary) -> str:

@@ -9,11 +9,10 @@ from gridreach.reports.wording import (
     Summary,
     Tables,
     counted,
-    in_words,
     leaders,
-    number,
     percent,
-    size,
+    quoted,
+    with_error,
 )
 
 _SHOWN_FAILURES, _FEW_SAMPLES = 15, 1000
@@ -27,9 +26,8 @@ def answer(summary: Summary, tables: Tables) -> str:
     is_bound, order = summary["is_lower_bound"], summary["case"]["order"]
 
     def energy(plan: str) -> str:
-        error_mwh = table.eens_standard_error_mwh[plan]
-        error = f" ± {size(error_mwh)}" if error_mwh > 1e-6 * table.eens_mwh[plan] else ""
-        return f"{'at least ' * is_bound}{number(table.eens_mwh[plan])}{error} MWh"
+        lost = with_error(table.eens_mwh[plan], table.eens_standard_error_mwh[plan])
+        return f"{'at least ' * is_bound}{lost} MWh"
 
     least, load = "at least " * is_bound, summary["case"]["events"]["load"]
     sentences = [
@@ -38,7 +36,7 @@ def answer(summary: Summary, tables: Tables) -> str:
     ]
     if len(table) > 1:
         best = leaders(-table.eens_mwh)
-        names = in_words([f"“{name}”" for name in best])
+        names = quoted(best)
         if NO_PLAN in best:
             sentences.append("No plan lowers that.")
         else:

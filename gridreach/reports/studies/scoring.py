@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.style import BLUE, INK, colour, finish, text, texts
-from gridreach.reports.wording import Summary, Tables, heading, in_words, number
+from gridreach.reports.wording import Summary, Tables, capitalised, heading, in_words, number
 
 SHOWN = 25
 
@@ -12,7 +12,7 @@ SHOWN = 25
 def answer(summary: Summary, tables: Tables) -> str:
     """The winner or the tie, the runner-up, and what would change the result."""
     scores = tables["scores"]
-    sentences = [f"{ranking(tables)[0].upper()}{ranking(tables)[1:]}."]
+    sentences = [f"{capitalised(ranking(tables))}."]
     if len(others := scores[scores["rank"] > 1]):
         second = others[others["rank"] == others["rank"].min()]
         who = f"{'are' if len(second) > 1 else 'is'} {in_words(second.alternative.tolist())}"

@@ -49,7 +49,7 @@ def answer(summary: Summary, tables: Tables) -> str:
         else f"No branch of {summary['network']} has a rating"
     )
     return (
-        f"{lead}. B{named('branch', most)[1:]} {verb}, at {at}. Of the {len(branches):,} branches, "
+        f"{lead}. {named('Branch', most)} {verb}, at {at}. Of the {len(branches):,} branches, "
         f"{branches.is_bridge.sum():,} would split the network if lost. These are DC flows, so "
         "voltages need a check of their own."
     )

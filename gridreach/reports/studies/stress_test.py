@@ -14,13 +14,13 @@ from gridreach.reports.style import RED, finish, plan_colour, text, texts
 from gridreach.reports.wording import (
     Summary,
     Tables,
-    in_words,
     leaders,
     money,
     named,
     number,
     percent,
-    size,
+    quoted,
+    with_error,
 )
 
 _SHOWN_PLANS, _SHOWN_BRANCHES, _MARKED_BRANCHES = 7, 15, 5
@@ -47,15 +47,14 @@ def answer(summary: Summary, tables: Tables) -> str:
     errors_mwh = others.get("avoided_standard_error_mwh", 0 * others.avoided_mwh)
     ties, near, aim = _best(others)
     best, error_mwh = others.loc[ties[0]], errors_mwh[ties[0]]
-    error = f" ± {size(error_mwh)}" if error_mwh > 1e-6 * best.avoided_mwh else ""
-    avoids = f"avoids {number(best.avoided_mwh)}{error} MWh in {event}{_besides(best, 1)}"
-    names = in_words([f"“{name}”" for name in ties])
+    avoids = f"avoids {with_error(best.avoided_mwh, error_mwh)} MWh in {event}{_besides(best, 1)}"
+    names = quoted(ties)
     if len(ties) > 1:
         lead = f"The plans {names} tie: each {avoids}."
     else:
         lead = f"The plan {names} {f'does best{aim}: it ' * (len(others) > 1)}{avoids}."
-    if rivals := [f"“{name}”" for name in near if name not in ties]:
-        lead += f" Its lead over {in_words(rivals)} is within two standard errors."
+    if rivals := [name for name in near if name not in ties]:
+        lead += f" Its lead over {quoted(rivals)} is within two standard errors."
     share = percent(best.avoided_mwh / unbuilt.unserved_mwh)
     return (
         f"{lead} That is {share} of the {lost} with nothing built, and leaves "
