@@ -119,10 +119,12 @@ def inspect(
     column: Annotated[list[str] | None, typer.Option(help="By name or position.")] = None,
     step_minutes: Annotated[float | None, typer.Option(help="For values without times.")] = None,
     date_order: Annotated[str | None, typer.Option(help="day_first or month_first.")] = None,
+    time_format: Annotated[str | None, typer.Option(help="In the codes of strptime.")] = None,
     stamps: Annotated[str | None, typer.Option(help="start or end of each step.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark.")] = None,
     time_zone: Annotated[str | None, typer.Option(help="Such as America/New_York.")] = None,
     cumulative: Annotated[bool | None, typer.Option(help="Values are a running total.")] = None,
+    invalid: Annotated[list[str] | None, typer.Option(help="A status that means a gap.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
 ) -> None:
     """Say how a file is understood, and what was assumed or ignored."""

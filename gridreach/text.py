@@ -8,6 +8,7 @@ from pathlib import Path
 
 import platformdirs
 
+from gridreach.archives import opened
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 
@@ -20,7 +21,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_bytes(path: Path, limit_mb: float) -> bytes:
-    """Read a file, refusing at once one that is missing or larger than `limit_mb`."""
+    """Read a file, or the one in an archive, refusing one that is missing or past `limit_mb`."""
     try:
         if not path.exists():
             raise InputError(
@@ -33,7 +34,11 @@ def read_bytes(path: Path, limit_mb: float) -> bytes:
             raise InputError(
                 f"{path}: {size_mb:,.1f} MB is past the limit of {limit_mb:g} MB for such a file"
             )
-        return path.read_bytes()
+        with opened(path) as (stream, _):
+            data = stream.read(int(limit_mb * 1e6) + 1)
+        if len(data) > limit_mb * 1e6:
+            raise InputError(f"{path}: unpacks past the limit of {limit_mb:g} MB for such a file")
+        return data
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
 
@@ -67,10 +72,18 @@ def peek(path: Path, size: int) -> str:
     """The start of a file as text, to tell its kind; empty if it cannot be read."""
     if not path.is_file():
         return ""
-    with suppress(OSError), path.open("rb") as stream:
+    with suppress(OSError, InputError), opened(path) as (stream, _):
         start = stream.read(size)
         return start.decode(_encoding(start), "ignore").replace("\ufeff", "")
     return ""
+
+
+def inner_suffix(path: Path) -> str:
+    """A file's suffix in lower case, or that of the one in it if it is an archive."""
+    if path.is_file():
+        with suppress(OSError, InputError), opened(path) as (_, name):
+            return Path(name).suffix.lower()
+    return path.suffix.lower()
 
 
 def write_new(path: Path, data: bytes) -> None:

@@ -18,7 +18,8 @@ def align(
 ) -> pd.DataFrame:
     """A column for each series, on the timeline of the first that is not a constant.
 
-    Every change is reported. Series named in `states` are sampled, never averaged.
+    Every change is reported. Series named in `states` are sampled, never averaged. The
+    frame's `attrs` have the timeline's `utc_offset_hours`, and whether it `has_year`.
     """
     varying = _on_one_clock(
         {name: one for name, one in series.items() if isinstance(one, TimeSeries)}
@@ -35,7 +36,9 @@ def align(
         name: _onto(timeline, varying[name], name, name in states) if name in varying else one
         for name, one in series.items()
     }
-    return pd.DataFrame(columns, timeline.index, dtype=float)
+    frame = pd.DataFrame(columns, timeline.index, dtype=float)
+    frame.attrs = {"utc_offset_hours": lead.utc_offset_hours, "has_year": bool(dated)}
+    return frame
 
 
 def in_year(series: TimeSeries, year: int, name: str) -> TimeSeries:
@@ -81,7 +84,13 @@ def _onto(timeline: TimeSeries, series: TimeSeries, name: str, is_state: bool) -
     if series.step != timeline.step or (series.start - timeline.start) % timeline.step:
         how = "by sampling" if is_state else "with its energy kept"
         steps = (f"{one.step / HOUR * 60:g}" for one in (series, timeline))
-        warn(f"{name} was moved from steps of {' to '.join(steps)} minutes, {how}.")
+        is_same = series.step == timeline.step
+        moved = (
+            "onto the steps of the load"
+            if is_same
+            else f"from steps of {' to '.join(steps)} minutes"
+        )
+        warn(f"{name} was moved {moved}, {how}.")
         series = series.resampled(timeline.step, timeline.start, is_state)
     index, count = timeline.index, len(series.values)
     positions = ((index - series.start) // series.step).to_numpy()
@@ -90,6 +99,15 @@ def _onto(timeline: TimeSeries, series: TimeSeries, name: str, is_state: bool) -
             warn(f"{name} covers one day, which is repeated.")
         return series.values[positions % count]
     outside = np.flatnonzero((positions < 0) | (positions >= count))
+    if len(outside) and series.follows_the_week and timeline.follows_the_week:
+        days = same_weekday(index[outside], series.start, series.end)
+        if days.notna().all():
+            warn(
+                f"{name} runs from {series.start:%Y-%m-%d} to {series.end:%Y-%m-%d}. Other times "
+                "take its values on the nearest such day of the week in another year."
+            )
+            positions[outside] = (days - series.start) // series.step
+            return series.values[positions]
     if len(outside) and series.has_year:
         warn(
             f"{name} runs from {series.start:%Y-%m-%d} to {series.end:%Y-%m-%d}. Other times take "
@@ -120,6 +138,24 @@ def same_date(times: pd.DatetimeIndex, year: int) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(months.astype("datetime64[D]") + (days - 1)) + (
         times - times.normalize()
     )
+
+
+def same_weekday(
+    times: pd.DatetimeIndex, start: pd.Timestamp, end: pd.Timestamp
+) -> pd.DatetimeIndex:
+    """Each time on its day of the week, nearest to its date in a year from `start` to `end`.
+
+    It is NaT if there is no such day within a week of that date.
+    """
+    best, least_days = np.full(len(times), np.datetime64("NaT", "ns")), np.full(len(times), 7)
+    for year in range(start.year - 1, end.year + 2):
+        dates = same_date(times, year)
+        later_days = (times.dayofweek - dates.dayofweek).to_numpy() % 7
+        for days in (later_days, later_days - 7):
+            moved = dates + pd.to_timedelta(days, "D")
+            is_nearer = (moved >= start) & (moved < end) & (np.abs(days) < least_days)
+            best[is_nearer], least_days[is_nearer] = moved[is_nearer], np.abs(days[is_nearer])
+    return pd.DatetimeIndex(best)
 
 
 def _is_one_day(series: TimeSeries) -> bool:

@@ -1,5 +1,6 @@
 """A series as a case gives it, and how it becomes numbers."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +24,7 @@ from gridreach.profiles.buildings import simulate_building
 from gridreach.profiles.library import bundled
 from gridreach.profiles.meters import Channel, MeterOptions, Reading, read_meter, regularise
 from gridreach.profiles.meters.clock import standard_offset_hours
+from gridreach.profiles.meters.stamps import Stamps
 from gridreach.profiles.meters.units import KWH_PER_UNIT
 from gridreach.profiles.series import DAY, HOUR, Filling, TimeSeries
 from gridreach.profiles.solar import Array, pv_output
@@ -35,6 +37,7 @@ from gridreach.tables import locate
 Quantity = Literal["power", "pv", "state", "shape", "price"]
 MOST_PV_SHARE, MOST_MULTIPLIER = 1.5, 3.0
 _SOURCES = ("file", "values", "constant", "library", "building", "weather", "sum")
+_WHOLESALE = r"mwh|lb?mp|rrp|spot|settlement|day.?ahead|wholesale|market"
 _NUMBERS = TypeAdapter(Annotated[list[Number], Field(min_length=1)])
 
 
@@ -131,8 +134,11 @@ class Profile(Array, MeterOptions):
         """The values without gaps, or a constant. `name` is its key, for messages."""
         try:
             series = self._filled(self._source(quantity, name), name)
-            if self.year is not None and self.building is None and isinstance(series, TimeSeries):
-                series = in_year(series, self.year, name)
+            if isinstance(series, TimeSeries):
+                if self.year is not None and self.building is None:
+                    series = in_year(series, self.year, name)
+                is_weekly = series.has_year and quantity in ("power", "shape", "price")
+                series = replace(series, follows_the_week=is_weekly)
             return _checked(self._scaled(series), quantity)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
@@ -167,18 +173,18 @@ class Profile(Array, MeterOptions):
             return bundled(self.library)
         if self.sum is not None:
             parts = {f"{name}.sum[{number}]": part for number, part in enumerate(self.sum)}
-            return _from_frame(
-                read_profiles({key: (part, quantity) for key, part in parts.items()}).sum(axis=1)
-            )
+            return _summed(read_profiles({key: (part, quantity) for key, part in parts.items()}))
         if self.constant is not None and self.unit is None:
             return self.constant
-        role: Any = {"power": "load", "shape": "load", "pv": "pv"}.get(quantity, "other")
+        role: Any = {"power": "load", "shape": "load", "pv": "pv", "price": "price"}.get(
+            quantity, "other"
+        )
         if self.file is not None:
             reading = read_meter(self.file, self, role, quantity == "state")
         else:
             reading = self._from_values(quantity)
         _report(reading.notes, name)
-        return self._in_quantity(reading, quantity)
+        return self._in_quantity(reading, quantity, name)
 
     def _from_values(self, quantity: Quantity) -> Reading:
         if self.values is None:
@@ -192,23 +198,19 @@ class Profile(Array, MeterOptions):
             return Reading("values", TimeSeries.undated(values, step), unit, ())
         offset = None if index.tz is None else standard_offset_hours(index.tz, index[0].year)
         times = index if index.tz is None else index.tz_convert(None)
-        channel = Channel("values", values, times, unit, False, utc_offset_hours=offset)
+        channel = Channel("values", values, Stamps(times.as_unit("ns"), False, offset), unit)
         return regularise(channel, self, quantity == "state")
 
-    def _in_quantity(self, reading: Reading, quantity: Quantity) -> TimeSeries:
+    def _in_quantity(self, reading: Reading, quantity: Quantity, name: str) -> TimeSeries:
         series, rating_kw = reading.series, self.rating_kw or reading.rating_kw
         if quantity == "state" and reading.unit not in (None, *KWH_PER_UNIT):
             raise InputError(f"stored energy cannot be in {reading.unit}")
         if quantity == "state":
             return replace(series, values=series.values * KWH_PER_UNIT[reading.unit or "kWh"])
-        if quantity == "price" and "mwh" in reading.name.lower() and not self.scale:
-            raise InputError(
-                f"{reading.name!r} looks like a price for each MWh; set `scale: 0.001`"
-            )
+        if quantity == "price":
+            return replace(series, values=series.values * self._price_factor(reading, name))
         is_sized = quantity == "shape" or self.scale_to_peak_kw or self.scale_to_annual_kwh
-        if quantity == "price" or (
-            reading.unit is None and (is_sized or (quantity == "pv" and not rating_kw))
-        ):
+        if reading.unit is None and (is_sized or (quantity == "pv" and not rating_kw)):
             return series
         series = reading.in_kw()
         if quantity != "pv":
@@ -221,6 +223,23 @@ class Profile(Array, MeterOptions):
                 "to 1 if the values are already for each kW"
             )
         return replace(series, values=series.values / (rating_kw or 1.0))
+
+    def _price_factor(self, reading: Reading, name: str) -> float:
+        """What makes a price one for each kWh, unless `scale` already does."""
+        given = 1 / KWH_PER_UNIT[self.unit] if self.unit in KWH_PER_UNIT else None
+        factor = given or reading.price_factor
+        if self.scale and self.scale < 0.05 and (factor or 0) < 1:
+            return 1.0
+        is_wholesale = re.search(_WHOLESALE, reading.name.lower())
+        if factor is None and is_wholesale and np.nanmedian(reading.series.values) > 2:
+            raise InputError(
+                f"{reading.name!r} looks like a price for each MWh. Set `unit` to MWh or to kWh"
+            )
+        if factor not in (None, 1):
+            warn(
+                f"{name}: its prices were multiplied by {factor:g}, to be whole units for each kWh."
+            )
+        return factor or 1.0
 
     def _filled(self, series: TimeSeries | float, name: str) -> TimeSeries | float:
         if not isinstance(series, TimeSeries) or not len(gaps := series.gaps()):
@@ -284,8 +303,9 @@ def _report(notes: tuple[str, ...], name: str) -> None:
         warn(f"{name}: {note}")
 
 
-def _from_frame(values: pd.Series) -> TimeSeries:
-    return TimeSeries(values.to_numpy(), values.index[0], pd.Timedelta(values.index.freq))
+def _summed(frame: pd.DataFrame) -> TimeSeries:
+    step = pd.Timedelta(frame.index.freq)
+    return TimeSeries(frame.sum(axis=1).to_numpy(), frame.index[0], step, **frame.attrs)
 
 
 def _checked(series: TimeSeries | float, quantity: Quantity) -> TimeSeries | float:

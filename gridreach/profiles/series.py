@@ -19,7 +19,7 @@ class TimeSeries:
     """One value for each step from `start`; NaN where it is missing.
 
     Without `has_year`, the year of `start` is a stand-in. `utc_offset_hours` is that of the
-    standard time, if the source tells it.
+    standard time, if the source tells it. A series that `follows_the_week` is a load or a price.
     """
 
     values: np.ndarray
@@ -27,6 +27,7 @@ class TimeSeries:
     step: pd.Timedelta
     has_year: bool = True
     utc_offset_hours: float | None = None
+    follows_the_week: bool = False
 
     @classmethod
     def undated(cls, values: np.ndarray, step: pd.Timedelta = HOUR) -> Self:

@@ -3,19 +3,17 @@
 import csv
 import io
 import re
-import zipfile
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gridreach.errors import InputError
+from gridreach.tables.workbooks import Rows, is_workbook, read_sheets
 from gridreach.text import decode, read_bytes
 
 LIMIT_MB = 50
 HEADER_SEARCH_ROWS = 30
 TOTALS = {"total", "totals", "grand_total", "sum", "summe", "gesamt"}
-
-Rows = list[list[Any]]
 
 
 class Cells(NamedTuple):
@@ -56,19 +54,6 @@ def read_cells(path: Path, names: Collection[str]) -> Cells:
     return best
 
 
-def check_workbook_size(data: bytes, path: Path, limit_mb: float) -> None:
-    """Refuse a workbook that is damaged or unpacks to more than `limit_mb`."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked_mb = sum(member.file_size for member in archive.infolist()) / 1e6
-    except zipfile.BadZipFile:
-        raise InputError(f"{path}: this workbook is damaged. Save it again as .xlsx") from None
-    if unpacked_mb > limit_mb:
-        raise InputError(
-            f"{path}: unpacks to {unpacked_mb:,.0f} MB, past the limit of {limit_mb:g} MB"
-        )
-
-
 def split_rows(text: str, separator: str) -> Rows:
     """The cells of a text, which may be quoted."""
     try:
@@ -87,44 +72,3 @@ def _splits(text: str, path: Path) -> Iterator[tuple[str, Rows]]:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     yield " ", [line.split() for line in lines]
-
-
-def is_workbook(data: bytes, path: Path) -> bool:
-    """Whether a file is an .xlsx workbook, whatever its name."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: old or encrypted Excel files are not read. Save it as .xlsx")
-    return data.startswith(b"PK\x03\x04")
-
-
-def read_sheets(data: bytes, path: Path) -> dict[str, Rows]:
-    """The rows of each visible sheet of a workbook."""
-    import openpyxl
-
-    check_workbook_size(data, path, 4 * LIMIT_MB)
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            parts = (name for name in archive.namelist() if "worksheets/" in name)
-            has_formulas = any(re.search(rb"[<:]f[ >]", archive.read(name)) for name in parts)
-        values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        formulas = has_formulas and openpyxl.load_workbook(io.BytesIO(data), read_only=True)
-        return {
-            sheet.title: list(_sheet_rows(sheet, formulas and formulas[sheet.title]))
-            for sheet in values.worksheets
-            if sheet.sheet_state == "visible"
-        }
-    except Exception as error:  # openpyxl has no error type of its own
-        raise InputError(f"{path}: not a readable workbook ({error}). Save it as .xlsx") from None
-
-
-def _sheet_rows(values: Any, formulas: Any) -> Iterator[list[Any]]:
-    values.reset_dimensions()
-    if not formulas:
-        yield from map(list, values.values)
-        return
-    formulas.reset_dimensions()
-    for row, written in zip(values.iter_rows(), formulas.values, strict=True):
-        # A formula that was never calculated must not pass for an empty cell.
-        yield [
-            formula if cell.value is None and cell.data_type == "n" else cell.value
-            for cell, formula in zip(row, written, strict=True)
-        ]

@@ -14,7 +14,9 @@ import pandas as pd
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.tables.cells import TOTALS, header_key, is_rule, read_cells
-from gridreach.tables.numbers import MISSING, decimal_mark, parse_number
+from gridreach.tables.numbers import CURRENCY, MISSING, decimal_mark, parse_number
+from gridreach.tables.units import fits, is_percent, is_row_of_units, unit_key, without_percent
+from gridreach.tables.workbooks import Percentage
 
 TableSource: TypeAlias = str | Path | pd.DataFrame | Sequence[Mapping[str, Any]]
 
@@ -26,7 +28,8 @@ _FALSE = {"false", "no", "n", "0", "0.0", "falsch", "faux", "falso"}
 class Column:
     """What one column of a user's table may hold.
 
-    A share also takes cells such as `20%`, and a rating takes those and yes or no.
+    A share also takes cells such as `20%`, or per cent under a heading that says so. A rating
+    takes those and yes or no.
     """
 
     name: str
@@ -55,8 +58,9 @@ def read_table(
         if frame.index.name is not None and frame.index.name not in frame:
             frame = frame.reset_index()
         header, body = list(frame), dict(enumerate(frame.astype(object).to_numpy().tolist(), 1))
-    positions = _match_columns(header, columns, name, has_others)
     body = {number: row for number, row in body.items() if _holds_data(row, header)}
+    units = _take_units(body, len(header), columns)
+    positions = _match_columns(header, units, columns, name, has_others)
     if body and header_key(body[max(body)][0]) in TOTALS:
         warn(f"{Path(name).name}: row {max(body)} is a total, and is left out.")
         del body[max(body)]
@@ -75,10 +79,14 @@ def read_table(
     )
     mark = decimal_mark(written_numbers, separator)
     for column, position in positions.items():
+        cells = {
+            number: row[position] if position < len(row) else None for number, row in body.items()
+        }
+        in_percent = _check_units(column, f"{header[position]}", units[position], cells, name)
         values = []
-        for number, row in body.items():
+        for number, cell in cells.items():
             try:
-                values.append(_value(row[position] if position < len(row) else None, column, mark))
+                values.append(_value(cell, column, mark, in_percent))
             except ValueError as error:
                 raise row_error(table, number, f"{column.name}: {error}") from None
         table[column.name] = pd.Series(values, table.index, object).infer_objects()
@@ -101,13 +109,68 @@ def labelled(**axes: Any) -> pd.DataFrame:
     return pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
 
 
+def _take_units(body: dict[int, list[Any]], width: int, columns: Sequence[Column]) -> list[str]:
+    """Take a row of units from the top of the rows, if there is one."""
+    first = (
+        ["" if _is_blank(cell) else str(cell).strip() for cell in body[min(body)]] if body else []
+    )
+    has_numbers = any(column.kind in ("number", "share", "rating") for column in columns)
+    is_answers = any(cell.lower() in _TRUE | _FALSE for cell in first)
+    if len(body) < 2 or not has_numbers or is_answers or not is_row_of_units(first):
+        return [""] * width
+    del body[min(body)]
+    return first + [""] * width
+
+
+def _check_units(column: Column, heading: str, unit: str, cells: dict[int, Any], name: str) -> bool:
+    """Refuse a unit that is not the column's. Returns whether its plain numbers are per cent."""
+    if column.kind in ("label", "flag"):
+        return False
+    texts = [cell for cell in cells.values() if isinstance(cell, str)]
+    signs = sorted({sign for text in texts for sign in CURRENCY.findall(text)})
+    if len(signs) > 1:
+        raise InputError(f"{name}: {column.name} is in {listing(signs)}; give it one currency")
+    in_percent = is_percent(f"{heading} {unit}")
+    if column.kind == "rating":  # whose scale does not matter, as long as it has only one
+        return in_percent and any(map(_has_percent_sign, cells.values()))
+    if column.kind == "share" and in_percent:
+        return True
+    is_money = re.search(r"cost|price|budget", column.name)
+    other = "%" if "%" in heading + unit else signs[0] if signs and not is_money else None
+    if other or not fits(unit, column.name):
+        raise InputError(
+            f"{name}: {column.name} is given in {other or unit}. Give it in the unit of its name"
+        )
+    return False
+
+
+def _has_percent_sign(cell: Any) -> bool:
+    return isinstance(cell, Percentage) or str(cell).strip().endswith("%")
+
+
 def _match_columns(
-    header: list[Any], columns: Sequence[Column], name: str, has_others: bool
+    header: list[Any], units: list[str], columns: Sequence[Column], name: str, has_others: bool
 ) -> dict[Column, int]:
     aliases = {alias: column.name for column in columns for alias in column.aliases}
-    keys = [aliases.get(key, key) for key in map(header_key, header)]
-    absent = [column.name for column in columns if column.name not in keys]
     known = {column.name for column in columns}
+    shares = {column.name for column in columns if column.kind == "share"}
+    keys = []
+    for heading, unit in zip(header, units, strict=False):
+        key = header_key(heading)
+        # `Max` over `MW` is max_mw, and `Duration (h)` is duration_hours.
+        bracket = re.fullmatch(r"(.*)[(\[](.*)[)\]]\s*", str(heading))
+        joined = header_key(
+            f"{bracket[1]} {unit_key(bracket[2])}" if bracket else f"{key} {unit_key(unit)}"
+        )
+        spellings = [
+            key,
+            aliases.get(key),
+            joined,
+            f"{joined}s",
+            *({without_percent(key)} & shares),
+        ]
+        keys.append(next((one for one in spellings if one in known), None) or key)
+    absent = [column.name for column in columns if column.name not in keys]
     unknown = [key for key in keys if key and key not in known and not has_others]
     for key in unknown:
         # Passing over a misspelt optional column would change the result in silence.
@@ -143,7 +206,7 @@ def _check_width(row: list[Any], header: list[Any], table: pd.DataFrame, number:
         )
 
 
-def _value(cell: Any, column: Column, mark: str | None) -> Any:
+def _value(cell: Any, column: Column, mark: str | None, in_percent: bool) -> Any:
     text = "" if _is_blank(cell) else str(cell).strip()
     if not text or (column.kind != "label" and text.lower() in MISSING):
         if column.required:
@@ -159,9 +222,11 @@ def _value(cell: Any, column: Column, mark: str | None) -> Any:
     if column.kind == "rating" and text.isalpha() and text.lower() in _TRUE | _FALSE:
         return float(text.lower() in _TRUE)
     number = parse_number(text, mark if isinstance(cell, str) else ".", column.kind != "number")
+    number /= 100 if in_percent and not _has_percent_sign(cell) else 1
     if not math.isfinite(number) or number < column.minimum:
         raise ValueError(f"must be a finite number of at least {column.minimum:g}, not {text}")
     if number > column.maximum:
-        remedy = "; write a percentage as a fraction" if column.kind == "share" else ""
-        raise ValueError(f"must be at most {column.maximum:g}, not {text}{remedy}")
+        remedy = "; write a percentage as a fraction" * (column.kind == "share" and not in_percent)
+        most = f"{column.maximum:.0%}" if in_percent else f"{column.maximum:g}"
+        raise ValueError(f"must be at most {most}, not {text}{remedy}")
     return number

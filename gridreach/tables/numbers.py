@@ -8,6 +8,12 @@ import numpy as np
 import pandas as pd
 
 MISSING = {"", "n/a", "#n/a", "na", "nan", "none", "null", "-", "--", "\u2013", "\u2014"}
+MISSING |= {"n.a.", "n/e", "?", "unavailable", "not available", "unknown", "missing", "no data"}
+MISSING |= {"nodata", "no reading", "no value", "invalid", "undefined", "---", "k.a.", "n/d"}
+CURRENCY = re.compile(
+    r"(?:US|CA|AU|NZ|[ACR])?\$|[\u00a3\u00a5\u20a0-\u20bf]|\b(?:USD|EUR|GBP|CHF)\b"
+)
+_BESIDE_A_NUMBER = re.compile(rf"^([+-]?) ?(?:{CURRENCY.pattern}) ?| ?(?:{CURRENCY.pattern})$")
 _GROUP_SPACES = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'\u2019](?=\d{3}(\D|$))")
 _NOTATION = {
     ".": re.compile(r"[+-]?(\d+\.?\d*|\.\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?)([eE][+-]?\d+)?"),
@@ -79,4 +85,5 @@ def looks_like_number(cell: str) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    return _GROUP_SPACES.sub("", unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-"))
+    text = unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
+    return _GROUP_SPACES.sub("", _BESIDE_A_NUMBER.sub(r"\1", text, count=1))

@@ -83,3 +83,35 @@ def test_pandas_series_scaling_and_sums():
 def test_a_source_that_does_not_fit_is_refused(source, quantity, message):
     with pytest.raises(gr.InputError, match=message):
         gr.read_series(source, quantity)
+
+
+def test_loads_of_different_years_are_added_weekday_to_weekday():
+    def office(year):
+        times = pd.date_range(str(year), str(year + 1), freq="h", inclusive="left")
+        return pd.Series(10.0 * (times.dayofweek < 5) + times.month / 100, times)
+
+    for first, second in ((2023, 2019), (2024, 2021), (2021, 2020)):
+        added = gr.read_series({"sum": [office(first), office(second)]}) - office(first)
+        assert ((added > 5) == (added.index.dayofweek < 5)).all()
+        inner = added[(added.index.day > 6) & (added.index.day < 22)]
+        assert (100 * (inner % 10)).round().tolist() == inner.index.month.tolist()
+
+
+@pytest.mark.parametrize(
+    ("start", "placed"),
+    [
+        ("2025-03-12 10:00", "2023-03-15 10:00"),  # Wednesdays
+        ("2022-01-01 10:00", "2023-12-30 10:00"),  # Saturdays, a day from 1 January
+        ("2024-02-29 10:00", "2023-03-02 10:00"),  # Thursdays
+        ("2023-07-06T19:00Z", "2023-07-06 14:00"),
+        ("2023-07-06T15:00-04:00", "2023-07-06 14:00"),
+        ("2023-07-06 15:00 EDT", "2023-07-06 14:00"),
+    ],
+)
+def test_a_past_outage_keeps_its_weekday_and_its_zone(start, placed):
+    times = pd.date_range("2023", periods=8760, freq="h")
+    load = pd.Series(np.arange(8760.0), times.tz_localize("EST"))
+    table = [{"start": one, "duration_hours": 1} for one in (start, "2023-01-01 00:00")]
+    study = gr.FacilityStorageStudy(load=load, battery={"power_kw": 1}, outages={"table": table})
+    scenarios = study.prepare()[1].facilities["facility"].scenarios
+    assert times[scenarios.start_hours.astype(int)].tolist() == [times[0], pd.Timestamp(placed)]

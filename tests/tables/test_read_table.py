@@ -1,4 +1,5 @@
 import math
+import zipfile
 
 import openpyxl
 import pandas as pd
@@ -7,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridreach as gr
+from gridreach.errors import InputError
 from gridreach.tables import Column, read_table
 
 COLUMNS = [
@@ -88,3 +90,71 @@ def test_any_numbers_read_back_in_either_notation(hundredths, group):
     for written in (cells, [cell.translate(str.maketrans(".,", ",.")) for cell in cells]):
         table = read_table([{"unit": "A", "max_mw": cell} for cell in written], COLUMNS, "units")
         assert table.max_mw.tolist() == values
+
+
+RATES = [
+    Column("unit", "label", required=True),
+    Column("max_mw"),
+    Column("repair_hours"),
+    Column("cost_per_mwh", minimum=-100),
+    Column("forced_outage_rate", "share", maximum=1),
+]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "unit,max_mw,repair_hours,cost_per_mwh,Forced outage rate (%)\n"
+        "A,50,8,$1200.5,0.8\nB,9,2,-$3,5%",
+        "unit,Max,Repair,Cost,forced_outage_rate\n,MW,h,$/MWh,%\nA,50,8,1200.5,0.8\nB,9,2,-3,5",
+        "unit;Max [MW];Repair (h);Cost (\u20ac/MWh);forced_outage_rate_percent\n"
+        "A;50;8;1.200,50 \u20ac;0,8\nB;9;2;-3 \u20ac;5",
+    ],
+    ids=["signs", "a row", "brackets"],
+)
+def test_units_in_a_heading_a_row_or_a_cell(tmp_path, text):
+    (tmp_path / "units.csv").write_text(text, "utf-8")
+    table = read_table(tmp_path / "units.csv", RATES, "units")
+    assert table.to_numpy().tolist() == [["A", 50, 8, 1200.5, 0.008], ["B", 9, 2, -3, 0.05]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("unit,max_mw\n,kW\nA,50", "max_mw is given in kW"),
+        ("unit,cost_per_mwh\n,k$/MWh\nA,50", r"cost_per_mwh is given in k\$/MWh"),
+        ("unit,max_mw (%)\nA,50", "max_mw is given in %"),
+        ("unit,max_mw\nA,$50", r"max_mw is given in \$"),
+        ("unit,cost_per_mwh\nA,$50\nB,\u00a340", "one currency"),
+        ("unit,max_mw\nA,big\nB,4", "row 2: max_mw: 'big' is not a number"),
+    ],
+)
+def test_another_unit_is_refused(tmp_path, text, message):
+    (tmp_path / "units.csv").write_text(text, "utf-8")
+    with pytest.raises(InputError, match=message):
+        read_table(tmp_path / "units.csv", RATES, "units")
+
+
+def test_a_cell_shown_as_a_percentage_is_not_divided_again(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["unit", "Forced outage rate (%)"], ["A", 0.008], ["B", 5]):
+        book.active.append(row)
+    book.active["B2"].number_format = "0.0%"
+    book.save(tmp_path / "units.xlsx")
+    table = read_table(tmp_path / "units.xlsx", RATES, "units")
+    assert table.forced_outage_rate.tolist() == [0.008, 0.05]
+
+
+@pytest.mark.parametrize(
+    "read", [gr.read_network, gr.read_series, lambda path: read_table(path, RATES, "units")]
+)
+def test_every_workbook_has_the_same_limits(tmp_path, read):
+    book = openpyxl.Workbook()
+    book.active.title, book.active["A1"], book.active["XFD1048576"] = "bus", "unit", 1
+    book.save(tmp_path / "far.xlsx")
+    with pytest.raises(InputError, match="the sheet bus reaches to XFD1048576, past the limit"):
+        read(tmp_path / "far.xlsx")
+    with zipfile.ZipFile(tmp_path / "far.xlsx", "a", zipfile.ZIP_DEFLATED, compresslevel=1) as more:
+        more.writestr("xl/worksheets/more.xml", bytes(214_000_000))
+    with pytest.raises(InputError, match="unpacks to 214 MB, past the limit of 200 MB"):
+        read(tmp_path / "far.xlsx")

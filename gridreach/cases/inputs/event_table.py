@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 
+from gridreach.cases.inputs.outages import standard_starts
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.profiles.alignment import hours_into
-from gridreach.profiles.meters.stamps import read_stamps
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.system.events import ELEMENTS, Clock, ListedEvents
 from gridreach.tables import Column, TableSource, read_table, row_error
@@ -50,7 +50,8 @@ def read_event_table(
     for row in spellings.index[spellings.str.casefold().str.rstrip(". ").duplicated()]:
         raise row_error(table, row, f"event {spellings[row]} is spelt two ways; choose one")
     damage = _damage(table, grid, clock.duration_hours)
-    table["start"] = _starts(table, clock)
+    offset_hours = 0.0 if clock.is_frozen else clock.utc_offset_hours
+    table["start"] = standard_starts(table, offset_hours, "events.load")
     events = table.groupby("event", sort=False)[["start", "per_year"]].first()
     for key in events:
         first = table.event.map(events[key])
@@ -102,31 +103,6 @@ def _damage(table: pd.DataFrame, grid: Grid, duration_hours: float) -> pd.DataFr
         for row, element in elements.items()
     ]
     return table[["event", "out_hour", "back_hour"]].assign(element=elements, position=positions)
-
-
-def _starts(table: pd.DataFrame, clock: Clock) -> pd.Series:
-    """In the standard time of the series."""
-    starts = pd.Series(pd.NaT, table.index, "datetime64[ns]")
-    if len(texts := table.start.dropna().astype(str)):
-        try:
-            stamps = read_stamps(texts, "start", None, is_series=False)
-        except InputError as error:
-            dates = texts.str.extract(r"^(\d{4}-\d\d-\d\d)")[0].dropna()
-            for row in dates.index[
-                pd.to_datetime(dates, errors="coerce", format="%Y-%m-%d").isna()
-            ]:
-                raise row_error(table, row, f"start: there is no day {dates[row]}") from None
-            raise InputError(f"{table.attrs['source']}: start: {error}") from None
-        offset_hours = stamps.utc_offset_hours
-        if offset_hours is not None and clock.utc_offset_hours is not None:
-            offset_hours = clock.utc_offset_hours
-        elif offset_hours is not None and not clock.is_frozen:
-            warn(
-                f"The events' starts have a zone and events.load has none, so it is taken to be at "
-                f"UTC{offset_hours:+g}. If it is not, give it a time_zone."
-            )
-        starts[texts.index] = stamps.times + (offset_hours or 0) * HOUR
-    return starts
 
 
 def _start_hours(table: pd.DataFrame, rows: pd.Index, starts: pd.Series, clock: Clock) -> list[int]:

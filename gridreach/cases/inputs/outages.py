@@ -1,8 +1,10 @@
-"""Reading a table of past outages."""
+"""Reading a table of past outages, and the starts in any table."""
 
+import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError
+from gridreach.feedback import warn
 from gridreach.profiles.meters.stamps import read_stamps
 from gridreach.profiles.series import HOUR
 from gridreach.restoration.facility.outages import LIMIT_HOURS
@@ -16,11 +18,28 @@ _TABLE = [
 
 
 def read_outages(source: TableSource) -> pd.DataFrame:
-    """Each outage's `start` in standard time, `duration_hours` and `weight`."""
+    """Each outage's `start` as it is written, its `duration_hours` and its `weight`."""
     table = read_table(source, _TABLE, "outages")
+    return table.assign(weight=table.get("weight", pd.Series(1.0, table.index)).fillna(1.0))
+
+
+def standard_starts(table: pd.DataFrame, utc_offset_hours: float | None, load: str) -> pd.Series:
+    """A table's `start` in the standard time of the series `load`, whose offset may be unknown."""
+    starts = pd.Series(pd.NaT, table.index, "datetime64[ns]")
+    if not len(texts := table.start.dropna().astype(str)):
+        return starts
     try:
-        stamps = read_stamps(table.start.astype(str), "start", None, is_series=False)
+        stamps = read_stamps(texts, "start", None, is_series=False)
     except InputError as error:
-        raise InputError(f"{table.attrs['source']}: {error}") from None
-    weights = table.get("weight", pd.Series(1.0, table.index)).fillna(1.0)
-    return table.assign(start=stamps.times + (stamps.utc_offset_hours or 0) * HOUR, weight=weights)
+        joint = ", " if str(error).startswith("row") else ": start: "
+        raise InputError(f"{table.attrs['source']}{joint}{error}") from None
+    starts[texts.index] = stamps.instants
+    if stamps.ahead_hours is not None:
+        if utc_offset_hours is None:
+            utc_offset_hours = stamps.utc_offset_hours or 0.0
+            warn(
+                f"The starts have a zone and {load} has none, so it is taken to be at "
+                f"UTC{utc_offset_hours:+g}. If it is not, give it a time_zone."
+            )
+        starts[texts.index[~np.isnan(stamps.ahead_hours)]] += utc_offset_hours * HOUR
+    return starts

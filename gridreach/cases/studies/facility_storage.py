@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
-from gridreach.cases.inputs.outages import read_outages
+from gridreach.cases.inputs.outages import read_outages, standard_starts
 from gridreach.cases.inputs.site import SiteStudy
 from gridreach.cases.study import Findings
 from gridreach.equipment import Existing
@@ -120,6 +120,8 @@ class FacilityStorageStudy(SiteStudy):
         )
         if series.lost_load_cost_per_kwh.min() <= 0:
             raise InputError("lost_load_cost_per_kwh: it must be above zero throughout")
+        if past is not None:
+            past = past.assign(start=standard_starts(past, series.attrs["utc_offset_hours"], key))
         try:
             scenarios = self.outages.scenarios(series.index, past)
             return Facility.of(name, series, self.critical_share, scenarios, existing)

@@ -4,7 +4,6 @@ pandapower's own readers import and call whatever classes a file names. These ta
 plain values, so objects such as controllers are dropped.
 """
 
-import io
 import json
 import warnings
 from contextlib import suppress
@@ -13,12 +12,12 @@ from typing import Any
 
 import pandapower
 import pandas as pd
+from pandas.io.parsers import TextParser
 
 from gridreach.errors import InputError
 from gridreach.grid.readers.net_version_1 import from_columns, mend
-from gridreach.tables.cells import check_workbook_size
+from gridreach.tables.workbooks import Rows, read_sheets
 
-UNPACKED_LIMIT_MB = 500
 _PLAIN_KEYS = (
     "name",
     "f_hz",
@@ -55,12 +54,9 @@ def net_from_json(text: str, name: str, notes: list[str] | None = None) -> Any:
 
 def net_from_excel(data: bytes, path: Path, notes: list[str]) -> Any:
     """A net from the content of a workbook that `pandapower.to_excel` wrote."""
-    check_workbook_size(data, path, UNPACKED_LIMIT_MB)
+    sheets = read_sheets(data, path, hidden=True)
     try:
-        sheets = pd.read_excel(
-            io.BytesIO(data), None, index_col=0, keep_default_na=False, na_values=[""]
-        )
-        content = {key: sheet.dropna(how="all").copy() for key, sheet in sheets.items()}
+        content = {title: _frame(rows) for title, rows in sheets.items()}
         types = content.pop("dtypes", pd.DataFrame(columns=["element", "column", "dtype"]))
         for table, rows in types.groupby("element"):
             if table in content:
@@ -69,10 +65,22 @@ def net_from_excel(data: bytes, path: Path, notes: list[str]) -> Any:
             _decode_cells(table)
         if "parameters" in content:
             content |= content.pop("parameters").iloc[0].dropna().to_dict()
-    except Exception as error:  # openpyxl has no error type of its own
+    except Exception as error:  # pandas raises many kinds for an odd sheet
         raise InputError(f"{path}: not a readable pandapower workbook ({error!r:.100})") from None
     content = {key: value for key, value in content.items() if not key.endswith("_std_types")}
     return _assemble(content, str(path), notes)
+
+
+def _frame(rows: Rows) -> pd.DataFrame:
+    """A sheet as `pandas.read_excel` would type it, indexed by its first column."""
+    if not rows:
+        return pd.DataFrame()
+    width = max(map(len, rows))
+    cells = [
+        ["" if cell is None else cell for cell in row] + [""] * (width - len(row)) for row in rows
+    ]
+    parser = TextParser(cells, index_col=0, keep_default_na=False, na_values=["", "#N/A"])
+    return parser.read().dropna(how="all").copy()
 
 
 def _plain(entry: dict[str, Any]) -> Any:

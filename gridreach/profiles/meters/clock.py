@@ -1,4 +1,4 @@
-"""From a file's clock times to regular steps in standard time."""
+"""From a file's clock times to standard time."""
 
 from datetime import tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -6,10 +6,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
-from gridreach.errors import InputError
-from gridreach.profiles.series import HOUR, MINUTE
+from gridreach.profiles.series import HOUR
 
-LIMIT_STEPS = 6_000_000
 # One zone for each common rule of daylight saving.
 _RULES = (
     "America/New_York",
@@ -22,7 +20,6 @@ _RULES = (
     "America/Santiago",
     "Asia/Jerusalem",
 )
-_STEP_CHANGE_RUN = 6
 
 
 def known_zone(name: str) -> str:
@@ -42,93 +39,64 @@ def standard_offset_hours(zone: str | tzinfo, year: int) -> float:
     )
 
 
-def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
-    """The most common distance between times, of which the least if several are as common."""
-    distances = np.diff(np.unique(times.asi8))
-    if len(distances) and np.median(distances) > 4 * MINUTE.value:
-        # A logger's clock may wander by some seconds.
-        distances = np.round(distances / MINUTE.value).clip(min=1) * MINUTE.value
-    distances, counts = np.unique(distances, return_counts=True)
-    if not len(distances):
-        raise InputError("it needs readings at two different times at least, to tell their step")
-    return pd.Timedelta(int(distances[counts.argmax()]))
-
-
 def to_standard_time(
-    starts: pd.DatetimeIndex,
-    values: np.ndarray,
-    step: pd.Timedelta,
-    zone: str | None,
-    marks_end: bool,
+    starts: pd.DatetimeIndex, values: np.ndarray, step: pd.Timedelta, zone: str | None
 ) -> tuple[pd.DatetimeIndex, bool]:
     """Undo daylight saving if the times show it, or if `zone` has it and they do not deny it.
 
     Returns the times, with NaT for a zero in an hour that never was, and whether they moved.
     """
-    is_regular = (np.diff(starts.asi8) == step.value).all()
-    if step > HOUR or (is_regular and zone is None):
+    distances = np.diff(starts.asi8)
+    if step > HOUR or ((distances == step.value).all() and zone is None):
         return starts, False
-    is_summer, fits = ~starts.duplicated(), []
+    repeats, fits = starts.duplicated().sum(), []
     for rule in [zone] if zone else _RULES:
-        offset = standard_offset_hours(rule, starts[0].year) * HOUR
-        # The end of the last step before a change may be written in either clock.
-        for lead in (0 * step, step)[: 1 + marks_end]:
-            local = (starts + lead).tz_localize(rule, ambiguous=is_summer, nonexistent="NaT")
-            moved = local.tz_convert(None) + offset - lead
-            is_real = moved.notna()
-            mends_repeat = moved[is_real].duplicated().sum() < starts.duplicated().sum()
-            if values[~is_real].any() or not (is_real.all() or mends_repeat):
-                continue
-            mends_gap = (np.diff(moved.asi8) == step.value) & (
-                np.diff(starts.asi8) == (step + HOUR).value
-            )
-            if zone or mends_repeat or mends_gap.any():
-                steps = np.diff(np.sort(moved[is_real].asi8))
-                fits.append(((steps != step.value).sum(), moved))
-                if not fits[-1][0]:
-                    return moved, not moved.equals(starts)
+        if (moved := _by_rule(starts, values, step, rule)) is None:
+            continue
+        is_real = moved.notna()
+        mends_repeat = repeats and moved[is_real].duplicated().sum() < repeats
+        mends_gap = (np.diff(moved.asi8) == step.value) & (distances == (step + HOUR).value)
+        if (is_real.all() or mends_repeat) and (zone or mends_repeat or mends_gap.any()):
+            fits.append((_breaks(moved, step), moved))
+            if not fits[-1][0]:
+                break
     moved = min(fits, key=lambda fit: fit[0])[1] if fits else starts
     return moved, not moved.equals(starts)
 
 
-def on_regular_steps(
-    starts: pd.DatetimeIndex, values: np.ndarray, step: pd.Timedelta, notes: list[str]
-) -> np.ndarray:
-    """The values at each step from the earliest, with NaN where there is none."""
-    first = starts.min()
-    steps = ((starts - first) / step).to_numpy()
-    positions = np.round(steps).astype(int)
-    if len(odd := np.flatnonzero(np.abs(steps - positions) > 0.02)):
-        raise InputError(
-            f"the reading near {starts[odd[0]]} is off the usual step of {step / HOUR * 60:g} "
-            "minutes. Give readings at one regular step"
-        )
-    if positions.max() >= LIMIT_STEPS:
-        raise InputError(
-            f"from {first} to {starts.max()} is past the limit of {LIMIT_STEPS:,} steps. "
-            "Look for a wrong date"
-        )
-    regular = np.full(positions.max() + 1, np.nan)
-    regular[positions] = values
-    if len(odd := np.flatnonzero(regular[positions] != values)):
-        raise InputError(
-            f"{starts[odd[0]]} has several different readings. Keep one, or set time_zone if the "
-            "clocks went back then"
-        )
-    present = np.flatnonzero(~np.isnan(regular))
-    if repeats := len(values) - len(present):
-        notes.append(f"{repeats:,} readings that repeat another were counted once.")
-    _refuse_a_change_of_step(present, first, step)
-    return regular
+def _by_rule(
+    starts: pd.DatetimeIndex, values: np.ndarray, step: pd.Timedelta, zone: str
+) -> pd.DatetimeIndex | None:
+    """The times in standard time, or None if readings stand in an hour that the zone skipped.
+
+    Files differ in which clock they write the steps around a change in, so each way is tried.
+    """
+    offset, ticks = standard_offset_hours(zone, starts[0].year) * HOUR, starts.asi8
+
+    def standard(times: pd.DatetimeIndex, lead: pd.Timedelta) -> pd.DatetimeIndex:
+        local = (times + lead).tz_localize(zone, ambiguous=~times.duplicated(), nonexistent="NaT")
+        return local.tz_convert(None) + offset - lead
+
+    noons = pd.date_range(starts.min().normalize() - 12 * HOUR, starts.max() + 36 * HOUR, freq="D")
+    order, mended = np.argsort(ticks, kind="stable"), []
+    for noon in noons[:-1][np.diff(standard(noons, 0 * HOUR).asi8) != (24 * HOUR).value]:
+        first, last = np.searchsorted(ticks, [noon.value, (noon + 24 * HOUR).value], sorter=order)
+        rows, ways = np.sort(order[first:last]), []
+        for lead in dict.fromkeys([0 * HOUR, step, -step, HOUR, -HOUR]):
+            moved = standard(starts[rows], lead)
+            if not values[rows][moved.isna()].any():
+                ways.append((_breaks(moved, step) + moved.hasnans / 2, moved))
+                if not ways[-1][0]:
+                    break
+        if not ways:
+            return None
+        mended.append((rows, min(ways, key=lambda way: way[0])[1]))
+    whole = standard(starts, 0 * HOUR).to_numpy(copy=True)
+    for rows, moved in mended:
+        whole[rows] = moved
+    return pd.DatetimeIndex(whole)
 
 
-def _refuse_a_change_of_step(present: np.ndarray, first: pd.Timestamp, step: pd.Timedelta) -> None:
-    """Hourly energy among quarter-hours would pass for gaps, and be four times too high."""
-    distances = np.diff(present)
-    runs = np.flatnonzero(np.diff(distances, prepend=0, append=0))
-    for run in runs[:-1][(np.diff(runs) >= _STEP_CHANGE_RUN) & (distances[runs[:-1]] > 1)][:1]:
-        minutes = step / HOUR * 60
-        raise InputError(
-            f"the step changes from {minutes:g} to {minutes * distances[run]:g} minutes at "
-            f"{first + present[run] * step}. Split the file there"
-        )
+def _breaks(times: pd.DatetimeIndex, step: pd.Timedelta) -> int:
+    """The number of gaps and repeats."""
+    return int((np.diff(np.sort(times.dropna().asi8)) != step.value).sum())

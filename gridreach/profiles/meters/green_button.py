@@ -2,7 +2,8 @@
 
 import io
 from collections import defaultdict
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,78 +12,147 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from gridreach.errors import InputError
 from gridreach.profiles.meters.channel import Channel
+from gridreach.profiles.meters.stamps import Stamps
 
 _UNITS = {"72": "Wh", "38": "W"}
 _DIRECTIONS = {"1": "import", "19": "export", "4": "net"}
 _ELECTRICITY = ("0", "1", "2")
+_SERVICES = {"0": "electricity", "1": "gas", "2": "water"}
+_DAY_SECONDS = 86_400
+
+
+@dataclass
+class _Feed:
+    """The entries that matter, by their own links. A reading is its start, its length, its value,
+    and if it has no period of its own, its place in its block."""
+
+    types: dict[str, dict[str, str]] = field(default_factory=dict)
+    services: list[tuple[list[str], str]] = field(default_factory=list)
+    links: dict[str, list[str]] = field(default_factory=dict)
+    readings: dict[str, list[tuple[float, ...]]] = field(default_factory=lambda: defaultdict(list))
+    service_above: dict[str, str] = field(default_factory=dict)
+    offset_hours: float = 0.0
+    summer_seconds: float = 3600.0
+
+    def add(self, entry: Any) -> None:
+        """Take what an entry holds."""
+        links = [(link.get("rel"), link.get("href", "")) for link in entry.findall("{*}link")]
+        own = next((href for rel, href in links if rel == "self"), "")
+        others = [href for rel, href in links if rel in ("related", "up")]
+        if (kind := entry.find(".//{*}ReadingType")) is not None:
+            self.types[own] = {_name(child): (child.text or "").strip() for child in kind}
+        if service := entry.findtext(".//{*}ServiceCategory/{*}kind"):
+            related = [href for rel, href in links if rel == "related" and "MeterReading" in href]
+            self.services.append(([own, *related], service.strip()))
+        if entry.find(".//{*}MeterReading") is not None:
+            self.links[own] = others
+        if offset := entry.findtext(".//{*}tzOffset"):
+            self.offset_hours = float(offset) / 3600
+            self.summer_seconds = float(entry.findtext(".//{*}dstOffset") or 0) or 3600.0
+        parent = next((href for rel, href in links if rel == "up"), own)
+        owner = next(
+            (key for key, hrefs in self.links.items() if parent in hrefs),
+            parent.partition("/IntervalBlock")[0],
+        )
+        for block in entry.iterfind(".//{*}IntervalReading/.."):
+            first = block.findtext("{*}interval/{*}start")
+            for place, reading in enumerate(block.iterfind("{*}IntervalReading")):
+                period = {_name(child): child.text for child in reading.iterfind("{*}timePeriod/*")}
+                texts = (
+                    period.get("start", first),
+                    period.get("duration"),
+                    reading.findtext("{*}value"),
+                )
+                numbers = (float((text or "").strip() or "nan") for text in texts)
+                self.readings[owner].append((*numbers, 0 if "start" in period else place))
+            self.service_above.setdefault(owner, self.services[-1][1] if self.services else "0")
+
+    def service(self, owner: str) -> str:
+        """That of the usage point which the readings are linked to, or else which they follow."""
+        hrefs = [owner, *self.links.get(owner, [])]
+        for parents, kind in self.services:
+            if any(f"{href}/".startswith(f"{one}/") for href in hrefs for one in parents if one):
+                return _SERVICES.get(kind, "another service")
+        return _SERVICES.get(self.service_above[owner], "another service")
 
 
 def green_button_channels(text: str) -> list[Channel]:
-    """A channel for each meter reading. Summaries are not readings, and are passed over."""
-    types: dict[str, dict[str, str]] = {}
-    related: dict[str, list[str]] = {}
-    readings: dict[str, list[tuple[float, ...]]] = defaultdict(list)
-    offset_hours = 0.0
+    """A channel for each meter reading of electricity. Summaries are passed over."""
+    feed = _Feed()
     try:
         for entry in _entries(text):
-            links = [(link.get("rel"), link.get("href", "")) for link in entry.findall("{*}link")]
-            own = next((href for rel, href in links if rel == "self"), "")
-            if (kind := entry.find(".//{*}ReadingType")) is not None:
-                types[own] = {
-                    child.tag.rpartition("}")[2]: (child.text or "").strip() for child in kind
-                }
-            if entry.find(".//{*}MeterReading") is not None:
-                related[own] = [href for rel, href in links if rel == "related"]
-            if offset := entry.findtext(".//{*}tzOffset"):
-                offset_hours = float(offset) / 3600
-            parent = next((href for rel, href in links if rel == "up"), own)
-            for reading in entry.iterfind(".//{*}IntervalReading"):
-                fields = {child.tag.rpartition("}")[2]: child.text for child in reading.iter()}
-                row = (float(fields.get(name) or "nan") for name in ("start", "duration", "value"))
-                readings[parent.partition("/IntervalBlock")[0]].append(tuple(row))
+            feed.add(entry)
     except DefusedXmlException:
         raise InputError(
             "XML that declares entities is refused, as it can expand without limit"
         ) from None
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"not whole Green Button XML ({error})") from None
-    if not readings:
+    if not feed.readings:
         raise InputError("this XML has no Green Button interval readings")
-    channels = []
-    for owner, rows in readings.items():
-        linked = [types[href] for href in related.get(owner, []) if href in types]
-        if len(kinds := linked or list(types.values()) or [{}]) > 1:
+    services = {owner: feed.service(owner) for owner in feed.readings}
+    others = " and ".join(sorted(set(services.values()) - {"electricity"}))
+    channels: list[Channel] = []
+    for owner in (owner for owner, service in services.items() if service == "electricity"):
+        linked = [feed.types[href] for href in feed.links.get(owner, []) if href in feed.types]
+        if len(kinds := linked or list(feed.types.values()) or [{}]) > 1:
             raise InputError(f"the readings of {owner!r:.80} are not linked to one reading type")
-        channels.append(_channel(np.array(rows), kinds[0], offset_hours))
-    names = [channel.name for channel in channels]
+        channels += _channels(np.array(feed.readings[owner]), kinds[0], feed)
+    if not channels:
+        raise InputError(f"it has readings of {others}, and none of electricity")
+    names, notes = [one.name for one in channels], (f"Readings of {others} are left out.",)
     return [
-        replace(one, position=number, name=one.name + f" {number}" * (names.count(one.name) > 1))
+        replace(
+            one,
+            position=number,
+            name=one.name + f" {number}" * (names.count(one.name) > 1),
+            notes=notes * bool(others),
+        )
         for number, one in enumerate(channels, start=1)
     ]
+
+
+def _name(element: Any) -> str:
+    return element.tag.rpartition("}")[2]
 
 
 def _entries(text: str) -> Any:
     """Each entry in turn, and then dropped, so that memory does not grow with the markup."""
     for _, element in ElementTree.iterparse(io.StringIO(text.lstrip())):
-        if element.tag.rpartition("}")[2] in ("entry", "feed"):
+        if _name(element) in ("entry", "feed"):
             yield element
             element.clear()
 
 
-def _channel(rows: np.ndarray, kind: dict[str, str], offset_hours: float) -> Channel:
-    starts, seconds, values = rows.T
+def _channels(rows: np.ndarray, kind: dict[str, str], feed: _Feed) -> Iterator[Channel]:
+    """Readings of a day or more that span shorter ones are their totals, and a channel apart."""
+    starts, seconds, values, places = rows.T
+    try:
+        seconds = np.where(np.isnan(seconds), float(kind.get("intervalLength") or "nan"), seconds)
+        values = values * 10.0 ** int(kind.get("powerOfTenMultiplier") or 0)
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"a reading type is damaged ({error})") from None
+    starts = starts + places * seconds
     if not ((starts >= 0) & (starts < 5e9) & (seconds > 0)).all():
         raise InputError("a reading has no usable start or duration")
+    is_daily = np.abs(seconds - _DAY_SECONDS) <= feed.summer_seconds + 1
+    is_long = is_daily | (seconds > _DAY_SECONDS)
+    short = np.sort(starts[~is_long])
+    spans = np.searchsorted(short, starts + seconds - 1) > np.searchsorted(short, starts)
+    if is_daily.all():
+        starts, seconds = _whole_days(starts, feed), np.full(len(starts), _DAY_SECONDS)
     unit = _UNITS.get(kind.get("uom", ""))
     is_electric = kind.get("commodity", "0") in _ELECTRICITY and (unit or "uom" not in kind)
     direction = _DIRECTIONS.get(kind.get("flowDirection", "1"), "other")
-    what = direction if is_electric else "gas, water or reactive"
-    return Channel(
-        f"{what} ({np.median(seconds) / 60:g} minutes)",
-        values * 10.0 ** int(kind.get("powerOfTenMultiplier") or 0),
-        pd.to_datetime(starts, unit="s"),
-        unit,
-        marks_end=False,
-        seconds=seconds,
-        utc_offset_hours=offset_hours,
-    )
+    stamps = Stamps(pd.to_datetime(starts, unit="s"), False, feed.offset_hours, seconds=seconds)
+    for part in (~is_long, is_long) if (is_long & spans).any() else (slice(None),):
+        name = f"{direction if is_electric else 'gas, water or reactive'} "
+        name += f"({round(np.median(seconds[part]) / 60)} minutes)"
+        yield Channel(name, values, stamps, unit).take(part)
+
+
+def _whole_days(starts: np.ndarray, feed: _Feed) -> np.ndarray:
+    """A day under daylight saving starts early. It is moved to where the other days start."""
+    into_day = (starts + 3600 * feed.offset_hours) % _DAY_SECONDS
+    is_early = np.isin((into_day + feed.summer_seconds) % _DAY_SECONDS, [0, *np.unique(into_day)])
+    return starts + feed.summer_seconds * is_early

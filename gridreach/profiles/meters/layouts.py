@@ -7,130 +7,118 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridreach.errors import InputError
+from gridreach.errors import InputError, listing
 from gridreach.profiles.meters.channel import Channel, MeterOptions
+from gridreach.profiles.meters.roles import STEPS_A_DAY, Roles, column_roles
 from gridreach.profiles.meters.sheet import Sheet
-from gridreach.profiles.meters.stamps import seconds_of_day
-from gridreach.profiles.meters.time_columns import column_texts, find_stamps
-from gridreach.profiles.meters.units import unit_in
+from gridreach.profiles.meters.stamps import DATE, Stamps
+from gridreach.profiles.meters.status import marks_for, marks_of, without_invalid
+from gridreach.profiles.meters.time_columns import find_stamps
+from gridreach.profiles.meters.units import (
+    KW_PER_UNIT,
+    KWH_PER_UNIT,
+    UNIT_WORDS,
+    is_unit,
+    price_factor,
+    unit_in,
+)
+from gridreach.profiles.meters.zones import named_zone
 from gridreach.tables.numbers import decimal_mark, parse_numbers
 
-_STEPS_A_DAY = (24, 48, 96, 144, 288)
 _MOST_LABELS = 30
 _IDENTIFIER = r"(?i)meter|channel|register|account|site|type|\bid\b|_id|nmi|mpan|z\u00e4hler"
 
 
-def table_channels(sheet: Sheet, options: MeterOptions) -> list[Channel]:
+def table_channels(sheet: Sheet, options: MeterOptions, notes: list[str]) -> list[Channel]:
     """A channel for each column of numbers, and for each label if rows of several are mixed."""
-    day_columns, steps = _day_columns(sheet)
-    stamps, used = find_stamps(sheet, options, day_columns)
-    numbers = [
-        column for column, kind in enumerate(sheet.kinds) if kind == "number" and column not in used
-    ]
+    roles = column_roles(sheet)
+    stamps, used = find_stamps(sheet, roles, options)
+    numbers = roles["slot"] or sorted({*roles["reading"], *roles["stamp"]} - used)
     if not numbers:
         raise InputError("it has times, but no column of readings")
-    times = None if stamps is None else stamps.times
-    splitters = [] if times is None else _splitters(sheet, times, used | set(day_columns))
+    splitters = [] if stamps is None else _splitters(sheet, roles, stamps.instants)
     texts = (
         cell for column in numbers for cell in sheet.cells[column].unique() if isinstance(cell, str)
     )
-    mark = options.decimal or decimal_mark(texts, sheet.separator)
-    base = Channel("", np.zeros(0), notes=sheet.notes, rating_kw=_rating_kw(sheet.titles))
-    if stamps is not None:
-        base = replace(base, **vars(stamps))
+    mark, marks = options.decimal or decimal_mark(texts, sheet.separator), marks_of(sheet, roles)
+    whole = Channel(
+        "",
+        np.zeros(len(sheet.cells)),
+        stamps,
+        time_zone=named_zone(sheet.headings, sheet.titles),
+        rating_kw=_rating_kw(sheet.titles),
+        notes=tuple(notes),
+    )
     channels = []
     for label, rows in _groups(sheet, splitters):
-        cells, group = (
-            sheet.cells[rows],
-            replace(base, times=None if times is None else times[rows]),
-        )
-        if day_columns:
-            parts = [_by_day(group, cells[day_columns], steps, mark)]
-            headings = [" ".join({unit_in(sheet.headings[column]) or "" for column in day_columns})]
-        else:
-            columns = [column for column in numbers if column not in splitters]
-            parts = [_by_row(group, cells[column], mark, column) for column in columns]
-            headings = [sheet.headings[column] or f"column {column + 1}" for column in columns]
-        for part, heading in zip(parts, headings, strict=True):
-            name = f"{label} {heading}".strip() or "readings"
-            channels.append(
-                replace(part, name=name, unit=unit_in(name) or _unit_nearby(sheet, cells))
-            )
+        cells, group = sheet.cells[rows], whole.take(rows)
+        for column in (
+            numbers[:1] if roles["slot"] else [at for at in numbers if at not in splitters]
+        ):
+            if roles["slot"]:
+                heading = " ".join({unit_in(sheet.headings[at]) or "" for at in numbers})
+                channel = _by_day(group, cells[numbers], mark)
+            else:
+                heading = sheet.headings[column] or f"column {column + 1}" * (sheet.labels is None)
+                channel = _by_row(group, cells[column], mark, column)
+            statuses = [
+                (sheet.headings[at], marks[at][rows], at in roles["status"])
+                for at in marks_for(column, sheet, roles, list(marks))
+            ]
+            channel = without_invalid(channel, statuses, options.invalid)
+            channel = replace(channel, name=f"{label} {heading}".strip() or "values")
+            channel = _with_unit(channel, sheet, roles, cells)
+            channels.append(_days_in_order(channel, len(numbers)) if roles["slot"] else channel)
     return [one for one in channels if one.fault or np.isfinite(one.values).any()] or channels
 
 
 def _by_row(base: Channel, cells: pd.Series, mark: str | None, column: int) -> Channel:
-    """A fault counts only if the column is the one that is used."""
     try:
         return replace(base, values=parse_numbers(cells, mark), position=column + 1)
     except ValueError as error:
-        return replace(base, values=np.zeros(len(cells)), position=column + 1, fault=str(error))
+        remedy = ", or set `decimal` (--decimal)" * ("ambiguous" in str(error))
+        return replace(base, position=column + 1, fault=f"{error}{remedy}")
 
 
-def _by_day(base: Channel, cells: pd.DataFrame, steps: int, mark: str | None) -> Channel:
+def _by_day(base: Channel, cells: pd.DataFrame, mark: str | None) -> Channel:
     """A day of 25 hours fills the extra columns; its second hour is then the repeated one."""
-    assert base.times is not None
+    assert base.stamps is not None
     try:
         values = np.column_stack([parse_numbers(cells[column], mark) for column in cells])
     except ValueError as error:
         raise InputError(str(error)) from None
-    slots, hour = np.tile(np.arange(values.shape[1]), (len(values), 1)), steps // 24
+    width = values.shape[1]
+    steps = max(count for count in STEPS_A_DAY if count <= width)
+    slots, hour = np.tile(np.arange(width), (len(values), 1)), steps // 24
     present = np.isfinite(values)
     slots[present[:, steps:].any(axis=1), 2 * hour :] -= hour
-    if values.shape[1] > steps:
+    if width > steps:
         is_short = (present.sum(axis=1) == steps - hour) & present[:, : steps - hour].all(axis=1)
-        slots[is_short & (base.times.dayofweek == 6), 2 * hour :] += hour
-    days = np.argsort(base.times, kind="stable")
-    times = base.times[days].repeat(values.shape[1]) + pd.to_timedelta(
-        slots[days].ravel() * 86_400 // steps, "s"
-    )
-    return replace(base, values=values[days].ravel(), times=times, marks_end=False)
+        slots[is_short & (base.stamps.times.dayofweek == 6), 2 * hour :] += hour
+    days = base.stamps.take(np.arange(len(values)).repeat(width))
+    times = days.times + pd.to_timedelta(slots.ravel() * 86_400 // steps, "s")
+    stamps: Stamps = replace(days, times=times, marks_end=False, seconds=None)
+    return replace(base, values=values.ravel(), stamps=stamps)
 
 
-def _day_columns(sheet: Sheet) -> tuple[list[int], int]:
-    """The columns that run through a day, and the number of its steps; or none."""
-    columns = [column for column, kind in enumerate(sheet.kinds) if kind in ("number", "empty")]
-    if not any(sheet.headings):
-        columns = [column for column in columns if sheet.kinds[column] == "number"]
-        is_wide = "date" in sheet.kinds and len(columns) in _STEPS_A_DAY
-        return (columns, len(columns)) if is_wide else ([], 0)
-    pattern = r"(?i)^[a-z_ ]*|[ _(\[]+[km]?wh?[)\]]?$"
-    labels = {column: re.sub(pattern, "", sheet.headings[column]) for column in columns}
-    if {"2300", "1200"} <= set(labels.values()):
-        labels = {
-            key: f"{text[:-2] or 0}:{text[-2:]:0>2}" if text.isdigit() else text
-            for key, text in labels.items()
-        }
-    timed = {
-        column: seconds
-        for column in columns
-        if np.isfinite(seconds := seconds_of_day(labels[column]))
-    }
-    counted = {column: float(label) for column, label in labels.items() if label.isdigit()}
-    places = timed or counted
-    steps = max((count for count in _STEPS_A_DAY if count <= len(places)), default=0)
-    spacing = np.diff(list(places.values())[:steps]) % 86_400
-    is_even = steps and (spacing == (86_400 / steps if timed else 1)).all()
-    if not is_even or len(places) > steps + steps // 24 or next(iter(places.values())) > spacing[0]:
-        return [], 0
-    return list(places), steps
+def _days_in_order(channel: Channel, width: int) -> Channel:
+    assert channel.stamps is not None
+    return channel.take(np.argsort(channel.stamps.times[::width].repeat(width), kind="stable"))
 
 
-def _splitters(sheet: Sheet, times: pd.DatetimeIndex, used: set[int]) -> list[int]:
+def _splitters(sheet: Sheet, roles: Roles, times: pd.DatetimeIndex) -> list[int]:
     """The columns, such as a meter's number or `Import`, that tell rows of one time apart."""
     keys, chosen = pd.DataFrame({-1: times}), []
+    if sheet.labels is not None:
+        keys["block"] = sheet.labels.to_numpy()
     repeats = keys.duplicated().sum()
-    columns = [column for column, kind in enumerate(sheet.kinds) if kind == "text"]
+    columns = sorted(roles["label"] + roles["unit"] + roles["unread"])
     columns += [
-        column
-        for column, heading in enumerate(sheet.headings)
-        if re.search(_IDENTIFIER, heading)
-        and sheet.kinds[column] == "number"
-        and column not in used
+        column for column in roles["reading"] if re.search(_IDENTIFIER, sheet.headings[column])
     ]
     for column in columns:
         if repeats > 0.02 * len(times) and sheet.cells[column].nunique() <= _MOST_LABELS:
-            trial = keys.assign(**{str(column): column_texts(sheet, column).to_numpy()})
+            trial = keys.assign(**{str(column): sheet.texts(column).to_numpy()})
             if (left := trial.duplicated().sum()) < repeats - 0.02 * len(times):
                 keys, repeats = trial, left
                 chosen.append(column)
@@ -138,39 +126,67 @@ def _splitters(sheet: Sheet, times: pd.DatetimeIndex, used: set[int]) -> list[in
 
 
 def _groups(sheet: Sheet, splitters: list[int]) -> Iterator[tuple[str, np.ndarray]]:
-    if not splitters:
+    parts = [sheet.texts(column) for column in splitters]
+    parts += [] if sheet.labels is None else [sheet.labels]
+    if not parts:
         yield "", np.ones(len(sheet.cells), bool)
         return
-    labels = column_texts(sheet, splitters[0])
-    for column in splitters[1:]:
-        labels = labels + " " + column_texts(sheet, column)
+    labels = parts[0].str.cat(parts[1:], " ") if parts[1:] else parts[0]
     for label in labels.unique():
         yield label, (labels == label).to_numpy()
 
 
-def _unit_nearby(sheet: Sheet, cells: pd.DataFrame) -> str | None:
-    """A unit that a column of text repeats on every row, or else that the titles name."""
-    for column, kind in enumerate(sheet.kinds):
-        if kind == "text" and len(texts := cells[column].dropna().unique()) <= _MOST_LABELS:
-            units = {
-                unit_in(
-                    str(text),
-                    in_prose=len(str(text)) > 3 or "unit" not in sheet.headings[column].lower(),
-                )
-                for text in texts
-            }
-            if len(units) == 1 and None not in units:
-                return units.pop()
-    if any(map(unit_in, sheet.headings)) and len(sheet.headings) < _STEPS_A_DAY[0]:
-        return None
-    # A title with a figure beside its unit is about something else, such as a peak or a size.
-    plain = [
-        title for title in sheet.titles if not re.search(r"(?i)\d\W{0,2}[km]?wh?\b|wh?\W+\d", title)
+def _with_unit(channel: Channel, sheet: Sheet, roles: Roles, cells: pd.DataFrame) -> Channel:
+    """The unit is in the name, or else in a column of text, or else in the titles."""
+    beside = [
+        " ".join(map(str, texts))
+        for column in roles["unit"] + roles["label"]
+        if len(texts := cells[column].dropna().unique()) <= _MOST_LABELS
     ]
+    titles = " ".join(cell for row in sheet.titles for cell in row)
+    factors = map(price_factor, [channel.name, *beside, titles])
+    channel = replace(channel, price_factor=next(filter(None, factors), None))
+    if unit := unit_in(channel.name):
+        return replace(channel, unit=unit)
+    for column in roles["unit"] + roles["label"]:
+        codes, texts = pd.factorize(cells[column].replace("", None))
+        is_named = column in roles["unit"]
+        units = [unit_in(str(text), in_prose=not is_named) for text in texts[: _MOST_LABELS + 1]]
+        if len(set(units)) == 1 and None not in units:
+            return replace(channel, unit=units[0])
+        if is_named and any(units):
+            return _in_one_unit(channel, units, codes, texts)
+    if any(map(unit_in, sheet.headings)) and not roles["slot"]:
+        return channel
+    return replace(channel, unit=_unit_in_titles(sheet.titles))
+
+
+def _in_one_unit(
+    channel: Channel, units: list[str | None], codes: np.ndarray, texts: pd.Index
+) -> Channel:
+    for unit, factors in (("kW", KW_PER_UNIT), ("kWh", KWH_PER_UNIT)):
+        if len(units) == len(texts) and set(units) <= set(factors):
+            scales = np.array([*(factors[str(one)] for one in units), np.nan])[codes]
+            values = channel.values * scales.repeat(len(channel.values) // len(codes))
+            return replace(channel, values=values, unit=unit)
+    return replace(channel, fault=f"its unit changes, among {listing(texts)}. Split the file there")
+
+
+def _unit_in_titles(titles: list[list[str]]) -> str | None:
+    """A unit beside or under a word such as `Unit`, or else the one that the prose names."""
+    for above, row in zip([[], *titles], titles, strict=False):
+        for at, cell in enumerate(row):
+            labels = " ".join(row[:at][-1:] + above[at : at + 1])
+            if is_unit(cell) and re.search(rf"(?i)\b({UNIT_WORDS})\b", labels):
+                return unit_in(cell)
+    # A title with a figure beside its unit is about something else, such as a peak or a size.
+    lines = (re.sub(rf"{DATE}|\b20\d\d\b(?! ?[kM]?W)", ";", " ".join(row)) for row in titles)
+    plain = [line for line in lines if not re.search(r"(?i)\d\W{0,2}[km]?wh?\b|wh?[^\w;]+\d", line)]
     return unit_in(" ".join(plain), in_prose=True)
 
 
-def _rating_kw(titles: list[str]) -> float | None:
+def _rating_kw(titles: list[list[str]]) -> float | None:
     """The size of the array, which PVWatts states."""
-    found = re.search(r"DC System Size \(kW\):?\s+(\d+(?:[.,]\d+)?)", "\n".join(titles))
+    text = "\n".join(" ".join(row) for row in titles)
+    found = re.search(r"DC System Size \(kW\):?\s+(\d+(?:[.,]\d+)?)", text)
     return float(found[1].replace(",", ".")) if found else None

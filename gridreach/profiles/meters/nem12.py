@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.profiles.meters.channel import Channel
+from gridreach.profiles.meters.stamps import Stamps
 from gridreach.profiles.meters.units import unit_in
 from gridreach.tables.cells import split_rows
 
@@ -73,10 +74,12 @@ def _channel(
         f"{_DIRECTIONS.get(suffix[:1].upper(), 'reactive or other') if unit else 'reactive'} "
         f"{site}",
         np.concatenate(list(days.values())),
-        starts - pd.Timedelta(hours=_MARKET_OFFSET_HOURS),
+        Stamps(
+            starts - pd.Timedelta(hours=_MARKET_OFFSET_HOURS),
+            False,
+            _MARKET_OFFSET_HOURS,
+            seconds=seconds,
+        ),
         unit,
-        marks_end=False,
-        seconds=seconds,
-        utc_offset_hours=_MARKET_OFFSET_HOURS,
         notes=notes,
     )

@@ -8,12 +8,13 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.profiles.meters.channel import Channel, MeterOptions
-from gridreach.profiles.meters.clock import (
-    LIMIT_STEPS,
+from gridreach.profiles.meters.clock import standard_offset_hours, to_standard_time
+from gridreach.profiles.meters.steps import (
+    changing_lengths,
     on_regular_steps,
-    standard_offset_hours,
-    to_standard_time,
+    split_evenly,
     usual_step,
+    whole_minutes,
 )
 from gridreach.profiles.meters.units import KW_PER_UNIT, KWH_PER_UNIT
 from gridreach.profiles.series import DAY, HOUR, MINUTE, TimeSeries
@@ -27,13 +28,14 @@ _REGISTER_WORDS = re.compile(
 
 @dataclass(frozen=True)
 class Reading:
-    """A series in the file's own unit. `rating_kw` is a PV array's size, if the file states it."""
+    """A series in the file's own unit. `rating_kw` and `price_factor` are those of its channel."""
 
     name: str
     series: TimeSeries
     unit: str | None
     notes: tuple[str, ...]
     rating_kw: float | None = None
+    price_factor: float | None = None
 
     def in_kw(self) -> TimeSeries:
         """Mean power over each step."""
@@ -52,20 +54,23 @@ class Reading:
 def regularise(channel: Channel, options: MeterOptions, is_state: bool = False) -> Reading:
     """Put a channel's readings on regular steps of standard time."""
     if channel.fault:
-        remedy = ", or set `decimal` (--decimal)" * ("ambiguous" in channel.fault)
-        raise InputError(f"{channel.name}: {channel.fault}{remedy}")
+        raise InputError(f"{channel.name}: {channel.fault}")
     if not np.isfinite(channel.values).any():
         raise InputError(f"{channel.name!r} has no readings")
     notes, unit = list(channel.notes), options.unit or channel.unit
     if channel.unit not in (None, unit):
         notes.append(f"The unit {unit} was given, and overrides the file's {channel.unit}.")
-    if channel.times is None:
+    if channel.stamps is None:
         series = _undated(channel.values, options, notes)
     else:
-        series = _dated(replace(channel, unit=unit), options, notes)
+        series = _dated(
+            replace(channel, unit=unit), options, is_state or bool(options.cumulative), notes
+        )
     if not is_state and _is_register(series, channel.name, unit, options):
         series = _differences(series)
-    return Reading(channel.name, series, unit, tuple(notes), channel.rating_kw)
+    return Reading(
+        channel.name, series, unit, tuple(notes), channel.rating_kw, channel.price_factor
+    )
 
 
 def _undated(values: np.ndarray, options: MeterOptions, notes: list[str]) -> TimeSeries:
@@ -100,82 +105,97 @@ def _undated(values: np.ndarray, options: MeterOptions, notes: list[str]) -> Tim
     )
 
 
-def _dated(channel: Channel, options: MeterOptions, notes: list[str]) -> TimeSeries:
-    assert channel.times is not None
-    times, values = channel.times.as_unit("ns"), channel.values
-    if channel.seconds is not None:
-        times, values = _split_evenly(times, channel)
-    if (np.diff(times.asi8) < 0).sum() > (np.diff(times.asi8) > 0).sum():
-        times, values = times[::-1], values[::-1]
-    if not channel.has_year:
-        times, values = _through_the_year(times, values, notes)
-    whole_span = times.min(), times.max()
-    times, values = times[np.isfinite(values)], values[np.isfinite(values)]
-    step = (
-        pd.Timedelta(seconds=channel.seconds.min())
-        if channel.seconds is not None
-        else usual_step(times.round("s"))
-    )
+def _dated(
+    channel: Channel, options: MeterOptions, is_instant: bool, notes: list[str]
+) -> TimeSeries:
+    """`is_instant` is for a register or a state, whose readings have no length."""
+    channel = channel.oldest_first()
+    assert channel.stamps is not None
+    if not channel.stamps.has_year:
+        channel = _through_the_year(channel, notes)
+    channel, step = _as_starts(channel, options, is_instant, notes)
     if options.step_minutes and abs(options.step_minutes - step / HOUR * 60) > 1e-3:
         raise InputError(
             f"its times are {step / HOUR * 60:g} minutes apart; leave step_minutes out"
         )
-    marks_end = channel.marks_end if options.stamps is None else options.stamps == "end"
-    if options.cumulative:
-        marks_end = False  # a register is read at an instant
-    if marks_end is None:
-        first, last = whole_span
-        marks_end = step < DAY and first - first.normalize() == step and last == last.normalize()
-    if marks_end:
-        notes.append("Times mark the end of each step.")
-    times, offset_hours = times - step * int(marks_end), channel.utc_offset_hours
-    if options.time_zone:
-        offset_hours = standard_offset_hours(options.time_zone, times[0].year)
-    if offset_hours is not None and channel.utc_offset_hours is not None:
+    stamps, values, zone = channel.stamps, channel.values, options.time_zone or channel.time_zone
+    assert stamps is not None
+    times, offset_hours = stamps.instants.as_unit("ns"), stamps.utc_offset_hours
+    if zone:
+        offset_hours = standard_offset_hours(zone, times[0].year)
+    if offset_hours is not None and stamps.utc_offset_hours is not None:
         times += offset_hours * HOUR
-        if not offset_hours and not options.time_zone:
+        if step == DAY and stamps.ahead_hours is not None and np.ptp(stamps.ahead_hours):
+            times = stamps.times  # a day is a day, also when the clocks change in it
+        if not offset_hours and not zone:
             notes.append("Times are in UTC. Set time_zone if the site is elsewhere.")
-    elif channel.has_year:
-        times, has_moved = to_standard_time(times, values, step, options.time_zone, marks_end)
+    elif stamps.has_year:
+        times, has_moved = to_standard_time(times, values, step, zone)
         times, values = times[times.notna()], values[times.notna()]
         if has_moved:
             notes.append("Times follow daylight saving, and were moved to standard time.")
-    regular = on_regular_steps(times, values, step, notes)
     return TimeSeries(
-        regular,
+        on_regular_steps(times, values, step, notes),
         times.min().round("min" if step >= 5 * MINUTE else "s"),
         step,
-        channel.has_year,
+        stamps.has_year,
         offset_hours,
     )
 
 
-def _split_evenly(times: pd.DatetimeIndex, channel: Channel) -> tuple[pd.DatetimeIndex, np.ndarray]:
-    """Readings that state their own length are cut to the shortest, with their energy kept."""
-    assert channel.seconds is not None
-    shortest = channel.seconds.min()
-    pieces = channel.seconds / shortest
-    if (pieces % 1).any() or pieces.sum() > LIMIT_STEPS:
-        raise InputError("its readings have lengths that fit no one step")
-    pieces = pieces.astype(int)
-    within = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-    values = channel.values if channel.unit in KW_PER_UNIT else channel.values / pieces
-    return times.repeat(pieces) + pd.to_timedelta(within * shortest, "s"), np.repeat(values, pieces)
+def _as_starts(
+    channel: Channel, options: MeterOptions, is_instant: bool, notes: list[str]
+) -> tuple[Channel, pd.Timedelta]:
+    """The readings that are present, each timed at its start, on one step."""
+    whole, present = channel.stamps, np.isfinite(channel.values)
+    assert whole is not None
+    seconds = None if whole.seconds is None or is_instant else whole_minutes(whole.seconds)
+    is_stated = seconds is not None and (np.ptp(seconds) > 0 or present.sum() == 1)
+    if is_stated and seconds is not None:
+        step = pd.Timedelta(seconds=seconds.min())
+    else:
+        step = usual_step(whole.instants[present].round("s"))
+        if seconds is not None and step.total_seconds() >= 2 * seconds[0]:
+            step = pd.Timedelta(seconds=seconds[0])
+    marks_end = whole.marks_end if options.stamps is None else options.stamps == "end"
+    if options.cumulative:
+        marks_end = False  # a register is read at an instant
+    if marks_end is None:
+        marks_end = _look_like_ends(whole.times, step, notes)
+    if marks_end:
+        notes.append("Times mark the end of each step.")
+    if not is_stated:
+        seconds = None if is_instant else changing_lengths(whole.instants, marks_end)
+    lengths = step if seconds is None else pd.to_timedelta(seconds, "s")
+    stamps = replace(whole, times=whole.times - lengths) if marks_end else whole
+    channel = replace(channel, stamps=stamps).take(present)
+    return (channel, step) if seconds is None else split_evenly(channel, seconds[present], notes)
 
 
-def _through_the_year(
-    times: pd.DatetimeIndex, values: np.ndarray, notes: list[str]
-) -> tuple[pd.DatetimeIndex, np.ndarray]:
+def _look_like_ends(times: pd.DatetimeIndex, step: pd.Timedelta, notes: list[str]) -> bool:
+    """Whole days of ends run from one step past midnight to midnight."""
+    first, last = times.min(), times.max()
+    second = times[times > first].min()
+    opens = first - first.normalize() in (step, min(second - first, HOUR))
+    if step < DAY and opens and last != last.normalize():
+        notes.append("Times are taken to start each step. If they end it, set `stamps` to end.")
+    return step < DAY and opens and last == last.normalize()
+
+
+def _through_the_year(channel: Channel, notes: list[str]) -> Channel:
     """Dates without a year go on into the next after December. Design days come before the run."""
+    assert channel.stamps is not None
+    times = channel.stamps.times.as_unit("ns")
     distances = np.diff(times.asi8)
     if len(jumps := np.flatnonzero(np.abs(distances) > DAY.value)) and (distances < 0).any():
         wraps = np.flatnonzero(distances < -360 * DAY.value)
         if len(wraps) == len(jumps):
-            return times + np.searchsorted(wraps, np.arange(len(times))) * 365 * DAY, values
+            times += np.searchsorted(wraps, np.arange(len(times))) * 365 * DAY
+            return replace(channel, stamps=replace(channel.stamps, times=times))
         if times[: jumps[-1] + 1].normalize().nunique() <= 2 * min(len(jumps), _MOST_DESIGN_DAYS):
             notes.append(f"The first {jumps[-1] + 1} rows are design days, and are left out.")
-            return times[jumps[-1] + 1 :], values[jumps[-1] + 1 :]
-    return times, values
+            return channel.take(slice(jumps[-1] + 1, None))
+    return channel
 
 
 def _is_register(series: TimeSeries, name: str, unit: str | None, options: MeterOptions) -> bool:

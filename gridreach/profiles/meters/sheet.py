@@ -1,174 +1,102 @@
-"""Finding the table of readings in a text file or a workbook, among titles and totals."""
+"""Finding the table of readings among titles and totals."""
 
-import datetime
 import re
-from collections import Counter
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing
-from gridreach.profiles.meters.channel import MeterOptions
-from gridreach.profiles.meters.stamps import IS_DATE, IS_TIME
-from gridreach.profiles.meters.units import unit_in
-from gridreach.tables.cells import TOTALS, Rows, header_key, is_rule, read_sheets, split_rows
-from gridreach.tables.numbers import MISSING, looks_like_number
+from gridreach.profiles.meters.kinds import (
+    column_kinds,
+    filled,
+    has_content,
+    has_number,
+    kind_at,
+    kind_of,
+    sample_of,
+)
+from gridreach.profiles.meters.stamps import IS_DATE
+from gridreach.profiles.meters.units import is_unit, unit_in
+from gridreach.tables.cells import TOTALS, Rows, header_key, is_rule
+from gridreach.tables.numbers import CURRENCY
+from gridreach.tables.workbooks import check_extent
 
-_SAMPLE_ROWS = 200
+_TOTAL = re.compile(rf"\b({'|'.join(sorted(TOTALS))}|subtotal)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Sheet:
     """The rows of readings, indexed by row number, with each column's heading and kind.
 
-    A kind is `date`, `time`, `number`, `text` or `empty`. `titles` is the text above the table.
+    A kind is `date`, `time`, `number`, `text` or `empty`. `titles` are the rows above the table.
+    `labels` name each row's block, where the blocks have different headers.
     """
 
     cells: pd.DataFrame
     headings: list[str]
     kinds: list[str]
-    titles: list[str]
+    titles: list[list[str]]
     separator: str
-    notes: tuple[str, ...]
+    labels: pd.Series | None
+
+    def texts(self, column: int) -> pd.Series:
+        """A column as trimmed text."""
+        codes, distinct = pd.factorize(self.cells[column])
+        texts = np.array([*(str(cell).strip() for cell in distinct), ""], object)
+        return pd.Series(texts[codes], self.cells.index)
 
 
-def text_sheet(text: str, options: MeterOptions) -> Sheet:
-    """The table in a text, split by the separator that its rows of data show."""
-    lines = text.split("\n")
-    separator = _separator(lines, options)
-    if separator == " ":
-        # A unit in brackets, or AM or PM, belongs to what comes before it.
-        return _find_table(
-            [re.split(r"\s+(?![AaPp][Mm]\b|[(\[])", line.strip()) for line in lines], " "
-        )
-    if not separator:
-        return _find_table([[line.strip().strip('"')] for line in lines], "")
-    return _find_table(split_rows(text, separator), separator)
-
-
-def workbook_sheet(data: bytes, path: Path, options: MeterOptions) -> Sheet:
-    """The table in the sheet that was named, or in the only long one."""
-    sheets = read_sheets(data, path)
-    longest = max(map(len, sheets.values()), default=0)
-    names = [name for name, rows in sheets.items() if len(rows) >= min(longest / 2, 24)]
-    if options.sheet is not None:
-        names = [name for name in sheets if header_key(name) == header_key(options.sheet)]
-    if len(names) != 1:
-        raise InputError(f"which sheet, of {listing(sheets)}? Set `sheet` (--sheet)")
-    table = _find_table([list(map(_as_written, row)) for row in sheets[names[0]]], "")
-    others = [name for name, rows in sheets.items() if name != names[0] and rows]
-    notes = [f"The sheet {names[0]} is read, and not {listing(others)}."] * bool(others)
-    return replace(table, notes=(*table.notes, *notes))
-
-
-def kind_of(cell: Any) -> str:
-    """What a cell looks like."""
-    if not isinstance(cell, str):
-        return "empty" if cell is None or cell != cell else "number"
-    text = cell.strip()
-    if text.lower() in MISSING:
-        return "empty"
-    if looks_like_number(text):
-        return "number"
-    return "date" if IS_DATE.fullmatch(text) else "time" if IS_TIME.fullmatch(text) else "text"
-
-
-def _as_written(cell: Any) -> Any:
-    if isinstance(cell, datetime.datetime):
-        if cell.year == 1900 and cell.timetuple().tm_yday == 1:
-            return "24:00"
-        return (cell + datetime.timedelta(milliseconds=500)).isoformat(" ", "seconds")
-    if isinstance(cell, datetime.timedelta):
-        return "{}:{:02}".format(*divmod(round(cell.total_seconds() / 60), 60))
-    return cell.isoformat() if isinstance(cell, datetime.time | datetime.date) else cell
-
-
-def _sample(rows: list[Any]) -> list[Any]:
-    """Rows from the latter part of a file, which is past its titles."""
-    later = rows[len(rows) // 3 :]
-    return later[:: max(1, len(later) // _SAMPLE_ROWS)]
-
-
-def _separator(lines: list[str], options: MeterOptions) -> str:
-    filled = [line.strip(" ") for line in lines if line.strip()]
-    if not filled:
-        raise InputError("the file is empty")
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in _sample(filled)]
-
-    def share(test: Any) -> float:
-        return sum(map(bool, map(test, sample))) / len(sample)
-
-    for mark in "\t;|":
-        if share(lambda line, mark=mark: mark in line) > 0.5:
-            return mark
-    if share(lambda line: kind_of(line) in ("number", "empty")) > 0.9:
-        return "," if _commas_separate(filled, sample, options) else ""
-    if share(lambda line: re.search(r",(?!\d+(\s|$))|(?<!\d),|^\S*,|[:-]\d+,", line)) > 0.5:
-        return ","
-    return " " if share(lambda line: " " in line) > 0.5 else ","
-
-
-def _commas_separate(lines: list[str], sample: list[str], options: MeterOptions) -> bool:
-    """Whether `12,5` on every line is two columns, or one with a decimal comma."""
-    if options.decimal == "," or not all("," in line for line in sample):
-        return False
-    headings = [line for line in lines[:30] if kind_of(line) == "text"]
-    if options.decimal or headings:
-        return not headings or "," in re.sub(r'"[^"]*"', "", headings[-1])
-    pairs = [line.split(",") for line in lines[-_SAMPLE_ROWS:] if line.count(",") == 1]
-    if len(pairs) < 2 or any("." in first or re.match(r"0\d", rest) for first, rest in pairs):
-        return False
-    raise InputError(
-        f"is {sample[0]!r} one number or two columns? Set `decimal` (--decimal) to ',' for one "
-        "number, or to '.' for two"
-    )
-
-
-def _find_table(rows: Rows, separator: str) -> Sheet:
-    sample = [row for row in _sample(rows) if _has_content(row)]
-    suffixes = _strip_units(rows, sample)
-    kinds = [_column_kind(sample, column) for column in range(max(map(len, sample), default=0))]
+def find_table(rows: Rows, separator: str, notes: list[str]) -> Sheet:
+    """The table among the rows of a file."""
+    check_extent(len(rows), max(map(len, rows), default=0))
+    suffixes = _strip_units(rows)
+    kinds = column_kinds(rows)
     if "number" not in kinds:
         raise InputError("no column of numbers was found")
     key = kinds.index("date" if "date" in kinds else "number")
+    sample = [row for row in sample_of(rows) if has_content(row)]
     if (
         kinds[key] == "date"
-        and sum(_kind_at(row, key) == "empty" for row in sample) > len(sample) / 3
+        and sum(kind_at(row, key) == "empty" for row in sample) > len(sample) / 3
     ):
         _fill_down(rows, key)
     first, last = _extent(rows, kinds, key)
-    above = [row for row in rows[:first] if any(_filled(row)) and not is_rule(row)]
+    above = [filled(row) for row in rows[:first] if any(filled(row)) and not is_rule(row)]
     headings, titles = _headings(above, kinds, separator)
     cells = pd.DataFrame(rows[first : last + 1], range(first + 1, last + 2), dtype=object)
     cells = cells.reindex(columns=range(max(len(kinds), cells.shape[1])))
-    skipped = _not_readings(cells, above, key, len(kinds))
+    skipped, headers = _not_readings(cells, above, kinds, key)
     if separator == "," and any(headings):
         _refuse_wide_rows(
             cells[~skipped],
             max(len(above[-1]), *(at + 1 for at, name in enumerate(headings) if name)),
         )
     numbers = [*cells.index[skipped], *range(last + 2, len(rows) + 1)]
-    left_out = [number for number in numbers if _has_number(rows[number - 1])]
-    notes = [f"These rows are not readings, and are left out: {listing(left_out)}."] * bool(
-        left_out
-    )
+    if left_out := [number for number in numbers if has_number(rows[number - 1])]:
+        notes.append(f"These rows are not readings, and are left out: {listing(left_out)}.")
+    labels = _block_labels(headers, headings, kinds, cells.index[~skipped]) if headers else None
     headings = [
         f"{name} {suffixes.get(column, '')}".strip() for column, name in enumerate(headings)
     ]
-    return Sheet(cells[~skipped], headings, kinds, titles, separator, tuple(notes))
+    return Sheet(cells[~skipped], headings, kinds, titles, separator, labels)
 
 
-def _strip_units(rows: Rows, sample: Rows) -> dict[int, str]:
-    """Move a unit that follows every value of a column, as in `10 kWh`, out of its cells."""
+def _strip_units(rows: Rows) -> dict[int, str]:
+    """Move a unit that follows every value of a column, as in `10 kWh`, out of its cells.
+
+    A sign of currency stays, and is only noted.
+    """
     suffixes = {}
-    for column, cell in enumerate(sample[0] if sample else []):
+    for column, cell in enumerate(next((row for row in sample_of(rows) if has_content(row)), [])):
         if match := re.fullmatch(r"\s*[\d.,]+ ?([kM]?Wh?)\s*", str(cell), re.IGNORECASE):
             suffixes[column] = unit = match[1]
             for row in rows:
                 if len(row) > column and re.match(r"\s*-?[\d.]", str(row[column])):
                     row[column] = str(row[column]).strip().removesuffix(unit)
+        elif kind_of(cell) == "number" and (sign := CURRENCY.search(str(cell))):
+            suffixes[column] = sign[0]
     return suffixes
 
 
@@ -176,9 +104,9 @@ def _fill_down(rows: Rows, key: int) -> None:
     """A date written once, as in a merged cell, holds for the rows below it."""
     date = None
     for row in rows:
-        if (kind := _kind_at(row, key)) != "empty":
+        if (kind := kind_at(row, key)) != "empty":
             date = row[key] if kind == "date" else None
-        elif date and len(row) > key and _has_content(row) and not _is_total(row):
+        elif date and len(row) > key and has_content(row) and not _is_total(row):
             row[key] = date
 
 
@@ -187,11 +115,11 @@ def _extent(rows: Rows, kinds: list[str], key: int) -> tuple[int, int]:
     numbers = [column for column, kind in enumerate(kinds) if kind == "number"]
 
     def is_sound(row: list[Any]) -> bool:
-        texts = sum(_kind_at(row, column) in ("text", "time") for column in numbers)
-        is_titled = _kind_at(row, 0) == "text" != kinds[0]
+        texts = sum(kind_at(row, column) in ("text", "time") for column in numbers)
+        is_titled = kind_at(row, 0) == "text" != kinds[0]
         is_total = kinds[key] != "date" and _is_total(row)
         return (
-            _kind_at(row, key) == kinds[key]
+            kind_at(row, key) == kinds[key]
             and texts <= len(numbers) / 2
             and not (is_titled or is_total)
         )
@@ -199,9 +127,9 @@ def _extent(rows: Rows, kinds: list[str], key: int) -> tuple[int, int]:
     def belongs(row: list[Any]) -> bool:
         if kinds[key] == "date":
             return (
-                _kind_at(row, key) == "date"
+                kind_at(row, key) == "date"
                 and len(row) > numbers[0]
-                and _kind_at(row, 0) == kinds[0]
+                and kind_at(row, 0) == kinds[0]
             )
         return _is_marked_missing(row) or bool(
             len(row) > key and re.fullmatch(r"\s*[\d.]+ ?[A-Za-z*]\s*", str(row[key]))
@@ -220,17 +148,41 @@ def _extent(rows: Rows, kinds: list[str], key: int) -> tuple[int, int]:
     return first, last
 
 
-def _not_readings(cells: pd.DataFrame, above: Rows, key: int, width: int) -> pd.Series:
-    """Totals, empty rows, and titles that come again where downloads were joined."""
+def _not_readings(
+    cells: pd.DataFrame, above: Rows, kinds: list[str], key: int
+) -> tuple[pd.Series, dict[int, list[str]]]:
+    """Totals, empty rows, and titles between blocks; and among those, any headers that differ."""
     keys = cells[key].fillna("").astype(str).str.strip()
-    titles = [_filled(row) for row in above]
-    skipped = keys.isin([row[key] for row in titles if len(row) > key and row[key]])
-    for number, row in cells[
-        skipped & keys.isin(titles[-1][key : key + 1] if titles else [])
-    ].iterrows():
-        if list(filter(None, _filled(row.dropna().tolist()))) != list(filter(None, titles[-1])):
-            raise InputError(f"row {number} is a header with other columns. Split the file there")
-    return skipped | keys.str.lower().isin(TOTALS) | ((keys == "") & (width > 1))
+    skipped = keys.isin([row[key] for row in above if len(row) > key and row[key]])
+    skipped |= (keys == "") & (len(kinds) > 1)
+    numbers = [column for column, kind in enumerate(kinds) if kind == "number"]
+    header, headers = list(filter(None, above[-1])) if above else [], {}
+    wordy = cells[np.array([text[:1].isalpha() for text in keys])]
+    if len(wordy) > len(cells) / 2:  # the dates begin with a word
+        wordy = wordy[[not IS_DATE.fullmatch(text) for text in keys[wordy.index]]]
+    for number, row in zip(wordy.index, wordy.to_numpy().tolist(), strict=True):
+        found = {kind_at(row, column) for column in numbers}
+        is_title = kinds[key] == "date" and kind_at(row, key) == "text" and "number" not in found
+        is_repeated = bool(above) and above[-1][key : key + 1] == [keys[number]]
+        if header and (is_repeated or (is_title and found == {"text"} and not skipped[number])):
+            headers[number] = filled(row)
+        skipped[number] |= is_title or bool(_TOTAL.search(keys[number]))
+    is_same = all(list(filter(None, row)) == header for row in headers.values())
+    return skipped, {} if is_same else headers
+
+
+def _block_labels(
+    headers: dict[int, list[str]], headings: list[str], kinds: list[str], rows: pd.Index
+) -> pd.Series:
+    """Blocks such as `Delivered kWh` and `Received kWh` are named by their one heading."""
+    column = kinds.index("number")
+    labels = pd.Series({0: headings[column]} | {at: row[column] for at, row in headers.items()})
+    is_other = (labels.map(unit_in) != unit_in(labels[0])) & (labels != labels[0])
+    if is_other.any() or kinds.count("number") > 1:
+        number = labels.index[is_other][0] if is_other.any() else min(headers)
+        raise InputError(f"row {number} is a header with other columns. Split the file there")
+    headings[column] = ""
+    return labels.reindex(rows, method="ffill")
 
 
 def _refuse_wide_rows(cells: pd.DataFrame, width: int) -> None:
@@ -250,40 +202,17 @@ def _refuse_wide_rows(cells: pd.DataFrame, width: int) -> None:
             )
 
 
-def _kind_at(row: list[Any], column: int) -> str:
-    return kind_of(row[column]) if len(row) > column else "empty"
-
-
-def _column_kind(rows: Rows, column: int) -> str:
-    counts = Counter(kind_of(row[column]) for row in rows if len(row) > column)
-    del counts["empty"]
-    return counts.most_common(1)[0][0] if counts else "empty"
-
-
-def _filled(row: list[Any]) -> list[str]:
-    return ["" if cell is None else str(cell).strip() for cell in row]
-
-
-def _has_content(row: list[Any]) -> bool:
-    return any(kind_of(cell) != "empty" for cell in row)
-
-
-def _has_number(row: list[Any]) -> bool:
-    return any(kind_of(cell) == "number" for cell in row)
-
-
 def _is_marked_missing(row: list[Any]) -> bool:
-    return any(_filled(row)) and not _has_content(row)
+    return any(filled(row)) and not has_content(row)
 
 
 def _is_total(row: list[Any]) -> bool:
     return any(header_key(cell) in TOTALS for cell in row[:2])
 
 
-def _headings(above: Rows, kinds: list[str], separator: str) -> tuple[list[str], list[str]]:
+def _headings(above: Rows, kinds: list[str], separator: str) -> tuple[list[str], Rows]:
     """The heading of each column, and the titles above them."""
-    width, titles = len(kinds), [" ".join(filter(None, _filled(row))) for row in above]
-    rows = [_filled(row) for row in above]
+    width, titles, rows = len(kinds), above, [list(row) for row in above]
     if separator == " " and rows and len(rows[-1]) != width:
         if len(rows[-1]) == width - 1 and kinds[:2] == ["date", "time"]:
             rows[-1].insert(0, rows[-1][0])
@@ -307,7 +236,11 @@ def _headings(above: Rows, kinds: list[str], separator: str) -> tuple[list[str],
 def _is_stacked(rows: list[list[str]]) -> bool:
     """Whether rows are one header: names, then units, and perhaps a row such as `Avg`."""
     names, units, *others = rows
-    is_short = all(len(cell) <= 12 for row in (units, *others) for cell in row)
-    has_unit = any(unit_in(cell) and len(cell) <= 5 for cell in units)
+    is_short = all(
+        len(cell) <= 12 or is_unit(cell) or re.search(r"(?i)yy|hh|^[(\[]", cell)
+        for row in (units, *others)
+        for cell in row
+    )
+    has_unit = any(map(is_unit, units))
     is_wide = sum(map(bool, names)) >= sum(map(bool, units))
-    return is_short and has_unit and is_wide and not _has_number(names)
+    return is_short and has_unit and is_wide and not has_number(names)

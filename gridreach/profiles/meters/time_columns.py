@@ -1,4 +1,4 @@
-"""Which columns of a table give its times."""
+"""Building the clock of a table from the columns that are about time."""
 
 import re
 from collections.abc import Iterator
@@ -9,98 +9,157 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.profiles.meters.channel import MeterOptions
+from gridreach.profiles.meters.roles import MONTHS, PARTS, Roles
 from gridreach.profiles.meters.sheet import Sheet
 from gridreach.profiles.meters.stamps import (
     IS_DATE,
-    ZONE,
     Stamps,
     from_parts,
+    may_change_clocks,
     names_an_end,
     read_stamps,
+    seconds_of_day,
+    with_ends,
     with_times,
     with_zones,
 )
+from gridreach.profiles.meters.zones import beside_utc, stated_zone
+from gridreach.profiles.series import HOUR
 from gridreach.tables.cells import header_key
 from gridreach.tables.numbers import parse_numbers
 
-_PARTS = {
-    "year": r"year|yr|jahr",
-    "month": r"month|mo|monat",
-    "day": r"day|dy|tag|day_of_month",
-    "hour": r"((delivery|trading|opr)_)?(hour|hr|stunde|he)"
-    r"(_(ending|beginning|end|start|of_day|of_year))?",
-    "minute": r"minutes?|min",
-    "period": r"((settlement|trading|delivery|opr)_)?(period|interval)(_(no|number|id))?",
-    "stamp": r"(\w+_)?(date|time|datetime|timestamp|epoch|datum|start|end)(_\w+)?",
-}
 _Found = tuple[Stamps, set[int]]
-
-
-def column_texts(sheet: Sheet, column: int) -> pd.Series:
-    """A column as trimmed text."""
-    return sheet.cells[column].fillna("").astype(str).str.strip()
+_REMEDY = "Set `time_format` (--time-format), or write times as 2024-01-31 13:00"
 
 
 def find_stamps(
-    sheet: Sheet, options: MeterOptions, day_columns: list[int]
+    sheet: Sheet, roles: Roles, options: MeterOptions
 ) -> tuple[Stamps | None, set[int]]:
-    """The times of the rows, if they have any, and the columns that are about time.
+    """The times of the rows, if they have any, and the columns that gave a clock.
 
     Of several readings of the columns, the one with the most distinct times wins, so a date of
     billing or revision is passed over. A start wins over an end.
     """
-    named: dict[str, list[int]] = {part: [] for part in _PARTS}
-    for column, heading in enumerate(sheet.headings):
-        if sheet.kinds[column] == "number" and column not in day_columns:
-            parts = (
-                part
-                for part, pattern in _PARTS.items()
-                if re.fullmatch(pattern, header_key(heading))
-            )
-            named.get(next(parts, ""), []).append(column)
     faults: list[InputError] = []
-    dates = list(_dates(sheet, named, options, faults))
+    dates = list(_dates(sheet, roles, options, faults))
     found = [*dates]
-    for days, _ in dates if not day_columns else ():
+    for days, columns in dates if not roles["slot"] else ():
         if (days.times == days.times.normalize()).all():
-            found += _times_of_day(sheet, named, days, faults)
-    used = {column for part in _PARTS if part != "stamp" for column in named[part]}
-    used |= {column for _, columns in found for column in columns}
+            found += [
+                (stamps, columns | others)
+                for stamps, others in _times_of_day(sheet, roles, days, faults)
+                if {days.marks_end, stamps.marks_end} != {True, False} or len(dates) == 1
+            ]
     if not found:
-        if faults or "time" in sheet.kinds:
-            raise faults[0] if faults else InputError("it has times of day, but no column of dates")
-        return None, used | _counters(sheet)
-    counts = [stamps.times.nunique() for stamps, _ in found]
-    best = [
-        stamps
-        for (stamps, _), count in zip(found, counts, strict=True)
-        if count >= 0.98 * max(counts)
-    ]
-    if faults and max(counts) < len(sheet.cells) / 4:
-        raise faults[0]
+        return None, _check_undated(sheet, roles, faults)
+    clocks = [_in_zone(sheet, roles, *one) for one in found]
+    counts = [stamps.instants.nunique() for stamps in clocks]
+    if max(counts) < len(sheet.cells) / 4:
+        for fault in faults:
+            raise fault
+        for column in (at for at in roles["unread"] if sheet.cells[at].nunique() >= 12):
+            raise _unread(sheet, column)
+    best = [one for one, count in zip(clocks, counts, strict=True) if count >= 0.98 * max(counts)]
     chosen = min(best, key=lambda stamps: stamps.marks_end is not False)
-    for ends in (stamps for stamps in best if stamps.marks_end and chosen.marks_end is False):
-        _check_lengths(sheet, chosen.times, ends.times)
-    for column, heading in enumerate(sheet.headings):
-        is_zone = re.fullmatch(r"(time_?)?zone|tz|utc_offset", header_key(heading))
-        if is_zone and sheet.kinds[column] == "text" and chosen.utc_offset_hours is None:
-            zones = column_texts(sheet, column)
-            chosen = with_zones(chosen, zones) if zones.str.fullmatch(ZONE).all() else chosen
-    return chosen, used | _counters(sheet)
+    ends = [
+        one for one in best if one.marks_end and one.utc_offset_hours == chosen.utc_offset_hours
+    ]
+    if ends and not chosen.marks_end and (ends[0].times != chosen.times).mean() > 0.5:
+        chosen = with_ends(chosen, ends[0])
+    elif roles["duration"] and not roles["slot"]:
+        chosen = _with_durations(chosen, sheet.texts(roles["duration"][0]))
+    is_local = [
+        any(re.search(r"(?i)lo[ck]al", sheet.headings[column]) for column in columns)
+        for _, columns in found
+    ]
+    chosen = beside_utc(chosen, clocks, is_local)
+    if chosen.ahead_hours is not None and np.isnan(chosen.ahead_hours).any():
+        row = sheet.cells.index[np.isnan(chosen.ahead_hours)][0]
+        raise InputError(f"row {row} has no time zone, as others have. Give all a zone, or none")
+    return chosen, {column for _, columns in found for column in columns}
 
 
-def _check_lengths(sheet: Sheet, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> None:
-    """A reading longer than the others would pass for a peak followed by a gap."""
-    hours = ((ends - starts) / pd.Timedelta(hours=1)).to_numpy()
-    extra = hours - np.median(hours)
-    is_clock_change = (np.abs(extra - 1) < 0.02) & (starts.dayofweek == 6) & (starts.hour < 3)
-    if len(rows := sheet.cells.index[(extra > 0.5 * abs(np.median(hours))) & ~is_clock_change]):
-        raise InputError(f"row {rows[0]} is longer than the other readings. Give them one step")
+def _in_zone(sheet: Sheet, roles: Roles, stamps: Stamps, columns: set[int]) -> Stamps:
+    """The zone is that in the cells, or else in a heading, a column of its own, or the titles."""
+    if stamps.utc_offset_hours is not None:
+        return stamps
+    headings = [sheet.headings[column] for column in sorted(columns)]
+    if roles["zone"] and not stated_zone(headings, []):
+        return with_zones(stamps, sheet.texts(roles["zone"][0]))
+    zone = stated_zone(headings, sheet.titles)
+    return with_zones(stamps, pd.Series(zone, sheet.cells.index)) if zone else stamps
+
+
+def _with_durations(stamps: Stamps, cells: pd.Series) -> Stamps:
+    """Durations that vary are the lengths of the readings, in the unit that fits their spacing."""
+    codes, texts = pd.factorize(cells)
+    lengths = np.array([_duration(text) for text in texts])[codes]
+    if len(texts) < 2 or not (lengths > 0).all():
+        return stamps
+    spacing = np.abs(np.diff(stamps.instants.asi8)) / 1e9
+    for unit_seconds in (1, 60, 3600):
+        seconds = unit_seconds * lengths
+        if np.isclose(spacing, seconds[1:], 0.01)[spacing > 0].mean() > 0.5:
+            return replace(stamps, seconds=seconds)
+    return stamps
+
+
+def _duration(text: str) -> float:
+    """Seconds, or a bare number as it is."""
+    if np.isfinite(seconds := seconds_of_day(text)):
+        return seconds
+    found = re.fullmatch(r"(?:pt)?(\d+(?:\.\d+)?) ?([hms]?)[a-z]*", text.lower().replace(",", "."))
+    return float(found[1]) * {"h": 3600, "m": 60}.get(found[2], 1) if found else np.nan
+
+
+def _check_undated(sheet: Sheet, roles: Roles, faults: list[InputError]) -> set[int]:
+    """Rows are counted only if each column about time counts them too. Returns those columns."""
+    for fault in faults:
+        raise fault
+    for column in roles["unread"]:
+        raise _unread(sheet, column)
+    if roles["time"] or roles["slot"]:
+        raise InputError("it has times of day, but no column of dates")
+    columns = [column for part in PARTS for column in roles[part]]
+    columns += [
+        column
+        for column in roles["stamp"]
+        if not column or re.fullmatch(r"date|time|date_?time|timestamp", _key(sheet, column))
+    ]
+    for column in columns if sheet.kinds.count("number") > 1 else ():
+        values = _numbers(sheet, column)
+        rises = np.diff(values)[np.diff(values) > 0]
+        is_even = not len(rises) or np.ptp(rises) <= 0.05 * rises.min()
+        starts = values[0] == values.min() <= max(1, rises.min(initial=np.inf))
+        if not (is_even and starts) or (column in roles["year"] and len(rises)):
+            raise _unread(sheet, column)
+    return set(columns) if sheet.kinds.count("number") > 1 else set()
+
+
+def _key(sheet: Sheet, column: int) -> str:
+    return header_key(sheet.headings[column])
+
+
+def _unread(sheet: Sheet, column: int) -> InputError:
+    return InputError(
+        f"the column {sheet.headings[column] or column + 1!r} looks like times, but its form, as "
+        f"in {sheet.texts(column).iloc[0]!r:.50}, is not understood. {_REMEDY}"
+    )
 
 
 def _numbers(sheet: Sheet, column: int) -> np.ndarray:
+    """A month may be named, and an hour that comes twice may be marked, as in 2* or 02X."""
+    codes, texts = pd.factorize(sheet.texts(column))
+    plain = [
+        str(MONTHS.index(text[:3]) + 1)
+        if text[:3] in MONTHS
+        else re.sub(r"(?<=\d) ?([*xab]|dst)$", "", text)
+        for text in texts.str.lower()
+    ]
+    cells = pd.Series(np.array(plain, object)[codes], sheet.cells.index)
+    has_commas = sheet.separator == ";" and not any("." in text for text in plain)
     try:
-        values = parse_numbers(sheet.cells[column], "," if sheet.separator == ";" else ".")
+        values = parse_numbers(cells, "," if has_commas else ".")
     except ValueError as error:
         raise InputError(f"{sheet.headings[column]}: {error}") from None
     if len(empty := sheet.cells.index[np.isnan(values)]):
@@ -109,43 +168,40 @@ def _numbers(sheet: Sheet, column: int) -> np.ndarray:
 
 
 def _dates(
-    sheet: Sheet, named: dict[str, list[int]], options: MeterOptions, faults: list[InputError]
+    sheet: Sheet, roles: Roles, options: MeterOptions, faults: list[InputError]
 ) -> Iterator[_Found]:
-    for column, kind in enumerate(sheet.kinds):
-        heading = sheet.headings[column]
+    for column in sorted(roles["date"] + roles["stamp"]):
         try:
-            if kind == "date":
-                yield (
-                    read_stamps(column_texts(sheet, column), heading, options.date_order),
-                    {column},
-                )
-            elif column in named["stamp"] and (stamps := _numeric_stamps(sheet, column)):
+            if column in roles["date"]:
+                texts = sheet.texts(column)
+                yield read_stamps(texts, sheet.headings[column], options.date_order), {column}
+            elif stamps := _numeric_stamps(sheet, column):
                 yield stamps, {column}
         except InputError as error:
             faults.append(error)
-    if named["month"] and named["day"]:
-        year = _numbers(sheet, named["year"][0]) if named["year"] else None
-        yield (
-            from_parts(year, *(_numbers(sheet, named[part][0]) for part in ("month", "day"))),
-            set(),
-        )
+    year, month, day, day_of_year = (
+        _numbers(sheet, roles[part][0]) if roles[part] else None
+        for part in ("year", "month", "day", "day_of_year")
+    )
+    days = day if day_of_year is None else day_of_year
+    if month is not None and day is not None:
+        yield from_parts(year, month, day), set()
+    elif year is not None and days is not None and (days is day_of_year or days.max() > 31):
+        first = from_parts(year, np.ones(len(year)), np.ones(len(year)))
+        yield replace(first, times=first.times + pd.to_timedelta(days.clip(0, 400) - 1, "D")), set()
 
 
 def _numeric_stamps(sheet: Sheet, column: int) -> Stamps | None:
     """Dates as 20240131, as Unix time in seconds or milliseconds, or as a spreadsheet's days."""
     values, heading = _numbers(sheet, column), sheet.headings[column]
     first = f"{values[0]:.0f}"
-    if IS_DATE.fullmatch(first):
-        return read_stamps(
-            pd.Series(values.astype(int).astype(str), sheet.cells.index), heading, None
-        )
-    if len(first) in (12, 14) and IS_DATE.fullmatch(first[:8]):
-        times = pd.to_datetime(
-            values.astype(np.int64).astype(str),
-            format="%Y%m%d%H%M%S"[: len(first) - 2],
-            errors="coerce",
-        )
-        return None if times.hasnans else Stamps(times, names_an_end(heading))
+    if len(first) in (8, 10, 12, 14) and IS_DATE.fullmatch(first[:8]):
+        texts = pd.Series(values.astype(np.int64).astype(str), sheet.cells.index)
+        try:
+            return read_stamps((texts.str[:8] + " " + texts.str[8:]).str.strip(), heading, None)
+        except InputError:
+            if len(first) != 10:  # which may be Unix time
+                raise
     for unit, scale in (("s", 1), ("ms", 1000)):
         if 5e8 < values.min() / scale <= values.max() / scale < 5e9:
             return Stamps(pd.to_datetime(values, unit=unit), names_an_end(heading), 0.0)
@@ -156,30 +212,32 @@ def _numeric_stamps(sheet: Sheet, column: int) -> Stamps | None:
 
 
 def _times_of_day(
-    sheet: Sheet, named: dict[str, list[int]], days: Stamps, faults: list[InputError]
+    sheet: Sheet, roles: Roles, days: Stamps, faults: list[InputError]
 ) -> Iterator[_Found]:
-    for column, kind in enumerate(sheet.kinds):
+    halves = " " + sheet.texts(roles["half"][0]) if roles["half"] else ""
+    for column in roles["time"]:
         try:
-            if kind == "time":
-                stamps = with_times(
-                    days, column_texts(sheet, column) + _halves(sheet), sheet.headings[column]
-                )
-                yield _past_midnight(stamps), {column}
+            stamps = with_times(days, sheet.texts(column) + halves, sheet.headings[column])
+            yield _past_midnight(stamps), {column}
         except InputError as error:
             faults.append(error)
-    for column in [*named["hour"], *named["period"], *named["stamp"]]:
+    for column in [*roles["hour"], *roles["period"], *roles["stamp"]]:
         values, heading = _numbers(sheet, column), sheet.headings[column]
         if values.min() < 0 or values.max() > 2400:
             continue
-        is_hours = column not in named["period"] and values.max() <= 25
-        if column in named["hour"] and (named["minute"] or named["period"]):
-            yield _within_hours(sheet, named, days, values, heading), {column}
+        is_hours = column not in roles["period"] and values.max() <= 25
+        if column in roles["hour"] and (roles["minute"] or roles["period"]):
+            yield _within_hours(sheet, roles, days, values, heading), {column}
             continue
         if values.max() <= 1 and (values % 1).any():
             hours = (1440 * values).round() / 60  # a spreadsheet's share of a day
+        elif is_hours and values.min() == 1 and values.max() >= 24 and not (values % 1).any():
+            times = _count_through_day(days.times, values) + HOUR
+            yield replace(days, times=times, marks_end=True), {column}
+            continue
         elif is_hours and values.max() <= 24:
             hours = values
-        elif is_hours or column in named["period"]:
+        elif is_hours or column in roles["period"]:
             yield (
                 replace(days, times=_count_through_day(days.times, values), marks_end=False),
                 {column},
@@ -193,11 +251,11 @@ def _times_of_day(
 
 
 def _within_hours(
-    sheet: Sheet, named: dict[str, list[int]], days: Stamps, hours: np.ndarray, heading: str
+    sheet: Sheet, roles: Roles, days: Stamps, hours: np.ndarray, heading: str
 ) -> Stamps:
     """An hour, with a minute or the number of a part of it."""
-    minutes = _numbers(sheet, (named["minute"] or named["period"])[0])
-    if not named["minute"]:
+    minutes = _numbers(sheet, (roles["minute"] or roles["period"])[0])
+    if not roles["minute"]:
         minutes = (minutes - minutes.min()) * 60 / (np.ptp(minutes) + 1)
     # Hours that run to 24 name their end, unless 24 is only the midnight that closes a day.
     is_ending = names_an_end(heading) or (minutes[hours == 24] > 0).any()
@@ -206,14 +264,6 @@ def _within_hours(
     return replace(
         days, times=days.times + pd.to_timedelta(seconds, "s"), marks_end=bool(marks_end)
     )
-
-
-def _halves(sheet: Sheet) -> pd.Series | str:
-    """AM or PM from a column of its own."""
-    texts = (
-        column_texts(sheet, column) for column, kind in enumerate(sheet.kinds) if kind == "text"
-    )
-    return next((" " + half for half in texts if half.str.upper().isin(["AM", "PM"]).all()), "")
 
 
 def _past_midnight(stamps: Stamps) -> Stamps:
@@ -235,16 +285,12 @@ def _count_through_day(days: pd.DatetimeIndex, periods: np.ndarray) -> pd.Dateti
     periods = periods - (periods.min() > 0)
     lengths = pd.Series(periods).groupby(days).transform("max").to_numpy() + 1
     steps = np.median(lengths)
+    steps = next((count for count in (24, 48, 96, 288) if abs(steps - count) <= count / 24), steps)
     hour = steps / 24
-    is_changed = (np.abs(lengths - steps) == hour) & (days.dayofweek == 6) & (periods >= 2 * hour)
-    is_changed &= (days > days.min()) & (days < days.max())
-    periods = periods - is_changed * (lengths - steps)
+    is_changed = (np.abs(lengths - steps) == hour) & (days.dayofweek == 6)
+    is_changed &= may_change_clocks(days) & ((lengths > steps) | (days < days.max()))
+    # Some markets number the repeated hour 25, in its place after hour 2.
+    is_inserted = (periods == 24) & (np.roll(periods, 1) == 1) & (np.roll(periods, -1) == 2)
+    is_changed &= ~days.isin(days[is_inserted]) & (periods >= 2 * hour)
+    periods = np.where(is_inserted & (steps == 24), 1, periods - is_changed * (lengths - steps))
     return days + pd.to_timedelta(np.round(periods * 86_400 / steps), "s")
-
-
-def _counters(sheet: Sheet) -> set[int]:
-    """A first column that only counts the rows."""
-    if sheet.kinds[0] != "number" or sheet.kinds.count("number") < 2:
-        return set()
-    counts = pd.to_numeric(sheet.cells[0], errors="coerce").to_numpy()
-    return {0} if (np.diff(counts) == 1).all() else set()

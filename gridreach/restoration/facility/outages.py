@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
-from gridreach.profiles.alignment import hours_into
+from gridreach.profiles.alignment import hours_into, same_weekday
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.settings import NonNegative, OrElse, Positive, Settings, Whole, idle_if
 from gridreach.tables import Table
@@ -131,8 +131,18 @@ class Outages(Settings):
 
 
 def _on_timeline(past: pd.DataFrame, times: pd.DatetimeIndex) -> tuple[np.ndarray, ...]:
+    starts, end = pd.DatetimeIndex(past.start), times[-1] + pd.Timedelta(times.freq)
+    is_inside = (starts >= times[0]) & (starts < end)
+    moved = starts.where(is_inside, same_weekday(starts, times[0], end))
+    if (moved.notna() & ~is_inside).any():
+        warn("Outages of other years are moved to the nearest such day of the week in the load's.")
+    if moved.hasnans:
+        warn(
+            f"The load has no such day of the week near the outage of row "
+            f"{listing(past.index[moved.isna()])}, which keeps its date."
+        )
     try:
-        hours = hours_into(pd.DatetimeIndex(past.start), times)
+        hours = hours_into(moved.where(moved.notna(), starts), times)
     except InputError as error:
         raise InputError(f"{past.attrs['source']}: {error}") from None
     return hours, past.duration_hours.to_numpy(float), past.weight.to_numpy(float)

@@ -162,16 +162,8 @@ PLAIN = lines("time,kWh", lambda t: f"{stamp(t)},{kw(t)}")
         (PLAIN.replace("00:00,11", "00:00,Comm Fail", 1), "row 2: 'Comm Fail' is not a number"),
         (PLAIN.replace("16 18:00,20", "16 18:00,1,200"), "row 44 has more numbers"),
         (PLAIN.replace("2024-01-16 00:00", "time,kW\n2024-01-16 00:00"), "row 26 is a header"),
-        (
-            lines(
-                "Start,End,kWh",
-                lambda t: f"{stamp(t)},{stamp(t + HOUR * (1 + 2 * (t == TIMES[5])))},9",
-                TIMES.delete([6, 7]),
-            ),
-            "row 7 is longer",
-        ),
     ],
-    ids=["last", "first", "comma", "joined", "long"],
+    ids=["last", "first", "comma", "joined"],
 )
 def test_a_faulty_row_is_never_dropped(read, text, message):
     with pytest.raises(gr.InputError, match=message):

@@ -1,0 +1,131 @@
+"""What each column of a table is for."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from gridreach.profiles.meters.sheet import Sheet
+from gridreach.profiles.meters.stamps import ZONE, seconds_of_day
+from gridreach.profiles.meters.units import UNIT_WORDS, unit_in
+from gridreach.tables.cells import header_key
+
+# The columns of each role:
+#   slot: a step of the day, where each row is a day
+#   date, time, zone, half (AM or PM), and the keys of PARTS: the clock
+#   stamp: numbers that may be times;  unread: texts that look like times, in no known form
+#   duration, unit, status: of each reading
+#   counter: of the rows;  reading: other numbers;  label: other texts
+Roles = dict[str, list[int]]
+
+STEPS_A_DAY = (24, 48, 96, 144, 288)
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+PARTS = {
+    "year": r"year|yr|yyyy|jahr|ann[e\u00e9]e|a[n\u00f1]o|jaar",
+    "month": r"month|mo|mon|monat|mois|mes|maand",
+    "day": r"day|dy|dd|tag|day_of_month|jour|d[i\u00ed]a|dag",
+    "day_of_year": r"day_of_year|doy|julian_day",
+    "hour": r"((delivery|trading|opr|local)_)?(hour|hr|hh|stunde|he|hora|heure|uur)"
+    r"(_?(ending|beginning|end|start|of_day|of_year|number|no))?(_(utc|gmt|[a-z]{1,2}[sdp]t))?",
+    "minute": r"minutes?|min",
+    "period": r"((settlement|trading|delivery|opr)_?)?(period|interval)(_(no|number|id))?",
+}
+_STAMP = r"(\w+_)?(date|time|datetime|timestamp|epoch|datum|start|end)(_\w+)?"
+_DURATION = (
+    r"(\w+_)?(duration|dauer|dur[e\u00e9]e|duur|interval_?(length|size|min\w*|sec\w*)|resolution)"
+    r"(_\w+)?|length|hours|seconds|step(_\w+)?|pas(_\w+)?"
+)
+_STATUS = re.compile(r"status|statut|qualit|valid|flag|calidad|estado|missing|error")
+_NOT_A_STATUS = re.compile(r"dst|repeat|holiday|peak|weekend|tou\b|solar|_from|_to$|_until")
+_ABOUT_TIME = re.compile(
+    r"date|time|hour|period|interval|stamp|start|(?<![a-z])end|day|datum|zeit|fecha|hora|heure|tijd"
+)
+_LIKE_A_TIME = re.compile(
+    rf"\d[:h]\d\d|\d[-/._ ]\d\d?[-/._ ]\d|(19|20)\d\d\D+\d|\d\D+(19|20)\d\d|"
+    rf"\d\W*({'|'.join(MONTHS)})|({'|'.join(MONTHS)})\w*\W*\d|\d\u5e74"
+)
+
+
+def column_roles(sheet: Sheet) -> Roles:
+    """The columns of each role, from their headings and cells."""
+    roles: Roles = defaultdict(list, slot=_slots(sheet))
+    for column in range(len(sheet.kinds)):
+        if column not in roles["slot"]:
+            roles[_role(sheet, column)].append(column)
+    return roles
+
+
+def _role(sheet: Sheet, column: int) -> str:
+    kind, heading = sheet.kinds[column], sheet.headings[column]
+    key = header_key(heading)
+    if kind == "date":
+        return kind
+    if kind == "number" and unit_in(heading):
+        return "reading"
+    if re.fullmatch(_DURATION, header_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))):
+        return "duration" if kind != "time" or sheet.cells[column].nunique() < 12 else kind
+    if kind == "time":
+        return kind
+    if _STATUS.search(key) and not _NOT_A_STATUS.search(key):
+        return "status"
+    if re.fullmatch(r"(time_?)?zone|tz|utc_offset", key) and kind == "text":
+        return "zone" if sheet.texts(column).str.fullmatch(ZONE).all() else "label"
+    return _number_role(sheet, column, key) if kind == "number" else _text_role(sheet, column, key)
+
+
+def _number_role(sheet: Sheet, column: int, key: str) -> str:
+    for part, pattern in (PARTS | {"stamp": _STAMP}).items():
+        if re.fullmatch(pattern, key):
+            return part
+    if column or sheet.kinds.count("number") < 2:
+        return "reading"
+    values = pd.to_numeric(sheet.cells[0], errors="coerce").to_numpy(float)
+    rises = np.diff(values)
+    if (rises == 1).all() and ("date" in sheet.kinds or values[0] < 25_000):
+        return "counter"
+    is_steady = abs(np.sign(rises).sum()) > 0.9 * len(rises) and values.min() > 25_000
+    return "stamp" if is_steady and "date" not in sheet.kinds else "reading"
+
+
+def _text_role(sheet: Sheet, column: int, key: str) -> str:
+    texts = [str(cell).strip().lower() for cell in sheet.cells[column].dropna().unique()[:200]]
+    texts = list(filter(None, texts))
+    if texts and set(texts) <= {"am", "pm"}:
+        return "half"
+    if texts and re.fullmatch(PARTS["month"], key) and all(text[:3] in MONTHS for text in texts):
+        return "month"
+    if texts and re.fullmatch(rf"(\w+_)?({UNIT_WORDS})(_of_\w+)?", key):
+        return "unit"
+    looks = r"\d" if _ABOUT_TIME.search(key) else _LIKE_A_TIME
+    is_time = sum(bool(re.search(looks, text)) for text in texts) > max(1, len(texts) / 2)
+    return "unread" if is_time else "label"
+
+
+def _slots(sheet: Sheet) -> list[int]:
+    """The columns that run through a day, with any more for a day of 25 hours."""
+    columns = [column for column, kind in enumerate(sheet.kinds) if kind in ("number", "empty")]
+    if not any(sheet.headings):
+        columns = [column for column in columns if sheet.kinds[column] == "number"]
+        is_wide = "date" in sheet.kinds and len(columns) in STEPS_A_DAY
+        return columns if is_wide else []
+    pattern = r"(?i)^[a-z_ ]*|[ _(\[]+[km]?wh?[)\]]?$"
+    labels = {column: re.sub(pattern, "", sheet.headings[column]) for column in columns}
+    if {"2300", "1200"} <= set(labels.values()):
+        labels = {
+            key: f"{text[:-2] or 0}:{text[-2:]:0>2}" if text.isdigit() else text
+            for key, text in labels.items()
+        }
+    timed = {
+        column: seconds
+        for column in columns
+        if np.isfinite(seconds := seconds_of_day(labels[column]))
+    }
+    counted = {column: float(label) for column, label in labels.items() if label.isdigit()}
+    places = timed or counted
+    steps = max((count for count in STEPS_A_DAY if count <= len(places)), default=0)
+    spacing = np.diff(list(places.values())[:steps]) % 86_400
+    is_even = steps and (spacing == (86_400 / steps if timed else 1)).all()
+    if not is_even or len(places) > steps + steps // 24 or next(iter(places.values())) > spacing[0]:
+        return []
+    return list(places)
