@@ -91,7 +91,9 @@ def _load_facts(name: str, reading: Reading) -> dict[str, Any]:
 def _weather_facts(path: Path) -> dict[str, Any]:
     weather = read_weather(path)
     output, table = pv_output(weather, Array()), weather.table
-    step_hours = output.step / HOUR
+    step_hours, days = output.step / HOUR, (output.end - output.start).days
+    array = "" if weather.plane or "output" in table else ", with the default array"
+    span = "" if days in (365, 366) else f", over all {days:,} days"
     return {
         "kind": "weather",
         "name": path.name,
@@ -100,11 +102,11 @@ def _weather_facts(path: Path) -> dict[str, Any]:
         "longitude": weather.longitude,
         **_span_facts(output),
         "is_typical_year": not output.has_year,
-        "horizontal_kwh_per_m2": table.ghi.sum() * step_hours / 1000,
+        "horizontal_kwh_per_m2": table.ghi.sum() * step_hours / 1000 if "ghi" in table else None,
         "mean_air_celsius": table.temp_air.mean(),
         "total_kwh": output.values.sum() * step_hours,
         "peak_kw": output.values.max(),
-        "notes": [*weather.notes, "The total and peak are of 1 kW of PV, with the default array."],
+        "notes": [*weather.notes, f"The total and peak are of 1 kW of PV{array}{span}."],
     }
 
 

@@ -3,20 +3,23 @@
 import hashlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from gridreach.errors import InputError, suggestion
-from gridreach.feedback import progress, warn
+from gridreach.feedback import Record, progress, recording, warn
 from gridreach.profiles.meters import MeterOptions, read_meter
-from gridreach.profiles.series import COMMON_YEAR, TimeSeries
-from gridreach.profiles.weather import Weather, energyplus_data, read_weather, weather_path
+from gridreach.profiles.series import DAY, HOUR, TimeSeries
+from gridreach.profiles.weather import Weather, energyplus_data, read_weather
+from gridreach.profiles.weather.epw_year import epw_year
 from gridreach.text import cache_folder, read_text
 
 LIMIT_MB = 100
@@ -48,10 +51,13 @@ _RUNS_CODE = ("pythonplugin:", "externalinterface")
 Objects = list[list[str]]
 
 
-def simulate_building(building: str | Path, weather: str | Path, year: int | None) -> TimeSeries:
-    """The electricity, in kW, of a reference building or an IDF file over a weather year.
+def simulate_building(
+    building: str | Path, weather: str | Path, year: int | None, time_zone: str | None = None
+) -> TimeSeries:
+    """The electricity, in kW, of a reference building or an IDF file.
 
-    The year sets the days of the week. A reference building's equipment is sized for the weather.
+    It covers `year`, or else the weather's own dates. A reference building's equipment is sized
+    for the weather.
     """
     data, is_reference = energyplus_data(), isinstance(building, str)
     if is_reference and building not in REFERENCE_BUILDINGS:
@@ -61,15 +67,36 @@ def simulate_building(building: str | Path, weather: str | Path, year: int | Non
     path = Path(building)
     if is_reference:
         path = data / "model" / f"RefBldg{REFERENCE_BUILDINGS[str(building)]}New2004_Chicago.idf"
-    climate = read_weather(weather)
+    climate = read_weather(weather, time_zone)
     if climate.format != "EPW":
         raise InputError(f"{weather}: EnergyPlus needs an EPW file, not {climate.format}")
+    timeline = climate.timeline
+    if timeline.end - timeline.start < 365 * DAY:
+        raise InputError(
+            f"{weather}: it runs from {timeline.start:%Y-%m-%d} to {timeline.end:%Y-%m-%d}, which "
+            "is not one whole year. Give a building a year of weather or more"
+        )
+    for note in climate.notes:
+        warn(f"{Path(weather).name}: {note}")
     objects = _read_objects(path)
     if is_reference:
         _size_for(objects, climate)
-    timeline = climate.timeline
-    year = year or (timeline.start.year if timeline.has_year else COMMON_YEAR)
-    model, epw = _for_one_year(objects, year), read_text(weather_path(weather), LIMIT_MB)
+    start, end = timeline.start.floor("h"), timeline.end.floor("h")
+    if year:
+        start, end = pd.Timestamp(year, 1, 1), pd.Timestamp(year + 1, 1, 1)
+    years = []
+    for each in range(start.year, (end - HOUR).year + 1):
+        # Dates that are filled in outside the weather's own are cut off again, and need no note.
+        with nullcontext() if year else recording(Record()):
+            epw = epw_year(climate, each)
+        years.append(_simulated(objects, each, epw, path))
+    first = (start - pd.Timestamp(start.year, 1, 1)) // HOUR
+    load_kw = np.concatenate(years)[first : first + (end - start) // HOUR]
+    return TimeSeries(load_kw, start, HOUR, utc_offset_hours=timeline.utc_offset_hours)
+
+
+def _simulated(objects: Objects, year: int, epw: str, path: Path) -> np.ndarray:
+    model = _for_one_year(objects, year)
     cache = _cache_path(
         model, epw, [path.parent / field for fields in objects for field in _files(fields)]
     )
@@ -79,16 +106,7 @@ def simulate_building(building: str | Path, weather: str | Path, year: int | Non
         for _ in progress([0], f"Simulating {path.stem}"):
             load_kw = _run(model, epw, path)
         _store(cache, load_kw)
-    simulated = TimeSeries.undated(load_kw)
-    start = simulated.start.replace(year=year)
-    is_whole = start.is_leap_year == simulated.start.is_leap_year
-    return TimeSeries(
-        load_kw,
-        start if is_whole else simulated.start,
-        simulated.step,
-        is_whole,
-        timeline.utc_offset_hours,
-    )
+    return load_kw
 
 
 def _read_objects(path: Path) -> Objects:
@@ -151,8 +169,8 @@ def _run(model: str, epw: str, source: Path) -> np.ndarray:
         folder = Path(scratch)
         (folder / "in.idf").write_text(model, "utf-8")
         (folder / "in.epw").write_text(epw, "utf-8")
-        expand = ["-x"] if "hvactemplate:" in model.lower() else []
-        arguments = ["-w", folder / "in.epw", "-d", folder, *expand, folder / "in.idf"]
+        idf = _expanded(folder, source) if "hvactemplate:" in model.lower() else folder / "in.idf"
+        arguments = ["-w", folder / "in.epw", "-d", folder, idf]
         ended = subprocess.run(
             [sys.executable, "-I", "-c", _RUNNER, *map(str, arguments)],
             cwd=source.parent,
@@ -175,6 +193,19 @@ def _run(model: str, epw: str, source: Path) -> np.ndarray:
             warn(f"{source.name}: EnergyPlus finished with severe errors, such as: {severe[0]}")
         reading = read_meter(folder / "eplusmtr.csv", MeterOptions())
         return reading.in_kw().values
+
+
+def _expanded(folder: Path, source: Path) -> Path:
+    """Expand `in.idf`. EnergyPlus's own option for it deletes files where it is started."""
+    program = shutil.which("ExpandObjects", path=energyplus_data().parents[1])
+    if program:
+        subprocess.run([program], cwd=folder, capture_output=True, check=False)
+    if not (folder / "expanded.idf").exists():
+        raise InputError(
+            f"{source}: its HVACTemplate objects could not be expanded here. Run EnergyPlus's "
+            "ExpandObjects on it, and give the file that it writes"
+        )
+    return folder / "expanded.idf"
 
 
 def _cache_path(model: str, epw: str, inputs: list[Path]) -> Path:

@@ -159,16 +159,17 @@ class Profile(Array, MeterOptions):
             )
         if not is_weather and (unused := self.model_fields_set & set(Array.model_fields)):
             raise InputError(f"{listing(sorted(unused))} needs a `weather` year to apply to")
-        if is_weather:
-            weather = read_weather(self.weather or str(self.file))
-            _report(weather.notes, name)
-            series = pv_output(weather, self)
-            # A named year stands in for any site, so it is not shifted to the site's time zone.
-            return (
-                replace(series, utc_offset_hours=None) if isinstance(self.weather, str) else series
-            )
-        if self.building is not None:
-            return simulate_building(self.building, self.weather or "newark", self.year)
+        # A named year stands in for any site, so it is not shifted to the site's time zone.
+        is_named = self.file is None and not isinstance(self.weather, Path)
+        zone = None if is_named else self.time_zone
+        if is_weather or self.building is not None:
+            if self.building is None:
+                weather = read_weather(self.weather or Path(str(self.file)), zone)
+                _report(weather.notes, name)
+                series = pv_output(weather, self)
+            else:
+                series = simulate_building(self.building, self.weather or "newark", self.year, zone)
+            return replace(series, utc_offset_hours=None) if is_named else series
         if self.library is not None:
             return bundled(self.library)
         if self.sum is not None:

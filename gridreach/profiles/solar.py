@@ -7,9 +7,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from gridreach.errors import InputError
+from gridreach.feedback import warn
 from gridreach.profiles.series import TimeSeries
 from gridreach.profiles.weather import Weather
 from gridreach.settings import Fraction, NonNegative, Number, Positive, Settings
+
+# Direct and diffuse light on an array, in W/m2, and the sun's angle of incidence.
+Light = tuple[pd.Series, pd.Series, pd.Series]
 
 
 class Array(Settings):
@@ -33,10 +38,24 @@ def pv_output(weather: Weather, array: Array) -> TimeSeries:
     """AC output for each kW of DC rating."""
     import pvlib
 
-    table = weather.table
+    table, given = weather.table, array.model_fields_set & set(Array.model_fields)
+    if "output" in table and not given:
+        warn("PV output is the file's own column P, for the array that its header describes.")
+        return replace(weather.timeline, values=table.output.to_numpy())
     sun = pvlib.solarposition.get_solarposition(
         table.index, weather.latitude, weather.longitude, weather.altitude_m
     )
+    light = _on_the_array if weather.plane is None else _on_the_files_plane
+    direct, diffuse, incidence = light(weather, array, sun)
+    absorbed = direct * pvlib.iam.physical(incidence) + diffuse
+    celsius = pvlib.temperature.fuentes(direct + diffuse, table.temp_air, table.wind_speed, 45)
+    return replace(weather.timeline, values=_ac_output(absorbed, celsius, array))
+
+
+def _on_the_array(weather: Weather, array: Array, sun: pd.DataFrame) -> Light:
+    import pvlib
+
+    table = weather.table
     facing = (
         180.0 * (weather.latitude >= 0) if array.azimuth_degrees is None else array.azimuth_degrees
     )
@@ -50,12 +69,31 @@ def pv_output(weather: Weather, array: Array) -> TimeSeries:
         albedo=0.2,
         model="perez",
     )
-    direct = plane["poa_direct"].fillna(0.0)
     # The Perez model has no value where there is no diffuse light.
     diffuse = plane["poa_sky_diffuse"].fillna(0.0) + plane["poa_ground_diffuse"]
-    absorbed = direct * pvlib.iam.physical(pvlib.irradiance.aoi(*geometry)) + diffuse
-    celsius = pvlib.temperature.fuentes(direct + diffuse, table.temp_air, table.wind_speed, 45)
-    return replace(weather.timeline, values=_ac_output(absorbed, celsius, array))
+    return plane["poa_direct"].fillna(0.0), diffuse, pvlib.irradiance.aoi(*geometry)
+
+
+def _on_the_files_plane(weather: Weather, array: Array, sun: pd.DataFrame) -> Light:
+    import pvlib
+
+    assert weather.plane is not None
+    table, (tilt, facing) = weather.table, weather.plane
+    is_fixed = np.isfinite(tilt)
+    plane = f"a tilt of {tilt:g} and an azimuth of {facing:g} degrees" if is_fixed else "a tracker"
+    for key, degrees in (("tilt_degrees", tilt), ("azimuth_degrees", facing)):
+        if key in array.model_fields_set and getattr(array, key) not in (None, degrees):
+            raise InputError(
+                f"the file's light is already for {plane}. Leave {key} out, or download it with "
+                "a slope of 0"
+            )
+    warn(f"PV output is for the weather file's own plane: {plane}.")
+    incidence = pvlib.irradiance.aoi(tilt, facing, sun.apparent_zenith, sun.azimuth).fillna(0.0)
+    if "poa_direct" in table:
+        diffuse = table.poa_global - table.poa_direct
+    else:  # the split sets only the loss by reflection, so a rough one will do
+        diffuse = pvlib.irradiance.erbs(table.poa_global, incidence, table.index).dhi
+    return table.poa_global - diffuse, diffuse, incidence
 
 
 def _ac_output(absorbed_w_per_m2: pd.Series, cell_celsius: pd.Series, array: Array) -> np.ndarray:

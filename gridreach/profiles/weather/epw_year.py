@@ -1,0 +1,44 @@
+"""An EPW file of exactly one calendar year, for EnergyPlus."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gridreach.profiles.alignment import align
+from gridreach.profiles.series import HOUR, MINUTE, TimeSeries
+from gridreach.profiles.weather.formats import EPW_FIELDS, EPW_HEADER_LINES
+from gridreach.profiles.weather.reading import Weather
+
+
+def epw_year(weather: Weather, year: int) -> str:
+    """The weather on each date of the year, in the site's standard time.
+
+    EnergyPlus counts weekdays along the rows, so they must have 29 February if the year has.
+    """
+    timeline, step = weather.timeline, weather.timeline.step
+    first, end = pd.Timestamp(year, 1, 1), pd.Timestamp(year + 1, 1, 1)
+    steps = np.arange(len(timeline.values))
+    taken = align(
+        {
+            "year": TimeSeries(np.zeros((end - first) // step), first, step),
+            "The weather": replace(
+                timeline, values=steps, start=timeline.start.floor(step), utc_offset_hours=None
+            ),
+        }
+    )["The weather"]
+    header = [line.rstrip(", ").split(",") for line in weather.lines[:EPW_HEADER_LINES]]
+    header[0][-2] = f"{timeline.utc_offset_hours or 0:g}"
+    header[4][1:2] = ["Yes" if first.is_leap_year else "No"]
+    header[7] = [f"DATA PERIODS,1,{HOUR // step},Data,{first.day_name()},1/1,12/31"]
+    rows = []
+    table = weather.table.iloc[taken.to_numpy(int)]
+    for time, values in zip(taken.index, table.itertuples(), strict=True):
+        fields = weather.lines[int(values.line)].replace('"', "").split(",")
+        minute = time.minute + step // MINUTE
+        fields[:5] = map(str, [year, time.month, time.day, time.hour + 1, minute])
+        for name, position in EPW_FIELDS.items():
+            if np.isfinite(value := getattr(values, name)) and position < len(fields):
+                fields[position] = f"{value:g}"
+        rows.append(fields)
+    return "".join(",".join(fields) + "\n" for fields in header + rows)
