@@ -52,8 +52,7 @@ def read_feeder(
     Units keep their reactive set-points, but for generators and those that are `steered`.
     """
     net = grid.to_pandapower()
-    if buses is not None:
-        net.bus["in_service"] &= net.bus.index.isin(buses)
+    net.bus["in_service"] &= net.bus.index.isin(grid.buses.index if buses is None else buses)
     live = net.bus.index[net.bus.in_service]
     for table, columns in _REFUSED.items():
         if (net[table].in_service & net[table][columns].isin(live).any(axis=1)).any():
@@ -61,6 +60,14 @@ def read_feeder(
                 f"{grid.name}: a feeder cannot hold {table} elements. Stand in loads, sources or "
                 "two-winding transformers for them"
             )
+    windings = grid.branches[
+        grid.branches.in_service & ~grid.branches.to_bus.isin(grid.buses.index)
+    ]
+    if windings.from_bus.isin(live).any():
+        raise InputError(
+            f"{grid.name}: a feeder cannot hold three-winding transformers. Stand in two-winding "
+            "ones for them"
+        )
     branches = _branches(grid, net, live)
     for table, ends in _ENDS.items():  # a line with one dead end would still draw its charging
         net[table]["in_service"] &= net[table][ends].isin(live).all(axis=1)
@@ -117,8 +124,9 @@ def _restate_units(net: Any, units: pd.DataFrame, steered: Collection[Any]) -> p
 
 
 def _label(grid: Grid, table: str, index: Any) -> Any:
-    """A MATPOWER case labels its branches by number alone."""
-    return int(index) if grid.branches.index.dtype.kind == "i" else f"{table}:{index}"
+    """The net of a MATPOWER or PSS/E case indexes a branch by its row, from 1."""
+    labels, label = grid.branches.index, f"{table}:{index}"
+    return label if label in labels else labels[int(index) - 1 : int(index)].item()
 
 
 def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:

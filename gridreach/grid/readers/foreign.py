@@ -17,12 +17,13 @@ class _Format(NamedTuple):
 
 
 _MATPOWER = "Save it as a MATPOWER case from the program that made it"
+_PSSE_START = r"(?i)end of bus data|PSS.{0,5}E-\d|\A@!IC|\"caseid\""
 _FORMATS = [
     _Format(
-        "a PSS/E case",
-        ".raw .rawx .sav",
-        r"(?i)end of bus data|PSS.{0,5}E-\d|\A@!IC|\"caseid\"",
-        "Convert it with MATPOWER's psse2mpc and savecase",
+        "a binary PSS/E saved case (.sav)",
+        ".sav",
+        r"\AFuP_pHyS",
+        "Save it from PSS/E as a RAW file of revision 33, 34 or 35",
     ),
     _Format(
         "an OpenDSS model",
@@ -65,7 +66,7 @@ _FORMATS = [
         "a PSLF case",
         ".epc",
         None,
-        "Save it as a PSS/E case, and convert that with MATPOWER's psse2mpc",
+        "Save it as a PSS/E RAW file of revision 33, 34 or 35",
     ),
     _Format(
         "a GridLAB-D model",
@@ -113,6 +114,8 @@ def foreign_format(path: Path) -> str | None:
         return f"this is {found.name}, which gridreach does not read. {found.remedy}"
     if re.search(r"(?m)^\s*mpc\.(bus|baseMVA)\s*=", text):
         return "this is a MATPOWER case under another suffix. Rename it to end in .m"
+    if suffix not in (".raw", ".rawx") and re.search(_PSSE_START, text):
+        return "this is a PSS/E case under another suffix. Rename it to end in .raw or .rawx"
     return None
 
 

@@ -54,7 +54,7 @@ def read_case(data: bytes, path: Path) -> MatpowerCase:
     is_binary = path.suffix.lower() == ".mat"
     fields = _read_mat(data, path) if is_binary else read_matlab(decode(data, path), str(path))
     try:
-        return _checked(fields)
+        return checked_case(fields)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -92,7 +92,8 @@ def _unpacked_bytes(data: bytes) -> int:
     return total
 
 
-def _checked(fields: dict[str, Any]) -> MatpowerCase:
+def checked_case(fields: dict[str, Any]) -> MatpowerCase:
+    """A case from the fields of MATPOWER's `mpc`."""
     if missing := [name for name in TABLES[:4] if name not in fields]:
         raise InputError(f"it has no {listing(missing)}, so it is truncated or not a MATPOWER case")
     base_mva = _numbers(fields, "baseMVA")
