@@ -37,6 +37,9 @@ def build_net(case: MatpowerCase, grid: Grid) -> Any:
     _add_shunts(net, bus.index, bus.GS, bus.BS)
     _add_branches(net, case, grid)
     _add_units(net, case, grid)
+    # pandapower refuses two set-points at one bus, so a DC line follows a unit there.
+    holders = [table[table.in_service] for table in (net.gen, net.ext_grid)]
+    held_pu = {one.bus: one.vm_pu for table in holders for one in table.itertuples()}
     for link in case.dcline.itertuples():
         pandapower.create_dcline(
             net,
@@ -45,8 +48,8 @@ def build_net(case: MatpowerCase, grid: Grid) -> Any:
             link.PF,
             100 * link.LOSS1,
             link.LOSS0,
-            link.VF,
-            link.VT,
+            held_pu.setdefault(link.F_BUS, link.VF),
+            held_pu.setdefault(link.T_BUS, link.VT),
             index=link.Index,
             in_service=link.BR_STATUS > 0,
         )

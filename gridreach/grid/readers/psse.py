@@ -105,14 +105,18 @@ def _restate_machines(tables: Record, notes: list[str]) -> None:
 
     for unit in tables["generators"]:
         bus = buses[unit["bus"]]
-        # powerio reads a PT that is left out as zero.
-        if unit["pmax"] >= _NO_LIMIT_MW or unit["pmax"] == 0 < unit["pg"]:
+        if unit["pmax"] >= _NO_LIMIT_MW:
             unit["pmax"] = np.inf
             note(
                 unit,
-                "The PT of {} is missing, or is 9999 or more, so its output is unlimited and load "
-                "may never seem short. Give max_mw in a `units` table.",
+                "The PT of {} is 9999 or more, so its output is unlimited, and generation may "
+                "never seem short. Give max_mw in a `units` table.",
             )
+        elif unit["pmax"] == 0 <= unit["pg"]:  # powerio reads a missing PT as zero
+            unit["pmax"] = unit["pg"]
+            note(unit, "The PT of {} is zero or missing, so its set-point is its max_mw.")
+        elif unit["pmax"] == unit["pmin"] == unit["pg"] > 0:
+            note(unit, "With equal PT and PB, {} is pinned, and free unless it is given a cost.")
         if unit["pmin"] <= -_NO_LIMIT_MW:
             unit["pmin"] = 0.0
             note(unit, "The PB of {} is -9999 or less: zero stands for it.")
@@ -155,10 +159,10 @@ def _as_matpower(tables: Record, stars: list[Record], sources: list[Record]) -> 
     ]:
         if record[key] < 0:
             record[key] = last - record[key]
-    held_pu = {one["bus"]: one["vg"] for one in tables["generators"][::-1] if one["in_service"]}
+    fed = {unit["bus"] for unit in tables["generators"] if unit["in_service"]}
     buses = {bus["id"]: bus | dict.fromkeys("pqgb", 0.0) for bus in tables["buses"] + stars}
     for number, bus in buses.items():
-        can_keep = number in held_pu or bus["kind"] == "ISOLATED"
+        can_keep = number in fed or bus["kind"] == "ISOLATED"
         bus["type"] = _BUS_TYPES[bus["kind"]] if can_keep else PQ
     for table, keys in (("loads", "pq"), ("shunts", "gb")):
         for one in tables[table]:
@@ -166,8 +170,7 @@ def _as_matpower(tables: Record, stars: list[Record], sources: list[Record]) -> 
                 buses[one["bus"]][key] += one[key] * one["in_service"]
     for link in tables["hvdc"]:
         link["loss"] = link["pf"] - link["pt"]
-        for key, end in (("vf", "from"), ("vt", "to")):
-            link[key] = held_pu.get(link[end], buses[link[end]]["vm"])
+        link.update(vf=buses[link["from"]]["vm"], vt=buses[link["to"]]["vm"])
     units = tables["generators"] + sources
     records = [list(buses.values()), units, tables["branches"], tables["hvdc"]]
     return checked_case(
@@ -210,16 +213,16 @@ def _to_net(case: MatpowerCase, numbered: Grid, branches: pd.Index, units: pd.In
 
 def _general_notes(tables: Record, grid: Grid) -> list[str]:
     notes = [
-        "A PSS/E file has no costs, fuels, start-up data or outage rates, so a machine counts as a "
-        f"firm generator. `gridreach new units --network {grid.name}` writes a table in which to "
-        "give cost_per_mwh, kind and the rest; name it as `units` in the case.",
+        "A PSS/E file has no costs, fuels, start-up data or outage rates. They come only from a "
+        "`units` table, with cost_per_mwh; `gridreach new units --network FILE` writes one. PV, "
+        "wind and storage count as firm generators, unless their `kind` is given there.",
         "Taps, phase shifts and switched shunts stay as they are set. Their controls, area "
         "interchange, zones, owners and all ratings but the first are left out.",
     ]
     if any(branch.get("extras", {}).get("psse_len") for branch in tables["branches"]):
         notes.append(
-            "Line lengths are left out, as the file gives them no unit. Give length_km in a "
-            "`branches` table."
+            "Line lengths are left out, as the file gives them no unit. They come only from "
+            "length_km in a `branches` table."
         )
     slacks = grid.buses[grid.buses.slack_degrees.notna()]
     named = [bus["id"] for bus in tables["buses"] if bus["kind"] == "REF"]
