@@ -11,6 +11,7 @@ from support import warnings_of
 import gridreach as gr
 from gridreach.cases.inspection import inspect_file
 from gridreach.profiles.weather import read_weather, weather_path
+from gridreach.profiles.weather.epw_year import epw_year
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridreach.GridreachWarning")
 HOUR = pd.Timedelta(hours=1)
@@ -259,3 +260,11 @@ def test_the_output_of_pvgis_is_taken_for_each_kw(write):
     path = write(pvgis({"P": 3 * ghi, "G(i)": ghi}, *head, minute=30))
     assert np.allclose(gr.read_series(path, "pv"), 0.75 * ghi / 1000)
     assert gr.read_series(path, "pv", losses=0.6).max() < 0.4
+
+
+def test_energyplus_gets_hourly_means_in_the_sites_time(write):
+    light = sky("2019-01-01", "2020-01-01", 0, 0.25, "30min")
+    text = epw_year(read_weather(write(epw(light, zone=0, minutes=30)), "Asia/Karachi"), 2023)
+    weather = read_weather(write(text.splitlines()))
+    assert weather.timeline.utc_offset_hours == ZONE and not weather.notes
+    assert np.allclose(weather.table.ghi, np.roll(light.ghi.resample("h").mean(), ZONE), atol=0.01)

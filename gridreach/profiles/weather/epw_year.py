@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from gridreach.profiles.alignment import align
-from gridreach.profiles.series import HOUR, MINUTE, TimeSeries
+from gridreach.profiles.series import HOUR, TimeSeries
 from gridreach.profiles.weather.formats import EPW_FIELDS, EPW_HEADER_LINES
 from gridreach.profiles.weather.reading import Weather
 
 
 def epw_year(weather: Weather, year: int) -> str:
-    """The weather on each date of the year, in the site's standard time.
+    """The weather in each hour of the year, in the site's standard time.
 
     EnergyPlus counts weekdays along the rows, so they must have 29 February if the year has.
     """
@@ -27,16 +27,19 @@ def epw_year(weather: Weather, year: int) -> str:
             ),
         }
     )["The weather"]
-    header = [line.rstrip(", ").split(",") for line in weather.lines[:EPW_HEADER_LINES]]
-    header[0][-2] = f"{timeline.utc_offset_hours or 0:g}"
+    lines = weather.lines[:EPW_HEADER_LINES]
+    header = [line.replace('"', "").rstrip(", ").split(",") for line in lines]
+    site = weather.latitude, weather.longitude, timeline.utc_offset_hours, weather.altitude_m
+    header[0] = ["LOCATION,Site,-,-,-,-", *map(str, site)]
     header[4][1:2] = ["Yes" if first.is_leap_year else "No"]
-    header[7] = [f"DATA PERIODS,1,{HOUR // step},Data,{first.day_name()},1/1,12/31"]
+    header[7] = [f"DATA PERIODS,1,1,Data,{first.day_name()},1/1,12/31"]
     rows = []
-    table = weather.table.iloc[taken.to_numpy(int)]
-    for time, values in zip(taken.index, table.itertuples(), strict=True):
+    # Shorter steps would have to match those of the model.
+    hours = weather.table.iloc[taken.to_numpy(int)].set_axis(taken.index).resample(HOUR)
+    table = hours.mean().assign(line=hours.line.last())
+    for time, values in zip(table.index, table.itertuples(), strict=True):
         fields = weather.lines[int(values.line)].replace('"', "").split(",")
-        minute = time.minute + step // MINUTE
-        fields[:5] = map(str, [year, time.month, time.day, time.hour + 1, minute])
+        fields[:5] = map(str, [year, time.month, time.day, time.hour + 1, 0])
         for name, position in EPW_FIELDS.items():
             if np.isfinite(value := getattr(values, name)) and position < len(fields):
                 fields[position] = f"{value:g}"

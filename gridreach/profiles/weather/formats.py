@@ -64,7 +64,7 @@ def plain_lines(text: str) -> list[str]:
     lines = text.split("\n")
     middle = lines[len(lines) // 2]
     separator = max(";\t", key=middle.count)
-    if middle.count(separator) < 4:
+    if middle.count(separator) < 3:
         return lines
     return text.replace(",", ".").replace(separator, ",").split("\n")
 
@@ -81,7 +81,7 @@ def parse(kind: str, lines: list[str]) -> Rows:
 def _epw(lines: list[str]) -> Rows:
     header = "\n".join(lines[:EPW_HEADER_LINES])
     names = "latitude", "longitude", "time zone", "elevation"
-    site = dict(zip(names, _fields(lines[0].rstrip(", "))[-4:], strict=False))
+    site = dict(zip(names, _fields(lines[0])[6:], strict=False))
     latitude, longitude, zone, altitude = (_stated(site, name) for name in names)
     if "DATA PERIODS" not in header.rpartition("\n")[2]:
         raise InputError("its eighth line is not DATA PERIODS. Give the file as it was downloaded")
@@ -105,7 +105,7 @@ def _epw(lines: list[str]) -> Rows:
 
 def _tmy3(lines: list[str]) -> Rows:
     names = "time zone", "latitude", "longitude", "elevation"
-    site = dict(zip(names, _fields(lines[0].rstrip(", "))[-4:], strict=False))
+    site = dict(zip(names, _fields(lines[0])[3:], strict=False))
     zone, latitude, longitude, altitude = (_stated(site, name) for name in names)
     needed = {name: f"{name.upper()} (W/m^2)" for name in ("ghi", "dni", "dhi")}
     needed |= {"temp_air": "Dry-bulb (C)", "wind_speed": "Wspd (m/s)"}
