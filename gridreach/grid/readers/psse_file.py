@@ -154,7 +154,8 @@ def _sections(lines: list[str], revision: int) -> dict[str, list[str]]:
     """The records of each section, known by a comment, or else by its place."""
     order = _order(revision)
     sections: dict[str, list[str]] = {}
-    name, records, parts = "BUS", [], 0
+    records: list[str] = []
+    name, parts = "BUS", 0
     for line in lines:
         if _QUIT.fullmatch(line):
             sections.setdefault(name, []).extend(records)

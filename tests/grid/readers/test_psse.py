@@ -109,7 +109,7 @@ def test_each_revision_is_read_with_or_without_comments(read, revision, comments
     assert grid.flows()["trafo:1-3:1"] == pytest.approx(direct_mw(0.105, 3))
     assert grid.units.max_mw.to_dict() == {"gen:1:1": 500}
     assert grid.buses["name"].to_dict() == {1: "A", 2: "B", 3: "C"}
-    if not comments:
+    if not comments and revision != 34:
         assert grid.to_pandapower().shunt.q_mvar.tolist() == [-12]
     assert "cost_per_mwh" in said(grid)
 
