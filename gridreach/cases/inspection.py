@@ -33,7 +33,11 @@ def inspect_file(source: str, options: dict[str, Any]) -> dict[str, Any]:
         elif is_network(source):
             facts = _network_facts(read_network(source))
         elif is_weather_file(path):
-            facts = _weather_facts(path)
+            zone = MeterOptions(time_zone=options.get("time_zone")).time_zone
+            facts, options = (
+                _weather_facts(path, zone),
+                {key: one for key, one in options.items() if key != "time_zone"},
+            )
         else:
             reading = read_meter(path, MeterOptions(**options), "any")
             try:
@@ -88,8 +92,8 @@ def _load_facts(name: str, reading: Reading) -> dict[str, Any]:
     }
 
 
-def _weather_facts(path: Path) -> dict[str, Any]:
-    weather = read_weather(path)
+def _weather_facts(path: Path, time_zone: str | None) -> dict[str, Any]:
+    weather = read_weather(path, time_zone)
     output, table = pv_output(weather, Array()), weather.table
     step_hours, days = output.step / HOUR, (output.end - output.start).days
     array = "" if weather.plane or "output" in table else ", with the default array"

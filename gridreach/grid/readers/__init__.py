@@ -1,6 +1,7 @@
 """One entry point for every kind of network. pandapower is imported only where it is needed."""
 
 import inspect
+import io
 import warnings
 from contextlib import suppress
 from dataclasses import replace
@@ -18,7 +19,7 @@ from gridreach.grid.readers.matpower import from_matpower
 from gridreach.grid.readers.matpower_case import read_case
 from gridreach.grid.readers.psse import from_psse
 from gridreach.grid.readers.rts24 import rts24
-from gridreach.text import decode, read_bytes
+from gridreach.text import decode, inner_suffix, read_bytes
 
 LIMIT_MB = 200
 SUFFIXES = (".m", ".mat", ".json", ".xlsx", ".raw", ".rawx")
@@ -53,16 +54,16 @@ def is_network_name(source: Any) -> bool:
 def is_network(source: str) -> bool:
     """Whether a name or a file is meant as a network. A workbook is one if it has a sheet `bus`."""
     path = Path(source)
-    if path.suffix.lower() == ".xlsx":
+    if (suffix := inner_suffix(path)) == ".xlsx":
         with (
-            suppress(OSError, KeyError, BadZipFile),
-            ZipFile(path) as archive,
+            suppress(InputError, KeyError, BadZipFile),
+            ZipFile(io.BytesIO(read_bytes(path, LIMIT_MB))) as archive,
             archive.open("xl/workbook.xml") as index,
         ):
             return b'name="bus"' in index.read(1_000_000)
         return False
     is_name = is_network_name(source) and not path.is_file()
-    is_ours = path.suffix.lower() in (*SUFFIXES, *_PICKLE_SUFFIXES)
+    is_ours = suffix in (*SUFFIXES, *_PICKLE_SUFFIXES)
     return is_name or is_ours or foreign_format(path) is not None
 
 
@@ -73,14 +74,14 @@ def _from_net(net: Any, name: str | None) -> Grid:
 
 
 def _from_file(path: Path) -> Grid:
-    suffix = path.suffix.lower()
-    data = b"" if suffix in _PICKLE_SUFFIXES else read_bytes(path, LIMIT_MB)
+    suffix, cause = inner_suffix(path), foreign_format(path)
+    data = b"" if cause or suffix in _PICKLE_SUFFIXES else read_bytes(path, LIMIT_MB)
     if suffix in _PICKLE_SUFFIXES or data.startswith(b"\x80"):
         raise InputError(
             f"{path}: a pickle can run code, so it is never opened. If you trust it, load it "
             "yourself and save it with pandapower.to_json"
         )
-    if cause := foreign_format(path):
+    if cause:
         raise InputError(f"{path}: {cause}")
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: a network file ends in one of {listing(SUFFIXES)}")

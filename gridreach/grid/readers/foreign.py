@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 from zipfile import BadZipFile, ZipFile
 
-from gridreach.text import peek
+from gridreach.text import inner_suffix, peek
 
 
 class _Format(NamedTuple):
@@ -103,7 +103,7 @@ _FORMATS = [
 
 def foreign_format(path: Path) -> str | None:
     """What a file is and what to do with it, if it is a network in a format that we do not read."""
-    suffix, text = path.suffix.lower(), peek(path, 200_000)
+    suffix, text = inner_suffix(path), peek(path, 200_000)
     if _is_zip_of_cim(path):
         text = "xmlns:cim="
     if suffix in (".m", ".mat") or "pandapowerNet" in text[:500]:

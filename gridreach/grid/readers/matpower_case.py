@@ -14,7 +14,7 @@ from gridreach.errors import InputError, listing
 from gridreach.grid.costs import CostCurve
 from gridreach.grid.readers.matlab_file import TABLES, read_matlab
 from gridreach.grid.readers.matpower_columns import COLUMNS, PIECEWISE, POLYNOMIAL
-from gridreach.text import decode
+from gridreach.text import decode, inner_suffix
 
 UNPACKED_LIMIT_MB = 500
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}
@@ -51,7 +51,7 @@ class MatpowerCase:
 
 def read_case(data: bytes, path: Path) -> MatpowerCase:
     """Read and check the content of a file."""
-    is_binary = path.suffix.lower() == ".mat"
+    is_binary = inner_suffix(path) == ".mat"
     fields = _read_mat(data, path) if is_binary else read_matlab(decode(data, path), str(path))
     try:
         return checked_case(fields)

@@ -3,6 +3,7 @@ import inspect
 import json
 import math
 import pickle
+import zipfile
 
 import numpy as np
 import pandapower as pp
@@ -318,3 +319,10 @@ def test_truncated_and_foreign_files_and_names_are_refused(net, tmp_path):
     for name in ("case119", "from_json", "os"):
         with pytest.raises(gr.InputError, match="no built-in network"):
             gr.read_network(name)
+
+
+def test_a_network_may_come_in_a_zip(tmp_path):
+    with zipfile.ZipFile(tmp_path / "net.zip", "w") as archive:
+        archive.writestr("study/net.json", pandapower.to_json(networks.case9()))
+    flows = gr.read_network(tmp_path / "net.zip").flows()
+    assert flows.tolist() == pytest.approx(gr.read_network("case9").flows().tolist())
