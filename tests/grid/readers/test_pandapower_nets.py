@@ -323,6 +323,6 @@ def test_truncated_and_foreign_files_and_names_are_refused(net, tmp_path):
 
 def test_a_network_may_come_in_a_zip(tmp_path):
     with zipfile.ZipFile(tmp_path / "net.zip", "w") as archive:
-        archive.writestr("study/net.json", pandapower.to_json(networks.case9()))
+        archive.writestr("study/net.json", pp.to_json(networks.case9()))
     flows = gr.read_network(tmp_path / "net.zip").flows()
     assert flows.tolist() == pytest.approx(gr.read_network("case9").flows().tolist())
