@@ -5,9 +5,18 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from gridreach.settings import Fraction, NonNegative, Positive, Settings, idle_if
+from gridreach.settings import (
+    Cap,
+    Fraction,
+    NonNegative,
+    Positive,
+    PositiveCap,
+    PositiveFraction,
+    Settings,
+    idle_if,
+)
 
-Efficiency = Annotated[Fraction, Field(gt=0)]
+Efficiency = PositiveFraction
 
 
 class Bank(NamedTuple):
@@ -195,7 +204,7 @@ class BackupGenerator(Settings):
 
     power_kw: NonNegative
     """Its rating."""
-    fuel_stock: NonNegative | None = None
+    fuel_stock: Cap | None = None
     """Fuel on site; unlimited if left out."""
     fuel_per_kwh: NonNegative = 0.0
     """Burnt for each kWh of output."""
@@ -207,7 +216,7 @@ class BackupGenerator(Settings):
     """Chance that it is not down for maintenance."""
     start_failure: Fraction = 0.0
     """Chance that it fails to start."""
-    mean_hours_to_failure: Annotated[Positive, Field(ge=1)] | None = None
+    mean_hours_to_failure: Annotated[PositiveCap, Field(ge=1)] | None = None
     """It fails in a running hour with a chance of 1 over this; never, if left out."""
 
     @model_validator(mode="after")

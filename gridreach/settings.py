@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from datetime import datetime
+from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -11,9 +13,12 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    NaiveDatetime,
     PlainValidator,
     TypeAdapter,
     ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     model_validator,
 )
 from pydantic_core import PydanticCustomError
@@ -21,7 +26,20 @@ from pydantic_core import PydanticCustomError
 from gridreach.errors import InputError, suggestion
 
 Item = TypeVar("Item")
+# Between these, products and ratios of a few numbers stay far from overflow.
+SMALLEST, LARGEST = 1e-15, 1e15
+# The years that pandas can hold, with room for an outage of a year.
+FIRST_YEAR, LAST_YEAR = 1678, 2260
+DATE_REMEDY = "write a real day and any time, year first, as 2023-02-28 06:00"
 _GIVEN = "__pydantic_fields_set__"
+_BOUNDS = {
+    "greater_than": "greater than",
+    "greater_than_equal": "greater than or equal to",
+    "less_than": "less than",
+    "less_than_equal": "less than or equal to",
+}
+# What pydantic puts in a location to say which member of a union it tried.
+_UNION_MEMBER = re.compile(r"(function-\w+|list|dict)\[.*\]")
 
 
 class OrElse:
@@ -45,6 +63,34 @@ def _plain_number(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _not_huge(value: float) -> float:
+    if abs(value) > LARGEST:
+        raise ValueError(f"{value:g} is past the limit of ±{LARGEST:g}; check its unit")
+    return value
+
+
+def _not_tiny(value: float) -> float:
+    if value < SMALLEST:
+        raise ValueError(f"must be at least {SMALLEST:g}, not {value:g}")
+    return value
+
+
+def _moment(value: Any, handler: ValidatorFunctionWrapHandler) -> datetime:
+    try:
+        moment = handler(value)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        if fault["type"] == "timezone_naive" and not isinstance(value, int | float):
+            raise ValueError(f"{value} has a time zone; give the standard time alone") from None
+        cause = fault.get("ctx", {}).get("error", "")
+        part = re.match(r"(\w+) value is outside", cause)
+        why = f", as its {part[1]} is out of range" if part else ""
+        raise ValueError(f"{_shown(value)} is not a date{why}; {DATE_REMEDY}") from None
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        raise ValueError(f"the year must be from {FIRST_YEAR} to {LAST_YEAR}, not {moment.year}")
+    return moment
+
+
 def _fraction(value: float) -> float:
     if not 0 <= value <= 1:
         remedy = f"; write {value:g} % as {value / 100:g}" if 1 < value <= 100 else ""
@@ -54,10 +100,10 @@ def _fraction(value: float) -> float:
 
 def _label(value: Any) -> int | str:
     value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and value.is_integer():
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
         return int(value)
     if isinstance(value, bool) or not isinstance(value, int | str):
-        raise ValueError(f"needs a whole number or a name, not {value!r}")
+        raise ValueError(f"needs a whole number or a name, not {_shown(value)}")
     return value
 
 
@@ -87,19 +133,25 @@ def _text_keys(value: Any) -> Any:
 
 # For a mapping by name, in which a user may well write a name such as 2017.
 Named = BeforeValidator(_text_keys)
-Number = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=False)]
+_Finite = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=False)]
+Number = Annotated[_Finite, AfterValidator(_not_huge)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Positive = Annotated[Number, Field(gt=0)]
+Positive = Annotated[Number, Field(gt=0), AfterValidator(_not_tiny)]
+# These may be of any size, since a huge one is a way to say "no limit" or "never".
+Cap = Annotated[_Finite, Field(ge=0)]
+PositiveCap = Annotated[_Finite, Field(gt=0), AfterValidator(_not_tiny)]
 Fraction = Annotated[
-    Number, AfterValidator(_fraction), Field(json_schema_extra={"minimum": 0, "maximum": 1})
+    _Finite, AfterValidator(_fraction), Field(json_schema_extra={"minimum": 0, "maximum": 1})
 ]
+PositiveFraction = Annotated[Fraction, Field(gt=0), AfterValidator(_not_tiny)]
+Moment = Annotated[NaiveDatetime, WrapValidator(_moment)]
 Whole = Annotated[int, BeforeValidator(_plain_number), Field(ge=0)]
 Label = Annotated[int | str, PlainValidator(_label, json_schema_input_type=int | str)]
 Several = Annotated[list[Item], BeforeValidator(_several), OrElse()]
 Distinct = Annotated[Several[Item], AfterValidator(_distinct)]
 
-_ONE_NUMBER = TypeAdapter(NonNegative)
-_NUMBERS_BY_LABEL = TypeAdapter(dict[Label, NonNegative])
+_ONE_NUMBER = TypeAdapter(Cap)
+_NUMBERS_BY_LABEL = TypeAdapter(dict[Label, Cap])
 
 
 def _number_or_mapping(value: Any) -> Any:
@@ -173,8 +225,11 @@ class Settings(BaseModel):
 def first_fault(error: ValidationError) -> tuple[list[int | str], str]:
     """Where the first fault lies, as a list of keys, and its cause in plain words."""
     fault = error.errors()[0]
-    location, context = list(fault["loc"]), fault.get("ctx", {})
-    match fault["type"]:
+    context, given = fault.get("ctx", {}), _shown(fault["input"])
+    location = [key for key in fault["loc"] if not _UNION_MEMBER.fullmatch(str(key))]
+    if location[-1:] == ["[key]"]:  # the fault is in a mapping's key, which the cause shows
+        del location[-2:]
+    match kind := fault["type"]:
         case "unknown_key":
             return [*location, context["key"]], fault["msg"]
         case "value_error":
@@ -182,14 +237,41 @@ def first_fault(error: ValidationError) -> tuple[list[int | str], str]:
         case "missing":
             return location, "this key is required; add it"
         case "model_type":
-            return location, f"needs keys and values, not {fault['input']!r:.60}"
-    cause = fault["msg"].replace("Input should", "must")
-    return location, f"{cause}, not {fault['input']!r:.60}"
+            return location, f"needs keys and values, not {given}"
+        case "too_long":
+            count, most = context["actual_length"], context["max_length"]
+            many = f"{count:,} items is" if count else "its items are"
+            return location, f"{many} past the limit of {most:,}; give fewer"
+        case "too_short":
+            return location, f"has too few items; give at least {context['min_length']}"
+        case "int_parsing_size":
+            return location, f"{given} is too large; give a smaller whole number"
+        case "int_from_float":
+            return location, f"must be a whole number, not {given}"
+        case _ if kind in _BOUNDS:
+            (bound,) = context.values()
+            return location, f"must be {_BOUNDS[kind]} {_shown(bound)}, not {given}"
+    return location, f"{fault['msg'].replace('Input should', 'must')}, not {given}"
+
+
+def _shown(value: Any) -> str:
+    """A value in a message: short, and never cut off midway."""
+    if isinstance(value, Mapping | list):
+        return "keys and values" if isinstance(value, Mapping) else "a list"
+    if isinstance(value, int) and abs(value) > LARGEST:
+        return f"{Decimal(value).normalize():.6g}"
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return f"{value:,.10g}" if abs(value) >= 10_000 else f"{value:.10g}"
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:56]}...{text[-1]}"
 
 
 def key_path(location: Sequence[int | str]) -> str:
     """Write a location as `events.availability[0]`."""
-    parts = (f"[{key}]" if isinstance(key, int) else f".{key}" for key in location)
+    parts = (
+        f"[{key}]" if isinstance(key, int) or re.fullmatch(r"\d+\.\d+", key) else f".{key}"
+        for key in location
+    )
     return "".join(parts).lstrip(".")
 
 

@@ -4,6 +4,8 @@ import codecs
 import os
 import re
 from contextlib import suppress
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import platformdirs
@@ -35,7 +37,8 @@ def read_bytes(path: Path, limit_mb: float) -> bytes:
                 f"{path}: {size_mb:,.1f} MB is past the limit of {limit_mb:g} MB for such a file"
             )
         with opened(path) as (stream, _):
-            data = stream.read(int(limit_mb * 1e6) + 1)
+            megabytes = iter(partial(stream.read, 1_000_000), b"")
+            data = b"".join(islice(megabytes, int(limit_mb) + 1))
         if len(data) > limit_mb * 1e6:
             raise InputError(f"{path}: unpacks past the limit of {limit_mb:g} MB for such a file")
         return data

@@ -7,13 +7,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from gridreach.cases.assumptions import odd_numbers
 from gridreach.cases.examples import find_case
 from gridreach.cases.files.yaml_file import YamlFile
 from gridreach.cases.registry import STUDIES, study_class
 from gridreach.cases.results.folder import check_writable
 from gridreach.cases.results.result import Result
 from gridreach.cases.study import Study
-from gridreach.errors import InputError, listing
+from gridreach.errors import InputError, OutOfTimeError, SolveError, listing
 from gridreach.feedback import Record, recording
 from gridreach.settings import first_fault, key_path
 
@@ -70,7 +71,7 @@ def run(
     if out is not None:
         check_writable(Path(out))
     with study.working(jobs, scheduler, resume):
-        with _naming(study._file), recording(study.new_record()) as record:
+        with _naming(study._file), recording(study.new_record()) as record, _blaming(study):
             findings = study.solve(study.prepare())
         result = study.result(findings, record)
         if out is not None:
@@ -82,6 +83,17 @@ def _study_class(content: Any) -> Any:
     if not isinstance(content, Mapping) or "study" not in content:
         raise InputError(f"a case needs the key `study`, set to one of {listing(STUDIES, 20)}")
     return study_class(content["study"])
+
+
+@contextmanager
+def _blaming(study: Study) -> Iterator[None]:
+    """A solver cannot say which key defeated it, and it is most often one of an odd size."""
+    try:
+        yield
+    except SolveError as error:
+        if isinstance(error, OutOfTimeError) or not (odd := odd_numbers(study)):
+            raise
+        raise type(error)(f"{error}. Of unusual size in this case: {listing(odd, 3)}") from None
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What a result rests on: the keys that played a part, and the inputs that are stand-ins."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from gridreach.reports.wording import flattened, in_words
 from gridreach.settings import Settings
 
 _NO_INPUTS = {"study", "title", "stand_ins"}
+_ODD_SIZE = 1e7
 _BUNDLED = {
     "rts24": "the load of the IEEE test system",
     "newark": "the typical weather of Newark, New Jersey",
@@ -59,6 +61,19 @@ def stand_ins(used: list[Assumption], declared: list[str]) -> list[str]:
     if loads := list(dict.fromkeys(loads)):
         found.append(f"simulated loads in place of meter data ({in_words(loads, most=4)})")
     return list(dict.fromkeys(found))
+
+
+def odd_numbers(study: Settings) -> list[str]:
+    """The given keys that hold a huge or a tiny number, each with the oddest that it holds."""
+    found = []
+    for key, value, is_given in assumptions(study, {"solver"}):
+        values = [*value.values()] if isinstance(value, Mapping) else value
+        numbers = values if isinstance(values, list) else [values]
+        sizes = [abs(one) for one in numbers if isinstance(one, float) and one]
+        oddest = max(sizes, key=lambda size: abs(math.log(size)), default=1)
+        if is_given and not 1 / _ODD_SIZE < oddest < _ODD_SIZE:
+            found.append((-abs(math.log(oddest)), f"{key} ({oddest:g})"))
+    return [words for _, words in sorted(found)]
 
 
 def _used(

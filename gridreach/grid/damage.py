@@ -21,13 +21,17 @@ class Damage(Settings):
 
     def survivors(self, grid: Grid, where: str) -> tuple[np.ndarray, np.ndarray]:
         """Which of `grid.circuits`, and which of `grid.running_units`, are left."""
-        circuits = ~np.isin(grid.circuits, grid.find("branch", self.branches_out, where))
-        for branch in grid.find("branch", self.circuits_out, where):
+        circuits = ~np.isin(
+            grid.circuits, grid.find("branch", self.branches_out, f"{where}.branches_out")
+        )
+        for branch in grid.find("branch", self.circuits_out, f"{where}.circuits_out"):
             if not len(left := np.flatnonzero(circuits & (grid.circuits == branch))):
                 label = grid.branches.index[branch]
-                raise InputError(f"{where}: branch {label} has no circuit left to lose")
+                raise InputError(
+                    f"{where}.circuits_out: branch {label} has no circuit left to lose"
+                )
             circuits[left[0]] = False
-        lost = grid.units.index[grid.find("unit", self.units_out, where)]
+        lost = grid.units.index[grid.find("unit", self.units_out, f"{where}.units_out")]
         return circuits, ~grid.running_units.index.isin(lost)
 
     def applied_to(self, grid: Grid, where: str) -> Grid:

@@ -8,9 +8,16 @@ _CLEAR_BEND = 0.02
 
 def dominated(gains: np.ndarray) -> np.ndarray:
     """Whether another row is as good in every column, and better in one. More is better."""
-    tolerance = _TIE * np.maximum(np.abs(gains).max(axis=0), 1.0)
-    lead = gains[None, :, :] - gains[:, None, :]
-    return ((lead >= -tolerance).all(axis=2) & (lead > tolerance).any(axis=2)).any(axis=1)
+    tolerance = _TIE * np.maximum(np.abs(gains).max(axis=0), 1.0)[:, None]
+    is_dominated, columns = np.zeros(len(gains), bool), np.ascontiguousarray(gains.T)
+    # Whatever a row dominates, a row as good dominates too. So only the front's rows are tried.
+    rivals = columns[:, np.lexsort(-columns)]
+    while rivals.size:
+        best, rivals = rivals[:, :1], rivals[:, 1:]
+        lead = best - columns
+        is_dominated |= (lead >= -tolerance).all(axis=0) & (lead > tolerance).any(axis=0)
+        rivals = rivals[:, (rivals > best).any(axis=0)]
+    return is_dominated
 
 
 def knee(cost: np.ndarray, benefits: np.ndarray) -> tuple[int, bool]:

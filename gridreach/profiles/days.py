@@ -106,7 +106,7 @@ def _cluster(
     The others are the means of Ward clusters, so the year's energy of each shape is kept exactly.
     """
     if not 2 <= count <= len(load):
-        raise InputError(f"count must be from 2 to the {len(load)} days given, not {count}")
+        raise InputError(f"count must be from 2 to the {len(load)} days of `load`, not {count}")
     peak = int(load.max(axis=1).argmax())
     others = np.delete(np.arange(len(load)), peak)
     features = np.hstack(

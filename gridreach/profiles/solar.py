@@ -11,7 +11,7 @@ from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.profiles.series import TimeSeries
 from gridreach.profiles.weather import Weather
-from gridreach.settings import Fraction, NonNegative, Number, Positive, Settings
+from gridreach.settings import Fraction, NonNegative, Number, Positive, PositiveFraction, Settings
 
 # Direct and diffuse light on an array, in W/m2, and the sun's angle of incidence.
 Light = tuple[pd.Series, pd.Series, pd.Series]
@@ -28,7 +28,7 @@ class Array(Settings):
     """Soiling, shading, wiring and the like."""
     dc_ac_ratio: Positive = 1.2
     """The array's rating over the inverter's."""
-    inverter_efficiency: Annotated[Fraction, Field(gt=0)] = 0.96
+    inverter_efficiency: PositiveFraction = 0.96
     """At the inverter's rating."""
     power_change_per_degree: Annotated[Number, Field(ge=-0.02, le=0)] = -0.0047
     """Share of output gained for each degree Celsius of the cells."""

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.sparse import csr_array
 
-from gridreach.settings import Fraction, Positive, Settings, Whole
+from gridreach.settings import Fraction, PositiveCap, Settings, Whole
 
 OPTIMAL_GAP = 1e-6
 SolverName = Literal["auto", "highs", "gurobi"]
@@ -25,7 +25,7 @@ class SolverOptions(Settings):
     name: SolverName = "auto"
     """`auto` takes Gurobi if it is installed and licensed for the model, and HiGHS otherwise.
     For the many small programs of events it takes HiGHS, which is quicker on them."""
-    time_limit_seconds: Positive | None = None
+    time_limit_seconds: PositiveCap | None = None
     """Limit on each call of the solver."""
     gap: Fraction | None = None
     """Relative gap at which a mixed-integer solve stops; 1e-7, or 0.005 in feeder restoration."""

@@ -10,6 +10,22 @@ def test_dominated_rows():
     assert dominated(gains).tolist() == [False, False, True, False, True]
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_dominated_rows_agree_with_trying_every_pair(seed):
+    generator = np.random.default_rng(seed)
+    shape = (40, 2 + seed % 2)
+    gains = generator.integers(0, 4, shape) / 4 + 6e-7 * generator.integers(0, 4, shape)
+    leads = [gains - row for row in gains]
+    expected = [((lead >= -1e-6).all(1) & (lead > 1e-6).any(1)).any() for lead in leads]
+    assert dominated(gains).tolist() == expected
+
+
+def test_the_front_of_as_many_designs_as_a_study_may_have():
+    cost = np.arange(500_000.0)
+    gains = np.column_stack([-cost, cost // 100_000])
+    assert np.flatnonzero(~dominated(gains)).tolist() == [0, 100_000, 200_000, 300_000, 400_000]
+
+
 @pytest.mark.parametrize(
     ("benefit", "expected"),
     [

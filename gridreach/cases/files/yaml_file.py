@@ -20,6 +20,18 @@ class _Loader(yaml.SafeLoader):
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
 
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        """PyYAML trusts a tag such as `!!timestamp`, and fails in many ways on what follows it."""
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, LookupError, AttributeError):
+            tag = node.tag.rpartition(":")[2]
+            if tag == "timestamp":
+                self.recursive_objects.pop(node, None)  # or an alias of it would seem a loop
+                return node.value  # as text, it is judged by the key that takes it
+            problem = f"{node.value!r:.60} is not a !!{tag}; correct it, or leave the tag out"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from None
+
 
 for _tag, _pattern in {
     "null": r"~|null|Null|NULL|",

@@ -33,6 +33,7 @@ from gridreach.settings import (
     NonNegative,
     OrElse,
     Positive,
+    PositiveFraction,
     Settings,
     Whole,
     idle_if,
@@ -117,7 +118,7 @@ class Events(Conditions):
         Table | None, BeforeValidator(_factor_rows), OrElse(dict[str, float])
     ] = None
     """Factors by branch: a mapping, or a table with `branch` and `factor`. Others have 1."""
-    factor_per_100_km: Annotated[Fraction, Field(gt=0)] = 1.0
+    factor_per_100_km: PositiveFraction = 1.0
     """Each branch's factor is also multiplied by this, raised to its length over 100 km."""
     unit_availability: Fraction = 0.9
     """Chance that a generator survives."""

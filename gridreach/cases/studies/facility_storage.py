@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from gridreach.cases.inputs.outages import read_outages, standard_starts
 from gridreach.cases.inputs.site import SiteStudy
@@ -22,10 +22,10 @@ from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.restoration.facility.outages import Outages
 from gridreach.restoration.facility.place import Place
 from gridreach.restoration.facility.ride_through import Facility
-from gridreach.settings import Fraction, Named, OrElse, idle_if
+from gridreach.settings import Named, OrElse, PositiveFraction, idle_if
 from gridreach.solver import SolverOptions
 
-LIMIT_DESIGNS, LIMIT_SOLVES = 500_000, 2_000_000
+LIMIT_DESIGNS, LIMIT_SOLVES, LIMIT_SIZINGS = 500_000, 2_000_000, 50_000
 
 
 def _by_name(value: Any) -> Any:
@@ -45,7 +45,7 @@ class FacilityStorageStudy(SiteStudy):
         dict[str, Profile] | None, Named, BeforeValidator(_by_name), OrElse(str, list[str])
     ] = None
     """Loads by name, a list of bundled facilities, or `all` 24 of them."""
-    critical_share: Annotated[Fraction, Field(gt=0)] = 1.0
+    critical_share: PositiveFraction = 1.0
     """The share of the load to serve in an outage."""
     pv: PVOptions | None = None
     battery: BatteryOptions = BatteryOptions()
@@ -81,7 +81,16 @@ class FacilityStorageStudy(SiteStudy):
         }
         pv_count = len(self.pv.sizes_kw(1.0)) if self.pv else 1
         if (count := len(loads) * pv_count * self.battery.count) > LIMIT_DESIGNS:
-            raise InputError(f"{count:,} designs is past the limit of {LIMIT_DESIGNS:,}")
+            raise InputError(
+                f"{count:,} designs is past the limit of {LIMIT_DESIGNS:,}. List fewer sizes "
+                "under `battery` or `pv`, or fewer `facilities`"
+            )
+        targets = len(self.goal.targets) if self.goal else 0
+        if (sizings := len(loads) * len(self.battery.cells()) * targets) > LIMIT_SIZINGS:
+            raise InputError(
+                f"goal: {sizings:,} sizings is past the limit of {LIMIT_SIZINGS:,}. List fewer "
+                "`facilities`, values of battery.round_trip_efficiency or targets in goal.front"
+            )
         existing = place.existing if place else Existing()
         past = None if self.outages.table is None else read_outages(self.outages.table)
         facilities = {

@@ -37,11 +37,11 @@ class FeederRestorationStudy(GridStudy):
 
     study: Literal["feeder_restoration"] = "feeder_restoration"
     damage: FeederDamage = FeederDamage()
-    horizon_hours: Positive = 12.0
+    horizon_hours: Annotated[Positive, Field(le=100_000)] = 12.0
     """How far to plan."""
     step_minutes: Annotated[Positive, Field(ge=1)] = 60.0
     """Repairs and trips are rounded up to whole steps."""
-    start_hour: NonNegative = 0.0
+    start_hour: Annotated[NonNegative, Field(le=400_000)] = 0.0
     """How far into the series the horizon starts. Sun is taken on the dates of a dated load."""
     load_shape: Profile = Profile(constant=1)
     """Multiplies every load."""
@@ -64,10 +64,13 @@ class FeederRestorationStudy(GridStudy):
     def prepare(self) -> tuple[Grid, Problem]:
         grid, hours = self.read_grid(), self.step_minutes / 60
         steps = steps_until(self.horizon_hours, hours)
-        if abs(steps * hours - self.horizon_hours) > 1e-6:
+        if not steps or abs(steps * hours - self.horizon_hours) > 1e-6:
             raise InputError("horizon_hours must be a whole number of steps of step_minutes")
         if (size := steps * len(grid.buses)) > LIMIT_BUS_STEPS:
-            raise InputError(f"{size:,} buses times steps is past the limit of {LIMIT_BUS_STEPS:,}")
+            raise InputError(
+                f"{size:,} buses times steps is past the limit of {LIMIT_BUS_STEPS:,}. Lower "
+                "horizon_hours, or raise step_minutes"
+            )
         steered = [
             name
             for name, one in self.sources.items()

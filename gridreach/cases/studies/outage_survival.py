@@ -1,10 +1,10 @@
 """`study: outage_survival`."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from gridreach.cases.inputs.site import SitePV, SiteStudy
 from gridreach.cases.study import Findings
@@ -16,7 +16,7 @@ from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.facility.outages import Duration
 from gridreach.restoration.facility.place import Place
 from gridreach.restoration.facility.survival import Standby, peak_island, survival
-from gridreach.settings import Fraction
+from gridreach.settings import PositiveFraction
 
 LIMIT_STEP_PAIRS = 2_000_000_000
 
@@ -34,7 +34,7 @@ class OutageSurvivalStudy(SiteStudy):
     study: Literal["outage_survival"] = "outage_survival"
     load: Profile | None = None
     """The whole load, in kW."""
-    critical_share: Annotated[Fraction, Field(gt=0)] = 1.0
+    critical_share: PositiveFraction = 1.0
     """The share of the load to serve in an outage."""
     pv: SitePV = SitePV(profile=Profile(constant=0), power_kw=0)
     battery: StandbyBattery = StandbyBattery(power_kw=0, energy_kwh=0)

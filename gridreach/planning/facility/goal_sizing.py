@@ -18,7 +18,13 @@ from gridreach.equipment import StandbyCells
 from gridreach.planning.economics import SitePrices
 from gridreach.planning.facility.appraisal import Appraisal
 from gridreach.restoration.facility.ride_through import NOTICEABLE_KWH
-from gridreach.settings import Distinct, Fraction, NonNegative, Positive, Settings
+from gridreach.settings import (
+    Cap,
+    Distinct,
+    Positive,
+    PositiveFraction,
+    Settings,
+)
 
 GOAL_GAP, FRONT_GAP = 0.005, 0.03
 FRONT_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
@@ -35,15 +41,15 @@ class Goal(Settings):
 
     alol_percent: Annotated[Positive, Field(le=100)] | None = None
     """The loss of load to avoid."""
-    survival_probability: Annotated[Fraction, Field(gt=0)] | None = None
+    survival_probability: PositiveFraction | None = None
     """The chance of losing no critical load at all."""
-    max_pv_kw: NonNegative | None = None
+    max_pv_kw: Cap | None = None
     """Limit on PV. There is none to build without `pv`."""
-    max_battery_kw: NonNegative | None = None
+    max_battery_kw: Cap | None = None
     """Limit on battery power."""
-    max_battery_kwh: NonNegative | None = None
+    max_battery_kwh: Cap | None = None
     """Limit on battery energy."""
-    front: Distinct[Positive] | None = None
+    front: Annotated[Distinct[Positive], Field(max_length=1000)] | None = None
     """Other targets in the same unit, for the front of cost; seven from half to all by default."""
 
     @model_validator(mode="after")

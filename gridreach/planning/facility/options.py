@@ -3,12 +3,12 @@
 from itertools import product
 from typing import Annotated, Any, Self
 
-from pydantic import Field, NaiveDatetime, model_validator
+from pydantic import Field, model_validator
 
 from gridreach.equipment import Efficiency, StandbyCells
 from gridreach.profiles.profile import Profile
 from gridreach.restoration.facility.outages import Duration
-from gridreach.settings import Distinct, NonNegative, Positive, Settings, Whole, idle_if
+from gridreach.settings import Distinct, Moment, NonNegative, Positive, Settings, Whole, idle_if
 
 PeakShare = Annotated[NonNegative, Field(le=10)]
 
@@ -110,7 +110,7 @@ class BatteryOptions(StandbyCells):
 class OutageDetail(Settings):
     """The outage whose dispatch is given step by step; by default, the one of most load."""
 
-    start: NaiveDatetime | None = None
+    start: Moment | None = None
     """As `2017-05-03 15:00`."""
     duration_hours: Duration | None = None
     """How long it lasts."""

@@ -13,6 +13,7 @@ from gridreach.settings import (
     Fraction,
     NonNegative,
     Positive,
+    PositiveCap,
     Settings,
     Several,
     Whole,
@@ -28,7 +29,7 @@ class Engine(Settings):
 
     min_share: Fraction = 0.3
     """Least output while it is on, as a share of its rating."""
-    ramp_share_per_hour: Positive = 1.0
+    ramp_share_per_hour: PositiveCap = 1.0
     """Most change in output, as a share of its rating."""
     min_up_hours: NonNegative = 1.0
     """Least time on after a start."""

@@ -18,11 +18,11 @@ from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.operation import dispatch_table, shortfall_table
 from gridreach.planning.siting.optimiser import Optimiser
+from gridreach.planning.siting.options import DEFAULT_BUDGET_SHARES
 from gridreach.planning.siting.served_energy import Planning
 from gridreach.solver import Outcome, SolverOptions, frozen, thawed, weakest
 
 Method = Literal["expected", "averaged", "served_energy"]
-DEFAULT_BUDGET_SHARES = (0.0, 0.01, 0.02, 0.04, 0.08)
 # In breaking ties, the yearly cost of 1 MW of battery counts as this much access.
 _THRIFT_MWH = 0.01
 # The weights of one budget differ little, so a few are solved in a row on one warm copy.

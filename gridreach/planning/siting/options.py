@@ -1,20 +1,25 @@
 """The settings of a siting study that are not about equipment, events or money."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from gridreach.settings import (
+    Cap,
     Distinct,
     Fraction,
     Label,
     NonNegative,
     NumberOrMapping,
     Positive,
+    PositiveCap,
     Settings,
     Whole,
     idle_if,
 )
+
+LIMIT_POINTS = 2500
+DEFAULT_BUDGET_SHARES = (0.0, 0.01, 0.02, 0.04, 0.08)
 
 
 class Operation(Settings):
@@ -70,14 +75,24 @@ class Candidates(Settings):
 class Recommendation(Settings):
     """One plan to lead with: that of most served energy, beside the paper's at the same budget."""
 
-    extra_budgets: Distinct[Positive]
+    extra_budgets: Annotated[Distinct[PositiveCap], Field(max_length=LIMIT_POINTS)]
     """Yearly spending above the least cost. Of several, the best is recommended."""
 
 
 class Front(Settings):
-    """The points of the Pareto front: every budget with every weight."""
+    """The points of the Pareto front: every budget with every weight, up to 2,500 in all."""
 
-    extra_budgets: Distinct[NonNegative] | None = None
+    extra_budgets: Distinct[Cap] | None = None
     """Yearly spending above the least cost; 0, 1, 2, 4 and 8 % of that cost if left out."""
     demand_weights: Distinct[Fraction] = Field(default=[1.0, 0.5, 0.0])
     """Weight of demand access; unit access has the rest."""
+
+    @model_validator(mode="after")
+    def _limit_points(self) -> Self:
+        budgets = len(self.extra_budgets or DEFAULT_BUDGET_SHARES)
+        if (count := budgets * len(self.demand_weights)) > LIMIT_POINTS:
+            raise ValueError(
+                f"{count:,} points is past the limit of {LIMIT_POINTS:,}; give fewer "
+                "extra_budgets or demand_weights"
+            )
+        return self

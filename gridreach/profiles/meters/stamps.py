@@ -9,6 +9,7 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.profiles.series import COMMON_YEAR, LEAP_YEAR
+from gridreach.settings import DATE_REMEDY
 from gridreach.tables.cells import header_key
 
 _MONTH = r"[^\W\d_]{3,9}\.?"
@@ -238,9 +239,10 @@ def _dates(cells: pd.Series, order: str | None, is_series: bool) -> tuple[pd.Dat
                 )
                 break
     if not readings:
-        for text in texts[texts.str.fullmatch(r"\d{4}-\d\d-\d\d")]:
-            if pd.isna(pd.to_datetime(text, errors="coerce", format="%Y-%m-%d")):
-                raise InputError(f"row {cells.index[cells == text][0]}: there is no day {text}")
+        fits = [pd.to_datetime(plain, format=form, errors="coerce").notna() for form in forms]
+        for text in texts[~np.any(fits, axis=0) & texts.str.fullmatch(r"[\d./-]{8,}")]:
+            row = cells.index[cells == text][0]
+            raise InputError(f"row {row}: there is no day {text}; {DATE_REMEDY}")
         raise InputError(f"dates such as {texts[0]!r} and {texts[-1]!r} fit no one format")
     if not is_series and any(not dates.equals(readings[0][1]) for _, dates in readings):
         raise InputError(f"is {texts[0]!r} day first or month first? Write dates as 2018-03-02")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from gridreach.equipment import Existing
+from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.grid.sampling import Sampling
@@ -14,6 +15,7 @@ from gridreach.grid.subgraph import boundary_branches, cut_off
 from gridreach.grid.voltage import VoltageLimits
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import HOUR, TimeSeries
+from gridreach.settings import LARGEST
 
 if TYPE_CHECKING:
     from gridreach.grid.feeder import Feeder
@@ -62,6 +64,8 @@ class Place:
     def profile(self, load_kw: float) -> Profile:
         """A load over time."""
         shape = self.shape
+        if load_kw * (shape.values.max() if isinstance(shape, TimeSeries) else shape) > LARGEST:
+            raise InputError(f"site.load_shape: it takes the load past the limit of {LARGEST:g} kW")
         if not isinstance(shape, TimeSeries):
             return Profile(constant=load_kw * shape)
         if shape.has_year:

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from gridreach.equipment import Efficiency
 from gridreach.profiles.profile import Profile
 from gridreach.settings import (
+    Cap,
     Distinct,
     Fraction,
     Label,
@@ -28,7 +29,7 @@ class FeederDamage(Settings):
     """Branches, with all their circuits."""
     substation_out: bool = False
     """Whether every substation is lost."""
-    repair_hours: dict[Label, NonNegative] = Field(default={})
+    repair_hours: dict[Label, Cap] = Field(default={})
     """When each branch, or the `substation`, is back; never, if it is not listed."""
 
 

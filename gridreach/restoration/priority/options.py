@@ -2,12 +2,12 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, NaiveDatetime, model_validator
+from pydantic import Field, model_validator
 
 from gridreach.equipment import Cells, Existing
 from gridreach.profiles.profile import Profile
 from gridreach.restoration.priority.plant import Plant
-from gridreach.settings import Fraction, Label, NonNegative, Positive, Settings, Several
+from gridreach.settings import Fraction, Label, Moment, NonNegative, Positive, Settings, Several
 
 
 class Tier(Settings):
@@ -36,7 +36,7 @@ class StormDay(Settings):
 
     pv: Profile
     """Output for each kW of rating."""
-    start: NaiveDatetime | None = None
+    start: Moment | None = None
     """Where to begin in longer series, as `2017-08-27 06:00`."""
     duration_hours: Annotated[Positive, Field(le=8784)] | None = None
     """With `start`, 24 if left out. A series of one day repeats."""

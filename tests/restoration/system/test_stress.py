@@ -146,7 +146,10 @@ def test_plans_from_a_siting_result_and_the_papers_comparisons(tmp_path):
         ({"plans": {"a": [{"bus": 1, "battery_mw": 1}]}}, "needs both"),
         ({"plans": {"a": [{"bus": 1, "pv_mw": 1}] * 2}}, "row 2: bus 1 is listed twice"),
         ({"plans": {"none": [{"bus": 1, "pv_mw": 1}]}}, "name of building nothing"),
-        ({"contingencies": {"x": {"units_out": [7]}}}, "contingencies.x: tiny has no unit 7"),
+        (
+            {"contingencies": {"x": {"units_out": [7]}}},
+            "contingencies.x.units_out: tiny has no unit 7",
+        ),
         ({"contingencies": {"x": {"branches_out": [7]}}}, "has no branch 7"),
         ({"events": {"samples": 9_000_000}}, "past the limit"),
     ],
