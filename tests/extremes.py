@@ -65,7 +65,7 @@ PARTNERS = {
     "discharge_efficiency": {"charge_efficiency": 0.9},
 }
 # Work grows in step with these, so a large one is only checked.
-LONG_BY_DESIGN = {"samples", "facilities"}
+LONG_BY_DESIGN = {"samples"}
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,10 @@ class Extreme:
     @property
     def keys(self):
         return [step for step, _ in self.path if step not in (ITEM, VALUE, KEY)]
+
+    @property
+    def is_in_series(self):
+        return any(section == "Profile" for _, section in self.path)
 
     def settings(self):
         """The study with this value. A key that cannot be given beside it makes way."""
@@ -117,8 +121,7 @@ class Extreme:
         if len(message) > 500 or re.search(GARBLED, message):
             return f"garbled: {message}"
         # A series may be named as a whole, or by what it belongs to.
-        is_series = any(section == "Profile" for _, section in self.path)
-        names = self.keys if is_series else self.keys[-1:]
+        names = self.keys if self.is_in_series else self.keys[-1:]
         return None if any(name in message for name in names) else f"names no key: {message}"
 
 

@@ -25,7 +25,7 @@ from gridreach.restoration.facility.ride_through import Facility
 from gridreach.settings import Named, OrElse, PositiveFraction, idle_if
 from gridreach.solver import SolverOptions
 
-LIMIT_DESIGNS, LIMIT_SOLVES, LIMIT_SIZINGS = 500_000, 2_000_000, 50_000
+LIMIT_DESIGNS, LIMIT_SOLVES, LIMIT_SIZINGS = 500_000, 2_000_000, 10_000
 
 
 def _by_name(value: Any) -> Any:

@@ -1,6 +1,6 @@
 """`study: generator_sizing`."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
 from pydantic import Field, model_validator
@@ -33,7 +33,7 @@ class GeneratorSizingStudy(SiteStudy):
     study: Literal["generator_sizing"] = "generator_sizing"
     load: Profile | None = None
     """In kW. One of more than a year is split into calendar years."""
-    years: dict[Label, Profile] | None = None
+    years: Annotated[dict[Label, Profile], Field(max_length=5000)] | None = None
     """A load for each year by its name, in place of `load`."""
     load_uncertainty: Fraction = 0.0
     """The share by which the load may be higher."""
@@ -82,7 +82,10 @@ class GeneratorSizingStudy(SiteStudy):
             years = {name: self._series(f"years.{name}", load, year=name) for name, load in loads}
         days = {name: len(one) * self.step_minutes / 1440 for name, one in years.items()}
         if (count := sum(days.values()) * len(self.generator.sizes_kw)) > LIMIT_DAYS:
-            raise InputError(f"{count:,.0f} days to commit is past the limit of {LIMIT_DAYS:,}")
+            raise InputError(
+                f"{count:,.0f} days to commit is past the limit of {LIMIT_DAYS:,}. List fewer "
+                "generator.sizes_kw, or give fewer years of load"
+            )
         if odd := [f"{name} has {n:.4g}" for name, n in days.items() if not 364 <= n <= 366]:
             warn(f"Yearly figures cover only the days given: {listing(odd)}.")
         return place, Sizing(

@@ -56,7 +56,8 @@ class BlackStartTiming(Settings):
             )
         if steps > LIMIT_STEPS:
             raise ValueError(
-                f"{steps:,.0f} steps is past the limit of {LIMIT_STEPS:,}; raise step_minutes"
+                f"{steps:,.0f} steps is past the limit of {LIMIT_STEPS:,}; raise step_minutes, "
+                "or lower horizon_minutes"
             )
         return self
 

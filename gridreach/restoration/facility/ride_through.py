@@ -55,7 +55,9 @@ class Facility:
             cause = (
                 "its own generators carry the load" if existing.generator_kw else "the load is zero"
             )
-            raise InputError(f"{cause} during every outage")
+            raise InputError(
+                f"{cause} during every outage; check the load, and outages.duration_hours"
+            )
         return facility
 
     def installed(self, bank: Bank, pv_kw: float) -> tuple[Bank, float]:

@@ -82,9 +82,12 @@ def cut_outage(
     )
     start = pd.Timestamp(event.start or frame.index[0])
     hours = event.duration_hours or (24 if event.start else len(frame) * finest / HOUR)
-    count = steps_in(hours, step, "its length")
+    count = steps_in(hours, step, "duration_hours" if event.duration_hours else "its length")
     if count > LIMIT_STEPS:
-        raise InputError(f"{count:,} steps is past the limit of {LIMIT_STEPS:,}")
+        raise InputError(
+            f"{count:,} steps is past the limit of {LIMIT_STEPS:,}; raise step_minutes, or lower "
+            "duration_hours"
+        )
     first, into_step = divmod(start - frame.index[0], finest)
     rows = first + np.arange(-(-(count * step + into_step) // finest))
     if into_step:
@@ -95,7 +98,8 @@ def cut_outage(
     if not repeats and (rows[0] < 0 or rows[-1] >= len(frame)):
         raise InputError(
             f"it runs from {start} for {hours:g} hours, outside its series, which run from "
-            f"{frame.index[0]} to {frame.index[-1] + finest}"
+            f"{frame.index[0]} to {frame.index[-1] + finest}. Change its start or duration_hours, "
+            f"or lengthen {lead_name}"
         )
     *load_kw, pv = (
         TimeSeries(frame[name].to_numpy()[rows % len(frame)], start, finest)

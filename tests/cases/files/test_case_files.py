@@ -35,6 +35,8 @@ BOMB = "a: &a [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         ("study: siting\nnetwork: rts24\nfront: {extra_budgets: [20,000]}", "thousands separators"),
         ("study: siting\nnetwork: rts24\ndays: {cuont: 3}", "did you mean 'count'"),
         ("study: black_start\nnetwork: rts24\nstep_minutes: 11", "must be a multiple"),
+        (START + "title: !!bool maybe", "line 3: not valid YAML: 'maybe' is not a !!bool; correct"),
+        (START + "title: !!int ''", "is not a !!int"),
         ("study: black_start", "needs `network`, `units` or both"),
         ("study: reachability", "network: this key is required"),
         ("study: sitting", "did you mean 'siting'"),
@@ -51,6 +53,42 @@ def test_a_bad_case_gets_one_message_and_status_2(command, tmp_path, text, messa
     assert status == 2
     assert message in errors and errors.startswith("Error: case.yaml") and errors.count("\n") == 1
     assert not (tmp_path / "case-results").exists()
+
+
+DATED = {
+    "detail.start": "study: facility_storage\nload: 100\ndetail: {start: DATE}",
+    "events.storm.start": "study: priority_dispatch\nloads: {all: {weight: 1, profile: 9}}\n"
+    "designs: {none: {}}\nevents: {storm: {pv: 0, start: DATE}}",
+    "row 1: start": "study: stress_test\nnetwork: rts24\n"
+    "events: {table: [{event: storm, branch: 1, start: DATE}]}",
+}
+
+
+@pytest.mark.parametrize("tag", ["", "!!timestamp "])
+@pytest.mark.parametrize("key", DATED)
+def test_an_impossible_date_gets_its_cause_and_remedy(tmp_path, key, tag):
+    case = tmp_path / "case.yaml"
+    case.write_text(DATED[key].replace("DATE", f"{tag}2023-02-30"))
+    with pytest.raises(gr.InputError, match=f"{key}: .*(day is out of|no day).*; write a real day"):
+        gr.check(case)
+    case.write_text(DATED[key].replace("DATE", f"{tag}2023-02-28 06:00"))
+    gr.check(case)
+
+
+@pytest.mark.parametrize(
+    ("date", "message"),
+    [
+        ("2023-13-01", "its month is out of range"),
+        ("!!timestamp soon", "'soon' is not a date; write"),
+        ("2023", "2023 is not a date; write"),
+        ("9999-01-01", "the year must be from 1678 to 2260"),
+        ("2023-02-28 06:00Z", "has a time zone"),
+    ],
+)
+def test_other_bad_dates(tmp_path, date, message):
+    (tmp_path / "case.yaml").write_text(DATED["detail.start"].replace("DATE", date))
+    with pytest.raises(gr.InputError, match=f"line 3: detail.start: .*{message}"):
+        gr.check(tmp_path / "case.yaml")
 
 
 def test_paths_are_relative_to_the_case_and_numbers_are_as_people_write_them(tmp_path):
