@@ -169,7 +169,8 @@ def _walk(schema, path, step):
     """Each path to a number at or below one step, with a value for it."""
     for form, section in _forms(schema):
         here = (*path, (step, section))
-        inner = form.get("items") or form.get("additionalProperties")
+        by_number = next(iter(form.get("patternProperties", {}).values()), None)
+        inner = form.get("items") or by_number or form.get("additionalProperties")
         if _is_number(form):
             yield from ((here, number) for number in NUMBERS)
         elif section and section in [above for _, above in path]:

@@ -106,7 +106,7 @@ def test_the_walk_finds_keys_of_every_shape():
         (
             "facility_storage",
             {"outages": {"duration_hours": 1e9}},
-            "outages.duration_hours: must be less than or equal to 8,784, not 1,000,000,000",
+            "outages.duration_hours: must be less than or equal to 8784, not 1,000,000,000",
         ),
         (
             "facility_storage",

@@ -41,7 +41,8 @@ def add_choices(model: Model, inputs: SitingInputs) -> None:
                 rules.add(size >= least * is_built)
                 rules.add(is_built <= model.is_site[bus])
     if buses and keys.max_sites is not None:
-        model.max_sites = pyo.Constraint(expr=sum(model.is_site.values()) <= keys.max_sites)
+        most = min(keys.max_sites, len(buses))
+        model.max_sites = pyo.Constraint(expr=sum(model.is_site.values()) <= most)
 
 
 def choices(model: Model) -> list[Any]:

@@ -55,7 +55,7 @@ class Candidates(Settings):
     """Cap on battery energy at a bus."""
     max_pv_mw: NumberOrMapping = None
     """Cap on PV rating at a bus."""
-    max_sites: Annotated[Whole, Field(le=10**18)] | None = None
+    max_sites: Whole | None = None
     """The most buses at which anything is built."""
     site_cost: NonNegative = 0.0
     """Investment for each bus at which anything is built."""
