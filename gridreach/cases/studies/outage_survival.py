@@ -67,7 +67,8 @@ class OutageSurvivalStudy(SiteStudy):
         load_kw, pv, stored_kwh = series.to_numpy().T
         step = pd.Timedelta(series.index.freq)
         if not load_kw.any():
-            raise InputError("load: it is zero throughout, so there is nothing to survive")
+            key = "site.load_shape" if place else "load"
+            raise InputError(f"{key}: it is zero throughout, so there is nothing to survive")
         if stored_kwh.max() > self.battery.energy_kwh * 1.001:
             raise InputError(
                 f"battery.initial_energy_kwh reaches {stored_kwh.max():g}, more than energy_kwh"
