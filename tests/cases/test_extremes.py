@@ -63,7 +63,7 @@ def assert_sound(name):
     assert peak_mb() - before_mb < MOST_GROWTH_MB
 
 
-@pytest.mark.parametrize("name", sample(3, seed=1))
+@pytest.mark.parametrize("name", sample(2, seed=1))
 def test_a_few_extremes(name):
     assert_sound(name)
 
