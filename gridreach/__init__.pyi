@@ -8,6 +8,7 @@ from .cases.results.kinds import RestorationResult, SitingResult, StressTestResu
 from .cases.results.result import Result
 from .cases.studies.adequacy import AdequacyStudy
 from .cases.studies.black_start import BlackStartStudy
+from .cases.studies.exposure import ExposureStudy
 from .cases.studies.facility_storage import FacilityStorageStudy
 from .cases.studies.feeder_restoration import FeederRestorationStudy
 from .cases.studies.generator_sizing import GeneratorSizingStudy
@@ -26,6 +27,7 @@ from .grid.model import Grid
 from .grid.reach import Reach
 from .grid.readers import read_network
 from .grid.voltage import VoltageLimits
+from .hazards.options import Fragility, Hazard, Substation, Tower
 from .planning.economics import Finance, SitePrices
 from .planning.facility.goal_sizing import Goal
 from .planning.facility.options import BatteryOptions, OutageDetail, PVOptions
@@ -66,6 +68,7 @@ __all__ = [
     "Damage",
     "Design",
     "Events",
+    "ExposureStudy",
     "FacilityStorageStudy",
     "FeederDamage",
     "FeederRestorationStudy",
@@ -73,6 +76,7 @@ __all__ = [
     "Finance",
     "FixedBattery",
     "FixedGenerator",
+    "Fragility",
     "Front",
     "GapPrices",
     "GeneratorSizes",
@@ -81,6 +85,7 @@ __all__ = [
     "Grid",
     "GridreachError",
     "GridreachWarning",
+    "Hazard",
     "InfeasibleError",
     "InputError",
     "IslandBattery",
@@ -120,7 +125,9 @@ __all__ = [
     "StormEconomics",
     "StressTestResult",
     "StressTestStudy",
+    "Substation",
     "Tier",
+    "Tower",
     "Truck",
     "VoltageLimits",
     "black_start",

@@ -19,6 +19,10 @@ _BUNDLED = {
     "greensboro": "the typical weather of Greensboro, North Carolina",
 }
 _DEFAULTS = {
+    "events.hazard.branch_repair_hours": "the time to repair a branch, left at its default",
+    "events.hazard.bus_repair_hours": "the time to repair a bus, left at its default",
+    "events.hazard.pv_cut": "the PV output lost in a storm, left at its default",
+    "events.fragility.tower.median_gust_m_per_s": "the strength of towers, left at its default",
     "events.availability": "the chances of damage, left at their defaults",
     "outages.duration_hours": "the lengths of outages, left at their defaults",
 }

@@ -10,6 +10,7 @@ STUDIES = {
     "reachability": "ReachabilityStudy",
     "sensitivities": "SensitivitiesStudy",
     "black_start": "BlackStartStudy",
+    "exposure": "ExposureStudy",
     "stress_test": "StressTestStudy",
     "reliability": "ReliabilityStudy",
     "adequacy": "AdequacyStudy",

@@ -57,15 +57,17 @@ BRANCH_TABLE = [
     Column("min_flow_mw", minimum=-math.inf),
     Column("max_flow_mw", minimum=-math.inf),
     Column("length_km"),
+    Column("underground", "flag"),
     Column("outages_per_year"),
     Column("repair_hours"),
 ]
+_SWAPPED = "latitude and longitude may be swapped, or not in degrees"
 BUS_TABLE = [
     Column("bus", "label", required=True),
     Column("name", "label"),
     Column("load_shape", "label"),
     Column("pv_shape", "label"),
-    Column("latitude", minimum=-90, maximum=90, aliases=("lat",)),
+    Column("latitude", minimum=-90, maximum=90, aliases=("lat",), hint=_SWAPPED),
     Column("longitude", minimum=-180, maximum=360, aliases=("lon", "lng", "long")),
     Column("customers"),
     Column("lost_load_cost_per_mwh", minimum=1e-6),

@@ -52,6 +52,8 @@ BRANCH_COLUMNS: dict[str, Any] = {
     "min_flow_mw": -math.inf,
     "max_flow_mw": math.inf,
     "length_km": math.nan,
+    "underground": False,
+    "route": None,
     "outages_per_year": math.nan,
     "repair_hours": math.nan,
 }

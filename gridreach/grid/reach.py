@@ -50,7 +50,7 @@ def measure_reach(
 ) -> Reach:
     """Sample events, and measure each bus's reach. See `gridreach.reachability`."""
     rows = matrix_rows(grid, events, matrix_buses)
-    weights = _weights(grid, priority_mwh)
+    weights = reach_weights(grid, priority_mwh)
     ends, factors = grid.circuit_ends, events.survival_factors[grid.circuits]
     order = np.argsort(events.survival_levels)
     levels, probabilities = np.array(events.survival_levels)[order], events.probabilities[order]
@@ -62,20 +62,36 @@ def measure_reach(
     count = int(np.clip(events.samples * len(ends) // _PART_DRAWS, *_PARTS))
     work = partial(_sample, events, count, arrays)
     sums, squares, pairs = add_up(run_parts(work, range(count), "Sampling events", threads=True))
+    given = np.append(np.argsort(order), len(order))
+    return reach_tables(
+        grid, events, list(weights), rows, sums[given], squares[given], pairs[given[:-1]]
+    )
+
+
+def reach_tables(
+    grid: Grid,
+    events: Sampling,
+    kinds: list[str],
+    rows: np.ndarray,
+    sums: np.ndarray,
+    squares: np.ndarray,
+    pairs: np.ndarray,
+    level: str = "availability",
+) -> Reach:
+    """From sums over the samples, as `sample_reach` gives them. `level` names a column."""
+    nodes, levels = grid.buses.node.to_numpy(), {level: events.survival_levels}
     means = np.minimum(sums[:, :, nodes] / events.samples, 1.0)
     errors = _standard_error(means, squares[:, :, nodes] / events.samples, events.samples)
-    given_order = np.argsort(order)
-    by_level = labelled(availability=events.survival_levels, bus=grid.buses.index)
-    mean = labelled(bus=grid.buses.index)
+    by_level, mean = labelled(**levels, bus=grid.buses.index), labelled(bus=grid.buses.index)
     for name in ("demand_reach", "unit_reach"):
         for column, values in ((name, means), (f"{name}_standard_error", errors)):
-            kind = list(weights).index(name) if name in weights else None
-            by_level[column] = math.nan if kind is None else values[given_order, kind].ravel()
+            kind = kinds.index(name) if name in kinds else None
+            by_level[column] = math.nan if kind is None else values[:-1, kind].ravel()
             mean[column] = math.nan if kind is None else values[-1, kind]
-    shares = pairs[given_order].ravel() / events.samples
-    pair_table = labelled(
-        availability=events.survival_levels, bus=grid.buses.index[rows], other_bus=grid.buses.index
-    ).assign(reach=shares, standard_error=_standard_error(shares, shares, events.samples))
+    shares = pairs.ravel() / events.samples
+    pair_table = labelled(**levels, bus=grid.buses.index[rows], other_bus=grid.buses.index).assign(
+        reach=shares, standard_error=_standard_error(shares, shares, events.samples)
+    )
     return Reach(by_level, mean, pair_table)
 
 
@@ -96,7 +112,8 @@ def _sample(events: Sampling, parts: int, arrays: tuple[np.ndarray, ...], part: 
     return sample_reach(events.generator("reach", part), count, *arrays)
 
 
-def _weights(grid: Grid, priority_mwh: pd.Series | None) -> dict[str, np.ndarray]:
+def reach_weights(grid: Grid, priority_mwh: pd.Series | None) -> dict[str, np.ndarray]:
+    """Each node's share of the load, and of the priority of units, where there is any."""
     weights = {"demand_reach": grid.at_nodes(grid.load_mw)}
     if not weights["demand_reach"].any():
         warn(f"{grid.name} has no load, so demand reach is left empty.")

@@ -2,15 +2,19 @@
 
 import zlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """At a level A, a circuit survives with probability A times its branch's factor."""
+    """At a level A, a circuit survives with probability A times its branch's factor.
 
-    survival_levels: list[float]
+    Under a hazard, the levels are the names of its events.
+    """
+
+    survival_levels: list[Any]
     probabilities: np.ndarray
     survival_factors: np.ndarray
     samples: int

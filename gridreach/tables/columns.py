@@ -29,7 +29,7 @@ class Column:
     """What one column of a user's table may hold.
 
     A share also takes cells such as `20%`, or per cent under a heading that says so. A rating
-    takes those and yes or no.
+    takes those and yes or no. A `hint` says what a number out of range may mean.
     """
 
     name: str
@@ -38,6 +38,7 @@ class Column:
     minimum: float = 0.0
     maximum: float = math.inf
     aliases: tuple[str, ...] = ()
+    hint: str = ""
 
 
 def read_table(
@@ -223,6 +224,10 @@ def _value(cell: Any, column: Column, mark: str | None, in_percent: bool) -> Any
         return float(text.lower() in _TRUE)
     number = parse_number(text, mark if isinstance(cell, str) else ".", column.kind != "number")
     number /= 100 if in_percent and not _has_percent_sign(cell) else 1
+    if column.hint and not column.minimum <= number <= column.maximum:
+        raise ValueError(
+            f"{text} is outside {column.minimum:g} to {column.maximum:g}; {column.hint}"
+        )
     if not math.isfinite(number) or number < column.minimum:
         raise ValueError(f"must be a finite number of at least {column.minimum:g}, not {text}")
     if number > column.maximum:

@@ -23,10 +23,13 @@ from gridreach.feedback import warn
 from gridreach.grid.inventory import FIRM, PV, WIND, warn_of_floors, warn_of_idle
 from gridreach.grid.model import Grid
 from gridreach.grid.sampling import Sampling
+from gridreach.hazards.exposure import Exposure
+from gridreach.hazards.options import HazardKeys
 from gridreach.profiles.alignment import align, site_offset_hours
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import DAY, HOUR, TimeSeries
 from gridreach.restoration.system.events import Clock, EventSet, SampledEvents
+from gridreach.restoration.system.hazard_events import HazardEvents
 from gridreach.settings import (
     Distinct,
     Fraction,
@@ -50,6 +53,8 @@ SAMPLING_KEYS = {
     "factor_per_100_km",
     "unit_availability",
 }
+_LEVEL_KEYS = {"availability", "weights", "branch_factors", "factor_per_100_km"}
+_HAZARD_HOURS, _HAZARD_BUS_DRAWS = 48.0, 400_000
 _FACTOR_TABLE = [Column("branch", "label", required=True), Column("factor", "share", required=True)]
 PAPER_LEVELS = [0.01, *(round(0.05 * step, 2) for step in range(1, 18))]
 
@@ -86,7 +91,8 @@ class Conditions(Settings):
     """What the grid faces while an event lasts."""
 
     duration_hours: Positive = 2.0
-    """How long an event lasts; up to two weeks, if it runs by the clock."""
+    """How long an event lasts; up to two weeks, if it runs by the clock. Under a hazard, 48
+    if left out."""
     load: _Load = 0.75
     """A number multiplies the network's load. Of a year's series, the shape is used."""
     pv: _Sun = 0.5
@@ -102,8 +108,8 @@ class Conditions(Settings):
         return idle_if({"peak": not isinstance(self.load, Profile)})
 
 
-class Events(Conditions):
-    """Listed damage; or sampled, when a branch survives by its level's chance and its factor."""
+class Events(HazardKeys, Conditions):
+    """Damage from a hazard, or listed; or else sampled, by levels and each branch's factor."""
 
     availability: Annotated[Distinct[Fraction], Field(max_length=100)] = PAPER_LEVELS
     """The chance that a branch survives, at each level of damage. The default is the siting
@@ -111,7 +117,8 @@ class Events(Conditions):
     weights: list[NonNegative] | None = None
     """Relative likelihood of each level; equal if left out."""
     samples: Annotated[Whole, Field(ge=2, le=10_000_000)] = 10_000
-    """Events at each level."""
+    """Events at each level. Under a hazard, the draws of each of its events; if left out, from 200
+    to 2,000 in all, by the size of the grid."""
     seed: Whole = 1
     """Seed of the random numbers."""
     branch_factors: Annotated[
@@ -121,7 +128,7 @@ class Events(Conditions):
     factor_per_100_km: PositiveFraction = 1.0
     """Each branch's factor is also multiplied by this, raised to its length over 100 km."""
     unit_availability: Fraction = 0.9
-    """Chance that a generator survives."""
+    """Chance that a generator survives. Under a hazard all do, unless this is given."""
     table: Table | None = None
     """Events in place of sampled ones: `event`, `start`, `per_year`, one of `branch`, `unit`
     and `bus`, `out_hour` and `back_hour`."""
@@ -129,6 +136,19 @@ class Events(Conditions):
     """How often an event comes, unless the table says."""
     lost_load_cost_per_mwh: Positive | None = None
     """The value of lost load, at the buses for which the `buses` table gives none."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _last_through_a_hazard(cls, value: Any) -> Any:
+        has_hazard = isinstance(value, Mapping) and value.get("hazard") is not None
+        return {"duration_hours": _HAZARD_HOURS, **value} if has_hazard else value
+
+    @model_validator(mode="after")
+    def _one_source_of_damage(self) -> Self:
+        for key in sorted(self.model_fields_set & {*_LEVEL_KEYS, "table"}) if self.hazard else ():
+            if getattr(self, key) is not None:
+                raise ValueError(f"the `hazard` does the damage, so leave `{key}` out")
+        return self
 
     @model_validator(mode="after")
     def _match_weights(self) -> Self:
@@ -143,11 +163,15 @@ class Events(Conditions):
 
     def idle_keys(self) -> set[str]:
         idle = super().idle_keys() | idle_if({"factor_per_100_km": self.factor_per_100_km == 1})
+        if self.hazard:
+            return idle | _LEVEL_KEYS | {"samples", "unit_availability"} - self.model_fields_set
         return idle if self.table is None else idle | SAMPLING_KEYS
 
 
 # The keys that play no part where only the loss of branches is sampled.
 BEYOND_BRANCHES = {*Events.model_fields} - SAMPLING_KEYS | {"unit_availability"}
+# The keys of a hazard that matter only where it runs by the clock.
+HAZARD_TIMING = {"hazard.pv_cut", "hazard.branch_repair_hours", "hazard.bus_repair_hours"}
 
 
 def read_sampling(events: Events, grid: Grid) -> Sampling:
@@ -212,16 +236,40 @@ def read_clock(
     return Clock(table, conditions.duration_hours, conditions.grid_forming_share, soc, *dating)
 
 
-def read_events(events: Events, grid: Grid, clock: Clock, sampling: Sampling) -> EventSet:
-    """The listed events, or else the sampled ones."""
-    if events.table is not None or not clock.is_frozen:
+def hazard_events(events: Events, exposure: Exposure, clock: Clock) -> HazardEvents:
+    """The draws of a hazard."""
+    given, draws = (
+        events.model_fields_set,
+        np.clip(_HAZARD_BUS_DRAWS / len(exposure.grid.buses), 200, 2000),
+    )
+    samples = events.samples if "samples" in given else max(round(draws / len(exposure.strikes)), 2)
+    survival = events.unit_availability if "unit_availability" in given else 1.0
+    return HazardEvents(exposure, clock, samples, events.seed, survival)
+
+
+def read_events(events: Events, grid: Grid, clock: Clock, exposure: Exposure | None) -> EventSet:
+    """Those of a hazard, or the listed events, or else the sampled ones."""
+    if exposure or events.table is not None or not clock.is_frozen:
         check_length(clock, grid)
+    if exposure:
+        is_stand_in = not exposure.hazard.model_fields_set & {"branch_repair_hours"}
+        if (
+            is_stand_in
+            and not exposure.hazard.shakemap
+            and grid.branches.repair_hours.notna().any()
+        ):
+            warn(
+                "The branches' own repair_hours are those of ordinary faults, and are not used. "
+                "Give events.hazard.branch_repair_hours, or a table in events.fragility.branches."
+            )
+        return hazard_events(events, exposure, clock)
     if events.table is not None:
         return read_event_table(events.table, grid, clock, events.per_year)
     if not clock.is_frozen and len(clock.shapes) * HOUR < 364 * DAY:
         warn(
             f"The events' series cover {len(clock.shapes) / 24:g} days, and events wrap round them."
         )
+    sampling = read_sampling(events, grid)
     return SampledEvents(grid, clock, sampling, events.unit_availability, events.per_year)
 
 

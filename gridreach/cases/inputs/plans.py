@@ -139,7 +139,7 @@ def resolve_plans(
 def idle_equipment(
     grid: Grid,
     plans: Mapping[str, pd.DataFrame],
-    pv_keys: str = "events.pv events.grid_forming_share",
+    pv_keys: str = "events.pv events.grid_forming_share events.hazard.pv_cut",
 ) -> set[str]:
     """The keys that play no part in trying these plans: prices, and equipment that none has."""
     every = pd.concat([as_plan(grid.running_units), *plans.values()])

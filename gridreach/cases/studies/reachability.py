@@ -2,22 +2,36 @@
 
 from typing import Any, Literal
 
+import pandas as pd
 from pydantic import StrictBool
 
-from gridreach.cases.inputs.events import BEYOND_BRANCHES, Events, read_sampling
+from gridreach.cases.inputs.events import (
+    BEYOND_BRANCHES,
+    HAZARD_TIMING,
+    LIMIT_HOURS,
+    Events,
+    hazard_events,
+    read_sampling,
+)
+from gridreach.cases.inputs.hazards import read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
-from gridreach.grid.reach import matrix_rows, measure_reach
+from gridreach.grid.reach import matrix_rows
 from gridreach.grid.result_tables import network_tables
 from gridreach.grid.sampling import Sampling
+from gridreach.hazards.exposure import Exposure
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data
+from gridreach.restoration.system.events import Clock
+from gridreach.restoration.system.hazard_events import HazardEvents
+from gridreach.restoration.system.hazard_reach import reach_under
 from gridreach.settings import Label, Several, idle_if
 
 AUTOMATIC_MATRIX_BUSES = 120
+Prepared = tuple[Grid, Sampling | HazardEvents, list[Any] | None, Exposure | None]
 
 
 class ReachabilityStudy(GridStudy):
@@ -32,29 +46,33 @@ class ReachabilityStudy(GridStudy):
     """Whether to give the chance that each pair of buses stays joined, or the buses to give it for.
     If left out, it is given where the network has no more than 120 buses."""
 
-    def prepare(self) -> tuple[Grid, Sampling, list[Any] | None]:
+    def prepare(self) -> Prepared:
         grid = self.read_grid()
         if self.events.table is not None:
             raise InputError("events.table: reachability samples its damage; leave the table out")
         check_start_up_data(grid)
-        events = read_sampling(self.events, grid)
+        events: Sampling | HazardEvents = read_sampling(self.events, grid)
+        if exposure := read_exposure(self.events, grid, self.coordinates):
+            timeless = Clock(pd.DataFrame({"load": [1.0], "pv": [0.0]}), LIMIT_HOURS, 0.0)
+            events = hazard_events(self.events, exposure, timeless)
         wanted = len(grid.buses) <= AUTOMATIC_MATRIX_BUSES if self.matrix is None else self.matrix
         if self.matrix is None and not wanted:
             warn("The bus-to-bus matrix is left out at this size. Ask for it with `matrix`.")
         buses = wanted if isinstance(wanted, list) else None if wanted else []
-        matrix_rows(grid, events, buses)
-        return grid, events, buses
+        matrix_rows(grid, events if isinstance(events, Sampling) else events.sampling, buses)
+        return grid, events, buses, exposure
 
-    def solve(self, prepared: tuple[Grid, Sampling, list[Any] | None]) -> Findings:
-        grid, events, buses = prepared
+    def solve(self, prepared: Prepared) -> Findings:
+        grid, events, buses, exposure = prepared
         start_up = rank_units(grid, self.black_start, self.solver)
-        reach = measure_reach(grid, events, start_up and start_up.priority_mwh, buses)
+        reach = reach_under(grid, events, start_up and start_up.priority_mwh, buses)
         tables = {"reachability": reach.by_level, "mean_reach": reach.mean}
         if len(reach.pairs):
             tables["matrix"] = reach.pairs
-        return Findings(
+        unused = BEYOND_BRANCHES - {"hazard", "fragility"} | HAZARD_TIMING
+        findings = Findings(
             {"network": grid.name},
             tables | (start_up.tables if start_up else {}) | network_tables(grid),
-            idle_keys={f"events.{key}" for key in BEYOND_BRANCHES}
-            | idle_if({"black_start": not start_up}),
+            idle_keys={f"events.{key}" for key in unused} | idle_if({"black_start": not start_up}),
         )
+        return with_hazard(findings, exposure, reach.mean.set_index("bus"))

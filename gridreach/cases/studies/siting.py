@@ -12,6 +12,7 @@ from gridreach.cases.inputs.events import (
     read_events,
     read_sampling,
 )
+from gridreach.cases.inputs.hazards import read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.results.kinds import front_json
 from gridreach.cases.results.result import Result
@@ -19,7 +20,9 @@ from gridreach.cases.study import Findings
 from gridreach.equipment import PV, Battery
 from gridreach.feedback import Record, recording
 from gridreach.grid.model import Grid
+from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.grid.readers.net_files import net_to_json
+from gridreach.hazards.exposure import Exposure
 from gridreach.planning.economics import Finance
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.front import Method, Start, find_start
@@ -30,9 +33,10 @@ from gridreach.planning.siting.plans import Siting
 from gridreach.profiles.days import ClusteredDays
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data
+from gridreach.restoration.system.events import SampledEvents
 from gridreach.settings import Several, idle_if
 
-Prepared = tuple[Grid, Siting]
+Prepared = tuple[Grid, Siting, Exposure | None]
 
 
 class SitingStudy(GridStudy):
@@ -82,16 +86,24 @@ class SitingStudy(GridStudy):
         equipment = self.battery, self.pv, self.finance, self.operation, candidates
         inputs = SitingInputs(grid.without_net(), steps, *equipment, max(budgets, default=0.0))
         clock = read_clock(keys, grid, self.shapes, self.battery, inputs.sites.pv_mw.any())
-        sampling = read_sampling(keys, grid)
-        return grid, Siting(
-            Access(inputs, keys.duration_hours, keys.unit_availability),
-            read_events(keys, grid, clock, sampling),
-            sampling,
-            lost_load_values(keys, grid),
-            list(dict.fromkeys([self.method, *self.compare])),
-            self.front,
-            self.recommendation,
-            self.solver,
+        exposure = read_exposure(keys, grid, self.coordinates, keys.per_year)
+        events = read_events(keys, grid, clock, exposure)
+        sampling = (
+            events.sampling if isinstance(events, SampledEvents) else read_sampling(keys, grid)
+        )
+        return (
+            grid,
+            Siting(
+                Access(inputs, keys.duration_hours, keys.unit_availability),
+                events,
+                sampling,
+                lost_load_values(keys, grid),
+                list(dict.fromkeys([self.method, *self.compare])),
+                self.front,
+                self.recommendation,
+                self.solver,
+            ),
+            exposure,
         )
 
     def solve(self, prepared: Prepared) -> Findings:
@@ -129,7 +141,7 @@ class SitingProblem:
 def _findings(
     study: SitingStudy, prepared: Prepared, start: Start, added_constraints: list[str]
 ) -> Findings:
-    grid, siting = prepared
+    grid, siting, exposure = prepared
     start_up = rank_units(grid, study.black_start, study.solver)
     figures, tables = siting.run(start, start_up)
     files = {"front.json": front_json(tables["front"], tables["plans"])}
@@ -142,6 +154,13 @@ def _findings(
         "operation.cost_segments": not any(curve and curve.is_curved for curve in curves),
         "pv": not siting.access.inputs.sites.pv_mw.any(),
     }
-    return Findings(
-        figures | {"added_constraints": added_constraints}, tables, files, idle_if(idle)
+    figures["added_constraints"] = added_constraints
+    findings = Findings(figures, tables, files, idle_if(idle))
+    if exposure is None:
+        return findings
+    plans = tables.get("comparison_plans", tables["plans"])
+    is_named = (plans.point == figures["recommended_point"]) & (figures["pays"] is not False)
+    by_bus = (
+        tables["bus_losses"].set_index("bus").join(plans[is_named].set_index("bus")[PLAN_COLUMNS])
     )
+    return with_hazard(findings, exposure, by_bus.fillna(0.0))

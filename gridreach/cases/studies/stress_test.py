@@ -11,8 +11,8 @@ from gridreach.cases.inputs.events import (
     lost_load_values,
     read_clock,
     read_events,
-    read_sampling,
 )
+from gridreach.cases.inputs.hazards import read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.study import Findings
@@ -22,10 +22,14 @@ from gridreach.feedback import warn
 from gridreach.grid.damage import Damage
 from gridreach.grid.plans import builds_pv, plan_table
 from gridreach.grid.result_tables import network_tables
+from gridreach.hazards.exposure import Exposure
 from gridreach.restoration.system.events import EventSet
+from gridreach.restoration.system.hazard_events import HazardEvents
 from gridreach.restoration.system.stress import check_size, under_contingencies, under_events
 from gridreach.restoration.system.trial import Trial
 from gridreach.settings import Named
+
+Prepared = tuple[Trial, EventSet | None, Exposure | None]
 
 
 class StressTestStudy(GridStudy):
@@ -47,18 +51,20 @@ class StressTestStudy(GridStudy):
     def _need_work(self) -> Self:
         if self.sample is False and not self.contingencies and self.events.table is None:
             raise ValueError("with `sample: false`, give some `contingencies`")
+        if self.sample is False and self.events.hazard:
+            raise ValueError("a hazard's events are sampled; leave `sample` or the hazard out")
         if self.sample and self.events.table is not None:
             raise ValueError("events are either listed in `events.table` or sampled")
         return self
 
     @property
     def _has_events(self) -> bool:
-        if self.events.table is not None:
+        if self.events.table is not None or self.events.hazard:
             return True
         asked = self.events.model_fields_set & {*SAMPLING_KEYS, "per_year"}
         return bool(asked or not self.contingencies) if self.sample is None else self.sample
 
-    def prepare(self) -> tuple[Trial, EventSet | None]:
+    def prepare(self) -> Prepared:
         grid, keys = self.read_grid(), self.events
         plans = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
@@ -69,14 +75,15 @@ class StressTestStudy(GridStudy):
         if not clock.is_frozen:
             check_length(clock, grid)
         if not self._has_events:
-            return trial, None
+            return trial, None, None
         if keys.table is not None and (unused := keys.model_fields_set & SAMPLING_KEYS):
             warn(f"The events are listed, so events.{listing(sorted(unused))} is not used.")
-        check_size(trial, events := read_events(keys, grid, clock, read_sampling(keys, grid)))
-        return trial, events
+        exposure = read_exposure(keys, grid, self.coordinates, keys.per_year)
+        check_size(trial, events := read_events(keys, grid, clock, exposure))
+        return trial, events, exposure
 
-    def solve(self, prepared: tuple[Trial, EventSet | None]) -> Findings:
-        trial, events = prepared
+    def solve(self, prepared: Prepared) -> Findings:
+        trial, events, exposure = prepared
         tables = under_events(trial, events) if events else {}
         if self.contingencies:
             tables |= under_contingencies(trial, self.contingencies)
@@ -84,4 +91,8 @@ class StressTestStudy(GridStudy):
         figures = {"network": trial.grid.name, "events_per_year": events and events.per_year}
         idle = idle_equipment(trial.grid, trial.plans)
         idle |= set() if events else {f"events.{key}" for key in [*SAMPLING_KEYS, "per_year"]}
-        return Findings(figures, tables, idle_keys=idle)
+        if not isinstance(events, HazardEvents):
+            return Findings(figures, tables, idle_keys=idle)
+        lost_mwh = tables["bus_losses"].pivot(index="bus", columns="plan", values="unserved_mwh")
+        findings = Findings(figures | {"draws": events.sampling.samples}, tables, idle_keys=idle)
+        return with_hazard(findings, exposure, lost_mwh.add_prefix("unserved_mwh_with_"))

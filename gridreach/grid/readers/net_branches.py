@@ -1,6 +1,7 @@
 """The branches of a pandapower net."""
 
 import copy
+import json
 import math
 import warnings
 from typing import Any
@@ -118,8 +119,21 @@ def _lines(net: Any) -> pd.DataFrame:
     current_ka = line.max_i_ka.where(line.max_i_ka < _STAND_IN_RATING)
     rating_mw = math.sqrt(3) * current_ka * line.from_bus.map(net.bus.vn_kv)
     return _two_ended(line, "line", "from_bus", "to_bus").assign(
-        length_km=line.length_km.to_numpy(), **_circuits(net, "line", "l", rating_mw)
+        length_km=line.length_km.to_numpy(),
+        underground=(line.get("type", pd.Series("", line.index)) == "cs").to_numpy(bool),
+        route=pd.Series(map(_route, line.get("geo", [None] * len(line))), dtype=object).to_numpy(),
+        **_circuits(net, "line", "l", rating_mw),
     )
+
+
+def _route(geo: Any) -> tuple[tuple[float, float], ...] | None:
+    """The points of a line, in the network's own coordinates."""
+    try:
+        points = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"]
+        route = tuple((float(x), float(y)) for x, y, *_ in points)
+    except (TypeError, ValueError, KeyError):
+        return None
+    return route if route and np.isfinite(route).all() else None
 
 
 def _transformers(net: Any) -> pd.DataFrame:

@@ -156,7 +156,10 @@ class _Tracer:
 
     def _averaged(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:
         """A plan for each level, and their mean (20), dispatched again."""
-        by_level, outcomes = dict(list(self.reach.by_level.groupby("availability"))), []
+        by_level, outcomes = (
+            dict(list(self.reach.by_level.groupby(self.reach.by_level.columns[0]))),
+            [],
+        )
         plan: Any = 0.0
         for level, share in zip(
             self.sampling.survival_levels, self.sampling.probabilities, strict=True

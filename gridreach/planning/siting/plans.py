@@ -8,7 +8,6 @@ import pandas as pd
 
 from gridreach.feedback import warn
 from gridreach.grid.plans import NO_PLAN, PLAN_COLUMNS, empty_plan
-from gridreach.grid.reach import measure_reach
 from gridreach.grid.result_tables import network_tables
 from gridreach.grid.sampling import Sampling
 from gridreach.planning.pareto import dominated, knee
@@ -28,9 +27,11 @@ from gridreach.planning.siting.served_energy import Planning
 from gridreach.planning.siting.tables import least_cost_table, point_tables, tidy_plans
 from gridreach.restoration.black_start.order import StartUp
 from gridreach.restoration.system.events import EventSet
+from gridreach.restoration.system.hazard_events import HazardEvents
+from gridreach.restoration.system.hazard_reach import reach_under
 from gridreach.restoration.system.shedding import Shedding
 from gridreach.restoration.system.trial import Trial
-from gridreach.restoration.system.valuing import avoided
+from gridreach.restoration.system.valuing import avoided, under_other_curves
 from gridreach.solver import SolverOptions, weakest
 
 
@@ -61,12 +62,14 @@ class Siting:
                 "Plans are valued with critical load served first, whatever its value of lost "
                 "load. Give its buses the highest values, or the benefit is understated."
             )
-        reach = measure_reach(inputs.grid, self.sampling, start_up and start_up.priority_mwh)
+        damage = self.events if isinstance(self.events, HazardEvents) else self.sampling
+        reach = reach_under(inputs.grid, damage, start_up and start_up.priority_mwh)
         planning = (
             self._planning() if any(one.method == "served_energy" for one in wanted) else None
         )
         points = trace_front(start, self.access, reach, self.sampling, planning, wanted)
-        worth, unserved_mwh = self._avoided(points)
+        plans = [plan[PLAN_COLUMNS] for plan in tidy_plans(points, inputs)]
+        worth, unserved_mwh, by_bus = self._avoided(plans)
         tables = point_tables(points, worth, self.access, reach)
         nothing_built = unbuilt_cost(start, inputs, self.solver)
         every = tables["front"].join(
@@ -90,6 +93,10 @@ class Siting:
             "gap": outcome.gap,
             "pickup_energy_mwh": start_up and start_up.pickup_energy_mwh,
         }
+        if isinstance(self.events, HazardEvents):
+            named = f"point {figures['recommended_point']}"
+            trial = self._trial({named: plans[figures["recommended_point"] - 1]})
+            tables |= under_other_curves(trial, self.events) | {"bus_losses": by_bus}
         tables["least_cost_plan"] = least_cost_table(start.least_cost, inputs)
         tables |= {"days": inputs.steps, "reachability": reach.by_level, "mean_reach": reach.mean}
         return figures, tables | (start_up.tables if start_up else {}) | network_tables(inputs.grid)
@@ -116,22 +123,21 @@ class Siting:
             Shedding(*keys, self.values, critical_first=False), self.events, self.solver.gap
         )
 
-    def _avoided(self, points: list[Point]) -> tuple[pd.DataFrame, float]:
-        """What each point avoids in a mean event, and the loss without any."""
-        inputs = self.access.inputs
-        plans = [plan[PLAN_COLUMNS] for plan in tidy_plans(points, inputs)]
+    def _avoided(self, plans: list[pd.DataFrame]) -> tuple[pd.DataFrame, float, pd.DataFrame]:
+        """What each plan avoids in a mean event, and the loss without any, in all and by bus."""
         names = [
             plan.to_numpy().round(6).tobytes().hex() if plan.any(axis=None) else NO_PLAN
             for plan in plans
         ]
-        distinct = {NO_PLAN: empty_plan(inputs.grid)} | dict(zip(names, plans, strict=True))
-        found = avoided(
-            Trial(
-                inputs.grid, distinct, inputs.battery, self.events.clock, self.solver, self.values
-            ),
-            self.events,
+        found, by_bus = avoided(self._trial(dict(zip(names, plans, strict=True))), self.events)
+        return found.loc[names].reset_index(drop=True), found.unserved_mwh[NO_PLAN], by_bus
+
+    def _trial(self, plans: dict[str, pd.DataFrame]) -> Trial:
+        inputs = self.access.inputs
+        plans = {NO_PLAN: empty_plan(inputs.grid)} | plans
+        return Trial(
+            inputs.grid, plans, inputs.battery, self.events.clock, self.solver, self.values
         )
-        return found.loc[names].reset_index(drop=True), found.unserved_mwh[NO_PLAN]
 
     def _choose(
         self,

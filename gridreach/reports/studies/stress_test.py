@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
 from gridreach.reports.event_hours import served_by_hour
+from gridreach.reports.hazard_words import caveats, event_words, failures, first_hours
 from gridreach.reports.network import NetworkMap
 from gridreach.reports.plan_words import describe_plan
 from gridreach.reports.style import RED, finish, plan_colour, text, texts
@@ -34,12 +35,21 @@ _BESIDES: list[Any] = [
 
 
 def answer(summary: Summary, tables: Tables) -> str:
-    """The loss with nothing built, and the plan that avoids the most of it."""
+    """The loss with nothing built, the plan that avoids the most of it, and a hazard's caveats."""
+    others = _by_plan(tables).drop(NO_PLAN)
+    best = _best(others)[0][0] if len(others) else None
+    return f"{_comparison(summary, tables)} {caveats(summary, tables, best)}".strip()
+
+
+def _comparison(summary: Summary, tables: Tables) -> str:
     table = _by_plan(tables)
     unbuilt, others = table.loc[NO_PLAN], table.drop(NO_PLAN)
-    event = "an average event" if "overall" in tables else "the average named contingency"
-    lost = f"{number(unbuilt.unserved_mwh)} MWh unserved{_besides(unbuilt, 0)}"
-    without = f"With nothing built, {event} leaves {lost}."
+    event = event_words(summary, tables) if "overall" in tables else "the average named contingency"
+    is_hazard = "hazard_events" in tables
+    lost_mwh = with_error(unbuilt.unserved_mwh, is_hazard and unbuilt.unserved_standard_error_mwh)
+    lost = f"{lost_mwh} MWh unserved{first_hours(summary)}{_besides(unbuilt, 0)}"
+    damage = f" takes out {failures(tables)} and" if is_hazard else ""
+    without = f"With nothing built, {event}{damage} leaves {lost}."
     if others.empty:
         return without
     if others.avoided_mwh.max() <= 1e-9 * unbuilt.unserved_mwh:
@@ -135,9 +145,33 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         labels = [_what_failed(name, damage[str(name)]) for name in losses.contingency]
         drawn["contingencies"] = _loss_figure(losses, labels, "Named contingencies", plans, note)
     if "events" in tables:
-        drawn["levels"] = _level_figure(tables["events"], plans, note)
+        if "hazard_events" in tables:
+            drawn |= _hazard_figures(tables, plans, note)
+        else:
+            drawn["levels"] = _level_figure(tables["events"], plans, note)
         drawn["branches"] = _branch_figure(tables["branch_costs"])
     return drawn | {"network": _loss_map(tables)}
+
+
+def _hazard_figures(tables: Tables, plans: list[str], note: str) -> dict[str, go.Figure]:
+    drawn, hours, losses = {}, tables["mean_hours"], tables["events"]
+    if hours.hour.max():
+        figure = go.Figure()
+        for position, plan in enumerate(plans):
+            rows = hours[hours.plan == plan]
+            name = "Nothing built" if plan == NO_PLAN else text(plan)
+            line = {"color": plan_colour(position), "shape": "hv"}
+            figure.add_scatter(x=rows.hour, y=rows.unserved_mw, name=name, line=line, mode="lines")
+        figure.update_layout(xaxis_title="Hours into the event", yaxis_title="Load lost, MW")
+        caption = (
+            f"The mean of all draws. What is still out at the end is not counted further.{note}"
+        )
+        drawn["hours"] = finish(figure, "The loss hour by hour", caption)
+    if losses.event.nunique() > 1:
+        worst = losses[losses.plan == NO_PLAN].nlargest(_SHOWN_EVENTS, "unserved_mwh").event
+        losses = losses.set_index("event").loc[worst].reset_index()
+        drawn["events"] = _loss_figure(losses, texts(losses.event), "The worst storms", plans, note)
+    return drawn
 
 
 def _by_plan(tables: Tables) -> pd.DataFrame:

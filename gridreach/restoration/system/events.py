@@ -92,6 +92,8 @@ class Drawn(NamedTuple):
 class SampledEvents:
     """Damage at each level of a `Sampling`, which starts at any hour and lasts to the end."""
 
+    level = "availability"
+
     def __init__(
         self,
         grid: Grid,
@@ -104,6 +106,11 @@ class SampledEvents:
         self._unit_survival, self._nodes = unit_survival, grid.node_count
         self._factors = sampling.survival_factors[grid.circuits]
         self._may_fail = (grid.running_units.kind == GENERATOR).to_numpy()
+
+    @property
+    def steps(self) -> float:
+        """Of one event."""
+        return self.clock.steps
 
     def parts(self, most_samples: int, share: float = 1.0) -> list[Sequence[int]]:
         """The samples of each part of a siting study. A large grid, or a long event, has fewer.
@@ -129,10 +136,7 @@ class SampledEvents:
         generator, count = self.sampling.generator(purpose, samples[0]), len(samples)
         levels, clock = np.array(self.sampling.survival_levels), self.clock
         draws = generator.random((count, len(self._factors)))
-        units_up = np.ones((count, len(self._may_fail)), bool)
-        # Only generators draw, so that other equipment leaves the damage as it is.
-        chances = generator.random((count, self._may_fail.sum()))
-        units_up[:, self._may_fail] = chances < self._unit_survival
+        units_up = self._units_up(generator, count)
         start = generator.integers(len(clock.shapes), size=count)
         return lasting(
             draws < levels[:, None, None] * self._factors,
@@ -141,6 +145,13 @@ class SampledEvents:
             clock.steps,
             clock.duration_hours,
         )
+
+    def _units_up(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        units_up = np.ones((count, len(self._may_fail)), bool)
+        # Only generators draw, so that other equipment leaves the damage as it is.
+        chances = generator.random((count, self._may_fail.sum()))
+        units_up[:, self._may_fail] = chances < self._unit_survival
+        return units_up
 
 
 class ListedEvents:

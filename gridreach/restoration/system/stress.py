@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,8 +21,10 @@ from gridreach.restoration.system.events import (
     SampledEvents,
     lasting,
 )
+from gridreach.restoration.system.hazard_events import HazardEvents
 from gridreach.restoration.system.shedding import NOTICEABLE_MW
 from gridreach.restoration.system.trial import Judge, Trial
+from gridreach.restoration.system.valuing import under_other_curves
 from gridreach.tables import labelled
 
 LIMIT_EVALUATIONS, LIMIT_HOURS, LIMIT_LISTED_HOURS = 20_000_000, 100_000_000, 2_000_000
@@ -66,7 +69,7 @@ def check_size(trial: Trial, events: EventSet) -> None:
             )
         return
     count = events.sampling.samples * len(events.sampling.survival_levels) * len(trial.plans)
-    if count > (most := min(LIMIT_EVALUATIONS, int(LIMIT_HOURS / trial.clock.steps))):
+    if count > (most := min(LIMIT_EVALUATIONS, int(LIMIT_HOURS / events.steps))):
         raise InputError(
             f"{count:,} evaluations (samples times levels times plans) is past the limit of "
             f"{most:,} for events of this length. Lower events.samples, or use fewer levels or "
@@ -76,6 +79,7 @@ def check_size(trial: Trial, events: EventSet) -> None:
 
 def under_events(trial: Trial, events: EventSet) -> dict[str, pd.DataFrame]:
     """Each plan's loss in the same events."""
+    trial = trial if trial.clock is events.clock else replace(trial, clock=events.clock)
     return _listed(trial, events) if isinstance(events, ListedEvents) else _sampled(trial, events)
 
 
@@ -109,28 +113,43 @@ def _listed(trial: Trial, events: ListedEvents) -> dict[str, pd.DataFrame]:
 def _sampled(trial: Trial, events: SampledEvents) -> dict[str, pd.DataFrame]:
     """By level, overall, by bus and by branch."""
     sampling, grid = events.sampling, trial.grid
-    cells = len(sampling.survival_levels) * grid.node_count * trial.clock.steps
+    cells = len(sampling.survival_levels) * grid.node_count * events.steps
     blocks = batches(range(sampling.samples), min(int(_BLOCK_CELLS // cells), 5000))
     parts = batches(blocks, math.ceil(len(blocks) / _MOST_PARTS))
     sample = partial(_sample, trial.judge, grid.circuits, events)
-    by_block, bus_sums, failed_sums = add_up(
+    by_block, bus_sums, failed_sums, step_sums = add_up(
         run_parts(partial(_sample_each, sample), parts, "Evaluating events")
     )
     measures, weights = with_avoided(_joined(by_block, axis=2)), sampling.probabilities
     by_level = [
-        {"plan": name, "availability": level}
+        {"plan": name, events.level: level}
         | statistics({key: values[plan, [row]] for key, values in measures.items()}, np.ones(1))
         for plan, name in enumerate(trial.plans)
         for row, level in enumerate(sampling.survival_levels)
     ]
     mean_mwh, square = bus_sums / sampling.samples
     error_mwh = np.sqrt(np.maximum(square - mean_mwh**2, 0) / (sampling.samples - 1))
-    return {
+    tables = {
         "overall": _overall(trial, measures, weights, events),
         "events": pd.DataFrame(by_level),
         "bus_losses": _bus_losses(trial, mean_mwh, error_mwh.ravel()),
         "branch_costs": _branch_costs(trial, measures["unserved_mwh"], failed_sums, weights),
     }
+    if isinstance(events, HazardEvents):
+        tables |= _hazard_tables(trial, events, step_sums / sampling.samples)
+    return tables
+
+
+def _hazard_tables(
+    trial: Trial, events: HazardEvents, step_mwh: np.ndarray
+) -> dict[str, pd.DataFrame]:
+    """The mean loss hour by hour, and under the other curves."""
+    step_hours, steps = trial.clock.duration_hours / events.steps, np.arange(step_mwh.shape[1])
+    hours = step_hours * np.minimum(events.steps - steps, 1)
+    by_hour = labelled(plan=list(trial.plans), hour=steps).assign(
+        unserved_mw=(step_mwh / hours).ravel()
+    )
+    return {"mean_hours": by_hour} | under_other_curves(trial, events)
 
 
 def _overall(
@@ -185,28 +204,27 @@ def _sample_each(sample: Callable[[Sequence[int]], Any], blocks: Sequence[Sequen
 
 def _sample(
     judge: Judge, circuits: np.ndarray, events: SampledEvents, block: Sequence[int]
-) -> tuple[list[dict[str, np.ndarray]], np.ndarray, np.ndarray]:
-    """Measures by plan, level and sample; the loss's moments by bus; and where a branch failed.
+) -> tuple[list[dict[str, np.ndarray]], np.ndarray, np.ndarray, np.ndarray]:
+    """Measures by plan, level and sample; and sums of the loss by bus, failed branch and step.
 
     The measures come in a list, so that adding blocks strings them together.
     """
     judge, batch, sampling = judge.fresh(), events.draw("stress", block), events.sampling
-    by_level, bus_mwh, failed_sums = [], np.zeros(1), []
+    by_level, bus_mwh, failed_sums, step_mwh = [], np.zeros(1), [], np.zeros(1)
     for row, chance in enumerate(sampling.probabilities):
         level = batch.only(row * len(block) + np.arange(len(block)))
         found = judge.measure(level)
         bus_mwh = bus_mwh + chance * found.pop("by_bus")
-        by_level.append(
-            {name: values[:, None] for name, values in found.items() if name != "by_step"}
-        )
+        step_mwh = step_mwh + chance * found.pop("by_step").sum(axis=1)
+        by_level.append({name: values[:, None] for name, values in found.items()})
         failed = np.zeros((len(sampling.survival_factors), len(block)), bool)
-        np.logical_or.at(failed, circuits, ~level.circuits_up[:, 0].T)
+        np.logical_or.at(failed, circuits, ~level.circuits_up.all(axis=1).T)
         # einsum adds in one fixed order, where a BLAS product would depend on its threads.
         failed_sums.append(
             [np.einsum("ps,bs->pb", found["unserved_mwh"] ** power, failed) for power in range(3)]
         )
     moments = np.array([bus_mwh.sum(axis=1), (bus_mwh**2).sum(axis=1)])
-    return [_joined(by_level)], moments, np.moveaxis(np.array(failed_sums), 0, 2)
+    return [_joined(by_level)], moments, np.moveaxis(np.array(failed_sums), 0, 2), step_mwh
 
 
 def _branch_costs(

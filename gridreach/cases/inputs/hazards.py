@@ -1,0 +1,43 @@
+"""Reading the key `events.hazard` for a grid, and what it adds to a result."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from gridreach.cases.study import Findings
+from gridreach.errors import InputError
+from gridreach.grid.model import Grid
+from gridreach.hazards.exposure import Exposure, expose
+from gridreach.hazards.options import HazardKeys
+from gridreach.hazards.places import find_places
+from gridreach.hazards.tables import hazard_figures, hazard_tables
+
+
+def read_exposure(
+    keys: HazardKeys, grid: Grid, coordinates: str | None, per_year: float | None = None
+) -> Exposure | None:
+    """The grid under the case's hazard, if it has one. `coordinates` is the case's key."""
+    if keys.hazard is None:
+        return None
+    places = find_places(grid, coordinates)
+    try:
+        return expose(grid, places, keys.hazard, keys.fragility, per_year)
+    except InputError as error:
+        raise InputError(f"events.hazard: {error}") from None
+
+
+def with_hazard(
+    findings: Findings, exposure: Exposure | None, by_bus: pd.DataFrame | None = None
+) -> Findings:
+    """A study's findings with the tables of its hazard. `by_bus` goes into the GeoJSON too."""
+    if exposure is None:
+        return findings
+    tables = hazard_tables(exposure)
+    if "buses" in findings.tables:  # which may have columns of the study's own
+        places = tables.pop("buses").set_index("bus")[["latitude", "longitude"]]
+        tables["buses"] = findings.tables["buses"].join(places, on="bus")
+        tables["branches"] = findings.tables["branches"]
+    findings = findings.plus(hazard_figures(exposure), tables)
+    never_fails = not exposure.chances.buses.any()
+    idle = {"events.hazard.bus_repair_hours"} if never_fails else set()
+    return replace(findings, idle_keys=findings.idle_keys | idle)

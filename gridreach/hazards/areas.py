@@ -1,0 +1,127 @@
+"""Polygons, such as the perimeter of a fire, from GeoJSON or through the extra `gis`."""
+
+import json
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile, is_zipfile
+
+import numpy as np
+import shapely
+
+from gridreach.errors import InputError
+from gridreach.feedback import warn
+from gridreach.hazards.places import GIS_REMEDY, around, in_degrees
+from gridreach.text import read_text
+
+LIMIT_MB = 100
+_IN_DEGREES = re.compile(r"CRS:?84|\b(4326|4269)$")
+
+
+def read_area(path: Path, middle_longitude: float) -> Any:
+    """All the polygons of a file as one shape, in longitudes near `middle_longitude`."""
+    try:
+        shapes, system = _from_gis(path) if _needs_gis(path) else _from_geojson(path)
+        parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shapes)))
+        polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
+        if not polygons:
+            raise InputError("it has no polygon. An area needs one, and not points or lines")
+        if len(polygons) < len(parts):
+            warn(f"{path.name}: {len(parts) - len(polygons):,} points and lines are left out.")
+        if system and not _IN_DEGREES.search(system):
+            polygons = list(shapely.transform(polygons, partial(in_degrees, system=system)))
+        return shapely.union_all([_checked(one, middle_longitude) for one in polygons])
+    except InputError as error:
+        message = str(error)
+        raise InputError(
+            message if message.startswith(str(path)) else f"{path}: {message}"
+        ) from None
+
+
+def rings(area: Any) -> Iterator[tuple[bool, np.ndarray]]:
+    """The outline to draw: whether each ring is a hole, and its points."""
+    west, south, east, north = area.bounds
+    for polygon in shapely.get_parts(area.simplify(max(east - west, north - south) / 1000)):
+        for number, ring in enumerate(shapely.get_rings(polygon)):
+            yield number > 0, shapely.get_coordinates(ring)
+
+
+def _checked(polygon: Any, middle_longitude: float) -> Any:
+    points = shapely.get_coordinates(polygon)
+    if not (np.abs(points) <= [360, 90]).all():
+        raise InputError(
+            f"its coordinates, such as {points[0, 0]:g}, {points[0, 1]:g}, are not longitude and "
+            "then latitude. They may be swapped; if they are projected, save it with its system"
+        )
+    # One that crosses the date line is made whole, and then turned to the network's side.
+    points[:, 0] = np.unwrap(points[:, 0], period=360)
+    points[:, 0] += around(points[:1, 0], middle_longitude) - points[0, 0]
+    polygon = shapely.set_coordinates(polygon, points)
+    if not polygon.is_valid:
+        raise InputError(
+            f"a polygon is invalid: {shapely.is_valid_reason(polygon)}. Mend it, as with QGIS's "
+            "Fix Geometries or shapely.make_valid"
+        )
+    return polygon
+
+
+def _from_geojson(path: Path) -> tuple[list[Any], str | None]:
+    text = read_text(path, LIMIT_MB)
+    try:
+        content = json.loads(text)
+        features = content.get("features", [content])
+        geometries = [one["geometry"] if one["type"] == "Feature" else one for one in features]
+        system = (content.get("crs") or {}).get("properties", {}).get("name")
+        return [shapely.geometry.shape(one) for one in geometries if one], system and str(system)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: not whole GeoJSON ({error.msg})") from None
+    except (ValueError, TypeError, IndexError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"a polygon is invalid: {error}") from None
+    except (KeyError, AttributeError, RecursionError):
+        raise InputError("not GeoJSON. Give polygons as GeoJSON, or as a shapefile") from None
+
+
+def _needs_gis(path: Path) -> bool:
+    return path.is_file() and (
+        path.suffix.lower() in (".shp", ".gpkg") or bool(_zipped_shapes(path))
+    )
+
+
+def _zipped_shapes(path: Path) -> list[str]:
+    if not is_zipfile(path):
+        return []
+    with ZipFile(path) as archive:
+        return [
+            name for name in archive.namelist() if re.search(r"(?i)(^|/)[^./][^/]*\.shp$", name)
+        ]
+
+
+def _from_gis(path: Path) -> tuple[list[Any], str | None]:
+    """GDAL goes by content, and some kinds fetch from elsewhere, so that is checked first."""
+    try:
+        import pyogrio
+    except ModuleNotFoundError:
+        raise InputError(f"a shapefile or a GeoPackage needs pyogrio. {GIS_REMEDY}") from None
+    source, size, start = str(path), path.stat().st_size, b""
+    if members := _zipped_shapes(path):
+        if len(members) > 1:
+            raise InputError("it holds several shapefiles. Unpack it, and give one")
+        with ZipFile(path) as archive, archive.open(members[0]) as stream:
+            size, start = sum(one.file_size for one in archive.infolist()), stream.read(16)
+        source = f"/vsizip/{path}/{members[0]}"
+    else:
+        with path.open("rb") as stream:
+            start = stream.read(16)
+    if size > LIMIT_MB * 1e6:
+        raise InputError(f"{size / 1e6:,.0f} MB is past the limit of {LIMIT_MB} MB for an area")
+    if not start.startswith((b"\0\0'\n", b"SQLite format 3")):
+        raise InputError("not a shapefile or a GeoPackage")
+    try:
+        if len(pyogrio.list_layers(source)) > 1:
+            raise InputError("it holds several layers. Save the one that is meant on its own")
+        about, _, shapes, _ = pyogrio.raw.read(source, columns=[])
+        return [one for one in shapely.from_wkb(shapes) if one is not None], about["crs"]
+    except (RuntimeError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"it cannot be read ({error})") from None

@@ -1,0 +1,108 @@
+"""The keys of a hazard, and of what it takes to bring a line or a substation down."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from gridreach.profiles.profile import File
+from gridreach.settings import Distinct, Fraction, Label, Positive, Settings, Whole, idle_if
+from gridreach.tables import Table
+
+Beta = Annotated[Positive, Field(ge=0.001, le=5)]
+
+
+class Hazard(Settings):
+    """One of `tracks`, `shakemap` and `area`."""
+
+    tracks: File | None = None
+    """Storm tracks: a HURDAT2 file, an IBTrACS CSV file, or an ATCF b-deck."""
+    storms: Distinct[Label] | None = None
+    """Some of its storms, each by its id or as `Ike 2008`; all that come near, if left out."""
+    worst: Annotated[Whole, Field(ge=1)] | None = None
+    """Keep only so many storms: those that bring down the most branches."""
+    shakemap: File | None = None
+    """An earthquake, as the `grid.xml` of a USGS ShakeMap."""
+    area: File | None = None
+    """Polygons, such as a fire's: GeoJSON, or with the extra `gis` a shapefile or a GeoPackage."""
+    failure_probability: Fraction | None = None
+    """The chance that a bus in the area, or a branch that touches it, fails."""
+    pv_cut: Fraction = 0.6
+    """The share of all PV output that is lost while a storm's gusts of 25 m/s are on the network.
+    The default is a stand-in."""
+    branch_repair_hours: Positive = 72.0
+    """From a branch's failure to its return. The default is a stand-in."""
+    bus_repair_hours: Positive = 168.0
+    """The same for a bus."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(one is not None for one in (self.tracks, self.shakemap, self.area)) != 1:
+            raise ValueError("a hazard needs exactly one of tracks, shakemap and area")
+        if (self.area is None) != (self.failure_probability is None):
+            raise ValueError("`area` and `failure_probability` go together; give both or neither")
+        for key in self.model_fields_set & {"storms", "worst", "pv_cut"} if not self.tracks else ():
+            raise ValueError(f"`{key}` goes with `tracks`; leave it out")
+        return self
+
+    def idle_keys(self) -> set[str]:
+        return idle_if({"pv_cut": not self.tracks, "branch_repair_hours": self.shakemap})
+
+
+class Tower(Settings):
+    """The lognormal curve of one tower of an overhead line."""
+
+    median_gust_m_per_s: Annotated[Positive, Field(ge=5, le=1000)] = 80.9
+    """The gust at which half of all towers fail."""
+    beta: Beta = 0.25
+    """The standard deviation of that gust's logarithm."""
+    span_km: Annotated[Positive, Field(ge=0.005, le=5)] = 0.23
+    """From one tower to the next."""
+
+
+class Substation(Settings):
+    """The lognormal curve of a bus in an earthquake."""
+
+    median_pga_g: Annotated[Positive, Field(le=10)] | None = None
+    """The peak ground acceleration at which half fail. If left out, Hazus's for extensive damage
+    to anchored equipment: 0.45 below 150 kV, 0.35 below 350 kV, and 0.2 above."""
+    beta: Beta | None = None
+    """The standard deviation of its logarithm. If left out, Hazus's 0.45, 0.4 and 0.35."""
+
+
+class Fragility(Settings):
+    """How likely equipment is to fail."""
+
+    tower: Tower = Tower()
+    substation: Substation = Substation()
+    branches: Table | None = None
+    """Single branches: `branch`, and any of the keys of `tower`, and `repair_hours`."""
+    buses: Table | None = None
+    """Single buses: `bus`, and any of `median_pga_g`, `median_gust_m_per_s` (without which a bus
+    does not fall to wind), `beta` and `repair_hours`."""
+    spread: Annotated[Fraction, Field(gt=0, le=0.9)] = 0.15
+    """The weaker and the stronger curves have medians that are this share lower and higher."""
+
+
+class HazardKeys(Settings):
+    """A hazard, and how the network stands up to it."""
+
+    hazard: Hazard | None = None
+    """A storm, an earthquake or an area, which fails what lies in its way."""
+    fragility: Fragility = Fragility()
+
+    @model_validator(mode="after")
+    def _need_a_hazard(self) -> Self:
+        if self.hazard is None and self.fragility != Fragility():
+            raise ValueError("`fragility` needs a `hazard`")
+        return self
+
+    def idle_keys(self) -> set[str]:
+        hazard = self.hazard
+        return super().idle_keys() | idle_if(
+            {
+                "fragility": not hazard,
+                "fragility.tower": hazard and not hazard.tracks,
+                "fragility.substation": hazard and not hazard.shakemap,
+                "fragility.spread": hazard and hazard.area,
+            }
+        )

@@ -1,0 +1,177 @@
+"""Where a grid's buses and branches lie on the globe."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
+from gridreach.grid.model import Grid
+
+EARTH_KM = 6371.0
+PIECE_KM = 2.0
+LIMIT_PIECES = 2_000_000
+_ODD_LENGTH_KM = 1000
+_IN_DEGREES = ("longitude_latitude", "epsg:4326", "wgs84")
+GIS_REMEDY = 'In the gridreach folder, run: pip install ".[gis]"'
+
+
+class Pieces(NamedTuple):
+    """Stretches of at most 2 km: each one's middle as a unit vector, its length and its branch."""
+
+    middle: np.ndarray
+    length_km: np.ndarray
+    branch: np.ndarray
+
+
+@dataclass(frozen=True)
+class Places:
+    """Longitude and latitude, of each bus and along each branch. Only a dead bus may have NaN."""
+
+    buses: np.ndarray
+    routes: list[np.ndarray]
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        """The branches cut up, in order."""
+        ends = np.concatenate(
+            [np.stack([one[:-1], one[1:]], 1) for one in self.routes] or [np.zeros((0, 2, 2))]
+        )
+        branch = np.repeat(
+            np.arange(len(self.routes)), [len(one) - 1 for one in self.routes]
+        ).astype(int)
+        first, last = unit_vectors(ends[:, 0]), unit_vectors(ends[:, 1])
+        lengths_km = np.nan_to_num(distance_km(first, last))
+        counts = np.ceil(lengths_km / PIECE_KM).astype(int)
+        if counts.sum() > LIMIT_PIECES:
+            raise InputError(
+                f"the branches add up to {lengths_km.sum():,.0f} km, past the limit of "
+                f"{LIMIT_PIECES:,} pieces of 2 km. Check the places of the buses"
+            )
+        legs = np.repeat(np.arange(len(counts)), counts)
+        along = (np.arange(len(legs)) - (np.cumsum(counts) - counts)[legs] + 0.5) / counts[legs]
+        middle = first[legs] + along[:, None] * (last - first)[legs]
+        middle /= np.linalg.norm(middle, axis=1, keepdims=True)
+        return Pieces(middle, lengths_km[legs] / counts[legs], branch[legs])
+
+    @cached_property
+    def lengths_km(self) -> np.ndarray:
+        """Of each branch, along its route."""
+        return np.bincount(self.pieces.branch, self.pieces.length_km, len(self.routes))
+
+    @cached_property
+    def middle_longitude(self) -> float:
+        """That of the network's centre, on whichever side of the date line."""
+        x, y, _ = np.nanmean(unit_vectors(self.buses), axis=0)
+        return float(np.degrees(np.arctan2(y, x)))
+
+    def too_far(self, what: str, points: np.ndarray) -> InputError:
+        """The refusal of a hazard at these points, with any slip in the places that explains it."""
+        hazard = unit_vectors(points[:: 1 + len(points) // 2000])
+
+        def gap_km(buses: np.ndarray) -> float:
+            nearest = np.nanmax(unit_vectors(buses[:: 1 + len(buses) // 2000]) @ hazard.T)
+            return EARTH_KM * float(np.arccos(min(nearest, 1)))
+
+        slips = {
+            "if latitude and longitude were swapped": self.buses[:, ::-1],
+            "if the longitudes changed sign; west is negative": self.buses * [-1, 1],
+            "if the latitudes changed sign; south is negative": self.buses * [1, -1],
+        }
+        words, gap = min(slips, key=lambda slip: gap_km(slips[slip])), gap_km(self.buses)
+        is_slip = gap_km(slips[words]) < min(300, gap / 4)
+        remedy = f"It would be near {words}" if is_slip else "Check the hazard and the places"
+        latitude = np.nanmean(self.buses[:, 1])
+        return InputError(
+            f"{what} lies nowhere near the network, which is {gap:,.0f} km away around latitude "
+            f"{latitude:.1f} and longitude {self.middle_longitude:.1f}. {remedy}"
+        )
+
+
+def unit_vectors(points: np.ndarray) -> np.ndarray:
+    """Rows of longitude and latitude, as directions from the centre of the earth."""
+    longitude, latitude = np.radians(points).T
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+
+def distance_km(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Along the great circle between unit vectors."""
+    return 2 * EARTH_KM * np.arcsin(np.minimum(np.linalg.norm(first - second, axis=-1) / 2, 1))
+
+
+def around(longitude: np.ndarray, middle: float = 0.0) -> np.ndarray:
+    """The same longitudes, within half a turn of `middle`."""
+    return longitude - 360 * np.round((longitude - middle) / 360)
+
+
+def in_degrees(points: np.ndarray, system: str) -> np.ndarray:
+    """Rows of x and y in a system of coordinates, as longitude and latitude."""
+    if system.lower() in (*_IN_DEGREES, "latitude_longitude"):
+        return points if system.lower() in _IN_DEGREES else points[:, ::-1]
+    try:
+        import pyproj
+    except ModuleNotFoundError:
+        raise InputError(f"coordinates in {system:.40} need pyproj. {GIS_REMEDY}") from None
+    try:
+        convert = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"{system!r:.60} is not a system of coordinates. Give longitude_latitude, "
+            "latitude_longitude, or a code such as EPSG:32614"
+        ) from None
+    return np.column_stack(convert.transform(*points.T))
+
+
+def find_places(grid: Grid, system: str | None) -> Places:
+    """From the `buses` table, or else from the network's own coordinates in a stated `system`."""
+    buses, branches = grid.buses, grid.branches
+    points, own = np.array(buses[["longitude", "latitude"]], float), buses[["x", "y"]].to_numpy()
+    is_open = np.isnan(points).any(axis=1)
+    if system:
+        points[is_open] = _checked(in_degrees(own[is_open], system), system)
+    is_lost = np.isnan(points).any(axis=1) | (points == 0).all(axis=1)
+    if len(lost := buses.index[is_lost & buses.in_service]):
+        drawn = not system and bool(np.isfinite(own).any())
+        raise InputError(
+            f"a hazard needs the place of every bus, and bus {listing(lost, most=4)} of "
+            f"{grid.name} has none. Give `latitude` and `longitude` in a `buses` table"
+            + "; or if the network's own coordinates are more than a drawing, say what they are "
+            "with `coordinates`" * drawn
+        )
+    points[is_lost] = np.nan
+    points[:, 0] = around(points[:, 0])
+    # A transformer's star point is at its winding's bus.
+    starts, ends = (buses.index.get_indexer(branches[end]) for end in ("from_bus", "to_bus"))
+    routes = list(np.stack([points[starts], points[np.where(ends < 0, starts, ends)]], axis=1))
+    routed = np.flatnonzero(branches.route.notna() & bool(system))
+    if system and len(routed):
+        paths = [np.array(path, float) for path in branches.route.iloc[routed]]
+        converted = _checked(in_degrees(np.concatenate(paths), system), system)
+        for at, path in zip(
+            routed, np.split(converted, np.cumsum([*map(len, paths)])), strict=False
+        ):
+            routes[at] = _joined(routes[at], path)
+    places = Places(points, routes)
+    if len(odd := branches.index[places.lengths_km > _ODD_LENGTH_KM]):
+        warn(f"Branch {listing(odd, most=4)} is over 1,000 km long. Check the places of its buses.")
+    return places
+
+
+def _checked(points: np.ndarray, system: str) -> np.ndarray:
+    if (is_odd := (np.abs(points) > [360, 90]).any(axis=1)).any():
+        longitude, latitude = points[is_odd][0]
+        raise InputError(
+            f"coordinates: as {system:.40}, the network reaches longitude {longitude:g} and "
+            f"latitude {latitude:g}. They may be swapped; if projected, give their EPSG code"
+        )
+    return points
+
+
+def _joined(ends: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """A route may be stored from either end, and without the ends themselves."""
+    gaps_km = distance_km(unit_vectors(ends)[:, None], unit_vectors(path[[0, -1]])[None])
+    path = path if np.trace(gaps_km) <= np.trace(gaps_km[::-1]) else path[::-1]
+    return np.vstack([ends[0], np.column_stack([around(path[:, 0]), path[:, 1]]), ends[1]])

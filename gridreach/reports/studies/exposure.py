@@ -1,0 +1,98 @@
+"""The report of an exposure study."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridreach.reports.hazard_words import caveats, event_words, failures
+from gridreach.reports.style import GREY, RED, finish, texts
+from gridreach.reports.wording import Summary, Tables, capitalised, leaders, named, number, percent
+
+_SHOWN = 15
+
+
+def answer(summary: Summary, tables: Tables) -> str:
+    """The damage to expect, what is most at risk, and how sure that is."""
+    events, rate = tables["hazard_events"], 1.0
+    lead = f"{capitalised(event_words(summary, tables))} is expected to take out {failures(tables)}"
+    if years := summary["archive_years"]:
+        rate = summary["events_per_year"]
+        lead = (
+            f"The {len(events)} storms counted from {years[0]} to {years[1]} take out "
+            f"{failures(tables, rate=rate)} in an average year"
+        )
+    if "gust_m_per_s" in events:
+        lead += f", with gusts of up to {number(events.gust_m_per_s.max())} m/s at a bus"
+    elif "pga_g" in events:
+        lead += f", with shaking of up to {events.pga_g.max():.2g} g at a bus"
+    sentences = [f"{lead}."]
+    if len(events) > 1:
+        worst = {"hazard_events": events[:1]}
+        sentences.append(f"The worst, {events.event.iloc[0]}, takes out {failures(worst)}.")
+    sentences += [_most_at_risk(tables), caveats(summary, tables, rate=rate)]
+    sentences.append("A stress test gives the load that is lost.")
+    return " ".join(filter(None, sentences))
+
+
+def _at_risk(tables: Tables) -> tuple[str, pd.DataFrame]:
+    """The branches or the buses in service, whichever fail more, the most at risk first."""
+    events = tables["hazard_events"]
+    kind = "branch" if events.branches_failed.sum() >= events.buses_failed.sum() else "bus"
+    network, risk = tables[f"{kind}es"], tables[f"{kind}_risk"]
+    return kind, risk[risk[kind].isin(network[kind][network.in_service])]
+
+
+def _most_at_risk(tables: Tables) -> str:
+    kind, risk = _at_risk(tables)
+    chances = risk.set_index(kind).failure_probability
+    if not chances.max() >= 1e-4:
+        return ""
+    worst, top = leaders(chances, 0.005 * chances.max()), risk.iloc[0]
+    verb, chance = "is" if len(worst) == 1 else "are", f"a chance of {percent(chances.max())}"
+    if chances.max() > 0.999:
+        chance = "failure all but certain"
+    if len(tables["hazard_events"]) > 1 and pd.notna(top.failures_per_year):
+        chance = f"a failure every {number(1 / top.failures_per_year)} years"
+    return f"Most at risk {verb} {named(kind, worst, most=4)}, with {chance}."
+
+
+def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
+    """The ten elements most at risk."""
+    kind, risk = _at_risk(tables)
+    names = {
+        "gust_m_per_s": "highest gust, m/s",
+        "pga_g": "peak ground acceleration, g",
+        "failure_probability": "chance of failure"
+        + " in a storm" * (len(tables["hazard_events"]) > 1),
+    }
+    table = risk.head(10).copy()
+    if kind == "branch":
+        buses = tables["buses"].set_index("bus")["name"].dropna()
+        for end in ("from_bus", "to_bus"):
+            table[end] = [
+                f"{bus} {buses[bus]}" if str(buses.get(bus, bus)) != str(bus) else bus
+                for bus in table[end]
+            ]
+    table = table.dropna(axis=1, how="all")
+    return table.rename(columns=lambda name: names.get(name, name.replace("_", " ")))
+
+
+def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
+    """The map, and the damage of each storm under the three curves."""
+    drawn: dict[str, go.Figure] = {}
+    events = tables["hazard_events"].head(_SHOWN)
+    if len(events) > 1:
+        usual = events.branches_failed
+        figure = go.Figure().add_bar(
+            x=texts(events.event),
+            y=usual,
+            marker_color=RED,
+            error_y={
+                "array": events.weaker_branches_failed - usual,
+                "arrayminus": usual - events.stronger_branches_failed,
+                "color": GREY,
+            },
+        )
+        figure.update_layout(xaxis_type="category", yaxis_title="Branches expected to fail")
+        caption = "Each on today's network. The lines reach from the stronger to the weaker curve."
+        drawn["storms"] = finish(figure, "The worst storms", caption)
+    return drawn
