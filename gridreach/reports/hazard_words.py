@@ -4,6 +4,7 @@ from gridreach.grid.plans import NO_PLAN
 from gridreach.reports.wording import (
     Summary,
     Tables,
+    counted,
     number,
     percent,
     quoted,

@@ -8,6 +8,7 @@ from gridreach.tables.numbers import CURRENCY, looks_like_number
 
 _WORDS = {
     r"/": " per ",
+    "\u00a2": "cent ",
     r"\b(h|hrs?|hours)\b": "hour",
     r"\b(mins?|minutes)\b": "minute",
     r"\b(a|y|yrs?|years)\b": "year",
@@ -30,7 +31,7 @@ def without_percent(heading: Any) -> str:
 
 def unit_key(unit: str) -> str:
     """A unit as the names of columns spell it: `$/MWh` is `per_mwh`, and `h` is `hour`."""
-    text = CURRENCY.sub(" ", unit).lower()
+    text = re.sub(r"^\W*[A-Z]{3}(?<!MWH|KWH|MVA)(?=/[Mk]W)", "", CURRENCY.sub(" ", unit)).lower()
     for pattern, word in _WORDS.items():
         text = re.sub(pattern, word, text)
     return header_key(text)

@@ -1,5 +1,7 @@
 """Reading a table of past outages, and the starts in any table."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -31,8 +33,10 @@ def standard_starts(table: pd.DataFrame, utc_offset_hours: float | None, load: s
     try:
         stamps = read_stamps(texts, "start", None, is_series=False)
     except InputError as error:
-        joint = ", " if str(error).startswith("row") else ": start: "
-        raise InputError(f"{table.attrs['source']}{joint}{error}") from None
+        row, cause = re.fullmatch(r"(?s)(row \d+)?(?:: )?(.*)", str(error)).groups("")  # type: ignore[union-attr]
+        raise InputError(
+            f"{table.attrs['source']}{', ' * bool(row)}{row}: start: {cause}"
+        ) from None
     starts[texts.index] = stamps.instants
     if stamps.ahead_hours is not None:
         if utc_offset_hours is None:

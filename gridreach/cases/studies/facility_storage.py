@@ -132,7 +132,7 @@ class FacilityStorageStudy(SiteStudy):
         if past is not None:
             past = past.assign(start=standard_starts(past, series.attrs["utc_offset_hours"], key))
         try:
-            scenarios = self.outages.scenarios(series.index, past)
+            scenarios = self.outages.scenarios(series.index, past, series.attrs["has_year"])
             return Facility.of(name, series, self.critical_share, scenarios, existing)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None

@@ -42,7 +42,7 @@ class MeterOptions(Settings):
     """The sheet of a workbook."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Channel:
     """Readings as a file has them, with NaN for a missing one, and with `stamps` if it has times.
 

@@ -27,15 +27,16 @@ _NOT_A_READING = _words(
     r"(meter|account|serial)( (id|no|number))?$|id$|index$"
 )
 _GENERATION = _words(
-    r"export|received|generat|produc|solar|pv|feed in|einspeis|output|surplus|yield|inject|"
+    r"export|received|generat|produc|solar|pv|feed in|to grid|erzeug|einspeis"
+    r"|output|surplus|yield|inject|"
     r"teruglever|excedente|vertid"
 )
 _WHOLE_SITE = _words(r"electricity facility")
 _IMPORT, _NET = _words(r"import|delivered|(netz)?bezug|afname|soutir|from grid"), _words(r"net\b")
 _GROSS = re.compile(
-    r"((total|gross|site|home|house|building|overall|energy|power) )*"
-    r"(consumption|consumed|load|usage|used|(gesamt|haus)?verbrauch|consommation|consumo|verbruik)"
-    r"( (total|energy|power|[kmg]?wh?))*"
+    r"((total|gross|site|facility|home|house|building|overall|energy|power|electric\w*|ac) )*"
+    r"(consumption|consumed|load|demand|usage|used|home|(gesamt|haus|strom)?verbrauch|consommation|"
+    r"consumo|verbruik)( (total|energy|power|meter|e|[kmg]?wh?))*"
 )
 _TARIFF_PERIOD = re.compile(
     r"\b(day|night|(off|on|mid|super|part|partial)? ?peak|shoulder|high|low|normal|dag|nacht|tag|"
@@ -52,7 +53,10 @@ _GENERIC = re.compile(
 def _is_identifier(channel: Channel) -> bool:
     """A meter's number or a flag, which has a unit only from the label of its rows."""
     values = channel.values[np.isfinite(channel.values)]
-    return bool(_NOT_A_READING.search(_text(channel))) and len(np.unique(values)) == 1
+    is_odd = (
+        _NOT_A_READING.search(_text(channel)) or not unit_in(channel.name) or (values > 1e6).any()
+    )
+    return bool(is_odd) and len(np.unique(values)) == 1 and not _GROSS.fullmatch(_text(channel))
 
 
 def choose(channels: list[Channel], wanted: list[int | str] | None, role: Role) -> list[Channel]:
@@ -82,13 +86,15 @@ def choose(channels: list[Channel], wanted: list[int | str] | None, role: Role) 
         )
         names = listing((repr(one.name) for one in pool or channels), most=12)
         raise InputError(f"{problem}: {names}. Which is it? Set `column` (--column)")
-    others = [repr(one.name) for one in channels if all(one is not part for part in used)]
+    others = [repr(one.name) for one in channels if one not in used]
     notes = [f"{pool[0].name!r} was chosen over {listing(others, most=4)}."] if others else []
     return [replace(pool[0], notes=(*pool[0].notes, *notes))]
 
 
 def _text(channel: Channel) -> str:
-    return header_key(channel.name).replace("_", " ")
+    return header_key(re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z]{2})", " ", channel.name)).replace(
+        "_", " "
+    )
 
 
 def _is_electricity(channel: Channel) -> bool:
@@ -103,12 +109,17 @@ def _load(pool: list[Channel]) -> list[Channel]:
     pool = [one for one in pool if _WHOLE_SITE.search(_text(one))] or pool
     imports = [one for one in pool if _IMPORT.search(_text(one))]
     gross = [one for one in pool if _GROSS.fullmatch(_text(one)) and np.nansum(one.values)]
-    if not imports or not gross:
-        return imports or pool
+
+    def share(one: Channel) -> float:
+        """Of what is imported."""
+        taken = [np.nansum(other.values) for other in imports if other.unit == one.unit]
+        return np.nansum(one.values) / max(taken) if any(taken) else float(one in gross)
+
     # A site uses all that it imports, but for a battery's losses. Less is only a part, or is net.
-    pairs = [(one, other) for one in gross for other in imports if one.unit == other.unit]
-    is_whole = all(np.nansum(one.values) >= 0.8 * np.nansum(other.values) for one, other in pairs)
-    return gross if is_whole else gross + imports
+    if imports and gross and all(share(one) >= 0.8 for one in gross):
+        return gross
+    rivals = [one for one in pool if one in gross or (one not in imports and share(one) > 1.001)]
+    return rivals + imports if imports else pool
 
 
 def _in_turns(channels: list[Channel]) -> Channel | None:

@@ -18,6 +18,8 @@ _UNITS = {"72": "Wh", "38": "W"}
 _DIRECTIONS = {"1": "import", "19": "export", "4": "net"}
 _ELECTRICITY = ("0", "1", "2")
 _SERVICES = {"0": "electricity", "1": "gas", "2": "water"}
+# A zero of this quality is a gap.
+_QUESTIONABLE = "10"
 _DAY_SECONDS = 86_400
 
 
@@ -64,7 +66,12 @@ class _Feed:
                     reading.findtext("{*}value"),
                 )
                 numbers = (float((text or "").strip() or "nan") for text in texts)
-                self.readings[owner].append((*numbers, 0 if "start" in period else place))
+                start, seconds, value = numbers
+                is_doubted = not value and reading.findtext(".//{*}quality") == _QUESTIONABLE
+                value = np.nan if is_doubted else value
+                self.readings[owner].append(
+                    (start, seconds, value, place * ("start" not in period))
+                )
             self.service_above.setdefault(owner, self.services[-1][1] if self.services else "0")
 
     def service(self, owner: str) -> str:

@@ -26,17 +26,17 @@ PARTS = {
     "month": r"month|mo|mon|monat|mois|mes|maand",
     "day": r"day|dy|dd|tag|day_of_month|jour|d[i\u00ed]a|dag",
     "day_of_year": r"day_of_year|doy|julian_day",
-    "hour": r"((delivery|trading|opr|local)_)?(hour|hr|hh|stunde|he|hora|heure|uur)"
+    "hour": r"((delivery|trading|opr|local|read|usage)_)?(hours?|hr|hh|stunde|he|hora|heure|uur)"
     r"(_?(ending|beginning|end|start|of_day|of_year|number|no))?(_(utc|gmt|[a-z]{1,2}[sdp]t))?",
     "minute": r"minutes?|min",
-    "period": r"((settlement|trading|delivery|opr)_?)?(period|interval)(_(no|number|id))?",
+    "period": r"((settlement|trading|delivery|opr)_?)?(period|interval|step)(_(no|number|id))?",
 }
 _STAMP = r"(\w+_)?(date|time|datetime|timestamp|epoch|datum|start|end)(_\w+)?"
 _DURATION = (
     r"(\w+_)?(duration|dauer|dur[e\u00e9]e|duur|interval_?(length|size|min\w*|sec\w*)|resolution)"
     r"(_\w+)?|length|hours|seconds|step(_\w+)?|pas(_\w+)?"
 )
-_STATUS = re.compile(r"status|statut|qualit|valid|flag|calidad|estado|missing|error")
+_STATUS = re.compile(r"status|statut|qualit|valid|flag|calidad|estado|missing|error|(^|_)qc$")
 _NOT_A_STATUS = re.compile(r"dst|repeat|holiday|peak|weekend|tou\b|solar|_from|_to$|_until")
 _ABOUT_TIME = re.compile(
     r"date|time|hour|period|interval|stamp|start|(?<![a-z])end|day|datum|zeit|fecha|hora|heure|tijd"
@@ -58,16 +58,20 @@ def column_roles(sheet: Sheet) -> Roles:
 
 def _role(sheet: Sheet, column: int) -> str:
     kind, heading = sheet.kinds[column], sheet.headings[column]
-    key = header_key(heading)
+    key = header_key(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading))
     if kind == "date":
         return kind
     if kind == "number" and unit_in(heading):
         return "reading"
-    if re.fullmatch(_DURATION, header_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))):
-        return "duration" if kind != "time" or sheet.cells[column].nunique() < 12 else kind
+    if re.fullmatch(_DURATION, key) and (sheet.cells[column].nunique() < 12 or "dur" in key):
+        return "duration"
     if kind == "time":
         return kind
-    if _STATUS.search(key) and not _NOT_A_STATUS.search(key):
+    if (
+        _STATUS.search(key)
+        and not _NOT_A_STATUS.search(key)
+        and (kind != "number" or sheet.cells[column].nunique() < 12)
+    ):
         return "status"
     if re.fullmatch(r"(time_?)?zone|tz|utc_offset", key) and kind == "text":
         return "zone" if sheet.texts(column).str.fullmatch(ZONE).all() else "label"
@@ -77,15 +81,19 @@ def _role(sheet: Sheet, column: int) -> str:
 def _number_role(sheet: Sheet, column: int, key: str) -> str:
     for part, pattern in (PARTS | {"stamp": _STAMP}).items():
         if re.fullmatch(pattern, key):
-            return part
-    if column or sheet.kinds.count("number") < 2:
+            return "reading" if key == "min" and "max" in map(header_key, sheet.headings) else part
+    if sheet.kinds.count("number") < 2 or (column and "date" in sheet.kinds):
         return "reading"
-    values = pd.to_numeric(sheet.cells[0], errors="coerce").to_numpy(float)
+    values = pd.to_numeric(sheet.cells[column], errors="coerce").to_numpy(float)
     rises = np.diff(values)
-    if (rises == 1).all() and ("date" in sheet.kinds or values[0] < 25_000):
+    if not column and (rises == 1).all() and ("date" in sheet.kinds or values[0] < 25_000):
         return "counter"
-    is_steady = abs(np.sign(rises).sum()) > 0.9 * len(rises) and values.min() > 25_000
-    return "stamp" if is_steady and "date" not in sheet.kinds else "reading"
+    # Dates as numbers are large, and mostly move by one step.
+    rises = rises[rises != 0]
+    is_steady = len(rises) and np.isclose(rises, np.median(rises), 0.05).mean() > 0.8
+    return (
+        "stamp" if is_steady and values.min() > 25_000 and "date" not in sheet.kinds else "reading"
+    )
 
 
 def _text_role(sheet: Sheet, column: int, key: str) -> str:
@@ -93,11 +101,14 @@ def _text_role(sheet: Sheet, column: int, key: str) -> str:
     texts = list(filter(None, texts))
     if texts and set(texts) <= {"am", "pm"}:
         return "half"
-    if texts and re.fullmatch(PARTS["month"], key) and all(text[:3] in MONTHS for text in texts):
+    is_month = len(texts) > 2 or re.fullmatch(PARTS["month"], key)
+    if texts and is_month and all(text[:3] in MONTHS and text.isalpha() for text in texts):
         return "month"
     if texts and re.fullmatch(rf"(\w+_)?({UNIT_WORDS})(_of_\w+)?", key):
         return "unit"
-    looks = r"\d" if _ABOUT_TIME.search(key) else _LIKE_A_TIME
+    looks = (
+        r"\d" if _ABOUT_TIME.search(key) and not re.search("type|tou|rate", key) else _LIKE_A_TIME
+    )
     is_time = sum(bool(re.search(looks, text)) for text in texts) > max(1, len(texts) / 2)
     return "unread" if is_time else "label"
 

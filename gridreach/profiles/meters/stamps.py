@@ -27,9 +27,10 @@ ZONE = r"Z|(?:UTC|GMT) ?[+-]\d\d?(?::?\d\d)?|[+-]\d\d(?::?\d\d)?|[A-Z]{3,4}"
 # A mark on an hour that comes twice is passed over, as the order of the rows tells the two apart.
 _CLOCK = rf"(?: ?(?:DST|Uhr|hrs|[X*])| ?\(?({ZONE})\)?(?: [A-Z]{{3,4}}|\[[\w/]+\])?)?"
 _STAMP = rf"{_DAY}(?:(?:[T,:_]| at| klo| -)? *({_TIME}|{_BARE_TIME}){_CLOCK})?"
-_TO = r" ?(?:[-\u2013/]|to|bis|tot|until|\u00e0) ?"
-IS_DATE = re.compile(rf"{_STAMP}(?:{_TO}({_STAMP}|(?:{_TIME}){_CLOCK}))??")
-IS_TIME = re.compile(rf"({_TIME}){_CLOCK}(?:{_TO}({_TIME}){_CLOCK})??")
+_TO = r" *(?:[-\u2013/]|to|bis|tot|until|\u00e0) *"
+# Any kind of space will do, as web pages and spreadsheets write ones that do not break.
+IS_DATE = re.compile(rf"{_STAMP}(?:{_TO}({_STAMP}|(?:{_TIME}){_CLOCK}))??".replace(" ", r"\s"))
+IS_TIME = re.compile(rf"({_TIME}){_CLOCK}(?:{_TO}({_TIME}){_CLOCK})??".replace(" ", r"\s"))
 _ZONE_HOURS = {"Z": 0.0, "UTC": 0, "GMT": 0, "WET": 0, "CET": 1, "MEZ": 1, "EET": 2, "HST": -10}
 _ZONE_HOURS |= {"EST": -5, "CST": -6, "MST": -7, "PST": -8, "AKST": -9, "JST": 9}
 _ZONE_HOURS |= {"AWST": 8, "ACST": 9.5, "AEST": 10, "NZST": 12}
@@ -220,7 +221,7 @@ def from_parts(year: np.ndarray | None, month: np.ndarray, day: np.ndarray) -> S
 def _dates(cells: pd.Series, order: str | None, is_series: bool) -> tuple[pd.DatetimeIndex, bool]:
     """Of the formats that fit every date, the one that leaves the days closest together."""
     codes, texts = pd.factorize(cells)
-    plain = texts.str.replace(r"((?<=\d)(st|nd|rd|th))?[-/., ]+", "-", regex=True)
+    plain = texts.str.replace(r"((?<=\d)(st|nd|rd|th))?[-/.,\s]+", "-", regex=True)
     plain = plain.str.replace("Sept-", "Sep-")
     has_year = plain[0].count("-") != 1
     is_dotted = order is None and texts[0].count(".") == 2

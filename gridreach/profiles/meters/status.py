@@ -14,20 +14,23 @@ from gridreach.tables import label_key
 from gridreach.tables.cells import header_key
 
 _BAD = re.compile(
-    r"(\w+_)?(invalid\w?|missing|bad|error|fault|faulty|fail(ed|ure)?|void|rejected|null|gap|"
-    r"no_(data|read\w*|value)|not_(valid|available|read)|unavailable|offline|corrupt\w*|ongeldig|"
-    r"geen_gegevens|ontbrekend|ung(\u00fc|ue)ltig|fehlend|gest\u00f6rt|manquant\w*)(_\w+)?"
+    r"((data|read|reading|value|meter|comms?|sensor)_)?(invalid\w?|missing|bad|error|fault|faulty|"
+    r"fail(ed|ure)?|void|rejected|gap|no_(data|read\w*|value)|not_(valid|available|read|received)|"
+    r"unavailable|offline|corrupt\w*|ongeldig|geen_gegevens|ontbrekend|ung(\u00fc|ue)ltig|fehlend|"
+    r"gest\u00f6rt|manquant\w*)(_(data|read|reading|value))?"
 )
 _ESTIMATED = re.compile(
     r"e|s|f|[esf]\d\d|est|(\w+_)?(estim|interpol|substitut|gesch[a\u00e4]t|ersatz)\w*|edited|derived"
 )
 _GOOD = re.compile(
-    r"|a|r|w|ok|good|(valid|actual|real|r\u00e9el|measured|metered|final|provisional|verified)\w*|"
+    r"|null|none|no_(error|fault)s?|a|r|w|ok|good|"
+    r"(valid|actual|real|r\u00e9el|measured|metered|final|provisional|verified)\w*|"
     r"raw|normal|billed|complete|passed|read|uitgelezen|gevalideerd|voorlopig|geen_verbruik|"
     r"gemessen|g\u00fcltig|wahrer_wert|mesur\w*|on|off|online|running|active|idle|standby"
 )
 _NO = {"n", "no", "false", "0"}
 _YES = {"y", "yes", "true", "1"}
+_OVERRULE = "To use them all, set `invalid` (--invalid) to none"
 _CODES_FOR_MISSING = (-999, -999.9, -9999, -99_999)
 
 
@@ -61,24 +64,30 @@ def marks_for(column: int, sheet: Sheet, roles: Roles, marks: list[int]) -> list
 def without_invalid(
     channel: Channel, marks: list[tuple[str, pd.Series, bool]], invalid: list[int | str] | None
 ) -> Channel:
-    """Turn marked readings into gaps. Each of `marks` is a heading, its cells, and whether every
-    mark in them must be understood."""
+    """Turn marked readings into gaps. Each of `marks` is a heading, its cells, and whether it
+    is a column of status, in which every mark must be understood."""
     values, notes = channel.values, list(channel.notes)
     is_code = np.isin(values, _CODES_FOR_MISSING)
     if is_code.any() and is_code.sum() == (values < 0).sum():
         notes.append(f"{is_code.sum():,} readings of {values[is_code][0]:g} are taken as gaps.")
         values = np.where(is_code, np.nan, values)
-    for heading, cells, is_strict in marks:
+    for heading, cells, is_status in marks:
         codes, texts = pd.factorize(cells)
         codes = np.repeat(codes, len(values) // len(codes))
         present = texts[np.unique(codes[np.isfinite(values)])]
         try:
-            bad = _bad_marks(heading, present, invalid, is_strict and len(texts) > 1)
+            bad = _bad_marks(heading, present, invalid, is_status and len(texts) > 1)
         except InputError as error:
             return replace(channel, fault=channel.fault or str(error))
-        is_bad = texts.isin(bad)[codes] & np.isfinite(values)
+        # A remark may be about something else, so it only tells a gap from a zero.
+        is_bad = texts.isin(bad)[codes] & (
+            np.isfinite(values) if is_status or invalid else values == 0
+        )
+        if bad and is_bad.sum() == np.isfinite(values).sum():
+            fault = f"the column {heading!r} marks every reading as {listing(bad)}. {_OVERRULE}"
+            return replace(channel, fault=channel.fault or fault)
         values = np.where(is_bad, np.nan, values)
-        if bad:
+        if is_bad.any():
             notes.append(f"{is_bad.sum():,} readings marked {listing(bad)} are taken as gaps.")
         guessed = [text for text in texts if _ESTIMATED.fullmatch(header_key(text))]
         if count := (texts.isin(guessed)[codes] & np.isfinite(values)).sum():
@@ -93,7 +102,7 @@ def _bad_marks(
 ) -> list[str]:
     keys = {text: header_key(label_key(text)) for text in texts}
     if invalid is not None:
-        return [text for text, key in keys.items() if key in map(header_key, invalid)]
+        return [text for text, key in keys.items() if key in {*map(header_key, invalid)} - {"none"}]
     name = header_key(heading)
     if set(keys.values()) <= {"", *_YES, *_NO}:
         if re.search("estim", name):
@@ -108,4 +117,4 @@ def _bad_marks(
             "any, are on readings that are not to be used? Set `invalid` (--invalid) to those, or "
             "to none"
         )
-    return [text for text, key in keys.items() if _BAD.fullmatch(key) and key[:8] != "no_error"]
+    return [text for text, key in keys.items() if _BAD.fullmatch(key)]

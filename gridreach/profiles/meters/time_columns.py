@@ -179,16 +179,30 @@ def _dates(
                 yield stamps, {column}
         except InputError as error:
             faults.append(error)
-    year, month, day, day_of_year = (
+    try:
+        if stamps := _from_numbers(sheet, roles):
+            yield stamps, set()
+    except InputError as error:
+        faults.append(error)
+
+
+def _from_numbers(sheet: Sheet, roles: Roles) -> Stamps | None:
+    """A month and a day; or a year, with a day or an hour that counts through it."""
+    year, month, day, day_of_year, hour = (
         _numbers(sheet, roles[part][0]) if roles[part] else None
-        for part in ("year", "month", "day", "day_of_year")
+        for part in ("year", "month", "day", "day_of_year", "hour")
     )
-    days = day if day_of_year is None else day_of_year
     if month is not None and day is not None:
-        yield from_parts(year, month, day), set()
-    elif year is not None and days is not None and (days is day_of_year or days.max() > 31):
-        first = from_parts(year, np.ones(len(year)), np.ones(len(year)))
-        yield replace(first, times=first.times + pd.to_timedelta(days.clip(0, 400) - 1, "D")), set()
+        return from_parts(year, month, day)
+    days = day_of_year if day is None or day.max() <= 31 else day
+    if year is not None and days is not None:
+        hours = 24 * (days.clip(0, 400) - 1)
+    elif year is not None and hour is not None and 2400 < hour.max() <= 8784:
+        hours = hour - (hour.min() > 0)
+    else:
+        return None
+    first = from_parts(year, np.ones(len(year)), np.ones(len(year)))
+    return replace(first, times=first.times + pd.to_timedelta(hours, "h"))
 
 
 def _numeric_stamps(sheet: Sheet, column: int) -> Stamps | None:
@@ -226,10 +240,16 @@ def _times_of_day(
         if values.min() < 0 or values.max() > 2400:
             continue
         is_hours = column not in roles["period"] and values.max() <= 25
-        if column in roles["hour"] and (roles["minute"] or roles["period"]):
+        is_split = roles["minute"] or (
+            roles["period"] and _numbers(sheet, roles["period"][0]).max() <= 12
+        )
+        if column in roles["hour"] and is_split:
             yield _within_hours(sheet, roles, days, values, heading), {column}
             continue
-        if values.max() <= 1 and (values % 1).any():
+        minutes = np.round(100 * (values % 1), 6)
+        if is_hours and set(minutes) - {0, 50} and np.isin(minutes, range(0, 60, 5)).all():
+            hours = values // 1 + minutes / 60  # as 13.45
+        elif values.max() <= 1 and (values % 1).any():
             hours = (1440 * values).round() / 60  # a spreadsheet's share of a day
         elif is_hours and values.min() == 1 and values.max() >= 24 and not (values % 1).any():
             times = _count_through_day(days.times, values) + HOUR

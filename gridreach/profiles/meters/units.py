@@ -20,7 +20,9 @@ _SPELT_OUT = {
     r"(?<![a-z])([kmg]?w)h ?(?:/|per) ?h(?:our|r)?(?![a-z])": r"\1",
 }
 _MULTIPLIED = re.compile(
-    r"[x*\u00d7/] ?10+\b|\b10+ ?[x*\u00d7]|\b10{2,} ?[kmg]?w|000s|thousand", re.IGNORECASE
+    r"[x*\u00d7/] ?10+\b|\b10+ ?[x*\u00d7]|\b10{2,} ?[kmg]?w|000s|thousand|"
+    r"wh ?(/|per) ?(d|day|month|a|year)\b|(?-i:\bmWh?\b)",
+    re.IGNORECASE,
 )
 # A lone W or J could be a wing or an initial, unless it stands where a unit does.
 _BEFORE_A_LETTER = re.compile(
@@ -35,7 +37,8 @@ _UNIT = re.compile(
 
 _PER_ENERGY = re.compile(r"(?:/|(?<![a-z])(?:per|pro|par)[ _]) ?([kmg]?wh)(?![a-z])|([km]wh)$")
 _CENTS = re.compile(
-    r"(?:(?<![a-z])(?:c|ct|cts|p|pence|[o\u00f6\u00f8]re)|cents?|\u00a2)[ _]?(/|per)"
+    r"\u00a2|cents?(?![a-z])|pence|"
+    r"(?<![a-z])(c|cts?|p|snt|rp|[o\u00f6\u00f8]re)\.? ?(\u20ac|eur)?[ _]?(/|per|kwh)"
 )
 
 

@@ -80,14 +80,16 @@ class Outages(Settings):
     def idle_keys(self) -> set[str]:
         return idle_if({"start_hours duration_hours": self.table is not None})
 
-    def scenarios(self, times: pd.DatetimeIndex, past: pd.DataFrame | None) -> Scenarios:
+    def scenarios(
+        self, times: pd.DatetimeIndex, past: pd.DataFrame | None, has_year: bool = True
+    ) -> Scenarios:
         """The outages on a load's timeline. They wrap round a whole year, and no shorter span.
 
-        `past` is `table`, once it is read.
+        `past` is `table`, once it is read. Only a load that `has_year` has days of the week.
         """
         span = len(times) * pd.Timedelta(times.freq)
         start_hours, duration_hours, weights = (
-            self._combinations(times, span) if past is None else _on_timeline(past, times)
+            self._combinations(times, span) if past is None else _on_timeline(past, times, has_year)
         )
         fits = (start_hours + duration_hours <= span / HOUR + 1e-9) | (span >= 364 * DAY)
         if not (weights[fits] > 0).any():
@@ -130,11 +132,13 @@ class Outages(Settings):
         return (day + hour)[inside], duration[inside].astype(float), np.prod(parts, axis=0)[inside]
 
 
-def _on_timeline(past: pd.DataFrame, times: pd.DatetimeIndex) -> tuple[np.ndarray, ...]:
+def _on_timeline(
+    past: pd.DataFrame, times: pd.DatetimeIndex, has_year: bool
+) -> tuple[np.ndarray, ...]:
     starts, end = pd.DatetimeIndex(past.start), times[-1] + pd.Timedelta(times.freq)
-    is_inside = (starts >= times[0]) & (starts < end)
-    moved = starts.where(is_inside, same_weekday(starts, times[0], end))
-    if (moved.notna() & ~is_inside).any():
+    stays = ((starts >= times[0]) & (starts < end)) | (not has_year)
+    moved = starts.where(stays, same_weekday(starts, times[0], end))
+    if (moved.notna() & ~stays).any():
         warn("Outages of other years are moved to the nearest such day of the week in the load's.")
     if moved.hasnans:
         warn(

@@ -126,6 +126,18 @@ FILES = {form: lines("time,kW", lambda t, form=form: f"{t:{form}},{kw(t)}") for 
     "named months": lines("Year,Month,Day,Hour,kW", lambda t: f"{t:%Y,%b,%d,%H},{kw(t)}"),
     "day of the year": lines("Year,DOY,Hour,kW", lambda t: f"{t:%Y,%j,%H},{kw(t)}"),
     "Unix time unnamed": lines("ts,kW", lambda t: f"{t.value // 10**9},{kw(t)}"),
+    "Unix time second": lines("kW,ts", lambda t: f"{kw(t)},{t.value // 10**9}"),
+    "camel case": lines("Id,ReadDate,ReadHour,kW", lambda t: f"7,{t:%Y%m%d},{t.hour + 1},{kw(t)}"),
+    "hour and minimum": lines("Date,Hour,Min,Max,kW", lambda t: f"{t:%Y-%m-%d,%H},2,30,{kw(t)}"),
+    "spaces that do not break": lines(
+        "Period,kW", lambda t: f"{stamp(t)}\u00a0to\u00a0{stamp(t + HOUR)},{kw(t)}"
+    ),
+    "remarks": lines(
+        "time,kW,Site,Sky,Status",
+        lambda t: f"{stamp(t)},{kw(t)},Bad Homburg,{'Not available' * (t.hour % 2)},No fault",
+    ),
+    "validated": lines("In kWh\ntime,Validated use", lambda t: f"{stamp(t)},{kw(t)}"),
+    "a home": lines("time,Home (kWh),From Grid (kWh)", lambda t: f"{stamp(t)},{kw(t)},5"),
     "K.W.H.": lines("time,K.W.H.", lambda t: f"{stamp(t)},{kw(t)}"),
     "kilo watt hours": lines("time,Use in Kilo Watt Hours", lambda t: f"{stamp(t)},{kw(t)}"),
     "unit: W": lines("Unit: W\nPeak 9 kW\ntime,value", lambda t: f"{stamp(t)},{1000 * kw(t)}"),
@@ -287,6 +299,8 @@ def test_a_status_that_is_not_understood_is_asked_about(read):
         ("time,price\n,$/MWh", "150", {}),
         ("time,price,unit", "150,GBP/MWh", {}),
         ("time,Load MWh,Price c/kWh", "7,15", {}),
+        ("time,price_cents_kwh", "15", {}),
+        ("time,Preis (Rp./kWh)", "15", {}),
         ("time,LMP", "150", {"unit": "MWh"}),
         ("time,price", "\u20ac0.15", {}),
     ],
@@ -294,6 +308,29 @@ def test_a_status_that_is_not_understood_is_asked_about(read):
 def test_a_price_is_read_for_each_kwh(read, header, cell, options):
     found = read(lines(header, lambda t: f"{stamp(t)},{cell}"), "price", **options)
     assert found.to_numpy() == pytest.approx(0.15)
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [("Campus kWh,Import kWh", "several columns"), ("Energy (kWh/day),Cost", "what is the unit")],
+)
+def test_what_may_be_more_than_it_seems_is_asked_about(read, header, message):
+    with pytest.raises(gr.InputError, match=message):
+        read(lines(f"time,{header}", lambda t: f"{stamp(t)},{kw(t)},5"))
+
+
+@pytest.mark.parametrize(
+    ("header", "clock"),
+    [
+        ("Hour,Period", lambda t: f"{t.hour},{4 * t.hour + t.minute // 15 + 1}"),
+        ("Time", lambda t: f"{t:%H.%M}"),
+        ("Time", lambda t: f"{t.hour + t.minute / 60}"),
+    ],
+)
+def test_quarter_hours_as_numbers(read, header, clock):
+    times = pd.date_range(TIMES[0], periods=288, freq=QUARTER, name="time")
+    text = lines(f"Date,{header},kW", lambda t: f"{t:%Y-%m-%d},{clock(t)},{kw(t)}", times)
+    assert_holds(read(text), times)
 
 
 def test_a_market_price_without_a_unit_is_asked_about(read):
