@@ -1,6 +1,7 @@
 # The public interface. Later releases keep every name here; docs/python.md lists them.
 from .cases.api import check, read_case, run
 from .cases.computations import black_start, reachability
+from .cases.inputs.drawn_damage import HazardDraw
 from .cases.inputs.events import Conditions, Events
 from .cases.inputs.plans import Plan
 from .cases.inputs.site import Site, SitePV
@@ -86,6 +87,7 @@ __all__ = [
     "GridreachError",
     "GridreachWarning",
     "Hazard",
+    "HazardDraw",
     "InfeasibleError",
     "InputError",
     "IslandBattery",

@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from gridreach.cases.inputs.drawn_damage import HazardDraw, drawn_damage
+from gridreach.cases.inputs.hazards import read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.shapes import read_horizon
 from gridreach.cases.inputs.suppliers import (
@@ -19,9 +21,10 @@ from gridreach.grid.feeder import read_feeder
 from gridreach.grid.model import Grid
 from gridreach.grid.readers.net_files import net_to_json
 from gridreach.grid.voltage import VoltageLimits
+from gridreach.hazards.exposure import Exposure
 from gridreach.profiles.horizon import Horizon
 from gridreach.profiles.profile import Profile
-from gridreach.restoration.feeder.damage import damaged
+from gridreach.restoration.feeder.damage import damaged, with_failures
 from gridreach.restoration.feeder.loads import bus_priorities, load_scales
 from gridreach.restoration.feeder.options import FeederDamage, FeederSource, Truck
 from gridreach.restoration.feeder.problem import Problem, steps_until
@@ -30,6 +33,7 @@ from gridreach.restoration.feeder.tables import findings
 from gridreach.settings import Label, Named, NonNegative, Positive, Several
 
 LIMIT_BUS_STEPS = 50_000
+Prepared = tuple[Grid, Problem, Exposure | None]
 
 
 class FeederRestorationStudy(GridStudy):
@@ -37,6 +41,8 @@ class FeederRestorationStudy(GridStudy):
 
     study: Literal["feeder_restoration"] = "feeder_restoration"
     damage: FeederDamage = FeederDamage()
+    events: HazardDraw = HazardDraw()
+    """A hazard, one draw of which adds to the `damage`. The horizon starts once it has passed."""
     horizon_hours: Annotated[Positive, Field(le=100_000)] = 12.0
     """How far to plan."""
     step_minutes: Annotated[Positive, Field(ge=1)] = 60.0
@@ -61,7 +67,7 @@ class FeederRestorationStudy(GridStudy):
     mobile: Annotated[dict[str, Truck], Named] = Field(default={})
     """Trucks by name."""
 
-    def prepare(self) -> tuple[Grid, Problem]:
+    def prepare(self) -> Prepared:
         grid, hours = self.read_grid(), self.step_minutes / 60
         steps = steps_until(self.horizon_hours, hours)
         if not steps or abs(steps * hours - self.horizon_hours) > 1e-6:
@@ -88,7 +94,10 @@ class FeederRestorationStudy(GridStudy):
         suppliers = fixed_suppliers(grid, self.sources, self.battery, shapes, read, steps)
         suppliers += [truck_supplier(grid, *truck, steps, hours) for truck in self.mobile.items()]
         voltage = voltage_limits(grid, feeder, suppliers, self.voltage)
-        branches, substation_step = damaged(feeder, self.damage, self.switchable, steps, hours)
+        damage = self.damage
+        if exposure := read_exposure(self.events, grid, self.coordinates):
+            damage = with_failures(damage, drawn_damage(exposure, self.events.seed), grid, feeder)
+        branches, substation_step = damaged(feeder, damage, self.switchable, steps, hours)
         problem = Problem(
             feeder,
             branches,
@@ -101,9 +110,12 @@ class FeederRestorationStudy(GridStudy):
             [steps_until(time, hours) for time in self.switching_hours],
         )
         problem.loops(steps - 1)  # refuses a loop that cannot be opened
-        return grid, problem
+        return grid, problem, exposure
 
-    def solve(self, prepared: tuple[Grid, Problem]) -> Findings:
-        grid, problem = prepared
+    def solve(self, prepared: Prepared) -> Findings:
+        grid, problem, exposure = prepared
         figures, tables = findings(restore(problem, self.solver), problem, grid, self.solver)
-        return Findings(figures, tables, {"network.json": net_to_json(problem.feeder.net)})
+        if exposure:
+            tables["drawn_damage"] = drawn_damage(exposure, self.events.seed)
+        files = {"network.json": net_to_json(problem.feeder.net)}
+        return with_hazard(Findings(figures, tables, files), exposure)

@@ -7,16 +7,22 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from gridreach.reports.hazard_words import caveats, event_words
 from gridreach.reports.network import NetworkMap
-from gridreach.reports.style import SCALE, finish, texts
+from gridreach.reports.style import SCALE, finish, text, texts
 from gridreach.reports.wording import Summary, Tables, leaders, named, percent
 
-_HEATMAP_BUSES = 60
+_HEATMAP_BUSES, _HEATMAP_EVENTS = 60, 20
 _MATRIX_BUSES = 150
 
 
 def answer(summary: Summary, tables: Tables) -> str:
-    """The answer in a sentence."""
+    """The best and the worst placed buses, and a hazard's caveats."""
+    return f"{_ranking(summary, tables)} {caveats(summary, tables)}".strip()
+
+
+def _ranking(summary: Summary, tables: Tables) -> str:
+    damage = event_words(summary, tables) if "hazard_events" in tables else "damage"
     reach = tables["mean_reach"][tables["buses"].in_service].set_index("bus")
     if reach.demand_reach.isna().all():
         return f"{summary['network']} has no load, so only the bus-to-bus matrix tells its reach."
@@ -24,10 +30,10 @@ def answer(summary: Summary, tables: Tables) -> str:
     best, worst = leaders(demand, errors), leaders(-demand, errors)
     if len(best) == len(reach):
         return (
-            f"After damage, every bus stays joined to about {percent(demand.mean())} of the load."
+            f"After {damage}, every bus stays joined to about {percent(demand.mean())} of the load."
         )
     sentences = [
-        f"After damage, the best placed {_are(best)}, joined to {percent(demand.max())} of the "
+        f"After {damage}, the best placed {_are(best)}, joined to {percent(demand.max())} of the "
         f"load on average. The most exposed {_are(worst)}, with {percent(demand.min())}."
     ]
     if reach.unit_reach.notna().any():
@@ -89,14 +95,16 @@ def reach_figure(tables: Tables) -> go.Figure:
         1, len(kinds), subplot_titles=titles, shared_yaxes=True, horizontal_spacing=0.03
     )
     for column, kind in enumerate(kinds, start=1):
-        grid = reach.pivot(index="availability", columns="bus", values=f"{kind}_reach")[buses]
-        levels = [f"{level:g}" for level in grid.index]
+        grid = reach.pivot(index=reach.columns[0], columns="bus", values=f"{kind}_reach")[buses]
+        if "event" in reach:
+            grid = grid.loc[reach.event.unique()[:_HEATMAP_EVENTS][::-1]]
+        levels = list(map(_level, grid.index))
         figure.add_heatmap(
             x=texts(buses),
             y=levels,
             z=grid.to_numpy(),
             coloraxis="coloraxis",
-            hovertemplate="Bus %{x} at availability %{y}: %{z:.3f}<extra></extra>",
+            hovertemplate="Bus %{x}, %{y}: %{z:.3f}<extra></extra>",
             row=1,
             col=column,
         )
@@ -113,15 +121,21 @@ def reach_figure(tables: Tables) -> go.Figure:
     figure.update_xaxes(type="category", title="Bus", tickfont_size=11, showgrid=False)
     figure.update_yaxes(type="category", showgrid=False)
     figure.update_layout(
-        yaxis_title="Chance that a branch survives",
+        yaxis_title=None if "event" in reach else "Chance that a branch survives",
         coloraxis={"colorscale": SCALE, "cmin": 0, "cmax": 1, "colorbar_thickness": 14},
     )
     return finish(figure, "Reach by bus and level", caption, 460)
 
 
+def _level(level: float | str) -> str:
+    return text(level) if isinstance(level, str) else f"{level:g}"
+
+
 def _matrix_figure(pairs: pd.DataFrame) -> go.Figure:
     rows, columns = texts(pairs.bus.unique()), texts(pairs.other_bus.unique())
-    levels = list(pairs.groupby("availability").reach)
+    levels = list(pairs.groupby(pairs.columns[0], sort="event" not in pairs).reach)[
+        : _HEATMAP_EVENTS if "event" in pairs else None
+    ]
     shown = len(levels) // 2
     figure = go.Figure()
     for position, (_, reach) in enumerate(levels):
@@ -134,7 +148,7 @@ def _matrix_figure(pairs: pd.DataFrame) -> go.Figure:
             hovertemplate="Buses %{y} and %{x}: %{z:.3f}<extra></extra>",
         )
     steps = [
-        {"label": f"{level:g}", "args": [{"visible": [other == level for other, _ in levels]}]}
+        {"label": _level(level), "args": [{"visible": [other == level for other, _ in levels]}]}
         for level, _ in levels
     ]
     figure.update_layout(
@@ -142,7 +156,7 @@ def _matrix_figure(pairs: pd.DataFrame) -> go.Figure:
             {
                 "steps": steps,
                 "active": shown,
-                "currentvalue_prefix": "Availability ",
+                "currentvalue_prefix": "" if "event" in pairs else "Availability ",
                 "pad_t": 40,
             }
         ],

@@ -7,6 +7,7 @@ from plotly.subplots import make_subplots
 
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.reports.dispatch import supply_figure
+from gridreach.reports.hazard_words import caveats
 from gridreach.reports.plan_words import (
     achieves,
     business_sentences,
@@ -29,8 +30,9 @@ _AVOIDED = {"avoided_unserved_mwh": "Avoided unserved energy, MWh"}
 def answer(summary: Summary, tables: Tables) -> str:
     """What to build, what it costs, what it achieves, and whether it pays."""
     point, plan = leading_point(summary, tables)
+    named = f"point {point.point}"
     if summary.get("pays") is False:
-        return does_not_pay(summary, tables)
+        return f"{does_not_pay(summary, tables)} {caveats(summary, tables, named)}".strip()
     if point.get("method", summary["case"]["method"]) == "served_energy":
         sentences = [served_sentences(summary, point, plan)]
     else:
@@ -38,7 +40,7 @@ def answer(summary: Summary, tables: Tables) -> str:
     sentences.append(business_sentences(summary, tables, point))
     if "comparison" in tables:
         sentences.append(comparison_sentence(summary, tables))
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, [*sentences, caveats(summary, tables, named)]))
 
 
 def _access_sentence(summary: Summary, point: pd.Series, plan: pd.DataFrame) -> str:

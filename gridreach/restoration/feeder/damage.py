@@ -1,11 +1,14 @@
 """Which of a feeder's branches are out until when, and which can be switched."""
 
+import math
 from typing import Any
 
 import pandas as pd
 
 from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
 from gridreach.grid.feeder import Feeder
+from gridreach.grid.model import Grid
 from gridreach.restoration.feeder.options import SUBSTATION, FeederDamage
 from gridreach.restoration.feeder.problem import steps_until
 from gridreach.tables import label_key
@@ -36,6 +39,34 @@ def damaged(
         else:
             raise InputError(f"damage.repair_hours: {name} is not among what is out")
     return branches, substation_step
+
+
+def with_failures(
+    listed: FeederDamage, failures: pd.DataFrame, grid: Grid, feeder: Feeder
+) -> FeederDamage:
+    """The listed damage and a hazard's. A failed bus takes out its branches, and any substation."""
+    own = _find(feeder, listed.branches_out, "damage.branches_out")
+    back: dict[Any, float] = dict.fromkeys([*own, *[SUBSTATION] * listed.substation_out], math.inf)
+    for name, hours in listed.repair_hours.items():
+        label = name if name == SUBSTATION else _find(feeder, [name], "damage.repair_hours")[0]
+        if label not in back:
+            raise InputError(f"damage.repair_hours: {name} is not among what is out")
+        back[label] = hours
+    units, ends = grid.running_units, feeder.branches[["from_bus", "to_bus"]]
+    for element, label, hours in failures.itertuples(index=False):
+        out = list(
+            ends.index[ends.isin([label]).any(axis=1) if element == "bus" else ends.index == label]
+        )
+        there = units[(units.bus == label) & (element == "bus")]
+        out += [SUBSTATION] * bool(there.is_infeed.any())
+        back |= {one: max(back.get(one, 0.0), hours) for one in out}
+    if len(buses := failures.label[failures.element == "bus"]):
+        warn(f"The failed bus {listing(buses)} is cut off, but a source there may still serve it.")
+    return FeederDamage(
+        branches_out=[label for label in back if label != SUBSTATION],
+        substation_out=SUBSTATION in back,
+        repair_hours={label: hours for label, hours in back.items() if hours < math.inf},
+    )
 
 
 def _find(feeder: Feeder, labels: list[Any], where: str) -> list[Any]:

@@ -1,0 +1,124 @@
+"""Hurricanes over ACTIVSg2000: the wind against NumPy and CLIMADA, a stress test, and siting.
+
+    python benchmarks/hazards.py DATA [wind|stress|siting]
+
+DATA holds `networks/case_ACTIVSg2000.m`, `coordinates/ACTIVSg2000_buses.csv`, and in `hazards/`
+Ike's b-deck, CLIMADA's wind for it, and the HURDAT2 storms that came near Texas.
+"""
+
+import json
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import wind_baseline
+from measure import timed, timed_command
+
+import gridreach as gr
+from gridreach.grid.data_tables import with_tables
+from gridreach.hazards.fragility import read_curves
+from gridreach.hazards.places import find_places
+from gridreach.hazards.strikes import storm_strikes
+from gridreach.hazards.tracks import read_tracks
+from gridreach.hazards.wind import GUST_FACTOR
+
+NETWORK, PLACES = "networks/case_ACTIVSg2000.m", "coordinates/ACTIVSg2000_buses.csv"
+IKE, TEXAS = "hazards/atcf_ike2008_bdeck.dat", "hazards/hurdat2_texas_1900-2024.txt"
+YEAR = {"load": "rts24", "pv": "greensboro", "duration_hours": 48}
+
+
+def wind(data: Path) -> None:
+    grid = with_tables(gr.read_network(data / NETWORK), buses=data / PLACES)
+    places, tracks = find_places(grid, None), read_tracks(data / TEXAS)
+    pieces, curves = (
+        places.pieces,
+        read_curves(grid, gr.Hazard(tracks=data / TEXAS), gr.Fragility()),
+    )
+    x, y, z = pieces.middle.T
+    degrees = np.degrees(np.arctan2(y, x)), np.degrees(np.arcsin(z))
+
+    def ours() -> dict[str, np.ndarray]:
+        strikes = storm_strikes(tracks, places)
+        return {one.name: curves.of_branches(pieces, one.at_branches, 1.0) for one in strikes}
+
+    def plain() -> dict[str, np.ndarray]:
+        lines = pieces.length_km, pieces.branch, len(grid.branches)
+        found = {track.label: wind_baseline.gusts(track.fixes, *degrees) for track in tracks}
+        return {name: wind_baseline.failure_chances(one, *lines) for name, one in found.items()}
+
+    (ike,) = storm_strikes(read_tracks(data / IKE), places)
+    (seconds, found), (baseline, expected) = timed(ours, repeats=3), timed(plain, repeats=1)
+    apart = max(np.abs(found.get(name, 0.0) - one).max() for name, one in expected.items())
+    print(
+        f"{len(tracks)} storms on {len(x):,} pieces of line: {seconds:.1f} s, "
+        f"{baseline / seconds:.0f} times NumPy; chances differ by at most {apart:.0e}"
+    )
+    theirs = pd.read_csv(data / "hazards/ike2008_climada_wind.csv", index_col="substation_id")
+    substations = pd.read_csv(data / PLACES, index_col="bus").substation_id[grid.buses.index]
+    own = pd.Series(ike.at_buses / GUST_FACTOR, substations).groupby(level=0).first()
+    difference = (own - theirs.marine_wind_m_per_s)[theirs.marine_wind_m_per_s > 0]
+    print(
+        f"Ike less CLIMADA, at the {len(difference)} substations where it has wind, in m/s: mean "
+        f"{difference.mean():+.2f}, mean size {difference.abs().mean():.2f}, from "
+        f"{difference.min():+.2f} to {difference.max():+.2f}; the most that we have elsewhere is "
+        f"{own.drop(difference.index).max():.1f}"
+    )
+
+
+def stress(data: Path) -> None:
+    buses = coastal_loads(data, 20)
+    plans = {
+        "batteries": [{"bus": bus, "battery_mw": 50, "battery_mwh": 200} for bus in buses[:10]],
+        "with PV": [
+            {"bus": bus, "battery_mw": 20, "battery_mwh": 80, "pv_mw": 40} for bus in buses
+        ],
+    }
+    events = {"hazard": {"tracks": str(data / IKE)}, "samples": 200} | YEAR
+    run(
+        data,
+        "Ike, 200 draws, two plans",
+        {"study": "stress_test", "events": events, "plans": plans},
+    )
+
+
+def siting(data: Path) -> None:
+    case = {
+        "study": "siting",
+        "method": "served_energy",
+        "days": {"count": 4},
+        "candidates": {"buses": coastal_loads(data, 50)},
+        "events": {"hazard": {"tracks": str(data / TEXAS), "worst": 10}} | YEAR,
+        "front": {"extra_budgets": [0, 1e7, 2e7]},
+        "solver": "highs",
+    }
+    print(f"Gap {run(data, 'The ten worst storms, 50 candidates', case).gap:.2%}")
+
+
+def coastal_loads(data: Path, count: int) -> list[int]:
+    """The largest loads around Houston."""
+    places = pd.read_csv(data / PLACES, index_col="bus")
+    near = places.index[(places.lat < 30.3) & (places.lon > -96)]
+    return gr.read_network(data / NETWORK).load_mw[near].nlargest(count).index.tolist()
+
+
+def run(data: Path, name: str, case: dict[str, Any]) -> gr.Result:
+    case |= {"network": str(data / NETWORK), "buses": str(data / PLACES)}
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "case.yaml").write_text(json.dumps(case))
+        out = Path(scratch, "out")
+        seconds, peak_mb = timed_command("run", Path(scratch, "case.yaml"), "--out", out)
+        result = gr.load(out)
+    print(f"{name}: {seconds:.0f} s, {peak_mb:.0f} MB\n{result.answer}", flush=True)
+    return result
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    warnings.simplefilter("ignore", gr.GridreachWarning)
+    for part in sys.argv[2:] or ["wind", "stress", "siting"]:
+        {"wind": wind, "stress": stress, "siting": siting}[part](Path(sys.argv[1]).absolute())
