@@ -1,0 +1,94 @@
+"""A hazard study's results as GeoJSON (RFC 7946), for a GIS."""
+
+import json
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.affinity import translate
+
+from gridreach.reports.geography import PLACE, Geography
+from gridreach.reports.wording import Tables
+
+_LEVELS = {"storm": "wind_m_per_s", "earthquake": "pga_g", "area": "failure_probability"}
+_DECIMALS = 7  # about a centimetre
+
+
+def results_geojson(tables: Tables, by_bus: pd.DataFrame | None = None) -> str:
+    """Features whose `kind` is `bus`, `branch`, `footprint`, or `fix` for a point of a track.
+
+    `by_bus` adds columns to the buses. A bus with no place has a null geometry, a branch with no
+    place is left out, and one with no length is a point.
+    """
+    features = ",\n".join(
+        json.dumps(one, allow_nan=False, separators=(",", ":")) for one in _features(tables, by_bus)
+    )
+    return f'{{"type":"FeatureCollection","features":[\n{features}\n]}}\n'
+
+
+def _features(tables: Tables, by_bus: pd.DataFrame | None) -> Iterator[dict[str, Any]]:
+    geography = Geography(tables)
+    buses, branches = geography.buses, geography.branches.dropna(subset="shape")
+    added = {} if by_bus is None else by_bus.to_dict("index")
+    absent = dict.fromkeys([] if by_bus is None else by_bus.columns)
+    for row in buses.reset_index().to_dict("records"):
+        yield _feature("bus", row.pop("shape"), row | added.get(row["bus"], absent))
+    for row in branches.reset_index().to_dict("records"):
+        yield _feature("branch", row.pop("shape"), row)
+    events = {row["event"]: row for row in tables["hazard_events"].to_dict("records")}
+    for event, kind, shape, rows in geography.footprints:
+        level = {"hazard": kind, "part": rows.part.iloc[0], _LEVELS[kind]: rows.level.max()}
+        yield _feature("footprint", shape, events[event] | level)
+        if kind == "storm":
+            for *place, time, wind in rows[[*PLACE, "time", "level"]].to_numpy():
+                fix = {"event": event, "time": time, _LEVELS[kind]: wind}
+                yield _feature("fix", shapely.Point(place), fix)
+
+
+def _feature(kind: str, shape: shapely.Geometry | None, row: dict[str, Any]) -> dict[str, Any]:
+    properties = {name: _plain(value) for name, value in row.items() if name != "kind"}
+    geometry = None if shape is None else shapely.geometry.mapping(_on_the_globe(shape))
+    return {"type": "Feature", "geometry": geometry, "properties": {"kind": kind} | properties}
+
+
+def _plain(value: Any) -> Any:
+    if pd.isna(value) or (isinstance(value, float) and math.isinf(value)):
+        return None
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat()
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _on_the_globe(shape: shapely.Geometry) -> shapely.Geometry:
+    """Cut at the date line, with outer rings anticlockwise, as the standard asks."""
+    west, _, east, _ = shape.bounds
+    first, last = math.floor((west + 180) / 360), math.ceil((east - 180) / 360)
+    if first < last and shape.geom_type == "Polygon":
+        whole = shapely.make_valid(shape)
+        turned = [translate(whole, -360 * turn) for turn in range(first, last + 1)]
+        pieces = shapely.get_parts(shapely.intersection(turned, shapely.box(-180, -90, 180, 90)))
+        shape = shapely.MultiPolygon([piece for piece in pieces if piece.geom_type == "Polygon"])
+    elif first < last:
+        shape = shapely.MultiLineString(_cut(shapely.get_coordinates(shape)))
+    elif west < -180 or east > 180:
+        shape = translate(shape, -360 * first)
+    return shapely.orient_polygons(shapely.transform(shape, lambda xy: xy.round(_DECIMALS)))
+
+
+def _cut(points: np.ndarray) -> list[np.ndarray]:
+    """A line's stretches between date lines. Clipping would also split it where it loops."""
+    stretches: list[tuple[int, list[np.ndarray]]] = []
+    for start, end in pairwise(points):
+        (west, _), (east, _) = ends = sorted([tuple(start), tuple(end)])
+        meridian = 360 * math.floor((east + 180) / 360) - 180
+        crossing = [np.array([meridian, np.interp(meridian, *np.transpose(ends))])]
+        for one, other in pairwise([start, *(crossing if west < meridian < east else []), end]):
+            turn = round((one[0] + other[0]) / 720)
+            if not stretches or stretches[-1][0] != turn:
+                stretches.append((turn, [one]))
+            stretches[-1][1].append(other)
+    return [np.array(line) - (360 * turn, 0) for turn, line in stretches]

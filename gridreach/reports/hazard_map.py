@@ -1,0 +1,274 @@
+"""The map of a hazard study: the footprint, what may fail, the load lost and the plan."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+import shapely
+
+from gridreach.reports.base_map import BaseMap, shortened
+from gridreach.reports.footprints import draw_footprints, label_footprints
+from gridreach.reports.geography import Geography
+from gridreach.reports.outlines import CREDIT
+from gridreach.reports.style import BLUE, GREEN, GREY, INK, text
+from gridreach.reports.wording import Tables, number, percent, size
+
+# From the lowest class up, each is darker and wider, so none depends on its hue.
+CLASSES = [("#f2b93b", 1.3), ("#ec7422", 1.8), ("#c01f3c", 2.3), ("#45104f", 2.9)]
+NAMED_BUSES = 5
+_ROUND_CHANCES = [step / 10**power for power in range(1, 9) for step in (5, 2, 1)]
+_PLAN = {"battery_mw": "MW", "battery_mwh": "MWh of battery", "pv_mw": "MW of PV"}
+_WIDEST_CIRCLE = 34
+_LEAST_CIRCLE = 0.005  # of the greatest loss; a smaller one would be a speck
+_FOOTPRINTS = {
+    "storm": "A dashed line is a storm's track, with times in UTC and its sustained wind.",
+    "earthquake": "Contours are peak ground acceleration.",
+    "area": "A shaded area is labelled with its chance of failure.",
+}
+
+
+def hazard_map(
+    tables: Tables, lost_mwh: pd.Series | None = None, plan: pd.DataFrame | None = None
+) -> go.Figure:
+    """The network under its hazard, with mean unserved energy by bus and a plan's sites."""
+    geography = Geography(tables)
+    buses, branches = (one.dropna(subset="shape") for one in (geography.buses, geography.branches))
+    highest = pd.concat([buses.failure_probability, branches.failure_probability]).fillna(0).max()
+    edges = class_edges(highest)
+    buses, branches = (
+        one.assign(grade=np.digitize(one.failure_probability.fillna(0), edges))
+        for one in (buses, branches)
+    )
+    buses["lost_mwh"] = 0.0 if lost_mwh is None else lost_mwh.reindex(buses.index).fillna(0.0)
+    sites = pd.DataFrame(columns=["bus", *_PLAN], dtype=float) if plan is None else plan
+    built = sites.groupby("bus", sort=False)[[*_PLAN]].sum().astype(float)
+    buses[[*_PLAN]] = built.reindex(buses.index).fillna(0.0)
+    places = _places(buses)
+    chart = BaseMap(_focus(geography, places, branches), shapely.get_coordinates(places["shape"]))
+
+    draw_footprints(chart, geography, {"earthquake", "area"})
+    _draw_network(chart, places, branches)
+    _draw_risks(chart, places, branches, edges)
+    draw_footprints(chart, geography, {"storm"})
+    _draw_losses(chart, places[places.has_loss])
+    _draw_plan(chart, places[places.is_site])
+    label_footprints(chart, geography)
+    _name_worst(chart, places)
+    title = "Where the network may fail" + (", and load is lost" if places.lost_mwh.any() else "")
+    return chart.finished(title, _caption(tables, geography, chart, places, highest))
+
+
+def class_edges(highest: float) -> list[float]:
+    """The round chances at which the classes start: 1, 5, 20 and 50 %, or less if all are small."""
+    top = min(sum(chance > highest for chance in _ROUND_CHANCES), len(_ROUND_CHANCES) - 6)
+    return [_ROUND_CHANCES[top + step] for step in (5, 3, 1, 0)]
+
+
+def _places(buses: pd.DataFrame) -> pd.DataFrame:
+    """One row for the buses of a substation, which would hide each other. The worst names it."""
+    ranked = buses.sort_values(["lost_mwh", "failure_probability"], ascending=False, kind="stable")
+    rows = list(ranked.itertuples())
+    ranked = ranked.assign(
+        called=[*map(_called, rows)], hover=[*map(_bus_hover, rows)], losers=ranked.lost_mwh > 0
+    )
+    places = ranked.groupby(["longitude", "latitude"], sort=False).agg(
+        {"shape": "first", "called": "first", "hover": _listed}
+        | dict.fromkeys(["grade", "failure_probability"], "max")
+        | dict.fromkeys(["lost_mwh", "losers", *_PLAN], "sum")
+    )
+    return places.assign(
+        has_loss=places.lost_mwh > _LEAST_CIRCLE * places.lost_mwh.max(),
+        is_site=places[[*_PLAN]].gt(0).any(axis=1),
+    )
+
+
+def _called(bus: Any) -> str:
+    has_name = not pd.isna(bus.name) and str(bus.name) not in ("", str(bus.Index))
+    return str(bus.name) if has_name else f"Bus {bus.Index}"
+
+
+def _bus_hover(bus: Any) -> str:
+    label, called = f"Bus {bus.Index}", _called(bus)
+    facts = [text(label if called == label else f"{label} ({called})")]
+    if bus.grade:
+        facts.append(_risk(bus))
+    if bus.lost_mwh > 0:
+        facts.append(f"{number(bus.lost_mwh)} MWh lost")
+    built = {unit: getattr(bus, column) for column, unit in _PLAN.items()}
+    if sizes := [f"{size(amount)} {unit}" for unit, amount in built.items() if amount > 0]:
+        facts.append(f"plan {', '.join(sizes)}")
+    return "; ".join(facts)
+
+
+def _risk(row: Any) -> str:
+    words = f"{percent(row.failure_probability)} chance of failure"
+    for column, phrase in (("gust_m_per_s", ", gusts to {} m/s"), ("pga_g", ", up to {} g")):
+        if getattr(row, column, 0) > 0:
+            words += phrase.format(number(getattr(row, column)))
+    return words
+
+
+def _listed(lines: Iterable[str], most: int = 8) -> str:
+    shown = list(lines)
+    return "<br>".join(shown if len(shown) <= most else [*shown[:most], "…"])
+
+
+def _focus(geography: Geography, places: pd.DataFrame, branches: pd.DataFrame) -> np.ndarray:
+    """The points to open on: what is hit or built, and the worst hazard if it is near."""
+    is_key = places.is_site | (places.lost_mwh > places.lost_mwh.max() / 20)
+    at_risk = pd.concat(
+        [one[["shape", "grade", "failure_probability"]] for one in (places, branches)]
+    )
+    shapes = [*places["shape"][is_key], *_core(at_risk[at_risk.grade > 0])]
+    hit = shapely.multipoints(shapely.get_coordinates(shapes or places["shape"]))
+    points = [shapely.get_coordinates(hit)]
+    reach = np.ptp(points[0], axis=0).max()
+    for part in geography.footprints:
+        if part.event == geography.footprints[0].event and part.kind != "earthquake":
+            seen = part.shape if part.kind == "area" else shapely.shortest_line(hit, part.shape)
+            if hit.envelope.buffer(reach).contains(seen):
+                points.append(shapely.get_coordinates(seen))
+    return np.vstack(points)
+
+
+def _core(at_risk: pd.DataFrame) -> pd.Series:
+    """The top class, and all other shapes but the outermost 1 % of failures on each side."""
+    if at_risk.empty:
+        return at_risk["shape"]
+    bounds = shapely.bounds(at_risk["shape"].to_numpy()) * (-1, -1, 1, 1)
+    weights = at_risk.failure_probability.to_numpy(float)
+    limits = [np.quantile(side, 0.99, weights=weights, method="inverted_cdf") for side in bounds.T]
+    return at_risk["shape"][(bounds <= limits).all(axis=1) | (at_risk.grade == len(CLASSES))]
+
+
+def _draw_network(chart: BaseMap, places: pd.DataFrame, branches: pd.DataFrame) -> None:
+    seen = max(shapely.intersects(chart.view, branches["shape"].to_numpy()).sum(), 1)
+    width = float(np.clip(14 / np.sqrt(seen), 0.6, 1.2))
+    in_service = branches.in_service.astype(bool)
+    chart.draw(
+        branches["shape"][~in_service],
+        GREY,
+        width,
+        line_dash="dot",
+        name="Out of service",
+        **_risk_group(16),
+    )
+    chart.draw(branches["shape"][in_service & (branches.grade == 0)], GREY, width)
+    rest = places[(places.grade == 0) & ~places.has_loss & ~places.is_site]
+    chart.mark(rest["shape"], rest.hover, {"size": 4 * width, "color": "#97a3ae"})
+
+
+def _risk_group(rank: int) -> dict[str, Any]:
+    return {"legendgroup": "risk", "legendgrouptitle_text": "Chance of failure", "legendrank": rank}
+
+
+def _draw_risks(
+    chart: BaseMap, places: pd.DataFrame, branches: pd.DataFrame, edges: list[float]
+) -> None:
+    """Likelier failures go on top. A class is in the legend even if nothing is in it."""
+    shown = [percent(edge) for edge in edges]
+    names = [f"{low.removesuffix(' %')} to {high}" for low, high in pairwise(shown)]
+    names.append(f"{shown[-1]} or more")
+    is_any = places.grade.any() or branches.grade.any()
+    _key(
+        chart, f"Under {shown[0]}", _risk_group(15), mode="lines", line={"color": GREY, "width": 1}
+    )
+    mode = "lines+markers" if places.grade.any() else "lines"
+    thinning = float(np.clip(12 / np.sqrt(max((branches.grade > 0).sum(), 1)), 0.7, 1.2))
+    for grade, ((colour, width), name) in enumerate(zip(CLASSES, names, strict=True), 1):
+        if is_any:
+            look = {"line": {"color": colour, "width": width + 0.5}, "marker_symbol": "square"}
+            _key(chart, name, _risk_group(15 - grade), mode=mode, marker_size=9, **look)
+        lines = branches[branches.grade == grade]
+        chart.draw(lines["shape"], colour, width * thinning, meta=name, legendgroup="risk")
+        chart.keep_clear(lines["shape"], 2)
+        hover = [
+            f"Branch {text(row.Index)}, bus {text(row.from_bus)} to {text(row.to_bus)}"
+            f"<br>{_risk(row)}"
+            for row in lines.itertuples()
+        ]
+        middles = [
+            one.interpolate(0.5, normalized=True) if one.length else one for one in lines["shape"]
+        ]
+        chart.mark(middles, hover, {"color": colour, "opacity": 0}, legendgroup="risk")
+    side = float(np.clip(70 / np.sqrt(max((places.grade > 0).sum(), 1)), 4, 11))
+    for grade, ((colour, _), name) in enumerate(zip(CLASSES, names, strict=True), 1):
+        hit = places[places.grade == grade]
+        marker = {"symbol": "square", "size": side, "color": colour}
+        marker["line"] = {"color": "white", "width": side / 10}
+        chart.mark(hit["shape"], hit.hover, marker, meta=name, legendgroup="risk")
+        chart.keep_clear(hit["shape"], side)
+
+
+def _key(chart: BaseMap, name: str, group: dict[str, Any], **look: Any) -> None:
+    chart.figure.add_scatter(x=[None], y=[None], name=name, **group, **look)
+
+
+def _draw_losses(chart: BaseMap, places: pd.DataFrame) -> None:
+    """Circles whose areas are in proportion to the loss, with the small ones on top."""
+    if places.empty:
+        return
+    places, most = places.sort_values("lost_mwh", ascending=False), places.lost_mwh.max()
+    look = {"color": "rgba(86,180,233,0.6)", "line": {"color": BLUE, "width": 1}, "opacity": 1}
+    widths = (_WIDEST_CIRCLE * np.sqrt(places.lost_mwh / most)).to_numpy("f4")
+    chart.mark(places["shape"], places.hover, look | {"size": widths}, legendgroup="loss")
+    chart.keep_clear(places["shape"], widths / 2 + 2)
+    group = {"legendgroup": "loss", "legendgrouptitle_text": "Mean load lost", "legendrank": 20}
+    for share in (0.8, 0.2):  # Plotly draws no marker of a legend wider than 16 pixels
+        mwh = float(f"{most * share * (16 / _WIDEST_CIRCLE) ** 2:.1g}")
+        width = _WIDEST_CIRCLE * np.sqrt(mwh / most)
+        _key(chart, f"{number(mwh)} MWh", group, mode="markers", marker=look | {"size": width})
+
+
+def _draw_plan(chart: BaseMap, sites: pd.DataFrame) -> None:
+    has_battery, has_pv = (sites.battery_mw > 0) | (sites.battery_mwh > 0), sites.pv_mw > 0
+    group = {"legendgroup": "plan", "legendgrouptitle_text": "Plan", "legendrank": 30}
+    width = 12 if len(sites) <= 40 else 9
+    for name, symbol, chosen in (
+        ("Battery", "diamond", sites[has_battery & ~has_pv]),
+        ("PV", "triangle-up", sites[has_pv & ~has_battery]),
+        ("Battery and PV", "star", sites[has_battery & has_pv]),
+    ):
+        marker = {"symbol": symbol, "size": width, "color": GREEN}
+        marker["line"] = {"color": "white", "width": 1}
+        chart.mark(chosen["shape"], chosen.hover, marker, name=name, **group)
+    chart.keep_clear(sites["shape"], width)
+
+
+def _name_worst(chart: BaseMap, places: pd.DataFrame) -> None:
+    """The places that lose most load, or else those likeliest to fail."""
+    for place in places[places.has_loss].nlargest(NAMED_BUSES, "lost_mwh").itertuples():
+        others = f" and {place.losers - 1} more" if place.losers > 1 else ""
+        words = f"{shortened(place.called)}{others}: {number(place.lost_mwh)} MWh"
+        chart.label([place.shape], words, "#005a8d", 250)
+    if not places.has_loss.any():
+        for place in places[places.grade > 0].head(NAMED_BUSES).itertuples():
+            words = f"{shortened(place.called)}: {percent(place.failure_probability)}"
+            chart.label([place.shape], words, INK, 250)
+
+
+def _caption(
+    tables: Tables, geography: Geography, chart: BaseMap, places: pd.DataFrame, highest: float
+) -> str:
+    events = tables["hazard_events"]
+    what = "Lines and buses (squares)" if places.grade.any() else "Lines"
+    when = f" in an average one of the {len(events):,} events" if len(events) > 1 else ""
+    said = [
+        f"{what} are coloured by their chance of failure{when}; the highest is {percent(highest)}."
+    ]
+    if places.lost_mwh.any():
+        said.append("A circle's area is the mean load lost by the buses at that place.")
+    if (places.lost_mwh[~places.has_loss] > 0).any():
+        said.append(
+            f"Losses under {number(_LEAST_CIRCLE * places.lost_mwh.max())} MWh are not drawn."
+        )
+    said += [_FOOTPRINTS[kind] for kind in dict.fromkeys(one.kind for one in geography.footprints)]
+    shapes = [part.shape for part in geography.footprints]
+    if shapes and not shapely.intersects(chart.view, shapes).any():
+        said.append("The hazard itself is drawn outside this view.")
+    if not shapely.intersects(chart.view, places["shape"].to_numpy()).all():
+        said.append("Drag to see the rest of the network.")
+    return " ".join([*said, CREDIT])
