@@ -25,6 +25,7 @@ CREDIT = (
     "counties), as Michael Bostock's world-atlas and us-atlas distribute them."
 )
 TOLERANCE_DEGREES = 0.006
+GREAT_LAKES = shapely.box(-93, 41, -75.5, 49)
 
 
 class Topology:
@@ -36,9 +37,11 @@ class Topology:
         self.arcs = [np.cumsum(arc, axis=0) * scale + shift for arc in content["arcs"]]
         self.objects = content["objects"]
 
-    def rings(self, name: str) -> Iterator[tuple[bool, list[int]]]:
+    def rings(self, name: str, only: str = "") -> Iterator[tuple[bool, list[int]]]:
         """Whether each ring is a hole, and its arcs. A negative arc runs backwards."""
         for shape in self.objects[name]["geometries"]:
+            if only and shape["properties"]["name"] != only:
+                continue
             for polygon in [shape["arcs"]] if shape["type"] == "Polygon" else shape["arcs"]:
                 yield from ((place > 0, ring) for place, ring in enumerate(polygon))
 
@@ -50,9 +53,9 @@ class Topology:
         parts = [unwrapped(self.arcs[arc]) for arc in sorted(arcs)]
         return shapely.line_merge(shapely.MultiLineString(parts))
 
-    def area(self, name: str) -> Any:
+    def area(self, name: str, only: str = "") -> Any:
         outer, holes = [], []
-        for is_hole, ring in self.rings(name):
+        for is_hole, ring in self.rings(name, only):
             arcs = [self.arcs[arc] if arc >= 0 else self.arcs[~arc][::-1] for arc in ring]
             points = unwrapped(np.vstack(arcs))
             if len(points) > 3 and points[:, 1].max() > -60:  # Antarctica's ring does not close
@@ -85,6 +88,14 @@ def simplified(shape: Any) -> Any:
     return shapely.get_parts(rounded)
 
 
+def great_lakes(world: Topology, nation: Topology) -> Any:
+    """Their US side, which one source counts as land and the other does not."""
+    water = world.area("countries", "United States of America").difference(nation.area("nation"))
+    # Shrinking it first drops the slivers where the two draw a border differently.
+    wide = water.intersection(GREAT_LAKES).buffer(-0.04).buffer(0.06)
+    return water.intersection(wide)
+
+
 def build(folder: Path) -> dict[str, Any]:
     world = Topology(folder / "world-atlas" / "countries-10m.json")
     nation = Topology(folder / "us-atlas" / "counties-10m.json")
@@ -94,7 +105,8 @@ def build(folder: Path) -> dict[str, Any]:
         "states": nation.lines(states),
         "counties": nation.lines(nation.shared_arcs("counties") - states),
     }
-    land = [[*map(steps, shapely.get_rings(one))] for one in simplified(world.area("countries"))]
+    dry = world.area("countries").difference(great_lakes(world, nation))
+    land = [[*map(steps, shapely.get_rings(one))] for one in simplified(dry)]
     lines = {name: [*map(steps, simplified(one))] for name, one in borders.items()}
     return {"credit": CREDIT, "land": land, **lines}
 

@@ -109,7 +109,7 @@ class BaseMap:
             bgcolor="rgba(255,255,255,0.85)",
             arrowcolor=colour,
             arrowwidth=1,
-            arrowhead=0,
+            arrowhead=2,
         )
         return True
 

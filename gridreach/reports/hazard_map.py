@@ -18,7 +18,8 @@ from gridreach.reports.wording import Tables, number, percent, size
 
 # From the lowest class up, each is darker and wider, so none depends on its hue.
 CLASSES = [("#f2b93b", 1.3), ("#ec7422", 1.8), ("#c01f3c", 2.3), ("#45104f", 2.9)]
-NAMED_BUSES = 5
+LABELS = 5
+_NAMED = ["called", "shape", "grade", "failure_probability"]
 _ROUND_CHANCES = [step / 10**power for power in range(1, 9) for step in (5, 2, 1)]
 _PLAN = {"battery_mw": "MW", "battery_mwh": "MWh of battery", "pv_mw": "MW of PV"}
 _WIDEST_CIRCLE = 34
@@ -46,6 +47,7 @@ def hazard_map(
     sites = pd.DataFrame(columns=["bus", *_PLAN], dtype=float) if plan is None else plan
     built = sites.groupby("bus", sort=False)[[*_PLAN]].sum().astype(float)
     buses[[*_PLAN]] = built.reindex(buses.index).fillna(0.0)
+    buses["called"] = [*map(_called, buses.itertuples())]
     places = _places(buses)
     chart = BaseMap(_focus(geography, places, branches), shapely.get_coordinates(places["shape"]))
 
@@ -56,7 +58,7 @@ def hazard_map(
     _draw_losses(chart, places[places.has_loss])
     _draw_plan(chart, places[places.is_site])
     label_footprints(chart, geography)
-    _name_worst(chart, places)
+    _name_worst(chart, places, buses, branches)
     title = "Where the network may fail" + (", and load is lost" if places.lost_mwh.any() else "")
     return chart.finished(title, _caption(tables, geography, chart, places, highest))
 
@@ -70,9 +72,8 @@ def class_edges(highest: float) -> list[float]:
 def _places(buses: pd.DataFrame) -> pd.DataFrame:
     """One row for the buses of a substation, which would hide each other. The worst names it."""
     ranked = buses.sort_values(["lost_mwh", "failure_probability"], ascending=False, kind="stable")
-    rows = list(ranked.itertuples())
     ranked = ranked.assign(
-        called=[*map(_called, rows)], hover=[*map(_bus_hover, rows)], losers=ranked.lost_mwh > 0
+        hover=[*map(_bus_hover, ranked.itertuples())], losers=ranked.lost_mwh > 0
     )
     places = ranked.groupby(["longitude", "latitude"], sort=False).agg(
         {"shape": "first", "called": "first", "hover": _listed}
@@ -91,8 +92,8 @@ def _called(bus: Any) -> str:
 
 
 def _bus_hover(bus: Any) -> str:
-    label, called = f"Bus {bus.Index}", _called(bus)
-    facts = [text(label if called == label else f"{label} ({called})")]
+    label = f"Bus {bus.Index}"
+    facts = [text(label if bus.called == label else f"{label} ({bus.called})")]
     if bus.grade:
         facts.append(_risk(bus))
     if bus.lost_mwh > 0:
@@ -190,10 +191,7 @@ def _draw_risks(
             f"<br>{_risk(row)}"
             for row in lines.itertuples()
         ]
-        middles = [
-            one.interpolate(0.5, normalized=True) if one.length else one for one in lines["shape"]
-        ]
-        chart.mark(middles, hover, {"color": colour, "opacity": 0}, legendgroup="risk")
+        chart.mark(_middles(lines), hover, {"color": colour, "opacity": 0}, legendgroup="risk")
     side = float(np.clip(70 / np.sqrt(max((places.grade > 0).sum(), 1)), 4, 11))
     for grade, ((colour, _), name) in enumerate(zip(CLASSES, names, strict=True), 1):
         hit = places[places.grade == grade]
@@ -238,16 +236,29 @@ def _draw_plan(chart: BaseMap, sites: pd.DataFrame) -> None:
     chart.keep_clear(sites["shape"], width)
 
 
-def _name_worst(chart: BaseMap, places: pd.DataFrame) -> None:
-    """The places that lose most load, or else those likeliest to fail."""
-    for place in places[places.has_loss].nlargest(NAMED_BUSES, "lost_mwh").itertuples():
+def _name_worst(
+    chart: BaseMap, places: pd.DataFrame, buses: pd.DataFrame, branches: pd.DataFrame
+) -> None:
+    """Name the places that lose most load, or else the buses and lines likeliest to fail."""
+    for place in places[places.has_loss].nlargest(LABELS, "lost_mwh").itertuples():
         others = f" and {place.losers - 1} more" if place.losers > 1 else ""
         words = f"{shortened(place.called)}{others}: {number(place.lost_mwh)} MWh"
         chart.label([place.shape], words, "#005a8d", 250)
-    if not places.has_loss.any():
-        for place in places[places.grade > 0].head(NAMED_BUSES).itertuples():
-            words = f"{shortened(place.called)}: {percent(place.failure_probability)}"
-            chart.label([place.shape], words, INK, 250)
+    if places.has_loss.any():
+        return
+    names = buses.called.map(shortened)
+    ends = [branches[end].map(names).astype(str) for end in ("from_bus", "to_bus")]
+    lines = branches.assign(called=ends[0] + " to " + ends[1], shape=_middles(branches))
+    hit = pd.concat([places.assign(called=places.called.map(shortened))[_NAMED], lines[_NAMED]])
+    hit = hit[hit.grade > 0].sort_values("failure_probability", ascending=False, kind="stable")
+    for one in hit.drop_duplicates("called").head(LABELS).itertuples():
+        chart.label([one.shape], f"{one.called}: {percent(one.failure_probability)}", INK, 150)
+
+
+def _middles(branches: pd.DataFrame) -> list[shapely.Point]:
+    return [
+        one.interpolate(0.5, normalized=True) if one.length else one for one in branches["shape"]
+    ]
 
 
 def _caption(

@@ -12,8 +12,8 @@ from shapely.affinity import translate
 FILE = Path(__file__).with_name("outlines.json.xz")
 STEPS_PER_DEGREE = 400
 CREDIT = (
-    "Outlines are from Natural Earth and the US Census Bureau; they can be a few km out, and "
-    "show no lakes."
+    "Outlines, from Natural Earth and the US Census Bureau, are approximate and omit lakes other "
+    "than the US side of the Great Lakes."
 )
 
 

@@ -63,6 +63,7 @@ def features(tables, kind, by_bus=None):
         ((-94.0, 28.5), False),  # the Gulf of Mexico
         ((28.2, -29.6), True),  # Lesotho, an enclave
         ((51.0, 42.0), False),  # the Caspian Sea
+        ((-87.0, 42.5), False),  # Lake Michigan
         ((179.3, -16.6), True),  # Vanua Levu, from either side of the date line
         ((-180.7, -16.6), True),
         ((183.0, 67.0), True),  # Chukotka
@@ -94,7 +95,8 @@ def test_lines_are_classed_and_follow_their_routes():
     assert np.allclose(drawn(figure, "50 % or more"), route)
     assert np.allclose(drawn(figure, "1 to 5 %"), GULF[1:3])
     assert {trace.type for trace in figure.data} == {"scatter"}
-    assert "13 Sep 01:00, 50 m/s" in [note.text for note in figure.layout.annotations]
+    notes = {note.text for note in figure.layout.annotations}
+    assert {"13 Sep 01:00, 50 m/s", "Bus 1 to Bus 2: 60 %"} <= notes
 
 
 def test_the_map_opens_on_what_is_hit_and_has_a_true_scale():
