@@ -1,5 +1,7 @@
 """Hazards on a map: storms' tracks, earthquakes' contours and areas."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -30,10 +32,12 @@ def draw_footprints(chart: BaseMap, geography: Geography, kinds: set[str]) -> No
         if group[0].kind == "storm":
             colour, width = (INK, 2.4) if is_worst else (FAINT, 1.1)
             chart.draw(shapes, colour, width, line_dash="8px,4px", **keys)
-            chart.keep_clear(shapes, 5 if is_worst else 1)
+            chart.keep_clear(shapes if is_worst else [], 5)
             _mark_fixes(chart, geography, group, colour, is_worst)
+        elif group[0].kind == "earthquake" and is_worst:
+            _draw_contours(chart, group, keys | {"legendgrouptitle_text": name})
         elif group[0].kind == "earthquake":
-            chart.draw(shapes, EARTH, 1.1, opacity=0.85 if is_worst else 0.3, **keys)
+            chart.draw(shapes, FAINT, 0.7, **keys)
         else:
             fill = f"rgba(204,121,167,{0.3 if is_worst else 0.12})"
             chart.draw(shapes, PLUM, 1.2, fill="toself", fillcolor=fill, **keys)
@@ -60,6 +64,15 @@ def label_footprints(chart: BaseMap, geography: Geography) -> None:
             chart.label(points[:: 1 + len(points) // 40], words, colour, 10)
 
 
+def _draw_contours(chart: BaseMap, contours: list[Footprint], keys: dict[str, Any]) -> None:
+    """Stronger shaking has a darker and wider line."""
+    levels = sorted({part.rows.level.iloc[0] for part in contours}, reverse=True)
+    for step, level in enumerate(levels):
+        shapes = [part.shape for part in contours if part.rows.level.iloc[0] == level]
+        look = {"name": f"{number(level)} g", "opacity": 0.35 + 0.65 * 0.6**step}
+        chart.draw(shapes, EARTH, 0.6 + 2.4 * 0.5**step, **keys | look)
+
+
 def _fixes(geography: Geography, track: Footprint) -> np.ndarray:
     return shapely.points(geography.unwrapped(track.rows[PLACE]))
 
@@ -82,10 +95,10 @@ def _mark_fixes(
 def _label_times(chart: BaseMap, geography: Geography, track: Footprint) -> None:
     last = None
     for point, fix in zip(_fixes(geography, track), track.rows.itertuples(), strict=True):
-        if last is None or point.distance(last) > 70 * chart.pixel[1]:
+        if last is None or point.distance(last) > 100 * chart.pixel[1]:
             time = pd.Timestamp(fix.time)
             words = f"{time.day} {time.month_name()[:3]} {time:%H:%M}, {fix.level:.0f} m/s"
-            if chart.label([point], words, INK, 130):
+            if chart.label([point], words, INK, 90):
                 last = point
 
 

@@ -18,7 +18,7 @@ from gridreach.reports.wording import Tables, number, percent, size
 
 # From the lowest class up, each is darker and wider, so none depends on its hue.
 CLASSES = [("#f2b93b", 1.3), ("#ec7422", 1.8), ("#c01f3c", 2.3), ("#45104f", 2.9)]
-LABELS = 5
+NAMED_LOSSES, NAMED_RISKS = 5, 3
 _NAMED = ["called", "shape", "grade", "failure_probability"]
 _ROUND_CHANCES = [step / 10**power for power in range(1, 9) for step in (5, 2, 1)]
 _PLAN = {"battery_mw": "MW", "battery_mwh": "MWh of battery", "pv_mw": "MW of PV"}
@@ -240,7 +240,7 @@ def _name_worst(
     chart: BaseMap, places: pd.DataFrame, buses: pd.DataFrame, branches: pd.DataFrame
 ) -> None:
     """Name the places that lose most load, or else the buses and lines likeliest to fail."""
-    for place in places[places.has_loss].nlargest(LABELS, "lost_mwh").itertuples():
+    for place in places[places.has_loss].nlargest(NAMED_LOSSES, "lost_mwh").itertuples():
         others = f" and {place.losers - 1} more" if place.losers > 1 else ""
         words = f"{shortened(place.called)}{others}: {number(place.lost_mwh)} MWh"
         chart.label([place.shape], words, "#005a8d", 250)
@@ -251,7 +251,7 @@ def _name_worst(
     lines = branches.assign(called=ends[0] + " to " + ends[1], shape=_middles(branches))
     hit = pd.concat([places.assign(called=places.called.map(shortened))[_NAMED], lines[_NAMED]])
     hit = hit[hit.grade > 0].sort_values("failure_probability", ascending=False, kind="stable")
-    for one in hit.drop_duplicates("called").head(LABELS).itertuples():
+    for one in hit.drop_duplicates("called").head(NAMED_RISKS).itertuples():
         chart.label([one.shape], f"{one.called}: {percent(one.failure_probability)}", INK, 150)
 
 
@@ -266,6 +266,8 @@ def _caption(
 ) -> str:
     events = tables["hazard_events"]
     what = "Lines and buses (squares)" if places.grade.any() else "Lines"
+    if places.grade.any() and not geography.branches.failure_probability.any():
+        what = "Buses (squares)"
     when = f" in an average one of the {len(events):,} events" if len(events) > 1 else ""
     said = [
         f"{what} are coloured by their chance of failure{when}; the highest is {percent(highest)}."
