@@ -3,7 +3,7 @@ from functools import cache
 
 import pytest
 from hypothesis import settings
-from support import CASES
+from support import SMALL_CASES
 
 import gridreach as gr
 from gridreach.cli import main
@@ -27,7 +27,7 @@ def rts24():
 @pytest.fixture(scope="session")
 def serial():
     """The result of a study's small case, on one core and with no kept parts."""
-    return cache(lambda study: gr.run(CASES / f"{study}.yaml", jobs=1, resume=False))
+    return cache(lambda study: gr.run(SMALL_CASES[study], jobs=1, resume=False))
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 from pydantic import ValidationError
-from support import CASES
+from support import SMALL_CASES
 
 import gridreach as gr
 from gridreach.cases.files.schema import case_schema
@@ -93,7 +93,9 @@ class Extreme:
         refusals = []
         for case in _placed(_small_case(self.study, self.keys[0]), self.path, self.value):
             try:
-                return study_class(self.study).model_validate(case, context={"folder": CASES})
+                return study_class(self.study).model_validate(
+                    case, context={"folder": SMALL_CASES[self.study].parent}
+                )
             except ValidationError as error:
                 refusals.append(error)
                 if not re.search("either|one of|only one", str(refusals[0].errors()[0]["msg"])):
@@ -137,7 +139,7 @@ def _definitions():
 
 @cache
 def _small_case(study, key=None):
-    case = yaml.safe_load((CASES / f"{study}.yaml").read_text())
+    case = yaml.safe_load((SMALL_CASES[study]).read_text())
     return case | CHANGES.get(study, {}) | CHANGES.get(f"{study}.{key}", {})
 
 

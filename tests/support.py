@@ -17,6 +17,12 @@ SHARED = ROOT.parent / "shared"
 RELEASES = sorted(ROOT.glob("tests/released/*"), key=lambda path: [*map(int, path.name.split("."))])
 # A small case of every study.
 CASES = RELEASES[-1]
+# Each study's small case: that of the last release, or one that waits for the next.
+SMALL_CASES = {
+    case.stem: case
+    for folder in (CASES, ROOT / "tests/small_cases")
+    for case in folder.glob("*.yaml")
+}
 LOSSLESS = {"min_soc": 0, "max_soc": 1, "round_trip_efficiency": 1}
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data is not here")
 

@@ -6,7 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 from interface import breaks, interface
-from support import CASES, RELEASES, assert_same
+from support import CASES, RELEASES, SMALL_CASES, assert_same
 
 import gridreach as gr
 from gridreach.cases.registry import STUDIES
@@ -36,8 +36,8 @@ CORRECTED = {
 }
 
 
-def test_every_study_is_stored():
-    assert {case.stem for case in CASES.glob("*.yaml")} == set(STUDIES)
+def test_every_study_has_a_case_to_store():
+    assert set(SMALL_CASES) == set(STUDIES)
 
 
 @each_stored

@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from gridreach.cases.inputs.events import Events, read_sampling
+from gridreach.cases.inputs.events import Events, reach_damage
+from gridreach.cases.inputs.hazards import read_exposure
 from gridreach.equipment import Battery
 from gridreach.errors import InputError
 from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
 from gridreach.grid.plans import read_plan
-from gridreach.grid.reach import Reach, measure_reach
+from gridreach.grid.reach import Reach
 from gridreach.grid.readers import is_network, read_network
 from gridreach.parallel import on_cores
 from gridreach.restoration.black_start.energising import EnergiseMinutes
@@ -22,6 +23,7 @@ from gridreach.restoration.black_start.order import (
     on_one_bus,
     order_units,
 )
+from gridreach.restoration.system.hazard_reach import reach_under
 from gridreach.solver import SolverOptions
 from gridreach.tables import TableSource
 
@@ -40,11 +42,10 @@ def reachability(
     `priority_mwh` weights the units, as `black_start(...).priority_mwh`; without it, unit reach is
     NaN. `matrix_buses` are the rows of the bus-to-bus matrix to count, or None for all.
     """
-    grid = read_network(network)
+    grid, keys = read_network(network), Events.of(events)
+    damage = reach_damage(keys, grid, read_exposure(keys, grid, None))
     with on_cores(jobs):
-        return measure_reach(
-            grid, read_sampling(Events.of(events), grid), priority_mwh, matrix_buses
-        )
+        return reach_under(grid, damage, priority_mwh, matrix_buses)
 
 
 def black_start(

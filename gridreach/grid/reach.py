@@ -33,11 +33,18 @@ class Reach:
     mean: pd.DataFrame
     pairs: pd.DataFrame
 
-    def matrix(self, availability: float) -> pd.DataFrame:
-        """The bus-to-bus matrix at one level."""
-        pairs = self.pairs[np.isclose(self.pairs.availability, availability)]
+    @property
+    def level(self) -> str:
+        """The column of levels: `availability`, or under a hazard `event`."""
+        return self.by_level.columns[0]
+
+    def matrix(self, availability: float | str) -> pd.DataFrame:
+        """The bus-to-bus matrix at one level, or in one event of a hazard."""
+        levels = self.pairs[self.level]
+        is_named = isinstance(availability, str) or "event" in self.pairs
+        pairs = self.pairs[levels == availability if is_named else np.isclose(levels, availability)]
         if pairs.empty:
-            raise InputError(f"no pairs of buses were sampled at availability {availability:g}")
+            raise InputError(f"no pairs of buses were sampled at {levels.name} {availability}")
         matrix = pairs.pivot(index="bus", columns="other_bus", values="reach")
         return matrix.loc[pairs.bus.unique(), pairs.other_bus.unique()]
 

@@ -44,7 +44,7 @@ def storm_strikes(tracks: list[Track], places: Places) -> list[Strike]:
     gauges = Gauges(np.vstack([pieces.middle, unit_vectors(places.buses[is_placed])]))
     firsts, strikes = np.flatnonzero(np.diff(pieces.branch, prepend=-1)), []
     for track in progress(tracks, "Following storms"):
-        centres = unit_vectors(track.fixes[["longitude", "latitude"]].to_numpy())
+        centres = unit_vectors(np.column_stack([track.fixes.longitude, track.fixes.latitude]))
         stride_km = distance_km(centres[1:], centres[:-1]).max()
         if gauges.distances_km(centres).min() > REACH_KM + stride_km:
             continue
@@ -70,11 +70,9 @@ def storm_strikes(tracks: list[Track], places: Places) -> list[Strike]:
 
 def track_line(fixes: pd.DataFrame) -> pd.DataFrame:
     """A storm's footprint, to draw."""
-    table = completed(fixes)
-    line = _lines([(0.0, table[["longitude", "latitude"]].to_numpy())])
-    return line.assign(
-        time=table.index.strftime("%Y-%m-%d %H:%M"), level=table.wind_m_per_s.to_numpy()
-    )
+    longitude, latitude, wind_m_per_s, *_ = completed(fixes)
+    line = _lines([(0.0, np.column_stack([longitude, latitude]))])
+    return line.assign(time=fixes.index.strftime("%Y-%m-%d %H:%M"), level=wind_m_per_s)
 
 
 def earthquake_strike(path: Path, grid: Grid, places: Places) -> Strike:

@@ -56,7 +56,7 @@ def read_tracks(path: Path) -> list[Track]:
             raise InputError("it has no storm with two fixes that give a wind or a pressure")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    names = [f"{one.name.title()} {one.year}" if one.name else one.ids[0] for one in tracks]
+    names = [f"{one.name.title() or 'Unnamed'} {one.year}" for one in tracks]
     counts = Counter(names)
     return [
         replace(track, label=name if counts[name] == 1 else f"{name} ({track.ids[0]})")
@@ -80,7 +80,12 @@ def pick(tracks: list[Track], wanted: list[int | str]) -> list[Track]:
         if not found:
             known = {_key(name): one for one in tracks for name in (one.label, *one.ids)}
             near = [known[name] for name in get_close_matches(key, known, 4, 0.5)] or tracks
-            names = listing(dict.fromkeys(f"{one.label} ({one.ids[0]})" for one in near), most=4)
+            names = listing(
+                dict.fromkeys(
+                    one.label if "(" in one.label else f"{one.label} ({one.ids[0]})" for one in near
+                ),
+                most=4,
+            )
             raise InputError(f"storms: the file has no storm {word!r}; the nearest are {names}")
         chosen[found[0].label] = found[0]
     return list(chosen.values())

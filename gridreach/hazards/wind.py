@@ -19,19 +19,12 @@ _EARTH_RADIANS_PER_S = 7.2921e-5
 _RINGS, _POINTS_A_GROUP = 125, 32
 
 
-class Storm(NamedTuple):
-    """A storm at each step. `axes` are the unit vectors of its centre, and of east and north there.
-
-    `motion` is eastward and northward. Its wind turns anticlockwise where `spin` is 1.
-    """
-
-    axes: np.ndarray
-    motion_m_per_s: np.ndarray
-    radius_km: np.ndarray
-    shape: np.ndarray
-    drop_pa: np.ndarray
-    coriolis_per_s: np.ndarray
-    spin: np.ndarray
+# A storm is an array with a row for each step. Its columns are the unit vectors of its centre, and
+# of east and north there; its motion eastward and northward, in m/s; its radius of strongest wind,
+# in km; Holland's B; B times the drop in pressure over the air's density; half the Coriolis
+# parameter, for each km; and 1 if it turns anticlockwise, or else -1.
+_CENTRE, _EAST, _NORTH = 0, 3, 6
+_EASTWARD, _NORTHWARD, _RADIUS, _SHAPE, _DEPTH, _DEFLECTION, _SPIN = range(9, 16)
 
 
 class Peaks(NamedTuple):
@@ -42,30 +35,28 @@ class Peaks(NamedTuple):
     is_stormy: np.ndarray
 
 
-def completed(fixes: pd.DataFrame) -> pd.DataFrame:
-    """Fixes without gaps: pressure by CLIMADA's fit, radius by Vickery and Wadhera (2008)."""
-    latitude, longitude = fixes.latitude.to_numpy(), around(fixes.longitude.to_numpy())
+def completed(fixes: pd.DataFrame) -> tuple[np.ndarray, ...]:
+    """Each fix's longitude, latitude, wind in m/s, pressure in hPa and radius in km.
+
+    A missing pressure comes from CLIMADA's fit, and a radius from Vickery and Wadhera (2008).
+    """
+    latitude, longitude, knots, hpa, miles = fixes.to_numpy().T
+    longitude = around(longitude)
     calm_hpa = 1026.3401 - 0.05504 * latitude - 0.03536 * longitude
-    knots, hpa, miles = fixes[["knots", "pressure_hpa", "radius_nautical_miles"]].to_numpy().T
     knots = np.where(np.isnan(knots), np.maximum(calm_hpa - hpa, 0) / 0.7357, knots)
     hpa = np.where(np.isnan(hpa), calm_hpa - 0.7357 * knots, hpa)
     drop_hpa = np.maximum(_AMBIENT_HPA - hpa, 1)
     usual_km = np.exp(3.015 - 6.291e-5 * drop_hpa**2 + 0.0337 * np.abs(latitude))
-    columns = {
-        "longitude": np.unwrap(longitude, period=360),
-        "latitude": latitude,
-        "wind_m_per_s": knots * M_PER_S_PER_KNOT,
-        "pressure_hpa": hpa,
-        "radius_km": np.where(np.isnan(miles), usual_km, 1.852 * miles),
-    }
-    return pd.DataFrame(columns, fixes.index)
+    radius_km = np.where(np.isnan(miles), usual_km, 1.852 * miles)
+    return np.unwrap(longitude, period=360), latitude, knots * M_PER_S_PER_KNOT, hpa, radius_km
 
 
-def storm_of(fixes: pd.DataFrame) -> Storm:
+def storm_of(fixes: pd.DataFrame) -> np.ndarray:
     """The storm every 15 minutes from its first fix."""
-    table, at = completed(fixes), ((fixes.index - fixes.index[0]) / STEP).to_numpy()
+    ticks = fixes.index.as_unit("ns").asi8
+    at = (ticks - ticks[0]) / STEP.value
     longitude, latitude, wind, hpa, radius_km = (
-        np.interp(np.arange(int(at[-1]) + 1), at, values) for values in table.to_numpy().T
+        np.interp(np.arange(int(at[-1]) + 1), at, values) for values in completed(fixes)
     )
     centre = unit_vectors(np.column_stack([longitude, latitude]))
     east = unit_vectors(np.column_stack([longitude + 90, 0 * latitude]))
@@ -77,10 +68,9 @@ def storm_of(fixes: pd.DataFrame) -> Storm:
     drop_pa = 100 * np.maximum(_AMBIENT_HPA - hpa, 1)
     turning = np.maximum(wind - np.minimum(speed, most), 0) / _SURFACE_SHARE
     shape = np.clip(_AIR_KG_PER_M3 * np.e * turning**2 / drop_pa, 1, 2.5)
-    coriolis = 2 * _EARTH_RADIANS_PER_S * np.abs(centre[:, 2])
-    return Storm(
-        axes, motion, radius_km, shape, drop_pa, coriolis, np.where(latitude < 0, -1.0, 1.0)
-    )
+    deflection = 1000 * _EARTH_RADIANS_PER_S * np.abs(centre[:, 2])
+    depth, spin = shape * drop_pa / _AIR_KG_PER_M3, np.where(latitude < 0, -1.0, 1.0)
+    return np.column_stack([axes.reshape(-1, 9), motion, radius_km, shape, depth, deflection, spin])
 
 
 class Gauges:
@@ -111,124 +101,106 @@ class Gauges:
         """No more than the distance from each of `points` to the nearest place."""
         return distance_km(points, self._middle) - self.extent_km
 
-    def peaks(self, storm: Storm) -> Peaks:
+    def peaks(self, storm: np.ndarray) -> Peaks:
         """The highest gust of a storm at each place."""
-        near = np.flatnonzero(self.distances_km(storm.axes[:, 0]) < REACH_KM)
+        near = np.flatnonzero(self.distances_km(storm[:, :_EAST]) < REACH_KM)
         gusts, steps = np.zeros(len(self._order)), np.zeros(len(self._order), np.int64)
-        is_stormy = np.zeros(len(storm.spin), bool)
+        is_stormy = np.zeros(len(storm), bool)
         if len(near):
-            passing = Storm(*(np.ascontiguousarray(values[near]) for values in storm))
             groups = self._edges, self._centres, self._radii_km
-            winds, at, is_stormy[near] = _peaks(passing, self._points, *groups)
+            winds, at, is_stormy[near] = _peaks(storm[near], self._points, *groups)
             gusts[self._order], steps[self._order] = GUST_FACTOR * winds, near[at]
         return Peaks(gusts, steps, is_stormy)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _peaks(
-    storm: Storm, points: np.ndarray, edges: np.ndarray, centres: np.ndarray, radii_km: np.ndarray
+    storm: np.ndarray,
+    points: np.ndarray,
+    edges: np.ndarray,
+    centres: np.ndarray,
+    radii_km: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The wind is computed only where bounds on it, by rings round the centre, leave it a chance.
 
-    Each group starts from the step at which the one before it peaked, so that few others can.
+    Each group starts from the step at which the one before it peaked, and works outward from that,
+    so that few others have one. Winds are compared by their squares.
     """
-    steps, onset = len(storm.spin), (ONSET_GUST_M_PER_S / GUST_FACTOR) ** 2
+    steps, onset, per_km = len(storm), (ONSET_GUST_M_PER_S / GUST_FACTOR) ** 2, _RINGS / REACH_KM
     bounds, beyond = _rings(storm)
-    best, at, is_stormy = (
-        np.zeros(len(points)),
-        np.zeros(len(points), np.int64),
-        np.zeros(steps, np.bool_),
-    )
-    axes, per_ring, guess = storm.axes, _RINGS / REACH_KM, 0
+    best, at = np.zeros(len(points)), np.zeros(len(points), np.int64)
+    is_stormy, guess = np.zeros(steps, np.bool_), 0
     for group in range(len(centres)):
-        x, y, z = centres[group, 0], centres[group, 1], centres[group, 2]
         least = 0.0
-        for turn in range(-1, steps):
-            step = guess if turn < 0 else turn
-            chord = (
-                (x - axes[step, 0, 0]) ** 2
-                + (y - axes[step, 0, 1]) ** 2
-                + (z - axes[step, 0, 2]) ** 2
-            )
-            ring = int(max(EARTH_KM * np.sqrt(chord) - radii_km[group], 0.0) * per_ring)
-            if ring >= _RINGS or turn == guess:
+        for turn in range(steps):
+            step = (guess + (turn + 1) // 2 * (1 - turn % 2 * 2)) % steps
+            chord = 0.0
+            for axis in range(3):
+                chord += (centres[group, axis] - storm[step, _CENTRE + axis]) ** 2
+            ring = int(max(EARTH_KM * np.sqrt(chord) - radii_km[group], 0.0) * per_km)
+            if ring >= _RINGS:
                 continue
-            most = beyond[step, ring]
-            is_watched = not is_stormy[step] and most >= onset
-            if most <= least and not is_watched:
+            is_watched = not is_stormy[step] and beyond[step, ring] >= onset
+            if beyond[step, ring] <= least and not is_watched:
                 continue
-            least = np.inf
+            eastward, northward = storm[step, _EASTWARD], storm[step, _NORTHWARD]
+            least = 1e300
             for point in range(edges[group], edges[group + 1]):
-                floor = min(best[point], onset) if is_watched else best[point]
-                square = _square(
-                    storm, bounds, step, points[point, 0], points[point, 1], points[point, 2], floor
-                )
-                is_stormy[step] |= square >= onset
-                if square > best[point]:
-                    best[point], at[point] = square, step
+                east = north = 0.0
+                for axis in range(3):
+                    east += points[point, axis] * storm[step, _EAST + axis]
+                    north += points[point, axis] * storm[step, _NORTH + axis]
+                sine = np.sqrt(east * east + north * north) + 1e-12
+                km = EARTH_KM * sine * (1 + sine**2 * (1 / 6 + 0.075 * sine**2))  # the arcsine
+                along = storm[step, _SPIN] * (east * northward - north * eastward) / sine
+                ring = min(int(km * per_km), _RINGS)
+                most = bounds[step, ring, 0] + along * bounds[step, ring, 1 if along > 0 else 2]
+                if most > best[point] or (is_watched and most >= onset):
+                    radius_km = storm[step, _RADIUS]
+                    push = storm[step, _DEPTH] * _profile(radius_km / km, storm[step, _SHAPE])
+                    turning, share = (
+                        _turning(push, km * storm[step, _DEFLECTION]),
+                        min(1.0, radius_km / km),
+                    )
+                    square = (
+                        turning**2
+                        + share**2 * (eastward**2 + northward**2)
+                        + 2 * turning * share * along
+                    )
+                    is_stormy[step] |= square >= onset
+                    if square > best[point]:
+                        best[point], at[point] = square, step
                 least = min(least, best[point])
         guess = at[edges[group + 1] - 1]
     return np.sqrt(best), at, is_stormy
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _square(
-    storm: Storm, bounds: np.ndarray, step: int, x: float, y: float, z: float, floor: float
-) -> float:
-    """The square of the wind at a place, or zero if that is surely under `floor`."""
-    axes = storm.axes
-    east = x * axes[step, 1, 0] + y * axes[step, 1, 1]
-    north = x * axes[step, 2, 0] + y * axes[step, 2, 1] + z * axes[step, 2, 2]
-    sine = np.sqrt(east * east + north * north) + 1e-12
-    km = (
-        EARTH_KM * sine * (1 + sine * sine * (1 / 6 + 0.075 * sine * sine))
-    )  # the arcsine, this near
-    if km >= REACH_KM:
-        return 0.0
-    eastward, northward = storm.motion_m_per_s[step, 0], storm.motion_m_per_s[step, 1]
-    along = storm.spin[step] * (east * northward - north * eastward) / sine
-    ring = int(km * (_RINGS / REACH_KM))
-    if bounds[step, ring, 0] + along * bounds[step, ring, 1 if along > 0 else 2] < floor:
-        return 0.0
-    turning, share = (
-        _turning(storm, step, _push(storm, step, km), km),
-        min(1.0, storm.radius_km[step] / km),
-    )
-    return turning**2 + share**2 * (eastward**2 + northward**2) + 2 * turning * share * along
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _profile(nearness: float, shape: float) -> float:
+    """How the push of the pressure varies with the radius over the distance. It peaks at 1."""
+    power = shape * np.log(nearness)
+    return np.exp(power - np.exp(power))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _push(storm: Storm, step: int, km: float) -> float:
-    """The square of the wind that pressure alone would drive. It peaks at the storm's radius."""
-    x = np.exp(storm.shape[step] * np.log(storm.radius_km[step] / km))
-    return storm.shape[step] * storm.drop_pa[step] * x * np.exp(-x) / _AIR_KG_PER_M3
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _turning(storm: Storm, step: int, push: float, km: float) -> float:
-    deflection = 500 * km * storm.coriolis_per_s[step]
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _turning(push: float, deflection: float) -> float:
     return _SURFACE_SHARE * (np.sqrt(push + deflection**2) - deflection)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _rings(storm: Storm) -> tuple[np.ndarray, np.ndarray]:
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _rings(storm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By step and ring: the most of the wind's two squares, and the most and least of twice their
-    product; and the highest square of the wind in that ring or any beyond it."""
-    bounds, beyond = np.empty((len(storm.spin), _RINGS, 3)), np.empty((len(storm.spin), _RINGS))
-    for step in range(len(storm.spin)):
-        radius_km, highest = storm.radius_km[step], 0.0
-        speed = np.hypot(storm.motion_m_per_s[step, 0], storm.motion_m_per_s[step, 1])
-        outer = _push(storm, step, REACH_KM)
+    product; and the highest square of the wind in that ring or beyond. Past the last, zero."""
+    bounds, beyond = np.zeros((len(storm), _RINGS + 1, 3)), np.empty((len(storm), _RINGS))
+    for step, row in enumerate(storm):
+        radius_km, speed, highest = row[_RADIUS], np.hypot(row[_EASTWARD], row[_NORTHWARD]), 0.0
+        outer = _profile(radius_km / REACH_KM, row[_SHAPE])
         for ring in range(_RINGS - 1, -1, -1):
             near_km, far_km = max(ring * REACH_KM / _RINGS, 1e-3), (ring + 1) * REACH_KM / _RINGS
-            inner = _push(storm, step, near_km)
-            most = (
-                _push(storm, step, radius_km) if near_km < radius_km < far_km else max(inner, outer)
-            )
-            high, low = (
-                _turning(storm, step, most, near_km),
-                _turning(storm, step, min(inner, outer), far_km),
-            )
+            inner = _profile(radius_km / near_km, row[_SHAPE])
+            most = 1 / np.e if near_km < radius_km < far_km else max(inner, outer)
+            high = _turning(row[_DEPTH] * most, near_km * row[_DEFLECTION])
+            low = _turning(row[_DEPTH] * min(inner, outer), far_km * row[_DEFLECTION])
             share = min(1.0, radius_km / near_km)
             bounds[step, ring, 0] = high**2 + (share * speed) ** 2
             bounds[step, ring, 1] = 2 * high * share

@@ -14,11 +14,11 @@ from gridreach.reports.wording import (
 
 _LEFT_OUT = {
     "storm": "The wind is that over open water, with no terrain. Floods, storm surge and damage to "
-    "distribution are left out.",
+    "{}distribution are left out.",
     "earthquake": "Only shaking at substations is counted. Ground failure, floods, and damage to "
-    "lines, plants and distribution are left out.",
+    "lines, plants and {}distribution are left out.",
     "area": "The chance of failure in the area is the one given. Floods beyond it and damage to "
-    "distribution are left out.",
+    "{}distribution are left out.",
 }
 
 
@@ -57,13 +57,14 @@ def caveats(summary: Summary, tables: Tables, plan: str | None = None, rate: flo
     if "hazard_events" not in tables:
         return ""
     kind = summary["hazard_kind"]
+    left_out = _LEFT_OUT[kind].format("other " * ("drawn_damage" in tables))
     if kind == "area":
-        return _LEFT_OUT[kind]
+        return left_out
     spread = percent(summary["case"]["events"]["fragility"]["spread"])
     what = "towers" if kind == "storm" else "substations"
     weaker, stronger = (_outcome(tables, curve, plan, rate) for curve in ("weaker", "stronger"))
     moves = f"With {what} {spread} weaker, {weaker}; with them {spread} stronger, {stronger}."
-    return f"{moves} {_LEFT_OUT[kind]}"
+    return f"{moves} {left_out}"
 
 
 def _outcome(tables: Tables, curve: str, plan: str | None, rate: float) -> str:

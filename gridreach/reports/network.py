@@ -21,6 +21,10 @@ class NetworkMap:
 
     def __init__(self, tables: Tables) -> None:
         self.buses, branches = tables["buses"], tables["branches"]
+        if "latitude" in self.buses:
+            longitude = self.buses.longitude
+            east = longitude % 360 if longitude.max() - longitude.min() > 180 else longitude
+            self.buses = self.buses.assign(x=east, y=self.buses.latitude)
         graph = normal_graph(self.buses, branches)
         is_feeder = "switching" in tables or nx.is_forest(graph)
         is_diagram = is_feeder and not has_clear_places(self.buses, branches)

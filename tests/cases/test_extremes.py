@@ -10,7 +10,7 @@ import sys
 
 import pytest
 from extremes import ITEM, KEY, LONG, VALUE, all_extremes
-from support import CASES, tiny_siting
+from support import CASES, SMALL_CASES, tiny_siting
 
 import gridreach as gr
 from gridreach.cases.registry import STUDIES
@@ -139,7 +139,7 @@ def test_the_walk_finds_keys_of_every_shape():
 )
 def test_the_words_of_a_refusal(study, keys, message):
     with pytest.raises(gr.InputError) as refusal:
-        gr.read_case(CASES / f"{study}.yaml").replace(**keys)
+        gr.read_case(SMALL_CASES[study]).replace(**keys)
     assert str(refusal.value) == f"{STUDIES[study]}.{message}"
 
 

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 import pyomo.environ as pyo
 import pytest
 from distributed import Client
-from support import CASES, ROOT, assert_same, wait_for
+from support import CASES, ROOT, SMALL_CASES, assert_same, wait_for
 
 import gridreach as gr
 from gridreach.cases.registry import STUDIES
@@ -65,7 +65,7 @@ def parts_done(folder):
 @pytest.mark.parametrize("study", STUDIES)
 def test_workers_without_the_users_files_give_the_serial_result(study, address, folder, serial):
     before = parts_done(folder)
-    assert_same(gr.run(CASES / f"{study}.yaml", scheduler=address), serial(study))
+    assert_same(gr.run(SMALL_CASES[study], scheduler=address), serial(study))
     assert (parts_done(folder) > before) == (study not in WITHOUT_PARTS)
 
 

@@ -9,7 +9,7 @@ import highspy
 import odd_jobs
 import psutil
 import pytest
-from support import CASES, ROOT, assert_same, wait_for
+from support import CASES, ROOT, SMALL_CASES, assert_same, wait_for
 
 import gridreach as gr
 from gridreach import libraries
@@ -101,7 +101,7 @@ def test_solvers_keep_to_their_threads_whatever_ran_before(monkeypatch):
 @pytest.mark.parametrize("study", STUDIES)
 @pytest.mark.thorough
 def test_any_number_of_jobs_gives_the_serial_result(study, serial):
-    assert_same(gr.run(CASES / f"{study}.yaml", jobs=3), serial(study))
+    assert_same(gr.run(SMALL_CASES[study], jobs=3), serial(study))
 
 
 @pytest.mark.parametrize("jobs", [0, -1, 1.5, "2", True])

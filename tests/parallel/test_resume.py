@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from support import CASES, assert_same, make_grid, wait_for
+from support import CASES, SMALL_CASES, assert_same, make_grid, wait_for
 
 import gridreach as gr
 from gridreach.cases.registry import STUDIES
@@ -47,7 +47,7 @@ def test_every_study_finds_the_parts_of_another_process(kept, computed, serial):
         "for case in sys.argv[1:]: gr.run(case, jobs=1)\n"
         "gr.read_case(sys.argv[1]).build().solve(jobs=1)"
     )
-    cases = [CASES / f"{study}.yaml" for study in STUDIES]
+    cases = [SMALL_CASES[study] for study in STUDIES]
     other_order_of_sets = os.environ | {"PYTHONHASHSEED": "7"}
     subprocess.run(
         [sys.executable, "-Wignore", "-c", code, *cases], env=other_order_of_sets, check=True

@@ -45,6 +45,27 @@ def siting(result):
     ]
 
 
+def hazard(result):
+    """What any study adds under a hazard."""
+    if "hazard_events" not in result.tables:
+        return []
+    events, others = result.hazard_events, result.tables.get("other_curves")
+    counts = events.filter(like="_failed")
+    return [
+        *counts.mean(),
+        *counts.iloc[0],
+        len(events),
+        result.case["events"]["fragility"]["spread"],
+        result.case["events"].get("duration_hours", 0),
+        *([] if others is None else others.filter(like="_mwh").to_numpy().ravel()),
+    ]
+
+
+def exposure(result):
+    worst = result.branch_risk.iloc[0]
+    return [worst.branch, worst.failure_probability, result.bus_exposure.gust_m_per_s.max()]
+
+
 def stress_test(result):
     table = result.tables.get("overall", result.tables.get("contingencies"))
     means = table.groupby("plan").mean(numeric_only=True)
@@ -234,7 +255,7 @@ def untied(answer, expected, names=()):
 @pytest.mark.parametrize("source", [*STUDIES, *FOLDERS], ids=lambda one: Path(one).name)
 def test_every_figure_of_an_answer_is_in_its_table(source, serial):
     result = serial(source) if source in STUDIES else gr.load(source)
-    expected = globals()[result.study](result)
+    expected = [*globals()[result.study](result), *hazard(result)]
     assert len(re.findall(_FIGURE, result.answer)) > 1
     assert untied(result.answer, expected, names(result)) == [], result.answer
     assert not re.search(r"[a-z]_[a-z]", re.sub("create_\\w+", "", result.answer))

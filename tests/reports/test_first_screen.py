@@ -7,7 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from support import CASES, LOSSLESS, make_grid, radial
+from support import LOSSLESS, SMALL_CASES, make_grid, radial
 
 import gridreach as gr
 from gridreach.cases.registry import STUDIES
@@ -189,7 +189,7 @@ def nudged(settings, listed, prefix=""):
 @pytest.mark.parametrize("study", STUDIES)
 def test_a_key_that_is_not_listed_changes_nothing(study, serial):
     result = serial(study)
-    moved = nudged(gr.read_case(CASES / f"{study}.yaml"), set(result.assumptions.key))
+    moved = nudged(gr.read_case(SMALL_CASES[study]), set(result.assumptions.key))
     given = moved.solve(moved.prepare()).tables
     for name, table in given.items():
         numbers = table.select_dtypes(float)

@@ -247,6 +247,13 @@ def hazard_events(events: Events, exposure: Exposure, clock: Clock) -> HazardEve
     return HazardEvents(exposure, clock, samples, events.seed, survival)
 
 
+def reach_damage(events: Events, grid: Grid, exposure: Exposure | None) -> Sampling | HazardEvents:
+    """The damage that reachability samples. It has no clock, and waits for all of a hazard's."""
+    if exposure is None:
+        return read_sampling(events, grid)
+    return hazard_events(events, exposure, Clock(pd.DataFrame({"load": [1.0]}), LIMIT_HOURS, 0.0))
+
+
 def read_events(events: Events, grid: Grid, clock: Clock, exposure: Exposure | None) -> EventSet:
     """Those of a hazard, or the listed events, or else the sampled ones."""
     if exposure or events.table is not None or not clock.is_frozen:

@@ -32,6 +32,8 @@ def with_hazard(
     """A study's findings with the tables of its hazard. `by_bus` goes into the GeoJSON too."""
     if exposure is None:
         return findings
+    from gridreach.reports.geojson import results_geojson
+
     tables = hazard_tables(exposure)
     if "buses" in findings.tables:  # which may have columns of the study's own
         places = tables.pop("buses").set_index("bus")[["latitude", "longitude"]]
@@ -40,4 +42,5 @@ def with_hazard(
     findings = findings.plus(hazard_figures(exposure), tables)
     never_fails = not exposure.chances.buses.any()
     idle = {"events.hazard.bus_repair_hours"} if never_fails else set()
-    return replace(findings, idle_keys=findings.idle_keys | idle)
+    files = findings.files | {"results.geojson": results_geojson(findings.tables, by_bus)}
+    return replace(findings, files=files, idle_keys=findings.idle_keys | idle)

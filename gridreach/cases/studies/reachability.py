@@ -2,16 +2,13 @@
 
 from typing import Any, Literal
 
-import pandas as pd
 from pydantic import StrictBool
 
 from gridreach.cases.inputs.events import (
     BEYOND_BRANCHES,
     HAZARD_TIMING,
-    LIMIT_HOURS,
     Events,
-    hazard_events,
-    read_sampling,
+    reach_damage,
 )
 from gridreach.cases.inputs.hazards import read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
@@ -25,7 +22,6 @@ from gridreach.grid.sampling import Sampling
 from gridreach.hazards.exposure import Exposure
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data
-from gridreach.restoration.system.events import Clock
 from gridreach.restoration.system.hazard_events import HazardEvents
 from gridreach.restoration.system.hazard_reach import reach_under
 from gridreach.settings import Label, Several, idle_if
@@ -51,10 +47,8 @@ class ReachabilityStudy(GridStudy):
         if self.events.table is not None:
             raise InputError("events.table: reachability samples its damage; leave the table out")
         check_start_up_data(grid)
-        events: Sampling | HazardEvents = read_sampling(self.events, grid)
-        if exposure := read_exposure(self.events, grid, self.coordinates):
-            timeless = Clock(pd.DataFrame({"load": [1.0], "pv": [0.0]}), LIMIT_HOURS, 0.0)
-            events = hazard_events(self.events, exposure, timeless)
+        exposure = read_exposure(self.events, grid, self.coordinates)
+        events = reach_damage(self.events, grid, exposure)
         wanted = len(grid.buses) <= AUTOMATIC_MATRIX_BUSES if self.matrix is None else self.matrix
         if self.matrix is None and not wanted:
             warn("The bus-to-bus matrix is left out at this size. Ask for it with `matrix`.")

@@ -157,7 +157,7 @@ class _Tracer:
     def _averaged(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:
         """A plan for each level, and their mean (20), dispatched again."""
         by_level, outcomes = (
-            dict(list(self.reach.by_level.groupby(self.reach.by_level.columns[0]))),
+            dict(list(self.reach.by_level.groupby(self.reach.level))),
             [],
         )
         plan: Any = 0.0

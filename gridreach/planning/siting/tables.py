@@ -62,8 +62,8 @@ def _point_tables(
 ) -> dict[str, pd.DataFrame]:
     solution = point.solution
     indices = [
-        {"availability": level, **access.indices(plan, rows)}
-        for level, rows in reach.by_level.set_index("bus").groupby("availability", sort=False)
+        {reach.level: level, **access.indices(plan, rows)}
+        for level, rows in reach.by_level.set_index("bus").groupby(reach.level, sort=False)
     ]
     keys = {
         "point": number,

@@ -3,6 +3,7 @@
 import pandas as pd
 import plotly.graph_objects as go
 
+from gridreach.reports.hazard_map import hazard_map
 from gridreach.reports.hazard_words import caveats, event_words, failures
 from gridreach.reports.style import GREY, RED, finish, texts
 from gridreach.reports.wording import Summary, Tables, capitalised, leaders, named, number, percent
@@ -78,7 +79,7 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The map, and the damage of each storm under the three curves."""
-    drawn: dict[str, go.Figure] = {}
+    drawn = {"map": hazard_map(tables)}
     events = tables["hazard_events"].head(_SHOWN)
     if len(events) > 1:
         usual = events.branches_failed

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from gridreach.reports.hazard_map import hazard_map
+from gridreach.reports.hazard_words import caveats, event_words, failures
 from gridreach.reports.network import NetworkMap
 from gridreach.reports.style import (
     BLUE,
@@ -63,6 +65,12 @@ def answer(summary: Summary, tables: Tables) -> str:
         sentences.append("Every step passes the AC check.")
     if len(off):
         sentences.append(_doubt(summary))
+    if "drawn_damage" in tables:
+        sentences.append(
+            f"The damage is one draw of {event_words(summary, tables)}, with "
+            f"{counted(len(tables['drawn_damage']), 'failure')}; on average it takes out "
+            f"{failures(tables)}. {caveats(summary, tables)}"
+        )
     return " ".join(sentences)
 
 
@@ -134,6 +142,8 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         )
         lines = instructions(order) if "source" in order else order
         found["switching"] = table_figure(lines, "Switching order", caption)
+    if "hazard_events" in tables:
+        found["map"] = hazard_map(tables)
     if len(trips):
         height = 180 + 50 * trips.truck.nunique()
         found["itineraries"] = finish(_itineraries(trips), "Trucks", "Where each one is.", height)

@@ -7,6 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from gridreach.reports.hazard_map import hazard_map
 from gridreach.reports.hazard_words import caveats, event_words
 from gridreach.reports.network import NetworkMap
 from gridreach.reports.style import SCALE, finish, text, texts
@@ -58,7 +59,7 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The map, reach by bus and level, and the matrix."""
-    drawn = {}
+    drawn = {"map": hazard_map(tables)} if "hazard_events" in tables else {}
     if tables["mean_reach"].demand_reach.notna().any():
         caption = (
             "The share of the load that each bus stays joined to, as the mean over all damage."

@@ -7,6 +7,7 @@ from plotly.subplots import make_subplots
 
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.reports.dispatch import supply_figure
+from gridreach.reports.hazard_map import hazard_map
 from gridreach.reports.hazard_words import caveats
 from gridreach.reports.plan_words import (
     achieves,
@@ -91,6 +92,9 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The plan and its worth, the front, reach, the black start and the dispatch."""
     point, plan = leading_point(summary, tables)
     drawn = {}
+    if "hazard_events" in tables:
+        lost_mwh = tables["bus_losses"].set_index("bus").unserved_mwh
+        drawn["map"] = hazard_map(tables, lost_mwh, None if summary["pays"] is False else plan)
     if plan[PLAN_COLUMNS].any(axis=None) and summary.get("pays") is not False:
         drawn["sizes"] = sizes_figure(point.point, plan)
     if summary.get("pays") is not None:

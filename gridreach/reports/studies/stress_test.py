@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
 from gridreach.reports.event_hours import served_by_hour
+from gridreach.reports.hazard_map import hazard_map
 from gridreach.reports.hazard_words import caveats, event_words, failures, first_hours
 from gridreach.reports.network import NetworkMap
 from gridreach.reports.plan_words import describe_plan
@@ -129,6 +130,11 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     plans = [NO_PLAN, *table.index[table.index.isin(best)]]
     note = f" Shown: the {_SHOWN_PLANS} best plans." if len(table) > _SHOWN_PLANS else ""
     drawn = {}
+    if "hazard_events" in tables:
+        losses, built = tables["bus_losses"], tables["plans"]
+        plan = built[built.plan == _best(table)[0][0]] if len(table) else None
+        lost_mwh = losses[losses.plan == NO_PLAN].set_index("bus").unserved_mwh
+        drawn["map"] = hazard_map(tables, lost_mwh, plan)
     if "event_losses" in tables:
         losses = tables["event_losses"]
         worst = losses[losses.plan == NO_PLAN].nlargest(_SHOWN_EVENTS, "unserved_mwh").event
@@ -150,7 +156,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         else:
             drawn["levels"] = _level_figure(tables["events"], plans, note)
         drawn["branches"] = _branch_figure(tables["branch_costs"])
-    return drawn | {"network": _loss_map(tables)}
+    return drawn if "map" in drawn else drawn | {"network": _loss_map(tables)}
 
 
 def _hazard_figures(tables: Tables, plans: list[str], note: str) -> dict[str, go.Figure]:
