@@ -8,7 +8,7 @@ from functools import cache, wraps
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from gridreach.errors import SolveError
 from gridreach.solver.outcome import Ending, SolverOptions, UnlicensedError
@@ -42,7 +42,7 @@ def _in_turn(kind: type[Any]) -> type[Any]:
 class Gurobi:
     """See `Backend`."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_lean: bool) -> None:
         try:
             import gurobipy
         except ImportError:
@@ -53,6 +53,8 @@ class Gurobi:
         except gurobipy.GurobiError as error:
             raise UnlicensedError(f"Gurobi did not start ({error})") from None
         self.name = "Gurobi " + ".".join(map(str, gurobipy.gurobi.version()))
+        if is_lean:
+            self._model.Params.Presolve, self._model.Params.Method = 0, gurobipy.GRB.METHOD_DUAL
         self._columns: list[Any] = []
         # Gurobi has no two-sided rows, so each of ours is one or two of its constraints.
         self._rows: list[list[Any]] = []
@@ -61,6 +63,16 @@ class Gurobi:
 
     def add_columns(self, count: int) -> None:
         self._columns += self._model.addMVar(count, ub=0).tolist()
+
+    def add_filled_columns(
+        self, matrix: csc_array, lower: np.ndarray, upper: np.ndarray, cost: np.ndarray
+    ) -> None:
+        for column, cells in enumerate(map(slice, matrix.indptr, matrix.indptr[1:])):
+            entries = self._gurobipy.Column()
+            for row, value in zip(matrix.indices[cells], matrix.data[cells], strict=True):
+                entries.addTerms([value] * len(self._rows[row]), self._rows[row])
+            sizes = lower[column], upper[column], cost[column]
+            self._columns.append(self._model.addVar(*sizes, column=entries))
 
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         chosen = [self._columns[column] for column in columns.tolist()]

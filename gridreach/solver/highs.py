@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from gridreach.errors import SolveError
 from gridreach.solver.outcome import Ending, SolverOptions
@@ -14,6 +14,13 @@ from gridreach.solver.outcome import Ending, SolverOptions
 _Status = highspy.HighsModelStatus
 _FEASIBLE = 2
 _CHOOSE_PRIMAL_OR_DUAL = 0
+# Dual simplex with Devex weights, on the program as it is.
+_LEAN: dict[str, Any] = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_strategy": 1,
+    "simplex_dual_edge_weight_strategy": 1,
+}
 _ENDINGS: dict[object, Ending] = {
     _Status.kOptimal: "finished",
     _Status.kModelEmpty: "finished",
@@ -45,16 +52,24 @@ def _read_basis(is_valid: bool, columns: bytes, rows: bytes) -> _Basis:
 class Highs:
     """See `Backend`."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_lean: bool) -> None:
         self._highs = highspy.Highs()
         self._integers: set[int] = set()
         self.name = f"HiGHS {self._highs.version()}"
         self._highs.setOptionValue("output_flag", False)
         # After a change of objective the last basis is primal feasible, and primal simplex wins.
         self._highs.setOptionValue("simplex_strategy", _CHOOSE_PRIMAL_OR_DUAL)
+        for option, value in _LEAN.items() if is_lean else ():
+            self._highs.setOptionValue(option, value)
 
     def add_columns(self, count: int) -> None:
         _check(self._highs.addVars(count, np.zeros(count), np.zeros(count)))
+
+    def add_filled_columns(
+        self, matrix: csc_array, lower: np.ndarray, upper: np.ndarray, cost: np.ndarray
+    ) -> None:
+        entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        _check(self._highs.addCols(len(cost), cost, lower, upper, matrix.nnz, *entries))
 
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Protocol
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from gridreach.settings import Fraction, PositiveCap, Settings, Whole
 
@@ -94,6 +94,9 @@ class Backend(Protocol):
     name: str
 
     def add_columns(self, count: int) -> None: ...
+    def add_filled_columns(
+        self, matrix: csc_array, lower: np.ndarray, upper: np.ndarray, cost: np.ndarray
+    ) -> None: ...
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None: ...
     def set_integer(self, columns: np.ndarray, integer: np.ndarray) -> None: ...
     def set_cost(self, cost: np.ndarray, offset: float) -> None: ...

@@ -23,14 +23,16 @@ class Program:
 
     Only what changed is sent to the solver. A copy is kept, so that `auto` can move to HiGHS at
     any solve: a size-limited Gurobi licence accepts a model and only then refuses to solve it.
+    One that `is_lean` is well scaled and has nothing to spare, so it goes straight to dual simplex.
     """
 
-    def __init__(self, options: SolverOptions) -> None:
-        self._options = options
+    def __init__(self, options: SolverOptions, is_lean: bool = False) -> None:
+        self._options, self._is_lean = options, is_lean
         self._lower, self._upper = np.zeros(0), np.zeros(0)
         self._integer = np.zeros(0, bool)
         self._cost, self._offset = np.zeros(0), 0.0
         self._blocks: list[sparse.csr_array] = []
+        self._column_blocks: list[tuple[int, sparse.csc_array]] = []
         self._row_lower, self._row_upper = np.zeros(0), np.zeros(0)
         self._edits: dict[tuple[int, int], float] = {}
         self._faces: list[Face] = []
@@ -85,6 +87,22 @@ class Program:
         self._row_lower = np.concatenate([self._row_lower, lower])
         self._row_upper = np.concatenate([self._row_upper, upper])
         return range(first, len(self._row_lower))
+
+    def add_columns(
+        self, matrix: sparse.csc_array, lower: np.ndarray, upper: np.ndarray, cost: np.ndarray
+    ) -> None:
+        """Add continuous columns that have entries in the rows so far."""
+        self._backend.add_filled_columns(matrix, lower, upper, cost)
+        self._column_blocks.append((len(self._lower), matrix))
+        self._lower = np.concatenate([self._lower, lower])
+        self._upper = np.concatenate([self._upper, upper])
+        self._integer = np.concatenate([self._integer, np.zeros(len(cost), bool)])
+        self._cost = np.concatenate([self._cost, cost])
+
+    @property
+    def row_count(self) -> int:
+        """How many rows there are, released or not."""
+        return len(self._row_lower)
 
     def set_coefficients(self, entries: Mapping[tuple[int, int], float]) -> None:
         """Change entries of the matrix, by row and column."""
@@ -196,6 +214,9 @@ class Program:
         for block in self._blocks:
             block.resize((block.shape[0], len(self._lower)))
         matrix = sparse.vstack(self._blocks, format="csr")
+        for first, columns in self._column_blocks:
+            cells = columns.tocoo()
+            matrix += sparse.csr_array((cells.data, (cells.row, first + cells.col)), matrix.shape)
         if self._edits:
             matrix = matrix.tolil()
             matrix[tuple(zip(*self._edits, strict=True))] = list(self._edits.values())
@@ -213,7 +234,7 @@ class Program:
         name = self._options.name
         is_highs = name == "highs" or (name == "auto" and not find_spec("gurobipy"))
         try:
-            self._backend: Backend = Highs() if is_highs else Gurobi()
+            self._backend: Backend = (Highs if is_highs else Gurobi)(self._is_lean)
         except UnlicensedError as error:
             return self._fall_back(error)
         if not len(columns := np.arange(len(self._lower))):

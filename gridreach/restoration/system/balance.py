@@ -68,30 +68,37 @@ class Losses(NamedTuple):
 def screen(wires: Wires, supply: Supply, batch: Batch, found: Losses, limits: bool) -> None:
     """Fill in the losses of every event, as balance alone has them."""
     for event in range(len(batch.start)):
-        course = follow(wires, supply, batch, event, limits)
+        course = follow(wires, supply, batch, event, limits, True)
         record(course, supply, batch.step_hours[event], found, event, False)
         found.is_open[event] = course.is_open.any()
 
 
 @numba.njit(cache=True, nogil=True)
-def follow(wires: Wires, supply: Supply, batch: Batch, event: int, limits: bool) -> Course:
-    """Dispatch an event. With `limits`, a region `is_open` if its flows may not hold."""
+def follow(
+    wires: Wires, supply: Supply, batch: Batch, event: int, limits: bool, until_open: bool
+) -> Course:
+    """Dispatch an event. With `limits`, a region `is_open` if its flows may not hold.
+
+    With `until_open`, flows are no longer looked at once any region is.
+    """
     course = _course(wires, supply, batch, event)
     steps, nodes = course.island.shape
     totals, dispatch = np.empty((4, nodes)), np.empty((3, nodes))
     factors, is_live = np.empty(0), np.empty(nodes, np.bool_)
     is_spilling = np.zeros((steps, nodes), np.bool_)
+    states, factored = batch.circuits_up[event], -1
     for step in range(steps):
         _balance(course, supply, step, totals, is_spilling[step])
         if limits and _injections(course, supply, step, totals, dispatch, is_live):
-            states, island = batch.circuits_up[event], course.island[step]
-            up = states[min(step, len(states) - 1)]
-            if len(states) > 1 or not len(factors):
-                factors = factorise(wires, up, island)
+            state, island = min(step, len(states) - 1), course.island[step]
+            up = states[state]
+            if factored < 0 or (state != factored and not np.array_equal(up, states[factored])):
+                factors, factored = factorise(wires, up, island), state
             is_overloaded = course.is_overloaded[step]
             find_overloads(wires, up, island, factors, dispatch, is_live, is_overloaded)
             for node in range(nodes):
                 course.is_open[course.region[node]] |= is_overloaded[node]
+            limits = not (until_open and course.is_open.any())
     _price_stored_energy(course, supply, is_spilling)
     return course
 

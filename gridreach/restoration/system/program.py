@@ -10,9 +10,16 @@ from gridreach.restoration.system.screening import Wires
 from gridreach.restoration.system.supply import Supply
 from gridreach.solver import Program, SolverOptions
 
-_SHED_COST = 1000.0
+SHED_COST = 1000.0
 # Ties go to the larger load and the later step, at a price that changes the total by this share.
 _TIE_SHARE = 1e-6
+
+
+def served_cost(supply: Supply, steps: int) -> np.ndarray:
+    """By step and load, the cost of serving one MW, which is below zero."""
+    rank = np.argsort(np.argsort(-supply.load_mw, kind="stable")) / max(len(supply.load_mw), 1)
+    ties = _TIE_SHARE * (rank + np.linspace(1, 0, steps)[:, None] * (steps > 1))
+    return -SHED_COST * supply.load_weight * (1 + ties)
 
 
 class EventProgram:
@@ -74,14 +81,10 @@ class EventProgram:
         )
         matrix = sparse.csr_array(sparse.hstack([body, first]))
         matrix.eliminate_zeros()
-        if solver.name == "auto":  # HiGHS is quicker on these, and threads need not take turns
-            solver = solver.model_copy(update={"name": "highs"})
         self._program, self._width = Program(solver), edges[-1]
         self._program.set_columns(np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1]))
         cost = np.zeros((steps, self._width))
-        rank = np.argsort(np.argsort(-supply.load_mw, kind="stable")) / max(len(supply.load_mw), 1)
-        ties = _TIE_SHARE * (rank + np.linspace(1, 0, steps)[:, None] * (steps > 1))
-        cost[:, self._at["served"]] = -_SHED_COST * supply.load_weight * (1 + ties)
+        cost[:, self._at["served"]] = served_cost(supply, steps)
         self._program.set_cost(np.pad(cost.ravel(), (0, batteries)))
         self._program.add_rows(matrix, np.zeros(matrix.shape[0]), np.zeros(matrix.shape[0]))
 
@@ -111,7 +114,7 @@ class EventProgram:
     def price(self, course: Course, steps: slice, is_open: np.ndarray) -> None:
         """Put the prices of the last solve into the course."""
         count, nodes = steps.stop - steps.start, len(is_open)
-        prices = self._program.row_prices().reshape(self._steps, -1)[:count] / _SHED_COST
+        prices = self._program.row_prices().reshape(self._steps, -1)[:count] / SHED_COST
         course.price[steps, is_open] = prices[:, :nodes][:, is_open]
         forming_price = prices[:, -nodes:][:, is_open].clip(min=0) if self._forming else 0.0
         course.forming_price[steps, is_open] = forming_price

@@ -111,6 +111,42 @@ def factorise(wires: Wires, up: np.ndarray, island: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(cache=True, nogil=True)
+def flows_mw(
+    wires: Wires, up: np.ndarray, factors: np.ndarray, injections_mw: np.ndarray
+) -> np.ndarray:
+    """Each circuit's flow. An island's lowest node takes up what does not balance."""
+    ends, place = wires.ends, wires.place
+    radians, flows = np.empty(len(place)), np.zeros(len(up))
+    for node in range(len(place)):
+        radians[place[node]] = injections_mw[node]
+    for circuit in range(len(up)):
+        if up[circuit] and wires.shift_mw[circuit]:
+            radians[place[ends[circuit, 0]]] += wires.shift_mw[circuit]
+            radians[place[ends[circuit, 1]]] -= wires.shift_mw[circuit]
+    _solve(wires, factors, radians)
+    for circuit in range(len(up)):
+        if up[circuit]:
+            across = radians[place[ends[circuit, 0]]] - radians[place[ends[circuit, 1]]]
+            flows[circuit] = wires.susceptance[circuit] * across - wires.shift_mw[circuit]
+    return flows
+
+
+@numba.njit(cache=True, nogil=True)
+def flow_shares(wires: Wires, factors: np.ndarray, circuits: np.ndarray) -> np.ndarray:
+    """For a few circuits, the share that each takes of an injection at each node."""
+    place = wires.place
+    shares, radians = np.empty((len(circuits), len(place))), np.empty(len(place))
+    for row, circuit in enumerate(circuits):
+        radians[:] = 0.0
+        radians[place[wires.ends[circuit, 0]]] += wires.susceptance[circuit]
+        radians[place[wires.ends[circuit, 1]]] -= wires.susceptance[circuit]
+        _solve(wires, factors, radians)
+        for node in range(len(place)):
+            shares[row, node] = radians[place[node]]
+    return shares
+
+
+@numba.njit(cache=True, nogil=True)
 def find_overloads(
     wires: Wires,
     up: np.ndarray,
@@ -125,22 +161,14 @@ def find_overloads(
     `dispatch_mw` has three rows by node: the injection, and how far it may fall and rise at no
     cost. The worst overload is mended by moving power between the nodes that bear on it most.
     """
-    ends, place, nodes = wires.ends, wires.place, len(island)
-    radians, mends = np.empty(nodes), np.zeros(nodes, np.int64)
+    ends, mends = wires.ends, np.zeros(len(island), np.int64)
     while True:
-        for node in range(nodes):
-            radians[place[node]] = dispatch_mw[0, node]
-        for circuit in range(len(up)):
-            if up[circuit]:
-                radians[place[ends[circuit, 0]]] += wires.shift_mw[circuit]
-                radians[place[ends[circuit, 1]]] -= wires.shift_mw[circuit]
-        _solve(wires, factors, radians)
         worst, worst_mw = -1, _TOLERANCE_MW
-        for circuit in range(len(up)):
+        for circuit, flow_mw in enumerate(flows_mw(wires, up, factors, dispatch_mw[0])):
+            if wires.least_mw[circuit] <= flow_mw <= wires.most_mw[circuit]:
+                continue
             root = island[ends[circuit, 0]]
-            if up[circuit] and is_live[root] and not is_overloaded[root]:
-                across = radians[place[ends[circuit, 0]]] - radians[place[ends[circuit, 1]]]
-                flow_mw = wires.susceptance[circuit] * across - wires.shift_mw[circuit]
+            if is_live[root] and not is_overloaded[root]:
                 over_mw = flow_mw - min(
                     max(flow_mw, wires.least_mw[circuit]), wires.most_mw[circuit]
                 )
@@ -151,11 +179,9 @@ def find_overloads(
             return
         root = island[ends[worst, 0]]
         mends[root] += 1
-        radians[:] = 0.0
-        radians[place[ends[worst, 0]]] += wires.susceptance[worst] * np.sign(worst_mw)
-        radians[place[ends[worst, 1]]] -= wires.susceptance[worst] * np.sign(worst_mw)
-        _solve(wires, factors, radians)
-        left_mw = _relieve(_OVERSHOOT * abs(worst_mw), radians, place, island, root, dispatch_mw)
+        shares = flow_shares(wires, factors, np.full(1, worst))[0]
+        shares *= np.sign(worst_mw)
+        left_mw = _relieve(_OVERSHOOT * abs(worst_mw), shares, island, root, dispatch_mw)
         if left_mw > (_OVERSHOOT - 1) * abs(worst_mw) or mends[root] > _MENDS:
             is_overloaded[root] = True
 
@@ -164,22 +190,23 @@ def find_overloads(
 def _relieve(
     wanted_mw: float,
     shares: np.ndarray,
-    place: np.ndarray,
     island: np.ndarray,
     root: int,
     dispatch_mw: np.ndarray,
 ) -> float:
     """Lower a flow that takes `shares` of each injection. Returns what could not be taken off."""
+    movable, count = np.empty(len(island), np.int64), 0
+    for node in range(root, len(island)):
+        if island[node] == root and max(dispatch_mw[1, node], dispatch_mw[2, node]) > 1e-9:
+            movable[count], count = node, count + 1
     while wanted_mw > 0:
         giver, taker = -1, -1
-        for node in range(root, len(island)):
-            if island[node] == root:
-                share = shares[place[node]]
-                if dispatch_mw[1, node] > 1e-9 and (giver < 0 or share > shares[place[giver]]):
-                    giver = node
-                if dispatch_mw[2, node] > 1e-9 and (taker < 0 or share < shares[place[taker]]):
-                    taker = node
-        effect = shares[place[giver]] - shares[place[taker]]
+        for node in movable[:count]:
+            if dispatch_mw[1, node] > 1e-9 and (giver < 0 or shares[node] > shares[giver]):
+                giver = node
+            if dispatch_mw[2, node] > 1e-9 and (taker < 0 or shares[node] < shares[taker]):
+                taker = node
+        effect = shares[giver] - shares[taker]
         if giver < 0 or taker < 0 or not effect > 1e-6:
             break
         room_mw = min(dispatch_mw[1, giver], dispatch_mw[2, taker])

@@ -12,12 +12,15 @@ from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.restoration.system.balance import Course, Losses, follow, record, screen
 from gridreach.restoration.system.events import Batch, Clock
+from gridreach.restoration.system.growing import GrowingProgram
 from gridreach.restoration.system.program import EventProgram
 from gridreach.restoration.system.screening import wires_of
 from gridreach.restoration.system.supply import Supply, load_table, supply_of, with_plan
 from gridreach.solver import SolverOptions
 
 NOTICEABLE_MW = 1e-6
+# From this size on, it is quicker to grow a small program than to keep the whole one warm.
+_LARGE_NODES = 300
 
 
 class Shedding:
@@ -43,6 +46,8 @@ class Shedding:
             supply_of(grid, clock, self.loads, battery, sites),
         )
         self.site_nodes = grid.buses.node[sites].to_numpy()
+        if solver.name == "auto":  # HiGHS is quicker on these, and threads need not take turns
+            solver = solver.model_copy(update={"name": "highs"})
         self._deliverable_share, self._solver = battery.deliverable_share, solver
         self._programs: dict[tuple[int, bool], EventProgram] = {}
 
@@ -133,10 +138,18 @@ class Shedding:
         return losses
 
     def _settle(self, batch: Batch, supply: Supply, losses: Losses, event: int) -> None:
-        course, hours = follow(self._wires, supply, batch, event, True), batch.step_hours[event]
+        course, hours = (
+            follow(self._wires, supply, batch, event, True, False),
+            batch.step_hours[event],
+        )
         if len(course.island) > 1:
             record(course, supply, hours, losses, event, False)
+        growing = None
+        if len(self._wires.place) >= _LARGE_NODES:
+            growing = GrowingProgram(self._wires, supply, batch.circuits_up[event], self._solver)
         for steps, is_open in _pieces(course, supply):
+            if growing and growing.solve(course, supply, steps, is_open):
+                continue
             forming = _rule_binds(course, steps, is_open)
             key = _rounded_up(steps.stop - steps.start), forming
             if key not in self._programs:
