@@ -14,12 +14,14 @@ from gridreach.solver.outcome import Ending, SolverOptions
 _Status = highspy.HighsModelStatus
 _FEASIBLE = 2
 _CHOOSE_PRIMAL_OR_DUAL = 0
-# Dual simplex with Devex weights, on the program as it is.
+# Dual simplex with steepest edges, on the program as it is. The usual perturbation of costs would
+# drown the small ones that break ties, and have to be undone after every solve.
 _LEAN: dict[str, Any] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_strategy": 1,
-    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_dual_edge_weight_strategy": 2,
+    "dual_simplex_cost_perturbation_multiplier": 1e-3,
 }
 _ENDINGS: dict[object, Ending] = {
     _Status.kOptimal: "finished",

@@ -137,8 +137,8 @@ class _Rounds:
         for number, block in enumerate(self._blocks):
             block.energy_row[elements.discharge][used] = rows[number]
             block.energy_row[elements.charge][used] = rows[number]
-            moves = np.flatnonzero((block.energy_row >= 0) & (block.step.most > 0))
-            self._first_moves[number] = np.concatenate([self._first_moves[number], moves])
+            block.step.energy_price[:] = 0.0
+            self._first_moves[number] = block.step.best_moves(block.cost, np.inf)
 
     def run(self) -> bool:
         """Solve, and say whether the steps now hold an optimum."""
@@ -157,6 +157,8 @@ class _Rounds:
             values, prices = self._program.values, np.append(self._program.row_prices(), 0.0)
             for block in self._blocks:
                 block.read(values, prices)
+                if len(self._blocks) > 1 or block.energy_row.max() >= 0:
+                    block.step.energy_price = prices[block.energy_row] * np.where(block.step.elements.sign > 0, 1.0, -self._round_trip)
             limits = [block.step.broken_limits() for block in self._blocks]
             moves = [block.step.best_moves(block.cost, -TOLERANCE) for block in self._blocks]
             if any(map(len, limits + moves)):

@@ -14,7 +14,7 @@ from gridreach.restoration.system.supply import Supply
 
 TOLERANCE = 1e-7
 # What a step takes on at once: limits, and moves that raise or lower each island's injection.
-_LIMITS, _MOVES = 8, 20
+_LIMITS, _MOVES = 16, 50
 _NEAR_SHARE = 0.97
 
 
@@ -95,6 +95,8 @@ class Step:
         self._is_watched = (self.is_solved[network.wires.ends[:, 0]] & network.up).repeat(2)
         self.limits, self.moves = np.zeros(0, int), np.zeros(0, int)
         self.price, self.forming_price = np.zeros((2, len(is_open)))
+        self.energy_price = np.full(len(self.most), 0.0)
+        self.energy_price[elements.discharge.start :] = np.nan
         self.base = self.dispatch = self.loading = np.zeros(0)
 
     def by_island(self, values: np.ndarray, part: slice = slice(None)) -> np.ndarray:
@@ -155,14 +157,18 @@ class Step:
         elements, room = self.elements, self.room()
         net_cost = cost - elements.sign * self.price[elements.node]
         net_cost[elements.following] += self.forming_price[elements.node[elements.following]]
-        net_cost[elements.discharge.start :] = np.nan
+        net_cost -= self.energy_price
         net_cost = np.concatenate([net_cost, -net_cost])
         net_cost[self.moves] = np.nan
-        moves = np.flatnonzero((net_cost < below) & (room > 1e-9))
+        net_cost[room <= 1e-9] = np.nan
+        by_battery = net_cost[elements.discharge.start : len(cost)]
+        batteries = elements.discharge.start + np.flatnonzero(by_battery < -TOLERANCE)
+        by_battery[:] = np.nan
+        moves = np.flatnonzero(net_cost < below)
         if len(moves) <= _MOVES:
-            return moves
+            return np.concatenate([moves, batteries])
         lowers, element = np.divmod(moves, len(cost))
         group = 2 * self.root[element] + (lowers == (elements.sign[element] > 0))
         order = np.lexsort((-room[moves], net_cost[moves].round(6), group))
         rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
-        return moves[order[rank < _MOVES + len(self.limits)]]
+        return np.concatenate([moves[order[rank < _MOVES + len(self.limits)]], batteries])
