@@ -99,11 +99,6 @@ class Program:
         self._integer = np.concatenate([self._integer, np.zeros(len(cost), bool)])
         self._cost = np.concatenate([self._cost, cost])
 
-    @property
-    def row_count(self) -> int:
-        """How many rows there are, released or not."""
-        return len(self._row_lower)
-
     def set_coefficients(self, entries: Mapping[tuple[int, int], float]) -> None:
         """Change entries of the matrix, by row and column."""
         self._backend.set_coefficients(entries)

@@ -19,10 +19,14 @@ _NEAR_SHARE = 0.97
 
 
 class Elements(NamedTuple):
-    """All that is dispatched, each from zero to its most. `sign` is that of its injection."""
+    """All that is dispatched, each from zero to its most, and the slice of each kind.
+
+    `sign` is that of an element's injection, and `draw` the stored energy that one MW takes.
+    """
 
     node: np.ndarray
     sign: np.ndarray
+    draw: np.ndarray
     served: slice
     firm: slice
     following: slice
@@ -36,8 +40,12 @@ class Elements(NamedTuple):
         nodes = [supply.load_node, sources, sources, supply.battery_node, supply.battery_node]
         sizes = [len(part) for part in nodes]
         edges = np.cumsum([0, *sizes]).tolist()
-        signs = np.repeat([-1.0, 1.0, 1.0, 1.0, -1.0], sizes)
-        return cls(np.concatenate(nodes), signs, *map(slice, edges, edges[1:]))
+        return cls(
+            np.concatenate(nodes),
+            np.repeat([-1.0, 1.0, 1.0, 1.0, -1.0], sizes),
+            np.repeat([0.0, 0.0, 0.0, 1.0, -supply.round_trip], sizes),
+            *map(slice, edges, edges[1:]),
+        )
 
 
 class Network:
@@ -77,7 +85,7 @@ class Step:
     ) -> None:
         self.elements, self.network, self.number = elements, network, number
         self.share, sources = course.step_share[number], elements.node[elements.firm]
-        battery_share = course.battery_share[number] * (course.capacity > 0)
+        battery_share = course.battery_share[number]
         self.most = np.concatenate(
             [
                 course.demand[number],
@@ -93,10 +101,8 @@ class Step:
         self.most *= self.is_solved[elements.node]
         self.allowance = np.bincount(network.island, course.allowance[number], len(is_open))
         self._is_watched = (self.is_solved[network.wires.ends[:, 0]] & network.up).repeat(2)
-        self.limits, self.moves = np.zeros(0, int), np.zeros(0, int)
+        self.limits = np.zeros(0, int)
         self.price, self.forming_price = np.zeros((2, len(is_open)))
-        self.energy_price = np.full(len(self.most), 0.0)
-        self.energy_price[elements.discharge.start :] = np.nan
         self.base = self.dispatch = self.loading = np.zeros(0)
 
     def by_island(self, values: np.ndarray, part: slice = slice(None)) -> np.ndarray:
@@ -113,10 +119,9 @@ class Step:
         )
 
     def start_from(self, other: "Step | None") -> None:
-        """Take a base with idle batteries, and what a solved step has learnt."""
+        """Take as a base the shares of a solved step with idle batteries, or else equal ones."""
         elements = self.elements
-        is_source = np.zeros(len(self.most), bool)
-        is_source[elements.firm] = is_source[elements.following] = True
+        is_source = (elements.sign > 0) & (elements.draw == 0)
         demand = self.by_island(self.most, elements.served)
         power = self.by_island(self.most * is_source)
         met = np.minimum(demand, power)
@@ -128,7 +133,6 @@ class Step:
             self.limits = other.limits[(is_near & self._is_watched)[other.limits]]
             self.price, self.forming_price = other.price, other.forming_price
         self.base = shares * self.most
-        self.dispatch = np.zeros(0)
         self.redispatch(self.base)
 
     def redispatch(self, dispatch: np.ndarray) -> None:
@@ -149,26 +153,24 @@ class Step:
         """How far each move can go."""
         return np.concatenate([self.most - self.base, self.base])
 
-    def best_moves(self, cost: np.ndarray, below: float) -> np.ndarray:
-        """Each island's cheapest moves each way at the last prices, of those that cost `below`.
+    def best_moves(self, cost: np.ndarray, taken: np.ndarray, below: float) -> np.ndarray:
+        """Each island's cheapest moves each way, of those that cost `below` at the last prices.
 
-        Moves that are taken on already, and those of batteries, are left out.
+        A battery's moves are many and mostly idle, so they come only if they pay, and then all.
         """
         elements, room = self.elements, self.room()
         net_cost = cost - elements.sign * self.price[elements.node]
         net_cost[elements.following] += self.forming_price[elements.node[elements.following]]
-        net_cost -= self.energy_price
         net_cost = np.concatenate([net_cost, -net_cost])
-        net_cost[self.moves] = np.nan
-        net_cost[room <= 1e-9] = np.nan
-        by_battery = net_cost[elements.discharge.start : len(cost)]
-        batteries = elements.discharge.start + np.flatnonzero(by_battery < -TOLERANCE)
-        by_battery[:] = np.nan
+        net_cost[taken] = net_cost[room <= 1e-9] = np.inf
+        of_batteries = net_cost[elements.discharge.start : len(cost)]
+        paying = elements.discharge.start + np.flatnonzero(of_batteries < -TOLERANCE)
+        of_batteries[:] = np.inf
         moves = np.flatnonzero(net_cost < below)
-        if len(moves) <= _MOVES:
-            return np.concatenate([moves, batteries])
-        lowers, element = np.divmod(moves, len(cost))
-        group = 2 * self.root[element] + (lowers == (elements.sign[element] > 0))
-        order = np.lexsort((-room[moves], net_cost[moves].round(6), group))
-        rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
-        return np.concatenate([moves[order[rank < _MOVES + len(self.limits)]], batteries])
+        if len(moves) > _MOVES:
+            lowers, element = np.divmod(moves, len(cost))
+            group = 2 * self.root[element] + (lowers == (elements.sign[element] > 0))
+            order = np.lexsort((-room[moves], net_cost[moves].round(6), group))
+            rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
+            moves = moves[order[rank < _MOVES + len(self.limits)]]
+        return np.concatenate([moves, paying])
