@@ -37,8 +37,9 @@ def event_words(summary: Summary, tables: Tables) -> str:
 
 def first_hours(summary: Summary) -> str:
     """Repairs outlast a hazard's event, so its loss is only that of so many hours."""
-    hours = summary["case"]["events"]["duration_hours"]
-    return f" in its first {counted(hours, 'hour')}" if "hazard_kind" in summary else ""
+    if "hazard_kind" not in summary:
+        return ""
+    return f" in its first {counted(summary['case']['events']['duration_hours'], 'hour')}"
 
 
 def failures(tables: Tables, curve: str = "", rate: float = 1.0) -> str:

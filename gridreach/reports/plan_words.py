@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.reports.hazard_words import first_hours
 from gridreach.reports.wording import (
     Summary,
     Tables,
@@ -44,12 +45,16 @@ def achieves(summary: Summary, point: pd.Series) -> str:
     if not whole_mwh:
         return "has no unserved energy to avoid, as these events leave none"
     if avoided_mwh <= 1e-6 * whole_mwh:
-        return f"avoids none of the {number(whole_mwh)} MWh that an average event leaves unserved"
+        return f"avoids none of the {number(whole_mwh)} MWh that {_event(summary)}"
     avoided = with_error(avoided_mwh, point.avoided_unserved_standard_error_mwh)
     return (
-        f"avoids {avoided} MWh of the {number(whole_mwh)} that an average event "
-        f"leaves unserved ({percent(avoided_mwh / whole_mwh)})"
+        f"avoids {avoided} MWh of the {number(whole_mwh)} that {_event(summary)} "
+        f"({percent(avoided_mwh / whole_mwh)})"
     )
+
+
+def _event(summary: Summary) -> str:
+    return f"an average event leaves unserved{first_hours(summary)}"
 
 
 def served_sentences(summary: Summary, point: pd.Series, plan: pd.DataFrame) -> str:

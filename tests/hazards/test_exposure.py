@@ -70,7 +70,7 @@ def test_each_storm_of_an_archive_comes_once_in_its_years(saved):
     early = TIMES - pd.DateOffset(years=49)
     storms = {
         "far": storm(longitude=-40, times=early),
-        "mild": storm(knots=75),
+        "mild": storm(longitude=-92),
         "ada": storm(knots=90),
     }
     hazard = {"tracks": saved(hurdat(**storms))}

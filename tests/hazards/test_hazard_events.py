@@ -125,8 +125,8 @@ def test_siting_builds_behind_the_line_that_an_area_cuts(saved, method):
         **keys,
         method=method,
         events={"hazard": hazard, "load": 1, "pv": 0, "duration_hours": 2, "samples": 4},
-        days={"load": {"values": [1] * 48}, "pv": 0, "count": 1},
-        operation={"security": "none"},
+        days={"load": {"values": [1] * 48}, "pv": 0, "count": 2},
+        operation={"n_minus_1": False},
         battery=LOSSLESS,
         front={"extra_budgets": [1e6], "demand_weights": [1]},
     )
