@@ -13,13 +13,13 @@ from gridreach.solver.outcome import Ending, SolverOptions
 
 _Status = highspy.HighsModelStatus
 _FEASIBLE = 2
-_CHOOSE_PRIMAL_OR_DUAL = 0
+_CHOOSE_PRIMAL_OR_DUAL, _DUAL, _PRIMAL = 0, 1, 4
 # Dual simplex with steepest edges, on the program as it is. The usual perturbation of costs would
 # drown the small ones that break ties, and have to be undone after every solve.
 _LEAN: dict[str, Any] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
-    "simplex_strategy": 1,
+    "simplex_strategy": _DUAL,
     "simplex_dual_edge_weight_strategy": 2,
     "dual_simplex_cost_perturbation_multiplier": 1e-3,
 }
@@ -57,6 +57,7 @@ class Highs:
     def __init__(self, is_lean: bool) -> None:
         self._highs = highspy.Highs()
         self._integers: set[int] = set()
+        self._is_lean = is_lean
         self.name = f"HiGHS {self._highs.version()}"
         self._highs.setOptionValue("output_flag", False)
         # After a change of objective the last basis is primal feasible, and primal simplex wins.
@@ -104,6 +105,12 @@ class Highs:
     def run(self, options: SolverOptions) -> Ending:
         self._highs.setOptionValue("mip_rel_gap", options.gap_or())
         status = self._run(options)
+        if status not in _ENDINGS and self._is_lean:
+            # Costs that are far apart can stall the dual method, and seldom stall the primal too.
+            self._highs.clearSolver()
+            self._highs.setOptionValue("simplex_strategy", _PRIMAL)
+            status = self._run(options)
+            self._highs.setOptionValue("simplex_strategy", _DUAL)
         if status not in _ENDINGS or status == _Status.kInfeasible:
             # A worn basis can stall or mislead the simplex method, so ask again from scratch.
             self._highs.clearSolver()

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridreach.restoration.system.balance import Course, adopt
+from gridreach.restoration.system.balance import adopt
+from gridreach.restoration.system.course import Course
 from gridreach.restoration.system.moves import Elements, Network, Step
-from gridreach.restoration.system.program import SHED_COST
-from gridreach.restoration.system.rounds import Rounds
+from gridreach.restoration.system.rounds import Rounds, shed_cost
 from gridreach.restoration.system.screening import Wires
 from gridreach.restoration.system.supply import Supply
 from gridreach.solver import SolverOptions
@@ -42,12 +42,13 @@ class GrowingProgram:
             rounds.add_batteries(course.stored[steps.start], course.capacity)
             if not rounds.run():
                 return False
+        unit = shed_cost(supply)
         for step in found:
             number, is_solved = step.number, step.is_solved
             shed = (course.demand[number] - step.dispatch[self._elements.served]).clip(min=0)
             adopt(course, supply, number, is_solved, shed)
-            course.price[number, is_solved] = step.price[is_solved] / SHED_COST
-            course.forming_price[number, is_solved] = step.forming_price[is_solved] / SHED_COST
+            course.price[number, is_solved] = step.price[is_solved] / unit
+            course.forming_price[number, is_solved] = step.forming_price[is_solved] / unit
         return True
 
     def _network(self, course: Course, number: int) -> Network:

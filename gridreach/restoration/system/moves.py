@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridreach.restoration.system.balance import Course
+from gridreach.restoration.system.course import Course
 from gridreach.restoration.system.screening import Wires, factorise, flow_shares, flows_mw
 from gridreach.restoration.system.supply import Supply
 

@@ -5,7 +5,8 @@ from scipy import sparse
 
 from gridreach.errors import InfeasibleError
 from gridreach.feedback import warn
-from gridreach.restoration.system.balance import Course, adopt
+from gridreach.restoration.system.balance import adopt
+from gridreach.restoration.system.course import Course
 from gridreach.restoration.system.screening import Wires
 from gridreach.restoration.system.supply import Supply
 from gridreach.solver import Program, SolverOptions
@@ -15,11 +16,11 @@ SHED_COST = 1000.0
 _TIE_SHARE = 1e-6
 
 
-def served_cost(supply: Supply, steps: int) -> np.ndarray:
-    """By step and load, the cost of serving one MW, which is below zero."""
+def served_worth(supply: Supply, steps: int) -> np.ndarray:
+    """By step and load, the weight of one MW, with its ties broken."""
     rank = np.argsort(np.argsort(-supply.load_mw, kind="stable")) / max(len(supply.load_mw), 1)
     ties = _TIE_SHARE * (rank + np.linspace(1, 0, steps)[:, None] * (steps > 1))
-    return -SHED_COST * supply.load_weight * (1 + ties)
+    return supply.load_weight * (1 + ties)
 
 
 class EventProgram:
@@ -84,7 +85,7 @@ class EventProgram:
         self._program, self._width = Program(solver), edges[-1]
         self._program.set_columns(np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1]))
         cost = np.zeros((steps, self._width))
-        cost[:, self._at["served"]] = served_cost(supply, steps)
+        cost[:, self._at["served"]] = -SHED_COST * served_worth(supply, steps)
         self._program.set_cost(np.pad(cost.ravel(), (0, batteries)))
         self._program.add_rows(matrix, np.zeros(matrix.shape[0]), np.zeros(matrix.shape[0]))
 

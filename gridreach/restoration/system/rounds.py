@@ -7,16 +7,23 @@ from scipy import sparse
 
 from gridreach.errors import SolveError
 from gridreach.restoration.system.moves import TOLERANCE, Step
-from gridreach.restoration.system.program import SHED_COST, served_cost
+from gridreach.restoration.system.program import SHED_COST, served_worth
 from gridreach.restoration.system.supply import Supply
 from gridreach.solver import Program, SolverOptions
 
-# A row that the base breaks may be missed at this many times the cost of the dearest load, and
-# if it still is in the end, at as many times that.
-_MISS_FACTOR = 1e3
+# Above this cost of the dearest load, rounding in dense rows would stall the solver.
+_MOST_COST = 1e6
+# A row that the base breaks may be missed at this many times that cost. While it still is in the
+# end, the cost is raised by as much again, a few times.
+_MISS_FACTOR, _RAISES = 20.0, 4
 _MISSED_MW, _LEAST_SHARE = 1e-6, 1e-9
 # The values, rows and columns of part of a matrix.
 _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def shed_cost(supply: Supply) -> float:
+    """Of one MW of the cheapest load. The prices of steps are in the same unit."""
+    return float(np.clip(_MOST_COST / supply.load_weight.max(), 1.0, SHED_COST))
 
 
 class _Block:
@@ -76,11 +83,11 @@ class Rounds:
 
     def __init__(self, steps: Sequence[Step], supply: Supply, solver: SolverOptions) -> None:
         self._program, self._rows, self._columns = Program(solver, is_lean=True), 0, 0
-        self._miss_cost = _MISS_FACTOR * SHED_COST * supply.load_weight.max()
-        self._most_miss_cost = _MISS_FACTOR * self._miss_cost
+        self._miss_cost = _MISS_FACTOR * shed_cost(supply) * supply.load_weight.max()
+        self._raises = 0
         self._miss_columns: dict[int, int] = {}
         elements, costs = steps[0].elements, np.zeros((len(steps), len(steps[0].most)))
-        costs[:, elements.served] = served_cost(supply, len(steps))
+        costs[:, elements.served] = -shed_cost(supply) * served_worth(supply, len(steps))
         self._blocks = [_Block(step, cost) for step, cost in zip(steps, costs, strict=True)]
         lower, upper = [], []
         for block, step in zip(self._blocks, steps, strict=True):
@@ -141,12 +148,13 @@ class Rounds:
         lower, upper, _, cost = self._program.columns()
         if (values[columns] > _MISSED_MW).any():
             cost[columns] = self._miss_cost = _MISS_FACTOR * self._miss_cost
+            self._raises += 1
         else:
             lower[columns] = upper[columns] = values[columns]
             cost[columns], self._miss_columns = 0.0, {}
         self._program.set_columns(lower, upper)
         self._program.set_cost(cost)
-        return self._miss_cost <= self._most_miss_cost
+        return self._raises <= _RAISES
 
     def _add_limits(self, by_block: list[np.ndarray]) -> None:
         entries, rooms, first = [], [], self._rows

@@ -10,7 +10,8 @@ import pandas as pd
 from gridreach.equipment import Battery
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS
-from gridreach.restoration.system.balance import Course, Losses, follow, record, screen
+from gridreach.restoration.system.balance import Losses, follow, record, screen
+from gridreach.restoration.system.course import Course
 from gridreach.restoration.system.events import Batch, Clock
 from gridreach.restoration.system.growing import GrowingProgram
 from gridreach.restoration.system.program import EventProgram
