@@ -53,29 +53,41 @@ def failures(tables: Tables, curve: str = "", rate: float = 1.0) -> str:
     return " and ".join(found) or "nothing"
 
 
-def caveats(summary: Summary, tables: Tables, plan: str | None = None, rate: float = 1.0) -> str:
-    """How far the answer moves under the other curves, and what the model leaves out."""
+def caveats(summary: Summary, tables: Tables, plan: str | None = None) -> str:
+    """The damage, how far the answer moves under the other curves, and what is left out."""
     if "hazard_events" not in tables:
         return ""
-    kind = summary["hazard_kind"]
-    left_out = _LEFT_OUT[kind].format("other " * ("drawn_damage" in tables))
-    if kind == "area":
-        return left_out
+    damage = f"On average the {summary['hazard_kind']} takes out {failures(tables)}."
+    return " ".join(
+        filter(None, [damage, other_curves(summary, tables, plan), left_out(summary, tables)])
+    )
+
+
+def other_curves(
+    summary: Summary, tables: Tables, plan: str | None = None, rate: float = 1.0
+) -> str:
+    """To follow a sentence on the damage. An area has no curves."""
+    if (kind := summary["hazard_kind"]) == "area":
+        return ""
     spread = percent(summary["case"]["events"]["fragility"]["spread"])
-    what = "towers" if kind == "storm" else "substations"
+    what = f"{'towers' if kind == 'storm' else 'substations'} {spread} weaker"
     weaker, stronger = (_outcome(tables, curve, plan, rate) for curve in ("weaker", "stronger"))
-    moves = f"With {what} {spread} weaker, {weaker}; with them {spread} stronger, {stronger}."
-    return f"{moves} {left_out}"
+    return f"With {what}, expect {weaker}; with them {spread} stronger, {stronger}."
+
+
+def left_out(summary: Summary, tables: Tables) -> str:
+    """What the model of this kind of hazard does not count."""
+    return _LEFT_OUT[summary["hazard_kind"]].format("other " * ("drawn_damage" in tables))
 
 
 def _outcome(tables: Tables, curve: str, plan: str | None, rate: float) -> str:
-    words = f"it takes out {failures(tables, curve, rate)}"
+    words = failures(tables, curve, rate)
     if "other_curves" not in tables:
         return words
     rows = tables["other_curves"].set_index(["curve", "plan"]).loc[curve]
     lost = rows.loc[NO_PLAN]
     lost_mwh = with_error(lost.unserved_mwh, lost.unserved_standard_error_mwh)
-    words += f" and leaves {lost_mwh} MWh unserved"
+    words += f" and {lost_mwh} MWh unserved"
     if plan in rows.index and plan != NO_PLAN:
         words += f", of which the plan avoids {number(rows.avoided_mwh[plan])}"
     return words

@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.hazard_map import hazard_map
-from gridreach.reports.hazard_words import caveats, event_words, failures
+from gridreach.reports.hazard_words import event_words, failures, left_out, other_curves
 from gridreach.reports.style import GREY, RED, finish, texts
 from gridreach.reports.wording import Summary, Tables, capitalised, leaders, named, number, percent
 
@@ -25,11 +25,11 @@ def answer(summary: Summary, tables: Tables) -> str:
         lead += f", with gusts of up to {number(events.gust_m_per_s.max())} m/s at a bus"
     elif "pga_g" in events:
         lead += f", with shaking of up to {events.pga_g.max():.2g} g at a bus"
-    sentences = [f"{lead}."]
+    sentences = [f"{lead}.", other_curves(summary, tables, rate=rate)]
     if len(events) > 1:
         worst = {"hazard_events": events[:1]}
         sentences.append(f"The worst, {events.event.iloc[0]}, takes out {failures(worst)}.")
-    sentences += [_most_at_risk(tables), caveats(summary, tables, rate=rate)]
+    sentences += [_most_at_risk(tables), left_out(summary, tables)]
     sentences.append("A stress test gives the load that is lost.")
     return " ".join(filter(None, sentences))
 

@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.hazard_map import hazard_map
-from gridreach.reports.hazard_words import caveats, event_words, failures
+from gridreach.reports.hazard_words import caveats, event_words
 from gridreach.reports.network import NetworkMap
 from gridreach.reports.style import (
     BLUE,
@@ -68,8 +68,7 @@ def answer(summary: Summary, tables: Tables) -> str:
     if "drawn_damage" in tables:
         sentences.append(
             f"The damage is one draw of {event_words(summary, tables)}, with "
-            f"{counted(len(tables['drawn_damage']), 'failure')}; on average it takes out "
-            f"{failures(tables)}. {caveats(summary, tables)}"
+            f"{counted(len(tables['drawn_damage']), 'failure')}. {caveats(summary, tables)}"
         )
     return " ".join(sentences)
 

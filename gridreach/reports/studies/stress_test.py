@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from gridreach.grid.plans import NO_PLAN
 from gridreach.reports.event_hours import served_by_hour
 from gridreach.reports.hazard_map import hazard_map
-from gridreach.reports.hazard_words import caveats, event_words, failures, first_hours
+from gridreach.reports.hazard_words import caveats, event_words, first_hours
 from gridreach.reports.network import NetworkMap
 from gridreach.reports.plan_words import describe_plan
 from gridreach.reports.style import RED, finish, plan_colour, text, texts
@@ -26,7 +26,7 @@ from gridreach.reports.wording import (
 )
 
 _SHOWN_PLANS, _SHOWN_BRANCHES, _MARKED_BRANCHES = 7, 15, 5
-_SHOWN_EVENTS = 30
+_SHOWN_EVENTS, _FEW_BRANCHES = 30, 200
 _BESIDES: list[Any] = [
     ("critical_unserved_mwh", "critical_avoided_mwh", "{} MWh of critical load", number),
     ("customer_hours", "avoided_customer_hours", "{} customer-hours", money),
@@ -49,8 +49,7 @@ def _comparison(summary: Summary, tables: Tables) -> str:
     is_hazard = "hazard_events" in tables
     lost_mwh = with_error(unbuilt.unserved_mwh, is_hazard and unbuilt.unserved_standard_error_mwh)
     lost = f"{lost_mwh} MWh unserved{first_hours(summary)}{_besides(unbuilt, 0)}"
-    damage = f" takes out {failures(tables)} and" if is_hazard else ""
-    without = f"With nothing built, {event}{damage} leaves {lost}."
+    without = f"With nothing built, {event} leaves {lost}."
     if others.empty:
         return without
     if others.avoided_mwh.max() <= 1e-9 * unbuilt.unserved_mwh:
@@ -234,9 +233,14 @@ def _level_figure(table: pd.DataFrame, plans: list[str], note: str) -> go.Figure
     return finish(figure, "Sampled events", caption)
 
 
+def _clear_errors(costs: pd.DataFrame) -> int:
+    """Among thousands of branches, dozens pass two standard errors by chance."""
+    return 2 if costs.branch.nunique() <= _FEW_BRANCHES else 4
+
+
 def _costliest(costs: pd.DataFrame, count: int) -> pd.DataFrame:
     """Leaves out the branches whose cost could be noise."""
-    is_clear = costs.cost_mwh > 2 * costs.cost_standard_error_mwh
+    is_clear = costs.cost_mwh > _clear_errors(costs) * costs.cost_standard_error_mwh
     return costs[(costs.plan == NO_PLAN) & is_clear].head(count)
 
 
@@ -251,7 +255,7 @@ def _branch_figure(costs: pd.DataFrame) -> go.Figure:
     figure.update_layout(xaxis={"type": "category", "title": "Branch"}, yaxis_title="MWh")
     caption = (
         "With nothing built: the mean loss when a branch fails, less that when it does not. "
-        "Only costs of over two standard errors are shown; more samples show more."
+        f"Only costs of over {_clear_errors(costs)} standard errors are shown; more samples show more."
     )
     return finish(figure, "The branches whose failure costs most", caption, 340)
 
