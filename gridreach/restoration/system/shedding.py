@@ -20,8 +20,9 @@ from gridreach.restoration.system.supply import Supply, load_table, supply_of, w
 from gridreach.solver import SolverOptions
 
 NOTICEABLE_MW = 1e-6
-# From this size on, it is quicker to grow a small program than to keep the whole one warm.
-_LARGE_NODES = 300
+# From this size on, it is quicker to grow a small program than to keep the whole one warm. Steps
+# that a battery joins count as a grid of up to this many times the size.
+_LARGE_NODES, _JOINED_FACTOR = 1000, 4
 
 
 class Shedding:
@@ -146,11 +147,13 @@ class Shedding:
         if len(course.island) > 1:
             record(course, supply, hours, losses, event, False)
         growing = None
-        if len(self._wires.place) >= _LARGE_NODES:
-            growing = GrowingProgram(self._wires, supply, batch.circuits_up[event], self._solver)
         for steps, is_open in _pieces(course, supply):
-            if growing and growing.solve(course, supply, steps, is_open):
-                continue
+            if len(is_open) * min(steps.stop - steps.start, _JOINED_FACTOR) >= _LARGE_NODES:
+                growing = growing or GrowingProgram(
+                    self._wires, supply, batch.circuits_up[event], self._solver
+                )
+                if growing.solve(course, supply, steps, is_open):
+                    continue
             forming = _rule_binds(course, steps, is_open)
             key = _rounded_up(steps.stop - steps.start), forming
             if key not in self._programs:
