@@ -70,7 +70,7 @@ def wind(data: Path) -> None:
 
 
 def stress(data: Path) -> None:
-    buses = coastal_loads(data, 20)
+    buses = exposed_buses(data, 20)
     plans = {
         "batteries": [{"bus": bus, "battery_mw": 50, "battery_mwh": 200} for bus in buses[:10]],
         "with PV": [
@@ -90,7 +90,7 @@ def siting(data: Path) -> None:
         "study": "siting",
         "method": "served_energy",
         "days": {"count": 4},
-        "candidates": {"buses": coastal_loads(data, 50)},
+        "candidates": {"buses": exposed_buses(data, 50)},
         "events": {"hazard": {"tracks": str(data / TEXAS), "worst": 10}} | YEAR,
         "front": {"extra_budgets": [0, 1e7, 2e7]},
         "solver": "highs",
@@ -98,11 +98,13 @@ def siting(data: Path) -> None:
     print(f"Gap {run(data, 'The ten worst storms, 50 candidates', case).gap:.2%}")
 
 
-def coastal_loads(data: Path, count: int) -> list[int]:
-    """The largest loads around Houston."""
-    places = pd.read_csv(data / PLACES, index_col="bus")
-    near = places.index[(places.lat < 30.3) & (places.lon > -96)]
-    return gr.read_network(data / NETWORK).load_mw[near].nlargest(count).index.tolist()
+def exposed_buses(data: Path, count: int) -> list[int]:
+    """Those whose own load Ike is most likely to cut off."""
+    network = {"network": data / NETWORK, "buses": data / PLACES}
+    result = gr.run(gr.ReachabilityStudy(**network, events={"hazard": {"tracks": data / IKE}}))
+    reach = result.mean_reach.set_index("bus").demand_reach
+    at_risk_mw = result.buses.set_index("bus").load_mw * (reach.max() - reach)
+    return at_risk_mw.nlargest(count).index.tolist()
 
 
 def run(data: Path, name: str, case: dict[str, Any]) -> gr.Result:

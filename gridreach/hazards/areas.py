@@ -55,9 +55,12 @@ def _checked(polygon: Any, middle_longitude: float) -> Any:
             f"its coordinates, such as {points[0, 0]:g}, {points[0, 1]:g}, are not longitude and "
             "then latitude. They may be swapped; if they are projected, save it with its system"
         )
+    is_far_side = np.abs(points[:, 0]) > 90
     # One that crosses the date line is made whole, and then turned to the network's side.
-    points[:, 0] = np.unwrap(points[:, 0], period=360)
-    points[:, 0] += around(points[:1, 0], middle_longitude) - points[0, 0]
+    if is_far_side.all() and (np.abs(points[:, 0]) != 180).any():
+        points[:, 0] = np.unwrap(points[:, 0], period=360)
+    centre = (points[:, 0].min() + points[:, 0].max()) / 2
+    points[:, 0] += around(centre, middle_longitude) - centre
     polygon = shapely.set_coordinates(polygon, points)
     if not polygon.is_valid:
         raise InputError(

@@ -6,13 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridreach.errors import listing
+from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.hazards.fragility import Curves, read_curves
 from gridreach.hazards.options import Fragility, Hazard
 from gridreach.hazards.places import Places
-from gridreach.hazards.strikes import Strike, area_strike, earthquake_strike, storm_strikes
+from gridreach.hazards.strikes import (
+    Strike,
+    area_strike,
+    earthquake_strike,
+    is_on_its_way,
+    storm_strikes,
+)
 from gridreach.hazards.tracks import pick, read_tracks
 
 # An archive's storm is an event if it brings a gust of the onset, or this many failures.
@@ -72,12 +78,8 @@ class Exposure:
         )
 
     def failures(self, chances: Chances) -> tuple[np.ndarray, np.ndarray]:
-        """The branches and the buses in service that each event is expected to take out."""
-        grid = self.grid
-        return (
-            chances.branches[:, grid.branches.in_service].sum(axis=1),
-            chances.buses[:, grid.buses.in_service].sum(axis=1),
-        )
+        """The branches, open ones too, and the buses that each event is expected to take out."""
+        return chances.branches.sum(axis=1), chances.buses.sum(axis=1)
 
     def _chances(self, strength: float) -> Chances:
         branches, buses = [], []
@@ -100,28 +102,18 @@ def expose(
 ) -> Exposure:
     """Read a hazard, and lay it over a grid. `per_year` is how often any of its events comes."""
     curves = read_curves(grid, hazard, fragility)
-    exposure = Exposure(grid, places, hazard, curves, fragility.spread, [])
+    exposure = Exposure(grid, places, hazard, curves, fragility.spread, [], per_year)
     if hazard.shakemap:
         exposure = replace(exposure, strikes=[earthquake_strike(hazard.shakemap, grid, places)])
     elif hazard.area:
         strike = area_strike(hazard.area, hazard.failure_probability or 0.0, places)
         exposure = replace(exposure, strikes=[strike])
     else:
-        exposure = _with_storms(exposure)
-    if per_year:
-        return replace(exposure, each_per_year=per_year / len(exposure.strikes), years=None)
-    if (
-        exposure.years
-        and (span := exposure.years[1] - exposure.years[0] + 1) < _SHORT_ARCHIVE_YEARS
-    ):
-        warn(
-            f"Each storm is taken to come once in the {span} years that the file spans, which are "
-            "too few to tell. Give a longer archive, or events.per_year."
-        )
+        exposure = _with_storms(exposure, per_year)
     return exposure
 
 
-def _with_storms(exposure: Exposure) -> Exposure:
+def _with_storms(exposure: Exposure, per_year: float | None) -> Exposure:
     hazard, places = exposure.hazard, exposure.places
     assert hazard.tracks
     archive = read_tracks(hazard.tracks)
@@ -130,6 +122,11 @@ def _with_storms(exposure: Exposure) -> Exposure:
     reached = {strike.name for strike in strikes}
     far = [track for track in tracks if track.label not in reached]
     if far and (not strikes or not is_archive):
+        if not is_archive and (early := [one.label for one in far if is_on_its_way(one, places)]):
+            raise InputError(
+                f"the track of {listing(early)} ends before it reaches the network, while it is "
+                "strong and closing in. It may be cut off, or of a storm that is still active"
+            )
         centres = np.vstack([track.fixes[["longitude", "latitude"]] for track in far])
         what = (
             f"every storm of {hazard.tracks.name}"
@@ -147,15 +144,20 @@ def _with_storms(exposure: Exposure) -> Exposure:
     exposure = replace(exposure, strikes=[strikes[at] for at in order[: hazard.worst]])
     if ended := [strike.name for strike in exposure.strikes if strike.is_unfinished]:
         warn(
-            f"The track of {listing(ended, most=4)} ends while its gusts are still on the network, "
-            "so it may be cut off, and later damage is not counted."
+            f"The track of {listing(ended, most=4)} ends over the network or on its way there. It "
+            "may be cut off, and later damage is not counted."
         )
-    if not is_archive:
-        return exposure
-    first, last = min(track.year for track in archive), max(track.year for track in archive)
-    if len(exposure.strikes) < len(order):
+    if len(exposure.strikes) < len(order) and (per_year or is_archive):
         warn(
             f"Only the {len(exposure.strikes)} worst of the {len(order)} storms that reach the "
             "network are counted, so yearly figures are too low."
+        )
+    if per_year or not is_archive:
+        return replace(exposure, each_per_year=per_year and per_year / len(order))
+    first, last = min(track.year for track in archive), max(track.year for track in archive)
+    if last - first + 1 < _SHORT_ARCHIVE_YEARS:
+        warn(
+            f"Each storm is taken to come once in the file's span, {first} to {last}, which is too "
+            "short to tell. Give a longer archive, or events.per_year."
         )
     return replace(exposure, each_per_year=1 / (last - first + 1), years=(first, last))

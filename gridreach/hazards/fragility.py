@@ -62,6 +62,7 @@ def read_curves(grid: Grid, hazard: Hazard, fragility: Fragility) -> Curves:
         grid, "branch", fragility.branches, repair_hours=hazard.branch_repair_hours, **dict(tower)
     )
     branches["median"] = branches.median_gust_m_per_s.mask(grid.branches.underground, np.inf)
+    _warn_of_unused(grid, hazard, fragility, branches)
     if hazard.tracks:
         buses = _overlaid(
             grid,
@@ -96,6 +97,21 @@ def read_curves(grid: Grid, hazard: Hazard, fragility: Fragility) -> Curves:
     return Curves(branches, buses.rename(columns={"median_pga_g": "median"}))
 
 
+def _warn_of_unused(
+    grid: Grid, hazard: Hazard, fragility: Fragility, branches: pd.DataFrame
+) -> None:
+    unused = {"tower": not hazard.tracks, "substation": not hazard.shakemap}
+    for key in (
+        key for key, is_so in unused.items() if is_so and key in fragility.model_fields_set
+    ):
+        warn(f"events.fragility.{key} plays no part in this kind of hazard.")
+    has_own = branches.median_gust_m_per_s != fragility.tower.median_gust_m_per_s
+    if len(idle := branches.index[has_own & (grid.branches.underground | (not hazard.tracks))]):
+        warn(
+            f"Only overhead lines fall, and only to wind, so the curve of {listing(idle)} is not used."
+        )
+
+
 def _overlaid(grid: Grid, kind: str, source: TableSource | None, **common: object) -> pd.DataFrame:
     own = pd.DataFrame(
         common, (grid.branches if kind == "branch" else grid.buses).index, dtype=float
@@ -108,6 +124,8 @@ def _overlaid(grid: Grid, kind: str, source: TableSource | None, **common: objec
         raise InputError(
             f"{table.attrs['source']}: {listing(labels[labels.duplicated()])} is listed twice"
         )
+    if unused := [name for name in table.filter(like="median") if name not in own]:
+        warn(f"{table.attrs['source']}: {listing(unused)} plays no part in this kind of hazard.")
     own.update(table.drop(columns=kind).set_axis(labels).astype(float))
     return own
 

@@ -16,7 +16,7 @@ from gridreach.hazards.tracks import Track
 from gridreach.hazards.wind import REACH_KM, STEP, Gauges, completed, storm_of
 from gridreach.profiles.series import HOUR
 
-_NEAR_KM = 100
+_NEAR_KM, _APPROACH_KM, _STRONG_M_PER_S = 100, 1500, 25
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,25 @@ def storm_strikes(tracks: list[Track], places: Places) -> list[Strike]:
         is_peak = np.flatnonzero(on_lines == highest[pieces.branch])
         branch_hours[pieces.branch[is_peak]] = hours[is_peak]
         end = track.fixes.index[0] + (stormy[-1] + 1) * STEP if len(stormy) else start
-        timing = start, (end - start) / HOUR, bus_hours, branch_hours, bool(is_stormy[-1])
+        timing = (
+            start,
+            (end - start) / HOUR,
+            bus_hours,
+            branch_hours,
+            bool(is_stormy[-1]) or is_on_its_way(track, places),
+        )
         strikes.append(Strike(track.label, track.fixes, at_buses, on_lines, *timing))
     return strikes
+
+
+def is_on_its_way(track: Track, places: Places) -> bool:
+    """Whether a track ends as a strong storm, within two days or so of the network and closing."""
+    longitude, latitude, wind_m_per_s, *_ = completed(track.fixes)
+    if wind_m_per_s[-1] < _STRONG_M_PER_S:
+        return False
+    centres = unit_vectors(np.column_stack([longitude, latitude])[-2:])
+    before_km, last_km = np.nanmin(distance_km(centres[:, None], unit_vectors(places.buses)), 1)
+    return bool(last_km < min(before_km, _APPROACH_KM))
 
 
 def track_line(fixes: pd.DataFrame) -> pd.DataFrame:

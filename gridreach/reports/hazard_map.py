@@ -273,7 +273,7 @@ def _caption(
         f"{what} are coloured by their chance of failure{when}; the highest is {percent(highest)}."
     ]
     if places.lost_mwh.any():
-        said.append("A circle's area is the mean load lost by the buses at that place.")
+        said.append("A circle's area is the mean load lost at that place, with nothing built.")
     if (places.lost_mwh[~places.has_loss] > 0).any():
         said.append(
             f"Losses under {number(_LEAST_CIRCLE * places.lost_mwh.max())} MWh are not drawn."

@@ -5,7 +5,6 @@ from gridreach.reports.wording import (
     Summary,
     Tables,
     counted,
-    number,
     percent,
     quoted,
     size,
@@ -17,7 +16,7 @@ _LEFT_OUT = {
     "{}distribution are left out.",
     "earthquake": "Only shaking at substations is counted. Ground failure, floods, and damage to "
     "lines, plants and {}distribution are left out.",
-    "area": "The chance of failure in the area is the one given. Floods beyond it and damage to "
+    "area": "The chance of failure in the area is the one given. Floods, and any damage outside it or to "
     "{}distribution are left out.",
 }
 
@@ -28,7 +27,7 @@ def event_words(summary: Summary, tables: Tables) -> str:
         return "an average event"
     events = tables["hazard_events"]
     if len(events) > 1:
-        return f"the average of {len(events)} storms"
+        return f"an average one of {len(events)} storms"
     name = events.event.iloc[0]
     return {"storm": f"the storm {name}", "earthquake": f"the earthquake of {name}"}.get(
         summary["hazard_kind"], f"the area {quoted([name])}"
@@ -58,6 +57,9 @@ def caveats(summary: Summary, tables: Tables, plan: str | None = None) -> str:
     if "hazard_events" not in tables:
         return ""
     damage = f"On average the {summary['hazard_kind']} takes out {failures(tables)}."
+    if "other_reach" in tables:
+        joined = percent(tables["mean_reach"].demand_reach.mean())
+        damage = f"{damage[:-1]}, and leaves the average bus joined to {joined} of the load."
     return " ".join(
         filter(None, [damage, other_curves(summary, tables, plan), left_out(summary, tables)])
     )
@@ -82,6 +84,9 @@ def left_out(summary: Summary, tables: Tables) -> str:
 
 def _outcome(tables: Tables, curve: str, plan: str | None, rate: float) -> str:
     words = failures(tables, curve, rate)
+    if "other_reach" in tables:
+        reach = tables["other_reach"].set_index("curve").demand_reach
+        return f"{words} and the average bus joined to {percent(reach[curve])} of the load"
     if "other_curves" not in tables:
         return words
     rows = tables["other_curves"].set_index(["curve", "plan"]).loc[curve]
@@ -89,5 +94,6 @@ def _outcome(tables: Tables, curve: str, plan: str | None, rate: float) -> str:
     lost_mwh = with_error(lost.unserved_mwh, lost.unserved_standard_error_mwh)
     words += f" and {lost_mwh} MWh unserved"
     if plan in rows.index and plan != NO_PLAN:
-        words += f", of which the plan avoids {number(rows.avoided_mwh[plan])}"
+        avoided = with_error(rows.avoided_mwh[plan], rows.avoided_standard_error_mwh[plan])
+        words += f", of which the plan avoids {avoided}"
     return words

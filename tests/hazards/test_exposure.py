@@ -79,6 +79,7 @@ def test_each_storm_of_an_archive_comes_once_in_its_years(saved):
     assert result.events_per_year == pytest.approx(2 / 50)
     assert result.branch_risk.failures_per_year.sum() == pytest.approx(sum(chances(result)) / 50)
     assert expose(hazard | {"worst": 1}).events_per_year == pytest.approx(1 / 50)
+    assert expose(hazard | {"worst": 1}, per_year=0.6).events_per_year == pytest.approx(0.3)
     assert expose(hazard | {"storms": "Mild"}).events_per_year is None
     assert expose(hazard | {"storms": "Mild"}, per_year=0.3).events_per_year == 0.3
 
@@ -135,6 +136,27 @@ def test_projected_places_and_a_zipped_shapefile(tmp_path):
     keys = {"network": routed_net(convert), "coordinates": "EPSG:32616"}
     for path in (folder / "fire.shp", shutil.make_archive(folder, "zip", folder)):
         assert chances(expose({"area": path, "failure_probability": 1}, keys)) == [1, 0]
+
+
+def test_what_would_give_a_false_all_clear_is_warned_of(saved):
+    early = expose({"tracks": saved(hurdat(ada=storm()[:2]))})
+    assert "on its way there" in " ".join(early.warnings)
+    with pytest.raises(gr.InputError, match="ends before it reaches the network"):
+        expose({"tracks": saved(hurdat(ada=storm(20)[:2]))})
+    hazard = {"tracks": saved(hurdat(ada=storm()))}
+    assert not expose(hazard).warnings
+    shrunk = {
+        "network": routed_net(lambda x, y: (-89 + x / 100, 29 + y / 100)),
+        "coordinates": "EPSG:4326",
+    }
+    assert "far from their own length_km" in " ".join(expose(hazard, shrunk).warnings)
+    unused = expose(hazard, fragility={"buses": [{"bus": 1, "median_pga_g": 0.1}]})
+    assert "median_pga_g plays no part" in " ".join(unused.warnings)
+
+
+@pytest.mark.parametrize("corners", [(-180, -90, 180, 90), (-130, 20, 60, 50)])
+def test_an_area_may_be_wider_than_half_the_globe(saved, corners):
+    assert chances(expose({"area": saved(area(box(*corners))), "failure_probability": 1})) == [1, 1]
 
 
 def test_a_hole_in_an_area_is_spared(saved):

@@ -118,7 +118,7 @@ class Events(HazardKeys, Conditions):
     """Relative likelihood of each level; equal if left out."""
     samples: Annotated[Whole, Field(ge=2, le=10_000_000)] = 10_000
     """Events at each level. Under a hazard, the draws of each of its events; if left out, from 200
-    to 2,000 in all, by the size of the grid."""
+    to 500 in all, by the size of the grid."""
     seed: Whole = 1
     """Seed of the random numbers."""
     branch_factors: Annotated[
@@ -240,7 +240,7 @@ def hazard_events(events: Events, exposure: Exposure, clock: Clock) -> HazardEve
     """The draws of a hazard."""
     given, draws = (
         events.model_fields_set,
-        np.clip(_HAZARD_BUS_DRAWS / len(exposure.grid.buses), 200, 2000),
+        np.clip(_HAZARD_BUS_DRAWS / len(exposure.grid.buses), 200, 500),
     )
     samples = events.samples if "samples" in given else max(round(draws / len(exposure.strikes)), 2)
     survival = events.unit_availability if "unit_availability" in given else 1.0

@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+import pandas as pd
 from pydantic import StrictBool
 
 from gridreach.cases.inputs.events import (
@@ -63,6 +64,13 @@ class ReachabilityStudy(GridStudy):
         tables = {"reachability": reach.by_level, "mean_reach": reach.mean}
         if len(reach.pairs):
             tables["matrix"] = reach.pairs
+        if (
+            isinstance(events, HazardEvents)
+            and grid.load_mw.any()
+            and (others := events.under_other_curves())
+        ):
+            means = [reach_under(grid, one).mean.demand_reach.mean() for one in others.values()]
+            tables["other_reach"] = pd.DataFrame({"curve": list(others), "demand_reach": means})
         unused = BEYOND_BRANCHES - {"hazard", "fragility"} | HAZARD_TIMING
         findings = Findings(
             {"network": grid.name},

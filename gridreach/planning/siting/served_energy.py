@@ -57,14 +57,17 @@ class Planning:
         is_listed = isinstance(events, ListedEvents)
         samples = 1 if is_listed else sum(map(len, parts))
         work = partial(_troubled, shedding, events, samples)
-        kept, unbuilt = zip(*run_parts(work, parts, "Drawing events", threads=True), strict=True)
+        kept, unbuilt = zip(
+            *run_parts(work, parts, "Drawing events", not shedding.is_large), strict=True
+        )
         gap = (LISTED_GAP if is_listed else SAMPLED_GAP) if gap is None else gap
         return cls(shedding, list(kept), Tangents(*add_up(unbuilt)), gap)
 
     def tangents(self, sizes: np.ndarray, limits: bool) -> Tangents:
         """At the sizes of a plan. Without flow limits, the loss is a lower bound."""
         work = partial(_tangents, self.shedding, sizes, limits)
-        return Tangents(*add_up(run_parts(work, self.parts, "Weighing a plan", threads=True)))
+        threads = not (limits and self.shedding.is_large)
+        return Tangents(*add_up(run_parts(work, self.parts, "Weighing a plan", threads)))
 
 
 class ServedEnergy:

@@ -6,7 +6,16 @@ import plotly.graph_objects as go
 from gridreach.reports.hazard_map import hazard_map
 from gridreach.reports.hazard_words import event_words, failures, left_out, other_curves
 from gridreach.reports.style import GREY, RED, finish, texts
-from gridreach.reports.wording import Summary, Tables, capitalised, leaders, named, number, percent
+from gridreach.reports.wording import (
+    Summary,
+    Tables,
+    capitalised,
+    counted,
+    leaders,
+    named,
+    number,
+    percent,
+)
 
 _SHOWN = 15
 
@@ -18,8 +27,8 @@ def answer(summary: Summary, tables: Tables) -> str:
     if years := summary["archive_years"]:
         rate = summary["events_per_year"]
         lead = (
-            f"The {len(events)} storms counted from {years[0]} to {years[1]} take out "
-            f"{failures(tables, rate=rate)} in an average year"
+            f"By {counted(len(events), 'storm')} from {years[0]} to {years[1]}, an average year "
+            f"takes out {failures(tables, rate=rate)}"
         )
     if "gust_m_per_s" in events:
         lead += f", with gusts of up to {number(events.gust_m_per_s.max())} m/s at a bus"

@@ -255,7 +255,8 @@ def _branch_figure(costs: pd.DataFrame) -> go.Figure:
     figure.update_layout(xaxis={"type": "category", "title": "Branch"}, yaxis_title="MWh")
     caption = (
         "With nothing built: the mean loss when a branch fails, less that when it does not. "
-        f"Only costs of over {_clear_errors(costs)} standard errors are shown; more samples show more."
+        f"Only costs of over {_clear_errors(costs)} standard errors are shown; "
+        "more samples show more."
     )
     return finish(figure, "The branches whose failure costs most", caption, 340)
 

@@ -20,7 +20,7 @@ from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.system.events import Batch, Clock, SampledEvents
 
 # Nodes times hours times events: in a part, and in all that a siting study weighs a plan on.
-_PART_CELLS, _SITING_CELLS = 500_000, 4_000_000
+_PART_CELLS, _SITING_CELLS = 500_000, 2_000_000
 _LEAST_EVENTS = 20
 
 

@@ -105,6 +105,11 @@ class Shedding:
         return losses
 
     @property
+    def is_large(self) -> bool:
+        """Whether its programs are grown, which holds the interpreter lock much of the time."""
+        return len(self._wires.place) >= _LARGE_NODES
+
+    @property
     def load_mw(self) -> np.ndarray:
         """The whole load at each row of the shapes."""
         supply = self._supply
