@@ -108,7 +108,8 @@ def _warn_of_unused(
     has_own = branches.median_gust_m_per_s != fragility.tower.median_gust_m_per_s
     if len(idle := branches.index[has_own & (grid.branches.underground | (not hazard.tracks))]):
         warn(
-            f"Only overhead lines fall, and only to wind, so the curve of {listing(idle)} is not used."
+            f"Only overhead lines fall, and only to wind, so the curve of {listing(idle)} is "
+            "not used."
         )
 
 

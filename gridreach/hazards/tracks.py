@@ -43,7 +43,7 @@ def read_tracks(path: Path) -> list[Track]:
     text = read_text(path, LIMIT_MB).lstrip()
     first = text[:5000].partition("\n")[0].replace('"', "")
     try:
-        if "ISO_TIME" in first:
+        if "ISO_TIME" in first.upper():
             rows = _ibtracs(text, max(",;\t", key=first.count))
         elif _ATCF_ROW.match(first):
             rows = _atcf(text)
@@ -99,7 +99,9 @@ def _tracks(rows: pd.DataFrame) -> Iterator[Track]:
     """`rows` are indexed by line, with `id`, `other_id`, `name`, `time` and the values."""
     is_odd = rows.time.isna() | ~(rows.latitude.abs() <= 90) | ~(rows.longitude.abs() <= 360)
     if is_odd.any():
-        raise InputError(f"line {is_odd.idxmax():,} has no usable time or place")
+        raise InputError(
+            f"line {is_odd.idxmax():,} has no usable time or place. Give the file as it was published"
+        )
     measured = rows[_VALUES[2:]]
     rows[_VALUES[2:]] = measured.where(measured > 0)
     is_odd = (rows.knots > 250) | (rows.pressure_hpa < 800) | (rows.pressure_hpa > 1100)
@@ -202,12 +204,14 @@ def _ibtracs(text: str, separator: str) -> pd.DataFrame:
         table = pd.read_csv(
             io.StringIO(text),
             sep=separator,
-            usecols=lambda name: name in names,
+            usecols=lambda name: name.strip().upper() in names,
+            skipinitialspace=True,
             dtype=str,
             na_filter=False,
         )
     except ValueError as error:
         raise InputError(f"not a whole IBTrACS file ({error})") from None
+    table.columns = table.columns.str.strip().str.upper()
     if missing := [name for name in ("SID", "LAT", "LON") if name not in table]:
         raise InputError(f"it lacks the column {listing(missing)}. Download it again")
     table = table.reindex(columns=names, fill_value="").set_axis(table.index + 2)

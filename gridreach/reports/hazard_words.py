@@ -16,8 +16,8 @@ _LEFT_OUT = {
     "{}distribution are left out.",
     "earthquake": "Only shaking at substations is counted. Ground failure, floods, and damage to "
     "lines, plants and {}distribution are left out.",
-    "area": "The chance of failure in the area is the one given. Floods, and any damage outside it or to "
-    "{}distribution are left out.",
+    "area": "The chance of failure in the area is the one given. Floods, and any damage "
+    "outside it or to {}distribution are left out.",
 }
 
 

@@ -1,6 +1,7 @@
 """The channels of a table of readings: a row for each reading, or a row for each day."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -132,8 +133,15 @@ def _groups(sheet: Sheet, splitters: list[int]) -> Iterator[tuple[str, np.ndarra
         yield "", np.ones(len(sheet.cells), bool)
         return
     labels = parts[0].str.cat(parts[1:], " ") if parts[1:] else parts[0]
-    for label in labels.unique():
-        yield label, (labels == label).to_numpy()
+    # One label may be written with other spaces or capitals.
+    keys = labels.map(
+        {
+            one: " ".join(unicodedata.normalize("NFKC", one).casefold().split())
+            for one in labels.unique()
+        }
+    )
+    for key, label in labels.groupby(keys, sort=False).first().items():
+        yield label, (keys == key).to_numpy()
 
 
 def _with_unit(channel: Channel, sheet: Sheet, roles: Roles, cells: pd.DataFrame) -> Channel:

@@ -60,6 +60,8 @@ def _separator(lines: list[str], options: MeterOptions) -> str:
     for mark in "\t;|":
         if share(lambda line, mark=mark: mark in line) > 0.5:
             return mark
+    if sum('","' in line for line in sample_of(lines)) > len(sample) / 2:
+        return ","
     if share(lambda line: kind_of(line) in ("number", "empty")) > 0.9:
         return "," if _commas_separate(lines, sample, options) else ""
     headers = [line for line in lines[:HEADER_SEARCH_ROWS] if not re.search(r"\d", line)]

@@ -167,7 +167,7 @@ def _not_readings(
         if header and (is_repeated or (is_title and found == {"text"} and not skipped[number])):
             headers[number] = filled(row)
         skipped[number] |= is_title or bool(_TOTAL.search(keys[number]))
-    is_same = all(list(filter(None, row)) == header for row in headers.values())
+    is_same = all(header_key(row) == header_key(header) for row in headers.values())
     return skipped, {} if is_same else headers
 
 
@@ -177,6 +177,7 @@ def _block_labels(
     """Blocks such as `Delivered kWh` and `Received kWh` are named by their one heading."""
     column = kinds.index("number")
     labels = pd.Series({0: headings[column]} | {at: row[column] for at, row in headers.items()})
+    labels = labels.groupby(labels.map(header_key)).transform("first")
     is_other = (labels.map(unit_in) != unit_in(labels[0])) & (labels != labels[0])
     if is_other.any() or kinds.count("number") > 1:
         number = labels.index[is_other][0] if is_other.any() else min(headers)

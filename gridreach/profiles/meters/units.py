@@ -10,6 +10,7 @@ UNIT_WORDS = r"units?|uom|unit[e\u00e9]|unidad|einheit|eenheid|enhet"
 _BY_LOWER_CASE = {unit.lower(): unit for unit in KW_PER_UNIT | KWH_PER_UNIT}
 _SPELT_OUT = {
     r"(?<![a-z])([kmg])\. ?w\.?(?: ?(h)\.?)?(?![a-z])": r"\1w\2",
+    r"(?<![a-z])([kmg])[ _](?=wh?(?![a-z]))": r"\1",
     r"kilo[-_ ]?": "k",
     r"mega[-_ ]?": "M",
     r"giga[-_ ]?": "G",

@@ -36,15 +36,6 @@ def spoken(time):
     return f"{time.hour % 12 or 12} {'ap'[time.hour // 12]}.m."
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_text(text, quantity="power", **options):
-        (tmp_path / "meter.csv").write_text(text, "utf-8")
-        return gr.read_series(tmp_path / "meter.csv", quantity, **options)
-
-    return read_text
-
-
 def assert_holds(found, times=TIMES):
     assert found.index.equals(times)
     assert found.tolist() == pytest.approx([kw(time) for time in times])
@@ -138,6 +129,16 @@ FILES = {form: lines("time,kW", lambda t, form=form: f"{t:{form}},{kw(t)}") for 
     ),
     "validated": lines("In kWh\ntime,Validated use", lambda t: f"{stamp(t)},{kw(t)}"),
     "a home": lines("time,Home (kWh),From Grid (kWh)", lambda t: f"{stamp(t)},{kw(t)},5"),
+    "K Wh": lines("time,Use (K Wh)", lambda t: f"{stamp(t)},{kw(t)}"),
+    "all in quotes": lines('"Day"\n"time","kW"', lambda t: f'"{stamp(t)}","{kw(t)}"'),
+    "headers in other capitals": "\n".join(
+        lines(header, lambda t: f"{stamp(t)},{kw(t)}", hours_of(day))
+        for header, day in zip(["TIME,USE KWH", "Time,Use kWh", "time,use kwh"], DAYS, strict=True)
+    ),
+    "a label with other spaces": lines(
+        "time,Type,kWh",
+        lambda t: f"{stamp(t)},From {' ' * (t.day == 15)}grid,{kw(t)}\n{stamp(t)},Export,1",
+    ),
     "K.W.H.": lines("time,K.W.H.", lambda t: f"{stamp(t)},{kw(t)}"),
     "kilo watt hours": lines("time,Use in Kilo Watt Hours", lambda t: f"{stamp(t)},{kw(t)}"),
     "unit: W": lines("Unit: W\nPeak 9 kW\ntime,value", lambda t: f"{stamp(t)},{1000 * kw(t)}"),

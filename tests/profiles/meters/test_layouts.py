@@ -24,15 +24,6 @@ def stamp(time):
     return f"{time:%Y-%m-%d %H:%M}"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_text(text, **options):
-        (tmp_path / "meter.csv").write_text(text, "utf-8")
-        return gr.read_series(tmp_path / "meter.csv", **options)
-
-    return read_text
-
-
 def first_only(time):
     return f"{time:%m/%d/%Y}" * (time.hour == 0)
 

@@ -25,15 +25,6 @@ SPANS = [
 OFFSETS = {"America/New_York": -5, "Europe/Berlin": 1, "Europe/London": 0, "Australia/Sydney": 10}
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_text(text, quantity="power", **options):
-        (tmp_path / "meter.csv").write_text(text, "utf-8")
-        return gr.read_series(tmp_path / "meter.csv", quantity, **options)
-
-    return read_text
-
-
 def truth(start, minutes, seed=0, days=5):
     times = pd.date_range(start, periods=days * 1440 // minutes, freq=f"{minutes}min", name="time")
     return pd.Series(np.random.default_rng(seed).integers(1, 400_000, len(times)) / 100, times)
