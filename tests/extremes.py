@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 from pydantic import ValidationError
-from support import SMALL_CASES
+from support import ROOT, SMALL_CASES
 
 import gridreach as gr
 from gridreach.cases.files.schema import case_schema
@@ -64,6 +64,11 @@ PARTNERS = {
     "charge_efficiency": {"discharge_efficiency": 0.9},
     "discharge_efficiency": {"charge_efficiency": 0.9},
 }
+HAZARDS = {
+    "tracks": "../../gridreach/cases/examples/rts24-exposure/made-up-storm.txt",
+    "shakemap": "made-up-shakemap.xml",
+    "area": "made-up-area.geojson",
+}
 # Work grows in step with these, so a large one is only checked.
 LONG_BY_DESIGN = {"samples"}
 
@@ -88,10 +93,17 @@ class Extreme:
     def is_in_series(self):
         return any(section == "Profile" for _, section in self.path)
 
+    @property
+    def is_in_hazard(self):
+        return any(section in ("Hazard", "Fragility") for _, section in self.path)
+
     def settings(self):
         """The study with this value. A key that cannot be given beside it makes way."""
         refusals = []
-        for case in _placed(_small_case(self.study, self.keys[0]), self.path, self.value):
+        small = _small_case(self.study, self.keys[0])
+        if self.is_in_hazard and self.keys[0] == "events":
+            small = small | _under_a_hazard(self.study, self.keys)
+        for case in _placed(small, self.path, self.value):
             try:
                 return study_class(self.study).model_validate(
                     case, context={"folder": SMALL_CASES[self.study].parent}
@@ -122,8 +134,9 @@ class Extreme:
     def _fault_in(self, message):
         if len(message) > 500 or re.search(GARBLED, message):
             return f"garbled: {message}"
-        # A series may be named as a whole, or by what it belongs to.
-        names = self.keys if self.is_in_series else self.keys[-1:]
+        # A series may be named as a whole, or by what it belongs to. A site takes no hazard at all.
+        is_whole = self.is_in_series or (self.is_in_hazard and self.keys[0] == "site")
+        names = self.keys if is_whole else self.keys[-1:]
         return None if any(name in message for name in names) else f"names no key: {message}"
 
 
@@ -141,6 +154,23 @@ def _definitions():
 def _small_case(study, key=None):
     case = yaml.safe_load((SMALL_CASES[study]).read_text())
     return case | CHANGES.get(study, {}) | CHANGES.get(f"{study}.{key}", {})
+
+
+def _under_a_hazard(study, keys):
+    """Places for a small case's four buses, and the kind of hazard that a key belongs to."""
+    kind = (
+        "area"
+        if "failure_probability" in keys
+        else "shakemap"
+        if "substation" in keys
+        else "tracks"
+    )
+    hazard = {kind: str(ROOT / "tests/small_cases" / HAZARDS[kind])}
+    if study == "exposure":
+        return {"events": {"hazard": hazard}}
+    places = [{"bus": bus, "latitude": 30.6, "longitude": -87 + bus / 20} for bus in range(1, 5)]
+    draws = {} if study == "feeder_restoration" else {"samples": 4}
+    return {"buses": places, "events": {"hazard": hazard} | draws}
 
 
 def _forms(schema, section=None):

@@ -19,7 +19,7 @@ _VALUES = ["latitude", "longitude", "knots", "pressure_hpa", "radius_nautical_mi
 _HURDAT_HEADER = re.compile(r"([A-Z]{2}\d{6})\W+([\w -]*?)\W+(\d+)\W*")
 _ATCF_ROW = re.compile(r"[A-Z]{2}\W+\d+\W+\d{10}\W")
 _NO_NAMES = {"", "UNNAMED", "NOT_NAMED", "INVEST", "NONAME"}
-# A wind over ten minutes is this share of one over a minute (Knapp and others, 2010).
+# A wind over ten minutes is this share of one over a minute, by convention.
 _TEN_MINUTE_SHARE = 0.88
 
 
@@ -100,7 +100,7 @@ def _tracks(rows: pd.DataFrame) -> Iterator[Track]:
     is_odd = rows.time.isna() | ~(rows.latitude.abs() <= 90) | ~(rows.longitude.abs() <= 360)
     if is_odd.any():
         raise InputError(
-            f"line {is_odd.idxmax():,} has no usable time or place. Give the file as it was published"
+            f"line {is_odd.idxmax():,} has no usable time or place. Give the original file"
         )
     measured = rows[_VALUES[2:]]
     rows[_VALUES[2:]] = measured.where(measured > 0)

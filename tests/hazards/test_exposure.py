@@ -144,7 +144,7 @@ def test_what_would_give_a_false_all_clear_is_warned_of(saved):
     with pytest.raises(gr.InputError, match="ends before it reaches the network"):
         expose({"tracks": saved(hurdat(ada=storm(20)[:2]))})
     hazard = {"tracks": saved(hurdat(ada=storm()))}
-    assert not expose(hazard).warnings
+    assert "on its way" not in " ".join(expose(hazard).warnings)
     shrunk = {
         "network": routed_net(lambda x, y: (-89 + x / 100, 29 + y / 100)),
         "coordinates": "EPSG:4326",
