@@ -142,7 +142,7 @@ class Extreme:
 
 GARBLED = r"\[key\]|function-|\{'|\b(nan|inf)\b|\d{32}|(,\d{3}){7}|not [^;]*, not |Input should"
 # Columns that are blank by design, in rows to which they do not apply.
-MAY_BE_BLANK = {"demand weight"}
+MAY_BE_BLANK = {"demand weight", "min_voltage_pu"}
 
 
 @cache
