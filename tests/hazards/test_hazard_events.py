@@ -136,6 +136,7 @@ def test_siting_builds_behind_the_line_that_an_area_cuts(saved, method):
     given_mwh = min(2 * plan.battery_mw[3], plan.battery_mwh[3])
     assert result.front.avoided_unserved_mwh[0] == pytest.approx(given_mwh)
     assert result.bus_losses.unserved_mwh.tolist() == pytest.approx([0, 0, 40])
+    assert "only 4 draws" in " ".join(result.warnings)
     assert "battery_mw" in result.files["results.geojson"] and "map" in result.figures()
 
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from gridreach.feedback import warn
 from gridreach.parallel import add_up, run_parts
 from gridreach.restoration.system.estimates import mean_and_error
 from gridreach.restoration.system.events import EventSet
@@ -14,6 +15,7 @@ from gridreach.restoration.system.trial import Judge, Trial
 
 # A level has this many samples for up to so many plans, and fewer for more.
 MOST_SAMPLES, _FEW_PLANS = 2000, 4
+_FEW_DRAWS = 10
 _MEASURES = ("unserved_mwh", "lost_load_cost")
 
 
@@ -30,6 +32,11 @@ def avoided(
     found = (
         pd.concat(by_part).groupby(level=0).sum()
     )  # listed events are one sample, over all parts
+    if isinstance(events, HazardEvents) and len(found) < _FEW_DRAWS:
+        warn(
+            f"Some figures rest on only {len(found)} draws of each event, so their standard errors "
+            "are rough. Check the plan in a stress test with more."
+        )
     rows = {}
     for number, name in enumerate(trial.plans):
         gains = {key: (found[key, 0] - found[key, number]).to_numpy() for key in _MEASURES}
