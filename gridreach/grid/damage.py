@@ -34,9 +34,11 @@ class Damage(Settings):
         lost = grid.units.index[grid.find("unit", self.units_out, f"{where}.units_out")]
         return circuits, ~grid.running_units.index.isin(lost)
 
-    def applied_to(self, grid: Grid, where: str) -> Grid:
-        """The grid with the lost units and wholly lost branches out of service."""
+    def applied_to(self, grid: Grid, where: str, hardened: np.ndarray | None = None) -> Grid:
+        """The grid less its lost units, and its wholly lost branches that are not `hardened`."""
         circuits, units = self.survivors(grid, where)
+        if hardened is not None:
+            circuits |= hardened[grid.circuits]
         standing = np.isin(np.arange(len(grid.branches)), grid.circuits[circuits])
         running = grid.units.index.isin(grid.running_units.index[units])
         return replace(

@@ -1,9 +1,10 @@
-"""A plan: the batteries and PV to build at each bus."""
+"""A plan: the batteries and PV to build at each bus, and the branches to harden."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridreach.equipment import Battery
@@ -14,6 +15,8 @@ from gridreach.tables import Column, TableSource, read_table, row_error
 
 PLAN_COLUMNS = ["battery_mw", "battery_mwh", "pv_mw"]
 NO_PLAN = "none"
+# The points of a front are numbered from 1.
+LEAST_COST_POINT = 0
 _PLAN_TABLE = [
     Column("bus", "label", required=True),
     *(Column(name) for name in PLAN_COLUMNS),
@@ -98,12 +101,32 @@ def add_plan(net: Any, plan: pd.DataFrame, battery: Battery) -> Any:
     return net
 
 
-def plan_table(plans: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """What each plan builds at each of its buses."""
+def branch_mask(grid: Grid, labels: Iterable[Any], where: str) -> np.ndarray:
+    """Over the grid's branches, those to harden."""
+    mask = np.isin(np.arange(len(grid.branches)), grid.find("branch", labels, where))
+    if len(idle := grid.branches.index[mask & ~grid.branches.in_service]):
+        raise InputError(f"{where}: branch {listing(idle)} is out of service; leave it out")
+    return mask
+
+
+def hardening_table(grid: Grid, hardened: Mapping[Any, np.ndarray], key: str) -> pd.DataFrame:
+    """A row for each branch of each mask, with the mask's name under `key`."""
+    branches = grid.branches[["from_bus", "to_bus", "length_km"]].reset_index()
+    rows = [branches[mask].assign(**{key: name}) for name, mask in hardened.items()]
+    return pd.concat(rows, ignore_index=True)[[key, *branches]]
+
+
+def plan_tables(
+    grid: Grid, plans: Mapping[str, pd.DataFrame], hardened: Mapping[str, np.ndarray]
+) -> dict[str, pd.DataFrame]:
+    """What each plan builds at each of its buses, and any `hardening`."""
     rows = [
         (name, *row) for name, plan in plans.items() for row in plan[plan.any(axis=1)].itertuples()
     ]
-    return pd.DataFrame(rows, columns=["plan", "bus", *PLAN_COLUMNS])
+    tables = {"plans": pd.DataFrame(rows, columns=["plan", "bus", *PLAN_COLUMNS])}
+    if any(mask.any() for mask in hardened.values()):
+        tables["hardening"] = hardening_table(grid, hardened, "plan")
+    return tables
 
 
 def builds_pv(plans: Mapping[str, pd.DataFrame]) -> bool:

@@ -32,6 +32,14 @@ class Chances(NamedTuple):
     branches: np.ndarray
     buses: np.ndarray
 
+    def draw(self, generator: np.random.Generator, event: int, count: int) -> list[np.ndarray]:
+        """Which branches, and which buses, fail in each of some draws of an event."""
+        return [generator.random((count, one.shape[1])) < one[event] for one in self]
+
+    def hardening(self, branches: np.ndarray, hardened: "Chances") -> "Chances":
+        """With those of `hardened` for a mask of branches."""
+        return self._replace(branches=np.where(branches, hardened.branches, self.branches))
+
 
 @dataclass(frozen=True)
 class Exposure:
@@ -67,21 +75,24 @@ class Exposure:
     @cached_property
     def chances(self) -> Chances:
         """Under the curves as they are given."""
-        return self._chances(1.0)
+        return self.under(1.0)
+
+    @property
+    def other_strengths(self) -> dict[str, float]:
+        """Of the `weaker` and the `stronger` curves. An area has none."""
+        return {} if self.hazard.area else {"weaker": 1 - self.spread, "stronger": 1 + self.spread}
 
     @cached_property
     def other_chances(self) -> dict[str, Chances]:
-        """Under the `weaker` and the `stronger` curves. An area has none."""
-        strengths = {"weaker": 1 - self.spread, "stronger": 1 + self.spread}
-        return (
-            {} if self.hazard.area else {key: self._chances(one) for key, one in strengths.items()}
-        )
+        """Under those curves."""
+        return {curve: self.under(strength) for curve, strength in self.other_strengths.items()}
 
     def failures(self, chances: Chances) -> tuple[np.ndarray, np.ndarray]:
         """The branches, open ones too, and the buses that each event is expected to take out."""
         return chances.branches.sum(axis=1), chances.buses.sum(axis=1)
 
-    def _chances(self, strength: float) -> Chances:
+    def under(self, strength: float, is_hardened: bool = False) -> Chances:
+        """With every median times `strength`, and perhaps with every branch hardened."""
         branches, buses = [], []
         for strike in self.strikes:
             if (probability := self.hazard.failure_probability) is not None:
@@ -90,7 +101,9 @@ class Exposure:
                 continue
             buses.append(self.curves.of_buses(strike.at_buses, strength))
             branches.append(
-                self.curves.of_branches(self.places.pieces, strike.at_branches, strength)
+                self.curves.of_branches(
+                    self.places.pieces, strike.at_branches, strength, is_hardened
+                )
                 if self.hazard.tracks
                 else strike.at_branches
             )

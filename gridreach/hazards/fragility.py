@@ -32,15 +32,19 @@ _LEAST_TOWER_KV = 60
 class Curves:
     """A row for each branch and bus, with its `median`, `beta` and `repair_hours`.
 
-    The median is in the hazard's own measure, and infinite for what does not fall to it.
+    The median is in the hazard's own measure, and infinite for what does not fall to it. A branch
+    has a `hardened_median` too.
     """
 
     branches: pd.DataFrame
     buses: pd.DataFrame
 
-    def of_branches(self, pieces: Pieces, gusts: np.ndarray, strength: float) -> np.ndarray:
+    def of_branches(
+        self, pieces: Pieces, gusts: np.ndarray, strength: float, is_hardened: bool = False
+    ) -> np.ndarray:
         """The chance that any tower along each branch fails, with medians times `strength`."""
-        median, beta, span_km = self.branches[["median", "beta", "span_km"]].to_numpy().T
+        column = "hardened_median" if is_hardened else "median"
+        median, beta, span_km = self.branches[[column, "beta", "span_km"]].to_numpy().T
         standing = _log_standing(gusts, pieces.branch, strength * median, np.array(beta))
         return 0.0 - np.expm1(
             np.bincount(pieces.branch, standing * pieces.length_km, len(median)) / span_km
@@ -62,6 +66,7 @@ def read_curves(grid: Grid, hazard: Hazard, fragility: Fragility) -> Curves:
         grid, "branch", fragility.branches, repair_hours=hazard.branch_repair_hours, **dict(tower)
     )
     branches["median"] = branches.median_gust_m_per_s.mask(grid.branches.underground, np.inf)
+    branches["hardened_median"] = branches["median"].clip(lower=fragility.hardened_gust_m_per_s)
     _warn_of_unused(grid, hazard, fragility, branches)
     if hazard.tracks:
         buses = _overlaid(

@@ -33,6 +33,8 @@ class Hazard(Settings):
     """From a branch's failure to its return. The default is a stand-in."""
     bus_repair_hours: Positive = 168.0
     """The same for a bus."""
+    crews: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
+    """So many repairs go on at once, and the others wait. If left out, none waits."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -73,6 +75,8 @@ class Fragility(Settings):
     """How likely equipment is to fail."""
 
     tower: Tower = Tower()
+    hardened_gust_m_per_s: Annotated[Positive, Field(ge=5, le=1000)] = 94.1
+    """The median gust of a hardened line's towers, unless their own is higher."""
     substation: Substation = Substation()
     branches: Table | None = None
     """Single branches: `branch`, and any of the keys of `tower`, and `repair_hours`."""
@@ -101,7 +105,7 @@ class HazardKeys(Settings):
         return super().idle_keys() | idle_if(
             {
                 "fragility": not hazard,
-                "fragility.tower": hazard and not hazard.tracks,
+                "fragility.tower fragility.hardened_gust_m_per_s": hazard and not hazard.tracks,
                 "fragility.substation": hazard and not hazard.shakemap,
                 "fragility.spread": hazard and hazard.area,
             }

@@ -20,18 +20,23 @@ class HazardDraw(HazardKeys):
         return super().idle_keys() | idle_if({"seed": not self.hazard, "hazard.pv_cut": True})
 
 
-def drawn_damage(exposure: Exposure, seed: int) -> pd.DataFrame:
-    """A row for each failure: its kind of `element`, its `label` and its `repair_hours`."""
+def drawn_damage(exposure: Exposure, seed: int, hardened: np.ndarray | None = None) -> pd.DataFrame:
+    """A row for each failure: its kind of `element`, its `label` and its `repair_hours`.
+
+    The branches of the mask `hardened` have the stronger curve, and the same random numbers.
+    """
     if len(exposure.strikes) > 1:
         raise InputError(
             f"events.hazard: this study takes one storm, and not {len(exposure.strikes)}. Name it "
             f"in `storms`, such as the worst, {exposure.names[0]}"
         )
-    generator, rows = random_numbers(seed, "damage", 0), []
+    chances, rows = exposure.chances, []
+    if hardened is not None:
+        chances = chances.hardening(hardened, exposure.under(1.0, is_hardened=True))
     sides = {"branch": exposure.curves.branches, "bus": exposure.curves.buses}
-    for (element, curves), (chances,) in zip(sides.items(), exposure.chances, strict=True):
-        failed = curves.repair_hours[generator.random(len(chances)) < chances]
-        rows += [(element, label, hours) for label, hours in failed.items()]
+    drawn = chances.draw(random_numbers(seed, "damage", 0), 0, 1)
+    for (element, curves), (failed,) in zip(sides.items(), drawn, strict=True):
+        rows += [(element, label, hours) for label, hours in curves.repair_hours[failed].items()]
     return pd.DataFrame(rows, columns=["element", "label", "repair_hours"]).astype(
         {"repair_hours": np.float64}
     )

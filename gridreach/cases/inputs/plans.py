@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 from pydantic import (
+    Field,
     PlainSerializer,
     PlainValidator,
     ValidationInfo,
@@ -19,8 +21,8 @@ from gridreach.equipment import Battery, Cells
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
-from gridreach.grid.plans import as_plan, read_plan, read_plans
-from gridreach.settings import Distinct, Label, Named, Settings, idle_if
+from gridreach.grid.plans import NO_PLAN, as_plan, branch_mask, read_plan, read_plans
+from gridreach.settings import Distinct, Label, Named, Settings, Several, idle_if
 from gridreach.tables import Table, WrittenTable, label_key, locate
 
 
@@ -55,7 +57,9 @@ class Plan(Settings):
     without_pv: bool = False
     """Leave out the plan's PV."""
     all_on_bus: Distinct[Label] | None = None
-    """Move everything to one bus. Several buses, or `each`, give one plan for each."""
+    """Move all batteries and PV to one bus. Several buses, or `each`, give one plan for each."""
+    harden: Several[Label] = Field(default=[])
+    """Branches to harden, besides any that a result's point does."""
 
     @model_validator(mode="before")
     @classmethod
@@ -66,19 +70,24 @@ class Plan(Settings):
 
     @model_validator(mode="after")
     def _need_one_source(self) -> Self:
-        if (self.table is None) == (self.result is None):
-            raise ValueError("a plan needs either `table` or `result`")
+        sources = (self.table is not None) + (self.result is not None)
+        if sources > 1 or not (sources or self.harden):
+            raise ValueError("a plan needs either `table` or `result`, or else only `harden`")
         if self.point is not None and self.result is None:
             raise ValueError("`point` goes with `result`")
         return self
 
     def variants(
         self, name: str, grid: Grid, battery: Battery, events: Conditions | None
-    ) -> dict[str, pd.DataFrame]:
-        """The plan under its name, or one for each bus that it is moved to."""
-        plan = read_plan(
-            grid, self._from_result(name, battery, events) if self.table is None else self.table
+    ) -> tuple[dict[str, pd.DataFrame], np.ndarray]:
+        """The plan under its name, or one for each bus that it is moved to; and what it hardens."""
+        table, lines = (
+            (self.table, []) if self.result is None else self._from_result(name, battery, events)
         )
+        hardened = branch_mask(grid, [*lines, *self.harden], "harden")
+        return self._placed(name, grid, read_plan(grid, table)), hardened
+
+    def _placed(self, name: str, grid: Grid, plan: pd.DataFrame) -> dict[str, pd.DataFrame]:
         if self.without_pv:
             plan["pv_mw"] = 0.0
         if self.all_on_bus is None:
@@ -92,7 +101,9 @@ class Plan(Settings):
             for bus in grid.buses.index[grid.find("bus", buses, "all_on_bus")]
         }
 
-    def _from_result(self, name: str, battery: Battery, events: Conditions | None) -> pd.DataFrame:
+    def _from_result(
+        self, name: str, battery: Battery, events: Conditions | None
+    ) -> tuple[pd.DataFrame, list[Any]]:
         result: Any = self.result if isinstance(self.result, Result) else load(str(self.result))
         if result.study != "siting":
             raise InputError(f"`result` is a {result.study} study, and only siting has plans")
@@ -114,7 +125,7 @@ class Plan(Settings):
                 warn(f"Plan {name} was sited for other `events`, with {listing(odd)}.")
         if self.point is None and result.summary.get("pays") is False:
             warn(f"Plan {name} is empty, as its result says to build nothing. Name a `point`.")
-        return result.plan(self.point)
+        return result.plan(self.point), result.hardened(self.point).branch.tolist()
 
 
 Plans = Annotated[dict[str, Plan], Named]
@@ -122,18 +133,20 @@ Plans = Annotated[dict[str, Plan], Named]
 
 def resolve_plans(
     plans: Mapping[str, Plan], grid: Grid, battery: Battery, events: Conditions | None = None
-) -> dict[str, pd.DataFrame]:
-    """Every plan as a checked table, after the plan `none`."""
+) -> tuple[dict[str, pd.DataFrame], dict[str, np.ndarray]]:
+    """Every plan as a checked table, after the plan `none`, and as a mask of hardened branches."""
     tables: dict[str, pd.DataFrame] = {}
+    hardened = {NO_PLAN: np.zeros(len(grid.branches), bool)}
     for name, plan in plans.items():
         try:
-            variants = plan.variants(name, grid, battery, events)
+            variants, mask = plan.variants(name, grid, battery, events)
         except InputError as error:
             raise InputError(f"plans.{name}: {error}") from None
         if clashes := variants.keys() & tables.keys():
             raise InputError(f"plans: two plans are named {clashes.pop()!r}; rename one")
         tables |= variants
-    return read_plans(grid, tables)
+        hardened |= dict.fromkeys(variants, mask)
+    return read_plans(grid, tables), hardened
 
 
 def idle_equipment(

@@ -11,7 +11,7 @@ from gridreach.cases.results.folder import read_folder
 from gridreach.cases.results.result import Result, plain
 from gridreach.equipment import Battery
 from gridreach.errors import InputError, suggestion
-from gridreach.grid.plans import PLAN_COLUMNS, add_plan
+from gridreach.grid.plans import LEAST_COST_POINT, PLAN_COLUMNS, add_plan
 from gridreach.text import write_new
 
 if TYPE_CHECKING:
@@ -27,11 +27,8 @@ class SitingResult(Result):
 
     def plan(self, point: int | str | None = None) -> pd.DataFrame:
         """The buses at which a point builds, with their sizes."""
-        if point is None and self.summary.get("pays") is False:
+        if (point := self._named(point)) is None:
             return self.least_cost_plan[:0]
-        point = (
-            self.summary.get("recommended_point", self.suggested_point) if point is None else point
-        )
         plans = self.tables.get("comparison_plans", self.plans)
         if point == "least_cost":
             plan = self.least_cost_plan
@@ -40,6 +37,22 @@ class SitingResult(Result):
                 f"the front has no point {point!r}; choose 1 to {plans.point.max()}, or least_cost"
             )
         return plan[plan[PLAN_COLUMNS].any(axis=1)].reset_index(drop=True)
+
+    def hardened(self, point: int | str | None = None) -> pd.DataFrame:
+        """The branches that a point hardens, with their costs."""
+        self.plan(point)  # refuses an unknown point
+        if "hardening" not in self.tables:
+            return pd.DataFrame(columns=["branch", "from_bus", "to_bus", "length_km", "cost"])
+        named = self._named(point)
+        rows = self.hardening[
+            self.hardening.point == (LEAST_COST_POINT if named == "least_cost" else named)
+        ]
+        return rows.drop(columns="point").reset_index(drop=True)
+
+    def _named(self, point: int | str | None) -> int | str | None:
+        if point is not None or self.summary.get("pays") is False:
+            return point
+        return self.summary.get("recommended_point", self.suggested_point)
 
     def to_pandapower(self, point: int | str | None = None) -> Any:
         """A new pandapower net of the grid, with a point's storage and PV added, idle."""

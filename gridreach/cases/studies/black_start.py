@@ -13,11 +13,14 @@ from gridreach.equipment import Battery
 from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
 from gridreach.grid.model import Grid
+from gridreach.grid.plans import NO_PLAN, plan_tables
 from gridreach.restoration.black_start.energising import branch_minutes
 from gridreach.restoration.black_start.order import BlackStartTiming, on_one_bus, order_units
 from gridreach.restoration.black_start.plans import compare_plans
 from gridreach.restoration.black_start.units import check_first_mover, startable_units
 from gridreach.settings import Fraction, NumberOrMapping
+
+Prepared = tuple[dict[str, tuple[Grid, pd.DataFrame]], dict[str, pd.DataFrame], set[str]]
 
 
 class BlackStartStudy(BlackStartTiming, UnitStudy):
@@ -44,28 +47,37 @@ class BlackStartStudy(BlackStartTiming, UnitStudy):
             raise ValueError("`plans`, `damage` and `energise_minutes` need a `network`")
         return self
 
-    def prepare(self) -> tuple[Grid, dict[str, pd.DataFrame]]:
+    def prepare(self) -> Prepared:
         if self.network is None and self.units is not None:
             grid = on_one_bus(read_units(self.units))
         else:
             grid = self.read_grid().without_net()
         branch_minutes(grid, self.energise_minutes)
-        damaged = self.damage.applied_to(grid, "damage") if self.damage else grid
-        startable_units(damaged.units)
+        plans, hardened = resolve_plans(self.plans, grid, self.battery)
+        damaged = {
+            name: (
+                self.damage.applied_to(grid, "damage", hardened[name]) if self.damage else grid,
+                plan,
+            )
+            for name, plan in plans.items()
+        }
+        startable_units(damaged[NO_PLAN][0].units)
         if not self.plans:
             check_first_mover(grid.units)
-        return damaged, resolve_plans(self.plans, grid, self.battery)
+        described = plan_tables(grid, plans, hardened) if self.plans else {}
+        return damaged, described, idle_equipment(damaged[NO_PLAN][0], plans, "pv_share")
 
-    def solve(self, prepared: tuple[Grid, dict[str, pd.DataFrame]]) -> Findings:
-        grid, plans = prepared
+    def solve(self, prepared: Prepared) -> Findings:
+        plans, described, idle = prepared
         start = partial(
             order_units,
-            grid,
-            BlackStartTiming(horizon_minutes=self.horizon_minutes, step_minutes=self.step_minutes),
-            self.solver,
+            timing=BlackStartTiming(
+                horizon_minutes=self.horizon_minutes, step_minutes=self.step_minutes
+            ),
+            solver=self.solver,
             battery=self.battery,
             pv_share=self.pv_share,
             energise_minutes=self.energise_minutes,
         )
         figures, tables = compare_plans(start, plans, self.priorities)
-        return Findings(figures, tables, idle_keys=idle_equipment(grid, plans, "pv_share"))
+        return Findings(figures, tables | described, idle_keys=idle)

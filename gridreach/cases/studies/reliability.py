@@ -12,7 +12,8 @@ from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
-from gridreach.grid.plans import builds_pv, plan_table
+from gridreach.feedback import warn
+from gridreach.grid.plans import builds_pv, plan_tables
 from gridreach.profiles.profile import Profile
 from gridreach.restoration.system.failures import Failures
 from gridreach.restoration.system.reliability import reliability
@@ -41,11 +42,16 @@ class ReliabilityStudy(GridStudy):
     def prepare(self) -> tuple[Trial, Failures]:
         grid = self.read_grid()
         failures = Failures(grid, self.order, self.events.duration_hours)
-        plans = resolve_plans(self.plans, grid, self.battery, self.events)
+        plans, hardened = resolve_plans(self.plans, grid, self.battery, self.events)
         clock = read_clock(self.events, grid, self.shapes, self.battery, builds_pv(plans))
-        trial = Trial(grid, plans, self.battery, clock, self.solver)
+        trial = Trial(grid, plans, self.battery, clock, self.solver, hardened=hardened)
         trial.judge  # noqa: B018 - refuses a grid that has no flows
         failures.warn_of_stand_ins(grid, plans)
+        if any(mask.any() for mask in hardened.values()):
+            warn(
+                "A hardened branch is taken never to fail. It will still have ordinary faults, so "
+                "this is the most that hardening could do."
+            )
         return trial, failures
 
     def solve(self, prepared: tuple[Trial, Failures]) -> Findings:
@@ -62,4 +68,6 @@ class ReliabilityStudy(GridStudy):
                 "seed": not is_drawn,
             }
         )
-        return Findings(figures, tables | {"plans": plan_table(trial.plans)}, idle_keys=idle)
+        return Findings(
+            figures, tables | plan_tables(trial.grid, trial.plans, trial.hardened), idle_keys=idle
+        )

@@ -20,7 +20,7 @@ from gridreach.equipment import Battery
 from gridreach.errors import listing
 from gridreach.feedback import warn
 from gridreach.grid.damage import Damage
-from gridreach.grid.plans import builds_pv, plan_table
+from gridreach.grid.plans import builds_pv, plan_tables
 from gridreach.grid.result_tables import network_tables
 from gridreach.hazards.exposure import Exposure
 from gridreach.restoration.system.events import EventSet
@@ -66,9 +66,10 @@ class StressTestStudy(GridStudy):
 
     def prepare(self) -> Prepared:
         grid, keys = self.read_grid(), self.events
-        plans = resolve_plans(self.plans, grid, self.battery, keys)
+        plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
-        trial = Trial(grid, plans, self.battery, clock, self.solver, lost_load_values(keys, grid))
+        values = lost_load_values(keys, grid)
+        trial = Trial(grid, plans, self.battery, clock, self.solver, values, hardened)
         trial.judge  # noqa: B018 - refuses a grid that has no flows
         for name, damage in self.contingencies.items():
             damage.survivors(grid, f"contingencies.{name}")
@@ -87,7 +88,7 @@ class StressTestStudy(GridStudy):
         tables = under_events(trial, events) if events else {}
         if self.contingencies:
             tables |= under_contingencies(trial, self.contingencies)
-        tables |= {"plans": plan_table(trial.plans)} | network_tables(trial.grid)
+        tables |= plan_tables(trial.grid, trial.plans, trial.hardened) | network_tables(trial.grid)
         figures = {"network": trial.grid.name, "events_per_year": events and events.per_year}
         idle = idle_equipment(trial.grid, trial.plans)
         idle |= set() if events else {f"events.{key}" for key in [*SAMPLING_KEYS, "per_year"]}

@@ -7,21 +7,25 @@ from typing import Any
 import pandas as pd
 
 from gridreach.feedback import Record, isolated, replay
-from gridreach.grid.plans import NO_PLAN, plan_table
+from gridreach.grid.model import Grid
+from gridreach.grid.plans import NO_PLAN
 from gridreach.parallel import run_parts
 from gridreach.restoration.black_start.order import StartUp
 from gridreach.solver import weakest
 
 
 def compare_plans(
-    start: Callable[..., StartUp], plans: dict[str, pd.DataFrame], priorities: bool
+    start: Callable[..., StartUp], plans: dict[str, tuple[Grid, pd.DataFrame]], priorities: bool
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    """The start-up with nothing built, and with any other plans. `start` is `order_units`."""
-    found = {NO_PLAN: start(priorities=priorities)}
+    """The start-up with nothing built, and with any other plans. `start` is `order_units`.
+
+    Each plan comes with the grid that the damage leaves it.
+    """
+    found = {NO_PLAN: start(plans[NO_PLAN][0], priorities=priorities)}
     tables = found[NO_PLAN].tables
     if others := list(plans.items())[1:]:
         found |= run_parts(partial(_with_plan, start), others, "Trying plans")
-        tables |= _comparison(found) | {"plans": plan_table(plans)}
+        tables |= _comparison(found)
     outcome = weakest(start_up.outcome for start_up in found.values())
     figures = {
         "pickup_energy_mwh": found[NO_PLAN].pickup_energy_mwh,
@@ -32,11 +36,11 @@ def compare_plans(
 
 
 def _with_plan(
-    start: Callable[..., StartUp], part: tuple[str, pd.DataFrame]
+    start: Callable[..., StartUp], part: tuple[str, tuple[Grid, pd.DataFrame]]
 ) -> tuple[str, StartUp]:
-    name, plan = part
+    name, (grid, plan) = part
     with isolated() as record:
-        start_up = start(priorities=False, plan=plan)
+        start_up = start(grid, priorities=False, plan=plan)
     replay(Record([f"With the plan {name}: {one}" for one in record.warnings], record.solvers))
     return name, start_up
 

@@ -1,6 +1,6 @@
 """What one event offers and asks for at each step, in arrays that a dispatch fills in.
 
-Power is per step: MW, times the share of a whole step that the last one may be.
+Power is per step: MW, times the share of a whole step that it lasts.
 """
 
 from typing import NamedTuple
@@ -85,8 +85,14 @@ def course_of(wires: Wires, supply: Supply, batch: Batch, event: int) -> Course:
         course.capacity[battery] = supply.battery_mwh[battery] / batch.step_hours[event]
         course.stored[0, battery] = supply.start_share * course.capacity[battery]
     for step in range(steps):
-        share = course.step_share[step] = min(batch.steps[event] - step, 1.0)
-        shapes = supply.shapes[(batch.start[event] + step) % len(supply.shapes)]
+        begin, end = float(step), min(batch.steps[event], step + 1.0)
+        if len(batch.step_ends):
+            begin, end = (
+                batch.step_ends[event, step - 1] if step else 0.0,
+                batch.step_ends[event, step],
+            )
+        share = course.step_share[step] = end - begin
+        shapes = supply.shapes[(batch.start[event] + int(begin + SMALL)) % len(supply.shapes)]
         units, alive = (
             units_up[min(step, len(units_up) - 1)],
             nodes_up[min(step, len(nodes_up) - 1)],

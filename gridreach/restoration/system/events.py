@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,8 @@ class Batch(NamedTuple):
 
     What is up is by event, step and element, and the last step given stands for all after it.
     Elements are `grid.circuits`, `grid.running_units` and nodes, or no nodes if none goes out.
+    Steps of uneven length have `step_ends`, in units of `step_hours`. Each takes the row of the
+    shapes in which it begins.
     """
 
     start: np.ndarray
@@ -56,10 +59,11 @@ class Batch(NamedTuple):
     circuits_up: np.ndarray
     units_up: np.ndarray
     nodes_up: np.ndarray
+    step_ends: np.ndarray = np.zeros((0, 0))
 
     def only(self, events: np.ndarray) -> "Batch":
         """Some of the events."""
-        return Batch(*(values[events] for values in self))
+        return Batch(*(values[events] if len(values) else values for values in self))
 
 
 def lasting(
@@ -89,7 +93,24 @@ class Drawn(NamedTuple):
     sample: np.ndarray
 
 
-class SampledEvents:
+class _Hardenable:
+    """Events that can meet a grid with some of its branches hardened."""
+
+    _hardened: np.ndarray
+
+    @property
+    def has_queue(self) -> bool:
+        """Whether repairs wait for each other, so that one failure less brings others back."""
+        return False
+
+    def hardening(self, branches: np.ndarray) -> Self:
+        """The same events, with the same random numbers. `branches` is a mask over the grid's."""
+        events = copy(self)
+        events._hardened = branches
+        return events
+
+
+class SampledEvents(_Hardenable):
     """Damage at each level of a `Sampling`, which starts at any hour and lasts to the end."""
 
     level = "availability"
@@ -104,6 +125,7 @@ class SampledEvents:
     ) -> None:
         self.clock, self.sampling, self.per_year = clock, sampling, per_year
         self._unit_survival, self._nodes = unit_survival, grid.node_count
+        self._circuits, self._hardened = grid.circuits, np.zeros(len(grid.branches), bool)
         self._factors = sampling.survival_factors[grid.circuits]
         self._may_fail = (grid.running_units.kind == GENERATOR).to_numpy()
 
@@ -139,7 +161,7 @@ class SampledEvents:
         units_up = self._units_up(generator, count)
         start = generator.integers(len(clock.shapes), size=count)
         return lasting(
-            draws < levels[:, None, None] * self._factors,
+            (draws < levels[:, None, None] * self._factors) | self._hardened[self._circuits],
             np.tile(units_up, (len(levels), 1)),
             np.tile(start, len(levels)),
             clock.steps,
@@ -154,7 +176,7 @@ class SampledEvents:
         return units_up
 
 
-class ListedEvents:
+class ListedEvents(_Hardenable):
     """`events` has each one's `start`, `start_hour` and `per_year`, by name.
 
     `damage` has `event`, `element`, its `position` in the grid's table, `out_hour` and `back_hour`.
@@ -172,7 +194,10 @@ class ListedEvents:
             "branch": grid.circuits,
             "unit": grid.units.index.get_indexer(grid.running_units.index),
         }
-        self._bus_nodes = grid.buses.node.to_numpy()
+        self._bus_nodes, self._hardened = (
+            grid.buses.node.to_numpy(),
+            np.zeros(len(grid.branches), bool),
+        )
 
     def parts(self, most_samples: int = 0, share: float = 1.0) -> list[Sequence[int]]:
         """The events of each part. All of them count, however few samples are wanted."""
@@ -199,6 +224,7 @@ class ListedEvents:
             )
             when = (row.out_hour <= hours) & (hours < row.back_hour)
             up[row.element][names.get_loc(row.event)][np.ix_(when, hit)] = False
+        up["branch"] |= self._hardened[self._owners["branch"]]
         batch = Batch(
             self.events.start_hour[names].to_numpy(np.int64, copy=True),
             np.full(len(part), float(self.clock.duration_hours)),

@@ -61,6 +61,7 @@ class Failures:
                 "one"
             )
         self.order, self.circuits, self._stand_in_hours = order, len(rows), stand_in_hours
+        self._owners = grid.circuits
         self.names = [
             *(f"branch {label}" for label in rows.index),
             *(f"unit {label}" for label in units.index),
@@ -128,6 +129,10 @@ class Failures:
             down[:, element] = generator.random(count) < chance
             wanted = np.where(down[:, element], fewer, wanted)
         return down
+
+    def sparing(self, down: np.ndarray, hardened: np.ndarray) -> np.ndarray:
+        """The same states, where the branches of a mask do not fail."""
+        return down & ~np.pad(hardened[self._owners], (0, down.shape[1] - self.circuits))
 
     def survivors(self, down: np.ndarray) -> list[np.ndarray]:
         """The circuits and the units that are up in each state."""

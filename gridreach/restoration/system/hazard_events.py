@@ -12,16 +12,19 @@ import pandas as pd
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.grid.inventory import PV
+from gridreach.grid.model import Grid
 from gridreach.grid.sampling import Sampling
 from gridreach.hazards.exposure import Exposure
 from gridreach.parallel import batches
 from gridreach.profiles.alignment import hours_into
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.system.events import Batch, Clock, SampledEvents
+from gridreach.restoration.system.repair_queue import back_hours
 
 # Nodes times hours times events: in a part, and in all that a siting study weighs a plan on.
 _PART_CELLS, _SITING_CELLS = 500_000, 2_000_000
-_LEAST_EVENTS = 20
+_LEAST_EVENTS, _REPAIR_DRAWS = 20, 200
+_GIVEN = "given"
 
 
 class HazardEvents(SampledEvents):
@@ -42,24 +45,34 @@ class HazardEvents(SampledEvents):
         self._is_storm = exposure.kind == "storm"
         own_clock = _storm_clock(exposure, clock) if self._is_storm else clock
         super().__init__(grid, own_clock, sampling, unit_survival, exposure.per_year)
-        self._chances, self._others = exposure.chances, exposure.other_chances
-        self._circuits, self._ends = grid.circuits, grid.circuit_ends
+        self._curve, self._crews = _GIVEN, exposure.hazard.crews
+        self._by_curve = {
+            curve: (chances, exposure.under(exposure.other_strengths.get(curve, 1.0), True))
+            for curve, chances in ({_GIVEN: exposure.chances} | exposure.other_chances).items()
+        }
+        self._ends = grid.circuit_ends
         self._bus_nodes = grid.buses.node.to_numpy()
         peaks = [
             np.array([getattr(one, name) for one in exposure.strikes])
             if self._is_storm
             else 0 * chances
-            for name, chances in zip(("branch_hours", "bus_hours"), self._chances, strict=True)
+            for name, chances in zip(("branch_hours", "bus_hours"), exposure.chances, strict=True)
         ]
-        repairs = [table.repair_hours.to_numpy() for table in vars(exposure.curves).values()]
-        self._out = [np.floor(hours) for hours in peaks]
-        self._back = [out + hours for out, hours in zip(self._out, repairs, strict=True)]
-        is_repaired = any(
-            (back[chances > 0] < clock.duration_hours).any()
-            for back, chances in zip(self._back, self._chances, strict=True)
+        # From here on, the branches and then the buses are one row of elements.
+        self._out = np.floor(np.hstack(peaks))
+        self._repair_hours = np.concatenate(
+            [one.repair_hours for one in vars(exposure.curves).values()]
         )
+        self._order = _repair_order(grid, self._repair_hours)
+        first_back = (self._out + self._repair_hours)[np.hstack(exposure.chances) > 0]
+        is_repaired = (first_back < clock.duration_hours).any()
         self._states = math.ceil(clock.duration_hours) if self._is_storm or is_repaired else 1
-        self._warn_of_late_failures()
+        self._warn_of_late_failures(np.hstack(exposure.chances))
+        self.last_repair_hours = self._last_repairs() if self._crews else None
+
+    @property
+    def has_queue(self) -> bool:
+        return self._crews is not None
 
     @property
     def steps(self) -> float:
@@ -67,9 +80,9 @@ class HazardEvents(SampledEvents):
 
     def under_other_curves(self) -> dict[str, Self]:
         """The same events, with the same random numbers, under the weaker and stronger curves."""
-        variants = {curve: copy(self) for curve in self._others}
+        variants = {curve: copy(self) for curve in self._by_curve if curve != _GIVEN}
         for curve, variant in variants.items():
-            variant._chances = self._others[curve]
+            variant._curve = curve
         return variants
 
     def parts(self, most_samples: int, share: float = 1.0) -> list[Sequence[int]]:
@@ -83,7 +96,8 @@ class HazardEvents(SampledEvents):
 
     def failed(self, generator: np.random.Generator, event: int, count: int) -> list[np.ndarray]:
         """Which branches, and which buses, fail in each of some draws of an event."""
-        return [generator.random((count, one.shape[1])) < one[event] for one in self._chances]
+        chances, hardened = self._by_curve[self._curve]
+        return chances.hardening(self._hardened, hardened).draw(generator, event, count)
 
     def standing(
         self, branches_up: np.ndarray, buses_up: np.ndarray
@@ -103,15 +117,15 @@ class HazardEvents(SampledEvents):
         generator, count = self.sampling.generator(purpose, samples[0]), len(samples)
         hours, drawn = np.arange(self._states)[:, None], []
         for event in range(len(self.sampling.probabilities)):
-            sides = zip(self.failed(generator, event, count), self._out, self._back, strict=True)
-            up = [
-                ~(failed[:, None] & (out[event] <= hours) & (hours < back[event]))
-                for failed, out, back in sides
-            ]
+            failed = np.hstack(self.failed(generator, event, count))
+            back = self._back_hours(failed, event)[:, None]
+            up = np.split(~((self._out[event] <= hours) & (hours < back)), [len(self._hardened)], 2)
             start = generator.integers(len(self.clock.shapes), size=count)
             if self._is_storm:
                 start[:] = event * self._states
-            drawn.append((start, *self.standing(*up), self._units_up(generator, count)[:, None]))
+            drawn.append(
+                (start, *self.standing(up[0], up[1]), self._units_up(generator, count)[:, None])
+            )
         start, circuits_up, nodes_up, units_up = map(np.concatenate, zip(*drawn, strict=True))
         steps = np.full(len(start), float(self.steps))
         nodes_up = np.ones((len(start), 1, 0), bool) if nodes_up.all() else nodes_up
@@ -119,15 +133,47 @@ class HazardEvents(SampledEvents):
             start, steps, self.clock.duration_hours / steps, circuits_up, units_up, nodes_up
         )
 
-    def _warn_of_late_failures(self) -> None:
-        chances, out = np.hstack(self._chances), np.hstack(self._out)
-        late = chances[out >= self.clock.duration_hours].sum()
+    def _back_hours(self, failed: np.ndarray, event: int) -> np.ndarray:
+        if self._crews is None:
+            return failed * (self._out[event] + self._repair_hours)
+        return back_hours(failed, self._out[event], self._repair_hours, self._order, self._crews)
+
+    def _last_repairs(self) -> np.ndarray:
+        """By event, the mean hour at which the crews finish."""
+        generator, hours = self.sampling.generator("repairs", 0), self.clock.duration_hours
+        last = np.array(
+            [
+                self._back_hours(
+                    np.hstack(self.failed(generator, event, _REPAIR_DRAWS)), event
+                ).max(axis=1)
+                for event in range(len(self._out))
+            ]
+        )
+        if (share := (last > hours).mean()) > 0.02:
+            warn(
+                f"In {share:.0%} of the draws, repairs go on past the event's {hours:g} hours, and "
+                "the later loss is not counted. The study `recovery` follows one draw to its end."
+            )
+        return last.mean(axis=1)
+
+    def _warn_of_late_failures(self, chances: np.ndarray) -> None:
+        late = chances[self._out >= self.clock.duration_hours].sum()
         if late > 0.02 * chances.sum() > 0:
             warn(
                 f"{late / chances.sum():.0%} of the failures come after the event's "
                 f"{self.clock.duration_hours:g} hours, and are not counted. Raise "
                 "events.duration_hours."
             )
+
+
+def _repair_order(grid: Grid, repair_hours: np.ndarray) -> np.ndarray:
+    """What is in service, by the MW of rating that an hour's work brings back."""
+    branches, buses = grid.branches, grid.buses
+    rating_mw = branches.rating_mw.where(branches.in_service, 0.0).to_numpy()
+    ends = np.concatenate([branches.from_node, branches.to_node])
+    at_buses_mw = np.bincount(ends, np.tile(rating_mw, 2), grid.node_count)[buses.node]
+    order = np.lexsort([repair_hours, -np.concatenate([rating_mw, at_buses_mw]) / repair_hours])
+    return order[np.concatenate([branches.in_service, buses.in_service])[order]]
 
 
 def _storm_clock(exposure: Exposure, clock: Clock) -> Clock:

@@ -137,13 +137,15 @@ def _evaluate(
         else failures.expanded(states)
     )
     starts, bands = hours.draw(generator, len(down)).ravel(), len(hours.shares)
-    length_hours = failures.hours(down).repeat(bands)
-    circuits_up, units_up = (up.repeat(bands, axis=0) for up in failures.survivors(down))
-    found = judge.fresh().shedding.losses(
-        lasting(circuits_up, units_up, starts, 1, length_hours), judge.plans
-    )
-    shed_mw = np.array([losses.step_mwh[:, 0] / length_hours for losses in found]).reshape(
-        len(found), -1, bands
-    )
+    by_mask = []
+    for mask in judge.hardened:
+        failed = failures.sparing(down, mask)
+        circuits_up, units_up = (up.repeat(bands, axis=0) for up in failures.survivors(failed))
+        by_mask.append(
+            lasting(circuits_up, units_up, starts, 1, failures.hours(failed).repeat(bands))
+        )
+    found = zip(judge.fresh().losses(by_mask), judge.mask_of, strict=True)
+    shed_mw = np.array([losses.step_mwh[:, 0] / by_mask[mask].step_hours for losses, mask in found])
+    shed_mw = shed_mw.reshape(len(judge.plans), -1, bands)
     is_lost = shed_mw > NOTICEABLE_MW
     return (np.array([shed_mw * is_lost, is_lost]) * hours.shares).sum(axis=3)

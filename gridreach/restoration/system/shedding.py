@@ -11,7 +11,7 @@ from gridreach.equipment import Battery
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.restoration.system.balance import Losses, follow, record, screen
-from gridreach.restoration.system.course import Course
+from gridreach.restoration.system.course import SMALL, Course
 from gridreach.restoration.system.events import Batch, Clock
 from gridreach.restoration.system.growing import GrowingProgram
 from gridreach.restoration.system.program import EventProgram
@@ -66,13 +66,15 @@ class Shedding:
         return plan[PLAN_COLUMNS].reindex(self.sites, fill_value=0.0).to_numpy(float)
 
     def losses(self, batch: Batch, plans: Sequence[np.ndarray]) -> list[Losses]:
-        """The loss under each plan, of which the first must build nothing."""
+        """The loss under each plan. It is quickest if the first builds nothing."""
+        is_unbuilt = not plans[0].any()
         supplies = [with_plan(self._supply, sizes, self._deliverable_share) for sizes in plans]
         found = [self._screened(batch, supply, 0, True) for supply in supplies]
         # One event's plans are solved in a row, as they differ least.
         for event in np.flatnonzero(np.any([losses.is_open for losses in found], axis=0)).tolist():
             for number, (supply, losses) in enumerate(zip(supplies, found, strict=True)):
-                if number and not found[0].lost_mwh[event].any():  # a plan may always lie idle
+                # A plan may always lie idle.
+                if number and is_unbuilt and not found[0].lost_mwh[event].any():
                     losses.lost_mwh[event] = losses.dark_hours[event] = losses.step_mwh[event] = 0.0
                 elif losses.is_open[event]:
                     self._settle(batch, supply, losses, event)
@@ -127,8 +129,14 @@ class Shedding:
     def demand_mwh(self, batch: Batch) -> np.ndarray:
         """The energy that all loads ask for, by event and step."""
         load_mw, steps = self.load_mw, np.arange(_most_steps(batch))
-        hours = batch.step_hours[:, None] * (batch.steps[:, None] - steps).clip(0, 1)
-        return hours * load_mw[(batch.start[:, None] + steps) % len(load_mw)]
+        ends = (
+            batch.step_ends[:, steps]
+            if len(batch.step_ends)
+            else np.minimum(batch.steps[:, None], steps + 1)
+        )
+        shares = np.diff(ends, prepend=0.0) * (steps < batch.steps[:, None])
+        rows = batch.start[:, None] + (ends - shares + SMALL).astype(int)
+        return batch.step_hours[:, None] * shares * load_mw[rows % len(load_mw)]
 
     def _screened(self, batch: Batch, supply: Supply, sites: int, limits: bool) -> Losses:
         count, nodes = len(batch.start), len(self._wires.place) if sites else 0

@@ -44,8 +44,20 @@ def under_contingencies(
     ]
     circuits_up, units_up = (np.array(side) for side in zip(*survivors, strict=True))
     start = np.full(count, _heaviest_start(trial))
-    batch = lasting(circuits_up, units_up, start, clock.steps, clock.duration_hours)
-    parts = [batch.only(part) for part in batches(np.arange(count), _CONTINGENCIES_A_PART)]
+    by_mask = [
+        lasting(
+            circuits_up | mask[trial.grid.circuits],
+            units_up,
+            start,
+            clock.steps,
+            clock.duration_hours,
+        )
+        for mask in trial.judge.hardened
+    ]
+    parts = [
+        [batch.only(part) for batch in by_mask]
+        for part in batches(np.arange(count), _CONTINGENCIES_A_PART)
+    ]
     found = _joined(run_parts(partial(_measure, trial.judge), parts, "Evaluating contingencies"))
     axes = {"plan": list(trial.plans), "contingency": list(contingencies)}
     by_bus = labelled(**axes, bus=trial.grid.buses.index).assign(
@@ -186,16 +198,16 @@ def _joined(parts: Any, axis: int = 1) -> dict[str, np.ndarray]:
     return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
 
 
-def _measure(judge: Judge, batch: Batch) -> dict[str, np.ndarray]:
-    return judge.fresh().measure(batch)
+def _measure(judge: Judge, by_mask: list[Batch]) -> dict[str, np.ndarray]:
+    return judge.fresh().measure(by_mask)
 
 
 def _measure_listed(
     judge: Judge, events: ListedEvents, part: Sequence[int]
 ) -> dict[str, np.ndarray]:
-    batch = events.weighed("stress", part).batch
-    demand_mwh = judge.shedding.demand_mwh(batch)
-    return _measure(judge, batch) | {"demand": np.array([demand_mwh] * len(judge.plans))}
+    by_mask = [events.hardening(mask).weighed("stress", part).batch for mask in judge.hardened]
+    demand_mwh = judge.shedding.demand_mwh(by_mask[0])
+    return _measure(judge, by_mask) | {"demand": np.array([demand_mwh] * len(judge.plans))}
 
 
 def _sample_each(sample: Callable[[Sequence[int]], Any], blocks: Sequence[Sequence[int]]) -> Any:
@@ -209,16 +221,17 @@ def _sample(
 
     The measures come in a list, so that adding blocks strings them together.
     """
-    judge, batch, sampling = judge.fresh(), events.draw("stress", block), events.sampling
+    judge, sampling = judge.fresh(), events.sampling
+    by_mask = [events.hardening(mask).draw("stress", block) for mask in judge.hardened]
     by_level, bus_mwh, failed_sums, step_mwh = [], np.zeros(1), [], np.zeros(1)
     for row, chance in enumerate(sampling.probabilities):
-        level = batch.only(row * len(block) + np.arange(len(block)))
+        level = [batch.only(row * len(block) + np.arange(len(block))) for batch in by_mask]
         found = judge.measure(level)
         bus_mwh = bus_mwh + chance * found.pop("by_bus")
         step_mwh = step_mwh + chance * found.pop("by_step").sum(axis=1)
         by_level.append({name: values[:, None] for name, values in found.items()})
         failed = np.zeros((len(sampling.survival_factors), len(block)), bool)
-        np.logical_or.at(failed, circuits, ~level.circuits_up.all(axis=1).T)
+        np.logical_or.at(failed, circuits, ~level[0].circuits_up.all(axis=1).T)
         # einsum adds in one fixed order, where a BLAS product would depend on its threads.
         failed_sums.append(
             [np.einsum("ps,bs->pb", found["unserved_mwh"] ** power, failed) for power in range(3)]

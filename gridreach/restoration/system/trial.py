@@ -1,7 +1,7 @@
 """Plans on trial: a grid, the load and sun of its events, and what each plan builds."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from gridreach.equipment import Battery
 from gridreach.grid.model import Grid
+from gridreach.restoration.system.balance import Losses
 from gridreach.restoration.system.events import Batch, Clock
 from gridreach.restoration.system.shedding import Shedding
 from gridreach.solver import SolverOptions
@@ -17,29 +18,47 @@ from gridreach.solver import SolverOptions
 
 @dataclass(frozen=True)
 class Judge:
-    """What a worker needs of a trial. `to_buses` adds up loads by bus."""
+    """What a worker needs of a trial. `to_buses` adds up loads by bus.
+
+    `hardened` has each distinct mask of branches, the empty one first, and `mask_of` each plan's.
+    """
 
     shedding: Shedding
     plans: list[np.ndarray]
     to_buses: sparse.csr_array
+    hardened: list[np.ndarray]
+    mask_of: list[int]
 
     def fresh(self) -> "Judge":
         """A copy with solvers of its own, for one part."""
-        return Judge(self.shedding.fresh(), self.plans, self.to_buses)
+        return replace(self, shedding=self.shedding.fresh())
 
-    def measure(self, batch: Batch) -> dict[str, np.ndarray]:
+    def losses(self, batches: Sequence[Batch]) -> list[Losses]:
+        """Each plan's loss. `batches` are the same events under each of `hardened`."""
+        found: dict[int, Losses] = {}
+        for mask, batch in enumerate(batches):
+            own = [plan for plan, one in enumerate(self.mask_of) if one == mask]
+            found |= zip(
+                own, self.shedding.losses(batch, [self.plans[n] for n in own]), strict=True
+            )
+        return [found[plan] for plan in range(len(self.plans))]
+
+    def measure(self, batches: Sequence[Batch]) -> dict[str, np.ndarray]:
         """Each measure by plan and event; and the unserved MWh `by_bus` and `by_step` too."""
         found = [
             self.shedding.measures(losses)
             | {"by_bus": losses.lost_mwh @ self.to_buses, "by_step": losses.step_mwh}
-            for losses in self.shedding.losses(batch, self.plans)
+            for losses in self.losses(batches)
         ]
         return {name: np.array([one[name] for one in found]) for name in found[0]}
 
 
 @dataclass(frozen=True)
 class Trial:
-    """The first of `plans` builds nothing. `values` are those of lost load, by bus."""
+    """The first of `plans` builds nothing. `values` are those of lost load, by bus.
+
+    `hardened` has a mask over the branches for any plan that hardens some.
+    """
 
     grid: Grid
     plans: Mapping[str, pd.DataFrame]
@@ -47,6 +66,7 @@ class Trial:
     clock: Clock
     solver: SolverOptions
     values: pd.Series | None = None
+    hardened: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def judge(self) -> Judge:
@@ -58,4 +78,11 @@ class Trial:
         count = len(shedding.loads)
         places = np.arange(count), buses.get_indexer(shedding.loads.bus)
         to_buses = sparse.csr_array((np.ones(count), places), shape=(count, len(buses)))
-        return Judge(shedding, [shedding.sizes(plan) for plan in self.plans.values()], to_buses)
+        sizes, nothing = (
+            map(shedding.sizes, self.plans.values()),
+            np.zeros(len(self.grid.branches), bool),
+        )
+        masks, mask_of = np.unique(
+            [self.hardened.get(name, nothing) for name in self.plans], return_inverse=True, axis=0
+        )
+        return Judge(shedding, list(sizes), to_buses, list(masks), mask_of.ravel().tolist())

@@ -72,10 +72,10 @@ def under_other_curves(trial: Trial, events: HazardEvents) -> dict[str, pd.DataF
 def _by_sample(
     judge: Judge, events: EventSet, part: Sequence[int]
 ) -> tuple[list[pd.DataFrame], np.ndarray]:
-    batch, weight, sample = events.weighed("evaluation", part)
-    shedding = judge.shedding.fresh()
+    drawn = [events.hardening(mask).weighed("evaluation", part) for mask in judge.hardened]
+    (_, weight, sample), shedding = drawn[0], judge.shedding
     columns: dict[tuple[str, int], np.ndarray] = {}
-    found = shedding.losses(batch, judge.plans)
+    found = judge.fresh().losses([one.batch for one in drawn])
     for number, losses in enumerate(found):
         measures = shedding.measures(losses)
         columns |= {(key, number): weight * measures.get(key, 0.0) for key in _MEASURES}
