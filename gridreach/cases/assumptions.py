@@ -23,6 +23,7 @@ _DEFAULTS = {
     "events.hazard.bus_repair_hours": "the time to repair a bus, left at its default",
     "events.hazard.pv_cut": "the PV output lost in a storm, left at its default",
     "events.fragility.tower.median_gust_m_per_s": "the strength of towers, left at its default",
+    "events.fragility.hardened_gust_m_per_s": "hardened towers' strength, left at its default",
     "events.availability": "the chances of damage, left at their defaults",
     "outages.duration_hours": "the lengths of outages, left at their defaults",
 }

@@ -14,6 +14,7 @@ from gridreach.grid.model import Grid
 from gridreach.tables import Column, TableSource, read_table, row_error
 
 PLAN_COLUMNS = ["battery_mw", "battery_mwh", "pv_mw"]
+HARDENING_COLUMNS = ["from_bus", "to_bus", "length_km"]
 NO_PLAN = "none"
 # The points of a front are numbered from 1.
 LEAST_COST_POINT = 0
@@ -109,13 +110,6 @@ def branch_mask(grid: Grid, labels: Iterable[Any], where: str) -> np.ndarray:
     return mask
 
 
-def hardening_table(grid: Grid, hardened: Mapping[Any, np.ndarray], key: str) -> pd.DataFrame:
-    """A row for each branch of each mask, with the mask's name under `key`."""
-    branches = grid.branches[["from_bus", "to_bus", "length_km"]].reset_index()
-    rows = [branches[mask].assign(**{key: name}) for name, mask in hardened.items()]
-    return pd.concat(rows, ignore_index=True)[[key, *branches]]
-
-
 def plan_tables(
     grid: Grid, plans: Mapping[str, pd.DataFrame], hardened: Mapping[str, np.ndarray]
 ) -> dict[str, pd.DataFrame]:
@@ -125,7 +119,10 @@ def plan_tables(
     ]
     tables = {"plans": pd.DataFrame(rows, columns=["plan", "bus", *PLAN_COLUMNS])}
     if any(mask.any() for mask in hardened.values()):
-        tables["hardening"] = hardening_table(grid, hardened, "plan")
+        lines = {
+            name: grid.branches.loc[mask, HARDENING_COLUMNS] for name, mask in hardened.items()
+        }
+        tables["hardening"] = pd.concat(lines, names=["plan", "branch"]).reset_index()
     return tables
 
 
@@ -145,3 +142,8 @@ def as_plan(units: pd.DataFrame) -> pd.DataFrame:
     return (
         pd.concat(sizes, axis=1, keys=PLAN_COLUMNS).fillna(0.0).groupby(units.bus, sort=False).sum()
     )
+
+
+def builds_anything(points: Any) -> Any:
+    """Of a front's table, or of one of its rows."""
+    return points["sites"] + points.get("hardened_branches", 0) > 0

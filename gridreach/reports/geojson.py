@@ -18,27 +18,31 @@ _LEVELS = {"storm": "wind_m_per_s", "earthquake": "pga_g", "area": "failure_prob
 _DECIMALS = 7  # about a centimetre
 
 
-def results_geojson(tables: Tables, by_bus: pd.DataFrame | None = None) -> str:
+def results_geojson(
+    tables: Tables, by_bus: pd.DataFrame | None = None, by_branch: pd.DataFrame | None = None
+) -> str:
     """Features whose `kind` is `bus`, `branch`, `footprint`, or `fix` for a point of a track.
 
-    `by_bus` adds columns to the buses. A bus with no place has a null geometry, a branch with no
-    place is left out, and one with no length is a point.
+    `by_bus` and `by_branch` add columns. A bus with no place has a null geometry, a branch with
+    no place is left out, and one with no length is a point.
     """
     features = ",\n".join(
-        json.dumps(one, allow_nan=False, separators=(",", ":")) for one in _features(tables, by_bus)
+        json.dumps(one, allow_nan=False, separators=(",", ":"))
+        for one in _features(tables, by_bus, by_branch)
     )
     return f'{{"type":"FeatureCollection","features":[\n{features}\n]}}\n'
 
 
-def _features(tables: Tables, by_bus: pd.DataFrame | None) -> Iterator[dict[str, Any]]:
+def _features(
+    tables: Tables, by_bus: pd.DataFrame | None, by_branch: pd.DataFrame | None
+) -> Iterator[dict[str, Any]]:
     geography = Geography(tables)
     buses, branches = geography.buses, geography.branches.dropna(subset="shape")
-    added = {} if by_bus is None else by_bus.to_dict("index")
-    absent = dict.fromkeys([] if by_bus is None else by_bus.columns)
-    for row in buses.reset_index().to_dict("records"):
-        yield _feature("bus", row.pop("shape"), row | added.get(row["bus"], absent))
-    for row in branches.reset_index().to_dict("records"):
-        yield _feature("branch", row.pop("shape"), row)
+    for kind, table, more in (("bus", buses, by_bus), ("branch", branches, by_branch)):
+        added = {} if more is None else more.to_dict("index")
+        absent = dict.fromkeys([] if more is None else more.columns)
+        for row in table.reset_index().to_dict("records"):
+            yield _feature(kind, row.pop("shape"), row | added.get(row[kind], absent))
     events = {row["event"]: row for row in tables["hazard_events"].to_dict("records")}
     for event, kind, shape, rows in geography.footprints:
         level = {"hazard": kind, "part": rows.part.iloc[0], _LEVELS[kind]: rows.level.max()}

@@ -128,6 +128,11 @@ class Program:
         """Stop enforcing rows. The others keep their numbers."""
         self._set_rows(rows, np.full(len(rows), -math.inf), np.full(len(rows), math.inf))
 
+    @property
+    def objective(self) -> float:
+        """The cost of the last solution."""
+        return float(self._cost @ self.values) + self._offset
+
     def row_prices(self) -> np.ndarray:
         """How the cost of the last linear solve rises with the bound of each row."""
         return self._backend.duals()[1]

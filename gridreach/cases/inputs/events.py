@@ -1,6 +1,7 @@
 """The key `events`, and reading it for a grid."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -92,7 +93,7 @@ class Conditions(Settings):
 
     duration_hours: Positive = 2.0
     """How long an event lasts; up to two weeks, if it runs by the clock. Under a hazard, 48
-    if left out."""
+    if left out, or with its `crews` the longest that the grid's size allows."""
     load: _Load = 0.75
     """A number multiplies the network's load. Of a year's series, the shape is used."""
     pv: _Sun = 0.5
@@ -140,8 +141,13 @@ class Events(HazardKeys, Conditions):
     @model_validator(mode="before")
     @classmethod
     def _last_through_a_hazard(cls, value: Any) -> Any:
-        has_hazard = isinstance(value, Mapping) and value.get("hazard") is not None
-        return {"duration_hours": _HAZARD_HOURS, **value} if has_hazard else value
+        hazard = value.get("hazard") if isinstance(value, Mapping) else None
+        if hazard is None:
+            return value
+        crews = (
+            hazard.get("crews") if isinstance(hazard, Mapping) else getattr(hazard, "crews", None)
+        )
+        return {"duration_hours": float(LIMIT_HOURS if crews else _HAZARD_HOURS), **value}
 
     @model_validator(mode="after")
     def _one_source_of_damage(self) -> Self:
@@ -171,7 +177,12 @@ class Events(HazardKeys, Conditions):
 # The keys that play no part where only the loss of branches is sampled.
 BEYOND_BRANCHES = {*Events.model_fields} - SAMPLING_KEYS | {"unit_availability"}
 # The keys of a hazard that matter only where it runs by the clock.
-HAZARD_TIMING = {"hazard.pv_cut", "hazard.branch_repair_hours", "hazard.bus_repair_hours"}
+HAZARD_TIMING = {
+    "hazard.pv_cut",
+    "hazard.branch_repair_hours",
+    "hazard.bus_repair_hours",
+    "hazard.crews",
+}
 
 
 def read_sampling(events: Events, grid: Grid) -> Sampling:
@@ -184,7 +195,10 @@ def read_sampling(events: Events, grid: Grid) -> Sampling:
             raise InputError(f"{table.attrs['source']}: {listing(repeated)} is listed twice")
         factors[positions] = table.factor
     if events.factor_per_100_km < 1:
-        factors *= events.factor_per_100_km ** (_lengths_km(grid) / 100)
+        factors *= events.factor_per_100_km ** (
+            known_lengths_km(grid, "events.factor_per_100_km", "it does not lower their factor")
+            / 100
+        )
     levels = list(events.availability)
     weights = np.array(events.weights or [1.0] * len(levels))
     return Sampling(levels, weights / weights.sum(), factors, events.samples, events.seed)
@@ -256,6 +270,9 @@ def reach_damage(events: Events, grid: Grid, exposure: Exposure | None) -> Sampl
 
 def read_events(events: Events, grid: Grid, clock: Clock, exposure: Exposure | None) -> EventSet:
     """Those of a hazard, or the listed events, or else the sampled ones."""
+    if exposure and exposure.hazard.crews and clock.duration_hours == LIMIT_HOURS:
+        most_hours = max(LIMIT_BUS_HOURS // len(grid.buses), 1)
+        clock = replace(clock, duration_hours=float(min(LIMIT_HOURS, most_hours)))
     if exposure or events.table is not None or not clock.is_frozen:
         check_length(clock, grid)
     if exposure:
@@ -333,13 +350,14 @@ def _year(
     return table, [one for one in series.values() if isinstance(one, TimeSeries)]
 
 
-def _lengths_km(grid: Grid) -> np.ndarray:
+def known_lengths_km(grid: Grid, key: str, otherwise: str) -> np.ndarray:
+    """For a key that goes by length. `otherwise` says what becomes of branches with none."""
     lengths_km = grid.branches.length_km
     remedy = "Give length_km in a `branches` table"
     if not (lengths_km > 0).any():
-        raise InputError(f"events.factor_per_100_km: {grid.name} has no line lengths. {remedy}")
+        raise InputError(f"{key}: {grid.name} has no line lengths. {remedy}")
     if (lengths_km[lengths_km > 0] == 1).all():
         warn(f"Every line of {grid.name} is 1 km long, which looks like a placeholder. {remedy}.")
     if len(unknown := lengths_km.index[lengths_km.isna() & grid.branches.in_service]):
-        warn(f"Branches {listing(unknown)} have no length, so it does not lower their factor.")
+        warn(f"Branches {listing(unknown)} have no length, so {otherwise}.")
     return lengths_km.fillna(0.0).to_numpy()

@@ -11,6 +11,7 @@ from gridreach.hazards.exposure import Exposure, expose
 from gridreach.hazards.options import HazardKeys
 from gridreach.hazards.places import find_places
 from gridreach.hazards.tables import hazard_figures, hazard_tables
+from gridreach.settings import idle_if
 
 
 def read_exposure(
@@ -27,9 +28,12 @@ def read_exposure(
 
 
 def with_hazard(
-    findings: Findings, exposure: Exposure | None, by_bus: pd.DataFrame | None = None
+    findings: Findings,
+    exposure: Exposure | None,
+    by_bus: pd.DataFrame | None = None,
+    by_branch: pd.DataFrame | None = None,
 ) -> Findings:
-    """A study's findings with the tables of its hazard. `by_bus` goes into the GeoJSON too."""
+    """A study's findings with the tables of its hazard. The other two go into the GeoJSON."""
     if exposure is None:
         return findings
     from gridreach.reports.geojson import results_geojson
@@ -42,5 +46,8 @@ def with_hazard(
     findings = findings.plus(hazard_figures(exposure), tables)
     never_fails = not exposure.chances.buses.any()
     idle = {"events.hazard.bus_repair_hours"} if never_fails else set()
-    files = findings.files | {"results.geojson": results_geojson(findings.tables, by_bus)}
+    idle |= idle_if({"events.fragility.hardened_gust_m_per_s": "hardening" not in findings.tables})
+    files = findings.files | {
+        "results.geojson": results_geojson(findings.tables, by_bus, by_branch)
+    }
     return replace(findings, files=files, idle_keys=findings.idle_keys | idle)

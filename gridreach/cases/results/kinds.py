@@ -11,7 +11,7 @@ from gridreach.cases.results.folder import read_folder
 from gridreach.cases.results.result import Result, plain
 from gridreach.equipment import Battery
 from gridreach.errors import InputError, suggestion
-from gridreach.grid.plans import LEAST_COST_POINT, PLAN_COLUMNS, add_plan
+from gridreach.grid.plans import HARDENING_COLUMNS, LEAST_COST_POINT, PLAN_COLUMNS, add_plan
 from gridreach.text import write_new
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class SitingResult(Result):
         """The branches that a point hardens, with their costs."""
         self.plan(point)  # refuses an unknown point
         if "hardening" not in self.tables:
-            return pd.DataFrame(columns=["branch", "from_bus", "to_bus", "length_km", "cost"])
+            return pd.DataFrame(columns=["branch", *HARDENING_COLUMNS, "cost"])
         named = self._named(point)
         rows = self.hardening[
             self.hardening.point == (LEAST_COST_POINT if named == "least_cost" else named)
@@ -120,11 +120,16 @@ def export_plan(folder: Path, file: Path, point: int | None) -> None:
     write_new(file, net_to_json(result.to_pandapower(point)).encode())
 
 
-def front_json(front: pd.DataFrame, plans: pd.DataFrame) -> str:
-    """The text of `front.json`: each point with its plan."""
+def front_json(front: pd.DataFrame, plans: pd.DataFrame, hardening: pd.DataFrame | None) -> str:
+    """The text of `front.json`: each point with its plan, and any lines that it may `harden`."""
     built = plans.loc[plans[PLAN_COLUMNS].any(axis=1), ["point", "bus", *PLAN_COLUMNS]]
+    lists = {"plan": built} if hardening is None else {"plan": built, "harden": hardening}
     points = [
-        row | {"plan": built[built.point == row["point"]].drop(columns="point").to_dict("records")}
+        row
+        | {
+            key: rows[rows.point == row["point"]].drop(columns="point").to_dict("records")
+            for key, rows in lists.items()
+        }
         for row in front.to_dict("records")
     ]
     return json.dumps(plain(points), indent=1)

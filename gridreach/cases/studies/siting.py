@@ -2,6 +2,7 @@
 
 from typing import Any, Literal, Self
 
+import pandas as pd
 from pydantic import Field, model_validator
 
 from gridreach.cases.inputs.days import Days, read_steps
@@ -12,6 +13,7 @@ from gridreach.cases.inputs.events import (
     read_events,
     read_sampling,
 )
+from gridreach.cases.inputs.hardening import hardening_costs
 from gridreach.cases.inputs.hazards import read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.results.kinds import front_json
@@ -71,6 +73,15 @@ class SitingStudy(GridStudy):
             )
         return self
 
+    @model_validator(mode="after")
+    def _value_hardening(self) -> Self:
+        if self.candidates.hardening and self.method != "served_energy":
+            raise ValueError(
+                f"the method `{self.method}` cannot value candidates.hardening. Use `method: "
+                f"served_energy`, and `compare: {self.method}` to see the other beside it"
+            )
+        return self
+
     def build(self) -> "SitingProblem":
         """Build the Pyomo model without solving it, so that constraints can be added."""
         return SitingProblem(self)
@@ -84,7 +95,10 @@ class SitingStudy(GridStudy):
             *(self.recommendation.extra_budgets if self.recommendation else []),
         ]
         equipment = self.battery, self.pv, self.finance, self.operation, candidates
-        inputs = SitingInputs(grid.without_net(), steps, *equipment, max(budgets, default=0.0))
+        lines = hardening_costs(candidates.hardening, grid, keys.hazard)
+        inputs = SitingInputs(
+            grid.without_net(), steps, *equipment, max(budgets, default=0.0), lines
+        )
         clock = read_clock(keys, grid, self.shapes, self.battery, inputs.sites.pv_mw.any())
         exposure = read_exposure(keys, grid, self.coordinates, keys.per_year)
         events = read_events(keys, grid, clock, exposure)
@@ -144,7 +158,7 @@ def _findings(
     grid, siting, exposure = prepared
     start_up = rank_units(grid, study.black_start, study.solver)
     figures, tables = siting.run(start, start_up)
-    files = {"front.json": front_json(tables["front"], tables["plans"])}
+    files = {"front.json": front_json(tables["front"], tables["plans"], tables.get("hardening"))}
     if grid.make_net is not None:
         files["network.json"] = net_to_json(grid.to_pandapower())
     curves = grid.running_units.cost_curve[grid.running_units.cost_per_mwh.isna()]
@@ -163,4 +177,9 @@ def _findings(
     by_bus = (
         tables["bus_losses"].set_index("bus").join(plans[is_named].set_index("bus")[PLAN_COLUMNS])
     )
-    return with_hazard(findings, exposure, by_bus.fillna(0.0))
+    by_branch = None
+    if "hardening" in tables:
+        lines = tables["hardening"]
+        is_named = (lines.point == figures["recommended_point"]) & (figures["pays"] is not False)
+        by_branch = pd.DataFrame({"hardening_cost": lines[is_named].set_index("branch").cost})
+    return with_hazard(findings, exposure, by_bus.fillna(0.0), by_branch)

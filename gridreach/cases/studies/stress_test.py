@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
+import pandas as pd
 from pydantic import Field, model_validator
 
 from gridreach.cases.inputs.events import (
@@ -12,6 +13,7 @@ from gridreach.cases.inputs.events import (
     read_clock,
     read_events,
 )
+from gridreach.cases.inputs.hardening import warn_if_futile
 from gridreach.cases.inputs.hazards import read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
@@ -73,7 +75,8 @@ class StressTestStudy(GridStudy):
         trial.judge  # noqa: B018 - refuses a grid that has no flows
         for name, damage in self.contingencies.items():
             damage.survivors(grid, f"contingencies.{name}")
-        if not clock.is_frozen:
+        warn_if_futile(hardened, keys.hazard)
+        if self.contingencies and not clock.is_frozen:
             check_length(clock, grid)
         if not self._has_events:
             return trial, None, None
@@ -95,5 +98,9 @@ class StressTestStudy(GridStudy):
         if not isinstance(events, HazardEvents):
             return Findings(figures, tables, idle_keys=idle)
         lost_mwh = tables["bus_losses"].pivot(index="bus", columns="plan", values="unserved_mwh")
-        findings = Findings(figures | {"draws": events.sampling.samples}, tables, idle_keys=idle)
-        return with_hazard(findings, exposure, lost_mwh.add_prefix("unserved_mwh_with_"))
+        findings = Findings(
+            figures | {"draws": events.sampling.samples} | events.figures, tables, idle_keys=idle
+        )
+        lines = pd.DataFrame(dict(trial.hardened), trial.grid.branches.index)
+        by_branch = lines.loc[:, lines.any()].add_prefix("hardened_by_")
+        return with_hazard(findings, exposure, lost_mwh.add_prefix("unserved_mwh_with_"), by_branch)

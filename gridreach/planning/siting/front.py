@@ -1,11 +1,12 @@
 """The Pareto front: the best plan for each budget and weight."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, product
 from typing import Any, Literal, NamedTuple, get_args
 
+import numpy as np
 import pandas as pd
 
 from gridreach.errors import InfeasibleError
@@ -19,7 +20,7 @@ from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.operation import dispatch_table, shortfall_table
 from gridreach.planning.siting.optimiser import Optimiser
 from gridreach.planning.siting.options import DEFAULT_BUDGET_SHARES
-from gridreach.planning.siting.served_energy import Planning
+from gridreach.planning.siting.tangents import Planning
 from gridreach.solver import Outcome, SolverOptions, frozen, thawed, weakest
 
 Method = Literal["expected", "averaged", "served_energy"]
@@ -27,6 +28,8 @@ Method = Literal["expected", "averaged", "served_energy"]
 _THRIFT_MWH = 0.01
 # The weights of one budget differ little, so a few are solved in a row on one warm copy.
 _WEIGHTS_A_PART = 3
+# The most work in choosing lines for one budget, as `ServedEnergy` counts it.
+_MIX_WORK, _LINES_ALONE_WORK = 1.5e9, 3e8
 
 
 class Wanted(NamedTuple):
@@ -39,13 +42,18 @@ class Wanted(NamedTuple):
 
 @dataclass(frozen=True)
 class Solution:
-    """A plan by candidate bus, with its cost and how it is run."""
+    """A plan by candidate bus, with its cost and how it is run.
+
+    `hardened` is by candidate line. A mix has the best plans with lines or equipment `alone`.
+    """
 
     plan: pd.DataFrame
+    hardened: np.ndarray
     annual_cost: float
     dispatch: pd.DataFrame
     shortfalls: pd.DataFrame
     outcome: Outcome
+    alone: dict[str, "Solution"] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -100,7 +108,7 @@ def trace_front(
         )
         parts += [Wanted(method, [budget], some) for budget, some in product(budgets, neighbours)]
     tracer = _Tracer(
-        start.optimiser, start.least_cost.outcome, access.duration_hours, sampling, reach, planning
+        start.optimiser, start.least_cost, access.duration_hours, sampling, reach, planning
     )
     if [part.method for part in parts] == ["served_energy"]:
         return tracer.points(parts[0])  # here, so that its events have all the cores
@@ -114,7 +122,7 @@ def trace_front(
 
 def unbuilt_cost(start: Start, inputs: SitingInputs, solver: SolverOptions) -> float:
     """The annual cost of building nothing; without a user's constraints, if they forbid that."""
-    if not start.least_cost.plan[PLAN_COLUMNS].any(axis=None):
+    if not (start.least_cost.plan[PLAN_COLUMNS].any(axis=None) or start.least_cost.hardened.any()):
         return start.least_cost.annual_cost
     (cost,) = run_parts(
         partial(_unbuilt_cost, solver, inputs), [start.optimiser], "Costing no plan"
@@ -131,7 +139,7 @@ def default_budgets(start: Start) -> list[float]:
 @dataclass(frozen=True)
 class _Tracer:
     optimiser: bytes
-    least_cost: Outcome
+    least_cost: Solution
     duration_hours: float
     sampling: Sampling
     reach: Reach
@@ -178,10 +186,30 @@ class _Tracer:
             return _solution(optimiser, weakest(outcomes))
 
     def _most_served(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:
-        assert self.planning is not None
+        planning, cheapest = self.planning, self.least_cost.hardened
+        assert planning is not None
+
+        def with_lines(chosen: np.ndarray) -> Solution:
+            with optimiser.lines.fixed(chosen):
+                outcome = optimiser.maximise_served_energy(planning)
+            return _solution(optimiser, weakest([outcome, self.least_cost.outcome]))
+
         with optimiser.spending_at_most(extra_budget):
-            outcome = optimiser.maximise_served_energy(self.planning)
-        return _solution(optimiser, weakest([outcome, self.least_cost]))
+            alone = {"equipment": with_lines(cheapest)}
+            if not (len(cheapest) and extra_budget):
+                return alone["equipment"]
+            with optimiser.building(self.least_cost.plan):
+                lines = optimiser.choose_lines(planning, [cheapest], _LINES_ALONE_WORK).chosen
+                alone["lines"] = with_lines(lines)
+            # Where both avoid all that can be, the cheaper is to win.
+            starts = [
+                one.hardened for one in sorted(alone.values(), key=lambda one: one.annual_cost)
+            ]
+            chosen, bound_mwh, in_time = optimiser.choose_lines(planning, starts, _MIX_WORK)
+            mix = with_lines(chosen)
+        return replace(
+            mix, outcome=weakest([mix.outcome, optimiser.short_of(bound_mwh, in_time)]), alone=alone
+        )
 
     def _most_access(
         self, optimiser: Optimiser, reach: pd.DataFrame, extra_budget: float, weight: float
@@ -193,9 +221,12 @@ class _Tracer:
         thrift = _THRIFT_MWH / optimiser.inputs.battery_cost_per_mw
         tie_break = access.expression(optimiser.model, demand + unit)
         tie_break -= thrift * optimiser.model.annual_cost
-        with optimiser.spending_at_most(extra_budget):
+        with (
+            optimiser.spending_at_most(extra_budget),
+            optimiser.lines.fixed(optimiser.cheapest_lines),
+        ):
             outcome = optimiser.maximise(asked_for, tie_break)
-        return weakest([outcome, self.least_cost])
+        return weakest([outcome, self.least_cost.outcome])
 
 
 def _start(solver: SolverOptions, inputs: SitingInputs) -> Start:
@@ -218,6 +249,7 @@ def _weights(weights: list[float], reach: Reach) -> list[float]:
 def _solution(optimiser: Optimiser, outcome: Outcome) -> Solution:
     return Solution(
         optimiser.plan(),
+        optimiser.lines.chosen,
         optimiser.annual_cost,
         dispatch_table(optimiser.model, optimiser.inputs),
         shortfall_table(optimiser.model, optimiser.inputs),

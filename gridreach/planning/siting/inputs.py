@@ -42,6 +42,7 @@ class SitingInputs:
     (identical units at a bus merged under the first one's label), `stores` (a battery at each site,
     and then the network's own) and `buses`. Arrays are by step, and then by island or by row of the
     table that they are about. `most_extra_budget` bounds the sizes where a site is a choice.
+    `hardening_cost` is the investment in each branch that may be hardened.
     """
 
     grid: Grid
@@ -52,6 +53,7 @@ class SitingInputs:
     operation: Operation = field(default_factory=Operation)
     candidates: Candidates = field(default_factory=Candidates)
     most_extra_budget: float = 0.0
+    hardening_cost: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
 
     def __post_init__(self) -> None:
         grid = self.grid

@@ -43,6 +43,7 @@ def build_model(inputs: SitingInputs) -> Model:
     """The variables, constraints and cost of siting. The solver of the front sets objectives."""
     model = pyo.ConcreteModel("siting")
     model.buses = pyo.Set(initialize=inputs.sites.index.tolist(), dimen=1)
+    model.lines = pyo.Set(initialize=inputs.hardening_cost.index.tolist(), dimen=1)
     model.units = pyo.Set(initialize=inputs.fleet.index.tolist(), dimen=1)
     model.stores = pyo.Set(initialize=inputs.stores.index.tolist(), dimen=1)
     model.steps = pyo.RangeSet(0, len(inputs.steps) - 1)
@@ -63,10 +64,14 @@ def build_model(inputs: SitingInputs) -> Model:
 
 
 def add_investment(model: Model, inputs: SitingInputs) -> None:
-    """The plan, within its caps, and the battery's least duration (19.g)."""
+    """The plan, within its caps, and the battery's least duration (19.g).
+
+    `is_hardened` is made whole by `line_search`.
+    """
     for name in PLAN_COLUMNS:
         caps = inputs.sites[name].items()
         model.add_component(name, bounded_variables({bus: (0.0, cap) for bus, cap in caps}))
+    model.is_hardened = pyo.Var(model.lines, bounds=(0, 1))
     hours = inputs.battery.min_duration_hours
     model.least_duration = pyo.Constraint(
         model.buses, rule=lambda model, bus: hours * model.battery_mw[bus] <= model.battery_mwh[bus]
@@ -229,6 +234,9 @@ def add_annual_cost(model: Model, inputs: SitingInputs) -> None:
         for variable in model.component(name).values()
     ]
     costs += [(factor * inputs.candidates.site_cost, is_site) for is_site in model.is_site.values()]
+    costs += [
+        (factor * cost, model.is_hardened[line]) for line, cost in inputs.hardening_cost.items()
+    ]
     hours = inputs.year_hours.tolist()
     costs += [(hours[step] * price, variable) for variable, step, price in _prices(model, inputs)]
     fixed_per_hour = sum(

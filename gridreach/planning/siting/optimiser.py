@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
@@ -13,10 +14,12 @@ from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.siting.additions import Kept
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.limits import FlowLimits
+from gridreach.planning.siting.line_search import Aim, Choice, LineSearch
 from gridreach.planning.siting.model import THOUSAND, build_model
 from gridreach.planning.siting.modes import BatteryModes
 from gridreach.planning.siting.search import Search
-from gridreach.planning.siting.served_energy import Planning, ServedEnergy
+from gridreach.planning.siting.served_energy import ServedEnergy
+from gridreach.planning.siting.tangents import Planning
 from gridreach.solver import Face, Outcome, Session, SolverOptions, weakest
 
 # What an optimum may give up when it is held, so that rounding cannot make it infeasible.
@@ -41,6 +44,13 @@ class Optimiser:
         self._search = Search(
             model, session, FlowLimits(model, inputs, session), self._modes, solver
         )
+        yearly = (
+            inputs.finance.capital_recovery_factor * inputs.hardening_cost.to_numpy() / THOUSAND
+        )
+        self.lines = LineSearch(
+            model, session, yearly, self._search.add_cuts, solver.time_limit_seconds
+        )
+        self.cheapest_lines = np.zeros(len(yearly), bool)
         self._cheapest_charging: list[Any] | None = None
         self._cheapest_face: Face | None = None
         self._least_thousands = math.nan
@@ -68,7 +78,12 @@ class Optimiser:
     def least_cost(self) -> Outcome:
         """Minimise the annual cost (15.a)."""
         self._aim(self.model.annual_cost_thousands, pyo.minimize)
-        outcome = self._search.optimise()
+        if len(self.lines.costs):  # a user's constraint may ask for some
+            self.cheapest_lines = self.lines.best(
+                Aim(self._settle_cost, 0.0, self._search.noise)
+            ).chosen
+        with self.lines.fixed(self.cheapest_lines):
+            outcome = self._search.optimise()
         # A front keeps most of this dispatch, but none of how the unbuilt batteries are priced.
         if 2 * len(self.inputs.sites) < len(self.inputs.fleet):
             self._session.copy_warm()
@@ -98,11 +113,8 @@ class Optimiser:
 
         The model keeps this goal's tangents for the next budget, and serves for no other goal.
         """
-        served = self._served = self._served or ServedEnergy(self.model, self._session, planning)
+        served = self._aim_to_serve(planning)
         cost, goal = self.model.annual_cost_thousands, served.goal
-        self._search.add_tangents, self._search.choice_gap = served.add_broken, served.gap / 2
-        self._search.noise = 100 * self._scale * served.noise_mwh
-        self._aim(self._scale * goal, pyo.maximize)
         outcome = self._search.optimise(self._cheapest_charging)
         face, column = self._search.face, self._session.columns([cost])[0]
         bound_mwh = pyo.value(goal) * (1 + outcome.gap)
@@ -117,9 +129,45 @@ class Optimiser:
             finally:
                 served.gap = planning.gap
                 self.model.held.clear()
-        short_mwh = bound_mwh - served.avoided_mwh - 10 * served.noise_mwh
-        gap = short_mwh / bound_mwh if short_mwh > 0 else 0.0
-        return weakest([outcome, Outcome.judge(True, gap)])
+        return weakest([outcome, self.short_of(bound_mwh, True)])
+
+    def choose_lines(self, planning: Planning, starts: list[np.ndarray], work: float) -> Choice:
+        """The lines with which the most loss is avoided, with a bound on that in MWh."""
+        served, search, lines = self._aim_to_serve(planning), self._search, self.lines
+        last_work = served.work + work
+
+        def settle() -> tuple[float, float]:
+            bound = search.bound(search.optimise(self._cheapest_charging))
+            return -self._scale * served.avoided_mwh, bound
+
+        spare = (
+            self.model.annual_cost_thousands.ub
+            - self._least_thousands
+            + lines.costs @ self.cheapest_lines
+        )
+        # A user's constraint may tie a line to a saving, which would pay for more lines.
+        spare = math.inf if self.added_constraints else spare * (1 + _HOLD_SLACK)
+        chosen, bound, in_time = lines.best(
+            Aim(settle, served.gap, search.noise, lambda: served.work > last_work, spare), starts
+        )
+        with lines.fixed(chosen):
+            settle()
+        # Within the gap, or with money to spare, nothing else stops a line that does no good.
+        needed, least_mwh = chosen.copy(), served.avoided_mwh - served.noise_mwh
+        for line in np.argsort(-lines.costs, kind="stable"):
+            if needed[line] and not self.cheapest_lines[line]:
+                needed[line] = False
+                needed[line] = served.avoided_with(needed) < least_mwh
+        with suppress(InfeasibleError), lines.fixed(needed):
+            settle()
+            chosen = needed
+        return Choice(chosen, -bound / self._scale, in_time)
+
+    def short_of(self, bound_mwh: float, in_time: bool) -> Outcome:
+        """How the energy that the present solution avoids stands against a bound."""
+        assert self._served
+        short_mwh = bound_mwh - self._served.avoided_mwh - 10 * self._served.noise_mwh
+        return Outcome.judge(in_time, short_mwh / bound_mwh if short_mwh > 0 else 0.0)
 
     @contextmanager
     def spending_at_most(self, extra_budget: float) -> Iterator[None]:
@@ -154,7 +202,7 @@ class Optimiser:
 
     def unbuilt_cost(self) -> float | None:
         """The annual cost of building nothing, if the constraints allow it. Spoils the model."""
-        for name in PLAN_COLUMNS:
+        for name in [*PLAN_COLUMNS, "is_hardened"]:
             self.model.component(name).fix(0.0, skip_validation=True)
         self.model.annual_cost_thousands.bounds = None, None
         try:
@@ -170,6 +218,17 @@ class Optimiser:
             for name in [*PLAN_COLUMNS, "mean_stored_mwh"]
         }
         return pd.DataFrame(columns, self.inputs.sites.index, dtype=float).fillna(0.0).clip(lower=0)
+
+    def _settle_cost(self) -> tuple[float, float]:
+        outcome = self._search.optimise()
+        return self._search.loss(), self._search.bound(outcome)
+
+    def _aim_to_serve(self, planning: Planning) -> ServedEnergy:
+        served = self._served = self._served or ServedEnergy(self.model, self._session, planning)
+        self._search.add_tangents, self._search.choice_gap = served.add_broken, served.gap / 2
+        self._search.noise = 100 * self._scale * served.noise_mwh
+        self._aim(self._scale * served.goal, pyo.maximize)
+        return served
 
     def _aim(self, goal: Any, sense: Any) -> None:
         self.model.goal.set_value(goal)

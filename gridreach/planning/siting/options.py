@@ -1,6 +1,7 @@
 """The settings of a siting study that are not about equipment, events or money."""
 
-from typing import Annotated, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -17,6 +18,7 @@ from gridreach.settings import (
     Whole,
     idle_if,
 )
+from gridreach.tables import Table, WrittenTable
 
 LIMIT_POINTS = 2500
 DEFAULT_BUDGET_SHARES = (0.0, 0.01, 0.02, 0.04, 0.08)
@@ -44,6 +46,28 @@ class Operation(Settings):
         return idle_if({"emergency_rating": not self.n_minus_1})
 
 
+class Hardening(Settings):
+    """The branches that may be hardened. A bare table stands for `{table: ...}`."""
+
+    shorthand: ClassVar[Any] = WrittenTable
+
+    table: Table | None = None
+    """A table with `branch`, and the `cost` of hardening it."""
+    cost_per_km: Annotated[Positive, Field(ge=1e-3, le=1e12)] | None = None
+    """In place of a table: every overhead line with a length, at this for each km of circuit."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_a_table(cls, value: Any) -> Any:
+        return value if isinstance(value, Mapping | Hardening) else {"table": value}
+
+    @model_validator(mode="after")
+    def _need_one_source(self) -> Self:
+        if (self.table is None) == (self.cost_per_km is None):
+            raise ValueError("give either rows of `branch` and `cost`, or `cost_per_km`")
+        return self
+
+
 class Candidates(Settings):
     """Where to build, and how much. A cap is one number for every bus, or a mapping by bus."""
 
@@ -63,6 +87,8 @@ class Candidates(Settings):
     """The least power of any battery that is built."""
     min_pv_mw: NonNegative = 0.0
     """The least rating of any PV that is built."""
+    hardening: Hardening | None = None
+    """Branches that may be hardened, out of the same budget. It needs `method: served_energy`."""
 
     @property
     def are_choices(self) -> bool:

@@ -1,13 +1,20 @@
 """From the least cost to the plans of a front, what each is worth, and the one to lead with."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridreach.feedback import warn
-from gridreach.grid.plans import NO_PLAN, PLAN_COLUMNS, empty_plan
+from gridreach.grid.plans import (
+    LEAST_COST_POINT,
+    NO_PLAN,
+    PLAN_COLUMNS,
+    builds_anything,
+    empty_plan,
+)
 from gridreach.grid.result_tables import network_tables
 from gridreach.grid.sampling import Sampling
 from gridreach.planning.pareto import dominated, knee
@@ -16,15 +23,23 @@ from gridreach.planning.siting.business_case import avoids_anything, business_ca
 from gridreach.planning.siting.front import (
     Method,
     Point,
+    Solution,
     Start,
     Wanted,
     default_budgets,
     trace_front,
     unbuilt_cost,
 )
+from gridreach.planning.siting.line_cuts import Lines
 from gridreach.planning.siting.options import Front, Recommendation
-from gridreach.planning.siting.served_energy import Planning
-from gridreach.planning.siting.tables import least_cost_table, point_tables, tidy_plans
+from gridreach.planning.siting.tables import (
+    hardening_rows,
+    least_cost_table,
+    mix_table,
+    point_tables,
+    tidy,
+)
+from gridreach.planning.siting.tangents import Planning
 from gridreach.restoration.black_start.order import StartUp
 from gridreach.restoration.system.events import EventSet
 from gridreach.restoration.system.hazard_events import HazardEvents
@@ -33,6 +48,8 @@ from gridreach.restoration.system.shedding import Shedding
 from gridreach.restoration.system.trial import Trial
 from gridreach.restoration.system.valuing import avoided, under_other_curves
 from gridreach.solver import SolverOptions, weakest
+
+_FAIR_GAP = 0.02
 
 
 @dataclass(frozen=True)
@@ -68,8 +85,11 @@ class Siting:
             self._planning() if any(one.method == "served_energy" for one in wanted) else None
         )
         points = trace_front(start, self.access, reach, self.sampling, planning, wanted)
-        plans = [plan[PLAN_COLUMNS] for plan in tidy_plans(points, inputs)]
-        worth, unserved_mwh, by_bus = self._avoided(plans)
+        solutions = [point.solution for point in points]
+        # Each mix is valued in the same events as its lines alone, and its equipment alone.
+        rivals = [one for solution in solutions for one in solution.alone.values()]
+        every_worth, unserved_mwh, by_bus = self._avoided(solutions + rivals)
+        worth = every_worth[: len(points)]
         tables = point_tables(points, worth, self.access, reach)
         nothing_built = unbuilt_cost(start, inputs, self.solver)
         every = tables["front"].join(
@@ -81,6 +101,13 @@ class Siting:
             is_by_design = point.method == "served_energy" or inputs.candidates.are_choices
             if outcome.status == "time_limit" or (outcome.status != "optimal" and not is_by_design):
                 warn(f"Point {number} is not proven optimal: {outcome.shortfall()}.")
+            elif (
+                point.solution.alone and planning and outcome.gap > max(_FAIR_GAP, 2 * planning.gap)
+            ):
+                warn(
+                    f"The search for the lines of point {number} met its limit of work, with a gap "
+                    f"of {outcome.gap:.1%}. With fewer candidates, it proves more."
+                )
         outcome = weakest(point.solution.outcome for point in points)
         figures = {
             "network": inputs.grid.name,
@@ -95,8 +122,14 @@ class Siting:
         }
         if isinstance(self.events, HazardEvents):
             named = f"point {figures['recommended_point']}"
-            trial = self._trial({named: plans[figures["recommended_point"] - 1]})
+            trial = self._trial({named: solutions[figures["recommended_point"] - 1]})
+            figures |= self.events.figures
             tables |= under_other_curves(trial, self.events) | {"bus_losses": by_bus}
+        if len(inputs.hardening_cost):
+            numbered = {LEAST_COST_POINT: start.least_cost} | dict(enumerate(solutions, start=1))
+            tables["hardening"] = hardening_rows(numbered, inputs)
+        if rivals:
+            tables["mixes"] = mix_table(points, every_worth, inputs)
         tables["least_cost_plan"] = least_cost_table(start.least_cost, inputs)
         tables |= {"days": inputs.steps, "reachability": reach.by_level, "mean_reach": reach.mean}
         return figures, tables | (start_up.tables if start_up else {}) | network_tables(inputs.grid)
@@ -119,24 +152,39 @@ class Siting:
         """A plan is fitted to all load by its value. Which of it comes first is left to the day."""
         inputs = self.access.inputs
         keys = inputs.grid, self.events.clock, inputs.battery, inputs.sites.index, self.solver
-        return Planning.of(
-            Shedding(*keys, self.values, critical_first=False), self.events, self.solver.gap
-        )
+        shedding = Shedding(*keys, self.values, critical_first=False)
+        return Planning.of(shedding, self.events, self._lines, self.solver.gap)
 
-    def _avoided(self, plans: list[pd.DataFrame]) -> tuple[pd.DataFrame, float, pd.DataFrame]:
+    @cached_property
+    def _lines(self) -> Lines:
+        inputs = self.access.inputs
+        branches = inputs.grid.branches.index.get_indexer(inputs.hardening_cost.index)
+        return Lines.of(inputs.grid, branches, self.events.has_queue)
+
+    def _avoided(self, solutions: list[Solution]) -> tuple[pd.DataFrame, float, pd.DataFrame]:
         """What each plan avoids in a mean event, and the loss without any, in all and by bus."""
-        names = [
-            plan.to_numpy().round(6).tobytes().hex() if plan.any(axis=None) else NO_PLAN
-            for plan in plans
-        ]
-        found, by_bus = avoided(self._trial(dict(zip(names, plans, strict=True))), self.events)
+        rows = [np.append(self._sizes(one), one.hardened) for one in solutions]
+        names = [row.round(6).tobytes().hex() if row.any() else NO_PLAN for row in rows]
+        found, by_bus = avoided(self._trial(dict(zip(names, solutions, strict=True))), self.events)
         return found.loc[names].reset_index(drop=True), found.unserved_mwh[NO_PLAN], by_bus
 
-    def _trial(self, plans: dict[str, pd.DataFrame]) -> Trial:
+    def _sizes(self, solution: Solution) -> pd.DataFrame:
+        return tidy(solution.plan[PLAN_COLUMNS], self.access.inputs)
+
+    def _trial(self, solutions: dict[str, Solution]) -> Trial:
         inputs = self.access.inputs
-        plans = {NO_PLAN: empty_plan(inputs.grid)} | plans
+        plans = {NO_PLAN: empty_plan(inputs.grid)} | {
+            name: self._sizes(one) for name, one in solutions.items()
+        }
+        hardened = {name: self._lines.mask(one.hardened) for name, one in solutions.items()}
         return Trial(
-            inputs.grid, plans, inputs.battery, self.events.clock, self.solver, self.values
+            inputs.grid,
+            plans,
+            inputs.battery,
+            self.events.clock,
+            self.solver,
+            self.values,
+            hardened,
         )
 
     def _choose(
@@ -173,7 +221,7 @@ class Siting:
                 figures["recommended_point"] = row + 1
                 figures.pop("papers_point", None)
         net_benefit = every.net_benefit_per_year[row]
-        builds = every.sites[row] > 0
+        builds = builds_anything(every)[row]
         if builds and not is_useful[row]:
             warn(f"Point {row + 1}, which is suggested, avoids no unserved energy in these events.")
         return figures | {

@@ -66,7 +66,7 @@ class Search:
     def _choose(self, known: list[Any] | None) -> Outcome:
         """Cuts are found with the choices relaxed or fixed, where solves are warm and quick."""
         outcome = self._relaxed()
-        bound, best, tried, in_time = self._bound(outcome), None, [], True
+        bound, best, tried, in_time = self.bound(outcome), None, [], True
         while best is None or (
             in_time and self._choice_shortfall(best[0], bound) > self.choice_gap
         ):
@@ -77,16 +77,16 @@ class Search:
                     raise
                 in_time = False
                 break
-            bound, in_time = max(bound, self._bound(whole)), whole.status != "time_limit"
+            bound, in_time = max(bound, self.bound(whole)), whole.status != "time_limit"
             if (chosen := self._chosen()) in tried:
                 break
             tried.append(chosen)
             with suppress(InfeasibleError):
                 self._at(chosen, known, prove=True)
-                best = min(best or (math.inf, chosen), (self._loss(), chosen))
+                best = min(best or (math.inf, chosen), (self.loss(), chosen))
         outcome = self._at(best[1] if best else tried[-1], known, prove=True)
         return weakest(
-            [outcome, Outcome.judge(in_time, self._choice_shortfall(self._loss(), bound))]
+            [outcome, Outcome.judge(in_time, self._choice_shortfall(self.loss(), bound))]
         )
 
     def _choice_shortfall(self, loss: float, bound: float) -> float:
@@ -122,7 +122,7 @@ class Search:
         if not self._modes.doing_both():
             self.face = self._session.optimal_face() if outcome.status == "optimal" else None
             return outcome
-        bound = self._bound(outcome)
+        bound = self.bound(outcome)
         best = self._rounded(None) if prove else None
         if best is None and known is not None:
             self._relaxed()
@@ -138,9 +138,9 @@ class Search:
                     raise
                 in_time = False
                 break
-            bound, in_time = max(bound, self._bound(whole)), whole.status != "time_limit"
+            bound, in_time = max(bound, self.bound(whole)), whole.status != "time_limit"
             charging = self._modes.charging()
-            tightened = bool(self._add_cuts() + self._modes.add_binaries())
+            tightened = bool(self.add_cuts() + self._modes.add_binaries())
             self._relaxed()
             found = self._rounded(charging)
             best = found if best is None or (found and found[0] < best[0]) else best
@@ -151,9 +151,10 @@ class Search:
         return weakest([outcome, Outcome.judge(in_time, gap)])
 
     def _relaxed(self, explain: bool = True) -> Outcome:
-        return self._session.solve(self._add_cuts, explain)
+        return self._session.solve(self.add_cuts, explain)
 
-    def _add_cuts(self) -> int:
+    def add_cuts(self) -> int:
+        """Add the limits and tangents that the last solution breaks, and count them."""
         added = self._limits.add_broken()
         return added + (self.add_tangents(not added) if self.add_tangents else 0)
 
@@ -173,7 +174,7 @@ class Search:
                     shut += against
                     self._relaxed(explain=False)
                 every = self._model.component_data_objects(pyo.Var)
-                return self._loss(), [(variable, variable.value) for variable in every]
+                return self.loss(), [(variable, variable.value) for variable in every]
             return None
         finally:
             for variable in shut:
@@ -186,12 +187,13 @@ class Search:
         finally:
             self._modes.enforce(False)
 
-    def _loss(self) -> float:
+    def loss(self) -> float:
         """The goal as something to minimise."""
         return int(self._model.goal.sense) * pyo.value(self._model.goal)
 
-    def _bound(self, outcome: Outcome) -> float:
-        loss = self._loss()
+    def bound(self, outcome: Outcome) -> float:
+        """On the loss, after a solve."""
+        loss = self.loss()
         return -math.inf if math.isnan(outcome.gap) else loss - outcome.gap * abs(loss)
 
     def _is_open(self, loss: float, bound: float) -> bool:

@@ -1,12 +1,13 @@
 """A solved front as tables, with a warning for all that a reader must not miss."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from gridreach.errors import listing
 from gridreach.feedback import warn
-from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.grid.plans import HARDENING_COLUMNS, PLAN_COLUMNS
 from gridreach.grid.reach import Reach
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.front import Point, Solution
@@ -16,9 +17,9 @@ from gridreach.planning.siting.inputs import SitingInputs
 _DUST_SHARE = 1e-6
 
 
-def tidy_plans(points: list[Point], inputs: SitingInputs) -> list[pd.DataFrame]:
-    """Each point's plan, without the sizes that are the solver's rounding."""
-    return [_tidy(point.solution.plan, inputs) for point in points]
+def tidy(plan: pd.DataFrame, inputs: SitingInputs) -> pd.DataFrame:
+    """A plan without the sizes that are the solver's rounding."""
+    return plan.mask(plan < _DUST_SHARE * inputs.load_mw.sum(axis=1).max(), 0.0)
 
 
 def point_tables(
@@ -27,10 +28,8 @@ def point_tables(
     """The tables of all points, which are numbered from 1. `avoided` has a row for each."""
     worths = avoided[["avoided_mwh", "avoided_standard_error_mwh"]].to_numpy().tolist()
     by_point = [
-        _point_tables(number, point, plan, access, reach, worth)
-        for number, (point, plan, worth) in enumerate(
-            zip(points, tidy_plans(points, access.inputs), worths, strict=True), 1
-        )
+        _point_tables(number, point, access, reach, worth)
+        for number, (point, worth) in enumerate(zip(points, worths, strict=True), 1)
     ]
     tables = {
         name: pd.concat(
@@ -45,22 +44,69 @@ def point_tables(
 def least_cost_table(least_cost: Solution, inputs: SitingInputs) -> pd.DataFrame:
     """The plan of least cost."""
     _warn_of_dumping(least_cost, inputs)
-    return _tidy(least_cost.plan[PLAN_COLUMNS], inputs).reset_index()
+    return tidy(least_cost.plan[PLAN_COLUMNS], inputs).reset_index()
 
 
-def _tidy(plan: pd.DataFrame, inputs: SitingInputs) -> pd.DataFrame:
-    return plan.mask(plan < _DUST_SHARE * inputs.load_mw.sum(axis=1).max(), 0.0)
+def built_figures(solution: Solution, inputs: SitingInputs) -> dict[str, Any]:
+    """The totals of a plan, and its investment. Lines are counted where any may be hardened."""
+    plan, lines = tidy(solution.plan[PLAN_COLUMNS], inputs), _lines(solution, inputs)
+    sites = int(plan.any(axis=1).sum())
+    investment = sum(price * solution.plan[name].sum() for name, price in inputs.prices.items())
+    investment += inputs.candidates.site_cost * sites + lines.cost.sum()
+    of_lines = {
+        "hardened_branches": len(lines),
+        "hardened_km": lines.length_km.sum(skipna=False),
+        "hardening_investment": lines.cost.sum(),
+    }
+    return {
+        **plan.sum(),
+        "sites": sites,
+        **(of_lines if len(solution.hardened) else {}),
+        "investment": investment,
+    }
+
+
+def hardening_rows(solutions: Mapping[int, Solution], inputs: SitingInputs) -> pd.DataFrame:
+    """The branches that each point hardens, with their costs."""
+    rows = {point: _lines(solution, inputs) for point, solution in solutions.items()}
+    return pd.concat(rows, names=["point", "branch"]).reset_index()
+
+
+def mix_table(points: list[Point], avoided: pd.DataFrame, inputs: SitingInputs) -> pd.DataFrame:
+    """Each mix beside its rivals. `avoided` has a row for each point, and then for each rival."""
+    numbered = list(enumerate(points, start=1))
+    plans = [(number, "best", point.solution) for number, point in numbered]
+    plans += [(number, *one) for number, point in numbered for one in point.solution.alone.items()]
+    rows = [
+        {
+            "point": number,
+            "extra_budget": points[number - 1].extra_budget,
+            "mix": mix,
+            "annual_cost": solution.annual_cost,
+            "avoided_unserved_mwh": worth.avoided_mwh,
+            "avoided_unserved_standard_error_mwh": worth.avoided_standard_error_mwh,
+            "avoided_cost": worth.avoided_cost,
+            **built_figures(solution, inputs),
+        }
+        for (number, mix, solution), worth in zip(plans, avoided.itertuples(), strict=True)
+        if points[number - 1].solution.alone
+    ]
+    return pd.DataFrame(rows).sort_values("point", kind="stable", ignore_index=True)
+
+
+def _lines(solution: Solution, inputs: SitingInputs) -> pd.DataFrame:
+    cost = inputs.hardening_cost[solution.hardened]
+    return inputs.grid.branches.loc[cost.index, HARDENING_COLUMNS].assign(cost=cost)
 
 
 def _point_tables(
     number: int,
     point: Point,
-    plan: pd.DataFrame,
     access: Access,
     reach: Reach,
     avoided: list[float],
 ) -> dict[str, pd.DataFrame]:
-    solution = point.solution
+    solution, plan = point.solution, tidy(point.solution.plan, access.inputs)
     indices = [
         {reach.level: level, **access.indices(plan, rows)}
         for level, rows in reach.by_level.set_index("bus").groupby(reach.level, sort=False)
@@ -90,18 +136,14 @@ def _front_row(
     avoided: list[float],
 ) -> dict[str, Any]:
     inputs, shortfalls = access.inputs, solution.shortfalls
-    investment = sum(price * solution.plan[name].sum() for name, price in inputs.prices.items())
-    sites = int(plan[PLAN_COLUMNS].any(axis=1).sum())
-    investment += inputs.candidates.site_cost * sites
-    payments = inputs.finance.capital_recovery_factor * investment
+    built = built_figures(solution, inputs)
+    payments = inputs.finance.capital_recovery_factor * built["investment"]
     return {
         "annual_cost": solution.annual_cost,
         **access.of_plan(plan, reach),
         "avoided_unserved_mwh": avoided[0],
         "avoided_unserved_standard_error_mwh": avoided[1],
-        **plan[PLAN_COLUMNS].sum(),
-        "sites": sites,
-        "investment": investment,
+        **built,
         "annual_investment_cost": payments,
         "annual_operating_cost": solution.annual_cost - payments,
         "yearly_shed_mwh": float(shortfalls.yearly_mwh[shortfalls.kind == "load shed"].sum()),

@@ -24,6 +24,7 @@ class Losses(NamedTuple):
 
     `lost_mwh` and `dark_hours` are by load; half of one for two hours is one dark hour.
     `worth` is by site: what one more battery MW, deliverable MWh and PV MW takes off the loss.
+    `prices` are those of power and of forming, each by step and node, if there is room for them.
     """
 
     lost_mwh: np.ndarray
@@ -33,6 +34,7 @@ class Losses(NamedTuple):
     region: np.ndarray
     weighted_mwh: np.ndarray
     worth: np.ndarray
+    prices: np.ndarray
 
 
 @numba.njit(cache=True, nogil=True)
@@ -95,7 +97,9 @@ def record(
             found.step_mwh[event, step] += step_hours * shed
             weighted[course.region[supply.load_node[load]]] += supply.load_weight[load] * shed
     worth = found.worth[event]
-    if len(worth) or (steps > 1 and not is_solved):  # one step leaves a battery no choice
+    if found.region.shape[1] or (
+        steps > 1 and not is_solved
+    ):  # one step leaves a battery no choice
         bounds = lower_bounds(course, supply, step_hours, worth)
         for node in range(nodes):
             if not is_solved and bounds[node] < (1 - _PROVEN_SHARE) * weighted[node] - SMALL:
@@ -103,6 +107,10 @@ def record(
     for node in range(found.region.shape[1]):
         found.region[event, node] = course.region[node]
         found.weighted_mwh[event, node] = step_hours * weighted[node]
+    for step in range(steps):
+        for node in range(found.prices.shape[3]):
+            found.prices[event, 0, step, node] = course.price[step, node]
+            found.prices[event, 1, step, node] = course.forming_price[step, node]
 
 
 @numba.njit(cache=True, nogil=True)

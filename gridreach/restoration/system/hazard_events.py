@@ -30,7 +30,8 @@ _GIVEN = "given"
 class HazardEvents(SampledEvents):
     """The levels of its `sampling` are the hazard's events.
 
-    A storm has rows of its own in the `clock`: the load and sun of its date, with PV cut.
+    A storm has rows of its own in the `clock`: the load and sun of its date, with PV cut. With
+    crews, `figures` say how long an event is counted, and how long they work.
     """
 
     level = "event"
@@ -68,7 +69,11 @@ class HazardEvents(SampledEvents):
         is_repaired = (first_back < clock.duration_hours).any()
         self._states = math.ceil(clock.duration_hours) if self._is_storm or is_repaired else 1
         self._warn_of_late_failures(np.hstack(exposure.chances))
-        self.last_repair_hours = self._last_repairs() if self._crews else None
+        self.figures = (
+            {"counted_hours": clock.duration_hours, "last_repair_hours": self._last_repair_hours()}
+            if self._crews
+            else {}
+        )
 
     @property
     def has_queue(self) -> bool:
@@ -138,8 +143,8 @@ class HazardEvents(SampledEvents):
             return failed * (self._out[event] + self._repair_hours)
         return back_hours(failed, self._out[event], self._repair_hours, self._order, self._crews)
 
-    def _last_repairs(self) -> np.ndarray:
-        """By event, the mean hour at which the crews finish."""
+    def _last_repair_hours(self) -> float:
+        """The mean hour at which the crews finish."""
         generator, hours = self.sampling.generator("repairs", 0), self.clock.duration_hours
         last = np.array(
             [
@@ -154,7 +159,7 @@ class HazardEvents(SampledEvents):
                 f"In {share:.0%} of the draws, repairs go on past the event's {hours:g} hours, and "
                 "the later loss is not counted. The study `recovery` follows one draw to its end."
             )
-        return last.mean(axis=1)
+        return float(last.mean())
 
     def _warn_of_late_failures(self, chances: np.ndarray) -> None:
         late = chances[self._out >= self.clock.duration_hours].sum()

@@ -94,13 +94,15 @@ class Shedding:
             if weights.any()
         }
 
-    def tangents(self, batch: Batch, sizes: np.ndarray, limits: bool = True) -> Losses:
+    def tangents(
+        self, batch: Batch, sizes: np.ndarray, limits: bool = True, prices: bool = False
+    ) -> Losses:
         """A plan's loss by region, and the `worth` of each of its sizes: cuts that always hold.
 
         Without `limits`, nothing is solved, and the loss is a lower bound.
         """
         supply = with_plan(self._supply, sizes, self._deliverable_share)
-        losses = self._screened(batch, supply, len(self.sites), limits)
+        losses = self._screened(batch, supply, len(self.sites), limits, prices)
         for event in np.flatnonzero(losses.is_open & limits).tolist():
             self._settle(batch, supply, losses, event)
         losses.worth[:, :, 1] *= self._deliverable_share
@@ -138,8 +140,10 @@ class Shedding:
         rows = batch.start[:, None] + (ends - shares + SMALL).astype(int)
         return batch.step_hours[:, None] * shares * load_mw[rows % len(load_mw)]
 
-    def _screened(self, batch: Batch, supply: Supply, sites: int, limits: bool) -> Losses:
-        count, nodes = len(batch.start), len(self._wires.place) if sites else 0
+    def _screened(
+        self, batch: Batch, supply: Supply, sites: int, limits: bool, prices: bool = False
+    ) -> Losses:
+        count, nodes = len(batch.start), len(self._wires.place) if sites or prices else 0
         losses = Losses(
             np.zeros((count, len(self.loads))),
             np.zeros((count, len(self.loads))),
@@ -148,6 +152,7 @@ class Shedding:
             np.zeros((count, nodes), np.int64),
             np.zeros((count, nodes)),
             np.zeros((count, sites, len(PLAN_COLUMNS))),
+            np.zeros((count, 2, _most_steps(batch), nodes * prices)),
         )
         screen(self._wires, supply, batch, losses, limits)
         return losses
@@ -172,7 +177,7 @@ class Shedding:
             if key not in self._programs:
                 self._programs[key] = EventProgram(self._wires, supply, *key, self._solver)
             self._programs[key].solve(course, supply, batch.circuits_up[event], steps, is_open)
-            if losses.worth.size:
+            if losses.region.size:
                 self._programs[key].price(course, steps, is_open)
         record(course, supply, hours, losses, event, True)
 

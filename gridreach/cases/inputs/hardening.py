@@ -1,0 +1,59 @@
+"""Reading the key `candidates.hardening`, and whether a hazard lets hardening do anything."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from gridreach.cases.inputs.events import known_lengths_km
+from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
+from gridreach.grid.model import Grid
+from gridreach.grid.plans import branch_mask
+from gridreach.hazards.options import Hazard
+from gridreach.planning.siting.options import Hardening
+from gridreach.tables import Column, read_table
+
+LIMIT_LINES = 20_000
+_KEY = "candidates.hardening"
+_COSTS = [
+    Column("branch", "label", required=True),
+    Column("cost", required=True, minimum=1e-3, maximum=1e15),
+]
+_ONLY_WIND = "Hardening strengthens a line against wind alone, and this hazard is no storm"
+
+
+def hardening_costs(keys: Hardening | None, grid: Grid, hazard: Hazard | None) -> pd.Series:
+    """The investment in each branch that may be hardened."""
+    if keys is None:
+        return pd.Series(dtype=float)
+    if hazard and not hazard.tracks:
+        raise InputError(f"{_KEY}: {_ONLY_WIND}. Leave it out, or list the damage in events.table")
+    branches = grid.branches
+    if keys.cost_per_km:
+        lengths_km = known_lengths_km(grid, f"{_KEY}.cost_per_km", "they are no candidates")
+        costs = keys.cost_per_km * lengths_km * branches.circuits
+        costs = costs[(costs > 0) & branches.in_service & ~branches.underground]
+    else:
+        assert keys.table is not None
+        table = read_table(keys.table, _COSTS, _KEY)
+        source = table.attrs["source"]
+        branch_mask(grid, table.branch, source)
+        costs = table.cost.set_axis(branches.index[grid.find("branch", table.branch)]).astype(float)
+        if costs.index.has_duplicates:
+            raise InputError(
+                f"{source}: {listing(costs.index[costs.index.duplicated()])} is listed twice"
+            )
+    if not 0 < len(costs) <= LIMIT_LINES:
+        raise InputError(
+            f"{_KEY}: there are {len(costs):,} candidates. List from 1 to {LIMIT_LINES:,} "
+            "branches, each with its cost"
+        )
+    return costs
+
+
+def warn_if_futile(hardened: Mapping[str, np.ndarray], hazard: Hazard | None) -> None:
+    """For plans that are tried under a hazard."""
+    names = [name for name, mask in hardened.items() if mask.any()]
+    if names and hazard and not hazard.tracks:
+        warn(f"{_ONLY_WIND}, so the lines of plan {listing(names)} fail in it as before.")
