@@ -183,7 +183,7 @@ def export(
         int | None, typer.Option(help="A point of the front; the suggested one if left out.")
     ] = None,
 ) -> None:
-    """Write the network with a plan's storage and PV added, for pandapower."""
+    """Write the network with a plan's storage, PV and hardened lines, for pandapower."""
     from gridreach.cases.results.kinds import export_plan
 
     export_plan(folder, file, point)

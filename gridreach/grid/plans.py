@@ -1,5 +1,6 @@
 """A plan: the batteries and PV to build at each bus, and the branches to harden."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ HARDENING_COLUMNS = ["from_bus", "to_bus", "length_km"]
 NO_PLAN = "none"
 # The points of a front are numbered from 1.
 LEAST_COST_POINT = 0
+_BRANCH_KINDS = ("line", "trafo", "trafo3w", "impedance", "switch")
 _PLAN_TABLE = [
     Column("bus", "label", required=True),
     *(Column(name) for name in PLAN_COLUMNS),
@@ -100,6 +102,33 @@ def add_plan(net: Any, plan: pd.DataFrame, battery: Battery) -> Any:
                 type="PV",
             )
     return net
+
+
+def mark_hardened(net: Any, labels: Iterable[Any], branches: pd.DataFrame) -> None:
+    """Give a net's branches the column `hardened`. `branches` is that table of a result."""
+    for kind in _BRANCH_KINDS:
+        net[kind]["hardened"] = False
+    for label in labels:
+        kind, index = _element(net, label, branches.set_index("branch"))
+        net[kind].loc[index, "hardened"] = True
+
+
+def _element(net: Any, label: Any, branches: pd.DataFrame) -> tuple[str, int]:
+    """A label names its element, or is its name, or else is a number in the order of a file."""
+    if found := re.fullmatch(r"([a-z3]+):(\d+)(:.v)?", str(label)):
+        return found[1], int(found[2])
+    ends = {*branches.loc[label, ["from_bus", "to_bus"]]}
+    kinds = {"line": ["from_bus", "to_bus"], "trafo": ["hv_bus", "lv_bus"]}
+    if isinstance(label, str):
+        return next((kind, at) for kind in kinds for at in net[kind].index[net[kind].name == label])
+    parallel = sorted(
+        (index, kind)
+        for kind, buses in kinds.items()
+        for index in net[kind].index[net[kind][buses].isin(ends).all(axis=1)]
+    )
+    own = branches.index[branches[["from_bus", "to_bus"]].isin(ends).all(axis=1)]
+    index, kind = parallel[own.get_loc(label)]
+    return kind, index
 
 
 def branch_mask(grid: Grid, labels: Iterable[Any], where: str) -> np.ndarray:

@@ -32,6 +32,7 @@ class Checkpoints:
     def __init__(self) -> None:
         self._folder = cache_folder() / "parts"
         self._used: list[str] = []
+        self._own: set[str] = set()
         self._has_warned = False
         with suppress(OSError):
             for path in self._folder.glob("*.part"):
@@ -50,6 +51,10 @@ class Checkpoints:
         """Whether an answer was kept."""
         return os.path.isfile(self._folder / key)  # noqa: PTH113 - false if the folder is barred
 
+    def is_earlier(self, key: str) -> bool:
+        """Whether another run kept an answer."""
+        return key not in self._own and self.has(key)
+
     def get(self, key: str) -> Any:
         """A kept answer, or None if it is gone or damaged."""
         with suppress(OSError):
@@ -61,6 +66,7 @@ class Checkpoints:
 
     def put(self, key: str, answer: Any) -> None:
         """Keep an answer, whole or not at all."""
+        self._own.add(key)
         data, scratch = pickle.dumps(answer), self._folder / f"{uuid.uuid4().hex}.part"
         try:
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -79,7 +79,7 @@ def run_parts(
     job, kept = partial(_do, work), workers.checkpoints
     keys = kept.keys(*prints) if kept else []
     waiting = {n: part for n, part in enumerate(parts) if not (kept and kept.has(keys[n]))}
-    if earlier := len(parts) - len(waiting):
+    if kept and (earlier := sum(map(kept.is_earlier, keys))):
         log.info(f"{task}: {earlier:,} of {len(parts):,} parts were finished by an earlier run.")
     if workers.client:
         finishing = cluster.run(job, waiting, workers.client)

@@ -22,6 +22,11 @@ NAMED_LOSSES, NAMED_RISKS = 5, 3
 _NAMED = ["called", "shape", "grade", "failure_probability"]
 _ROUND_CHANCES = [step / 10**power for power in range(1, 9) for step in (5, 2, 1)]
 _PLAN = {"battery_mw": "MW", "battery_mwh": "MWh of battery", "pv_mw": "MW of PV"}
+_PLAN_GROUP: dict[str, Any] = {
+    "legendgroup": "plan",
+    "legendgrouptitle_text": "Plan",
+    "legendrank": 30,
+}
 _WIDEST_CIRCLE = 34
 _LEAST_CIRCLE = 0.005  # of the greatest loss; a smaller one would be a speck
 _FOOTPRINTS = {
@@ -32,9 +37,12 @@ _FOOTPRINTS = {
 
 
 def hazard_map(
-    tables: Tables, lost_mwh: pd.Series | None = None, plan: pd.DataFrame | None = None
+    tables: Tables,
+    lost_mwh: pd.Series | None = None,
+    plan: pd.DataFrame | None = None,
+    hardened: Iterable[Any] = (),
 ) -> go.Figure:
-    """The network under its hazard, with mean unserved energy by bus and a plan's sites."""
+    """The network under its hazard, with mean unserved energy by bus, and a plan."""
     geography = Geography(tables)
     buses, branches = (one.dropna(subset="shape") for one in (geography.buses, geography.branches))
     highest = pd.concat([buses.failure_probability, branches.failure_probability]).fillna(0).max()
@@ -43,6 +51,7 @@ def hazard_map(
         one.assign(grade=np.digitize(one.failure_probability.fillna(0), edges))
         for one in (buses, branches)
     )
+    branches["is_hardened"] = branches.index.isin(list(hardened))
     buses["lost_mwh"] = 0.0 if lost_mwh is None else lost_mwh.reindex(buses.index).fillna(0.0)
     sites = pd.DataFrame(columns=["bus", *_PLAN], dtype=float) if plan is None else plan
     built = sites.groupby("bus", sort=False)[[*_PLAN]].sum().astype(float)
@@ -52,6 +61,8 @@ def hazard_map(
     chart = BaseMap(_focus(geography, places, branches), shapely.get_coordinates(places["shape"]))
 
     draw_footprints(chart, geography, {"earthquake", "area"})
+    casing = branches["shape"][branches.is_hardened]
+    chart.draw(casing, GREEN, 8, opacity=0.6, name="Hardened line", **_PLAN_GROUP)
     _draw_network(chart, places, branches)
     _draw_risks(chart, places, branches, edges)
     draw_footprints(chart, geography, {"storm"})
@@ -123,7 +134,11 @@ def _focus(geography: Geography, places: pd.DataFrame, branches: pd.DataFrame) -
     at_risk = pd.concat(
         [one[["shape", "grade", "failure_probability"]] for one in (places, branches)]
     )
-    shapes = [*places["shape"][is_key], *_core(at_risk[at_risk.grade > 0])]
+    shapes = [
+        *places["shape"][is_key],
+        *branches["shape"][branches.is_hardened],
+        *_core(at_risk[at_risk.grade > 0]),
+    ]
     hit = shapely.multipoints(shapely.get_coordinates(shapes or places["shape"]))
     points = [shapely.get_coordinates(hit)]
     reach = np.ptp(points[0], axis=0).max()
@@ -223,7 +238,6 @@ def _draw_losses(chart: BaseMap, places: pd.DataFrame) -> None:
 
 def _draw_plan(chart: BaseMap, sites: pd.DataFrame) -> None:
     has_battery, has_pv = (sites.battery_mw > 0) | (sites.battery_mwh > 0), sites.pv_mw > 0
-    group = {"legendgroup": "plan", "legendgrouptitle_text": "Plan", "legendrank": 30}
     width = 12 if len(sites) <= 40 else 9
     for name, symbol, chosen in (
         ("Battery", "diamond", sites[has_battery & ~has_pv]),
@@ -232,7 +246,7 @@ def _draw_plan(chart: BaseMap, sites: pd.DataFrame) -> None:
     ):
         marker = {"symbol": symbol, "size": width, "color": GREEN}
         marker["line"] = {"color": "white", "width": 1}
-        chart.mark(chosen["shape"], chosen.hover, marker, name=name, **group)
+        chart.mark(chosen["shape"], chosen.hover, marker, name=name, **_PLAN_GROUP)
     chart.keep_clear(sites["shape"], width)
 
 
@@ -272,6 +286,8 @@ def _caption(
     said = [
         f"{what} are coloured by their chance of failure{when}; the highest is {percent(highest)}."
     ]
+    if "hardening" in tables:
+        said.append("The chances are those before any line is hardened.")
     if places.lost_mwh.any():
         said.append("A circle's area is the mean load lost at that place, with nothing built.")
     if (places.lost_mwh[~places.has_loss] > 0).any():

@@ -38,7 +38,8 @@ def first_hours(summary: Summary) -> str:
     """Repairs outlast a hazard's event, so its loss is only that of so many hours."""
     if "hazard_kind" not in summary:
         return ""
-    return f" in its first {counted(summary['case']['events']['duration_hours'], 'hour')}"
+    hours = summary.get("counted_hours", summary["case"]["events"]["duration_hours"])
+    return f" in its first {counted(hours, 'hour')}"
 
 
 def failures(tables: Tables, curve: str = "", rate: float = 1.0) -> str:
@@ -57,6 +58,9 @@ def caveats(summary: Summary, tables: Tables, plan: str | None = None) -> str:
     if "hazard_events" not in tables:
         return ""
     damage = f"On average the {summary['hazard_kind']} takes out {failures(tables)}."
+    if hours := summary.get("last_repair_hours"):
+        crews = counted(summary["case"]["events"]["hazard"]["crews"], "crew")
+        damage = f"{damage[:-1]}; with {crews}, repairs end after {counted(round(hours), 'hour')}."
     if "other_reach" in tables:
         joined = percent(tables["mean_reach"].demand_reach.mean())
         damage = f"{damage[:-1]}, and leaves the average bus joined to {joined} of the load."

@@ -1,12 +1,15 @@
 """A plan in words: what it builds, what it achieves, and whether it pays."""
 
+from typing import Any
+
 import pandas as pd
 
-from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.grid.plans import PLAN_COLUMNS, builds_anything
 from gridreach.reports.hazard_words import first_hours
 from gridreach.reports.wording import (
     Summary,
     Tables,
+    capitalised,
     money,
     named,
     number,
@@ -14,6 +17,8 @@ from gridreach.reports.wording import (
     size,
     with_error,
 )
+
+_NOTABLE_GAP = 0.02
 
 
 def leading_point(summary: Summary, tables: Tables) -> tuple[pd.Series, pd.DataFrame]:
@@ -23,8 +28,14 @@ def leading_point(summary: Summary, tables: Tables) -> tuple[pd.Series, pd.DataF
     return points.set_index("point", drop=False).loc[point], plans[plans.point == point]
 
 
-def describe_plan(plan: pd.DataFrame) -> str:
-    """What a plan builds and where, largest sites first."""
+def hardened_by(tables: Tables, name: Any) -> pd.DataFrame:
+    """The lines of a siting's point, or of a plan by its name."""
+    lines = tables.get("hardening", pd.DataFrame(columns=["point", "branch", "length_km"]))
+    return lines[lines.iloc[:, 0] == name]
+
+
+def describe_plan(plan: pd.DataFrame, lines: pd.DataFrame | None = None) -> str:
+    """What a plan builds and where, largest sites first, and the `lines` that it hardens."""
 
     def places(column: str) -> str:
         buses = plan[plan[column] > 0].sort_values(column, ascending=False, kind="stable").bus
@@ -36,7 +47,12 @@ def describe_plan(plan: pd.DataFrame) -> str:
         parts.append(f"{sizes} of batteries {places('battery_mwh')}")
     if total.pv_mw > 0:
         parts.append(f"{size(total.pv_mw)} MW of PV {places('pv_mw')}")
-    return "build " + (", and ".join(parts) or "nothing")
+    built = "build " + (", and ".join(parts) or "nothing")
+    if lines is None or lines.empty:
+        return built
+    length = f" ({size(lines.length_km.sum())} km)" * bool(lines.length_km.sum(skipna=False) > 0)
+    hardened = f"harden {named('branch', lines.branch.tolist(), most=10)}{length}"
+    return f"{hardened}, and {built}" if parts else hardened
 
 
 def achieves(summary: Summary, point: pd.Series) -> str:
@@ -57,19 +73,25 @@ def _event(summary: Summary) -> str:
     return f"an average event leaves unserved{first_hours(summary)}"
 
 
-def served_sentences(summary: Summary, point: pd.Series, plan: pd.DataFrame) -> str:
+def served_sentences(summary: Summary, tables: Tables, point: pd.Series, plan: pd.DataFrame) -> str:
     """A plan that was chosen for the energy that it serves."""
-    if not point.sites and summary["unbuilt_unserved_mwh"]:
+    if not builds_anything(point) and summary["unbuilt_unserved_mwh"]:
         lost = f"{number(summary['unbuilt_unserved_mwh'])} MWh"
         return (
             f"Build nothing: within these budgets and limits on sites and sizes, no plan was "
             f"found that is worth building. An average event leaves {lost} unserved."
         )
-    if not point.sites:
+    if not builds_anything(point):
         return "Build nothing: these events leave no energy unserved."
     doubt = " The search met its time limit." if point.status == "time_limit" else ""
-    what = describe_plan(plan).removeprefix("build ")
-    return f"Build {what}. It {_costs(summary, point)}, and {achieves(summary, point)}.{doubt}"
+    if "mixes" in tables and point.gap > _NOTABLE_GAP:
+        doubt += (
+            f" Another choice of lines may avoid up to {percent(point.gap / (1 - point.gap))} more."
+            if point.gap < 1
+            else ""
+        )
+    what = capitalised(describe_plan(plan, hardened_by(tables, point.point)))
+    return f"{what}. It {_costs(summary, point)}, and {achieves(summary, point)}.{doubt}"
 
 
 def business_sentences(summary: Summary, tables: Tables, point: pd.Series) -> str:
@@ -89,7 +111,7 @@ def business_sentences(summary: Summary, tables: Tables, point: pd.Series) -> st
 
 def _verdict(summary: Summary, point: pd.Series) -> str:
     once_a_year = point.break_even_cost_per_mwh_at_one_event_a_year
-    if pd.notna(point.net_benefit_per_year) and point.sites:
+    if pd.notna(point.net_benefit_per_year) and builds_anything(point):
         return (
             f"It pays, with a net benefit of {_rough(point.net_benefit_per_year)} a year: it "
             f"avoids losses worth {_rough(point.benefit_per_year)} and saves "
@@ -113,10 +135,10 @@ def does_not_pay(summary: Summary, tables: Tables) -> str:
     """The advice to build nothing, with the plan that comes nearest to paying."""
     points, plans = _every(tables)
     sentence = "Build nothing: no plan that was tried pays for itself."
-    if (built := points[points.sites > 0]).empty:
+    if (built := points[builds_anything(points)]).empty:
         return sentence
     point = built.loc[built.benefit_cost_ratio.fillna(0.0).idxmax()]
-    what = describe_plan(plans[plans.point == point.point])
+    what = describe_plan(plans[plans.point == point.point], hardened_by(tables, point.point))
     sentence += (
         f" The nearest, point {point.point}, is to {what}. It {_costs(summary, point)}, and "
         f"{achieves(summary, point)}, worth {_rough(point.benefit_per_year)} a year."

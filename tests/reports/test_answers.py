@@ -33,6 +33,13 @@ def siting(result):
         *own.filter(
             regex="^investment|^avoided_uns|_access_mwh|^break_even|benefit|^annual_inv|saving"
         ),
+        result.hardened().length_km.sum(),
+        *result.hardened().branch,
+        *(
+            result.mixes.avoided_unserved_mwh[result.mixes.point == own.name]
+            if "mixes" in result.tables
+            else []
+        ),
         own.annual_cost - result.least_annual_cost,
         own.annual_cost - result.unbuilt_annual_cost,
         own.avoided_unserved_mwh / result.unbuilt_unserved_mwh,

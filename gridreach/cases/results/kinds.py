@@ -11,7 +11,13 @@ from gridreach.cases.results.folder import read_folder
 from gridreach.cases.results.result import Result, plain
 from gridreach.equipment import Battery
 from gridreach.errors import InputError, suggestion
-from gridreach.grid.plans import HARDENING_COLUMNS, LEAST_COST_POINT, PLAN_COLUMNS, add_plan
+from gridreach.grid.plans import (
+    HARDENING_COLUMNS,
+    LEAST_COST_POINT,
+    PLAN_COLUMNS,
+    add_plan,
+    mark_hardened,
+)
 from gridreach.text import write_new
 
 if TYPE_CHECKING:
@@ -55,10 +61,16 @@ class SitingResult(Result):
         return self.summary.get("recommended_point", self.suggested_point)
 
     def to_pandapower(self, point: int | str | None = None) -> Any:
-        """A new pandapower net of the grid, with a point's storage and PV added, idle."""
+        """A new pandapower net of the grid, with a point's storage and PV added, idle.
+
+        Where lines may be hardened, its branches have the column `hardened`.
+        """
         if "network.json" not in self.files:
             raise InputError("this result came from a graph, so it has no pandapower net")
-        return add_plan(_stored_net(self), self.plan(point), Battery(**self.case["battery"]))
+        net = add_plan(_stored_net(self), self.plan(point), Battery(**self.case["battery"]))
+        if "hardening" in self.tables:
+            mark_hardened(net, self.hardened(point).branch, self.branches)
+        return net
 
 
 class RestorationResult(Result):

@@ -20,6 +20,8 @@ from gridreach.restoration.system.events import Batch, EventSet, ListedEvents
 from gridreach.restoration.system.shedding import Shedding
 
 PLANNING_SAMPLES = 1000
+# A choice of lines weighs hundreds of plans, so it takes at most so many events at all levels.
+_EVENTS_FOR_LINES = 3000
 LISTED_GAP, SAMPLED_GAP = 1e-3, 1e-2
 # Each group of islands has tangents of its own, which takes far fewer rounds than one sum would.
 GROUPS = 64
@@ -128,8 +130,10 @@ class Planning:
         cls, shedding: Shedding, events: EventSet, lines: Lines, gap: float | None
     ) -> "Planning":
         """Draw the events. `gap` replaces the usual one."""
-        parts, scales = events.parts(PLANNING_SAMPLES), _Scales(shedding, events, lines)
-        is_listed = isinstance(events, ListedEvents)
+        is_listed, most = isinstance(events, ListedEvents), PLANNING_SAMPLES
+        if len(lines.branches) and not isinstance(events, ListedEvents):
+            most = min(most, _EVENTS_FOR_LINES // len(events.sampling.probabilities))
+        parts, scales = events.parts(most), _Scales(shedding, events, lines)
         work = partial(scales.troubled, 1 if is_listed else sum(map(len, parts)))
         kept, unbuilt = zip(
             *run_parts(work, parts, "Drawing events", not shedding.is_large), strict=True

@@ -14,14 +14,16 @@ from gridreach.reports.plan_words import (
     business_sentences,
     describe_plan,
     does_not_pay,
+    hardened_by,
     leading_point,
     served_sentences,
 )
 from gridreach.reports.siting_methods import comparison_figure, comparison_sentence
+from gridreach.reports.siting_mixes import lines_figure, mix_figure, mix_sentence
 from gridreach.reports.siting_worth import benefit_figure, sizes_figure
 from gridreach.reports.studies.black_start import timeline_figure
 from gridreach.reports.studies.reachability import reach_figure, reach_map
-from gridreach.reports.style import GREY, ORANGE, RED, colour, finish, text, texts
+from gridreach.reports.style import GREEN, GREY, ORANGE, RED, colour, finish, text, texts
 from gridreach.reports.wording import Summary, Tables, money, number
 
 _ACCESS = {"demand_access_mwh": "Demand access, MWh", "unit_access_mwh": "Unit access, MWh"}
@@ -35,16 +37,21 @@ def answer(summary: Summary, tables: Tables) -> str:
     if summary.get("pays") is False:
         return f"{does_not_pay(summary, tables)} {caveats(summary, tables, named)}".strip()
     if point.get("method", summary["case"]["method"]) == "served_energy":
-        sentences = [served_sentences(summary, point, plan)]
+        sentences = [
+            served_sentences(summary, tables, point, plan),
+            mix_sentence(tables, point.point),
+        ]
     else:
-        sentences = [_access_sentence(summary, point, plan)]
+        sentences = [
+            _access_sentence(summary, point, describe_plan(plan, hardened_by(tables, point.point)))
+        ]
     sentences.append(business_sentences(summary, tables, point))
     if "comparison" in tables:
         sentences.append(comparison_sentence(summary, tables))
     return " ".join(filter(None, [*sentences, caveats(summary, tables, named)]))
 
 
-def _access_sentence(summary: Summary, point: pd.Series, plan: pd.DataFrame) -> str:
+def _access_sentence(summary: Summary, point: pd.Series, what: str) -> str:
     extra = point.annual_cost - summary["least_annual_cost"]
     least = money(summary["least_annual_cost"])
     is_least = extra <= 1e-7 * abs(point.annual_cost)
@@ -59,7 +66,7 @@ def _access_sentence(summary: Summary, point: pd.Series, plan: pd.DataFrame) -> 
             f" and {number(point.unit_access_mwh)} MWh of the generators that must be restarted"
         )
     doubt = " (not proven optimal)" if point.status == "time_limit" else ""
-    sentence = f"For {cost}, {describe_plan(plan)}{doubt}."
+    sentence = f"For {cost}, {what}{doubt}."
     return f"{sentence} It {achieves(summary, point)}. It was chosen to keep {reached}."
 
 
@@ -82,6 +89,7 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
             "battery MW": front.battery_mw,
             "battery MWh": front.battery_mwh,
             "PV MW": front.pv_mw,
+            "hardened branches": front.get("hardened_branches"),
             "status": front.status,
         }
     )
@@ -91,12 +99,18 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The plan and its worth, the front, reach, the black start and the dispatch."""
     point, plan = leading_point(summary, tables)
-    drawn = {}
+    drawn, lines = {}, hardened_by(tables, point.point)
+    if summary.get("pays") is False:
+        plan, lines = plan[:0], lines[:0]
     if "hazard_events" in tables:
         lost_mwh = tables["bus_losses"].set_index("bus").unserved_mwh
-        drawn["map"] = hazard_map(tables, lost_mwh, None if summary["pays"] is False else plan)
-    if plan[PLAN_COLUMNS].any(axis=None) and summary.get("pays") is not False:
+        drawn["map"] = hazard_map(tables, lost_mwh, plan, lines.branch)
+    if plan[PLAN_COLUMNS].any(axis=None):
         drawn["sizes"] = sizes_figure(point.point, plan)
+    if len(lines):
+        drawn["lines"] = lines_figure(point.point, lines)
+    if "mixes" in tables:
+        drawn["mixes"] = mix_figure(tables)
     if summary.get("pays") is not None:
         drawn["benefit"] = benefit_figure(tables)
     drawn["network"] = _plan_figure(summary, tables)
@@ -113,7 +127,10 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
     front, plans = tables["front"].sort_values("extra_budget"), tables["plans"]
     front = front.assign(
         extra_cost=front.annual_cost - summary["least_annual_cost"],
-        hover=[_hover(point, plans[plans.point == point.point]) for point in front.itertuples()],
+        hover=[
+            _hover(point, plans[plans.point == point.point], hardened_by(tables, point.point))
+            for point in front.itertuples()
+        ],
     )
     titles = {"extra_cost": "Yearly cost above the least"} | _ACCESS | _AVOIDED
     is_served = summary["case"]["method"] == "served_energy"
@@ -196,8 +213,8 @@ def _aim(demand_weight: float) -> str:
     return "served energy" if pd.isna(demand_weight) else f"demand weight {demand_weight:g}"
 
 
-def _hover(point: pd.Series, plan: pd.DataFrame) -> str:
-    what = text(describe_plan(plan)).replace(", and ", "<br>and ")
+def _hover(point: pd.Series, plan: pd.DataFrame, lines: pd.DataFrame) -> str:
+    what = text(describe_plan(plan, lines)).replace(", and ", "<br>and ")
     access = ", ".join(
         f"{column.split('_')[0]} {number(getattr(point, column))} MWh"
         for column in _ACCESS
@@ -215,6 +232,10 @@ def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
     largest_mw = max(plans.battery_mw.max(), plans.pv_mw.max()) or 1.0
     owners = []
     for point, plan in plans.groupby("point"):
+        if len(lines := hardened_by(tables, point)):
+            network.add_branches(lines, GREEN, 5, name="Hardened")
+            figure.data[-1].update(visible=bool(point == named), zorder=-1)
+            owners.append(point)
         for name, column, size, symbol, shade in (
             ("Battery", "battery_mwh", "battery_mw", "square-open", RED),
             ("PV", "pv_mw", "pv_mw", "circle-open", ORANGE),

@@ -11,7 +11,7 @@ from gridreach.reports.event_hours import served_by_hour
 from gridreach.reports.hazard_map import hazard_map
 from gridreach.reports.hazard_words import caveats, event_words, first_hours
 from gridreach.reports.network import NetworkMap
-from gridreach.reports.plan_words import describe_plan
+from gridreach.reports.plan_words import describe_plan, hardened_by
 from gridreach.reports.style import RED, finish, plan_colour, text, texts
 from gridreach.reports.wording import (
     Summary,
@@ -39,7 +39,19 @@ def answer(summary: Summary, tables: Tables) -> str:
     """The loss with nothing built, the plan that avoids the most of it, and a hazard's caveats."""
     others = _by_plan(tables).drop(NO_PLAN)
     best = _best(others)[0][0] if len(others) else None
-    return f"{_comparison(summary, tables)} {caveats(summary, tables, best)}".strip()
+    parts = [_comparison(summary, tables), _harm(tables), caveats(summary, tables, best)]
+    return " ".join(filter(None, parts))
+
+
+def _harm(tables: Tables) -> str:
+    """Only a hardened line can do harm: what is built may always lie idle."""
+    table = _by_plan(tables)
+    gain = table.get("avoided_cost", table.avoided_mwh)
+    is_worse = (table.avoided_mwh < -1e-6 * table.unserved_mwh) & (gain < 0)
+    names = [name for name in table.index[is_worse] if len(hardened_by(tables, name))]
+    if not names:
+        return ""
+    return f"With {quoted(names)} the loss is higher, as a line that stands can overload others."
 
 
 def _comparison(summary: Summary, tables: Tables) -> str:
@@ -68,7 +80,7 @@ def _comparison(summary: Summary, tables: Tables) -> str:
     share = percent(best.avoided_mwh / unbuilt.unserved_mwh)
     return (
         f"{lead} That is {share} of the {lost} with nothing built, and leaves "
-        f"{number(best.unserved_mwh)} MWh. {_sizes(tables['plans'], ties)}"
+        f"{number(best.unserved_mwh)} MWh. {_sizes(tables, ties)}"
     )
 
 
@@ -85,12 +97,21 @@ def _best(plans: pd.DataFrame) -> tuple[list[str], list[str], str]:
     return leaders(plans[measure]), leaders(plans[measure], 2 * plans.get(name, 0.0)), aim
 
 
-def _sizes(plans: pd.DataFrame, ties: list[str]) -> str:
-    sizes = plans[plans.plan.isin(ties)].groupby("plan", sort=False)[["battery_mwh", "pv_mw"]].sum()
-    name = sizes.sum(axis=1).idxmin()
-    what = describe_plan(plans[plans.plan == name]).removeprefix("build ")
-    which = f"The smallest, “{name}”," if sizes.sum(axis=1).round(6).nunique() > 1 else f"“{name}”"
-    return f"{which} has {what}; this study puts no price on it."
+def _sizes(tables: Tables, ties: list[str]) -> str:
+    plans = {name: tables["plans"][tables["plans"].plan == name] for name in ties}
+    sizes = pd.Series(
+        {name: plan.battery_mwh.sum() + plan.pv_mw.sum() for name, plan in plans.items()}
+    )
+    counts = pd.Series({name: len(hardened_by(tables, name)) for name in ties})
+    name = min(ties, key=lambda name: (sizes[name], counts[name]))
+    # Lines and equipment have no common measure but a price.
+    is_smallest = (
+        counts[name] == counts.min() and max(sizes.round(6).nunique(), counts.nunique()) > 1
+    )
+    which = f"The smallest, “{name}”," if is_smallest else f"“{name}”"
+    what = describe_plan(plans[name], hardened_by(tables, name))
+    what = f"is to {what}" if counts[name] else f"has {what.removeprefix('build ')}"
+    return f"{which} {what}; this study puts no price on it."
 
 
 def _besides(row: pd.Series, side: int) -> str:
@@ -131,9 +152,11 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     drawn = {}
     if "hazard_events" in tables:
         losses, built = tables["bus_losses"], tables["plans"]
-        plan = built[built.plan == _best(table)[0][0]] if len(table) else None
+        name = _best(table)[0][0] if len(table) else NO_PLAN
         lost_mwh = losses[losses.plan == NO_PLAN].set_index("bus").unserved_mwh
-        drawn["map"] = hazard_map(tables, lost_mwh, plan)
+        drawn["map"] = hazard_map(
+            tables, lost_mwh, built[built.plan == name], hardened_by(tables, name).branch
+        )
     if "event_losses" in tables:
         losses = tables["event_losses"]
         worst = losses[losses.plan == NO_PLAN].nlargest(_SHOWN_EVENTS, "unserved_mwh").event
