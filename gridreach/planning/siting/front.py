@@ -1,12 +1,11 @@
 """The Pareto front: the best plan for each budget and weight."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain, product
 from typing import Any, Literal, NamedTuple, get_args
 
-import numpy as np
 import pandas as pd
 
 from gridreach.errors import InfeasibleError
@@ -17,9 +16,10 @@ from gridreach.grid.sampling import Sampling
 from gridreach.parallel import batches, run_parts
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.planning.siting.operation import dispatch_table, shortfall_table
+from gridreach.planning.siting.most_served import MostServed
 from gridreach.planning.siting.optimiser import Optimiser
 from gridreach.planning.siting.options import DEFAULT_BUDGET_SHARES
+from gridreach.planning.siting.solution import Solution
 from gridreach.planning.siting.tangents import Planning
 from gridreach.solver import Outcome, SolverOptions, frozen, thawed, weakest
 
@@ -28,8 +28,6 @@ Method = Literal["expected", "averaged", "served_energy"]
 _THRIFT_MWH = 0.01
 # The weights of one budget differ little, so a few are solved in a row on one warm copy.
 _WEIGHTS_A_PART = 3
-# The most work in choosing lines for one budget, as `ServedEnergy` counts it.
-_MIX_WORK, _LINES_ALONE_WORK = 1.5e9, 3e8
 
 
 class Wanted(NamedTuple):
@@ -38,22 +36,6 @@ class Wanted(NamedTuple):
     method: Method
     extra_budgets: list[float]
     demand_weights: list[float]
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A plan by candidate bus, with its cost and how it is run.
-
-    `hardened` is by candidate line. A mix has the best plans with lines or equipment `alone`.
-    """
-
-    plan: pd.DataFrame
-    hardened: np.ndarray
-    annual_cost: float
-    dispatch: pd.DataFrame
-    shortfalls: pd.DataFrame
-    outcome: Outcome
-    alone: dict[str, "Solution"] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -76,7 +58,7 @@ class Start:
     @classmethod
     def of(cls, optimiser: Optimiser) -> "Start":
         """Find the least cost."""
-        return cls(_solution(optimiser, optimiser.least_cost()), frozen(optimiser))
+        return cls(Solution.of(optimiser, optimiser.least_cost()), frozen(optimiser))
 
 
 def find_start(inputs: SitingInputs, solver: SolverOptions) -> Start:
@@ -147,18 +129,21 @@ class _Tracer:
 
     def points(self, part: Wanted) -> list[Point]:
         optimiser = thawed(self.optimiser)
-        solve = {
-            "expected": self._expected,
-            "averaged": self._averaged,
-            "served_energy": self._most_served,
-        }[part.method]
+        if part.method == "served_energy":
+            assert self.planning is not None
+            served = MostServed(optimiser, self.planning, self.least_cost)
+            return [
+                Point(part.method, budget, math.nan, served.within(budget))
+                for budget in part.extra_budgets
+            ]
+        solve = self._expected if part.method == "expected" else self._averaged
         return [
             Point(part.method, extra_budget, weight, solve(optimiser, extra_budget, weight))
             for extra_budget, weight in product(part.extra_budgets, part.demand_weights)
         ]
 
     def _expected(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:
-        return _solution(
+        return Solution.of(
             optimiser, self._most_access(optimiser, self.reach.mean, extra_budget, weight)
         )
 
@@ -183,33 +168,7 @@ class _Tracer:
                     "the mean of the levels' plans cannot be run, as when sizes must be whole; "
                     f"use the method `expected`. With it, {error}"
                 ) from None
-            return _solution(optimiser, weakest(outcomes))
-
-    def _most_served(self, optimiser: Optimiser, extra_budget: float, weight: float) -> Solution:
-        planning, cheapest = self.planning, self.least_cost.hardened
-        assert planning is not None
-
-        def with_lines(chosen: np.ndarray) -> Solution:
-            with optimiser.lines.fixed(chosen):
-                outcome = optimiser.maximise_served_energy(planning)
-            return _solution(optimiser, weakest([outcome, self.least_cost.outcome]))
-
-        with optimiser.spending_at_most(extra_budget):
-            alone = {"equipment": with_lines(cheapest)}
-            if not (len(cheapest) and extra_budget):
-                return alone["equipment"]
-            with optimiser.building(self.least_cost.plan):
-                lines = optimiser.choose_lines(planning, [cheapest], _LINES_ALONE_WORK).chosen
-                alone["lines"] = with_lines(lines)
-            # Where both avoid all that can be, the cheaper is to win.
-            starts = [
-                one.hardened for one in sorted(alone.values(), key=lambda one: one.annual_cost)
-            ]
-            chosen, bound_mwh, in_time = optimiser.choose_lines(planning, starts, _MIX_WORK)
-            mix = with_lines(chosen)
-        return replace(
-            mix, outcome=weakest([mix.outcome, optimiser.short_of(bound_mwh, in_time)]), alone=alone
-        )
+            return Solution.of(optimiser, weakest(outcomes))
 
     def _most_access(
         self, optimiser: Optimiser, reach: pd.DataFrame, extra_budget: float, weight: float
@@ -244,14 +203,3 @@ def _weights(weights: list[float], reach: Reach) -> list[float]:
     if weights != [1.0]:
         warn("Without unit access, every point has a demand weight of 1.")
     return [1.0]
-
-
-def _solution(optimiser: Optimiser, outcome: Outcome) -> Solution:
-    return Solution(
-        optimiser.plan(),
-        optimiser.lines.chosen,
-        optimiser.annual_cost,
-        dispatch_table(optimiser.model, optimiser.inputs),
-        shortfall_table(optimiser.model, optimiser.inputs),
-        outcome,
-    )

@@ -11,6 +11,7 @@ But an event's prices, found with one set of lines, still prove something of eve
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,21 @@ from gridreach.restoration.system.screening import find_islands
 _SAME_PRICE = 1e-7
 # Between two cuts that tie at a plan, take the one that claims more with a little of every line.
 _NUDGE = 1e-3
+
+
+class Cut(NamedTuple):
+    """By event: a bound at a plan, what more of each size and line takes off it, and its merit."""
+
+    lost_mwh: np.ndarray
+    worth: np.ndarray
+    merit: np.ndarray
+
+
+def strongest(cuts: list[Cut]) -> tuple[np.ndarray, np.ndarray]:
+    """Each event's own best bound, and its slopes."""
+    lost_mwh, worth, merit = map(np.array, zip(*cuts, strict=True))
+    best = merit.argmax(axis=0), np.arange(merit.shape[1])
+    return lost_mwh[best], worth[best]
 
 
 @dataclass(frozen=True)
@@ -57,8 +73,8 @@ class Lines:
         shares: np.ndarray,
         chosen: np.ndarray,
         extremes: tuple[np.ndarray, np.ndarray],
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """By event, a bound at `sizes` and `shares` of lines, and what more of each takes off it.
+    ) -> list[Cut]:
+        """Bounds at some `sizes`, and `shares` of the lines.
 
         `batch` has the lines `chosen`; `extremes` are its circuits with none and with all.
         """
@@ -83,7 +99,7 @@ class Lines:
             whole_mwh, (rows, losses.region[:, site_nodes]), (losses.worth * sizes).sum(axis=2)
         )
 
-        def cut(area: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        def cut(area: np.ndarray) -> Cut:
             """Each area of regions bounds its own loss, and is left out where that says nothing."""
             cells = area + area.shape[1] * rows
 
@@ -108,22 +124,15 @@ class Lines:
             worth = losses.worth * is_kept[cells[:, site_nodes], None]
             worth = np.hstack([worth.reshape(len(rows), sizes.size), relief])
             lost_mwh = (lost_mwh * is_kept).reshape(area.shape).sum(axis=1)
-            return lost_mwh, worth, lost_mwh - _NUDGE * np.bincount(event, gain, len(rows))
+            return Cut(lost_mwh, worth, lost_mwh - _NUDGE * np.bincount(event, gain, len(rows)))
 
         if self.has_queue:
-            return cut(0 * losses.region)[:2]
+            return [cut(0 * losses.region)]
         # Regions that are both short gain little from a line between them, which only a cut that
         # takes them together can see. Apart, each caps the worth of its lines at its own loss.
         is_joined = np.array(batch.circuits_up.any(axis=1))
         is_joined[event, circuit] |= (first > 0) & (second > 0)
-        apart, together = (
-            cut(losses.region),
-            cut(find_islands(whole_mwh.shape[1], self.ends, is_joined)),
-        )
-        is_better = together[2] > apart[2]
-        return np.where(is_better, together[0], apart[0]), np.where(
-            is_better[:, None], together[1], apart[1]
-        )
+        return [cut(losses.region), cut(find_islands(whole_mwh.shape[1], self.ends, is_joined))]
 
     def _link_worth_mwh(
         self, prices: np.ndarray, hours: np.ndarray, circuit: np.ndarray

@@ -23,7 +23,6 @@ from gridreach.planning.siting.business_case import avoids_anything, business_ca
 from gridreach.planning.siting.front import (
     Method,
     Point,
-    Solution,
     Start,
     Wanted,
     default_budgets,
@@ -32,6 +31,7 @@ from gridreach.planning.siting.front import (
 )
 from gridreach.planning.siting.line_cuts import Lines
 from gridreach.planning.siting.options import Front, Recommendation
+from gridreach.planning.siting.solution import Solution
 from gridreach.planning.siting.tables import (
     hardening_rows,
     least_cost_table,

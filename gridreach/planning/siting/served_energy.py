@@ -15,7 +15,7 @@ from gridreach.solver import Model, Session
 # The share of the gap that is closed without flow limits, before each round with them.
 _QUICK_SHARE = 0.25
 # In cells of events: the work of any round, and how much more it is to weigh flow limits too.
-_ROUND_CELLS, _LIMITS_FACTOR = 100_000, 10
+_ROUND_CELLS, _LIMITS_FACTOR = 200_000, 5
 _KEPT_TANGENTS = 200
 
 
@@ -36,7 +36,7 @@ class ServedEnergy:
         self._plan_columns = np.array(session.columns([*sizes, *model.is_hardened.values()]), int)
         self._lost_columns = np.array(session.columns(model.lost_mwh.values()))
         self._lines = slice(len(sizes), None)
-        self._known: dict[tuple[bytes, bool, bytes], Tangents] = {}
+        self._known: dict[tuple[bytes, bool], Tangents] = {}
         self._added: set[bytes] = set()
         self._add(planning.unbuilt, np.zeros(len(self._plan_columns)), np.arange(GROUPS))
 
@@ -47,10 +47,8 @@ class ServedEnergy:
         """
         plan, claimed_mwh = self._plan(), self._session.values[self._lost_columns]
         allowed_mwh = self.gap / 2 * (self._unbuilt_mwh - claimed_mwh.sum()) + self.noise_mwh
-        # Lines that are hardened in part are tried as standing, and as not.
-        rounds = [(False, _QUICK_SHARE, standing) for standing in (1.0, 0.5, 0.01)]
-        for limits, share, standing in rounds + [(True, 1.0, 1.0)] * is_final:
-            tangents = self._tangents(plan, limits, standing)
+        for limits, share in [(False, _QUICK_SHARE), (True, 1.0)][: 1 + is_final]:
+            tangents = self._tangents(plan, limits)
             excess_mwh = (tangents.lost_mwh - claimed_mwh).clip(min=0)
             if limits:
                 self.avoided_mwh = self._unbuilt_mwh - float(tangents.lost_mwh.sum())
@@ -66,7 +64,7 @@ class ServedEnergy:
         """The truth at the sizes of the last solution, with other lines."""
         plan = self._plan()
         plan[self._lines] = chosen
-        return self._unbuilt_mwh - float(self._tangents(plan, True, 1.0).lost_mwh.sum())
+        return self._unbuilt_mwh - float(self._tangents(plan, True).lost_mwh.sum())
 
     @property
     def noise_mwh(self) -> float:
@@ -79,13 +77,13 @@ class ServedEnergy:
         np.copyto(shares, shares.round(), where=np.abs(shares - shares.round()) <= WHOLE_WITHIN)
         return plan
 
-    def _tangents(self, plan: np.ndarray, limits: bool, standing: float) -> Tangents:
-        key = plan.round(7).tobytes(), limits, (plan[self._lines] >= standing).tobytes()
+    def _tangents(self, plan: np.ndarray, limits: bool) -> Tangents:
+        key = plan.round(7).tobytes(), limits
         if key not in self._known:
             if len(self._known) > _KEPT_TANGENTS:
                 del self._known[next(iter(self._known))]
-            self._known[key] = self._planning.tangents(plan, limits, standing)
-            self.work += (_ROUND_CELLS + self._planning.cells) * (_LIMITS_FACTOR if limits else 1)
+            self._known[key] = self._planning.tangents(plan, limits)
+            self.work += _ROUND_CELLS + 2 * self._planning.cells * (_LIMITS_FACTOR if limits else 1)
         return self._known[key]
 
     def _add(self, tangents: Tangents, plan: np.ndarray, wanted: np.ndarray) -> int:

@@ -10,8 +10,9 @@ from gridreach.feedback import warn
 from gridreach.grid.plans import HARDENING_COLUMNS, PLAN_COLUMNS
 from gridreach.grid.reach import Reach
 from gridreach.planning.siting.access import Access
-from gridreach.planning.siting.front import Point, Solution
+from gridreach.planning.siting.front import Point
 from gridreach.planning.siting.inputs import SitingInputs
+from gridreach.planning.siting.solution import Solution
 
 # Sizes below this share of the peak load are the solver's rounding.
 _DUST_SHARE = 1e-6

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.parallel import add_up, run_parts
-from gridreach.planning.siting.line_cuts import Lines
+from gridreach.planning.siting.line_cuts import Lines, strongest
 from gridreach.restoration.system.balance import Losses
 from gridreach.restoration.system.events import Batch, EventSet, ListedEvents
 from gridreach.restoration.system.shedding import Shedding
@@ -25,6 +25,10 @@ _EVENTS_FOR_LINES = 3000
 LISTED_GAP, SAMPLED_GAP = 1e-3, 1e-2
 # Each group of islands has tangents of its own, which takes far fewer rounds than one sum would.
 GROUPS = 64
+# A choice of lines adds so many cuts that fewer groups of sampled events are quicker.
+_GROUPS_FOR_LINES = 6
+# A line that is hardened in part is tried as standing from each of these shares.
+_STANDING = (1.0, 0.5, 0.01)
 
 
 class Tangents(NamedTuple):
@@ -70,9 +74,9 @@ class _Scales:
         if isinstance(self.events, ListedEvents):  # they are few, so each has groups of its own
             group = 7 * np.array(samples)
         else:
-            group = has_lines * GROUPS * every // len(every)
+            group = has_lines * _GROUPS_FOR_LINES * every // len(every)
         whole = _Part(samples, every, batch, hardened.circuits_up, weight / count, group)
-        tangents, losses = self._weigh(self.nothing, 1.0, True, whole)
+        tangents, losses = self._weigh(self.nothing, True, whole)
         is_changed = (batch.circuits_up != hardened.circuits_up).any(axis=(1, 2))
         kept = np.flatnonzero((losses.lost_mwh.any(axis=1) | is_changed) & (weight > 0))
         hardened_up = whole.hardened_up[kept, :, : None if has_lines else 0]
@@ -80,37 +84,35 @@ class _Scales:
             samples, kept, batch.only(kept), hardened_up, whole.weight[kept], group[kept]
         ), tangents
 
-    def tangents(self, plan: np.ndarray, standing: float, limits: bool, part: _Part) -> Tangents:
-        return self._weigh(plan, standing, limits, part)[0]
+    def tangents(self, plan: np.ndarray, limits: bool, part: _Part) -> Tangents:
+        return self._weigh(plan, limits, part)[0]
 
-    def _weigh(
-        self, plan: np.ndarray, standing: float, limits: bool, part: _Part
-    ) -> tuple[Tangents, Losses]:
+    def _weigh(self, plan: np.ndarray, limits: bool, part: _Part) -> tuple[Tangents, Losses]:
         shedding, lines = self.shedding.fresh(), self.lines
         sizes, shares = np.split(plan, [len(plan) - len(lines.branches)])
         sizes = sizes.reshape(-1, len(PLAN_COLUMNS))
         if not len(shares):
             losses = shedding.tangents(part.batch, sizes, limits)
             return _by_region(shedding, part, losses), losses
-        chosen, unhardened_up = shares >= standing, part.batch.circuits_up
-        if self.events.has_queue:
-            batch = self._drawn(part.samples, chosen).only(part.kept)
-        else:
-            is_up = np.where(lines.mask(chosen)[lines.owners], part.hardened_up, unhardened_up)
-            batch = part.batch._replace(circuits_up=is_up)
-        losses = shedding.tangents(batch, sizes, limits, prices=True)
-        lost_mwh, worth = lines.cuts(
-            batch,
-            losses,
-            shedding.site_nodes,
-            sizes,
-            shares,
-            chosen,
-            (unhardened_up, part.hardened_up),
-        )
+        found, extremes = [], (part.batch.circuits_up, part.hardened_up)
+        for chosen in np.unique(
+            [shares >= least for least in _STANDING[: 1 if limits else None]], axis=0
+        ):
+            batch = self._with(chosen, part)
+            losses = shedding.tangents(batch, sizes, limits, prices=True)
+            found += lines.cuts(batch, losses, shedding.site_nodes, sizes, shares, chosen, extremes)
+        lost_mwh, worth = strongest(found)
         cells = part.group % GROUPS, np.arange(len(lost_mwh))
         to_groups = sparse.csr_array((part.weight, cells), (GROUPS, len(lost_mwh)))
         return Tangents(to_groups @ lost_mwh, to_groups @ worth), losses
+
+    def _with(self, chosen: np.ndarray, part: _Part) -> Batch:
+        if self.events.has_queue:
+            return self._drawn(part.samples, chosen).only(part.kept)
+        is_hardened = self.lines.mask(chosen)[self.lines.owners]
+        return part.batch._replace(
+            circuits_up=np.where(is_hardened, part.hardened_up, part.batch.circuits_up)
+        )
 
     def _drawn(self, samples: Sequence[int], chosen: np.ndarray) -> Batch:
         return self.events.hardening(self.lines.mask(chosen)).weighed("planning", samples).batch
@@ -143,15 +145,14 @@ class Planning:
 
     @property
     def cells(self) -> float:
-        """Events times steps times circuits, which the work of weighing a plan goes by."""
-        return sum(part.batch.steps.sum() * part.batch.circuits_up.shape[2] for part in self.parts)
+        """The work of weighing a plan: circuits times steps, and ten more for each event."""
+        return sum(
+            (part.batch.steps + 10).sum() * part.batch.circuits_up.shape[2] for part in self.parts
+        )
 
-    def tangents(self, plan: np.ndarray, limits: bool, standing: float = 0.5) -> Tangents:
-        """From the events as they run with the lines whose share is at least `standing`.
-
-        With flow `limits` and whole lines, the bound is the loss itself.
-        """
-        work = partial(self.scales.tangents, plan, standing, limits)
+    def tangents(self, plan: np.ndarray, limits: bool) -> Tangents:
+        """With flow `limits` and whole lines, the bound is the loss itself."""
+        work = partial(self.scales.tangents, plan, limits)
         threads = not (limits and self.scales.shedding.is_large)
         return Tangents(*add_up(run_parts(work, self.parts, "Weighing a plan", threads)))
 

@@ -20,4 +20,4 @@ events:
 
 days: {count: 2}
 front:
-  extra_budgets: [2e6, 6e6, 20e6]
+  extra_budgets: [2e6, 6e6]

@@ -1,0 +1,127 @@
+"""The plan that avoids the most unserved energy on a budget, with any lines that it hardens."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from gridreach.errors import InfeasibleError
+from gridreach.planning.siting.line_search import Aim, Choice
+from gridreach.planning.siting.model import THOUSAND
+from gridreach.planning.siting.optimiser import GUARD_SLACK, Optimiser
+from gridreach.planning.siting.served_energy import ServedEnergy
+from gridreach.planning.siting.solution import Solution
+from gridreach.planning.siting.tangents import Planning
+from gridreach.solver import Outcome, weakest
+
+# The most work, as `ServedEnergy` counts it, in choosing a budget's mix and in each lesser search.
+_MIX_WORK, _SIDE_WORK = 2e9, 4e8
+# Of a budget, the share that is worth a search for cheaper lines.
+_THRIFT_SHARE = 0.005
+
+
+class MostServed:
+    """The model keeps this goal's tangents for the next budget, and serves for no other goal."""
+
+    def __init__(self, optimiser: Optimiser, planning: Planning, least_cost: Solution) -> None:
+        self._optimiser, self._least_cost = optimiser, least_cost
+        self._search, self._lines = optimiser.search, optimiser.lines
+        self._cost = optimiser.model.annual_cost_thousands
+        self._served = served = ServedEnergy(optimiser.model, optimiser.session, planning)
+        self._search.add_tangents, self._search.choice_gap = served.add_broken, served.gap / 2
+        self._search.noise = 100 * optimiser.scale * served.noise_mwh
+
+    def within(self, extra_budget: float) -> Solution:
+        """The best plan. A mix starts from the best with equipment alone, and with lines alone."""
+        optimiser, cheapest = self._optimiser, self._least_cost.hardened
+        with optimiser.spending_at_most(extra_budget):
+            alone = {"equipment": self._with(cheapest)}
+            if not (len(cheapest) and extra_budget):
+                return alone["equipment"]
+            with optimiser.building(self._least_cost.plan):
+                alone["lines"] = self._with(self._choose([cheapest], _SIDE_WORK).chosen)
+            chosen, bound, in_time = self._choose([cheapest, alone["lines"].hardened], _MIX_WORK)
+            mix, margin = self._with(chosen), _THRIFT_SHARE * extra_budget / THOUSAND
+            if self._cost.value < self._cost.ub - margin:
+                with self._thrifty():
+                    aim = Aim(
+                        optimiser.settle_cost,
+                        0.0,
+                        _THRIFT_SHARE * self._spent,
+                        self._limit(_SIDE_WORK),
+                    )
+                    chosen = self._lines.best(aim, [chosen]).chosen
+                mix = self._with(chosen)
+        outcome = weakest([mix.outcome, self._short_of(-bound / optimiser.scale, in_time)])
+        return replace(mix, outcome=outcome, alone=alone)
+
+    @property
+    def _spent(self) -> float:
+        return max(self._cost.value - self._optimiser.least_thousands, 0.0)
+
+    def _with(self, chosen: np.ndarray) -> Solution:
+        """With these lines, avoid the most loss, and spend no more than that takes."""
+        optimiser, search = self._optimiser, self._search
+        with self._lines.fixed(chosen):
+            self._aim()
+            outcomes = [search.optimise(optimiser.cheapest_charging), self._least_cost.outcome]
+            face, column = search.face, optimiser.session.columns([self._cost])[0]
+            bound_mwh = pyo.value(self._served.goal) * (1 + outcomes[0].gap)
+            # If the budget has a price, every optimum spends all of it.
+            if face is None or column not in face.columns:
+                with self._thrifty():
+                    outcomes.append(search.optimise(optimiser.modes.charging(), prove=False))
+        return Solution.of(optimiser, weakest([*outcomes, self._short_of(bound_mwh, True)]))
+
+    def _choose(self, starts: list[np.ndarray], work: float) -> Choice:
+        optimiser, served, lines = self._optimiser, self._served, self._lines
+        self._aim()
+        spare = self._cost.ub - optimiser.least_thousands + lines.costs @ self._least_cost.hardened
+        # A user's constraint may tie a line to a saving, which would pay for more lines.
+        spare = math.inf if optimiser.added_constraints else spare * (1 + GUARD_SLACK)
+        aim = Aim(self._settle, served.gap, self._search.noise, self._limit(work), spare)
+        choice = lines.best(aim, starts)
+        with lines.fixed(choice.chosen):
+            self._settle()
+        # Within the gap, nothing else stops a cheap line that does no good.
+        needed, least_mwh = choice.chosen.copy(), served.avoided_mwh - served.noise_mwh
+        for line in np.argsort(-lines.costs, kind="stable"):
+            if needed[line] and not self._least_cost.hardened[line]:
+                needed[line] = False
+                needed[line] = served.avoided_with(needed) < least_mwh
+        with suppress(InfeasibleError), lines.fixed(needed):
+            self._settle()
+            return choice._replace(chosen=needed)
+        return choice
+
+    def _aim(self) -> None:
+        self._optimiser.aim(self._optimiser.scale * self._served.goal, pyo.maximize)
+
+    def _settle(self) -> tuple[float, float]:
+        bound = self._search.bound(self._search.optimise(self._optimiser.cheapest_charging))
+        return -self._optimiser.scale * self._served.avoided_mwh, bound
+
+    @contextmanager
+    def _thrifty(self) -> Iterator[None]:
+        """Aim for the least cost of avoiding as much as the present solution does."""
+        served, held, gap = self._served, self._optimiser.model.held, self._served.gap
+        held.add(served.goal >= served.avoided_mwh * (1 - GUARD_SLACK) - served.noise_mwh)
+        self._optimiser.aim(self._cost, pyo.minimize)
+        served.gap = gap / 10  # what is given up now is on top of the gap
+        try:
+            yield
+        finally:
+            served.gap = gap
+            held.clear()
+
+    def _limit(self, work: float) -> Callable[[], bool]:
+        last = self._served.work + work
+        return lambda: self._served.work > last
+
+    def _short_of(self, bound_mwh: float, in_time: bool) -> Outcome:
+        """How the energy that the present solution avoids stands against a bound."""
+        short_mwh = bound_mwh - self._served.avoided_mwh - 10 * self._served.noise_mwh
+        return Outcome.judge(in_time, short_mwh / bound_mwh if short_mwh > 0 else 0.0)
