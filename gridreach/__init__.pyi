@@ -4,6 +4,8 @@ from .cases.computations import black_start, reachability
 from .cases.inputs.drawn_damage import HazardDraw
 from .cases.inputs.events import Conditions, Events
 from .cases.inputs.plans import Plan
+from .cases.inputs.recovery_time import RecoveryEvents
+from .cases.inputs.repairs import RepairDamage
 from .cases.inputs.site import Site, SitePV
 from .cases.results.kinds import RestorationResult, SitingResult, StressTestResult, load
 from .cases.results.result import Result
@@ -16,6 +18,7 @@ from .cases.studies.generator_sizing import GeneratorSizingStudy
 from .cases.studies.outage_survival import OutageSurvivalStudy, StandbyBattery
 from .cases.studies.priority_dispatch import PriorityDispatchStudy
 from .cases.studies.reachability import ReachabilityStudy
+from .cases.studies.recovery import RecoveryStudy
 from .cases.studies.reliability import ReliabilityStudy
 from .cases.studies.scoring import ScoringStudy
 from .cases.studies.sensitivities import MatrixPart, SensitivitiesStudy
@@ -105,7 +108,10 @@ __all__ = [
     "Reach",
     "ReachabilityStudy",
     "Recommendation",
+    "RecoveryEvents",
+    "RecoveryStudy",
     "ReliabilityStudy",
+    "RepairDamage",
     "RestorationResult",
     "Result",
     "Rules",

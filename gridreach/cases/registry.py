@@ -12,6 +12,7 @@ STUDIES = {
     "black_start": "BlackStartStudy",
     "exposure": "ExposureStudy",
     "stress_test": "StressTestStudy",
+    "recovery": "RecoveryStudy",
     "reliability": "ReliabilityStudy",
     "adequacy": "AdequacyStudy",
     "facility_storage": "FacilityStorageStudy",

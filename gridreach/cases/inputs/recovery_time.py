@@ -1,0 +1,99 @@
+"""The key `events` of a recovery: the load that it meets, and when its crews set out."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from gridreach.cases.inputs.drawn_damage import HazardDraw
+from gridreach.cases.inputs.events import Conditions
+from gridreach.errors import InputError
+from gridreach.feedback import warn
+from gridreach.hazards.exposure import Exposure
+from gridreach.profiles.alignment import hours_into
+from gridreach.profiles.profile import Profile
+from gridreach.profiles.series import DAY, HOUR
+from gridreach.restoration.system.events import Clock
+from gridreach.restoration.system.recovery.losses import Setting
+from gridreach.settings import Moment, Positive, idle_if
+
+# Of a recovery that runs by the clock: without batteries, with them, and times the buses.
+LIMIT_HOURS, LIMIT_STORED_HOURS, LIMIT_BUS_HOURS = 8760, 1500, 2_000_000
+
+
+class RecoveryEvents(HazardDraw, Conditions):
+    """What the grid faces until the last repair ends, and any hazard that does the damage."""
+
+    start: Moment | None = None
+    """When the crews set out, in the standard time of a series of load or sun. If left out, when a
+    storm has passed, or else at the hour of the highest load."""
+    lost_load_cost_per_mwh: Positive | None = None
+    """The value of lost load, at the buses for which the `buses` table gives none."""
+
+    def idle_keys(self) -> set[str]:
+        is_frozen = not isinstance(self.load, Profile) and not isinstance(self.pv, Profile)
+        return super().idle_keys() | idle_if({"duration_hours": True, "start": is_frozen})
+
+
+def first_row(keys: RecoveryEvents, clock: Clock, exposure: Exposure | None, hours: float) -> int:
+    """The row of the shapes at which the crews set out, for work of up to so many hours."""
+    if "duration_hours" in keys.model_fields_set:
+        warn("A recovery lasts until its last repair ends, so events.duration_hours is not used.")
+    if clock.is_frozen:
+        if keys.start:
+            warn("events.start plays no part while events.load and events.pv are numbers.")
+        return 0
+    times = pd.DatetimeIndex(clock.shapes.index)
+    # Work wraps round a whole year, and must fit in any shorter series.
+    last = len(times) - (1 if len(times) * HOUR >= 364 * DAY else max(math.ceil(hours), 1))
+    start = pd.Timestamp(keys.start) if keys.start else _after_a_storm(clock, exposure)
+    if start is None:
+        row = int(np.argmax(clock.shapes.load.to_numpy()[: max(last, 0) + 1]))
+        warn(
+            f"The crews set out on {times[row]:%d %B, %H:%M}, at the highest load that leaves time "
+            "for the work. For another time, give events.start."
+        )
+    else:
+        try:
+            row = int(hours_into(pd.DatetimeIndex([start]), times)[0])
+        except InputError as error:
+            raise InputError(f"events.start: {error}. Give a year of load and sun") from None
+        if start != start.floor("h"):
+            warn("events.start is not on the hour, and is moved back to it.")
+        if clock.has_year and not times[0] <= start < times[-1] + HOUR:
+            warn(
+                f"The start, {start:%Y-%m-%d}, is outside the series, so it takes the load and sun "
+                "of the same date within them."
+            )
+    if row > last:
+        raise InputError(
+            f"events: the series end {len(times) - row:,} hours after the crews set out, and the "
+            f"work may take {hours:,.0f}. Give a year of load and sun, or check repair_hours"
+        )
+    return row
+
+
+def check_hours(setting: Setting, hours: float) -> None:
+    """Refuse a recovery that runs by the clock for too long."""
+    buses = len(setting.grid.buses)
+    most = min(LIMIT_STORED_HOURS if setting.has_storage else LIMIT_HOURS, LIMIT_BUS_HOURS // buses)
+    if not setting.clock.is_frozen and hours > most:
+        raise InputError(
+            f"the work may take {hours:,.0f} hours, past the limit of {most:,} for a series on "
+            f"{buses:,} buses{' with batteries' * setting.has_storage}. Give events.load and "
+            "events.pv as numbers, or more crews, or check repair_hours and speed_km_per_hour"
+        )
+
+
+def _after_a_storm(clock: Clock, exposure: Exposure | None) -> pd.Timestamp | None:
+    """No crew climbs a tower in a storm's gusts."""
+    if exposure is None or (strike := exposure.strikes[0]).start is None:
+        return None
+    offset_hours = clock.utc_offset_hours
+    if offset_hours is None:
+        offset_hours = round(exposure.places.middle_longitude / 15)
+        warn(
+            f"events.load has no time zone, so it is taken to be at UTC{offset_hours:+g}, by the "
+            "network's longitude. If it is not, give it a time_zone."
+        )
+    return (strike.start + (strike.lasts_hours + offset_hours) * HOUR).ceil("h")

@@ -1,0 +1,160 @@
+"""`study: recovery`."""
+
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from gridreach.cases.inputs.drawn_damage import drawn_damage
+from gridreach.cases.inputs.events import lost_load_values, read_clock
+from gridreach.cases.inputs.hazards import read_exposure, with_hazard
+from gridreach.cases.inputs.network import GridStudy
+from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
+from gridreach.cases.inputs.recovery_time import RecoveryEvents, check_hours, first_row
+from gridreach.cases.inputs.repairs import (
+    RepairDamage,
+    drawn_repairs,
+    listed_repairs,
+    read_order,
+    travel_km,
+)
+from gridreach.cases.study import Findings
+from gridreach.equipment import Battery
+from gridreach.errors import InputError
+from gridreach.grid.model import Grid
+from gridreach.grid.plans import NO_PLAN, builds_pv, plan_tables
+from gridreach.grid.result_tables import network_tables
+from gridreach.hazards.exposure import Exposure
+from gridreach.hazards.places import find_places
+from gridreach.restoration.system.recovery.losses import Setting
+from gridreach.restoration.system.recovery.outcome import Recovery, recover
+from gridreach.restoration.system.recovery.repairs import Repairs
+from gridreach.settings import Label, Positive, Several, Whole
+
+
+class Prepared(NamedTuple):
+    """By plan: what is to be ordered, what is built, and what is hardened."""
+
+    recoveries: dict[str, Recovery]
+    plans: dict[str, pd.DataFrame]
+    hardened: dict[str, np.ndarray]
+    exposure: Exposure | None
+
+
+class RecoveryStudy(GridStudy):
+    """The order in which crews should repair damage, and how soon the load is back."""
+
+    study: Literal["recovery"] = "recovery"
+    damage: RepairDamage | None = None
+    """What is out, unless `events.hazard` draws it."""
+    crews: Annotated[Whole, Field(le=10_000)] | None = None
+    """How many repairs can go on at once. It is needed, unless the hazard has `crews`."""
+    speed_km_per_hour: Annotated[Positive, Field(ge=0.1)] | None = None
+    """How fast a crew covers the straight distance between repairs. Without it, none travels."""
+    depot: Label | None = None
+    """The bus from which all crews set out, if they travel."""
+    order: Several[Label] = Field(default=[])
+    """Your own order of all the repairs, to compare with. Name them as in `damage.repair_hours`."""
+    plans: Plans = Field(default_factory=dict)
+    """Plans by name, each of which gets its own order. The plan `none` is always added."""
+    battery: Battery = Battery()
+    """Only its efficiency and its limits on the state of charge are used."""
+    events: RecoveryEvents = RecoveryEvents()
+
+    @model_validator(mode="after")
+    def _need_damage_and_crews(self) -> Self:
+        hazard = self.events.hazard
+        if (self.damage is None) == (hazard is None):
+            raise ValueError("either list the `damage`, or draw it from `events.hazard`")
+        if self.crews == 0 or not self._crews:
+            raise ValueError("with no crews nothing is repaired; give `crews`, 1 or more")
+        if getattr(hazard, "crews", None) not in (None, self._crews):
+            raise ValueError("`crews` and `events.hazard.crews` differ; give only one")
+        if (self.speed_km_per_hour is None) != (self.depot is None):
+            raise ValueError("`speed_km_per_hour` and `depot` go together; give both or neither")
+        return self
+
+    @property
+    def _crews(self) -> int:
+        return self.crews or getattr(self.events.hazard, "crews", None) or 0
+
+    def prepare(self) -> Prepared:
+        grid, keys = self.read_grid().without_net(), self.events
+        plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
+        clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
+        exposure = read_exposure(keys, grid, self.coordinates)
+        table = self._damage(grid, exposure, None)
+        travel_hours = self._travel_hours(table, grid, exposure)
+        order = read_order(self.order, table) if self.order else None
+        left = {}
+        for name in plans:
+            rows = self._left(table, grid, exposure, hardened[name])
+            own, travel = table.iloc[rows], travel_hours[np.ix_([*rows, len(table)], rows)]
+            given = order and [rows.index(row) for row in order if row in rows]
+            left[name] = Repairs(grid, own, self._crews, travel), given
+        hours = max(repairs.most_hours for repairs, _ in left.values())
+        start, values = first_row(keys, clock, exposure, hours), lost_load_values(keys, grid)
+        recoveries = {}
+        for name, plan in plans.items():
+            built = plan[plan.any(axis=1)]
+            setting = Setting(grid, built, self.battery, clock, start, self.solver, values)
+            check_hours(setting, left[name][0].most_hours)
+            recoveries[name] = Recovery(setting, *left[name])
+        recoveries[NO_PLAN].setting.shedding()  # refuses a grid that has no flows
+        return Prepared(recoveries, plans, hardened, exposure)
+
+    def solve(self, prepared: Prepared) -> Findings:
+        recoveries, plans, hardened, exposure = prepared
+        (setting, repairs, _), found = recoveries[NO_PLAN], recover(recoveries)
+        grid, clock = setting.grid, setting.clock
+        figures = {
+            "network": grid.name,
+            "crews": self._crews,
+            "start": None if clock.is_frozen else _dated(setting),
+            **found["overall"].drop(columns="plan").to_dict("records")[0],
+        }
+        tables = found | plan_tables(grid, plans, hardened) | network_tables(grid)
+        idle = idle_equipment(grid, plans)
+        if exposure:
+            tables["drawn_damage"] = repairs.table.drop(columns="position")
+        lost_mwh = found["bus_losses"].pivot(index="bus", columns="plan", values="unserved_mwh")
+        findings = Findings(figures, tables, idle_keys=idle)
+        return with_hazard(findings, exposure, lost_mwh.add_prefix("unserved_mwh_with_"))
+
+    def _damage(
+        self, grid: Grid, exposure: Exposure | None, hardened: np.ndarray | None
+    ) -> pd.DataFrame:
+        if exposure:
+            return drawn_repairs(drawn_damage(exposure, self.events.seed, hardened), grid)
+        assert self.damage
+        return listed_repairs(self.damage, grid)
+
+    def _left(
+        self, table: pd.DataFrame, grid: Grid, exposure: Exposure | None, hardened: np.ndarray
+    ) -> list[int]:
+        """The rows of the damage that a plan's hardening does not prevent."""
+        spared = set(np.flatnonzero(hardened))
+        if exposure and spared:
+            drawn = self._damage(grid, exposure, hardened)
+            spared -= set(drawn.position[drawn.element == "branch"])
+        is_spared = table.element.isin(["branch", "circuit"]) & table.position.isin(spared)
+        return np.flatnonzero(~is_spared).tolist()
+
+    def _travel_hours(
+        self, table: pd.DataFrame, grid: Grid, exposure: Exposure | None
+    ) -> np.ndarray:
+        if self.speed_km_per_hour is None:
+            return np.zeros((len(table) + 1, len(table)))
+        try:
+            places = exposure.places if exposure else find_places(grid, self.coordinates)
+        except InputError as error:
+            cause = str(error).replace("a hazard needs", "travel needs")
+            raise InputError(f"speed_km_per_hour: {cause}") from None
+        return travel_km(table, grid, places, self.depot) / self.speed_km_per_hour
+
+
+def _dated(setting: Setting) -> str:
+    """A typical year's dates have no year."""
+    time = setting.clock.shapes.index[setting.start]
+    return f"{time.day} {time:%B}{f' {time.year}' * setting.clock.has_year}, {time:%H:%M}"

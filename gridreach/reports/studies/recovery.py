@@ -1,0 +1,261 @@
+"""The report of a recovery study."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridreach.grid.plans import NO_PLAN
+from gridreach.reports.hazard_map import hazard_map
+from gridreach.reports.hazard_words import event_words, left_out
+from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, colour, finish, text, texts
+from gridreach.reports.wording import (
+    Summary,
+    Tables,
+    capitalised,
+    counted,
+    in_words,
+    leaders,
+    money,
+    number,
+    percent,
+    quoted,
+)
+
+_CHOSEN, _PERCENTS, _TIE_SHARE = "chosen", (50, 90, 95), 1e-5
+_RIVALS = {"shortest first": "shortest repair first", "given": "your order"}
+_NAMED_REPAIRS, _SHOWN_PLANS, _SHOWN_TIMETABLES = 4, 6, 2
+_ELEMENTS = {"branch": BLUE, "circuit": BLUE, "unit": GREEN, "bus": ORANGE}
+
+
+def answer(summary: Summary, tables: Tables) -> str:
+    """The order, what it loses, how soon load is back, how sure that is, and what plans change."""
+    if not summary["repair_count"]:
+        said = ["Nothing is damaged, so there is nothing to repair."]
+    elif not tables["comparison"].unserved_mwh.any():
+        said = [
+            f"The damage cuts off no load, and {_crews(summary)} can finish the "
+            f"{counted(summary['repair_count'], 'repair')} in "
+            f"{counted(summary['last_repair_hour'], 'hour')}."
+        ]
+    else:
+        said = [_order(summary, tables), _back(summary), _proof(summary), _rivals(tables)]
+        said.append(_plans(tables))
+    if summary["still_unserved_mw"]:
+        said.append(
+            f"Even with everything in service, {number(summary['still_unserved_mw'])} MW is shed"
+            f"{' at the hardest hour' * bool(summary['start'])}; no loss after the last repair is "
+            "counted."
+        )
+    return " ".join(filter(None, [*said, _conditions(summary, tables)]))
+
+
+def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
+    """Each plan under each order."""
+    names = {
+        "plan": "plan",
+        "order": "order",
+        "unserved_mwh": "unserved MWh",
+        "critical_unserved_mwh": "critical MWh",
+        "lost_load_cost": "cost of lost load",
+        "customer_hours": "customer-hours",
+        **{f"hours_to_{share}_percent": f"hours to {share} %" for share in _PERCENTS},
+        "last_repair_hour": "hours to last repair",
+    }
+    table = tables["comparison"].filter(list(names))
+    for name in table.columns[table.isna().any()]:
+        table[name] = ["never" if pd.isna(hours) else number(hours) for hours in table[name]]
+    return table.rename(columns=names)
+
+
+def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
+    """The restoration curve, the crews' timetables, and the hazard's map."""
+    drawn, repairs = {}, tables["repairs"]
+    if summary["repair_count"]:
+        drawn["curve"] = _curve(summary, tables)
+    ranked = dict.fromkeys([NO_PLAN, *leaders(-_minimised(tables["overall"].set_index("plan")))])
+    for place, plan in enumerate(list(ranked)[:_SHOWN_TIMETABLES]):
+        if len(own := repairs[repairs.plan == plan]):
+            drawn["plan_timetable" if place else "timetable"] = _timetable(own, plan)
+    if "hazard_events" in tables:
+        lost = tables["bus_losses"]
+        chart = hazard_map(tables, lost[lost.plan == NO_PLAN].set_index("bus").unserved_mwh)
+        caption = chart.layout.meta["caption"].replace("mean load lost", "load lost in this draw")
+        drawn["hazard_map"] = chart.update_layout(meta={**chart.layout.meta, "caption": caption})
+    return drawn
+
+
+def _crews(summary: Summary) -> str:
+    return counted(summary["crews"], "crew")
+
+
+def _name(repair: Any) -> str:
+    return f"{'a circuit of branch' if repair.element == 'circuit' else repair.element} {repair.label}"
+
+
+def _minimised(table: pd.DataFrame) -> pd.Series:
+    return table["weighted_mwh" if "weighted_mwh" in table else "unserved_mwh"]
+
+
+def _order(summary: Summary, tables: Tables) -> str:
+    repairs = tables["repairs"]
+    names = [*map(_name, repairs[repairs.plan == NO_PLAN].head(_NAMED_REPAIRS).itertuples())]
+    first = f"Repair {in_words(names)}" + " first" * (summary["repair_count"] > len(names))
+    lost = [f"{number(summary['unserved_mwh'])} MWh goes unserved"]
+    if "critical_unserved_mwh" in summary:
+        lost.append(f"{number(summary['critical_unserved_mwh'])} MWh of it critical")
+    if "lost_load_cost" in summary:
+        lost.append(f"at a cost of {money(summary['lost_load_cost'])}")
+    if "customer_hours" in summary:
+        lost.append(f"with {money(summary['customer_hours'])} customer-hours in the dark")
+    return f"{first}{', in that order' * (len(names) > 1)}: with {_crews(summary)}, {', '.join(lost)}."
+
+
+def _back(summary: Summary) -> str:
+    """Shares that come back at one time are said once."""
+    by_hour = {summary[f"hours_to_{share}_percent"]: share for share in _PERCENTS}
+    reached = [(share, hours) for hours, share in by_hour.items() if hours is not None]
+    count, hours = summary["repair_count"], counted(summary["last_repair_hour"], "hour")
+    last = f"the last of the {count} repairs" if count > 1 else "the repair"
+    if not reached:
+        return f"Under half of the lost load is back when {last} ends, after {hours}."
+    (share, first), *later = reached
+    parts = [f"{share} % is back for good after {counted(first, 'hour')}"]
+    parts += [f"{share} % after {number(hours)}" for share, hours in later]
+    return f"Of the lost load, {in_words(parts)}; {last} ends after {hours}."
+
+
+def _proof(summary: Summary) -> str:
+    if "weighted_mwh" not in summary:
+        if not summary["gap"]:
+            return "No order loses less."
+        return (
+            f"It is the best order found, not a proven best: none can lose less than "
+            f"{number(summary['bound_mwh'])} MWh, which is {percent(summary['gap'])} lower."
+        )
+    aims = ["puts critical load first"] * ("critical_unserved_mwh" in summary)
+    aims += ["weighs load by its value"] * ("lost_load_cost" in summary)
+    sure = "no order does better"
+    if summary["gap"]:
+        sure = f"it is the best found, and none can be more than {percent(summary['gap'])} better"
+    return f"The order {in_words(aims)}; by that measure {sure}."
+
+
+def _rivals(tables: Tables) -> str:
+    table = tables["comparison"]
+    table = table[table.plan == NO_PLAN].set_index("order")
+    loss, parts = _minimised(table), []
+    for order in table.index.drop(_CHOSEN):
+        if loss[order] <= loss[_CHOSEN] * (1 + _TIE_SHARE):
+            parts.append(f"{_RIVALS[order]} does just as well")
+            continue
+        words = f"{_RIVALS[order]} loses {number(table.unserved_mwh[order])} MWh"
+        if loss[_CHOSEN]:
+            more = percent(loss[order] / loss[_CHOSEN] - 1)
+            words += f" ({more} {'worse by that measure' if 'weighted_mwh' in table else 'more'})"
+        parts.append(words)
+    return f"{capitalised(', and '.join(parts))}."
+
+
+def _plans(tables: Tables) -> str:
+    table = tables["overall"].set_index("plan")
+    if len(table) == 1:
+        return ""
+    if NO_PLAN in (best := leaders(-_minimised(table))):
+        return "That is with nothing built, and no plan lowers the loss."
+    who = f"plans {quoted(best)}, which tie," if len(best) > 1 else f"plan {quoted(best)}"
+    own = table.loc[best[0]]
+    order = "the best order found for it" if own.gap else "its own best order"
+    how = f" and {order}" if own.repair_count and len(best) == 1 else ""
+    return (
+        f"That is with nothing built; with the {who}{how}{',' * bool(how)} "
+        f"{number(own.unserved_mwh)} MWh goes unserved."
+    )
+
+
+def _conditions(summary: Summary, tables: Tables) -> str:
+    load, said = summary["case"]["events"]["load"], []
+    if not isinstance(load, dict):
+        said.append(f"The load is taken to stay at {percent(load)} of the network's throughout.")
+    if summary["start"] and summary["repair_count"]:
+        said.append(f"The crews set out on {summary['start']}.")
+    if "hazard_events" in tables:
+        said.append(
+            f"The damage is one draw of {event_words(summary, tables)}, and another may differ "
+            f"widely; no loss before the crews set out is counted. {left_out(summary, tables)}"
+        )
+    return " ".join(said)
+
+
+def _curve(summary: Summary, tables: Tables) -> go.Figure:
+    curve, figure = tables["curve"], go.Figure()
+    loss = _minimised(tables["overall"].set_index("plan")).drop(NO_PLAN)
+    plans = loss.nsmallest(_SHOWN_PLANS).index
+    lines = [
+        (NO_PLAN, _CHOSEN, "the chosen order", {"color": BLUE, "width": 3}),
+        (NO_PLAN, "shortest first", _RIVALS["shortest first"], {"color": GREY, "dash": "dash"}),
+        (NO_PLAN, "given", _RIVALS["given"], {"color": INK, "dash": "dot", "width": 1.5}),
+        *((plan, _CHOSEN, f"with {plan}", {"color": colour(n)}) for n, plan in enumerate(plans, 1)),
+    ]
+    for plan, order, name, line in lines:
+        if len(rows := curve[(curve.plan == plan) & (curve.order == order)]):
+            is_main = (plan, order) == (NO_PLAN, _CHOSEN)
+            figure.add_scatter(
+                x=[*rows.start_hour, rows.end_hour.iloc[-1]],
+                y=[*rows.unserved_mw, rows.unserved_mw.iloc[-1]],
+                name=text(name),
+                mode="lines",
+                line=line | {"shape": "hv"},
+                fill="tozeroy" if is_main else None,
+                fillcolor="rgba(0, 114, 178, 0.12)",
+            )
+    figure.update_xaxes(title="Hours after the crews set out")
+    figure.update_yaxes(title="Load not served, MW", rangemode="tozero")
+    caption = "The area under a line is its unserved energy. Each line ends with its last repair."
+    if len(plans):
+        caption += " Each plan has its own order."
+    if len(plans) < len(loss):
+        caption += f" The best {len(plans)} plans are shown."
+    return finish(figure, "How the load comes back", caption)
+
+
+def _timetable(repairs: pd.DataFrame, plan: str) -> go.Figure:
+    figure, crews = go.Figure(), repairs.crew.max()
+    if len(moves := repairs[repairs.travel_hours > 0]):
+        figure.add_bar(
+            y=moves.crew,
+            base=moves.start_hour - moves.travel_hours,
+            x=moves.travel_hours,
+            name="travel",
+            marker_color=GREY,
+            customdata=moves.travel_hours,
+            hovertemplate="travel, %{customdata:.2f} hours<extra></extra>",
+        )
+    for element, rows in repairs.groupby("element", sort=False):
+        figure.add_bar(
+            y=rows.crew,
+            base=rows.start_hour,
+            x=rows.end_hour - rows.start_hour,
+            name=str(element),
+            marker={"color": _ELEMENTS[str(element)], "line": {"color": "white", "width": 1}},
+            text=texts(rows.label),
+            textposition="inside",
+            insidetextanchor="middle",
+            textangle=0,
+            hovertext=[
+                f"{row.order}. {text(_name(row))}: hour {number(row.start_hour)} to "
+                f"{number(row.end_hour)}"
+                for row in rows.itertuples()
+            ],
+            hoverinfo="text",
+        )
+    figure.update_traces(orientation="h")
+    figure.update_layout(barmode="overlay", showlegend=True, uniformtext={"mode": "hide", "minsize": 9})
+    ticks = np.arange(1, crews + 1, math.ceil(crews / 40))
+    figure.update_yaxes(title="Crew", tickvals=ticks, range=[crews + 0.6, 0.4], showgrid=False)
+    figure.update_xaxes(title="Hours after the crews set out", rangemode="tozero")
+    title = "The crews' timetable" + f" with the plan {quoted([plan])}" * (plan != NO_PLAN)
+    caption = "Each bar is one repair, with the label of its element. Point at it for its hours."
+    return finish(figure, title, caption, min(170 + 34 * int(crews), 1100))

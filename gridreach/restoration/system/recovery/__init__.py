@@ -1,0 +1,1 @@
+"""The order of repairs after damage, and how the load comes back."""
