@@ -69,7 +69,7 @@ class RecoveryStudy(GridStudy):
             raise ValueError("either list the `damage`, or draw it from `events.hazard`")
         if self.crews == 0 or not self._crews:
             raise ValueError("with no crews nothing is repaired; give `crews`, 1 or more")
-        if getattr(hazard, "crews", None) not in (None, self._crews):
+        if hazard and hazard.crews not in (None, self._crews):
             raise ValueError("`crews` and `events.hazard.crews` differ; give only one")
         if (self.speed_km_per_hour is None) != (self.depot is None):
             raise ValueError("`speed_km_per_hour` and `depot` go together; give both or neither")
@@ -77,7 +77,8 @@ class RecoveryStudy(GridStudy):
 
     @property
     def _crews(self) -> int:
-        return self.crews or getattr(self.events.hazard, "crews", None) or 0
+        hazard = self.events.hazard
+        return self.crews or (hazard.crews if hazard else None) or 0
 
     def prepare(self) -> Prepared:
         grid, keys = self.read_grid().without_net(), self.events
