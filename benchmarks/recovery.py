@@ -42,7 +42,9 @@ def optimum(first_seed: int) -> None:
         if (least := least_loss(rates, repairs.hours)) > 1e-6:
             seconds, result = timed(lambda study=study: gr.run(study, jobs=1, resume=False))
             found, shortest = result.comparison.unserved_mwh
-            rows.append([found / least - 1, shortest / least - 1, result.bound_mwh / least, seconds])
+            rows.append(
+                [found / least - 1, shortest / least - 1, result.bound_mwh / least, seconds]
+            )
     excess, shortest, bound, seconds = np.array(rows).T
     print(f"{CASES} cases from {seed - first_seed} draws, {np.median(seconds):.2f} s each")
     print(f"above the optimum: {excess.mean():.3%} on average, {excess.max():.3%} at most")
@@ -57,7 +59,9 @@ def ike(data: Path) -> None:
     network = data / "networks/case_ACTIVSg2000.m"
     branches = gr.read_network(network).branches.index
     hours = np.random.default_rng(1).integers(12, 133, len(branches))
-    own = {"branches": [{"branch": b, "repair_hours": h} for b, h in zip(branches, hours, strict=True)]}
+    own = {
+        "branches": [{"branch": b, "repair_hours": h} for b, h in zip(branches, hours, strict=True)]
+    }
     travel = {"speed_km_per_hour": 40, "depot": 7294}
     for name, events, keys in [
         ("72 hours each, load 0.75", {}, {}),

@@ -43,6 +43,10 @@ CHANGES = {
         "events": {"June": {"pv": 0.3, "duration_hours": 12}},
     },
     "priority_dispatch.site": {"loads": {"all": {"weight": 1, "share": 1}}},
+    "recovery.speed_km_per_hour": {
+        "buses": str(ROOT / "gridreach/cases/examples/rts24-recovery/made-up-places.csv"),
+        "depot": 1,
+    },
     "siting.days": {"days": {"load": DAYS, "pv": 0.3, "count": 2}},
     "siting": {
         "compare": [],
@@ -168,6 +172,9 @@ def _under_a_hazard(study, keys):
     hazard = {kind: str(ROOT / "tests/small_cases" / HAZARDS[kind])}
     if study == "exposure":
         return {"events": {"hazard": hazard}}
+    if study == "recovery":
+        places = str(ROOT / "gridreach/cases/examples/rts24-recovery/made-up-places.csv")
+        return {"buses": places, "damage": None, "order": [], "events": {"hazard": hazard}}
     places = [{"bus": bus, "latitude": 30.6, "longitude": -87 + bus / 20} for bus in range(1, 5)]
     draws = {} if study == "feeder_restoration" else {"samples": 4}
     return {"buses": places, "events": {"hazard": hazard} | draws}

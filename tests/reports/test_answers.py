@@ -115,6 +115,21 @@ def black_start(result):
     ]
 
 
+def recovery(result):
+    own = result.comparison.query("plan == 'none'")
+    return [
+        *result.repairs.label[:4],
+        *own.iloc[0].filter(regex="hour|cost|critical"),
+        *own.unserved_mwh,
+        *own.unserved_mwh / result.unserved_mwh - 1,
+        *result.overall.iloc[0].filter(regex="bound|gap|count|still"),
+        result.overall.unserved_mwh.min(),
+        result.crews,
+        *(0.5, 0.9, 0.95),
+        *[load for load in [result.case["events"]["load"]] if not isinstance(load, dict)],
+    ]
+
+
 def reachability(result):
     reach = result.mean_reach.set_index("bus")
     demand, margin = reach.demand_reach, 2 * reach.demand_reach_standard_error

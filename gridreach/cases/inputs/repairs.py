@@ -18,7 +18,12 @@ from gridreach.settings import Label, NumberOrMapping, Several
 from gridreach.tables import Column, Table, WrittenTable, label_key, read_table, row_error
 
 LIMIT_REPAIRS, LEAST_HOURS, MOST_HOURS = 500, 0.01, 100_000
-_KEYS = {"branch": "branches_out", "circuit": "circuits_out", "unit": "units_out", "bus": "buses_out"}
+_KEYS = {
+    "branch": "branches_out",
+    "circuit": "circuits_out",
+    "unit": "units_out",
+    "bus": "buses_out",
+}
 _TABLE = [*(Column(name, "label") for name in _KEYS), Column("repair_hours")]
 _COLUMNS = ["element", "label", "position", "repair_hours"]
 
@@ -40,7 +45,6 @@ class RepairDamage(Damage):
     @classmethod
     def _accept_a_table(cls, value: Any) -> Any:
         return {"table": value} if isinstance(value, str | Path | list | pd.DataFrame) else value
-
 
 
 def listed_repairs(damage: RepairDamage, grid: Grid) -> pd.DataFrame:

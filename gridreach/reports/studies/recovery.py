@@ -92,7 +92,9 @@ def _crews(summary: Summary) -> str:
 
 
 def _name(repair: Any) -> str:
-    return f"{'a circuit of branch' if repair.element == 'circuit' else repair.element} {repair.label}"
+    return (
+        f"{'a circuit of branch' if repair.element == 'circuit' else repair.element} {repair.label}"
+    )
 
 
 def _minimised(table: pd.DataFrame) -> pd.Series:
@@ -110,7 +112,9 @@ def _order(summary: Summary, tables: Tables) -> str:
         lost.append(f"at a cost of {money(summary['lost_load_cost'])}")
     if "customer_hours" in summary:
         lost.append(f"with {money(summary['customer_hours'])} customer-hours in the dark")
-    return f"{first}{', in that order' * (len(names) > 1)}: with {_crews(summary)}, {', '.join(lost)}."
+    return (
+        f"{first}{', in that order' * (len(names) > 1)}: with {_crews(summary)}, {', '.join(lost)}."
+    )
 
 
 def _back(summary: Summary) -> str:
@@ -252,7 +256,9 @@ def _timetable(repairs: pd.DataFrame, plan: str) -> go.Figure:
             hoverinfo="text",
         )
     figure.update_traces(orientation="h")
-    figure.update_layout(barmode="overlay", showlegend=True, uniformtext={"mode": "hide", "minsize": 9})
+    figure.update_layout(
+        barmode="overlay", showlegend=True, uniformtext={"mode": "hide", "minsize": 9}
+    )
     ticks = np.arange(1, crews + 1, math.ceil(crews / 40))
     figure.update_yaxes(title="Crew", tickvals=ticks, range=[crews + 0.6, 0.4], showgrid=False)
     figure.update_xaxes(title="Hours after the crews set out", rangemode="tozero")

@@ -43,7 +43,7 @@ def _to_itself(count: int) -> np.ndarray:
 
 
 class _Transport:
-    """Columns: whether each repair is done; then load shed, output and flow, all by group of nodes."""
+    """Its columns are whether each repair is done, and then load shed, output and flow."""
 
     def __init__(self, setting: Setting, repairs: Repairs, hours: np.ndarray) -> None:
         grid, battery, plan = setting.grid, setting.battery, setting.plan
@@ -58,7 +58,9 @@ class _Transport:
         self._links = np.flatnonzero(np.not_equal(*group[wires.ends].T))
         node = np.concatenate([supply.source_node, supply.battery_node])
         unit = np.concatenate([supply.source_unit, supply.battery_unit])
-        waits = nodes[:, node] | np.pad(units, [(0, 0), (0, 1)])[:, np.where(unit == NO_UNIT, -1, unit)]
+        waits = (
+            nodes[:, node] | np.pad(units, [(0, 0), (0, 1)])[:, np.where(unit == NO_UNIT, -1, unit)]
+        )
         # Each pair is a repair, and an output or a flow that waits for it.
         self._pairs = np.nonzero(np.hstack([waits, circuits[:, self._links]]))
 
@@ -67,7 +69,10 @@ class _Transport:
             return sparse.csr_array(entries, shape=(group.max() + 1, len(places)))
 
         starts, ends = wires.ends[self._links].T
-        self._at_loads, self._giving = at(supply.load_node), sparse.hstack([at(node), at(ends) - at(starts)])
+        self._at_loads, self._giving = (
+            at(supply.load_node),
+            sparse.hstack([at(node), at(ends) - at(starts)]),
+        )
         self._work = np.vstack([hours, np.ones(len(hours))])
         self._is_whole = len(np.unique(self._pairs[0])) <= _MOST_WHOLE
 
@@ -76,7 +81,9 @@ class _Transport:
     ) -> float:
         """The mean weighted MW lost in a period, with the best repairs that fit these limits."""
         supply, (repair, waiting) = self._supply, self._pairs
-        hours = np.arange(math.floor(begin), 1 + math.floor(begin) if self._setting.clock.is_frozen else end)
+        hours = np.arange(
+            math.floor(begin), 1 + math.floor(begin) if self._setting.clock.is_frozen else end
+        )
         shares = np.minimum(hours + 1, end) - np.maximum(hours, begin)
         shapes = np.average(supply.shapes[self._setting.rows(hours)], 0, shares)
         load_mw = supply.load_mw * shapes[supply.load_shape]

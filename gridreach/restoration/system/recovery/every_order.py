@@ -44,7 +44,7 @@ def best_of_all(
 
 
 def _orders(repairs: Repairs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Orders that differ, soonest done first; all stages as state, begin and end; and each one's."""
+    """Distinct orders, soonest done first; all stages as state, begin and end; and each one's."""
     orders = np.array([*permutations(repairs.shortest_first)])
     ends = np.array([repairs.timetable(order).end_hour for order in orders])
     by_repair = np.take_along_axis(ends, np.argsort(orders, axis=1), axis=1)

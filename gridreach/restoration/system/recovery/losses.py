@@ -141,7 +141,10 @@ class SteadyLoss:
             rows = gauge.setting.rows(np.arange(math.ceil(gauge.repairs.most_hours)))
             rows = rows[np.argsort(gauge.shedding.net_load_mw[rows], kind="stable")]
             middles = np.cumsum(_HOUR_SHARES) - _HOUR_SHARES / 2
-            self._rows, self._shares = rows[(middles * len(rows)).astype(int)].tolist(), _HOUR_SHARES
+            self._rows, self._shares = (
+                rows[(middles * len(rows)).astype(int)].tolist(),
+                _HOUR_SHARES,
+            )
 
     @property
     def spent(self) -> int:

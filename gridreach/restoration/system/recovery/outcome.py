@@ -82,7 +82,10 @@ def _recover(part: tuple[Recovery, Recovery]) -> dict[str, pd.DataFrame]:
     comparison = pd.DataFrame([{"order": name} | one[0] for name, one in followed.items()])
     least = comparison.weighted_mwh[0]
     is_proven = bound >= loss(order) * (1 - TIE_SHARE)
-    proof = {"bound_mwh": least if is_proven else bound, "gap": 0.0 if is_proven else 1 - bound / least}
+    proof = {
+        "bound_mwh": least if is_proven else bound,
+        "gap": 0.0 if is_proven else 1 - bound / least,
+    }
     overall = comparison[:1].drop(columns="order").assign(**proof, repair_count=len(repairs))
     curves = pd.concat({name: one[1] for name, one in followed.items()}, names=["order"])
     tables = {"overall": overall, "comparison": comparison}
@@ -134,7 +137,10 @@ def _follow(
     back = {percent: hours_until_back(*for_ever, percent / 100) for percent in PERCENTS}  # type: ignore[call-arg]
     figures = {name: float(values[0]) for name, values in shedding.measures(losses).items()} | {
         "weighted_mwh": float(losses.lost_mwh[0] @ gauge.weights),
-        **{f"hours_to_{key}_percent": one if one < math.inf else math.nan for key, one in back.items()},
+        **{
+            f"hours_to_{key}_percent": one if one < math.inf else math.nan
+            for key, one in back.items()
+        },
         "last_repair_hour": float(ends.max(initial=0.0)),
         "still_unserved_mw": float(left_mw[0] * (left_mw[0] > NOTICEABLE_MW)),
     }
