@@ -118,13 +118,14 @@ def black_start(result):
 def recovery(result):
     own = result.comparison.query("plan == 'none'")
     return [
-        *result.repairs.label[:4],
+        *result.repairs.label[:5],
         *own.iloc[0].filter(regex="hour|cost|critical"),
         *own.unserved_mwh,
         *own.unserved_mwh / result.unserved_mwh - 1,
         *result.overall.iloc[0].filter(regex="bound|gap|count|still"),
         result.overall.unserved_mwh.min(),
         result.crews,
+        min(result.crews, result.repair_count) - 4,
         *(0.5, 0.9, 0.95),
         *[load for load in [result.case["events"]["load"]] if not isinstance(load, dict)],
     ]

@@ -107,7 +107,7 @@ class RecoveryStudy(GridStudy):
 
     def solve(self, prepared: Prepared) -> Findings:
         recoveries, plans, hardened, exposure = prepared
-        (setting, repairs, _), found = recoveries[NO_PLAN], recover(recoveries)
+        setting, found = recoveries[NO_PLAN].setting, recover(recoveries)
         grid, clock = setting.grid, setting.clock
         figures = {
             "network": grid.name,
@@ -117,8 +117,6 @@ class RecoveryStudy(GridStudy):
         }
         tables = found | plan_tables(grid, plans, hardened) | network_tables(grid)
         idle = idle_equipment(grid, plans)
-        if exposure:
-            tables["drawn_damage"] = repairs.table.drop(columns="position")
         lost_mwh = found["bus_losses"].pivot(index="bus", columns="plan", values="unserved_mwh")
         findings = Findings(figures, tables, idle_keys=idle)
         return with_hazard(findings, exposure, lost_mwh.add_prefix("unserved_mwh_with_"))

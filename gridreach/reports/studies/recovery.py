@@ -26,7 +26,7 @@ from gridreach.reports.wording import (
 
 _CHOSEN, _PERCENTS, _TIE_SHARE = "chosen", (50, 90, 95), 1e-5
 _RIVALS = {"shortest first": "shortest repair first", "given": "your order"}
-_NAMED_REPAIRS, _SHOWN_PLANS, _SHOWN_TIMETABLES = 4, 6, 2
+_NAMED_REPAIRS, _SHOWN_PLANS = 4, 6
 _ELEMENTS = {"branch": BLUE, "circuit": BLUE, "unit": GREEN, "bus": ORANGE}
 
 
@@ -76,9 +76,11 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     if summary["repair_count"]:
         drawn["curve"] = _curve(summary, tables)
     ranked = dict.fromkeys([NO_PLAN, *leaders(-_minimised(tables["overall"].set_index("plan")))])
-    for place, plan in enumerate(list(ranked)[:_SHOWN_TIMETABLES]):
-        if len(own := repairs[repairs.plan == plan]):
-            drawn["plan_timetable" if place else "timetable"] = _timetable(own, plan)
+    shown: list[Any] = []
+    for plan, key in zip(ranked, ("timetable", "plan_timetable"), strict=False):
+        own = repairs[repairs.plan == plan]
+        if len(own) and (rows := own.drop(columns="plan").to_numpy().tolist()) != shown:
+            drawn[key], shown = _timetable(own, plan), rows
     if "hazard_events" in tables:
         lost = tables["bus_losses"]
         chart = hazard_map(tables, lost[lost.plan == NO_PLAN].set_index("bus").unserved_mwh)
@@ -103,8 +105,13 @@ def _minimised(table: pd.DataFrame) -> pd.Series:
 
 def _order(summary: Summary, tables: Tables) -> str:
     repairs = tables["repairs"]
-    names = [*map(_name, repairs[repairs.plan == NO_PLAN].head(_NAMED_REPAIRS).itertuples())]
-    first = f"Repair {in_words(names)}" + " first" * (summary["repair_count"] > len(names))
+    names = [*map(_name, repairs[repairs.plan == NO_PLAN].itertuples())]
+    if summary["crews"] >= min(len(names), _NAMED_REPAIRS):
+        first = f"Start on {in_words(names[: summary['crews']], _NAMED_REPAIRS + 1)}"
+    elif len(names) > _NAMED_REPAIRS:
+        first = f"Repair {in_words(names[:_NAMED_REPAIRS])} first, in that order"
+    else:
+        first = f"Repair {in_words(names)}, in that order"
     lost = [f"{number(summary['unserved_mwh'])} MWh goes unserved"]
     if "critical_unserved_mwh" in summary:
         lost.append(f"{number(summary['critical_unserved_mwh'])} MWh of it critical")
@@ -112,9 +119,7 @@ def _order(summary: Summary, tables: Tables) -> str:
         lost.append(f"at a cost of {money(summary['lost_load_cost'])}")
     if "customer_hours" in summary:
         lost.append(f"with {money(summary['customer_hours'])} customer-hours in the dark")
-    return (
-        f"{first}{', in that order' * (len(names) > 1)}: with {_crews(summary)}, {', '.join(lost)}."
-    )
+    return f"{first}: with {_crews(summary)}, {', '.join(lost)}."
 
 
 def _back(summary: Summary) -> str:
@@ -150,12 +155,15 @@ def _proof(summary: Summary) -> str:
 def _rivals(tables: Tables) -> str:
     table = tables["comparison"]
     table = table[table.plan == NO_PLAN].set_index("order")
-    loss, parts = _minimised(table), []
+    loss, parts, names = _minimised(table), [], dict(_RIVALS)
+    repairs = tables["repairs"]
+    if len(repairs) > 1 and np.ptp(repairs.end_hour - repairs.start_hour) < 1e-5:
+        names["shortest first"] = "all repairs take equally long; taking them as listed"
     for order in table.index.drop(_CHOSEN):
         if loss[order] <= loss[_CHOSEN] * (1 + _TIE_SHARE):
-            parts.append(f"{_RIVALS[order]} does just as well")
+            parts.append(f"{names[order]} does just as well")
             continue
-        words = f"{_RIVALS[order]} loses {number(table.unserved_mwh[order])} MWh"
+        words = f"{names[order]} loses {number(table.unserved_mwh[order])} MWh"
         if loss[_CHOSEN]:
             more = percent(loss[order] / loss[_CHOSEN] - 1)
             words += f" ({more} {'worse by that measure' if 'weighted_mwh' in table else 'more'})"
@@ -170,12 +178,15 @@ def _plans(tables: Tables) -> str:
     if NO_PLAN in (best := leaders(-_minimised(table))):
         return "That is with nothing built, and no plan lowers the loss."
     who = f"plans {quoted(best)}, which tie," if len(best) > 1 else f"plan {quoted(best)}"
-    own = table.loc[best[0]]
+    own, doubt = table.loc[best[0]], ", a gain that a better order alone might match"
+    is_in_doubt = bool(
+        _minimised(table)[best[0]] > _minimised(table)[NO_PLAN] * (1 - table.gap[NO_PLAN])
+    )
     order = "the best order found for it" if own.gap else "its own best order"
     how = f" and {order}" if own.repair_count and len(best) == 1 else ""
     return (
         f"That is with nothing built; with the {who}{how}{',' * bool(how)} "
-        f"{number(own.unserved_mwh)} MWh goes unserved."
+        f"{number(own.unserved_mwh)} MWh goes unserved{doubt * is_in_doubt}."
     )
 
 
@@ -261,7 +272,9 @@ def _timetable(repairs: pd.DataFrame, plan: str) -> go.Figure:
     )
     ticks = np.arange(1, crews + 1, math.ceil(crews / 40))
     figure.update_yaxes(title="Crew", tickvals=ticks, range=[crews + 0.6, 0.4], showgrid=False)
-    figure.update_xaxes(title="Hours after the crews set out", rangemode="tozero")
+    figure.update_xaxes(
+        title="Hours after the crews set out", range=[0, 1.01 * repairs.end_hour.max()]
+    )
     title = "The crews' timetable" + f" with the plan {quoted([plan])}" * (plan != NO_PLAN)
     caption = "Each bar is one repair, with the label of its element. Point at it for its hours."
     return finish(figure, title, caption, min(170 + 34 * int(crews), 1100))

@@ -264,7 +264,7 @@ def test_a_storms_crews_set_out_when_it_has_passed_and_hardening_spares_lines():
         {"load": "rts24"}, {"crews": 3, "branch_repair_hours": 4}, crews=None, plans=every
     )
     own, spared = (set(result.repairs.label[result.repairs.plan == one]) for one in ("none", "all"))
-    assert spared < own == set(result.drawn_damage.label)
+    assert spared < own
     assert result.repairs.crew.max() == 3
     assert f"The crews set out on {result.start}" in result.answer
     assert {"curve", "timetable", "hazard_map"} <= result.figures().keys()
@@ -296,7 +296,10 @@ TWO = {"branches_out": [1, 2], "repair_hours": 2}
         ({"damage": TWO | {"branches_out": [1] * 501}}, "past the limit of 500"),
         ({"damage": TWO | {"buses_out": 2, "repair_hours": {2: 1}}}, "may be branch 2 or bus 2"),
         ({"damage": [{"branch": 1, "bus": 2, "repair_hours": 1}]}, "row 1: it names branch"),
-        ({"network": gr.Damage(branches_out=2).applied_to(radial(), "")}, "branch 2 is already out of service"),
+        (
+            {"network": gr.Damage(branches_out=2).applied_to(radial(), "")},
+            "branch 2 is already out of service",
+        ),
         ({"order": [1, 2, "unit G"]}, "unit G is not damaged"),
         ({"order": [2]}, "leaves out branch 1"),
         ({"order": [2, 1, 2]}, "2 is listed twice"),

@@ -19,7 +19,7 @@ from gridreach.solver import Program
 
 _PERIODS, _GAP = 40, 0.005
 # Past the first, what is undamaged has no ratings. Past the second, a repair may be done in part.
-_MOST_NODES, _MOST_WHOLE = 150, 80
+_MOST_NODES, _MOST_WHOLE = 150, 40
 
 
 def lower_bound(setting: Setting, repairs: Repairs) -> float:

@@ -53,11 +53,16 @@ def choose(plan: Recovery, loss: ExactLoss) -> tuple[Order, float]:
     setting, repairs, given = plan
     if not len(repairs):
         return [], 0.0
-    if len(repairs) <= MOST_REPAIRS and not setting.has_storage:
-        return best_of_all(setting, repairs, loss, None, math.inf)
-    order = search(setting, repairs, loss, [repairs.shortest_first, *filter(None, [given])])
+    rivals = [repairs.shortest_first, *filter(None, [given])]
     if len(repairs) > MOST_REPAIRS:
+        order = search(setting, repairs, loss, rivals)
         return order, lower_bound(setting, repairs) if loss(order) else 0.0
+    if not setting.has_storage:
+        return best_of_all(setting, repairs, loss, None, math.inf)
+    drained = setting.drained()
+    order, _ = best_of_all(drained, repairs, ExactLoss(drained, repairs), None, math.inf)
+    for rival in rivals:
+        order = rival if loss(rival) < loss(order) * (1 - TIE_SHARE) else order
     order, bound = best_of_all(setting, repairs, loss, order, affordable_steps(repairs))
     return order, max(bound, lower_bound(setting, repairs)) if bound < loss(order) else bound
 
