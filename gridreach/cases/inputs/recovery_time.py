@@ -57,7 +57,9 @@ def first_row(keys: RecoveryEvents, clock: Clock, exposure: Exposure | None, hou
         try:
             row = int(hours_into(pd.DatetimeIndex([start]), times)[0])
         except InputError as error:
-            raise InputError(f"events.start: {error}. Give a year of load and sun") from None
+            raise InputError(
+                f"events.start: {error}. Give another start, or a longer series"
+            ) from None
         if start != start.floor("h"):
             warn("events.start is not on the hour, and is moved back to it.")
         if clock.has_year and not times[0] <= start < times[-1] + HOUR:

@@ -56,7 +56,10 @@ def listed_repairs(damage: RepairDamage, grid: Grid) -> pd.DataFrame:
     ]
     if damage.table is not None:
         rows += _table_rows(read_table(damage.table, _TABLE, "damage"))
-    _check_count(len(rows), "damage")
+    given_keys = [
+        f"damage.{key}" for key in [*_KEYS.values(), "table"] if key in damage.model_fields_set
+    ]
+    _check_count(len(rows), listing(given_keys))
     table = pd.DataFrame([_found(grid, *row) for row in rows], columns=_COLUMNS)
     _check_repeats(table, grid)
     given = damage.repair_hours

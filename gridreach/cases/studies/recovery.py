@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from gridreach.cases.inputs.drawn_damage import drawn_damage
-from gridreach.cases.inputs.events import lost_load_values, read_clock
+from gridreach.cases.inputs.events import Events, lost_load_values, read_clock
 from gridreach.cases.inputs.hazards import read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
@@ -95,7 +95,8 @@ class RecoveryStudy(GridStudy):
             given = order and [rows.index(row) for row in order if row in rows]
             left[name] = Repairs(grid, own, self._crews, travel), given
         hours = max(repairs.most_hours for repairs, _ in left.values())
-        start, values = first_row(keys, clock, exposure, hours), lost_load_values(keys, grid)
+        start = first_row(keys, clock, exposure, hours)
+        values = lost_load_values(Events(lost_load_cost_per_mwh=keys.lost_load_cost_per_mwh), grid)
         recoveries = {}
         for name, plan in plans.items():
             built = plan[plan.any(axis=1)]

@@ -36,12 +36,14 @@ def answer(summary: Summary, tables: Tables) -> str:
         said = ["Nothing is damaged, so there is nothing to repair."]
     elif not tables["comparison"].unserved_mwh.any():
         said = [
-            f"The damage cuts off no load, and {_crews(summary)} can finish the "
+            f"The damage cuts off no load, and {_crews(summary)} can finish "
             f"{counted(summary['repair_count'], 'repair')} in "
             f"{counted(summary['last_repair_hour'], 'hour')}."
         ]
     else:
-        said = [_order(summary, tables), _back(summary), _proof(summary), _rivals(tables)]
+        said = [_order(summary, tables), _back(summary)]
+        if summary["repair_count"] > 1:
+            said += [_proof(summary), _rivals(tables)]
         said.append(_plans(tables))
     if summary["still_unserved_mw"]:
         said.append(
@@ -208,7 +210,7 @@ def _curve(summary: Summary, tables: Tables) -> go.Figure:
     curve, figure = tables["curve"], go.Figure()
     loss = _minimised(tables["overall"].set_index("plan")).drop(NO_PLAN)
     plans = loss.nsmallest(_SHOWN_PLANS).index
-    lines = [
+    lines: list[tuple[str, str, str, dict[str, Any]]] = [
         (NO_PLAN, _CHOSEN, "the chosen order", {"color": BLUE, "width": 3}),
         (NO_PLAN, "shortest first", _RIVALS["shortest first"], {"color": GREY, "dash": "dash"}),
         (NO_PLAN, "given", _RIVALS["given"], {"color": INK, "dash": "dot", "width": 1.5}),

@@ -188,6 +188,12 @@ def test_the_hours_until_load_is_back_do_not_follow_the_night(events):
     assert result.customer_hours == pytest.approx(2.5 * (200 + 2 * 300 + 3 * 400 + 4 * 500))
 
 
+def test_a_start_picks_the_hours_of_a_series():
+    events = {"load": {"values": DAY * 4, "start": "2021-03-01"}, "start": "2021-03-02 01:00"}
+    result = run(radial(), {"branches_out": 2, "repair_hours": 2.5}, events=events)
+    assert result.unserved_mwh == pytest.approx(10 * (0.6 + 1.0 + 0.9 / 2))
+
+
 def test_travel_is_to_the_middle_of_a_branch():
     places = [{"bus": bus, "latitude": 10 + 2 * bus, "longitude": 20} for bus in (1, 2, 3)]
     keys = {"buses": places, "depot": 3, "speed_km_per_hour": DEGREE_KM}

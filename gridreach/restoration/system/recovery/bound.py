@@ -33,7 +33,8 @@ def lower_bound(setting: Setting, repairs: Repairs) -> float:
     for begin, end in pairwise(np.unique(edges.round(6))):
         before = end - 1e-6
         most = crews * np.searchsorted(in_turn, before)
-        rate = transport.least_loss(begin, end, hours < before, crews * end, float(most))
+        work_hours = min(crews * end, np.sort(hours)[::-1][:most].sum())
+        rate = transport.least_loss(begin, end, hours < before, work_hours, float(most))
         total += rate * (end - begin)
     return total
 
@@ -51,8 +52,8 @@ class _Transport:
         supply = supply_of(grid, setting.clock, loads, battery, plan.index)
         self._supply = supply = with_plan(supply, plan.to_numpy(float), battery.deliverable_share)
         self._setting, (circuits, units, nodes) = setting, repairs.holds
-        is_merged = ~circuits.any(axis=0) & (grid.node_count > _MOST_NODES)
-        islands = find_islands(grid.node_count, wires.ends, is_merged[None])[0]
+        is_merged = np.array([~circuits.any(axis=0) & (grid.node_count > _MOST_NODES)])
+        islands = find_islands(grid.node_count, wires.ends, is_merged)[0]
         group = np.unique(islands, return_inverse=True)[1]
         self._limits_mw = np.maximum(-wires.least_mw, wires.most_mw)
         self._links = np.flatnonzero(np.not_equal(*group[wires.ends].T))
@@ -75,6 +76,7 @@ class _Transport:
         )
         self._work = np.vstack([hours, np.ones(len(hours))])
         self._is_whole = len(np.unique(self._pairs[0])) <= _MOST_WHOLE
+        self._known: dict[tuple[bytes, float, float], float] = {}
 
     def least_loss(
         self, begin: float, end: float, may_end: np.ndarray, work_hours: float, most: float
@@ -94,6 +96,9 @@ class _Transport:
                 self._limits_mw[self._links],
             ]
         ).clip(max=load_mw.sum())
+        upper = np.concatenate([may_end, load_mw, sizes_mw])
+        if (key := (upper.round(9).tobytes(), work_hours, most)) in self._known:
+            return self._known[key]
         is_flow = np.arange(len(sizes_mw)) >= len(sizes_mw) - len(self._links)
         rows, count = np.arange(len(repair)), len(may_end)
         done = sparse.csr_array((-sizes_mw[waiting], (rows, repair)), shape=(len(rows), count))
@@ -107,7 +112,6 @@ class _Transport:
         demand_mw, zeros = self._at_loads @ load_mw, np.zeros(2 * len(rows))
         options = {"name": "highs", "gap": _GAP, "time_limit_seconds": None}
         program = Program(self._setting.solver.model_copy(update=options))
-        upper = np.concatenate([may_end, load_mw, sizes_mw])
         program.set_columns(
             np.concatenate([np.zeros(count + len(load_mw)), -sizes_mw * is_flow]),
             upper,
@@ -121,4 +125,7 @@ class _Transport:
             np.concatenate([demand_mw, [work_hours, most], zeros]),
         )
         gap = program.solve().gap
-        return max(float(cost @ program.values) * (1 - np.nan_to_num(gap, nan=1.0)), 0.0)
+        self._known[key] = max(
+            float(cost @ program.values) * (1 - np.nan_to_num(gap, nan=1.0)), 0.0
+        )
+        return self._known[key]

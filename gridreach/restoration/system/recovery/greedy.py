@@ -16,7 +16,7 @@ def from_the_end(repairs: Repairs, loss: SteadyLoss, most_states: float) -> Orde
 
     That sees which repairs a chain needs, and which another makes idle.
     """
-    left, state, order = repairs.shortest_first[::-1], repairs.all_done, []
+    left, state, order = repairs.shortest_first[::-1], repairs.all_done, Order()
     costs, seen = np.zeros(len(repairs)), np.zeros(len(repairs))
     while left:
         fresh = left

@@ -119,9 +119,9 @@ class Gauge:
 
     def event(self, states: Sequence[int], ends: np.ndarray, hour: int = 0) -> Losses:
         """The loss of steps as one event, which begins so long after the crews set out."""
-        up = (one[None] for one in self.repairs.standing(states))
-        lengths = np.array([float(len(ends))]), np.ones(1)
-        batch = Batch(self.setting.rows(np.array([hour])), *lengths, *up, ends[None].copy())
+        circuits, units, nodes = (one[None] for one in self.repairs.standing(states))
+        start, count = self.setting.rows(np.array([hour])), np.array([float(len(ends))])
+        batch = Batch(start, count, np.ones(1), circuits, units, nodes, ends[None].copy())
         self.spent += len(states)
         return self.shedding.losses(batch, [self._sizes])[0]
 

@@ -135,11 +135,12 @@ def _follow(
     # What the last repair leaves is judged at the hardest hour, lest a night hide it.
     hardest = rows[[shedding.net_load_mw[rows].argmax()]] if order else setting.rows(np.zeros(1))
     left_mw = loss.drained.lost_mw([repairs.all_done], hardest.tolist()).sum(axis=1)
-    for_ever = [
-        np.append(*pair)
-        for pair in ((ends, np.inf), (lost_mw, left_mw), (unrepaired_mw, unrepaired.at(hardest)))
-    ]
-    back = {percent: hours_until_back(*for_ever, percent / 100) for percent in PERCENTS}  # type: ignore[call-arg]
+    for_ever = (
+        np.append(ends, np.inf),
+        np.append(lost_mw, left_mw),
+        np.append(unrepaired_mw, unrepaired.at(hardest)),
+    )
+    back = {percent: hours_until_back(*for_ever, percent / 100) for percent in PERCENTS}
     figures = {name: float(values[0]) for name, values in shedding.measures(losses).items()} | {
         "weighted_mwh": float(losses.lost_mwh[0] @ gauge.weights),
         **{
