@@ -114,7 +114,7 @@ def check_against_brute_force(seed, crews, has_series, has_battery):
 
 
 @pytest.mark.parametrize(
-    "case", [(1, 1, False, False), (2, 2, True, False), (3, 2, False, True), (4, 1, True, True)]
+    "case", [(1, 1, False, False), (2, 2, True, False), (3, 2, False, True), (4, 3, True, True)]
 )
 def test_the_order_is_the_best_of_all(case):
     check_against_brute_force(*case)
@@ -189,7 +189,8 @@ def test_the_hours_until_load_is_back_do_not_follow_the_night(events):
 
 
 def test_a_start_picks_the_hours_of_a_series():
-    events = {"load": {"values": DAY * 4, "start": "2021-03-01"}, "start": "2021-03-02 01:00"}
+    load = pd.Series(DAY * 4, pd.date_range("2021-03-01", periods=96, freq="h"))
+    events = {"load": load, "start": "2021-03-02 01:00"}
     result = run(radial(), {"branches_out": 2, "repair_hours": 2.5}, events=events)
     assert result.unserved_mwh == pytest.approx(10 * (0.6 + 1.0 + 0.9 / 2))
 
