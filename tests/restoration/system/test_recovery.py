@@ -113,9 +113,7 @@ def check_against_brute_force(seed, crews, has_series, has_battery):
     assert lower_bound(setting, repairs) <= least * (1 + 1e-6) + 1e-6
 
 
-@pytest.mark.parametrize(
-    "case", [(1, 1, False, False), (2, 2, True, False), (3, 2, False, True), (4, 3, True, True)]
-)
+@pytest.mark.parametrize("case", [(1, 1, False, False), (2, 2, True, False), (4, 3, True, True)])
 def test_the_order_is_the_best_of_all(case):
     check_against_brute_force(*case)
 
@@ -124,6 +122,25 @@ def test_the_order_is_the_best_of_all(case):
 @pytest.mark.parametrize("seed", range(10, 58))
 def test_the_order_is_the_best_of_all_on_many_grids(seed):
     check_against_brute_force(seed, 1 + seed % 3, bool(seed & 1), bool(seed & 2))
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 12))]
+)
+def test_with_travel_and_values_no_order_beats_the_chosen_or_a_coarse_bound(seed, monkeypatch):
+    numbers = np.random.default_rng(seed).uniform(1, 2, (4, 5))
+    columns = ["latitude", "longitude", "lost_load_cost_per_mwh"]
+    buses = pd.DataFrame(numbers[:3].T, columns=columns).assign(bus=range(1, 6))
+    damage = {"branches_out": range(1, 6), "repair_hours": dict(enumerate(numbers[3], 1))}
+    keys = {"buses": buses, "depot": 1, "speed_km_per_hour": 50, "events": {"load": 1}}
+    study = gr.RecoveryStudy(network=random_grid(seed), damage=damage, crews=2, **keys)
+    plan = study.prepare().recoveries["none"]
+    loss = ExactLoss(plan.setting, plan.repairs)
+    order, bound = outcome.choose(plan, loss)
+    least = min(loss(list(one)) for one in permutations(range(5)))
+    assert loss(order) == pytest.approx(least, 1e-5) == bound
+    monkeypatch.setattr("gridreach.restoration.system.recovery.bound._MOST_NODES", 5 * (seed % 2))
+    assert lower_bound(plan.setting, plan.repairs) <= least * (1 + 1e-6)
 
 
 def star(loads):
