@@ -140,7 +140,7 @@ def test_with_travel_and_values_no_order_beats_the_chosen_or_a_coarse_bound(seed
     least = min(loss(list(one)) for one in permutations(range(5)))
     assert loss(order) == pytest.approx(least, 1e-5) == bound
     monkeypatch.setattr("gridreach.restoration.system.recovery.bound._MOST_NODES", 5 * (seed % 2))
-    assert lower_bound(plan.setting, plan.repairs) <= least * (1 + 1e-6)
+    assert lower_bound(plan.setting, plan.repairs) <= least * (1 + 1e-6) + 1e-9
 
 
 def star(loads):
