@@ -44,7 +44,7 @@ from .planning.generator_sizing.options import (
 )
 from .planning.priority.economics import StormEconomics
 from .planning.scoring import Criterion
-from .planning.siting.options import Candidates, Front, Operation, Recommendation
+from .planning.siting.options import Candidates, Front, Hardening, Operation, Recommendation
 from .profiles.days import ClusteredDays, cluster_days
 from .profiles.profile import Profile, read_series
 from .restoration.black_start.order import BlackStartTiming, StartUp
@@ -89,6 +89,7 @@ __all__ = [
     "Grid",
     "GridreachError",
     "GridreachWarning",
+    "Hardening",
     "Hazard",
     "HazardDraw",
     "InfeasibleError",

@@ -125,7 +125,7 @@ def in_degrees(points: np.ndarray, system: str) -> np.ndarray:
     return np.column_stack(convert.transform(*points.T))
 
 
-def find_places(grid: Grid, system: str | None) -> Places:
+def find_places(grid: Grid, system: str | None, user: str = "a hazard") -> Places:
     """From the `buses` table, or else from the network's own coordinates in a stated `system`."""
     buses, branches = grid.buses, grid.branches
     points, own = np.array(buses[["longitude", "latitude"]], float), buses[["x", "y"]].to_numpy()
@@ -136,7 +136,7 @@ def find_places(grid: Grid, system: str | None) -> Places:
     if len(lost := buses.index[is_lost & buses.in_service]):
         drawn = not system and bool(np.isfinite(own).any())
         raise InputError(
-            f"a hazard needs the place of every bus, and bus {listing(lost, most=4)} of "
+            f"{user} needs the place of every bus, and bus {listing(lost, most=4)} of "
             f"{grid.name} has none. Give `latitude` and `longitude` in a `buses` table"
             + "; or if the network's own coordinates are more than a drawing, say what they are "
             "with `coordinates`" * drawn
@@ -173,7 +173,7 @@ def _compare_lengths(grid: Grid, places: Places) -> None:
         warn(
             f"By their places, these branches are far from their own length_km: "
             f"{listing(off, most=4)} ({placed_km[is_off].sum():,.0f} km in all, against "
-            f"{stated_km[off].sum():,.0f}). Towers are counted by the places, so check those."
+            f"{stated_km[off].sum():,.0f}). Towers and travel go by the places, so check those."
         )
 
 

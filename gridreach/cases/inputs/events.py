@@ -312,10 +312,10 @@ def check_length(clock: Clock, grid: Grid) -> None:
         )
 
 
-def lost_load_values(events: Events, grid: Grid) -> pd.Series | None:
-    """The value of lost load at each bus, if the case gives any."""
+def lost_load_values(common: float | None, grid: Grid) -> pd.Series | None:
+    """The value of lost load at each bus, if the case gives any. `common` is that of `events`."""
     own = grid.buses.lost_load_cost_per_mwh
-    values = own.fillna(events.lost_load_cost_per_mwh or np.nan)
+    values = own.fillna(common or np.nan)
     if values.isna().all():
         return None
     if len(open_ := values.index[values.isna() & (grid.load_mw > 0)]):

@@ -1,5 +1,6 @@
 """Reading the key `events.hazard` for a grid, and what it adds to a result."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -51,3 +52,15 @@ def with_hazard(
         "results.geojson": results_geojson(findings.tables, by_bus, by_branch)
     }
     return replace(findings, files=files, idle_keys=findings.idle_keys | idle)
+
+
+def by_plan(tables: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """For `with_hazard`, in a study of plans: each one's loss by bus, and the lines it hardens."""
+    lost_mwh = tables["bus_losses"].pivot(index="bus", columns="plan", values="unserved_mwh")
+    lines = tables.get("hardening")
+    hardened = (
+        None
+        if lines is None
+        else pd.crosstab(lines.branch, lines.plan).add_prefix("hardened_by_") > 0
+    )
+    return lost_mwh.add_prefix("unserved_mwh_with_"), hardened

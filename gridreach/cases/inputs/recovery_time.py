@@ -14,6 +14,7 @@ from gridreach.profiles.alignment import hours_into
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.system.events import Clock
+from gridreach.restoration.system.hazard_events import utc_offset_hours
 from gridreach.restoration.system.recovery.losses import Setting
 from gridreach.settings import Moment, Positive, idle_if
 
@@ -91,11 +92,5 @@ def _after_a_storm(clock: Clock, exposure: Exposure | None) -> pd.Timestamp | No
     """No crew climbs a tower in a storm's gusts."""
     if exposure is None or (strike := exposure.strikes[0]).start is None:
         return None
-    offset_hours = clock.utc_offset_hours
-    if offset_hours is None:
-        offset_hours = round(exposure.places.middle_longitude / 15)
-        warn(
-            f"events.load has no time zone, so it is taken to be at UTC{offset_hours:+g}, by the "
-            "network's longitude. If it is not, give it a time_zone."
-        )
+    offset_hours = utc_offset_hours(exposure, clock)
     return (strike.start + (strike.lasts_hours + offset_hours) * HOUR).ceil("h")

@@ -7,8 +7,9 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from gridreach.cases.inputs.drawn_damage import drawn_damage
-from gridreach.cases.inputs.events import Events, lost_load_values, read_clock
-from gridreach.cases.inputs.hazards import read_exposure, with_hazard
+from gridreach.cases.inputs.events import lost_load_values, read_clock
+from gridreach.cases.inputs.hardening import warn_if_futile
+from gridreach.cases.inputs.hazards import by_plan, read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.inputs.recovery_time import RecoveryEvents, check_hours, first_row
@@ -21,7 +22,6 @@ from gridreach.cases.inputs.repairs import (
 )
 from gridreach.cases.study import Findings
 from gridreach.equipment import Battery
-from gridreach.errors import InputError
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import NO_PLAN, builds_pv, plan_tables
 from gridreach.grid.result_tables import network_tables
@@ -85,6 +85,7 @@ class RecoveryStudy(GridStudy):
         plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
         exposure = read_exposure(keys, grid, self.coordinates)
+        warn_if_futile(hardened, keys.hazard)
         table = self._damage(grid, exposure, None)
         travel_hours = self._travel_hours(table, grid, exposure)
         order = read_order(self.order, table) if self.order else None
@@ -96,7 +97,7 @@ class RecoveryStudy(GridStudy):
             left[name] = Repairs(grid, own, self._crews, travel), given
         hours = max(repairs.most_hours for repairs, _ in left.values())
         start = first_row(keys, clock, exposure, hours)
-        values = lost_load_values(Events(lost_load_cost_per_mwh=keys.lost_load_cost_per_mwh), grid)
+        values = lost_load_values(keys.lost_load_cost_per_mwh, grid)
         recoveries = {}
         for name, plan in plans.items():
             built = plan[plan.any(axis=1)]
@@ -118,9 +119,8 @@ class RecoveryStudy(GridStudy):
         }
         tables = found | plan_tables(grid, plans, hardened) | network_tables(grid)
         idle = idle_equipment(grid, plans)
-        lost_mwh = found["bus_losses"].pivot(index="bus", columns="plan", values="unserved_mwh")
         findings = Findings(figures, tables, idle_keys=idle)
-        return with_hazard(findings, exposure, lost_mwh.add_prefix("unserved_mwh_with_"))
+        return with_hazard(findings, exposure, *by_plan(tables))
 
     def _damage(
         self, grid: Grid, exposure: Exposure | None, hardened: np.ndarray | None
@@ -146,11 +146,11 @@ class RecoveryStudy(GridStudy):
     ) -> np.ndarray:
         if self.speed_km_per_hour is None:
             return np.zeros((len(table) + 1, len(table)))
-        try:
-            places = exposure.places if exposure else find_places(grid, self.coordinates)
-        except InputError as error:
-            cause = str(error).replace("a hazard needs", "travel needs")
-            raise InputError(f"speed_km_per_hour: {cause}") from None
+        places = (
+            exposure.places
+            if exposure
+            else find_places(grid, self.coordinates, "speed_km_per_hour")
+        )
         return travel_km(table, grid, places, self.depot) / self.speed_km_per_hour
 
 

@@ -111,7 +111,7 @@ class SitingStudy(GridStudy):
                 Access(inputs, keys.duration_hours, keys.unit_availability),
                 events,
                 sampling,
-                lost_load_values(keys, grid),
+                lost_load_values(keys.lost_load_cost_per_mwh, grid),
                 list(dict.fromkeys([self.method, *self.compare])),
                 self.front,
                 self.recommendation,

@@ -2,7 +2,6 @@
 
 from typing import Annotated, Literal, Self
 
-import pandas as pd
 from pydantic import Field, model_validator
 
 from gridreach.cases.inputs.events import (
@@ -14,7 +13,7 @@ from gridreach.cases.inputs.events import (
     read_events,
 )
 from gridreach.cases.inputs.hardening import warn_if_futile
-from gridreach.cases.inputs.hazards import read_exposure, with_hazard
+from gridreach.cases.inputs.hazards import by_plan, read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.study import Findings
@@ -70,7 +69,7 @@ class StressTestStudy(GridStudy):
         grid, keys = self.read_grid(), self.events
         plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
-        values = lost_load_values(keys, grid)
+        values = lost_load_values(keys.lost_load_cost_per_mwh, grid)
         trial = Trial(grid, plans, self.battery, clock, self.solver, values, hardened)
         trial.judge  # noqa: B018 - refuses a grid that has no flows
         for name, damage in self.contingencies.items():
@@ -97,10 +96,7 @@ class StressTestStudy(GridStudy):
         idle |= set() if events else {f"events.{key}" for key in [*SAMPLING_KEYS, "per_year"]}
         if not isinstance(events, HazardEvents):
             return Findings(figures, tables, idle_keys=idle)
-        lost_mwh = tables["bus_losses"].pivot(index="bus", columns="plan", values="unserved_mwh")
         findings = Findings(
             figures | {"draws": events.sampling.samples} | events.figures, tables, idle_keys=idle
         )
-        lines = pd.DataFrame(dict(trial.hardened), trial.grid.branches.index)
-        by_branch = lines.loc[:, lines.any()].add_prefix("hardened_by_")
-        return with_hazard(findings, exposure, lost_mwh.add_prefix("unserved_mwh_with_"), by_branch)
+        return with_hazard(findings, exposure, *by_plan(tables))

@@ -171,6 +171,19 @@ class HazardEvents(SampledEvents):
             )
 
 
+def utc_offset_hours(exposure: Exposure, clock: Clock) -> float:
+    """Of the clock, to set a storm's times against it."""
+    if clock.utc_offset_hours is not None:
+        return clock.utc_offset_hours
+    offset_hours = round(exposure.places.middle_longitude / 15)
+    if not clock.is_frozen:
+        warn(
+            f"events.load has no time zone, so it is taken to be at UTC{offset_hours:+g}, "
+            "by the network's longitude. If it is not, give it a time_zone."
+        )
+    return offset_hours
+
+
 def _repair_order(grid: Grid, repair_hours: np.ndarray) -> np.ndarray:
     """What is in service, by the MW of rating that an hour's work brings back."""
     branches, buses = grid.branches, grid.buses
@@ -183,14 +196,7 @@ def _repair_order(grid: Grid, repair_hours: np.ndarray) -> np.ndarray:
 
 def _storm_clock(exposure: Exposure, clock: Clock) -> Clock:
     grid, hours = exposure.grid, np.arange(math.ceil(clock.duration_hours))
-    offset_hours = clock.utc_offset_hours
-    if offset_hours is None:
-        offset_hours = round(exposure.places.middle_longitude / 15)
-        if not clock.is_frozen:
-            warn(
-                f"events.load has no time zone, so it is taken to be at UTC{offset_hours:+g}, "
-                "by the network's longitude. If it is not, give it a time_zone."
-            )
+    offset_hours = utc_offset_hours(exposure, clock)
     units = grid.running_units
     sunny = clock.shapes.columns.intersection(
         ["pv", *grid.buses.pv_shape, *units["shape"][units.kind == PV]]
