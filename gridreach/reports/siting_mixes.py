@@ -38,8 +38,11 @@ def mix_sentence(tables: Tables, point: int) -> str:
     )
     sentence = f"On this budget {winner}{' by the value of lost load' * is_by_value}: {others}."
     margin = max(best.avoided_unserved_standard_error_mwh / (best.avoided_unserved_mwh or 1), 1e-3)
-    if close := [_NAMES[mix] for mix in rivals if worth[mix] >= worth["best"] * (1 - margin)]:
-        sentence += f" Against {' or '.join(close)}, that is too close to call."
+    for mix in rivals:
+        if worth[mix] >= worth["best"]:
+            sentence += f" Against {_NAMES[mix]}, that is too close to call."
+        elif worth[mix] >= worth["best"] * (1 - margin):
+            sentence += f" The lead over {_NAMES[mix]} is slight."
     if spent["lines"] > 0:
         sentence += " Each includes the equipment that pays on ordinary days."
     return sentence

@@ -10,9 +10,9 @@ But an event's prices, found with one set of lines, still prove something of eve
   event unless the same lines are hardened, of those that fail in it.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from gridreach.grid.model import Grid
@@ -23,30 +23,15 @@ from gridreach.restoration.system.screening import find_islands
 _SAME_PRICE = 1e-7
 # Between two cuts that tie at a plan, take the one that claims more with a little of every line.
 _NUDGE = 1e-3
+_NO_LINE = -1
 
 
-class Cut(NamedTuple):
-    """By event: a bound at a plan, what more of each size and line takes off it, and its merit."""
-
-    lost_mwh: np.ndarray
-    worth: np.ndarray
-    merit: np.ndarray
-
-
-def strongest(cuts: list[Cut]) -> tuple[np.ndarray, np.ndarray]:
-    """Each event's own best bound, and its slopes."""
-    lost_mwh, worth, merit = map(np.array, zip(*cuts, strict=True))
-    best = merit.argmax(axis=0), np.arange(merit.shape[1])
-    return lost_mwh[best], worth[best]
-
-
-@dataclass(frozen=True)
-class Lines:
-    """The candidates, as positions of `branches`. The other arrays are by circuit of the grid."""
+class Lines(NamedTuple):
+    """The candidates, as positions of `branches`; and by circuit, its `line` among them, or -1."""
 
     branches: np.ndarray
     branch_count: int
-    owners: np.ndarray
+    line: np.ndarray
     ends: np.ndarray
     rating_mw: np.ndarray
     has_queue: bool
@@ -54,100 +39,157 @@ class Lines:
     @classmethod
     def of(cls, grid: Grid, branches: np.ndarray, has_queue: bool) -> "Lines":
         """`has_queue` is that of the events."""
+        line = np.full(len(grid.branches), _NO_LINE)
+        line[branches] = np.arange(len(branches))
         rating_mw = np.abs(grid.flow_limits_mw).max(axis=1) / grid.branches.circuits.to_numpy()
-        ends = np.ascontiguousarray(grid.circuit_ends, np.int64)
+        ends = np.array(grid.circuit_ends, np.int64, order="C")
         return cls(
-            branches, len(rating_mw), grid.circuits, ends, rating_mw[grid.circuits], has_queue
+            branches, len(line), line[grid.circuits], ends, rating_mw[grid.circuits], has_queue
         )
 
     def mask(self, chosen: np.ndarray) -> np.ndarray:
         """Some of the candidates, as a mask over all branches."""
         return np.isin(np.arange(self.branch_count), self.branches[chosen])
 
-    def cuts(
-        self,
-        batch: Batch,
-        losses: Losses,
-        site_nodes: np.ndarray,
-        sizes: np.ndarray,
-        shares: np.ndarray,
-        chosen: np.ndarray,
-        extremes: tuple[np.ndarray, np.ndarray],
-    ) -> list[Cut]:
-        """Bounds at some `sizes`, and `shares` of the lines.
+    def circuits(self, chosen: np.ndarray) -> np.ndarray:
+        """The same over all circuits."""
+        return np.append(chosen, False)[self.line]
 
-        `batch` has the lines `chosen`; `extremes` are its circuits with none and with all.
-        """
-        number = np.full(self.branch_count, -1)
-        number[self.branches] = np.arange(len(self.branches))
-        number = number[self.owners]
-        is_changed = ~extremes[0] & (self.has_queue or extremes[1])
-        event, circuit = np.nonzero(is_changed.any(axis=1) & (number >= 0))
-        line, ends = number[circuit], self.ends[circuit]
-        states = np.minimum(np.arange(losses.prices.shape[2]), is_changed.shape[1] - 1)
-        hours = is_changed[event, :, circuit][:, states] * batch.step_hours[event, None]
-        at_ends = [losses.prices[event, :, :, nodes] for nodes in ends.T]
-        first, second, across = (
-            self._link_worth_mwh(prices, hours, circuit)
-            for prices in (*at_ends, at_ends[0] - at_ends[1])
-        )
-        is_new, is_congested = ~chosen[line], self._is_congested(batch, losses, states)
-        moved = np.where(is_new, shares[line], 1 - shares[line])
-        whole_mwh = losses.weighted_mwh.copy()
-        rows = np.arange(len(whole_mwh))[:, None]
-        np.add.at(
-            whole_mwh, (rows, losses.region[:, site_nodes]), (losses.worth * sizes).sum(axis=2)
-        )
 
-        def cut(area: np.ndarray) -> Cut:
-            """Each area of regions bounds its own loss, and is left out where that says nothing."""
-            cells = area + area.shape[1] * rows
+class Cuts(NamedTuple):
+    """By event, the best bound so far at a plan, and what more of each part of it takes off."""
 
-            def by_area(values: np.ndarray, at: np.ndarray = cells) -> np.ndarray:
-                return np.bincount(at.ravel(), values.ravel(), cells.size).astype(float)
+    lost_mwh: np.ndarray
+    worth: np.ndarray
+    merit: np.ndarray
 
-            sides = cells[event[:, None], ends]
-            is_inside = sides[:, 0] == sides[:, 1]
-            gains = np.column_stack(
-                [np.where(is_inside, across, first), np.where(is_inside, 0, second)]
-            )
-            gains[~is_new, 0] = np.where(by_area(is_congested)[sides[~is_new, 0]], np.inf, 0.0)
-            gains[~is_new, 1] = 0.0
-            if self.has_queue:
-                gains[:, 0] = np.inf
-            gains = np.minimum(gains, by_area(whole_mwh)[sides])
-            lost_mwh = by_area(losses.weighted_mwh) - by_area(gains * moved[:, None], sides)
-            is_kept = lost_mwh > 0
-            gain = (gains * is_kept[sides]).sum(axis=1)
-            relief = np.zeros((len(rows), len(shares)))
-            np.add.at(relief, (event, line), np.where(is_new, gain, -gain))
-            worth = losses.worth * is_kept[cells[:, site_nodes], None]
-            worth = np.hstack([worth.reshape(len(rows), sizes.size), relief])
-            lost_mwh = (lost_mwh * is_kept).reshape(area.shape).sum(axis=1)
-            return Cut(lost_mwh, worth, lost_mwh - _NUDGE * np.bincount(event, gain, len(rows)))
+    @classmethod
+    def none(cls, events: int, columns: int) -> "Cuts":
+        """Before any is found."""
+        return cls(np.zeros(events), np.zeros((events, columns)), np.full(events, -np.inf))
 
-        if self.has_queue:
-            return [cut(0 * losses.region)]
+
+class Solved(NamedTuple):
+    """Events with the lines `chosen`. `is_changed` marks when a circuit's hardening matters."""
+
+    batch: Batch
+    losses: Losses
+    chosen: np.ndarray
+    is_changed: np.ndarray
+    site_nodes: np.ndarray
+
+
+@numba.njit(cache=True, nogil=True)
+def strengthen(cuts: Cuts, lines: Lines, solved: Solved, plan: np.ndarray) -> None:
+    """Give each event any better bound that its prices prove at a plan."""
+    for event in range(len(cuts.merit)):
+        circuits, gains = _gains(lines, solved, event)
+        region = solved.losses.region[event]
+        if lines.has_queue:
+            _offer(cuts, lines, solved, plan, event, circuits, gains, 0 * region)
+            continue
+        _offer(cuts, lines, solved, plan, event, circuits, gains, region)
         # Regions that are both short gain little from a line between them, which only a cut that
         # takes them together can see. Apart, each caps the worth of its lines at its own loss.
-        is_joined = np.array(batch.circuits_up.any(axis=1))
-        is_joined[event, circuit] |= (first > 0) & (second > 0)
-        return [cut(losses.region), cut(find_islands(whole_mwh.shape[1], self.ends, is_joined))]
+        pairs, is_short = (
+            np.empty((len(circuits), 2), np.int64),
+            np.empty((1, len(circuits)), np.bool_),
+        )
+        for row, circuit in enumerate(circuits):
+            pairs[row, 0], pairs[row, 1] = (
+                region[lines.ends[circuit, 0]],
+                region[lines.ends[circuit, 1]],
+            )
+            is_short[0, row] = gains[row, 0] > 0 and gains[row, 1] > 0
+        together = find_islands(len(region), pairs, is_short)[0][region]
+        _offer(cuts, lines, solved, plan, event, circuits, gains, together)
 
-    def _link_worth_mwh(
-        self, prices: np.ndarray, hours: np.ndarray, circuit: np.ndarray
-    ) -> np.ndarray:
-        """At prices of power and of forming. No rating limits how much PV a line can hold up."""
-        by_mw, by_forming = np.einsum("lks,ls->kl", np.abs(prices), hours)
-        worth_mwh = np.where(by_mw > _SAME_PRICE, self.rating_mw[circuit], 0.0) * by_mw
-        return np.where(by_forming > _SAME_PRICE, np.inf, worth_mwh)
 
-    def _is_congested(self, batch: Batch, losses: Losses, states: np.ndarray) -> np.ndarray:
-        """By event and node, whether prices differ along a circuit that stands there."""
-        found = np.zeros(losses.region.shape, bool)
-        events = np.flatnonzero(losses.is_open)
-        power = losses.prices[events, 0]
-        differs = np.abs(power[..., self.ends[:, 0]] - power[..., self.ends[:, 1]]) > _SAME_PRICE
-        event, circuit = np.nonzero((differs & batch.circuits_up[events][:, states]).any(axis=1))
-        found[events[event], self.ends[circuit, 0]] = True
-        return found
+@numba.njit(cache=True, nogil=True)
+def _gains(lines: Lines, solved: Solved, event: int) -> tuple[np.ndarray, np.ndarray]:
+    """The circuits that matter, and the MWh that a link gains at its first end, second and both."""
+    prices, is_changed = solved.losses.prices[event], solved.is_changed[event]
+    gains, circuits, count = np.zeros((len(lines.line), 3)), np.empty(len(lines.line), np.int64), 0
+    for circuit in range(len(lines.line)):
+        first, second, matters = lines.ends[circuit, 0], lines.ends[circuit, 1], False
+        for step in range(prices.shape[1] if lines.line[circuit] != _NO_LINE else 0):
+            if is_changed[min(step, len(is_changed) - 1), circuit]:
+                matters = True
+                for kind in range(2):  # no rating limits how much PV a line can hold up
+                    most_mwh = (
+                        np.inf
+                        if kind
+                        else lines.rating_mw[circuit] * solved.batch.step_hours[event]
+                    )
+                    one, other = prices[kind, step, first], prices[kind, step, second]
+                    for side, price in enumerate((one, other, one - other)):
+                        if abs(price) > _SAME_PRICE:
+                            gains[count, side] += most_mwh * abs(price)
+        circuits[count] = circuit
+        count += matters
+    return circuits[:count], gains[:count]
+
+
+@numba.njit(cache=True, nogil=True)
+def _offer(
+    cuts: Cuts,
+    lines: Lines,
+    solved: Solved,
+    plan: np.ndarray,
+    event: int,
+    circuits: np.ndarray,
+    gains: np.ndarray,
+    area: np.ndarray,
+) -> None:
+    """Each `area` of regions bounds its own loss, and is left out where that says nothing."""
+    worth, nodes = solved.losses.worth[event].ravel(), len(area)
+    kinds, lost_mwh = solved.losses.worth.shape[2], np.zeros(nodes)
+    for node in range(nodes):
+        lost_mwh[area[node]] += solved.losses.weighted_mwh[event, node]
+    most_mwh, is_congested = lost_mwh.copy(), _congested(lines, solved, event, area)
+    for size in range(len(worth)):
+        most_mwh[area[solved.site_nodes[size // kinds]]] += worth[size] * plan[size]
+    slopes = np.zeros((len(circuits), 2))
+    for row, circuit in enumerate(circuits):
+        line, first, second = (
+            lines.line[circuit],
+            area[lines.ends[circuit, 0]],
+            area[lines.ends[circuit, 1]],
+        )
+        if lines.has_queue or solved.chosen[line]:
+            slopes[row, 0] = most_mwh[first] * (lines.has_queue or is_congested[first])
+        elif first == second:
+            slopes[row, 0] = min(gains[row, 2], most_mwh[first])
+        else:
+            slopes[row, 0] = min(gains[row, 0], most_mwh[first])
+            slopes[row, 1] = min(gains[row, 1], most_mwh[second])
+        moved = abs(plan[len(worth) + line] - solved.chosen[line])
+        lost_mwh[first] -= slopes[row, 0] * moved
+        lost_mwh[second] -= slopes[row, 1] * moved
+    total_mwh, relief = np.maximum(lost_mwh, 0.0).sum(), np.zeros(len(plan))
+    merit = total_mwh
+    for row, circuit in enumerate(circuits):
+        line = lines.line[circuit]
+        for side in range(2):
+            if lost_mwh[area[lines.ends[circuit, side]]] > 0:
+                relief[len(worth) + line] += (1 - 2 * solved.chosen[line]) * slopes[row, side]
+                merit -= _NUDGE * slopes[row, side]
+    if merit > cuts.merit[event]:
+        for size in range(len(worth)):
+            relief[size] = worth[size] * (lost_mwh[area[solved.site_nodes[size // kinds]]] > 0)
+        cuts.lost_mwh[event], cuts.merit[event] = total_mwh, merit
+        for column in range(len(plan)):
+            cuts.worth[event, column] = relief[column]
+
+
+@numba.njit(cache=True, nogil=True)
+def _congested(lines: Lines, solved: Solved, event: int, area: np.ndarray) -> np.ndarray:
+    """By area, whether prices differ along a circuit that stands there."""
+    found, up = np.zeros(len(area), np.bool_), solved.batch.circuits_up[event]
+    prices = solved.losses.prices[event, 0]
+    for step in range(len(prices) if solved.losses.is_open[event] else 0):
+        for circuit in range(len(lines.ends)):
+            first, second = lines.ends[circuit, 0], lines.ends[circuit, 1]
+            if up[min(step, len(up) - 1), circuit]:
+                found[area[first]] |= abs(prices[step, first] - prices[step, second]) > _SAME_PRICE
+    return found

@@ -16,6 +16,8 @@ from gridreach.solver import Model, Session
 WHOLE_WITHIN = 1e-6
 # While lines are hardened in part, branching soon gains more than further cuts do.
 _ROOT_ROUNDS, _NODE_ROUNDS = 30, 3
+# A dive ends once its bound has gone this share of the way from the lowest to the best plan.
+_DIVE_SHARE = 0.6
 
 
 class Aim(NamedTuple):
@@ -101,7 +103,13 @@ class LineSearch:
         diving, closed, in_time, rounds = None, math.inf, True, _ROOT_ROUNDS
         while diving or waiting:
             in_time = time.monotonic() < deadline
-            if not diving and best is not None and (aim.is_spent() or not in_time):
+            is_over = best is not None and (aim.is_spent() or not in_time)
+            if diving and (
+                is_over or diving[0] > (1 - _DIVE_SHARE) * waiting[0][0] + _DIVE_SHARE * best_loss
+            ):
+                heapq.heappush(waiting, diving)
+                diving = None
+            if is_over:
                 break
             (bound, _, lower, upper), diving = diving or heapq.heappop(waiting), None
             upper = np.maximum(lower, upper * (self.costs <= aim.spare - self.costs @ lower))
@@ -118,9 +126,6 @@ class LineSearch:
             is_line = np.arange(len(shares)) == line
             diving = bound, next(order), np.maximum(lower, is_line), upper
             heapq.heappush(waiting, (bound, next(order), lower, upper * ~is_line))
-            if best is not None and (aim.is_spent() or not in_time):
-                heapq.heappush(waiting, diving)
-                break
         if best is None:
             raise InfeasibleError("the model is infeasible with every set of whole lines")
         return Choice(

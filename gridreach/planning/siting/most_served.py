@@ -18,7 +18,7 @@ from gridreach.planning.siting.tangents import Planning
 from gridreach.solver import Outcome, weakest
 
 # The most work, as `ServedEnergy` counts it, in choosing a budget's mix and in each lesser search.
-_MIX_WORK, _SIDE_WORK = 2e9, 4e8
+_MIX_WORK, _SIDE_WORK = 2e9, 2e8
 # Of a budget, the share that is worth a search for cheaper lines.
 _THRIFT_SHARE = 0.005
 
@@ -35,15 +35,16 @@ class MostServed:
         self._search.noise = 100 * optimiser.scale * served.noise_mwh
 
     def within(self, extra_budget: float) -> Solution:
-        """The best plan. A mix starts from the best with equipment alone, and with lines alone."""
+        """The best plan. A mix comes with the best of equipment alone and of lines alone."""
         optimiser, cheapest = self._optimiser, self._least_cost.hardened
         with optimiser.spending_at_most(extra_budget):
             alone = {"equipment": self._with(cheapest)}
             if not (len(cheapest) and extra_budget):
                 return alone["equipment"]
+            chosen, bound, in_time = self._choose([cheapest], _MIX_WORK)
             with optimiser.building(self._least_cost.plan):
-                alone["lines"] = self._with(self._choose([cheapest], _SIDE_WORK).chosen)
-            chosen, bound, in_time = self._choose([cheapest, alone["lines"].hardened], _MIX_WORK)
+                alone["lines"] = self._with(self._choose([cheapest, chosen], _SIDE_WORK).chosen)
+            chosen = self._choose([chosen, alone["lines"].hardened], -math.inf).chosen
             mix, margin = self._with(chosen), _THRIFT_SHARE * extra_budget / THOUSAND
             if self._cost.value < self._cost.ub - margin:
                 with self._thrifty():

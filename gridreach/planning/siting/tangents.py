@@ -4,6 +4,7 @@ For one set of hardened lines the loss is convex in the sizes, so its tangents b
 Tangents without flow limits need no solver. `line_cuts` extends them to every set of lines.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,15 +14,15 @@ import numpy as np
 from scipy import sparse
 
 from gridreach.grid.plans import PLAN_COLUMNS
-from gridreach.parallel import add_up, run_parts
-from gridreach.planning.siting.line_cuts import Lines, strongest
+from gridreach.parallel import add_up, batches, run_parts
+from gridreach.planning.siting.line_cuts import Cuts, Lines, Solved, strengthen
 from gridreach.restoration.system.balance import Losses
 from gridreach.restoration.system.events import Batch, EventSet, ListedEvents
 from gridreach.restoration.system.shedding import Shedding
 
 PLANNING_SAMPLES = 1000
 # A choice of lines weighs hundreds of plans, so it takes at most so many events at all levels.
-_EVENTS_FOR_LINES = 3000
+_EVENTS_FOR_LINES = 2000
 LISTED_GAP, SAMPLED_GAP = 1e-3, 1e-2
 # Each group of islands has tangents of its own, which takes far fewer rounds than one sum would.
 GROUPS = 64
@@ -51,6 +52,10 @@ class _Part(NamedTuple):
     weight: np.ndarray
     group: np.ndarray
 
+    def only(self, is_kept: np.ndarray) -> "_Part":
+        arrays = (one[is_kept] for one in (self.hardened_up, self.weight, self.group))
+        return _Part(self.samples, self.kept[is_kept], self.batch.only(is_kept), *arrays)
+
 
 @dataclass(frozen=True)
 class _Scales:
@@ -64,25 +69,27 @@ class _Scales:
     def nothing(self) -> np.ndarray:
         return np.zeros(len(self.shedding.sites) * len(PLAN_COLUMNS) + len(self.lines.branches))
 
-    def troubled(self, count: int, samples: Sequence[int]) -> tuple[_Part, Tangents]:
-        """Keep the events in which something is lost, or in which a line could change that."""
-        batch, weight, _ = self.events.weighed("planning", samples)
+    def troubled(self, count: int, stride: int, samples: Sequence[int]) -> tuple[_Part, Tangents]:
+        """Keep the events in which something is lost, or in which a line could change that.
+
+        A sample's levels share their random numbers, so one in each `stride` says nearly as much.
+        """
+        batch, weight, sample = self.events.weighed("planning", samples)
         every, has_lines = np.arange(len(weight)), len(self.lines.branches) > 0
-        hardened = (
-            self._drawn(samples, np.ones(len(self.lines.branches), bool)) if has_lines else batch
-        )
+        hardened_up = batch.circuits_up[:, :, :0]
+        if has_lines:
+            hardened_up = self._drawn(samples, np.ones(len(self.lines.branches), bool)).circuits_up
         if isinstance(self.events, ListedEvents):  # they are few, so each has groups of its own
             group = 7 * np.array(samples)
         else:
             group = has_lines * _GROUPS_FOR_LINES * every // len(every)
-        whole = _Part(samples, every, batch, hardened.circuits_up, weight / count, group)
-        tangents, losses = self._weigh(self.nothing, True, whole)
-        is_changed = (batch.circuits_up != hardened.circuits_up).any(axis=(1, 2))
-        kept = np.flatnonzero((losses.lost_mwh.any(axis=1) | is_changed) & (weight > 0))
-        hardened_up = whole.hardened_up[kept, :, : None if has_lines else 0]
-        return _Part(
-            samples, kept, batch.only(kept), hardened_up, whole.weight[kept], group[kept]
-        ), tangents
+        part = _Part(samples, every, batch, hardened_up, stride * weight / count, group)
+        part = part.only(((sample + every // len(samples)) % stride == 0) & (weight > 0))
+        tangents, losses = self._weigh(self.nothing, True, part)
+        is_troubled = np.array(losses.lost_mwh.any(axis=1))
+        if has_lines:
+            is_troubled |= (part.batch.circuits_up != part.hardened_up).any(axis=(1, 2))
+        return part.only(is_troubled), tangents
 
     def tangents(self, plan: np.ndarray, limits: bool, part: _Part) -> Tangents:
         return self._weigh(plan, limits, part)[0]
@@ -94,22 +101,26 @@ class _Scales:
         if not len(shares):
             losses = shedding.tangents(part.batch, sizes, limits)
             return _by_region(shedding, part, losses), losses
-        found, extremes = [], (part.batch.circuits_up, part.hardened_up)
-        for chosen in np.unique(
-            [shares >= least for least in _STANDING[: 1 if limits else None]], axis=0
-        ):
+        cuts = Cuts.none(len(part.weight), len(plan))
+        is_changed = ~part.batch.circuits_up & (lines.has_queue or part.hardened_up)
+        tried = [shares >= least for least in _STANDING[: 1 if limits else None]]
+        for chosen in np.unique(tried, axis=0):
             batch = self._with(chosen, part)
             losses = shedding.tangents(batch, sizes, limits, prices=True)
-            found += lines.cuts(batch, losses, shedding.site_nodes, sizes, shares, chosen, extremes)
-        lost_mwh, worth = strongest(found)
-        cells = part.group % GROUPS, np.arange(len(lost_mwh))
-        to_groups = sparse.csr_array((part.weight, cells), (GROUPS, len(lost_mwh)))
-        return Tangents(to_groups @ lost_mwh, to_groups @ worth), losses
+            strengthen(
+                cuts,
+                lines,
+                Solved(batch, losses, chosen, is_changed, np.array(shedding.site_nodes)),
+                plan,
+            )
+        cells = part.group % GROUPS, np.arange(len(part.weight))
+        to_groups = sparse.csr_array((part.weight, cells), (GROUPS, len(part.weight)))
+        return Tangents(to_groups @ cuts.lost_mwh, to_groups @ cuts.worth), losses
 
     def _with(self, chosen: np.ndarray, part: _Part) -> Batch:
         if self.events.has_queue:
             return self._drawn(part.samples, chosen).only(part.kept)
-        is_hardened = self.lines.mask(chosen)[self.lines.owners]
+        is_hardened = self.lines.circuits(chosen)
         return part.batch._replace(
             circuits_up=np.where(is_hardened, part.hardened_up, part.batch.circuits_up)
         )
@@ -132,11 +143,12 @@ class Planning:
         cls, shedding: Shedding, events: EventSet, lines: Lines, gap: float | None
     ) -> "Planning":
         """Draw the events. `gap` replaces the usual one."""
-        is_listed, most = isinstance(events, ListedEvents), PLANNING_SAMPLES
+        parts, scales = events.parts(PLANNING_SAMPLES), _Scales(shedding, events, lines)
+        is_listed, count, stride = isinstance(events, ListedEvents), sum(map(len, parts)), 1
         if len(lines.branches) and not isinstance(events, ListedEvents):
-            most = min(most, _EVENTS_FOR_LINES // len(events.sampling.probabilities))
-        parts, scales = events.parts(most), _Scales(shedding, events, lines)
-        work = partial(scales.troubled, 1 if is_listed else sum(map(len, parts)))
+            stride = math.ceil(count * len(events.sampling.probabilities) / _EVENTS_FOR_LINES)
+            parts = batches(range(count), len(parts[0]) * math.ceil(stride / 2))
+        work = partial(scales.troubled, 1 if is_listed else count, stride)
         kept, unbuilt = zip(
             *run_parts(work, parts, "Drawing events", not shedding.is_large), strict=True
         )
