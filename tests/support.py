@@ -133,3 +133,20 @@ def wait_for(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
+
+
+# With these, 1 MW through an event costs 100,000 a year, and operation is of no account.
+SIMPLE_SITING = {
+    "method": "served_energy",
+    "days": make_days((1, [0.1], [0])),
+    "battery": {
+        "power_cost_per_kw": 800,
+        "energy_cost_per_kwh": 100,
+        "min_soc": 0,
+        "max_soc": 1,
+        "round_trip_efficiency": 1,
+    },
+    "finance": {"interest_rate": 0, "lifetime_years": 10},
+    "operation": {"ramp_reserve": 0},
+    "candidates": {"max_pv_mw": 0},
+}

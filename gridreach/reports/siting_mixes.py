@@ -4,9 +4,14 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.style import BLUE, GREEN, ORANGE, finish, table_figure
-from gridreach.reports.wording import Tables, money, number
+from gridreach.reports.wording import Summary, Tables, in_words, money, number
 
 _NAMES = {"lines": "lines alone", "equipment": "batteries and PV alone"}
+_WINNERS: dict[tuple[str, ...], str] = {
+    ("lines", "equipment"): "a mix of lines and equipment does best",
+    ("equipment",): "stronger lines do best",
+    ("lines",): "batteries and PV do best",
+}
 _BARS = {
     "equipment": ("Batteries and PV alone", ORANGE),
     "lines": ("Lines alone", BLUE),
@@ -14,38 +19,34 @@ _BARS = {
 }
 
 
-def mix_sentence(tables: Tables, point: int) -> str:
+def mix_sentence(summary: Summary, tables: Tables, point: int) -> str:
     """Which mix wins at a point's budget, and what the others would avoid."""
-    if "mixes" not in tables or (rows := tables["mixes"].query("point == @point")).empty:
+    caps = summary["case"]["candidates"]
+    only_lines = caps["max_pv_mw"] == 0 and 0 in (caps["max_battery_mw"], caps["max_battery_mwh"])
+    if only_lines or "mixes" not in tables or point not in set(tables["mixes"].point):
         return ""
-    rows = rows.set_index("mix")
+    rows = tables["mixes"][tables["mixes"].point == point].set_index("mix")
     best, spent = rows.loc["best"], rows.investment - rows.hardening_investment
-    has_lines = best.hardening_investment > rows.hardening_investment["equipment"]
-    has_equipment = spent["best"] > spent["lines"] + 1e-3 * best.investment
-    if not (has_lines or has_equipment):
+    is_rival = {
+        "lines": spent["best"] > spent["lines"] + 1e-3 * best.investment,
+        "equipment": best.hardening_investment > rows.hardening_investment["equipment"],
+    }
+    if not (rivals := tuple(mix for mix in _NAMES if is_rival[mix])):
         return ""
-    if has_lines and has_equipment:
-        winner, rivals = "a mix of lines and equipment does best", ["lines", "equipment"]
-    elif has_lines:
-        winner, rivals = "stronger lines do best", ["equipment"]
-    else:
-        winner, rivals = "batteries and PV do best", ["lines"]
     # Lost load may be worth more at some buses, and then it is the worth that decides.
     worth = rows.avoided_cost.fillna(rows.avoided_unserved_mwh)
-    is_by_value = not worth.rank().equals(rows.avoided_unserved_mwh.rank())
-    others = " and ".join(
+    is_by_value = not worth.round(3).rank().equals(rows.avoided_unserved_mwh.round(3).rank())
+    ties = [_NAMES[mix] for mix in rivals if worth[mix] >= worth["best"] * (1 - 1e-3)]
+    verdict = f"{in_words(ties)} do as well" if ties else _WINNERS[rivals]
+    others = [
         f"{_NAMES[mix]} would avoid {number(rows.avoided_unserved_mwh[mix])} MWh" for mix in rivals
+    ]
+    sentence = (
+        f"On this budget {verdict}{' by the value of lost load' * is_by_value}: {in_words(others)}."
     )
-    sentence = f"On this budget {winner}{' by the value of lost load' * is_by_value}: {others}."
-    margin = max(best.avoided_unserved_standard_error_mwh / (best.avoided_unserved_mwh or 1), 1e-3)
-    for mix in rivals:
-        if worth[mix] >= worth["best"]:
-            sentence += f" Against {_NAMES[mix]}, that is too close to call."
-        elif worth[mix] >= worth["best"] * (1 - margin):
-            sentence += f" The lead over {_NAMES[mix]} is slight."
-    if spent["lines"] > 0:
-        sentence += " Each includes the equipment that pays on ordinary days."
-    return sentence
+    return sentence + " Each includes the equipment that pays on ordinary days." * bool(
+        spent["lines"] > 0
+    )
 
 
 def mix_figure(tables: Tables) -> go.Figure:
@@ -55,7 +56,7 @@ def mix_figure(tables: Tables) -> go.Figure:
         rows = mixes[mixes.mix == mix].sort_values("extra_budget")
         errors_mwh = rows.avoided_unserved_standard_error_mwh
         figure.add_bar(
-            x=[money(budget) for budget in rows.extra_budget],
+            x=[f"{money(row.extra_budget)}<br>point {row.point}" for row in rows.itertuples()],
             y=rows.avoided_unserved_mwh,
             error_y={"array": errors_mwh, "thickness": 1, "visible": bool(errors_mwh.any())},
             hovertext=[f"{money(cost)} to build" for cost in rows.investment],

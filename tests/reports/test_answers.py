@@ -130,7 +130,7 @@ def recovery(result):
         *own.unserved_mwh,
         *own.unserved_mwh / result.unserved_mwh - 1,
         *result.overall.iloc[0].filter(regex="bound|gap|count|still"),
-        result.overall.unserved_mwh.min(),
+        *result.overall.get("avoided_mwh", []),
         result.crews,
         min(result.crews, result.repair_count) - 4,
         *(0.5, 0.9, 0.95),

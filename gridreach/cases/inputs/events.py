@@ -326,6 +326,16 @@ def lost_load_values(common: float | None, grid: Grid) -> pd.Series | None:
     return values.fillna(values.min())
 
 
+def warn_of_uncounted(grid: Grid) -> None:
+    """For a study that gives customer-hours."""
+    customers = grid.buses.customers
+    if customers.any() and len(open_ := customers.index[customers.isna() & (grid.load_mw > 0)]):
+        warn(
+            f"Bus {listing(open_, most=4)} has load and no count of customers, as others have, so "
+            "the customer-hours leave it out."
+        )
+
+
 def _year(
     conditions: Conditions, grid: Grid, shapes: Mapping[str, Profile]
 ) -> tuple[pd.DataFrame, list[TimeSeries]]:

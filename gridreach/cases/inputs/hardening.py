@@ -1,6 +1,6 @@
 """Reading the key `candidates.hardening`, and whether a hazard lets hardening do anything."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import branch_mask
+from gridreach.hazards.exposure import Exposure
 from gridreach.hazards.options import Hazard
 from gridreach.planning.siting.options import Hardening
 from gridreach.tables import Column, read_table
@@ -52,8 +53,21 @@ def hardening_costs(keys: Hardening | None, grid: Grid, hazard: Hazard | None) -
     return costs
 
 
-def warn_if_futile(hardened: Mapping[str, np.ndarray], hazard: Hazard | None) -> None:
-    """For plans that are tried under a hazard."""
-    names = [name for name, mask in hardened.items() if mask.any()]
-    if names and hazard and not hazard.tracks:
-        warn(f"{_ONLY_WIND}, so the lines of plan {listing(names)} fail in it as before.")
+def warn_if_futile(branches: Collection[np.ndarray], exposure: Exposure | None) -> None:
+    """Name those that hardening cannot help under a hazard, of some masks over the branches."""
+    if exposure is None or not (wanted := np.any([*branches], axis=0)).any():
+        return
+    curves = exposure.curves.branches
+    if exposure.kind != "storm":
+        warn(f"{_ONLY_WIND}, so branch {listing(curves.index[wanted], most=4)} fails as before.")
+        return
+    has_towers = np.isfinite(curves["median"]) & (exposure.places.lengths_km > 0)
+    if len(safe := curves.index[wanted & ~has_towers]):
+        warn(f"Branch {listing(safe, most=4)} has no towers to fall, so hardening it does nothing.")
+    if len(
+        same := curves.index[wanted & has_towers & (curves.hardened_median == curves["median"])]
+    ):
+        warn(
+            f"The towers of branch {listing(same, most=4)} are already as strong as hardened ones, "
+            "so hardening does nothing. Raise events.fragility.hardened_gust_m_per_s."
+        )

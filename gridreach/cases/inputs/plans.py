@@ -108,7 +108,8 @@ class Plan(Settings):
         if result.study != "siting":
             raise InputError(f"`result` is a {result.study} study, and only siting has plans")
         sited = Battery(**result.case["battery"])
-        if abs(sited.deliverable_share - battery.deliverable_share) > 1e-9:
+        has_battery = result.plan(self.point).battery_mwh.any()
+        if has_battery and abs(sited.deliverable_share - battery.deliverable_share) > 1e-9:
             warn(
                 f"Plan {name} was sited with another efficiency or state of charge than `battery`."
             )

@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from gridreach.cases.inputs.drawn_damage import drawn_damage
-from gridreach.cases.inputs.events import lost_load_values, read_clock
+from gridreach.cases.inputs.events import lost_load_values, read_clock, warn_of_uncounted
 from gridreach.cases.inputs.hardening import warn_if_futile
 from gridreach.cases.inputs.hazards import by_plan, read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
@@ -85,7 +85,8 @@ class RecoveryStudy(GridStudy):
         plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
         exposure = read_exposure(keys, grid, self.coordinates)
-        warn_if_futile(hardened, keys.hazard)
+        warn_if_futile(hardened.values(), exposure)
+        warn_of_uncounted(grid)
         table = self._damage(grid, exposure, None)
         travel_hours = self._travel_hours(table, grid, exposure)
         order = read_order(self.order, table) if self.order else None

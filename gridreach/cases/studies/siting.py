@@ -13,7 +13,7 @@ from gridreach.cases.inputs.events import (
     read_events,
     read_sampling,
 )
-from gridreach.cases.inputs.hardening import hardening_costs
+from gridreach.cases.inputs.hardening import hardening_costs, warn_if_futile
 from gridreach.cases.inputs.hazards import read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.results.kinds import front_json
@@ -101,6 +101,7 @@ class SitingStudy(GridStudy):
         )
         clock = read_clock(keys, grid, self.shapes, self.battery, inputs.sites.pv_mw.any())
         exposure = read_exposure(keys, grid, self.coordinates, keys.per_year)
+        warn_if_futile([grid.branches.index.isin(lines.index)], exposure)
         events = read_events(keys, grid, clock, exposure)
         sampling = (
             events.sampling if isinstance(events, SampledEvents) else read_sampling(keys, grid)

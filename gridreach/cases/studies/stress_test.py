@@ -11,6 +11,7 @@ from gridreach.cases.inputs.events import (
     lost_load_values,
     read_clock,
     read_events,
+    warn_of_uncounted,
 )
 from gridreach.cases.inputs.hardening import warn_if_futile
 from gridreach.cases.inputs.hazards import by_plan, read_exposure, with_hazard
@@ -74,7 +75,7 @@ class StressTestStudy(GridStudy):
         trial.judge  # noqa: B018 - refuses a grid that has no flows
         for name, damage in self.contingencies.items():
             damage.survivors(grid, f"contingencies.{name}")
-        warn_if_futile(hardened, keys.hazard)
+        warn_of_uncounted(grid)
         if self.contingencies and not clock.is_frozen:
             check_length(clock, grid)
         if not self._has_events:
@@ -82,6 +83,7 @@ class StressTestStudy(GridStudy):
         if keys.table is not None and (unused := keys.model_fields_set & SAMPLING_KEYS):
             warn(f"The events are listed, so events.{listing(sorted(unused))} is not used.")
         exposure = read_exposure(keys, grid, self.coordinates, keys.per_year)
+        warn_if_futile(hardened.values(), exposure)
         check_size(trial, events := read_events(keys, grid, clock, exposure))
         return trial, events, exposure
 

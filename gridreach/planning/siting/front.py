@@ -31,21 +31,24 @@ _WEIGHTS_A_PART = 3
 
 
 class Wanted(NamedTuple):
-    """The points to solve by one method."""
+    """The points to solve by one method. The last two are for `MostServed.best_budget`."""
 
     method: Method
     extra_budgets: list[float]
     demand_weights: list[float]
+    worth_per_mwh: float = 0.0
+    most_budget: float = math.inf
 
 
 @dataclass(frozen=True)
 class Point:
-    """A point that was asked for, and its solution. Served energy has no demand weight (NaN)."""
+    """A point and its solution. Served energy has no demand weight (NaN)."""
 
     method: Method
     extra_budget: float
     demand_weight: float
     solution: Solution
+    is_asked_for: bool = True
 
 
 @dataclass(frozen=True)
@@ -81,9 +84,10 @@ def trace_front(
     The budgets of served energy share their cuts, so they are one part.
     """
     parts: list[Wanted] = []
-    for method, budgets, weights in wanted:
+    for one in wanted:
+        method, budgets, weights = one[:3]
         if method == "served_energy":
-            parts.append(Wanted(method, budgets, [math.nan]))
+            parts.append(one)
             continue
         neighbours = batches(
             _weights(weights, reach), _WEIGHTS_A_PART if method == "expected" else 1
@@ -132,10 +136,19 @@ class _Tracer:
         if part.method == "served_energy":
             assert self.planning is not None
             served = MostServed(optimiser, self.planning, self.least_cost)
-            return [
-                Point(part.method, budget, math.nan, served.within(budget))
-                for budget in part.extra_budgets
+            points = [
+                Point(part.method, one, math.nan, served.within(one)) for one in part.extra_budgets
             ]
+            best = (
+                served.best_budget(part.worth_per_mwh, part.most_budget, part.extra_budgets)
+                if part.worth_per_mwh
+                else None
+            )
+            if best is not None:
+                points.append(
+                    Point(part.method, best, math.nan, served.within(best), is_asked_for=False)
+                )
+            return points
         solve = self._expected if part.method == "expected" else self._averaged
         return [
             Point(part.method, extra_budget, weight, solve(optimiser, extra_budget, weight))

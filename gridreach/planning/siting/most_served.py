@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gridreach.errors import InfeasibleError
+from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.siting.line_search import Aim, Choice
 from gridreach.planning.siting.model import THOUSAND
 from gridreach.planning.siting.optimiser import GUARD_SLACK, Optimiser
@@ -29,6 +30,8 @@ class MostServed:
     def __init__(self, optimiser: Optimiser, planning: Planning, least_cost: Solution) -> None:
         self._optimiser, self._least_cost = optimiser, least_cost
         self._search, self._lines = optimiser.search, optimiser.lines
+        # Sets of lines that did well, and the most that any plan avoided.
+        self._known, self._most_mwh = [least_cost.hardened], 0.0
         self._cost = optimiser.model.annual_cost_thousands
         self._served = served = ServedEnergy(optimiser.model, optimiser.session, planning)
         self._search.add_tangents, self._search.choice_gap = served.add_broken, served.gap / 2
@@ -41,7 +44,7 @@ class MostServed:
             alone = {"equipment": self._with(cheapest)}
             if not (len(cheapest) and extra_budget):
                 return alone["equipment"]
-            chosen, bound, in_time = self._choose([cheapest], _MIX_WORK)
+            chosen, bound, in_time = self._choose(self._known, _MIX_WORK)
             with optimiser.building(self._least_cost.plan):
                 alone["lines"] = self._with(self._choose([cheapest, chosen], _SIDE_WORK).chosen)
             chosen = self._choose([chosen, alone["lines"].hardened], -math.inf).chosen
@@ -57,7 +60,35 @@ class MostServed:
                     chosen = self._lines.best(aim, [chosen]).chosen
                 mix = self._with(chosen)
         outcome = weakest([mix.outcome, self._short_of(-bound / optimiser.scale, in_time)])
+        self._known = [*self._known[:1], mix.hardened, alone["lines"].hardened, *self._known[1:]]
         return replace(mix, outcome=outcome, alone=alone)
+
+    def best_budget(self, worth_per_mwh: float, most: float, tried: list[float]) -> float | None:
+        """What the plan of greatest net benefit spends, up to `most`, unless that was `tried`.
+
+        Lines come whole, so a budget's best plan may spend what they leave on equipment that does
+        not pay. `worth_per_mwh` is yearly, for a weighted MWh that is avoided in a mean event.
+        """
+        optimiser, served, worth = self._optimiser, self._served, worth_per_mwh / THOUSAND
+
+        def settle() -> tuple[float, float]:
+            bound = self._search.bound(self._search.optimise(optimiser.cheapest_charging))
+            return self._cost.value - worth * served.avoided_mwh, bound
+
+        with optimiser.spending_at_most(most):
+            optimiser.aim(self._cost - worth * served.goal, pyo.minimize)
+            noise = served.gap * worth * self._most_mwh + GUARD_SLACK * abs(
+                optimiser.least_thousands
+            )
+            aim = Aim(settle, 0.0, noise, self._limit(_MIX_WORK / 2))
+            chosen = self._lines.best(aim, self._known).chosen
+            with self._lines.fixed(chosen):
+                settle()
+        self._known, budget = [self._known[0], chosen], THOUSAND * self._spent
+        if budget <= GUARD_SLACK * THOUSAND * abs(optimiser.least_thousands):
+            builds = self._least_cost.plan.any(axis=None) or chosen.any()
+            return 0.0 if builds and 0 not in tried else None
+        return None if np.isclose(budget, tried, rtol=1e-3).any() else budget * (1 + GUARD_SLACK)
 
     @property
     def _spent(self) -> float:
@@ -65,16 +96,21 @@ class MostServed:
 
     def _with(self, chosen: np.ndarray) -> Solution:
         """With these lines, avoid the most loss, and spend no more than that takes."""
-        optimiser, search = self._optimiser, self._search
-        with self._lines.fixed(chosen):
+        optimiser, search, served = self._optimiser, self._search, self._served
+        # What the lines avoid by themselves could hide all that the equipment does in the gap.
+        sizes = self._least_cost.plan[PLAN_COLUMNS].to_numpy()
+        given_mwh = served.avoided_by(chosen, sizes) if chosen.any() else 0.0
+        with self._lines.fixed(chosen), served.beyond(given_mwh):
             self._aim()
             outcomes = [search.optimise(optimiser.cheapest_charging), self._least_cost.outcome]
             face, column = search.face, optimiser.session.columns([self._cost])[0]
-            bound_mwh = pyo.value(self._served.goal) * (1 + outcomes[0].gap)
+            bound_mwh = pyo.value(served.goal) * (1 + outcomes[0].gap)
+            is_idle = chosen.any() and served.avoided_mwh <= given_mwh * (1 + served.gap)
             # If the budget has a price, every optimum spends all of it.
-            if face is None or column not in face.columns:
+            if is_idle or face is None or column not in face.columns:
                 with self._thrifty():
                     outcomes.append(search.optimise(optimiser.modes.charging(), prove=False))
+        self._most_mwh = max(self._most_mwh, served.avoided_mwh)
         return Solution.of(optimiser, weakest([*outcomes, self._short_of(bound_mwh, True)]))
 
     def _choose(self, starts: list[np.ndarray], work: float) -> Choice:
@@ -92,7 +128,7 @@ class MostServed:
         for line in np.argsort(-lines.costs, kind="stable"):
             if needed[line] and not self._least_cost.hardened[line]:
                 needed[line] = False
-                needed[line] = served.avoided_with(needed) < least_mwh
+                needed[line] = served.avoided_by(needed) < least_mwh
         with suppress(InfeasibleError), lines.fixed(needed):
             self._settle()
             return choice._replace(chosen=needed)

@@ -1,5 +1,6 @@
 """From the least cost to the plans of a front, what each is worth, and the one to lead with."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -141,12 +142,31 @@ class Siting:
                 "Served energy has one point for each budget, so front.demand_weights is not used."
             )
         wanted = [Wanted(method, budgets, self.front.demand_weights) for method in self.methods]
+        if len(self._lines.branches):
+            wanted[0] = self._with_lines(wanted[0])
         if self.recommendation:
             # The mean of several plans would break a limit on sites.
             papers: Method = "expected" if self.access.inputs.candidates.are_choices else "averaged"
             budgets = self.recommendation.extra_budgets
             wanted += [Wanted("served_energy", budgets, [1.0]), Wanted(papers, budgets, [1.0])]
         return wanted
+
+    def _with_lines(self, front: Wanted) -> Wanted:
+        """Ask for the plan that pays best too, within any budgets that the case itself gives."""
+        inputs, most = self.access.inputs, max(front.extra_budgets)
+        if (least := inputs.finance.capital_recovery_factor * inputs.hardening_cost.min()) > most:
+            warn(
+                f"No budget of the front buys a line, as the cheapest costs {least:,.0f} a year. "
+                "Give larger front.extra_budgets."
+            )
+        if self.values is None or not self.events.per_year:
+            return front
+        # Planning weighs each load by its value over the lowest.
+        value = self.values[(inputs.grid.load_mw > 0) | (inputs.grid.buses.fixed_mw < 0)].min()
+        return front._replace(
+            worth_per_mwh=self.events.per_year * value,
+            most_budget=most if self.front.extra_budgets else math.inf,
+        )
 
     def _planning(self) -> Planning:
         """A plan is fitted to all load by its value. Which of it comes first is left to the day."""
@@ -196,7 +216,8 @@ class Siting:
     ) -> dict[str, Any]:
         """Split the front from the points beside it in `tables`, and pick the ones to name."""
         added = len(self.recommendation.extra_budgets) if self.recommendation else 0
-        count = sum(point.method == self.methods[0] for point in points[: len(points) - 2 * added])
+        own = points[: len(points) - 2 * added]
+        count = sum(point.method == self.methods[0] and point.is_asked_for for point in own)
         if count < len(points):
             tables["comparison"], tables["comparison_plans"] = every.copy(), tables["plans"]
             tables["comparison"].insert(1, "method", [point.method for point in points])

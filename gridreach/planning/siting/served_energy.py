@@ -3,6 +3,9 @@
 The cuts hold for every budget. Those without flow limits need no solver, and are used up first.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
@@ -32,6 +35,7 @@ class ServedEnergy:
         model.lost_mwh = pyo.Var(range(GROUPS), bounds=(0, None))
         self.goal = self._unbuilt_mwh - sum(model.lost_mwh.values())
         self.avoided_mwh, self.gap, self.work = 0.0, planning.gap, 0.0
+        self._given_mwh = 0.0
         sizes = [model.component(name)[bus] for bus in model.buses for name in PLAN_COLUMNS]
         self._plan_columns = np.array(session.columns([*sizes, *model.is_hardened.values()]), int)
         self._lost_columns = np.array(session.columns(model.lost_mwh.values()))
@@ -46,7 +50,8 @@ class ServedEnergy:
         Flow limits are looked at only if the solution `is_final` in every other way.
         """
         plan, claimed_mwh = self._plan(), self._session.values[self._lost_columns]
-        allowed_mwh = self.gap / 2 * (self._unbuilt_mwh - claimed_mwh.sum()) + self.noise_mwh
+        goal_mwh = self._unbuilt_mwh - claimed_mwh.sum()
+        allowed_mwh = self.gap / 2 * max(goal_mwh - self._given_mwh, goal_mwh / 20) + self.noise_mwh
         for limits, share in [(False, _QUICK_SHARE), (True, 1.0)][: 1 + is_final]:
             tangents = self._tangents(plan, limits)
             excess_mwh = (tangents.lost_mwh - claimed_mwh).clip(min=0)
@@ -60,11 +65,19 @@ class ServedEnergy:
                 return added
         return 0
 
-    def avoided_with(self, chosen: np.ndarray) -> float:
-        """The truth at the sizes of the last solution, with other lines."""
-        plan = self._plan()
-        plan[self._lines] = chosen
+    def avoided_by(self, chosen: np.ndarray, sizes: np.ndarray | None = None) -> float:
+        """The truth with these lines, and these sizes or those of the last solution."""
+        plan = np.append(self._plan()[: self._lines.start] if sizes is None else sizes, chosen)
         return self._unbuilt_mwh - float(self._tangents(plan, True).lost_mwh.sum())
+
+    @contextmanager
+    def beyond(self, given_mwh: float) -> Iterator[None]:
+        """For a while, take the gap on what is avoided beyond this."""
+        self._given_mwh = given_mwh
+        try:
+            yield
+        finally:
+            self._given_mwh = 0.0
 
     @property
     def noise_mwh(self) -> float:

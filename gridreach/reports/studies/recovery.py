@@ -77,7 +77,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     drawn, repairs = {}, tables["repairs"]
     if summary["repair_count"]:
         drawn["curve"] = _curve(summary, tables)
-    ranked = dict.fromkeys([NO_PLAN, *leaders(-_minimised(tables["overall"].set_index("plan")))])
+    ranked = dict.fromkeys([NO_PLAN, *leaders(_avoided(tables["overall"].set_index("plan")))])
     shown: list[Any] = []
     for plan, key in zip(ranked, ("timetable", "plan_timetable"), strict=False):
         own = repairs[repairs.plan == plan]
@@ -166,9 +166,12 @@ def _rivals(tables: Tables) -> str:
             parts.append(f"{names[order]} does just as well")
             continue
         words = f"{names[order]} loses {number(table.unserved_mwh[order])} MWh"
-        if loss[_CHOSEN]:
-            more = percent(loss[order] / loss[_CHOSEN] - 1)
-            words += f" ({more} {'worse by that measure' if 'weighted_mwh' in table else 'more'})"
+        if "critical_unserved_mwh" in table:
+            words += f" ({number(table.critical_unserved_mwh[order])} of it critical)"
+        elif "weighted_mwh" in table:
+            words += f" (at a cost of {money(table.lost_load_cost[order])})"
+        elif loss[_CHOSEN]:
+            words += f" ({percent(loss[order] / loss[_CHOSEN] - 1)} more)"
         parts.append(words)
     return f"{capitalised(', and '.join(parts))}."
 
@@ -177,19 +180,25 @@ def _plans(tables: Tables) -> str:
     table = tables["overall"].set_index("plan")
     if len(table) == 1:
         return ""
-    if NO_PLAN in (best := leaders(-_minimised(table))):
+    gain, unbuilt = _avoided(table), _minimised(table)[NO_PLAN]
+    if gain.max() <= _TIE_SHARE * unbuilt:
         return "That is with nothing built, and no plan lowers the loss."
-    who = f"plans {quoted(best)}, which tie," if len(best) > 1 else f"plan {quoted(best)}"
+    best = leaders(gain)
+    who = (
+        f"plans {quoted(best)}, which tie, save" if len(best) > 1 else f"plan {quoted(best)} saves"
+    )
     own, doubt = table.loc[best[0]], ", a gain that a better order alone might match"
-    is_in_doubt = bool(
-        _minimised(table)[best[0]] > _minimised(table)[NO_PLAN] * (1 - table.gap[NO_PLAN])
-    )
     order = "the best order found for it" if own.gap else "its own best order"
-    how = f" and {order}" if own.repair_count and len(best) == 1 else ""
-    return (
-        f"That is with nothing built; with the {who}{how}{',' * bool(how)} "
-        f"{number(own.unserved_mwh)} MWh goes unserved{doubt * is_in_doubt}."
-    )
+    how = f", with {order}" if own.repair_count and len(best) == 1 else ""
+    saved = f"{number(own.avoided_mwh)} MWh"
+    if "weighted_mwh" in table:
+        how += " (the most, by the order's own measure)"
+    is_in_doubt = bool(gain.max() < unbuilt * table.gap[NO_PLAN])
+    return f"That is with nothing built; the {who} {saved}{how}{doubt * is_in_doubt}."
+
+
+def _avoided(table: pd.DataFrame) -> pd.Series:
+    return table.get("avoided_weighted_mwh", table.get("avoided_mwh", 0 * table.unserved_mwh))
 
 
 def _conditions(summary: Summary, tables: Tables) -> str:

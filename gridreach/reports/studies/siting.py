@@ -39,7 +39,7 @@ def answer(summary: Summary, tables: Tables) -> str:
     if point.get("method", summary["case"]["method"]) == "served_energy":
         sentences = [
             served_sentences(summary, tables, point, plan),
-            mix_sentence(tables, point.point),
+            mix_sentence(summary, tables, point.point),
         ]
     else:
         sentences = [
@@ -114,7 +114,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     if summary.get("pays") is not None:
         drawn["benefit"] = benefit_figure(tables)
     drawn["network"] = _plan_figure(summary, tables)
-    if "comparison" in tables:
+    if "comparison" in tables and tables["comparison"].method.nunique() > 1:
         drawn["comparison"] = comparison_figure(summary, tables)
     drawn["front"] = _front_figure(summary, tables)
     drawn["reach"] = reach_figure(tables)

@@ -75,12 +75,12 @@ def _comparison(summary: Summary, tables: Tables) -> str:
         lead = f"The plans {names} tie: each {avoids}."
     else:
         lead = f"The plan {names} {f'does best{aim}: it ' * (len(others) > 1)}{avoids}."
-    if rivals := [name for name in near if name not in ties]:
-        lead += f" Its lead over {quoted(rivals)} is within two standard errors."
+    rivals = [name for name in near if name not in ties]
+    doubt = f" Its lead over {quoted(rivals)} is within two standard errors." * bool(rivals)
     share = percent(best.avoided_mwh / unbuilt.unserved_mwh)
     return (
         f"{lead} That is {share} of the {lost} with nothing built, and leaves "
-        f"{number(best.unserved_mwh)} MWh. {_sizes(tables, ties)}"
+        f"{number(best.unserved_mwh)} MWh.{doubt} {_sizes(tables, ties)}"
     )
 
 

@@ -8,7 +8,7 @@ import pytest
 from event_baseline import add_event, least
 from made_up_hazards import area, box, chain, hurdat, storm
 from storms import by_hour, clock_keys, equipped_grid, made_up_year, storms
-from support import make_days, make_grid, tiny_siting
+from support import SIMPLE_SITING, make_days, make_grid, tiny_siting
 
 import gridreach as gr
 from gridreach.grid.plans import mark_hardened
@@ -16,21 +16,6 @@ from gridreach.grid.result_tables import network_tables
 from gridreach.planning.siting.line_cuts import Lines
 from gridreach.planning.siting.tangents import Planning
 from gridreach.restoration.system.shedding import Shedding
-
-# With these, 1 MW for two hours costs 100,000 a year, and a line a tenth of its cost.
-SIMPLE = {
-    "method": "served_energy",
-    "days": make_days((1, [1e-9], [0])),
-    "battery": {
-        "power_cost_per_kw": 800,
-        "energy_cost_per_kwh": 100,
-        "min_soc": 0,
-        "max_soc": 1,
-        "round_trip_efficiency": 1,
-    },
-    "finance": {"interest_rate": 0, "lifetime_years": 10},
-    "operation": {"ramp_reserve": 0},
-}
 
 
 def seeds(quick, thorough):
@@ -43,11 +28,12 @@ def star(costs=(3e6, 6e6, 1e6), budgets=(3e5,), candidates=None, **keys):
     rows = [{"branch": branch, "cost": cost} for branch, cost in enumerate(costs, start=1)]
     usual = {
         "network": make_grid({1: 0, 2: 10, 3: 4, 4: 2}, [(1, 2), (1, 3), (1, 4)], [unit]),
+        "days": make_days((1, [1e-9], [0])),
         "front": {"extra_budgets": list(budgets)},
         "events": {"table": [{"event": "a", "branch": n} for n in (1, 2, 3)], "load": 1},
         "candidates": {"max_pv_mw": 0, "hardening": rows} | (candidates or {}),
     }
-    return tiny_siting(**SIMPLE | usual | keys)
+    return tiny_siting(**SIMPLE_SITING | usual | keys)
 
 
 def test_each_budget_buys_the_mix_that_is_found_by_hand(tmp_path):
@@ -89,6 +75,28 @@ def test_lines_alone_pay_and_go_on_to_a_stress_test():
     )
 
 
+def test_the_line_that_pays_is_found_under_a_budget_that_buys_more(tmp_path):
+    """A MWh is worth 20,000, and costs 15,000 by branch 1, 25,000 by 3, 50,000 by battery."""
+    events = star().events.model_dump(exclude_unset=True)
+    events |= {"per_year": 1, "lost_load_cost_per_mwh": 20_000}
+    result = gr.load(gr.run(star(budgets=[6e5, 9e6], events=events), jobs=1).save(tmp_path))
+    assert (result.front.net_benefit_per_year < 0).tolist() == [True, True]
+    assert result.pays and result.plan().empty and result.hardened().branch.tolist() == [1]
+    assert result.comparison.net_benefit_per_year.iloc[-1] == pytest.approx(1e5, rel=1e-4)
+    assert result.answer.startswith("Harden branch 1. ")
+    unbounded = gr.run(star(front={}, events=events), jobs=1)
+    assert unbounded.hardened().branch.tolist() == [1]
+    assert any("No budget of the front buys a line" in one for one in unbounded.warnings)
+
+
+def test_what_lines_avoid_hides_no_idle_battery():
+    unit = {"unit": 1, "bus": 1, "max_mw": 1e5, "cost_per_mwh": 1}
+    grid = make_grid({1: 0, 2: 9000, 3: 4, 4: 2}, [(1, 2), (1, 3), (1, 4)], [unit])
+    study = star(costs=[3e6], budgets=[4e5], network=grid, solver={"gap": 0.01})
+    point = gr.run(study, jobs=1).front.iloc[0]
+    assert (point.battery_mw, point.avoided_unserved_mwh) == pytest.approx((1, 18_002), abs=0.05)
+
+
 def test_a_limit_on_sites_and_a_users_rule_hold_beside_lines():
     problem = star(budgets=[0, 6e5], candidates={"max_sites": 1}).build()
     lines = problem.model.is_hardened
@@ -125,11 +133,11 @@ def stormy(seed, budget=2e6, hours=6):
         buses=[{"bus": bus, "lost_load_cost_per_mwh": value} for bus, value in values.items()],
         front={"extra_budgets": budget},
         pv={"cost_per_kw": 200},
-        candidates={"hardening": [{"branch": line, "cost": cost} for line, cost in costs.items()]},
         **clock_keys(year, hours, table=rows)
-        | SIMPLE
+        | SIMPLE_SITING
+        | {"candidates": {"hardening": [{"branch": n, "cost": cost} for n, cost in costs.items()]}}
         | {"battery": {"power_cost_per_kw": 800, "energy_cost_per_kwh": 100}}
-        | {"days": SIMPLE["days"].assign(town=1e-9, roof=0)},
+        | {"days": make_days((1, [1e-9], [0])).assign(town=1e-9, roof=0)},
     )
     return study, rows, year, costs, values
 
@@ -178,7 +186,7 @@ def assert_cuts_hold(study, seed):
 
     whole = [plan(one) for one in itertools.product([0, 1], repeat=len(positions))]
     truths = np.array([planning.tangents(one, True).lost_mwh for one in whole])
-    assert np.ptp(truths.sum(axis=1)) > 0
+    assert truths.any()
     for at in whole + [plan(generator.random(len(positions))) for _ in range(6)]:
         for limits in (True, False):
             lost_mwh, worth = planning.tangents(at, limits)

@@ -5,25 +5,9 @@ import pyomo.environ as pyo
 import pytest
 from event_baseline import add_event, least
 from storms import TIMES, by_hour, clock_keys, equipped_grid, made_up_year, storms
-from support import make_days, make_grid, random_grid, tiny_siting
+from support import SIMPLE_SITING, make_days, make_grid, random_grid, tiny_siting
 
 import gridreach as gr
-
-# With these, 1 MW through an event costs 100,000 a year, and operation is of no account.
-SIMPLE = {
-    "method": "served_energy",
-    "days": make_days((1, [0.1], [0])),
-    "battery": {
-        "power_cost_per_kw": 800,
-        "energy_cost_per_kwh": 100,
-        "min_soc": 0,
-        "max_soc": 1,
-        "round_trip_efficiency": 1,
-    },
-    "finance": {"interest_rate": 0, "lifetime_years": 10},
-    "operation": {"ramp_reserve": 0},
-    "candidates": {"max_pv_mw": 0},
-}
 
 
 def test_it_covers_each_deficit_and_then_stops_spending():
@@ -36,7 +20,7 @@ def test_it_covers_each_deficit_and_then_stops_spending():
             network=grid,
             events=events,
             front=front,
-            **SIMPLE | {"days": make_days((1, [1e-9], [0]))},
+            **SIMPLE_SITING | {"days": make_days((1, [1e-9], [0]))},
         )
     )
     # Bus 3 is always cut off, and bus 2 half of the time.
@@ -58,7 +42,7 @@ def star(**keys):
         "events": {"table": table, "load": 1, "per_year": 0.1} | keys.pop("events", {}),
         "candidates": {"max_pv_mw": 0} | keys.pop("candidates", {}),
     }
-    return tiny_siting(**SIMPLE | usual | keys)
+    return tiny_siting(**SIMPLE_SITING | usual | keys)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +59,7 @@ def test_cuts_reach_the_optimum_of_one_whole_program(seed):
         front={"extra_budgets": 2e6},
         pv={"cost_per_kw": 200},
         **clock_keys(year, hours, table=rows)
-        | SIMPLE
+        | SIMPLE_SITING
         | {"candidates": {}, "battery": battery | {"energy_cost_per_kwh": 100}}
         | {"days": make_days((1, [1e-9], [0])).assign(town=1e-9, roof=0)},
     )

@@ -48,7 +48,8 @@ def test_under_a_storm_it_has_the_stronger_curve_and_the_same_random_numbers(tmp
 
     none, _, both = lost_mwh(90)
     assert none > both > 0 and both == pytest.approx(lost_mwh(110, plans={})[0], rel=1e-12)
-    assert len(set(lost_mwh(115))) == 1  # it is never made weaker
+    with pytest.warns(gr.GridreachWarning, match="already as strong"):
+        assert len(set(lost_mwh(115))) == 1  # it is never made weaker
 
 
 def test_reliability_and_black_start_take_it():
@@ -66,6 +67,28 @@ def test_reliability_and_black_start_take_it():
     grid = make_grid({1: 0, 2: 9}, [(1, 2)], units)
     study = gr.BlackStartStudy(network=grid, damage={"branches_out": 1}, plans={"a": {"harden": 1}})
     assert gr.run(study, jobs=1).pickup.units_restored.tolist() == [1, 2]
+
+
+def test_ending_a_recovery_sooner_is_not_losing_less():
+    """Bus 2 always lacks 40 MW. Branch 2 cuts off 10 MW for 10 hours, and branch 3 nothing."""
+    grid = make_grid(
+        {1: 0, 2: 100, 3: 10, 4: 0},
+        [(1, 2), (1, 3), (1, 4)],
+        [{"unit": 1, "bus": 1, "max_mw": 300}],
+    )
+    study = gr.RecoveryStudy(
+        network=grid,
+        branches=[{"branch": 1, "rating_mw": 60}],
+        buses=[{"bus": 3, "customers": 5}],
+        damage={"branches_out": [2, 3], "repair_hours": {2: 10, 3: 100}},
+        crews=1,
+        events={"load": 1},
+        plans={"dead end": {"harden": 3}, "real": {"harden": 2}},
+    )
+    result = gr.run(study, jobs=1)
+    assert result.overall.avoided_mwh.tolist() == pytest.approx([0, 0, 100], abs=1e-3)
+    assert "“real”" in result.answer and "dead end" not in result.answer
+    assert any("Bus 2 has load and no count of customers" in one for one in result.warnings)
 
 
 def test_a_plan_names_its_fault():

@@ -328,7 +328,7 @@ TWO = {"branches_out": [1, 2], "repair_hours": 2}
         ({"order": [2]}, "leaves out branch 1"),
         ({"order": [2, 1, 2]}, "2 is listed twice"),
         ({"depot": 1}, "give both or neither"),
-        ({"depot": 1, "speed_km_per_hour": 40}, "travel needs the place of every bus"),
+        ({"depot": 1, "speed_km_per_hour": 40}, "speed_km_per_hour needs the place of every bus"),
         ({"events": SERIES, "damage": TWO | {"repair_hours": 60}}, "the work may take 120"),
         ({"events": {"load": "rts24"}, "damage": TWO | {"repair_hours": 5000}}, "limit of 8,760"),
         ({"damage": None, "events": {"hazard": {"tracks": "a", "crews": 2}}}, "differ"),

@@ -45,7 +45,31 @@ def recover(plans: Mapping[str, Recovery]) -> dict[str, pd.DataFrame]:
         each = {plan: own[name] for plan, own in found.items()}
         each = {plan: table for plan, table in each.items() if len(table)} or each
         tables[name] = pd.concat(each, names=["plan"]).reset_index("plan")
+    if len(plans) > 1:
+        tables["overall"] = _with_avoided(tables["overall"], list(plans.values()))
     return tables
+
+
+def _with_avoided(overall: pd.DataFrame, plans: list[Recovery]) -> pd.DataFrame:
+    """Over the hours of the longest recovery, lest ending sooner pass for losing less."""
+    totals, last = [], overall.last_repair_hour.max()
+    for (setting, repairs, _), first in zip(plans, overall.last_repair_hour, strict=True):
+        gauge = Gauge(setting.drained(), repairs)
+        ends = gauge.steps([repairs.all_done], np.array([last]))[1]
+        hours = lengths(np.maximum(ends, first) - first)
+        rows, hours = setting.rows(beginnings(ends))[hours > 0].tolist(), hours[hours > 0]
+        lost_mwh = np.zeros(len(gauge.weights))
+        for some, times in zip(
+            batches(rows, _HOURS_A_BATCH), batches(hours, _HOURS_A_BATCH), strict=True
+        ):
+            lost_mwh += times @ gauge.lost_mw([repairs.all_done] * len(some), some)
+        totals.append((lost_mwh.sum(), lost_mwh @ gauge.weights))
+    names = {"unserved_mwh": "avoided_mwh", "weighted_mwh": "avoided_weighted_mwh"}
+    whole = overall.filter(list(names)).reset_index(drop=True) + pd.DataFrame(
+        totals, columns=list(names)
+    )
+    avoided = (whole.iloc[0] - whole).dropna(axis=1).rename(columns=names)
+    return overall.assign(**{name: avoided[name].to_numpy() for name in avoided})
 
 
 def choose(plan: Recovery, loss: ExactLoss) -> tuple[Order, float]:
