@@ -57,6 +57,7 @@ SAMPLING_KEYS = {
 _LEVEL_KEYS = {"availability", "weights", "branch_factors", "factor_per_100_km"}
 _HAZARD_HOURS, _HAZARD_BUS_DRAWS = 48.0, 400_000
 _FACTOR_TABLE = [Column("branch", "label", required=True), Column("factor", "share", required=True)]
+_BARE_CLOCK = Clock(pd.DataFrame({"load": [1.0]}), LIMIT_HOURS, 0.0)
 PAPER_LEVELS = [0.01, *(round(0.05 * step, 2) for step in range(1, 18))]
 
 
@@ -93,7 +94,7 @@ class Conditions(Settings):
 
     duration_hours: Positive = 2.0
     """How long an event lasts; up to two weeks, if it runs by the clock. Under a hazard, 48
-    if left out, or with its `crews` the longest that the grid's size allows."""
+    if left out, or with its `crews` as long as they need, within the limits."""
     load: _Load = 0.75
     """A number multiplies the network's load. Of a year's series, the shape is used."""
     pv: _Sun = 0.5
@@ -265,14 +266,15 @@ def reach_damage(events: Events, grid: Grid, exposure: Exposure | None) -> Sampl
     """The damage that reachability samples. It has no clock, and waits for all of a hazard's."""
     if exposure is None:
         return read_sampling(events, grid)
-    return hazard_events(events, exposure, Clock(pd.DataFrame({"load": [1.0]}), LIMIT_HOURS, 0.0))
+    return hazard_events(events, exposure, _BARE_CLOCK)
 
 
 def read_events(events: Events, grid: Grid, clock: Clock, exposure: Exposure | None) -> EventSet:
     """Those of a hazard, or the listed events, or else the sampled ones."""
     if exposure and exposure.hazard.crews and clock.duration_hours == LIMIT_HOURS:
-        most_hours = max(LIMIT_BUS_HOURS // len(grid.buses), 1)
-        clock = replace(clock, duration_hours=float(min(LIMIT_HOURS, most_hours)))
+        needed = hazard_events(events, exposure, _BARE_CLOCK).longest_hours
+        most = max(LIMIT_BUS_HOURS // len(grid.buses), 1)
+        clock = replace(clock, duration_hours=float(min(LIMIT_HOURS, most, needed)))
     if exposure or events.table is not None or not clock.is_frozen:
         check_length(clock, grid)
     if exposure:

@@ -99,6 +99,8 @@ class StressTestStudy(GridStudy):
         if not isinstance(events, HazardEvents):
             return Findings(figures, tables, idle_keys=idle)
         findings = Findings(
-            figures | {"draws": events.sampling.samples} | events.figures, tables, idle_keys=idle
+            figures | {"draws": events.sampling.samples} | events.crew_figures(),
+            tables,
+            idle_keys=idle,
         )
         return with_hazard(findings, exposure, *by_plan(tables))

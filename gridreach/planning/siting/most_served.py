@@ -13,7 +13,7 @@ from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.siting.line_search import Aim, Choice
 from gridreach.planning.siting.model import THOUSAND
 from gridreach.planning.siting.optimiser import GUARD_SLACK, Optimiser
-from gridreach.planning.siting.served_energy import ServedEnergy
+from gridreach.planning.siting.served_energy import FINEST_SHARE, ServedEnergy
 from gridreach.planning.siting.solution import Solution
 from gridreach.planning.siting.tangents import Planning
 from gridreach.solver import Outcome, weakest
@@ -50,7 +50,7 @@ class MostServed:
             chosen = self._choose([chosen, alone["lines"].hardened], -math.inf).chosen
             mix, margin = self._with(chosen), _THRIFT_SHARE * extra_budget / THOUSAND
             if self._cost.value < self._cost.ub - margin:
-                with self._thrifty():
+                with self._thrifty(self._served.avoided_mwh):
                     aim = Aim(
                         optimiser.settle_cost,
                         0.0,
@@ -105,10 +105,12 @@ class MostServed:
             outcomes = [search.optimise(optimiser.cheapest_charging), self._least_cost.outcome]
             face, column = search.face, optimiser.session.columns([self._cost])[0]
             bound_mwh = pyo.value(served.goal) * (1 + outcomes[0].gap)
-            is_idle = chosen.any() and served.avoided_mwh <= given_mwh * (1 + served.gap)
+            is_idle = chosen.any() and served.avoided_mwh <= given_mwh * (
+                1 + served.gap * FINEST_SHARE
+            )
             # If the budget has a price, every optimum spends all of it.
             if is_idle or face is None or column not in face.columns:
-                with self._thrifty():
+                with self._thrifty(min(served.avoided_mwh, given_mwh if is_idle else math.inf)):
                     outcomes.append(search.optimise(optimiser.modes.charging(), prove=False))
         self._most_mwh = max(self._most_mwh, served.avoided_mwh)
         return Solution.of(optimiser, weakest([*outcomes, self._short_of(bound_mwh, True)]))
@@ -142,10 +144,10 @@ class MostServed:
         return -self._optimiser.scale * self._served.avoided_mwh, bound
 
     @contextmanager
-    def _thrifty(self) -> Iterator[None]:
-        """Aim for the least cost of avoiding as much as the present solution does."""
+    def _thrifty(self, least_mwh: float) -> Iterator[None]:
+        """Aim for the least cost of avoiding so much."""
         served, held, gap = self._served, self._optimiser.model.held, self._served.gap
-        held.add(served.goal >= served.avoided_mwh * (1 - GUARD_SLACK) - served.noise_mwh)
+        held.add(served.goal >= least_mwh * (1 - GUARD_SLACK) - served.noise_mwh)
         self._optimiser.aim(self._cost, pyo.minimize)
         served.gap = gap / 10  # what is given up now is on top of the gap
         try:

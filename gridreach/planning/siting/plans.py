@@ -124,7 +124,7 @@ class Siting:
         if isinstance(self.events, HazardEvents):
             named = f"point {figures['recommended_point']}"
             trial = self._trial({named: solutions[figures["recommended_point"] - 1]})
-            figures |= self.events.figures
+            figures |= self.events.crew_figures()
             tables |= under_other_curves(trial, self.events) | {"bus_losses": by_bus}
         if len(inputs.hardening_cost):
             numbered = {LEAST_COST_POINT: start.least_cost} | dict(enumerate(solutions, start=1))

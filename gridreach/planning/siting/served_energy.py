@@ -17,6 +17,8 @@ from gridreach.solver import Model, Session
 
 # The share of the gap that is closed without flow limits, before each round with them.
 _QUICK_SHARE = 0.25
+# The gap is never taken on less than this share of all that is avoided.
+FINEST_SHARE = 0.05
 # In cells of events: the work of any round, and how much more it is to weigh flow limits too.
 _ROUND_CELLS, _LIMITS_FACTOR = 200_000, 5
 _KEPT_TANGENTS = 200
@@ -51,7 +53,9 @@ class ServedEnergy:
         """
         plan, claimed_mwh = self._plan(), self._session.values[self._lost_columns]
         goal_mwh = self._unbuilt_mwh - claimed_mwh.sum()
-        allowed_mwh = self.gap / 2 * max(goal_mwh - self._given_mwh, goal_mwh / 20) + self.noise_mwh
+        allowed_mwh = (
+            self.gap / 2 * max(goal_mwh - self._given_mwh, FINEST_SHARE * goal_mwh) + self.noise_mwh
+        )
         for limits, share in [(False, _QUICK_SHARE), (True, 1.0)][: 1 + is_final]:
             tangents = self._tangents(plan, limits)
             excess_mwh = (tangents.lost_mwh - claimed_mwh).clip(min=0)

@@ -26,6 +26,8 @@ _EVENTS_FOR_LINES = 2000
 LISTED_GAP, SAMPLED_GAP = 1e-3, 1e-2
 # Each group of islands has tangents of its own, which takes far fewer rounds than one sum would.
 GROUPS = 64
+# A smaller grid's steps are no quicker.
+_LEAST_CIRCUITS = 38
 # A choice of lines adds so many cuts that fewer groups of sampled events are quicker.
 _GROUPS_FOR_LINES = 6
 # A line that is hardened in part is tried as standing from each of these shares.
@@ -159,7 +161,8 @@ class Planning:
     def cells(self) -> float:
         """The work of weighing a plan: circuits times steps, and ten more for each event."""
         return sum(
-            (part.batch.steps + 10).sum() * part.batch.circuits_up.shape[2] for part in self.parts
+            (part.batch.steps + 10).sum() * max(part.batch.circuits_up.shape[2], _LEAST_CIRCUITS)
+            for part in self.parts
         )
 
     def tangents(self, plan: np.ndarray, limits: bool) -> Tangents:

@@ -24,14 +24,14 @@ from gridreach.restoration.system.repair_queue import back_hours
 # Nodes times hours times events: in a part, and in all that a siting study weighs a plan on.
 _PART_CELLS, _SITING_CELLS = 500_000, 2_000_000
 _LEAST_EVENTS, _REPAIR_DRAWS = 20, 200
+_HOURS_FACTOR = 1.2
 _GIVEN = "given"
 
 
 class HazardEvents(SampledEvents):
     """The levels of its `sampling` are the hazard's events.
 
-    A storm has rows of its own in the `clock`: the load and sun of its date, with PV cut. With
-    crews, `figures` say how long an event is counted, and how long they work.
+    A storm has rows of its own in the `clock`: the load and sun of its date, with PV cut.
     """
 
     level = "event"
@@ -69,11 +69,6 @@ class HazardEvents(SampledEvents):
         is_repaired = (first_back < clock.duration_hours).any()
         self._states = math.ceil(clock.duration_hours) if self._is_storm or is_repaired else 1
         self._warn_of_late_failures(np.hstack(exposure.chances))
-        self.figures = (
-            {"counted_hours": clock.duration_hours, "last_repair_hours": self._last_repair_hours()}
-            if self._crews
-            else {}
-        )
 
     @property
     def has_queue(self) -> bool:
@@ -82,6 +77,24 @@ class HazardEvents(SampledEvents):
     @property
     def steps(self) -> float:
         return self.clock.duration_hours if self._states > 1 else self.clock.steps
+
+    @property
+    def longest_hours(self) -> float:
+        """What the crews hardly ever overrun, even under the weaker curve."""
+        every = [self, *self.under_other_curves().values()]
+        return max(math.ceil(_HOURS_FACTOR * max(one._last_repairs().max() for one in every)), 1.0)
+
+    def crew_figures(self) -> dict[str, float]:
+        """How long an event is counted, and how long any crews work on average."""
+        if not self._crews:
+            return {}
+        last, hours = self._last_repairs(), self.clock.duration_hours
+        if (share := (last > hours).mean()) > 0.02:
+            warn(
+                f"In {share:.0%} of the draws, repairs go on past the event's {hours:g} hours, and "
+                "the later loss is not counted. The study `recovery` follows one draw to its end."
+            )
+        return {"counted_hours": hours, "last_repair_hours": float(last.mean())}
 
     def under_other_curves(self) -> dict[str, Self]:
         """The same events, with the same random numbers, under the weaker and stronger curves."""
@@ -143,23 +156,14 @@ class HazardEvents(SampledEvents):
             return failed * (self._out[event] + self._repair_hours)
         return back_hours(failed, self._out[event], self._repair_hours, self._order, self._crews)
 
-    def _last_repair_hours(self) -> float:
-        """The mean hour at which the crews finish."""
-        generator, hours = self.sampling.generator("repairs", 0), self.clock.duration_hours
-        last = np.array(
-            [
-                self._back_hours(
-                    np.hstack(self.failed(generator, event, _REPAIR_DRAWS)), event
-                ).max(axis=1)
-                for event in range(len(self._out))
-            ]
-        )
-        if (share := (last > hours).mean()) > 0.02:
-            warn(
-                f"In {share:.0%} of the draws, repairs go on past the event's {hours:g} hours, and "
-                "the later loss is not counted. The study `recovery` follows one draw to its end."
-            )
-        return float(last.mean())
+    def _last_repairs(self) -> np.ndarray:
+        """The hour at which the crews finish, in some draws of each event."""
+        generator = self.sampling.generator("repairs", 0)
+        drawn = [
+            (np.hstack(self.failed(generator, event, _REPAIR_DRAWS)), event)
+            for event in range(len(self._out))
+        ]
+        return np.array([self._back_hours(*one).max(axis=1) for one in drawn])
 
     def _warn_of_late_failures(self, chances: np.ndarray) -> None:
         late = chances[self._out >= self.clock.duration_hours].sum()
