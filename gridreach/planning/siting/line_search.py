@@ -35,9 +35,10 @@ class Aim(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """The best lines found, and a bound on the loss of any."""
+    """The best lines found, their loss, and a bound on that of any."""
 
     chosen: np.ndarray
+    loss: float
     bound: float
     in_time: bool
 
@@ -76,7 +77,6 @@ class LineSearch:
     def best(self, aim: Aim, starts: Iterable[np.ndarray] = ()) -> Choice:
         """Dive from the node of the lowest bound. Ties go to the earliest of `starts`."""
         deadline, order = time.monotonic() + self._seconds, count()
-        self._session.solve()  # explains a model that no lines make feasible
         columns = np.array(self._session.columns(self._lines))
         least, most = (side[columns] for side in self._session.compiled().columns()[:2])
         bounds: dict[bytes, float] = {}
@@ -99,6 +99,8 @@ class LineSearch:
 
         for chosen in starts:
             settle(chosen)
+        if best is None:
+            self._session.solve()  # explains a model that no lines make feasible
         waiting = [(-math.inf, next(order), np.ceil(least), np.floor(most))]
         diving, closed, in_time, rounds = None, math.inf, True, _ROOT_ROUNDS
         while diving or waiting:
@@ -129,7 +131,10 @@ class LineSearch:
         if best is None:
             raise InfeasibleError("the model is infeasible with every set of whole lines")
         return Choice(
-            best, min(closed, best_loss, *(node[0] for node in waiting)), in_time or not waiting
+            best,
+            best_loss,
+            min(closed, best_loss, *(node[0] for node in waiting)),
+            in_time or not waiting,
         )
 
     def _relax(
@@ -148,13 +153,16 @@ class LineSearch:
         bound, shares = -math.inf, lower
         for number in count():
             try:
-                if program.solve().status != "optimal":
-                    break
+                outcome = program.solve()
             except InfeasibleError:
                 return math.inf, shares
             except OutOfTimeError:
                 break
-            bound, shares = program.objective, program.values[columns]
+            if outcome.status == "time_limit":
+                break
+            # A user's own whole variables may leave a gap.
+            bound = program.objective - outcome.gap * abs(program.objective)
+            shares = program.values[columns]
             is_tired = number >= rounds and not _are_whole(shares)
             if is_hopeless(bound) or is_tired or not self._add_cuts():
                 break

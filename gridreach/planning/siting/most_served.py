@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -20,8 +21,12 @@ from gridreach.solver import Outcome, weakest
 
 # The most work, as `ServedEnergy` counts it, in choosing a budget's mix and in each lesser search.
 _MIX_WORK, _SIDE_WORK = 2e9, 2e8
+# A solve with whole sites counts as so much.
+_WHOLE_SOLVE_WORK = 1e7
 # Of a budget, the share that is worth a search for cheaper lines.
 _THRIFT_SHARE = 0.005
+# What thrift gives up is on top of the gap, so it gets this share of it.
+_THRIFT_GAP_SHARE = 0.1
 
 
 class MostServed:
@@ -44,23 +49,15 @@ class MostServed:
             alone = {"equipment": self._with(cheapest)}
             if not (len(cheapest) and extra_budget):
                 return alone["equipment"]
-            chosen, bound, in_time = self._choose(self._known, _MIX_WORK)
+            chosen, _, bound, in_time = self._choose(self._known, _MIX_WORK)
             with optimiser.building(self._least_cost.plan):
                 alone["lines"] = self._with(self._choose([cheapest, chosen], _SIDE_WORK).chosen)
             chosen = self._choose([chosen, alone["lines"].hardened], -math.inf).chosen
-            mix, margin = self._with(chosen), _THRIFT_SHARE * extra_budget / THOUSAND
-            if self._cost.value < self._cost.ub - margin:
-                with self._thrifty(self._served.avoided_mwh):
-                    aim = Aim(
-                        optimiser.settle_cost,
-                        0.0,
-                        _THRIFT_SHARE * self._spent,
-                        self._limit(_SIDE_WORK),
-                    )
-                    chosen = self._lines.best(aim, [chosen]).chosen
-                mix = self._with(chosen)
+            mix = self._with(chosen)
+            if self._cost.value < self._cost.ub - _THRIFT_SHARE * extra_budget / THOUSAND:
+                mix = self._with(self._cheaper_than(chosen))
         outcome = weakest([mix.outcome, self._short_of(-bound / optimiser.scale, in_time)])
-        self._known = [*self._known[:1], mix.hardened, alone["lines"].hardened, *self._known[1:]]
+        self._known = [*self._known[:1], mix.hardened, alone["lines"].hardened, *self._known[1:3]]
         return replace(mix, outcome=outcome, alone=alone)
 
     def best_budget(self, worth_per_mwh: float, most: float, tried: list[float]) -> float | None:
@@ -105,9 +102,8 @@ class MostServed:
             outcomes = [search.optimise(optimiser.cheapest_charging), self._least_cost.outcome]
             face, column = search.face, optimiser.session.columns([self._cost])[0]
             bound_mwh = pyo.value(served.goal) * (1 + outcomes[0].gap)
-            is_idle = chosen.any() and served.avoided_mwh <= given_mwh * (
-                1 + served.gap * FINEST_SHARE
-            )
+            least_gain_mwh = _THRIFT_GAP_SHARE * FINEST_SHARE * served.gap * given_mwh
+            is_idle = chosen.any() and served.avoided_mwh <= given_mwh + least_gain_mwh
             # If the budget has a price, every optimum spends all of it.
             if is_idle or face is None or column not in face.columns:
                 with self._thrifty(min(served.avoided_mwh, given_mwh if is_idle else math.inf)):
@@ -136,6 +132,14 @@ class MostServed:
             return choice._replace(chosen=needed)
         return choice
 
+    def _cheaper_than(self, chosen: np.ndarray) -> np.ndarray:
+        """With money to spare: the cheapest lines that avoid as much, at the present sites."""
+        settle = partial(self._optimiser.settle_cost, prove=False)
+        aim = Aim(settle, 0.0, _THRIFT_SHARE * self._spent, self._limit(_SIDE_WORK))
+        with self._thrifty(self._served.avoided_mwh), suppress(InfeasibleError):
+            return self._lines.best(aim, [chosen]).chosen
+        return chosen
+
     def _aim(self) -> None:
         self._optimiser.aim(self._optimiser.scale * self._served.goal, pyo.maximize)
 
@@ -149,7 +153,7 @@ class MostServed:
         served, held, gap = self._served, self._optimiser.model.held, self._served.gap
         held.add(served.goal >= least_mwh * (1 - GUARD_SLACK) - served.noise_mwh)
         self._optimiser.aim(self._cost, pyo.minimize)
-        served.gap = gap / 10  # what is given up now is on top of the gap
+        served.gap = _THRIFT_GAP_SHARE * gap
         try:
             yield
         finally:
@@ -157,8 +161,11 @@ class MostServed:
             held.clear()
 
     def _limit(self, work: float) -> Callable[[], bool]:
-        last = self._served.work + work
-        return lambda: self._served.work > last
+        def done() -> float:
+            return self._served.work + _WHOLE_SOLVE_WORK * self._search.whole_solves
+
+        last = done() + work
+        return lambda: done() > last
 
     def _short_of(self, bound_mwh: float, in_time: bool) -> Outcome:
         """How the energy that the present solution avoids stands against a bound."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _HOLD_SLACK = 1e-9
 GUARD_SLACK = 1e-7
 # A choice of sites for a goal stops this near its bound, unless `solver.gap` says otherwise.
 _CHOICE_GAP = 1e-3
+# In the search for the cheapest lines that meet a user's constraints.
+_MOST_NODES = 300
 
 
 class Optimiser:
@@ -73,12 +76,9 @@ class Optimiser:
     def least_cost(self) -> Outcome:
         """Minimise the annual cost (15.a)."""
         self.aim(self.model.annual_cost_thousands, pyo.minimize)
-        if len(self.lines.costs):  # a user's constraint may ask for some
-            self.cheapest_lines = self.lines.best(
-                Aim(self.settle_cost, 0.0, self.search.noise)
-            ).chosen
+        outcomes = [self._choose_cheapest_lines()] if len(self.lines.costs) else []
         with self.lines.fixed(self.cheapest_lines):
-            outcome = self.search.optimise()
+            outcome = weakest([*outcomes, self.search.optimise()])
         # A front keeps most of this dispatch, but none of how the unbuilt batteries are priced.
         if 2 * len(self.inputs.sites) < len(self.inputs.fleet):
             self.session.copy_warm()
@@ -151,10 +151,21 @@ class Optimiser:
         }
         return pd.DataFrame(columns, self.inputs.sites.index, dtype=float).fillna(0.0).clip(lower=0)
 
-    def settle_cost(self) -> tuple[float, float]:
+    def settle_cost(self, prove: bool = True) -> tuple[float, float]:
         """Solve for an objective that is a cost, and give it with its bound."""
-        outcome = self.search.optimise()
+        outcome = self.search.optimise(None if prove else self.modes.charging(), prove)
         return self.search.loss(), self.search.bound(outcome)
+
+    def _choose_cheapest_lines(self) -> Outcome:
+        """None, unless a user asks for some."""
+        nodes, most = count(), _MOST_NODES * bool(self.added_constraints)
+        choice = self.lines.best(
+            Aim(self.settle_cost, 0.0, self.search.noise, lambda: next(nodes) >= most)
+        )
+        self.cheapest_lines = choice.chosen
+        if not most or choice.bound >= choice.loss - self.search.noise:
+            return Outcome()
+        return Outcome.judge(choice.in_time, (choice.loss - choice.bound) / abs(choice.loss or 1))
 
     def aim(self, goal: Any, sense: Any) -> None:
         """Set the objective."""

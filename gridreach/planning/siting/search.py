@@ -35,7 +35,7 @@ class Search:
         self._allowed_gap = max(options.gap_or(), OPTIMAL_GAP)
         self.face: Face | None = None
         self.add_tangents: Callable[[bool], int] | None = None
-        self._choices = choices(model)
+        self._choices, self.whole_solves = choices(model), 0
         self.choice_gap, self.noise = self._allowed_gap, 1e-3
 
     def optimise(self, known: list[Any] | None = None, prove: bool = True) -> Outcome:
@@ -94,6 +94,7 @@ class Search:
         return 0.0 if loss - bound <= self.noise else min(_gap(loss, bound), _gap(-bound, -loss))
 
     def _with_whole_choices(self) -> Outcome:
+        self.whole_solves += 1
         for choice in self._choices:
             choice.domain = pyo.Binary
         try:

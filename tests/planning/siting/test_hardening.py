@@ -97,6 +97,14 @@ def test_what_lines_avoid_hides_no_idle_battery():
     assert (point.battery_mw, point.avoided_unserved_mwh) == pytest.approx((1, 18_002), abs=0.05)
 
 
+def test_with_whole_sites_spare_money_is_kept():
+    """One site of 4 MW and two lines cost 900,000 a year, and all three lines 1,000,000."""
+    sites = {"max_sites": 1, "site_cost": 1e6, "min_battery_mw": 3}
+    result = gr.run(star(budgets=[9e6], candidates=sites), jobs=1)
+    assert result.hardened().branch.tolist() == [1, 3] and result.plan().bus.tolist() == [3]
+    assert result.front.annual_investment_cost[0] == pytest.approx(9e5, rel=1e-3)
+
+
 def test_a_limit_on_sites_and_a_users_rule_hold_beside_lines():
     problem = star(budgets=[0, 6e5], candidates={"max_sites": 1}).build()
     lines = problem.model.is_hardened
