@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -21,8 +20,8 @@ from gridreach.solver import Outcome, weakest
 
 # The most work, as `ServedEnergy` counts it, in choosing a budget's mix and in each lesser search.
 _MIX_WORK, _SIDE_WORK = 2e9, 2e8
-# A solve with whole sites counts as so much.
-_WHOLE_SOLVE_WORK = 1e7
+# A solve with whole sites counts as so much for each of the model's variables.
+_WHOLE_SOLVE_WORK = 3e4
 # Of a budget, the share that is worth a search for cheaper lines.
 _THRIFT_SHARE = 0.005
 # What thrift gives up is on top of the gap, so it gets this share of it.
@@ -133,8 +132,8 @@ class MostServed:
         return choice
 
     def _cheaper_than(self, chosen: np.ndarray) -> np.ndarray:
-        """With money to spare: the cheapest lines that avoid as much, at the present sites."""
-        settle = partial(self._optimiser.settle_cost, prove=False)
+        """With money to spare: the cheapest lines that avoid as much."""
+        settle = self._optimiser.settle_cost
         aim = Aim(settle, 0.0, _THRIFT_SHARE * self._spent, self._limit(_SIDE_WORK))
         with self._thrifty(self._served.avoided_mwh), suppress(InfeasibleError):
             return self._lines.best(aim, [chosen]).chosen
@@ -161,8 +160,10 @@ class MostServed:
             held.clear()
 
     def _limit(self, work: float) -> Callable[[], bool]:
+        each = _WHOLE_SOLVE_WORK * len(self._optimiser.session.values)
+
         def done() -> float:
-            return self._served.work + _WHOLE_SOLVE_WORK * self._search.whole_solves
+            return self._served.work + each * self._search.whole_solves
 
         last = done() + work
         return lambda: done() > last

@@ -151,9 +151,9 @@ class Optimiser:
         }
         return pd.DataFrame(columns, self.inputs.sites.index, dtype=float).fillna(0.0).clip(lower=0)
 
-    def settle_cost(self, prove: bool = True) -> tuple[float, float]:
+    def settle_cost(self) -> tuple[float, float]:
         """Solve for an objective that is a cost, and give it with its bound."""
-        outcome = self.search.optimise(None if prove else self.modes.charging(), prove)
+        outcome = self.search.optimise()
         return self.search.loss(), self.search.bound(outcome)
 
     def _choose_cheapest_lines(self) -> Outcome:
