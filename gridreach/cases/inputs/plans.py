@@ -79,15 +79,11 @@ class Plan(Settings):
 
     def variants(
         self, name: str, grid: Grid, battery: Battery, events: Conditions | None
-    ) -> tuple[dict[str, pd.DataFrame], np.ndarray]:
-        """The plan under its name, or one for each bus that it is moved to; and what it hardens."""
-        table, lines = (
-            (self.table, []) if self.result is None else self._from_result(name, battery, events)
+    ) -> dict[str, pd.DataFrame]:
+        """The plan under its name, or one for each bus that it is moved to."""
+        plan = read_plan(
+            grid, self.table if self.result is None else self._from_result(name, battery, events)
         )
-        hardened = branch_mask(grid, [*lines, *self.harden], "harden")
-        return self._placed(name, grid, read_plan(grid, table)), hardened
-
-    def _placed(self, name: str, grid: Grid, plan: pd.DataFrame) -> dict[str, pd.DataFrame]:
         if self.without_pv:
             plan["pv_mw"] = 0.0
         if self.all_on_bus is None:
@@ -101,12 +97,19 @@ class Plan(Settings):
             for bus in grid.buses.index[grid.find("bus", buses, "all_on_bus")]
         }
 
-    def _from_result(
-        self, name: str, battery: Battery, events: Conditions | None
-    ) -> tuple[pd.DataFrame, list[Any]]:
-        result: Any = self.result if isinstance(self.result, Result) else load(str(self.result))
+    def hardened(self, grid: Grid) -> np.ndarray:
+        """A mask over the grid's branches."""
+        own = [] if self.result is None else self._sited().hardened(self.point).branch
+        return branch_mask(grid, [*own, *self.harden], "harden")
+
+    def _sited(self) -> Any:
+        result = self.result if isinstance(self.result, Result) else load(str(self.result))
         if result.study != "siting":
             raise InputError(f"`result` is a {result.study} study, and only siting has plans")
+        return result
+
+    def _from_result(self, name: str, battery: Battery, events: Conditions | None) -> pd.DataFrame:
+        result = self._sited()
         sited = Battery(**result.case["battery"])
         has_battery = result.plan(self.point).battery_mwh.any()
         if has_battery and abs(sited.deliverable_share - battery.deliverable_share) > 1e-9:
@@ -126,7 +129,7 @@ class Plan(Settings):
                 warn(f"Plan {name} was sited for other `events`, with {listing(odd)}.")
         if self.point is None and result.summary.get("pays") is False:
             warn(f"Plan {name} is empty, as its result says to build nothing. Name a `point`.")
-        return result.plan(self.point), result.hardened(self.point).branch.tolist()
+        return result.plan(self.point)
 
 
 Plans = Annotated[dict[str, Plan], Named]
@@ -140,7 +143,7 @@ def resolve_plans(
     hardened = {NO_PLAN: np.zeros(len(grid.branches), bool)}
     for name, plan in plans.items():
         try:
-            variants, mask = plan.variants(name, grid, battery, events)
+            variants, mask = plan.variants(name, grid, battery, events), plan.hardened(grid)
         except InputError as error:
             raise InputError(f"plans.{name}: {error}") from None
         if clashes := variants.keys() & tables.keys():
