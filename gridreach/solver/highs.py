@@ -160,8 +160,10 @@ class Highs:
 
     def restore_basis(self, basis: Any) -> None:
         statuses, columns, rows = basis
-        if not statuses.valid or columns != self._highs.getNumCol():
+        if not statuses.valid:
             return
+        if added := self._highs.getNumCol() - columns:
+            statuses.col_status += [highspy.HighsBasisStatus.kLower] * added
         if added := self._highs.getNumRow() - rows:
             statuses.row_status += [highspy.HighsBasisStatus.kBasic] * added
         self._highs.setBasis(statuses)

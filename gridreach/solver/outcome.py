@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, Protocol
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,6 +12,7 @@ from scipy.sparse import csc_array, csr_array
 from gridreach.settings import Fraction, PositiveCap, Settings, Whole
 
 OPTIMAL_GAP = 1e-6
+_PRICE_TOLERANCE = 1e-7
 SolverName = Literal["auto", "highs", "gurobi"]
 Status = Literal["optimal", "within_gap", "time_limit"]
 _BEST_FIRST: list[Status] = ["optimal", "within_gap", "time_limit"]
@@ -36,6 +37,11 @@ class SolverOptions(Settings):
     @classmethod
     def _accept_a_name(cls, value: Any) -> Any:
         return {"name": value} if isinstance(value, str) else value
+
+    def for_small_programs(self) -> Self:
+        """HiGHS is the quicker on them, and they are always solved to the end."""
+        name = "highs" if self.name == "auto" else self.name
+        return self.model_copy(update={"name": name, "time_limit_seconds": None})
 
     def gap_or(self, default: float = OPTIMAL_GAP / 10) -> float:
         """The gap, if one is given."""
@@ -71,6 +77,15 @@ def weakest(outcomes: Iterable[Outcome]) -> Outcome:
     return Outcome(status, float(np.max([outcome.gap for outcome in every])))
 
 
+class Bounds(NamedTuple):
+    """Of every column and row."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+
+
 @dataclass(frozen=True)
 class Face:
     """All optima of a linear program: the columns and rows that each of them has at one value."""
@@ -79,6 +94,30 @@ class Face:
     column_values: np.ndarray
     rows: np.ndarray
     row_values: np.ndarray
+
+    @classmethod
+    def of(cls, column_prices: np.ndarray, row_prices: np.ndarray, bounds: Bounds) -> "Face":
+        """Where the prices of an optimum pin every optimum."""
+        return cls(*_pinned(column_prices, *bounds[:2]), *_pinned(row_prices, *bounds[2:]))
+
+    def pinning(self, bounds: Bounds) -> Bounds:
+        """New bounds that allow only this face. A row that was released stays so."""
+        lower, upper, row_lower, row_upper = (side.copy() for side in bounds)
+        lower[self.columns] = upper[self.columns] = self.column_values
+        kept = np.isfinite(row_lower[self.rows]) | np.isfinite(row_upper[self.rows])
+        row_lower[self.rows[kept]] = row_upper[self.rows[kept]] = self.row_values[kept]
+        return Bounds(lower, upper, row_lower, row_upper)
+
+
+def _pinned(
+    prices: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A positive price holds a column or row at its lower bound; a negative one, at its upper."""
+    bounds = np.where(prices > 0, lower, upper)
+    held = np.flatnonzero(
+        (np.abs(prices) > _PRICE_TOLERANCE) & np.isfinite(bounds) & (lower < upper)
+    )
+    return held, bounds[held]
 
 
 class UnlicensedError(Exception):

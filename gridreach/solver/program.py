@@ -1,7 +1,7 @@
 """A linear or mixed-integer program in arrays, kept warm in a solver between changes."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gridreach.errors import InfeasibleError, OutOfTimeError, SolveError
+from gridreach.errors import InfeasibleError, OutOfTimeError, SolveError, listing
 from gridreach.feedback import note_solver, warn
 from gridreach.solver.gurobi import Gurobi
 from gridreach.solver.highs import Highs
-from gridreach.solver.outcome import Backend, Face, Outcome, SolverOptions, UnlicensedError
+from gridreach.solver.outcome import Backend, Bounds, Face, Outcome, SolverOptions, UnlicensedError
 
-_PRICE_TOLERANCE = 1e-7
+_MISS_TOLERANCE = 1e-7
 
 
 class Program:
@@ -38,16 +38,12 @@ class Program:
         self._faces: list[Face] = []
         self._basis_to_restore: tuple[str, Any] | None = None
         self.values = np.zeros(0)
-        self.copies_warm = False
         self._start()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy has a solver of its own, which starts from this one's basis if `copies_warm`."""
+        """A copy has a solver of its own, which starts from this one's basis."""
         basis = self._basis_to_restore or (self._backend.name, self._backend.basis())
-        return vars(self) | {
-            "_backend": None,
-            "_basis_to_restore": basis if self.copies_warm else None,
-        }
+        return vars(self) | {"_backend": None, "_basis_to_restore": basis}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -115,14 +111,19 @@ class Program:
             self._backend.set_start(start.clip(self._lower, self._upper))
 
     @contextmanager
-    def within(self, gap: float) -> Iterator[None]:
-        """Let mixed-integer solves stop at another gap for a while."""
-        before = self._options.gap
-        self._options = self._options.model_copy(update={"gap": gap})
+    def within(self, **limits: Any) -> Iterator[None]:
+        """Let solves stop at another `gap` or `time_limit_seconds` for a while."""
+        before = {name: getattr(self._options, name) for name in limits}
+        self._options = self._options.model_copy(update=limits)
         try:
             yield
         finally:
-            self._options = self._options.model_copy(update={"gap": before})
+            self._options = self._options.model_copy(update=before)
+
+    def set_row_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Set the bounds of every row."""
+        if len(rows := np.flatnonzero((lower != self._row_lower) | (upper != self._row_upper))):
+            self._set_rows(rows, lower[rows], upper[rows])
 
     def release_rows(self, rows: np.ndarray) -> None:
         """Stop enforcing rows. The others keep their numbers."""
@@ -137,29 +138,41 @@ class Program:
         """How the cost of the last linear solve rises with the bound of each row."""
         return self._backend.duals()[1]
 
+    def column_prices(self) -> np.ndarray:
+        """The same for the bound of each column."""
+        return self._backend.duals()[0]
+
+    @property
+    def bounds(self) -> Bounds:
+        """As they stand; not copies."""
+        return Bounds(self._lower, self._upper, self._row_lower, self._row_upper)
+
     def optimal_face(self) -> Face | None:
         """Where the last solve's prices pin every optimum, or None if it had integers."""
-        if self._integer.any():
-            return None
-        column_prices, row_prices = self._backend.duals()
-        columns, column_values = _pinned(column_prices, self._lower, self._upper)
-        return Face(columns, column_values, *_pinned(row_prices, self._row_lower, self._row_upper))
+        return None if self._integer.any() else Face.of(*self._backend.duals(), self.bounds)
 
     @contextmanager
     def restricted_to(self, face: Face) -> Iterator[None]:
         """Search only among earlier optima. It is far quicker than bounding their objective."""
         before = self._row_lower[face.rows], self._row_upper[face.rows]
-        # A pinned variable forgets which bound it was at, and the next solve would start far off.
+        with self.keeping_basis():
+            self._set_rows(face.rows, face.row_values, face.row_values)
+            self._faces.append(face)
+            try:
+                yield
+            finally:
+                self._faces.pop()
+                still = np.isfinite(self._row_lower[face.rows])  # a released row stays released
+                self._set_rows(face.rows[still], before[0][still], before[1][still])
+
+    @contextmanager
+    def keeping_basis(self) -> Iterator[None]:
+        """A pinned variable forgets which bound it was at, so a later solve would start far off."""
         basis = self._basis_to_restore or (self._backend.name, self._backend.basis())
-        self._set_rows(face.rows, face.row_values, face.row_values)
-        self._faces.append(face)
         try:
             yield
         finally:
-            self._faces.pop()
             self._basis_to_restore = basis
-            still = np.isfinite(self._row_lower[face.rows])  # a released row stays released
-            self._set_rows(face.rows[still], before[0][still], before[1][still])
 
     def solve(self) -> Outcome:
         """Solve and fill `values`, or raise `SolveError`."""
@@ -187,7 +200,23 @@ class Program:
             return Outcome.judge(finished, self._backend.integer_gap())
         return Outcome.judge(finished, 0.0 if finished else math.nan)
 
-    def least_violations(self, rows: np.ndarray) -> np.ndarray:
+    def explain(self, suspects: list[np.ndarray], describe: Callable[[int], str]) -> str:
+        """Name the rows that are missed by the least, among the first set that can explain it."""
+        for rows in filter(len, suspects):
+            try:
+                misses = self._least_violations(rows)
+            except InfeasibleError:
+                continue
+            missed = [
+                f"{describe(row)} is missed by {miss:,.4g}"
+                for miss, row in sorted(zip(misses, rows.tolist(), strict=True), reverse=True)
+                if miss > _MISS_TOLERANCE
+            ]
+            if missed:
+                return f"at best, {listing(missed, most=3)}. Relax it, or what stands against it"
+        return "no constraint is clearly missed, so look for badly scaled numbers"
+
+    def _least_violations(self, rows: np.ndarray) -> np.ndarray:
         """By how much each of `rows` is missed when their total miss is as small as can be."""
         count, width = len(rows), len(self._lower)
         give = sparse.csr_array(
@@ -246,14 +275,3 @@ class Program:
         self._backend.set_cost(self._cost, self._offset)
         if self._blocks:
             self._backend.add_rows(self._matrix(), self._row_lower, self._row_upper)
-
-
-def _pinned(
-    prices: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """A positive price holds a column or row at its lower bound; a negative one, at its upper."""
-    bounds = np.where(prices > 0, lower, upper)
-    held = np.flatnonzero(
-        (np.abs(prices) > _PRICE_TOLERANCE) & np.isfinite(bounds) & (lower < upper)
-    )
-    return held, bounds[held]

@@ -27,6 +27,7 @@ from gridreach.grid.readers.net_files import net_to_json
 from gridreach.hazards.exposure import Exposure
 from gridreach.planning.economics import Finance
 from gridreach.planning.siting.access import Access
+from gridreach.planning.siting.additions import OpenModel
 from gridreach.planning.siting.front import Method, Start, find_start
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.optimiser import Optimiser
@@ -132,8 +133,8 @@ class SitingProblem:
         self._study = study
         with recording(study.new_record()) as self._building:
             self._prepared = study.prepare()
-            self._optimiser = Optimiser(self._prepared[1].access.inputs, study.solver)
-        self.model = self._optimiser.model
+            self._open = OpenModel(self._prepared[1].access.inputs)
+        self.model = self._open.model
 
     def solve(
         self, *, jobs: int | None = None, scheduler: Any = None, resume: bool = True
@@ -142,14 +143,15 @@ class SitingProblem:
 
         The arguments are those of `gridreach.run`. The model is left at its least cost.
         """
-        study, optimiser = self._study, self._optimiser
+        study, inputs = self._study, self._prepared[1].access.inputs
         with (
             study.working(jobs, scheduler, resume),
             recording(Record(list(self._building.warnings))) as record,
         ):
-            optimiser.check_additions()
+            optimiser = Optimiser(inputs, study.solver, self._open.read())
             start = Start.of(optimiser)
-            findings = _findings(study, self._prepared, start, optimiser.added_constraints)
+            self._open.load(optimiser.program.values)
+            findings = _findings(study, self._prepared, start, self._open.added_constraints)
         return study.result(findings, record)
 
 

@@ -1,13 +1,14 @@
 """Capacity accessibility: how much of a plan stays within reach (siting paper, 3 to 10, 16, 17)."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import reduce
+from operator import add
 
 import pandas as pd
 
 from gridreach.grid.inventory import GENERATOR, SUBSTATION, has_energy
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.solver import weighted_sum
+from gridreach.solver import LinearModel, Sum
 
 KINDS = ("demand", "unit")
 
@@ -30,12 +31,11 @@ class Access:
             "mean_stored_mwh": 1.0,
         }
 
-    def expression(self, model: Any, reach: pd.Series) -> Any:
-        """Access in MWh as a Pyomo expression, for one reach of each bus."""
-        reach = reach.loc[list(model.buses)]
-        return sum(
-            weighted_sum(worth * reach, model.component(name).values())
-            for name, worth in self.worth_mwh.items()
+    def expression(self, model: LinearModel, reach: pd.Series) -> Sum:
+        """Access in MWh, for one reach of each bus."""
+        shares = reach.loc[self.inputs.sites.index].to_numpy(float)
+        return reduce(
+            add, (model.weighted(name, worth * shares) for name, worth in self.worth_mwh.items())
         )
 
     def of_plan(self, plan: pd.DataFrame, reach: pd.DataFrame) -> dict[str, float]:

@@ -1,42 +1,55 @@
-"""What a user may not change in the siting model, as the study would pass over it."""
+"""The siting model in Pyomo, for a user to add to; and what may not be changed in it."""
 
 from typing import Any
 
 import pyomo.environ as pyo
 
 from gridreach.errors import InputError
-from gridreach.solver import Model
+from gridreach.planning.siting.inputs import SitingInputs
+from gridreach.planning.siting.model import THOUSAND, annual_thousands, build_model
+from gridreach.solver import LinearModel, PyomoView
 
 _REMEDY = "The study sets its own objectives and cost, so add only variables and constraints"
 
 
-class Kept:
-    """The study's own variables, cost and objective, as they stand."""
+class OpenModel(PyomoView):
+    """Reading it refuses a change that the study would undo or pass over."""
 
-    def __init__(self, model: Model) -> None:
-        kinds = (pyo.Var, pyo.Expression, pyo.Objective)
-        self._components = dict(model.component_map(kinds)) | {"held": model.held}
-        self._state = _state(model)
+    def __init__(self, inputs: SitingInputs) -> None:
+        super().__init__(linear := build_model(inputs), "siting")
+        model, fixed_thousands = self.model, annual_thousands(linear, inputs).constant
+        for name, table in {
+            "buses": inputs.sites,
+            "lines": inputs.hardening_cost,
+            "units": inputs.fleet,
+            "stores": inputs.stores,
+        }.items():
+            model.add_component(name, pyo.Set(initialize=table.index.tolist(), dimen=1))
+        model.steps = pyo.RangeSet(0, len(inputs.steps) - 1)
+        model.annual_cost_thousands = pyo.Expression(
+            expr=model.variable_cost_thousands + fixed_thousands
+        )
+        model.annual_cost = pyo.Expression(expr=THOUSAND * model.annual_cost_thousands)
+        model.goal = pyo.Objective(expr=model.annual_cost_thousands)
+        self._kept = dict(model.component_map((pyo.Var, pyo.Expression, pyo.Objective)))
+        self._stated = self._state()
 
-    def remember_goal(self, model: Model) -> None:
-        """The study itself has changed the objective."""
-        self._state = _state(model)
-
-    def check(self, model: Model) -> None:
-        """Refuse any change to them, and any other objective, by name."""
-        for name, component in self._components.items():
+    def read(self) -> LinearModel:
+        model = self.model
+        for name, component in self._kept.items():
             if model.component(name) is not component:
                 raise InputError(f"{name} was replaced or removed. {_REMEDY}")
-        for name, now in _state(model).items():
-            if any(one is not other for one, other in zip(now, self._state[name], strict=True)):
+        for name, now in self._state().items():
+            if any(one is not other for one, other in zip(now, self._stated[name], strict=True)):
                 raise InputError(f"{name} was changed. {_REMEDY}")
         for objective in model.component_data_objects(pyo.Objective, active=True):
             if objective is not model.goal:
                 raise InputError(f"{objective.name} is another objective. {_REMEDY}")
-        if len(model.held):
-            raise InputError("held is cleared between solves. Add constraints under another name")
+        return super().read()
 
-
-def _state(model: Model) -> dict[str, tuple[Any, ...]]:
-    goal = model.goal
-    return {"goal": (goal.expr, goal.sense, goal.active), "annual_cost": (model.annual_cost.expr,)}
+    def _state(self) -> dict[str, tuple[Any, ...]]:
+        goal = self.model.goal
+        costs = {
+            name: (self._kept[name].expr,) for name in ("annual_cost", "annual_cost_thousands")
+        }
+        return costs | {"goal": (goal.expr, goal.sense, goal.active)}

@@ -1,6 +1,7 @@
 """The Pareto front: the best plan for each budget and weight."""
 
 import math
+import pickle
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, product
@@ -16,12 +17,13 @@ from gridreach.grid.sampling import Sampling
 from gridreach.parallel import batches, run_parts
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.inputs import SitingInputs
+from gridreach.planning.siting.model import THOUSAND
 from gridreach.planning.siting.most_served import MostServed
 from gridreach.planning.siting.optimiser import Optimiser
 from gridreach.planning.siting.options import DEFAULT_BUDGET_SHARES
 from gridreach.planning.siting.solution import Solution
 from gridreach.planning.siting.tangents import Planning
-from gridreach.solver import Outcome, SolverOptions, frozen, thawed, weakest
+from gridreach.solver import Outcome, SolverOptions, weakest
 
 Method = Literal["expected", "averaged", "served_energy"]
 # In breaking ties, the yearly cost of 1 MW of battery counts as this much access.
@@ -53,7 +55,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Start:
-    """The least-cost solution, and the `frozen` optimiser that found it."""
+    """The least-cost solution, and the pickled optimiser that found it."""
 
     least_cost: Solution
     optimiser: bytes
@@ -61,7 +63,7 @@ class Start:
     @classmethod
     def of(cls, optimiser: Optimiser) -> "Start":
         """Find the least cost."""
-        return cls(Solution.of(optimiser, optimiser.least_cost()), frozen(optimiser))
+        return cls(Solution.of(optimiser, optimiser.least_cost()), pickle.dumps(optimiser))
 
 
 def find_start(inputs: SitingInputs, solver: SolverOptions) -> Start:
@@ -132,7 +134,7 @@ class _Tracer:
     planning: Planning | None
 
     def points(self, part: Wanted) -> list[Point]:
-        optimiser = thawed(self.optimiser)
+        optimiser = pickle.loads(self.optimiser)
         if part.method == "served_energy":
             assert self.planning is not None
             served = MostServed(optimiser, self.planning, self.least_cost)
@@ -192,7 +194,7 @@ class _Tracer:
         # Any goal that rises with both kinds of access and with thrift leaves no point dominated.
         thrift = _THRIFT_MWH / optimiser.inputs.battery_cost_per_mw
         tie_break = access.expression(optimiser.model, demand + unit)
-        tie_break -= thrift * optimiser.model.annual_cost
+        tie_break -= thrift * THOUSAND * optimiser.cost
         with (
             optimiser.spending_at_most(extra_budget),
             optimiser.lines.fixed(optimiser.cheapest_lines),
@@ -206,7 +208,7 @@ def _start(solver: SolverOptions, inputs: SitingInputs) -> Start:
 
 
 def _unbuilt_cost(solver: SolverOptions, inputs: SitingInputs, optimiser: bytes) -> float:
-    cost = thawed(optimiser).unbuilt_cost()
+    cost = pickle.loads(optimiser).unbuilt_cost()
     return cost if cost is not None else float(Optimiser(inputs, solver).unbuilt_cost() or 0.0)
 
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -92,9 +94,20 @@ class SitingInputs:
         range_mw = self.fleet.max_mw.to_numpy() - self.min_output_mw().min(axis=0)
         self.ramp_can_bind = (self.ramp_mw < range_mw) & ~self.starts_day[:, None]
 
-    def when(self, step: int) -> str:
-        """A step in words."""
-        return f"on day {self.steps.at[step, 'day']} at hour {self.steps.at[step, 'hour']:g}"
+    @cached_property
+    def when(self) -> list[str]:
+        """Each step in words."""
+        times = zip(self.steps.day, self.steps.hour, strict=True)
+        return [f"on day {day} at hour {hour:g}" for day, hour in times]
+
+    def by_step(self, places: pd.DataFrame) -> list[Any]:
+        """The axes of something that each of these places has in each step."""
+        return [places.index.tolist(), range(len(self.steps))]
+
+    def by_segment(self, name: str) -> np.ndarray:
+        """One copy's `widths_mw` or `prices`, by segment and row of `fleet`; NaN past its last."""
+        by_unit = [getattr(segments, name) for segments in self.fleet.segments]
+        return np.array(list(zip_longest(*by_unit, fillvalue=math.nan)) or [[]], float)
 
     @property
     def prices(self) -> dict[str, float]:

@@ -1,147 +1,98 @@
 """Flow limits, before and after a contingency (19.x), added only where a solution breaks them."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
-from scipy.sparse import csr_array
+from scipy import sparse
 
+from gridreach.grid.contingencies import INTACT, Screen
 from gridreach.grid.flows import DcNetwork
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.model import injections
-from gridreach.solver import Model, Session
+from gridreach.solver import Sifted, matrix_of
 
-INTACT = -1
-_TOLERANCE_MW = 1e-6
 _NEGLIGIBLE_SHARE = 1e-9
-_KEPT_LODF_CELLS = 30_000_000
-# Far overloads are mended first, as that also cures most of the lesser ones.
-_ROWS_PER_STEP = 8
+# Far overloads are mended first, as that also cures most of the lesser ones. A step gains so many
+# rows in a round, and a share of those that it has.
+_ROWS_PER_STEP, _GROWTH = 8, 0.5
 
 
 class FlowLimits:
     """Checks a solution against every limit, without ever forming them all as constraints."""
 
-    def __init__(self, model: Model, inputs: SitingInputs, session: Session) -> None:
-        grid, operation = inputs.grid, inputs.operation
-        self._session, self._inputs = session, inputs
+    def __init__(self, program: Sifted, inputs: SitingInputs) -> None:
+        grid, operation, steps = inputs.grid, inputs.operation, len(inputs.steps)
+        self._program, self._inputs = program, inputs
         # Each island balances, so one reference in each is enough and no slack plays a part.
         self._network = DcNetwork(grid.branches, grid.islands)
-        self._limits_mw = operation.rating_factor * grid.flow_limits_mw.T
         live = grid.branches.in_service.to_numpy()
-        self._rated = np.flatnonzero(live & np.isfinite(self._limits_mw).any(axis=0))
-        self._contingencies = np.flatnonzero(live & ~self._network.is_bridge & operation.n_minus_1)
-        load_mw = np.zeros((grid.node_count, len(inputs.steps)))
+        self._limits_mw = operation.rating_factor * grid.flow_limits_mw.T
+        self._limits_mw[:, ~live] = [[-np.inf], [np.inf]]
+        contingencies = np.flatnonzero(live & ~self._network.is_bridge & operation.n_minus_1)
+        self._screen = Screen(
+            self._network, self._limits_mw, contingencies, operation.emergency_rating
+        )
+        load_mw = np.zeros((grid.node_count, steps))
         np.add.at(load_mw, grid.buses.node, inputs.bus_load_mw.T)
-        self._fixed_mw = grid.at_nodes(grid.buses.fixed_mw)[:, None] - load_mw
-        self._fixed_flow_mw = self._network.flows(self._fixed_mw)
-        variables, *columns = zip(*injections(model, inputs), strict=True)
-        self._columns = np.array(session.columns(variables))
-        self._nodes, self._steps, self._signs = map(np.array, columns)
-        self._by_step = [np.flatnonzero(self._steps == step) for step in model.steps]
-        self._factors: dict[int, np.ndarray] = {}
-        self._added: set[tuple[int, int, int]] = set()
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Leaves out the contingency factors, which are quicker to find again than to send."""
-        return vars(self) | {"_factors": {}}
+        self._fixed_flow_mw = self._network.flows(
+            grid.at_nodes(grid.buses.fixed_mw)[:, None] - load_mw
+        )
+        # What the columns put into each node: the rows of one step, and then those of the next.
+        place = np.arange(load_mw.size).reshape(steps, -1).T
+        self._injections = matrix_of(
+            [(place[nodes], term) for nodes, term in injections(program.model, inputs)],
+            (load_mw.size, len(program.model.lower)),
+        )
+        self._added: list[dict[tuple[int, int], None]] = [{} for _ in range(steps)]
 
     def flows_mw(self) -> np.ndarray:
         """Flows of the present solution, as branches by steps."""
-        injection_mw = self._fixed_mw.copy()
-        values = self._session.values[self._columns]
-        np.add.at(injection_mw, (self._nodes, self._steps), self._signs * values)
-        return self._network.flows(injection_mw)
+        injection_mw = self._injections @ self._program.values[: self._injections.shape[1]]
+        flows_mw = self._network.flows(injection_mw.reshape(len(self._added), -1).T)
+        return flows_mw - self._network.idle_flow_mw[:, None] + self._fixed_flow_mw
 
     def add_broken(self) -> int:
         """Add limits that the present solution breaks, and count them. Zero means that all hold."""
-        if not len(self._rated):
+        if not len(rated := self._screen.rated):
             return 0
-        loading, contingencies = self._worst_loading(self.flows_mw())
+        loading, contingencies = self._screen.overloads(self.flows_mw())
         broken = []
-        for step in range(loading.shape[1]):
-            rows = np.flatnonzero(loading[:, step])
+        for step in np.flatnonzero(loading.any(axis=0)).tolist():
+            rows, added = np.flatnonzero(loading[:, step]), self._added[step]
             rows = rows[np.argsort(-loading[rows, step], kind="stable")]
-            found = [(int(self._rated[row]), int(contingencies[row, step]), step) for row in rows]
-            broken += [limit for limit in found if limit not in self._added][:_ROWS_PER_STEP]
+            found = zip(rated[rows].tolist(), contingencies[rows, step].tolist(), strict=True)
+            new = [limit for limit in found if limit not in added]
+            new = new[: _ROWS_PER_STEP + int(_GROWTH * len(added))]
+            added.update(dict.fromkeys(new))
+            broken += [(*limit, step) for limit in new]
         if broken:
-            self._added.update(broken)
             self._add(np.array(broken))
         return len(broken)
 
-    def _worst_loading(self, flows_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By rated branch and step, the worst flow over its limit (or 0), and its contingency."""
-        rated_mw = flows_mw[self._rated]
-        worst = _overload(rated_mw, self._limits_mw[:, self._rated, None])
-        cause = np.full(worst.shape, INTACT)
-        peak_mw, limits_mw = np.abs(flows_mw).max(axis=1), self._limits_mw[:, self._rated]
-        nearer_mw = np.minimum(-limits_mw[0], limits_mw[1])
-        for contingencies, factors in self._lodf_blocks():
-            scales = self._contingency_scale(self._rated[:, None], contingencies)
-            # Most pairs cannot overload even if both flows peak at once.
-            bound_mw = peak_mw[self._rated, None] + np.abs(factors) * peak_mw[contingencies]
-            suspect = bound_mw > scales * nearer_mw[:, None] + _TOLERANCE_MW
-            for row in np.flatnonzero(suspect.any(axis=1)):
-                columns = np.flatnonzero(suspect[row])
-                after_mw = (
-                    rated_mw[row] + factors[row, columns, None] * flows_mw[contingencies[columns]]
-                )
-                loading = _overload(
-                    after_mw, limits_mw[:, row, None, None] * scales[row, columns, None]
-                )
-                worse = loading.max(axis=0) > worst[row]
-                worst[row, worse] = loading.max(axis=0)[worse]
-                cause[row, worse] = contingencies[columns[loading.argmax(axis=0)]][worse]
-        return worst, cause
-
-    def _lodf_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for number, contingencies in enumerate(self._network.blocks(self._contingencies)):
-            factors = self._factors.get(number)
-            if factors is None:
-                factors = self._network.lodf(self._rated, contingencies)
-                if (number + 1) * factors.size <= _KEPT_LODF_CELLS:
-                    self._factors[number] = factors
-            yield contingencies, factors
-
-    def _contingency_scale(self, branch: Any, contingency: Any) -> np.ndarray:
-        """A branch that loses one of its circuits also loses that circuit's rating."""
-        circuits = self._network.circuits[branch]
-        left = np.where(circuits > 1, 1 - 1 / circuits, 1.0)
-        share = np.where(branch == contingency, left, 1.0)
-        return self._inputs.operation.emergency_rating * share
-
     def _add(self, limits: np.ndarray) -> None:
-        """Add a row for each branch, contingency and step."""
+        """Add a row for each branch, contingency and step. They come in order of step."""
         branch, contingency, step = limits.T
-        after = contingency != INTACT
+        after, nodes = contingency != INTACT, self._inputs.grid.node_count
         used, at = np.unique([branch, np.where(after, contingency, branch)], return_inverse=True)
         factor = np.where(after, self._network.lodf(used, used)[at[0], at[1]], 0.0)
-        ptdf = self._network.ptdf(used, np.arange(len(self._fixed_mw)))
-        shares = ptdf[at[0]] + factor[:, None] * ptdf[at[1]]
+        ptdf, parts = self._network.ptdf(used, np.arange(nodes)), []
+        for some in self._network.blocks(np.arange(len(step))):
+            shares = ptdf[at[0, some]] + factor[some, None] * ptdf[at[1, some]]
+            rows, columns = np.nonzero(np.abs(shares) > _NEGLIGIBLE_SHARE)
+            cells = rows, step[some][rows] * nodes + columns
+            shape = len(some), self._injections.shape[0]
+            parts.append(sparse.csr_array((shares[rows, columns], cells), shape) @ self._injections)
         fixed_mw = (
             self._fixed_flow_mw[branch, step] + factor * self._fixed_flow_mw[contingency, step]
         )
-        scale = np.where(after, self._contingency_scale(branch, contingency), 1.0)
-        least_mw, most_mw = scale * self._limits_mw[:, branch]
-        terms = np.concatenate([self._by_step[number] for number in step])
-        rows = np.repeat(np.arange(len(step)), [len(self._by_step[number]) for number in step])
-        weights = self._signs[terms] * shares[rows, self._nodes[terms]]
-        kept = np.abs(weights) > _NEGLIGIBLE_SHARE
-        matrix = csr_array(
-            (weights[kept], (rows[kept], self._columns[terms[kept]])),
-            shape=(len(step), self._columns.max() + 1),
+        least_mw, most_mw = self._screen.scale(branch, contingency) * self._limits_mw[:, branch]
+        self._program.model.add_rows(
+            sparse.vstack(parts), least_mw - fixed_mw, most_mw - fixed_mw, self._names(limits), True
         )
-        names = [self._name(*limit) for limit in limits]
-        self._session.add_cuts(matrix, least_mw - fixed_mw, most_mw - fixed_mw, names)
 
-    def _name(self, branch: int, contingency: int, step: int) -> str:
-        labels = self._inputs.grid.branches.index
-        after = "" if contingency == INTACT else f" after the loss of branch {labels[contingency]}"
-        return f"the MW limit of branch {labels[branch]}{after} {self._inputs.when(step)}"
-
-
-def _overload(flow_mw: np.ndarray, limits_mw: np.ndarray) -> np.ndarray:
-    """The flow over the limit that it breaks, of the least and the most; or else 0."""
-    held_mw = np.clip(flow_mw, *limits_mw)
-    excess_mw = np.abs(flow_mw - held_mw)
-    return np.where(excess_mw > _TOLERANCE_MW, 1 + excess_mw / np.abs(held_mw).clip(min=1e-3), 0.0)
+    def _names(self, limits: np.ndarray) -> list[str]:
+        labels, when = self._inputs.grid.branches.index.tolist(), self._inputs.when
+        return [
+            f"the MW limit of branch {labels[branch]}"
+            + ("" if lost == INTACT else f" after the loss of branch {labels[lost]}")
+            + f" {when[step]}"
+            for branch, lost, step in limits.tolist()
+        ]

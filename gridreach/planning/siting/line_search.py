@@ -3,15 +3,15 @@
 import heapq
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, suppress
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from gridreach.errors import InfeasibleError, OutOfTimeError
-from gridreach.solver import Model, Session
+from gridreach.solver import Sifted
 
 WHOLE_WITHIN = 1e-6
 # While lines are hardened in part, branching soon gains more than further cuts do.
@@ -47,38 +47,24 @@ class LineSearch:
     """`add_cuts` tightens the last solution's relaxation, and counts what it added."""
 
     def __init__(
-        self,
-        model: Model,
-        session: Session,
-        costs: np.ndarray,
-        add_cuts: Callable[[], int],
-        seconds: float | None,
+        self, program: Sifted, costs: np.ndarray, add_cuts: Callable[[], int], seconds: float | None
     ) -> None:
-        self._lines, self._session = list(model.is_hardened.values()), session
+        self._program, self._lines = program, program.model["is_hardened"]
         self.costs, self._add_cuts, self._seconds = costs, add_cuts, seconds or math.inf
 
     @property
     def chosen(self) -> np.ndarray:
         """In the present solution."""
-        return np.array([line.value > 0.5 for line in self._lines], bool)
+        return self._program.values[self._lines] > 0.5
 
-    @contextmanager
-    def fixed(self, chosen: np.ndarray) -> Iterator[None]:
+    def fixed(self, chosen: np.ndarray) -> AbstractContextManager[None]:
         """Harden these lines and no others."""
-        free = [pair for pair in zip(self._lines, chosen, strict=True) if not pair[0].fixed]
-        for line, is_chosen in free:
-            line.fix(float(is_chosen), skip_validation=True)
-        try:
-            yield
-        finally:
-            for line, _ in free:
-                line.unfix()
+        return self._program.fixed(self._lines, chosen)
 
     def best(self, aim: Aim, starts: Iterable[np.ndarray] = ()) -> Choice:
         """Dive from the node of the lowest bound. Ties go to the earliest of `starts`."""
         deadline, order = time.monotonic() + self._seconds, count()
-        columns = np.array(self._session.columns(self._lines))
-        least, most = (side[columns] for side in self._session.compiled().columns()[:2])
+        least, most = self._program.model.lower[self._lines], self._program.model.upper[self._lines]
         bounds: dict[bytes, float] = {}
         best_loss, best = math.inf, None
 
@@ -100,7 +86,7 @@ class LineSearch:
         for chosen in starts:
             settle(chosen)
         if best is None:
-            self._session.solve()  # explains a model that no lines make feasible
+            self._program.solve()  # explains a model that no lines make feasible
         waiting = [(-math.inf, next(order), np.ceil(least), np.floor(most))]
         diving, closed, in_time, rounds = None, math.inf, True, _ROOT_ROUNDS
         while diving or waiting:
@@ -113,10 +99,13 @@ class LineSearch:
                 diving = None
             if is_over:
                 break
+            if best is not None and best_loss:
+                lowest = min(closed, *(node[0] for node in filter(None, [diving, *waiting[:1]])))
+                self._program.watch(max(best_loss - lowest, 0.0) / abs(best_loss))
             (bound, _, lower, upper), diving = diving or heapq.heappop(waiting), None
             upper = np.maximum(lower, upper * (self.costs <= aim.spare - self.costs @ lower))
             if not is_hopeless(bound):
-                found, shares = self._relax(columns, lower, upper, rounds, is_hopeless)
+                found, shares = self._relax(lower, upper, rounds, is_hopeless)
                 bound, rounds, is_free = max(bound, found), _NODE_ROUNDS, lower < upper
             if not is_hopeless(bound) and _are_whole(shares):
                 settled = settle(shares > 0.5)
@@ -139,21 +128,17 @@ class LineSearch:
 
     def _relax(
         self,
-        columns: np.ndarray,
         lower: np.ndarray,
         upper: np.ndarray,
         rounds: int,
         is_hopeless: Callable[[float], bool],
     ) -> tuple[float, np.ndarray]:
         """A bound on the loss with lines between these shares, and the shares that give it."""
-        program = self._session.compiled()
-        least, most = program.columns()[:2]
-        least[columns], most[columns] = lower, upper
-        program.set_columns(least, most)
-        bound, shares = -math.inf, lower
+        program, bound, shares = self._program, -math.inf, lower
         for number in count():
             try:
-                outcome = program.solve()
+                with program.bounded(self._lines, lower, upper):
+                    outcome = program.solve(explain=False)
             except InfeasibleError:
                 return math.inf, shares
             except OutOfTimeError:
@@ -162,7 +147,7 @@ class LineSearch:
                 break
             # A user's own whole variables may leave a gap.
             bound = program.objective - outcome.gap * abs(program.objective)
-            shares = program.values[columns]
+            shares = program.values[self._lines]
             is_tired = number >= rounds and not _are_whole(shares)
             if is_hopeless(bound) or is_tired or not self._add_cuts():
                 break

@@ -1,23 +1,25 @@
 """No charging while discharging (19.a to 19.d), with binaries only where a solution does both."""
 
-from typing import Any
-
 import numpy as np
-import pyomo.environ as pyo
+from scipy import sparse
 
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.solver import Model
+from gridreach.solver import NONE, Sifted
 
 _TOLERANCE_MW = 1e-6
 
 
 class BatteryModes:
-    """Doing both wastes energy and wears the battery, so it is rare, and the model stays linear."""
+    """Doing both wastes energy and wears the battery, so it is rare, and the model stays linear.
 
-    def __init__(self, model: Model, inputs: SitingInputs) -> None:
-        self._model = model
+    Arrays are by store and step, and are about the present solution.
+    """
+
+    def __init__(self, program: Sifted, inputs: SitingInputs) -> None:
+        self._program = program
+        self._charge, self._discharge = program.model["charge_mw"], program.model["discharge_mw"]
         sites, battery = inputs.sites, inputs.battery
-        limits_mw = inputs.fleet[["min_mw", "max_mw"]].abs().to_numpy(float)
+        limits_mw = np.abs(inputs.fleet[["min_mw", "max_mw"]].to_numpy(float))
         # An uncapped size needs some bound; no battery moves more than the whole system can.
         system_mw = (
             inputs.load_mw.sum(axis=1).max()
@@ -25,45 +27,41 @@ class BatteryModes:
             + inputs.buses.fixed_mw.abs().sum()
         )
         caps_mw = np.minimum(sites.battery_mw, sites.battery_mwh / battery.min_duration_hours)
-        own_mw = inputs.stores[["discharge_mw", "charge_mw"]].max(axis=1)
-        self._bound_mw = own_mw.to_dict() | caps_mw.clip(upper=system_mw).to_dict()
-        model.is_charging = pyo.Var(model.stores, model.steps, bounds=(0, 1), dense=False)
-        model.one_mode = pyo.ConstraintList()
+        own_mw = inputs.stores[["discharge_mw", "charge_mw"]].to_numpy(float)[len(sites) :]
+        self._bound_mw = np.append(caps_mw.clip(upper=system_mw), own_mw.max(axis=1))
+        self._is_charging = np.full(self._charge.shape, NONE)
 
-    def doing_both(self) -> list[Any]:
-        """The buses and steps at which the present solution charges and discharges."""
-        discharge = self._model.discharge_mw
-        return [
-            index
-            for index, charge in self._model.charge_mw.items()
-            if charge.value > _TOLERANCE_MW and discharge[index].value > _TOLERANCE_MW
-        ]
+    @property
+    def binaries(self) -> np.ndarray:
+        """Their columns. They are relaxed, so that solves are linear and warm, until made whole."""
+        return self._is_charging[self._is_charging != NONE]
 
-    def charging(self) -> list[Any]:
-        """The buses and steps at which the present solution charges more than it discharges."""
-        discharge = self._model.discharge_mw
-        items = self._model.charge_mw.items()
-        return [index for index, charge in items if charge.value > discharge[index].value]
+    def doing_both(self) -> np.ndarray:
+        """Where it charges and discharges."""
+        values = self._program.values
+        return np.minimum(values[self._charge], values[self._discharge]) > _TOLERANCE_MW
+
+    def charging(self) -> np.ndarray:
+        """Where it charges more than it discharges."""
+        return self._program.values[self._charge] > self._program.values[self._discharge]
 
     def add_binaries(self) -> int:
-        """Add a binary wherever the present solution does both, and count the new ones."""
-        model = self._model
-        new = [index for index in self.doing_both() if index not in model.is_charging]
-        for index in new:
-            charging, bound_mw = model.is_charging[index], self._bound_mw[index[0]]
-            model.one_mode.add(model.charge_mw[index] <= bound_mw * charging)
-            model.one_mode.add(model.discharge_mw[index] <= bound_mw * (1 - charging))
-        return len(new)
+        """Add a binary wherever it does both, and count the new ones."""
+        model, is_new = self._program.model, self.doing_both() & (self._is_charging == NONE)
+        if not (count := int(is_new.sum())):
+            return 0
+        stores, steps = np.nonzero(is_new)
+        binaries = model.add_columns(np.zeros(count), np.ones(count), steps)
+        self._is_charging[is_new], bound_mw = binaries, self._bound_mw[stores]
+        for flow, weight, upper_mw in (
+            (self._charge, -bound_mw, 0.0),
+            (self._discharge, bound_mw, bound_mw),
+        ):
+            cells = np.tile(np.arange(count), 2), np.append(flow[is_new], binaries)
+            matrix = sparse.csr_array((np.append(np.ones(count), weight), cells))
+            model.add_rows(matrix, -np.inf, upper_mw, ["one mode of a battery"] * count)
+        return count
 
-    def enforce(self, whole: bool) -> None:
-        """Make the binaries whole, or relax them so that solves are linear and warm."""
-        for binary in self._model.is_charging.values():
-            binary.domain = pyo.Binary if whole else pyo.Reals
-
-    def against(self, charging: list[Any]) -> list[Any]:
-        """Where the solution does both, the variables that run against `charging`."""
-        model, charges = self._model, set(charging)
-        return [
-            (model.discharge_mw if index in charges else model.charge_mw)[index]
-            for index in self.doing_both()
-        ]
+    def against(self, charging: np.ndarray) -> np.ndarray:
+        """Where it does both, the columns that run against `charging`."""
+        return np.where(charging, self._discharge, self._charge)[self.doing_both()]

@@ -6,7 +6,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
 
 from gridreach.errors import InfeasibleError
 from gridreach.grid.plans import PLAN_COLUMNS
@@ -36,8 +35,8 @@ class MostServed:
         self._search, self._lines = optimiser.search, optimiser.lines
         # Sets of lines that did well, and the most that any plan avoided.
         self._known, self._most_mwh = [least_cost.hardened], 0.0
-        self._cost = optimiser.model.annual_cost_thousands
-        self._served = served = ServedEnergy(optimiser.model, optimiser.session, planning)
+        self._program = optimiser.program
+        self._served = served = ServedEnergy(optimiser.program, planning)
         self._search.add_tangents, self._search.choice_gap = served.add_broken, served.gap / 2
         self._search.noise = 100 * optimiser.scale * served.noise_mwh
 
@@ -53,7 +52,10 @@ class MostServed:
                 alone["lines"] = self._with(self._choose([cheapest, chosen], _SIDE_WORK).chosen)
             chosen = self._choose([chosen, alone["lines"].hardened], -math.inf).chosen
             mix = self._with(chosen)
-            if self._cost.value < self._cost.ub - _THRIFT_SHARE * extra_budget / THOUSAND:
+            if (
+                optimiser.thousands
+                < optimiser.most_thousands - _THRIFT_SHARE * extra_budget / THOUSAND
+            ):
                 mix = self._with(self._cheaper_than(chosen))
         outcome = weakest([mix.outcome, self._short_of(-bound / optimiser.scale, in_time)])
         self._known = [*self._known[:1], mix.hardened, alone["lines"].hardened, *self._known[1:3]]
@@ -69,10 +71,10 @@ class MostServed:
 
         def settle() -> tuple[float, float]:
             bound = self._search.bound(self._search.optimise(optimiser.cheapest_charging))
-            return self._cost.value - worth * served.avoided_mwh, bound
+            return optimiser.thousands - worth * served.avoided_mwh, bound
 
         with optimiser.spending_at_most(most):
-            optimiser.aim(self._cost - worth * served.goal, pyo.minimize)
+            self._program.goal = optimiser.cost - worth * served.goal
             noise = served.gap * worth * self._most_mwh + GUARD_SLACK * abs(
                 optimiser.least_thousands
             )
@@ -88,7 +90,7 @@ class MostServed:
 
     @property
     def _spent(self) -> float:
-        return max(self._cost.value - self._optimiser.least_thousands, 0.0)
+        return max(self._optimiser.thousands - self._optimiser.least_thousands, 0.0)
 
     def _with(self, chosen: np.ndarray) -> Solution:
         """With these lines, avoid the most loss, and spend no more than that takes."""
@@ -99,23 +101,26 @@ class MostServed:
         with self._lines.fixed(chosen), served.beyond(given_mwh):
             self._aim()
             outcomes = [search.optimise(optimiser.cheapest_charging), self._least_cost.outcome]
-            face, column = search.face, optimiser.session.columns([self._cost])[0]
-            bound_mwh = pyo.value(served.goal) * (1 + outcomes[0].gap)
+            bound_mwh = -search.bound(outcomes[0]) / optimiser.scale
+            in_time = outcomes[0].status != "time_limit"
             least_gain_mwh = _THRIFT_GAP_SHARE * FINEST_SHARE * served.gap * given_mwh
             is_idle = chosen.any() and served.avoided_mwh <= given_mwh + least_gain_mwh
-            # If the budget has a price, every optimum spends all of it.
-            if is_idle or face is None or column not in face.columns:
+            if in_time and (is_idle or not optimiser.spends_all):
                 with self._thrifty(min(served.avoided_mwh, given_mwh if is_idle else math.inf)):
                     outcomes.append(search.optimise(optimiser.modes.charging(), prove=False))
         self._most_mwh = max(self._most_mwh, served.avoided_mwh)
-        return Solution.of(optimiser, weakest([*outcomes, self._short_of(bound_mwh, True)]))
+        return Solution.of(optimiser, weakest([*outcomes, self._short_of(bound_mwh, in_time)]))
 
     def _choose(self, starts: list[np.ndarray], work: float) -> Choice:
         optimiser, served, lines = self._optimiser, self._served, self._lines
         self._aim()
-        spare = self._cost.ub - optimiser.least_thousands + lines.costs @ self._least_cost.hardened
+        spare = (
+            optimiser.most_thousands
+            - optimiser.least_thousands
+            + lines.costs @ self._least_cost.hardened
+        )
         # A user's constraint may tie a line to a saving, which would pay for more lines.
-        spare = math.inf if optimiser.added_constraints else spare * (1 + GUARD_SLACK)
+        spare = math.inf if optimiser.is_amended else spare * (1 + GUARD_SLACK)
         aim = Aim(self._settle, served.gap, self._search.noise, self._limit(work), spare)
         choice = lines.best(aim, starts)
         with lines.fixed(choice.chosen):
@@ -140,7 +145,7 @@ class MostServed:
         return chosen
 
     def _aim(self) -> None:
-        self._optimiser.aim(self._optimiser.scale * self._served.goal, pyo.maximize)
+        self._program.goal = -self._optimiser.scale * self._served.goal
 
     def _settle(self) -> tuple[float, float]:
         bound = self._search.bound(self._search.optimise(self._optimiser.cheapest_charging))
@@ -149,18 +154,17 @@ class MostServed:
     @contextmanager
     def _thrifty(self, least_mwh: float) -> Iterator[None]:
         """Aim for the least cost of avoiding so much."""
-        served, held, gap = self._served, self._optimiser.model.held, self._served.gap
-        held.add(served.goal >= least_mwh * (1 - GUARD_SLACK) - served.noise_mwh)
-        self._optimiser.aim(self._cost, pyo.minimize)
-        served.gap = _THRIFT_GAP_SHARE * gap
+        served, gap = self._served, self._served.gap
+        least_mwh = least_mwh * (1 - GUARD_SLACK) - served.noise_mwh
+        self._program.goal, served.gap = self._optimiser.cost, _THRIFT_GAP_SHARE * gap
         try:
-            yield
+            with self._program.holding(served.goal, least_mwh, "the most served energy"):
+                yield
         finally:
             served.gap = gap
-            held.clear()
 
     def _limit(self, work: float) -> Callable[[], bool]:
-        each = _WHOLE_SOLVE_WORK * len(self._optimiser.session.values)
+        each = _WHOLE_SOLVE_WORK * len(self._program.values)
 
         def done() -> float:
             return self._served.work + each * self._search.whole_solves

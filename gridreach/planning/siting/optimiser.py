@@ -2,24 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from itertools import count
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 from gridreach.errors import InfeasibleError
 from gridreach.grid.plans import PLAN_COLUMNS
-from gridreach.planning.siting.additions import Kept
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.limits import FlowLimits
 from gridreach.planning.siting.line_search import Aim, LineSearch
-from gridreach.planning.siting.model import THOUSAND, build_model
+from gridreach.planning.siting.model import THOUSAND, annual_thousands, build_model
 from gridreach.planning.siting.modes import BatteryModes
 from gridreach.planning.siting.search import Search
-from gridreach.solver import Face, Outcome, Session, SolverOptions, weakest
+from gridreach.solver import NONE, Face, LinearModel, Outcome, Sifted, SolverOptions, Sum, weakest
 
 # What an optimum may give up when it is held, so that rounding cannot make it infeasible.
 _HOLD_SLACK = 1e-9
@@ -32,124 +29,111 @@ _MOST_NODES = 300
 
 
 class Optimiser:
-    """Owns the Pyomo `model`. Every solution that it leaves there meets all limits."""
+    """Every solution that it leaves in its `program` meets all limits. `cost` is in thousands.
 
-    def __init__(self, inputs: SitingInputs, solver: SolverOptions) -> None:
-        self.inputs = inputs
-        self.model = model = build_model(inputs)
-        self.modes = BatteryModes(model, inputs)
-        model.goal = pyo.Objective(expr=model.annual_cost_thousands)
-        model.held = pyo.ConstraintList()
-        self._own = list(model.component_map(pyo.Constraint))
-        self.session = session = Session(model, solver, self._may_fail, self._describe)
-        self.search = Search(model, session, FlowLimits(model, inputs, session), self.modes, solver)
+    `amended` is the model as a user has changed it.
+    """
+
+    def __init__(
+        self, inputs: SitingInputs, solver: SolverOptions, amended: LinearModel | None = None
+    ) -> None:
+        self.inputs, self.is_amended = inputs, amended is not None
+        self.model = model = amended or build_model(inputs)
+        self.program = program = Sifted(model, solver)
+        self.cost = annual_thousands(model, inputs)
+        self.modes = BatteryModes(program, inputs)
+        self.search = Search(program, FlowLimits(program, inputs), self.modes, solver)
         yearly = (
             inputs.finance.capital_recovery_factor * inputs.hardening_cost.to_numpy() / THOUSAND
         )
-        self.lines = LineSearch(
-            model, session, yearly, self.search.add_cuts, solver.time_limit_seconds
-        )
+        self.lines = LineSearch(program, yearly, self.search.add_cuts, solver.time_limit_seconds)
         self.cheapest_lines = np.zeros(len(yearly), bool)
-        self.cheapest_charging: list[Any] | None = None
+        self.cheapest_charging: np.ndarray | None = None
         self._cheapest_face: Face | None = None
-        self.least_thousands = math.nan
+        self.least_thousands, self._cost_column = math.nan, NONE
         self._choice_gap = solver.gap_or(_CHOICE_GAP)
-        self._kept = Kept(model)
         # Unscaled, the prices that a goal in MWh puts on dispatch drown in the solver's tolerances.
         self.scale = 10 * inputs.battery_cost_per_mw / THOUSAND
 
     @property
-    def added_constraints(self) -> list[str]:
-        """The names of the constraints that the user added."""
-        every = self.model.component_objects(pyo.Constraint, active=True)
-        return [constraint.name for constraint in every if constraint.name not in self._own]
+    def thousands(self) -> float:
+        """The annual cost of the present solution."""
+        return self.cost.at(self.program.values)
 
     @property
-    def annual_cost(self) -> float:
-        """The cost of the present solution."""
-        return pyo.value(self.model.annual_cost)
+    def most_thousands(self) -> float:
+        """What it may be, under `spending_at_most`."""
+        return self.model.upper[self._cost_column]
 
-    def check_additions(self) -> None:
-        """Refuse a user's change to the model that the study would undo or pass over."""
-        self._kept.check(self.model)
+    @property
+    def spends_all(self) -> bool:
+        """Whether the budget has a price, so that every optimum spends all of it."""
+        return self.search.face is not None and self._cost_column in self.search.face.columns
 
     def least_cost(self) -> Outcome:
         """Minimise the annual cost (15.a)."""
-        self.aim(self.model.annual_cost_thousands, pyo.minimize)
+        self.program.goal = self.cost
         outcomes = [self._choose_cheapest_lines()] if len(self.lines.costs) else []
         with self.lines.fixed(self.cheapest_lines):
             outcome = weakest([*outcomes, self.search.optimise()])
-        # A front keeps most of this dispatch, but none of how the unbuilt batteries are priced.
-        if 2 * len(self.inputs.sites) < len(self.inputs.fleet):
-            self.session.copy_warm()
-        self.least_thousands = self.model.annual_cost_thousands.value
+        self.least_thousands, self.search.safe_choices = self.thousands, self.search.chosen()
         self.cheapest_charging, self._cheapest_face = self.modes.charging(), self.search.face
         return outcome
 
-    def maximise(self, goal: Any, tie_break: Any) -> Outcome:
+    def maximise(self, goal: Sum, tie_break: Sum) -> Outcome:
         """Maximise a goal in MWh, and then another among the solutions that tie on it."""
-        self.aim(self.scale * goal, pyo.maximize)
-        self.search.choice_gap = self._choice_gap
+        program = self.program
+        program.goal, self.search.choice_gap = -self.scale * goal, self._choice_gap
         outcome = self.search.optimise(self.cheapest_charging)
-        face, best = self.search.face, pyo.value(goal)
-        if face is None and pyo.polynomial_degree(goal):
-            self.model.held.add(goal >= best - _HOLD_SLACK * abs(best))
-        self.aim(self.scale * tie_break, pyo.maximize)
-        try:
-            with self.session.restricted_to(face):
-                return weakest([outcome, self.search.optimise(self.modes.charging(), prove=False)])
-        finally:
-            self.model.held.clear()
+        face, best = self.search.face, goal.at(program.values)
+        if outcome.status == "time_limit":
+            return outcome
+        held: AbstractContextManager[None] = nullcontext()
+        if face is None and goal.weights.any():
+            held = program.holding(goal, best - _HOLD_SLACK * abs(best), "the best access")
+        program.goal = -self.scale * tie_break
+        with held, program.restricted_to(face):
+            tied = self.search.optimise(self.modes.charging(), prove=False)
+        # A tie that is not fully broken leaves the goal as it was.
+        return outcome if tied.status == "time_limit" else weakest([outcome, tied])
 
     @contextmanager
     def spending_at_most(self, extra_budget: float) -> Iterator[None]:
         """Hold the annual cost to the least, once that is found, plus a budget."""
-        cost, least = self.model.annual_cost_thousands, self.least_thousands
-        face = None if extra_budget else self._cheapest_face
+        least, face = self.least_thousands, None if extra_budget else self._cheapest_face
         slack = _HOLD_SLACK if face is None else GUARD_SLACK
-        before, budget = cost.ub, least + max(extra_budget / THOUSAND, slack * abs(least))
-        cost.setub(budget if before is None else min(budget, before))
-        try:
-            with self.session.restricted_to(face):
-                yield
-        finally:
-            cost.setub(before)
-
-    @contextmanager
-    def building(self, plan: pd.DataFrame) -> Iterator[None]:
-        """Fix the sizes to those of a plan, indexed by bus."""
-        sizes = [
-            (self.model.component(name)[bus], size)
-            for name in PLAN_COLUMNS
-            for bus, size in plan[name].items()
-            if not self.model.component(name)[bus].fixed
-        ]
-        for variable, size in sizes:
-            variable.fix(size, skip_validation=True)
-        try:
+        if self._cost_column == NONE:  # its row is dense, so the least cost does without it
+            self._cost_column = self.model.add_total(self.cost, "the budget, in thousands a year,")
+        budget = least + max(extra_budget / THOUSAND, slack * abs(least))
+        with (
+            self.program.bounded(np.array([self._cost_column]), -math.inf, budget),
+            self.program.restricted_to(face),
+        ):
             yield
-        finally:
-            for variable, _ in sizes:
-                variable.unfix()
+
+    def building(self, plan: pd.DataFrame) -> AbstractContextManager[None]:
+        """Fix the sizes to those of a plan by candidate bus."""
+        columns = np.column_stack([self.model[name] for name in PLAN_COLUMNS])
+        return self.program.fixed(columns, plan[PLAN_COLUMNS].to_numpy())
 
     def unbuilt_cost(self) -> float | None:
         """The annual cost of building nothing, if the constraints allow it. Spoils the model."""
         for name in [*PLAN_COLUMNS, "is_hardened"]:
-            self.model.component(name).fix(0.0, skip_validation=True)
-        self.model.annual_cost_thousands.bounds = None, None
+            self.model.lower[self.model[name]] = self.model.upper[self.model[name]] = 0.0
         try:
             self.least_cost()
         except InfeasibleError:
             return None
-        return self.annual_cost
+        return THOUSAND * self.thousands
 
     def plan(self) -> pd.DataFrame:
         """The sizes of the present solution, and its mean stored energy, by candidate bus."""
-        columns = {
-            name: [variable.value for variable in self.model.component(name).values()]
-            for name in [*PLAN_COLUMNS, "mean_stored_mwh"]
-        }
-        return pd.DataFrame(columns, self.inputs.sites.index, dtype=float).fillna(0.0).clip(lower=0)
+        columns = {name: self.values(name) for name in [*PLAN_COLUMNS, "mean_stored_mwh"]}
+        return pd.DataFrame(columns, self.inputs.sites.index).clip(lower=0)
+
+    def values(self, name: str) -> np.ndarray:
+        """A family of the model, in the present solution."""
+        return self.model.values(name, self.program.values)
 
     def settle_cost(self) -> tuple[float, float]:
         """Solve for an objective that is a cost, and give it with its bound."""
@@ -158,7 +142,7 @@ class Optimiser:
 
     def _choose_cheapest_lines(self) -> Outcome:
         """None, unless a user asks for some."""
-        nodes, most = count(), _MOST_NODES * bool(self.added_constraints)
+        nodes, most = count(), _MOST_NODES * self.is_amended
         choice = self.lines.best(
             Aim(self.settle_cost, 0.0, self.search.noise, lambda: next(nodes) >= most)
         )
@@ -166,21 +150,3 @@ class Optimiser:
         if not most or choice.bound >= choice.loss - self.search.noise:
             return Outcome()
         return Outcome.judge(choice.in_time, (choice.loss - choice.bound) / abs(choice.loss or 1))
-
-    def aim(self, goal: Any, sense: Any) -> None:
-        """Set the objective."""
-        self.model.goal.set_value(goal)
-        self.model.goal.sense = sense
-        self._kept.remember_goal(self.model)
-
-    def _may_fail(self, constraint: Any) -> bool:
-        """The last resorts can always meet the model's other constraints."""
-        name = constraint.parent_component().name
-        return name not in self._own or name in ("cost_sum", "max_sites")
-
-    def _describe(self, constraint: Any) -> str:
-        if constraint is self.model.cost_sum:
-            return "the budget, in thousands a year,"
-        if constraint.name == "max_sites":
-            return "candidates.max_sites"
-        return f"the constraint {constraint.name}"

@@ -7,13 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-import pyomo.environ as pyo
 from scipy import sparse
 
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.siting.line_search import WHOLE_WITHIN
 from gridreach.planning.siting.tangents import GROUPS, Planning, Tangents
-from gridreach.solver import Model, Session
+from gridreach.solver import Sifted, Sum
 
 # The share of the gap that is closed without flow limits, before each round with them.
 _QUICK_SHARE = 0.25
@@ -25,22 +24,19 @@ _KEPT_TANGENTS = 200
 
 
 class ServedEnergy:
-    """Adds `lost_mwh` to a model. `goal` bounds the energy avoided from above.
+    """Adds each group's loss to a model. `goal` bounds the energy avoided from above.
 
-    `avoided_mwh` is the truth at the last solution with whole lines that `add_broken` had nothing
-    to add to. `work` counts all the weighing so far, in cells of events.
+    `work` counts all the weighing so far, in cells of events.
     """
 
-    def __init__(self, model: Model, session: Session, planning: Planning) -> None:
-        self._session, self._planning = session, planning
+    def __init__(self, program: Sifted, planning: Planning) -> None:
+        self._program, self._planning, model = program, planning, program.model
         self._unbuilt_mwh = float(planning.unbuilt.lost_mwh.sum())
-        model.lost_mwh = pyo.Var(range(GROUPS), bounds=(0, None))
-        self.goal = self._unbuilt_mwh - sum(model.lost_mwh.values())
-        self.avoided_mwh, self.gap, self.work = 0.0, planning.gap, 0.0
-        self._given_mwh = 0.0
-        sizes = [model.component(name)[bus] for bus in model.buses for name in PLAN_COLUMNS]
-        self._plan_columns = np.array(session.columns([*sizes, *model.is_hardened.values()]), int)
-        self._lost_columns = np.array(session.columns(model.lost_mwh.values()))
+        self._lost_columns = model.add_columns(np.zeros(GROUPS), np.full(GROUPS, np.inf))
+        self.goal = Sum.of((-1, self._lost_columns), constant=self._unbuilt_mwh)
+        self.gap, self.work, self._given_mwh = planning.gap, 0.0, 0.0
+        sizes = np.column_stack([model[name] for name in PLAN_COLUMNS]).ravel()
+        self._plan_columns = np.append(sizes, model["is_hardened"])
         self._lines = slice(len(sizes), None)
         self._known: dict[tuple[bytes, bool], Tangents] = {}
         self._added: set[bytes] = set()
@@ -51,7 +47,7 @@ class ServedEnergy:
 
         Flow limits are looked at only if the solution `is_final` in every other way.
         """
-        plan, claimed_mwh = self._plan(), self._session.values[self._lost_columns]
+        plan, claimed_mwh = self._plan(), self._program.values[self._lost_columns]
         goal_mwh = self._unbuilt_mwh - claimed_mwh.sum()
         allowed_mwh = (
             self.gap / 2 * max(goal_mwh - self._given_mwh, FINEST_SHARE * goal_mwh) + self.noise_mwh
@@ -59,8 +55,8 @@ class ServedEnergy:
         for limits, share in [(False, _QUICK_SHARE), (True, 1.0)][: 1 + is_final]:
             tangents = self._tangents(plan, limits)
             excess_mwh = (tangents.lost_mwh - claimed_mwh).clip(min=0)
-            if limits:
-                self.avoided_mwh = self._unbuilt_mwh - float(tangents.lost_mwh.sum())
+            if limits and goal_mwh > 0:
+                self._program.watch(excess_mwh.sum() / goal_mwh)
             if excess_mwh.sum() > share * allowed_mwh and (
                 added := self._add(
                     tangents, plan, np.flatnonzero(excess_mwh > self.noise_mwh / GROUPS)
@@ -68,6 +64,11 @@ class ServedEnergy:
             ):
                 return added
         return 0
+
+    @property
+    def avoided_mwh(self) -> float:
+        """The truth in the present solution, if its lines are whole."""
+        return self.avoided_by(self._plan()[self._lines])
 
     def avoided_by(self, chosen: np.ndarray, sizes: np.ndarray | None = None) -> float:
         """The truth with these lines, and these sizes or those of the last solution."""
@@ -89,7 +90,7 @@ class ServedEnergy:
         return 1e-7 * self._unbuilt_mwh + 1e-9
 
     def _plan(self) -> np.ndarray:
-        plan = self._session.values[self._plan_columns].clip(min=0)
+        plan = self._program.values[self._plan_columns].clip(min=0)
         shares = plan[self._lines]
         np.copyto(shares, shares.round(), where=np.abs(shares - shares.round()) <= WHOLE_WITHIN)
         return plan
@@ -124,5 +125,5 @@ class ServedEnergy:
                 (rows.data, (rows.row, columns[rows.col])), (len(groups), columns.max() + 1)
             )
             names = ["a bound on served energy"] * len(groups)
-            self._session.add_cuts(matrix, sides_mwh[groups], np.full(len(groups), np.inf), names)
+            self._program.model.add_rows(matrix, sides_mwh[groups], np.inf, names)
         return len(groups)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from gridreach.planning.siting.model import THOUSAND
 from gridreach.planning.siting.operation import dispatch_table, shortfall_table
 from gridreach.planning.siting.optimiser import Optimiser
 from gridreach.solver import Outcome
@@ -31,8 +32,8 @@ class Solution:
         return cls(
             optimiser.plan(),
             optimiser.lines.chosen,
-            optimiser.annual_cost,
-            dispatch_table(optimiser.model, optimiser.inputs),
-            shortfall_table(optimiser.model, optimiser.inputs),
+            THOUSAND * optimiser.thousands,
+            dispatch_table(optimiser),
+            shortfall_table(optimiser),
             outcome,
         )

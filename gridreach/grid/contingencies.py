@@ -1,0 +1,132 @@
+"""Which flows break a limit, before or after the loss of a circuit, with no dense LODF.
+
+The loss of a circuit barely touches most branches, so only the factors that matter are kept. A
+branch so near its limit that the others could tip it over is checked in full.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+
+from gridreach.grid.flows import DcNetwork
+
+INTACT = -1
+_TOLERANCE_MW = 1e-6
+# A factor is dropped if it cannot move a branch by this share of its limit, or of the largest flow.
+_SLIGHT_SHARE, _SLIGHTEST_SHARE = 0.05, 1e-3
+# Factors are kept for flows of up to so many times those seen.
+_HEADROOM = 2.0
+
+
+class Screen:
+    """`limits_mw` are the least and the most flow of each branch.
+
+    They are `emergency` times as wide after the loss of one circuit of any of `contingencies`.
+    """
+
+    def __init__(
+        self, network: DcNetwork, limits_mw: np.ndarray, contingencies: np.ndarray, emergency: float
+    ) -> None:
+        self._network, self._contingencies, self._emergency = network, contingencies, emergency
+        self.rated = np.flatnonzero(np.isfinite(limits_mw).any(axis=0))
+        self._limits_mw = np.ascontiguousarray(limits_mw[:, self.rated])
+        self._factors = sparse.csr_array((len(self.rated), limits_mw.shape[1]))
+        self._covered_mw = np.zeros(len(contingencies))
+        self._slight_mw: np.ndarray | None = None
+
+    def scale(self, branch: Any, contingency: Any) -> np.ndarray:
+        """Of a branch's limits. One that loses a circuit also loses that circuit's rating."""
+        circuits = self._network.circuits[branch]
+        left = np.where((branch == contingency) & (circuits > 1), 1 - 1 / circuits, 1.0)
+        return np.where(contingency == INTACT, 1.0, self._emergency * left)
+
+    def overloads(self, flows_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By rated branch and step: a broken limit's loading (or 0), and its contingency.
+
+        All zero means that every limit holds.
+        """
+        flows_mw, rated = np.ascontiguousarray(flows_mw), self.rated
+        slight_mw = self._cover(np.abs(flows_mw).max(axis=1))
+        worst = np.zeros((len(rated), flows_mw.shape[1]))
+        cause = np.full(worst.shape, INTACT)
+
+        def check(rows: np.ndarray, factors: sparse.csr_array) -> None:
+            scales = self.scale(rated[rows].repeat(np.diff(factors.indptr)), factors.indices)
+            entries = factors.indptr.astype(int), factors.indices.astype(int), factors.data, scales
+            _find_worst(flows_mw, rated, self._limits_mw, rows, *entries, worst, cause)
+
+        check(np.arange(len(rated)), self._factors)
+        if len(self._contingencies):
+            # A factor of zero is dropped too, so its limit must be met without it.
+            least_mw, most_mw = self._emergency * self._limits_mw
+            own_mw = flows_mw[rated]
+            room_mw = np.minimum(own_mw.min(axis=1) - least_mw, most_mw - own_mw.max(axis=1))
+            for rows in self._network.blocks(np.flatnonzero((room_mw < slight_mw) & ~worst.any(1))):
+                factors = self._network.lodf(rated[rows], self._contingencies)
+                check(
+                    rows, self._spread(factors, np.ones(factors.shape, bool), self._contingencies)
+                )
+        return worst, cause
+
+    def _cover(self, peak_mw: np.ndarray) -> np.ndarray:
+        """Keep the factors that these flows need. Gives the most that a dropped one could move."""
+        network, contingencies = self._network, self._contingencies
+        if self._slight_mw is None:
+            width_mw = np.abs(self._limits_mw).min(axis=0)
+            self._slight_mw = np.maximum(_SLIGHT_SHARE * width_mw, _SLIGHTEST_SHARE * peak_mw.max())
+        stale = np.flatnonzero(peak_mw[contingencies] >= self._covered_mw)
+        if len(stale):
+            self._covered_mw[stale] = _HEADROOM * peak_mw[contingencies[stale]] + np.median(peak_mw)
+            self._covered_mw[stale] += _TOLERANCE_MW
+            self._factors.data[np.isin(self._factors.indices, contingencies[stale])] = 0.0
+            self._factors.eliminate_zeros()
+            parts = [self._factors.tocoo()]
+            for block in network.blocks(stale):
+                factors = network.lodf(self.rated, contingencies[block])
+                matters = np.abs(factors) * self._covered_mw[block] > self._slight_mw[:, None]
+                matters |= self.rated[:, None] == contingencies[block]
+                parts.append(self._spread(factors, matters, contingencies[block]).tocoo())
+            data, *cells = (
+                np.concatenate([getattr(part, name) for part in parts])
+                for name in ("data", "row", "col")
+            )
+            self._factors = sparse.csr_array((data, tuple(cells)), self._factors.shape)
+        return self._slight_mw
+
+    def _spread(self, factors: np.ndarray, kept: np.ndarray, columns: np.ndarray) -> Any:
+        starts = np.append(0, np.cumsum(kept.sum(axis=1)))
+        entries = factors[kept], columns[np.nonzero(kept)[1]], starts
+        return sparse.csr_array(entries, (len(factors), self._factors.shape[1]))
+
+
+@njit(cache=True, nogil=True)
+def _find_worst(
+    flows_mw: np.ndarray,
+    rated: np.ndarray,
+    limits_mw: np.ndarray,
+    rows: np.ndarray,
+    starts: np.ndarray,
+    contingencies: np.ndarray,
+    factors: np.ndarray,
+    scales: np.ndarray,
+    worst: np.ndarray,
+    cause: np.ndarray,
+) -> None:
+    for number, row in enumerate(rows):
+        own_mw = flows_mw[rated[row]]
+        # The place before a row's first entry stands for the intact network.
+        for entry in range(starts[number] - 1, starts[number + 1]):
+            lost, factor, scale = INTACT, 0.0, 1.0
+            if entry >= starts[number]:
+                lost, factor, scale = contingencies[entry], factors[entry], scales[entry]
+            least_mw, most_mw = scale * limits_mw[0, row], scale * limits_mw[1, row]
+            for step in range(len(own_mw)):
+                flow_mw = own_mw[step] + factor * flows_mw[lost, step]
+                held_mw = min(max(flow_mw, least_mw), most_mw)
+                if math.fabs(flow_mw - held_mw) > _TOLERANCE_MW:
+                    loading = 1 + math.fabs(flow_mw - held_mw) / max(math.fabs(held_mw), 1e-3)
+                    if loading > worst[row, step]:
+                        worst[row, step], cause[row, step] = loading, lost
