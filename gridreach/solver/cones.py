@@ -61,10 +61,11 @@ class Cones:
                 except SolveError:  # then the whole model decides
                     costs[columns[is_open]] = -math.inf
                     continue
-                costs[columns[is_open]] = program.column_prices()[is_open]
+                own_costs, own_prices = program.prices()
+                costs[columns[is_open]] = own_costs[is_open]
                 least[is_open] = costs[leaders[is_open]]
                 is_tied = np.isin(self._model.row_leader[rows], leaders[np.abs(least) <= TIE])
-                row_prices[rows[is_tied]] = program.row_prices()[is_tied]
+                row_prices[rows[is_tied]] = own_prices[is_tied]
             # No optimum has any of a group that loses.
             is_settled = is_waiting[columns] & (least > TIE)
             costs[columns[is_settled]] = least[is_settled]

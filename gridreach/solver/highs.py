@@ -168,6 +168,20 @@ class Highs:
             statuses.row_status += [highspy.HighsBasisStatus.kBasic] * added
         self._highs.setBasis(statuses)
 
+    def joined_basis(self, parts: list[tuple[_Basis, np.ndarray, np.ndarray]]) -> _Basis:
+        """Other columns are at a bound, and other rows slack."""
+        kinds, statuses = highspy.HighsBasisStatus, highspy.HighsBasis()
+        of_columns = np.full(self._highs.getNumCol(), kinds.kNonbasic, object)
+        of_rows = np.full(self._highs.getNumRow(), kinds.kBasic, object)
+        for basis, columns, rows in parts:
+            of_columns[columns], of_rows[rows] = (
+                basis.statuses.col_status,
+                basis.statuses.row_status,
+            )
+        statuses.valid, statuses.alien = True, True
+        statuses.col_status, statuses.row_status = of_columns.tolist(), of_rows.tolist()
+        return _Basis(statuses, len(of_columns), len(of_rows))
+
     def integer_gap(self) -> float:
         return self._highs.getInfo().mip_gap
 

@@ -69,8 +69,8 @@ class LinearModel:
     """Named families of variables, constraints and expressions, as a sparse matrix with bounds.
 
     An expression is a row without bounds. `step` is when each column acts, and `day` what each step
-    belongs to. `leader` and `row_leader` hold what was `deferred`. An `elastic` row is one that
-    only deferred columns may be able to meet.
+    belongs to. `leader` and `row_leader` hold what was `deferred`. A row that only deferred columns
+    may be able to meet has a `missed_step`, in which it can be missed until they are found.
     """
 
     def __init__(self, day: np.ndarray) -> None:
@@ -81,7 +81,7 @@ class LinearModel:
         self.lower, self.upper, self.integer = np.zeros(0), np.zeros(0), np.zeros(0, bool)
         self.step, self.leader = np.zeros(0, int), np.zeros(0, int)
         self.row_lower, self.row_upper = np.zeros(0), np.zeros(0)
-        self.row_leader, self.elastic = np.zeros(0, int), np.zeros(0, bool)
+        self.row_leader, self.missed_step = np.zeros(0, int), np.zeros(0, int)
         self.ranges: dict[str, tuple[Any, Any]] = {}
         self.row_names: dict[int, str] = {}
         self._stated: list[tuple[np.ndarray, Term]] = []
@@ -162,14 +162,19 @@ class LinearModel:
         return np.arange(first, first + count)
 
     def add_rows(
-        self, matrix: Any, lower: Any, upper: Any, names: Sequence[str] = (), elastic: bool = False
+        self,
+        matrix: Any,
+        lower: Any,
+        upper: Any,
+        names: Sequence[str] = (),
+        missed_step: Any = NONE,
     ) -> np.ndarray:
         """Add rows over the first columns, with their names for when they cannot be met."""
         self._close()
         rows = len(self.row_lower) + np.arange(matrix.shape[0])
         self._blocks.append(sparse.csr_array(matrix))
         self._lengthen(np.broadcast_to(lower, len(rows)), np.broadcast_to(upper, len(rows)))
-        self.elastic[rows] = elastic
+        self.missed_step[rows] = missed_step
         self.row_names.update(zip(rows.tolist(), names, strict=False))
         return rows
 
@@ -236,7 +241,7 @@ class LinearModel:
         self.row_lower = np.append(self.row_lower, lower)
         self.row_upper = np.append(self.row_upper, upper)
         self.row_leader = np.append(self.row_leader, np.full(len(lower), NONE))
-        self.elastic = np.append(self.elastic, np.zeros(len(lower), bool))
+        self.missed_step = np.append(self.missed_step, np.full(len(lower), NONE))
 
     def _close(self) -> None:
         """Turn the stated terms into the first block of rows."""

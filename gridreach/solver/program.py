@@ -1,7 +1,7 @@
 """A linear or mixed-integer program in arrays, kept warm in a solver between changes."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
@@ -30,7 +30,7 @@ class Program:
         self._options, self._is_lean = options, is_lean
         self._lower, self._upper = np.zeros(0), np.zeros(0)
         self._integer = np.zeros(0, bool)
-        self._cost, self._offset = np.zeros(0), 0.0
+        self._cost, self.offset = np.zeros(0), 0.0
         self._blocks: list[sparse.csr_array] = []
         self._column_blocks: list[tuple[int, sparse.csc_array]] = []
         self._row_lower, self._row_upper = np.zeros(0), np.zeros(0)
@@ -71,9 +71,9 @@ class Program:
 
     def set_cost(self, cost: np.ndarray, offset: float = 0.0) -> None:
         """Set the cost of every column, and a constant."""
-        if offset != self._offset or not np.array_equal(cost, self._cost):
+        if offset != self.offset or not np.array_equal(cost, self._cost):
             self._backend.set_cost(cost, offset)
-            self._cost, self._offset = cost.copy(), offset
+            self._cost, self.offset = cost.copy(), offset
 
     def add_rows(self, matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray) -> range:
         """Add rows with their bounds, and return their numbers."""
@@ -132,15 +132,26 @@ class Program:
     @property
     def objective(self) -> float:
         """The cost of the last solution."""
-        return float(self._cost @ self.values) + self._offset
+        return float(self._cost @ self.values) + self.offset
 
     def row_prices(self) -> np.ndarray:
         """How the cost of the last linear solve rises with the bound of each row."""
         return self._backend.duals()[1]
 
-    def column_prices(self) -> np.ndarray:
-        """The same for the bound of each column."""
-        return self._backend.duals()[0]
+    def prices(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same for the bound of each column, and of each row."""
+        return self._backend.duals()
+
+    @property
+    def can_start_from_parts(self) -> bool:
+        """Gurobi is left to its own methods for large programs."""
+        return isinstance(self._backend, Highs)
+
+    def start_from(self, parts: Sequence[tuple["Program", np.ndarray, np.ndarray]]) -> None:
+        """Start the next solve from the bases of parts, each with its columns and rows here."""
+        assert isinstance(self._backend, Highs)
+        bases = [(part._backend.basis(), columns, rows) for part, columns, rows in parts]
+        self._basis_to_restore = self._backend.name, self._backend.joined_basis(bases)
 
     @property
     def bounds(self) -> Bounds:
@@ -229,7 +240,7 @@ class Program:
             np.pad(self._integer, (0, 2 * count)),
         )
         elastic.set_cost(np.concatenate([np.zeros(width), np.ones(2 * count)]))
-        matrix = sparse.hstack([self._matrix(), give, -give], format="csr")
+        matrix = sparse.hstack([self.matrix(), give, -give], format="csr")
         elastic.add_rows(matrix, self._row_lower, self._row_upper)
         elastic.solve()
         return elastic.values[width:].reshape(2, count).sum(axis=0)
@@ -239,7 +250,8 @@ class Program:
         self._backend.set_row_bounds(rows[order], lower[order], upper[order])
         self._row_lower[rows], self._row_upper[rows] = lower, upper
 
-    def _matrix(self) -> sparse.csr_array:
+    def matrix(self) -> sparse.csr_array:
+        """All rows."""
         for block in self._blocks:
             block.resize((block.shape[0], len(self._lower)))
         matrix = sparse.vstack(self._blocks, format="csr")
@@ -272,6 +284,6 @@ class Program:
         self._backend.set_bounds(columns, self._lower, self._upper)
         if self._integer.any():
             self._backend.set_integer(columns, self._integer)
-        self._backend.set_cost(self._cost, self._offset)
+        self._backend.set_cost(self._cost, self.offset)
         if self._blocks:
-            self._backend.add_rows(self._matrix(), self._row_lower, self._row_upper)
+            self._backend.add_rows(self.matrix(), self._row_lower, self._row_upper)

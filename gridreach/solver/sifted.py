@@ -7,19 +7,22 @@ program's optimum, with those prices, is an optimum of the whole model.
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from gridreach.errors import InfeasibleError, OutOfTimeError, SolveError
+from gridreach.solver.benders import ROUGH_GAP, Benders
 from gridreach.solver.cones import TIE, Cones
 from gridreach.solver.linear import NONE, LinearModel, Sum
 from gridreach.solver.outcome import Bounds, Face, Outcome, SolverOptions
 from gridreach.solver.program import Program
 
 _TOLERANCE = 1e-7
+# From so many days on, they are first solved apart.
+MANY_DAYS = 16
 # In turn, the price of missing an elastic row, over the dearest column's.
 _PENALTIES = (1e2, 1e4, 1e6)
 # How many enter in a round, beside a share of those that have: single columns a step, and groups.
@@ -47,6 +50,12 @@ class Sifted:
         self._prices = np.zeros(0), np.zeros(0)
         self._stiffness, self._is_whole, self._solves = 0, False, 0
         self._outcome: Outcome | None = None
+        self._working_values, self._days = np.zeros(0), np.zeros(0, int)
+        self._benders: Benders | None = None
+        self._is_rough = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_benders": None, "watch": _ignore}
 
     @property
     def objective(self) -> float:
@@ -120,17 +129,43 @@ class Sifted:
         `tighten` adds rows that every solution must meet, and `refine` those that only bring the
         goal nearer the truth. A caller that expects infeasibility saves work without `explain`.
         """
+        deadline = time.monotonic() + (self._seconds or math.inf)
         try:
-            return self._search(tighten, refine)
+            if self.model.day[-1] + 1 >= MANY_DAYS and not (
+                self._faces or self.model.integer.any()
+            ):
+                self._search_by_days(tighten, refine, deadline)
+            return self._search(tighten, refine, deadline)
         except InfeasibleError:
             if not explain:
                 raise
             raise InfeasibleError(f"the model is infeasible: {self._explain()}") from None
 
-    def _search(self, tighten: Cutter, refine: Cutter) -> Outcome:
+    def _search_by_days(self, tighten: Cutter, refine: Cutter, deadline: float) -> None:
+        """Only a start for the search proper, so where it fails nothing is lost but time."""
+        self._benders = self._benders or Benders(self._working, self.model.day[-1] + 1)
+        self._is_rough = True
+        try:
+            with suppress(SolveError):
+                self._search(tighten, refine, deadline)
+                self._estimate()
+                self._benders.hand_over()
+        finally:
+            self._is_rough = False
+
+    def _estimate(self) -> Benders:
+        self._load(np.flatnonzero(self._is_whole | (self._bounds().lower != 0)))
+        assert self._benders is not None
+        is_miss = self._columns == NONE
+        if not (
+            self._working.can_start_from_parts and self._benders.can_split(self._days, is_miss)
+        ):
+            raise SolveError("the days cannot be solved apart")
+        return self._benders
+
+    def _search(self, tighten: Cutter, refine: Cutter, deadline: float) -> Outcome:
         """With columns enough, the optimum is a bound. With rows enough, it is a solution."""
-        deadline, checked = time.monotonic() + (self._seconds or math.inf), NONE
-        self._outcome = None
+        checked, self._outcome = NONE, None
         while True:
             outcome = self._settle(self._enter_columns, self._enter_groups, self._stiffen)
             bound = self.objective - outcome.gap * abs(self.objective)
@@ -159,7 +194,11 @@ class Sifted:
             self._outcome = None
 
     def _solve_working(self) -> Outcome:
-        model, has_integers = self.model, bool(self.model.integer.any())
+        if self._is_rough:
+            (benders := self._estimate()).estimate(self._working_values, ROUGH_GAP)
+            self._read(benders.values, benders.row_prices)
+            return Outcome()
+        has_integers = bool(self.model.integer.any())
         self._is_whole |= has_integers  # prices prove nothing then
         self._load(np.flatnonzero(self._is_whole | (self._bounds().lower != 0)))
         try:
@@ -170,15 +209,26 @@ class Sifted:
                 raise
             self._is_whole = True
             return self._solve_working()
-        self._solves += 1
-        self.values = _spread(self._working.values, self._columns, len(model.lower))
-        if not has_integers:
-            row_prices = _spread(self._working.row_prices(), self._rows, len(model.row_lower))
-            costs = self.goal.padded(len(model.lower)) - model.priced(row_prices)
-            is_real = self._columns != NONE
-            costs[self._columns[is_real]] = self._working.column_prices()[is_real]
-            self._prices = costs, row_prices
+        prices = () if has_integers else self._working.prices()[::-1]
+        self._read(self._working.values, *prices)
         return outcome
+
+    def _read(
+        self,
+        values: np.ndarray,
+        row_prices: np.ndarray | None = None,
+        own: np.ndarray | None = None,
+    ) -> None:
+        """Take the working program's solution, and price the whole model. `own` are its columns'."""
+        model, self._working_values = self.model, values
+        self._solves += 1
+        self.values = _spread(values, self._columns, len(model.lower))
+        if row_prices is not None:
+            row_prices = _spread(row_prices, self._rows, len(model.row_lower))
+            costs = np.append(self.goal.padded(len(model.lower)) - model.priced(row_prices), 0.0)
+            if own is not None:
+                costs[self._columns] = own
+            self._prices = costs[:-1], row_prices
 
     def _enter_columns(self) -> bool:
         """Load the single columns that pay most in each step, and the rows that are broken."""
@@ -214,7 +264,7 @@ class Sifted:
         return len(columns) > 0
 
     def _misses(self) -> bool:
-        return bool((self._working.values[self._columns == NONE] > _TOLERANCE).any())
+        return bool((self._working_values[self._columns == NONE] > _TOLERANCE).any())
 
     def _stiffen(self) -> bool:
         """Rows that are still missed get a higher price, and at last the whole model."""
@@ -245,6 +295,7 @@ class Sifted:
             entries = model.rows(self._rows[order], new)[np.argsort(order)]
             working.add_columns(entries.tocsc(), *np.zeros((3, len(new))))
             self._columns = np.append(self._columns, new)
+            self._days = np.append(self._days, np.append(model.day, NONE)[model.step[new]])
         is_new = is_in[model.row_leader] & (
             np.isfinite(bounds.row_lower) | np.isfinite(bounds.row_upper)
         )
@@ -270,13 +321,15 @@ class Sifted:
             (own.data, places[own.indices], own.indptr), (len(rows), len(self._columns))
         )
         self._working.add_rows(matrix, bounds.row_lower[rows], bounds.row_upper[rows])
-        elastic = len(self._rows) + np.flatnonzero(self.model.elastic[rows])
+        elastic = len(self._rows) + np.flatnonzero(self.model.missed_step[rows] != NONE)
         self._rows = np.append(self._rows, rows)
         if (count := 2 * len(elastic)) and not self._is_whole:
             entries = np.tile([1.0, -1.0], len(elastic)), elastic.repeat(2), np.arange(count + 1)
             misses = sparse.csc_array(entries, (len(self._rows), count))
             self._working.add_columns(misses, *np.zeros((3, count)))
             self._columns = np.append(self._columns, np.full(count, NONE))
+            days = self.model.day[self.model.missed_step[self._rows[elastic]]]
+            self._days = np.append(self._days, days.repeat(2))
 
     def _explain(self) -> str:
         """Rows with a name of their own are the first suspects."""

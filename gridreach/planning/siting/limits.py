@@ -85,7 +85,7 @@ class FlowLimits:
         )
         least_mw, most_mw = self._screen.scale(branch, contingency) * self._limits_mw[:, branch]
         self._program.model.add_rows(
-            sparse.vstack(parts), least_mw - fixed_mw, most_mw - fixed_mw, self._names(limits), True
+            sparse.vstack(parts), least_mw - fixed_mw, most_mw - fixed_mw, self._names(limits), step
         )
 
     def _names(self, limits: np.ndarray) -> list[str]:

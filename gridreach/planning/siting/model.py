@@ -204,7 +204,7 @@ def add_power_balance(model: LinearModel, inputs: SitingInputs) -> None:
     rows = model.constraints("power_balance", axes, lower=load_mw, upper=load_mw, where=is_needed)
     for nodes, term in injections(model, inputs):
         model.add(rows[islands[nodes]], term)
-    model.elastic[rows[is_needed]] = True
+    model.missed_step[rows[is_needed]] = np.nonzero(is_needed)[1]
 
 
 def add_annual_cost(model: LinearModel, inputs: SitingInputs) -> None:
