@@ -1,10 +1,10 @@
 """The order in which units start after a blackout (siting paper, equations 11 to 14)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,9 @@ from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
 from gridreach.grid.plans import as_plan, empty_plan
 from gridreach.parallel import batches, run_parts
 from gridreach.restoration.black_start.energising import EnergiseMinutes, energise
-from gridreach.restoration.black_start.model import Order, StartModel, kinds_of_unit
+from gridreach.restoration.black_start.model import Order, StartModel
 from gridreach.restoration.black_start.units import (
+    StartUpData,
     cranks_like_a_plan,
     energy_mwh,
     has_start_up_data,
@@ -30,7 +31,7 @@ from gridreach.solver import Outcome, SolverOptions, weakest
 
 LIMIT_STEPS = 1000
 _NO_BUS = ""
-# Kinds times solves in a part: a small model takes longer to build than to solve.
+# Kinds times solves in a part: a small model is solved in less time than a part takes to send.
 _PART_SIZE = 100
 _LEFT_OUT = {
     "cut off": "have no black-start source in their island",
@@ -114,26 +115,26 @@ def order_units(
     fleet["earliest_start_minutes"] = fleet.earliest_start_minutes.clip(lower=waits)
     islands = pd.Series(grid.islands[grid.buses.node], grid.buses.index)
     fleet["is_cut_off"] = ~fleet.bus.map(islands).isin(islands[sources])
-    groups = kinds_of_unit(fleet, zones) if priorities else []
-    make_model = partial(StartModel, fleet, timing.minutes, zones, built, solver)
-    parts = batches([None, *(group[0] for group in groups)], _PART_SIZE // max(len(groups), 1))
-    best, *others = chain(*run_parts(partial(_orders, make_model), parts, "Starting units"))
-    priority_mwh = pd.Series(np.nan, fleet.index)
-    for group, without in zip(groups, others, strict=True):
-        priority_mwh[group] = max(best.energy_mwh - without.energy_mwh, 0.0)
-    outcome = weakest(order.outcome for order in [best, *others])
+    model = StartModel(fleet, timing.minutes, zones, built, solver)
+    [[best]] = run_parts(partial(_orders, model, None), [[None]], "Starting units")
+    others = _without_each_kind(model, best) if priorities else {}
+    priority_mwh = np.full(len(fleet), np.nan)
+    for kind, without in others.items():
+        priority_mwh[model.members[kind]] = max(best.energy_mwh - without.energy_mwh, 0.0)
+    outcome = weakest(order.outcome for order in [best, *others.values()])
     if outcome.status != "optimal":
         warn(f"The black-start order is not proven optimal: {outcome.shortfall()}.")
-    sequence = _sequence(fleet, best.start_minutes, timing).join(
-        priority_mwh.rename("priority_mwh"), on="unit"
+    start_minutes = pd.Series(model.start_minutes(best), fleet.index)
+    sequence = _sequence(fleet, start_minutes, timing).join(
+        pd.Series(priority_mwh, fleet.index, name="priority_mwh"), on="unit"
     )
     for status, cause in _LEFT_OUT.items():
         if len(labels := sequence.unit[sequence.status == status]):
             warn(f"These units {cause}, and are left out: {listing(labels)}.")
     if list(grid.buses.index) == [_NO_BUS]:
         sequence = sequence.drop(columns="bus")
-    curve = _power_curve(fleet, best.start_minutes, timing.minutes)
-    return StartUp(sequence, curve, best.energy_mwh, outcome)
+    curve = _power_curve(fleet, start_minutes, timing.minutes)
+    return StartUp(sequence, curve, float(sequence.pickup_energy_mwh.sum()), outcome)
 
 
 def rank_units(grid: Grid, timing: BlackStartTiming, solver: SolverOptions) -> StartUp | None:
@@ -141,9 +142,18 @@ def rank_units(grid: Grid, timing: BlackStartTiming, solver: SolverOptions) -> S
     return order_units(grid, timing, solver) if has_start_up_data(grid.units).any() else None
 
 
-def _orders(make_model: Callable[[], StartModel], left_out: Sequence[Any]) -> list[Order]:
-    model = make_model()
-    return [model.solve(without=unit) for unit in left_out]
+def _without_each_kind(model: StartModel, best: Order) -> dict[int, Order]:
+    """The best order with one unit fewer, for each kind. Only those in doubt are solved."""
+    found = model.settled_without(best)
+    if in_doubt := [kind for kind in range(len(model.members)) if kind not in found]:
+        parts = batches(in_doubt, _PART_SIZE // len(model.members))
+        solved = run_parts(partial(_orders, model, best), parts, "Ranking units")
+        found |= zip(in_doubt, chain(*solved), strict=True)
+    return found
+
+
+def _orders(model: StartModel, best: Order | None, kinds: Sequence[int | None]) -> list[Order]:
+    return [model.solve(kind, best.scarce_steps if best else 0) for kind in kinds]
 
 
 def on_one_bus(units: pd.DataFrame) -> Grid:
@@ -176,9 +186,14 @@ def _sequence(
 def _power_curve(
     fleet: pd.DataFrame, start_minutes: pd.Series, minutes: np.ndarray
 ) -> pd.DataFrame:
-    curve = pd.DataFrame({"minute": minutes, "output_mw": 0.0, "cranking_mw": 0.0})
-    for label, start in start_minutes.dropna().items():
-        unit = fleet.loc[label]
-        curve["output_mw"] += output_mw(unit, minutes - start)
-        curve["cranking_mw"] += unit.cranking_mw * (minutes >= start)
+    # Steps by units. One that never starts has always yet to.
+    running_minutes = minutes[:, None] - start_minutes.fillna(np.inf).to_numpy()
+    units = StartUpData.of(fleet)
+    curve = pd.DataFrame(
+        {
+            "minute": minutes,
+            "output_mw": output_mw(units, running_minutes).sum(axis=1),
+            "cranking_mw": (units.cranking_mw * (running_minutes >= 0)).sum(axis=1),
+        }
+    )
     return curve.assign(net_mw=curve.output_mw - curve.cranking_mw)

@@ -1,6 +1,6 @@
 """One unit's start-up: it draws cranking power, waits, and then ramps to its maximum."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,22 @@ from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.inventory import FIRM, PV, has_energy
 from gridreach.grid.model import Grid
+
+
+class StartUpData(NamedTuple):
+    """Columns of a fleet as arrays, which broadcast against times."""
+
+    max_mw: np.ndarray
+    cranking_mw: np.ndarray
+    cranking_minutes: np.ndarray
+    ramp_mw_per_minute: np.ndarray
+    earliest_start_minutes: np.ndarray
+    latest_start_minutes: np.ndarray
+
+    @classmethod
+    def of(cls, fleet: pd.DataFrame) -> "StartUpData":
+        """Those of a table of units."""
+        return cls(*(fleet[column].to_numpy(float) for column in cls._fields))
 
 
 def has_start_up_data(units: pd.DataFrame) -> pd.Series:

@@ -7,6 +7,7 @@ import pytest
 from support import make_grid, warnings_of
 
 import gridreach as gr
+from gridreach.restoration.black_start import model
 
 COLUMNS = [
     "unit",
@@ -62,6 +63,39 @@ def test_order_and_priorities_equal_brute_force(seed):
     for unit, priority in found.priority_mwh.items():
         lost = energy - brute_force(units[units.unit != unit])[1]
         assert priority == pytest.approx(max(lost, 0), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_shortcuts_equal_brute_force_from_scarce_to_ample_power(seed):
+    generator = np.random.default_rng(seed)
+    draw, pick = generator.uniform, generator.choice
+    rows = [
+        (n, draw(3, 60), False, pick([0, 3, 4, 7]), draw(0, 30), draw(0.5, 4), pick([0, 0, 30]))
+        for n in range(4)
+    ]
+    source = ("B", (3, 7, 30)[seed % 3], True, 0, 0, 1, 0, math.nan)
+    units = table(source, *((*row, pick([30, 70, math.nan])) for row in rows))
+    found, (missed, energy) = gr.black_start(units, TIMING, solver="highs"), brute_force(units)
+    assert (found.sequence.status == "missed deadline").sum() == missed
+    assert found.pickup_energy_mwh == pytest.approx(energy, abs=1e-4)
+    lost = [max(energy - brute_force(units[units.unit != n])[1], 0) for n in range(4)]
+    assert found.priority_mwh[list(range(4))].tolist() == pytest.approx(lost, abs=1e-4)
+
+
+def test_a_unit_that_cranks_another_is_worth_both():
+    units = table(
+        ("B", 2, True, 0, 0, 9, 0, None),
+        ("Small", 12, False, 2, 0, 1e6, 0, None),
+        ("Big", 69, False, 9, 0, 1e6, 0, None),
+    )
+    # Small starts at minute 10, and Big on its power at minute 20.
+    found = gr.black_start(units, TIMING).priority_mwh.to_dict()
+    assert found == pytest.approx({"Small": 10 * 70 / 60 + 60, "Big": 60})
+
+
+def test_ample_cranking_power_needs_no_solver(rts24, monkeypatch):
+    monkeypatch.delattr(model, "Program")
+    assert gr.black_start(rts24).priority_mwh[23] == pytest.approx((400 * 375 - 8 * 415) / 60)
 
 
 def test_rts24_by_hand(rts24):
