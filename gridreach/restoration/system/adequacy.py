@@ -1,16 +1,21 @@
 """Generation adequacy: unit outages convolved against an hourly load, with no network."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.inventory import FIRM, LOAD
+from gridreach.restoration.system.capacity_table import WATTS_PER_MW, CapacityTable
 from gridreach.restoration.system.failures import outage_rates
 
-LIMIT_LEVELS = 4_000_000
-# Sizes and loads are compared in whole watts, so that a tie is a tie.
-_WATTS_PER_MW = 1e6
+LIMIT_LEVELS = 40_000_000
+TOLERANCE = 1e-3
+# A level in a list, which must be sorted, costs about as much as this many evenly spaced ones.
+_LIST_COST = 10
 
 
 def check_units(units: pd.DataFrame) -> pd.DataFrame:
@@ -32,39 +37,57 @@ def check_units(units: pd.DataFrame) -> pd.DataFrame:
     return units
 
 
-def capacity_distribution(units: pd.DataFrame) -> pd.Series:
-    """The probability of each level of available capacity, indexed by watts."""
-    sizes_w = np.round(units.max_mw.to_numpy(float) * _WATTS_PER_MW).astype(np.int64)
-    step_w = max(1, int(np.gcd.reduce(sizes_w)))
-    if sizes_w.sum() > LIMIT_LEVELS * step_w:
-        step_w = 10 ** int(np.ceil(np.log10(sizes_w.sum() / LIMIT_LEVELS)))
-        warn(f"Capacity is counted in steps of {step_w / _WATTS_PER_MW:g} MW, keeping its mean.")
-    chances = np.ones(1)
-    for size_w, rate in sorted(zip(sizes_w, outage_rates(units), strict=True)):
-        steps, rest = divmod(int(size_w), step_w)
-        running, chances = (1 - rate) * chances, np.pad(rate * chances, (0, steps + bool(rest)))
-        chances[steps : steps + len(running)] += (1 - rest / step_w) * running
-        if rest:
-            chances[steps + 1 :] += rest / step_w * running
-    levels = np.flatnonzero(chances)
-    return pd.Series(chances[levels], levels * step_w)
+def shortfalls(
+    units: pd.DataFrame, load_mw: np.ndarray, indices: Callable[[np.ndarray], np.ndarray] = np.ravel
+) -> np.ndarray:
+    """Two rows by load: the chance that capacity is strictly below it, and the expected MW short.
+
+    If no exact table fits, one is refined until the `indices` of those rows, which must rise with
+    them, are proven within the tolerance, or until it is full. A warning gives what is proven.
+    """
+    table = CapacityTable(units.max_mw.to_numpy(float), outage_rates(units).to_numpy(float))
+    steps = table.span_w // table.common_step_w
+    if _LIST_COST * table.most_levels <= min(steps, LIMIT_LEVELS):
+        return table.by_levels(load_mw)
+    if steps <= LIMIT_LEVELS:
+        return table.by_steps(load_mw, table.common_step_w)
+    finest_w = 10 ** math.ceil(math.log10(table.span_w / LIMIT_LEVELS))
+    for step_w in (10 * finest_w, finest_w):
+        rows = [table.by_steps(load_mw, step_w, way) for way in (math.floor, float, math.ceil)]
+        if (error := _largest_error(*map(indices, rows))) <= TOLERANCE:
+            break
+    warn(
+        f"Outages are counted in steps of {step_w / WATTS_PER_MW:g} MW. The exact indices are "
+        f"within {_percent(error)} of the year's, and within {_percent(_largest_error(*rows))} of "
+        "those by day and by load. Sizes with fewer decimals give exact ones."
+    )
+    return rows[1]
 
 
-def shortfalls(capacity: pd.Series, load_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each load, the chance that capacity is strictly below it, and the expected MW short."""
-    load_w, levels_w = np.round(load_mw * _WATTS_PER_MW), capacity.index.to_numpy(float)
-    below = np.searchsorted(levels_w, load_w)
-    chance = np.concatenate([[0.0], np.cumsum(capacity)])[below]
-    given_w = np.concatenate([[0.0], np.cumsum(capacity * levels_w)])[below]
-    return chance, (chance * load_w - given_w) / _WATTS_PER_MW
+def _largest_error(lower: np.ndarray, found: np.ndarray, upper: np.ndarray) -> float:
+    """The farthest that a bound lies from what was found, as a share of it."""
+    errors = np.maximum(upper - found, found - lower)
+    return float((errors / np.maximum(found, np.finfo(float).tiny)).max())
+
+
+def _percent(bound: float) -> str:
+    """Rounded up, so that it stays a bound."""
+    return f"{np.ceil(1e5 * bound) / 1e3:.12g} %"
 
 
 def adequacy(
     units: pd.DataFrame, load_mw: pd.Series
 ) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
     """The year's indices, and tables by day and by level of load. `load_mw` is indexed by time."""
-    capacity = capacity_distribution(units)
-    chance, short_mw = shortfalls(capacity, load_mw.to_numpy())
+    day = pd.Index(pd.factorize(load_mw.index.normalize())[0] + 1, name="day")
+    levels_mw = np.linspace(load_mw.min(), max(load_mw.max(), units.max_mw.sum()), 201)
+
+    def yearly(rows: np.ndarray) -> np.ndarray:
+        year = rows[:, : len(day)]
+        return np.append(year.sum(axis=1), pd.Series(year[0]).groupby(day).max().sum())
+
+    found = shortfalls(units, np.append(load_mw, levels_mw), yearly)
+    (chance, short_mw), (lolp, expected_mw) = np.hsplit(found, [len(day)])
     step_hours = pd.Timedelta(load_mw.index.freq) / pd.Timedelta(hours=1)
     steps = pd.DataFrame(
         {
@@ -75,7 +98,7 @@ def adequacy(
         }
     )
     days = (
-        steps.groupby(pd.Index(pd.factorize(load_mw.index.normalize())[0] + 1, name="day"))
+        steps.groupby(day)
         .agg(
             peak_mw=("load", "max"),
             loss_of_load_hours=("hours", "sum"),
@@ -84,8 +107,6 @@ def adequacy(
         )
         .reset_index()
     )
-    levels_mw = np.linspace(load_mw.min(), max(load_mw.max(), units.max_mw.sum()), 201)
-    lolp, expected_mw = shortfalls(capacity, levels_mw)
     figures = days.drop(columns=["day", "peak_mw"]).sum().to_dict() | {
         "lolp": chance.mean(),
         "peak_mw": load_mw.max(),
