@@ -20,6 +20,8 @@ from measure import timed
 import gridreach as gr
 
 SMALL_CASES = Path(__file__).parents[1] / "tests" / "released" / "0.1.0"
+# One run of these is too short to time, so the median of several is taken.
+REPEATED = {"black_start", "adequacy"}
 
 
 def fleet(times: int) -> pd.DataFrame:
@@ -135,6 +137,8 @@ def measure(name: str, times: int) -> tuple[float, float, Any]:
     run(SMALL_CASES / f"{name}.yaml")
     gr.check(study := STUDIES[name][1](times))
     seconds, result = timed(partial(run, study))
+    if name in REPEATED and seconds < 2:
+        seconds, result = timed(partial(run, study), repeats=9)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     return seconds, peak_mb, result.summary.get("gap")
 
