@@ -18,7 +18,7 @@ _TOLERANCE_MW = 1e-6
 
 @dataclass(frozen=True)
 class Order:
-    """The kind and step of each start, and the pick-up energy of the units that are cranked.
+    """The kind and step of each start, sorted, and the pick-up energy of these units.
 
     It is the best with power balanced in the first `scarce_steps`, and keeps the later balances.
     """
@@ -110,19 +110,17 @@ class StartModel:
         found, later = {}, slice(best.scarce_steps, None)
         spare_mw = self._spare_mw(best)[self._balances]
         for kind, count in enumerate(self._counts):
-            is_other = best.kinds != kind
-            if len(steps := best.steps[~is_other]) < count:
+            if len(places := np.flatnonzero(best.kinds == kind)) < count:
                 found[kind] = best  # it already does without one
-            elif not self._is_allowed[: best.scarce_steps, kind].any():
-                # It has no part in the scarce steps, so the others stay, if they can spare it.
-                left_mw = spare_mw[:, kind] - self._started_mw(np.array([kind]), steps[:1])[:, 0]
-                if (left_mw[later] >= -_ROUNDING_MW).all():
-                    place = np.argmin(is_other)
+            elif (step := best.steps[last := places[-1]]) >= best.scarce_steps:
+                # It takes nothing from the scarce steps, so the others stay, if they can spare it.
+                own_mw = self._started_mw(best.kinds[[last]], best.steps[[last]])[:, 0]
+                if (spare_mw[later, kind] - own_mw[later] >= -_ROUNDING_MW).all():
                     found[kind] = replace(
                         best,
-                        kinds=np.delete(best.kinds, place),
-                        steps=np.delete(best.steps, place),
-                        energy_mwh=best.energy_mwh - self._gain_mwh[steps[0], kind],
+                        kinds=np.delete(best.kinds, last),
+                        steps=np.delete(best.steps, last),
+                        energy_mwh=best.energy_mwh - self._gain_mwh[step, kind],
                     )
         return found
 
@@ -130,7 +128,7 @@ class StartModel:
         """When each unit of the fleet starts, or NaN if it does not."""
         minutes = np.where(self._is_black_start, 0.0, np.nan)
         for kind, group in enumerate(self.members):
-            steps = np.sort(order.steps[order.kinds == kind])
+            steps = order.steps[order.kinds == kind]
             minutes[group[: len(steps)]] = self._minutes[steps]
         return minutes
 

@@ -52,10 +52,15 @@ def shortfalls(
     if steps <= LIMIT_LEVELS:
         return table.by_steps(load_mw, table.common_step_w)
     finest_w = 10 ** math.ceil(math.log10(table.span_w / LIMIT_LEVELS))
-    for step_w in (10 * finest_w, finest_w):
+    step_w = 10 * finest_w
+    while True:
         rows = [table.by_steps(load_mw, step_w, way) for way in (math.floor, float, math.ceil)]
-        if (error := _largest_error(*map(indices, rows))) <= TOLERANCE:
+        error = _largest_error(*map(indices, rows))
+        if error <= TOLERANCE or step_w == finest_w:
             break
+        # The bound shrinks about as the step does. Round steps keep round sizes exact.
+        enough = [times for times in (2, 5) if times * finest_w * error <= TOLERANCE * step_w]
+        step_w = max(enough, default=1) * finest_w
     warn(
         f"Outages are counted in steps of {step_w / WATTS_PER_MW:g} MW. The exact indices are "
         f"within {_percent(error)} of the year's, and within {_percent(_largest_error(*rows))} of "

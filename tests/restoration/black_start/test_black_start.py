@@ -189,3 +189,13 @@ def test_plans_are_compared_without_their_own_output(tmp_path):
     result = gr.run(gr.BlackStartStudy(network=chain(10), plans=plans, **dict(TIMING)))
     assert result.pickup.gain_mwh.tolist() == pytest.approx([0, (60 - 6) * 10 / 60])
     assert "The plan “sun” adds" in gr.load(result.save(tmp_path)).answer
+
+
+@pytest.mark.thorough
+def test_scarce_power_gives_one_result_on_any_number_of_jobs():
+    draw = np.random.default_rng(0).uniform
+    rows = [(n, draw(20, 90), False, draw(2, 9), draw(5, 35), 2, 0, None) for n in range(14)]
+    units = table(("B", 20, True, 0, 0, 1, 0, None), *rows)
+    one, two = (gr.black_start(units, TIMING, solver="highs", jobs=jobs) for jobs in (1, 2))
+    assert one.sequence.start_minutes.nunique() > 3
+    pd.testing.assert_frame_equal(one.sequence, two.sequence, check_exact=True)
