@@ -90,7 +90,11 @@ def test_solvers_keep_to_their_threads_whatever_ran_before(monkeypatch):
     monkeypatch.setattr(
         highspy.Highs, "run", lambda self: used.add(self.getOptions().threads) or run(self)
     )
-    study = gr.read_case(CASES / "black_start.yaml")
+    # Two units compete for cranking power, so the solver is needed.
+    unit = {"max_mw": 9, "cranking_minutes": 9, "ramp_mw_per_minute": 1}
+    cranked = [unit | {"unit": mw, "black_start": False, "cranking_mw": mw} for mw in (5, 6)]
+    units = [unit | {"unit": 0, "black_start": True, "cranking_mw": 0}, *cranked]
+    study = gr.BlackStartStudy(units=units, solver="highs")
     wide = gr.run(study.replace(solver={"name": "highs", "threads": 2}), jobs=1)
     assert used == {2}
     used.clear()
