@@ -26,7 +26,7 @@ err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr
 
 
 def interruptibly(work: Callable[[], Answer]) -> Answer:
-    """Work in another thread, as a solver hears of Ctrl-C only when its solve has ended."""
+    """Work in another thread, so that Ctrl-C is heard at once even in compiled code."""
     future: Future[Answer] = Future()
 
     def run() -> None:

@@ -5,95 +5,156 @@ study never waits the seconds that a helper takes to import its libraries.
 """
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from gridreach.feedback import log
 from gridreach.parallel.helper import Helper, HelperLostError
+from gridreach.stopping import LOOK_SECONDS, Team
 
-HELP_AFTER_SECONDS = 0.5
+HELP_AFTER_SECONDS = 0.2
 
 
-def run(
-    job: Callable[[Any], Any], parts: Mapping[int, Any], jobs: int, threads: bool
-) -> Generator[tuple[int, Any], None, None]:
-    """Yield the number and the answer of each part as it finishes."""
-    count = min(jobs, len(parts))
-    if count <= 1:
-        yield from ((number, job(part)) for number, part in parts.items())
-        return
-    crew = _Crew(job, parts)
-    try:
-        for place in range(count):
-            threading.Thread(
-                target=crew.lead_helper if place and not threads else crew.work
-            ).start()
-        for _ in parts:
-            yield crew.next_finished()
-    finally:
-        crew.stop()
+class Machine:
+    """Runs one lot of parts after another, and keeps its helpers from each for the next."""
+
+    def __init__(self, most_helpers: int) -> None:
+        self._helpers = _Helpers(most_helpers)
+        self._crews: set[_Crew] = set()
+
+    def run(
+        self, job: Callable[[Any], Any], parts: Mapping[int, Any], jobs: int, threads: bool
+    ) -> Generator[tuple[int, Any], None, None]:
+        """Yield the number and the answer of each part as it finishes."""
+        count = min(jobs, len(parts))
+        if count <= 1:
+            yield from ((number, job(part)) for number, part in parts.items())
+            return
+        self._crews.add(crew := _Crew(job, parts, self._helpers))
+        try:
+            crew.start(count, helpers=0 if threads else count - 1)
+            for _ in parts:
+                yield crew.next_finished()
+        finally:
+            self._crews.discard(crew)
+            crew.stop()
+
+    def close(self) -> None:
+        """Stop all work. A traceback that is kept, as in a notebook, leaves a `run` open."""
+        try:
+            while self._crews:
+                self._crews.pop().stop()
+        finally:
+            self._helpers.dismiss()
+
+
+class _Helpers:
+    """Helper processes, each started when it is first wanted, and lent to one crew at a time."""
+
+    def __init__(self, most: int) -> None:
+        self.from_time = time.monotonic() + HELP_AFTER_SECONDS
+        self._most, self._change = most, threading.Condition()
+        self._all: list[Helper] = []
+        self._idle: list[Helper] = []
+
+    @contextmanager
+    def lent(self, is_wanted: Callable[[], bool]) -> Iterator[Helper | None]:
+        """A helper, or None if the need passed before one was free."""
+        helper = None
+        with self._change:
+            self._change.wait_for(lambda: self._idle or len(self._all) < self._most)
+            if is_wanted():
+                if not self._idle:
+                    self._all.append(new := Helper())
+                    self._idle.append(new)
+                helper = self._idle.pop()
+        try:
+            yield helper
+        finally:
+            with self._change:
+                if helper and helper.is_running():
+                    self._idle.append(helper)
+                elif helper:
+                    self._all.remove(helper)
+                self._change.notify_all()
+
+    def dismiss(self) -> None:
+        with self._change:
+            for helper in self._all:
+                helper.stop()
+            self._all = [helper for helper in self._all if helper not in self._idle]
+            self._idle.clear()
+            self._change.notify_all()
 
 
 class _Crew:
     """Threads that take parts from one queue. Each does them itself, or has a helper do them."""
 
-    def __init__(self, job: Callable[[Any], Any], parts: Mapping[int, Any]) -> None:
+    def __init__(
+        self, job: Callable[[Any], Any], parts: Mapping[int, Any], helpers: _Helpers
+    ) -> None:
         self._job, self._parts, self._waiting = job, parts, deque(parts)
         self._finished: SimpleQueue[tuple[int, Any]] = SimpleQueue()
-        self._helpers: list[Helper] = []
-        self._is_over, self._hiring = threading.Event(), threading.Lock()
+        self._helpers, self._team, self._unfinished = helpers, Team(), len(parts)
 
-    def work(self) -> None:
+    def start(self, count: int, helpers: int) -> None:
+        for _ in range(count - helpers):
+            self._team.start(self._work)
+        for _ in range(helpers):  # not of the team, which would wait for a helper to start up
+            threading.Thread(target=self._lead_helper, daemon=True).start()
+
+    def next_finished(self) -> tuple[int, Any]:
+        while True:
+            with suppress(Empty):
+                number, answer = self._finished.get(timeout=LOOK_SECONDS)
+                if isinstance(answer, BaseException):
+                    raise answer
+                self._unfinished -= 1
+                return number, answer
+
+    def stop(self) -> None:
+        self._team.stopped.set()
+        if self._unfinished:
+            self._helpers.dismiss()
+        self._team.stop()
+
+    def _work(self) -> None:
         for number in self._taken():
             try:
                 self._finished.put((number, self._job(self._parts[number])))
             except BaseException as error:
                 self._finished.put((number, error))
 
-    def lead_helper(self) -> None:
-        if self._is_over.wait(HELP_AFTER_SECONDS):
+    def _lead_helper(self) -> None:
+        if self._team.stopped.wait(self._helpers.from_time - time.monotonic()):
             return
         held: list[int] = []
         try:
-            with self._hiring:
-                if not self._waiting:
-                    return
-                self._helpers.append(helper := Helper())
-            helper.ask(self._job)
-            for number in self._taken():
-                held = [number]
-                self._finished.put((number, helper.ask(self._parts[number])))
-            helper.stop()
+            with self._helpers.lent(self._has_work) as helper:
+                if helper:
+                    helper.take_on(self._job)
+                    for number in self._taken():
+                        held = [number]
+                        self._finished.put((number, helper.do(self._parts[number])))
         except HelperLostError:
-            if not self._is_over.is_set():
+            if not self._team.stopped.is_set():
                 log.warning(
                     "A helper process was lost, so its parts are done here. If memory ran out, "
                     "use fewer jobs."
                 )
                 self._waiting.extendleft(held)
-                self.work()
+                self._team.start(self._work)
         except BaseException as error:
             self._finished.put((-1, error))
 
-    def next_finished(self) -> tuple[int, Any]:
-        while True:
-            with suppress(Empty):  # Windows cannot interrupt a wait without end
-                number, answer = self._finished.get(timeout=1)
-                if isinstance(answer, BaseException):
-                    raise answer
-                return number, answer
-
-    def stop(self) -> None:
-        with self._hiring:
-            self._is_over.set()
-            self._waiting.clear()
-        for helper in self._helpers:
-            helper.stop()
+    def _has_work(self) -> bool:
+        return bool(self._waiting) and not self._team.stopped.is_set()
 
     def _taken(self) -> Iterator[int]:
         with suppress(IndexError):
-            while True:
+            while self._has_work():
                 yield self._waiting.popleft()

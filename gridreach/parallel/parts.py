@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, TypeVar
 
-import joblib
 from threadpoolctl import threadpool_limits
 
 from gridreach.errors import InputError
@@ -28,6 +27,7 @@ class _Workers:
     cores_a_part: int = 1
     client: Any = None
     checkpoints: Checkpoints | None = None
+    machine: local.Machine | None = None
 
 
 _workers: ContextVar[_Workers | None] = ContextVar("workers", default=None)
@@ -48,7 +48,9 @@ def working(
         checkpoints = Checkpoints() if resume else None
         # Our matrices are sparse, and a sum that BLAS shares out depends on its threads.
         stack.enter_context(threadpool_limits(1))
-        workers = _Workers(jobs or joblib.cpu_count(), cores_a_part, client, checkpoints)
+        jobs = jobs or _cores()
+        machine = stack.enter_context(closing(local.Machine(jobs - 1)))
+        workers = _Workers(jobs, cores_a_part, client, checkpoints, machine)
         stack.callback(_workers.reset, _workers.set(workers))
         yield
     if checkpoints:
@@ -69,24 +71,26 @@ def run_parts(
     the kept answer. So `work` reads no file and changes nothing, and callers cut their parts
     without regard to the workers. `threads` suits compiled code that frees the interpreter lock.
     """
-    workers = _workers.get() or _Workers(joblib.cpu_count())
+    workers = _workers.get() or _Workers(_cores())
     jobs = workers.jobs if threads else max(1, workers.jobs // workers.cores_a_part)
     try:
         prints = fingerprint(work), [fingerprint(part) for part in parts]
     except ForeignCodeError as error:
         log.info(f"{task}: {error} is your own code, so it runs in this process and is not kept.")
-        workers, threads = _Workers(jobs), True
+        workers, threads = _Workers(jobs, machine=workers.machine), True
     job, kept = partial(_do, work), workers.checkpoints
     keys = kept.keys(*prints) if kept else []
     waiting = {n: part for n, part in enumerate(parts) if not (kept and kept.has(keys[n]))}
     if kept and (earlier := sum(map(kept.is_earlier, keys))):
         log.info(f"{task}: {earlier:,} of {len(parts):,} parts were finished by an earlier run.")
-    if workers.client:
-        finishing = cluster.run(job, waiting, workers.client)
-    else:
-        finishing = local.run(job, waiting, jobs, threads)
     finished: dict[int, tuple[Answer, Record]] = {}
-    with closing(finishing):
+    with ExitStack() as stack:
+        if workers.client:
+            finishing = cluster.run(job, waiting, workers.client)
+        else:
+            machine = workers.machine or stack.enter_context(closing(local.Machine(jobs - 1)))
+            finishing = machine.run(job, waiting, jobs, threads)
+        stack.enter_context(closing(finishing))
         for number in progress(range(len(parts)), task):
             if kept and number not in waiting:
                 finished[number] = kept.get(keys[number]) or job(parts[number])
@@ -108,6 +112,12 @@ def batches(items: Sliced, size: int) -> list[Sliced]:
 def add_up(answers: Iterable[Sequence[Any]]) -> Sequence[Any]:
     """Add tuples of arrays, place by place and as they come."""
     return reduce(lambda sums, more: list(map(operator.add, sums, more)), answers)
+
+
+def _cores() -> int:
+    import joblib  # slow to import, and a helper never asks
+
+    return joblib.cpu_count()
 
 
 def _do(work: Callable[[Part], Answer], part: Part) -> tuple[Answer, Record]:

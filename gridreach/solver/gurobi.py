@@ -12,6 +12,7 @@ from scipy.sparse import csc_array, csr_array
 
 from gridreach.errors import SolveError
 from gridreach.solver.outcome import Ending, SolverOptions, UnlicensedError
+from gridreach.stopping import stoppably
 
 # A licence counts each environment, so a process has one. Only one thread may use it at a time.
 _TURN = threading.RLock()
@@ -127,10 +128,10 @@ class Gurobi:
         self._model.Params.TimeLimit = options.time_limit_seconds or math.inf
         self._model.Params.DualReductions = 0  # so that it tells infeasible from unbounded
         try:
-            self._model.optimize()
+            self._optimise()
             if self._model.Status == codes.NUMERIC:  # from a worn basis, so start from scratch
                 self._model.reset()
-                self._model.optimize()
+                self._optimise()
         except self._gurobipy.GurobiError as error:
             if error.errno == codes.Error.SIZE_LIMIT_EXCEEDED:
                 raise UnlicensedError("the model is too large for this Gurobi licence") from None
@@ -141,11 +142,14 @@ class Gurobi:
             codes.INFEASIBLE: "infeasible",
             codes.UNBOUNDED: "unbounded",
         }
-        if self._model.Status == codes.INTERRUPTED:
-            raise KeyboardInterrupt
         if self._model.Status not in endings:
             raise SolveError(f"Gurobi stopped with the status code {self._model.Status}")
         return endings[self._model.Status]
+
+    def _optimise(self) -> None:
+        # Even a quick solve leaves the main thread, where Gurobi would take over the user's signal
+        # handler. It is awaited to its end, as the next solve needs its environment.
+        stoppably(self._model.optimize, self._model.terminate, patience_seconds=math.inf)
 
     def values(self) -> np.ndarray:
         return np.array(self._model.getAttr("X", self._columns))

@@ -10,9 +10,12 @@ from scipy.sparse import csc_array, csr_array
 
 from gridreach.errors import SolveError
 from gridreach.solver.outcome import Ending, SolverOptions
+from gridreach.stopping import stoppably
 
 _Status = highspy.HighsModelStatus
 _FEASIBLE = 2
+# A linear program with fewer is solved within a second, so Ctrl-C can wait for it.
+_QUICK_ENTRIES = 10_000
 _CHOOSE_PRIMAL_OR_DUAL, _DUAL, _PRIMAL = 0, 1, 4
 # Dual simplex with steepest edges, on the program as it is. The usual perturbation of costs would
 # drown the small ones that break ties, and have to be undone after every solve.
@@ -142,11 +145,19 @@ class Highs:
         limit_seconds = options.time_limit_seconds or math.inf
         self._highs.setOptionValue("time_limit", spent_seconds + limit_seconds)
         self._highs.setOptionValue("threads", options.threads)
+        is_quick = not self._integers and self._highs.getNumNz() < _QUICK_ENTRIES
+        return stoppably(self._solve, self._cancel, is_quick)
+
+    def _solve(self) -> object:
         if self._highs.run() == highspy.HighsStatus.kError:
             # HiGHS refuses to run if it last ran in this thread with another number of threads.
             self._highs.resetGlobalScheduler(True)
             self._highs.run()
         return self._highs.getModelStatus()
+
+    def _cancel(self) -> None:
+        """HiGHS reads its limit as it goes. A callback would take Python's lock at every pivot."""
+        self._highs.setOptionValue("time_limit", 0.0)
 
     def values(self) -> np.ndarray:
         return np.array(self._highs.getSolution().col_value)

@@ -170,7 +170,12 @@ class Program:
             ending = self._backend.run(self._options)
         except UnlicensedError as error:
             self._fall_back(error)
-            ending = self._backend.run(self._options)
+            return self.solve()
+        except SolveError:
+            raise
+        except BaseException:  # as after Ctrl-C, when the solver may still be at work on its copy
+            self._start()
+            raise
         note_solver(self._backend.name)
         if ending == "infeasible":
             raise InfeasibleError("the model is infeasible")
