@@ -75,7 +75,7 @@ def stoppably(
     is_quick: bool = False,
     patience_seconds: float = PATIENCE_SECONDS,
 ) -> Answer:
-    """Call `solve`, which `cancel` ends from another thread. One that `is_quick` is just awaited."""
+    """Call `solve`, which `cancel` ends from another thread. One that `is_quick` just runs."""
     if team := _team.get():
         return team.solve(solve, cancel)
     if is_quick or threading.current_thread() is not threading.main_thread():

@@ -6,6 +6,8 @@ from hypothesis import settings
 from support import SMALL_CASES
 
 import gridreach as gr
+from gridreach.cases.results.names import result_names
+from gridreach.cases.study import Study
 from gridreach.cli import main
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
@@ -16,6 +18,22 @@ settings.load_profile("quick")
 def own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GRIDREACH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def every_file_is_foreseen():
+    """Any result of any test holds only files that `--out` is checked for before a run."""
+    make = Study.result
+
+    def checked(study, findings, record):
+        result = make(study, findings, record)
+        written = {*(f"{name}.csv" for name in result.tables), *result.files}
+        assert not written - {*result_names(study)}, "list these in cases/results/names.py"
+        return result
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Study, "result", checked)
         yield
 
 

@@ -5,7 +5,7 @@ import sys
 import time
 from pathlib import Path
 
-import numpy  # noqa: F401 - loads the BLAS whose threads are counted
+import numpy as np
 from threadpoolctl import threadpool_info
 
 from gridreach.errors import InputError
@@ -36,6 +36,36 @@ def fail_elsewhere(folder, parent, how, number):
             raise InputError("a part's own error")
         time.sleep(600)
     return number
+
+
+def hard_program(kind, seconds=None):
+    """A random packing problem. But for `many`, it takes its solver minutes or more."""
+    from scipy import sparse
+
+    from gridreach.solver import Program, SolverOptions
+
+    sizes = {"linear": (12_000, 12_000, 10), "many": (20, 20, 3)}
+    columns, rows, each = sizes.get(kind, (300, 100, 40))
+    generator = np.random.default_rng(0)
+    cells = np.arange(rows).repeat(each), generator.integers(columns, size=rows * each)
+    matrix = sparse.csr_array((generator.uniform(1, 9, rows * each), cells), (rows, columns))
+    name = "gurobi" if kind == "gurobi" else "highs"
+    program = Program(SolverOptions(name=name, time_limit_seconds=seconds))
+    program.set_columns(np.zeros(columns), np.ones(columns), np.full(columns, kind not in sizes))
+    program.set_cost(-generator.uniform(1, 9, columns))
+    program.add_rows(matrix, np.full(rows, -np.inf), matrix.sum(axis=1) / 3)
+    return program
+
+
+def solve_for_long(folder, count, kind, seconds, number):
+    """Begins once `count` parts are ready to."""
+    program = hard_program(kind, seconds)
+    Path(folder, f"solving-{number}").touch()
+    while len(list(Path(folder).glob("solving-*"))) < count:
+        time.sleep(0.02)
+    while kind == "many":
+        program.solve()
+    return program.solve().status
 
 
 def dask_setup(worker):

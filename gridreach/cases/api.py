@@ -12,6 +12,7 @@ from gridreach.cases.examples import find_case
 from gridreach.cases.files.yaml_file import YamlFile
 from gridreach.cases.registry import STUDIES, study_class
 from gridreach.cases.results.folder import check_writable
+from gridreach.cases.results.names import result_names
 from gridreach.cases.results.result import Result
 from gridreach.cases.study import Study
 from gridreach.errors import InputError, OutOfTimeError, SolveError, listing
@@ -69,7 +70,7 @@ def run(
     if solver is not None:
         study = study.replace(solver=study.solver.model_dump(exclude_unset=True) | {"name": solver})
     if out is not None:
-        check_writable(Path(out))
+        check_writable(Path(out), result_names(study))
     with study.working(jobs, scheduler, resume):
         with _naming(study._file), recording(study.new_record()) as record, _blaming(study):
             findings = study.solve(study.prepare())

@@ -2,21 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gridreach.errors import listing
-from gridreach.feedback import progress, warn
+from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.hazards.places import Places, around, distance_km, unit_vectors
 from gridreach.hazards.shakemap import read_shakemap
 from gridreach.hazards.tracks import Track
 from gridreach.hazards.wind import REACH_KM, STEP, Gauges, completed, storm_of
+from gridreach.parallel import batches, run_parts
 from gridreach.profiles.series import HOUR
 
 _NEAR_KM, _APPROACH_KM, _STRONG_M_PER_S = 100, 1500, 25
+_MOST_PARTS, _LEAST_STORMS_A_PART = 32, 4
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,15 @@ def storm_strikes(tracks: list[Track], places: Places) -> list[Strike]:
     """Those of the storms that bring the network any wind."""
     pieces, is_placed = places.pieces, np.isfinite(places.buses[:, 0])
     gauges = Gauges(np.vstack([pieces.middle, unit_vectors(places.buses[is_placed])]))
+    parts = batches(tracks, max(len(tracks) // _MOST_PARTS, _LEAST_STORMS_A_PART))
+    work = partial(_strikes, gauges, places)
+    return list(chain(*run_parts(work, parts, "Following storms", threads=True)))
+
+
+def _strikes(gauges: Gauges, places: Places, tracks: list[Track]) -> list[Strike]:
+    pieces, is_placed = places.pieces, np.isfinite(places.buses[:, 0])
     firsts, strikes = np.flatnonzero(np.diff(pieces.branch, prepend=-1)), []
-    for track in progress(tracks, "Following storms"):
+    for track in tracks:
         centres = unit_vectors(np.column_stack([track.fixes.longitude, track.fixes.latitude]))
         stride_km = distance_km(centres[1:], centres[:-1]).max()
         if gauges.distances_km(centres).min() > REACH_KM + stride_km:

@@ -25,6 +25,19 @@ class Machine:
     def __init__(self, most_helpers: int) -> None:
         self._helpers = _Helpers(most_helpers)
         self._crews: set[_Crew] = set()
+        self._closed = threading.Event()
+
+    def get_ready(self, job: Callable[..., Any]) -> None:
+        """Have one helper import what a job needs, unless all is over by then."""
+
+        def lead() -> None:
+            if not self._closed.wait(self._helpers.from_time - time.monotonic()):
+                lent = self._helpers.lent(lambda: not self._closed.is_set())
+                with suppress(HelperLostError), lent as helper:
+                    if helper:
+                        helper.take_on(job)
+
+        threading.Thread(target=lead, daemon=True).start()
 
     def run(
         self, job: Callable[[Any], Any], parts: Mapping[int, Any], jobs: int, threads: bool
@@ -45,6 +58,7 @@ class Machine:
 
     def close(self) -> None:
         """Stop all work. A traceback that is kept, as in a notebook, leaves a `run` open."""
+        self._closed.set()
         try:
             while self._crews:
                 self._crews.pop().stop()

@@ -1,11 +1,13 @@
 """Running parts, wherever `working` says, and handing their answers back in order."""
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import pairwise
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -62,6 +64,13 @@ def on_cores(jobs: int | None) -> AbstractContextManager[None]:
     return nullcontext() if jobs is None else working(jobs)
 
 
+def get_ready(work: Callable[..., Any]) -> None:
+    """Say that parts will need the module of `work`, so that a helper can start up meanwhile."""
+    workers = _workers.get()
+    if workers and workers.machine and not workers.client and workers.jobs > workers.cores_a_part:
+        workers.machine.get_ready(work)
+
+
 def run_parts(
     work: Callable[[Part], Answer], parts: Sequence[Part], task: str, threads: bool = False
 ) -> Iterator[Answer]:
@@ -107,6 +116,20 @@ def batches(items: Sliced, size: int) -> list[Sliced]:
     """Cut items into parts of a size, or of one if the size is less."""
     size = max(1, size)
     return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def tapered(sizes: Sequence[int], full_size: int) -> list[tuple[int, slice]]:
+    """Blocks of these sizes as parts, each a block's number and some of its items.
+
+    The last blocks are cut, down to about a quarter of a full one, so that workers end together.
+    """
+    parts, left = [], sum(sizes)
+    for number, size in enumerate(sizes):
+        count = min(math.ceil(4 * size / max(left, full_size)), size)
+        edges = [size * piece // count for piece in range(count + 1)]
+        parts += [(number, slice(*pair)) for pair in pairwise(edges)]
+        left -= size
+    return parts
 
 
 def add_up(answers: Iterable[Sequence[Any]]) -> Sequence[Any]:

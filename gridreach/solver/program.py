@@ -14,6 +14,7 @@ from gridreach.feedback import note_solver, warn
 from gridreach.solver.gurobi import Gurobi
 from gridreach.solver.highs import Highs
 from gridreach.solver.outcome import Backend, Face, Outcome, SolverOptions, UnlicensedError
+from gridreach.stopping import Stopped
 
 _PRICE_TOLERANCE = 1e-7
 
@@ -38,7 +39,7 @@ class Program:
         self._faces: list[Face] = []
         self._basis_to_restore: tuple[str, Any] | None = None
         self.values = np.zeros(0)
-        self.copies_warm = False
+        self.copies_warm = self._was_stopped = False
         self._start()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -163,6 +164,9 @@ class Program:
 
     def solve(self) -> Outcome:
         """Solve and fill `values`, or raise `SolveError`."""
+        if self._was_stopped:  # a second Ctrl-C may have cut its reloading short
+            self._start()
+            self._was_stopped = False
         if self._basis_to_restore and self._basis_to_restore[0] == self._backend.name:
             self._backend.restore_basis(self._basis_to_restore[1])
         self._basis_to_restore = None
@@ -171,9 +175,10 @@ class Program:
         except UnlicensedError as error:
             self._fall_back(error)
             return self.solve()
-        except SolveError:
+        except (SolveError, Stopped):
             raise
         except BaseException:  # as after Ctrl-C, when the solver may still be at work on its copy
+            self._was_stopped = True
             self._start()
             raise
         note_solver(self._backend.name)

@@ -4,18 +4,23 @@ import sys
 import threading
 import time
 from functools import partial
+from itertools import product
 
 import highspy
 import odd_jobs
+import pandas as pd
 import psutil
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import CASES, ROOT, SMALL_CASES, assert_same, wait_for
 
 import gridreach as gr
 from gridreach import libraries
 from gridreach.cases.registry import STUDIES
 from gridreach.feedback import Record, recording
-from gridreach.parallel import local, run_parts, working
+from gridreach.parallel import batches, get_ready, local, run_parts, tapered, working
+from gridreach.restoration.system import reliability, stress
 
 
 @pytest.fixture(autouse=True)
@@ -32,6 +37,42 @@ def test_answers_and_warnings_come_in_order_from_single_threaded_processes(tmp_p
     assert len(set(processes)) == 2 and set(threads) == {1}
     assert record.warnings == ["part 0", "part 1", "part 2"]
     assert not psutil.pid_exists((set(processes) - {os.getpid()}).pop())
+
+
+@pytest.mark.thorough
+def test_one_helper_serves_a_whole_block_from_before_its_first_part(tmp_path):
+    before, seen = set(psutil.Process().children()), set()
+    with working(2):
+        get_ready(odd_jobs.square)
+        wait_for(lambda: set(psutil.Process().children()) - before)
+        (helper,) = set(psutil.Process().children()) - before
+        list(run_parts(abs, range(2), "Over before the helper is ready"))
+        for name in "abc":
+            (tmp_path / name).mkdir()
+            found = run_parts(partial(odd_jobs.square, tmp_path / name), range(4), "Squaring")
+            seen |= {process for _, process, _ in found}
+    assert seen == {os.getpid(), helper.pid} and not helper.is_running()
+
+
+@pytest.mark.thorough
+def test_a_block_goes_on_with_a_new_helper_after_an_error(tmp_path, caplog):
+    (tmp_path / "after").mkdir()
+    failing = partial(odd_jobs.fail_elsewhere, tmp_path, os.getpid(), "raise")
+    with working(2):
+        with pytest.raises(gr.InputError):
+            list(run_parts(failing, range(6), "Failing"))
+        found = list(run_parts(partial(odd_jobs.square, tmp_path / "after"), range(3), "Squaring"))
+    assert [one[0] for one in found] == [0, 1, 4] and len({one[1] for one in found}) == 2
+    assert "lost" not in caplog.text
+
+
+@given(st.integers(0, 300), st.integers(1, 60))
+def test_tapered_parts_hold_every_item_once_and_end_small(count, size):
+    blocks = batches(range(count), size)
+    parts = [blocks[number][some] for number, some in tapered([*map(len, blocks)], size)]
+    assert [item for part in parts for item in part] == list(range(count)) and all(parts)
+    assert all(len(part) <= size / 4 + 1 for part in parts[-1:])
+    assert len(parts) <= len(blocks) + 9
 
 
 def test_the_parts_of_a_helper_that_dies_are_done_here(tmp_path, caplog):
@@ -102,6 +143,22 @@ def test_solvers_keep_to_their_threads_whatever_ran_before(monkeypatch):
 @pytest.mark.thorough
 def test_any_number_of_jobs_gives_the_serial_result(study, serial):
     assert_same(gr.run(SMALL_CASES[study], jobs=3), serial(study))
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("study", "module"), [("stress_test", stress), ("reliability", reliability)]
+)
+def test_cutting_a_block_changes_no_draw(study, module, monkeypatch):
+    keys = {"events": {"samples": 40}} if module is stress else {"order": 1, "samples": 200}
+    case, found = {"study": study, "network": "rts24"} | keys, []
+    for cuts in ([slice(None)], [slice(7), slice(7, None)]):
+        monkeypatch.setattr(
+            module, "tapered", lambda sizes, _, cuts=cuts: [*product(range(len(sizes)), cuts)]
+        )
+        found.append(gr.run(case, jobs=1, resume=False).tables)
+    for name, table in found[0].items():
+        pd.testing.assert_frame_equal(table, found[1][name], rtol=1e-6, atol=1e-6, obj=name)
 
 
 @pytest.mark.parametrize("jobs", [0, -1, 1.5, "2", True])

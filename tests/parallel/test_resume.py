@@ -11,6 +11,7 @@ from support import CASES, SMALL_CASES, assert_same, make_grid, wait_for
 
 import gridreach as gr
 from gridreach.cases.registry import STUDIES
+from gridreach.feedback import showing_progress
 from gridreach.parallel import checkpoints, parts
 
 
@@ -164,9 +165,12 @@ def test_a_damaged_part_is_computed_again(kept, never_finish, serial):
 
 def test_parts_outlast_a_result_that_cannot_be_saved(kept, computed, tmp_path):
     (tmp_path / "out").mkdir()
-    (tmp_path / "out" / "mean_reach.csv").write_text("mine")
-    with pytest.raises(gr.InputError, match="would be overwritten"):
+    with (
+        showing_progress(lambda *_: (tmp_path / "out" / "mean_reach.csv").write_text("mine")),
+        pytest.raises(gr.InputError, match="would be overwritten"),
+    ):
         gr.run(CASES / "reachability.yaml", out=tmp_path / "out")
+    assert computed and (tmp_path / "out" / "mean_reach.csv").read_text() == "mine"
     computed.clear()
     gr.run(CASES / "reachability.yaml", out=tmp_path / "other")
     assert computed == [] and kept() == []

@@ -4,14 +4,15 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gridreach.cases.results.publishing import publish, restore
+from gridreach.cases.results.publishing import publish, restore, scratch_beside
 from gridreach.errors import InputError, listing
 from gridreach.reports.csv_files import column_kinds, csv_bytes, read_csv
 from gridreach.text import read_text
@@ -41,14 +42,20 @@ def write_folder(result: Contents, page: str, folder: Path) -> None:
         publish(folder, write)
 
 
-def check_writable(folder: Path) -> None:
-    """Refuse a folder that cannot take results, before any work is spent on them."""
+def check_writable(folder: Path, coming: Sequence[str] = ()) -> None:
+    """Refuse a folder that cannot take a result with these files, before any work is spent."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} is not a folder that can be written to. Choose another")
     with _explaining(folder):
+        # Only trying tells of a name that is too long, or of what a network drive allows.
+        with tempfile.TemporaryDirectory(prefix=".gridreach-", dir=nearest) as trial:
+            missing = folder.absolute().parts[len(nearest.absolute().parts) :]
+            names = [*missing[:-1], scratch_beside(folder).name] if missing else []
+            for name in set(names) - {".."}:
+                Path(trial, name).mkdir()
         restore(folder)
-        _replaceable(folder, [SUMMARY, "report.html", "results.xlsx"])
+        _replaceable(folder, [SUMMARY, "report.html", "results.xlsx", *coming])
 
 
 def read_folder(folder: Path) -> Contents:

@@ -22,7 +22,7 @@ def publish(folder: Path, write: Callable[[Path], tuple[list[str], list[str]]]) 
     They move in that order, so the one that marks a whole set should leave first and come last.
     """
     if not folder.exists():
-        with _scratch(folder.with_name(f".{folder.name}{_SCRATCH}")) as scratch:
+        with _scratch(scratch_beside(folder)) as scratch:
             if not folder.exists():  # another run may have made it meanwhile
                 _write_durably(scratch, write)
                 (scratch / "new").rename(folder)
@@ -37,6 +37,11 @@ def publish(folder: Path, write: Callable[[Path], tuple[list[str], list[str]]]) 
         for name in coming:
             (scratch / "new" / name).rename(folder / name)
         (scratch / _MOVES).unlink()
+
+
+def scratch_beside(folder: Path) -> Path:
+    """Where a folder that does not exist yet is put together."""
+    return folder.with_name(f".{folder.name}{_SCRATCH}")
 
 
 def restore(folder: Path) -> None:

@@ -25,6 +25,7 @@ from gridreach.grid.damage import Damage
 from gridreach.grid.plans import builds_pv, plan_tables
 from gridreach.grid.result_tables import network_tables
 from gridreach.hazards.exposure import Exposure
+from gridreach.parallel import get_ready
 from gridreach.restoration.system.events import EventSet
 from gridreach.restoration.system.hazard_events import HazardEvents
 from gridreach.restoration.system.stress import check_size, under_contingencies, under_events
@@ -67,6 +68,7 @@ class StressTestStudy(GridStudy):
         return bool(asked or not self.contingencies) if self.sample is None else self.sample
 
     def prepare(self) -> Prepared:
+        get_ready(under_events)  # a large network, or a hazard, takes seconds to read
         grid, keys = self.read_grid(), self.events
         plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))

@@ -146,7 +146,11 @@ class Sweep:
         facilities = self.facilities
         parts = list(product(facilities, self.battery.cells().items(), goal.targets))
         work = partial(_size_one, facilities, self.economics, goal)
-        front = pd.DataFrame(run_parts(work, parts, "Sizing to the goal"))
+        # The goal's own target has the finer gap and takes longest, so it must not come last.
+        order = sorted(range(len(parts)), key=lambda n: parts[n][2] != getattr(goal, goal.measure))
+        found = run_parts(work, [parts[n] for n in order], "Sizing to the goal")
+        rows = dict(zip(order, found, strict=True))
+        front = pd.DataFrame([rows[n] for n in range(len(parts))])
         front = front.reindex(columns=[*front.columns.drop("reason", errors="ignore"), "reason"])
         sized = front[front.target == getattr(goal, goal.measure)]
         for row in sized[sized.status == "unreachable"].itertuples():

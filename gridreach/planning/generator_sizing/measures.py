@@ -60,7 +60,7 @@ class Measurer:
         steps[powers] = steps[powers].where(steps[powers] > _NO_GAP_SHARE * steps.load_kw.max(), 0)
         dates = pd.DatetimeIndex(steps.index).normalize()
         peak_day = steps[dates == dates[steps.load_kw.argmax()]]
-        days = steps.groupby(dates.strftime("%Y-%m-%d").rename("date")).agg(
+        days = steps.groupby(dates).agg(
             objective=("objective", "sum"),
             gap_kwh=("gap_kw", "sum"),
             max_gap_kw=("gap_kw", "max"),
@@ -68,6 +68,7 @@ class Measurer:
             shortfall_kwh=("shortfall_kw", "sum"),
             max_shortfall_kw=("shortfall_kw", "max"),
         )
+        days.index = pd.DatetimeIndex(days.index).strftime("%Y-%m-%d").rename("date")
         days[days.columns[days.columns.str.endswith("_kwh")]] *= self.step_hours
         short = days.loc[days.shortfall_kwh > 0, ["shortfall_kwh", "max_shortfall_kw"]]
         emissions = [self._emissions("year", steps), self._emissions("peak_day", peak_day)]

@@ -1,9 +1,10 @@
 """Every size through every year, and the one to recommend."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,9 @@ from gridreach.planning.scoring import score, upsets
 from gridreach.restoration.facility.place import Island
 from gridreach.solver import Outcome, SolverOptions, weakest
 
-DAYS_IN_A_PART, DURATION_POINTS = 122, 501
+DURATION_POINTS = 501
+# Thirds of a year; or quarters, which share out evenly, where one year at one size is all the work.
+_DAYS_IN_A_PART, _DAYS_IN_A_LONE_PART = 122, 92
 _SEARCHED = ("supply_gap", "peak_day")
 Tables = dict[str, pd.DataFrame]
 
@@ -85,7 +88,9 @@ class Sizing:
         low_kw = max(shares.index[shares.index < high_kw], default=high_kw)
         while between_kw := _round_sizes(low_kw, high_kw):
             size_kw = between_kw[len(between_kw) // 2]
-            found, outcome = self._committed([size_kw], "Searching between the sizes")
+            found, outcome = self._committed(
+                [size_kw], "Searching between the sizes", ["peak_aware"]
+            )
             outcomes.append(outcome)
             tried |= {name: pd.concat([tried[name], found[name]]) for name in _SEARCHED}
             if self._is_enough(_least_shares(found["supply_gap"])).all():
@@ -97,33 +102,33 @@ class Sizing:
     def _is_enough(self, shares: pd.Series) -> pd.Series:
         return shares >= self.islanding_target - 1e-12
 
-    def _committed(self, sizes_kw: list[float], task: str) -> tuple[Tables, Outcome]:
+    def _committed(
+        self, sizes_kw: list[float], task: str, dispatches: Sequence[str] = DISPATCHES
+    ) -> tuple[Tables, Outcome]:
+        days = _DAYS_IN_A_PART if len(self.years) * len(sizes_kw) > 1 else _DAYS_IN_A_LONE_PART
+        cuts = {year: _cut(series, days) for year, series in self.years.items()}
+        microgrids = {size_kw: self.microgrid(size_kw, self.existing) for size_kw in sizes_kw}
         parts = [
-            (year, size_kw, part)
-            for year, series in self.years.items()
-            for size_kw in sizes_kw
-            for _, part in series.groupby(
-                pd.factorize(pd.DatetimeIndex(series.index).normalize())[0] // DAYS_IN_A_PART
-            )
+            (microgrids[size_kw], part)
+            for year, size_kw in product(cuts, sizes_kw)
+            for part in cuts[year]
         ]
-        work = [(self.microgrid(size_kw, self.existing), part) for _, size_kw, part in parts]
-        found = run_parts(partial(_commit, self.solver), work, task)
-        committed: dict[tuple[Any, float, str], list[pd.DataFrame]] = {}
-        outcomes = []
-        for (year, size_kw, _), (steps, outcome) in zip(parts, found, strict=True):
-            outcomes.append(outcome)
-            for dispatch in DISPATCHES:
-                committed.setdefault((year, size_kw, dispatch), []).append(steps[dispatch])
+        found = run_parts(partial(_commit, self.solver), parts, task)
         measurer = Measurer(
             self.step_minutes / 60,
             self.demand_response_kw,
             self.generator.emissions_kg_per_kwh,
             self.co2_kg_per_nox_kg,
         )
-        measured = {
-            key: measurer.tables(self.years[key[0]], pd.concat(steps))
-            for key, steps in committed.items()
-        }
+        measured, outcomes = {}, list[Outcome]()
+        # Each year is measured as it comes, while the workers go on with the next.
+        for year, size_kw in product(cuts, sizes_kw):
+            committed, own = zip(*islice(found, len(cuts[year])), strict=True)
+            outcomes += own
+            for dispatch in dispatches:
+                steps = pd.concat([part[dispatch] for part in committed])
+                measured[year, size_kw, dispatch] = measurer.tables(self.years[year], steps)
+        next(found, None)  # ends the task
         keys = ["year", "size_kw", "dispatch"]
         tables = {
             name: pd.concat({key: one[name] for key, one in measured.items()}, names=keys)
@@ -217,6 +222,11 @@ def _round_sizes(low_kw: float, high_kw: float) -> list[float]:
     powers = range(math.floor(math.log10(low_kw)) - 2, math.floor(math.log10(high_kw)) - 1)
     every = (float(f"{digits}e{power}") for power in powers for digits in range(100, 1000))
     return [size_kw for size_kw in every if low_kw < size_kw < high_kw]
+
+
+def _cut(series: pd.DataFrame, days: int) -> list[pd.DataFrame]:
+    numbers = pd.factorize(pd.DatetimeIndex(series.index).normalize())[0]
+    return [part for _, part in series.groupby(numbers // days)]
 
 
 def _commit(solver: SolverOptions, part: tuple[Microgrid, pd.DataFrame]) -> Any:

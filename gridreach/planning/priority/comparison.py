@@ -44,7 +44,9 @@ class Comparison:
             (name, design.plant(trials.cells, existing), position < DETAILED_DESIGNS)
             for position, (name, design) in enumerate(self.designs.items())
         ]
-        size = 5 if "tuned" in names else 50 if "optimal" in names else 250
+        # Each part builds the programs of `optimal` anew, which costs little beside tuning.
+        solved_together = min(max(len(designs) // 16, 3), 50)
+        size = 1 if "tuned" in names else solved_together if "optimal" in names else 250
         parts = batches(designs, size)
         if all(isinstance(one, str) for one in trials.controllers):
             found = list(run_parts(trials.run, parts, "Trying designs"))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.grid.sampling import random_numbers
-from gridreach.parallel import batches, run_parts
+from gridreach.parallel import batches, run_parts, tapered
 from gridreach.restoration.system.events import lasting
 from gridreach.restoration.system.failures import HOURS_A_YEAR, Failures
 from gridreach.restoration.system.shedding import NOTICEABLE_MW
@@ -61,9 +61,9 @@ def reliability(
         *map(len, batches(range(samples), size)),
     ]
     work = partial(_evaluate, trial.judge, failures, hours, seed)
-    found = np.concatenate(
-        list(run_parts(work, list(enumerate(states)), "Evaluating failures")), axis=2
-    )
+    sizes = [block if isinstance(block, int) else len(block) for block in states]
+    parts = [(number, states[number], some) for number, some in tapered(sizes, size)]
+    found = np.concatenate(list(run_parts(work, parts, "Evaluating failures")), axis=2)
     # The sampled states are the draws of one more state.
     counts = np.append(draws, [samples] * bool(samples)).astype(int)
     chances = np.append(probability, [failures.beyond_probability] * bool(samples))
@@ -126,18 +126,25 @@ def _hours(trial: Trial, states: int) -> _Hours:
 
 
 def _evaluate(
-    judge: Judge, failures: Failures, hours: _Hours, seed: int, part: tuple[int, np.ndarray | int]
+    judge: Judge,
+    failures: Failures,
+    hours: _Hours,
+    seed: int,
+    part: tuple[int, np.ndarray | int, slice],
 ) -> np.ndarray:
-    """The mean shed and the chance of any, by plan and draw. A part has states, or their count."""
-    number, states = part
+    """The mean shed and the chance of any, by plan and draw.
+
+    A part is `some` of a block, which is drawn whole: of its states, or of their count.
+    """
+    number, states, some = part
     generator = random_numbers(seed, "reliability", number)
     down = (
         failures.sampled(generator, states)
         if isinstance(states, int)
         else failures.expanded(states)
     )
-    starts, bands = hours.draw(generator, len(down)).ravel(), len(hours.shares)
-    by_mask = []
+    starts, bands = hours.draw(generator, len(down))[some].ravel(), len(hours.shares)
+    down, by_mask = down[some], []
     for mask in judge.hardened:
         failed = failures.sparing(down, mask)
         circuits_up, units_up = (up.repeat(bands, axis=0) for up in failures.survivors(failed))

@@ -12,7 +12,7 @@ import pandas as pd
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.grid.damage import Damage
-from gridreach.parallel import add_up, batches, run_parts
+from gridreach.parallel import add_up, batches, run_parts, tapered
 from gridreach.restoration.system.estimates import statistics, with_avoided, yearly
 from gridreach.restoration.system.events import (
     Batch,
@@ -30,7 +30,9 @@ from gridreach.tables import labelled
 LIMIT_EVALUATIONS, LIMIT_HOURS, LIMIT_LISTED_HOURS = 20_000_000, 100_000_000, 2_000_000
 # Samples are drawn in blocks of bounded memory. A part's sums are large, so parts are few.
 _BLOCK_CELLS, _MOST_PARTS = 500_000, 256
-_CONTINGENCIES_A_PART = 200
+_CONTINGENCIES_A_PART, _CONTINGENCY_CELLS = 200, 125_000
+# The samples that are drawn together, and those of them that one part evaluates.
+_Piece = tuple[Sequence[int], slice]
 
 
 def under_contingencies(
@@ -54,10 +56,9 @@ def under_contingencies(
         )
         for mask in trial.judge.hardened
     ]
-    parts = [
-        [batch.only(part) for batch in by_mask]
-        for part in batches(np.arange(count), _CONTINGENCIES_A_PART)
-    ]
+    cells = trial.grid.node_count * math.ceil(clock.steps)
+    size = min(_CONTINGENCY_CELLS // cells, _CONTINGENCIES_A_PART)
+    parts = [[batch.only(part) for batch in by_mask] for part in batches(np.arange(count), size)]
     found = _joined(run_parts(partial(_measure, trial.judge), parts, "Evaluating contingencies"))
     axes = {"plan": list(trial.plans), "contingency": list(contingencies)}
     by_bus = labelled(**axes, bus=trial.grid.buses.index).assign(
@@ -126,8 +127,10 @@ def _sampled(trial: Trial, events: SampledEvents) -> dict[str, pd.DataFrame]:
     """By level, overall, by bus and by branch."""
     sampling, grid = events.sampling, trial.grid
     cells = len(sampling.survival_levels) * grid.node_count * events.steps
-    blocks = batches(range(sampling.samples), min(int(_BLOCK_CELLS // cells), 5000))
-    parts = batches(blocks, math.ceil(len(blocks) / _MOST_PARTS))
+    size = min(int(_BLOCK_CELLS // cells), 5000)
+    blocks = batches(range(sampling.samples), size)
+    pieces = [(blocks[number], some) for number, some in tapered([*map(len, blocks)], size)]
+    parts = batches(pieces, math.ceil(len(pieces) / _MOST_PARTS))
     sample = partial(_sample, trial.judge, grid.circuits, events)
     by_block, bus_sums, failed_sums, step_sums = add_up(
         run_parts(partial(_sample_each, sample), parts, "Evaluating events")
@@ -210,27 +213,28 @@ def _measure_listed(
     return _measure(judge, by_mask) | {"demand": np.array([demand_mwh] * len(judge.plans))}
 
 
-def _sample_each(sample: Callable[[Sequence[int]], Any], blocks: Sequence[Sequence[int]]) -> Any:
-    return add_up(map(sample, blocks))
+def _sample_each(sample: Callable[[_Piece], Any], pieces: Sequence[_Piece]) -> Any:
+    return add_up(map(sample, pieces))
 
 
 def _sample(
-    judge: Judge, circuits: np.ndarray, events: SampledEvents, block: Sequence[int]
+    judge: Judge, circuits: np.ndarray, events: SampledEvents, piece: _Piece
 ) -> tuple[list[dict[str, np.ndarray]], np.ndarray, np.ndarray, np.ndarray]:
     """Measures by plan, level and sample; and sums of the loss by bus, failed branch and step.
 
     The measures come in a list, so that adding blocks strings them together.
     """
-    judge, sampling = judge.fresh(), events.sampling
+    judge, sampling, (block, some) = judge.fresh(), events.sampling, piece
+    chosen = np.arange(len(block))[some]
     by_mask = [events.hardening(mask).draw("stress", block) for mask in judge.hardened]
     by_level, bus_mwh, failed_sums, step_mwh = [], np.zeros(1), [], np.zeros(1)
     for row, chance in enumerate(sampling.probabilities):
-        level = [batch.only(row * len(block) + np.arange(len(block))) for batch in by_mask]
+        level = [batch.only(row * len(block) + chosen) for batch in by_mask]
         found = judge.measure(level)
         bus_mwh = bus_mwh + chance * found.pop("by_bus")
         step_mwh = step_mwh + chance * found.pop("by_step").sum(axis=1)
         by_level.append({name: values[:, None] for name, values in found.items()})
-        failed = np.zeros((len(sampling.survival_factors), len(block)), bool)
+        failed = np.zeros((len(sampling.survival_factors), len(chosen)), bool)
         np.logical_or.at(failed, circuits, ~level[0].circuits_up.all(axis=1).T)
         # einsum adds in one fixed order, where a BLAS product would depend on its threads.
         failed_sums.append(

@@ -1,0 +1,88 @@
+"""The files that a case can write, known before it runs, so that a clash is found at once.
+
+A few turn on what the run finds, such as whether a goal is reached. They count as written.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+_NETWORK, _START_UP = "buses branches", "sequence power_curve"
+_HAZARD = f"hazard_events branch_risk bus_risk footprints routes results.geojson {_NETWORK}"
+_SITE, _SCORES = "cut_off island_check", "scores contributions weight_ranges upsets"
+
+
+def result_names(study: Any) -> list[str]:
+    """Those of a study's tables and other files. Every result also has a summary and reports."""
+    groups = {"assumptions": True, _SITE: getattr(study, "site", None)}
+    groups[_HAZARD] = _hazard(study)
+    plans = getattr(study, "plans", {}).values()
+    groups["hardening"] = any(plan.harden or plan.result is not None for plan in plans)
+    listed = [*groups.items(), *_BY_STUDY[study.study](study).items()]
+    names = (name for group, is_written in listed if is_written for name in group.split())
+    return list(dict.fromkeys(name if "." in name else f"{name}.csv" for name in names))
+
+
+def _hazard(study: Any) -> Any:
+    return getattr(getattr(study, "events", None), "hazard", None)
+
+
+# Groups of names, each with whether the case writes them. A bare name is a table's.
+_BY_STUDY: dict[str, Callable[[Any], dict[str, Any]]] = {
+    "siting": lambda study: {
+        "front plans accessibility dispatch shortfalls least_cost_plan days reachability": True,
+        f"mean_reach comparison comparison_plans {_START_UP} {_NETWORK}": True,
+        "front.json network.json": True,
+        "hardening mixes": study.candidates.hardening,
+        "other_curves bus_losses": _hazard(study),
+    },
+    "reachability": lambda study: {
+        f"reachability mean_reach {_START_UP} {_NETWORK}": True,
+        "matrix": study.matrix is not False,
+        "other_reach": _hazard(study),
+    },
+    "sensitivities": lambda study: {
+        _NETWORK: True,
+        "ptdf": study.ptdf is not False,
+        "lodf": study.lodf is not False,
+    },
+    "black_start": lambda study: {
+        _START_UP: True,
+        "plans pickup plan_sequences plan_power_curves": study.plans,
+    },
+    "exposure": lambda study: {"branch_exposure bus_exposure": True},
+    "stress_test": lambda study: {
+        f"plans {_NETWORK}": True,
+        "overall bus_losses": study._has_events,
+        "events branch_costs": study._has_events and study.events.table is None,
+        "event_losses event_hours": study.events.table is not None,
+        "contingencies contingency_buses": study.contingencies,
+        "mean_hours other_curves": _hazard(study),
+    },
+    "recovery": lambda study: {
+        f"overall comparison repairs curve bus_losses plans {_NETWORK}": True
+    },
+    "reliability": lambda study: {"reliability failures plans": True},
+    "adequacy": lambda study: {"days risk": True},
+    "facility_storage": lambda study: {
+        "designs by_duration dispatch": True,
+        "sizing front sizing_by_duration sizing_dispatch": study.goal,
+    },
+    "outage_survival": lambda study: {
+        "survival survival_by_month survival_by_start_hour causes starts": True
+    },
+    "generator_sizing": lambda study: {
+        "supply_gap emissions days shortfalls peak_day chosen_supply_gap chosen_peak_day": True,
+        f"size_search load_duration {_SCORES}": True,
+        "chosen_island_check": study.site,
+    },
+    "scoring": lambda study: {_SCORES: True},
+    "priority_dispatch": lambda study: {
+        "resilience served dispatch timetable economics economics_by_storms": True,
+        "thresholds": "tuned" in study.controllers,
+    },
+    "feeder_restoration": lambda study: {
+        "steps switching switching_order itineraries bus_states branch_states source_states": True,
+        f"network.json {_NETWORK}": True,
+        "drawn_damage": _hazard(study),
+    },
+}
