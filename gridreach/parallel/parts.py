@@ -1,14 +1,15 @@
 """Running parts, wherever `working` says, and handing their answers back in order."""
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import pairwise
 from typing import Any, TypeVar
 
-import joblib
 from threadpoolctl import threadpool_limits
 
 from gridreach.errors import InputError
@@ -28,6 +29,7 @@ class _Workers:
     cores_a_part: int = 1
     client: Any = None
     checkpoints: Checkpoints | None = None
+    machine: local.Machine | None = None
 
 
 _workers: ContextVar[_Workers | None] = ContextVar("workers", default=None)
@@ -48,7 +50,9 @@ def working(
         checkpoints = Checkpoints() if resume else None
         # Our matrices are sparse, and a sum that BLAS shares out depends on its threads.
         stack.enter_context(threadpool_limits(1))
-        workers = _Workers(jobs or joblib.cpu_count(), cores_a_part, client, checkpoints)
+        jobs = jobs or _cores()
+        machine = stack.enter_context(closing(local.Machine(jobs - 1)))
+        workers = _Workers(jobs, cores_a_part, client, checkpoints, machine)
         stack.callback(_workers.reset, _workers.set(workers))
         yield
     if checkpoints:
@@ -60,6 +64,13 @@ def on_cores(jobs: int | None) -> AbstractContextManager[None]:
     return nullcontext() if jobs is None else working(jobs)
 
 
+def get_ready(work: Callable[..., Any]) -> None:
+    """Say that parts will need the module of `work`, so that a helper can start up meanwhile."""
+    workers = _workers.get()
+    if workers and workers.machine and not workers.client and workers.jobs > workers.cores_a_part:
+        workers.machine.get_ready(work)
+
+
 def run_parts(
     work: Callable[[Part], Answer], parts: Sequence[Part], task: str, threads: bool = False
 ) -> Iterator[Answer]:
@@ -69,24 +80,26 @@ def run_parts(
     the kept answer. So `work` reads no file and changes nothing, and callers cut their parts
     without regard to the workers. `threads` suits compiled code that frees the interpreter lock.
     """
-    workers = _workers.get() or _Workers(joblib.cpu_count())
+    workers = _workers.get() or _Workers(_cores())
     jobs = workers.jobs if threads else max(1, workers.jobs // workers.cores_a_part)
     try:
         prints = fingerprint(work), [fingerprint(part) for part in parts]
     except ForeignCodeError as error:
         log.info(f"{task}: {error} is your own code, so it runs in this process and is not kept.")
-        workers, threads = _Workers(jobs), True
+        workers, threads = _Workers(jobs, machine=workers.machine), True
     job, kept = partial(_do, work), workers.checkpoints
     keys = kept.keys(*prints) if kept else []
     waiting = {n: part for n, part in enumerate(parts) if not (kept and kept.has(keys[n]))}
     if kept and (earlier := sum(map(kept.is_earlier, keys))):
         log.info(f"{task}: {earlier:,} of {len(parts):,} parts were finished by an earlier run.")
-    if workers.client:
-        finishing = cluster.run(job, waiting, workers.client)
-    else:
-        finishing = local.run(job, waiting, jobs, threads)
     finished: dict[int, tuple[Answer, Record]] = {}
-    with closing(finishing):
+    with ExitStack() as stack:
+        if workers.client:
+            finishing = cluster.run(job, waiting, workers.client)
+        else:
+            machine = workers.machine or stack.enter_context(closing(local.Machine(jobs - 1)))
+            finishing = machine.run(job, waiting, jobs, threads)
+        stack.enter_context(closing(finishing))
         for number in progress(range(len(parts)), task):
             if kept and number not in waiting:
                 finished[number] = kept.get(keys[number]) or job(parts[number])
@@ -105,9 +118,29 @@ def batches(items: Sliced, size: int) -> list[Sliced]:
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
+def tapered(sizes: Sequence[int], full_size: int) -> list[tuple[int, slice]]:
+    """Blocks of these sizes as parts, each a block's number and some of its items.
+
+    The last blocks are cut, down to about a quarter of a full one, so that workers end together.
+    """
+    parts, left = [], sum(sizes)
+    for number, size in enumerate(sizes):
+        count = min(math.ceil(4 * size / max(left, full_size)), size)
+        edges = [size * piece // count for piece in range(count + 1)]
+        parts += [(number, slice(*pair)) for pair in pairwise(edges)]
+        left -= size
+    return parts
+
+
 def add_up(answers: Iterable[Sequence[Any]]) -> Sequence[Any]:
     """Add tuples of arrays, place by place and as they come."""
     return reduce(lambda sums, more: list(map(operator.add, sums, more)), answers)
+
+
+def _cores() -> int:
+    import joblib  # slow to import, and a helper never asks
+
+    return joblib.cpu_count()
 
 
 def _do(work: Callable[[Part], Answer], part: Part) -> tuple[Answer, Record]:

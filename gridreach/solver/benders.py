@@ -1,8 +1,8 @@
 """Coming close to the optimum of many days by Benders cuts, at a cost that grows with their count.
 
 The simplex method on the whole program slows with the square of the days, as every step of it that
-moves a size touches them all. Here each day is solved alone, and gives a cut on the sizes. The whole
-program then starts from the days' bases, takes the last few steps, and proves the optimum.
+moves a size touches them all. Here each day is solved alone, and gives a cut on the sizes. The
+whole program then starts from the days' bases, takes the last few steps, and proves the optimum.
 
 The one row that may join days is a budget on their `spending`. If the goal also wants something
 else of the days, each is solved for that plus its spending at the budget's price.
@@ -44,7 +44,7 @@ class _Cut(NamedTuple):
 
 
 class Benders:
-    """Works on `whole` as it stands at each call. `values` and `row_prices` are the last estimate."""
+    """Works on `whole` as it stands at each call. `values` and `row_prices` are its estimate."""
 
     def __init__(self, whole: Program, count: int) -> None:
         self._whole, self._days = whole, Days(whole, count)

@@ -84,7 +84,9 @@ class Cones:
             np.where(bounds.row_upper[rows] == 0, 0.0, math.inf),
         )
         is_new = number not in self._programs
-        program = self._programs[number] = self._programs.get(number) or Program(self._options)
+        program = self._programs[number] = self._programs.get(number) or Program(
+            self._options, presolve=False
+        )
         program.set_columns(1.0 * (is_leader & is_open), upper)
         program.set_cost(np.where(is_open, costs, 0.0))
         if is_new:

@@ -29,7 +29,9 @@ class Days:
 
     def __init__(self, whole: Program, count: int) -> None:
         self._whole, self.count = whole, count
-        self._programs = [Program(SolverOptions(name="highs")) for _ in range(count)]
+        self._programs = [
+            Program(SolverOptions(name="highs"), presolve=False) for _ in range(count)
+        ]
         self.columns, self.rows = [np.zeros(0, int)] * count, [np.zeros(0, int)] * count
         self.sizes, self._row_count = np.zeros(0, int), 0
         self._bounds: list[Bounds | None] = [None] * count

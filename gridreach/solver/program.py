@@ -14,6 +14,7 @@ from gridreach.feedback import note_solver, warn
 from gridreach.solver.gurobi import Gurobi
 from gridreach.solver.highs import Highs
 from gridreach.solver.outcome import Backend, Bounds, Face, Outcome, SolverOptions, UnlicensedError
+from gridreach.stopping import Stopped
 
 _MISS_TOLERANCE = 1e-7
 
@@ -24,10 +25,13 @@ class Program:
     Only what changed is sent to the solver. A copy is kept, so that `auto` can move to HiGHS at
     any solve: a size-limited Gurobi licence accepts a model and only then refuses to solve it.
     One that `is_lean` is well scaled and has nothing to spare, so it goes straight to dual simplex.
+    One that is not worth a `presolve` has it only with integers.
     """
 
-    def __init__(self, options: SolverOptions, is_lean: bool = False) -> None:
-        self._options, self._is_lean = options, is_lean
+    def __init__(
+        self, options: SolverOptions, is_lean: bool = False, presolve: bool = True
+    ) -> None:
+        self._options, self._is_lean, self._presolve = options, is_lean, presolve
         self._lower, self._upper = np.zeros(0), np.zeros(0)
         self._integer = np.zeros(0, bool)
         self._cost, self.offset = np.zeros(0), 0.0
@@ -38,6 +42,7 @@ class Program:
         self._faces: list[Face] = []
         self._basis_to_restore: tuple[str, Any] | None = None
         self.values = np.zeros(0)
+        self._was_stopped = False
         self._start()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -187,6 +192,9 @@ class Program:
 
     def solve(self) -> Outcome:
         """Solve and fill `values`, or raise `SolveError`."""
+        if self._was_stopped:  # a second Ctrl-C may have cut its reloading short
+            self._start()
+            self._was_stopped = False
         if self._basis_to_restore and self._basis_to_restore[0] == self._backend.name:
             self._backend.restore_basis(self._basis_to_restore[1])
         self._basis_to_restore = None
@@ -194,7 +202,13 @@ class Program:
             ending = self._backend.run(self._options)
         except UnlicensedError as error:
             self._fall_back(error)
-            ending = self._backend.run(self._options)
+            return self.solve()
+        except (SolveError, Stopped):
+            raise
+        except BaseException:  # as after Ctrl-C, when the solver may still be at work on its copy
+            self._was_stopped = True
+            self._start()
+            raise
         note_solver(self._backend.name)
         if ending == "infeasible":
             raise InfeasibleError("the model is infeasible")
@@ -275,7 +289,9 @@ class Program:
         name = self._options.name
         is_highs = name == "highs" or (name == "auto" and not find_spec("gurobipy"))
         try:
-            self._backend: Backend = (Highs if is_highs else Gurobi)(self._is_lean)
+            self._backend: Backend = (
+                Highs(self._is_lean, self._presolve) if is_highs else Gurobi(self._is_lean)
+            )
         except UnlicensedError as error:
             return self._fall_back(error)
         if not len(columns := np.arange(len(self._lower))):

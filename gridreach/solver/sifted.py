@@ -42,7 +42,9 @@ class Sifted:
         self.model, self.goal, self.values = model, Sum(np.zeros(0)), np.zeros(0)
         self.watch: Callable[[float], None] = _ignore
         self._seconds = options.time_limit_seconds
-        self._working = Program(options.model_copy(update={"time_limit_seconds": None}))
+        self._working = Program(
+            options.model_copy(update={"time_limit_seconds": None}), presolve=False
+        )
         self._cones = Cones(model, options)
         # The model's number for each of the working program's. A column that is NONE is a miss.
         self._columns, self._rows = np.zeros(0, int), np.zeros(0, int)
@@ -219,7 +221,7 @@ class Sifted:
         row_prices: np.ndarray | None = None,
         own: np.ndarray | None = None,
     ) -> None:
-        """Take the working program's solution, and price the whole model. `own` are its columns'."""
+        """Take the working program's solution, with the `own` prices of its columns if known."""
         model, self._working_values = self.model, values
         self._solves += 1
         self.values = _spread(values, self._columns, len(model.lower))
@@ -230,15 +232,16 @@ class Sifted:
                 costs[self._columns] = own
             self._prices = costs[:-1], row_prices
 
-    def _enter_columns(self) -> bool:
-        """Load the single columns that pay most in each step, and the rows that are broken."""
+    def _enter_columns(self, shared: bool = False) -> bool:
+        """Load the single columns that pay most, of each step or else of none; and broken rows."""
         if self._is_whole:
             return False
         model, bounds, is_waiting = self.model, self._bounds(), self._is_waiting()
         is_single = model.leader == np.arange(len(model.leader))
         is_single[self._cones.leaders] = False
         costs = self._prices[0]
-        paying = np.flatnonzero(is_single & is_waiting & (costs < -_TOLERANCE) & (bounds.upper > 0))
+        pays = is_single & is_waiting & (costs < -_TOLERANCE) & (bounds.upper > 0)
+        paying = np.flatnonzero(pays & ((model.step == NONE) == shared))
         paying = paying[np.lexsort([costs[paying], model.step[paying]])]
         steps = model.step[paying]
         entered = np.bincount(model.step[is_single & ~is_waiting] + 1, minlength=len(model.day) + 1)
@@ -250,8 +253,11 @@ class Sifted:
         return self._enter(np.append(entering, model.row_leader[rows[is_broken > _TOLERANCE]]))
 
     def _enter_groups(self) -> bool:
+        """With the single columns that all steps share, as these too make every pivot dearer."""
         if self._is_whole:
             return False
+        if self._enter_columns(shared=True):
+            return True
         is_waiting, leaders, costs = self._is_waiting(), self._cones.leaders, self._prices[0]
         self._cones.price(is_waiting, self._bounds(), *self._prices)
         paying = leaders[is_waiting[leaders] & (costs[leaders] < -TIE)]
