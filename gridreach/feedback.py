@@ -1,6 +1,7 @@
 """How computing code reports warnings and progress without printing."""
 
 import logging
+import time
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ Item = TypeVar("Item")
 ProgressListener = Callable[[str, int, int], None]
 # For what concerns a run, and not its result.
 log = logging.getLogger("gridreach")
+GAP_EVERY_SECONDS = 10.0
 
 
 @dataclass
@@ -91,6 +93,19 @@ def progress(items: Collection[Item], task: str) -> Iterator[Item]:
     for done, item in enumerate(items, start=1):
         yield item
         listener(task, done, len(items))
+
+
+def gap_reporter(task: str) -> Callable[[float], None]:
+    """Logs the gap that it is told of, now and then, once a search has gone on for a while."""
+    start = last = time.monotonic()
+
+    def report(gap: float) -> None:
+        nonlocal last
+        if (now := time.monotonic()) - last >= GAP_EVERY_SECONDS:
+            last = now
+            log.info(f"{task}: a gap of {100 * gap:.3g} % after {now - start:,.0f} s.")
+
+    return report
 
 
 def _ignore(task: str, done: int, total: int) -> None:

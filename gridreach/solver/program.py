@@ -148,12 +148,12 @@ class Program:
         return self._backend.duals()
 
     @property
-    def can_start_from_parts(self) -> bool:
-        """Gurobi is left to its own methods for large programs."""
+    def uses_highs(self) -> bool:
+        """With `auto`, that may change at a solve."""
         return isinstance(self._backend, Highs)
 
     def start_from(self, parts: Sequence[tuple["Program", np.ndarray, np.ndarray]]) -> None:
-        """Start the next solve from the bases of parts, each with its columns and rows here."""
+        """Start the next solve of HiGHS from the bases of parts, each with its columns and rows."""
         assert isinstance(self._backend, Highs)
         bases = [(part._backend.basis(), columns, rows) for part, columns, rows in parts]
         self._basis_to_restore = self._backend.name, self._backend.joined_basis(bases)

@@ -64,6 +64,11 @@ class Sifted:
         """The goal in the last solution."""
         return self.goal.at(self.values)
 
+    @property
+    def uses_highs(self) -> bool:
+        """Gurobi is left to its own methods for many days."""
+        return self._working.uses_highs
+
     @contextmanager
     def fixed(self, columns: np.ndarray, values: Any) -> Iterator[None]:
         """Hold columns at values for a while, but for those that are fixed already."""
@@ -159,9 +164,7 @@ class Sifted:
         self._load(np.flatnonzero(self._is_whole | (self._bounds().lower != 0)))
         assert self._benders is not None
         is_miss = self._columns == NONE
-        if not (
-            self._working.can_start_from_parts and self._benders.can_split(self._days, is_miss)
-        ):
+        if not (self.uses_highs and self._benders.can_split(self._days, is_miss)):
             raise SolveError("the days cannot be solved apart")
         return self._benders
 

@@ -55,15 +55,20 @@ class Point:
 
 @dataclass(frozen=True)
 class Start:
-    """The least-cost solution, and the pickled optimiser that found it."""
+    """The least-cost solution, and the pickled optimiser that found it.
+
+    HiGHS solves side by side in threads; Gurobi's threads would have to take turns.
+    """
 
     least_cost: Solution
     optimiser: bytes
+    can_share_a_process: bool
 
     @classmethod
     def of(cls, optimiser: Optimiser) -> "Start":
         """Find the least cost."""
-        return cls(Solution.of(optimiser, optimiser.least_cost()), pickle.dumps(optimiser))
+        least_cost = Solution.of(optimiser, optimiser.least_cost())
+        return cls(least_cost, pickle.dumps(optimiser), optimiser.program.uses_highs)
 
 
 def find_start(inputs: SitingInputs, solver: SolverOptions) -> Start:
@@ -104,7 +109,9 @@ def trace_front(
     order = sorted(
         range(len(parts)), key=lambda n: get_args(Method).index(parts[n].method), reverse=True
     )
-    found = run_parts(tracer.points, [parts[n] for n in order], "Tracing the front")
+    found = run_parts(
+        tracer.points, [parts[n] for n in order], "Tracing the front", start.can_share_a_process
+    )
     return list(chain(*(points for _, points in sorted(zip(order, found, strict=True)))))
 
 

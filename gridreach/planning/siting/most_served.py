@@ -107,7 +107,7 @@ class MostServed:
             is_idle = chosen.any() and served.avoided_mwh <= given_mwh + least_gain_mwh
             if in_time and (is_idle or not optimiser.spends_all):
                 with self._thrifty(min(served.avoided_mwh, given_mwh if is_idle else math.inf)):
-                    outcomes.append(search.optimise(optimiser.modes.charging(), prove=False))
+                    outcomes.append(search.break_tie())
         self._most_mwh = max(self._most_mwh, served.avoided_mwh)
         return Solution.of(optimiser, weakest([*outcomes, self._short_of(bound_mwh, in_time)]))
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InfeasibleError
+from gridreach.feedback import gap_reporter
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.limits import FlowLimits
@@ -72,7 +73,7 @@ class Optimiser:
 
     def least_cost(self) -> Outcome:
         """Minimise the annual cost (15.a)."""
-        self.program.goal = self.cost
+        self.program.goal, self.program.watch = self.cost, gap_reporter("The least cost")
         outcomes = [self._choose_cheapest_lines()] if len(self.lines.costs) else []
         with self.lines.fixed(self.cheapest_lines):
             outcome = weakest([*outcomes, self.search.optimise()])
@@ -93,9 +94,7 @@ class Optimiser:
             held = program.holding(goal, best - _HOLD_SLACK * abs(best), "the best access")
         program.goal = -self.scale * tie_break
         with held, program.restricted_to(face):
-            tied = self.search.optimise(self.modes.charging(), prove=False)
-        # A tie that is not fully broken leaves the goal as it was.
-        return outcome if tied.status == "time_limit" else weakest([outcome, tied])
+            return weakest([outcome, self.search.break_tie()])
 
     @contextmanager
     def spending_at_most(self, extra_budget: float) -> Iterator[None]:
@@ -104,6 +103,7 @@ class Optimiser:
         slack = _HOLD_SLACK if face is None else GUARD_SLACK
         if self._cost_column == NONE:  # its row is dense, so the least cost does without it
             self._cost_column = self.model.add_total(self.cost, "the budget, in thousands a year,")
+        self.program.watch = gap_reporter(f"The plan for {extra_budget:,.0f} a year")
         budget = least + max(extra_budget / THOUSAND, slack * abs(least))
         with (
             self.program.bounded(np.array([self._cost_column]), -math.inf, budget),

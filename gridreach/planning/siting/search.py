@@ -46,6 +46,16 @@ class Search:
         finally:
             self.face = None
 
+    def break_tie(self) -> Outcome:
+        """Optimise among solutions as good as the present one, which stays if none is found."""
+        before = self._program.values
+        with suppress(InfeasibleError):  # only by rounding
+            outcome = self.optimise(self._modes.charging(), prove=False)
+            if outcome.status != "time_limit":
+                return outcome
+        self._program.values = before
+        return Outcome()
+
     def chosen(self) -> list[int]:
         """The choices of sites in the present solution."""
         return self._program.values[self._choices].round().astype(int).tolist()

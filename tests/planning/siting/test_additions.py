@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
-from support import tiny_siting
+from support import make_days, make_grid, tiny_siting
 
 import gridreach as gr
 
@@ -78,3 +78,33 @@ def test_a_freed_variable_has_its_bounds_again(problem):
     assert problem.solve(jobs=1).plans.pv_mw[0] == pytest.approx(2)
     model.mine.unfix()
     assert 4 - 1e-6 <= problem.solve(jobs=1).plans.pv_mw[0] <= 5 + 1e-6
+
+
+def test_a_units_output_may_be_fixed_or_let_below_its_minimum():
+    """50 MW come from A at 10, or from B at 30, which has a minimum of 20."""
+    unit = {"bus": 1, "max_mw": 100}
+    units = [
+        unit | {"unit": "A", "cost_per_mwh": 10},
+        unit | {"unit": "B", "cost_per_mwh": 30, "min_mw": 20},
+    ]
+    problem = tiny_siting(
+        network=make_grid({1: 0, 2: 50}, [(1, 2)], units),
+        days=make_days((1, [1], [0])),
+        operation={"ramp_reserve": 0},
+        front={"extra_budgets": 0, "demand_weights": 1},
+    ).build()
+    output = problem.model.output_mw["B", 0]
+    assert output.bounds == (20, 100)
+    for change, expected_mw in [(lambda: output.setlb(5), 5), (lambda: output.fix(35), 35)]:
+        change()
+        cost = problem.solve(jobs=1).least_annual_cost
+        assert cost == pytest.approx(8760 * (500 + 20 * expected_mw))
+        assert (output.value, problem.model.annual_cost()) == pytest.approx((expected_mw, cost))
+
+
+def test_a_constraint_of_the_model_may_be_dropped(problem):
+    model = problem.model
+    model.strong = pyo.Constraint(expr=model.battery_mw[1] >= 10)
+    dear = problem.solve(jobs=1).plans.battery_mwh[0]
+    model.least_duration.deactivate()
+    assert problem.solve(jobs=1).plans.battery_mwh[0] < dear - 1

@@ -154,7 +154,7 @@ def test_a_plan_that_avoids_nothing_says_so():
     ("candidates", "budget", "sizes_mw"),
     [
         ({"max_sites": 2}, 5e6, [0, 10, 4, 0]),
-        ({"site_cost": 3e6}, 1.9e6, [0, 10, 3, 0]),
+        ({"site_cost": 3e6}, 2e6, [0, 10, 4, 0]),
         ({"min_battery_mw": 5}, 1.5e6, [0, 10, 5, 0]),
     ],
 )

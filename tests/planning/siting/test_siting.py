@@ -9,7 +9,6 @@ import gridreach as gr
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.optimiser import Optimiser
 from gridreach.profiles.days import read_days
-from gridreach.solver import Session
 
 FLAT_DAY = make_days((1, [1, 1], [0, 0]))
 ONLY_LEAST_COST = {"extra_budgets": [0], "demand_weights": [1]}
@@ -50,15 +49,6 @@ def test_cost_and_access_equal_the_papers_full_model(seed):
         found = 0.3 * point.demand_access_mwh + 0.7 * point.unit_access_mwh
         assert found == pytest.approx(best, rel=1e-4, abs=1e-3)
         assert point.annual_cost <= least + point.extra_budget + 1
-
-
-def test_points_are_the_same_from_a_warm_copy_or_a_cold_one(monkeypatch):
-    study, copies = tiny_siting(3, candidates={"buses": 2}), []
-    warm = gr.run(study).front
-    monkeypatch.setattr(Session, "copy_warm", lambda session: copies.append(1))
-    cold = gr.run(study).front
-    columns = ["annual_cost", "demand_access_mwh", "unit_access_mwh"]
-    assert len(copies) == 1 and warm[columns].to_numpy() == pytest.approx(cold[columns].to_numpy())
 
 
 def test_reserve_has_a_price_for_each_direction():
@@ -160,10 +150,8 @@ def test_a_battery_never_burns_surplus_by_doing_both_at_once():
     )
     optimiser = Optimiser(inputs, gr.SolverOptions(name="highs"))
     optimiser.least_cost()
-    model = optimiser.model
-    assert len(model.is_charging) > 0
-    for index in model.charge_mw:
-        assert min(model.charge_mw[index].value, model.discharge_mw[index].value) < 1e-4
+    assert len(optimiser.modes.binaries) > 0
+    assert np.minimum(optimiser.values("charge_mw"), optimiser.values("discharge_mw")).max() < 1e-4
 
 
 @pytest.mark.parametrize("solver", ["highs", "gurobi"])

@@ -1,0 +1,97 @@
+"""Many days, a time limit, and the gap on the way."""
+
+import logging
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from reference_siting import Reference
+from support import make_days, tiny_siting
+
+import gridreach as gr
+from gridreach import feedback
+from gridreach.solver import benders, sifted
+
+FRONT = {"extra_budgets": [0, 1e6], "demand_weights": 1}
+COLUMNS = ["annual_cost", "demand_access_mwh", "unit_access_mwh"]
+
+
+def many_days(seed):
+    generator, count = np.random.default_rng(seed), sifted.MANY_DAYS
+    return make_days(
+        *(
+            (share, generator.uniform(0.3, 1, 3), [0, generator.random(), 0.1])
+            for share in generator.dirichlet(np.ones(count))
+        )
+    )
+
+
+@pytest.fixture
+def handed(monkeypatch):
+    """Grows by one for each solve that went by days."""
+    calls, hand_over = [], benders.Benders.hand_over
+    monkeypatch.setattr(benders.Benders, "hand_over", lambda self: calls.append(hand_over(self)))
+    return calls
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.thorough) for n in (1, 2))]
+)
+def test_days_apart_give_the_papers_optimum(seed, handed):
+    study = tiny_siting(seed, days=many_days(seed), front=FRONT, pv={"cost_per_kw": 500})
+    result, reference = gr.run(study, jobs=1), Reference(study, many_days(seed))
+    reference.integer = [False] * len(reference.integer)
+    least, reach = reference.least_cost(), result.mean_reach.set_index("bus").demand_reach
+    assert result.least_annual_cost == pytest.approx(least, rel=1e-7) and len(handed) >= 2
+    best = reference.most_access(reach, least + 1e6)
+    assert result.front.demand_access_mwh[1] == pytest.approx(best, rel=1e-5)
+
+
+@pytest.mark.parametrize("joins_days", [False, True])
+def test_a_users_constraint_holds_within_days_and_across_them(joins_days, handed, monkeypatch):
+    problem = tiny_siting(days=many_days(3), front=FRONT).build()
+    model, free = problem.model, problem.solve(jobs=1)
+    unit = max(model.units, key=lambda one: sum(pyo.value(model.output_mw[one, :])))
+    made = [model.output_mw[unit, step] for step in model.steps]
+    most_mw = 0.7 * np.mean([one.value for one in made])
+    model.cap = pyo.ConstraintList()
+    for some in [made[:30], made[18:]] if joins_days else [[one] for one in made]:
+        model.cap.add(sum(some) <= most_mw * len(some))
+    handed.clear()
+    apart = problem.solve(jobs=1)
+    assert bool(handed) != joins_days and apart.least_annual_cost > free.least_annual_cost + 1
+    assert min(one.uslack() for one in model.cap.values()) == pytest.approx(0, abs=1e-6)
+    monkeypatch.setattr(sifted, "MANY_DAYS", 1000)
+    whole = problem.solve(jobs=1)
+    assert apart.front[COLUMNS].to_numpy() == pytest.approx(whole.front[COLUMNS].to_numpy(), 1e-6)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"method": "served_energy"},
+        {"candidates": {"max_sites": 2, "site_cost": 1e5}},
+        {"days": many_days(0)},
+    ],
+)
+def test_at_a_time_limit_the_plan_is_safe_and_its_gap_is_true(keys):
+    keys = keys | {"operation": {"rating_factor": 0.6}, "front": FRONT}
+    best = gr.run(tiny_siting(1, **keys), jobs=1)
+    hurried = gr.run(
+        tiny_siting(1, solver={"name": "highs", "time_limit_seconds": 1e-9}, **keys), jobs=1
+    )
+    assert hurried.status == "time_limit" and "stopped at its time limit with a gap" in "".join(
+        hurried.warnings
+    )
+    least, gap = hurried.least_annual_cost, hurried.front.gap[0]
+    assert least * (1 - gap) <= best.least_annual_cost * (1 + 1e-9) <= least * (1 + 1e-7)
+    assert (hurried.front.annual_cost <= least + hurried.front.extra_budget + 1).all()
+
+
+def test_a_long_search_logs_its_gap(monkeypatch, caplog):
+    monkeypatch.setattr(feedback, "GAP_EVERY_SECONDS", 0)
+    with caplog.at_level(logging.INFO, "gridreach"):
+        gr.run(tiny_siting(1, method="served_energy", operation={"rating_factor": 0.6}), jobs=1)
+    assert "The least cost: a gap of" in caplog.text
+    assert "The plan for 2,000,000 a year: a gap of" in caplog.text
