@@ -35,20 +35,21 @@ def studies() -> dict[str, Any]:
     )
     designs = {
         f"{kw} kW": {"pv_kw": kw, "battery_kw": kw, "battery_kwh": 2 * kw}
-        for kw in range(50, 470, 10)
+        for kw in range(50, 540, 10)
     }
+    years = {f"year {n + 1}": generator.years[f"year {n % 3 + 1}"] for n in range(6)}
     return {
         "rts24-siting": gr.read_case("rts24-siting"),
-        "stress": gr.StressTestStudy(network="rts24", events={"samples": 8500}),
+        "stress": gr.StressTestStudy(network="rts24", events={"samples": 8000}),
         "hazard-stress": gr.StressTestStudy(
             network="rts24",
             buses=storm.buses,
-            events={"hazard": storm.events.hazard, "load": "rts24", "samples": 9000},
+            events={"hazard": storm.events.hazard, "load": "rts24", "samples": 7500},
             plans={"battery": [{"bus": 6, "battery_mw": 50, "battery_mwh": 200}]},
         ),
-        "reliability": reliability.replace(samples=14_000),
+        "reliability": reliability.replace(samples=12_000),
         "reachability": reach.replace(events={"samples": 2_500_000}),
-        "generator": generator.replace(step_minutes=30),
+        "generator": generator.replace(years=years),
         "facility": hospital.replace(
             goal={"alol_percent": 90, "max_pv_kw": 1500, "front": list(range(40, 100, 4))}
         ),

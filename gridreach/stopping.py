@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, TypeVar
 
 Answer = TypeVar("Answer")
@@ -78,22 +79,33 @@ def stoppably(
     """Call `solve`, which `cancel` ends from another thread. One that `is_quick` just runs."""
     if team := _team.get():
         return team.solve(solve, cancel)
-    if is_quick or threading.current_thread() is not threading.main_thread():
+    if is_quick or not _hears_signals():
         return solve()
-    own, answers, errors = Team(), [], []
+    return aside(partial(stoppably, solve, cancel), patience_seconds)
 
-    def work() -> None:
+
+def aside(work: Callable[[], Answer], patience_seconds: float = PATIENCE_SECONDS) -> Answer:
+    """Work outside the main thread. That can take a millisecond, which its solves then save."""
+    if not _hears_signals():
+        return work()
+    team, answers, errors = Team(), [], []
+
+    def run() -> None:
         try:
-            answers.append(own.solve(solve, cancel))
+            answers.append(work())
         except BaseException as error:
             errors.append(error)
 
     try:
-        ended = own.start(work)
+        ended = team.start(run)
         while not ended.wait(LOOK_SECONDS):
             pass
     finally:
-        own.stop(patience_seconds)
+        team.stop(patience_seconds)
     if errors:
         raise errors[0]
     return answers[0]
+
+
+def _hears_signals() -> bool:
+    return threading.current_thread() is threading.main_thread()

@@ -6,8 +6,8 @@ from hypothesis import settings
 from support import SMALL_CASES
 
 import gridreach as gr
+from gridreach.cases import study as study_module
 from gridreach.cases.results.names import result_names
-from gridreach.cases.study import Study
 from gridreach.cli import main
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
@@ -24,16 +24,17 @@ def own_cache(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def every_file_is_foreseen():
     """Any result of any test holds only files that `--out` is checked for before a run."""
-    make = Study.result
+    kind_of = study_module.result_class
 
-    def checked(study, findings, record):
-        result = make(study, findings, record)
-        written = {*(f"{name}.csv" for name in result.tables), *result.files}
-        assert not written - {*result_names(study)}, "list these in cases/results/names.py"
-        return result
+    def checked(name):
+        # A wrapper of `Study.result` itself would stand between a warning and the user's line.
+        caller = sys._getframe(1).f_locals
+        written = {*(f"{table}.csv" for table in caller["tables"]), *caller["findings"].files}
+        assert not written - {*result_names(caller["self"])}, "list these in results/names.py"
+        return kind_of(name)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Study, "result", checked)
+        patch.setattr(study_module, "result_class", checked)
         yield
 
 

@@ -66,11 +66,14 @@ def interrupted(tmp_path):
     [
         ("linear", 1, False),
         ("mixed", 1, False),
+        ("linear", 1, True),
+        ("mixed", 1, True),
         ("linear", 2, True),
         ("mixed", 2, True),
         ("many", 2, True),
         ("mixed", 2, False),
         pytest.param("gurobi", 1, False, marks=needs_gurobi),
+        pytest.param("gurobi", 1, True, marks=needs_gurobi),
         pytest.param("gurobi", 2, True, marks=needs_gurobi),
     ],
 )

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
-from scipy.interpolate import RegularGridInterpolator
 
 from gridreach.errors import InputError, listing
 from gridreach.hazards.places import around
@@ -28,6 +27,8 @@ class ShakeMap:
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """At rows of longitude and latitude, and NaN outside the map."""
+        from scipy.interpolate import RegularGridInterpolator  # slow, and no part needs it
+
         between = RegularGridInterpolator(
             (self.latitudes, self.longitudes), self.pga_g, bounds_error=False
         )

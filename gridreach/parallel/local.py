@@ -9,12 +9,13 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from gridreach.feedback import log
 from gridreach.parallel.helper import Helper, HelperLostError
-from gridreach.stopping import LOOK_SECONDS, Team
+from gridreach.stopping import LOOK_SECONDS, Team, aside
 
 HELP_AFTER_SECONDS = 0.2
 
@@ -45,7 +46,9 @@ class Machine:
         """Yield the number and the answer of each part as it finishes."""
         count = min(jobs, len(parts))
         if count <= 1:
-            yield from ((number, job(part)) for number, part in parts.items())
+            # Parts for threads may be too short to be worth one, and so their solves go aside.
+            for number, part in parts.items():
+                yield number, job(part) if threads else aside(partial(job, part))
             return
         self._crews.add(crew := _Crew(job, parts, self._helpers))
         try:

@@ -15,7 +15,7 @@ from gridreach.stopping import stoppably
 _Status = highspy.HighsModelStatus
 _FEASIBLE = 2
 # A linear program with fewer is solved within a second, so Ctrl-C can wait for it.
-_QUICK_ENTRIES = 10_000
+_QUICK_ENTRIES = 5000
 _CHOOSE_PRIMAL_OR_DUAL, _DUAL, _PRIMAL = 0, 1, 4
 # Dual simplex with steepest edges, on the program as it is. The usual perturbation of costs would
 # drown the small ones that break ties, and have to be undone after every solve.

@@ -25,13 +25,13 @@ def kept(tmp_path, monkeypatch):
 @pytest.fixture
 def computed(monkeypatch):
     """Grows by one for each part that is computed."""
-    calls, run = [], parts.local.run
+    calls, run = [], parts.local.Machine.run
 
-    def counting(job, waiting, *others):
+    def counting(machine, job, waiting, *others):
         calls.extend(waiting)
-        return run(job, waiting, *others)
+        return run(machine, job, waiting, *others)
 
-    monkeypatch.setattr(parts.local, "run", counting)
+    monkeypatch.setattr(parts.local.Machine, "run", counting)
     return calls
 
 
@@ -92,7 +92,9 @@ def test_a_stopped_command_goes_on_from_its_finished_parts(stop, kept, command, 
     assert ("Stopped." in errors) == (stop == signal.SIGINT) and "Traceback" not in errors
     assert not (tmp_path / "case-results").exists()
     status, _, errors = command("run", case)
-    assert status == 0 and re.search("[2-7] of 8 parts were finished by an earlier run", errors)
+    assert status == 0 and re.search(
+        "([2-9]|1[0-2]) of 13 parts were finished by an earlier run", errors
+    )
     assert kept() == []
     assert_same(gr.load(tmp_path / "case-results"), gr.run(case, resume=False))
 

@@ -56,7 +56,7 @@ def reliability(
     size = min(_PART_CELLS // (trial.grid.node_count * len(trial.plans)), _PART_EVENTS) // len(
         hours.shares
     )
-    states = [
+    states: list[np.ndarray | int] = [
         *batches(failed.repeat(draws, axis=0), size),
         *map(len, batches(range(samples), size)),
     ]
