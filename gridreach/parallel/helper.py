@@ -36,6 +36,7 @@ class Helper:
     """Is sent a job, then one part after another, and then perhaps another job."""
 
     def __init__(self) -> None:
+        self.is_new = True
         try:
             self._process: Any = subprocess.Popen(
                 [sys.executable, "-P", "-c", _START],

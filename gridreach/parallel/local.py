@@ -18,6 +18,8 @@ from gridreach.parallel.helper import Helper, HelperLostError
 from gridreach.stopping import LOOK_SECONDS, Team, aside
 
 HELP_AFTER_SECONDS = 0.2
+# A helper's first part takes up to this much longer, as it loads compiled code.
+_FIRST_PART_SECONDS = 1.0
 
 
 class Machine:
@@ -117,6 +119,7 @@ class _Crew:
         self._job, self._parts, self._waiting = job, parts, deque(parts)
         self._finished: SimpleQueue[tuple[int, Any]] = SimpleQueue()
         self._helpers, self._team, self._unfinished = helpers, Team(), len(parts)
+        self._start_time = time.monotonic()
 
     def start(self, count: int, helpers: int) -> None:
         for _ in range(count - helpers):
@@ -154,6 +157,9 @@ class _Crew:
             with self._helpers.lent(self._has_work) as helper:
                 if helper:
                     helper.take_on(self._job)
+                    was_new, helper.is_new = helper.is_new, False
+                    if was_new and self._is_nearly_over():
+                        return
                     for number in self._taken():
                         held = [number]
                         self._finished.put((number, helper.do(self._parts[number])))
@@ -167,6 +173,11 @@ class _Crew:
                 self._team.start(self._work)
         except BaseException as error:
             self._finished.put((-1, error))
+
+    def _is_nearly_over(self) -> bool:
+        """Whether, at the pace so far, the parts end before a new helper could finish one."""
+        done, seconds = len(self._parts) - self._unfinished, time.monotonic() - self._start_time
+        return seconds * len(self._waiting) < _FIRST_PART_SECONDS * done
 
     def _has_work(self) -> bool:
         return bool(self._waiting) and not self._team.stopped.is_set()

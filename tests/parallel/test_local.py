@@ -3,6 +3,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import closing
 from functools import partial
 from itertools import product
 
@@ -64,6 +65,22 @@ def test_a_block_goes_on_with_a_new_helper_after_an_error(tmp_path, caplog):
         found = list(run_parts(partial(odd_jobs.square, tmp_path / "after"), range(3), "Squaring"))
     assert [one[0] for one in found] == [0, 1, 4] and len({one[1] for one in found}) == 2
     assert "lost" not in caplog.text
+
+
+@pytest.mark.thorough
+def test_a_new_helper_leaves_the_last_moments_of_work_alone(monkeypatch):
+    ready, take_on = threading.Event(), local.Helper.take_on
+    monkeypatch.setattr(local, "_FIRST_PART_SECONDS", 1e9)
+    monkeypatch.setattr(local.Helper, "do", lambda *_: pytest.fail("it was given a part"))
+    monkeypatch.setattr(local.Helper, "take_on", lambda one, _: (take_on(one, abs), ready.set()))
+
+    def job(number):
+        if number:
+            ready.wait()
+            time.sleep(0.1)
+
+    with closing(local.Machine(1)) as machine:
+        assert dict(machine.run(job, dict(enumerate(range(4))), 2, False)).keys() == {0, 1, 2, 3}
 
 
 @given(st.integers(0, 300), st.integers(1, 60))
