@@ -9,14 +9,17 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from gridreach.feedback import log
 from gridreach.parallel.helper import Helper, HelperLostError
-from gridreach.stopping import LOOK_SECONDS, Team
+from gridreach.stopping import LOOK_SECONDS, Team, aside
 
 HELP_AFTER_SECONDS = 0.2
+# A helper's first part takes up to this much longer, as it loads compiled code.
+_FIRST_PART_SECONDS = 1.0
 
 
 class Machine:
@@ -45,7 +48,9 @@ class Machine:
         """Yield the number and the answer of each part as it finishes."""
         count = min(jobs, len(parts))
         if count <= 1:
-            yield from ((number, job(part)) for number, part in parts.items())
+            # Parts for threads may be too short to be worth one, and so their solves go aside.
+            for number, part in parts.items():
+                yield number, job(part) if threads else aside(partial(job, part))
             return
         self._crews.add(crew := _Crew(job, parts, self._helpers))
         try:
@@ -114,6 +119,7 @@ class _Crew:
         self._job, self._parts, self._waiting = job, parts, deque(parts)
         self._finished: SimpleQueue[tuple[int, Any]] = SimpleQueue()
         self._helpers, self._team, self._unfinished = helpers, Team(), len(parts)
+        self._start_time = time.monotonic()
 
     def start(self, count: int, helpers: int) -> None:
         for _ in range(count - helpers):
@@ -151,6 +157,9 @@ class _Crew:
             with self._helpers.lent(self._has_work) as helper:
                 if helper:
                     helper.take_on(self._job)
+                    was_new, helper.is_new = helper.is_new, False
+                    if was_new and self._is_nearly_over():
+                        return
                     for number in self._taken():
                         held = [number]
                         self._finished.put((number, helper.do(self._parts[number])))
@@ -164,6 +173,11 @@ class _Crew:
                 self._team.start(self._work)
         except BaseException as error:
             self._finished.put((-1, error))
+
+    def _is_nearly_over(self) -> bool:
+        """Whether, at the pace so far, the parts end before a new helper could finish one."""
+        done, seconds = len(self._parts) - self._unfinished, time.monotonic() - self._start_time
+        return seconds * len(self._waiting) < _FIRST_PART_SECONDS * done
 
     def _has_work(self) -> bool:
         return bool(self._waiting) and not self._team.stopped.is_set()

@@ -93,5 +93,5 @@ def test_a_row_is_never_missed_however_dear_it_is_to_meet():
     program.goal = Sum.of((1, weak))
     program.solve()
     assert program.objective == pytest.approx(1e7)
-    with program.bounded(weak, 0, 4e6), pytest.raises(InfeasibleError, match="missed by 0.6"):
+    with program.bounded(weak, 0, 4e6), pytest.raises(InfeasibleError, match=r"missed by 0\.6"):
         program.solve()

@@ -171,9 +171,14 @@ class Siting:
     def _planning(self) -> Planning:
         """A plan is fitted to all load by its value. Which of it comes first is left to the day."""
         inputs = self.access.inputs
-        keys = inputs.grid, self.events.clock, inputs.battery, inputs.sites.index, self.solver
+        keys = inputs.grid, self.events.clock, inputs.battery, inputs.sites.index, self._for_events
         shedding = Shedding(*keys, self.values, critical_first=False)
         return Planning.of(shedding, self.events, self._lines, self.solver.gap)
+
+    @property
+    def _for_events(self) -> SolverOptions:
+        """A plan that met the time limit is still valued in full."""
+        return self.solver.for_small_programs()
 
     @cached_property
     def _lines(self) -> Lines:
@@ -202,7 +207,7 @@ class Siting:
             plans,
             inputs.battery,
             self.events.clock,
-            self.solver,
+            self._for_events,
             self.values,
             hardened,
         )

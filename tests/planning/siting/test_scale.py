@@ -92,6 +92,10 @@ def test_at_a_time_limit_the_plan_is_safe_and_its_gap_is_true(keys):
 def test_a_long_search_logs_its_gap(monkeypatch, caplog):
     monkeypatch.setattr(feedback, "GAP_EVERY_SECONDS", 0)
     with caplog.at_level(logging.INFO, "gridreach"):
-        gr.run(tiny_siting(1, method="served_energy", operation={"rating_factor": 0.6}), jobs=1)
+        gr.run(
+            tiny_siting(1, method="served_energy", operation={"rating_factor": 0.4}),
+            jobs=1,
+            resume=False,
+        )
     assert "The least cost: a gap of" in caplog.text
     assert "The plan for 2,000,000 a year: a gap of" in caplog.text

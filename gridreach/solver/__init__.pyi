@@ -1,0 +1,27 @@
+from .building import Model, bounded_variables, weighted_sum
+from .linear import NONE, LinearModel, Sum, Term, matrix_of
+from .outcome import OPTIMAL_GAP, Face, Outcome, SolverOptions, weakest
+from .program import Program
+from .session import Session
+from .sifted import Sifted
+from .view import PyomoView
+
+__all__ = [
+    "NONE",
+    "OPTIMAL_GAP",
+    "Face",
+    "LinearModel",
+    "Model",
+    "Outcome",
+    "Program",
+    "PyomoView",
+    "Session",
+    "Sifted",
+    "SolverOptions",
+    "Sum",
+    "Term",
+    "bounded_variables",
+    "matrix_of",
+    "weakest",
+    "weighted_sum",
+]
