@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridreach.solver.linear import NONE
+from gridreach.solver.linear import NONE, members
 from gridreach.solver.outcome import Bounds, SolverOptions
 from gridreach.solver.program import Program
 
@@ -55,7 +55,7 @@ class Days:
         in_days = self.matrix[self.row_day >= 0].indices
         new_sizes = np.setdiff1d(in_days[self.column_day[in_days] == NONE], self.sizes)
         self.sizes = np.append(self.sizes, new_sizes)
-        columns, rows = _by_day(self.column_day, self.count), _by_day(self.row_day, self.count)
+        columns, rows = members(self.column_day, self.count), members(self.row_day, self.count)
         is_loosened, place = np.zeros(self.count, bool), np.zeros(len(self.column_day), np.int32)
         for day, program in enumerate(self._programs):
             old_columns, old_rows = len(self.columns[day]), len(self.rows[day])
@@ -103,11 +103,6 @@ class Days:
             *(np.where(is_own, side[columns], 0.0) for side in bounds[:2]),
             *(side[rows] for side in bounds[2:]),
         )
-
-
-def _by_day(days: np.ndarray, count: int) -> list[np.ndarray]:
-    order = np.argsort(days, kind="stable")
-    return np.split(order, np.searchsorted(days[order], np.arange(count)))[1:]
 
 
 def _is_looser(bounds: Bounds, before: Bounds) -> bool:

@@ -29,7 +29,7 @@ class Sum:
 
     def at(self, values: np.ndarray) -> float:
         """Its value in a solution."""
-        return float(self.weights @ values[: len(self.weights)]) + self.constant
+        return float((self.weights * values[: len(self.weights)]).sum()) + self.constant
 
     def padded(self, width: int) -> np.ndarray:
         """The weights of so many columns."""
@@ -266,6 +266,12 @@ def _numbered(
     numbers[is_member] = first + np.arange(is_member.sum())
     picked = [np.broadcast_to(array, is_member.shape)[is_member] for array in arrays]
     return Family(axes, numbers), picked
+
+
+def members(owners: np.ndarray, count: int) -> list[np.ndarray]:
+    """For each owner from 0, the places that it has, in order."""
+    order = np.argsort(owners, kind="stable")
+    return np.split(order, np.searchsorted(owners[order], np.arange(count)))[1:]
 
 
 def matrix_of(

@@ -86,7 +86,8 @@ def test_a_face_holds_the_ties_of_groups_that_were_never_loaded(seed):
 def test_a_row_is_never_missed_however_dear_it_is_to_meet():
     model = LinearModel(np.zeros(1, int))
     weak = model.variables("weak", [range(1)], step=0)
-    model.missed_step[model.constraints("need", [], (1e-7, weak), lower=1)] = 0
+    need = model.constraints("need", [], (1e-7, weak), lower=1)
+    model.missed_step[need] = 0
     model.row_names[0] = "the need"
     model.defer(weak)
     program = Sifted(model, SolverOptions(name="highs"))
