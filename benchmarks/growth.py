@@ -42,7 +42,7 @@ STUDIES = {
         lambda times: changed(
             "rts24-siting",
             days={"count": 5 * times},
-            compare=[],
+            recommendation=None,
             front={"extra_budgets": [0, 1.5e7, 6e7], "demand_weights": 1},
         ),
     ),

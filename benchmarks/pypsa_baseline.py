@@ -35,12 +35,12 @@ def add_grid(network: Any, problem: dict[str, Any], steps: pd.DataFrame) -> None
             x=100 / branch["susceptance_mw_per_radian"],
             s_nom=problem["operation"]["rating_factor"] * branch["rating_mw"],
         )
-    # No RTS unit's ramp limit can bind in hourly steps, so PyPSA is spared them too.
+    # No unit's ramp limit can bind in these steps, so PyPSA is spared them too.
     units = pd.DataFrame.from_dict(problem["units"], orient="index")
-    for label, unit in units.iterrows():
+    for unit in units.itertuples():
         network.add(
             "Generator",
-            f"unit {label}",
+            f"unit {unit.Index}",
             bus=str(unit.bus),
             p_nom=unit.max_mw,
             p_min_pu=steps.min_scale * unit.min_mw / unit.max_mw,
@@ -121,7 +121,8 @@ def solve(problem: dict[str, Any]) -> float:
     steps, buses = pd.DataFrame(problem["steps"]), pd.Index(problem["load_mw"])
     network = pypsa.Network()
     network.set_snapshots(steps.index)
-    network.snapshot_weightings["objective"] = 365 * steps.probability.to_numpy()
+    network.snapshot_weightings["objective"] = 365 * (steps.probability * steps.step_hours)
+    network.snapshot_weightings["stores"] = steps.step_hours
     add_grid(network, problem, steps)
     add_candidates(network, problem, steps)
 

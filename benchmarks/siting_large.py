@@ -1,54 +1,73 @@
-"""Time and memory of N-1 siting over four days on larger public networks.
+"""Time and memory of N-1 siting on larger networks, and over a whole year.
 
-    python benchmarks/siting_large.py DATA
+    python benchmarks/siting_large.py DATA [CASE ...]
 
 DATA holds `rts_gmlc/RTS_GMLC.m`, and MATPOWER's `networks/case_ACTIVSg500.m` and
-`networks/case_ACTIVSg2000.m`. Each run finds the least cost and a front of three points.
+`networks/case_ACTIVSg2000.m`. Each run is the whole command: the least cost, a front of three
+points, their value in events, and the report. The cases are those of `CASES`.
 """
 
 import json
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from measure import timed_command
+from pegase import pegase
 
 import gridreach as gr
 
-# How many of the largest loads are candidates; None for every bus.
-NETWORKS = {
-    "rts_gmlc/RTS_GMLC.m": None,
-    "networks/case_ACTIVSg500.m": None,
-    "networks/case_ACTIVSg2000.m": 50,
+
+def four_days(keys: dict[str, Any], candidates: int | None = None) -> dict[str, Any]:
+    """The candidates are the largest loads, or else every bus."""
+    load_mw = gr.read_network(keys["network"]).buses.load_mw
+    return keys | {
+        "days": {"count": 4},
+        "candidates": {"buses": candidates and load_mw.nlargest(candidates).index.tolist()},
+        "front": {"extra_budgets": [0, 1e7, 2e7], "demand_weights": 1},
+    }
+
+
+def year() -> dict[str, Any]:
+    """The example's equipment, on each of the load model's 364 days."""
+    keys = gr.read_case("rts24-siting").model_dump(
+        include={"battery", "pv", "finance", "candidates", "events"},
+        exclude_unset=True,
+        mode="json",
+    )
+    front = {"extra_budgets": [0, 1.5e7, 6e7], "demand_weights": 1}
+    return keys | {"network": "rts24", "days": {"count": 364}, "front": front}
+
+
+CASES = {
+    "rts_gmlc": lambda data: four_days({"network": data / "rts_gmlc/RTS_GMLC.m"}),
+    "activsg500": lambda data: four_days({"network": data / "networks/case_ACTIVSg500.m"}),
+    "activsg2000": lambda data: four_days({"network": data / "networks/case_ACTIVSg2000.m"}, 50),
+    "year": lambda data: year(),
+    "pegase": lambda data: four_days(pegase(), 100),
 }
 
 
-def main(data: Path) -> None:
+def main(data: Path, names: list[str]) -> None:
     first_seconds = None
-    for name, count in NETWORKS.items():
-        buses = gr.read_network(data / name).buses
-        case = {
-            "study": "siting",
-            "network": str(data / name),
-            "days": {"count": 4},
-            "candidates": {"buses": count and buses.load_mw.nlargest(count).index.tolist()},
-            "front": {"extra_budgets": [0, 1e7, 2e7], "demand_weights": 1},
-            "solver": "highs",
-        }
+    for name in names or CASES:
+        case = CASES[name](data) | {"study": "siting", "solver": "highs"}
         with tempfile.TemporaryDirectory() as scratch:
-            Path(scratch, "case.yaml").write_text(json.dumps(case))
+            Path(scratch, "case.yaml").write_text(json.dumps(case, default=str))
             out = Path(scratch, "out")
             seconds, peak_mb = timed_command("run", Path(scratch, "case.yaml"), "--out", out)
-            status = gr.load(out).status
+            result = gr.load(out)
         first_seconds = first_seconds or seconds
         print(
-            f"{name}: {count or len(buses)} candidates, {status}, {seconds:.0f} s "
-            f"({seconds / first_seconds:.1f} times the first), {peak_mb:.0f} MB",
+            f"{name}: {len(result.days):,} steps, {result.status}, a least cost of "
+            f"{result.least_annual_cost:,.2f}; {seconds:.0f} s ({seconds / first_seconds:.1f} "
+            f"times the first), {peak_mb:.0f} MB",
             flush=True,
         )
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) < 2 or set(sys.argv[2:]) - set(CASES):
         sys.exit(__doc__)
-    main(Path(sys.argv[1]).absolute())
+    main(Path(sys.argv[1]).absolute(), sys.argv[2:])

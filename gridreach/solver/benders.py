@@ -77,8 +77,8 @@ class Benders:
         self._spending, self._other = spending, other
         return True
 
-    def estimate(self, start: np.ndarray, gap: float) -> None:
-        """From the sizes of `start`, unless there is an earlier estimate. Raises `SolveError`."""
+    def estimate(self, start: np.ndarray, gap: float) -> float:
+        """Go on from the last estimate, or else from `start`, and give a bound on the optimum."""
         days, known = self._days, len(self._days.values)
         loosened = set(days.update().tolist())
         days.values[known : len(start)] = start[known:]
@@ -96,6 +96,7 @@ class Benders:
                 break
             self._add_cuts(master, self._cuts[count:])
         self._conclude(master)
+        return -math.inf if is_held else master.objective + self._whole.offset
 
     def hand_over(self) -> None:
         """Bring the whole program to its optimum, or near it, from a finer estimate."""

@@ -40,9 +40,10 @@ class Cones:
         )
         self._groups: list[_Group] = []
         self._matrices: list[sparse.csr_array] = []
+        every = model.rows(deferred := np.flatnonzero(number[model.row_leader] != NONE))
         shapes: dict[bytes, int] = {}
         for columns, rows in zip(*by_group, strict=True):
-            own = model.rows(rows)
+            own = every[np.searchsorted(deferred, rows)]
             entries = own.data, np.searchsorted(columns, own.indices), own.indptr
             shape = shapes.setdefault(b"".join(part.tobytes() for part in entries), len(shapes))
             if shape == len(self._matrices):

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from gridreach.solver.rows import Rows, Written
+
 # In place of a column, a row, a step or a leader.
 NONE = -1
 # Weights and their columns. They broadcast against the rows, and are summed where they share one.
@@ -85,7 +87,7 @@ class LinearModel:
         self.ranges: dict[str, tuple[Any, Any]] = {}
         self.row_names: dict[int, str] = {}
         self._stated: list[tuple[np.ndarray, Term]] = []
-        self._blocks: list[sparse.csr_array] = []
+        self._blocks: list[Rows] = []
 
     def __getitem__(self, name: str) -> np.ndarray:
         """The columns of a family of variables."""
@@ -171,8 +173,9 @@ class LinearModel:
     ) -> np.ndarray:
         """Add rows over the first columns, with their names for when they cannot be met."""
         self._close()
-        rows = len(self.row_lower) + np.arange(matrix.shape[0])
-        self._blocks.append(sparse.csr_array(matrix))
+        block = matrix if isinstance(matrix, Rows) else Written(sparse.csr_array(matrix))
+        rows = len(self.row_lower) + np.arange(block.count)
+        self._blocks.append(block)
         self._lengthen(np.broadcast_to(lower, len(rows)), np.broadcast_to(upper, len(rows)))
         self.missed_step[rows] = missed_step
         self.row_names.update(zip(rows.tolist(), names, strict=False))
@@ -191,28 +194,28 @@ class LinearModel:
 
     def rows(self, rows: np.ndarray, columns: np.ndarray | None = None) -> sparse.csr_array:
         """Some rows of the matrix, in rising order, whole or in some columns."""
-        width = len(self.lower) if columns is None else len(columns)
-        parts = [sparse.csr_array((0, width))]
+        columns = np.arange(len(self.lower)) if columns is None else columns
+        parts = [sparse.csr_array((0, len(columns)))]
         for own, block in self._numbered_blocks():
-            if len(picked := rows[(rows >= own.start) & (rows < own.stop)] - own.start):
-                part = block if len(picked) == block.shape[0] else block[picked]
-                parts.append(part if columns is None else part[:, columns])
+            if len(picked := rows[slice(*np.searchsorted(rows, [own.start, own.stop]))]):
+                places = np.flatnonzero(columns < block.width).astype(np.int32)
+                part = block.part(picked - own.start, columns[places])
+                entries = part.data, places[part.indices], part.indptr
+                parts.append(sparse.csr_array(entries, (len(picked), len(columns))))
         return sparse.vstack(parts, format="csr")
 
     def activity(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """The value of some rows, in any order and shape; zero for NONE."""
-        found = np.zeros(len(self.row_lower) + 1)
-        for own, block in self._numbered_blocks():
-            if ((rows >= own.start) & (rows < own.stop)).any():
-                found[own] = block @ np.pad(values, (0, block.shape[1] - len(values)))
-        return found[rows]
+        """The value of some stated rows, in any order and shape; zero for NONE."""
+        _, stated = self._numbered_blocks()[0]
+        assert isinstance(stated, Written)
+        return np.append(stated.matrix @ values[: stated.width], 0.0)[rows]
 
     def priced(self, row_prices: np.ndarray) -> np.ndarray:
         """What each column is paid at these prices."""
         paid = np.zeros(len(self.lower))
         for own, block in self._numbered_blocks():
-            if len(used := np.flatnonzero(row_prices[own])):
-                paid += row_prices[own][used] @ block[used]
+            if row_prices[own].any():
+                paid[: block.width] += block.priced(row_prices[own])
         return paid
 
     def values(self, name: str, solution: np.ndarray) -> np.ndarray:
@@ -247,14 +250,11 @@ class LinearModel:
         """Turn the stated terms into the first block of rows."""
         if self._stated:
             shape = len(self.row_lower), len(self.lower)
-            self._blocks, self._stated = [matrix_of(self._stated, shape)], []
+            self._blocks, self._stated = [Written(matrix_of(self._stated, shape))], []
 
-    def _numbered_blocks(self) -> list[tuple[slice, sparse.csr_array]]:
+    def _numbered_blocks(self) -> list[tuple[slice, Rows]]:
         self._close()
-        ends = np.cumsum([0, *(block.shape[0] for block in self._blocks)]).tolist()
-        for block in self._blocks:
-            if block.shape[1] < len(self.lower):
-                block.resize((block.shape[0], len(self.lower)))
+        ends = np.cumsum([0, *(block.count for block in self._blocks)]).tolist()
         return list(zip(map(slice, ends, ends[1:]), self._blocks, strict=True))
 
 

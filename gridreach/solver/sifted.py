@@ -15,7 +15,7 @@ from scipy import sparse
 
 from gridreach.errors import InfeasibleError, OutOfTimeError, SolveError
 from gridreach.solver.benders import ROUGH_GAP, Benders
-from gridreach.solver.cones import TIE, Cones
+from gridreach.solver.cones import Cones
 from gridreach.solver.linear import NONE, LinearModel, Sum
 from gridreach.solver.outcome import Bounds, Face, Outcome, SolverOptions
 from gridreach.solver.program import Program
@@ -26,7 +26,7 @@ MANY_DAYS = 16
 # In turn, the price of missing an elastic row, over the dearest column's.
 _PENALTIES = (1e2, 1e4, 1e6)
 # How many enter in a round, beside a share of those that have: single columns a step, and groups.
-_COLUMNS_A_STEP, _GROUPS, _GROWTH = 6, 2, 0.5
+_SINGLES, _GROUPS, _GROWTH = 6, 2, 0.5
 # Looks at `values`, may add rows to the model, and says whether it did.
 Cutter = Callable[[], Any]
 
@@ -34,7 +34,7 @@ Cutter = Callable[[], Any]
 class Sifted:
     """Minimises `goal` over a `model`. Changes to either are picked up at the next solve.
 
-    The time limit ends a search between linear solves, once a solution meets every row.
+    At the time limit no more is loaded, once there is a bound, than it takes to meet every row.
     `watch` is told of the gap as it narrows.
     """
 
@@ -46,6 +46,8 @@ class Sifted:
             options.model_copy(update={"time_limit_seconds": None}), presolve=False
         )
         self._cones = Cones(model, options)
+        own = np.flatnonzero(model.leader == np.arange(len(model.leader)))
+        self._singles = np.setdiff1d(own, self._cones.leaders, assume_unique=True)
         # The model's number for each of the working program's. A column that is NONE is a miss.
         self._columns, self._rows = np.zeros(0, int), np.zeros(0, int)
         self._faces: list[Face] = []
@@ -54,10 +56,12 @@ class Sifted:
         self._outcome: Outcome | None = None
         self._working_values, self._days = np.zeros(0), np.zeros(0, int)
         self._benders: Benders | None = None
-        self._is_rough = False
+        self._is_rough = self._is_cut_short = False
+        # Bounds on the goal: of the working program, and of the whole model.
+        self._least = self._bound = self._deadline = -math.inf
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_benders": None, "watch": _ignore}
+        return vars(self) | {"_benders": None, "watch": _ignore, "_deadline": 0.0}
 
     @property
     def objective(self) -> float:
@@ -136,59 +140,51 @@ class Sifted:
         `tighten` adds rows that every solution must meet, and `refine` those that only bring the
         goal nearer the truth. A caller that expects infeasibility saves work without `explain`.
         """
-        deadline = time.monotonic() + (self._seconds or math.inf)
+        self._deadline, self._bound = time.monotonic() + (self._seconds or math.inf), -math.inf
+        has_many_days = self.model.day[-1] + 1 >= MANY_DAYS
         try:
-            if self.model.day[-1] + 1 >= MANY_DAYS and not (
-                self._faces or self.model.integer.any()
-            ):
-                self._search_by_days(tighten, refine, deadline)
-            return self._search(tighten, refine, deadline)
+            if has_many_days and not self._faces and not self.model.integer.any():
+                self._search_by_days(tighten, refine)
+            return self._search(tighten, refine)
         except InfeasibleError:
             if not explain:
                 raise
             raise InfeasibleError(f"the model is infeasible: {self._explain()}") from None
 
-    def _search_by_days(self, tighten: Cutter, refine: Cutter, deadline: float) -> None:
+    def _search_by_days(self, tighten: Cutter, refine: Cutter) -> None:
         """Only a start for the search proper, so where it fails nothing is lost but time."""
-        self._benders = self._benders or Benders(self._working, self.model.day[-1] + 1)
         self._is_rough = True
         try:
             with suppress(SolveError):
-                self._search(tighten, refine, deadline)
-                self._estimate()
-                self._benders.hand_over()
+                self._search(tighten, refine)
+                self._by_days().hand_over()
         finally:
             self._is_rough = False
 
-    def _estimate(self) -> Benders:
-        self._load(np.flatnonzero(self._is_whole | (self._bounds().lower != 0)))
-        assert self._benders is not None
-        is_miss = self._columns == NONE
-        if not (self.uses_highs and self._benders.can_split(self._days, is_miss)):
+    def _by_days(self) -> Benders:
+        self._benders = self._benders or Benders(self._working, self.model.day[-1] + 1)
+        if not (self.uses_highs and self._benders.can_split(self._days, self._columns == NONE)):
             raise SolveError("the days cannot be solved apart")
         return self._benders
 
-    def _search(self, tighten: Cutter, refine: Cutter, deadline: float) -> Outcome:
+    def _search(self, tighten: Cutter, refine: Cutter) -> Outcome:
         """With columns enough, the optimum is a bound. With rows enough, it is a solution."""
         checked, self._outcome = NONE, None
         while True:
-            outcome = self._settle(self._enter_columns, self._enter_groups, self._stiffen)
-            bound = self.objective - outcome.gap * abs(self.objective)
-            if checked == self._solves or not tighten():
-                if time.monotonic() > deadline:
-                    return Outcome("time_limit", outcome.gap) if refine() else outcome
-                if not refine():
-                    return outcome
+            self._is_cut_short = False
+            outcome = self._settle(self._enter_singles, self._enter_shared, self._stiffen)
+            if checked != self._solves and tighten():
                 self._outcome = None
-                continue
-            self._outcome = None
-            self._settle(self._enter_columns, tighten)
-            checked = self._solves
-            if not self._misses():
-                gap = max(self.objective - bound, 0.0) / max(abs(self.objective), 1e-9)
-                self.watch(gap)
-                if time.monotonic() > deadline:
-                    return Outcome("time_limit", gap)
+                self._settle(self._enter_singles, tighten)
+                if self._bound > -math.inf and not self._misses():
+                    self.watch(self._gap())
+                checked = self._solves
+            elif (is_refined := refine()) and time.monotonic() < self._deadline:
+                self._outcome = None
+            elif is_refined or self._is_cut_short:
+                return Outcome("time_limit", self._gap() if self._is_cut_short else outcome.gap)
+            else:
+                return outcome
 
     def _settle(self, *checks: Cutter) -> Outcome:
         """Solve until none of the checks changes anything."""
@@ -199,13 +195,13 @@ class Sifted:
             self._outcome = None
 
     def _solve_working(self) -> Outcome:
-        if self._is_rough:
-            (benders := self._estimate()).estimate(self._working_values, ROUGH_GAP)
-            self._read(benders.values, benders.row_prices)
-            return Outcome()
         has_integers = bool(self.model.integer.any())
         self._is_whole |= has_integers  # prices prove nothing then
         self._load(np.flatnonzero(self._is_whole | (self._bounds().lower != 0)))
+        if self._is_rough:
+            self._least = (benders := self._by_days()).estimate(self._working_values, ROUGH_GAP)
+            self._read(benders.values, benders.row_prices)
+            return Outcome()
         try:
             with self._working.within(time_limit_seconds=self._seconds if has_integers else None):
                 outcome = self._working.solve()
@@ -216,6 +212,7 @@ class Sifted:
             return self._solve_working()
         prices = () if has_integers else self._working.prices()[::-1]
         self._read(self._working.values, *prices)
+        self._least = self.objective
         return outcome
 
     def _read(
@@ -235,37 +232,50 @@ class Sifted:
                 costs[self._columns] = own
             self._prices = costs[:-1], row_prices
 
-    def _enter_columns(self, shared: bool = False) -> bool:
-        """Load the single columns that pay most, of each step or else of none; and broken rows."""
+    def _enter_singles(self) -> bool:
+        """Load the single columns of each step that pay most, and the rows that are broken."""
         if self._is_whole:
             return False
         model, bounds, is_waiting = self.model, self._bounds(), self._is_waiting()
-        is_single = model.leader == np.arange(len(model.leader))
-        is_single[self._cones.leaders] = False
-        costs = self._prices[0]
-        pays = is_single & is_waiting & (costs < -_TOLERANCE) & (bounds.upper > 0)
-        paying = np.flatnonzero(pays & ((model.step == NONE) == shared))
-        paying = paying[np.lexsort([costs[paying], model.step[paying]])]
-        steps = model.step[paying]
-        entered = np.bincount(model.step[is_single & ~is_waiting] + 1, minlength=len(model.day) + 1)
-        rank = np.arange(len(steps)) - np.searchsorted(steps, steps)
-        entering = paying[rank < _COLUMNS_A_STEP + _GROWTH * entered[steps + 1]]
         rows = np.flatnonzero(np.append(is_waiting, False)[model.row_leader])
         activity = model.activity(self.values, rows)
-        is_broken = np.abs(activity.clip(bounds.row_lower[rows], bounds.row_upper[rows]) - activity)
-        return self._enter(np.append(entering, model.row_leader[rows[is_broken > _TOLERANCE]]))
+        beyond = np.abs(activity.clip(bounds.row_lower[rows], bounds.row_upper[rows]) - activity)
+        paying = self._best(self._singles[model.step[self._singles] != NONE], _SINGLES)
+        return self._enter(np.append(paying, model.row_leader[rows[beyond > _TOLERANCE]]))
 
-    def _enter_groups(self) -> bool:
-        """With the single columns that all steps share, as these too make every pivot dearer."""
+    def _enter_shared(self) -> bool:
+        """Load the columns and groups that all steps share, which make every pivot dearer."""
         if self._is_whole:
             return False
-        if self._enter_columns(shared=True):
-            return True
-        is_waiting, leaders, costs = self._is_waiting(), self._cones.leaders, self._prices[0]
-        self._cones.price(is_waiting, self._bounds(), *self._prices)
-        paying = leaders[is_waiting[leaders] & (costs[leaders] < -TIE)]
-        most = _GROUPS + int(_GROWTH * (~is_waiting[leaders]).sum())
-        return self._enter(paying[np.argsort(costs[paying], kind="stable")[:most]])
+        bounds, is_waiting, costs = self._bounds(), self._is_waiting(), self._prices[0]
+        self._cones.price(is_waiting, bounds, *self._prices)
+        singles, groups = self._singles[self.model.step[self._singles] == NONE], self._cones.leaders
+        # Even at their caps, those that wait could gain no more than this.
+        gaining = self._paying(np.append(singles, groups))
+        self._bound = max(self._bound, self._least + (costs[gaining] * bounds.upper[gaining]).sum())
+        if len(gaining) and self._bound > -math.inf and not self._misses():
+            self.watch(self._gap())
+            self._is_cut_short = time.monotonic() > self._deadline
+        if self._is_cut_short:
+            return False
+        return self._enter(self._best(singles, _SINGLES)) or self._enter(
+            self._best(groups, _GROUPS)
+        )
+
+    def _paying(self, leaders: np.ndarray) -> np.ndarray:
+        is_open = self._is_waiting()[leaders] & (self._bounds().upper[leaders] > 0)
+        return leaders[is_open & (self._prices[0][leaders] < -_TOLERANCE)]
+
+    def _best(self, leaders: np.ndarray, count: int) -> np.ndarray:
+        """Of those that pay, so many in each step, and more where many have entered before."""
+        step, paying = self.model.step + 1, self._paying(leaders)
+        paying = paying[np.lexsort([self._prices[0][paying], step[paying]])]
+        entered = np.bincount(step[leaders], ~self._is_waiting()[leaders])[step[paying]]
+        rank = np.arange(len(paying)) - np.searchsorted(step[paying], step[paying])
+        return paying[rank < count + (_GROWTH * entered).astype(int)]
+
+    def _gap(self) -> float:
+        return max(self.objective - self._bound, 0.0) / max(abs(self.objective), 1e-9)
 
     def _enter(self, columns: np.ndarray) -> bool:
         if len(columns):

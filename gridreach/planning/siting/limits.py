@@ -1,15 +1,14 @@
 """Flow limits, before and after a contingency (19.x), added only where a solution breaks them."""
 
 import numpy as np
-from scipy import sparse
 
 from gridreach.grid.contingencies import INTACT, Screen
 from gridreach.grid.flows import DcNetwork
+from gridreach.planning.siting.flow_rows import FlowRows, Shares
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.model import injections
 from gridreach.solver import Sifted, matrix_of
 
-_NEGLIGIBLE_SHARE = 1e-9
 # Far overloads are mended first, as that also cures most of the lesser ones. A step gains so many
 # rows in a round, and a share of those that it has.
 _ROWS_PER_STEP, _GROWTH = 8, 0.5
@@ -35,17 +34,18 @@ class FlowLimits:
         self._fixed_flow_mw = self._network.flows(
             grid.at_nodes(grid.buses.fixed_mw)[:, None] - load_mw
         )
-        # What the columns put into each node: the rows of one step, and then those of the next.
         place = np.arange(load_mw.size).reshape(steps, -1).T
-        self._injections = matrix_of(
+        by_node = matrix_of(
             [(place[nodes], term) for nodes, term in injections(program.model, inputs)],
             (load_mw.size, len(program.model.lower)),
         )
+        self._shares = Shares(self._network, by_node, grid.node_count)
         self._added: list[dict[tuple[int, int], None]] = [{} for _ in range(steps)]
 
     def flows_mw(self) -> np.ndarray:
         """Flows of the present solution, as branches by steps."""
-        injection_mw = self._injections @ self._program.values[: self._injections.shape[1]]
+        by_node = self._shares.injections
+        injection_mw = by_node @ self._program.values[: by_node.shape[1]]
         flows_mw = self._network.flows(injection_mw.reshape(len(self._added), -1).T)
         return flows_mw - self._network.idle_flow_mw[:, None] + self._fixed_flow_mw
 
@@ -68,24 +68,22 @@ class FlowLimits:
         return len(broken)
 
     def _add(self, limits: np.ndarray) -> None:
-        """Add a row for each branch, contingency and step. They come in order of step."""
+        """Add a row for each branch, contingency and step."""
         branch, contingency, step = limits.T
-        after, nodes = contingency != INTACT, self._inputs.grid.node_count
-        used, at = np.unique([branch, np.where(after, contingency, branch)], return_inverse=True)
+        after = contingency != INTACT
+        branches = np.array([branch, np.where(after, contingency, branch)])
+        used, at = np.unique(branches, return_inverse=True)
         factor = np.where(after, self._network.lodf(used, used)[at[0], at[1]], 0.0)
-        ptdf, parts = self._network.ptdf(used, np.arange(nodes)), []
-        for some in self._network.blocks(np.arange(len(step))):
-            shares = ptdf[at[0, some]] + factor[some, None] * ptdf[at[1, some]]
-            rows, columns = np.nonzero(np.abs(shares) > _NEGLIGIBLE_SHARE)
-            cells = rows, step[some][rows] * nodes + columns
-            shape = len(some), self._injections.shape[0]
-            parts.append(sparse.csr_array((shares[rows, columns], cells), shape) @ self._injections)
         fixed_mw = (
             self._fixed_flow_mw[branch, step] + factor * self._fixed_flow_mw[contingency, step]
         )
         least_mw, most_mw = self._screen.scale(branch, contingency) * self._limits_mw[:, branch]
         self._program.model.add_rows(
-            sparse.vstack(parts), least_mw - fixed_mw, most_mw - fixed_mw, self._names(limits), step
+            FlowRows(self._shares, branches, factor, step),
+            least_mw - fixed_mw,
+            most_mw - fixed_mw,
+            self._names(limits),
+            step,
         )
 
     def _names(self, limits: np.ndarray) -> list[str]:

@@ -13,6 +13,7 @@ from gridreach import feedback
 from gridreach.solver import benders, sifted
 
 FRONT = {"extra_budgets": [0, 1e6], "demand_weights": 1}
+CAPS = {"max_battery_mw": 5, "max_battery_mwh": 20, "max_pv_mw": 8}
 COLUMNS = ["annual_cost", "demand_access_mwh", "unit_access_mwh"]
 
 
@@ -71,21 +72,18 @@ def test_a_users_constraint_holds_within_days_and_across_them(joins_days, handed
     [
         {},
         {"method": "served_energy"},
-        {"candidates": {"max_sites": 2, "site_cost": 1e5}},
+        {"candidates": CAPS | {"max_sites": 4}},
         {"days": many_days(0)},
     ],
 )
 def test_at_a_time_limit_the_plan_is_safe_and_its_gap_is_true(keys):
-    keys = keys | {"operation": {"rating_factor": 0.6}, "front": FRONT}
+    keys = {"candidates": CAPS, "pv": {"cost_per_kw": 300}, "front": FRONT} | keys
     best = gr.run(tiny_siting(1, **keys), jobs=1)
-    hurried = gr.run(
-        tiny_siting(1, solver={"name": "highs", "time_limit_seconds": 1e-9}, **keys), jobs=1
-    )
-    assert hurried.status == "time_limit" and "stopped at its time limit with a gap" in "".join(
-        hurried.warnings
-    )
+    hurried = gr.run(tiny_siting(1, solver={"name": "highs", "time_limit_seconds": 1e-9}, **keys))
+    assert hurried.status == "time_limit"
+    assert "stopped at its time limit with a gap" in "".join(hurried.warnings)
     least, gap = hurried.least_annual_cost, hurried.front.gap[0]
-    assert least * (1 - gap) <= best.least_annual_cost * (1 + 1e-9) <= least * (1 + 1e-7)
+    assert least * (1 - gap) <= best.least_annual_cost * (1 + 1e-9) < least
     assert (hurried.front.annual_cost <= least + hurried.front.extra_budget + 1).all()
 
 
