@@ -25,6 +25,7 @@ from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.grid.readers.net_files import net_to_json
 from gridreach.hazards.exposure import Exposure
+from gridreach.parallel import get_ready
 from gridreach.planning.economics import Finance
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.additions import OpenModel
@@ -37,6 +38,7 @@ from gridreach.profiles.days import ClusteredDays
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data
 from gridreach.restoration.system.events import SampledEvents
+from gridreach.restoration.system.valuing import avoided
 from gridreach.settings import Several, idle_if
 
 Prepared = tuple[Grid, Siting, Exposure | None]
@@ -88,6 +90,7 @@ class SitingStudy(GridStudy):
         return SitingProblem(self)
 
     def prepare(self) -> Prepared:
+        get_ready(avoided)
         grid, keys, candidates = self.read_grid(), self.events, self.candidates
         steps = read_steps(self.days, grid, self.shapes)
         check_start_up_data(grid)
