@@ -4,7 +4,9 @@ import numpy as np
 
 from gridreach.restoration.system.balance import adopt
 from gridreach.restoration.system.course import Course
+from gridreach.restoration.system.islands import Islands
 from gridreach.restoration.system.moves import Elements, Network, Step
+from gridreach.restoration.system.program import served_worth
 from gridreach.restoration.system.rounds import Rounds, shed_cost
 from gridreach.restoration.system.screening import Wires
 from gridreach.restoration.system.supply import Supply
@@ -12,37 +14,49 @@ from gridreach.solver import SolverOptions
 
 
 class GrowingProgram:
-    """Solves the steps of one event in turn, each from the last, and then joins their batteries."""
+    """Solves the steps of one event in turn, each from the last, and then joins their batteries.
 
-    def __init__(
-        self, wires: Wires, supply: Supply, circuits_up: np.ndarray, solver: SolverOptions
-    ) -> None:
-        self._wires, self._circuits_up, self._solver = wires, circuits_up, solver
-        self._elements = Elements.of(supply)
-        self._last: Step | None = None
+    It keeps the last state of the circuits, so that a plan starts from the one before.
+    """
 
-    def solve(self, course: Course, supply: Supply, steps: slice, is_open: np.ndarray) -> bool:
+    def __init__(self, wires: Wires, supply: Supply, solver: SolverOptions) -> None:
+        self._wires, self._solver = wires, solver
+        self._elements, self._worth = Elements.of(supply), served_worth(supply, 1)[0]
+        self._islands: Islands | None = None
+
+    def solve(
+        self,
+        course: Course,
+        supply: Supply,
+        circuits_up: np.ndarray,
+        steps: slice,
+        is_open: np.ndarray,
+    ) -> bool:
         """Put the best dispatch and its prices into the course, or say that none was found."""
-        found = []
+        found, unit, draw = [], shed_cost(supply), self._elements.draw
+        stored, is_alone = course.stored[steps.start], steps.stop - steps.start == 1
+        is_settled = is_alone
         for number in range(steps.start, steps.stop):
-            network, last = self._network(course, number), self._last
-            if not network.is_solvable:
+            islands = self._islands_at(
+                circuits_up[min(number, len(circuits_up) - 1)], course.island[number]
+            )
+            if not islands.network.is_solvable:
                 return False
-            step = Step(self._elements, network, course, supply, number, is_open)
-            step.start_from(last)
-            if not ((last and step.repeats(last)) or Rounds([step], supply, self._solver).run()):
-                return False
+            step = Step(self._elements, islands.network, course, supply, number, is_open)
+            most = step.most_alone(stored, course.capacity) if is_alone else step.most * (draw == 0)
+            if not islands.solve(step, most, unit):
+                is_settled = False
+                step.start_from(None)
+                if not Rounds([step], supply, self._solver).run():
+                    return False
             found.append(step)
-            self._last = step
-        if any((step.most * self._elements.draw).any() for step in found):
-            self._last = None
+        if not is_settled and any((step.most * draw).any() for step in found):
             for step in found:
                 step.start_from(step)
             rounds = Rounds(found, supply, self._solver)
-            rounds.add_batteries(course.stored[steps.start], course.capacity)
+            rounds.add_batteries(stored, course.capacity)
             if not rounds.run():
                 return False
-        unit = shed_cost(supply)
         for step in found:
             number, is_solved = step.number, step.is_solved
             shed = (course.demand[number] - step.dispatch[self._elements.served]).clip(min=0)
@@ -51,8 +65,8 @@ class GrowingProgram:
             course.forming_price[number, is_solved] = step.forming_price[is_solved] / unit
         return True
 
-    def _network(self, course: Course, number: int) -> Network:
-        up = self._circuits_up[min(number, len(self._circuits_up) - 1)]
-        if self._last and np.array_equal(self._last.network.up, up):
-            return self._last.network
-        return Network(self._wires, up, course.island[number])
+    def _islands_at(self, up: np.ndarray, island: np.ndarray) -> Islands:
+        if not (self._islands and np.array_equal(self._islands.network.up, up)):
+            network = Network(self._wires, up, island)
+            self._islands = Islands(network, self._elements, self._worth)
+        return self._islands

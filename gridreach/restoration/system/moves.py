@@ -54,17 +54,17 @@ class Network:
     def __init__(self, wires: Wires, up: np.ndarray, island: np.ndarray) -> None:
         self.wires, self.up, self.island = wires, up, island
         self.limits_mw = np.column_stack([wires.most_mw, -wires.least_mw]).ravel()
-        self._factors = factorise(wires, up, island)
-        self.is_solvable = not np.isnan(self._factors).any()
+        self.factors = factorise(wires, up, island)
+        self.is_solvable = not np.isnan(self.factors).any()
 
     def loading_mw(self, injections_mw: np.ndarray) -> np.ndarray:
         """The flow against each limit."""
-        flows = flows_mw(self.wires, self.up, self._factors, injections_mw)
+        flows = flows_mw(self.wires, self.up, self.factors, injections_mw)
         return np.column_stack([flows, -flows]).ravel()
 
     def shares(self, limits: np.ndarray) -> np.ndarray:
         """By limit and node, the share of an injection that flows against it."""
-        shares = flow_shares(self.wires, self._factors, limits // 2)
+        shares = flow_shares(self.wires, self.factors, limits // 2)
         return shares * (1 - 2 * (limits % 2))[:, None]
 
 
@@ -109,14 +109,16 @@ class Step:
         """The sum over some elements, at each island's lowest node."""
         return np.bincount(self.root[part], values[part], len(self.network.island))
 
-    def repeats(self, other: "Step") -> bool:
-        """Whether the two pose the same problem."""
-        return (
-            self.network is other.network
-            and self.share == other.share
-            and np.array_equal(self.most, other.most)
-            and np.array_equal(self.allowance, other.allowance)
-        )
+    def most_alone(self, stored: np.ndarray, capacity: np.ndarray) -> np.ndarray:
+        """`most`, with each battery held to what its energy allows if no other step counts."""
+        elements, most = self.elements, self.most.copy()
+        giving, taking = self.most[elements.discharge], self.most[elements.charge]
+        efficiency, room = -elements.draw[elements.charge], (capacity - stored).clip(min=0)
+        most[elements.discharge] = np.minimum(giving, stored.clip(min=0))
+        # A full battery can still take what it loses by charging and giving at once.
+        taking = np.minimum(taking, (room + giving) / efficiency)
+        most[elements.charge] = taking - (efficiency * taking - room).clip(min=0)
+        return most
 
     def start_from(self, other: "Step | None") -> None:
         """Take as a base the shares of a solved step with idle batteries, or else equal ones."""

@@ -32,6 +32,21 @@ class Wires(NamedTuple):
     entries: np.ndarray
 
 
+class Island(NamedTuple):
+    """One island's circuits with their limits, and its own part of the factors without the zeros.
+
+    Its nodes are numbered in the order in which they are eliminated. Each multiplier has a pair.
+    """
+
+    ends: np.ndarray
+    susceptance: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    pivots: np.ndarray
+    pairs: np.ndarray
+    multipliers: np.ndarray
+
+
 def wires_of(grid: Grid) -> Wires:
     """The circuits in service. A limit that would force a flow is relaxed to zero."""
     grid.dc  # noqa: B018 - refuses a zero reactance by name
@@ -144,6 +159,52 @@ def flow_shares(wires: Wires, factors: np.ndarray, circuits: np.ndarray) -> np.n
         for node in range(len(place)):
             shares[row, node] = radians[place[node]]
     return shares
+
+
+@numba.njit(cache=True, nogil=True)
+def island_of(
+    wires: Wires,
+    factors: np.ndarray,
+    limits: np.ndarray,
+    places: np.ndarray,
+    circuits: np.ndarray,
+    local: np.ndarray,
+) -> Island:
+    """From its `places` in order. Leaves its own number for each of them in `local`."""
+    size, count = 0, 0
+    for number, place in enumerate(places):
+        local[place], size = number, size + wires.starts[place + 1] - wires.starts[place]
+    pairs, multipliers = np.empty((size, 2), np.uint32), np.empty(size)
+    for number, place in enumerate(places):
+        for entry in range(wires.starts[place], wires.starts[place + 1]):
+            if factors[len(local) + entry]:
+                pairs[count, 0], pairs[count, 1] = number, local[wires.rows[entry]]
+                multipliers[count], count = factors[len(local) + entry], count + 1
+    ends = np.empty((len(circuits), 2), np.uint32)
+    for number, circuit in enumerate(circuits):
+        for end in range(2):
+            ends[number, end] = local[wires.place[wires.ends[circuit, end]]]
+    return Island(
+        ends,
+        wires.susceptance[circuits],
+        limits[0][circuits],
+        limits[1][circuits],
+        factors[places],
+        pairs[:count],
+        multipliers[:count],
+    )
+
+
+@numba.njit(cache=True, nogil=True)
+def solve_island(island: Island, values: np.ndarray) -> None:
+    """Turn injections into angles."""
+    pairs, multipliers = island.pairs, island.multipliers
+    for entry in range(len(pairs)):
+        values[pairs[entry, 1]] -= multipliers[entry] * values[pairs[entry, 0]]
+    for node, pivot in enumerate(island.pivots):
+        values[node] /= pivot
+    for entry in range(len(pairs) - 1, -1, -1):
+        values[pairs[entry, 0]] -= multipliers[entry] * values[pairs[entry, 1]]
 
 
 @numba.njit(cache=True, nogil=True)

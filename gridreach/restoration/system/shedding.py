@@ -52,10 +52,11 @@ class Shedding:
             solver = solver.model_copy(update={"name": "highs"})
         self._deliverable_share, self._solver = battery.deliverable_share, solver
         self._programs: dict[tuple[int, bool], EventProgram] = {}
+        self._growing: GrowingProgram | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """A copy has solvers of its own."""
-        return vars(self) | {"_programs": {}}
+        return vars(self) | {"_programs": {}, "_growing": None}
 
     def fresh(self) -> "Shedding":
         """A copy, so that one part of a study never depends on another."""
@@ -164,13 +165,10 @@ class Shedding:
         )
         if len(course.island) > 1:
             record(course, supply, hours, losses, event, False)
-        growing = None
         for steps, is_open in _pieces(course, supply):
             if len(is_open) * min(steps.stop - steps.start, _JOINED_FACTOR) >= _LARGE_NODES:
-                growing = growing or GrowingProgram(
-                    self._wires, supply, batch.circuits_up[event], self._solver
-                )
-                if growing.solve(course, supply, steps, is_open):
+                self._growing = self._growing or GrowingProgram(self._wires, supply, self._solver)
+                if self._growing.solve(course, supply, batch.circuits_up[event], steps, is_open):
                     continue
             forming = _rule_binds(course, steps, is_open)
             key = _rounded_up(steps.stop - steps.start), forming
