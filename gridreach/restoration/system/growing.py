@@ -1,4 +1,4 @@
-"""An event's linear program on a large grid, grown only by the rows and columns that matter."""
+"""An event's linear programs on a large grid, grown only by the rows and columns that matter."""
 
 import numpy as np
 

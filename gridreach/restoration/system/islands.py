@@ -10,8 +10,10 @@ from gridreach.restoration.system.screening import Wires, island_of
 from gridreach.restoration.system.simplex import Columns, optimise
 
 # Power is free, so most dispatches tie. Moving a source from an equal share of the load costs
-# about this much of the cheapest load's worth, which is less than what breaks ties among loads.
-_MOVE_COST, _LEAST_PRICE = 1e-10, 1e-8
+# up to this much of the cheapest load's worth, a hundredth of what breaks ties among loads.
+_MOVE_COST = 1e-8
+# A smaller price comes of those costs alone.
+_LEAST_PRICE = 1e-7
 
 
 class _Kept(NamedTuple):

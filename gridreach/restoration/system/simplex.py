@@ -16,10 +16,13 @@ _BALANCE, _RULE, _FIRST_CIRCUIT = range(3)
 _TOLERANCE_MW, _LEAST_PIVOT = 1e-7, 1e-9
 # A reduced cost may have the wrong sign by this much of the cheapest load's worth, and by this
 # much of the largest price, which is what rounding leaves.
-_COST_TOLERANCE, _ROUNDING = 1e-11, 1e-13
+_COST_TOLERANCE, _ROUNDING = 1e-10, 1e-12
+# Costs this close count as tied. It is far below the gaps between them, or the method would stall.
+_TIED = 1e-14
 # Circuits that are taken on at once, and the rounds for which one is kept while it does not bind.
 _NEW_CIRCUITS, _IDLE_ROUNDS = 16, 2
-_STARTS, _ROUNDS, _PIVOTS_A_ROW = 16, 400, 50
+# It gives up after so many starts, or so many pivots and rounds, and two more for each column.
+_STARTS, _EFFORT = 16, 1000
 
 
 class Columns(NamedTuple):
@@ -61,17 +64,18 @@ def optimise(
     there. `held` has the side of the balance, of the rule and then of each circuit.
     """
     count, is_proven, start = len(columns.cost), False, 0
+    effort = _EFFORT + 2 * count
     while True:
         basis, rows = _start(island, columns, allowance, is_basic, held)
         is_sound = _refresh(island, columns, basis, rows)[0]
         if is_sound:
-            is_proven, rows = _grow(island, columns, basis, rows)
+            is_proven, rows, effort = _grow(island, columns, basis, rows, effort)
         held[:], start = 0, start + 1
         for column in range(count):
             is_basic[column] = is_sound and basis.side[column] == 0
         for row in range(rows if is_sound else 0):
             held[_FIRST_CIRCUIT + basis.circuit[row]] = basis.side[count + row]
-        if is_proven or start == _STARTS:
+        if is_proven or start == _STARTS or effort <= 0:
             prices = basis.reduced[count : count + rows]
             return is_proven, basis.value[:count], _by_node(island, basis, prices), -prices[_RULE]
 
@@ -120,19 +124,21 @@ def _start(
 
 
 @numba.njit(cache=True, nogil=True)
-def _grow(island: Island, columns: Columns, basis: _Basis, rows: int) -> tuple[bool, int]:
-    """Take on broken limits until none is left. It stops short if room or precision runs out."""
+def _grow(
+    island: Island, columns: Columns, basis: _Basis, rows: int, effort: int
+) -> tuple[bool, int, int]:
+    """Take on broken limits until none is left. Room, precision or `effort` may run out first."""
     count, idle = len(columns.cost), np.zeros(len(basis.head), np.int64)
-    for _ in range(_ROUNDS):
-        for _ in range(_PIVOTS_A_ROW * rows):
-            place = _leaving(basis, rows)
+    while effort > 0:
+        while effort > 0:
+            place, effort = _leaving(basis, rows), effort - 1
             if place < 0:
                 break
             if not _pivot(island, columns, basis, rows, place):
-                return False, rows
+                return False, rows, effort
         is_sound, flows = _refresh(island, columns, basis, rows)
         if not is_sound:
-            return False, rows
+            return False, rows, effort
         excess = np.zeros(len(flows))
         for circuit, flow in enumerate(flows):
             over = max(flow - island.most[circuit], island.least[circuit] - flow)
@@ -143,15 +149,15 @@ def _grow(island: Island, columns: Columns, basis: _Basis, rows: int) -> tuple[b
             idle[row] = 0 if basis.side[count + row] else idle[row] + 1
         broken = np.flatnonzero(excess)
         if not len(broken) and _leaving(basis, rows) < 0:
-            return True, rows
+            return True, rows, effort
         for circuit in broken[np.argsort(-excess[broken])[:_NEW_CIRCUITS]]:
             row = np.argmax(idle)
             row = row if idle[row] > _IDLE_ROUNDS else rows
             if row == len(idle):
-                return False, rows
+                return False, rows, effort
             rows = _watch(island, columns, basis, rows, row, circuit)
             idle[row], basis.value[count + row] = 0, flows[circuit]
-    return False, rows
+    return False, rows, effort
 
 
 @numba.njit(cache=True, nogil=True)
@@ -162,14 +168,14 @@ def _refresh(island: Island, columns: Columns, basis: _Basis, rows: int) -> tupl
     """
     count, head, side, value = len(columns.cost), basis.head, basis.side, basis.value
     reduced, prices = basis.reduced, basis.reduced[count : count + rows]
-    for last in range(3):
+    for turn in range(3):
         _weigh(island, columns, basis, prices, reduced)
         for column in range(count):
             reduced[column] = columns.cost[column] - reduced[column]
-        for place in range(rows if last < 2 else 0):
+        for place in range(rows if turn < 2 else 0):
             if head[place] < count:
                 _add(prices, reduced[head[place]], basis.inverse[place])
-    tolerance, is_sound = 10 * (_COST_TOLERANCE + _ROUNDING * np.abs(prices).max()), True
+    tolerance, is_sound = _COST_TOLERANCE + _ROUNDING * np.abs(prices).max(), True
     for variable in range(count + rows):
         if not side[variable]:
             is_sound &= abs(reduced[variable]) <= tolerance
@@ -180,7 +186,7 @@ def _refresh(island: Island, columns: Columns, basis: _Basis, rows: int) -> tupl
         value[variable] = basis.lower[variable] if side[variable] > 0 else basis.upper[variable]
         is_sound &= np.isfinite(value[variable])
     misses, flows = np.zeros(rows), np.zeros(len(island.ends))
-    for last in range(2):
+    for turn in range(2):
         angles, misses[:] = np.zeros(len(island.pivots)), 0.0
         for column in range(count):
             angles[columns.node[column]] += columns.sign[column] * value[column]
@@ -193,7 +199,7 @@ def _refresh(island: Island, columns: Columns, basis: _Basis, rows: int) -> tupl
         for row in range(rows):
             reached = flows[basis.circuit[row]] if row >= _FIRST_CIRCUIT else misses[row]
             misses[row] = reached - value[count + row]
-        if not last:
+        if not turn:
             _make_up(basis, misses)
     return is_sound and np.abs(misses).sum() <= _TOLERANCE_MW * rows, flows
 
@@ -261,7 +267,7 @@ def _entering(
         ):
             found[size], ratios[size], size = variable, max(cost, 0.0) / effect, size + 1
             if variable >= count or effect * upper[variable] >= over:
-                dearest = min(dearest, (max(cost, 0.0) + _COST_TOLERANCE) / effect)
+                dearest = min(dearest, (max(cost, 0.0) + _TIED) / effect)
     near = np.flatnonzero(ratios[:size] <= dearest)
     order = found[near[np.argsort(ratios[near])]]
     for first, variable in enumerate(order):
@@ -273,7 +279,7 @@ def _entering(
                 effect, cost = abs(effects[other]), max(side[other] * reduced[other], 0.0)
                 if cost > dearest * effect:
                     break
-                dearest = min(dearest, (cost + _COST_TOLERANCE) / effect)
+                dearest = min(dearest, (cost + _TIED) / effect)
                 best = other if effect > abs(effects[best]) else best
             return best, order[:first]
     return -1, order

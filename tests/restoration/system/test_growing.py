@@ -10,7 +10,7 @@ from storms import by_hour, clock_keys, equipped_grid, made_up_year, storms
 from support import make_grid
 
 import gridreach as gr
-from gridreach.restoration.system import moves, program, shedding
+from gridreach.restoration.system import growing, islands, moves, program, shedding
 from gridreach.restoration.system.events import Batch
 from gridreach.restoration.system.shedding import Shedding
 
@@ -113,6 +113,49 @@ def test_a_grown_program_equals_the_whole_one_and_its_tangents_hold(seed, monkey
         assert tangent.weighted_mwh.sum(axis=1) == pytest.approx(lost, rel=1e-7, abs=1e-5)
         cuts = [lost - (tangent.worth * (other - sizes)).sum(axis=(1, 2)) for other in nearby]
         assert (cuts <= whole + 1e-6 * lost + 1e-5).all()
+
+
+def single_steps(batch):
+    """Each step of each event as an event of its own, short or long against a battery's energy."""
+    count = batch.circuits_up.shape[0] * batch.circuits_up.shape[1]
+    states = (up.reshape(count, 1, -1) for up in batch[3:6])
+    starts = batch.start.repeat(count // len(batch.start))
+    return Batch(starts, np.resize([1.0, 0.5], count), np.resize([0.5, 3.0, 12.0], count), *states)
+
+
+@seeds(2, 40)
+def test_single_steps_need_no_solver_whatever_plan_came_before(seed, monkeypatch):
+    model, batch, plans = stormy(seed)
+    batch, weights = single_steps(batch), model.loads.weight.to_numpy()
+    plans += [plans[-1] * [1, 0.1, 1], plans[-1] * [1, 0, 1], plans[-1] * [0.01, 1, 1]]
+    whole = np.array([one.lost_mwh @ weights for one in model.losses(batch, plans)])
+    assert (whole[2] < whole[3] - 1).any()
+    grow(monkeypatch)
+    monkeypatch.setattr(growing, "Rounds", None)
+    for order in (slice(None), slice(None, None, -1)):
+        found = np.array([one.lost_mwh @ weights for one in model.losses(batch, plans[order])])
+        assert found == pytest.approx(whole[order], rel=1e-7, abs=1e-5)
+    for sizes, lost in zip(plans, whole, strict=True):
+        worth = model.tangents(batch, sizes).worth
+        cuts = [lost - (worth * (other - sizes)).sum(axis=(1, 2)) for other in plans]
+        assert (cuts <= whole + 1e-6 * lost + 1e-5).all()
+
+
+@seeds(1, 8)
+def test_a_solver_takes_the_steps_whose_optimum_is_not_proven(seed, monkeypatch):
+    monkeypatch.setattr(program, "_TIE_SHARE", 0.0)
+    model, batch, plans = stormy(seed)
+    batches, weights = (batch, single_steps(batch)), model.loads.weight.to_numpy()
+
+    def lost():
+        return np.hstack(
+            [one.lost_mwh @ weights for b in batches for one in model.losses(b, plans)]
+        )
+
+    whole = lost()
+    grow(monkeypatch)
+    monkeypatch.setattr(islands, "_solve_each", lambda *_: False)
+    assert lost() == pytest.approx(whole, rel=1e-7, abs=1e-5)
 
 
 def test_a_phase_shifter_that_no_dispatch_suits_is_still_bypassed(monkeypatch):
