@@ -86,7 +86,7 @@ def _start(
 ) -> tuple[_Basis, int]:
     """A new inverse, with room for more rows, and the count of those in use."""
     count = len(columns.cost)
-    room = min(2 * np.count_nonzero(held) + 6 * _NEW_CIRCUITS, len(held))
+    room = min(2 * len(np.flatnonzero(held)) + 6 * _NEW_CIRCUITS, len(held))
     basis = _Basis(
         np.arange(room) - _FIRST_CIRCUIT,
         np.empty((len(island.pivots), room)),
@@ -104,7 +104,7 @@ def _start(
     basis.shares[:, _BALANCE], basis.shares[:, _RULE] = 1.0, 0.0
     basis.inverse[_BALANCE, _BALANCE] = basis.inverse[_RULE, _RULE] = -1.0
     basis.lower[count + _RULE], basis.upper[count + _RULE] = -np.inf, allowance
-    rows = np.int64(_FIRST_CIRCUIT)
+    rows = int(np.int64(_FIRST_CIRCUIT))  # a bare constant would compile what it meets twice
     if np.isinf(allowance):
         held[_RULE] = 0
     for circuit in range(len(island.ends)):
@@ -151,7 +151,7 @@ def _grow(
         if not len(broken) and _leaving(basis, rows) < 0:
             return True, rows, effort
         for circuit in broken[np.argsort(-excess[broken])[:_NEW_CIRCUITS]]:
-            row = np.argmax(idle)
+            row = int(np.argmax(idle))
             row = row if idle[row] > _IDLE_ROUNDS else rows
             if row == len(idle):
                 return False, rows, effort
