@@ -11,20 +11,17 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from gridreach.errors import InfeasibleError, OutOfTimeError, SolveError
 from gridreach.solver.benders import ROUGH_GAP, Benders
 from gridreach.solver.cones import Cones
 from gridreach.solver.linear import NONE, LinearModel, Sum
 from gridreach.solver.outcome import Bounds, Face, Outcome, SolverOptions
-from gridreach.solver.program import Program
+from gridreach.solver.working import Working
 
 _TOLERANCE = 1e-7
 # From so many days on, they are first solved apart.
 MANY_DAYS = 16
-# In turn, the price of missing an elastic row, over the dearest column's.
-_PENALTIES = (1e2, 1e4, 1e6)
 # How many enter in a round, beside a share of those that have: single columns a step, and groups.
 _SINGLES, _GROUPS, _GROWTH = 6, 2, 0.5
 # Looks at `values`, may add rows to the model, and says whether it did.
@@ -42,19 +39,14 @@ class Sifted:
         self.model, self.goal, self.values = model, Sum(np.zeros(0)), np.zeros(0)
         self.watch: Callable[[float], None] = _ignore
         self._seconds = options.time_limit_seconds
-        self._working = Program(
-            options.model_copy(update={"time_limit_seconds": None}), presolve=False
-        )
+        self._working = Working(model, options.model_copy(update={"time_limit_seconds": None}))
         self._cones = Cones(model, options)
         own = np.flatnonzero(model.leader == np.arange(len(model.leader)))
         self._singles = np.setdiff1d(own, self._cones.leaders, assume_unique=True)
-        # The model's number for each of the working program's. A column that is NONE is a miss.
-        self._columns, self._rows = np.zeros(0, int), np.zeros(0, int)
         self._faces: list[Face] = []
         self._prices = np.zeros(0), np.zeros(0)
-        self._stiffness, self._is_whole, self._solves = 0, False, 0
+        self._solves, self._working_values = 0, np.zeros(0)
         self._outcome: Outcome | None = None
-        self._working_values, self._days = np.zeros(0), np.zeros(0, int)
         self._benders: Benders | None = None
         self._is_rough = self._is_cut_short = False
         # Bounds on the goal: of the working program, and of the whole model.
@@ -71,7 +63,7 @@ class Sifted:
     @property
     def uses_highs(self) -> bool:
         """Gurobi is left to its own methods for many days."""
-        return self._working.uses_highs
+        return self._working.program.uses_highs
 
     @contextmanager
     def fixed(self, columns: np.ndarray, values: Any) -> Iterator[None]:
@@ -99,7 +91,7 @@ class Sifted:
         before = self.model.integer[columns]
         self.model.integer[columns] = True
         try:
-            with self._working.within(**({} if gap is None else {"gap": gap})):
+            with self._working.program.within(**({} if gap is None else {"gap": gap})):
                 yield
         finally:
             self.model.integer[columns] = before
@@ -127,7 +119,7 @@ class Sifted:
             return
         self._faces.append(face)
         try:
-            with self._working.keeping_basis():
+            with self._working.program.keeping_basis():
                 yield
         finally:
             self._faces.pop()
@@ -149,7 +141,7 @@ class Sifted:
         except InfeasibleError:
             if not explain:
                 raise
-            raise InfeasibleError(f"the model is infeasible: {self._explain()}") from None
+            raise InfeasibleError(f"the model is infeasible: {self._working.explain()}") from None
 
     def _search_by_days(self, tighten: Cutter, refine: Cutter) -> None:
         """Only a start for the search proper, so where it fails nothing is lost but time."""
@@ -162,8 +154,11 @@ class Sifted:
             self._is_rough = False
 
     def _by_days(self) -> Benders:
-        self._benders = self._benders or Benders(self._working, self.model.day[-1] + 1)
-        if not (self.uses_highs and self._benders.can_split(self._days, self._columns == NONE)):
+        self._benders = self._benders or Benders(self._working.program, self.model.day[-1] + 1)
+        if not (
+            self.uses_highs
+            and self._benders.can_split(self._working.days, self._working.columns == NONE)
+        ):
             raise SolveError("the days cannot be solved apart")
         return self._benders
 
@@ -196,22 +191,24 @@ class Sifted:
 
     def _solve_working(self) -> Outcome:
         has_integers = bool(self.model.integer.any())
-        self._is_whole |= has_integers  # prices prove nothing then
-        self._load(np.flatnonzero(self._is_whole | (self._bounds().lower != 0)))
+        self._working.is_whole |= has_integers  # prices prove nothing then
+        self._working.load(np.zeros(0, int), self._bounds(), self.goal)
         if self._is_rough:
             self._least = (benders := self._by_days()).estimate(self._working_values, ROUGH_GAP)
             self._read(benders.values, benders.row_prices)
             return Outcome()
         try:
-            with self._working.within(time_limit_seconds=self._seconds if has_integers else None):
-                outcome = self._working.solve()
+            with self._working.program.within(
+                time_limit_seconds=self._seconds if has_integers else None
+            ):
+                outcome = self._working.program.solve()
         except SolveError as error:
-            if self._is_whole or isinstance(error, OutOfTimeError):
+            if self._working.is_whole or isinstance(error, OutOfTimeError):
                 raise
-            self._is_whole = True
+            self._working.is_whole = True
             return self._solve_working()
-        prices = () if has_integers else self._working.prices()[::-1]
-        self._read(self._working.values, *prices)
+        prices = () if has_integers else self._working.program.prices()[::-1]
+        self._read(self._working.program.values, *prices)
         self._least = self.objective
         return outcome
 
@@ -224,19 +221,19 @@ class Sifted:
         """Take the working program's solution, with the `own` prices of its columns if known."""
         model, self._working_values = self.model, values
         self._solves += 1
-        self.values = _spread(values, self._columns, len(model.lower))
+        self.values = self._working.by_column(values)
         if row_prices is not None:
-            row_prices = _spread(row_prices, self._rows, len(model.row_lower))
+            row_prices = self._working.by_row(row_prices)
             costs = np.append(self.goal.padded(len(model.lower)) - model.priced(row_prices), 0.0)
             if own is not None:
-                costs[self._columns] = own
+                costs[self._working.columns] = own
             self._prices = costs[:-1], row_prices
 
     def _enter_singles(self) -> bool:
         """Load the single columns of each step that pay most, and the rows that are broken."""
-        if self._is_whole:
+        if self._working.is_whole:
             return False
-        model, bounds, is_waiting = self.model, self._bounds(), self._is_waiting()
+        model, bounds, is_waiting = self.model, self._bounds(), self._working.is_waiting()
         rows = np.flatnonzero(np.append(is_waiting, False)[model.row_leader])
         activity = model.activity(self.values, rows)
         beyond = np.abs(activity.clip(bounds.row_lower[rows], bounds.row_upper[rows]) - activity)
@@ -245,9 +242,9 @@ class Sifted:
 
     def _enter_shared(self) -> bool:
         """Load the columns and groups that all steps share, which make every pivot dearer."""
-        if self._is_whole:
+        if self._working.is_whole:
             return False
-        bounds, is_waiting, costs = self._bounds(), self._is_waiting(), self._prices[0]
+        bounds, is_waiting, costs = self._bounds(), self._working.is_waiting(), self._prices[0]
         self._cones.price(is_waiting, bounds, *self._prices)
         singles, groups = self._singles[self.model.step[self._singles] == NONE], self._cones.leaders
         # Even at their caps, those that wait could gain no more than this.
@@ -263,14 +260,14 @@ class Sifted:
         )
 
     def _paying(self, leaders: np.ndarray) -> np.ndarray:
-        is_open = self._is_waiting()[leaders] & (self._bounds().upper[leaders] > 0)
+        is_open = self._working.is_waiting()[leaders] & (self._bounds().upper[leaders] > 0)
         return leaders[is_open & (self._prices[0][leaders] < -_TOLERANCE)]
 
     def _best(self, leaders: np.ndarray, count: int) -> np.ndarray:
         """Of those that pay, so many in each step, and more where many have entered before."""
         step, paying = self.model.step + 1, self._paying(leaders)
         paying = paying[np.lexsort([self._prices[0][paying], step[paying]])]
-        entered = np.bincount(step[leaders], ~self._is_waiting()[leaders])[step[paying]]
+        entered = np.bincount(step[leaders], ~self._working.is_waiting()[leaders])[step[paying]]
         rank = np.arange(len(paying)) - np.searchsorted(step[paying], step[paying])
         return paying[rank < count + (_GROWTH * entered).astype(int)]
 
@@ -279,22 +276,16 @@ class Sifted:
 
     def _enter(self, columns: np.ndarray) -> bool:
         if len(columns):
-            self._load(columns)
+            self._working.load(columns, self._bounds(), self.goal)
         return len(columns) > 0
 
     def _misses(self) -> bool:
-        return bool((self._working_values[self._columns == NONE] > _TOLERANCE).any())
+        return bool((self._working_values[self._working.columns == NONE] > _TOLERANCE).any())
 
     def _stiffen(self) -> bool:
-        """Rows that are still missed get a higher price, and at last the whole model."""
-        if not self._misses():
-            return False
-        self._is_whole = self._stiffness + 1 == len(_PENALTIES)
-        self._stiffness += not self._is_whole
-        return True
-
-    def _is_waiting(self) -> np.ndarray:
-        return _spread(np.ones(len(self._columns)), self._columns, len(self.model.lower)) == 0
+        if misses := self._misses():
+            self._working.stiffen()
+        return misses
 
     def _bounds(self) -> Bounds:
         model = self.model
@@ -302,66 +293,6 @@ class Sifted:
         for face in self._faces:
             bounds = face.pinning(bounds)
         return bounds
-
-    def _load(self, wanted: np.ndarray) -> None:
-        """Bring the working program up to date, with the groups of these columns too."""
-        model, working, bounds = self.model, self._working, self._bounds()
-        is_waiting = self._is_waiting()
-        is_in = np.append(~is_waiting, True)
-        is_in[model.leader[wanted]] = True
-        if len(new := np.flatnonzero(is_in[model.leader] & is_waiting)):
-            order = np.argsort(self._rows)
-            entries = model.rows(self._rows[order], new)[np.argsort(order)]
-            working.add_columns(entries.tocsc(), *np.zeros((3, len(new))))
-            self._columns = np.append(self._columns, new)
-            self._days = np.append(self._days, np.append(model.day, NONE)[model.step[new]])
-        is_new = is_in[model.row_leader] & (
-            np.isfinite(bounds.row_lower) | np.isfinite(bounds.row_upper)
-        )
-        is_new[self._rows] = False
-        if len(new := np.flatnonzero(is_new)):
-            self._load_rows(new, bounds)
-        cost = self.goal.padded(len(model.lower))
-        penalty = _PENALTIES[self._stiffness] * max(np.abs(cost).max(), 1.0)
-        working.set_columns(
-            np.append(bounds.lower, 0.0)[self._columns],
-            np.append(bounds.upper, 0.0 if self._is_whole else math.inf)[self._columns],
-            np.append(model.integer, False)[self._columns],
-        )
-        working.set_row_bounds(bounds.row_lower[self._rows], bounds.row_upper[self._rows])
-        cost = np.append(cost, 0.0 if self._is_whole else penalty)
-        working.set_cost(cost[self._columns], self.goal.constant)
-
-    def _load_rows(self, rows: np.ndarray, bounds: Bounds) -> None:
-        """An elastic row comes with a column to miss it by, on each side."""
-        places = np.flatnonzero(self._columns != NONE)
-        own = self.model.rows(rows, self._columns[places])
-        matrix = sparse.csr_array(
-            (own.data, places[own.indices], own.indptr), (len(rows), len(self._columns))
-        )
-        self._working.add_rows(matrix, bounds.row_lower[rows], bounds.row_upper[rows])
-        elastic = len(self._rows) + np.flatnonzero(self.model.missed_step[rows] != NONE)
-        self._rows = np.append(self._rows, rows)
-        if (count := 2 * len(elastic)) and not self._is_whole:
-            entries = np.tile([1.0, -1.0], len(elastic)), elastic.repeat(2), np.arange(count + 1)
-            misses = sparse.csc_array(entries, (len(self._rows), count))
-            self._working.add_columns(misses, *np.zeros((3, count)))
-            self._columns = np.append(self._columns, np.full(count, NONE))
-            days = self.model.day[self.model.missed_step[self._rows[elastic]]]
-            self._days = np.append(self._days, days.repeat(2))
-
-    def _explain(self) -> str:
-        """Rows with a name of their own are the first suspects."""
-        named = np.flatnonzero(np.isin(self._rows, list(self.model.row_names)))
-        return self._working.explain(
-            [named, np.arange(len(self._rows))], lambda row: self.model.row_name(self._rows[row])
-        )
-
-
-def _spread(values: np.ndarray, places: np.ndarray, count: int) -> np.ndarray:
-    spread = np.zeros(count + 1)
-    spread[places] = values
-    return spread[:count]
 
 
 def _ignore(gap: float) -> None:
