@@ -10,8 +10,21 @@ from gridreach.cases import study as study_module
 from gridreach.cases.results.names import result_names
 from gridreach.cli import main
 
+NO_EVENTS = ("profiles", "meters", "tables", "solver", "readers", "files", "feeder", "black_start")
+
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    """One worker compiles the code of events, while the others take tests that need none of it."""
+
+    def turn(item):
+        if item.name == "test_every_study_loads_back_as_it_was[siting]":
+            return 0
+        return 1 if item.path.parent.name in NO_EVENTS else 2
+
+    items.sort(key=turn)
 
 
 @pytest.fixture(scope="session", autouse=True)

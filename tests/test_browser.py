@@ -25,7 +25,11 @@ def browser():
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
 
 
-@pytest.mark.parametrize("folder", [None, *FOLDERS], ids=lambda path: path.name if path else "own")
+@pytest.mark.parametrize(
+    "folder",
+    [pytest.param(None, marks=pytest.mark.thorough), *FOLDERS],
+    ids=lambda path: path.name if path else "own",
+)
 def test_a_report_draws_every_figure_offline(browser, folder, serial, tmp_path):
     folder = folder or serial("siting").save(tmp_path)
     result, faults, page = gr.load(folder), [], browser.new_page(offline=True)

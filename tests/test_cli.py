@@ -52,7 +52,7 @@ def test_bad_arguments_give_status_2(command, tmp_path, arguments, message):
 
 
 def test_a_failed_solve_gives_status_1_and_writes_nothing(command, tmp_path):
-    case = "study: siting\nnetwork: rts24\nsolver: {name: highs, time_limit_seconds: 1.0e-6}"
+    case = "study: stress_test\nnetwork: rts24\nsolver: {name: highs, time_limit_seconds: 1.0e-9}"
     (tmp_path / "case.yaml").write_text(case)
     status, _, errors = command("run", "case.yaml")
     assert status == 1 and "time limit" in errors

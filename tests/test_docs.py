@@ -34,9 +34,14 @@ def test_the_commands_and_flags_in_the_docs_exist():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere_and_code_runs(page, tmp_path, monkeypatch):
-    for target in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text("utf-8")):
-        assert (page.parent / target).exists()
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_cases_and_code_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for text in blocks(page, "yaml"):
         if text.startswith("study:"):

@@ -30,6 +30,7 @@ def site(net, units=UNITS):
     )
 
 
+@pytest.mark.thorough
 def test_a_battery_that_only_swallows_a_surplus_is_flagged():
     assert site(ring(8, type="PV")).plan().battery_mwh.sum() < 0.3  # only for ramp reserve
     swallowing = site(ring(8, **MUST_RUN), [*UNITS, ENGINE])

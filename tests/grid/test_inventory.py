@@ -68,6 +68,7 @@ def test_words_name_a_kind(text, kind):
     assert described_kind(text) == kind
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", SEEDS)
 def test_an_exported_plan_loses_what_its_table_does(seed, tmp_path):
     net = with_everything(seed)
@@ -122,6 +123,7 @@ def test_an_element_is_the_same_in_any_table(kind):
     assert np.allclose(others, first, rtol=1e-6) and abs(first[0] - without[0]) > 0.1
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", SEEDS)
 def test_grid_site_and_feeder_agree_on_what_a_net_can_supply(seed):
     generator, net = np.random.default_rng(seed), pp.create_empty_network()
@@ -193,6 +195,7 @@ def test_a_rounded_table_moves_no_set_point_and_guesses_are_named():
     assert "PV sgen:1 is its set-point" in said and "gen:0 for wind" in said
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("least_mw", "most_mw"), [(0, 30), (0, None), (-1e3, 1e3), (-1e6, 1e6)])
 def test_a_quadratic_cost_is_within_a_thousandth(least_mw, most_mw):
     net = ring(0)[0]

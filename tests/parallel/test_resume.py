@@ -73,6 +73,7 @@ HEARING_CTRL_C = (
 )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_command_goes_on_from_its_finished_parts(stop, kept, command, tmp_path):
     case = tmp_path / "case.yaml"

@@ -22,6 +22,7 @@ def test_the_sun_is_up_in_the_daytime_and_gives_a_usual_yield():
     assert shares.mean(axis=0).argmax() == 12 and not shares[:, :5].any()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("count", [2, 5, 12])
 def test_clusters_keep_the_peak_day_and_the_years_energy(count):
     days, load = read_days(gr.ClusteredDays(count=count)), rts_load_shares()
@@ -53,6 +54,7 @@ def test_bad_days_are_refused(days, message):
         read_days(days)
 
 
+@pytest.mark.thorough
 @needs_shared
 def test_siting_clusters_the_rts_gmlc_year():
     folder = SHARED / "data" / "rts_gmlc"

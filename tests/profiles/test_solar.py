@@ -15,6 +15,7 @@ def centre_hour(output):
     return np.average(output.index.hour + 0.5, weights=output)
 
 
+@pytest.mark.thorough
 def test_tilt_azimuth_and_losses_act_as_they_should():
     def output(**array):
         return gr.read_series({"weather": "greensboro", **array}, "pv")

@@ -144,6 +144,7 @@ FORMATS = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", FORMATS)
 def test_one_sky_gives_one_output_and_noon_in_every_format(name, write):
     lines, early_minutes = FORMATS[name]

@@ -186,6 +186,7 @@ def nudged(settings, listed, prefix=""):
     return moved
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("study", STUDIES)
 def test_a_key_that_is_not_listed_changes_nothing(study, serial):
     result = serial(study)

@@ -145,6 +145,7 @@ def test_a_cell_shown_as_a_percentage_is_not_divided_again(tmp_path):
     assert table.forced_outage_rate.tolist() == [0.008, 0.05]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "read", [gr.read_network, gr.read_series, lambda path: read_table(path, RATES, "units")]
 )

@@ -48,6 +48,7 @@ def test_a_units_table_changes_a_feeders_sources(change, kwh):
     assert restore(net, units=units, **keys).served_kwh == kwh
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("least_mw", "most_mw", "percent", "kwh"),
     [(-0.2, 0.05, 100, 100), (-0.05, 0.2, 100, 0), (-0.2, 0.2, 15, 0), (-0.2, 0.2, 25, 100)],
@@ -59,6 +60,7 @@ def test_storage_discharges_within_its_lower_limit_and_its_charge(least_mw, most
     assert restore(net, **forming("storage:0")).served_kwh == kwh
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("start_hour", "kwh"), [(0, 200), (3, 100), (12, 0)])
 @pytest.mark.parametrize("is_dated", [True, False])
 def test_sun_is_taken_on_the_loads_dates(start_hour, kwh, is_dated):
@@ -177,6 +179,7 @@ def test_the_boundary_is_dead_in_an_island_and_a_bus_switch_is_a_tie():
         gr.Site(network=net, buses=1, events={"load": 0.5})
 
 
+@pytest.mark.thorough
 def test_an_empty_battery_does_not_stop_a_sites_generator():
     pp.create_gen(net := line(), 1, 0.09, max_p_mw=0.09)
     study = gr.PriorityDispatchStudy(

@@ -47,6 +47,7 @@ def test_boundary_cut_off_and_island_check(net):
     assert "site" in result.figures()
 
 
+@pytest.mark.thorough
 def test_losses_fail_a_design_with_no_margin(net):
     site = {"network": net, "buses": [2, 3, 4], "use_existing": False}
     result = gr.run(gr.OutageSurvivalStudy(site=site, generator={"power_kw": 400}, max_hours=2))

@@ -321,6 +321,7 @@ def test_truncated_and_foreign_files_and_names_are_refused(net, tmp_path):
             gr.read_network(name)
 
 
+@pytest.mark.thorough
 def test_a_network_may_come_in_a_zip(tmp_path):
     with zipfile.ZipFile(tmp_path / "net.zip", "w") as archive:
         archive.writestr("study/net.json", pp.to_json(networks.case9()))

@@ -158,6 +158,7 @@ def test_partial_days_and_clock_changes_lose_no_hour(start, step_minutes):
     assert found.objective == pytest.approx(0.08 * 6000 + 2 * 600 + 3 * 10 * 10)
 
 
+@pytest.mark.thorough
 def test_criteria_come_from_the_worst_calendar_year():
     times = pd.date_range("2018-12-31", "2020-01-01 23:00", freq="h")
     load = pd.Series(np.where(times.year == 2020, 130.0, 80.0), times)

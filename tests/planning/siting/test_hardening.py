@@ -36,6 +36,7 @@ def star(costs=(3e6, 6e6, 1e6), budgets=(3e5,), candidates=None, **keys):
     return tiny_siting(**SIMPLE_SITING | usual | keys)
 
 
+@pytest.mark.thorough
 def test_each_budget_buys_the_mix_that_is_found_by_hand(tmp_path):
     result = gr.load(gr.run(star(budgets=[0, 5e4, 3e5, 6e5, 9e6]), jobs=1).save(tmp_path))
     assert result.front.avoided_unserved_mwh.tolist() == pytest.approx([0, 1, 20, 28, 32], abs=0.03)
@@ -50,6 +51,7 @@ def test_each_budget_buys_the_mix_that_is_found_by_hand(tmp_path):
     assert json.loads((tmp_path / "front.json").read_text())[2]["harden"][0]["cost"] == 3e6
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("budget", "words"),
     [
@@ -75,6 +77,7 @@ def test_lines_alone_pay_and_go_on_to_a_stress_test():
     )
 
 
+@pytest.mark.thorough
 def test_the_line_that_pays_is_found_under_a_budget_that_buys_more(tmp_path):
     """A MWh is worth 20,000, and costs 15,000 by branch 1, 25,000 by 3, 50,000 by battery."""
     events = star().events.model_dump(exclude_unset=True)

@@ -48,6 +48,7 @@ def test_days_apart_give_the_papers_optimum(seed, handed):
     assert result.front.demand_access_mwh[1] == pytest.approx(best, rel=1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("joins_days", [False, True])
 def test_a_users_constraint_holds_within_days_and_across_them(joins_days, handed, monkeypatch):
     problem = tiny_siting(days=many_days(3), front=FRONT).build()
@@ -67,6 +68,7 @@ def test_a_users_constraint_holds_within_days_and_across_them(joins_days, handed
     assert apart.front[COLUMNS].to_numpy() == pytest.approx(whole.front[COLUMNS].to_numpy(), 1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "keys",
     [

@@ -84,6 +84,7 @@ def test_cuts_reach_the_optimum_of_one_whole_program(seed):
     assert best * (1 - 1e-3) <= point.benefit_per_year <= best * (1 + 1e-6) and point.gap <= 1e-3
 
 
+@pytest.mark.thorough
 def test_what_siting_claims_is_what_a_stress_test_finds(tmp_path):
     grid, year = random_grid(2), made_up_year(2)
     events = {"availability": [0.3, 0.7], "weights": [3, 1], "samples": 2000}

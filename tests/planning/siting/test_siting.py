@@ -104,6 +104,7 @@ def test_the_four_indices_follow_equations_6_to_9():
         assert point[f"{kind}_access_mwh"] == pytest.approx(2 * power + energy)
 
 
+@pytest.mark.thorough
 def test_averaged_is_the_weighted_mean_of_each_levels_plan():
     front = {"extra_budgets": 3e6, "demand_weights": 1}
     events = {"availability": [0.05, 0.8], "weights": [1, 3], "samples": 500}

@@ -208,6 +208,7 @@ def hour_endings(local, style):
         )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("style", "zone"),
     [

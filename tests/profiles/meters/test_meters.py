@@ -35,6 +35,7 @@ def assert_same(found, expected):
     assert np.allclose(found, expected, rtol=1e-6)
 
 
+@pytest.mark.thorough
 @settings(max_examples=150)
 @given(data=st.data())
 def test_any_series_in_any_layout_reads_back(tmp_path_factory, data):

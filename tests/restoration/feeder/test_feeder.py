@@ -140,6 +140,7 @@ def test_bad_input_is_named(keys, message):
         run(feeder([1, 1], [(0, 1), (1, 2), (2, 0)]), **keys)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("minutes", [60, 20, 12])
 def test_the_quick_schedule_alone_routes_a_truck_at_any_step(monkeypatch, minutes):
     monkeypatch.setattr(search._Search, "_improve", lambda self: None)
@@ -193,6 +194,7 @@ def test_a_schedule_is_mended_even_when_the_checks_have_used_up_the_time():
     assert result.ac_feasible and result.served_kwh == 2 * 250
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("step", ["_repair", "_fuller_than"])
 def test_a_search_that_the_clock_cuts_short_says_so(monkeypatch, step):
     assert far_truck("highs").status == "within_gap"

@@ -61,6 +61,7 @@ def test_one_load_level_is_said_to_be_one(rts24):
     assert "lower bound" in answer and "75 %" in answer
 
 
+@pytest.mark.thorough
 def test_with_unlimited_branches_it_is_the_published_adequacy(rts24):
     branches = [
         {"branch": label, "rating_mw": 0, "outages_per_year": 0} for label in rts24.branches.index

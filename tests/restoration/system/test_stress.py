@@ -117,6 +117,7 @@ def test_results_do_not_depend_on_the_workers(rts24):
         pd.testing.assert_frame_equal(table, two.tables[name], check_exact=True)
 
 
+@pytest.mark.thorough
 def test_plans_from_a_siting_result_and_the_papers_comparisons(tmp_path):
     sited = gr.run(tiny_siting(1, pv={"cost_per_kw": 300}))
     folder, total = sited.save(tmp_path), sited.plan(3).drop(columns="bus").sum()
