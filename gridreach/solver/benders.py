@@ -23,12 +23,14 @@ from gridreach.solver.program import Program
 
 # Gaps, over the sizes' part of the goal: while the program still grows, and before it takes over.
 ROUGH_GAP, _FINER_GAPS = 1e-3, (1e-5, 1e-7, 1e-9)
+# Days are priced off the budget's price by the root of this many gaps.
 _SPREAD = 100.0
 _MOST_PASSES = 40
 # Each size moves within a reach that grows while it keeps going, and shrinks when it turns.
 _LEAST_REACH, _FIRST_SHARE, _LEAST_SHARE, _GROWTH = 1.0, 0.25, 0.01, 3.0
 # The same share for the whole program's first steps, and how that reach grows.
 _FINAL_SHARE, _FINAL_GROWTH, _FINAL_ROUNDS = 1e-3, 6.0, 8
+# A miss counts as spending, at this many times the dearest column.
 _MISS_FACTOR = 100.0
 
 
@@ -183,15 +185,10 @@ class Benders:
         day, share, price, slopes, sides, _ = map(list, zip(*cuts, strict=True))
         spent = width + np.array(day)[:, None] + [0, days.count]
         sizes = np.tile(np.searchsorted(self._shared, days.sizes), (len(cuts), 1))
-        weights, columns = (
-            np.column_stack([-np.array(slopes), price, share]),
-            np.hstack([sizes, spent]),
-        )
-        cells = np.nonzero(weights)
-        shape = len(cuts), width + 2 * days.count
-        return sparse.csr_array((weights[cells], (cells[0], columns[cells])), shape), np.array(
-            sides
-        )
+        weights = np.column_stack([-np.array(slopes), price, share])
+        rows, places = np.nonzero(weights)
+        entries = weights[rows, places], (rows, np.hstack([sizes, spent])[rows, places])
+        return sparse.csr_array(entries, (len(cuts), width + 2 * days.count)), np.array(sides)
 
     def _add_cuts(self, master: Program, cuts: list[_Cut]) -> None:
         master.add_rows(*self._planes(cuts), np.full(len(cuts), math.inf))
@@ -214,10 +211,8 @@ class Benders:
                     raise
                 self._reach *= _FINAL_GROWTH
         days.values[shared] = master.values[: len(shared)]
-        held, heading = (
-            _is_held(days.values[sizes], *near, lower, upper),
-            days.values[sizes] - before,
-        )
+        held = _is_held(days.values[sizes], *near, lower, upper)
+        heading = days.values[sizes] - before
         has_turned = heading * self._heading < 0
         self._reach *= np.where(has_turned, 0.5, np.where(held, _GROWTH, 1.0))
         self._heading = heading

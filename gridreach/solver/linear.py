@@ -84,7 +84,8 @@ class LinearModel:
         self.step, self.leader = np.zeros(0, int), np.zeros(0, int)
         self.row_lower, self.row_upper = np.zeros(0), np.zeros(0)
         self.row_leader, self.missed_step = np.zeros(0, int), np.zeros(0, int)
-        self.ranges: dict[str, tuple[Any, Any]] = {}
+        self.ranges: dict[str, np.ndarray] = {}
+        self.constants: dict[str, float] = {}
         self.row_names: dict[int, str] = {}
         self._stated: list[tuple[np.ndarray, Term]] = []
         self._blocks: list[Rows] = []
@@ -131,11 +132,13 @@ class LinearModel:
         *terms: Term,
         where: Any = True,
         within: tuple[Any, Any] = (-math.inf, math.inf),
+        constant: float = 0.0,
     ) -> None:
         """Add a family of sums that are read as variables. Other rows keep them `within`."""
-        self.constraints(name, axes, *terms, where=where)
+        rows = self.constraints(name, axes, *terms, where=where)
         self.expression_families[name] = self.constraint_families.pop(name)
-        self.ranges[name] = within
+        self.constants[name] = constant
+        self.ranges[name] = np.array(_numbered(axes, rows != NONE, 0, *within)[1], float)
 
     def add(self, rows: np.ndarray, *terms: Term) -> None:
         """Add terms to rows, while the model is being stated."""
@@ -221,7 +224,8 @@ class LinearModel:
     def values(self, name: str, solution: np.ndarray) -> np.ndarray:
         """A family of variables or expressions in a solution; zero where it has no member."""
         if name in self.expression_families:
-            return self.activity(solution, self.expression_families[name].numbers)
+            rows = self.expression_families[name].numbers
+            return self.activity(solution, rows) + self.constants[name] * (rows != NONE)
         return np.append(solution, 0.0)[self[name]]
 
     def weighted(self, name: str, weights: Any) -> Sum:
@@ -229,7 +233,8 @@ class LinearModel:
         if name in self.variable_families:
             return Sum.of((weights, self[name]))
         by_row = Sum.of((weights, self.expression_families[name].numbers))
-        return Sum(self.priced(by_row.padded(len(self.row_lower))))
+        constant = self.constants[name] * by_row.weights.sum()
+        return Sum(self.priced(by_row.padded(len(self.row_lower))), constant)
 
     def row_name(self, row: int) -> str:
         """In words, for a message."""

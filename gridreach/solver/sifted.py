@@ -255,9 +255,8 @@ class Sifted:
             self._is_cut_short = time.monotonic() > self._deadline
         if self._is_cut_short:
             return False
-        return self._enter(self._best(singles, _SINGLES)) or self._enter(
-            self._best(groups, _GROUPS)
-        )
+        paying = self._best(singles, _SINGLES)
+        return self._enter(paying if len(paying) else self._best(groups, _GROUPS))
 
     def _paying(self, leaders: np.ndarray) -> np.ndarray:
         is_open = self._working.is_waiting()[leaders] & (self._bounds().upper[leaders] > 0)

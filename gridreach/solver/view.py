@@ -54,19 +54,20 @@ class PyomoView:
             leaders[np.isin(leaders, self._linear.row_leader[rows])] = NONE
         added = [data for data in active if data in changed or data not in self._own]
         for data in added:
-            has_floating_bound(data)
+            has_floating_bound(data)  # refuses one that is not fixed
         matrix, lower, upper = reader.rows(added)
         self._read_columns(linear)
         names = [f"the constraint {data.name}" for data in added]
-        linear.add_rows(matrix @ self._meaning, lower, upper, names)
+        given = matrix @ self._offsets
+        linear.add_rows(matrix @ self._meaning, lower - given, upper - given, names)
         return linear
 
     def load(self, values: np.ndarray) -> None:
         """Put a solution of what was last `read` into the variables."""
-        self._reader.load(self._meaning @ values[: self._meaning.shape[1]])
+        self._reader.load(self._meaning @ values[: self._meaning.shape[1]] + self._offsets)
 
     def _read_columns(self, linear: LinearModel) -> None:
-        """Take the bounds. `_meaning` is then each variable in the columns of `linear`."""
+        """Take the bounds. `_meaning` and `_offsets` then give each variable in their columns."""
         lower, upper, integer = self._reader.bounds()
         own, rows = len(self._variables), np.array(list(self._defined), int)
         defined = slice(own, own + len(rows))
@@ -75,6 +76,7 @@ class PyomoView:
         linear.integer[extra] = integer[defined.stop :]
         sums, identity = linear.rows(rows), sparse.eye_array(len(linear.lower), format="csr")
         self._meaning = sparse.vstack([identity[:own], sums, identity[extra]], format="csr")
+        self._offsets = np.pad(self._constants, (own, len(extra)))
         # A sum that has other bounds, or must be whole, gets a column after all.
         wider = np.array([lower[defined], upper[defined]]) - np.nan_to_num(self._ranges)
         is_changed = np.array([lower[defined], upper[defined]]) != self._ranges
@@ -87,7 +89,8 @@ class PyomoView:
         )
         linear.integer[columns] = integer[defined][held]
         names = [f"the bound of {self._defined[row].name}" for row in rows[held]]
-        linear.add_rows(sparse.hstack([sums[held], -sparse.eye_array(len(held))]), 0, 0, names)
+        matrix = sparse.hstack([-sums[held], sparse.eye_array(len(held))])
+        linear.add_rows(matrix, self._constants[held], self._constants[held], names)
 
     def _add_variables(self) -> None:
         linear = self._linear
@@ -102,28 +105,19 @@ class PyomoView:
                 else:
                     self._variables[number] = variables[index]
                     variables[index].bounds = lower[number], upper[number]
-        self._ranges = np.array(
-            [
-                np.concatenate(
-                    [
-                        np.broadcast_to(linear.ranges[name][side], family.numbers.shape)[
-                            family.numbers != NONE
-                        ]
-                        for name, family in linear.expression_families.items()
-                    ]
-                )
-                for side in range(2)
-            ]
+        self._ranges = np.hstack(list(linear.ranges.values()))
+        self._constants = np.concatenate(
+            [np.full(one.shape[1], linear.constants[name]) for name, one in linear.ranges.items()]
         )
-        for variable, *bounds in zip(
-            self._defined.values(), *map(_finite, self._ranges), strict=True
-        ):
+        sides = zip(*map(_finite, self._ranges), strict=True)
+        for variable, bounds in zip(self._defined.values(), sides, strict=True):
             variable.bounds = bounds
 
     def _add_constraints(self) -> None:
         linear = self._linear
         lower, upper = (_finite(side) for side in (linear.row_lower, linear.row_upper))
-        definitions = {f"{name}_sum": one for name, one in linear.expression_families.items()}
+        definitions = {f"{name}_is": one for name, one in linear.expression_families.items()}
+        constants = dict(zip(self._defined, self._constants.tolist(), strict=True))
         matrix = linear.rows(np.arange(len(lower)))
         starts, columns = matrix.indptr.tolist(), matrix.indices.tolist()
         for name, family in (linear.constraint_families | definitions).items():
@@ -135,7 +129,7 @@ class PyomoView:
                 variables = (self._variables[column] for column in columns[cells])
                 body = weighted_sum(matrix.data[cells], variables)
                 if row in self._defined:
-                    constraints[index] = self._defined[row] == body
+                    constraints[index] = self._defined[row] == body + constants[row]
                 elif lower[row] is None and upper[row] is None:
                     continue
                 else:

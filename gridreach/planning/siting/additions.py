@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from gridreach.errors import InputError
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.planning.siting.model import THOUSAND, annual_thousands, build_model
+from gridreach.planning.siting.model import THOUSAND, build_model
 from gridreach.solver import LinearModel, PyomoView
 
 _REMEDY = "The study sets its own objectives and cost, so add only variables and constraints"
@@ -16,8 +16,8 @@ class OpenModel(PyomoView):
     """Reading it refuses a change that the study would undo or pass over."""
 
     def __init__(self, inputs: SitingInputs) -> None:
-        super().__init__(linear := build_model(inputs), "siting")
-        model, fixed_thousands = self.model, annual_thousands(linear, inputs).constant
+        super().__init__(build_model(inputs), "siting")
+        model = self.model
         for name, table in {
             "buses": inputs.sites,
             "lines": inputs.hardening_cost,
@@ -26,9 +26,6 @@ class OpenModel(PyomoView):
         }.items():
             model.add_component(name, pyo.Set(initialize=table.index.tolist(), dimen=1))
         model.steps = pyo.RangeSet(0, len(inputs.steps) - 1)
-        model.annual_cost_thousands = pyo.Expression(
-            expr=model.variable_cost_thousands + fixed_thousands
-        )
         model.annual_cost = pyo.Expression(expr=THOUSAND * model.annual_cost_thousands)
         model.goal = pyo.Objective(expr=model.annual_cost_thousands)
         self._kept = dict(model.component_map((pyo.Var, pyo.Expression, pyo.Objective)))
@@ -48,8 +45,5 @@ class OpenModel(PyomoView):
         return super().read()
 
     def _state(self) -> dict[str, tuple[Any, ...]]:
-        goal = self.model.goal
-        costs = {
-            name: (self._kept[name].expr,) for name in ("annual_cost", "annual_cost_thousands")
-        }
-        return costs | {"goal": (goal.expr, goal.sense, goal.active)}
+        goal, cost = self.model.goal, self.model.annual_cost
+        return {"goal": (goal.expr, goal.sense, goal.active), "annual_cost": (cost.expr,)}

@@ -20,7 +20,7 @@ from gridreach.planning.siting.ramp_market import (
     offer_prices,
     store_sizes,
 )
-from gridreach.solver import NONE, LinearModel, Sum, Term
+from gridreach.solver import NONE, LinearModel, Term
 
 # Cost is held in thousands, which keeps its row within the solvers' tolerances.
 THOUSAND = 1000.0
@@ -163,7 +163,7 @@ def add_storage(model: LinearModel, inputs: SitingInputs) -> None:
 def add_pv(model: LinearModel, inputs: SitingInputs) -> None:
     """PV gives what the sun allows, less what is curtailed (19.e)."""
     axes, sun = inputs.by_step(inputs.sites), inputs.sun.T
-    curtailed = model.variables("curtailed_mw", axes, where=sun > 0, step=axes[-1])
+    curtailed = model.variables("unused_sun_mw", axes, where=sun > 0, step=axes[-1])
     output = (sun, model["pv_mw"][:, None]), (-1, curtailed)
     sun_limit = model.constraints("sun_limit", axes, *output, lower=0, where=sun > 0)
     model.defer(curtailed, rows=[sun_limit])
@@ -208,10 +208,7 @@ def add_power_balance(model: LinearModel, inputs: SitingInputs) -> None:
 
 
 def add_annual_cost(model: LinearModel, inputs: SitingInputs) -> None:
-    """Yearly payments on the investment, plus 365 times the expected cost of a day (15.a).
-
-    `annual_thousands` adds the rest, which no choice changes.
-    """
+    """Yearly payments on the investment, plus 365 times the expected cost of a day (15.a)."""
     battery, lost = inputs.battery, inputs.operation.lost_load_cost_per_mwh
     investments = inputs.prices | {
         "is_site": inputs.candidates.site_cost,
@@ -226,23 +223,17 @@ def add_annual_cost(model: LinearModel, inputs: SitingInputs) -> None:
         "reserve_short_mw": lost,
     }
     factor, hours = inputs.finance.capital_recovery_factor, inputs.year_hours
+    fixed_per_hour = sum(
+        unit.copies * unit.segments.start_cost - unit.segments.prices[0] * unit.min_mw
+        for unit in inputs.fleet[["copies", "segments", "min_mw"]].itertuples()
+    )
     model.expressions(
-        "variable_cost_thousands",
+        "annual_cost_thousands",
         [],
         *((factor * price / THOUSAND, model[name]) for name, price in investments.items()),
         *((hours * price / THOUSAND, model[name]) for name, price in by_the_hour.items()),
+        constant=8760 * fixed_per_hour / THOUSAND,
     )
-
-
-def annual_thousands(model: LinearModel, inputs: SitingInputs) -> Sum:
-    """The whole annual cost."""
-    fleet = inputs.fleet
-    fixed_per_hour = sum(
-        copies * segments.start_cost - segments.prices[0] * min_mw
-        for copies, segments, min_mw in zip(fleet.copies, fleet.segments, fleet.min_mw, strict=True)
-    )
-    weights = model.weighted("variable_cost_thousands", 1.0).weights
-    return Sum(weights, 8760 * fixed_per_hour / THOUSAND)
 
 
 def injections(model: LinearModel, inputs: SitingInputs) -> Iterator[tuple[np.ndarray, Term]]:
@@ -250,7 +241,7 @@ def injections(model: LinearModel, inputs: SitingInputs) -> Iterator[tuple[np.nd
     for places, weight, columns in (
         (inputs.fleet, 1, model["segment_mw"]),
         (inputs.sites, inputs.sun.T, np.where(inputs.sun.T > 0, model["pv_mw"][:, None], NONE)),
-        (inputs.sites, -1, model["curtailed_mw"]),
+        (inputs.sites, -1, model["unused_sun_mw"]),
         (inputs.stores, 1, model["discharge_mw"]),
         (inputs.stores, -1, model["charge_mw"]),
         (inputs.buses, 1, model["shed_mw"]),

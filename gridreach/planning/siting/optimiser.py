@@ -14,7 +14,7 @@ from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.limits import FlowLimits
 from gridreach.planning.siting.line_search import Aim, LineSearch
-from gridreach.planning.siting.model import THOUSAND, annual_thousands, build_model
+from gridreach.planning.siting.model import THOUSAND, build_model
 from gridreach.planning.siting.modes import BatteryModes
 from gridreach.planning.siting.search import Search
 from gridreach.solver import NONE, Face, LinearModel, Outcome, Sifted, SolverOptions, Sum, weakest
@@ -41,7 +41,7 @@ class Optimiser:
         self.inputs, self.is_amended = inputs, amended is not None
         self.model = model = amended or build_model(inputs)
         self.program = program = Sifted(model, solver)
-        self.cost = annual_thousands(model, inputs)
+        self.cost = model.weighted("annual_cost_thousands", 1.0)
         self.modes = BatteryModes(program, inputs)
         self.search = Search(program, FlowLimits(program, inputs), self.modes, solver)
         yearly = (

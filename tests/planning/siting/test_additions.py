@@ -108,3 +108,14 @@ def test_a_constraint_of_the_model_may_be_dropped(problem):
     dear = problem.solve(jobs=1).plans.battery_mwh[0]
     model.least_duration.deactivate()
     assert problem.solve(jobs=1).plans.battery_mwh[0] < dear - 1
+
+
+@pytest.mark.parametrize("as_a_bound", [False, True])
+def test_a_cap_on_the_annual_cost_holds_under_any_budget(as_a_bound):
+    problem = tiny_siting(front={"extra_budgets": 2e6, "demand_weights": 1}).build()
+    model, most = problem.model, problem.solve(jobs=1).least_annual_cost + 5e5
+    if as_a_bound:
+        model.annual_cost_thousands.setub(most / 1000)
+    else:
+        model.mine = pyo.Constraint(expr=model.annual_cost <= most)
+    assert problem.solve(jobs=1).front.annual_cost[0] == pytest.approx(most)
