@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import yaml
 from measure import timed_command
 from pegase import pegase
 
@@ -31,13 +32,10 @@ def four_days(keys: dict[str, Any], candidates: int | None = None) -> dict[str, 
 
 def year() -> dict[str, Any]:
     """The example's equipment, on each of the load model's 364 days."""
-    keys = gr.read_case("rts24-siting").model_dump(
-        include={"battery", "pv", "finance", "candidates", "events"},
-        exclude_unset=True,
-        mode="json",
-    )
+    example = Path(gr.__file__).parent / "cases/examples/rts24-siting/rts24-siting.yaml"
     front = {"extra_budgets": [0, 1.5e7, 6e7], "demand_weights": 1}
-    return keys | {"network": "rts24", "days": {"count": 364}, "front": front}
+    changes = {"days": {"count": 364}, "front": front, "recommendation": None}
+    return yaml.safe_load(example.read_text()) | changes
 
 
 CASES = {
