@@ -33,7 +33,7 @@ class Days:
             Program(SolverOptions(name="highs"), presolve=False) for _ in range(count)
         ]
         self.columns, self.rows = [np.zeros(0, int)] * count, [np.zeros(0, int)] * count
-        self.sizes, self._row_count = np.zeros(0, int), 0
+        self.sizes = np.zeros(0, int)
         self._bounds: list[Bounds | None] = [None] * count
         self.column_day = self.row_day = self.values = np.zeros(0)
 
@@ -57,6 +57,7 @@ class Days:
         self.sizes = np.append(self.sizes, new_sizes)
         columns, rows = members(self.column_day, self.count), members(self.row_day, self.count)
         is_loosened, place = np.zeros(self.count, bool), np.zeros(len(self.column_day), np.int32)
+        statuses = None if len(self.values) else self._whole.statuses()
         for day, program in enumerate(self._programs):
             old_columns, old_rows = len(self.columns[day]), len(self.rows[day])
             new = np.append(
@@ -75,6 +76,9 @@ class Days:
                     )
                 program.add_rows(own[old_rows:], *(side[old_rows:] for side in bounds[2:]))
             program.set_row_bounds(*bounds[2:])
+            if statuses:
+                program.set_columns(*bounds[:2])
+                program.start_from(statuses[0][self.columns[day]], statuses[1][rows[day]])
             before, self._bounds[day] = self._bounds[day], bounds
             is_loosened[day] = before is None or len(new) > 0 or _is_looser(bounds, before)
         self.values = np.pad(self.values, (0, len(self.column_day) - len(self.values)))
@@ -94,7 +98,11 @@ class Days:
 
     def hand_over(self) -> None:
         """Have the whole program start from the days' last bases."""
-        self._whole.start_from(list(zip(self._programs, self.columns, self.rows, strict=True)))
+        of_columns, of_rows = (np.full(len(one), None) for one in (self.column_day, self.row_day))
+        for program, columns, rows in zip(self._programs, self.columns, self.rows, strict=True):
+            if statuses := program.statuses():
+                of_columns[columns], of_rows[rows] = statuses
+        self._whole.start_from(of_columns, of_rows)
 
     def _own_bounds(self, day: int) -> Bounds:
         bounds, columns, rows = self._whole.bounds, self.columns[day], self.rows[day]

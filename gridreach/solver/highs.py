@@ -181,19 +181,20 @@ class Highs:
             statuses.row_status += [highspy.HighsBasisStatus.kBasic] * added
         self._highs.setBasis(statuses)
 
-    def joined_basis(self, parts: list[tuple[_Basis, np.ndarray, np.ndarray]]) -> _Basis:
-        """Other columns are at a bound, and other rows slack."""
-        kinds, statuses = highspy.HighsBasisStatus, highspy.HighsBasis()
-        of_columns = np.full(self._highs.getNumCol(), kinds.kNonbasic, object)
-        of_rows = np.full(self._highs.getNumRow(), kinds.kBasic, object)
-        for basis, columns, rows in parts:
-            of_columns[columns], of_rows[rows] = (
-                basis.statuses.col_status,
-                basis.statuses.row_status,
-            )
-        statuses.valid, statuses.alien = True, True
-        statuses.col_status, statuses.row_status = of_columns.tolist(), of_rows.tolist()
-        return _Basis(statuses, len(of_columns), len(of_rows))
+    def statuses(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Of each column and row in the present basis, if there is one."""
+        basis = self._highs.getBasis()
+        if not basis.valid:
+            return None
+        return np.fromiter(basis.col_status, object), np.fromiter(basis.row_status, object)
+
+    def start_from(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        """Take these statuses, and mend them into a basis. None is at a bound, or a slack row."""
+        kinds, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
+        basis.valid, basis.alien = True, True
+        basis.col_status = [kinds.kNonbasic if one is None else one for one in columns.tolist()]
+        basis.row_status = [kinds.kBasic if one is None else one for one in rows.tolist()]
+        self._highs.setBasis(basis)
 
     def integer_gap(self) -> float:
         return self._highs.getInfo().mip_gap

@@ -1,7 +1,7 @@
 """A linear or mixed-integer program in arrays, kept warm in a solver between changes."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
@@ -48,6 +48,8 @@ class Program:
     def __getstate__(self) -> dict[str, Any]:
         """A copy has a solver of its own, which starts from this one's basis."""
         basis = self._basis_to_restore or (self._backend.name, self._backend.basis())
+        if self._blocks:
+            self.matrix()  # once, and not in every copy
         return vars(self) | {"_backend": None, "_basis_to_restore": basis}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -152,11 +154,22 @@ class Program:
         """With `auto`, that may change at a solve."""
         return isinstance(self._backend, Highs)
 
-    def start_from(self, parts: Sequence[tuple["Program", np.ndarray, np.ndarray]]) -> None:
-        """Start the next solve of HiGHS from the bases of parts, each with its columns and rows."""
+    def statuses(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The basis that HiGHS would start from, by column and by row."""
+        self._restore_basis()
         assert isinstance(self._backend, Highs)
-        bases = [(part._backend.basis(), columns, rows) for part, columns, rows in parts]
-        self._basis_to_restore = self._backend.name, self._backend.joined_basis(bases)
+        return self._backend.statuses()
+
+    def start_from(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        """Have HiGHS start from `statuses` of other programs. Set the bounds first."""
+        assert isinstance(self._backend, Highs)
+        self._basis_to_restore = None
+        self._backend.start_from(columns, rows)
+
+    @property
+    def entries(self) -> int:
+        """Of the matrix."""
+        return sum(one.nnz for one in [*self._blocks, *(one for _, one in self._column_blocks)])
 
     @property
     def bounds(self) -> Bounds:
@@ -195,9 +208,7 @@ class Program:
         if self._was_stopped:  # a second Ctrl-C may have cut its reloading short
             self._start()
             self._was_stopped = False
-        if self._basis_to_restore and self._basis_to_restore[0] == self._backend.name:
-            self._backend.restore_basis(self._basis_to_restore[1])
-        self._basis_to_restore = None
+        self._restore_basis()
         try:
             ending = self._backend.run(self._options)
         except UnlicensedError as error:
@@ -259,23 +270,34 @@ class Program:
         elastic.solve()
         return elastic.values[width:].reshape(2, count).sum(axis=0)
 
+    def _restore_basis(self) -> None:
+        if self._basis_to_restore and self._basis_to_restore[0] == self._backend.name:
+            self._backend.restore_basis(self._basis_to_restore[1])
+        self._basis_to_restore = None
+
     def _set_rows(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         order = np.argsort(rows)
         self._backend.set_row_bounds(rows[order], lower[order], upper[order])
         self._row_lower[rows], self._row_upper[rows] = lower, upper
 
     def matrix(self) -> sparse.csr_array:
-        """All rows."""
+        """All rows. They are then kept as one block, which the caller must not change."""
+        shape = len(self._row_lower), len(self._lower)
         for block in self._blocks:
-            block.resize((block.shape[0], len(self._lower)))
+            block.resize((block.shape[0], shape[1]))
         matrix = sparse.vstack(self._blocks, format="csr")
-        for first, columns in self._column_blocks:
-            cells = columns.tocoo()
-            matrix += sparse.csr_array((cells.data, (cells.row, first + cells.col)), matrix.shape)
+        if self._column_blocks:
+            cells = [(first, columns.tocoo()) for first, columns in self._column_blocks]
+            data, rows, columns = map(
+                np.concatenate,
+                zip(*((one.data, one.row, first + one.col) for first, one in cells), strict=True),
+            )
+            matrix += sparse.csr_array((data, (rows, columns)), shape)
         if self._edits:
             matrix = matrix.tolil()
             matrix[tuple(zip(*self._edits, strict=True))] = list(self._edits.values())
-        return matrix.tocsr()
+        self._blocks, self._column_blocks, self._edits = [matrix.tocsr()], [], {}
+        return self._blocks[0]
 
     def _fall_back(self, reason: UnlicensedError) -> None:
         if self._options.name == "gurobi":

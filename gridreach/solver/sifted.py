@@ -20,8 +20,8 @@ from gridreach.solver.outcome import Bounds, Face, Outcome, SolverOptions
 from gridreach.solver.working import Working
 
 _TOLERANCE = 1e-7
-# From so many days on, they are first solved apart.
-MANY_DAYS = 16
+# From so many days, or entries of the working program, the days are first solved apart.
+MANY_DAYS, MANY_ENTRIES = 16, 3_000_000
 # How many enter in a round, beside a share of those that have: single columns a step, and groups.
 _SINGLES, _GROUPS, _GROWTH = 6, 2, 0.5
 # Looks at `values`, may add rows to the model, and says whether it did.
@@ -133,9 +133,10 @@ class Sifted:
         goal nearer the truth. A caller that expects infeasibility saves work without `explain`.
         """
         self._deadline, self._bound = time.monotonic() + (self._seconds or math.inf), -math.inf
-        has_many_days = self.model.day[-1] + 1 >= MANY_DAYS
+        days = self.model.day[-1] + 1
+        is_large = days >= MANY_DAYS or (days > 1 and self._working.program.entries > MANY_ENTRIES)
         try:
-            if has_many_days and not self._faces and not self.model.integer.any():
+            if is_large and not self._faces and not self.model.integer.any():
                 self._search_by_days(tighten, refine)
             return self._search(tighten, refine)
         except InfeasibleError:

@@ -45,9 +45,12 @@ def whole(model, goal, *held):
     return found.fun + goal.constant
 
 
-@pytest.mark.parametrize("days", [2, sifted.MANY_DAYS])
+@pytest.mark.parametrize(
+    ("days", "many_entries", "splits"), [(2, 1e9, 0), (sifted.MANY_DAYS, 1e9, 4), (2, -1, 4)]
+)
 @pytest.mark.parametrize("seed", range(4))
-def test_least_cost_and_most_gain_on_a_budget(seed, days, monkeypatch):
+def test_least_cost_and_most_gain_on_a_budget(seed, days, many_entries, splits, monkeypatch):
+    monkeypatch.setattr(sifted, "MANY_ENTRIES", many_entries)
     handed, hand_over = [], benders.Benders.hand_over
     monkeypatch.setattr(benders.Benders, "hand_over", lambda self: handed.append(hand_over(self)))
     model, cost, gain = depots(seed, days)
@@ -63,7 +66,7 @@ def test_least_cost_and_most_gain_on_a_budget(seed, days, monkeypatch):
             program.solve()
             assert program.objective == pytest.approx(whole(model, -1 * gain), rel=1e-8)
         assert cost.at(program.values) <= share * least * (1 + 1e-9)
-    assert len(handed) == (4 if days > 2 else 0)
+    assert len(handed) == splits
 
 
 @pytest.mark.parametrize("seed", range(4))
