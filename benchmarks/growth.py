@@ -21,7 +21,7 @@ import gridreach as gr
 
 SMALL_CASES = Path(__file__).parents[1] / "tests" / "released" / "0.1.0"
 # One run of these is too short to time, so the median of several is taken.
-REPEATED = {"black_start", "adequacy"}
+REPEATED = {"black_start", "adequacy", "siting_few_events"}
 
 
 def fleet(times: int) -> pd.DataFrame:
@@ -36,16 +36,20 @@ def changed(example: str, **keys: Any) -> Any:
     return gr.read_case(example).replace(**keys)
 
 
+def siting(times: int, samples: int = 100_000) -> Any:
+    study = changed(
+        "rts24-siting",
+        days={"count": 5 * times},
+        recommendation=None,
+        front={"extra_budgets": [0, 1.5e7, 6e7], "demand_weights": 1},
+    )
+    return study.replace(events=study.events.model_copy(update={"samples": samples}))
+
+
 STUDIES = {
-    "siting": (
-        "5 days",
-        lambda times: changed(
-            "rts24-siting",
-            days={"count": 5 * times},
-            recommendation=None,
-            front={"extra_budgets": [0, 1.5e7, 6e7], "demand_weights": 1},
-        ),
-    ),
+    "siting": ("5 days", siting),
+    # Valuing plans in events takes as long for any count of days, and hides the solver's growth.
+    "siting_few_events": ("5 days", partial(siting, samples=100)),
     "reachability": (
         "100,000 samples",
         lambda times: gr.ReachabilityStudy(network="case118", events={"samples": 100_000 * times}),
@@ -134,8 +138,8 @@ STUDIES = {
 def measure(name: str, times: int) -> tuple[float, float, Any]:
     warnings.simplefilter("ignore", gr.GridreachWarning)
     run = partial(gr.run, solver="highs", jobs=1, resume=False)
-    run(SMALL_CASES / f"{name}.yaml")
     gr.check(study := STUDIES[name][1](times))
+    run(SMALL_CASES / f"{study.study}.yaml")
     seconds, result = timed(partial(run, study))
     if name in REPEATED and seconds < 2:
         seconds, result = timed(partial(run, study), repeats=9)
