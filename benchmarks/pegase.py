@@ -15,7 +15,8 @@ def pegase() -> dict[str, Any]:
     raised to it. Branches without a rating stay without.
     """
     grid = gr.read_network("case9241pegase")
-    flows = gr.run(gr.SensitivitiesStudy(network=grid)).branches.set_index("branch")
+    study = gr.SensitivitiesStudy(network=grid, ptdf=False, lodf=False)
+    flows = gr.run(study).branches.set_index("branch")
     needed_mw = 1.25 * flows.flow_mw.abs()
     units = grid.units.index[grid.units.cost_curve.notna()]
     costs = np.random.default_rng(0).uniform(10, 60, len(units)).round(2)

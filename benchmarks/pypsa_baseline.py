@@ -37,6 +37,7 @@ def add_grid(network: Any, problem: dict[str, Any], steps: pd.DataFrame) -> None
         )
     # No unit's ramp limit can bind in these steps, so PyPSA is spared them too.
     units = pd.DataFrame.from_dict(problem["units"], orient="index")
+    units.loc[units.kind == "pv", "min_mw"] = 0.0
     for unit in units.itertuples():
         network.add(
             "Generator",
@@ -44,6 +45,7 @@ def add_grid(network: Any, problem: dict[str, Any], steps: pd.DataFrame) -> None
             bus=str(unit.bus),
             p_nom=unit.max_mw,
             p_min_pu=steps.min_scale * unit.min_mw / unit.max_mw,
+            p_max_pu=steps.pv if unit.kind == "pv" else 1.0,
             marginal_cost=unit.cost_per_mwh,
         )
     for bus, min_mw in units.groupby("bus").min_mw.sum().items():
@@ -117,7 +119,7 @@ def add_candidates(network: Any, problem: dict[str, Any], steps: pd.DataFrame) -
     )
 
 
-def solve(problem: dict[str, Any]) -> float:
+def solve(problem: dict[str, Any]) -> dict[str, Any]:
     steps, buses = pd.DataFrame(problem["steps"]), pd.Index(problem["load_mw"])
     network = pypsa.Network()
     network.set_snapshots(steps.index)
@@ -141,14 +143,16 @@ def solve(problem: dict[str, Any]) -> float:
         model.add_constraints(starts - problem["start_soc"] * energy == 0)
 
     outages = [label for label, branch in problem["branches"].items() if not branch["is_bridge"]]
-    network.optimize.optimize_security_constrained(
+    _, condition = network.optimize.optimize_security_constrained(
         branch_outages=outages,
         extra_functionality=tie_sizes,
         solver_name="highs",
         io_api="direct",
         output_flag=False,
     )
-    return float(network.objective)
+    if condition != "optimal":
+        return {"stopped": f"ended with {network.model.solver_model.getModelStatus().name}"}
+    return {"cost": float(network.objective)}
 
 
 if __name__ == "__main__":
@@ -156,6 +160,6 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     given = json.load(sys.stdin)
     start = time.perf_counter()
-    least_cost = solve(given)
+    found = solve(given)
     spent = time.perf_counter() - start
-    print(json.dumps({"cost": least_cost, "seconds": spent, "version": pypsa.__version__}))
+    print(json.dumps(found | {"seconds": spent, "version": pypsa.__version__}))

@@ -24,7 +24,7 @@ import gridreach as gr
 from gridreach.planning.siting.optimiser import Optimiser
 
 LIMIT_SECONDS, LIMIT_GB = 300, 18
-UNIT_COLUMNS = ["bus", "min_mw", "max_mw", "cost_per_mwh"]
+UNIT_COLUMNS = ["bus", "kind", "min_mw", "max_mw", "cost_per_mwh"]
 
 
 def cases(network: str | None) -> dict[str, dict[str, Any]]:
@@ -60,7 +60,7 @@ def compare(name: str, keys: dict[str, Any], pypsa_python: str) -> None:
         optimiser.least_cost()
         return 1000 * optimiser.thousands
 
-    seconds, cost = timed(solve, repeats=5)
+    seconds, cost = timed(solve, repeats=15)
     inputs = study.prepare()[1].access.inputs
     grid = inputs.grid
     problem = study.model_dump(include={"battery", "pv", "operation"}) | {
@@ -73,7 +73,8 @@ def compare(name: str, keys: dict[str, Any], pypsa_python: str) -> None:
     }
     theirs = in_pypsa(problem, pypsa_python)
     if "stopped" in theirs:
-        print(f"{name}: gridreach {seconds:.2f} s; PyPSA {theirs['stopped']}", flush=True)
+        after = f"after {theirs['seconds']:.0f} s"
+        print(f"{name}: gridreach {seconds:.2f} s; PyPSA {theirs['stopped']} {after}", flush=True)
         return
     difference = abs(cost / theirs["cost"] - 1)
     print(
@@ -97,9 +98,9 @@ def in_pypsa(problem: dict[str, Any], python: str) -> dict[str, Any]:
             )
         )
     except subprocess.TimeoutExpired:
-        return {"stopped": f"had not finished after {LIMIT_SECONDS} s"}
+        return {"stopped": "had not finished", "seconds": LIMIT_SECONDS}
     if any(word in ended.stderr for word in ("MemoryError", "bad_alloc", "memory allocation")):
-        return {"stopped": f"ran out of {LIMIT_GB} GB after {seconds:.0f} s"}
+        return {"stopped": f"ran out of {LIMIT_GB} GB", "seconds": seconds}
     if ended.returncode:
         sys.exit(ended.stderr)
     return json.loads(ended.stdout.splitlines()[-1])
