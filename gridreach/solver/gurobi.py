@@ -4,14 +4,14 @@ import math
 import os
 import threading
 from collections.abc import Mapping
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from gridreach.errors import SolveError
-from gridreach.solver.outcome import Ending, SolverOptions, UnlicensedError
+from gridreach.solver.outcome import Ending, SolverOptions, UnlicensedError, Watch
 from gridreach.stopping import stoppably
 
 # A licence counts each environment, so a process has one. Only one thread may use it at a time.
@@ -42,6 +42,8 @@ def _in_turn(kind: type[Any]) -> type[Any]:
 @_in_turn
 class Gurobi:
     """See `Backend`."""
+
+    watch: Watch | None = None
 
     def __init__(self, is_lean: bool) -> None:
         try:
@@ -149,7 +151,9 @@ class Gurobi:
     def _optimise(self) -> None:
         # Even a quick solve leaves the main thread, where Gurobi would take over the user's signal
         # handler. It is awaited to its end, as the next solve needs its environment.
-        stoppably(self._model.optimize, self._model.terminate, patience_seconds=math.inf)
+        report = self.watch and partial(_report, self._gurobipy.GRB.Callback, self.watch)
+        optimise = partial(self._model.optimize, report)
+        stoppably(optimise, self._model.terminate, patience_seconds=math.inf)
 
     def values(self) -> np.ndarray:
         return np.array(self._model.getAttr("X", self._columns))
@@ -167,3 +171,9 @@ class Gurobi:
 
     def integer_gap(self) -> float:
         return self._model.MIPGap
+
+
+def _report(codes: Any, watch: Watch, model: Any, where: int) -> None:
+    """Not a method, which would wait for the turn that the solve holds."""
+    if where == codes.MIP and model.cbGet(codes.MIP_SOLCNT):
+        watch(model.cbGet(codes.MIP_OBJBST), model.cbGet(codes.MIP_OBJBND))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from gridreach.errors import SolveError
-from gridreach.solver.outcome import Ending, SolverOptions
+from gridreach.solver.outcome import Ending, SolverOptions, Watch
 from gridreach.stopping import stoppably
 
 _Status = highspy.HighsModelStatus
@@ -56,6 +56,8 @@ def _read_basis(is_valid: bool, columns: bytes, rows: bytes) -> _Basis:
 
 class Highs:
     """See `Backend`."""
+
+    watch: Watch | None = None
 
     def __init__(self, is_lean: bool, presolve: bool) -> None:
         self._highs = highspy.Highs()
@@ -148,7 +150,16 @@ class Highs:
         self._highs.setOptionValue("time_limit", spent_seconds + limit_seconds)
         self._highs.setOptionValue("threads", options.threads)
         is_quick = not self._integers and self._highs.getNumNz() < _QUICK_ENTRIES
-        return stoppably(self._solve, self._cancel, is_quick)
+        if not (self._integers and self.watch):
+            return stoppably(self._solve, self._cancel, is_quick)
+        self._highs.cbMipInterrupt.subscribe(self._report)
+        status = stoppably(self._solve, self._cancel)
+        self._highs.cbMipInterrupt.unsubscribe(self._report)
+        return status
+
+    def _report(self, event: Any) -> None:
+        if self.watch:
+            self.watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
 
     def _solve(self) -> object:
         if self._highs.run() == highspy.HighsStatus.kError:

@@ -1,7 +1,7 @@
 """What a solver is asked for, what it answers, and what a backend must offer."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
@@ -124,6 +124,7 @@ class UnlicensedError(Exception):
     """A backend is missing, or its licence does not cover the model."""
 
 
+Watch = Callable[[float, float], None]
 Ending = Literal["finished", "time_limit", "no_solution_in_time", "infeasible", "unbounded"]
 
 
@@ -131,6 +132,8 @@ class Backend(Protocol):
     """A solver that keeps its model between solves, and always minimises."""
 
     name: str
+    # Told the cost and its bound during a search for whole numbers.
+    watch: Watch | None
 
     def add_columns(self, count: int) -> None: ...
     def add_filled_columns(

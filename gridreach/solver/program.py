@@ -13,7 +13,15 @@ from gridreach.errors import InfeasibleError, OutOfTimeError, SolveError, listin
 from gridreach.feedback import note_solver, warn
 from gridreach.solver.gurobi import Gurobi
 from gridreach.solver.highs import Highs
-from gridreach.solver.outcome import Backend, Bounds, Face, Outcome, SolverOptions, UnlicensedError
+from gridreach.solver.outcome import (
+    Backend,
+    Bounds,
+    Face,
+    Outcome,
+    SolverOptions,
+    UnlicensedError,
+    Watch,
+)
 from gridreach.stopping import Stopped
 
 _MISS_TOLERANCE = 1e-7
@@ -203,17 +211,18 @@ class Program:
         finally:
             self._basis_to_restore = basis
 
-    def solve(self) -> Outcome:
-        """Solve and fill `values`, or raise `SolveError`."""
+    def solve(self, watch: Watch | None = None) -> Outcome:
+        """Solve and fill `values`, or raise `SolveError`. A search for integers tells `watch`."""
         if self._was_stopped:  # a second Ctrl-C may have cut its reloading short
             self._start()
             self._was_stopped = False
         self._restore_basis()
+        self._backend.watch = watch
         try:
             ending = self._backend.run(self._options)
         except UnlicensedError as error:
             self._fall_back(error)
-            return self.solve()
+            return self.solve(watch)
         except (SolveError, Stopped):
             raise
         except BaseException:  # as after Ctrl-C, when the solver may still be at work on its copy

@@ -173,7 +173,7 @@ class Sifted:
                 self._outcome = None
                 self._settle(self._enter_singles, tighten)
                 if self._bound > -math.inf and not self._misses():
-                    self.watch(self._gap())
+                    self._report(self.objective, self._bound)
                 checked = self._solves
             elif (is_refined := refine()) and time.monotonic() < self._deadline:
                 self._outcome = None
@@ -202,7 +202,7 @@ class Sifted:
             with self._working.program.within(
                 time_limit_seconds=self._seconds if has_integers else None
             ):
-                outcome = self._working.program.solve()
+                outcome = self._working.program.solve(self._report if has_integers else None)
         except SolveError as error:
             if self._working.is_whole or isinstance(error, OutOfTimeError):
                 raise
@@ -252,7 +252,7 @@ class Sifted:
         gaining = self._paying(np.append(singles, groups))
         self._bound = max(self._bound, self._least + (costs[gaining] * bounds.upper[gaining]).sum())
         if len(gaining) and self._bound > -math.inf and not self._misses():
-            self.watch(self._gap())
+            self._report(self.objective, self._bound)
             self._is_cut_short = time.monotonic() > self._deadline
         if self._is_cut_short:
             return False
@@ -270,6 +270,10 @@ class Sifted:
         entered = np.bincount(step[leaders], ~self._working.is_waiting()[leaders])[step[paying]]
         rank = np.arange(len(paying)) - np.searchsorted(step[paying], step[paying])
         return paying[rank < count + (_GROWTH * entered).astype(int)]
+
+    def _report(self, loss: float, bound: float) -> None:
+        if math.isfinite(loss - bound):
+            self.watch(max(loss - bound, 0.0) / max(abs(loss), abs(bound), 1e-9))
 
     def _gap(self) -> float:
         return max(self.objective - self._bound, 0.0) / max(abs(self.objective), 1e-9)

@@ -35,13 +35,25 @@ class MostServed:
         self._search, self._lines = optimiser.search, optimiser.lines
         # Sets of lines that did well, and the most that any plan avoided.
         self._known, self._most_mwh = [least_cost.hardened], 0.0
+        # What each plan so far avoids, and its budget.
+        self._found: list[tuple[float, float, Solution]] = []
         self._program = optimiser.program
         self._served = served = ServedEnergy(optimiser.program, planning)
         self._search.add_tangents, self._search.choice_gap = served.add_broken, served.gap / 2
         self._search.noise = 100 * optimiser.scale * served.noise_mwh
 
     def within(self, extra_budget: float) -> Solution:
-        """The best plan. A mix comes with the best of equipment alone and of lines alone."""
+        """The best plan. At a time limit, that may be the plan of a smaller budget."""
+        found = self._within(extra_budget)
+        self._found.append((self._served.avoided_mwh, extra_budget, found))
+        if found.outcome.status != "time_limit":
+            return found
+        allowed = [one for one in reversed(self._found) if one[1] <= extra_budget]
+        best = max(allowed, key=lambda one: one[0])[2]
+        return replace(best, outcome=found.outcome, alone=found.alone)
+
+    def _within(self, extra_budget: float) -> Solution:
+        """A mix comes with the best of equipment alone and of lines alone."""
         optimiser, cheapest = self._optimiser, self._least_cost.hardened
         with optimiser.spending_at_most(extra_budget):
             alone = {"equipment": self._with(cheapest)}
@@ -108,6 +120,10 @@ class MostServed:
             if in_time and (is_idle or not optimiser.spends_all):
                 with self._thrifty(min(served.avoided_mwh, given_mwh if is_idle else math.inf)):
                     outcomes.append(search.break_tie())
+            elif not in_time:  # its dispatch may still waste what the plan leaves
+                outcomes[0] = search.as_share_of_bound(outcomes[0])
+                with optimiser.building(optimiser.plan()), self._thrifty(served.avoided_mwh):
+                    search.break_tie()
         self._most_mwh = max(self._most_mwh, served.avoided_mwh)
         return Solution.of(optimiser, weakest([*outcomes, self._short_of(bound_mwh, in_time)]))
 

@@ -87,11 +87,14 @@ class Optimiser:
         program.goal, self.search.choice_gap = -self.scale * goal, self._choice_gap
         outcome = self.search.optimise(self.cheapest_charging)
         face, best = self.search.face, goal.at(program.values)
-        if outcome.status == "time_limit":
-            return outcome
         held: AbstractContextManager[None] = nullcontext()
         if face is None and goal.weights.any():
             held = program.holding(goal, best - _HOLD_SLACK * abs(best), "the best access")
+        if outcome.status == "time_limit":  # its dispatch may still waste what the plan leaves
+            program.goal = self.cost
+            with held, self.building(self.plan()):
+                self.search.break_tie()
+            return self.search.as_share_of_bound(outcome)
         program.goal = -self.scale * tie_break
         with held, program.restricted_to(face):
             return weakest([outcome, self.search.break_tie()])

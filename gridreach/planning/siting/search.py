@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -173,6 +174,12 @@ class Search:
         """On the loss, after a solve."""
         loss = self.loss()
         return -math.inf if math.isnan(outcome.gap) else loss - outcome.gap * max(abs(loss), 1e-9)
+
+    def as_share_of_bound(self, outcome: Outcome) -> Outcome:
+        """For a goal that is maximised. A gap over a value still near 0 would say nothing."""
+        # That of a choice of sites may be such a share already.
+        gap = min(outcome.gap, 1.0) if len(self._choices) else outcome.gap / (1 + outcome.gap)
+        return replace(outcome, gap=gap)
 
     def _is_open(self, loss: float, bound: float) -> bool:
         return _gap(loss, bound) > self._allowed_gap

@@ -6,11 +6,12 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from reference_siting import Reference
+from scipy import sparse
 from support import make_days, tiny_siting
 
 import gridreach as gr
 from gridreach import feedback
-from gridreach.solver import benders, sifted
+from gridreach.solver import Program, SolverOptions, benders, sifted
 
 FRONT = {"extra_budgets": [0, 1e6], "demand_weights": 1}
 CAPS = {"max_battery_mw": 5, "max_battery_mwh": 20, "max_pv_mw": 8}
@@ -87,6 +88,27 @@ def test_at_a_time_limit_the_plan_is_safe_and_its_gap_is_true(keys):
     least, gap = hurried.least_annual_cost, hurried.front.gap[0]
     assert least * (1 - gap) <= best.least_annual_cost * (1 + 1e-9) < least
     assert (hurried.front.annual_cost <= least + hurried.front.extra_budget + 1).all()
+
+
+@pytest.mark.parametrize("method", ["expected", "served_energy"])
+def test_a_hurried_point_is_charged_only_for_what_it_builds(method):
+    keys = {"candidates": CAPS, "front": {"extra_budgets": [1e6]}, "method": method}
+    hurried = gr.run(tiny_siting(1, solver={"name": "highs", "time_limit_seconds": 1e-9}, **keys))
+    assert hurried.status == "time_limit" and (hurried.front.gap <= 1).all()
+    # What is built may stand idle, so running the grid costs no more with it than without.
+    assert (hurried.front.operating_saving_per_year >= -1).all()
+
+
+@pytest.mark.parametrize("name", ["highs", "gurobi"])
+def test_a_search_for_whole_numbers_reports_its_cost_and_bound(name):
+    random, seen = np.random.default_rng(0), []
+    weights, program = random.integers(10, 99, (5, 30)), Program(SolverOptions(name=name))
+    program.set_columns(np.zeros(30), np.ones(30), np.ones(30, bool))
+    program.set_cost(-weights.mean(axis=0) - random.random(30))
+    program.add_rows(sparse.csr_array(1.0 * weights), np.full(5, -np.inf), weights.sum(axis=1) / 4)
+    program.solve(lambda cost, bound: seen.append((cost, bound)))
+    assert any(bound < cost < 0 for cost, bound in seen)
+    assert all(bound - 1e-6 <= program.objective <= cost + 1e-6 for cost, bound in seen)
 
 
 def test_a_long_search_logs_its_gap(monkeypatch, caplog):
