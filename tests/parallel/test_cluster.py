@@ -18,7 +18,7 @@ from gridreach.parallel import cluster
 
 pytestmark = [pytest.mark.thorough, pytest.mark.xdist_group("cluster")]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-WITHOUT_PARTS = {"exposure", "sensitivities", "adequacy", "scoring"}
+WITHOUT_PARTS = {"sensitivities", "adequacy", "scoring"}
 
 
 @contextmanager

@@ -88,6 +88,7 @@ def test_a_cables_charging_counts_toward_its_voltage():
     assert net.res_bus.vm_pu.min() > 0.9 and restore(net).served_kwh == 1000
 
 
+@pytest.mark.thorough
 def test_margins_from_an_overload_are_refitted_to_carry_all_that_fits():
     net = line(0, ohms=(5, 9), buses=13)
     for bus in range(2, 13):

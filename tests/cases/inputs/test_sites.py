@@ -54,6 +54,7 @@ def test_losses_fail_a_design_with_no_margin(net):
     assert not result.ac_feasible and any("short of the load and" in one for one in result.warnings)
 
 
+@pytest.mark.thorough
 def test_every_study_counts_what_is_there(net):
     """Of 400 kW, the site's PV gives 50 and its engine 50; its battery has 100 kW and 200 kWh."""
     site = {"network": net, "buses": [2, 3, 4]}

@@ -64,6 +64,7 @@ def test_the_answer_says_which_mix_wins(budget, words):
     assert words in gr.run(star(budgets=[budget]), jobs=1).answer
 
 
+@pytest.mark.thorough
 def test_lines_alone_pay_and_go_on_to_a_stress_test():
     events = star().events.model_dump(exclude_unset=True)
     study = star(events=events | {"per_year": 1, "lost_load_cost_per_mwh": 20_000})

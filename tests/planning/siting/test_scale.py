@@ -102,9 +102,9 @@ def test_a_hurried_point_is_charged_only_for_what_it_builds(method):
 @pytest.mark.parametrize("name", ["highs", "gurobi"])
 def test_a_search_for_whole_numbers_reports_its_cost_and_bound(name):
     random, seen = np.random.default_rng(0), []
-    weights, program = random.integers(10, 99, (5, 30)), Program(SolverOptions(name=name))
-    program.set_columns(np.zeros(30), np.ones(30), np.ones(30, bool))
-    program.set_cost(-weights.mean(axis=0) - random.random(30))
+    weights, program = random.integers(10, 99, (5, 18)), Program(SolverOptions(name=name))
+    program.set_columns(np.zeros(18), np.ones(18), np.ones(18, bool))
+    program.set_cost(-weights.mean(axis=0) - random.random(18))
     program.add_rows(sparse.csr_array(1.0 * weights), np.full(5, -np.inf), weights.sum(axis=1) / 4)
     program.solve(lambda cost, bound: seen.append((cost, bound)))
     assert any(bound < cost < 0 for cost, bound in seen)

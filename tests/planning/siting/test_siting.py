@@ -220,6 +220,7 @@ def test_identical_units_cost_the_same_merged_or_apart():
     assert least_cost(30) == pytest.approx(least_cost(30 + 1e-7), rel=1e-7)
 
 
+@pytest.mark.thorough
 def test_the_dispatch_balances_and_gurobi_agrees_with_highs():
     highs, gurobi = (gr.run(tiny_siting(3), solver=name) for name in ("highs", "gurobi"))
     assert gurobi.solver.startswith("Gurobi") and "HiGHS" not in gurobi.solver

@@ -38,6 +38,7 @@ def test_past_outages_start_within_a_step_and_wrap_round_the_year():
 
 @settings(max_examples=15)
 @given(st.integers(0, 999), st.sampled_from([60, 30]), st.sampled_from([0, 0.02]))
+@pytest.mark.thorough
 def test_the_simulation_equals_the_milp_at_one_price(seed, minutes, self_discharge):
     load, pv = random_days(seed, minutes=minutes)
     case = facility_study(

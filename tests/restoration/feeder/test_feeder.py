@@ -35,6 +35,7 @@ def run(net, hours=1, solver=EXACT, **keys):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.thorough
 def test_against_an_ac_search_of_every_switching_and_load(seed):
     random = np.random.default_rng(seed)
     loads_kw, priorities = random.uniform(500, 1500, 3), random.uniform(1, 3, 3)

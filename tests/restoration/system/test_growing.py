@@ -14,10 +14,8 @@ from gridreach.restoration.system import growing, islands, moves, program, shedd
 from gridreach.restoration.system.events import Batch
 from gridreach.restoration.system.shedding import Shedding
 
-
-def seeds(quick, thorough):
-    slow = (pytest.param(seed, marks=pytest.mark.thorough) for seed in range(quick, thorough))
-    return pytest.mark.parametrize("seed", [*range(quick), *slow])
+# Its simplex method takes half a minute to compile, which no other test needs.
+pytestmark = pytest.mark.thorough
 
 
 def grow(monkeypatch, alone=True):
@@ -74,7 +72,7 @@ def stormy(seed):
     return model, batch, [0 * plans[0], plans[0] * [0, 0, 1], plans[1]]
 
 
-@seeds(2, 60)
+@pytest.mark.parametrize("seed", range(60))
 def test_a_grown_program_equals_a_plain_one(seed, monkeypatch):
     grow(monkeypatch)
     grid, year, generator = equipped_grid(seed), made_up_year(seed), np.random.default_rng(seed)
@@ -99,7 +97,7 @@ def test_a_grown_program_equals_a_plain_one(seed, monkeypatch):
     assert found.tolist() == pytest.approx(expected, rel=1e-5, abs=1e-4)
 
 
-@seeds(4, 60)
+@pytest.mark.parametrize("seed", range(60))
 def test_a_grown_program_equals_the_whole_one_and_its_tangents_hold(seed, monkeypatch):
     monkeypatch.setattr(program, "_TIE_SHARE", 0.0)  # the two break ties over different lengths
     model, batch, plans = stormy(seed)
@@ -123,7 +121,7 @@ def single_steps(batch):
     return Batch(starts, np.resize([1.0, 0.5], count), np.resize([0.5, 3.0, 12.0], count), *states)
 
 
-@seeds(2, 40)
+@pytest.mark.parametrize("seed", range(40))
 def test_single_steps_need_no_solver_whatever_plan_came_before(seed, monkeypatch):
     model, batch, plans = stormy(seed)
     batch, weights = single_steps(batch), model.loads.weight.to_numpy()
@@ -141,7 +139,7 @@ def test_single_steps_need_no_solver_whatever_plan_came_before(seed, monkeypatch
         assert (cuts <= whole + 1e-6 * lost + 1e-5).all()
 
 
-@seeds(1, 8)
+@pytest.mark.parametrize("seed", range(8))
 def test_a_solver_takes_the_steps_whose_optimum_is_not_proven(seed, monkeypatch):
     monkeypatch.setattr(program, "_TIE_SHARE", 0.0)
     model, batch, plans = stormy(seed)
