@@ -10,7 +10,7 @@ from gridreach.cases import study as study_module
 from gridreach.cases.results.names import result_names
 from gridreach.cli import main
 
-NO_EVENTS = ("profiles", "meters", "tables", "solver", "readers", "files", "feeder", "black_start")
+NO_EVENTS = ("profiles", "meters", "tables", "solver", "feeder", "black_start", "files", "readers")
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -21,8 +21,9 @@ def pytest_collection_modifyitems(items):
 
     def turn(item):
         if item.name == "test_every_study_loads_back_as_it_was[siting]":
-            return 0
-        return 1 if item.path.parent.name in NO_EVENTS else 2
+            return -1
+        folder = item.path.parent.name
+        return NO_EVENTS.index(folder) if folder in NO_EVENTS else len(NO_EVENTS)
 
     items.sort(key=turn)
 

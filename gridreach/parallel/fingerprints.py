@@ -3,7 +3,7 @@
 import hashlib
 import pickle
 import sys
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from types import FunctionType, SimpleNamespace
@@ -30,7 +30,18 @@ class _KnownCodeOnly(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, type | FunctionType) and not is_known(value):
             raise ForeignCodeError(value.__qualname__)
+        if cached := _cached_names(value.__class__):
+            state = value.__getstate__()
+            return type(value), (), {name: state[name] for name in state if name not in cached}
         return NotImplemented
+
+
+@cache
+def _cached_names(kind: type) -> set[str]:
+    """What one of our objects has worked out so far must not change its fingerprint."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("gridreach.")]
+    members = (member for base in ours for member in vars(base).items())
+    return {name for name, member in members if isinstance(member, cached_property)}
 
 
 @cache

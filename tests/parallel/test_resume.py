@@ -7,12 +7,13 @@ import subprocess
 import sys
 
 import pytest
-from support import CASES, SMALL_CASES, assert_same, make_grid, wait_for
+from support import CASES, SMALL_CASES, assert_same, make_grid, tiny_siting, wait_for
 
 import gridreach as gr
 from gridreach.cases.registry import STUDIES
 from gridreach.feedback import showing_progress
 from gridreach.parallel import checkpoints, parts
+from gridreach.parallel.fingerprints import fingerprint
 
 
 @pytest.fixture
@@ -198,3 +199,9 @@ def test_old_parts_expire_and_no_resume_keeps_none(kept, never_finish):
     os.utime(old, (0, 0))
     gr.run(CASES / "scoring.yaml")
     assert kept() == others
+
+
+def test_what_is_cached_is_no_part_of_a_fingerprint():
+    inputs, other = (tiny_siting(seed).prepare()[1].access.inputs for seed in (1, 2))
+    before = fingerprint(inputs)
+    assert inputs.when and fingerprint(inputs) == before != fingerprint(other)

@@ -94,10 +94,6 @@ class SitingInputs:
         range_mw = self.fleet.max_mw.to_numpy() - self.min_output_mw().min(axis=0)
         self.ramp_can_bind = (self.ramp_mw < range_mw) & ~self.starts_day[:, None]
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Leaves out what is cached, which would change the name of a kept part."""
-        return {name: value for name, value in vars(self).items() if name != "when"}
-
     @cached_property
     def when(self) -> list[str]:
         """Each step in words."""

@@ -1,6 +1,7 @@
 """Many days, a time limit, and the gap on the way."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,7 +12,8 @@ from support import make_days, tiny_siting
 
 import gridreach as gr
 from gridreach import feedback
-from gridreach.solver import Program, SolverOptions, benders, sifted
+from gridreach.planning.siting.most_served import MostServed
+from gridreach.solver import Outcome, Program, SolverOptions, benders, sifted
 
 FRONT = {"extra_budgets": [0, 1e6], "demand_weights": 1}
 CAPS = {"max_battery_mw": 5, "max_battery_mwh": 20, "max_pv_mw": 8}
@@ -97,6 +99,20 @@ def test_a_hurried_point_is_charged_only_for_what_it_builds(method):
     assert hurried.status == "time_limit" and (hurried.front.gap <= 1).all()
     # What is built may stand idle, so running the grid costs no more with it than without.
     assert (hurried.front.operating_saving_per_year >= -1).all()
+
+
+def test_a_hurried_point_is_never_worse_than_a_cheaper_one(monkeypatch):
+    solve = MostServed._within
+
+    def hurried(self, extra_budget):
+        if extra_budget < 1e6:
+            return solve(self, extra_budget)
+        return replace(solve(self, 0.0), outcome=Outcome("time_limit", 1.0))
+
+    monkeypatch.setattr(MostServed, "_within", hurried)
+    keys = {"candidates": CAPS, "front": {"extra_budgets": [5e5, 1e6]}, "method": "served_energy"}
+    cheap, dear = gr.run(tiny_siting(1, **keys), jobs=1, resume=False).front.tail(2).itertuples()
+    assert dear.status == "time_limit" and dear.battery_mwh == cheap.battery_mwh > 0
 
 
 @pytest.mark.parametrize("name", ["highs", "gurobi"])
