@@ -1,44 +1,74 @@
-"""Time and gap of restoration over 12 steps with HiGHS. With `random`, of seeded damage instead."""
+"""Time and gap of restoration over 12 steps with HiGHS on one core, under random damage.
+
+Usage: feeder.py 33 | oberrhein | (123 | 8500) FOLDER, where FOLDER has OpenDSS's IEEE test cases.
+"""
 
 import sys
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from measure import timed
 
 import gridreach as gr
 
+# The search was tuned on seeds below 300.
+FIRST_SEED = 300
 STORM = gr.read_case("feeder-storm")
 OBERRHEIN = gr.FeederRestorationStudy(
     network="mv_oberrhein",
     load_shape=STORM.load_shape,
     voltage={"min_pu": 0.95, "max_pu": 1.06},
     damage={"branches_out": ["line:62", "line:162", "line:10"], "repair_hours": {"line:162": 6}},
-    solver={"gap": 0.01, "time_limit_seconds": 300},
+    solver=STORM.solver,
 )
-STUDIES = {"33 buses, two trucks": STORM, "mv_oberrhein": OBERRHEIN}
+SCRIPTS = {"123": ("123Bus/IEEE123Switches.dss", 3), "8500": ("8500-Node/Master-unbal.dss", 5)}
+
+
+def unbalanced(name: str, folder: str) -> gr.FeederRestorationStudy:
+    """One of its faults is repaired after six hours."""
+    script, faults = SCRIPTS[name]
+    seconds, grid = timed(partial(gr.read_network, Path(folder, script)), repeats=1)
+    print(f"Read in {seconds:.1f} s.")
+    out = lines_of(grid)[:faults]
+    damage = {"branches_out": out, "repair_hours": {out[0]: 6}}
+    return OBERRHEIN.replace(network=grid, damage=damage, voltage={"min_pu": 0.9, "max_pu": 1.1})
+
+
+def lines_of(grid: gr.Grid) -> list[str]:
+    """Those in service, but for low-voltage ones."""
+    is_primary = grid.branches.from_bus.map(grid.buses.base_kv) > 1
+    labels = grid.branches.index[grid.branches.in_service & is_primary]
+    return [label for label in labels if label.startswith("line:")]
 
 
 def damaged_at_random(study: gr.FeederRestorationStudy, seed: int) -> gr.FeederRestorationStudy:
     """As many faults and the same repair times, on other lines."""
-    branches = study.read_grid().branches
-    lines = [label for label in branches.index[branches.in_service] if label.startswith("line:")]
-    random = np.random.default_rng(seed)
-    out = random.choice(lines, len(study.damage.branches_out), replace=False).tolist()
+    random, count = np.random.default_rng(seed), len(study.damage.branches_out)
+    out = random.choice(lines_of(study.read_grid()), count, replace=False).tolist()
     repairs = dict(zip(out, study.damage.repair_hours.values(), strict=False))
     return study.replace(damage={"branches_out": out, "repair_hours": repairs})
 
 
-def main(is_random: bool) -> None:
+def main(name: str, *folder: str) -> None:
     warnings.simplefilter("ignore", gr.GridreachWarning)
-    for name, usual in STUDIES.items():
-        for study in (
-            [damaged_at_random(usual, seed) for seed in range(3)] if is_random else [usual]
-        ):
-            seconds, result = timed(partial(gr.run, study, solver="highs"), repeats=1)
-            print(f"{name}: {seconds:.0f} s, gap {result.gap:.2%}, {result.status}.", result.answer)
+    usual = {"33": STORM, "oberrhein": OBERRHEIN}.get(name) or unbalanced(name, *folder)
+    runs = []
+    for seed in range(FIRST_SEED, FIRST_SEED + (5 if name == "8500" else 20)):
+        run = partial(gr.run, damaged_at_random(usual, seed), solver="highs", jobs=1, resume=False)
+        seconds, result = timed(run, repeats=1)
+        runs.append((seconds, result.gap, result.ac_feasible))
+        print(
+            f"Seed {seed}: {seconds:.0f} s, gap {result.gap:.2%}, AC {result.ac_feasible}.",
+            flush=True,
+        )
+    times, gaps, passes = np.array(runs).T
+    print(
+        f"{(gaps <= 0.01).sum()} of {len(runs)} within 1 %, the worst {gaps.max():.2%}. Median "
+        f"{np.median(times):.0f} s, longest {times.max():.0f} s. {passes.sum():.0f} pass in AC."
+    )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] == ["random"])
+    main(*sys.argv[1:]) if sys.argv[1:] else sys.exit(__doc__)

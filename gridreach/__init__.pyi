@@ -49,7 +49,7 @@ from .profiles.days import ClusteredDays, cluster_days
 from .profiles.profile import Profile, read_series
 from .restoration.black_start.order import BlackStartTiming, StartUp
 from .restoration.facility.outages import Outages
-from .restoration.feeder.options import FeederDamage, FeederSource, Truck
+from .restoration.feeder.options import ColdLoad, FeederDamage, FeederSource, Truck
 from .restoration.priority.control import Controller, Measurements, Rules, SetPoints
 from .restoration.priority.options import Design, FixedBattery, MobileTimetable, StormDay, Tier
 from .solver import SolverOptions
@@ -66,6 +66,7 @@ __all__ = [
     "Candidates",
     "Cells",
     "ClusteredDays",
+    "ColdLoad",
     "Conditions",
     "Controller",
     "Criterion",

@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from gridreach.errors import InputError, listing
 from gridreach.grid.flows import DcNetwork
 from gridreach.grid.inventory import LOAD, drawn_mw
+from gridreach.grid.opendss_model import Model
 from gridreach.tables import label_key
 
 MATRIX_LIMIT_CELLS = 25_000_000
@@ -80,7 +81,8 @@ class Grid:
     A *node* is an electrical point: buses fused by a switch share one, and the star point of a
     three-winding transformer is one without a bus. `fixed_mw` is what a bus injects besides its
     units and load. `units` is the one inventory of equipment, each of a `kind`; see `inventory`.
-    `notes` say what was assumed or ignored in reading.
+    `notes` say what was assumed or ignored in reading. One from OpenDSS keeps its phases in
+    `opendss`.
     """
 
     name: str
@@ -89,6 +91,7 @@ class Grid:
     units: pd.DataFrame
     notes: tuple[str, ...] = ()
     make_net: Callable[[], Any] | None = field(default=None)
+    opendss: Model | None = None
 
     def __repr__(self) -> str:
         return (
@@ -117,12 +120,13 @@ class Grid:
     def to_pandapower(self) -> Any:
         """A new pandapower net of this grid, whose bus index is the bus label."""
         if self.make_net is None:
-            raise InputError(f"{self.name} was read from a graph, so it has no pandapower net")
+            source = "OpenDSS" if self.opendss else "a graph"
+            raise InputError(f"{self.name} was read from {source}, so it has no pandapower net")
         return self.make_net()
 
     def without_net(self) -> "Grid":
         """The tables alone, which a worker can take without loading pandapower."""
-        return replace(self, make_net=None)
+        return replace(self, make_net=None, opendss=None)
 
     def flows(self) -> pd.Series:
         """DC flow in MW from `from_bus` to `to_bus`, at the units' set-points."""

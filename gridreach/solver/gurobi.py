@@ -120,6 +120,9 @@ class Gurobi:
             for constraint in self._rows[row]:
                 self._model.chgCoeff(constraint, self._columns[column], value)
 
+    def limit_nodes(self, count: int) -> None:
+        self._model.Params.NodeLimit = count
+
     def set_start(self, values: np.ndarray) -> None:
         self._model.setAttr("Start", self._columns[: len(values)], values.tolist())
 
@@ -141,6 +144,7 @@ class Gurobi:
         endings: dict[int, Ending] = {
             codes.OPTIMAL: "finished",
             codes.TIME_LIMIT: "time_limit" if self._model.SolCount else "no_solution_in_time",
+            codes.NODE_LIMIT: "finished" if self._model.SolCount else "no_solution_in_nodes",
             codes.INFEASIBLE: "infeasible",
             codes.UNBOUNDED: "unbounded",
         }
@@ -168,6 +172,9 @@ class Gurobi:
 
     def restore_basis(self, basis: Any) -> None:
         """See `basis`."""
+
+    def integer_bound(self) -> float:
+        return self._model.ObjBound
 
     def integer_gap(self) -> float:
         return self._model.MIPGap

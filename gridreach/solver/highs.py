@@ -29,6 +29,7 @@ _LEAN: dict[str, Any] = {
 _ENDINGS: dict[object, Ending] = {
     _Status.kOptimal: "finished",
     _Status.kModelEmpty: "finished",
+    _Status.kSolutionLimit: "finished",
     _Status.kTimeLimit: "time_limit",
     _Status.kInfeasible: "infeasible",
     _Status.kUnbounded: "unbounded",
@@ -104,6 +105,9 @@ class Highs:
         for (row, column), value in entries.items():
             self._highs.changeCoeff(row, column, value)
 
+    def limit_nodes(self, count: int) -> None:
+        self._highs.setOptionValue("mip_max_nodes", count)
+
     def set_start(self, values: np.ndarray) -> None:
         self._highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
 
@@ -132,6 +136,8 @@ class Highs:
         solved = self._highs.getInfo().primal_solution_status == _FEASIBLE
         if status == _Status.kTimeLimit and not solved:
             return "no_solution_in_time"
+        if status == _Status.kSolutionLimit and not solved:
+            return "no_solution_in_nodes"
         return _ENDINGS[status]
 
     def _is_feasible(self, options: SolverOptions) -> bool:
@@ -209,6 +215,9 @@ class Highs:
 
     def integer_gap(self) -> float:
         return self._highs.getInfo().mip_gap
+
+    def integer_bound(self) -> float:
+        return self._highs.getInfo().mip_dual_bound
 
 
 def _check(status: object) -> None:

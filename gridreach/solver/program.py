@@ -51,6 +51,8 @@ class Program:
         self._basis_to_restore: tuple[str, Any] | None = None
         self.values = np.zeros(0)
         self._was_stopped = False
+        self._nodes: int | None = None
+        self.bound = -math.inf  # the least that the last solve proved the cost to be
         self._start()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -119,11 +121,13 @@ class Program:
         """Copies of the lower and upper bounds, the integer flags and the costs."""
         return self._lower.copy(), self._upper.copy(), self._integer.copy(), self._cost.copy()
 
-    def prepare_search(self, gap: float, seconds: float, start: np.ndarray | None) -> None:
-        """Set when later solves may stop, and a solution for the next one to start from."""
-        self._options = self._options.model_copy(update={"gap": gap, "time_limit_seconds": seconds})
-        if start is not None:
-            self._backend.set_start(start.clip(self._lower, self._upper))
+    def limit_nodes(self, count: int) -> None:
+        """End later searches for integers by their work, which unlike a clock repeats anywhere."""
+        self._nodes = count
+
+    def start_search_from(self, values: np.ndarray) -> None:
+        """Give the next search for integers a solution to better."""
+        self._backend.set_start(values.clip(self._lower, self._upper))
 
     @contextmanager
     def within(self, **limits: Any) -> Iterator[None]:
@@ -218,6 +222,8 @@ class Program:
             self._was_stopped = False
         self._restore_basis()
         self._backend.watch = watch
+        if self._nodes:
+            self._backend.limit_nodes(self._nodes)
         try:
             ending = self._backend.run(self._options)
         except UnlicensedError as error:
@@ -239,10 +245,14 @@ class Program:
                 f"no solution was found in the time limit of {self._options.time_limit_seconds:g} "
                 "s. Raise solver.time_limit_seconds"
             )
+        if ending == "no_solution_in_nodes":
+            raise SolveError(f"no solution was found in a search of {self._nodes:,} nodes")
         self.values = self._backend.values()
         finished = ending == "finished"
         if self._integer.any():
+            self.bound = self._backend.integer_bound()
             return Outcome.judge(finished, self._backend.integer_gap())
+        self.bound = self.objective if finished else -math.inf
         return Outcome.judge(finished, 0.0 if finished else math.nan)
 
     def explain(self, suspects: list[np.ndarray], describe: Callable[[int], str]) -> str:

@@ -65,15 +65,6 @@ class Session:
         self._update()
         return self._program
 
-    def search(self, gap: float, seconds: float, start: np.ndarray | None = None) -> Outcome:
-        """Like `solve`, within its own limits, from earlier `values`, and with no explanation."""
-        with PauseGC():
-            self._update()
-        self._program.prepare_search(gap, seconds, start)
-        outcome = self._program.solve()
-        self.load(self.values)
-        return outcome
-
     def load(self, values: np.ndarray) -> None:
         """Put a solution into the variables that are not fixed."""
         self._reader.load(values)

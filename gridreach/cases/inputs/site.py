@@ -1,6 +1,6 @@
 """A facility or microgrid as a part of a network, for any study of a single site."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,9 @@ from gridreach.equipment import Cells
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.data_tables import with_tables
+from gridreach.grid.feeder import read_feeder
 from gridreach.grid.inventory import GENERATOR, PV, WIND, has_energy, warn_of_floors, warn_of_idle
+from gridreach.grid.model import Grid
 from gridreach.grid.subgraph import buses_behind, listed_buses
 from gridreach.grid.voltage import VoltageLimits
 from gridreach.profiles.profile import Profile, as_multiplier
@@ -87,13 +89,11 @@ class SiteStudy(Study):
 
 def read_place(site: Site, has_sun: bool, cells: Cells) -> Place:
     """Read a site. Without a PV profile from the study, the site's PV cannot be counted."""
-    from gridreach.grid.feeder import read_feeder  # pandapower takes seconds to load
-
     grid = with_tables(read_noted(site.network), site.units)
     buses = listed_buses(grid, site.buses) if site.buses else buses_behind(grid, site.behind)
     if not grid.load_mw[buses].any():
         raise InputError(f"site: bus {listing(buses)} has no load")
-    bus = grid.load_mw[buses].idxmax()
+    bus = _usual_bus(grid, buses)
     if (
         site.bus is not None
         and (bus := grid.buses.index[grid.find("bus", [site.bus], "site.bus")[0]]) not in buses
@@ -137,3 +137,12 @@ def _counted(units: pd.DataFrame, has_sun: bool, cells: Cells) -> pd.DataFrame:
         charge_kw=-1000 * units.min_mw.clip(upper=0).where(is_stored, 0.0) + 0.0,
     )
     return sources[is_firm | is_stored | ((units.kind == PV) & has_sun)]
+
+
+def _usual_bus(grid: Grid, buses: Any) -> Any:
+    """That of the largest load, among those with the most phases."""
+    load_mw = grid.load_mw[buses]
+    if grid.opendss:
+        phases = grid.opendss.nodes.groupby("bus").size().clip(upper=3)[buses]
+        load_mw = load_mw[phases == phases.max()]
+    return load_mw.idxmax()

@@ -242,6 +242,10 @@ def voltage_limits(
         if one.name in held:
             raise InputError(f"{one.name!r} names two sources; rename one")
         held[one.name] = one.voltage_pu, one.buses
+        if one.voltage_pu and not feeder.circuit.has_every_phase(one.name):
+            raise InputError(
+                f"sources.{one.name}: it lacks a phase of its bus, so it cannot be grid_forming"
+            )
     for name, (pu, buses) in held.items():
         for key, sign in (("min_pu", -1), ("max_pu", 1)) if pu else ():
             beyond = [bus for bus in buses if sign * (pu - limits.at[bus, key]) > 0]

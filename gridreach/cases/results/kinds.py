@@ -66,7 +66,9 @@ class SitingResult(Result):
         Where lines may be hardened, its branches have the column `hardened`.
         """
         if "network.json" not in self.files:
-            raise InputError("this result came from a graph, so it has no pandapower net")
+            raise InputError(
+                "this result came from a graph or from OpenDSS, so it has no pandapower net"
+            )
         net = add_plan(_stored_net(self), self.plan(point), Battery(**self.case["battery"]))
         if "hardening" in self.tables:
             mark_hardened(net, self.hardened(point).branch, self.branches)
@@ -78,8 +80,13 @@ class RestorationResult(Result):
 
     def to_pandapower(self, step: int = 1) -> Any:
         """A new pandapower net of a step, counted from 1, ready for `runpp`."""
-        from gridreach.grid.ac_check import State, state_net
+        from gridreach.grid.feeder.balanced_flow import state_net
+        from gridreach.grid.feeder.model import State
 
+        if "switching.dss" in self.files:
+            raise InputError(
+                "this feeder is from OpenDSS, so its steps are in files['switching.dss']"
+            )
         if step not in set(self.steps.step):
             raise InputError(f"there is no step {step}; the steps are 1 to {len(self.steps)}")
         tables = (self.tables[f"{name}_states"] for name in ("branch", "bus", "source"))

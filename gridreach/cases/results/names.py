@@ -4,7 +4,11 @@ A few turn on what the run finds, such as whether a goal is reached. They count 
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
+
+from gridreach.grid.model import Grid
+from gridreach.text import inner_suffix
 
 _NETWORK, _START_UP = "buses branches", "sequence power_curve"
 _HAZARD = f"hazard_events branch_risk bus_risk footprints routes results.geojson {_NETWORK}"
@@ -82,7 +86,15 @@ _BY_STUDY: dict[str, Callable[[Any], dict[str, Any]]] = {
     },
     "feeder_restoration": lambda study: {
         "steps switching switching_order itineraries bus_states branch_states source_states": True,
-        f"network.json {_NETWORK}": True,
+        _NETWORK: True,
+        "network.json": not _is_opendss(study.network),
+        "switching.dss phase_voltages": _is_opendss(study.network),
         "drawn_damage": _hazard(study),
     },
 }
+
+
+def _is_opendss(network: Any) -> bool:
+    if isinstance(network, str | Path):
+        return inner_suffix(Path(network)) == ".dss"
+    return isinstance(network, Grid) and network.opendss is not None

@@ -1,5 +1,6 @@
 """`study: feeder_restoration`."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -19,20 +20,21 @@ from gridreach.equipment import Cells
 from gridreach.errors import InputError
 from gridreach.grid.feeder import read_feeder
 from gridreach.grid.model import Grid
-from gridreach.grid.readers.net_files import net_to_json
 from gridreach.grid.voltage import VoltageLimits
 from gridreach.hazards.exposure import Exposure
 from gridreach.profiles.horizon import Horizon
 from gridreach.profiles.profile import Profile
 from gridreach.restoration.feeder.damage import damaged, with_failures
+from gridreach.restoration.feeder.effort import Effort
 from gridreach.restoration.feeder.loads import bus_priorities, load_scales
-from gridreach.restoration.feeder.options import FeederDamage, FeederSource, Truck
+from gridreach.restoration.feeder.options import ColdLoad, FeederDamage, FeederSource, Truck
 from gridreach.restoration.feeder.problem import Problem, steps_until
+from gridreach.restoration.feeder.radial import check_can_be_radial
 from gridreach.restoration.feeder.search import restore
 from gridreach.restoration.feeder.tables import findings
 from gridreach.settings import Label, Named, NonNegative, Positive, Several
 
-LIMIT_BUS_STEPS = 50_000
+LIMIT_BUS_STEPS = 120_000
 Prepared = tuple[Grid, Problem, Exposure | None]
 
 
@@ -57,6 +59,8 @@ class FeederRestorationStudy(GridStudy):
     """The efficiency and limits of the network's own storage; by default, all above `min_e_mwh`."""
     priorities: dict[Label, NonNegative] = Field(default={})
     """How much a kWh counts at each bus that is listed. At any other it counts 1."""
+    cold_load: ColdLoad | None = None
+    """Applies to each load that the damage cut off, or that has been off for a step."""
     voltage: VoltageLimits = VoltageLimits()
     switchable: Several[Label] | None = None
     """Branches or switches, or `all`; by default, those with a switch and those that are open."""
@@ -66,6 +70,8 @@ class FeederRestorationStudy(GridStudy):
     """Generators, PV and batteries by name. The label of a network's unit changes that unit."""
     mobile: Annotated[dict[str, Truck], Named] = Field(default={})
     """Trucks by name."""
+    effort: Annotated[Positive, Field(le=1000)] = 1.0
+    """Multiplies the work that the search may do before it gives up on `solver.gap`."""
 
     def prepare(self) -> Prepared:
         grid, hours = self.read_grid(), self.step_minutes / 60
@@ -109,13 +115,17 @@ class FeederRestorationStudy(GridStudy):
             suppliers,
             [steps_until(time, hours) for time in self.switching_hours],
         )
-        problem.loops(steps - 1)  # refuses a loop that cannot be opened
+        if cold := self.cold_load:
+            cold_steps = min(steps_until(cold.minutes / 60, hours), steps)
+            problem = replace(problem, cold_factor=cold.factor, cold_steps=cold_steps)
+        check_can_be_radial(problem)
         return grid, problem, exposure
 
     def solve(self, prepared: Prepared) -> Findings:
         grid, problem, exposure = prepared
-        figures, tables = findings(restore(problem, self.solver), problem, grid, self.solver)
+        restoration = restore(problem, Effort(self.solver, self.effort))
+        figures, tables = findings(restoration, problem, grid, self.solver)
         if exposure:
             tables["drawn_damage"] = drawn_damage(exposure, self.events.seed)
-        files = {"network.json": net_to_json(problem.feeder.net)}
+        files = problem.feeder.files([step.state for step in restoration.schedule])
         return with_hazard(Findings(figures, tables, files), exposure)

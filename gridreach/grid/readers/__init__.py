@@ -17,12 +17,13 @@ from gridreach.grid.readers.foreign import foreign_format
 from gridreach.grid.readers.graph import from_graph
 from gridreach.grid.readers.matpower import from_matpower
 from gridreach.grid.readers.matpower_case import read_case
+from gridreach.grid.readers.opendss.grid import from_opendss
 from gridreach.grid.readers.psse import from_psse
 from gridreach.grid.readers.rts24 import rts24
 from gridreach.text import decode, inner_suffix, read_bytes
 
 LIMIT_MB = 200
-SUFFIXES = (".m", ".mat", ".json", ".xlsx", ".raw", ".rawx")
+SUFFIXES = (".m", ".mat", ".json", ".xlsx", ".raw", ".rawx", ".dss")
 _PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
 
 
@@ -30,8 +31,8 @@ def read_network(source: Any) -> Grid:
     """Read a network, without changing it and without running anything that it holds.
 
     `source` is a pandapower net, a NetworkX graph, a pandapower JSON or Excel file, a MATPOWER
-    `.m` or `.mat` file, a PSS/E `.raw` or `.rawx` file, `"rts24"`, or the name of a function in
-    `pandapower.networks`.
+    `.m` or `.mat` file, a PSS/E `.raw` or `.rawx` file, an OpenDSS `.dss` script, `"rts24"`, or
+    the name of a function in `pandapower.networks`.
     """
     if isinstance(source, Grid):
         return source
@@ -87,6 +88,8 @@ def _from_file(path: Path) -> Grid:
         raise InputError(f"{path}: a network file ends in one of {listing(SUFFIXES)}")
     if suffix in (".m", ".mat"):
         return from_matpower(read_case(data, path), path.name)
+    if suffix == ".dss":
+        return from_opendss(path)
     if suffix in (".raw", ".rawx"):
         return from_psse(decode(data, path), path)
     from gridreach.grid.readers.net_files import net_from_excel, net_from_json

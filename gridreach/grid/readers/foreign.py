@@ -26,12 +26,6 @@ _FORMATS = [
         "Save it from PSS/E as a RAW file of revision 33, 34 or 35",
     ),
     _Format(
-        "an OpenDSS model",
-        ".dss",
-        r"(?im)^\s*new\s+(object=)?\"?circuit\.",
-        "Model a balanced feeder in pandapower, and save it with pandapower.to_json",
-    ),
-    _Format(
         "a CIM or CGMES model",
         ".rdf .cim",
         r"iec\.ch/TC57|xmlns:cim=",
@@ -106,7 +100,7 @@ def foreign_format(path: Path) -> str | None:
     suffix, text = inner_suffix(path), peek(path, 200_000)
     if _is_zip_of_cim(path):
         text = "xmlns:cim="
-    if suffix in (".m", ".mat") or "pandapowerNet" in text[:500]:
+    if suffix in (".m", ".mat", ".dss") or "pandapowerNet" in text[:500]:
         return None
     by_start = (one for one in _FORMATS if one.start and re.search(one.start, text))
     by_suffix = (one for one in _FORMATS if suffix in one.suffixes.split() and path.is_file())
@@ -114,6 +108,8 @@ def foreign_format(path: Path) -> str | None:
         return f"this is {found.name}, which gridreach does not read. {found.remedy}"
     if re.search(r"(?m)^\s*mpc\.(bus|baseMVA)\s*=", text):
         return "this is a MATPOWER case under another suffix. Rename it to end in .m"
+    if re.search(r"(?im)^\s*new\s+(object=)?\"?circuit\.", text):
+        return "this is an OpenDSS script under another suffix. Rename it to end in .dss"
     if suffix not in (".raw", ".rawx") and re.search(_PSSE_START, text):
         return "this is a PSS/E case under another suffix. Rename it to end in .raw or .rawx"
     return None

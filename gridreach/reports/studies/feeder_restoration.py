@@ -1,5 +1,7 @@
 """The report of a feeder restoration study."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -141,6 +143,9 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         )
         lines = instructions(order) if "source" in order else order
         found["switching"] = table_figure(lines, "Switching order", caption)
+    if "phase_voltages" in tables:
+        caption = "The lowest and the highest of any live bus."
+        found["phases"] = finish(_phases(tables), "Voltage by phase", caption, 340)
     if "hazard_events" in tables:
         found["map"] = hazard_map(tables)
     if len(trips):
@@ -243,6 +248,25 @@ def _served(tables: Tables, shades: dict[str, str], step_hours: float) -> go.Fig
         line={"color": INK, "shape": "hv", "width": 1},
     )
     return figure.update_layout(barmode="stack", xaxis_title="Hours", yaxis_title="kW")
+
+
+def _phases(tables: Tables) -> go.Figure:
+    figure, hours = go.Figure(), tables["steps"].set_index("step").hour
+    for colour, (phase, own) in zip(
+        cycle(_ISLAND_COLOURS), tables["phase_voltages"].groupby("phase")
+    ):
+        for side, dash in (("min", "solid"), ("max", "dot")):
+            volts = own.groupby("step").voltage_pu.agg(side).reindex(hours.index)
+            line = {"color": colour, "dash": dash}
+            figure.add_scatter(
+                x=hours,
+                y=volts,
+                line=line,
+                name=f"Phase {text(phase)}",
+                legendgroup=str(phase),
+                showlegend=side == "min",
+            )
+    return figure.update_layout(xaxis_title="Hours", yaxis_title="Per unit")
 
 
 def _itineraries(trips: pd.DataFrame) -> go.Figure:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import timedelta, timezone
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from gridreach.equipment import Existing
 from gridreach.errors import InputError
 from gridreach.feedback import warn
+from gridreach.grid.feeder.model import Feeder, State
 from gridreach.grid.model import Grid
 from gridreach.grid.sampling import Sampling
 from gridreach.grid.subgraph import boundary_branches, cut_off
@@ -16,9 +17,6 @@ from gridreach.grid.voltage import VoltageLimits
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import HOUR, TimeSeries
 from gridreach.settings import LARGEST
-
-if TYPE_CHECKING:
-    from gridreach.grid.feeder import Feeder
 
 
 class Island(NamedTuple):
@@ -39,7 +37,7 @@ class Place:
     bus: Any
     shape: TimeSeries | float
     sources: pd.DataFrame
-    feeder: "Feeder | None"
+    feeder: Feeder | None
     events: Sampling
     voltage: VoltageLimits
 
@@ -96,10 +94,8 @@ class Place:
                 warn(f"As an island at its heaviest hour, {island.design} fails: {check['cause']}.")
         return figures, tables
 
-    def _check(self, feeder: "Feeder", island: Island) -> dict[str, Any]:
+    def _check(self, feeder: Feeder, island: Island) -> dict[str, Any]:
         """All sources share the load by their power, and the largest holds the voltage."""
-        from gridreach.grid.ac_check import State, solve_ac  # pandapower takes seconds to load
-
         own = self.sources
         own_kw = own.rating_kw * (own.kind == "pv").map({True: island.pv_share, False: 1.0})
         sources = pd.DataFrame(
@@ -120,9 +116,7 @@ class Place:
             reactive_kvar=0.0,
         )
         buses = pd.DataFrame({"bus": self.buses, "load_scale": served_kw / self.load_kw()})
-        flow = solve_ac(
-            feeder.net, State(feeder.branches, buses, sources), feeder.branches.rating_mva
-        )
+        flow = feeder.solve(State(feeder.branches, buses, sources))
         faults = (
             flow.faults(self.voltage.by_bus(self.grid.buses.loc[self.buses]))
             if flow
@@ -141,8 +135,8 @@ class Place:
             check |= {
                 "losses_kw": losses_kw,
                 "reactive_kvar": flow.sources.reactive_kvar.sum(),
-                "min_voltage_pu": flow.voltage_pu.min(),
-                "max_voltage_pu": flow.voltage_pu.max(),
+                "min_voltage_pu": flow.voltages.voltage_pu.min(),
+                "max_voltage_pu": flow.voltages.voltage_pu.max(),
                 "max_loading_percent": 100 * flow.loading.max(),
             }
         return check | {"ac_feasible": not faults, "cause": "; ".join(faults) or None}

@@ -20,7 +20,7 @@ def damaged(
     """The branches with their damage and switches, and the step that the substation is back."""
     branches = feeder.branches.assign(first_step=0)
     if switchable is None:
-        branches["is_switchable"] = branches.has_switch | ~branches.is_closed
+        branches["is_switchable"] = branches.has_switch | (~branches.is_closed & feeder.is_balanced)
     else:
         is_all = switchable == ["all"]
         chosen = branches.index if is_all else _find(feeder, switchable, "switchable")
@@ -38,6 +38,12 @@ def damaged(
             branches.loc[label, "first_step"] = step
         else:
             raise InputError(f"damage.repair_hours: {name} is not among what is out")
+    for third in branches.index[branches.element.isna()]:  # a winding of the transformer so named
+        branches.loc[third, "first_step"] = branches.first_step[third.rpartition(":")[0]]
+    # Single-phase twins stand in for nothing, so the bank is out until all of it is whole.
+    twins = branches.groupby("twin")
+    is_bank = twins.from_phases.transform("nunique") > 1
+    branches.loc[is_bank, "first_step"] = twins.first_step.transform("max")[is_bank].astype(int)
     return branches, substation_step
 
 

@@ -33,6 +33,15 @@ class FeederDamage(Settings):
     """When each branch, or the `substation`, is back; never, if it is not listed."""
 
 
+class ColdLoad(Settings):
+    """What a load draws when it comes back, as all its heaters and motors start together."""
+
+    factor: Annotated[Positive, Field(ge=1, le=10)]
+    """Multiplies the load. The extra must be carried, and does not count as served."""
+    minutes: Annotated[Positive, Field(le=1440)] = 60.0
+    """How long that lasts, rounded up to whole steps."""
+
+
 class Inverter(Settings):
     """What sources and trucks share."""
 

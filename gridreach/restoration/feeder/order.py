@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 import pandas as pd
 
-from gridreach.grid.ac_check import State
+from gridreach.grid.feeder.model import State
 from gridreach.restoration.feeder.options import SUBSTATION
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.schedule import Step

@@ -1,23 +1,20 @@
-"""A restoration as the model takes it: checked, in steps, with buses merged into blocks."""
+"""A restoration as the model takes it: checked, and in steps."""
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from gridreach.equipment import Bank
-from gridreach.errors import InputError, listing
 from gridreach.grid.feeder import Feeder
-
-LIMIT_LOOPS = 20_000
-_ALL_SUBSTATIONS = ("substations",)
 
 
 @dataclass(frozen=True)
@@ -46,6 +43,8 @@ class Problem:
     """`branches` are the feeder's, with `is_switchable` and the `first_step` of being whole.
 
     `scales` multiply each bus's load, by step and bus. `voltage` has `min_pu` and `max_pu` by bus.
+    A load draws `cold_factor` times as much for `cold_steps` after it has been off. Arrays follow
+    the order of the feeder's buses and branches.
     """
 
     feeder: Feeder
@@ -57,59 +56,82 @@ class Problem:
     substation_step: int
     suppliers: list[Supplier]
     switching_steps: list[int]
+    cold_factor: float = 1.0
+    cold_steps: int = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves out what is cached, which would change the name of a kept part."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @property
     def steps(self) -> range:
         """The horizon."""
-        return range(len(self.shape))
-
-    @cached_property
-    def shape(self) -> np.ndarray:
-        """The whole load at each step, as a share of the network's."""
-        load_kw = self.feeder.buses.load_kw.to_numpy()
-        return (self.scales * load_kw).sum(axis=1) / load_kw.sum()
+        return range(len(self.scales))
 
     @cached_property
     def periods(self) -> list[range]:
         """The spans of steps over which the switches stand still."""
         starts = {0, self.substation_step, *self.branches.first_step, *self.switching_steps}
-        edges = sorted({min(start, len(self.shape)) for start in starts} | {len(self.shape)})
+        edges = sorted({min(start, len(self.steps)) for start in starts} | {len(self.steps)})
         return [range(start, end) for start, end in pairwise(edges)]
 
-    @cached_property
-    def changing(self) -> pd.DataFrame:
-        """The branches that are open at some time and may be closed at another."""
-        branches = self.branches[self.branches.first_step < len(self.shape)]
-        return branches[branches.is_switchable | (branches.is_closed & (branches.first_step > 0))]
-
-    @cached_property
-    def solid(self) -> pd.DataFrame:
-        """The branches that are always closed."""
-        branches = self.branches
-        return branches[branches.is_closed & ~branches.is_switchable & (branches.first_step == 0)]
-
-    @cached_property
-    def used(self) -> pd.DataFrame:
-        """The branches that may ever carry power."""
-        return self.branches.loc[[*self.solid.index, *self.changing.index]]
-
-    @cached_property
-    def block(self) -> dict[Any, int]:
-        """The block of each bus: those that `solid` branches join."""
-        return self.parts(self.solid.index)
-
     @property
-    def worth(self) -> np.ndarray:
-        """The weighted energy of serving every load, by step."""
-        return (self.scales * (self.priority * self.feeder.buses.load_kw).to_numpy()).sum(
-            axis=1
-        ) * self.step_hours
+    def is_joined(self) -> bool:
+        """Whether stored energy or cold load makes a step depend on those before it."""
+        return bool(self.cold_steps) or any(one.battery for one in self.suppliers)
 
-    def excerpt(self, steps: list[int]) -> "Problem":
-        """Some steps, in order, as a problem of their own, which has no net to check by AC."""
+    @cached_property
+    def worth(self) -> np.ndarray:
+        """The weighted energy of serving each load, by step and bus."""
+        weighted_kw = (self.priority * self.feeder.buses.load_kw).to_numpy()
+        return self.scales * weighted_kw * self.step_hours
+
+    @cached_property
+    def has_load(self) -> np.ndarray:
+        """By bus."""
+        return ((self.feeder.buses.load_kw > 0) | (self.feeder.buses.load_kvar != 0)).to_numpy()
+
+    @cached_property
+    def was_on(self) -> np.ndarray:
+        """Whether each bus kept its supply through the damage."""
+        parts = self.parts(self.whole(0) & self.branches.is_closed.to_numpy())
+        return np.isin(parts, parts[self.substation_buses(0)])
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """The positions of the two buses of each branch."""
+        place = self.feeder.buses.index.get_indexer
+        return np.column_stack([place(self.branches.from_bus), place(self.branches.to_bus)])
+
+    @cached_property
+    def twin(self) -> np.ndarray:
+        """A number for each branch, shared by those that count as one."""
+        twin = self.branches.twin.to_numpy(float)
+        return np.where(np.isnan(twin), np.arange(len(twin)), len(twin) + twin).astype(int)
+
+    @cached_property
+    def regulated(self) -> np.ndarray:
+        """The position of the bus whose voltage each branch regulates, or -1."""
+        return self.feeder.buses.index.get_indexer(self.branches.regulated_bus)
+
+    @cached_property
+    def tap_ranges(self) -> np.ndarray:
+        """The least and the most ratio of each regulator."""
+        return self.branches[["min_tap", "max_tap"]].to_numpy(float)
+
+    @cached_property
+    def peak_mva(self) -> float:
+        """The size of the whole load."""
+        buses = self.feeder.buses
+        return (
+            float(self.scales.max(axis=0) @ np.hypot(buses.load_kw, buses.load_kvar)) / 1000 or 1.0
+        )
+
+    def excerpt(self, steps: Sequence[int]) -> "Problem":
+        """Some steps, in order, as a problem of their own."""
+        steps = list(steps)
         return replace(
             self,
-            feeder=replace(self.feeder, net=None),
             branches=self.branches.assign(
                 first_step=np.searchsorted(steps, self.branches.first_step)
             ),
@@ -119,83 +141,56 @@ class Problem:
             switching_steps=[bisect_left(steps, step) for step in self.switching_steps],
         )
 
-    def period_of(self, step: int) -> int:
-        """The number of the period that holds a step."""
-        return next(number for number, span in enumerate(self.periods) if step in span)
+    def whole(self, step: int) -> np.ndarray:
+        """Which branches are not damaged."""
+        return self.branches.first_step.to_numpy() <= step
 
-    def parts(self, closed: Iterable[Any]) -> dict[Any, int]:
+    def fixed(self, step: int) -> np.ndarray:
+        """Which branches are closed whatever is chosen. So is the twin of one that is."""
+        branches, whole = self.branches, self.whole(step)
+        is_stuck = whole & (branches.is_closed & ~branches.is_switchable).to_numpy()
+        return whole & np.isin(self.twin, self.twin[is_stuck])
+
+    def free(self, step: int) -> np.ndarray:
+        """Which branches may be open or closed."""
+        return self.whole(step) & self.branches.is_switchable.to_numpy() & ~self.fixed(step)
+
+    def parts(self, closed: np.ndarray) -> np.ndarray:
         """A number for each bus, shared by those that the `closed` branches join."""
-        graph, branches = nx.empty_graph(self.feeder.buses.index), self.branches.loc[list(closed)]
-        graph.add_edges_from(zip(branches.from_bus, branches.to_bus, strict=True))
-        parts = enumerate(nx.connected_components(graph))
-        return {bus: number for number, part in parts for bus in part}
+        ends, count = self.ends[closed], len(self.feeder.buses)
+        joins = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(count, count))
+        return connected_components(joins, directed=False)[1].astype(int)
+
+    def phases_of(self, parts: np.ndarray) -> np.ndarray:
+        """The phases that each part has, as bits."""
+        phases = np.zeros(parts.max() + 1, int)
+        np.bitwise_or.at(phases, parts, self.feeder.buses.phases.to_numpy())
+        return phases
+
+    def phases_into(self, branches: np.ndarray, bus: int) -> int:
+        """The phases that some branches bring to one of their buses, as bits."""
+        return int(np.bitwise_or.reduce(self._phases[branches][self.ends[branches] == bus]))
+
+    @cached_property
+    def _phases(self) -> np.ndarray:
+        return self.branches[["from_phases", "to_phases"]].to_numpy(int)
 
     def substations_pu(self, step: int) -> pd.Series:
         """The substations in service at a step."""
         held = self.feeder.substations.voltage_pu
         return held if step >= self.substation_step else held[:0]
 
-    def loops(self, step: int) -> list[list[Any]]:
-        """The switches of every loop, or path between substations, that could be closed."""
-        branches, graph = self.branches, nx.Graph()
-        usable = branches[
-            (branches.first_step <= step) & (branches.is_closed | branches.is_switchable)
-        ]
-        merged = dict.fromkeys(self.substations_pu(step).index, _ALL_SUBSTATIONS)
-        for one in usable.itertuples():
-            # Two points on each branch make parallel ones an ordinary loop.
-            ends = merged.get(one.from_bus, one.from_bus), merged.get(one.to_bus, one.to_bus)
-            nx.add_path(graph, [ends[0], ("branch", one.Index), ("middle", one.Index), ends[1]])
-        loops, switchable = [], set(usable.index[usable.is_switchable])
-        fixed = usable.twin[~usable.is_switchable].dropna()
-        apart = switchable | set(fixed.index[fixed.duplicated()])
-        stuck = graph.subgraph(set(graph) - {("branch", label) for label in apart})
-        for cycle in nx.cycle_basis(stuck):
-            joins = (
-                "joins two substations, or forms a loop,"
-                if _ALL_SUBSTATIONS in cycle
-                else "forms a loop"
-            )
-            raise InputError(
-                f"branch {listing(_labels(cycle), most=12)} {joins} that no switch can open. Add "
-                "one of them to `switchable`"
-            )
-        twins = usable.twin.dropna().to_dict()
-        # Twins count as one branch, so they are no loop among themselves.
-        rings = (
-            labels
-            for labels in map(_labels, nx.simple_cycles(graph))
-            if not (len(labels) == 2 and twins.get(labels[0], -1) == twins.get(labels[1]))
-        )
-        for labels in islice(rings, LIMIT_LOOPS + 1):
-            loops.append(sorted(set(labels) & switchable, key=str))
-        if len(loops) > LIMIT_LOOPS:
-            raise InputError(
-                f"the switches make over {LIMIT_LOOPS:,} loops; list fewer as `switchable`"
-            )
-        # NetworkX finds them in an order that changes from run to run.
-        return sorted(loops, key=str)
+    def substation_buses(self, step: int) -> np.ndarray:
+        """Their positions."""
+        return self.feeder.buses.index.get_indexer(self.substations_pu(step).index)
 
-    def first_guess(self, step: int) -> set[Any]:
-        """The branches of a radial feeder that keeps today's switching, and adds short ties."""
-        usable = self.changing[self.changing.first_step <= step]
-        order = usable.assign(is_open=~usable.is_closed).sort_values(
-            ["is_switchable", "is_open", "resistance_pu"]
-        )
-        joined, closed = nx.utils.UnionFind(), set()
-        joined.union(*(self.block[bus] for bus in self.substations_pu(step).index))
-        for one in order.itertuples():
-            if joined[self.block[one.from_bus]] != joined[self.block[one.to_bus]]:
-                joined.union(self.block[one.from_bus], self.block[one.to_bus])
-                closed.add(one.Index)
-        running = self.branches.twin[[*closed, *self.solid.index]].dropna()
-        return closed | set(usable.index[usable.twin.isin(running)])
+    def cold(self, on: np.ndarray) -> np.ndarray:
+        """Which loads are cold, by step and bus, given which are on."""
+        history = np.vstack([np.tile(self.was_on, (self.cold_steps, 1)), on])
+        was_off = [~history[lag : lag + len(on)] for lag in range(self.cold_steps)]
+        return on & np.any(was_off, axis=0)
 
 
 def steps_until(hours: float, step_hours: float) -> int:
     """The first step that starts at or after a time."""
     return math.ceil(hours / step_hours - 1e-9)
-
-
-def _labels(cycle: list[Any]) -> list[Any]:
-    return [node[1] for node in cycle if isinstance(node, tuple) and node[0] == "branch"]

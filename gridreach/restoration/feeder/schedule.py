@@ -1,21 +1,22 @@
-"""Reading a solved model as states of the feeder, and checking each by AC power flow."""
+"""A plan as states of the feeder, each checked by AC power flow."""
 
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridreach.errors import SolveError
-from gridreach.grid.ac_check import Flow, State, solve_ac
+from gridreach.grid.feeder.model import Feeder, Flow, State
+from gridreach.restoration.feeder.model import Plan
 from gridreach.restoration.feeder.options import DEPOT, SUBSTATION
-from gridreach.restoration.feeder.problem import Problem, Supplier
-from gridreach.solver import Model
+from gridreach.restoration.feeder.problem import Problem
 
 _SOURCE_TYPES: dict[str, Any] = {
     "source": object,
-    "bus": int,
+    "bus": object,
     "is_substation": bool,
     "holds_voltage": bool,
     "voltage_pu": float,
@@ -39,98 +40,99 @@ class Step:
     faults: list[str]
 
 
-def checked_schedule(model: Model, problem: Problem) -> list[Step]:
-    """Every step of the solution in the model."""
+class PowerFlows:
+    """A feeder's AC flows. A search meets the same state again and again, so each is kept."""
+
+    def __init__(self, feeder: Feeder) -> None:
+        self._feeder, self._known = feeder, dict[tuple[Any, ...], Flow | None]()
+
+    def of(self, state: State) -> Flow | None:
+        """None if it diverges."""
+        is_live = state.buses.island.notna()[self._feeder.branches.from_bus].to_numpy()
+        arrays = state.branches.is_closed & is_live, state.buses.load_scale
+        key = (
+            *(one.to_numpy().tobytes() for one in arrays),
+            str(state.sources.to_numpy().tolist()),
+        )
+        if key not in self._known:
+            self._known[key] = self._feeder.solve(state)
+        return self._known[key]
+
+
+def passing_steps(
+    plan: Plan, problem: Problem, flows: PowerFlows, before: list[Step], changed: Sequence[int]
+) -> list[Step] | None:
+    """The schedule of a plan that differs from one `before` at some steps, unless a step fails."""
+    first, last = min(changed), len(before) - 1 if problem.is_joined else max(changed)
+    schedule = before[:first]
+    for step in islice(checked_steps(plan, problem, flows, schedule[:]), last + 1 - first):
+        if step.faults:
+            return None
+        schedule.append(step)
+    return schedule + before[last + 1 :]
+
+
+def unaided_steps(problem: Problem, closed: np.ndarray, flows: PowerFlows) -> Iterator[Step]:
+    """With every load on that a substation reaches, and no other source."""
+    parts = [problem.parts(closed[t]) for t in problem.steps]
+    on = np.array([np.isin(one, one[problem.substation_buses(t)]) for t, one in enumerate(parts)])
+    nothing = np.zeros((len(on), 0))
+    return checked_steps(
+        Plan(closed, on, {}, nothing, nothing), replace(problem, suppliers=[]), flows
+    )
+
+
+def checked_steps(
+    plan: Plan, problem: Problem, flows: PowerFlows, done: Sequence[Step] = ()
+) -> Iterator[Step]:
+    """Every step of a plan after those that are `done`, in order."""
     batteries = [(one, one.battery) for one in problem.suppliers if one.battery]
-    stored_kwh, schedule = {one.name: one.initial_kwh for one, _ in batteries}, []
-    for period, span in enumerate(problem.periods):
-        closed = [
-            label for label in problem.changing.index if model.closed[label, period].value > 0.5
-        ]
-        branches = problem.branches[["table", "element"]].assign(
-            is_closed=problem.branches.index.isin([*problem.solid.index, *closed])
-        )
-        parts = problem.parts(branches.index[branches.is_closed])
-        for t in span:
-            places = {
-                one.name: _place(block, one, t)
-                for one, block in zip(problem.suppliers, model.suppliers.values(), strict=True)
-            }
-            state = State(branches, *_buses_and_sources(model, problem, t, parts, places))
-            limits = _limits(problem, t)
-            flow = _shared_out(problem, state, limits)
-            faults = flow.faults(problem.voltage) if flow else ["the power flow does not converge"]
-            given = (flow or state).sources.set_index("source")[["power_kw", "reactive_kvar"]]
-            given = given.reindex([one.name for one in problem.suppliers], fill_value=0.0)
-            faults += _overloads((flow or state).sources, limits)
-            for one, bank in batteries:
-                kw = given.power_kw[one.name] - one.depot_charge_kw * (places[one.name] == DEPOT)
-                left_kwh = stored_kwh[one.name] + problem.step_hours * bank.gain(
-                    max(-kw, 0), max(kw, 0)
-                )
-                if left_kwh < -_SLACK_KW:
-                    faults.append(f"{one.name} is {-left_kwh:.3g} kWh short")
-                stored_kwh[one.name] = float(np.clip(left_kwh, 0, bank.usable_kwh))
-            schedule.append(Step(state, places, flow, dict(stored_kwh), faults))
-    return schedule
+    stored_kwh = {one.name: one.initial_kwh for one, _ in batteries}
+    stored_kwh |= done[-1].stored_kwh if done else {}
+    scales = problem.scales * plan.on * np.where(problem.cold(plan.on), problem.cold_factor, 1.0)
+    for t in problem.steps[len(done) :]:
+        places = {name: route[t] for name, route in plan.routes.items()}
+        state, limits = _state(plan, problem, t, scales[t]), _limits(problem, t)
+        flow = _shared_out(problem, state, limits, flows)
+        faults = flow.faults(problem.voltage) if flow else ["the power flow does not converge"]
+        faults += _overloads((flow or state).sources, limits)
+        given_kw = (flow or state).sources.set_index("source").power_kw
+        for one, bank in batteries:
+            kw = given_kw.get(one.name, 0.0) - one.depot_charge_kw * (places[one.name] == DEPOT)
+            left_kwh = stored_kwh[one.name] + problem.step_hours * bank.gain(
+                max(-kw, 0), max(kw, 0)
+            )
+            if left_kwh < -_SLACK_KW:
+                faults.append(f"{one.name} is {-left_kwh:.3g} kWh short")
+            stored_kwh[one.name] = float(np.clip(left_kwh, 0, bank.usable_kwh))
+        yield Step(state, places, flow, dict(stored_kwh), faults)
 
 
-def _place(block: Any, supplier: Supplier, t: int) -> Any:
-    """A bus, the depot, or None on the road."""
-    if not supplier.trips:
-        return supplier.buses[0]
-    return next((one for one in [DEPOT, *supplier.buses] if block.at[one, t].value > 0.5), None)
-
-
-def _buses_and_sources(
-    model: Model, problem: Problem, t: int, parts: dict[Any, int], places: dict[str, Any]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    buses = problem.feeder.buses.index.to_frame()
-    is_on = [(bus, t) in model.on and model.on[bus, t].value > 0.5 for bus in buses.index]
-    buses["load_scale"] = problem.scales[t] * np.array(is_on)
+def _state(plan: Plan, problem: Problem, t: int, scales: np.ndarray) -> State:
+    buses = problem.feeder.buses.index.to_frame().assign(load_scale=scales)
+    parts = pd.Series(problem.parts(plan.closed[t]), buses.index)
     rows = [
-        (
-            f"{SUBSTATION} {bus}",
-            bus,
-            True,
-            True,
-            held_pu,
-            1000 * model.supplied_mw[bus, t].value,
-            0.0,
-        )
+        (f"{SUBSTATION} {bus}", bus, True, True, held_pu, 0.0, 0.0)
         for bus, held_pu in problem.substations_pu(t).items()
     ]
-    leaders = {parts[bus]: name for name, bus, *_ in rows}
-    busy, able = {parts[bus] for bus in buses.index[buses.load_scale > 0]}, []
-    for one, block in zip(problem.suppliers, model.suppliers.values(), strict=True):
-        if (bus := places[one.name]) in (None, DEPOT):
+    leaders, busy = {parts[bus]: name for name, bus, *_ in rows}, {*parts[scales > 0]}
+    holders: dict[int, str] = {}
+    for one, holds, kva in zip(problem.suppliers, plan.holds[t], plan.given_kva[t], strict=True):
+        if (bus := plan.routes[one.name][t]) in (None, DEPOT):
             continue
-        kw = 1000 * (block.give[bus, t].value - block.take[bus, t].value)
-        kvar = 1000 * (block.give_reactive[bus, t].value - block.take_reactive[bus, t].value)
-        if one.voltage_pu:  # what it sends to the losses is found by the power flow
-            kw, kvar = (
-                kw - 1000 * block.loss_mw[bus, t].value,
-                kvar - 1000 * block.loss_mvar[bus, t].value,
-            )
-        rows.append(
-            (one.name, bus, False, False, one.voltage_pu or np.nan, round(kw, 6), round(kvar, 6))
-        )
-        busy |= {parts[bus]} if abs(kw) + abs(kvar) > _SLACK_KW else set()
-        if one.voltage_pu and block.holds[bus, t].value > 0.5:
-            able.append((-one.power_kw[t], one.name, parts[bus]))
-    # Of several at their set voltage in one island, the largest leads and the others follow.
-    for _, name, part in sorted(able):
-        if part in busy:
-            leaders.setdefault(part, name)
+        rows.append((one.name, bus, False, False, one.voltage_pu or np.nan, kva.real, kva.imag))
+        busy |= {parts[bus]} if abs(kva) > _SLACK_KW and not holds else set()
+        holders |= {parts[bus]: one.name} if holds else {}
+    leaders |= {part: name for part, name in holders.items() if part in busy}
     sources = pd.DataFrame(rows, columns=list(_SOURCE_TYPES)).astype(_SOURCE_TYPES)
     sources["holds_voltage"] = sources.source.isin(leaders.values())
-    buses["island"] = [leaders.get(parts[bus]) for bus in buses.index]
-    if (
-        buses.island.isna() & (buses.load_scale > 0) & (problem.feeder.buses.load_kw > _SLACK_KW)
-    ).any():
+    buses["island"] = [leaders.get(part) for part in parts]
+    if (buses.island.isna() & (scales > 0) & (problem.feeder.buses.load_kw > _SLACK_KW)).any():
         raise SolveError("the solver served a load that nothing energises; look for odd sizes")
     buses["load_scale"] *= buses.island.notna()
-    return buses, sources[sources.bus.map(buses.island).notna()]
+    branches = problem.branches[["table", "element"]].assign(is_closed=plan.closed[t])
+    sources = sources[sources.bus.map(buses.island).notna()]
+    return State(branches, buses, sources.astype({"bus": buses.index.dtype}))
 
 
 def _limits(problem: Problem, t: int) -> Limits:
@@ -144,15 +146,12 @@ def _limits(problem: Problem, t: int) -> Limits:
     return limits
 
 
-def _shared_out(problem: Problem, state: State, limits: Limits) -> Flow | None:
+def _shared_out(problem: Problem, state: State, limits: Limits, flows: PowerFlows) -> Flow | None:
     """The AC flow, once followers have taken over whatever their island's holder cannot give.
 
     A battery's output is never raised, since its energy is spoken for.
     """
-    flow, sources = (
-        solve_ac(problem.feeder.net, state, problem.branches.rating_mva),
-        state.sources.copy(),
-    )
+    flow, sources = flows.of(state), state.sources.copy()
     islands = sources.bus.map(state.buses.island)
     is_stored = sources.source.isin([one.name for one in problem.suppliers if one.battery])
     for _ in range(_SHARINGS):
@@ -170,9 +169,7 @@ def _shared_out(problem: Problem, state: State, limits: Limits) -> Flow | None:
                 sources[column] += np.sign(excess) * room * min(1.1 * abs(excess) / room.sum(), 1)
         if sources.equals(before):
             break
-        flow = solve_ac(
-            problem.feeder.net, state._replace(sources=sources), problem.branches.rating_mva
-        )
+        flow = flows.of(state._replace(sources=sources))
     return flow
 
 

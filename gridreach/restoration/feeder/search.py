@@ -1,40 +1,43 @@
-"""Finding a schedule: a quick one, a better one, and then one that passes the AC check."""
+"""Finding a schedule, and a bound that says how good it is.
 
-import math
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+1. Close the fewest ties that reach all that can be reached, and route the trucks on that.
+2. Fit loads to it by AC power flow. If little had to be shed, that is the answer.
+3. Else choose switches and routes under the limits that bound, and fit loads again.
+4. Pick up any further load that passes, and undo each operation that is needless.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
-from gridreach.errors import InfeasibleError, OutOfTimeError
+from gridreach.errors import SolveError
 from gridreach.feedback import progress
-from gridreach.restoration.feeder.margins import Margins
-from gridreach.restoration.feeder.model import build_model
+from gridreach.parallel import run_parts
+from gridreach.restoration.feeder.bounds import eased, knows_what_sources_give, reachable_worth
+from gridreach.restoration.feeder.effort import Effort
+from gridreach.restoration.feeder.fitting import Fit, fit, joined, strained_buses
+from gridreach.restoration.feeder.layouts import Layouts
+from gridreach.restoration.feeder.model import Plan, Routes
+from gridreach.restoration.feeder.operations import with_fewer_operations
+from gridreach.restoration.feeder.options import DEPOT
+from gridreach.restoration.feeder.pickup import with_less_load, with_more_load
 from gridreach.restoration.feeder.problem import Problem
-from gridreach.restoration.feeder.quick import quick_switching
-from gridreach.restoration.feeder.routes import quick_stays
-from gridreach.restoration.feeder.schedule import Step, checked_schedule
-from gridreach.solver import OPTIMAL_GAP, Outcome, Session, SolverOptions
+from gridreach.restoration.feeder.radial import first_switching
+from gridreach.restoration.feeder.schedule import PowerFlows, Step, unaided_steps
+from gridreach.solver import OPTIMAL_GAP, Outcome
 
-DEFAULT_GAP, DEFAULT_SECONDS = 0.005, 120.0
-ROUNDS, FREE_ROUNDS, REFITS = 7, 2, 3
-# With more load decisions than this, fewer operations are sought only for the same loads.
-_FEW_LOADS = 100
-_LEAST_SECONDS, _ROUGH_GAP = 2.0, 0.05
-
-
-class _Share:
-    """Of the time limit, the most that each kind of solve may take."""
-
-    SWITCHING, ROUTES, FREE = 0.15, 0.15, 0.3
-    REPAIR, DETAIL, GLANCE = 0.08, 0.05, 0.03
+# The share of the work that each search of one kind may take.
+_SHARES = 1.0, 0.5
+_ROUNDING = 1e-4
+# A hard search is repeated only if the AC check left less than this share of what it planned.
+_AS_PLANNED = 0.97
 
 
 class Restoration(NamedTuple):
-    """A schedule, its weighted energy, and the bound on that which ignoring losses gives."""
+    """A schedule, its weighted energy, and the most that any schedule could have."""
 
     schedule: list[Step]
     value: float
@@ -42,206 +45,174 @@ class Restoration(NamedTuple):
     outcome: Outcome
 
 
-class _Checked(NamedTuple):
-    """A schedule, its weighted energy, and the solution that it was read from."""
+def restore(problem: Problem, effort: Effort) -> Restoration:
+    """Periods are searched apart, unless stored energy or cold load joins them."""
+    spans = [problem.steps] if problem.is_joined else problem.periods
+    parts = [problem.excerpt(span) for span in spans]
+    search = partial(_search, effort.shared_by(len(parts)))
+    if problem.feeder.is_balanced:
+        searched = run_parts(search, parts, "Searching for a schedule")
+    else:  # OpenDSS must stay in this thread
+        searched = [search(part) for part in progress(parts, "Searching for a schedule")]
+    fits, bounds, cuts = zip(*searched, strict=True)
+    found = with_fewer_operations(problem, joined(fits))
+    bound = max(sum(bounds), found.value)
+    passes = np.array([not step.faults for step in found.schedule])
+    gap = 1 - (problem.worth * found.plan.on)[passes].sum() / bound if bound > 1e-6 else 0.0
+    is_short = any(cuts) and (found.rank[0] or gap > max(effort.gap, OPTIMAL_GAP))
+    outcome = Outcome("time_limit", gap) if is_short else Outcome.judge(True, gap)
+    return Restoration(found.schedule, found.value, bound, outcome)
 
-    schedule: list[Step]
-    value: float
-    solution: np.ndarray
 
-    @property
-    def failures(self) -> int:
-        return sum(bool(step.faults) for step in self.schedule)
-
-
-def restore(problem: Problem, solver: SolverOptions) -> Restoration:
-    """The best schedule found in the time limit."""
-    return _Search(problem, solver).run()
+def _search(effort: Effort, problem: Problem) -> tuple[Fit, float, bool]:
+    search = _Search(problem, effort := effort.started())
+    for stage in search.stages:
+        if not search.is_good:
+            with suppress(SolveError):  # the best so far stands
+                stage()
+    is_refuted = search.best.value > search.bound * (1 + _ROUNDING)
+    bound = reachable_worth(problem).sum() if is_refuted else search.bound
+    return search.best, bound, effort.was_cut_short
 
 
 class _Search:
-    def __init__(self, problem: Problem, solver: SolverOptions) -> None:
-        self._problem, self._seconds = problem, solver.time_limit_seconds or DEFAULT_SECONDS
-        self._gap = solver.gap_or(DEFAULT_GAP)
-        self._solver = solver
-        # Parts are charged their share and not their time, which may be spent in a queue.
-        self._left_seconds = (1 - _Share.SWITCHING) * self._seconds
-        model = self._model = build_model(problem)
-        self._session, self._margins = Session(model, solver), Margins(model, problem)
-        self._session.columns(model.component_data_objects(pyo.Var))
-        blocks = list(zip(problem.suppliers, model.suppliers.values(), strict=True))
-        self._switches, self._loads = list(model.closed.values()), list(model.on.values())
-        routes = [at for one, block in blocks if one.trips for at in block.at.values()]
-        self._layout = self._switches + routes
-        self._holds = [holds for _, block in blocks for holds in block.holds.values()]
-        self._best: np.ndarray | None = None
-        self._bound, self._was_cut_short = problem.worth.sum(), False
+    """It starts with a `best` schedule and a `bound`, and each stage brings them closer."""
 
-    def run(self) -> Restoration:
-        self._start()
-        self._was_cut_short = False  # a hurried start does no harm if the next solve ends
-        self._improve()
-        found = self._pass_check()
-        if not found.failures:
-            found = self._with_more_load(self._with_fewer_operations(found))
-        gap = max(0.0, 1 - found.value / self._bound) if self._bound > 1e-6 else 0.0
-        is_short = self._was_cut_short and (found.failures or gap > max(self._gap, OPTIMAL_GAP))
-        outcome = Outcome("time_limit", gap) if is_short else Outcome.judge(True, gap)
-        return Restoration(found.schedule, found.value, self._bound, outcome)
+    def __init__(self, problem: Problem, effort: Effort) -> None:
+        self._problem, self._effort, self._checks = problem, effort, PowerFlows(problem.feeder)
+        self._first = [first_switching(problem, span.start) for span in problem.periods]
+        self._fits: dict[tuple[bytes, str], Fit] = {}
+        self._step_bounds = reachable_worth(problem)
+        self.bound, self._shares = float(self._step_bounds.sum()), list(_SHARES)
+        self._is_strained = np.zeros(problem.scales.shape, bool)
+        self._layouts: Layouts | None = None
+        self._is_spent = False
+        self._parked = {one.name: [DEPOT] * len(problem.steps) for one in problem.suppliers}
+        closed = self._closed = np.repeat(
+            self._first, [len(span) for span in problem.periods], axis=0
+        )
+        if problem.feeder.is_balanced and any(one.trips for one in problem.suppliers):
+            self._is_strained = _strained_unaided(problem, closed, self._checks)
+        with suppress(SolveError):
+            self._choose(None, self._shares.pop(0) if self._is_strained.any() else 1.0)
+        if not self._fits:
+            self._try(closed, self._parked)
 
-    def _start(self) -> None:
-        """Switches, routes and loads in turn. Together, they may outlast the time limit."""
-        model, problem, solver = self._model, self._problem, self._solver
-        switchings = quick_switching(problem, solver, _Share.SWITCHING * self._seconds)
-        for (label, period), switch in model.closed.items():
-            switch.value = int(label in switchings[period])
-        with self._on_the_clock():
-            seconds = max(_Share.ROUTES * self._seconds, _LEAST_SECONDS)
-            stays = quick_stays(problem, switchings, solver, self._gap / 2, seconds)
-        places = [model.suppliers[truck].at[place, step] for truck, place, step in stays]
-        for at in places:
-            at.value = 1
-        with suppress(InfeasibleError, OutOfTimeError):
-            self._choose_loads(self._switches + places, self._gap / 10, _Share.DETAIL)
+    @property
+    def best(self) -> Fit:
+        """The first of the best."""
+        return max(self._fits.values(), key=lambda one: one.rank)
 
-    def _improve(self) -> None:
-        """Free every decision, which also gives the bound."""
-        share = _Share.GLANCE if self._is_good() else _Share.FREE
-        try:
-            outcome = self._solve(self._model.served, [], self._gap / 2, share)
-        except InfeasibleError:
-            raise InfeasibleError(
-                "no switching keeps every bus within the voltage limits, even with all load off. "
-                "Check `voltage`, or the network's own limits, against the transformers' taps"
-            ) from None
-        except OutOfTimeError:
-            if self._best is None:
-                raise OutOfTimeError(
-                    f"no schedule was found in the time limit of {self._seconds:g} s. Raise "
-                    "solver.time_limit_seconds, or take fewer steps"
-                ) from None
+    @property
+    def is_good(self) -> bool:
+        """Whether it passes, and is within the gap."""
+        return not self.best.rank[0] and self.best.value >= (1 - self._effort.gap) * self.bound
+
+    @property
+    def stages(self) -> list[Callable[[], None]]:
+        """In order."""
+        return [
+            self._bound_sources,
+            self._step_by_step,
+            self._all_steps,
+            self._retreat,
+            self._pick_up,
+        ]
+
+    def _bound_sources(self) -> None:
+        """Where the model's own bound would prove nothing, ease the problem until it does."""
+        if not knows_what_sources_give(self._problem):
+            nowhere = np.zeros_like(self._is_strained)
+            layouts = Layouts(
+                eased(self._problem), self._first, nowhere, self._effort, is_eased=True
+            )
+            self.bound = min(self.bound, layouts.search(None, _SHARES[-1])[1])
+
+    def _step_by_step(self) -> None:
+        """One step is far less work than all, and its best switching mostly suits the others."""
+        problem, effort, tried = self._problem, self._effort, list[int]()
+        for _ in range(0 if problem.is_joined else effort.most_steps):
+            is_strained = np.any([one.is_strained for one in self._fits.values()], axis=0)
+            short = self._step_bounds - (problem.worth * self.best.plan.on).sum(axis=1) + 1
+            short[tried], short[~is_strained.any(axis=1)] = 0, 0
+            if not short.any() or self.is_good or not effort.has_time():
+                return
+            tried.append(t := int(short.argmax()))
+            layouts = Layouts(problem.excerpt([t]), self._first, is_strained[[t]], effort)
+            if layouts.is_futile:
+                return
+            if len(tried) == 1 and len(layouts.model.switching):
+                self._take_step(t, layouts, *layouts.dive())
+            if not self.is_good and effort.has_time():
+                self._take_step(t, layouts, *layouts.branch(self.best.plan))
+            if not layouts.is_too_large_for(len(problem.steps)):
+                return
+
+    def _all_steps(self) -> None:
+        """Search every step together, with limits wherever a schedule has met them."""
+        for share in self._shares:
+            if self._is_spent:
+                return
+            is_strained = np.any(
+                [self._is_strained, *(one.is_strained for one in self._fits.values())], axis=0
+            )
+            if (is_strained != self._is_strained).any():
+                self._is_strained, self._layouts = is_strained, None
+            elif self._layouts and self._layouts.is_exhausted:
+                return
+            if self.is_good or not self._effort.has_time():
+                return
+            self._choose(self.best.plan, share)
+
+    def _retreat(self) -> None:
+        """If no schedule has passed, close no tie, and then no switch at all."""
+        problem, was_closed = self._problem, self._problem.branches.is_closed.to_numpy()
+        fixed = np.array([problem.fixed(t) for t in problem.steps])
+        for closed in (fixed | (self._closed & was_closed), fixed):
+            if self.best.rank[0]:
+                self._try(closed, self._parked)
+
+    def _pick_up(self) -> None:
+        """Linear flows may be too cautious, so let the AC check say what more can be on."""
+        self._fits[b"", ""] = with_more_load(self._problem, self.best, self._checks, self._effort)
+
+    def _choose(self, known: Plan | None, share: float) -> None:
+        problem, effort = self._problem, self._effort
+        layouts = self._layouts = self._layouts or Layouts(
+            problem, self._first, self._is_strained, effort
+        )
+        if known and (layouts.is_futile or (layouts.is_too_large_for(1) and not problem.is_joined)):
             return
-        if math.isfinite(outcome.gap) and self._value():
-            self._bound = min(self._bound, self._value() * (1 + outcome.gap))
-        elif outcome.status == "optimal":
-            self._bound = self._value()
+        plan, bound = layouts.search(known, share)
+        self.bound = min(self.bound, bound)
+        self._try(plan.closed, plan.routes)
+        is_hard = (
+            layouts.is_bound and layouts.value < (1 - effort.gap - _ROUNDING) * bound
+        ) or effort.is_spent_on(layouts.model.program)
+        self._is_spent = is_hard and self.best.value >= _AS_PLANNED * layouts.value
 
-    def _pass_check(self) -> _Checked:
-        """The first schedule that passes, or else the one that fails least."""
-        tried = []
-        for attempt in progress(range(ROUNDS), "Checking by AC power flow"):
-            with suppress(InfeasibleError, OutOfTimeError):  # pick up any load that still fits
-                self._solve(self._model.served, self._layout, self._gap / 20, _Share.GLANCE)
-            tried.append(found := self._checked())
-            if not found.failures or attempt == ROUNDS - 1:
-                break
-            self._margins.tighten(found.schedule)
-            try:
-                self._repair(may_switch=attempt < FREE_ROUNDS)
-            except (InfeasibleError, OutOfTimeError):
-                break
-        return min(reversed(tried), key=lambda one: one.failures)
+    def _take_step(self, t: int, layouts: Layouts, plan: Plan, bound: float) -> None:
+        """With loads that may be served in part, a step can do all that a lighter one can."""
+        problem = self._problem
+        offers = np.column_stack([problem.scales, *(one.power_kw for one in problem.suppliers)])
+        is_alike, is_lighter = (offers == offers[t]).all(axis=1), (offers <= offers[t]).all(axis=1)
+        bounded = is_alike if layouts.has_whole_loads else is_lighter
+        self._step_bounds[bounded] = self._step_bounds[bounded].clip(max=bound)
+        self.bound = min(self.bound, self._step_bounds.sum())
+        self._try(plan.closed.repeat(len(problem.steps), axis=0), None)
 
-    def _repair(self, may_switch: bool) -> None:
-        """Meet new margins by shedding load, and switch anew if that costs too much."""
-        before = self._value()
-        with suppress(InfeasibleError, OutOfTimeError):
-            self._choose_loads(self._layout, self._gap / 5, _Share.REPAIR)
-        is_costly = self._value() < (1 - self._gap / 5) * before and not self._is_good()
-        if self._best is None or (may_switch and is_costly):
-            self._solve(self._model.served, [], self._gap / 2, _Share.REPAIR)
+    def _try(self, closed: np.ndarray, routes: Routes | None) -> None:
+        routes = routes if self._problem.is_joined else None
+        if (key := (closed.tobytes(), str(routes))) not in self._fits:
+            found = fit(self._problem, closed, routes, self._checks, self._effort)
+            is_failing = bool(found.rank[0])
+            self._fits[key] = (
+                with_less_load(self._problem, found, self._checks) if is_failing else found
+            )
 
-    def _with_fewer_operations(self, found: _Checked) -> _Checked:
-        """A schedule of the same value that also passes, or else the one found."""
-        model, kept = self._model, self._loads if len(self._loads) > _FEW_LOADS else []
-        most = pyo.value(model.operations.expr)
-        model.least_served.bounds = (found.value * (1 - 1e-9),) * 2
-        with suppress(InfeasibleError, OutOfTimeError):
-            for _ in range(FREE_ROUNDS):
-                self._solve(model.operations, kept, 1e-4, _Share.DETAIL)
-                if pyo.value(model.operations.expr) > most - 1e-6:
-                    break
-                if not (simpler := self._checked()).failures:
-                    found = simpler
-                    break
-                self._margins.tighten(simpler.schedule)
-        model.least_served.bounds = (0, 0)
-        return found
 
-    def _with_more_load(self, found: _Checked) -> _Checked:
-        """Fit the margins to each step of a schedule that passes, for as long as that gains."""
-        for _ in range(REFITS):
-            if found.value >= (1 - self._gap / 2) * self._bound:
-                break
-            if self._left_seconds <= 0:
-                self._was_cut_short = True
-                break
-            self._session.load(found.solution)
-            self._margins.refit(found.schedule)
-            if not (fuller := self._fuller_than(found.value)):
-                break
-            found = fuller
-        return found
-
-    def _fuller_than(self, value: float) -> _Checked | None:
-        with suppress(InfeasibleError, OutOfTimeError):
-            for _ in progress(range(ROUNDS), "Picking up more load"):
-                self._choose_loads(self._layout, self._gap / 50, _Share.GLANCE)
-                if self._value() <= value:
-                    break
-                if not (fuller := self._checked()).failures:
-                    return fuller
-                self._margins.tighten(fuller.schedule, at_every_step=False)
-        return None
-
-    def _choose_loads(self, kept: list[Any], gap: float, time_share: float) -> None:
-        """Afresh. If its share of the time finds nothing, a rough answer may take all the rest."""
-        self._best = None
-        try:
-            self._solve(self._model.served, kept, gap, time_share)
-        except OutOfTimeError:
-            self._solve(self._model.served, kept, max(gap, _ROUGH_GAP), 1.0)
-
-    def _checked(self) -> _Checked:
-        """The present schedule, with the sources doing no more than its decisions need."""
-        decisions = self._layout + self._loads + self._holds
-        with suppress(InfeasibleError, OutOfTimeError):
-            self._solve(self._model.effort, decisions, 1e-6, _Share.DETAIL)
-        assert self._best is not None
-        with self._on_the_clock():
-            return _Checked(checked_schedule(self._model, self._problem), self._value(), self._best)
-
-    def _solve(self, objective: Any, kept: list[Any], gap: float, time_share: float) -> Outcome:
-        """From the best solution so far, with the `kept` decisions as they are."""
-        for one in self._model.component_objects(pyo.Objective):
-            one.activate() if one is objective else one.deactivate()
-        for variable in kept:
-            variable.fix(round(variable.value))
-        seconds = max(min(time_share * self._seconds, self._left_seconds), _LEAST_SECONDS)
-        is_for_load = objective is self._model.served
-        try:
-            with self._on_the_clock():
-                outcome = self._session.search(gap, seconds, self._best)
-        except OutOfTimeError:
-            self._was_cut_short |= is_for_load
-            raise
-        finally:
-            for variable in kept:
-                variable.unfix()
-        self._best = self._session.values
-        self._was_cut_short |= is_for_load and outcome.status == "time_limit"
-        return outcome
-
-    @contextmanager
-    def _on_the_clock(self) -> Iterator[None]:
-        started = time.monotonic()
-        try:
-            yield
-        finally:
-            self._left_seconds -= time.monotonic() - started
-
-    def _is_good(self) -> bool:
-        return self._best is not None and self._value() >= (1 - self._gap) * self._bound
-
-    def _value(self) -> float:
-        return float(pyo.value(self._model.served.expr))
+def _strained_unaided(problem: Problem, closed: np.ndarray, checks: PowerFlows) -> np.ndarray:
+    """Where the substations alone cannot serve all they reach. That spares a search for routes."""
+    return np.array(
+        [strained_buses(step, problem) for step in unaided_steps(problem, closed, checks)]
+    )

@@ -1,5 +1,6 @@
 """A checked schedule as tables."""
 
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -8,11 +9,12 @@ import pandas as pd
 
 from gridreach.errors import listing
 from gridreach.feedback import warn
+from gridreach.grid.feeder.model import Flow
 from gridreach.grid.model import Grid
 from gridreach.grid.result_tables import network_tables
 from gridreach.restoration.feeder.order import switching_order
 from gridreach.restoration.feeder.problem import Problem
-from gridreach.restoration.feeder.schedule import Step
+from gridreach.restoration.feeder.schedule import PowerFlows, Step, unaided_steps
 from gridreach.restoration.feeder.search import Restoration
 from gridreach.solver import SolverOptions
 
@@ -37,10 +39,15 @@ def findings(
             "solver.time_limit_seconds."
         )
     elif outcome.gap > max(solver.gap_or(), _NOTABLE_GAP):
-        warn(
-            f"The schedule is {100 * outcome.gap:.3g} % below a bound that ignores losses. The "
-            "margins that are kept for them may be more than they need."
+        cause = (
+            "Raise `effort` for a longer search."
+            if problem.feeder.is_exact
+            else "With unbalanced phases, shunts, or loads that follow the voltage, that bound "
+            "ignores voltages and ratings, and may be far out of reach."
         )
+        warn(f"The schedule is {100 * outcome.gap:.3g} % below its bound. {cause}")
+    if not problem.feeder.is_balanced and (outcome.gap > 0 or len(failing)):
+        _warn_if_always_strained(problem)
     summary = {
         "served_kwh": problem.step_hours * steps.served_kw.sum(),
         "demand_kwh": problem.step_hours * steps.demand_kw.sum(),
@@ -62,18 +69,34 @@ def findings(
     return summary, tables | drawing
 
 
+def _warn_if_always_strained(problem: Problem) -> None:
+    """Else load that is shed for a fault of the model would be put down to the damage."""
+    heaviest = problem.excerpt([int(problem.worth.sum(axis=1).argmax())])
+    whole = replace(heaviest, substation_step=0, cold_steps=0)
+    closed = problem.branches.is_closed.to_numpy()[None]
+    if faults := next(unaided_steps(whole, closed, PowerFlows(problem.feeder))).faults:
+        warn(
+            f"Even with no damage, at this load and with only the substation, {'; '.join(faults)}. "
+            "The schedule sheds load for that too."
+        )
+
+
 def _step_tables(schedule: list[Step], problem: Problem) -> dict[str, pd.DataFrame]:
     """Steps are numbered from 1."""
-    steps, buses, branches, sources = [], {}, {}, {}
-    load_kw, nothing = problem.feeder.buses.load_kw, pd.Series(dtype=float)
+    steps, buses, branches, sources, phases = [], {}, {}, {}, {}
+    load_kw = problem.feeder.buses.load_kw
     for t, step in enumerate(schedule):
         state, flow = step.state, step.flow
-        volts, loading = (flow.voltage_pu, flow.loading) if flow else (nothing, nothing)
-        loading = loading * problem.branches.limit_share  # of the nameplate, as pandapower has it
+        solved = flow or Flow.dead(state.sources)
+        volts = solved.voltages.set_index("bus").voltage_pu
+        phases[t + 1] = solved.voltages
+        loading = (
+            solved.loading * problem.branches.limit_share
+        )  # of the nameplate, as pandapower has it
         buses[t + 1] = state.buses.assign(
             demand_kw=load_kw * problem.scales[t],
-            served_kw=load_kw * state.buses.load_scale,
-            voltage_pu=volts,
+            served_kw=load_kw * problem.scales[t] * (state.buses.load_scale > 0),
+            voltage_pu=volts.groupby("bus").min(),
         )
         branches[t + 1] = state.branches.assign(
             is_damaged=problem.branches.first_step > t, loading_percent=100 * loading
@@ -96,6 +119,7 @@ def _step_tables(schedule: list[Step], problem: Problem) -> dict[str, pd.DataFra
             }
         )
     by_step = {"bus_states": buses, "branch_states": branches, "source_states": sources}
+    by_step |= {} if problem.feeder.is_balanced else {"phase_voltages": phases}
     return {
         "steps": pd.DataFrame(steps),
         "switching": _switching(schedule, problem),

@@ -309,7 +309,7 @@ def test_truncated_and_foreign_files_and_names_are_refused(net, tmp_path):
         ("b.json", b"[1, 2]", "not a pandapower network"),
         ("c.xlsx", (tmp_path / "whole.xlsx").read_bytes()[:900], "damaged"),
         ("d.sav", b"\0\1", "a binary PSS/E saved case .* as a RAW file"),
-        ("e.txt", b"Clear\nNew Circuit.mine basekv=12.47", "an OpenDSS model"),
+        ("e.txt", b"Clear\nNew Circuit.mine basekv=12.47", "an OpenDSS script"),
         ("f.mat", b"# Created by Octave 8.4.0\n# name: mpc\n", "Octave.*-v7"),
         ("g.dat", b"0, 100.0", "ends in one of"),
     ):

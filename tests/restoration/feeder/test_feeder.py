@@ -1,4 +1,5 @@
-from itertools import product
+from itertools import count, product
+from types import SimpleNamespace
 
 import numpy as np
 import pandapower as pp
@@ -7,7 +8,8 @@ from pandapower import topology
 
 import gridreach as gr
 from gridreach.errors import OutOfTimeError
-from gridreach.restoration.feeder import search
+from gridreach.restoration.feeder import effort
+from gridreach.restoration.feeder.layouts import Layouts
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridreach.GridreachWarning")
 EXACT = {"name": "highs", "gap": 0}
@@ -57,6 +59,7 @@ def test_against_an_ac_search_of_every_switching_and_load(seed):
             best = max(best, priorities * loads_kw @ on)
     assert best < priorities @ loads_kw
     assert result.ac_feasible and result.weighted_served_kwh == pytest.approx(best)
+    assert result.gap < 1e-3
 
 
 def test_repairs_few_operations_and_the_exported_net(tmp_path):
@@ -143,8 +146,7 @@ def test_bad_input_is_named(keys, message):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("minutes", [60, 20, 12])
-def test_the_quick_schedule_alone_routes_a_truck_at_any_step(monkeypatch, minutes):
-    monkeypatch.setattr(search._Search, "_improve", lambda self: None)
+def test_a_truck_is_routed_at_any_step(minutes):
     net = feeder([100, 300], [(0, 1), (0, 2)], 0.01)
     damage = {"branches_out": ["line:0", "line:1"], "repair_hours": {"line:1": 2.9}}
     truck = {"power_kw": 400, "usable_energy_kwh": 2000, "buses": [1, 2], "travel_minutes": 60}
@@ -154,30 +156,21 @@ def test_the_quick_schedule_alone_routes_a_truck_at_any_step(monkeypatch, minute
     assert result.ac_feasible and result.served_kwh >= 0.9 * (5 * 300 + 2 * 100)
 
 
-def leave_no_time_for(step, monkeypatch):
-    whole = getattr(search._Search, step)
+def test_a_safe_schedule_stands_when_the_solver_finds_nothing_in_time(monkeypatch):
+    def no_time(self, *arguments):
+        with self._effort.on(self.model.program, 1, 1):
+            raise OutOfTimeError("no solution")
 
-    def no_time(*limits):
-        raise OutOfTimeError("no solution")
-
-    def hurried(self, *arguments, **keys):
-        with monkeypatch.context() as patch:
-            patch.setattr(self._session, "search", no_time)
-            return whole(self, *arguments, **keys)
-
-    monkeypatch.setattr(search._Search, step, hurried)
-
-
-def test_the_quick_schedule_stands_when_the_solver_finds_nothing_in_time(monkeypatch):
-    leave_no_time_for("_improve", monkeypatch)
+    monkeypatch.setattr(Layouts, "search", no_time)
+    truck = {"power_kw": 300, "usable_energy_kwh": 200, "buses": [1], "travel_minutes": 60}
     net = feeder([100, 300], [(0, 1), (0, 2)])
-    result = run(net, damage={"branches_out": "line:0"}, switchable="all")
-    assert (result.served_kwh, result.status, result.gap) == (300, "time_limit", 0.25)
+    result = run(net, 2, damage={"branches_out": "line:0"}, mobile={"truck": truck})
+    assert (result.served_kwh, result.status, result.gap) == (600, "time_limit", 0.25)
 
 
 @pytest.mark.thorough
 def test_the_storm_in_quarter_hours_serves_as_much_as_in_hours():
-    storm = gr.read_case("feeder-storm").replace(solver={"gap": 0.01, "time_limit_seconds": 30})
+    storm = gr.read_case("feeder-storm")
     hourly, fine = (gr.run(storm.replace(step_minutes=minutes)) for minutes in (60, 15))
     assert fine.ac_feasible and fine.weighted_served_kwh >= 0.99 * hourly.weighted_served_kwh
 
@@ -190,20 +183,42 @@ def far_truck(solver):
     return run(net, 3, solver, damage=damage, mobile={"truck": truck})
 
 
-def test_a_schedule_is_mended_even_when_the_checks_have_used_up_the_time():
-    result = far_truck({"name": "highs", "time_limit_seconds": 1e-3})
-    assert result.ac_feasible and result.served_kwh == 2 * 250
+def test_the_bound_counts_losses_and_a_time_limit_that_is_met_says_so():
+    result = far_truck("highs")
+    assert (result.served_kwh, result.status) == (2 * 250, "optimal")
+    hurried = far_truck({"name": "highs", "time_limit_seconds": 1e-6})
+    assert hurried.ac_feasible and hurried.status == "time_limit"
+    assert hurried.weighted_bound_kwh >= 500
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize("step", ["_repair", "_fuller_than"])
-def test_a_search_that_the_clock_cuts_short_says_so(monkeypatch, step):
-    assert far_truck("highs").status == "within_gap"
-    leave_no_time_for(step, monkeypatch)
-    assert far_truck("highs").status == "time_limit"
+def test_a_capacitor_that_no_load_can_hold_down_is_left_dead():
+    net = feeder([100, 10], [(0, 1), (0, 2), (1, 2, False)], 10)
+    pp.create_shunt(net, 2, -2.0)
+    result = run(net, damage={"branches_out": "line:1"})
+    assert result.ac_feasible and result.served_kwh == 100
+    assert result.weighted_bound_kwh == pytest.approx(110)
+
+
+def test_no_clock_is_read_into_the_schedule(monkeypatch):
+    net = feeder([900, 1100, 700], [(0, 1), (1, 2), (0, 3), (2, 3, False), (1, 3, False)], 4.5)
+    keys = {"switchable": "all", "damage": {"branches_out": "line:0"}, "solver": "highs"}
+    usual, hours = run(net, **keys), count()
+    monkeypatch.setattr(effort, "time", SimpleNamespace(monotonic=lambda: 3600 * next(hours)))
+    slow = gr.run(gr.FeederRestorationStudy(network=net, horizon_hours=1, **keys), resume=False)
+    assert next(hours) and slow.bus_states.equals(usual.bus_states) and slow.gap == usual.gap
+
+
+def test_cold_load_is_picked_up_in_stages_and_its_extra_is_not_served():
+    engine = {"bus": 0, "power_kw": 520, "grid_forming": True}
+    keys = {"damage": {"substation_out": True}, "sources": {"engine": engine}}
+    net = feeder([200, 150], [(0, 1), (1, 2)], 0.01)
+    result = run(net, 3, cold_load={"factor": 2, "minutes": 60}, **keys)
+    # Both at once would draw 700 kW. The larger comes first, and the other once it is warm.
+    assert result.steps.served_kw.tolist() == [200, 350, 350]
+    assert result.source_states.power_kw.tolist() == pytest.approx([400, 500, 350], abs=0.1)
+    assert run(net, cold_load={"factor": 10}).served_kwh == 350
 
 
 @pytest.mark.parametrize(("gap", "used"), [(None, 0.005), (1e-7, 1e-7), (0, 0)])
 def test_a_gap_that_is_given_is_the_one_used(gap, used):
-    study = gr.FeederRestorationStudy(network=feeder([1], [(0, 1)]), solver={"gap": gap})
-    assert search._Search(study.prepare()[1], study.solver)._gap == used
+    assert effort.Effort(gr.SolverOptions(gap=gap)).gap == used

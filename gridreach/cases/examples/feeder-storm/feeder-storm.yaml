@@ -21,4 +21,4 @@ mobile:
     buses: [16, 23, 30]
     travel_minutes: 60
   truck 2: *truck
-solver: {gap: 0.01, time_limit_seconds: 60}
+solver: {gap: 0.01}

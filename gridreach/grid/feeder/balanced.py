@@ -1,7 +1,6 @@
-"""A network as a feeder: its switches, loads, shunts and substations, and a bare net to operate."""
+"""A pandapower net as a feeder: its switches, loads, shunts and substations."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,9 @@ import pandapower
 import pandas as pd
 
 from gridreach.errors import InputError, listing
+from gridreach.grid.feeder.balanced_flow import BalancedFeeder
+from gridreach.grid.feeder.circuit import balanced_circuit
+from gridreach.grid.feeder.model import substation_table
 from gridreach.grid.inventory import GENERATOR, LOAD, drawn_mw
 from gridreach.grid.model import Grid
 from gridreach.grid.readers.net_branches import electrical_data, loading_limit
@@ -28,29 +30,10 @@ _REFUSED = {
 }
 
 
-@dataclass(frozen=True)
-class Feeder:
-    """`net` has every line switch closed and its own sources off, so a state is easy to apply.
-
-    `branches` include bus-to-bus switches, and those that the file runs in parallel share a `twin`
-    number. `substations` has `voltage_pu`, `min_kw` and `max_kw` by bus. `switch_branches` gives
-    the branch that each line or transformer switch opens.
-    """
-
-    net: Any
-    buses: pd.DataFrame
-    branches: pd.DataFrame
-    substations: pd.DataFrame
-    switch_branches: dict[str, Any]
-
-
-def read_feeder(
-    grid: Grid, buses: Collection[Any] | None = None, steered: Collection[Any] = ()
-) -> Feeder:
-    """The feeder of a grid, or of some of its buses.
-
-    Units keep their reactive set-points, but for generators and those that are `steered`.
-    """
+def balanced_feeder(
+    grid: Grid, buses: Collection[Any] | None, steered: Collection[Any]
+) -> BalancedFeeder:
+    """See `read_feeder`."""
     net = grid.to_pandapower()
     net.bus["in_service"] &= net.bus.index.isin(grid.buses.index if buses is None else buses)
     live = net.bus.index[net.bus.in_service]
@@ -89,7 +72,9 @@ def read_feeder(
         f"switch:{one.Index}": _label(grid, "line" if one.et == "l" else "trafo", one.element)
         for one in switches.itertuples()
     }
-    return Feeder(net, powers.rename_axis("bus"), branches, substations, opened)
+    powers = powers.assign(phases=1).rename_axis("bus")
+    circuit = balanced_circuit(powers, branches)
+    return BalancedFeeder(powers, branches, substations, opened, circuit, net)
 
 
 def _restate_units(net: Any, units: pd.DataFrame, steered: Collection[Any]) -> pd.DataFrame:
@@ -109,14 +94,7 @@ def _restate_units(net: Any, units: pd.DataFrame, steered: Collection[Any]) -> p
     )
     for unit in units[~is_free & (units.output_mvar != 0)].itertuples():
         pandapower.create_sgen(net, unit.bus, 0.0, unit.output_mvar, name=f"{unit.Index}, reactive")
-    infeeds = units[units.is_infeed & (units.kind != LOAD)]
-    substations = pd.DataFrame(
-        {
-            "voltage_pu": infeeds.voltage_pu.fillna(1.0).groupby(infeeds.bus).last(),
-            "min_kw": 1000 * infeeds.min_mw.clip(upper=0).groupby(infeeds.bus).sum(),
-            "max_kw": 1000 * infeeds.max_mw.groupby(infeeds.bus).sum(),
-        }
-    )
+    substations = substation_table(units[units.is_infeed & (units.kind != LOAD)])
     net.ext_grid["in_service"] &= net.ext_grid.bus.isin(substations.index)
     for bus in substations.index.difference(net.ext_grid.bus[net.ext_grid.in_service]):
         pandapower.create_ext_grid(net, bus, substations.voltage_pu[bus])
@@ -142,6 +120,11 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
             part["is_closed"] = grid.branches.in_service[labels]
             part["has_switch"] = elements.index.isin(switched)
             part["rating_mva"] = grid.branches.rating_mw[labels]
+            for side, end in zip(("from", "to"), ends, strict=True):
+                # A winding's rated current is at its own rated voltage, which may not be its bus's.
+                bus_kv = elements[end].map(net.bus.vn_kv)
+                own_kv = elements[f"vn_{end[:2]}_kv"] if table == "trafo" else bus_kv
+                part[f"{side}_rating"] = part.rating_mva * (bus_kv / own_kv).to_numpy()
             part["limit_share"] = loading_limit(elements).to_numpy()
             parts.append(part.assign(table=table, element=elements.index))
     if len(ties := net.switch[net.switch.et == "b"]):
@@ -163,6 +146,7 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
             table="switch",
             element=ties.index,
         )
+        part["from_rating"] = part["to_rating"] = part.rating_mva
         parts.append(part.set_axis([f"switch:{index}" for index in ties.index]))
     if not parts:
         raise InputError(f"{grid.name} has no branches")
@@ -172,4 +156,6 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
         raise InputError(f"{grid.name}: branch {listing(odd)} has no finite impedance")
     ends = branches[["from_bus", "to_bus"]][branches.is_closed & (branches.table != "switch")]
     pairs = ends.groupby([ends.min(axis=1), ends.max(axis=1)]).ngroup()
-    return branches.assign(twin=pairs[pairs.duplicated(keep=False)])
+    fixed_taps = {"regulated_bus": None, "min_tap": 1.0, "max_tap": 1.0}
+    twin = pairs[pairs.duplicated(keep=False)]
+    return branches.assign(twin=twin, from_phases=1, to_phases=1, **fixed_taps)

@@ -1,0 +1,39 @@
+"""What a grid keeps of an OpenDSS circuit, so that a feeder can be solved phase by phase."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Element:
+    """`nodes` has a row for each terminal, of its conductors' node names; "" is the ground."""
+
+    name: str
+    buses: list[str]
+    nodes: list[list[str]]
+    phases: int
+    admittance: np.ndarray
+
+
+@dataclass(frozen=True)
+class Model:
+    """`commands` make the user's circuit, and `preparation` then readies it for any state.
+
+    `nodes` have their `bus`, `number`, `base_kv` to ground, and `phasor` with no load. `elements`
+    are those that carry power, closed and at neutral taps, and `branches` says more of those that
+    join buses. `starts` put taps and capacitors where the undamaged feeder has them. The undamaged
+    feeder `converges`, or not.
+    """
+
+    commands: list[str]
+    preparation: list[str]
+    starts: dict[str, str]
+    converges: bool
+    nodes: pd.DataFrame
+    elements: list[Element]
+    branches: pd.DataFrame
+    regulators: pd.DataFrame
+    loads: pd.DataFrame
+    units: pd.DataFrame

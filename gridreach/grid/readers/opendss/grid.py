@@ -1,0 +1,134 @@
+"""A grid from an OpenDSS script. Labels are OpenDSS's names in lower case, as in `line:l116`."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridreach.errors import InputError, listing
+from gridreach.grid import inventory
+from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
+from gridreach.grid.opendss_model import Element, Model
+from gridreach.grid.readers.opendss.elements import read_model
+from gridreach.grid.readers.opendss.engine import RejectedError
+from gridreach.grid.readers.opendss.script import Script
+
+
+def from_opendss(path: Path) -> Grid:
+    """Outside a feeder's own AC flow, a branch is one conductor that stands for all its phases."""
+    script = Script(path)
+    try:
+        model = read_model(script)
+    except (InputError, RejectedError) as error:
+        raise InputError(f"{path}: {error}") from None
+    if odd := [bus for bus in model.nodes.bus.unique() if '"' in bus]:
+        raise InputError(f"{path}: rename bus {listing(odd)}, which has a quotation mark")
+    buses, units = _buses(model, script), _units(model)
+    buses.loc[units.bus[units.is_infeed], "slack_degrees"] = 0.0
+    notes = script.notes + ["Its power flow does not converge."] * (not model.converges)
+    branches = _branches(model, buses)
+    closed = branches[branches.in_service]
+    if len(
+        twins := closed.index[pd.DataFrame(np.sort(closed[["from_node", "to_node"]])).duplicated()]
+    ):
+        notes.append(
+            f"Branch {listing(twins)} lies beside another. Only feeder restoration knows their "
+            "phases; in other studies either can stand in for the other."
+        )
+    return Grid(path.name, buses, branches, units, tuple(notes), opendss=model)
+
+
+def label(name: str) -> str:
+    """Ours for a name such as `line.l116`."""
+    return name.replace(".", ":", 1)
+
+
+def _buses(model: Model, script: Script) -> pd.DataFrame:
+    loads = model.loads[model.loads.kw >= 0].groupby("bus")
+    buses = 3**0.5 * model.nodes.groupby("bus", sort=False)[["base_kv"]].first()
+    buses = buses.assign(
+        name=buses.index,
+        node=np.arange(len(buses)),
+        load_mw=loads.kw.sum() / 1000,
+        customers=loads.customers.sum().reindex(buses.index, fill_value=0),
+    )
+    places = pd.DataFrame.from_dict(script.places, orient="index")
+    return complete(buses.join(places), BUS_COLUMNS, "bus")
+
+
+def _branches(model: Model, buses: pd.DataFrame) -> pd.DataFrame:
+    """A third winding on a bus of its own is a branch too, labelled by that bus."""
+    own, elements = model.branches, {one.name: one for one in model.elements}
+    base_kv = own.from_bus.map(buses.base_kv) / 3**0.5
+    phases = np.array([elements[name].phases for name in own.index])
+    table = own.assign(
+        in_service=own.is_closed,
+        rating_mw=own.amps * base_kv * phases / 1000,
+        susceptance_mw_per_radian=[_series_siemens(elements[name]) for name in own.index]
+        * base_kv**2
+        * phases,
+    )
+    further = table.explode("further_buses").dropna(subset="further_buses")
+    further = further.assign(to_bus=further.further_buses).set_axis(
+        further.index + ":" + further.further_buses
+    )
+    table = pd.concat([table, further]) if len(further) else table
+    table = table.assign(
+        from_node=table.from_bus.map(buses.node), to_node=table.to_bus.map(buses.node)
+    )
+    return complete(table.rename(index=label), BRANCH_COLUMNS, "branch")
+
+
+def _series_siemens(element: Element) -> float:
+    """Of one phase, when all carry alike."""
+    own = element.admittance[: element.phases, : element.phases]
+    mutual = (own.sum() - own.trace()) / max(own.size - element.phases, 1)
+    return abs(own.trace() / element.phases - mutual)
+
+
+def _units(model: Model) -> pd.DataFrame:
+    own, rows = model.units, {}
+    for name, one in own.iterrows():
+        if one.kind == "vsource":
+            row = {"kind": inventory.SUBSTATION, "max_mw": math.inf, "voltage_pu": one.pu}
+            row |= {"is_slack": True, "is_infeed": True}
+        elif one.kind == "pvsystem":
+            most_mw = min(one.pmpp * one["%pmpp"] / 100, one.kva) / 1000
+            row = {
+                "kind": inventory.PV,
+                "max_mw": most_mw,
+                "output_mw": most_mw,
+                "dispatchable": False,
+            }
+        elif one.kind == "storage":
+            most_mw, energy_mwh = min(one.kwrated, one.kva) / 1000, one.kwhrated / 1000
+            row = {
+                "kind": inventory.STORAGE,
+                "min_mw": -most_mw,
+                "max_mw": most_mw,
+                "energy_mwh": energy_mwh,
+            }
+            row |= {
+                "min_energy_mwh": energy_mwh * one["%reserve"] / 100,
+                "soc": one.kwhstored / (one.kwhrated or 1),
+            }
+        else:
+            kind = inventory.described_kind(str(name).partition(".")[2].replace("_", " "))
+            row = {
+                "kind": kind
+                if kind in (inventory.PV, inventory.WIND, inventory.GENERATOR)
+                else inventory.UNKNOWN
+            }
+            row |= {"max_mw": one.kw / 1000, "output_mw": one.kw / 1000}
+        rows[name] = row | {"bus": one.bus}
+    for name, one in model.loads[model.loads.kw < 0].iterrows():
+        rows[name] = {
+            "kind": inventory.UNKNOWN,
+            "bus": one.bus,
+            "max_mw": -one.kw / 1000,
+            "output_mw": -one.kw / 1000,
+        }
+    units = pd.DataFrame.from_dict(rows, orient="index")
+    units["name"] = [str(name).partition(".")[2] for name in units.index]
+    return complete(units.rename(index=label), inventory.UNIT_COLUMNS, "unit")

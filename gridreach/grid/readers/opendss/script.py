@@ -1,0 +1,299 @@
+"""Running a user's script. Each line is taken apart, and only its safe words are written anew."""
+
+import math
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from gridreach.errors import InputError, listing
+from gridreach.grid.readers.opendss import allowed
+from gridreach.grid.readers.opendss.engine import Engine, RejectedError, properties, vocabulary
+from gridreach.grid.readers.opendss.files import locate
+from gridreach.grid.readers.opendss.words import Word, lines, named, spelled_out, words
+from gridreach.text import read_text
+
+LIMIT_MB, LIMIT_FILES, LIMIT_DEPTH, LIMIT_COUNT = 50, 5000, 20, 100
+# A line takes its rating from the object that one of these names.
+_RATED_BY = {"linecode": "linecode", "geometry": "linegeometry", "wire": "wiredata"}
+_RATED_BY |= {"wires": "wiredata", "cncable": "cndata", "cncables": "cndata"}
+_RATED_BY |= {"tscable": "tsdata", "tscables": "tsdata"}
+
+
+class _PlacedError(InputError):
+    """One that has its file and line."""
+
+
+class Script:
+    """`commands` make the same circuit in any engine, and `engine` has run them.
+
+    `rated` are the objects whose rating the script states. `switchgear` has the properties of each
+    fuse, relay and the like. `places` has the columns of each bus that has coordinates.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.engine, self.notes = Engine(), list[str]()
+        self._skipped: dict[str, dict[str, None]] = {}
+        self._variables: dict[str, str] = {}
+        self._open: list[Path] = []
+        self._folder, self._files, self._characters = path.parent, 0, 0
+        self._clear([])
+        self._follow(path)
+        if not self.commands or not self.engine.dss.NumCircuits:
+            raise InputError(
+                f"{path}: it makes no circuit. Give the master file, with `New Circuit`"
+            )
+        self.notes += [f"{what}: {listing(names)}." for what, names in self._skipped.items()]
+
+    def _follow(self, path: Path) -> None:
+        if path.resolve() in self._open:
+            raise InputError(f"the redirects loop back to {path.name}")
+        if len(self._open) > LIMIT_DEPTH:
+            raise InputError(f"the redirects run more than {LIMIT_DEPTH} deep")
+        self._open.append(path.resolve())
+        self._folder = path.parent
+        for number, line in lines(self._read(path)):
+            try:
+                if given := words(line, self._variables):
+                    self._obey(given)
+            except _PlacedError:
+                raise
+            except (InputError, RejectedError) as error:
+                raise _PlacedError(f"{path}, line {number}: {str(error)[:300]}") from None
+        self._open.pop()
+
+    def _read(self, path: Path) -> str:
+        text = read_text(path, LIMIT_MB)
+        self._files, self._characters = self._files + 1, self._characters + len(text)
+        if self._files > LIMIT_FILES or self._characters > 1e6 * LIMIT_MB:
+            raise InputError(
+                f"the script is past the limit of {LIMIT_FILES:,} files or {LIMIT_MB} MB"
+            )
+        return text
+
+    def _obey(self, given: list[Word]) -> None:
+        first, *rest = given
+        if first.name.startswith("~") or (not first.name and first.value.startswith("~")):
+            start = (
+                Word(first.name[1:], first.value, first.quote)
+                if first.name
+                else Word("", first.value[1:])
+            )
+            return self._set_properties("more", [start] * bool(start.name or start.value) + rest)
+        if first.name:  # as in Line.a.length=2
+            target, _, name = first.name.rpartition(".")
+            named_object = [Word("", target or self._object)]
+            return self._define("edit", [*named_object, first._replace(name=name), *rest])
+        command = spelled_out(first.value, vocabulary()[0], "command")
+        handlers: dict[str, Callable[[list[Word]], None]] = {
+            **dict.fromkeys(
+                ["new", "edit", "batchedit", "select"], lambda rest: self._define(command, rest)
+            ),
+            **dict.fromkeys(["more", "m"], lambda rest: self._set_properties("more", rest)),
+            **dict.fromkeys(
+                ["open", "close", "enable", "disable"], lambda rest: self._switch(command, rest)
+            ),
+            **dict.fromkeys(["redirect", "compile"], lambda rest: self._redirect(command, rest)),
+            **dict.fromkeys(
+                ["buscoords", "latlongcoords"], lambda rest: self._place(command, rest)
+            ),
+            **dict.fromkeys(["set", "solve"], lambda rest: self._set_options(command, rest)),
+            **dict.fromkeys(["clear", "clearall"], self._clear),
+            "setbusxy": self._place_one,
+            "setkvbase": self._set_base,
+            "cd": self._move,
+            "var": lambda rest: self._variables.update({one.name: one.value for one in rest}),
+        }
+        if command in handlers:
+            handlers[command](rest)
+        elif command in allowed.PLAIN_COMMANDS:
+            self._run(command)
+        elif command in allowed.SKIPPED_COMMANDS:
+            self._skip("Commands that only report were skipped", command)
+        else:
+            raise InputError(
+                f"the command {command} is not run. If it changes the feeder, run it in OpenDSS "
+                "and use `Save Circuit`; else remove it"
+            )
+
+    def _clear(self, _: list[Word]) -> None:
+        self.commands = [
+            one for one in getattr(self, "commands", []) if "defaultbasefrequency" in one
+        ]
+        self.rated, self.switchgear = set[str](), dict[str, dict[str, str]]()
+        self.places: dict[str, dict[str, float]] = {}
+        self._object, self._has_solved = "", False
+        self.engine.run("clear")
+
+    def _define(self, command: str, given: list[Word]) -> None:
+        if not given:
+            raise InputError(f"{command} needs an object, as in Line.name")
+        kind, dot, name = given[0].value.lower().partition(".")
+        kind, name = (kind, name) if dot else (self._object.partition(".")[0], kind)
+        self._object = "vsource.source" if kind == "circuit" else f"{kind}.{name}"
+        if kind not in allowed.CLASSES | allowed.SKIPPED_CLASSES | {"circuit"}:
+            known = kind in vocabulary()[2]
+            raise InputError(
+                f"{'a feeder cannot hold' if known else 'OpenDSS has no class'} {kind[:40]!r}"
+            )
+        target = self._object if command != "new" else f"{kind}.{name}"
+        if command == "batchedit":  # in a pattern, the case of a letter can change its meaning
+            self._object = target = f"{kind}.{given[0].value[-len(name) :]}"
+        self._set_properties(
+            f"{'edit' if command == 'select' else command} {_quoted(target)}",
+            given[1:] * (command != "select"),
+        )
+
+    def _set_properties(self, start: str, given: list[Word]) -> None:
+        kind = self._object.partition(".")[0]
+        if not kind:
+            raise InputError("there is no object before this line for it to continue")
+        if kind in allowed.SKIPPED_CLASSES:
+            self._skip("Objects that do not bear on one power flow were left out", kind)
+            if kind in allowed.SWITCHGEAR:
+                own = self.switchgear.setdefault(self._object, {})
+                for word in named(given, properties(kind), f"{kind} property"):
+                    own |= (
+                        self.switchgear.get(f"{kind}.{word.value.lower()}", {})
+                        if word.name == "like"
+                        else {}
+                    )
+                    is_state = word.name == "action" or (word.name, kind) == (
+                        "normal",
+                        "swtcontrol",
+                    )
+                    own["state" if is_state else word.name] = word.value.lower()
+            return
+        kept = []
+        for word in named(given, properties(kind), f"{kind} property"):
+            if word.name in allowed.LOADS_CODE and word.value.lower() not in ("", "none"):
+                raise InputError(f"{word.name} would load code, which is never done. Remove it")
+            if word.name in allowed.PROPERTIES:
+                kept.append(_checked(word))
+                self._note_rating(kind, word)
+        # Another object may have been made active since, so it is named again.
+        start = f"edit {_quoted(self._object)}" if start == "more" else start
+        self._run(" ".join([start, *kept]))
+        if start.startswith("batchedit") and self._object in self.rated:
+            self.engine.circuit.SetActiveClass(kind)
+            pattern = self._object.partition(".")[2]
+            with suppress(re.error):
+                names = self.engine.dss.ActiveClass.AllNames
+                self.rated |= {
+                    f"{kind}.{name}" for name in names if re.search(pattern, name, re.IGNORECASE)
+                }
+
+    def _note_rating(self, kind: str, word: Word) -> None:
+        source = kind if word.name == "like" else _RATED_BY.get(word.name)
+        first = re.split(r"[\s,]+", word.value.strip().lower())[0]
+        if word.name == "normamps" or f"{source}.{first}" in self.rated:
+            self.rated.add(self._object)
+        elif word.name in ("linecode", "geometry"):  # it brings its own rating, stated or not
+            self.rated.discard(self._object)
+
+    def _switch(self, command: str, given: list[Word]) -> None:
+        target = given[0].value.lower() if given else ""
+        if (kind := target.partition(".")[0]) in allowed.SKIPPED_CLASSES:
+            if target in self.switchgear and command in ("enable", "disable"):
+                self.switchgear[target]["enabled"] = "yes" if command == "enable" else "no"
+            return
+        if kind not in allowed.CLASSES:
+            raise InputError(f"{command} needs an element of the feeder, as in Line.name")
+        if not target.endswith(".*") and self.engine.circuit.SetActiveElement(target) < 0:
+            raise InputError(f"there is no {target[:80]} to {command}")
+        self._object = self._object if target.endswith(".*") else target
+        numbers = [_checked(Word("phases", one.value)).partition("=")[2] for one in given[1:3]]
+        # With no terminal, OpenDSS would operate none.
+        self._run(
+            " ".join(
+                [command, _quoted(target), *(numbers or ["1"] * (command in ("open", "close")))]
+            )
+        )
+
+    def _set_options(self, command: str, given: list[Word]) -> None:
+        for word in named(given, vocabulary()[1], "option"):
+            value = word.value.lower()
+            if word.name == "cktmodel" and value.startswith("p"):
+                raise InputError(
+                    "a positive-sequence model is not read. Give the feeder with its phases"
+                )
+            if word.name == "datapath":
+                self._move([word])
+            elif word.name == "controlmode":
+                # Taps stay where the script's own solution left them.
+                if value.startswith("o") and self._has_solved and self.engine.solves():
+                    self.commands.append("solve")
+                self._run(f"set controlmode={'off' if value.startswith('o') else 'static'}")
+                self._has_solved = False
+            elif word.name in allowed.OPTIONS:
+                self._run(f"set {_checked(word)}")
+            elif word.name in allowed.OVERRULED_OPTIONS and not re.fullmatch(
+                r"snap.*|1\.?0*", value
+            ):
+                self._skip(
+                    "Loads are taken at their nameplate, so these options were not set", word.name
+                )
+        self._has_solved |= command == "solve"
+
+    def _set_base(self, given: list[Word]) -> None:
+        self._run(
+            " ".join(["setkvbase", *map(_checked, named(given, ["bus", "kvll", "kvln"], "key"))])
+        )
+
+    def _redirect(self, command: str, given: list[Word]) -> None:
+        folder = self._folder
+        self._follow(path := locate(given[0].value if given else "", folder, ".dss"))
+        self._folder = path.parent if command == "compile" else folder
+
+    def _move(self, given: list[Word]) -> None:
+        """If it is a folder of the author's computer, the files lie beside the script."""
+        with suppress(InputError):
+            if (folder := locate(given[0].value if given else "", self._folder)).is_dir():
+                self._folder = folder
+
+    def _place(self, command: str, given: list[Word]) -> None:
+        try:
+            text = self._read(locate(given[0].value if given else "", self._folder, ".csv"))
+        except InputError as error:
+            return self.notes.append(f"Its buses have no coordinates: {error}.")
+        for _, line in lines(text):
+            self._place_one(words(line, {}), is_on_earth=command == "latlongcoords")
+
+    def _place_one(self, given: list[Word], is_on_earth: bool = False) -> None:
+        with suppress(ValueError):  # a heading, or a bus with no place
+            bus, *place = (word.value for word in named(given[:3], ["bus", "x", "y"], "key"))
+            first, second = map(float, place)
+            if math.isfinite(first + second):
+                on_earth = {"x": second, "y": first, "latitude": first, "longitude": second}
+                self.places[bus.lower()] = on_earth if is_on_earth else {"x": first, "y": second}
+
+    def _run(self, command: str) -> None:
+        self.engine.run(command)
+        self.commands.append(command)
+
+    def _skip(self, what: str, name: str) -> None:
+        self._skipped.setdefault(what, {})[name] = None
+
+
+def _checked(word: Word) -> str:
+    """A value with `=` in it can name a file, and one with `@` a variable that holds anything."""
+    if "=" in word.value:
+        raise InputError(f"{word.name} is given by a file, which is not read. Write its values out")
+    if word.value.lstrip().startswith("@"):
+        raise InputError(f"the variable {word.value[:40]} is not defined")
+    written = f"{word.name}={word.written()}"
+    if [one.value for one in words(written, {})] != [word.value]:
+        raise InputError(f"the value of {word.name} would be read as several. Check its brackets")
+    if word.name in allowed.COUNTS and not (
+        re.fullmatch(r"\s*\d{1,3}(\.0*)?\s*", word.value) and float(word.value) <= LIMIT_COUNT
+    ):
+        raise InputError(
+            f"{word.name} must be a whole number up to {LIMIT_COUNT}, not {word.value[:40]!r}"
+        )
+    return written
+
+
+def _quoted(name: str) -> str:
+    if '"' in name or name.endswith("."):
+        raise InputError(f"{name[:80]!r} is no name for an object")
+    return f'"{name}"'

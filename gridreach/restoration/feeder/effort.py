@@ -1,0 +1,90 @@
+"""How much work a search may do. A count of nodes, unlike a clock, gives one plan anywhere."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from gridreach.errors import OutOfTimeError
+from gridreach.restoration.feeder.problem import Problem
+from gridreach.solver import Program, SolverOptions
+
+DEFAULT_GAP = 0.005
+# Nodes times entries of the matrix that one search may take.
+_WORK, _MOST_NODES, _MOST_STEPS = 4e6, 150, 6
+# Of the ways in all the limited steps of a model, past which even its first node is too much work.
+_MOST_WAYS = 800
+# Of a program that is worth a second search, only for a better bound.
+_MOST_ENTRIES = 40_000
+# Power flows of single loads: OpenDSS's cost grows with its nodes, and pandapower's hardly does.
+_NODE_TRIALS, _MOST_TRIALS, _BALANCED_TRIALS = 200_000, 300, 30
+# The checks always finish, so a solve has this long even when the time is up.
+_LEAST_SECONDS = 2.0
+
+
+@dataclass
+class Effort:
+    """`factor` multiplies the usual work. It `was_cut_short` if the user's time limit was met."""
+
+    solver: SolverOptions
+    factor: float = 1.0
+    was_cut_short: bool = False
+    _time_share: float = 1.0
+    _end: float = math.inf
+
+    @property
+    def gap(self) -> float:
+        """At which to stop."""
+        return self.solver.gap_or(DEFAULT_GAP)
+
+    @property
+    def most_ways(self) -> float:
+        """In a model that is to be searched."""
+        return self.factor * _MOST_WAYS
+
+    @property
+    def most_steps(self) -> int:
+        """That are searched one by one."""
+        return math.ceil(self.factor * _MOST_STEPS)
+
+    def is_spent_on(self, program: Program) -> bool:
+        """Whether one search of it was all the work that is allowed."""
+        return program.entries > self.factor * _MOST_ENTRIES
+
+    def nodes(self, program: Program, share: float) -> int:
+        """Of a search with a share of the work."""
+        return math.ceil(self.factor * min(share * _WORK / max(program.entries, 1), _MOST_NODES))
+
+    def trials(self, problem: Problem) -> int:
+        """How many single loads to try by power flow."""
+        unbalanced = min(_NODE_TRIALS / len(problem.feeder.circuit.nodes), _MOST_TRIALS)
+        return round(self.factor * (_BALANCED_TRIALS if problem.feeder.is_balanced else unbalanced))
+
+    def shared_by(self, count: int) -> "Effort":
+        """That of each of some searches, which share the time limit."""
+        return replace(self, _time_share=1 / count)
+
+    def started(self) -> "Effort":
+        """A copy whose time runs from now."""
+        seconds = self._time_share * (self.solver.time_limit_seconds or math.inf)
+        return replace(self, _end=time.monotonic() + seconds)
+
+    def has_time(self) -> bool:
+        """Whether to go on to work that is not essential."""
+        self.was_cut_short |= time.monotonic() >= self._end
+        return time.monotonic() < self._end
+
+    @contextmanager
+    def on(self, program: Program, gap_share: float, share: float) -> Iterator[None]:
+        """Limit solves to shares of the gap and the work, and to most of the time that is left."""
+        program.limit_nodes(self.nodes(program, share))
+        seconds = max(0.8 * (self._end - time.monotonic()), _LEAST_SECONDS)
+        started = time.monotonic()
+        try:
+            with program.within(gap=gap_share * self.gap, time_limit_seconds=seconds):
+                yield
+        except OutOfTimeError:
+            self.was_cut_short = True
+            raise
+        self.was_cut_short |= time.monotonic() - started >= seconds

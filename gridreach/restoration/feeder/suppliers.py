@@ -1,0 +1,114 @@
+"""Sources and trucks as columns and rows of the model, in MW and MWh."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gridreach.restoration.feeder.options import DEPOT
+from gridreach.restoration.feeder.problem import Problem, Supplier
+from gridreach.solver import NONE, LinearModel, Sum, Term
+
+
+class Dispatch:
+    """Columns of one supplier are by step and by its bus. Those of `at` have the depot first.
+
+    A truck's `route` is its place at each step, if that is settled.
+    """
+
+    def __init__(
+        self, model: LinearModel, problem: Problem, one: Supplier, route: Sequence[Any] | None
+    ) -> None:
+        self._model, self.supplier, self._hours = model, one, problem.step_hours
+        self._steps, self.places = problem.steps, [DEPOT, *one.buses]
+        self.buses = problem.feeder.buses.index.get_indexer(one.buses)
+        self.outlets = [problem.feeder.circuit.outlet(one.name, bus) for bus in self.buses]
+        route = route if one.trips else one.buses * len(self._steps)
+        there = np.array([[place == now for place in self.places] for now in route or []])
+        self.at = self._columns("at", self.places, *((there, there) if route else (0, 1)))
+        model.integer[self.at] = True
+        self.is_moving = not route
+        most_mw, self._charge_mw = (
+            one.power_kw[:, None] / 1000,
+            -one.limits(0)["power_kw"][0] / 1000,
+        )
+        self.give = self._while_there("give", most_mw)
+        self.take = self._while_there("take", self._charge_mw)
+        self.out = self._while_there("give reactive", one.reactive_kvar[1] / 1000)
+        self.back = self._while_there("take reactive", -one.reactive_kvar[0] / 1000)
+        self.holds = self._while_there("holds", float(bool(one.voltage_pu)))
+        model.integer[self.holds] = True
+        self.trips = self._add_route() if self.is_moving else np.zeros(0, int)
+        if one.battery:
+            self._add_energy()
+
+    def effort(self, largest_kw: float) -> Sum:
+        """Sun is used first, then fuel, then stored energy. The largest source holds an island."""
+        one = self.supplier
+        price = -0.01 if one.is_free else 0.5 if one.battery is None else 1
+        holding = 1e-3 * (2 - one.power_kw[:, None] / largest_kw)
+        terms = (price, self.give), (1, self.take), (0.1, self.out), (0.1, self.back)
+        return Sum.of(*terms, (holding, self.holds))
+
+    def driving(self) -> Sum:
+        """The trips. Of equal routes, the one that waits at the depot least is preferred."""
+        return Sum.of((1, self.trips), (1e-2, self.at[:, 0]))
+
+    def _while_there(self, name: str, most: Any) -> np.ndarray:
+        columns = self._columns(name, self.supplier.buses, 0, most)
+        self._rows(name, self.supplier.buses, (1, columns), (-most, self.at[:, 1:]), upper=0.0)
+        return columns
+
+    def _add_route(self) -> np.ndarray:
+        """One unit of flow through places and time."""
+        ways, steps = self.supplier.trips, np.array(self._steps)[:, None]
+        self._start, self._end = np.array([[*map(self.places.index, way)] for way in ways]).T
+        self._arrival = steps + np.array(list(ways.values()))
+        trips = self._columns("trips", ways, 0, 1, where=self._arrival < len(steps))
+        self._balance("route", self.at, trips, 1.0)
+        return trips
+
+    def _add_energy(self) -> None:
+        """Energy travels with the truck, so that a share of it cannot charge for another share."""
+        one, hours, bank = self.supplier, self._hours, self.supplier.battery
+        assert bank is not None
+        full_mwh, first_mwh = bank.usable_kwh / 1000, one.initial_kwh / 1000
+        recharge = self._columns("recharge", [DEPOT])
+        depot_mw = one.depot_charge_kw / 1000
+        self._rows("recharge", [DEPOT], (1, recharge), (-depot_mw, self.at[:, :1]), upper=0.0)
+        if self.is_moving:
+            stored = self._columns("stored", self.places)
+            carried = self._columns("carried", one.trips, where=self.trips != NONE)
+            self._rows("full", self.places, (1, stored), (-full_mwh, self.at), upper=0.0)
+            self._rows("laden", one.trips, (1, carried), (-full_mwh, self.trips), upper=0.0)
+            rows = self._balance("energy", stored, carried, first_mwh)
+            at_depot, at_buses = rows[:, :1], rows[:, 1:]
+        else:
+            stored = self._columns("stored", [one.name], 0, full_mwh)
+            at_depot = at_buses = self._balance("energy", stored, None, first_mwh)
+        self._model.add(at_depot, (-hours * bank.gain(1, 0), recharge))
+        gains = (-hours * bank.gain(1, 0), self.take), (-hours * bank.gain(0, 1), self.give)
+        self._model.add(at_buses, *gains)
+
+    def _balance(
+        self, name: str, staying: np.ndarray, moving: np.ndarray | None, first: float
+    ) -> np.ndarray:
+        """What is at a place was there before or has come, less what has left."""
+        start = np.zeros(staying.shape)
+        start[0, 0] = first
+        rows = self._rows(name, range(len(start.T)), (1, staying), lower=start, upper=start)
+        self._model.add(rows[1:], (-1, staying[:-1]))
+        if moving is not None:
+            self._model.add(rows[:, self._start], (1, moving))
+            self._model.add(rows[self._arrival.clip(max=len(rows) - 1), self._end], (-1, moving))
+        return rows
+
+    def _columns(
+        self, name: str, axis: Any, lower: Any = 0, upper: Any = np.inf, where: Any = True
+    ) -> np.ndarray:
+        name = f"{name} of {self.supplier.name}"
+        return self._model.variables(name, [self._steps, list(axis)], lower, upper, where)
+
+    def _rows(self, name: str, axis: Any, *terms: Term, **sides: Any) -> np.ndarray:
+        name = f"{name} of {self.supplier.name}"
+        return self._model.constraints(name, [self._steps, list(axis)], *terms, **sides)
