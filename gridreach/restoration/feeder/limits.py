@@ -66,7 +66,8 @@ def _runs_with_losses(network: Network, equations: Equations, causes: np.ndarray
 def _idle_squares(network: Network, least: np.ndarray, most: np.ndarray) -> np.ndarray:
     """A way that is not in use has the voltage of one that is, times the ratios between them."""
     usual, is_phase = network.flows.usual_squares, network.flows.is_phase
-    return np.outer([(least / usual)[is_phase].min(), (most / usual)[is_phase].max()], usual)
+    ratios = np.array([least, most])[:, is_phase] / usual[is_phase]
+    return np.outer([ratios[0].min(), ratios[1].max()], usual)
 
 
 def _voltages(network: Network, limits: np.ndarray, idle: np.ndarray) -> list[_Limits]:

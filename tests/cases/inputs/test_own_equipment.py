@@ -115,7 +115,7 @@ def test_the_losses_of_a_peak_are_not_kept_back_from_light_steps():
         horizon_hours=3,
     )
     assert result.steps.served_kw.tolist() == [0, 100, 100]
-    assert any("below a bound that ignores losses" in warning for warning in result.warnings)
+    assert result.gap < 1e-6  # the bound knows that the losses put the peak out of reach
 
 
 def test_a_switchs_rating_holds_and_so_does_a_substations_limit():
