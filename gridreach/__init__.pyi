@@ -10,6 +10,7 @@ from .cases.inputs.site import Site, SitePV
 from .cases.results.kinds import RestorationResult, SitingResult, StressTestResult, load
 from .cases.results.result import Result
 from .cases.studies.adequacy import AdequacyStudy
+from .cases.studies.bill_savings import BillSavingsStudy
 from .cases.studies.black_start import BlackStartStudy
 from .cases.studies.exposure import ExposureStudy
 from .cases.studies.facility_storage import FacilityStorageStudy
@@ -32,6 +33,8 @@ from .grid.reach import Reach
 from .grid.readers import read_network
 from .grid.voltage import VoltageLimits
 from .hazards.options import Fragility, Hazard, Substation, Tower
+from .planning.bills.options import BatteryPurchase, Exports, PricedOutages, PVPurchase, RideThrough
+from .planning.cash_flows import LifeCycle
 from .planning.economics import Finance, SitePrices
 from .planning.facility.goal_sizing import Goal
 from .planning.facility.options import BatteryOptions, OutageDetail, PVOptions
@@ -47,6 +50,7 @@ from .planning.scoring import Criterion
 from .planning.siting.options import Candidates, Front, Hardening, Operation, Recommendation
 from .profiles.days import ClusteredDays, cluster_days
 from .profiles.profile import Profile, read_series
+from .profiles.tariffs.typed import PriceTier, TariffOptions, TariffPeriod
 from .restoration.black_start.order import BlackStartTiming, StartUp
 from .restoration.facility.outages import Outages
 from .restoration.feeder.options import ColdLoad, FeederDamage, FeederSource, Truck
@@ -61,6 +65,8 @@ __all__ = [
     "BackupGenerator",
     "Battery",
     "BatteryOptions",
+    "BatteryPurchase",
+    "BillSavingsStudy",
     "BlackStartStudy",
     "BlackStartTiming",
     "Candidates",
@@ -73,6 +79,7 @@ __all__ = [
     "Damage",
     "Design",
     "Events",
+    "Exports",
     "ExposureStudy",
     "FacilityStorageStudy",
     "FeederDamage",
@@ -96,6 +103,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "IslandBattery",
+    "LifeCycle",
     "MatrixPart",
     "Measurements",
     "MobileTimetable",
@@ -104,7 +112,10 @@ __all__ = [
     "OutageSurvivalStudy",
     "Outages",
     "PVOptions",
+    "PVPurchase",
     "Plan",
+    "PriceTier",
+    "PricedOutages",
     "PriorityDispatchStudy",
     "Profile",
     "Reach",
@@ -116,6 +127,7 @@ __all__ = [
     "RepairDamage",
     "RestorationResult",
     "Result",
+    "RideThrough",
     "Rules",
     "ScoringStudy",
     "SensitivitiesStudy",
@@ -136,6 +148,8 @@ __all__ = [
     "StressTestResult",
     "StressTestStudy",
     "Substation",
+    "TariffOptions",
+    "TariffPeriod",
     "Tier",
     "Tower",
     "Truck",

@@ -112,7 +112,10 @@ def check(case: Case) -> None:
 @app.command()
 def inspect(
     file: Annotated[
-        str, typer.Argument(help="A load, weather or network file, or a built-in name.")
+        str,
+        typer.Argument(
+            help="A load, weather, network or tariff file, a built-in name, or a case's tariff."
+        ),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     unit: Annotated[str | None, typer.Option(help="W, kW, MW, Wh, kWh, MWh or J.")] = None,

@@ -13,6 +13,7 @@ from gridreach.settings import (
     PositiveCap,
     PositiveFraction,
     Settings,
+    Whole,
     idle_if,
 )
 
@@ -200,16 +201,18 @@ class PV(Settings):
 
 
 class BackupGenerator(Settings):
-    """A standby generator. Fuel is in any one unit, such as litres."""
+    """Standby generators of one kind. Fuel is in any one unit, such as litres."""
 
     power_kw: NonNegative
-    """Its rating."""
+    """The rating of each."""
+    count: Annotated[Whole, Field(ge=1, le=20)] = 1
+    """They start and fail apart, and all that still work run whenever one is needed."""
     fuel_stock: Cap | None = None
-    """Fuel on site; unlimited if left out."""
+    """Fuel on site, which they share; unlimited if left out."""
     fuel_per_kwh: NonNegative = 0.0
     """Burnt for each kWh of output."""
     fuel_per_hour: NonNegative = 0.0
-    """Burnt for each hour that it runs."""
+    """Burnt by each for an hour of running."""
     charges_battery: bool = False
     """Whether its spare power charges the battery while it runs for the load."""
     availability: Fraction = 1.0
@@ -227,6 +230,11 @@ class BackupGenerator(Settings):
 
     def idle_keys(self) -> set[str]:
         return idle_if({"fuel_per_kwh fuel_per_hour": self.fuel_stock is None})
+
+    @property
+    def total_kw(self) -> float:
+        """The rating of them all."""
+        return self.count * self.power_kw
 
     @property
     def start_chance(self) -> float:

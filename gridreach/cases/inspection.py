@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridreach.cases.api import read_case
 from gridreach.cases.results.result import plain
 from gridreach.errors import InputError, listing
 from gridreach.feedback import Record, recording, warn
@@ -17,6 +18,9 @@ from gridreach.profiles.library import FACILITIES, bundled
 from gridreach.profiles.meters import MeterOptions, Reading, read_meter
 from gridreach.profiles.series import HOUR, SHORT_GAP, TimeSeries
 from gridreach.profiles.solar import Array, pv_output
+from gridreach.profiles.tariffs.facts import tariff_facts
+from gridreach.profiles.tariffs.tariff import Tariff
+from gridreach.profiles.tariffs.urdb import is_tariff_file, read_urdb
 from gridreach.profiles.weather import is_weather_file, read_weather
 from gridreach.reports.csv_files import csv_bytes
 from gridreach.text import write_new
@@ -30,6 +34,8 @@ def inspect_file(source: str, options: dict[str, Any]) -> dict[str, Any]:
     with recording(Record()) as record:
         if source in FACILITIES:
             facts = _load_facts(source, Reading(source, bundled(source), "kW", ()))
+        elif (tariff := _tariff(path)) is not None:
+            facts = tariff_facts(tariff)
         elif is_network(source):
             facts = _network_facts(read_network(source))
         elif is_weather_file(path):
@@ -58,6 +64,15 @@ def write_prefilled(kind: str, network: str | None, folder: Path) -> Path:
     path = folder / f"{kind}.csv"
     write_new(path, csv_bytes(prefilled(read_network(network), kind)))
     return path
+
+
+def _tariff(path: Path) -> Tariff | None:
+    """That of a rate's file, or of a case."""
+    if path.suffix.lower() in (".yaml", ".yml"):
+        if (options := getattr(read_case(path), "tariff", None)) is None:
+            raise InputError(f"{path}: this case has no tariff. To validate a case, use `check`")
+        return options.read()
+    return read_urdb(path) if is_tariff_file(path) else None
 
 
 def _load_facts(name: str, reading: Reading) -> dict[str, Any]:

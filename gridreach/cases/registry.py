@@ -17,6 +17,7 @@ STUDIES = {
     "adequacy": "AdequacyStudy",
     "facility_storage": "FacilityStorageStudy",
     "outage_survival": "OutageSurvivalStudy",
+    "bill_savings": "BillSavingsStudy",
     "generator_sizing": "GeneratorSizingStudy",
     "scoring": "ScoringStudy",
     "priority_dispatch": "PriorityDispatchStudy",

@@ -1,15 +1,120 @@
-"""A microgrid's costs and revenues over the years of a project."""
+"""Costs and revenues over the years of a project.
+
+A flow is an array: the start of the project, and then the end of each of its years.
+"""
 
 import math
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from gridreach.planning.economics import SitePrices
-from gridreach.settings import Fraction, NonNegative, Whole, idle_if
+from gridreach.planning.economics import Finance, SitePrices
+from gridreach.settings import Fraction, NonNegative, Number, Settings, Whole, idle_if
 
 Years = Annotated[Whole, Field(ge=1, le=100)]
+Growth = Annotated[Number, Field(ge=-0.2, le=0.3)]
+# Per cent of the basis by year, with the half-year convention (IRS Publication 946, Table A-1).
+_MACRS = {
+    5: (20.0, 32.0, 19.2, 11.52, 11.52, 5.76),
+    7: (14.29, 24.49, 17.49, 12.49, 8.93, 8.92, 8.93, 4.46),
+}
+
+
+def yearly(first: float, growth: float, years: int) -> np.ndarray:
+    """The flow of an amount that is `first` in the first year, and then grows."""
+    return np.append(0.0, first * (1 + growth) ** np.arange(years))
+
+
+def discounted(flow: np.ndarray, rate: float) -> np.ndarray:
+    """Each amount, as it is worth at the start."""
+    return flow / (1 + rate) ** np.arange(len(flow))
+
+
+def payback_years(flow: np.ndarray) -> float:
+    """When a net flow has repaid its start for good, without interest. NaN if it never has."""
+    totals = flow.cumsum()
+    if totals[0] >= 0 or totals[-1] < 0:
+        return math.nan
+    last = int(np.flatnonzero(totals < 0)[-1])
+    return last - totals[last] / flow[last + 1]
+
+
+class Incentives(Settings):
+    """What the tax rules give back on a purchase. The defaults are none."""
+
+    tax_credit: Fraction = 0.0
+    """The share of the price that is received after one year."""
+    depreciation_years: Literal[0, 5, 7] = 0
+    """MACRS over 5 or 7 years, on the price less half of the credit; none with 0."""
+    bonus_depreciation: Fraction = 0.0
+    """The share of that which is written off in the first year."""
+
+    @model_validator(mode="after")
+    def _bonus_needs_depreciation(self) -> Self:
+        if self.bonus_depreciation and not self.depreciation_years:
+            raise ValueError("bonus_depreciation needs depreciation_years, 5 or 7")
+        return self
+
+    def written_off(self, years: int) -> np.ndarray:
+        """The flow of depreciation for a price of 1. What is left goes in the last year."""
+        flow, shares = np.zeros(years + 1), np.array(_MACRS.get(self.depreciation_years, ())) / 100
+        when = np.arange(1, len(shares) + 1).clip(max=years)
+        np.add.at(flow, when, (1 - self.bonus_depreciation) * shares)
+        flow[1] += self.bonus_depreciation
+        return (1 - self.tax_credit / 2) * flow
+
+
+class LifeCycle(Finance):
+    """The owner's terms. Prices are today's, and have risen once by the end of the first year."""
+
+    interest_rate: Fraction = 0.07
+    """The discount rate, inflation included."""
+    lifetime_years: Years = 15
+    """The years that are counted."""
+    tax_rate: Annotated[Fraction, Field(lt=1)] = 0.0
+    """On income, from which bills, upkeep, replacements and depreciation are deducted."""
+    price_growth: Growth = 0.02
+    """A year's rise in the whole tariff, and in the value of lost load."""
+    upkeep_growth: Growth = 0.02
+    """A year's rise in upkeep and wear."""
+
+    def rising(self, amount: float, growth: float) -> np.ndarray:
+        """The flow of a yearly amount at today's prices."""
+        return yearly(amount * (1 + growth), growth, self.lifetime_years)
+
+    def present_value(self, flow: np.ndarray) -> float:
+        """Of a whole flow."""
+        return float(discounted(flow, self.interest_rate).sum())
+
+    def expenses(self, amount: float, growth: float) -> np.ndarray:
+        """The flow of a yearly expense, after tax."""
+        return (1 - self.tax_rate) * self.rising(amount, growth)
+
+    def levelised(self, degradation_per_year: float) -> float:
+        """The share of a new array's output that is worth as much as its falling output."""
+        prices = self.rising(1.0, self.price_growth)
+        output = yearly(1.0, -degradation_per_year, self.lifetime_years)
+        return self.present_value(prices * output) / self.present_value(prices)
+
+    def owning(
+        self,
+        incentives: Incentives,
+        price: float,
+        upkeep: float,
+        replacement: float = 0.0,
+        replacement_year: int = 0,
+    ) -> dict[str, np.ndarray]:
+        """The flows of a purchase by kind, after tax. What is paid is negative."""
+        years = np.arange(self.lifetime_years + 1)
+        is_replaced = (years == replacement_year) & (years < self.lifetime_years)
+        return {
+            "investment": -price * (years == 0),
+            "tax_credit": price * incentives.tax_credit * (years == 1),
+            "depreciation": price * self.tax_rate * incentives.written_off(self.lifetime_years),
+            "upkeep": -self.expenses(upkeep, self.upkeep_growth),
+            "replacement": -(1 - self.tax_rate) * replacement * is_replaced,
+        }
 
 
 class Asset(NamedTuple):
@@ -107,19 +212,19 @@ class ProjectPrices(SitePrices):
                 flows[bought] += paid
                 flows[sold] -= paid * (1 - (1 - self.salvage_share) * (sold - bought) / life)
             if self.convention == "cash_flow":
-                flows[1:] += upkeep * (1 + self.inflation) ** np.arange(end)
+                flows += yearly(upkeep, self.inflation, end)
         return flows
 
-    def appraise(self, assets: list[Asset], yearly: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    def appraise(self, assets: list[Asset], first: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The project's figures, from first-year revenues by name. Each is an array of cases."""
-        is_published, times = self.convention == "published", np.arange(self.lifetime_years + 1)
-        discount = (1 + (self.inflation if is_published else self.interest_rate)) ** -times
-        costs, rise = self.costs(assets), (1 + self.inflation) ** times[:-1]
-        revenues = {name: values * rise.sum() for name, values in yearly.items()}
+        is_published, costs = self.convention == "published", self.costs(assets)
+        rate = self.inflation if is_published else self.interest_rate
+        rise = yearly(1.0, self.inflation, self.lifetime_years)
+        revenues = {name: values * rise.sum() for name, values in first.items()}
         revenue = np.sum(list(revenues.values()), axis=0)
         # The paper books a year's revenue at its start, and the cash flow at its end.
-        present = revenue / rise.sum() * (rise @ (discount[:-1] if is_published else discount[1:]))
-        profit, present_cost = revenue - costs.sum(), costs @ discount
+        present = revenue / rise.sum() * discounted(rise[1:] if is_published else rise, rate).sum()
+        profit, present_cost = revenue - costs.sum(), discounted(costs, rate).sum()
         return {
             "initial_cost": np.full(len(revenue), sum(asset.price for asset in assets)),
             "investment": np.full(len(revenue), costs.sum()),

@@ -19,7 +19,7 @@ def align(
     """A column for each series, on the timeline of the first that is not a constant.
 
     Every change is reported. Series named in `states` are sampled, never averaged. The
-    frame's `attrs` have the timeline's `utc_offset_hours`, and whether it `has_year`.
+    frame's `attrs` have the timeline's `utc_offset_hours`, `saving_zone` and `has_year`.
     """
     varying = _on_one_clock(
         {name: one for name, one in series.items() if isinstance(one, TimeSeries)}
@@ -37,7 +37,11 @@ def align(
         for name, one in series.items()
     }
     frame = pd.DataFrame(columns, timeline.index, dtype=float)
-    frame.attrs = {"utc_offset_hours": lead.utc_offset_hours, "has_year": bool(dated)}
+    frame.attrs = {
+        "utc_offset_hours": lead.utc_offset_hours,
+        "saving_zone": lead.saving_zone,
+        "has_year": bool(dated),
+    }
     return frame
 
 

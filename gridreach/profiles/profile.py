@@ -23,7 +23,7 @@ from gridreach.profiles.alignment import align, in_year
 from gridreach.profiles.buildings import simulate_building
 from gridreach.profiles.library import bundled
 from gridreach.profiles.meters import Channel, MeterOptions, Reading, read_meter, regularise
-from gridreach.profiles.meters.clock import standard_offset_hours
+from gridreach.profiles.meters.clock import saving_zone, standard_offset_hours
 from gridreach.profiles.meters.stamps import Stamps
 from gridreach.profiles.meters.units import KWH_PER_UNIT
 from gridreach.profiles.series import DAY, HOUR, Filling, TimeSeries
@@ -138,7 +138,8 @@ class Profile(Array, MeterOptions):
                 if self.year is not None and self.building is None:
                     series = in_year(series, self.year, name)
                 is_weekly = series.has_year and quantity in ("power", "shape", "price")
-                series = replace(series, follows_the_week=is_weekly)
+                zone = self.time_zone or series.saving_zone
+                series = replace(series, follows_the_week=is_weekly, saving_zone=zone)
             return _checked(self._scaled(series), quantity)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
@@ -199,7 +200,9 @@ class Profile(Array, MeterOptions):
             return Reading("values", TimeSeries.undated(values, step), unit, ())
         offset = None if index.tz is None else standard_offset_hours(index.tz, index[0].year)
         times = index if index.tz is None else index.tz_convert(None)
-        channel = Channel("values", values, Stamps(times.as_unit("ns"), False, offset), unit)
+        stamps = Stamps(times.as_unit("ns"), False, offset)
+        zone = None if index.tz is None else saving_zone(index.tz_localize(None), times)
+        channel = Channel("values", values, stamps, unit, saving_zone=zone)
         return regularise(channel, self, quantity == "state")
 
     def _in_quantity(self, reading: Reading, quantity: Quantity, name: str) -> TimeSeries:

@@ -20,6 +20,7 @@ class TimeSeries:
 
     Without `has_year`, the year of `start` is a stand-in. `utc_offset_hours` is that of the
     standard time, if the source tells it. A series that `follows_the_week` is a load or a price.
+    The site's clock changes when that of `saving_zone` does, if that is known.
     """
 
     values: np.ndarray
@@ -28,6 +29,7 @@ class TimeSeries:
     has_year: bool = True
     utc_offset_hours: float | None = None
     follows_the_week: bool = False
+    saving_zone: str | None = None
 
     @classmethod
     def undated(cls, values: np.ndarray, step: pd.Timedelta = HOUR) -> Self:

@@ -190,6 +190,19 @@ def outage_survival(result):
     ]
 
 
+def bill_savings(result):
+    front = result.front.set_index("ride_through_hours")
+    own, values = front.loc[result.ride_through_hours], front.net_present_value_with_outages
+    return [
+        *own.filter(regex="_kw$|battery|investment|saving|value|payback|cover|survival|loss").abs(),
+        values[own.name],
+        *(own.name, front.index[-1], front.cost_of_cover.iloc[-1], values.idxmax(), values.max()),
+        result.bill_without,
+        result.case["finance"]["lifetime_years"],
+        result.case["ride_through"]["critical_share"],
+    ]
+
+
 def generator_sizing(result):
     year = result.chosen_supply_gap.sort_values("islanding_share").iloc[0]
     keys, sizes = result.case["generator"], result.size_search

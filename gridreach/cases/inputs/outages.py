@@ -9,7 +9,7 @@ from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.profiles.meters.stamps import read_stamps
 from gridreach.profiles.series import HOUR
-from gridreach.restoration.facility.outages import LIMIT_HOURS
+from gridreach.restoration.facility.outages import LIMIT_HOURS, Outages, Scenarios
 from gridreach.tables import Column, TableSource, read_table
 
 _TABLE = [
@@ -23,6 +23,17 @@ def read_outages(source: TableSource) -> pd.DataFrame:
     """Each outage's `start` as it is written, its `duration_hours` and its `weight`."""
     table = read_table(source, _TABLE, "outages")
     return table.assign(weight=table.get("weight", pd.Series(1.0, table.index)).fillna(1.0))
+
+
+def scenarios_on(outages: Outages, past: pd.DataFrame | None, series: pd.DataFrame) -> Scenarios:
+    """The outages on the timeline of a load, which is the first series. `past` is their table."""
+    if past is not None:
+        offset_hours = series.attrs["utc_offset_hours"]
+        past = past.assign(start=standard_starts(past, offset_hours, series.columns[0]))
+    try:
+        return outages.scenarios(series.index, past, series.attrs["has_year"])
+    except InputError as error:
+        raise InputError(f"{series.columns[0]}: {error}") from None
 
 
 def standard_starts(table: pd.DataFrame, utc_offset_hours: float | None, load: str) -> pd.Series:

@@ -13,6 +13,7 @@ from gridreach.text import inner_suffix
 _NETWORK, _START_UP = "buses branches", "sequence power_curve"
 _HAZARD = f"hazard_events branch_risk bus_risk footprints routes results.geojson {_NETWORK}"
 _SITE, _SCORES = "cut_off island_check", "scores contributions weight_ranges upsets"
+_SURVIVAL = "survival survival_by_month survival_by_start_hour causes starts"
 
 
 def result_names(study: Any) -> list[str]:
@@ -71,8 +72,10 @@ _BY_STUDY: dict[str, Callable[[Any], dict[str, Any]]] = {
         "designs by_duration dispatch": True,
         "sizing front sizing_by_duration sizing_dispatch": study.goal,
     },
-    "outage_survival": lambda study: {
-        "survival survival_by_month survival_by_start_hour causes starts": True
+    "outage_survival": lambda study: {_SURVIVAL: True},
+    "bill_savings": lambda study: {
+        "bills": True,
+        f"front cash_flows dispatch {_SURVIVAL}": study.builds,
     },
     "generator_sizing": lambda study: {
         "supply_gap emissions days shortfalls peak_day chosen_supply_gap chosen_peak_day": True,

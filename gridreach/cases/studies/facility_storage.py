@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, model_validator
 
-from gridreach.cases.inputs.outages import read_outages, standard_starts
+from gridreach.cases.inputs.outages import read_outages, scenarios_on
 from gridreach.cases.inputs.site import SiteStudy
 from gridreach.cases.study import Findings
 from gridreach.equipment import Existing
@@ -129,10 +129,8 @@ class FacilityStorageStudy(SiteStudy):
         )
         if series.lost_load_cost_per_kwh.min() <= 0:
             raise InputError("lost_load_cost_per_kwh: it must be above zero throughout")
-        if past is not None:
-            past = past.assign(start=standard_starts(past, series.attrs["utc_offset_hours"], key))
+        scenarios = scenarios_on(self.outages, past, series)
         try:
-            scenarios = self.outages.scenarios(series.index, past, series.attrs["has_year"])
             return Facility.of(name, series, self.critical_share, scenarios, existing)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None

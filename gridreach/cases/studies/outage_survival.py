@@ -97,5 +97,5 @@ class OutageSurvivalStudy(SiteStudy):
         findings = Findings(*survival(standby))
         if place is None:
             return findings
-        firm_kw = battery.power_kw * bool(battery.energy_kwh) + self.generator.power_kw
+        firm_kw = battery.power_kw * bool(battery.energy_kwh) + self.generator.total_kw
         return findings.plus(*place.findings(peak_island(series, firm_kw, pv_kw)))

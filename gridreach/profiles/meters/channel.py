@@ -47,7 +47,7 @@ class Channel:
     """Readings as a file has them, with NaN for a missing one, and with `stamps` if it has times.
 
     A `fault` counts only if the channel is the one that is used. `price_factor` turns its values
-    into prices for each kWh, if it names the unit of one.
+    into prices for each kWh, if it names the unit of one. `saving_zone` is as for a series.
     """
 
     name: str
@@ -60,6 +60,7 @@ class Channel:
     rating_kw: float | None = None
     price_factor: float | None = None
     notes: tuple[str, ...] = ()
+    saving_zone: str | None = None
 
     def take(self, rows: np.ndarray | slice) -> Self:
         """Some of the readings."""

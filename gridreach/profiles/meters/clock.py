@@ -1,4 +1,4 @@
-"""From a file's clock times to standard time."""
+"""From a file's clock times to standard time, and back."""
 
 from datetime import tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -39,16 +39,34 @@ def standard_offset_hours(zone: str | tzinfo, year: int) -> float:
     )
 
 
+def clock_times(standard: pd.DatetimeIndex, zone: str | None) -> pd.DatetimeIndex:
+    """What a clock shows at these standard times, if it changes when that of `zone` does."""
+    if zone is None:
+        return standard
+    universal = standard - standard_offset_hours(zone, standard[0].year) * HOUR
+    return universal.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+
+
+def saving_zone(shown: pd.DatetimeIndex, universal: pd.DatetimeIndex) -> str | None:
+    """A zone with the daylight saving of a clock, from what it showed at times in UTC."""
+    ahead = shown - universal
+    if ahead.min() == ahead.max():
+        return None
+    agreed = {zone: (clock_times(universal + ahead.min(), zone) == shown).mean() for zone in _RULES}
+    best = max(agreed, key=agreed.__getitem__)
+    return best if agreed[best] > 0.995 else None
+
+
 def to_standard_time(
     starts: pd.DatetimeIndex, values: np.ndarray, step: pd.Timedelta, zone: str | None
-) -> tuple[pd.DatetimeIndex, bool]:
+) -> tuple[pd.DatetimeIndex, str | None]:
     """Undo daylight saving if the times show it, or if `zone` has it and they do not deny it.
 
-    Returns the times, with NaT for a zero in an hour that never was, and whether they moved.
+    Returns the times, with NaT for a zero in an hour that never was, and the zone that moved them.
     """
     distances = np.diff(starts.asi8)
     if step > HOUR or ((distances == step.value).all() and zone is None):
-        return starts, False
+        return starts, None
     repeats, fits = starts.duplicated().sum(), []
     for rule in [zone] if zone else _RULES:
         if (moved := _by_rule(starts, values, step, rule)) is None:
@@ -57,11 +75,11 @@ def to_standard_time(
         mends_repeat = repeats and moved[is_real].duplicated().sum() < repeats
         mends_gap = (np.diff(moved.asi8) == step.value) & (distances == (step + HOUR).value)
         if (is_real.all() or mends_repeat) and (zone or mends_repeat or mends_gap.any()):
-            fits.append((_breaks(moved, step), moved))
+            fits.append((_breaks(moved, step), moved, rule))
             if not fits[-1][0]:
                 break
-    moved = min(fits, key=lambda fit: fit[0])[1] if fits else starts
-    return moved, not moved.equals(starts)
+    _, moved, rule = min(fits, key=lambda fit: fit[0], default=(0, starts, ""))
+    return moved, None if moved.equals(starts) else rule
 
 
 def _by_rule(

@@ -20,6 +20,7 @@ _ELECTRICITY = ("0", "1", "2")
 _SERVICES = {"0": "electricity", "1": "gas", "2": "water"}
 # A zero of this quality is a gap.
 _QUESTIONABLE = "10"
+_SECOND_SUNDAY_OF_MARCH = "360E2000"
 _DAY_SECONDS = 86_400
 
 
@@ -35,6 +36,7 @@ class _Feed:
     service_above: dict[str, str] = field(default_factory=dict)
     offset_hours: float = 0.0
     summer_seconds: float = 3600.0
+    saving_zone: str | None = None
 
     def add(self, entry: Any) -> None:
         """Take what an entry holds."""
@@ -51,6 +53,9 @@ class _Feed:
         if offset := entry.findtext(".//{*}tzOffset"):
             self.offset_hours = float(offset) / 3600
             self.summer_seconds = float(entry.findtext(".//{*}dstOffset") or 0) or 3600.0
+            rule = (entry.findtext(".//{*}dstStartRule") or "").strip().upper()
+            if rule == _SECOND_SUNDAY_OF_MARCH and float(entry.findtext(".//{*}dstOffset") or 0):
+                self.saving_zone = "America/New_York"
         parent = next((href for rel, href in links if rel == "up"), own)
         owner = next(
             (key for key, hrefs in self.links.items() if parent in hrefs),
@@ -155,7 +160,7 @@ def _channels(rows: np.ndarray, kind: dict[str, str], feed: _Feed) -> Iterator[C
     for part in (~is_long, is_long) if (is_long & spans).any() else (slice(None),):
         name = f"{direction if is_electric else 'gas, water or reactive'} "
         name += f"({round(np.median(seconds[part]) / 60)} minutes)"
-        yield Channel(name, values, stamps, unit).take(part)
+        yield Channel(name, values, stamps, unit, saving_zone=feed.saving_zone).take(part)
 
 
 def _whole_days(starts: np.ndarray, feed: _Feed) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.profiles.meters.channel import Channel, MeterOptions
-from gridreach.profiles.meters.clock import standard_offset_hours, to_standard_time
+from gridreach.profiles.meters.clock import saving_zone, standard_offset_hours, to_standard_time
 from gridreach.profiles.meters.steps import (
     changing_lengths,
     on_regular_steps,
@@ -121,6 +121,7 @@ def _dated(
     stamps, values, zone = channel.stamps, channel.values, options.time_zone or channel.time_zone
     assert stamps is not None
     times, offset_hours = stamps.instants.as_unit("ns"), stamps.utc_offset_hours
+    saving = zone or channel.saving_zone or saving_zone(stamps.times, stamps.instants)
     if zone:
         offset_hours = standard_offset_hours(zone, times[0].year)
     if offset_hours is not None and stamps.utc_offset_hours is not None:
@@ -130,9 +131,10 @@ def _dated(
         if not offset_hours and not zone:
             notes.append("Times are in UTC. Set time_zone if the site is elsewhere.")
     elif stamps.has_year:
-        times, has_moved = to_standard_time(times, values, step, zone)
+        times, moved_by = to_standard_time(times, values, step, zone)
         times, values = times[times.notna()], values[times.notna()]
-        if has_moved:
+        if moved_by:
+            saving = moved_by
             notes.append("Times follow daylight saving, and were moved to standard time.")
     return TimeSeries(
         on_regular_steps(times, values, step, notes),
@@ -140,6 +142,7 @@ def _dated(
         step,
         stamps.has_year,
         offset_hours,
+        saving_zone=saving,
     )
 
 

@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 
 from gridreach.reports.site import site_sentence
 from gridreach.reports.style import BLUE, RED, SCALE, finish
+from gridreach.reports.survival import shown_hours, survival_figure
 from gridreach.reports.wording import Summary, Tables, counted, number, percent
 
 _MILESTONE_HOURS = (1, 2, 4, 8, 12, 24, 48, 72, 168, 336)
@@ -14,7 +15,7 @@ _ENDINGS = {
     "power": "the load exceeds the available power",
     "energy": "the battery runs out",
     "fuel": "the fuel runs out",
-    "generator failure": "the generator fails",
+    "generator failure": "{generator} fails",
 }
 
 
@@ -41,9 +42,11 @@ def answer(summary: Summary, tables: Tables) -> str:
     else:
         lead = f"{load} goes off at once in {percent(1 - curve.probability.iloc[1])} of outages."
         lead += f" In half it lasts at least {counted(median_hours, 'hour')}." * bool(median_hours)
+    generator = "a generator" if case["generator"].get("count", 1) > 1 else "the generator"
     common = causes[causes >= causes.max() / 4].sort_values(ascending=False)
     endings = [
-        f"in {percent(share)} of cases it goes off because {_ENDINGS[cause]}"
+        f"in {percent(share)} of cases it goes off because "
+        + _ENDINGS[cause].format(generator=generator)
         for cause, share in common.items()
     ]
     endings[0] = endings[0].capitalize()
@@ -58,14 +61,6 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The survival curve, overall and by month and hour, and what runs out."""
-    shown_hours = 1.1 * summary["max_survival_hours"] + 1
-    curve = tables["survival"][tables["survival"].hours <= shown_hours]
-    overall = go.Figure().add_scatter(
-        x=curve.hours, y=curve.probability, fill="tozeroy", line={"color": BLUE, "shape": "vh"}
-    )
-    overall.update_layout(
-        xaxis_title="Hours of outage", yaxis={"title": "Chance of lasting", "range": [0, 1.02]}
-    )
     seasons = go.Figure().set_subplots(
         1, 2, subplot_titles=["By month", "By hour of the start"], horizontal_spacing=0.08
     )
@@ -73,7 +68,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         grid = tables[f"survival_by_{name}"].pivot(
             index=name, columns="hours", values="probability"
         )
-        grid = grid.loc[:, :shown_hours]
+        grid = grid.loc[:, : shown_hours(summary)]
         labels = (
             [calendar.month_abbr[month] for month in grid.index] if name == "month" else grid.index
         )
@@ -89,7 +84,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     endings = go.Figure().add_bar(x=causes.cause, y=causes.probability, marker_color=shades)
     endings.update_layout(yaxis_title="Share of outages")
     return {
-        "survival": finish(overall, "Survival", "An outage starts at every step of the year.", 360),
+        "survival": survival_figure(summary, tables, "An outage starts at every step of the year."),
         "seasons": finish(seasons, "When it starts", "The chance of lasting."),
         "causes": finish(endings, "What runs out", "At the first shortfall.", 320),
     }

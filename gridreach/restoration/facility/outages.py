@@ -17,6 +17,7 @@ from gridreach.tables import Table
 
 LIMIT_SCENARIOS = 2_000_000
 LIMIT_HOURS = 8784
+_COMBINED = {"months", "start_hours", "duration_hours"}
 
 
 def _equal_weights(value: Any) -> Any:
@@ -73,7 +74,7 @@ class Outages(Settings):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if self.table is not None and len(self.model_fields_set) > 1:
+        if self.table is not None and self.model_fields_set & _COMBINED:
             raise ValueError("give either `table`, or months, start_hours and duration_hours")
         return self
 

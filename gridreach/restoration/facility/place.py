@@ -1,6 +1,6 @@
 """A site once it is read: its load, its equipment, and its checks as an island."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta, timezone
 from typing import Any, NamedTuple
 
@@ -58,6 +58,13 @@ class Place:
     def load_kw(self, buses: Any = None) -> float:
         """The network's load at the site, or at some of its buses."""
         return 1000 * float(self.grid.load_mw[self.buses if buses is None else buses].sum())
+
+    def load(self) -> TimeSeries | float:
+        """The site's whole load in kW, on the clock of its shape."""
+        shape, load_kw = self.shape, self.load_kw()
+        if isinstance(shape, TimeSeries):
+            return replace(shape, values=load_kw * shape.values)
+        return load_kw * shape
 
     def profile(self, load_kw: float) -> Profile:
         """A load over time."""

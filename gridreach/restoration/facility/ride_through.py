@@ -77,6 +77,7 @@ class Facility:
             chosen.duration_hours,
             bank,
             float(pv_kw),
+            np.array([float(bank.usable_kwh)]),
         )
 
     def integral(
@@ -107,8 +108,12 @@ def ride_through(
     duration_hours: np.ndarray,
     bank: Bank,
     pv_kw: float,
+    initial_kwh: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """See `Facility.simulate`. An outage may start and end within a step."""
+    """See `Facility.simulate`. An outage may start and end within a step.
+
+    `initial_kwh` is the usable energy at the start of each step, or one value for them all.
+    """
     lost_kwh, left_kwh = np.empty(len(start_hours)), np.empty(len(start_hours))
     kept_per_step = bank.kept_per_hour**step_hours
     step, elapsed, until_next, stored_kwh, lost = 0, 0.0, 0.0, 0.0, 0.0
@@ -116,7 +121,7 @@ def ride_through(
         if scenario == 0 or start != start_hours[scenario - 1]:
             step = int(start / step_hours + 1e-9)
             elapsed, until_next = 0.0, min(step_hours, (step + 1) * step_hours - start)
-            stored_kwh, lost = bank.usable_kwh, 0.0
+            stored_kwh, lost = initial_kwh[step % len(initial_kwh)], 0.0
         while True:
             step = step if step < len(load_kw) else 0
             hours = max(0.0, min(duration_hours[scenario] - elapsed, until_next))

@@ -51,7 +51,7 @@ def restore(problem: Problem, effort: Effort) -> Restoration:
     parts = [problem.excerpt(span) for span in spans]
     search = partial(_search, effort.shared_by(len(parts)))
     if problem.feeder.is_balanced:
-        searched = run_parts(search, parts, "Searching for a schedule")
+        searched = list(run_parts(search, parts, "Searching for a schedule"))
     else:  # OpenDSS must stay in this thread
         searched = [search(part) for part in progress(parts, "Searching for a schedule")]
     fits, bounds, cuts = zip(*searched, strict=True)

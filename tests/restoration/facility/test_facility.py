@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import binom
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from small_studies import LOSSLESS, facility_study, random_days
@@ -190,3 +191,33 @@ def test_survival_equals_a_plain_loop_over_every_failure(tmp_path):
         result.survival_by_start_hour.query("hours > 0").groupby("start_hour").probability.sum()
     )
     assert np.allclose(by_hour, np.reshape(expected, (2, 24)).mean(axis=0))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_generators_that_fail_apart_equal_a_tree_of_every_failure(seed):
+    (load, pv), count, lasting = random_days(seed, days=1), 3, 0.8
+    generator = {"count": count, "power_kw": 30, "fuel_stock": 70, "fuel_per_kwh": 0.25}
+    generator |= {"fuel_per_hour": 1, "start_failure": 0.1, "mean_hours_to_failure": 5}
+    result = survive(
+        load=load,
+        pv={"profile": pv, "power_kw": 60},
+        battery=LOSSLESS | {"power_kw": 50, "energy_kwh": 80},
+        generator=generator,
+        max_hours=5,
+    )
+
+    def mean_hours(hour, left, working, energy, fuel):
+        need = load["values"][hour % 24] - 60 * pv[hour % 24]
+        is_run, total = need > 0 and fuel > working, 0.0
+        for still in range(working + 1) if is_run else [working]:
+            output = min(30 * still, (fuel - still) / 0.25, need) * is_run
+            if left and need - output <= min(50, energy) + 1e-6:
+                after = min(80, energy + min(50, output - need)), fuel - is_run * still - output / 4
+                chance = binom.pmf(still, working, lasting) if is_run else 1
+                total += chance * (1 + mean_hours(hour + 1, left - 1, still, *after))
+        return total
+
+    for start in (0, 9, 17):
+        means = [mean_hours(start, 5, working, 80, 70) for working in range(count + 1)]
+        expected = binom.pmf(range(count + 1), count, 0.9) @ means
+        assert result.starts.mean_survival_hours[start] == pytest.approx(expected)

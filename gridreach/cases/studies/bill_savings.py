@@ -1,0 +1,191 @@
+"""`study: bill_savings`."""
+
+from typing import Literal, NamedTuple, Self
+
+import pandas as pd
+from pydantic import model_validator
+
+from gridreach.cases.inputs.outages import read_outages, scenarios_on
+from gridreach.cases.inputs.site import SiteStudy
+from gridreach.cases.study import Findings
+from gridreach.equipment import Existing
+from gridreach.errors import InputError
+from gridreach.feedback import warn
+from gridreach.planning.bills.billing import Account
+from gridreach.planning.bills.front import designs, reserves, unbuilt
+from gridreach.planning.bills.options import (
+    BatteryPurchase,
+    Exports,
+    PricedOutages,
+    PVPurchase,
+    RideThrough,
+)
+from gridreach.planning.bills.project import ENERGY, POWER, PV, Project, Reserve
+from gridreach.planning.bills.sizing import TIER_GAP, Design
+from gridreach.planning.bills.tables import Comparison
+from gridreach.planning.cash_flows import LifeCycle
+from gridreach.profiles.alignment import align
+from gridreach.profiles.profile import Profile
+from gridreach.profiles.series import MINUTE, TimeSeries
+from gridreach.profiles.tariffs.tariff import Calendar, billing_year
+from gridreach.profiles.tariffs.typed import TariffOptions
+from gridreach.restoration.facility.outages import Scenarios
+from gridreach.restoration.facility.place import Place
+from gridreach.restoration.facility.survival import peak_island
+from gridreach.settings import idle_if
+from gridreach.solver import weakest
+
+LIMIT_STEPS = 106_000
+_BATTERY_LIFE_YEARS = 15
+
+
+class Prepared(NamedTuple):
+    """A case once it is read."""
+
+    project: Project
+    reserves: dict[float, Reserve]
+    scenarios: Scenarios | None
+    place: Place | None
+
+
+class BillSavingsStudy(SiteStudy):
+    """A facility's bill, and the PV and battery of least life-cycle cost with some ride-through."""
+
+    study: Literal["bill_savings"] = "bill_savings"
+    load: Profile | None = None
+    """A year of the whole load, in kW."""
+    tariff: TariffOptions
+    step_minutes: Literal[5, 10, 15, 20, 30, 60] | None = None
+    """The step at which to bill, in place of the load's own."""
+    exports: Exports = Exports()
+    pv: PVPurchase | None = None
+    battery: BatteryPurchase | None = None
+    finance: LifeCycle = LifeCycle()
+    ride_through: RideThrough | None = None
+    outages: PricedOutages | None = None
+
+    @model_validator(mode="after")
+    def _need_a_load(self) -> Self:
+        if (self.load is None) == (self.site is None):
+            raise ValueError("give either `load` or a `site`")
+        if (self.ride_through or self.outages) and not self.builds:
+            raise ValueError("ride_through and outages need a `battery` or `pv` to weigh")
+        return self
+
+    @property
+    def builds(self) -> bool:
+        """Whether there is anything to size or to price. If not, the study is of the bill alone."""
+        return bool(self.pv or self.battery)
+
+    def idle_keys(self) -> set[str]:
+        return idle_if({"finance": not self.builds, "exports": not self.pv})
+
+    def prepare(self) -> Prepared:
+        tariff, place = self.tariff.read(), self.read_site(self.battery or BatteryPurchase())
+        series = self._series(place)
+        times, load_kw = pd.DatetimeIndex(series.index), series.iloc[:, 0].to_numpy(copy=True)
+        load = TimeSeries(load_kw, times[0], pd.Timedelta(times.freq), **series.attrs)
+        tariff.warn_of_misfits(load)
+        if self.pv and tariff.export_terms and "exports" not in self.model_fields_set:
+            warn(
+                f"The tariff speaks of {tariff.export_terms}. A surplus is curtailed unless you "
+                "set `exports`."
+            )
+        account = Account(
+            Calendar.of(tariff, times, load.saving_zone),
+            series["exports.price_per_kwh"].to_numpy(),
+            self.exports.net_metering,
+        )
+        sun = series["pv.profile"].to_numpy()
+        sun = sun * self.finance.levelised(self.pv.degradation_per_year) if self.pv else sun
+        existing = place.existing if place else Existing()
+        project = Project(
+            account, times, load_kw, sun, self.pv, self.battery, self.finance, existing
+        )
+        scenarios = self._scenarios(series)
+        return Prepared(project, reserves(project, self.ride_through), scenarios, place)
+
+    def solve(self, prepared: Prepared) -> Findings:
+        project, by_hours, scenarios, place = prepared
+        cover, without = self.ride_through or RideThrough(), unbuilt(project, self.solver)
+        comparison = Comparison(project, without, cover.critical_share, self.outages, scenarios)
+        figures = {
+            "tariff": project.account.calendar.tariff.name,
+            "bill_without": comparison.bill_without,
+        }
+        if not self.builds:
+            return Findings(figures, {"bills": comparison.bills(None)})
+        found = designs(project, by_hours, self.solver)
+        rows, design = (
+            {one[0]: comparison.figures(*one) for one in found.items()},
+            found[cover.hours],
+        )
+        self._warn_of(found)
+        front = pd.DataFrame(rows.values())
+        front.insert(8, "cost_of_cover", front.life_cycle_cost - front.life_cycle_cost[0])
+        tables = {
+            "front": front,
+            "bills": comparison.bills(design),
+            "cash_flows": comparison.cash_flows(design),
+            "dispatch": comparison.dispatch(design),
+            **comparison.survival(cover.hours, design)[1],
+        }
+        figures |= {"life_cycle_cost_without": without.cost, **rows[cover.hours]}
+        findings = Findings(figures, tables)
+        if place is None:
+            return findings
+        series = pd.DataFrame(
+            {"critical_kw": cover.critical_share * project.load_kw, "pv": project.sun}
+        )
+        firm_kw = design.sizes[POWER] * bool(design.sizes[ENERGY])
+        return findings.plus(*place.findings(peak_island(series, firm_kw, design.sizes[PV])))
+
+    def _series(self, place: Place | None) -> pd.DataFrame:
+        """The year that is billed, with the load first."""
+        key, price = "site.load_shape" if place else "load", self.exports.price_per_kwh
+        load = place.load() if place else self.load.read("power", key)  # type: ignore[union-attr]
+        step = None if self.step_minutes is None else self.step_minutes * MINUTE
+        series = align(
+            {
+                key: billing_year(load, key) if isinstance(load, TimeSeries) else load,
+                "pv.profile": self.pv.profile.read("pv", "pv.profile") if self.pv else 0.0,
+                "exports.price_per_kwh": price.read("price", "exports.price_per_kwh")
+                if price
+                else 0.0,
+            },
+            step=step,
+        )
+        if not series[key].any():
+            raise InputError(f"{key}: it is zero throughout, so there is no bill to lower")
+        if (self.builds or place) and len(series) > LIMIT_STEPS:
+            raise InputError(
+                f"{key}: {len(series):,} steps are past the limit of {LIMIT_STEPS:,} for sizing. "
+                "Set step_minutes to 15"
+            )
+        return series
+
+    def _scenarios(self, series: pd.DataFrame) -> Scenarios | None:
+        if self.outages is None:
+            return None
+        past = None if self.outages.table is None else read_outages(self.outages.table)
+        return scenarios_on(self.outages, past, series)
+
+    def _warn_of(self, found: dict[float, Design]) -> None:
+        outcome = weakest(one.outcome for one in found.values())
+        if outcome.status == "time_limit":
+            warn(f"The sizes are the best found: {outcome.shortfall()}.")
+        elif outcome.gap > max(TIER_GAP, self.solver.gap_or()):
+            warn(
+                "Falling or uneven tiers, or exports that earn more than energy costs, leave a "
+                f"gap: another design may cost up to {100 * outcome.gap:.2g} % less over its life. "
+                "Each bill is by the exact rules."
+            )
+        years, battery = self.finance.lifetime_years, self.battery
+        if battery and any(one.sizes[ENERGY] for one in found.values()):
+            if battery.is_replaced and battery.replacement_year >= years:
+                warn(f"The project ends in year {years}, so the battery is never replaced.")
+            elif not battery.is_replaced and years > _BATTERY_LIFE_YEARS:
+                warn(
+                    f"The battery is taken to last all {years} years, which few do. Give "
+                    "battery.replacement_cost_per_kwh."
+                )

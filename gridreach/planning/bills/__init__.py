@@ -1,0 +1,1 @@
+"""A facility's bill, and the PV and battery of least life-cycle cost."""

@@ -1,0 +1,162 @@
+"""A tariff as linear prices on a year's readings.
+
+Each end of a tier adds a *surcharge*: the change of price there, times the excess over that end.
+Where periods change by different amounts, it is their mean by energy. A surcharge that falls or
+that differs by period is not convex, and nor is an export that earns more than energy costs. Each
+is replaced by a line below it over the range that the readings can take, or by its tangent.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from gridreach.planning.bills.billing import Account
+from gridreach.profiles.tariffs.tariff import MONTHS
+
+# The charges of each month, for energy and then for demand.
+CHARGE_COUNT = 2 * MONTHS
+
+
+class Prices(NamedTuple):
+    """Each charge is `on_readings` and `on_excess` times those, plus its `constant`.
+
+    The year's bill also has `on_need` times the need of each step, plus `other`.
+    """
+
+    on_readings: np.ndarray
+    on_excess: np.ndarray
+    constant: np.ndarray
+    on_need: np.ndarray
+    other: float
+
+
+class Charges:
+    """The readings are one array, and these are their places in it.
+
+    By step: `bought`, `sent` and `period_peak`, for its month and period. By month: `all_bought`,
+    `tiered`, which is net of exports under net metering, `peak` and `billed`.
+    """
+
+    def __init__(self, account: Account) -> None:
+        self._account, calendar = account, account.calendar
+        (energy, bought), (demand, period_peak) = (
+            np.unique(np.column_stack([calendar.month, periods]), axis=0, return_inverse=True)
+            for periods in (calendar.energy_period, calendar.demand_period)
+        )
+        counts = np.cumsum([0, len(energy), len(energy), len(demand), *[MONTHS] * 4])
+        self.bought, self.sent, self.period_peak = (
+            bought,
+            bought + counts[1],
+            period_peak + counts[2],
+        )
+        self.all_bought, self.tiered, self.peak, self.billed = counts[3:7, None] + range(MONTHS)
+        self.count, self.energy_cells, self.demand_cells = counts[-1], energy, demand
+        self.period_peaks = np.arange(*counts[2:4])
+        self._first = np.zeros((CHARGE_COUNT, self.count))
+        self._price(account)
+        lowest = calendar.energy_prices("lowest")[calendar.month, calendar.energy_period]
+        # The rest of its price is a premium, which must not tempt a site to buy and sell at once.
+        self.sell_per_kwh = np.minimum(account.sell_per_kwh, lowest).clip(min=0)
+        self._premium = (account.sell_per_kwh.clip(min=0) - self.sell_per_kwh) * calendar.step_hours
+
+    def _price(self, account: Account) -> None:
+        calendar, tariff, days = account.calendar, account.calendar.tariff, account.calendar.days
+        changes: dict[tuple[int, int, int, float, float], np.ndarray] = defaultdict(
+            lambda: np.zeros(self.count)
+        )
+        first_prices = calendar.energy_prices("first")
+        for place, (month, period) in enumerate(self.energy_cells):
+            tiers, price = tariff.energy.periods[period], first_prices[month, period]
+            self._first[month, place] = price
+            self._first[month, place + len(self.energy_cells)] = -price * account.is_net_metered
+            prices, ends = tiers.in_month(days[month])
+            for change, end in zip(np.diff(prices).round(12), ends, strict=True):
+                sides = (0.0, end) if tiers.ends_per_kw else (end, 0.0)
+                changes[month, self.tiered[month], self.all_bought[month], *sides][place] += change
+        demands = [(m, self.billed[m], tariff.flat_tiers(m)) for m in range(MONTHS)] + [
+            (month, place, tariff.demand.periods[period])
+            for place, (month, period) in zip(self.period_peaks, self.demand_cells, strict=True)
+        ]
+        for month, place, tiers in demands:
+            prices, ends = tiers.in_month(days[month])
+            self._first[MONTHS + month, place] = prices[0]
+            for change, end in zip(np.diff(prices).round(12), ends, strict=True):
+                changes[MONTHS + month, place, place, end, 0.0][place] += change
+        keys = np.array([key for key, one in changes.items() if one.any()]).reshape(-1, 5)
+        self._changes = np.array([one for one in changes.values() if one.any()]).reshape(
+            -1, self.count
+        )
+        self._charge, measured, self._base = keys[:, :3].T.astype(int)
+        self.ends, each = keys[:, 3], np.arange(len(keys))
+        self.measures = np.zeros(self._changes.shape)
+        self.measures[each, self.peak[self._charge % MONTHS]] = -keys[:, 4]
+        self.measures[each, measured] = 1.0
+        is_member = self._changes != 0
+        is_member[:, : len(self.energy_cells)] = self._charge[:, None] == self.energy_cells[:, 0]
+        self._least = np.where(is_member, self._changes, np.inf).min(axis=1)
+        self._is_even = np.where(is_member, self._changes, -np.inf).max(axis=1) == self._least
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the prices are exact."""
+        return bool(self._is_even.all() and (self._least > 0).all() and not self._premium.any())
+
+    @property
+    def is_priced(self) -> np.ndarray:
+        """Which readings can change the bill."""
+        return np.asarray(np.vstack([self._first, self._changes, self.measures]).any(axis=0))
+
+    def readings(self, need_kw: np.ndarray) -> np.ndarray:
+        """Of a year with this need."""
+        account, calendar, found = self._account, self._account.calendar, np.zeros(self.count)
+        bought_kw, sent_kw = account.metered(need_kw)
+        tiered_kw = bought_kw - account.is_net_metered * sent_kw
+        for places, power_kw in (
+            (self.bought, bought_kw),
+            (self.all_bought[calendar.month], bought_kw),
+            (self.tiered[calendar.month], tiered_kw),
+        ):
+            found += calendar.step_hours * np.bincount(places, power_kw, self.count)
+        peaks_kw = calendar.peaks_kw(bought_kw)
+        found[self.period_peaks], found[self.peak] = peaks_kw[*self.demand_cells.T], peaks_kw.max(1)
+        found[self.billed] = account.billed_kw(found[self.peak])
+        return found
+
+    def below(self, readings: np.ndarray, needs_kw: np.ndarray) -> Prices:
+        """No dearer than the tariff, between the least and the most of each reading and need."""
+        return self._prices(self._least, readings, needs_kw)
+
+    def near(self, need_kw: np.ndarray) -> Prices:
+        """Those of the tiers that this need is in."""
+        readings = self.readings(need_kw)
+        base = readings[self._base]
+        is_mixed = (base > 0) & ~self._is_even
+        mean = np.divide(self._changes @ readings, base, out=self._least.copy(), where=is_mixed)
+        return self._prices(mean, np.array([readings] * 2), np.array([need_kw] * 2))
+
+    def _prices(self, change: np.ndarray, readings: np.ndarray, needs_kw: np.ndarray) -> Prices:
+        """A surcharge is `change` times its excess, and each period's own rest on a share."""
+        rising, falling = self.measures.clip(min=0), self.measures.clip(max=0)
+        low, high = (rising @ readings[s] + falling @ readings[1 - s] - self.ends for s in (0, 1))
+        slope, intercept = _chord(low, high)
+        share = low.clip(min=0) / np.maximum(readings[1, self._base], 1e-9) * ~self._is_even
+        each, fall = np.arange(len(change)), change.clip(max=0)
+        weights = share[:, None] * self._changes + (fall * slope)[:, None] * self.measures
+        weights[each, self._base] -= share * change
+        into = self._charge == np.arange(CHARGE_COUNT)[:, None]
+        surplus_slope, surplus_intercept = _chord(-needs_kw[1], -needs_kw[0])
+        return Prices(
+            self._first + into @ weights,
+            into * change.clip(min=0),
+            into @ (fall * (intercept - slope * self.ends)),
+            self._premium * surplus_slope,
+            -float(self._premium @ surplus_intercept),
+        )
+
+
+def _chord(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slope and intercept of the line that meets max(x, 0) at both ends of a range."""
+    spans = (low < 0) & (high > 0)
+    slope = np.divide(high, high - low, out=1.0 * (high > 0), where=spans)
+    return slope, -slope * low * spans

@@ -1,0 +1,168 @@
+"""The sizes of least life-cycle cost, by cutting planes on the dispatch.
+
+With a convex tariff that is exact. Any other is priced from below over a box of sizes, and boxes
+are split until those prices are true enough. The bound of the boxes gives the gap.
+"""
+
+import heapq
+import math
+import time
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gridreach.feedback import gap_reporter
+from gridreach.planning.bills.charges import Prices
+from gridreach.planning.bills.dispatch import Dispatch, Trial
+from gridreach.planning.bills.planes import Planes
+from gridreach.planning.bills.project import ENERGY, POWER, Operation, Reserve
+from gridreach.planning.bills.ranges import ranges
+from gridreach.solver import Outcome
+
+TIER_GAP = 1e-3
+# Dispatches that one descent may take, and all the boxes together.
+_MOST_TRIALS, _BOX_TRIALS = 150, 60
+# In like steps of the sizes: the reach of a descent, and a box that is too small to split.
+_FIRST_REACH, _LEAST_REACH, _NARROW = 0.05, 1e-6, 2e-3
+
+
+class Design(NamedTuple):
+    """Sizes, their dispatch, and their life-cycle cost by the tariff's exact rules."""
+
+    sizes: np.ndarray
+    operation: Operation
+    cost: float
+    outcome: Outcome = Outcome()
+
+
+@dataclass(order=True)
+class _Box:
+    """The least and the most of each size. No design in it costs less than any of its `cuts`."""
+
+    bound: float
+    sides: np.ndarray = field(compare=False)
+    cuts: list[Trial] = field(compare=False, default_factory=list)
+
+
+def best_design(dispatch: Dispatch, reserve: Reserve, start: np.ndarray) -> Design:
+    """Some design must hold the reserve. The search sets out from the sizes nearest to `start`."""
+    return _Search(dispatch, reserve).run(start)
+
+
+class _Search:
+    def __init__(self, dispatch: Dispatch, reserve: Reserve) -> None:
+        project, solver = dispatch.project, dispatch.solver
+        self._dispatch, self._project, self._reserve = dispatch, project, reserve
+        self._solver, self._trials = solver, 0
+        bill = project.account.bill(project.load_kw).total.sum()
+        self._bill = abs(project.worths[0] * bill) or 1.0
+        self._planes = Planes(project, self._bill, solver)
+        self._end = time.monotonic() + (solver.time_limit_seconds or math.inf)
+        self._report = gap_reporter("Sizing")
+
+    def run(self, start: np.ndarray) -> Design:
+        sides = self._project.box(self._reserve)
+        assert sides is not None
+        root, is_convex = _Box(-math.inf, sides), self._dispatch.charges.is_convex
+        gap = self._solver.gap_or() if is_convex else TIER_GAP
+        self._descend(root, self._below(sides), start, gap)
+        bound = root.bound
+        if not is_convex:
+            self._improve(sides)
+            before, bound = self._best, self._split(root)
+            if self._best is not before:
+                self._improve(sides)
+        gap = max(0.0, self._gap(bound))
+        return self._best._replace(outcome=Outcome.judge(self._has_time(), gap))
+
+    def _gap(self, bound: float, cost: float | None = None) -> float:
+        """Exports may bring a cost near zero, so it is taken as at least a tenth of the bill's."""
+        cost = self._best.cost if cost is None else cost
+        return (cost - bound) / max(abs(cost), self._bill / 10)
+
+    def _has_time(self) -> bool:
+        return time.monotonic() < self._end
+
+    def _offer(self, sizes: np.ndarray, operation: Operation) -> None:
+        cost = self._project.life_cycle_cost(sizes, operation)
+        if self._trials == 1 or cost < self._best.cost:
+            self._best: Design = Design(sizes, operation, cost)
+
+    def _try(self, sizes: np.ndarray, prices: Prices, floor_shares: np.ndarray) -> Trial:
+        trial = self._dispatch.solve(sizes, self._reserve, prices, floor_shares)
+        self._trials += 1
+        self._offer(sizes, trial.operation)
+        return trial
+
+    def _descend(
+        self, box: _Box, prices: Prices, start: np.ndarray, gap: float, is_rough: bool = False
+    ) -> None:
+        """Raise a box's bound to its least cost at some prices, by steps within a reach.
+
+        One that `is_rough` ends as soon as it is clear whether the box could hold a better design.
+        """
+        own = [self._try(self._planes.inside(start, box.sides), prices, np.zeros(2))]
+        box.cuts.append(own[0])
+        reach = _FIRST_REACH * (4 if is_rough else 1)
+        for _ in range(_MOST_TRIALS):
+            centre, floor_shares = self._planes.best_mix(own)
+            if not any(centre.operation is one.operation for one in own):
+                self._offer(centre.sizes, centre.operation)
+            box.bound = max(box.bound, self._planes.lowest(box.cuts, box.sides)[1])
+            left = self._gap(box.bound, centre.cost)
+            is_clear = self._gap(box.bound) <= gap or left <= self._gap(centre.cost) / 2
+            if left <= gap or (is_rough and is_clear) or not self._has_time():
+                return
+            self._report(self._gap(box.bound))
+            near = (centre.sizes + np.outer([-reach, reach], self._planes.units)).clip(*box.sides)
+            sizes, hope = self._planes.lowest(box.cuts, near)
+            if self._gap(hope, centre.cost) <= gap / 100:
+                reach *= 4
+                continue
+            own.append(trial := self._try(sizes, prices, floor_shares))
+            box.cuts.append(trial)
+            gained = (centre.cost - trial.cost) / (centre.cost - hope)
+            moved = (abs(sizes - centre.sizes) / self._planes.units).max()
+            reach = max(reach, 2 * moved) if gained > 0.5 else reach if gained > -1 else moved / 2
+            reach = max(reach, _LEAST_REACH)
+
+    def _improve(self, sides: np.ndarray) -> None:
+        """Take the prices of the tiers that the best design is in, until they change no more."""
+        while self._has_time():
+            before, prices = self._best, self._dispatch.charges.near(self._best.operation.need_kw)
+            self._descend(_Box(-math.inf, sides), prices, before.sizes, TIER_GAP / 20)
+            if self._gap(self._best.cost, before.cost) <= TIER_GAP / 5:
+                return
+
+    def _split(self, root: _Box) -> float:
+        """Halve the box of the lowest bound, within a count of work. Returns their bound."""
+        waiting, gap = [root], self._solver.gap_or(TIER_GAP)
+        most_trials = self._trials + _BOX_TRIALS
+        while waiting and self._gap(waiting[0].bound) > gap:
+            if self._trials >= most_trials or not self._has_time():
+                break
+            box = heapq.heappop(waiting)
+            if (sides := self._planes.worthwhile(box.cuts, box.sides, self._best.cost)) is None:
+                continue
+            if len(halves := self._halves(sides)) == 1 and np.allclose(sides, box.sides):
+                return box.bound
+            for half in halves:
+                part = _Box(box.bound, half, [*box.cuts])
+                self._descend(part, self._below(half), self._best.sizes, gap / 2, is_rough=True)
+                heapq.heappush(waiting, part)
+        return waiting[0].bound if waiting else self._best.cost
+
+    def _halves(self, sides: np.ndarray) -> list[np.ndarray]:
+        """Across its widest size, unless it is narrow. Energy has the least bearing on tiers."""
+        widths = (sides[1] - sides[0]) / self._planes.units * [1, 1, 0.5]
+        if widths.max() < _NARROW:
+            return [sides]
+        lower, upper, size = sides.copy(), sides.copy(), widths.argmax()
+        lower[1, size] = upper[0, size] = sides[:, size].mean()
+        hours = self._project.cells.min_duration_hours
+        return [one for one in (lower, upper) if one[1, ENERGY] >= hours * one[0, POWER]]
+
+    def _below(self, sides: np.ndarray) -> Prices:
+        charges = self._dispatch.charges
+        return charges.below(*ranges(self._project, charges, sides))

@@ -1,0 +1,277 @@
+"""The report of a bill savings study."""
+
+import calendar
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridreach.reports.dispatch import supply_figure
+from gridreach.reports.site import site_sentence
+from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, finish
+from gridreach.reports.survival import survival_figure
+from gridreach.reports.wording import (
+    Summary,
+    Tables,
+    counted,
+    in_words,
+    money,
+    number,
+    percent,
+    size,
+)
+
+_CHARGES = {
+    "energy": ("Energy", BLUE),
+    "demand_of_month": ("Monthly demand", ORANGE),
+    "demand_of_period": ("Time-of-use demand", RED),
+    "fixed": ("Fixed", GREY),
+    "minimum": ("Up to the minimum", PINK),
+    "exports": ("Exports", GREEN),
+}
+_NOTABLE_GAP = 1e-3
+
+
+def answer(summary: Summary, tables: Tables) -> str:
+    """What to build, what it saves, what its cover costs, and how long it really lasts."""
+    if "front" not in tables:
+        return _bill_alone(summary, tables["bills"])
+    front = tables["front"].set_index("ride_through_hours")
+    own = front.loc[summary["ride_through_hours"]]
+    sentences = [
+        _saves(summary, own),
+        _cover(summary, front, own),
+        _lasts(summary, own),
+        _outages(front, own),
+        "The savings need a controller that foresees the load and the sun." * bool(own.battery_kwh),
+        f"Another design may cost up to {percent(own.gap)} less." * bool(own.gap > _NOTABLE_GAP),
+        site_sentence(tables),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
+    """The front, or else the year's charges."""
+    if "front" not in tables:
+        amounts = _charged(tables["bills"]).sum()
+        return pd.DataFrame(
+            {"charge": [_CHARGES[one][0] for one in amounts.index], "a year": amounts.values}
+        )
+    names = {
+        "ride_through_hours": "hours of cover",
+        "pv_kw": "PV kW",
+        "battery_kw": "battery kW",
+        "battery_kwh": "battery kWh",
+        "investment": "investment",
+        "bill_saving": "saved a year",
+        "cost_of_cover": "cost of cover",
+        "net_present_value": "net present value",
+        "net_present_value_with_outages": "with outages",
+    }
+    return tables["front"].filter(items=list(names)).rename(columns=names)
+
+
+def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
+    """The bills, the front, the week of the peak, the cash flows and the survival."""
+    drawn = {"bills": _bill_figure(summary, tables["bills"])}
+    if "front" not in tables:
+        return drawn
+    if len(tables["front"]) > 1:
+        drawn["front"] = _front_figure(summary, tables["front"])
+    if summary["pv_kw"] or summary["battery_kwh"]:
+        drawn["dispatch"] = _week_figure(tables["dispatch"])
+        drawn["cash_flows"] = _cash_figure(tables["cash_flows"])
+    if summary["max_survival_hours"]:
+        caption = "An outage starts at every step, with the energy that the dispatch leaves then."
+        drawn["survival"] = survival_figure(summary, tables, caption)
+    return drawn
+
+
+def _charged(bills: pd.DataFrame) -> pd.DataFrame:
+    return bills[
+        [name for name in _CHARGES if bills[name].abs().max() >= 0.005 or name == "energy"]
+    ]
+
+
+def _bill_alone(summary: Summary, bills: pd.DataFrame) -> str:
+    demand = bills.demand_of_month.sum() + bills.demand_of_period.sum()
+    return (
+        f"The year's bill is {money(summary['bill_without'])}, for "
+        f"{number(bills.bought_kwh.sum())} kWh and a peak of {number(bills.peak_kw.max())} kW. "
+        f"Energy is {money(bills.energy.sum())} of it, and demand {money(demand)}."
+    )
+
+
+def _equipment(design: pd.Series) -> str:
+    parts = [f"{size(design.pv_kw)} kW of PV"] * bool(design.pv_kw)
+    battery = f"a {size(design.battery_kw)} kW / {size(design.battery_kwh)} kWh battery"
+    return in_words(parts + [battery] * bool(design.battery_kw or design.battery_kwh))
+
+
+def _saves(summary: Summary, own: pd.Series) -> str:
+    case, bill = summary["case"], money(summary["bill_without"])
+    sizes = [
+        (case["pv"], "power_kw"),
+        (case["battery"], "power_kw"),
+        (case["battery"], "energy_kwh"),
+    ]
+    is_given = all(keys[name] is not None for keys, name in sizes if keys)
+    if not _equipment(own):
+        reason = "" if is_given else ": at these prices, nothing pays for itself on the bill"
+        return f"Build nothing{reason}. The year's bill stays at {bill}."
+    saves = f"{money(abs(own.bill_saving))} a year"
+    saves = f"saves {saves} of" if own.bill_saving >= 0 else f"adds {saves} to"
+    what = f"{_equipment(own)}, for {money(own.investment)}"
+    lead = f"A design with {what}," if is_given else f"Build {what}: it"
+    years = counted(case["finance"]["lifetime_years"], "year")
+    back = (
+        "never pays back"
+        if pd.isna(own.payback_years)
+        else f"pays back in {counted(round(own.payback_years, 1), 'year')}"
+    )
+    worth = money(abs(own.net_present_value))
+    worth = f"gains {worth}" if own.net_present_value >= 0 else f"loses {worth}"
+    paid = f" It {back}." * bool(own.investment)
+    return f"{lead} {saves} a bill of {bill}.{paid} Over {years} it {worth} in present value."
+
+
+def _critical(summary: Summary) -> str:
+    share = (summary["case"]["ride_through"] or {"critical_share": 1})["critical_share"]
+    return "the whole load" if share == 1 else f"{percent(share)} of the load"
+
+
+def _cover(summary: Summary, front: pd.DataFrame, own: pd.Series) -> str:
+    if len(front) == 1:
+        return ""
+    hours = own.name or front.index[1]
+    cost, longest = front.cost_of_cover[hours], front.index[-1]
+    kept = f"Keeping {counted(hours, 'hour')} of cover for {_critical(summary)}"
+    price = f"{money(cost)} more over the project's life" if cost >= 0.5 else "no more"
+    sentence = (
+        f"{kept}, as it does, costs {price} than sizing for the bill alone"
+        if own.name
+        else f"{kept} would cost {price}"
+    )
+    if longest > hours:
+        more = money(max(0.0, front.cost_of_cover[longest]))
+        sentence += f"; {counted(longest, 'hour')} would cost {more} more than none"
+    return f"{sentence}."
+
+
+def _lasts(summary: Summary, own: pd.Series) -> str:
+    if not own.max_survival_hours:
+        return "It gives no cover in an outage." * bool(_equipment(own))
+    load = "that load" if own.name else _critical(summary)
+    least, median = own.min_survival_hours, own.median_survival_hours
+    if not median:
+        return f"In most outages, {load} goes off at once."
+    worst = f"for {counted(least, 'hour')}" if least else "not at all"
+    return (
+        f"With what the dispatch leaves stored, {load} stays on for at least "
+        f"{counted(median, 'hour')} in half of outages, and at worst {worst}."
+    )
+
+
+def _outages(front: pd.DataFrame, own: pd.Series) -> str:
+    if "avoided_loss_per_year" not in front:
+        return ""
+    values = front.net_present_value_with_outages
+    sentence = (
+        f"The lost load that it avoids is worth {money(own.avoided_loss_per_year)} a year, which "
+        f"makes its net present value {money(values[own.name])}."
+    )
+    sentence *= bool(_equipment(own))
+    if values.max() > values[own.name] + 1e-4 * abs(own.life_cycle_cost):
+        best = values.idxmax()
+        cover = f"{counted(best, 'hour')} of cover" if best else "no reserve"
+        sentence += (
+            f" With outages counted, the best design tried has {cover}, at {money(values.max())}."
+        )
+    return sentence.strip()
+
+
+def _bill_figure(summary: Summary, bills: pd.DataFrame) -> go.Figure:
+    figure, cases = go.Figure(), bills.case.unique()
+    for place, case in enumerate(cases):
+        rows, shift = bills[bills.case == case], 0.4 * (place - (len(cases) - 1) / 2)
+        for name in _charged(bills):
+            label, shade = _CHARGES[name]
+            figure.add_bar(
+                x=rows.month + shift,
+                y=rows[name],
+                width=0.36,
+                name=label,
+                legendgroup=name,
+                showlegend=case == cases[-1],
+                marker={"color": shade, "opacity": 1 if case == cases[-1] else 0.45},
+                hovertemplate=f"{label}, {case} the design: %{{y:,.0f}}<extra></extra>",
+            )
+    figure.update_layout(
+        barmode="relative",
+        xaxis={"tickvals": list(range(1, 13)), "ticktext": calendar.month_abbr[1:]},
+        yaxis_title="Bill",
+    )
+    caption = f"At today's prices, under {summary['tariff']}."
+    if len(cases) > 1:
+        caption += (
+            " Each month has the bill before, pale, and after, with PV's mean output over its life."
+        )
+    return finish(figure, "The bill, month by month", caption, 380)
+
+
+def _front_figure(summary: Summary, front: pd.DataFrame) -> go.Figure:
+    figure, hours = go.Figure(), front.ride_through_hours
+    sizes = [_equipment(row) or "nothing" for _, row in front.iterrows()]
+    keys = {"x": hours, "text": sizes, "mode": "lines+markers"}
+    figure.add_scatter(**keys, y=front.life_cycle_cost, name="Life-cycle cost", line_color=BLUE)
+    if "avoided_loss_per_year" in front:
+        net = summary["life_cycle_cost_without"] - front.net_present_value_with_outages
+        figure.add_scatter(**keys, y=net, name="Less the loss avoided", line_color=GREEN)
+    figure.add_scatter(
+        x=[0, hours.max()],
+        y=[summary["life_cycle_cost_without"]] * 2,
+        mode="lines",
+        name="Building nothing",
+        line={"color": GREY, "dash": "dash"},
+    )
+    figure.add_scatter(
+        x=[summary["ride_through_hours"]],
+        y=[summary["life_cycle_cost"]],
+        mode="markers",
+        marker={"symbol": "circle-open", "size": 18, "color": RED, "line_width": 2.5},
+        name="This design",
+    )
+    figure.update_layout(
+        xaxis={"title": f"Hours of cover for {_critical(summary)}", "tickvals": hours},
+        yaxis_title="Present value",
+    )
+    caption = (
+        "Each point is the least costly design that always keeps so many hours in its battery."
+    )
+    return finish(figure, "What cover costs", caption, 380)
+
+
+def _week_figure(dispatch: pd.DataFrame) -> go.Figure:
+    times = pd.to_datetime(dispatch.time)
+    start = times[dispatch.load_kw.idxmax()].normalize() - pd.Timedelta(days=3)
+    rows = dispatch[times.between(start, start + pd.Timedelta(days=7), "left")]
+    sources = {"Grid": rows.grid_kw, "PV": rows.pv_kw, "Battery": rows.battery_kw}
+    figure = supply_figure(rows.time, rows.load_kw, sources)
+    if rows.stored_kwh.any():
+        line = {"color": GREEN, "width": 1.5, "dash": "dot"}
+        figure.add_scatter(x=rows.time, y=rows.stored_kwh, name="Stored", yaxis="y2", line=line)
+        axis = {"overlaying": "y", "side": "right", "rangemode": "tozero", "showgrid": False}
+        figure.update_layout(yaxis2=axis | {"title": "Stored kWh"})
+    caption = "In standard time. Charging and exports are below zero."
+    return finish(figure, "The week of the year's peak", caption)
+
+
+def _cash_figure(flows: pd.DataFrame) -> go.Figure:
+    figure = go.Figure().add_bar(x=flows.year, y=flows.net, name="In the year", marker_color=SKY)
+    for name, totals, shade in (
+        ("So far", flows.cumulative, INK),
+        ("So far, in present value", flows.present_value.cumsum(), GREEN),
+    ):
+        figure.add_scatter(x=flows.year, y=totals, name=name, mode="lines", line_color=shade)
+    figure.update_layout(xaxis_title="Year", yaxis_title="Net cash flow")
+    caption = "After tax, against building nothing. The loss avoided in outages is not in it."
+    return finish(figure, "Cash flows", caption, 340)
