@@ -58,9 +58,10 @@ def main() -> None:
                 case.write_text(yaml.safe_dump(CASE | keys))
                 seconds, megabytes = timed_command("run", case, "--out", Path(scratch, "out"))
                 times.append(seconds)
+                gap = gr.load(Path(scratch, "out")).front.gap.max()
                 print(
-                    f"{name}, {minutes} minutes, {label}: {seconds:.1f} s, {seconds / times[0]:.1f} times one design, "
-                    f"{megabytes:,.0f} MB, a gap of {gr.load(Path(scratch, 'out')).front.gap.max():.2%}",
+                    f"{name}, {minutes} minutes, {label}: {seconds:.1f} s, {megabytes:,.0f} MB, "
+                    f"{seconds / times[0]:.1f} times one design, a gap of {gap:.2%}",
                     flush=True,
                 )
 

@@ -82,20 +82,14 @@ class BillSavingsStudy(SiteStudy):
 
     def prepare(self) -> Prepared:
         tariff, place = self.tariff.read(), self.read_site(self.battery or BatteryPurchase())
-        series = self._series(place)
+        series, meter_step = self._series(place)
         times, load_kw = pd.DatetimeIndex(series.index), series.iloc[:, 0].to_numpy(copy=True)
         load = TimeSeries(load_kw, times[0], pd.Timedelta(times.freq), **series.attrs)
-        tariff.warn_of_misfits(load)
-        if self.pv and tariff.export_terms and "exports" not in self.model_fields_set:
-            warn(
-                f"The tariff speaks of {tariff.export_terms}. A surplus is curtailed unless you "
-                "set `exports`."
-            )
-        account = Account(
-            Calendar.of(tariff, times, load.saving_zone),
-            series["exports.price_per_kwh"].to_numpy(),
-            self.exports.net_metering,
-        )
+        tariff.warn_of_misfits(load, meter_step)
+        calendar = Calendar.of(tariff, times, load.saving_zone)
+        account = Account(calendar, series["exports.price_per_kwh"].to_numpy())
+        self._warn_of_exports(account)
+        account = account.net_metered(load_kw) if self.exports.net_metering else account
         sun = series["pv.profile"].to_numpy()
         sun = sun * self.finance.levelised(self.pv.degradation_per_year) if self.pv else sun
         existing = place.existing if place else Existing()
@@ -116,21 +110,23 @@ class BillSavingsStudy(SiteStudy):
         if not self.builds:
             return Findings(figures, {"bills": comparison.bills(None)})
         found = designs(project, by_hours, self.solver)
-        rows, design = (
-            {one[0]: comparison.figures(*one) for one in found.items()},
-            found[cover.hours],
-        )
         self._warn_of(found)
-        front = pd.DataFrame(rows.values())
-        front.insert(8, "cost_of_cover", front.life_cycle_cost - front.life_cycle_cost[0])
+        rows = {hours: comparison.figures(hours, one, found[0]) for hours, one in found.items()}
+        design = found[cover.hours]
         tables = {
-            "front": front,
+            "front": pd.DataFrame(rows.values()),
             "bills": comparison.bills(design),
             "cash_flows": comparison.cash_flows(design),
             "dispatch": comparison.dispatch(design),
             **comparison.survival(cover.hours, design)[1],
         }
         figures |= {"life_cycle_cost_without": without.cost, **rows[cover.hours]}
+        if lasting := tables["survival"].probability.iloc[-1]:
+            warn(
+                f"{100 * lasting:.3g} % of outages are survived for all the "
+                f"{tables['survival'].hours.max():g} hours that were tried, so the mean and the "
+                "longest survival are lower bounds."
+            )
         findings = Findings(figures, tables)
         if place is None:
             return findings
@@ -140,8 +136,8 @@ class BillSavingsStudy(SiteStudy):
         firm_kw = design.sizes[POWER] * bool(design.sizes[ENERGY])
         return findings.plus(*place.findings(peak_island(series, firm_kw, design.sizes[PV])))
 
-    def _series(self, place: Place | None) -> pd.DataFrame:
-        """The year that is billed, with the load first."""
+    def _series(self, place: Place | None) -> tuple[pd.DataFrame, pd.Timedelta]:
+        """The year that is billed, with the load first, and the step at which that was read."""
         key, price = "site.load_shape" if place else "load", self.exports.price_per_kwh
         load = place.load() if place else self.load.read("power", key)  # type: ignore[union-attr]
         step = None if self.step_minutes is None else self.step_minutes * MINUTE
@@ -162,7 +158,7 @@ class BillSavingsStudy(SiteStudy):
                 f"{key}: {len(series):,} steps are past the limit of {LIMIT_STEPS:,} for sizing. "
                 "Set step_minutes to 15"
             )
-        return series
+        return series, load.step if isinstance(load, TimeSeries) else pd.Timedelta(0)
 
     def _scenarios(self, series: pd.DataFrame) -> Scenarios | None:
         if self.outages is None:
@@ -170,13 +166,23 @@ class BillSavingsStudy(SiteStudy):
         past = None if self.outages.table is None else read_outages(self.outages.table)
         return scenarios_on(self.outages, past, series)
 
+    def _warn_of_exports(self, account: Account) -> None:
+        tariff, sell = account.calendar.tariff, account.sell_per_kwh.mean()
+        if self.pv and tariff.export_terms and "exports" not in self.model_fields_set:
+            warn(
+                f"The tariff speaks of {tariff.export_terms}. A surplus is curtailed unless you "
+                "set `exports`."
+            )
+        if self.pv and sell > max(0.0, account.calendar.energy_prices("first").max()):
+            warn(f"Exports earn {sell:.4g} a kWh, more than energy ever costs. Check the unit.")
+
     def _warn_of(self, found: dict[float, Design]) -> None:
         outcome = weakest(one.outcome for one in found.values())
         if outcome.status == "time_limit":
             warn(f"The sizes are the best found: {outcome.shortfall()}.")
         elif outcome.gap > max(TIER_GAP, self.solver.gap_or()):
             warn(
-                "Falling or uneven tiers, or exports that earn more than energy costs, leave a "
+                "The tariff's tiers, its minimum or the price of exports leave a "
                 f"gap: another design may cost up to {100 * outcome.gap:.2g} % less over its life. "
                 "Each bill is by the exact rules."
             )

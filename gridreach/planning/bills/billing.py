@@ -1,6 +1,6 @@
 """A year's bill by the tariff's exact rules, month by month and charge by charge."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,11 +22,19 @@ class Account:
     """A tariff over a year, and the terms of export.
 
     What is sent out is netted if it `is_net_metered`, and else sold at `sell_per_kwh` by step.
+    Net metering settles a year as a whole, and then months pay their `kept_minimum` besides.
     """
 
     calendar: Calendar
     sell_per_kwh: np.ndarray
     is_net_metered: bool = False
+    kept_minimum: np.ndarray | float = 0.0
+
+    def net_metered(self, load_kw: np.ndarray) -> "Account":
+        """What a monthly minimum adds to this load's bill stays, or it would count as a saving."""
+        monthly = replace(self.calendar, tariff=replace(self.calendar.tariff, minimum_per_year=0.0))
+        kept = replace(self, calendar=monthly).bill(load_kw).minimum.to_numpy()
+        return replace(self, is_net_metered=True, kept_minimum=kept)
 
     @property
     def can_export(self) -> np.ndarray:
@@ -35,7 +43,7 @@ class Account:
 
     @property
     def minimums(self) -> tuple[float, float]:
-        """Of a month and of the year. Net metering settles the year as a whole."""
+        """Of a month and of the year."""
         month, year = self.calendar.tariff.minimum_per_month, self.calendar.tariff.minimum_per_year
         month, year = (0.0, max(year, MONTHS * month)) if self.is_net_metered else (month, year)
         return month or -np.inf, year or -np.inf
@@ -74,7 +82,7 @@ class Account:
         else:
             sales = self.sell_per_kwh * sent_kw * calendar.step_hours
             credit = np.bincount(calendar.month, sales, MONTHS)
-        minimum = (self.minimums[0] - owed).clip(min=0)
+        minimum = (self.minimums[0] - owed).clip(min=0) + self.kept_minimum
         minimum += is_last * max(0.0, self.minimums[1] - (owed + minimum).sum())
         amounts = energy, flat, demand, tariff.fixed_per_month, minimum, 0.0 - credit
         table = pd.DataFrame(

@@ -21,14 +21,29 @@ CHARGE_COUNT = 2 * MONTHS
 class Prices(NamedTuple):
     """Each charge is `on_readings` and `on_excess` times those, plus its `constant`.
 
-    The year's bill also has `on_need` times the need of each step, plus `other`.
+    The year's bill also has `on_need` times the need of each step, less `on_surplus` times what is
+    sent out, plus `other`.
     """
 
     on_readings: np.ndarray
     on_excess: np.ndarray
     constant: np.ndarray
     on_need: np.ndarray
+    on_surplus: np.ndarray
     other: float
+
+
+class _TierEnd(NamedTuple):
+    """It adds to one `charge` where the reading `measured` is past `amount`, plus `per_kw` of peak.
+
+    Periods share the excess as they share the reading `base`.
+    """
+
+    charge: int
+    measured: int
+    base: int
+    amount: float
+    per_kw: float = 0.0
 
 
 class Charges:
@@ -56,15 +71,21 @@ class Charges:
         self._first = np.zeros((CHARGE_COUNT, self.count))
         self._price(account)
         lowest = calendar.energy_prices("lowest")[calendar.month, calendar.energy_period]
-        # The rest of its price is a premium, which must not tempt a site to buy and sell at once.
-        self.sell_per_kwh = np.minimum(account.sell_per_kwh, lowest).clip(min=0)
-        self._premium = (account.sell_per_kwh.clip(min=0) - self.sell_per_kwh) * calendar.step_hours
+        self._sell_below(lowest)
+
+    def buy_for_nothing(self) -> None:
+        """Allow for a minimum bill that binds, under which more energy costs nothing."""
+        self._sell_below(0.0)
+
+    def _sell_below(self, price: np.ndarray | float) -> None:
+        """What exports earn above it is a premium, so that buying to sell never pays."""
+        hours, sell = self._account.calendar.step_hours, self._account.sell_per_kwh.clip(min=0)
+        self._sale = hours * np.minimum(sell, price).clip(min=0)
+        self._premium = hours * sell - self._sale
 
     def _price(self, account: Account) -> None:
         calendar, tariff, days = account.calendar, account.calendar.tariff, account.calendar.days
-        changes: dict[tuple[int, int, int, float, float], np.ndarray] = defaultdict(
-            lambda: np.zeros(self.count)
-        )
+        changes: dict[_TierEnd, np.ndarray] = defaultdict(lambda: np.zeros(self.count))
         first_prices = calendar.energy_prices("first")
         for place, (month, period) in enumerate(self.energy_cells):
             tiers, price = tariff.energy.periods[period], first_prices[month, period]
@@ -73,7 +94,8 @@ class Charges:
             prices, ends = tiers.in_month(days[month])
             for change, end in zip(np.diff(prices).round(12), ends, strict=True):
                 sides = (0.0, end) if tiers.ends_per_kw else (end, 0.0)
-                changes[month, self.tiered[month], self.all_bought[month], *sides][place] += change
+                key = _TierEnd(month, self.tiered[month], self.all_bought[month], *sides)
+                changes[key][place] += change
         demands = [(m, self.billed[m], tariff.flat_tiers(m)) for m in range(MONTHS)] + [
             (month, place, tariff.demand.periods[period])
             for place, (month, period) in zip(self.period_peaks, self.demand_cells, strict=True)
@@ -82,16 +104,19 @@ class Charges:
             prices, ends = tiers.in_month(days[month])
             self._first[MONTHS + month, place] = prices[0]
             for change, end in zip(np.diff(prices).round(12), ends, strict=True):
-                changes[MONTHS + month, place, place, end, 0.0][place] += change
-        keys = np.array([key for key, one in changes.items() if one.any()]).reshape(-1, 5)
-        self._changes = np.array([one for one in changes.values() if one.any()]).reshape(
-            -1, self.count
-        )
-        self._charge, measured, self._base = keys[:, :3].T.astype(int)
-        self.ends, each = keys[:, 3], np.arange(len(keys))
+                changes[_TierEnd(MONTHS + month, place, place, end)][place] += change
+        self._tabulate({key: one for key, one in changes.items() if one.any()})
+
+    def _tabulate(self, changes: dict[_TierEnd, np.ndarray]) -> None:
+        """A row for each surcharge. Its excess is its `measures` of the readings, less its end."""
+        self._changes = np.reshape(list(changes.values()), (-1, self.count))
+        self._charge = np.array([one.charge for one in changes], int)
+        self._base = np.array([one.base for one in changes], int)
+        self.ends = np.array([one.amount for one in changes], float)
         self.measures = np.zeros(self._changes.shape)
-        self.measures[each, self.peak[self._charge % MONTHS]] = -keys[:, 4]
-        self.measures[each, measured] = 1.0
+        for row, one in enumerate(changes):
+            self.measures[row, self.peak[one.charge % MONTHS]] = -one.per_kw
+            self.measures[row, one.measured] = 1.0
         is_member = self._changes != 0
         is_member[:, : len(self.energy_cells)] = self._charge[:, None] == self.energy_cells[:, 0]
         self._least = np.where(is_member, self._changes, np.inf).min(axis=1)
@@ -151,6 +176,7 @@ class Charges:
             into * change.clip(min=0),
             into @ (fall * (intercept - slope * self.ends)),
             self._premium * surplus_slope,
+            self._sale,
             -float(self._premium @ surplus_intercept),
         )
 

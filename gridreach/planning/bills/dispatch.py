@@ -154,7 +154,8 @@ class Dispatch:
         model, account, price = self._model, self.project.account, self._price
         amounts = model.variables("charges", [range(CHARGE_COUNT)], -np.inf)
         self._amounts = self._equal("charges", CHARGE_COUNT, (1, amounts))
-        fixed, (month_least, year_least) = account.calendar.tariff.fixed_per_month, account.minimums
+        fixed = account.calendar.tariff.fixed_per_month + account.kept_minimum
+        month_least, year_least = account.minimums
         self._months = model.variables("months", [range(MONTHS)], month_least / price)
         terms = (1, self._months), (-1, amounts[:MONTHS]), (-1, amounts[MONTHS:])
         is_free = np.isinf(month_least)
@@ -185,7 +186,7 @@ class Dispatch:
         cost = Sum.of(
             (bill * self._price, self._months),
             (bill * prices.on_need, self._bought),
-            (-bill * (prices.on_need + hours * self.charges.sell_per_kwh), self._surplus),
+            (-bill * (prices.on_need + prices.on_surplus), self._surplus),
             (charging, self._charge),
             (discharging, self._discharge),
             (-_FULLNESS * bill * self._price * hours, self._stored),

@@ -18,7 +18,7 @@ from gridreach.planning.bills.dispatch import Dispatch, Trial
 from gridreach.planning.bills.planes import Planes
 from gridreach.planning.bills.project import ENERGY, POWER, Operation, Reserve
 from gridreach.planning.bills.ranges import ranges
-from gridreach.solver import Outcome
+from gridreach.solver import OPTIMAL_GAP, Outcome
 
 TIER_GAP = 1e-3
 # Dispatches that one descent may take, and all the boxes together.
@@ -64,11 +64,15 @@ class _Search:
     def run(self, start: np.ndarray) -> Design:
         sides = self._project.box(self._reserve)
         assert sides is not None
-        root, is_convex = _Box(-math.inf, sides), self._dispatch.charges.is_convex
-        gap = self._solver.gap_or() if is_convex else TIER_GAP
+        root, charges = _Box(-math.inf, sides), self._dispatch.charges
+        gap = self._solver.gap_or() if charges.is_convex else TIER_GAP
         self._descend(root, self._below(sides), start, gap)
+        if self._gap(root.bound) > max(gap, OPTIMAL_GAP) and self._meets_minimum(root.cuts[-1]):
+            charges.buy_for_nothing()
+            self._descend(root, self._below(sides), start, TIER_GAP)
         bound = root.bound
-        if not is_convex:
+        if not charges.is_convex:
+            self._try(sides[0], self._below(sides[[0, 0]]), np.zeros(2))
             self._improve(sides)
             before, bound = self._best, self._split(root)
             if self._best is not before:
@@ -80,6 +84,9 @@ class _Search:
         """Exports may bring a cost near zero, so it is taken as at least a tenth of the bill's."""
         cost = self._best.cost if cost is None else cost
         return (cost - bound) / max(abs(cost), self._bill / 10)
+
+    def _meets_minimum(self, trial: Trial) -> bool:
+        return bool(self._project.account.bill(trial.operation.need_kw).minimum.any())
 
     def _has_time(self) -> bool:
         return time.monotonic() < self._end

@@ -35,11 +35,9 @@ class Comparison:
         bills = {name: self._bill(one) for name, one in cases.items()}
         return pd.concat(bills, names=["case"]).reset_index("case")
 
-    def figures(self, hours: float, design: Design) -> dict[str, Any]:
-        """A design's row of the front."""
+    def figures(self, hours: float, design: Design, uncovered: Design) -> dict[str, Any]:
+        """A design's row of the front. The `uncovered` one keeps no reserve."""
         flows, bill = self.cash_flows(design), self._bill(design).total.sum()
-        with isolated():  # only the chosen design's warnings count
-            lasting = self.survival(hours, design)[0]
         row = {
             "ride_through_hours": hours,
             "pv_kw": design.sizes[PV],
@@ -49,9 +47,10 @@ class Comparison:
             "bill_with": bill,
             "bill_saving": self.bill_without - bill,
             "life_cycle_cost": design.cost,
+            "cost_of_cover": design.cost - uncovered.cost,
             "net_present_value": self.without.cost - design.cost,
             "payback_years": payback_years(flows.net.to_numpy()),
-            **lasting,
+            **self.survival(hours, design)[0],
         }
         if self.outages:
             lost_kwh, finance = self.lost_kwh_per_year(design), self.project.finance
@@ -107,7 +106,8 @@ class Comparison:
         self, hours: float, design: Design
     ) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
         """Of an outage that starts at any step."""
-        return survival(self._standby(design, max(_LEAST_FOLLOWED_HOURS, 2 * hours)))
+        with isolated():  # its warning names a key that this study lacks
+            return survival(self._standby(design, max(_LEAST_FOLLOWED_HOURS, 2 * hours)))
 
     def lost_kwh_per_year(self, design: Design) -> float:
         """In the case's outages."""

@@ -82,7 +82,7 @@ class Tariff:
         """Months count from 0."""
         return self.flat.periods[self.flat.schedule[0, month, 0]]
 
-    def warn_of_misfits(self, load: TimeSeries) -> None:
+    def warn_of_misfits(self, load: TimeSeries, meter_step: pd.Timedelta) -> None:
         """Say where a bill for this load may differ from the utility's."""
         for note in self.notes:
             warn(f"tariff: {note}")
@@ -97,8 +97,8 @@ class Tariff:
                 f"The load has no dates, so it is taken to start on a {load.start:%A}, as "
                 f"{load.start.year} did. The tariff's weekends differ, so give the load its `year`."
             )
-        minutes, window = load.step / MINUTE, self.demand_window_minutes
-        if (self.flat.used or self.demand.used) and minutes != window:
+        minutes, window = max(load.step, meter_step) / MINUTE, self.demand_window_minutes
+        if (self.flat.used or self.demand.used) and minutes != window and np.ptp(load.values):
             remedy = f" Set step_minutes to {window:g}." * (minutes < window)
             warn(
                 f"Peaks are billed at the load's step of {minutes:g} minutes. A utility that "

@@ -58,6 +58,8 @@ Price = Annotated[
 class TariffPeriod(Settings):
     """Times with prices of their own, by the local clock."""
 
+    name: str | None = None
+    """Entries of one name are one period, with one peak, as for a morning and an evening."""
     months: Distinct[Annotated[Whole, Field(ge=1, le=12)]] = Field(default=list(range(1, 13)))
     """Each month in which it applies, from 1 for January."""
     days: Literal["all", "weekdays", "weekends"] = "all"
@@ -155,14 +157,17 @@ class TariffOptions(Settings):
 
     def _by_period(self, key: str, otherwise: list[PriceTier] | None) -> Charge:
         schedule, prices = np.zeros(SCHEDULE_SHAPE, int), [_tiers(otherwise)]
+        names = [period.name for period in self.periods]
         for number, period in enumerate(self.periods):
-            price = getattr(period, key)
+            price, first = getattr(period, key), names.index(period.name) if period.name else number
             prices.append(_tiers(price))
+            if price != getattr(self.periods[first], key):
+                raise ValueError(f"the periods named {period.name!r:.40} need the same {key}")
             if price and (earlier := schedule[period.times].max()):
                 raise ValueError(
                     f"periods[{earlier - 1}] and periods[{number}] overlap, and both have {key}"
                 )
-            schedule[period.times & bool(price)] = number + 1
+            schedule[period.times & bool(price)] = first + 1
         return Charge(tuple(prices), schedule)
 
 

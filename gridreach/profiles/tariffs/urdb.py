@@ -39,6 +39,8 @@ _UNBILLED = {
     "demandattrs": "list of further terms for demand",
     "fixedattrs": "list of further fixed terms",
 }
+_COMMENTS = ("energycomments", "demandcomments", "basicinformationcomments")
+_TIER_KEYS = ("rate", "adj", "max", "unit", "sell")
 # Any other key that is not read may be a charge, unless it is one of these.
 _NO_CHARGE = re.compile(
     r"_?id|label|uri|eiaid|sector|country|source.*|supersedes|supercedes|revisions|approved|is_?default"
@@ -50,7 +52,7 @@ _NO_CHARGE = re.compile(
 def is_tariff_file(path: Path) -> bool:
     """Whether a file is meant as a rate."""
     start = peek(path, 200_000)
-    return start.lstrip()[:1] in ("{", "[") and bool(_IS_TARIFF.search(start))
+    return start.lstrip()[:1] in ("{", "[", "`", "/", "#") and bool(_IS_TARIFF.search(start))
 
 
 def read_urdb(path: Path, wanted: str | None = None) -> Tariff:
@@ -213,6 +215,11 @@ class _Rate:
             if "rate" not in tier:
                 raise InputError(f"{at} has no rate. Add one, of 0 if it is free")
             prices.append(sum(_number(tier.get(key, 0), f"{at}: {key}") for key in ("rate", "adj")))
+            self._notes += [
+                f"The {key:.60} of a tier is not billed."
+                for key, value in tier.items()
+                if key not in _TIER_KEYS and _has_amount(value)
+            ]
             self._sells |= _has_amount(tier.get("sell", 0))
             if number < len(tiers) - 1:
                 if "max" not in tier:
@@ -261,6 +268,8 @@ class _Rate:
             self._notes.append("Its lookbackpercent is not billed: it has no flat demand charge.")
         elif share and not months and not flagged.any():
             self._notes.append("Its lookbackpercent names no months, so it looks back a year.")
+        elif share and months and flagged.any():
+            self._notes.append("Its ratchet is on the lookbackmonths within its lookbackrange.")
         return ratchet_shares(share, months or MONTHS, flagged if flagged.any() else None)
 
     def _all_notes(self, has_energy: bool) -> tuple[str, ...]:
@@ -274,6 +283,8 @@ class _Rate:
             ended = pd.Timestamp(end, unit="s" if isinstance(end, int | float) else None)
             notes.append(f"Its end date is {ended:%Y-%m-%d}. Check that its prices still hold.")
         for key, value in self._keys.items():
-            if _has_amount(value) and not _NO_CHARGE.fullmatch(key):
+            if key in _COMMENTS:
+                notes.append(f"Its {key} are not read. Check them for further charges.")
+            elif key.endswith("attrs") or (_has_amount(value) and not _NO_CHARGE.fullmatch(key)):
                 notes.append(f"Its {_UNBILLED.get(key, 'entry')} ({key:.60}) is not billed.")
         return tuple(dict.fromkeys(notes))

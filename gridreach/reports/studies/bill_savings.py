@@ -2,6 +2,7 @@
 
 import calendar
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -25,7 +26,7 @@ _CHARGES = {
     "demand_of_month": ("Monthly demand", ORANGE),
     "demand_of_period": ("Time-of-use demand", RED),
     "fixed": ("Fixed", GREY),
-    "minimum": ("Up to the minimum", PINK),
+    "minimum": ("Minimum", PINK),
     "exports": ("Exports", GREEN),
 }
 _NOTABLE_GAP = 1e-3
@@ -93,11 +94,12 @@ def _charged(bills: pd.DataFrame) -> pd.DataFrame:
 
 
 def _bill_alone(summary: Summary, bills: pd.DataFrame) -> str:
-    demand = bills.demand_of_month.sum() + bills.demand_of_period.sum()
+    amounts = _charged(bills).sum()
+    parts = [f"{_CHARGES[name][0].lower()} {number(one)}" for name, one in amounts.items()]
     return (
-        f"The year's bill is {money(summary['bill_without'])}, for "
+        f"The year's bill is {number(summary['bill_without'])}, for "
         f"{number(bills.bought_kwh.sum())} kWh and a peak of {number(bills.peak_kw.max())} kW. "
-        f"Energy is {money(bills.energy.sum())} of it, and demand {money(demand)}."
+        f"Its charges are {in_words(parts, len(parts))}."
     )
 
 
@@ -109,15 +111,14 @@ def _equipment(design: pd.Series) -> str:
 
 def _saves(summary: Summary, own: pd.Series) -> str:
     case, bill = summary["case"], money(summary["bill_without"])
-    sizes = [
-        (case["pv"], "power_kw"),
-        (case["battery"], "power_kw"),
-        (case["battery"], "energy_kwh"),
-    ]
-    is_given = all(keys[name] is not None for keys, name in sizes if keys)
+    keys = (case["pv"] or {}, case["battery"] or {})
+    is_given = any(one.get(name) is not None for one in keys for name in ("power_kw", "energy_kwh"))
     if not _equipment(own):
-        reason = "" if is_given else ": at these prices, nothing pays for itself on the bill"
-        return f"Build nothing{reason}. The year's bill stays at {bill}."
+        is_barred = any(one[name] == 0 for one in keys for name in one if name.startswith("max_"))
+        within = " and limits" * is_barred
+        reason = f": at these prices{within}, nothing pays for itself on the bill" * (not is_given)
+        rise = f" With the reserve it is {money(own.bill_with)}." * bool(own.bill_saving < -0.5)
+        return f"Build nothing{reason}. The year's bill is {bill}.{rise}"
     saves = f"{money(abs(own.bill_saving))} a year"
     saves = f"saves {saves} of" if own.bill_saving >= 0 else f"adds {saves} to"
     what = f"{_equipment(own)}, for {money(own.investment)}"
@@ -147,7 +148,7 @@ def _cover(summary: Summary, front: pd.DataFrame, own: pd.Series) -> str:
     kept = f"Keeping {counted(hours, 'hour')} of cover for {_critical(summary)}"
     price = f"{money(cost)} more over the project's life" if cost >= 0.5 else "no more"
     sentence = (
-        f"{kept}, as it does, costs {price} than sizing for the bill alone"
+        f"{kept}, as it does, costs {price} than keeping none"
         if own.name
         else f"{kept} would cost {price}"
     )
@@ -164,9 +165,12 @@ def _lasts(summary: Summary, own: pd.Series) -> str:
     least, median = own.min_survival_hours, own.median_survival_hours
     if not median:
         return f"In most outages, {load} goes off at once."
+    helped = ", and if the site's generators neither fail nor run dry" * bool(
+        summary.get("existing", {}).get("generator_kw")
+    )
     worst = f"for {counted(least, 'hour')}" if least else "not at all"
     return (
-        f"With what the dispatch leaves stored, {load} stays on for at least "
+        f"With what the dispatch leaves stored{helped}, {load} stays on for at least "
         f"{counted(median, 'hour')} in half of outages, and at worst {worst}."
     )
 
@@ -180,7 +184,9 @@ def _outages(front: pd.DataFrame, own: pd.Series) -> str:
         f"makes its net present value {money(values[own.name])}."
     )
     sentence *= bool(_equipment(own))
-    if values.max() > values[own.name] + 1e-4 * abs(own.life_cycle_cost):
+    if values.max() < 0:
+        sentence += " Even with outages counted, no design tried does better than building nothing."
+    elif values.max() > values[own.name] + 1e-4 * abs(own.life_cycle_cost):
         best = values.idxmax()
         cover = f"{counted(best, 'hour')} of cover" if best else "no reserve"
         sentence += (
@@ -259,8 +265,14 @@ def _week_figure(dispatch: pd.DataFrame) -> go.Figure:
     if rows.stored_kwh.any():
         line = {"color": GREEN, "width": 1.5, "dash": "dot"}
         figure.add_scatter(x=rows.time, y=rows.stored_kwh, name="Stored", yaxis="y2", line=line)
-        axis = {"overlaying": "y", "side": "right", "rangemode": "tozero", "showgrid": False}
-        figure.update_layout(yaxis2=axis | {"title": "Stored kWh"})
+        flows = pd.DataFrame(sources)
+        low, high = flows.clip(upper=0).sum(axis=1).min(), flows.clip(lower=0).sum(axis=1).max()
+        span = 1.05 * np.array([low / high, 1])  # so that both axes have one zero
+        axis = {"overlaying": "y", "side": "right", "showgrid": False, "tickmode": "auto"}
+        figure.update_layout(
+            yaxis_range=span * high,
+            yaxis2=axis | {"title": "Stored kWh", "range": span * rows.stored_kwh.max()},
+        )
     caption = "In standard time. Charging and exports are below zero."
     return finish(figure, "The week of the year's peak", caption)
 

@@ -113,10 +113,11 @@ def test_fixed_and_minimum_charges(urdb, keys, total):
 def test_no_charge_is_dropped_in_silence(urdb, command):
     unbilled = {"coincidentratestructure": [[{"rate": 1}]], "demandreactivepowercharge": 0.4}
     unbilled |= {"demandratchetpercentage": [50] * 12, "newrider": 3}
-    path = urdb({"energyratestructure": [[{"rate": 0.1}]]} | unbilled)
+    unbilled |= {"energyattrs": [{"Fuel": "varies"}], "demandcomments": "See the sheet"}
+    path = urdb({"energyratestructure": [[{"rate": 0.1, "rider": 1}]]} | unbilled)
     status, printed, _ = command("inspect", path)
     said = " ".join(run(tariff=path).warnings)
-    assert status == 0 and all(key in said and key in printed for key in unbilled)
+    assert status == 0 and all(key in said and key in printed for key in [*unbilled, " rider"])
 
 
 def test_a_typed_tariff_is_shown_in_words(command):
@@ -171,6 +172,33 @@ def test_exports(exports, power_kw, bill):
     result = run(tariff=tariff, pv=sun(power_kw), exports=exports)
     assert result.bill_with == pytest.approx(bill + 120)
     assert result.max_survival_hours == 0  # PV alone shuts down with the grid
+
+
+def test_pv_that_only_sells_once_the_minimum_is_met():
+    # A kW saves 146 a year until the load at noon is met, and then sells for 73.
+    tariff = {"energy_per_kwh": 0.1, "minimum_per_month": 660}
+    pv = sun(cost_per_kw=1000, max_power_kw=40)
+    result = run(tariff=tariff, pv=pv, exports=0.05, finance=PLAIN)
+    days = np.array([31] * 7 + [30] * 4 + [28])
+    costs = [
+        1000 * kw + 10 * np.maximum(660, days * (24 - 0.4 * kw)).sum()
+        for kw in np.arange(0, 10, 0.01)
+    ]
+    assert result.life_cycle_cost == pytest.approx(min(costs), rel=1e-4) and result.gap < 2e-3
+
+
+def test_net_metering_leaves_the_bill_before_as_it_is():
+    tariff = {"energy_per_kwh": 0.1, "minimum_per_month": 730}
+    result = run(tariff=tariff, pv=sun(0), exports="net_metering")
+    assert result.bill_with == pytest.approx(8760 + 58 + 4 * 10) == result.bill_without
+
+
+def test_windows_of_one_name_have_one_peak():
+    windows = [
+        {"name": "shoulder", "from_hour": hour, "to_hour": hour + 3, "demand_per_kw": 2}
+        for hour in (8, 18)
+    ]
+    assert run(tariff={"energy_per_kwh": 0, "periods": windows}).bill_without == 240
 
 
 def test_cash_flows_by_hand():

@@ -169,13 +169,8 @@ def test_the_prices_of_a_box_never_overstate_a_bill_within_it(seed):
         )
         excess = (charges.measures @ readings - charges.ends).clip(0)
         amounts = prices.on_readings @ readings + prices.on_excess @ excess + prices.constant
-        return (
-            amounts.sum()
-            + 120
-            + prices.on_need @ need_kw
-            + prices.other
-            - charges.sell_per_kwh @ sent_kw
-        )
+        sales = prices.on_surplus @ sent_kw - prices.on_need @ need_kw - prices.other
+        return amounts.sum() + 120 - sales
 
     for pv_kw in (20, 55, 100, 140):
         need_kw = project.load_kw - pv_kw * project.sun

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import binom
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import binom
 from small_studies import LOSSLESS, facility_study, random_days
 
 import gridreach as gr
