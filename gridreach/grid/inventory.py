@@ -28,6 +28,10 @@ UNIT_COLUMNS: dict[str, Any] = {
     "energy_mwh": math.nan,
     "min_energy_mwh": 0.0,
     "soc": math.nan,
+    # Only OpenDSS states these three. The last is the limit of an inverter.
+    "charge_efficiency": math.nan,
+    "discharge_efficiency": math.nan,
+    "max_mva": math.nan,
     "output_mvar": 0.0,
     "min_mvar": math.nan,
     "max_mvar": math.nan,

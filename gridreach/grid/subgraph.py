@@ -72,6 +72,10 @@ def cut_off(grid: Grid, buses: pd.Index, events: Sampling) -> pd.DataFrame:
     circuits = np.repeat(np.arange(len(branches)), branches.circuits)
     ends = branches[["from_node", "to_node"]].to_numpy()[circuits]
     is_whole = ~(branches.from_bus.isin(dead) | branches.to_bus.isin(dead))
+    if model := grid.opendss:  # a tie must bring as many phases as the site has
+        phases = {one.name.replace(".", ":", 1): one.phases for one in model.elements}
+        needed = min(model.nodes.bus[model.nodes.bus.isin(buses)].value_counts().max(), 3)
+        is_whole &= branches.in_service | ~(branches.index.map(phases) < needed)
     table, none = pd.DataFrame({"availability": levels}), np.zeros(0, np.int64)
     for name, usable, closed in (
         ("probability", branches.in_service, []),

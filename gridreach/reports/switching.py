@@ -28,7 +28,7 @@ def instructions(order: pd.DataFrame) -> pd.DataFrame:
         (number, rows.hour.iloc[0], _line(rows.iloc[0], rows.bus.tolist()))
         for number, rows in order.groupby((~(is_load & is_same)).cumsum())
     ]
-    return pd.DataFrame(lines, columns=["Step", "Hour", "Do this"])
+    return pd.DataFrame(lines, columns=["No.", "Hour", "Do this"])
 
 
 def _line(row: pd.Series, buses: list[Any]) -> str:

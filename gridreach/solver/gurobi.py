@@ -120,7 +120,7 @@ class Gurobi:
             for constraint in self._rows[row]:
                 self._model.chgCoeff(constraint, self._columns[column], value)
 
-    def limit_nodes(self, count: int) -> None:
+    def limit_nodes(self, count: int, are_plain: bool) -> None:
         self._model.Params.NodeLimit = count
 
     def set_start(self, values: np.ndarray) -> None:

@@ -26,6 +26,15 @@ _LEAN: dict[str, Any] = {
     "simplex_dual_edge_weight_strategy": 2,
     "dual_simplex_cost_perturbation_multiplier": 1e-3,
 }
+# What a plain search goes without: searches within it, trial branches, and cuts below the root.
+_NODE_WORK: dict[str, Any] = {
+    "mip_heuristic_run_rins": True,
+    "mip_heuristic_run_rens": True,
+    "mip_heuristic_run_root_reduced_cost": True,
+    "mip_pscost_minreliable": 8,
+    "mip_allow_restart": True,
+    "mip_allow_cut_separation_at_nodes": True,
+}
 _ENDINGS: dict[object, Ending] = {
     _Status.kOptimal: "finished",
     _Status.kModelEmpty: "finished",
@@ -105,8 +114,10 @@ class Highs:
         for (row, column), value in entries.items():
             self._highs.changeCoeff(row, column, value)
 
-    def limit_nodes(self, count: int) -> None:
+    def limit_nodes(self, count: int, are_plain: bool) -> None:
         self._highs.setOptionValue("mip_max_nodes", count)
+        for option, usual in _NODE_WORK.items():
+            self._highs.setOptionValue(option, type(usual)(0) if are_plain else usual)
 
     def set_start(self, values: np.ndarray) -> None:
         self._highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)

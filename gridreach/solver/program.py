@@ -52,6 +52,7 @@ class Program:
         self.values = np.zeros(0)
         self._was_stopped = False
         self._nodes: int | None = None
+        self._are_nodes_plain = False
         self.bound = -math.inf  # the least that the last solve proved the cost to be
         self._start()
 
@@ -121,9 +122,12 @@ class Program:
         """Copies of the lower and upper bounds, the integer flags and the costs."""
         return self._lower.copy(), self._upper.copy(), self._integer.copy(), self._cost.copy()
 
-    def limit_nodes(self, count: int) -> None:
-        """End later searches for integers by their work, which unlike a clock repeats anywhere."""
-        self._nodes = count
+    def limit_nodes(self, count: int, are_plain: bool = False) -> None:
+        """End later searches for integers by their work, which unlike a clock repeats anywhere.
+
+        Nodes that `are_plain` do little but branch. That proves a good start far sooner.
+        """
+        self._nodes, self._are_nodes_plain = count, are_plain
 
     def start_search_from(self, values: np.ndarray) -> None:
         """Give the next search for integers a solution to better."""
@@ -223,7 +227,7 @@ class Program:
         self._restore_basis()
         self._backend.watch = watch
         if self._nodes:
-            self._backend.limit_nodes(self._nodes)
+            self._backend.limit_nodes(self._nodes, self._are_nodes_plain)
         try:
             ending = self._backend.run(self._options)
         except UnlicensedError as error:

@@ -106,6 +106,9 @@ def _keys(unit: pd.Series, cells: Cells | None, ample_kw: float) -> dict[str, An
     if unit.kind == STORAGE:
         full_mwh = np.nan_to_num(unit.energy_mwh)
         floor_mwh, top_mwh, one_way = unit.min_energy_mwh, full_mwh, 1.0
+        if not cells and pd.notna(unit.discharge_efficiency):
+            one_way = unit.discharge_efficiency
+            keys["round_trip_efficiency"] = np.clip(one_way * unit.charge_efficiency, 1e-3, 1)
         if cells:
             floor_mwh, top_mwh, one_way = (
                 cells.min_soc * full_mwh,
@@ -144,6 +147,8 @@ def _within_own_limits(
             np.where(np.isnan(own), usual, own).clip([-ample_kw, 0], [0, ample_kw]).tolist()
         )
         supplier = replace(supplier, reactive_kvar=(least, most))
+    if pd.notna(unit.max_mva) and "power_kw" not in given:
+        supplier = replace(supplier, most_kva=1000 * unit.max_mva)
     if supplier.battery and unit.kind == STORAGE and "power_kw" not in given:
         supplier = replace(
             supplier, battery=supplier.battery._replace(charge_kw=-1000 * min(unit.min_mw, 0.0))

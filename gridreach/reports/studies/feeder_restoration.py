@@ -262,9 +262,7 @@ def _phases(tables: Tables) -> go.Figure:
                 x=hours,
                 y=volts,
                 line=line,
-                name=f"Phase {text(phase)}",
-                legendgroup=str(phase),
-                showlegend=side == "min",
+                name=f"Phase {text(phase)}, {'lowest' if side == 'min' else 'highest'}",
             )
     return figure.update_layout(xaxis_title="Hours", yaxis_title="Per unit")
 

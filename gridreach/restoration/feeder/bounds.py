@@ -35,6 +35,9 @@ def eased(problem: Problem) -> Problem:
         problem.cold_factor * problem.peak_mva
         + problem.feeder.circuit.terminals.shunt_mva.abs().sum()
     )
-    suppliers = [replace(one, reactive_kvar=(-ample_kvar, ample_kvar)) for one in problem.suppliers]
+    suppliers = [
+        replace(one, reactive_kvar=(-ample_kvar, ample_kvar), most_kva=np.inf)
+        for one in problem.suppliers
+    ]
     scales, priority = least * problem.scales, problem.priority / least
     return replace(problem, scales=scales, priority=priority, suppliers=suppliers)

@@ -13,6 +13,8 @@ from gridreach.solver import Program, SolverOptions
 DEFAULT_GAP = 0.005
 # Nodes times entries of the matrix that one search may take.
 _WORK, _MOST_NODES, _MOST_STEPS = 4e6, 150, 6
+# The same for a search that only branches, whose nodes cost far less.
+_PLAIN_WORK = 1e7
 # Of the ways in all the limited steps of a model, past which even its first node is too much work.
 _MOST_WAYS = 800
 # Of a program that is worth a second search, only for a better bound.
@@ -76,9 +78,12 @@ class Effort:
         return time.monotonic() < self._end
 
     @contextmanager
-    def on(self, program: Program, gap_share: float, share: float) -> Iterator[None]:
+    def on(
+        self, program: Program, gap_share: float, share: float, is_plain: bool = False
+    ) -> Iterator[None]:
         """Limit solves to shares of the gap and the work, and to most of the time that is left."""
-        program.limit_nodes(self.nodes(program, share))
+        plain_nodes = math.ceil(self.factor * share * _PLAIN_WORK / max(program.entries, 5000))
+        program.limit_nodes(plain_nodes if is_plain else self.nodes(program, share), is_plain)
         seconds = max(0.8 * (self._end - time.monotonic()), _LEAST_SECONDS)
         started = time.monotonic()
         try:

@@ -1,6 +1,7 @@
 """Choosing loads and set-points for settled switches and routes, until the AC check passes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from gridreach.restoration.feeder.ways import find_ways
 
 # After `FREE_ROUNDS`, loads may only go off after a failure, which ends any going to and fro.
 ROUNDS, FREE_ROUNDS = 16, 4
-_BETTERING_ROUNDS = 8
+_BETTERING_ROUNDS, _MANY_LOADS = 8, 300
 _GAP_SHARE, _WORK_SHARE = 0.1, 0.2
 
 
@@ -93,8 +94,7 @@ def _fit(
         try:
             with effort.on(model.program, _GAP_SHARE, _WORK_SHARE):
                 model.aim_at_load()
-                model.solve(is_whole=False)
-                model.solve()
+                _choose_loads(model)
                 value = -model.program.objective
                 if has_passed and best and value <= best.value * (1 + _GAP_SHARE * effort.gap / 2):
                     break
@@ -119,6 +119,18 @@ def _fit(
         margins = _margins(model, schedule)
     assert best is not None
     return best
+
+
+def _choose_loads(model: Model) -> None:
+    """Among very many loads, it is enough to settle those that the relaxation splits."""
+    model.solve(is_whole=False)
+    loads = model.on[:, model.problem.has_load].ravel()
+    if model.problem.has_load.sum() >= _MANY_LOADS:
+        shares = model.program.values[loads]
+        with suppress(InfeasibleError):
+            model.solve(loads[np.abs(shares - shares.round()) < 1e-6])
+            return
+    model.solve()
 
 
 def _keep_holders(model: Model, schedule: list[Step]) -> None:

@@ -19,6 +19,8 @@ from gridreach.solver import OPTIMAL_GAP
 # Loads below this share of the whole are served in part, or below so many gaps if that is less.
 _SMALL_SHARE, _SMALL_GAPS = 0.04, 8
 _GAP_SHARE, _SLIGHT_SHARE, _MENDING_SHARE, _BRANCHING_SHARE = 0.4, 0.01, 0.1, 2.0
+# Gaps: that of a plain search which needs no other, and that of a relaxation which `is_weak`.
+_NEARLY, _WEAK = 0.02, 0.03
 
 
 class Layouts:
@@ -38,12 +40,14 @@ class Layouts:
         is_eased: bool = False,
     ) -> None:
         self._problem, self._effort, self.is_exhausted = problem, effort, False
+        self.is_weak = False
         # Linear flows that may be too cautious prove nothing.
         self.is_bound = problem.feeder.is_exact or not is_strained.any()
         self.is_bound &= is_eased or knows_what_sources_give(problem)
         is_limited, flows = [step.any() for step in is_strained], []
         for span, closed in zip(problem.periods, first, strict=True):
-            loose, free = _unsettled(problem, span, closed), is_strained[span].any(axis=0)
+            loose = _unsettled(problem, span, closed) | _overexcited(problem, span, closed)
+            free = is_strained[span].any(axis=0)
             settled = Flows(problem, self._ways(span.start, closed, loose))
             own = (
                 Flows(problem, self._ways(span.start, closed, loose | free))
@@ -105,7 +109,7 @@ class Layouts:
     def search(self, known: Plan | None, share: float) -> tuple[Plan, float]:
         """The best plan within a share of the work, from one that is `known`, and a bound."""
         model, effort, start = self.model, self._effort, None
-        self._relax()
+        relaxed = self._relax()
         with suppress(SolveError), effort.on(model.program, _GAP_SHARE, _MENDING_SHARE):
             if known:
                 model.solve(model.layout_of(known), is_whole=False)
@@ -114,9 +118,20 @@ class Layouts:
             elif any(one.is_limited for one in model.networks):
                 dive(model, self._slight)  # it finds most of the limits that will bind
         model.aim_at_load(self._small_share)
-        with effort.on(model.program, _GAP_SHARE, share):
-            self.is_exhausted = model.solve(passes=1, start=start)
-        bound = -model.program.bound if self.is_bound else math.inf
+        bound, is_found = math.inf, False
+        # Routes have a weak relaxation, which only many nodes mend. Without limits they are cheap.
+        if len(model.routing) and not any(one.is_limited for one in model.networks):
+            with suppress(SolveError), effort.on(model.program, _GAP_SHARE, share, is_plain=True):
+                self.is_exhausted = model.solve(passes=1, start=start)
+                bound, start = -model.program.bound, model.program.values
+                is_found = self.value >= (1 - max(effort.gap, _NEARLY)) * bound
+            self.is_weak = self.value < (1 - _WEAK) * relaxed < math.inf
+            share *= _MENDING_SHARE
+        if not is_found:
+            with effort.on(model.program, _GAP_SHARE, share):
+                self.is_exhausted = model.solve(passes=1, start=start)
+            bound = min(bound, -model.program.bound)
+        bound = bound if self.is_bound else math.inf
         return self._mended(), bound
 
     def _relax(self) -> float:
@@ -133,7 +148,8 @@ class Layouts:
             if not self.is_exhausted:
                 model.solve(layout, is_whole=False)
                 model.solve(layout, passes=3)
-            model.ease_layout()
+            with self._effort.on(model.program, _GAP_SHARE, _MENDING_SHARE, is_plain=True):
+                model.ease_layout()
         return model.plan()
 
     def _heed_all_limits(self) -> None:
@@ -187,3 +203,19 @@ def _unsettled(problem: Problem, span: range, closed: np.ndarray) -> np.ndarray:
     ]
     is_fed = np.isin(trees, trees[np.array([*sources, *problem.substation_buses(span.start)], int)])
     return np.isin(np.arange(len(trees)), start[is_between & (is_fed[start] | is_fed[end])])
+
+
+def _overexcited(problem: Problem, span: range, closed: np.ndarray) -> np.ndarray:
+    """The buses of each island whose capacitors and cables give more than a holder can take."""
+    trees, circuit = problem.parts(closed), problem.feeder.circuit
+    at = trees[circuit.nodes.bus.to_numpy()[circuit.terminals.node]]
+    given_mvar = -circuit.terminals.shunt_mva.to_numpy(complex).imag
+    given_kvar = 1000 * np.bincount(at, given_mvar, trees.max() + 1)
+    given_kvar[trees[problem.substation_buses(span.start)]] = 0
+    islands = [
+        tree
+        for one in problem.suppliers
+        for tree in trees[problem.feeder.buses.index.get_indexer(one.buses)]
+        if one.voltage_pu and given_kvar[tree] > -one.reactive_kvar[0]
+    ]
+    return np.isin(trees, islands)

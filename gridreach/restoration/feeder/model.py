@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 from operator import add
 from typing import Any
 
@@ -60,6 +61,7 @@ class Model:
             Dispatch(model, problem, one, routes[one.name] if routes else None)
             for one in problem.suppliers
         ]
+        self._order_twins()
         totals = {"on": self.on, "cold": self._add_cold_loads()} | self._add_sources(margins)
         self._switches, self.networks = [], []
         for span in problem.periods:
@@ -209,6 +211,15 @@ class Model:
         matrices, lower, upper = zip(*rows, strict=True)
         matrix = sparse.vstack(matrices, format="csr")
         self.program.add_rows(matrix, np.concatenate(lower), np.concatenate(upper))
+
+    def _order_twins(self) -> None:
+        """Like trucks can swap routes, so a search need only see one of each pair of plans."""
+        moving = [one for one in self.dispatches if one.is_moving]
+        for number, (one, other) in enumerate(pairwise(moving)):
+            if one.supplier.is_like(other.supplier):
+                t, ranks = len(one.at) // 2, np.arange(len(one.places)) + 1
+                terms = (ranks, one.at[t]), (-ranks, other.at[t])
+                self._model.constraints(f"twins {number}", [], *terms, lower=0.0)
 
     def _add_cold_loads(self) -> np.ndarray:
         """A load is cold if it is on, and was off in any of the last few steps."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from gridreach.restoration.feeder.effort import Effort
 from gridreach.restoration.feeder.fitting import Fit
+from gridreach.restoration.feeder.model import Plan
+from gridreach.restoration.feeder.options import DEPOT
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.schedule import PowerFlows, Step, checked_steps, passing_steps
 
@@ -31,8 +33,9 @@ def with_less_load(problem: Problem, found: Fit, checks: PowerFlows) -> Fit:
 
 
 def with_more_load(problem: Problem, found: Fit, checks: PowerFlows, effort: Effort) -> Fit:
-    """Live loads that are off are tried, worthiest first, within a count of power flows."""
-    is_live = np.array([step.state.buses.island.notna() for step in found.schedule])
+    """Loads that are off and could be live are tried, worthiest first, within a count of flows."""
+    holds, is_live = _every_island_held(problem, found.plan)
+    found = found._replace(plan=replace(found.plan, holds=holds))
     worth = np.where(is_live & ~found.plan.on, problem.worth, 0.0)
     order = np.argsort(-worth, axis=None, kind="stable")[
         : min((worth > 0).sum(), effort.trials(problem))
@@ -46,3 +49,24 @@ def with_more_load(problem: Problem, found: Fit, checks: PowerFlows, effort: Eff
         if schedule := passing_steps(plan, problem, checks, found.schedule, [t]):
             found = found._replace(plan=plan, schedule=schedule, value=found.value + worth[t, bus])
     return found
+
+
+def _every_island_held(problem: Problem, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    """The holders, with the largest source of each dead island among them; and the buses held.
+
+    An island stays dead until it has a load.
+    """
+    holds, is_held, place = plan.holds.copy(), plan.on.copy(), problem.feeder.buses.index.get_loc
+    for t in problem.steps:
+        parts, own = problem.parts(plan.closed[t]), problem.suppliers
+        held = set(parts[problem.substation_buses(t)])
+        for number in np.lexsort([[-one.power_kw[t] for one in own], ~plan.holds[t]]):
+            bus = plan.routes[own[number].name][t]
+            if own[number].voltage_pu and bus not in (None, DEPOT):
+                part = parts[place(bus)]
+                lacking = problem.phases_of(parts)[part] & ~problem.feeder.buses.phases[bus]
+                if plan.holds[t, number] or not (lacking or part in held):
+                    holds[t, number] = True
+                    held.add(part)
+        is_held[t] = np.isin(parts, list(held))
+    return holds, is_held

@@ -31,6 +31,12 @@ class Supplier:
     initial_kwh: float = 0.0
     trips: dict[tuple[Any, Any], int] = field(default_factory=dict)
     depot_charge_kw: float = 0.0
+    most_kva: float = math.inf
+
+    def is_like(self, other: "Supplier") -> bool:
+        """In all but its name."""
+        own, its = (replace(one, name="", power_kw=one.power_kw.tolist()) for one in (self, other))
+        return own == its
 
     def limits(self, step: int) -> dict[str, tuple[float, float]]:
         """The least and the most of `power_kw` and of `reactive_kvar`."""

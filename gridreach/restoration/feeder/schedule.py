@@ -96,6 +96,7 @@ def checked_steps(
         flow = _shared_out(problem, state, limits, flows)
         faults = flow.faults(problem.voltage) if flow else ["the power flow does not converge"]
         faults += _overloads((flow or state).sources, limits)
+        faults += _past_inverters((flow or state).sources, problem)
         given_kw = (flow or state).sources.set_index("source").power_kw
         for one, bank in batteries:
             kw = given_kw.get(one.name, 0.0) - one.depot_charge_kw * (places[one.name] == DEPOT)
@@ -180,4 +181,15 @@ def _overloads(sources: pd.DataFrame, limits: Limits) -> list[str]:
         for name, value in zip(sources.source, sources[column], strict=True)
         for low, high in [limits[name][column]]
         if not low - _SLACK_KW <= value <= high + _SLACK_KW
+    ]
+
+
+def _past_inverters(sources: pd.DataFrame, problem: Problem) -> list[str]:
+    most_kva = {one.name: one.most_kva for one in problem.suppliers}
+    return [
+        f"{name} gives {kva:,.5g} kVA, past its {most_kva[name]:,.5g}"
+        for name, kva in zip(
+            sources.source, np.hypot(sources.power_kw, sources.reactive_kvar), strict=True
+        )
+        if kva > most_kva.get(name, np.inf) + _SLACK_KW
     ]

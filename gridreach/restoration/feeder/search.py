@@ -187,8 +187,10 @@ class _Search:
         self.bound = min(self.bound, bound)
         self._try(plan.closed, plan.routes)
         is_hard = (
-            layouts.is_bound and layouts.value < (1 - effort.gap - _ROUNDING) * bound
-        ) or effort.is_spent_on(layouts.model.program)
+            (layouts.is_bound and layouts.value < (1 - effort.gap - _ROUNDING) * bound)
+            or layouts.is_weak
+            or effort.is_spent_on(layouts.model.program)
+        )
         self._is_spent = is_hard and self.best.value >= _AS_PLANNED * layouts.value
 
     def _take_step(self, t: int, layouts: Layouts, plan: Plan, bound: float) -> None:

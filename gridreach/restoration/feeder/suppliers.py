@@ -9,6 +9,9 @@ from gridreach.restoration.feeder.options import DEPOT
 from gridreach.restoration.feeder.problem import Problem, Supplier
 from gridreach.solver import NONE, LinearModel, Sum, Term
 
+# Of the tangents to an inverter's circle. They overstate it by 0.1 % at most.
+_KVA_ANGLES = np.radians(range(5, 90, 5))
+
 
 class Dispatch:
     """Columns of one supplier are by step and by its bus. Those of `at` have the depot first.
@@ -41,6 +44,10 @@ class Dispatch:
         self.trips = self._add_route() if self.is_moving else np.zeros(0, int)
         if one.battery:
             self._add_energy()
+        for angle in _KVA_ANGLES if np.isfinite(one.most_kva) else ():
+            real = ((np.cos(angle), side) for side in (self.give, self.take))
+            reactive = ((np.sin(angle), side) for side in (self.out, self.back))
+            self._rows(f"inverter {angle}", one.buses, *real, *reactive, upper=one.most_kva / 1000)
 
     def effort(self, largest_kw: float) -> Sum:
         """Sun is used first, then fuel, then stored energy. The largest source holds an island."""

@@ -43,7 +43,7 @@ def findings(
             "Raise `effort` for a longer search."
             if problem.feeder.is_exact
             else "With unbalanced phases, shunts, or loads that follow the voltage, that bound "
-            "ignores voltages and ratings, and may be far out of reach."
+            "ignores voltages and ratings. It may be out of reach, or more `effort` may help."
         )
         warn(f"The schedule is {100 * outcome.gap:.3g} % below its bound. {cause}")
     if not problem.feeder.is_balanced and (outcome.gap > 0 or len(failing)):

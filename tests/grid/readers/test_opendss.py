@@ -116,3 +116,32 @@ def test_a_feeder_that_never_converges_is_called_that(read):
     grid = read("New Load.huge bus1=c.2 phases=1 kv=7.2 kw=1e6 vminpu=0 vlowpu=0")
     with pytest.raises(gr.InputError, match="does not converge even before any damage"):
         gr.run(gr.FeederRestorationStudy(network=grid))
+
+
+@pytest.mark.parametrize(
+    ("more", "shop_kw"),
+    [
+        ("New Loadshape.s npts=2 mult=(800 400) useactual=yes\nEdit Load.shop yearly=s", 800),
+        ("New Loadshape.s npts=2 mult=(800 400) useactual=yes\nLoad.shop.daily=s kw=70", 70),
+        ("New Loadshape.s npts=2 mult=(0.8 0.4)\nEdit Load.shop yearly=s", 300),
+        ("Set element=Load.shop\nkw=900", 900),
+        ("Set class=load object=shop\n~ kw=900", 900),
+        ("? Load.shop.kw\n~ kw=900", 900),
+    ],
+)
+def test_a_load_has_the_size_that_opendss_gives_it(read, more, shop_kw):
+    assert 1000 * read(more).load_mw["b"] == pytest.approx(shop_kw)
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("New Loadshape.s mult=(file=a.csv) useactual=y\nLoad.shop.duty=s", "line 13: its size"),
+        ("Load.none.kw=5", "line 12: there is no load.none"),
+        ("New Line.x b d r1=0 x1=0 r0=0 x0=0\nCalcV", "line.x has no impedance"),
+        ("New Line.x b d length=0", "line.x has no impedance|[Ll]ength"),
+    ],
+)
+def test_what_would_be_misread_is_refused(read, more, message):
+    with pytest.raises(gr.InputError, match=message):
+        read(more)

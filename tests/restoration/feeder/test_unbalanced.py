@@ -222,3 +222,39 @@ def test_the_environment_may_grow_once_opendss_is_loaded(script):
         "thread.start(); thread.join()"
     )
     assert float(subprocess.check_output([sys.executable, "-c", program])) == 12 * 500
+
+
+def test_a_capacitor_is_switched_out_of_an_island(script):
+    path = script(f"{ARMS}New Line.sw a c switch=y\nNew Capacitor.c bus1=c kv=12.47 kvar=900")
+    engine = {"bus": "a", "power_kw": 400, "grid_forming": True}
+    result = restore(path, damage=LEFT_OUT, sources={"engine": engine})
+    assert result.served_kwh == pytest.approx(500) and result.ac_feasible
+
+
+def test_a_load_that_needs_a_ground_does_not_keep_the_others_off(script):
+    path = script(
+        f"""{ARMS}Edit Load.a conn=delta
+        New Transformer.t buses=[a x] conns=[delta wye] kvs=[12.47 12.47] kvas=[1000 1000]
+        New Line.on a p linecode=three length=1
+        New Load.p bus1=p.1 phases=1 kv=7.2 kw=5"""
+    )
+    engine = {"bus": "x", "power_kw": 900, "grid_forming": True}
+    result = restore(path, damage=LEFT_OUT, sources={"engine": engine})
+    assert result.served_kwh == pytest.approx(500) and result.ac_feasible
+
+
+@pytest.mark.parametrize(
+    ("keys", "hours_on"),
+    [("kva=400 %effdischarge=100", 2), ("kva=400", 1), ("kva=400 kvarmax=50", 0), ("kva=310", 0)],
+)
+def test_storage_keeps_the_files_own_limits(script, keys, hours_on):
+    path = script(f"{ARMS}New Storage.s bus1=a kv=12.47 kwrated=305 kwhrated=620 %reserve=0 {keys}")
+    result = restore(path, 2, damage=LEFT_OUT, sources={"storage:s": {"grid_forming": True}})
+    assert result.served_kwh == pytest.approx(400 + 300 * hours_on) and result.ac_feasible
+
+
+def test_a_single_phase_tie_is_no_supply_for_a_three_phase_site(script):
+    path = script(f"{ARMS}New Line.sw b.1 a.1 linecode=one enabled=no")
+    site = {"network": path, "buses": "a", "events": {"availability": 0.5, "samples": 100}}
+    chances = gr.run(gr.OutageSurvivalStudy(site=site, max_hours=1)).cut_off
+    assert chances.probability_with_ties.equals(chances.probability)

@@ -28,11 +28,11 @@ OPTIONS = _words(
 # The study sets these itself, and a reader who has set them should know.
 OVERRULED_OPTIONS = _words("mode loadmult genmult year %growth loadmodel frequency")
 
-CLASSES = _words(
-    """linecode wiredata cndata tsdata linespacing linegeometry xfmrcode line vsource load
-    transformer regcontrol capacitor reactor capcontrol generator storage pvsystem isource fault
-    autotrans"""
+ELEMENTS = _words(
+    """line vsource load transformer regcontrol capacitor reactor capcontrol generator storage
+    pvsystem isource fault autotrans"""
 )
+CLASSES = ELEMENTS | _words("linecode wiredata cndata tsdata linespacing linegeometry xfmrcode")
 # Left out, but for the branch that each may hold open.
 SWITCHGEAR = _words("swtcontrol fuse relay recloser")
 SKIPPED_CLASSES = SWITCHGEAR | _words(

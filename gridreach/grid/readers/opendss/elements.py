@@ -29,8 +29,9 @@ def read_model(script: Script) -> Model:
     """This changes the script's engine."""
     engine, circuit = script.engine, script.engine.circuit
     for kind in _UNSUPPORTED:
-        if found := [one.Name.lower() for one in _each(engine, kind) if one.Enabled]:
+        if found := [one.Name.lower() for one in engine.each(kind) if one.Enabled]:
             raise InputError(f"a feeder cannot hold {listing(found)}. Disable it")
+    engine.refuse_shorts()
     opening = list(_held_open(script))
     engine.run(*opening, *SETTINGS, "makebuslist")
     branches = _branches(script)
@@ -77,14 +78,6 @@ def switched(name: str, is_closed: bool) -> list[str]:
     return [f'{"close" if is_closed else "open"} "{name}" {end}' for end in (1, 2)]
 
 
-def _each(engine: Engine, kind: str) -> Iterator[Any]:
-    """Every element of a class in turn, disabled or not, as the active one."""
-    engine.circuit.SetActiveClass(kind)
-    for name in engine.dss.ActiveClass.AllNames if engine.dss.ActiveClass.Count else ():
-        engine.circuit.SetActiveElement(f"{kind}.{name}")
-        yield engine.circuit.ActiveCktElement
-
-
 def _visiting(collection: Any) -> Iterator[Any]:
     more = collection.First
     while more:
@@ -129,7 +122,7 @@ def _branches(script: Script) -> pd.DataFrame:
         own.get("switchedobj") for name, own in script.switchgear.items() if name.startswith("swt")
     }
     for kind in ("line", "transformer", "reactor", "capacitor"):
-        for one in _each(engine, kind):
+        for one in engine.each(kind):
             name, ends = one.Name.lower(), list(dict.fromkeys(map(_bus, one.BusNames)))
             if len(ends) < 2 or not (one.Enabled or kind == "line"):
                 continue
@@ -234,15 +227,16 @@ def _loads(engine: Engine) -> pd.DataFrame:
 
 def _units(engine: Engine) -> pd.DataFrame:
     """Each has the properties of its class that say what it can give."""
+    inverter, efficiencies = ["kva", "kvarmax", "kvarmaxabs"], ["%effcharge", "%effdischarge"]
     wanted = {
         "vsource": ["pu"],
         "generator": ["kw"],
-        "pvsystem": ["pmpp", "kva", "%pmpp"],
-        "storage": ["kwrated", "kva", "kwhrated", "kwhstored", "%reserve"],
+        "pvsystem": ["pmpp", "%pmpp", *inverter],
+        "storage": ["kwrated", "kwhrated", "kwhstored", "%reserve", *inverter, *efficiencies],
     }
     rows = {}
     for kind, names in wanted.items():
-        for one in _each(engine, kind):
+        for one in engine.each(kind):
             if one.Enabled:
                 is_delta = kind != "vsource" and one.Properties("conn").Val.lower() in (
                     "delta",

@@ -11,7 +11,7 @@ import ctypes
 import os
 import sys
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import count
 from pathlib import Path
@@ -54,11 +54,32 @@ class Engine:
             except self._error as error:
                 raise RejectedError(" ".join(str(error.args[-1]).split())) from None
 
+    def each(self, kind: str) -> Iterator[Any]:
+        """Every element of a class in turn, disabled or not, as the active one."""
+        self.circuit.SetActiveClass(kind)
+        for name in self.dss.ActiveClass.AllNames if self.dss.ActiveClass.Count else ():
+            self.circuit.SetActiveElement(f"{kind}.{name}")
+            yield self.circuit.ActiveCktElement
+
+    def refuse_shorts(self) -> None:
+        """To solve with a line of no impedance corrupts OpenDSS's memory."""
+        lines = self.circuit.Lines
+        for one in self.each("line"):
+            lines.Name = one.Name.partition(".")[2]
+            is_drawn = lines.Geometry or lines.Spacing
+            has_ohms = (lines.R1 or lines.X1) and (any(lines.Rmatrix) or any(lines.Xmatrix))
+            if not (lines.Length and (is_drawn or has_ohms)):
+                raise InputError(
+                    f"line.{lines.Name} has no impedance. Give it a small one, or switch=yes"
+                )
+
     def solves(self, command: str = "solve") -> bool:
         """Whether the power flow and its controls settle."""
         try:
             self.run(command)
-        except RejectedError:
+        except RejectedError as error:
+            if "Y matrix build aborted" in str(error):  # a fault of an element, which it names
+                raise
             return False
         return bool(self.circuit.Solution.Converged)
 

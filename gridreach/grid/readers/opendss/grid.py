@@ -112,6 +112,8 @@ def _units(model: Model) -> pd.DataFrame:
             row |= {
                 "min_energy_mwh": energy_mwh * one["%reserve"] / 100,
                 "soc": one.kwhstored / (one.kwhrated or 1),
+                "charge_efficiency": one["%effcharge"] / 100,
+                "discharge_efficiency": one["%effdischarge"] / 100,
             }
         else:
             kind = inventory.described_kind(str(name).partition(".")[2].replace("_", " "))
@@ -121,6 +123,9 @@ def _units(model: Model) -> pd.DataFrame:
                 else inventory.UNKNOWN
             }
             row |= {"max_mw": one.kw / 1000, "output_mw": one.kw / 1000}
+        if one.kind in ("pvsystem", "storage"):
+            sides = np.minimum([one.kva, one.kvarmax, one.kvarmaxabs], one.kva) * [1, 1, -1] / 1000
+            row |= dict(zip(("max_mva", "max_mvar", "min_mvar"), sides, strict=True))
         rows[name] = row | {"bus": one.bus}
     for name, one in model.loads[model.loads.kw < 0].iterrows():
         rows[name] = {

@@ -36,6 +36,7 @@ class Script:
         self._skipped: dict[str, dict[str, None]] = {}
         self._variables: dict[str, str] = {}
         self._open: list[Path] = []
+        self._object: str = ""
         self._folder, self._files, self._characters = path.parent, 0, 0
         self._clear([])
         self._follow(path)
@@ -82,6 +83,9 @@ class Script:
             return self._set_properties("more", [start] * bool(start.name or start.value) + rest)
         if first.name:  # as in Line.a.length=2
             target, _, name = first.name.rpartition(".")
+            kind = target.partition(".")[0]
+            if kind in allowed.ELEMENTS and self.engine.circuit.SetActiveElement(target) < 0:
+                raise InputError(f"there is no {target[:80]} to edit")
             named_object = [Word("", target or self._object)]
             return self._define("edit", [*named_object, first._replace(name=name), *rest])
         command = spelled_out(first.value, vocabulary()[0], "command")
@@ -107,8 +111,11 @@ class Script:
         if command in handlers:
             handlers[command](rest)
         elif command in allowed.PLAIN_COMMANDS:
+            self.engine.refuse_shorts()
             self._run(command)
         elif command in allowed.SKIPPED_COMMANDS:
+            if command == "?" and rest and rest[0].value.count(".") > 1:  # it selects its object
+                self._object = rest[0].value.lower().rpartition(".")[0]
             self._skip("Commands that only report were skipped", command)
         else:
             raise InputError(
@@ -121,6 +128,7 @@ class Script:
             one for one in getattr(self, "commands", []) if "defaultbasefrequency" in one
         ]
         self.rated, self.switchgear = set[str](), dict[str, dict[str, str]]()
+        self._shapes: dict[str, dict[str, str]] = {}
         self.places: dict[str, dict[str, float]] = {}
         self._object, self._has_solved = "", False
         self.engine.run("clear")
@@ -150,11 +158,12 @@ class Script:
             raise InputError("there is no object before this line for it to continue")
         if kind in allowed.SKIPPED_CLASSES:
             self._skip("Objects that do not bear on one power flow were left out", kind)
-            if kind in allowed.SWITCHGEAR:
-                own = self.switchgear.setdefault(self._object, {})
+            if kind in allowed.SWITCHGEAR | {"loadshape"}:
+                kept_in = self._shapes if kind == "loadshape" else self.switchgear
+                own = kept_in.setdefault(self._object, {})
                 for word in named(given, properties(kind), f"{kind} property"):
                     own |= (
-                        self.switchgear.get(f"{kind}.{word.value.lower()}", {})
+                        kept_in.get(f"{kind}.{word.value.lower()}", {})
                         if word.name == "like"
                         else {}
                     )
@@ -168,7 +177,9 @@ class Script:
         for word in named(given, properties(kind), f"{kind} property"):
             if word.name in allowed.LOADS_CODE and word.value.lower() not in ("", "none"):
                 raise InputError(f"{word.name} would load code, which is never done. Remove it")
-            if word.name in allowed.PROPERTIES:
+            if word.name in ("yearly", "daily", "duty") and kind in ("load", "generator"):
+                kept += self._sized_by(word)
+            elif word.name in allowed.PROPERTIES:
                 kept.append(_checked(word))
                 self._note_rating(kind, word)
         # Another object may have been made active since, so it is named again.
@@ -182,6 +193,27 @@ class Script:
                 self.rated |= {
                     f"{kind}.{name}" for name in names if re.search(pattern, name, re.IGNORECASE)
                 }
+
+    def _sized_by(self, word: Word) -> list[str]:
+        """A shape in actual kW gives its peak to whatever follows it, so its peak is passed on."""
+        own = self._shapes.get(f"loadshape.{word.value.lower()}", {})
+        if own.get("useactual", "n")[:1] not in ("y", "t"):
+            return []
+        try:
+            kw, kvar = (
+                [float(one) for one in re.findall(r"[^\s,|]+", text)]
+                for text in (own.get("pmult", own.get("mult", "file")), own.get("qmult", ""))
+            )
+            peak = max(range(len(kw)), key=lambda place: abs(kw[place]))
+        except ValueError:
+            raise InputError(
+                f"its size comes from the shape {word.value[:40]}, whose file is not read. Write "
+                "the shape's values out, or give the kw and no shape"
+            ) from None
+        name, reactive = f"gridreach_{len(self.commands)}_{word.name}", kvar[peak : peak + 1]
+        sizes = " ".join([f"mult=[{kw[peak]}]", *(f"qmult=[{one}]" for one in reactive)])
+        self._run(f"new loadshape.{name} npts=1 useactual=yes {sizes}")
+        return [f"{word.name}={name}"]
 
     def _note_rating(self, kind: str, word: Word) -> None:
         source = kind if word.name == "like" else _RATED_BY.get(word.name)
@@ -217,12 +249,17 @@ class Script:
                 raise InputError(
                     "a positive-sequence model is not read. Give the feeder with its phases"
                 )
-            if word.name == "datapath":
+            if word.name in ("element", "object"):
+                self._define("select", [word])
+            elif word.name in ("class", "type"):
+                self._object = f"{value}."
+            elif word.name == "datapath":
                 self._move([word])
             elif word.name == "controlmode":
                 # Taps stay where the script's own solution left them.
-                if value.startswith("o") and self._has_solved and self.engine.solves():
-                    self.commands.append("solve")
+                if value.startswith("o") and self._has_solved:
+                    self.engine.refuse_shorts()
+                    self.commands += ["solve"] * self.engine.solves()
                 self._run(f"set controlmode={'off' if value.startswith('o') else 'static'}")
                 self._has_solved = False
             elif word.name in allowed.OPTIONS:
