@@ -29,7 +29,12 @@ def reserves(project: Project, cover: RideThrough | None) -> dict[float, Reserve
         raise InputError("battery: no size has both its power and its min_duration_hours")
     if cover.hours not in held:
         _, power_kw, energy_kwh = project.needed(every[cover.hours])
-        remedy = "Raise the battery's sizes or limits" if project.battery else "Add a `battery`"
+        remedy = (
+            "Raise its power_kw and energy_kwh or max_power_kw and max_energy_kwh, check its "
+            "efficiency (round_trip_efficiency, discharge_efficiency)"
+            if project.battery
+            else "Add a `battery`"
+        )
         raise InputError(
             f"ride_through: {cover.hours:g} hours need a battery of at least {power_kw:,.5g} kW "
             f"and {energy_kwh:,.5g} kWh. {remedy}, or lower hours or critical_share"

@@ -76,7 +76,7 @@ class TariffPeriod(Settings):
     @model_validator(mode="after")
     def _need_times_and_a_price(self) -> Self:
         if not (self.energy_per_kwh or self.demand_per_kw):
-            raise ValueError("a period needs energy_per_kwh or demand_per_kw")
+            raise ValueError("it needs energy_per_kwh or demand_per_kw, for from_hour to to_hour")
         if self.from_hour == self.to_hour:
             raise ValueError("from_hour and to_hour are the same; leave both out for the whole day")
         return self

@@ -19,8 +19,8 @@ from gridreach.solver import OPTIMAL_GAP
 # Loads below this share of the whole are served in part, or below so many gaps if that is less.
 _SMALL_SHARE, _SMALL_GAPS = 0.04, 8
 _GAP_SHARE, _SLIGHT_SHARE, _MENDING_SHARE, _BRANCHING_SHARE = 0.4, 0.01, 0.1, 2.0
-# Gaps: that of a plain search which needs no other, and that of a relaxation which `is_weak`.
-_NEARLY, _WEAK = 0.02, 0.03
+# Gaps: that of a plain search which needs no other, and that of a relaxation which is weak.
+_NEARLY, _WEAK, _ROUNDING = 0.02, 0.03, 1e-4
 
 
 class Layouts:
@@ -28,6 +28,7 @@ class Layouts:
 
     Anywhere else power moves without limit through the `first` switching of each period, which is
     at least as good as any other. It `is_exhausted` when to choose again would find nothing new.
+    Its last search `is_hard` if another would cost much and gain little.
     A problem that `is_eased` asks no more of its sources than any AC flow does.
     """
 
@@ -40,7 +41,7 @@ class Layouts:
         is_eased: bool = False,
     ) -> None:
         self._problem, self._effort, self.is_exhausted = problem, effort, False
-        self.is_weak = False
+        self.is_hard = False
         # Linear flows that may be too cautious prove nothing.
         self.is_bound = problem.feeder.is_exact or not is_strained.any()
         self.is_bound &= is_eased or knows_what_sources_give(problem)
@@ -118,19 +119,21 @@ class Layouts:
             elif any(one.is_limited for one in model.networks):
                 dive(model, self._slight)  # it finds most of the limits that will bind
         model.aim_at_load(self._small_share)
-        bound, is_found = math.inf, False
-        # Routes have a weak relaxation, which only many nodes mend. Without limits they are cheap.
-        if len(model.routing) and not any(one.is_limited for one in model.networks):
+        bound, is_found, is_weak = math.inf, False, False
+        # Routes have a weak relaxation, which only many nodes mend. In a small model they are cheap.
+        if len(model.routing) and not effort.is_spent_on(model.program):
             with suppress(SolveError), effort.on(model.program, _GAP_SHARE, share, is_plain=True):
                 self.is_exhausted = model.solve(passes=1, start=start)
                 bound, start = -model.program.bound, model.program.values
                 is_found = self.value >= (1 - max(effort.gap, _NEARLY)) * bound
-            self.is_weak = self.value < (1 - _WEAK) * relaxed < math.inf
+            is_weak = self.is_exhausted and self.value < (1 - _WEAK) * relaxed < math.inf
             share *= _MENDING_SHARE
         if not is_found:
             with effort.on(model.program, _GAP_SHARE, share):
                 self.is_exhausted = model.solve(passes=1, start=start)
             bound = min(bound, -model.program.bound)
+        is_open = self.is_bound and self.value < (1 - effort.gap - _ROUNDING) * bound
+        self.is_hard = is_weak or is_open or effort.is_spent_on(model.program)
         bound = bound if self.is_bound else math.inf
         return self._mended(), bound
 

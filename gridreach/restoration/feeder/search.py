@@ -186,12 +186,7 @@ class _Search:
         plan, bound = layouts.search(known, share)
         self.bound = min(self.bound, bound)
         self._try(plan.closed, plan.routes)
-        is_hard = (
-            (layouts.is_bound and layouts.value < (1 - effort.gap - _ROUNDING) * bound)
-            or layouts.is_weak
-            or effort.is_spent_on(layouts.model.program)
-        )
-        self._is_spent = is_hard and self.best.value >= _AS_PLANNED * layouts.value
+        self._is_spent = layouts.is_hard and self.best.value >= _AS_PLANNED * layouts.value
 
     def _take_step(self, t: int, layouts: Layouts, plan: Plan, bound: float) -> None:
         """With loads that may be served in part, a step can do all that a lighter one can."""
