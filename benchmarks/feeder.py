@@ -13,8 +13,8 @@ from measure import timed
 
 import gridreach as gr
 
-# The search was tuned on seeds below 2,000.
-FIRST_SEED = 2000
+# The search was tuned on seeds below 3,000.
+FIRST_SEED = 3000
 STORM = gr.read_case("feeder-storm")
 OBERRHEIN = gr.FeederRestorationStudy(
     network="mv_oberrhein",

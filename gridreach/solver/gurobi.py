@@ -176,6 +176,9 @@ class Gurobi:
     def integer_bound(self) -> float:
         return self._model.ObjBound
 
+    def pivots(self) -> int:
+        return int(self._model.IterCount)
+
     def integer_gap(self) -> float:
         return self._model.MIPGap
 

@@ -224,6 +224,9 @@ class Highs:
         basis.row_status = [kinds.kBasic if one is None else one for one in rows.tolist()]
         self._highs.setBasis(basis)
 
+    def pivots(self) -> int:
+        return max(self._highs.getInfo().simplex_iteration_count, 0)
+
     def integer_gap(self) -> float:
         return self._highs.getInfo().mip_gap
 

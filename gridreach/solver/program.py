@@ -188,6 +188,11 @@ class Program:
         return sum(one.nnz for one in [*self._blocks, *(one for _, one in self._column_blocks)])
 
     @property
+    def work(self) -> float:
+        """That of the last solve, as pivots times entries. Unlike its time, it repeats anywhere."""
+        return float(self._backend.pivots()) * self.entries
+
+    @property
     def bounds(self) -> Bounds:
         """As they stand; not copies."""
         return Bounds(self._lower, self._upper, self._row_lower, self._row_upper)

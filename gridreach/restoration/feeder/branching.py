@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridreach.errors import InfeasibleError
+from gridreach.errors import InfeasibleError, SolveError
 from gridreach.restoration.feeder.model import Model
 
 _WHOLE = 1e-4
@@ -17,7 +17,7 @@ _DIVING_PASSES, _BRANCHING_PASSES = 4, 2
 Settled = dict[int, float]
 
 
-def dive(model: Model, slight: float) -> None:
+def dive(model: Model, slight: float, goes_on: Callable[[], bool] = lambda: True) -> None:
     """Settle the way that is most nearly live, or if that costs more than is `slight`, try without.
 
     An operation costs that much too, so that of equal switchings a near one is found.
@@ -26,6 +26,8 @@ def dive(model: Model, slight: float) -> None:
     program.set_cost(slight * model.operations() - model.served)
     cost = _cost(model, settled, _DIVING_PASSES)[0]
     while cost < math.inf and len(partial := _partial(model)):
+        if not goes_on():
+            raise SolveError("the work that is allowed ran out")
         column, before = int(partial[program.values[partial].argmax()]), cost
         settled[column] = 1.0
         cost, values = _cost(model, settled, _DIVING_PASSES)[0], program.values

@@ -15,6 +15,9 @@ DEFAULT_GAP = 0.005
 _WORK, _MOST_NODES, _MOST_STEPS = 4e6, 150, 6
 # The same for a search that only branches, whose nodes cost far less.
 _PLAIN_WORK = 1e7
+# Pivots times entries, of all the solves that choose switches and routes in one search.
+# Nothing is begun past the first, and what is under way ends at the second.
+_MOST_WORK, _LAST_WORK = 3e10, 5.5e10
 # Of the ways in all the limited steps of a model, past which even its first node is too much work.
 _MOST_WAYS = 800
 # Of a program that is worth a second search, only for a better bound.
@@ -34,6 +37,7 @@ class Effort:
     was_cut_short: bool = False
     _time_share: float = 1.0
     _end: float = math.inf
+    _spent: float = 0.0
 
     @property
     def gap(self) -> float:
@@ -76,6 +80,18 @@ class Effort:
         """Whether to go on to work that is not essential."""
         self.was_cut_short |= time.monotonic() >= self._end
         return time.monotonic() < self._end
+
+    def spend(self, work: float) -> None:
+        """Count that of a solve."""
+        self._spent += work
+
+    def may_search(self) -> bool:
+        """Whether to go on looking for better switches and routes."""
+        return self._spent < self.factor * _MOST_WORK and self.has_time()
+
+    def may_finish(self) -> bool:
+        """Whether to go on with a search that has begun."""
+        return self._spent < self.factor * _LAST_WORK and self.has_time()
 
     @contextmanager
     def on(

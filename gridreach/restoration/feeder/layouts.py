@@ -60,7 +60,7 @@ class Layouts:
         self.model = Model(
             problem, flows, margins, effort.solver, has_losses=problem.feeder.is_balanced
         )
-        self.model.has_time = effort.has_time
+        self.model.has_time, self.model.spend = effort.may_finish, effort.spend
         self._slight = _SLIGHT_SHARE * max(effort.gap, OPTIMAL_GAP) * problem.worth.sum()
         self._small_share = min(_SMALL_SHARE, _SMALL_GAPS * effort.gap)
 
@@ -90,7 +90,7 @@ class Layouts:
         model, effort = self.model, self._effort
         bound = self._relax()
         with effort.on(model.program, _GAP_SHARE, _MENDING_SHARE):
-            dive(model, self._slight)
+            dive(model, self._slight, effort.may_finish)
             model.aim_at_load(self._small_share)
         return self._mended(), bound
 
@@ -100,7 +100,7 @@ class Layouts:
         self._relax()
 
         def goes_on(nodes: int) -> bool:
-            return nodes < effort.nodes(model.program, _BRANCHING_SHARE) and effort.has_time()
+            return nodes < effort.nodes(model.program, _BRANCHING_SHARE) and effort.may_search()
 
         with effort.on(model.program, _GAP_SHARE, 1.0):
             bound = -branch(model, model.layout_of(known), _GAP_SHARE * effort.gap, goes_on)
@@ -120,7 +120,7 @@ class Layouts:
                 dive(model, self._slight)  # it finds most of the limits that will bind
         model.aim_at_load(self._small_share)
         bound, is_found, is_weak = math.inf, False, False
-        # Routes have a weak relaxation, which only many nodes mend. In a small model they are cheap.
+        # Routes have a weak relaxation, which only many nodes mend. They are cheap in small models.
         if len(model.routing) and not effort.is_spent_on(model.program):
             with suppress(SolveError), effort.on(model.program, _GAP_SHARE, share, is_plain=True):
                 self.is_exhausted = model.solve(passes=1, start=start)

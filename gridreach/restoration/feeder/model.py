@@ -39,7 +39,8 @@ class Plan:
 class Model:
     """Each step has its `flows` and its `margins`; see `Network`. Trucks keep to any `routes`.
 
-    Limits are added only while it `has_time`. See `broken_limits` for one that `is_cautious`.
+    Limits are added only while it `has_time`, and the work of each solve is passed to `spend`.
+    See `broken_limits` for one that `is_cautious`.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Model:
     ) -> None:
         self.is_cautious = False
         self.has_time: Callable[[], bool] = lambda: True
+        self.spend: Callable[[float], None] = lambda work: None
         self.problem, self._model = problem, (model := LinearModel(np.zeros(0)))
         self._axes = [problem.steps, range(len(problem.feeder.buses))]
         self.on = model.variables("on", self._axes, 0, 1, where=problem.has_load)
@@ -176,6 +178,7 @@ class Model:
             if start is not None:
                 program.start_search_from(start)
             program.solve()
+            self.spend(program.work)
             if not (broken := self.broken_limits()):
                 return True
             self._add(broken)

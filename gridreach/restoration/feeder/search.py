@@ -135,7 +135,7 @@ class _Search:
             is_strained = np.any([one.is_strained for one in self._fits.values()], axis=0)
             short = self._step_bounds - (problem.worth * self.best.plan.on).sum(axis=1) + 1
             short[tried], short[~is_strained.any(axis=1)] = 0, 0
-            if not short.any() or self.is_good or not effort.has_time():
+            if not short.any() or self.is_good or not effort.may_search():
                 return
             tried.append(t := int(short.argmax()))
             layouts = Layouts(problem.excerpt([t]), self._first, is_strained[[t]], effort)
@@ -143,7 +143,7 @@ class _Search:
                 return
             if len(tried) == 1 and len(layouts.model.switching):
                 self._take_step(t, layouts, *layouts.dive())
-            if not self.is_good and effort.has_time():
+            if not self.is_good and effort.may_search():
                 self._take_step(t, layouts, *layouts.branch(self.best.plan))
             if not layouts.is_too_large_for(len(problem.steps)):
                 return
@@ -160,7 +160,7 @@ class _Search:
                 self._is_strained, self._layouts = is_strained, None
             elif self._layouts and self._layouts.is_exhausted:
                 return
-            if self.is_good or not self._effort.has_time():
+            if self.is_good or not self._effort.may_search():
                 return
             self._choose(self.best.plan, share)
 
