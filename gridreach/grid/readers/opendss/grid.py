@@ -27,6 +27,11 @@ def from_opendss(path: Path) -> Grid:
     buses, units = _buses(model, script), _units(model)
     buses.loc[units.bus[units.is_infeed], "slack_degrees"] = 0.0
     notes = script.notes + ["Its power flow does not converge."] * (not model.converges)
+    if len(weak := units.index[units.max_mvar < units.max_mw / 5]):
+        notes.append(
+            f"{listing(weak)} has so low a kvarMax that it can hold few islands. OpenDSS leaves it "
+            "small unless kVA is set."
+        )
     branches = _branches(model, buses)
     closed = branches[branches.in_service]
     if len(

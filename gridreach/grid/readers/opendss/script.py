@@ -10,6 +10,7 @@ from gridreach.errors import InputError, listing
 from gridreach.grid.readers.opendss import allowed
 from gridreach.grid.readers.opendss.engine import Engine, RejectedError, properties, vocabulary
 from gridreach.grid.readers.opendss.files import locate
+from gridreach.grid.readers.opendss.shapes import Shapes
 from gridreach.grid.readers.opendss.words import Word, lines, named, spelled_out, words
 from gridreach.text import read_text
 
@@ -37,6 +38,7 @@ class Script:
         self._variables: dict[str, str] = {}
         self._open: list[Path] = []
         self._object: str = ""
+        self._class = ""  # as `Set class` names it, until an object is named
         self._folder, self._files, self._characters = path.parent, 0, 0
         self._clear([])
         self._follow(path)
@@ -128,12 +130,13 @@ class Script:
             one for one in getattr(self, "commands", []) if "defaultbasefrequency" in one
         ]
         self.rated, self.switchgear = set[str](), dict[str, dict[str, str]]()
-        self._shapes: dict[str, dict[str, str]] = {}
+        self._shapes = Shapes()
         self.places: dict[str, dict[str, float]] = {}
         self._object, self._has_solved = "", False
         self.engine.run("clear")
 
     def _define(self, command: str, given: list[Word]) -> None:
+        self._class = ""
         if not given:
             raise InputError(f"{command} needs an object, as in Line.name")
         kind, dot, name = given[0].value.lower().partition(".")
@@ -158,12 +161,13 @@ class Script:
             raise InputError("there is no object before this line for it to continue")
         if kind in allowed.SKIPPED_CLASSES:
             self._skip("Objects that do not bear on one power flow were left out", kind)
-            if kind in allowed.SWITCHGEAR | {"loadshape"}:
-                kept_in = self._shapes if kind == "loadshape" else self.switchgear
-                own = kept_in.setdefault(self._object, {})
+            if kind == "loadshape":
+                self._shapes.edit(start, self._object, named(given, properties(kind), "property"))
+            elif kind in allowed.SWITCHGEAR:
+                own = self.switchgear.setdefault(self._object, {})
                 for word in named(given, properties(kind), f"{kind} property"):
                     own |= (
-                        kept_in.get(f"{kind}.{word.value.lower()}", {})
+                        self.switchgear.get(f"{kind}.{word.value.lower()}", {})
                         if word.name == "like"
                         else {}
                     )
@@ -173,12 +177,13 @@ class Script:
                     )
                     own["state" if is_state else word.name] = word.value.lower()
             return
-        kept = []
-        for word in named(given, properties(kind), f"{kind} property"):
+        kept, given = [], list(named(given, properties(kind), f"{kind} property"))
+        for place, word in enumerate(given):
             if word.name in allowed.LOADS_CODE and word.value.lower() not in ("", "none"):
                 raise InputError(f"{word.name} would load code, which is never done. Remove it")
             if word.name in ("yearly", "daily", "duty") and kind in ("load", "generator"):
-                kept += self._sized_by(word)
+                is_resized = any(one.name in ("kw", "kva") for one in given[place:])
+                kept += self._sized_by(word, is_resized)
             elif word.name in allowed.PROPERTIES:
                 kept.append(_checked(word))
                 self._note_rating(kind, word)
@@ -194,24 +199,11 @@ class Script:
                     f"{kind}.{name}" for name in names if re.search(pattern, name, re.IGNORECASE)
                 }
 
-    def _sized_by(self, word: Word) -> list[str]:
+    def _sized_by(self, word: Word, is_resized: bool) -> list[str]:
         """A shape in actual kW gives its peak to whatever follows it, so its peak is passed on."""
-        own = self._shapes.get(f"loadshape.{word.value.lower()}", {})
-        if own.get("useactual", "n")[:1] not in ("y", "t"):
+        if not (sizes := self._shapes.peak(word.value.lower(), is_resized)):
             return []
-        try:
-            kw, kvar = (
-                [float(one) for one in re.findall(r"[^\s,|]+", text)]
-                for text in (own.get("pmult", own.get("mult", "file")), own.get("qmult", ""))
-            )
-            peak = max(range(len(kw)), key=lambda place: abs(kw[place]))
-        except ValueError:
-            raise InputError(
-                f"its size comes from the shape {word.value[:40]}, whose file is not read. Write "
-                "the shape's values out, or give the kw and no shape"
-            ) from None
-        name, reactive = f"gridreach_{len(self.commands)}_{word.name}", kvar[peak : peak + 1]
-        sizes = " ".join([f"mult=[{kw[peak]}]", *(f"qmult=[{one}]" for one in reactive)])
+        name = f"gridreach_{len(self.commands)}_{word.name}"
         self._run(f"new loadshape.{name} npts=1 useactual=yes {sizes}")
         return [f"{word.name}={name}"]
 
@@ -250,9 +242,9 @@ class Script:
                     "a positive-sequence model is not read. Give the feeder with its phases"
                 )
             if word.name in ("element", "object"):
-                self._define("select", [word])
+                self._define("select", [Word("", value if "." in value else self._class + value)])
             elif word.name in ("class", "type"):
-                self._object = f"{value}."
+                self._class = f"{value}."
             elif word.name == "datapath":
                 self._move([word])
             elif word.name == "controlmode":
