@@ -19,8 +19,10 @@ def main(folder: Path) -> None:
     if (folder / "interface.json").exists():
         sys.exit(f"{folder} is a release already, and those never change")
     for case in sorted(folder.glob("*.yaml")):
-        out = folder / case.stem
-        gr.run(case, out=out)
+        result = gr.run(case)
+        used = result.tables["assumptions"]
+        used["value"] = used.value.str.replace(f"{folder}/", "")
+        out = result.save(folder / case.stem)
         for name in ("report.html", "results.xlsx"):  # large, and never read back
             (out / name).unlink()
         summary = out / "summary.json"

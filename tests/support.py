@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import gridreach as gr
+from gridreach.cases.registry import STUDIES
 from gridreach.grid.data_tables import with_tables
 
 ROOT = Path(__file__).parents[1]
@@ -22,6 +23,7 @@ SMALL_CASES = {
     case.stem: case
     for folder in (CASES, ROOT / "tests/small_cases")
     for case in folder.glob("*.yaml")
+    if case.stem in STUDIES
 }
 LOSSLESS = {"min_soc": 0, "max_soc": 1, "round_trip_efficiency": 1}
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data is not here")

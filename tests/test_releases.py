@@ -12,8 +12,11 @@ import gridreach as gr
 from gridreach.cases.registry import STUDIES
 
 STORED = [case for release in RELEASES for case in sorted(release.glob("*.yaml"))]
+# The last release's cases are those that the other tests run anyway.
 each_stored = pytest.mark.parametrize(
-    "case", STORED, ids=lambda case: f"{case.parent.name}-{case.stem}"
+    "case",
+    [pytest.param(case, marks=[pytest.mark.thorough] * (case.parent != CASES)) for case in STORED],
+    ids=lambda case: f"{case.parent.name}-{case.stem}",
 )
 # Another optimum may be chosen among ties, and another NumPy may draw other samples.
 FIRM = {
@@ -24,6 +27,10 @@ FIRM = {
     "reliability": ("reliability", "eens_mwh"),
     "facility_storage": ("designs", "alol_percent"),
     "outage_survival": ("survival", "probability"),
+    "bill_savings": ("front", "life_cycle_cost"),
+    "exposure": ("branch_exposure", "failure_probability"),
+    "recovery": ("overall", "unserved_mwh"),
+    "unbalanced_feeder": ("steps", "served_kw"),
     "generator_sizing": ("days", "objective"),
     "scoring": ("scores", "score_percent"),
     "priority_dispatch": ("resilience", "resilience"),
@@ -50,14 +57,14 @@ def test_a_stored_result_opens_whole_and_saves_again(case, tmp_path):
         assert len(result.tables[name]) == table["rows"]
         assert set(table["columns"]) <= set(result.tables[name])
     assert_same(gr.load(result.save(folder)), result)
-    if hasattr(result, "to_pandapower"):
+    if "network.json" in result.files:
         assert len(result.to_pandapower(1).bus) == 4
 
 
 @each_stored
 def test_a_stored_case_still_gives_its_keys_columns_and_figures(case, serial):
     stored = gr.load(case.with_suffix(""))
-    fresh = serial(case.stem) if case.parent == CASES else gr.run(case)
+    fresh = serial(case.stem) if case in SMALL_CASES.values() else gr.run(case)
     assert set(stored.summary) <= set(fresh.summary) and set(stored.files) <= set(fresh.files)
     for name, table in stored.tables.items():
         assert set(table) <= set(fresh.tables[name])

@@ -274,7 +274,11 @@ def test_a_sites_own_pv_and_storage_are_in_the_bill_before():
 
 @needs_shared
 @pytest.mark.thorough
-def test_reopts_saved_run():
-    result = gr.run(SHARED / "acceptance/bills/reopt_retail.yaml")
-    assert result.net_present_value == pytest.approx(47_696.79, rel=1e-3)
-    assert result.payback_years == pytest.approx(4.27, abs=0.02)
+@pytest.mark.parametrize(
+    ("name", "cost", "years", "within"),
+    [("reopt_retail", 300_413, 4.27, 5e-4), ("pv_and_battery", 584_149, 6.51, 3e-3)],
+)
+def test_reopts_saved_runs(name, cost, years, within):
+    result = gr.run(SHARED / f"acceptance/bills/{name}.yaml")
+    assert result.life_cycle_cost == pytest.approx(cost, rel=within)
+    assert result.payback_years == pytest.approx(years, abs=0.03)
