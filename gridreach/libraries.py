@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-COMPUTING = ("highspy", "numba", "numpy", "pandas", "pydantic", "pyomo", "scipy")
+COMPUTING = ("highspy", "numba", "numpy", "pandapower", "pandas", "pydantic", "pyomo", "scipy")
 # Their code is the same on every worker, or does not bear on an answer.
 _KNOWN = {"gridreach", "dateutil", "pyarrow", "pytz", *COMPUTING, *sys.stdlib_module_names}
 
