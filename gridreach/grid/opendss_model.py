@@ -37,3 +37,8 @@ class Model:
     regulators: pd.DataFrame
     loads: pd.DataFrame
     units: pd.DataFrame
+
+
+def label(name: str) -> str:
+    """Ours for a name such as `line.l116`."""
+    return name.replace(".", ":", 1)

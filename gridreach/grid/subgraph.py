@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.grid.model import Grid
+from gridreach.grid.opendss_model import label
 from gridreach.grid.percolation import sample_reach
 from gridreach.grid.sampling import Sampling
 
@@ -73,7 +74,7 @@ def cut_off(grid: Grid, buses: pd.Index, events: Sampling) -> pd.DataFrame:
     ends = branches[["from_node", "to_node"]].to_numpy()[circuits]
     is_whole = ~(branches.from_bus.isin(dead) | branches.to_bus.isin(dead))
     if model := grid.opendss:  # a tie must bring as many phases as the site has
-        phases = {one.name.replace(".", ":", 1): one.phases for one in model.elements}
+        phases = {label(one.name): one.phases for one in model.elements}
         needed = min(model.nodes.bus[model.nodes.bus.isin(buses)].value_counts().max(), 3)
         is_whole &= branches.in_service | ~(branches.index.map(phases) < needed)
     table, none = pd.DataFrame({"availability": levels}), np.zeros(0, np.int64)

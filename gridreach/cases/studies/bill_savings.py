@@ -31,7 +31,7 @@ from gridreach.profiles.tariffs.tariff import Calendar, billing_year
 from gridreach.profiles.tariffs.typed import TariffOptions
 from gridreach.restoration.facility.outages import Scenarios
 from gridreach.restoration.facility.place import Place
-from gridreach.restoration.facility.survival import peak_island
+from gridreach.restoration.facility.survival import peak_island, warn_if_outlasted
 from gridreach.settings import idle_if
 from gridreach.solver import weakest
 
@@ -121,12 +121,8 @@ class BillSavingsStudy(SiteStudy):
             **comparison.survival(cover.hours, design)[1],
         }
         figures |= {"life_cycle_cost_without": without.cost, **rows[cover.hours]}
-        if lasting := tables["survival"].probability.iloc[-1]:
-            warn(
-                f"{100 * lasting:.3g} % of outages are survived for all the "
-                f"{tables['survival'].hours.max():g} hours that were tried, so the mean and the "
-                "longest survival are lower bounds."
-            )
+        curve = tables["survival"]
+        warn_if_outlasted(curve, f"the {curve.hours.max():g} hours that were tried")
         findings = Findings(figures, tables)
         if place is None:
             return findings

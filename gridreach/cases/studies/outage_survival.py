@@ -15,7 +15,12 @@ from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.restoration.facility.outages import Duration
 from gridreach.restoration.facility.place import Place
-from gridreach.restoration.facility.survival import Standby, peak_island, survival
+from gridreach.restoration.facility.survival import (
+    Standby,
+    peak_island,
+    survival,
+    warn_if_outlasted,
+)
 from gridreach.settings import PositiveFraction
 
 LIMIT_STEP_PAIRS = 2_000_000_000
@@ -95,6 +100,7 @@ class OutageSurvivalStudy(SiteStudy):
         if pv_kw + existing.pv_kw and not standby.bank.power_kw + standby.generator.power_kw:
             warn("The PV is taken to run with no battery or generator, which few inverters can.")
         findings = Findings(*survival(standby))
+        warn_if_outlasted(findings.tables["survival"], "of max_hours")
         if place is None:
             return findings
         firm_kw = battery.power_kw * bool(battery.energy_kwh) + self.generator.total_kw

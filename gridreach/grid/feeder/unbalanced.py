@@ -13,8 +13,7 @@ from gridreach.grid.feeder.circuit import GROUND, NO_BRANCH, Circuit
 from gridreach.grid.feeder.model import substation_table
 from gridreach.grid.feeder.unbalanced_flow import UnbalancedFeeder
 from gridreach.grid.model import Grid
-from gridreach.grid.opendss_model import Model
-from gridreach.grid.readers.opendss.grid import label
+from gridreach.grid.opendss_model import Model, label
 
 # With no load, a node of a phase is this close to its base.
 _LEAST_PU, _MOST_PU = 0.75, 1.25

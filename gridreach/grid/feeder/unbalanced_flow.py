@@ -11,10 +11,9 @@ import pandas as pd
 
 from gridreach.grid.feeder.circuit import GROUND
 from gridreach.grid.feeder.model import Feeder, Flow, State
-from gridreach.grid.opendss_model import Model
+from gridreach.grid.opendss_model import Model, label
 from gridreach.grid.readers.opendss.elements import SETTINGS, switched
 from gridreach.grid.readers.opendss.engine import Engine
-from gridreach.grid.readers.opendss.grid import label
 
 # The impedance behind a source that holds an island.
 _HOLDER_PU = 1e-6

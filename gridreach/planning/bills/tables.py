@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridreach.feedback import isolated
 from gridreach.planning.bills.options import PricedOutages
 from gridreach.planning.bills.outages import expected_loss_kwh, standby
 from gridreach.planning.bills.project import ENERGY, POWER, PV, Project
@@ -54,7 +53,7 @@ class Comparison:
         }
         if self.outages:
             lost_kwh, finance = self.lost_kwh_per_year(design), self.project.finance
-            avoided_kwh = self.lost_kwh_per_year(self.without) - lost_kwh
+            avoided_kwh = self._lost_kwh_without - lost_kwh
             avoided = avoided_kwh * self.outages.lost_load_cost_per_kwh
             worth = finance.present_value(finance.rising(avoided, finance.price_growth))
             row |= {
@@ -106,8 +105,7 @@ class Comparison:
         self, hours: float, design: Design
     ) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
         """Of an outage that starts at any step."""
-        with isolated():  # its warning names a key that this study lacks
-            return survival(self._standby(design, max(_LEAST_FOLLOWED_HOURS, 2 * hours)))
+        return survival(self._standby(design, max(_LEAST_FOLLOWED_HOURS, 2 * hours)))
 
     def lost_kwh_per_year(self, design: Design) -> float:
         """In the case's outages."""
@@ -115,6 +113,10 @@ class Comparison:
         site = self._standby(design, _LEAST_FOLLOWED_HOURS)
         lost_kwh = expected_loss_kwh(site, self.scenarios, self.project.step_hours)
         return self.outages.per_year * lost_kwh
+
+    @cached_property
+    def _lost_kwh_without(self) -> float:
+        return self.lost_kwh_per_year(self.without)
 
     def _standby(self, design: Design, max_hours: float) -> Standby:
         return standby(self.project, design, self.critical_share, max_hours)

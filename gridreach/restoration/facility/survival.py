@@ -98,13 +98,17 @@ def peak_island(series: pd.DataFrame, firm_kw: float, pv_kw: float) -> Island:
     return Island("the design", peak.critical_kw, firm_kw + pv_kw * peak.pv, peak.pv)
 
 
+def warn_if_outlasted(curve: pd.DataFrame, span: str) -> None:
+    """`span` is the longest outage that was followed, in the words of its study."""
+    if lasting := curve.probability.iloc[-1]:
+        warn(
+            f"{100 * lasting:.3g} % of outages are survived for all {span}, so the mean and the "
+            "longest survival are lower bounds."
+        )
+
+
 def _figures(tables: dict[str, pd.DataFrame]) -> dict[str, float]:
     curve = tables["survival"].set_index("hours").probability
-    if lasting := curve.iloc[-1]:
-        warn(
-            f"{100 * lasting:.3g} % of outages are survived for all of max_hours, so the mean "
-            "and the longest survival are lower bounds."
-        )
     return {
         "min_survival_hours": curve.index[curve >= 1 - 1e-12][-1],
         "max_survival_hours": curve.index[curve > 0][-1],

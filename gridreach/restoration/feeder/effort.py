@@ -11,6 +11,8 @@ from gridreach.restoration.feeder.problem import Problem
 from gridreach.solver import Program, SolverOptions
 
 DEFAULT_GAP = 0.005
+# The share by which a value and its bound may be off.
+ROUNDING = 1e-4
 # Nodes times entries of the matrix that one search may take.
 _WORK, _MOST_NODES, _MOST_STEPS = 4e6, 150, 6
 # The same for a search that only branches, whose nodes cost far less.

@@ -8,7 +8,7 @@ import numpy as np
 from gridreach.errors import SolveError
 from gridreach.restoration.feeder.bounds import knows_what_sources_give
 from gridreach.restoration.feeder.branching import branch, dive
-from gridreach.restoration.feeder.effort import Effort
+from gridreach.restoration.feeder.effort import ROUNDING, Effort
 from gridreach.restoration.feeder.flows import Flows
 from gridreach.restoration.feeder.model import Model, Plan
 from gridreach.restoration.feeder.network import Margins
@@ -20,7 +20,7 @@ from gridreach.solver import OPTIMAL_GAP
 _SMALL_SHARE, _SMALL_GAPS = 0.04, 8
 _GAP_SHARE, _SLIGHT_SHARE, _MENDING_SHARE, _BRANCHING_SHARE = 0.4, 0.01, 0.1, 2.0
 # Gaps: that of a plain search which needs no other, and that of a relaxation which is weak.
-_NEARLY, _WEAK, _ROUNDING = 0.02, 0.03, 1e-4
+_NEARLY, _WEAK = 0.02, 0.03
 
 
 class Layouts:
@@ -132,7 +132,7 @@ class Layouts:
             with effort.on(model.program, _GAP_SHARE, share):
                 self.is_exhausted = model.solve(passes=1, start=start)
             bound = min(bound, -model.program.bound)
-        is_open = self.is_bound and self.value < (1 - effort.gap - _ROUNDING) * bound
+        is_open = self.is_bound and self.value < (1 - effort.gap - ROUNDING) * bound
         self.is_hard = is_weak or is_open or effort.is_spent_on(model.program)
         bound = bound if self.is_bound else math.inf
         return self._mended(), bound

@@ -17,7 +17,7 @@ from gridreach.errors import SolveError
 from gridreach.feedback import progress
 from gridreach.parallel import run_parts
 from gridreach.restoration.feeder.bounds import eased, knows_what_sources_give, reachable_worth
-from gridreach.restoration.feeder.effort import Effort
+from gridreach.restoration.feeder.effort import ROUNDING, Effort
 from gridreach.restoration.feeder.fitting import Fit, fit, joined, strained_buses
 from gridreach.restoration.feeder.layouts import Layouts
 from gridreach.restoration.feeder.model import Plan, Routes
@@ -31,7 +31,6 @@ from gridreach.solver import OPTIMAL_GAP, Outcome
 
 # The share of the work that each search of one kind may take.
 _SHARES = 1.0, 0.5
-_ROUNDING = 1e-4
 # A hard search is repeated only if the AC check left less than this share of what it planned.
 _AS_PLANNED = 0.97
 
@@ -70,7 +69,7 @@ def _search(effort: Effort, problem: Problem) -> tuple[Fit, float, bool]:
         if not search.is_good:
             with suppress(SolveError):  # the best so far stands
                 stage()
-    is_refuted = search.best.value > search.bound * (1 + _ROUNDING)
+    is_refuted = search.best.value > search.bound * (1 + ROUNDING)
     bound = reachable_worth(problem).sum() if is_refuted else search.bound
     return search.best, bound, effort.was_cut_short
 

@@ -9,7 +9,7 @@ import pandas as pd
 from gridreach.errors import InputError, listing
 from gridreach.grid import inventory
 from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
-from gridreach.grid.opendss_model import Element, Model
+from gridreach.grid.opendss_model import Element, Model, label
 from gridreach.grid.readers.opendss.elements import read_model
 from gridreach.grid.readers.opendss.engine import RejectedError
 from gridreach.grid.readers.opendss.script import Script
@@ -42,11 +42,6 @@ def from_opendss(path: Path) -> Grid:
             "phases; in other studies either can stand in for the other."
         )
     return Grid(path.name, buses, branches, units, tuple(notes), opendss=model)
-
-
-def label(name: str) -> str:
-    """Ours for a name such as `line.l116`."""
-    return name.replace(".", ":", 1)
 
 
 def _buses(model: Model, script: Script) -> pd.DataFrame:
