@@ -8,8 +8,8 @@ import numpy as np
 from measure import timed
 
 import gridreach as gr
-from gridreach.equipment import StandbyCells
-from gridreach.restoration.facility.dispatch import OutageModel
+from gridreach.impact.facility.dispatch import OutageModel
+from gridreach.technologies.battery import StandbyCells
 
 MILP_SCENARIOS = 60
 

@@ -8,7 +8,7 @@ from commitment_baseline import solve_day
 from measure import timed
 
 import gridreach as gr
-from gridreach.equipment import Existing
+from gridreach.technologies.existing import Existing
 
 SAMPLED_DAYS = 300
 

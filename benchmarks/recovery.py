@@ -14,7 +14,7 @@ import numpy as np
 from measure import timed
 
 import gridreach as gr
-from gridreach.restoration.system.recovery.losses import Gauge
+from gridreach.restoration.recovery.losses import Gauge
 
 CASES, REPAIRS = 30, 10
 

@@ -13,7 +13,7 @@ import pandapower as pp
 from measure import timed
 
 import gridreach as gr
-from gridreach.restoration.system.events import lasting
+from gridreach.impact.events.events import lasting
 
 EVENTS_A_LEVEL, PANDAPOWER_EVENTS_A_LEVEL = 1000, 5
 

@@ -25,7 +25,6 @@ from .cases.studies.scoring import ScoringStudy
 from .cases.studies.sensitivities import MatrixPart, SensitivitiesStudy
 from .cases.studies.siting import SitingProblem, SitingStudy
 from .cases.studies.stress_test import StressTestStudy
-from .equipment import PV, BackupGenerator, Battery, Cells
 from .errors import GridreachError, GridreachWarning, InfeasibleError, InputError, SolveError
 from .grid.damage import Damage
 from .grid.model import Grid
@@ -33,6 +32,7 @@ from .grid.reach import Reach
 from .grid.readers import read_network
 from .grid.voltage import VoltageLimits
 from .hazards.options import Fragility, Hazard, Substation, Tower
+from .impact.facility.outages import Outages
 from .planning.bills.options import BatteryPurchase, Exports, PricedOutages, PVPurchase, RideThrough
 from .planning.cash_flows import LifeCycle
 from .planning.economics import Finance, SitePrices
@@ -52,11 +52,13 @@ from .profiles.days import ClusteredDays, cluster_days
 from .profiles.profile import Profile, read_series
 from .profiles.tariffs.typed import PriceTier, TariffOptions, TariffPeriod
 from .restoration.black_start.order import BlackStartTiming, StartUp
-from .restoration.facility.outages import Outages
 from .restoration.feeder.options import ColdLoad, FeederDamage, FeederSource, Truck
 from .restoration.priority.control import Controller, Measurements, Rules, SetPoints
 from .restoration.priority.options import Design, FixedBattery, MobileTimetable, StormDay, Tier
 from .solver import SolverOptions
+from .technologies.battery import Battery, Cells
+from .technologies.generator import BackupGenerator
+from .technologies.pv import PV
 
 __version__: str
 __all__ = [

@@ -43,7 +43,7 @@ def test_a_circle_would_be_seen():
 def test_computing_code_imports_no_reader():
     paths = [
         path
-        for layer in ("planning", "restoration")
+        for layer in ("planning", "restoration", "impact")
         for path in ROOT.glob(f"gridreach/{layer}/**/*.py")
     ]
     readers = [

@@ -8,13 +8,13 @@ import pandas as pd
 
 from gridreach.cases.inputs.events import Events, reach_damage
 from gridreach.cases.inputs.hazards import read_exposure
-from gridreach.equipment import Battery
 from gridreach.errors import InputError
 from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
 from gridreach.grid.plans import read_plan
 from gridreach.grid.reach import Reach
 from gridreach.grid.readers import is_network, read_network
+from gridreach.impact.transmission.hazard_reach import reach_under
 from gridreach.parallel import on_cores
 from gridreach.restoration.black_start.energising import EnergiseMinutes
 from gridreach.restoration.black_start.order import (
@@ -23,9 +23,9 @@ from gridreach.restoration.black_start.order import (
     on_one_bus,
     order_units,
 )
-from gridreach.restoration.system.hazard_reach import reach_under
 from gridreach.solver import SolverOptions
 from gridreach.tables import TableSource
+from gridreach.technologies.battery import Battery
 
 
 def reachability(

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import Battery
 from gridreach.errors import InputError, listing
 from gridreach.grid.inventory import PV, has_energy
 from gridreach.grid.model import Grid
 from gridreach.tables import Column, TableSource, read_table, row_error
+from gridreach.technologies.battery import Battery
 
 PLAN_COLUMNS = ["battery_mw", "battery_mwh", "pv_mw"]
 HARDENING_COLUMNS = ["from_bus", "to_bus", "length_km"]

@@ -1,1 +1,1 @@
-"""What happens in an outage."""
+"""How supply comes back: black start, repairs, and the switching of feeders."""

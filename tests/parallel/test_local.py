@@ -20,8 +20,9 @@ import gridreach as gr
 from gridreach import libraries
 from gridreach.cases.registry import STUDIES
 from gridreach.feedback import Record, recording
+from gridreach.impact.reliability import reliability
+from gridreach.impact.transmission import stress
 from gridreach.parallel import batches, get_ready, local, run_parts, tapered, working
-from gridreach.restoration.system import reliability, stress
 
 
 @pytest.fixture(autouse=True)

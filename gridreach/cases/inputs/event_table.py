@@ -9,9 +9,9 @@ from gridreach.cases.inputs.outages import standard_starts
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
+from gridreach.impact.events.events import ELEMENTS, Clock, ListedEvents
 from gridreach.profiles.alignment import hours_into
 from gridreach.profiles.series import DAY, HOUR
-from gridreach.restoration.system.events import ELEMENTS, Clock, ListedEvents
 from gridreach.tables import Column, TableSource, read_table, row_error
 
 LIMIT_EVENTS, LIMIT_EVENT_HOURS = 10_000, 1_000_000

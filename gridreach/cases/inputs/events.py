@@ -18,7 +18,6 @@ from pydantic import (
 
 from gridreach.cases.inputs.event_table import read_event_table
 from gridreach.cases.inputs.shapes import read_shapes
-from gridreach.equipment import Battery
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.inventory import FIRM, PV, WIND, warn_of_floors, warn_of_idle
@@ -26,11 +25,11 @@ from gridreach.grid.model import Grid
 from gridreach.grid.sampling import Sampling
 from gridreach.hazards.exposure import Exposure
 from gridreach.hazards.options import HazardKeys
+from gridreach.impact.events.events import Clock, EventSet, SampledEvents
+from gridreach.impact.events.hazard_events import HazardEvents
 from gridreach.profiles.alignment import align, site_offset_hours
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import DAY, HOUR, TimeSeries
-from gridreach.restoration.system.events import Clock, EventSet, SampledEvents
-from gridreach.restoration.system.hazard_events import HazardEvents
 from gridreach.settings import (
     Distinct,
     Fraction,
@@ -43,6 +42,7 @@ from gridreach.settings import (
     idle_if,
 )
 from gridreach.tables import Column, Table, read_table
+from gridreach.technologies.battery import Battery
 
 LIMIT_HOURS, LIMIT_BUS_HOURS = 336, 250_000
 SAMPLING_KEYS = {

@@ -7,9 +7,9 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.feedback import warn
+from gridreach.impact.facility.outages import LIMIT_HOURS, Outages, Scenarios
 from gridreach.profiles.meters.stamps import read_stamps
 from gridreach.profiles.series import HOUR
-from gridreach.restoration.facility.outages import LIMIT_HOURS, Outages, Scenarios
 from gridreach.tables import Column, TableSource, read_table
 
 _TABLE = [

@@ -17,13 +17,13 @@ from pydantic import (
 from gridreach.cases.inputs.events import Conditions
 from gridreach.cases.results.kinds import load
 from gridreach.cases.results.result import Result
-from gridreach.equipment import Battery, Cells
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import NO_PLAN, as_plan, branch_mask, read_plan, read_plans
 from gridreach.settings import Distinct, Label, Named, Settings, Several, idle_if
 from gridreach.tables import Table, WrittenTable, label_key, locate
+from gridreach.technologies.battery import Battery, Cells
 
 
 def _result_source(value: Any, info: ValidationInfo) -> Any:

@@ -10,12 +10,12 @@ from gridreach.cases.inputs.events import Conditions
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.hazards.exposure import Exposure
+from gridreach.impact.events.events import Clock
+from gridreach.impact.events.hazard_events import utc_offset_hours
 from gridreach.profiles.alignment import hours_into
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import DAY, HOUR
-from gridreach.restoration.system.events import Clock
-from gridreach.restoration.system.hazard_events import utc_offset_hours
-from gridreach.restoration.system.recovery.losses import Setting
+from gridreach.restoration.recovery.losses import Setting
 from gridreach.settings import Moment, Positive, idle_if
 
 # Of a recovery that runs by the clock: without batteries, with them, and times the buses.

@@ -13,7 +13,7 @@ from gridreach.errors import InputError, listing
 from gridreach.grid.damage import Damage
 from gridreach.grid.model import Grid
 from gridreach.hazards.places import Places, distance_km, unit_vectors
-from gridreach.restoration.system.events import ELEMENTS
+from gridreach.impact.events.events import ELEMENTS
 from gridreach.settings import Label, NumberOrMapping, Several
 from gridreach.tables import Column, Table, WrittenTable, label_key, read_table, row_error
 

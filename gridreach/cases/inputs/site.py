@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 from gridreach.cases.inputs.events import BEYOND_BRANCHES, Events, read_sampling
 from gridreach.cases.inputs.network import Network, read_noted
 from gridreach.cases.study import Study
-from gridreach.equipment import Cells
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.data_tables import with_tables
@@ -18,10 +17,11 @@ from gridreach.grid.inventory import GENERATOR, PV, WIND, has_energy, warn_of_fl
 from gridreach.grid.model import Grid
 from gridreach.grid.subgraph import buses_behind, listed_buses
 from gridreach.grid.voltage import VoltageLimits
+from gridreach.impact.facility.place import Place
 from gridreach.profiles.profile import Profile, as_multiplier
-from gridreach.restoration.facility.place import Place
 from gridreach.settings import Fraction, Label, NonNegative, Settings, Several
 from gridreach.tables import Table
+from gridreach.technologies.battery import Cells
 
 
 class Site(Settings):

@@ -9,7 +9,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import Bank, Cells
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.feeder import Feeder
@@ -20,6 +19,7 @@ from gridreach.profiles.profile import Profile
 from gridreach.restoration.feeder.options import DEPOT, SUBSTATION, FeederSource, Inverter, Truck
 from gridreach.restoration.feeder.problem import Supplier, steps_until
 from gridreach.tables import Column, label_key, read_table, row_error
+from gridreach.technologies.battery import Bank, Cells
 
 REACTIVE_SHARE = 0.6
 _TRAVEL = [

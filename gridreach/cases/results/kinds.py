@@ -9,7 +9,6 @@ import pandas as pd
 from gridreach.cases.registry import check_study_name
 from gridreach.cases.results.folder import read_folder
 from gridreach.cases.results.result import Result, plain
-from gridreach.equipment import Battery
 from gridreach.errors import InputError, suggestion
 from gridreach.grid.plans import (
     HARDENING_COLUMNS,
@@ -18,6 +17,7 @@ from gridreach.grid.plans import (
     add_plan,
     mark_hardened,
 )
+from gridreach.technologies.battery import Battery
 from gridreach.text import write_new
 
 if TYPE_CHECKING:

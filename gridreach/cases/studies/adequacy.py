@@ -10,9 +10,9 @@ from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.data_tables import read_units
 from gridreach.grid.inventory import LOAD
+from gridreach.impact.reliability.adequacy import adequacy, check_units
 from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import DAY
-from gridreach.restoration.system.adequacy import adequacy, check_units
 from gridreach.settings import Positive
 
 

@@ -8,9 +8,11 @@ from pydantic import model_validator
 from gridreach.cases.inputs.outages import read_outages, scenarios_on
 from gridreach.cases.inputs.site import SiteStudy
 from gridreach.cases.study import Findings
-from gridreach.equipment import Existing
 from gridreach.errors import InputError
 from gridreach.feedback import warn
+from gridreach.impact.facility.outages import Scenarios
+from gridreach.impact.facility.place import Place
+from gridreach.impact.facility.survival import peak_island, warn_if_outlasted
 from gridreach.planning.bills.billing import Account
 from gridreach.planning.bills.front import designs, reserves, unbuilt
 from gridreach.planning.bills.options import (
@@ -29,11 +31,9 @@ from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import MINUTE, TimeSeries
 from gridreach.profiles.tariffs.tariff import Calendar, billing_year
 from gridreach.profiles.tariffs.typed import TariffOptions
-from gridreach.restoration.facility.outages import Scenarios
-from gridreach.restoration.facility.place import Place
-from gridreach.restoration.facility.survival import peak_island, warn_if_outlasted
 from gridreach.settings import idle_if
 from gridreach.solver import weakest
+from gridreach.technologies.existing import Existing
 
 LIMIT_STEPS = 106_000
 _BATTERY_LIFE_YEARS = 15

@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 from gridreach.cases.inputs.network import UnitStudy
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.study import Findings
-from gridreach.equipment import Battery
 from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
 from gridreach.grid.model import Grid
@@ -19,6 +18,7 @@ from gridreach.restoration.black_start.order import BlackStartTiming, on_one_bus
 from gridreach.restoration.black_start.plans import compare_plans
 from gridreach.restoration.black_start.units import check_first_mover, startable_units
 from gridreach.settings import Fraction, NumberOrMapping
+from gridreach.technologies.battery import Battery
 
 Prepared = tuple[dict[str, tuple[Grid, pd.DataFrame]], dict[str, pd.DataFrame], set[str]]
 

@@ -10,20 +10,20 @@ from pydantic import BeforeValidator, model_validator
 from gridreach.cases.inputs.outages import read_outages, scenarios_on
 from gridreach.cases.inputs.site import SiteStudy
 from gridreach.cases.study import Findings
-from gridreach.equipment import Existing
 from gridreach.errors import InputError
 from gridreach.feedback import warn
+from gridreach.impact.facility.outages import Outages
+from gridreach.impact.facility.place import Place
+from gridreach.impact.facility.ride_through import Facility
 from gridreach.planning.economics import SitePrices
 from gridreach.planning.facility.goal_sizing import Goal
 from gridreach.planning.facility.options import BatteryOptions, OutageDetail, PVOptions
 from gridreach.planning.facility.sweep import Sweep
 from gridreach.profiles.library import FACILITIES
 from gridreach.profiles.profile import Profile, read_profiles
-from gridreach.restoration.facility.outages import Outages
-from gridreach.restoration.facility.place import Place
-from gridreach.restoration.facility.ride_through import Facility
 from gridreach.settings import Named, OrElse, PositiveFraction, idle_if
 from gridreach.solver import SolverOptions
+from gridreach.technologies.existing import Existing
 
 LIMIT_DESIGNS, LIMIT_SOLVES, LIMIT_SIZINGS = 500_000, 2_000_000, 10_000
 

@@ -16,7 +16,6 @@ from gridreach.cases.inputs.suppliers import (
     voltage_limits,
 )
 from gridreach.cases.study import Findings
-from gridreach.equipment import Cells
 from gridreach.errors import InputError
 from gridreach.grid.feeder import read_feeder
 from gridreach.grid.model import Grid
@@ -33,6 +32,7 @@ from gridreach.restoration.feeder.radial import check_can_be_radial
 from gridreach.restoration.feeder.search import restore
 from gridreach.restoration.feeder.tables import findings
 from gridreach.settings import Label, Named, NonNegative, Positive, Several
+from gridreach.technologies.battery import Cells
 
 LIMIT_BUS_STEPS = 120_000
 Prepared = tuple[Grid, Problem, Exposure | None]

@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 
 from gridreach.cases.inputs.site import SitePV, SiteStudy
 from gridreach.cases.study import Findings
-from gridreach.equipment import Cells, Existing
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
+from gridreach.impact.facility.place import Place
 from gridreach.planning.generator_sizing.measures import SizingWeights
 from gridreach.planning.generator_sizing.options import (
     FixedGenerator,
@@ -21,8 +21,9 @@ from gridreach.planning.generator_sizing.sizing import Sizing
 from gridreach.planning.generator_sizing.years import aligned, by_year, worst_case
 from gridreach.planning.scoring import normalised_weights
 from gridreach.profiles.profile import Profile
-from gridreach.restoration.facility.place import Place
 from gridreach.settings import Fraction, Label, NonNegative, Several, idle_if
+from gridreach.technologies.battery import Cells
+from gridreach.technologies.existing import Existing
 
 LIMIT_DAYS = 200_000
 

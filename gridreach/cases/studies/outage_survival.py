@@ -8,20 +8,22 @@ from pydantic import model_validator
 
 from gridreach.cases.inputs.site import SitePV, SiteStudy
 from gridreach.cases.study import Findings
-from gridreach.equipment import BackupGenerator, BatterySize, Existing, StandbyCells
 from gridreach.errors import InputError
 from gridreach.feedback import warn
-from gridreach.profiles.profile import Profile, read_profiles
-from gridreach.profiles.series import DAY, HOUR
-from gridreach.restoration.facility.outages import Duration
-from gridreach.restoration.facility.place import Place
-from gridreach.restoration.facility.survival import (
+from gridreach.impact.facility.outages import Duration
+from gridreach.impact.facility.place import Place
+from gridreach.impact.facility.survival import (
     Standby,
     peak_island,
     survival,
     warn_if_outlasted,
 )
+from gridreach.profiles.profile import Profile, read_profiles
+from gridreach.profiles.series import DAY, HOUR
 from gridreach.settings import PositiveFraction
+from gridreach.technologies.battery import BatterySize, StandbyCells
+from gridreach.technologies.existing import Existing
+from gridreach.technologies.generator import BackupGenerator
 
 LIMIT_STEP_PAIRS = 2_000_000_000
 

@@ -7,13 +7,12 @@ from pydantic import Field, PlainSerializer, PlainValidator
 
 from gridreach.cases.inputs.site import SiteStudy
 from gridreach.cases.study import Findings
-from gridreach.equipment import Existing
 from gridreach.errors import InputError, suggestion
 from gridreach.feedback import warn
+from gridreach.impact.facility.place import Place
 from gridreach.planning.priority.comparison import Comparison
 from gridreach.planning.priority.economics import OrdinaryYear, StormEconomics, ordinary_year
 from gridreach.profiles.profile import Profile
-from gridreach.restoration.facility.place import Place
 from gridreach.restoration.priority.control import Controller, Rules
 from gridreach.restoration.priority.optimal import period_starts
 from gridreach.restoration.priority.options import (
@@ -26,6 +25,7 @@ from gridreach.restoration.priority.options import (
 from gridreach.restoration.priority.outages import Series, cut_outage, tier_profiles
 from gridreach.restoration.priority.trials import BUILT_IN, Trials, controller_name
 from gridreach.settings import Named, Positive, Several, idle_if
+from gridreach.technologies.existing import Existing
 
 LIMIT_DESIGNS = 5000
 

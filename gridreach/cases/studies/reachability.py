@@ -21,10 +21,10 @@ from gridreach.grid.reach import matrix_rows
 from gridreach.grid.result_tables import network_tables
 from gridreach.grid.sampling import Sampling
 from gridreach.hazards.exposure import Exposure
+from gridreach.impact.events.hazard_events import HazardEvents
+from gridreach.impact.transmission.hazard_reach import reach_under
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data
-from gridreach.restoration.system.hazard_events import HazardEvents
-from gridreach.restoration.system.hazard_reach import reach_under
 from gridreach.settings import Label, Several, idle_if
 
 AUTOMATIC_MATRIX_BUSES = 120

@@ -21,16 +21,16 @@ from gridreach.cases.inputs.repairs import (
     travel_km,
 )
 from gridreach.cases.study import Findings
-from gridreach.equipment import Battery
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import NO_PLAN, builds_pv, plan_tables
 from gridreach.grid.result_tables import network_tables
 from gridreach.hazards.exposure import Exposure
 from gridreach.hazards.places import find_places
-from gridreach.restoration.system.recovery.losses import Setting
-from gridreach.restoration.system.recovery.outcome import Recovery, recover
-from gridreach.restoration.system.recovery.repairs import Repairs
+from gridreach.restoration.recovery.losses import Setting
+from gridreach.restoration.recovery.outcome import Recovery, recover
+from gridreach.restoration.recovery.repairs import Repairs
 from gridreach.settings import Label, Positive, Several, Whole
+from gridreach.technologies.battery import Battery
 
 
 class Prepared(NamedTuple):

@@ -11,14 +11,14 @@ from gridreach.cases.inputs.events import (
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.study import Findings
-from gridreach.equipment import Battery
 from gridreach.feedback import warn
 from gridreach.grid.plans import builds_pv, plan_tables
+from gridreach.impact.reliability.failures import Failures
+from gridreach.impact.reliability.reliability import reliability
+from gridreach.impact.transmission.trial import Trial
 from gridreach.profiles.profile import Profile
-from gridreach.restoration.system.failures import Failures
-from gridreach.restoration.system.reliability import reliability
-from gridreach.restoration.system.trial import Trial
 from gridreach.settings import Whole, idle_if
+from gridreach.technologies.battery import Battery
 
 DEFAULT_SAMPLES = 50_000
 

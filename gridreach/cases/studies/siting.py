@@ -19,12 +19,13 @@ from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.results.kinds import front_json
 from gridreach.cases.results.result import Result
 from gridreach.cases.study import Findings
-from gridreach.equipment import PV, Battery
 from gridreach.feedback import Record, recording
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.grid.readers.net_files import net_to_json
 from gridreach.hazards.exposure import Exposure
+from gridreach.impact.events.events import SampledEvents
+from gridreach.impact.transmission.valuing import avoided
 from gridreach.parallel import get_ready
 from gridreach.planning.economics import Finance
 from gridreach.planning.siting.access import Access
@@ -37,9 +38,9 @@ from gridreach.planning.siting.plans import Siting
 from gridreach.profiles.days import ClusteredDays
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data
-from gridreach.restoration.system.events import SampledEvents
-from gridreach.restoration.system.valuing import avoided
 from gridreach.settings import Several, idle_if
+from gridreach.technologies.battery import Battery
+from gridreach.technologies.pv import PV
 
 Prepared = tuple[Grid, Siting, Exposure | None]
 

@@ -18,19 +18,19 @@ from gridreach.cases.inputs.hazards import by_plan, read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.study import Findings
-from gridreach.equipment import Battery
 from gridreach.errors import listing
 from gridreach.feedback import warn
 from gridreach.grid.damage import Damage
 from gridreach.grid.plans import builds_pv, plan_tables
 from gridreach.grid.result_tables import network_tables
 from gridreach.hazards.exposure import Exposure
+from gridreach.impact.events.events import EventSet
+from gridreach.impact.events.hazard_events import HazardEvents
+from gridreach.impact.transmission.stress import check_size, under_contingencies, under_events
+from gridreach.impact.transmission.trial import Trial
 from gridreach.parallel import get_ready
-from gridreach.restoration.system.events import EventSet
-from gridreach.restoration.system.hazard_events import HazardEvents
-from gridreach.restoration.system.stress import check_size, under_contingencies, under_events
-from gridreach.restoration.system.trial import Trial
 from gridreach.settings import Named
+from gridreach.technologies.battery import Battery
 
 Prepared = tuple[Trial, EventSet | None, Exposure | None]
 

@@ -7,10 +7,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gridreach.equipment import StandbyCells
+from gridreach.impact.facility.outages import Outages
 from gridreach.planning.cash_flows import Incentives, LifeCycle, Years
 from gridreach.profiles.profile import Profile
-from gridreach.restoration.facility.outages import Outages
 from gridreach.settings import (
     Cap,
     Fraction,
@@ -21,6 +20,7 @@ from gridreach.settings import (
     Several,
     idle_if,
 )
+from gridreach.technologies.battery import StandbyCells
 
 FRONT_HOURS = (2.0, 4.0, 8.0, 12.0, 24.0)
 Hours = Annotated[NonNegative, Field(le=720)]

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import BackupGenerator
+from gridreach.impact.facility.outages import Scenarios
+from gridreach.impact.facility.ride_through import ride_through
+from gridreach.impact.facility.survival import Standby
 from gridreach.planning.bills.project import Project
 from gridreach.planning.bills.sizing import Design
-from gridreach.restoration.facility.outages import Scenarios
-from gridreach.restoration.facility.ride_through import ride_through
-from gridreach.restoration.facility.survival import Standby
+from gridreach.technologies.generator import BackupGenerator
 
 
 def standby(project: Project, design: Design, critical_share: float, max_hours: float) -> Standby:

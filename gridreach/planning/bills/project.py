@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import Bank, Existing
 from gridreach.planning.bills.billing import Account
 from gridreach.planning.bills.options import BatteryPurchase, Flows, PVPurchase
 from gridreach.planning.cash_flows import LifeCycle
+from gridreach.technologies.battery import Bank
+from gridreach.technologies.existing import Existing
 
 # Sizes are arrays of these: PV in kW, and the battery in kW and kWh.
 PV, POWER, ENERGY = range(3)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridreach.impact.facility.outages import Scenarios
+from gridreach.impact.facility.survival import Standby, survival
 from gridreach.planning.bills.options import PricedOutages
 from gridreach.planning.bills.outages import expected_loss_kwh, standby
 from gridreach.planning.bills.project import ENERGY, POWER, PV, Project
 from gridreach.planning.bills.sizing import Design
 from gridreach.planning.cash_flows import discounted, payback_years
-from gridreach.restoration.facility.outages import Scenarios
-from gridreach.restoration.facility.survival import Standby, survival
 
 _LEAST_FOLLOWED_HOURS = 336.0
 

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import Bank
-from gridreach.restoration.facility.dispatch import OutageModel
-from gridreach.restoration.facility.ride_through import NOTICEABLE_KWH, Facility
+from gridreach.impact.facility.dispatch import OutageModel
+from gridreach.impact.facility.ride_through import NOTICEABLE_KWH, Facility
 from gridreach.solver import Outcome, SolverOptions, weakest
+from gridreach.technologies.battery import Bank
 
 
 @dataclass(frozen=True)

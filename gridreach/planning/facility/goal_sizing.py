@@ -14,10 +14,9 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.optimize import bisect, brentq, minimize
 
-from gridreach.equipment import StandbyCells
+from gridreach.impact.facility.ride_through import NOTICEABLE_KWH
 from gridreach.planning.economics import SitePrices
 from gridreach.planning.facility.appraisal import Appraisal
-from gridreach.restoration.facility.ride_through import NOTICEABLE_KWH
 from gridreach.settings import (
     Cap,
     Distinct,
@@ -25,6 +24,7 @@ from gridreach.settings import (
     PositiveFraction,
     Settings,
 )
+from gridreach.technologies.battery import StandbyCells
 
 GOAL_GAP, FRONT_GAP = 0.005, 0.03
 FRONT_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from gridreach.equipment import Efficiency, StandbyCells
+from gridreach.impact.facility.outages import Duration
 from gridreach.profiles.profile import Profile
-from gridreach.restoration.facility.outages import Duration
 from gridreach.settings import Distinct, Moment, NonNegative, Positive, Settings, Whole, idle_if
+from gridreach.technologies.battery import Efficiency, StandbyCells
 
 PeakShare = Annotated[NonNegative, Field(le=10)]
 

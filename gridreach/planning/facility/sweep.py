@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import Bank
 from gridreach.feedback import warn
+from gridreach.impact.facility.dispatch import dispatch_table
+from gridreach.impact.facility.place import Island
+from gridreach.impact.facility.ride_through import Facility
 from gridreach.parallel import batches, run_parts
 from gridreach.planning.economics import SitePrices
 from gridreach.planning.facility.appraisal import Appraisal, duration_table
@@ -17,10 +19,8 @@ from gridreach.planning.facility.goal_sizing import FRONT_GAP, GOAL_GAP, Goal, S
 from gridreach.planning.facility.options import BatteryOptions, OutageDetail, PVOptions
 from gridreach.planning.facility.suggestion import suggested_design
 from gridreach.profiles.alignment import hours_into
-from gridreach.restoration.facility.dispatch import dispatch_table
-from gridreach.restoration.facility.place import Island
-from gridreach.restoration.facility.ride_through import Facility
 from gridreach.solver import SolverOptions, weakest
+from gridreach.technologies.battery import Bank
 
 DETAILED_DESIGNS = 50
 

@@ -7,7 +7,6 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gridreach.equipment import BatterySize, DailyCells
 from gridreach.settings import (
     Distinct,
     Fraction,
@@ -19,6 +18,7 @@ from gridreach.settings import (
     Whole,
     idle_if,
 )
+from gridreach.technologies.battery import BatterySize, DailyCells
 
 # CO2 and NOx in kg/MWh, from Table 2 of the generator paper.
 EMISSION_FACTORS = {"gas": (658.19, 0.061), "diesel": (733.44, 13.15)}

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import Existing
 from gridreach.errors import listing
 from gridreach.feedback import warn
+from gridreach.impact.facility.place import Island
 from gridreach.parallel import run_parts
 from gridreach.planning.generator_sizing.commitment import DISPATCHES, commit
 from gridreach.planning.generator_sizing.measures import Measurer, SizingWeights, criteria_values
@@ -25,8 +25,8 @@ from gridreach.planning.generator_sizing.options import (
 )
 from gridreach.planning.generator_sizing.years import Years
 from gridreach.planning.scoring import score, upsets
-from gridreach.restoration.facility.place import Island
 from gridreach.solver import Outcome, SolverOptions, weakest
+from gridreach.technologies.existing import Existing
 
 DURATION_POINTS = 501
 # Thirds of a year; or quarters, which share out evenly, where one year at one size is all the work.

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import Existing
 from gridreach.feedback import progress
+from gridreach.impact.facility.place import Island
 from gridreach.parallel import batches, run_parts
 from gridreach.planning.pareto import dominated
 from gridreach.planning.priority.economics import OrdinaryYear, StormEconomics, economics_by_storms
-from gridreach.restoration.facility.place import Island
 from gridreach.restoration.priority.options import Design, Tier
 from gridreach.restoration.priority.plant import AWAY
 from gridreach.restoration.priority.trials import Trials, controller_name, timetable
+from gridreach.technologies.existing import Existing
 
 DETAILED_DESIGNS = 10
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from gridreach.equipment import Cells, Existing
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.planning.cash_flows import ProjectPrices
@@ -18,6 +17,8 @@ from gridreach.restoration.priority.options import Design, Tier
 from gridreach.restoration.priority.outages import Series
 from gridreach.restoration.priority.plant import ordinary_kwh
 from gridreach.settings import NonNegative, Whole
+from gridreach.technologies.battery import Cells
+from gridreach.technologies.existing import Existing
 
 YEAR_HOURS, LEAST_STORM_COUNTS = 8760, 15
 

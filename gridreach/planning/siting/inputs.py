@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import PV, Battery
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.costs import CostCurve, Duty, Segments
@@ -19,6 +18,8 @@ from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.economics import Finance
 from gridreach.planning.siting.options import Candidates, Operation
+from gridreach.technologies.battery import Battery
+from gridreach.technologies.pv import PV
 
 _MOST_BUILT_PEAKS = 10
 LIMIT_SITE_STEPS = 250_000

@@ -18,6 +18,12 @@ from gridreach.grid.plans import (
 )
 from gridreach.grid.result_tables import network_tables
 from gridreach.grid.sampling import Sampling
+from gridreach.impact.events.events import EventSet
+from gridreach.impact.events.hazard_events import HazardEvents
+from gridreach.impact.transmission.hazard_reach import reach_under
+from gridreach.impact.transmission.shedding.shedding import Shedding
+from gridreach.impact.transmission.trial import Trial
+from gridreach.impact.transmission.valuing import avoided, under_other_curves
 from gridreach.planning.pareto import dominated, knee
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.business_case import avoids_anything, business_case
@@ -42,12 +48,6 @@ from gridreach.planning.siting.tables import (
 )
 from gridreach.planning.siting.tangents import Planning
 from gridreach.restoration.black_start.order import StartUp
-from gridreach.restoration.system.events import EventSet
-from gridreach.restoration.system.hazard_events import HazardEvents
-from gridreach.restoration.system.hazard_reach import reach_under
-from gridreach.restoration.system.shedding import Shedding
-from gridreach.restoration.system.trial import Trial
-from gridreach.restoration.system.valuing import avoided, under_other_curves
 from gridreach.solver import SolverOptions, weakest
 
 _FAIR_GAP = 0.02

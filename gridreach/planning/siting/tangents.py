@@ -14,11 +14,11 @@ import numpy as np
 from scipy import sparse
 
 from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.impact.events.events import Batch, EventSet, ListedEvents
+from gridreach.impact.transmission.shedding.balance import Losses
+from gridreach.impact.transmission.shedding.shedding import Shedding
 from gridreach.parallel import add_up, batches, run_parts
 from gridreach.planning.siting.line_cuts import Cuts, Lines, Solved, strengthen
-from gridreach.restoration.system.balance import Losses
-from gridreach.restoration.system.events import Batch, EventSet, ListedEvents
-from gridreach.restoration.system.shedding import Shedding
 
 PLANNING_SAMPLES = 1000
 # A choice of lines weighs hundreds of plans, so it takes at most so many events at all levels.

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from gridreach.equipment import Battery
 from gridreach.errors import listing
 from gridreach.feedback import warn
 from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
@@ -28,6 +27,7 @@ from gridreach.restoration.black_start.units import (
 )
 from gridreach.settings import Positive, Settings
 from gridreach.solver import Outcome, SolverOptions, weakest
+from gridreach.technologies.battery import Battery
 
 LIMIT_STEPS = 1000
 _NO_BUS = ""

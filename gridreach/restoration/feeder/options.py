@@ -4,7 +4,6 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from gridreach.equipment import Efficiency
 from gridreach.profiles.profile import Profile
 from gridreach.settings import (
     Cap,
@@ -18,6 +17,7 @@ from gridreach.settings import (
     idle_if,
 )
 from gridreach.tables import Table
+from gridreach.technologies.battery import Efficiency
 
 DEPOT, SUBSTATION = "depot", "substation"
 

@@ -13,8 +13,8 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gridreach.equipment import Bank
 from gridreach.grid.feeder import Feeder
+from gridreach.technologies.battery import Bank
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from gridreach.equipment import Bank
 from gridreach.errors import InputError, SolveError
 from gridreach.restoration.priority.plant import AWAY, Outage, Plant
 from gridreach.solver import Session, SolverOptions, weighted_sum
+from gridreach.technologies.battery import Bank
 
 LIMIT_PERIODS = 20_000
 

@@ -4,10 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from gridreach.equipment import Cells, Existing
 from gridreach.profiles.profile import Profile
 from gridreach.restoration.priority.plant import Plant
 from gridreach.settings import Fraction, Label, Moment, NonNegative, Positive, Settings, Several
+from gridreach.technologies.battery import Cells
+from gridreach.technologies.existing import Existing
 
 
 class Tier(Settings):

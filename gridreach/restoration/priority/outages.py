@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing
+from gridreach.impact.facility.place import Place
 from gridreach.profiles.alignment import align, in_year
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import DAY, HOUR, TimeSeries
-from gridreach.restoration.facility.place import Place
 from gridreach.restoration.priority.options import MobileTimetable, StormDay, Tier
 from gridreach.restoration.priority.plant import AWAY, Outage
 

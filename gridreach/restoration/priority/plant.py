@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from gridreach.equipment import Bank
 from gridreach.errors import InputError
-from gridreach.restoration.battery import exchange, limits_kw
 from gridreach.restoration.priority.control import Controller, Measurements, decide
+from gridreach.technologies.battery import Bank
+from gridreach.technologies.battery_step import exchange, limits_kw
 
 # The columns of a trace. The load served in each tier follows them.
 BATTERY, MOBILE, STORED, SERVED = range(4)

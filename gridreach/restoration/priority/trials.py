@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridreach.equipment import Cells
 from gridreach.restoration.priority.control import Controller, Rules
 from gridreach.restoration.priority.optimal import Foresight
 from gridreach.restoration.priority.plant import (
@@ -25,6 +24,7 @@ from gridreach.restoration.priority.plant import (
 )
 from gridreach.restoration.priority.tuning import tune
 from gridreach.solver import SolverOptions
+from gridreach.technologies.battery import Cells
 
 BUILT_IN = ("rules", "tuned", "optimal")
 MOST_DISPATCH_ROWS = 1440

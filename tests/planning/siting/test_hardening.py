@@ -13,9 +13,9 @@ from support import SIMPLE_SITING, make_days, make_grid, tiny_siting
 import gridreach as gr
 from gridreach.grid.plans import mark_hardened
 from gridreach.grid.result_tables import network_tables
+from gridreach.impact.transmission.shedding.shedding import Shedding
 from gridreach.planning.siting.line_cuts import Lines
 from gridreach.planning.siting.tangents import Planning
-from gridreach.restoration.system.shedding import Shedding
 
 
 def seeds(quick, thorough):

@@ -1,0 +1,1 @@
+"""What an event costs, for a given plan."""

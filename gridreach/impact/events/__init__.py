@@ -1,0 +1,1 @@
+"""Damage in time: listed, sampled, or drawn from a hazard."""

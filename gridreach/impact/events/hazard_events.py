@@ -1,0 +1,231 @@
+"""Events drawn from a hazard: each element fails by its own chance, at the hour of its peak."""
+
+import math
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from gridreach.errors import InputError
+from gridreach.feedback import warn
+from gridreach.grid.inventory import PV
+from gridreach.grid.model import Grid
+from gridreach.grid.sampling import Sampling
+from gridreach.hazards.exposure import Exposure
+from gridreach.impact.events.events import Batch, Clock, SampledEvents
+from gridreach.impact.events.repair_queue import back_hours
+from gridreach.parallel import batches
+from gridreach.profiles.alignment import hours_into
+from gridreach.profiles.series import DAY, HOUR
+
+# Nodes times hours times events: in a part, and in all that a siting study weighs a plan on.
+_PART_CELLS, _SITING_CELLS = 500_000, 2_000_000
+_LEAST_EVENTS, _REPAIR_DRAWS = 20, 200
+_HOURS_FACTOR = 1.2
+_GIVEN = "given"
+
+
+class HazardEvents(SampledEvents):
+    """The levels of its `sampling` are the hazard's events.
+
+    A storm has rows of its own in the `clock`: the load and sun of its date, with PV cut.
+    """
+
+    level = "event"
+
+    def __init__(
+        self, exposure: Exposure, clock: Clock, samples: int, seed: int, unit_survival: float
+    ) -> None:
+        grid, count = exposure.grid, len(exposure.strikes)
+        sampling = Sampling(
+            exposure.names, np.full(count, 1 / count), np.ones(len(grid.branches)), samples, seed
+        )
+        self._is_storm = exposure.kind == "storm"
+        own_clock = _storm_clock(exposure, clock) if self._is_storm else clock
+        super().__init__(grid, own_clock, sampling, unit_survival, exposure.per_year)
+        self._curve, self._crews = _GIVEN, exposure.hazard.crews
+        self._by_curve = {
+            curve: (chances, exposure.under(exposure.other_strengths.get(curve, 1.0), True))
+            for curve, chances in ({_GIVEN: exposure.chances} | exposure.other_chances).items()
+        }
+        self._ends = grid.circuit_ends
+        self._bus_nodes = grid.buses.node.to_numpy()
+        peaks = [
+            np.array([getattr(one, name) for one in exposure.strikes])
+            if self._is_storm
+            else 0 * chances
+            for name, chances in zip(("branch_hours", "bus_hours"), exposure.chances, strict=True)
+        ]
+        # From here on, the branches and then the buses are one row of elements.
+        self._out = np.floor(np.hstack(peaks))
+        self._repair_hours = np.concatenate(
+            [one.repair_hours for one in vars(exposure.curves).values()]
+        )
+        self._order = _repair_order(grid, self._repair_hours)
+        first_back = (self._out + self._repair_hours)[np.hstack(exposure.chances) > 0]
+        is_repaired = (first_back < clock.duration_hours).any()
+        self._states = math.ceil(clock.duration_hours) if self._is_storm or is_repaired else 1
+        self._warn_of_late_failures(np.hstack(exposure.chances))
+
+    @property
+    def has_queue(self) -> bool:
+        return self._crews is not None
+
+    @property
+    def steps(self) -> float:
+        return self.clock.duration_hours if self._states > 1 else self.clock.steps
+
+    @property
+    def longest_hours(self) -> float:
+        """What the crews hardly ever overrun, even under the weaker curve."""
+        every = [self, *self.under_other_curves().values()]
+        return max(math.ceil(_HOURS_FACTOR * max(one._last_repairs().max() for one in every)), 1.0)
+
+    def crew_figures(self) -> dict[str, float]:
+        """How long an event is counted, and how long any crews work on average."""
+        if not self._crews:
+            return {}
+        last, hours = self._last_repairs(), self.clock.duration_hours
+        if (share := (last > hours).mean()) > 0.02:
+            warn(
+                f"In {share:.0%} of the draws, repairs go on past the event's {hours:g} hours, and "
+                "the later loss is not counted. The study `recovery` follows one draw to its end."
+            )
+        return {"counted_hours": hours, "last_repair_hours": float(last.mean())}
+
+    def under_other_curves(self) -> dict[str, Self]:
+        """The same events, with the same random numbers, under the weaker and stronger curves."""
+        variants = {curve: copy(self) for curve in self._by_curve if curve != _GIVEN}
+        for curve, variant in variants.items():
+            variant._curve = curve
+        return variants
+
+    def parts(self, most_samples: int, share: float = 1.0) -> list[Sequence[int]]:
+        count = len(self.sampling.probabilities)
+        cells = self._nodes * count * self.steps
+        affordable = share * min(_SITING_CELLS / cells, most_samples)
+        samples = min(
+            self.sampling.samples, max(round(affordable), math.ceil(_LEAST_EVENTS / count), 2)
+        )
+        return batches(range(samples), int(_PART_CELLS // cells))
+
+    def failed(self, generator: np.random.Generator, event: int, count: int) -> list[np.ndarray]:
+        """Which branches, and which buses, fail in each of some draws of an event."""
+        chances, hardened = self._by_curve[self._curve]
+        return chances.hardening(self._hardened, hardened).draw(generator, event, count)
+
+    def standing(
+        self, branches_up: np.ndarray, buses_up: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The circuits and nodes that are up, given the branches and buses along the last axis."""
+        nodes_up = np.ones((*buses_up.shape[:-1], self._nodes), bool)
+        *where, buses = np.nonzero(~buses_up)
+        nodes_up[(*where, self._bus_nodes[buses])] = False
+        circuits_up = branches_up[..., self._circuits]
+        if len(buses):
+            circuits_up = (
+                circuits_up & nodes_up[..., self._ends[:, 0]] & nodes_up[..., self._ends[:, 1]]
+            )
+        return np.ascontiguousarray(circuits_up), nodes_up
+
+    def draw(self, purpose: str, samples: Sequence[int]) -> Batch:
+        generator, count = self.sampling.generator(purpose, samples[0]), len(samples)
+        hours, drawn = np.arange(self._states)[:, None], []
+        for event in range(len(self.sampling.probabilities)):
+            failed = np.hstack(self.failed(generator, event, count))
+            back = self._back_hours(failed, event)[:, None]
+            up = np.split(~((self._out[event] <= hours) & (hours < back)), [len(self._hardened)], 2)
+            start = generator.integers(len(self.clock.shapes), size=count)
+            if self._is_storm:
+                start[:] = event * self._states
+            drawn.append(
+                (start, *self.standing(up[0], up[1]), self._units_up(generator, count)[:, None])
+            )
+        start, circuits_up, nodes_up, units_up = map(np.concatenate, zip(*drawn, strict=True))
+        steps = np.full(len(start), float(self.steps))
+        nodes_up = np.ones((len(start), 1, 0), bool) if nodes_up.all() else nodes_up
+        return Batch(
+            start, steps, self.clock.duration_hours / steps, circuits_up, units_up, nodes_up
+        )
+
+    def _back_hours(self, failed: np.ndarray, event: int) -> np.ndarray:
+        if self._crews is None:
+            return failed * (self._out[event] + self._repair_hours)
+        return back_hours(failed, self._out[event], self._repair_hours, self._order, self._crews)
+
+    def _last_repairs(self) -> np.ndarray:
+        """The hour at which the crews finish, in some draws of each event."""
+        generator = self.sampling.generator("repairs", 0)
+        drawn = [
+            (np.hstack(self.failed(generator, event, _REPAIR_DRAWS)), event)
+            for event in range(len(self._out))
+        ]
+        return np.array([self._back_hours(*one).max(axis=1) for one in drawn])
+
+    def _warn_of_late_failures(self, chances: np.ndarray) -> None:
+        late = chances[self._out >= self.clock.duration_hours].sum()
+        if late > 0.02 * chances.sum() > 0:
+            warn(
+                f"{late / chances.sum():.0%} of the failures come after the event's "
+                f"{self.clock.duration_hours:g} hours, and are not counted. Raise "
+                "events.duration_hours."
+            )
+
+
+def utc_offset_hours(exposure: Exposure, clock: Clock) -> float:
+    """Of the clock, to set a storm's times against it."""
+    if clock.utc_offset_hours is not None:
+        return clock.utc_offset_hours
+    offset_hours = round(exposure.places.middle_longitude / 15)
+    if not clock.is_frozen:
+        warn(
+            f"events.load has no time zone, so it is taken to be at UTC{offset_hours:+g}, "
+            "by the network's longitude. If it is not, give it a time_zone."
+        )
+    return offset_hours
+
+
+def _repair_order(grid: Grid, repair_hours: np.ndarray) -> np.ndarray:
+    """What is in service, by the MW of rating that an hour's work brings back."""
+    branches, buses = grid.branches, grid.buses
+    rating_mw = branches.rating_mw.where(branches.in_service, 0.0).to_numpy()
+    ends = np.concatenate([branches.from_node, branches.to_node])
+    at_buses_mw = np.bincount(ends, np.tile(rating_mw, 2), grid.node_count)[buses.node]
+    order = np.lexsort([repair_hours, -np.concatenate([rating_mw, at_buses_mw]) / repair_hours])
+    return order[np.concatenate([branches.in_service, buses.in_service])[order]]
+
+
+def _storm_clock(exposure: Exposure, clock: Clock) -> Clock:
+    grid, hours = exposure.grid, np.arange(math.ceil(clock.duration_hours))
+    offset_hours = utc_offset_hours(exposure, clock)
+    units = grid.running_units
+    sunny = clock.shapes.columns.intersection(
+        ["pv", *grid.buses.pv_shape, *units["shape"][units.kind == PV]]
+    )
+    blocks = []
+    for strike in exposure.strikes:
+        assert strike.start is not None
+        first = (
+            0
+            if clock.is_frozen
+            else _row_of(strike.name, strike.start + offset_hours * HOUR, clock)
+        )
+        block = clock.shapes.iloc[(first + hours) % len(clock.shapes)].astype(float)
+        block.loc[hours < strike.lasts_hours, sunny] *= 1 - exposure.hazard.pv_cut
+        blocks.append(block)
+    return replace(clock, shapes=pd.concat(blocks, ignore_index=True))
+
+
+def _row_of(name: str, start: pd.Timestamp, clock: Clock) -> int:
+    times = pd.DatetimeIndex(clock.shapes.index)
+    remedy = "Give a year of load and sun"
+    try:
+        row = int(hours_into(pd.DatetimeIndex([start]), times)[0])
+    except InputError as error:
+        raise InputError(f"events: for {name}, {error}. {remedy}") from None
+    if row + clock.duration_hours > len(times) and len(times) * HOUR < 364 * DAY:
+        raise InputError(f"events: the series end within {name}. {remedy}")
+    return row

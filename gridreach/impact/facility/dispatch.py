@@ -1,0 +1,175 @@
+"""The facility paper's MILP (equations 3 to 11) for one outage, and a dispatch step by step."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from gridreach.impact.facility.outages import Scenarios
+from gridreach.impact.facility.ride_through import Facility
+from gridreach.solver import Model, Outcome, Session, SolverOptions, weighted_sum
+from gridreach.technologies.battery import Bank
+
+_FLOWS = ("bought", "sold", "pv_used", "charge", "discharge", "lost", "stored")
+_BOTH_KWH = 1e-6
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """From an outage's start to the midnight after it, cut at every step and at its end."""
+
+    since_start_hours: np.ndarray
+    hours: np.ndarray
+    steps: np.ndarray
+    is_out: np.ndarray
+
+    @classmethod
+    def of(cls, facility: Facility, start: float, duration: float) -> "Pieces":
+        """The pieces of an outage that starts `start` hours into the load."""
+        step, end = (
+            facility.step_hours,
+            facility.touched_days(np.array(start), np.array(duration))[1],
+        )
+        edges = np.arange(np.ceil(start / step), np.ceil(end / step)) * step
+        edges = np.unique(np.concatenate([edges, [start, start + duration, end]]).round(9))
+        middles = (edges[:-1] + edges[1:]) / 2
+        steps = (middles // step).astype(int) % len(facility.load_kw)
+        return cls(edges[:-1] - start, np.diff(edges), steps, middles < start + duration)
+
+
+class OutageModel:
+    """Dispatches one design in one outage after another, on a model kept for each length.
+
+    Variables are energies in each piece. The battery is full when the outage starts, and what it
+    lacks at the last midnight is bought back at the mean price.
+    """
+
+    def __init__(self, facility: Facility, bank: Bank, pv_kw: float, solver: SolverOptions) -> None:
+        self._facility, self._bank, self._pv_kw, self._solver = facility, bank, pv_kw, solver
+        self._refill_price = facility.price_per_kwh.mean() / bank.charge_efficiency
+        self._loaded = lru_cache(maxsize=64)(self._load)
+
+    def solve(
+        self, start: float, duration: float, relax_first: bool = True
+    ) -> tuple[Pieces, dict[str, np.ndarray], float, Outcome]:
+        """The pieces, the kWh of each flow in them, and the cost from the outage's start on."""
+        facility, pieces = self._facility, Pieces.of(self._facility, start, duration)
+        model, session = self._loaded(tuple(pieces.hours.round(9)))
+        steps, hours, is_out = pieces.steps, pieces.hours, pieces.is_out
+        demand_kwh = hours * np.where(is_out, facility.critical_kw[steps], facility.load_kw[steps])
+        sun_kwh = hours * self._pv_kw * facility.pv[steps]
+        for piece, (demand, sun, out) in enumerate(
+            zip(demand_kwh.tolist(), sun_kwh.tolist(), is_out, strict=True)
+        ):
+            model.demand[piece].fix(demand)
+            model.sun[piece].fix(sun)
+            model.bought[piece].setub(0 if out else None)
+            model.sold[piece].setub(0 if out else None)
+            model.lost[piece].setub(demand if out else 0)
+        price, last = facility.price_per_kwh[steps], model.stored[len(steps) - 1]
+        model.cost.set_value(
+            weighted_sum(
+                [*price, *-price, *facility.lost_load_cost_per_kwh[steps], -self._refill_price],
+                [*model.bought.values(), *model.sold.values(), *model.lost.values(), last],
+            )
+            + self._refill_price * self._bank.usable_kwh
+        )
+        for domain in (pyo.UnitInterval, pyo.Binary)[not relax_first :]:
+            model.is_discharging.domain = domain
+            outcome = session.solve()
+            flows = {
+                name: np.array([flow.value for flow in model.component(name).values()])
+                for name in _FLOWS
+            }
+            if np.minimum(flows["charge"], flows["discharge"]).max() <= _BOTH_KWH:
+                break
+        return pieces, flows, pyo.value(model.cost), outcome
+
+    def _load(self, hours: tuple[float, ...]) -> tuple[Model, Session]:
+        model = _build(self._bank, hours)
+        return model, Session(model, self._solver)
+
+
+def _build(bank: Bank, hours: tuple[float, ...]) -> Model:
+    model, pieces = pyo.ConcreteModel(), range(len(hours))
+    for name in (*_FLOWS, "demand", "sun"):
+        model.add_component(
+            name, pyo.Var(pieces, bounds=(0, bank.usable_kwh if name == "stored" else None))
+        )
+    model.is_discharging = pyo.Var(pieces, domain=pyo.Binary)
+
+    def balance(model: Model, piece: int) -> Any:  # 4 and 11
+        supply = model.bought[piece] + model.pv_used[piece] + model.discharge[piece]
+        return supply + model.lost[piece] == model.demand[piece] + model.charge[piece]
+
+    def sunshine(model: Model, piece: int) -> Any:  # 5
+        return model.pv_used[piece] + model.sold[piece] <= model.sun[piece]
+
+    def charging(model: Model, piece: int) -> Any:  # 6
+        return model.charge[piece] <= bank.charge_kw * hours[piece] * (
+            1 - model.is_discharging[piece]
+        )
+
+    def discharging(model: Model, piece: int) -> Any:  # 7
+        return model.discharge[piece] <= bank.power_kw * hours[piece] * model.is_discharging[piece]
+
+    def storage(model: Model, piece: int) -> Any:  # 10
+        before = model.stored[piece - 1] if piece else bank.usable_kwh
+        change = bank.gain(model.charge[piece], model.discharge[piece])
+        return model.stored[piece] == bank.kept_per_hour ** hours[piece] * before + change
+
+    for rule in (balance, sunshine, charging, discharging, storage):
+        model.add_component(rule.__name__, pyo.Constraint(pieces, rule=rule))
+    model.cost = pyo.Objective(expr=0)
+    return model
+
+
+def dispatch_table(
+    facility: Facility,
+    bank: Bank,
+    pv_kw: float,
+    start: float,
+    duration: float,
+    solver: SolverOptions | None,
+) -> pd.DataFrame:
+    """One outage, piece by piece: from the MILP if a solver is given, and else simulated."""
+    pieces = Pieces.of(facility, start, duration)
+    steps, hours = pieces.steps, pieces.hours
+    load_kw = np.where(pieces.is_out, facility.critical_kw[steps], facility.load_kw[steps])
+    if solver is not None:
+        flows = OutageModel(facility, bank, pv_kw, solver).solve(start, duration)[1]
+        lost_kwh, stored_kwh = flows["lost"], flows["stored"]
+        battery_kwh, grid_kwh = (
+            flows["discharge"] - flows["charge"],
+            flows["bought"] - flows["sold"],
+        )
+    else:
+        ends = np.cumsum(hours)
+        so_far_kwh, stored_kwh = facility.simulate(
+            bank, pv_kw, Scenarios(np.full(len(ends), start), ends, ends)
+        )
+        drawn_kwh = (
+            bank.kept_per_hour**hours * np.append(bank.usable_kwh, stored_kwh[:-1]) - stored_kwh
+        )
+        battery_kwh = drawn_kwh * np.where(
+            drawn_kwh > 0, bank.discharge_efficiency, 1 / bank.charge_efficiency
+        )
+        lost_kwh, grid_kwh = np.diff(so_far_kwh, prepend=0), 0 * hours
+    times = pd.Timestamp(facility.start) + pd.to_timedelta(start + pieces.since_start_hours, "h")
+    table = pd.DataFrame(
+        {
+            "time": times.round("s").strftime("%Y-%m-%d %H:%M:%S"),
+            "hours": hours,
+            "is_outage": pieces.is_out,
+            "load_kw": load_kw,
+            "pv_kw": load_kw - (lost_kwh + battery_kwh + grid_kwh) / hours,
+            "battery_kw": battery_kwh / hours,
+            "grid_kw": grid_kwh / hours,
+            "lost_kw": lost_kwh / hours,
+            "stored_kwh": stored_kwh + bank.floor_kwh,
+        }
+    )
+    return table if solver is not None else table[table.is_outage]

@@ -1,0 +1,1 @@
+"""Failure states of units and circuits, and generation adequacy."""

@@ -1,0 +1,158 @@
+"""Loss of load over the failures of units and circuits (siting paper, equations 18 and 21)."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridreach.grid.sampling import random_numbers
+from gridreach.impact.events.events import lasting
+from gridreach.impact.reliability.failures import HOURS_A_YEAR, Failures
+from gridreach.impact.transmission.shedding.shedding import NOTICEABLE_MW
+from gridreach.impact.transmission.trial import Judge, Trial
+from gridreach.parallel import batches, run_parts, tapered
+
+LISTED_STATES = 1000
+_PART_CELLS, _PART_EVENTS = 1_000_000, 20_000
+# Up to this many states times hours, every hour is evaluated.
+_EVERY_HOUR_EVENTS = 1_000_000
+# Otherwise the likeliest states are drawn most often, this many times in all.
+_HOUR_DRAWS = 5000
+_FIRST_BAND_HOURS, _BAND_GROWTH = 4, 1.5
+
+
+@dataclass(frozen=True)
+class _Hours:
+    """The rows of the year in bands, each with its share of the time. A draw takes one of each."""
+
+    rows: np.ndarray
+    edges: np.ndarray
+    shares: np.ndarray
+
+    @property
+    def is_exact(self) -> bool:
+        return len(self.shares) == len(self.rows)
+
+    def draw(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        return self.rows[
+            generator.integers(self.edges[:-1], self.edges[1:], (count, len(self.shares)))
+        ]
+
+
+def reliability(
+    trial: Trial, failures: Failures, samples: int, seed: int
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """Each plan's indices, and the enumerated states that add most to its expected shed."""
+    failed, probability = failures.enumerated()
+    samples = max(samples, 2) if samples and failures.beyond_probability else 0
+    hours = _hours(trial, len(failed) + samples)
+    draws = (
+        np.ones(len(failed), int)
+        if hours.is_exact
+        else np.ceil(_HOUR_DRAWS * probability).clip(min=2).astype(int)
+    )
+    size = min(_PART_CELLS // (trial.grid.node_count * len(trial.plans)), _PART_EVENTS) // len(
+        hours.shares
+    )
+    states: list[np.ndarray | int] = [
+        *batches(failed.repeat(draws, axis=0), size),
+        *map(len, batches(range(samples), size)),
+    ]
+    work = partial(_evaluate, trial.judge, failures, hours, seed)
+    sizes = [block if isinstance(block, int) else len(block) for block in states]
+    parts = [(number, states[number], some) for number, some in tapered(sizes, size)]
+    found = np.concatenate(list(run_parts(work, parts, "Evaluating failures")), axis=2)
+    # The sampled states are the draws of one more state.
+    counts = np.append(draws, [samples] * bool(samples)).astype(int)
+    chances = np.append(probability, [failures.beyond_probability] * bool(samples))
+    firsts = np.cumsum(counts) - counts
+    mean, square = (
+        np.add.reduceat(values, firsts, axis=2) / counts for values in (found, found**2)
+    )
+    variance = np.maximum(square - mean**2, 0) / np.maximum(counts - 1, 1)
+    (shed_mw, lolp), (shed_error_mw, lolp_error) = (
+        (chances * mean).sum(axis=2),
+        np.sqrt((chances**2 * variance).sum(axis=2)),
+    )
+    by_state_mw = mean[0, :, : len(failed)]
+    indices = pd.DataFrame(
+        {
+            "plan": list(trial.plans),
+            "lolp": lolp,
+            "expected_shed_mw": shed_mw,
+            "eens_mwh": HOURS_A_YEAR * shed_mw,
+            "covered_probability": probability.sum(),
+            "states": len(failed),
+            "lolp_standard_error": lolp_error,
+            "eens_standard_error_mwh": HOURS_A_YEAR * shed_error_mw,
+            "enumerated_eens_mwh": HOURS_A_YEAR * (probability * by_state_mw).sum(axis=1),
+            "sampled_states": samples,
+        }
+    )
+    figures = {
+        "network": trial.grid.name,
+        "covered_probability": probability.sum(),
+        "is_lower_bound": not samples and failures.beyond_probability > 0,
+    }
+    worst = [
+        (
+            name,
+            " and ".join(failures.names[element] for element in failed[state] if element >= 0)
+            or "nothing",
+            probability[state],
+            state_mw[state],
+            HOURS_A_YEAR * probability[state] * state_mw[state],
+        )
+        for name, state_mw in zip(trial.plans, by_state_mw, strict=True)
+        for state in np.argsort(-probability * state_mw, kind="stable")[:LISTED_STATES]
+        if state_mw[state]
+    ]
+    columns = ["plan", "failed", "probability", "shed_mw", "eens_mwh"]
+    return figures, {"reliability": indices, "failures": pd.DataFrame(worst, columns=columns)}
+
+
+def _hours(trial: Trial, states: int) -> _Hours:
+    """Every distinct hour, or else bands by net load that are narrowest where it is highest."""
+    shapes = trial.clock.shapes.to_numpy()
+    _, rows, counts = np.unique(shapes, axis=0, return_index=True, return_counts=True)
+    if len(rows) * states <= _EVERY_HOUR_EVENTS or len(rows) <= 24:
+        return _Hours(rows, np.arange(len(rows) + 1), counts / len(shapes))
+    widths = (_FIRST_BAND_HOURS * _BAND_GROWTH ** np.arange(40)).round().astype(np.int64)
+    edges = np.unique(np.append(0, widths.cumsum()).clip(max=len(shapes)))
+    order = np.argsort(-trial.judge.shedding.net_load_mw, kind="stable")
+    return _Hours(order, edges, np.diff(edges) / len(shapes))
+
+
+def _evaluate(
+    judge: Judge,
+    failures: Failures,
+    hours: _Hours,
+    seed: int,
+    part: tuple[int, np.ndarray | int, slice],
+) -> np.ndarray:
+    """The mean shed and the chance of any, by plan and draw.
+
+    A part is `some` of a block, which is drawn whole: of its states, or of their count.
+    """
+    number, states, some = part
+    generator = random_numbers(seed, "reliability", number)
+    down = (
+        failures.sampled(generator, states)
+        if isinstance(states, int)
+        else failures.expanded(states)
+    )
+    starts, bands = hours.draw(generator, len(down))[some].ravel(), len(hours.shares)
+    down, by_mask = down[some], []
+    for mask in judge.hardened:
+        failed = failures.sparing(down, mask)
+        circuits_up, units_up = (up.repeat(bands, axis=0) for up in failures.survivors(failed))
+        by_mask.append(
+            lasting(circuits_up, units_up, starts, 1, failures.hours(failed).repeat(bands))
+        )
+    found = zip(judge.fresh().losses(by_mask), judge.mask_of, strict=True)
+    shed_mw = np.array([losses.step_mwh[:, 0] / by_mask[mask].step_hours for losses, mask in found])
+    shed_mw = shed_mw.reshape(len(judge.plans), -1, bands)
+    is_lost = shed_mw > NOTICEABLE_MW
+    return (np.array([shed_mw * is_lost, is_lost]) * hours.shares).sum(axis=3)

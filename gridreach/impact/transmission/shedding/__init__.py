@@ -1,0 +1,1 @@
+"""The least load shed in an event, under DC flows."""

@@ -1,0 +1,132 @@
+"""What one event offers and asks for at each step, in arrays that a dispatch fills in.
+
+Power is per step: MW, times the share of a whole step that it lasts.
+"""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from gridreach.impact.events.events import Batch
+from gridreach.impact.transmission.shedding.screening import Wires, find_islands
+from gridreach.impact.transmission.shedding.supply import FOLLOWER, FORMER, NO_UNIT, Supply
+
+SMALL = 1e-9
+
+
+class Course(NamedTuple):
+    """One event, by step and then by node, load or battery.
+
+    An island is named by its lowest node, and a `region` is the nodes that are ever joined.
+    `allowance` is the output of followers that a node's formers and batteries can hold up, and
+    `forming_price` the worth of more. `stored` is in MW-steps, before each step and after the last.
+    """
+
+    step_share: np.ndarray
+    island: np.ndarray
+    region: np.ndarray
+    demand: np.ndarray
+    firm: np.ndarray
+    following: np.ndarray
+    allowance: np.ndarray
+    source_share: np.ndarray
+    battery_share: np.ndarray
+    capacity: np.ndarray
+    stored: np.ndarray
+    given: np.ndarray
+    shed: np.ndarray
+    price: np.ndarray
+    forming_price: np.ndarray
+    is_short: np.ndarray
+    is_overloaded: np.ndarray
+    is_open: np.ndarray
+
+
+@numba.njit(cache=True, nogil=True)
+def course_of(wires: Wires, supply: Supply, batch: Batch, event: int) -> Course:
+    """An event before any dispatch."""
+    steps, nodes = int(np.ceil(batch.steps[event] - SMALL)), len(wires.place)
+    loads, sources, batteries = len(supply.load_mw), len(supply.source_mw), len(supply.charge_mw)
+    states, units_up, nodes_up = (
+        batch.circuits_up[event],
+        batch.units_up[event],
+        batch.nodes_up[event],
+    )
+    islands, ever_up = (
+        find_islands(nodes, wires.ends, states),
+        np.zeros((1, len(wires.ends)), np.bool_),
+    )
+    for state in range(len(states)):
+        for circuit in range(len(wires.ends)):
+            ever_up[0, circuit] |= states[state, circuit]
+    by_node, flags = np.zeros((5, steps, nodes)), np.zeros((2, steps, nodes), np.bool_)
+    course = Course(
+        np.empty(steps),
+        np.empty((steps, nodes), np.int64),
+        (find_islands(nodes, wires.ends, ever_up) if len(states) > 1 else islands)[0],
+        np.empty((steps, loads)),
+        by_node[0],
+        by_node[1],
+        by_node[2],
+        np.zeros((steps, sources)),
+        np.zeros((steps, batteries)),
+        np.empty(batteries),
+        np.empty((steps + 1, batteries)),
+        np.zeros((steps, batteries)),
+        np.zeros((steps, loads)),
+        by_node[3],
+        by_node[4],
+        flags[0],
+        flags[1],
+        np.zeros(nodes, np.bool_),
+    )
+    for battery in range(batteries):
+        course.capacity[battery] = supply.battery_mwh[battery] / batch.step_hours[event]
+        course.stored[0, battery] = supply.start_share * course.capacity[battery]
+    for step in range(steps):
+        begin, end = float(step), min(batch.steps[event], step + 1.0)
+        if len(batch.step_ends):
+            begin, end = (
+                batch.step_ends[event, step - 1] if step else 0.0,
+                batch.step_ends[event, step],
+            )
+        share = course.step_share[step] = end - begin
+        shapes = supply.shapes[(batch.start[event] + int(begin + SMALL)) % len(supply.shapes)]
+        units, alive = (
+            units_up[min(step, len(units_up) - 1)],
+            nodes_up[min(step, len(nodes_up) - 1)],
+        )
+        for node in range(nodes):
+            course.island[step, node] = islands[min(step, len(states) - 1), node]
+        for load in range(loads):
+            course.demand[step, load] = (
+                share * supply.load_mw[load] * shapes[supply.load_shape[load]]
+            )
+        for source in range(sources):
+            node, unit = supply.source_node[source], supply.source_unit[source]
+            if (unit == NO_UNIT or units[unit]) and (not len(alive) or alive[node]):
+                course.source_share[step, source] = share * shapes[supply.source_shape[source]]
+                power = course.source_share[step, source] * supply.source_mw[source]
+                role = supply.source_role[source]
+                (course.following if role == FOLLOWER else course.firm)[step, node] += power
+                if (role == FORMER and power > 0) or not supply.forming_share:
+                    course.allowance[step, node] = np.inf
+        for battery in range(batteries):
+            node, unit = supply.battery_node[battery], supply.battery_unit[battery]
+            if (unit == NO_UNIT or units[unit]) and (not len(alive) or alive[node]):
+                course.battery_share[step, battery] = share
+                if supply.forming_share:
+                    held = share * supply.discharge_mw[battery] / supply.forming_share
+                    course.allowance[step, node] += held
+    return course
+
+
+@numba.njit(cache=True, nogil=True)
+def most_power(course: Course, supply: Supply, step: int, battery: int, gives: bool) -> float:
+    """The most that a battery can give, or else take, in a step."""
+    share, stored = course.battery_share[step, battery], course.stored[step, battery]
+    if gives:
+        return max(min(share * supply.discharge_mw[battery], stored), 0.0)
+    room = (course.capacity[battery] - stored) / supply.round_trip
+    return max(min(share * supply.charge_mw[battery], room), 0.0)

@@ -1,0 +1,213 @@
+"""The least load lost in events, over all their hours, under DC flows and ratings."""
+
+import math
+from collections.abc import Sequence
+from copy import copy
+
+import numpy as np
+import pandas as pd
+
+from gridreach.grid.model import Grid
+from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.impact.events.events import Batch, Clock
+from gridreach.impact.transmission.shedding.balance import Losses, follow, record, screen
+from gridreach.impact.transmission.shedding.course import SMALL, Course
+from gridreach.impact.transmission.shedding.growing import GrowingProgram
+from gridreach.impact.transmission.shedding.program import EventProgram
+from gridreach.impact.transmission.shedding.screening import wires_of
+from gridreach.impact.transmission.shedding.supply import Supply, load_table, supply_of, with_plan
+from gridreach.solver import SolverOptions
+from gridreach.technologies.battery import Battery
+
+NOTICEABLE_MW = 1e-6
+# From this size on, it is quicker to grow a small program than to keep the whole one warm. Steps
+# that a battery joins count as a grid of up to this many times the size.
+_LARGE_NODES, _JOINED_FACTOR = 1000, 4
+
+
+class Shedding:
+    """The one model of an event's loss, for plans that build at any of `sites`.
+
+    Compiled code settles most events, and warm linear programs the rest. With `values` of lost
+    load by bus, it is their cost that is least. `loads` has a row for each column of a loss.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        clock: Clock,
+        battery: Battery,
+        sites: pd.Index,
+        solver: SolverOptions,
+        values: pd.Series | None = None,
+        critical_first: bool = True,
+    ) -> None:
+        self.sites, self.loads = sites, load_table(grid, clock, values, critical_first)
+        self._wires, self._supply = (
+            wires_of(grid),
+            supply_of(grid, clock, self.loads, battery, sites),
+        )
+        self.site_nodes = grid.buses.node[sites].to_numpy()
+        if solver.name == "auto":  # HiGHS is quicker on these, and threads need not take turns
+            solver = solver.model_copy(update={"name": "highs"})
+        self._deliverable_share, self._solver = battery.deliverable_share, solver
+        self._programs: dict[tuple[int, bool], EventProgram] = {}
+        self._growing: GrowingProgram | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy has solvers of its own."""
+        return vars(self) | {"_programs": {}, "_growing": None}
+
+    def fresh(self) -> "Shedding":
+        """A copy, so that one part of a study never depends on another."""
+        return copy(self)
+
+    def sizes(self, plan: pd.DataFrame) -> np.ndarray:
+        """A plan as `losses` takes it."""
+        return plan[PLAN_COLUMNS].reindex(self.sites, fill_value=0.0).to_numpy(float)
+
+    def losses(self, batch: Batch, plans: Sequence[np.ndarray]) -> list[Losses]:
+        """The loss under each plan. It is quickest if the first builds nothing."""
+        is_unbuilt = not plans[0].any()
+        supplies = [with_plan(self._supply, sizes, self._deliverable_share) for sizes in plans]
+        found = [self._screened(batch, supply, 0, True) for supply in supplies]
+        # One event's plans are solved in a row, as they differ least.
+        for event in np.flatnonzero(np.any([losses.is_open for losses in found], axis=0)).tolist():
+            for number, (supply, losses) in enumerate(zip(supplies, found, strict=True)):
+                # A plan may always lie idle.
+                if number and is_unbuilt and not found[0].lost_mwh[event].any():
+                    losses.lost_mwh[event] = losses.dark_hours[event] = losses.step_mwh[event] = 0.0
+                elif losses.is_open[event]:
+                    self._settle(batch, supply, losses, event)
+        return found
+
+    def measures(self, losses: Losses) -> dict[str, np.ndarray]:
+        """Each event's `unserved_mwh`, and the other measures that the buses' data allow."""
+        loads = self.loads
+        parts = {
+            "critical_unserved_mwh": (losses.lost_mwh, loads.is_critical),
+            "customer_hours": (losses.dark_hours, loads.customers),
+            "lost_load_cost": (losses.lost_mwh, loads.cost_per_mwh),
+        }
+        return {"unserved_mwh": losses.lost_mwh.sum(axis=1)} | {
+            name: (values * weights.to_numpy(float)).sum(axis=1)
+            for name, (values, weights) in parts.items()
+            if weights.any()
+        }
+
+    def tangents(
+        self, batch: Batch, sizes: np.ndarray, limits: bool = True, prices: bool = False
+    ) -> Losses:
+        """A plan's loss by region, and the `worth` of each of its sizes: cuts that always hold.
+
+        Without `limits`, nothing is solved, and the loss is a lower bound.
+        """
+        supply = with_plan(self._supply, sizes, self._deliverable_share)
+        losses = self._screened(batch, supply, len(self.sites), limits, prices)
+        for event in np.flatnonzero(losses.is_open & limits).tolist():
+            self._settle(batch, supply, losses, event)
+        losses.worth[:, :, 1] *= self._deliverable_share
+        return losses
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its programs are grown, which holds the interpreter lock much of the time."""
+        return len(self._wires.place) >= _LARGE_NODES
+
+    @property
+    def load_mw(self) -> np.ndarray:
+        """The whole load at each row of the shapes."""
+        supply = self._supply
+        return supply.shapes @ np.bincount(
+            supply.load_shape, supply.load_mw, supply.shapes.shape[1]
+        )
+
+    @property
+    def net_load_mw(self) -> np.ndarray:
+        """The same, less all that the grid's own sources can give."""
+        supply = self._supply
+        sizes_mw = np.bincount(supply.source_shape, supply.source_mw, supply.shapes.shape[1])
+        return self.load_mw - supply.shapes @ sizes_mw
+
+    def demand_mwh(self, batch: Batch) -> np.ndarray:
+        """The energy that all loads ask for, by event and step."""
+        load_mw, steps = self.load_mw, np.arange(_most_steps(batch))
+        ends = (
+            batch.step_ends[:, steps]
+            if len(batch.step_ends)
+            else np.minimum(batch.steps[:, None], steps + 1)
+        )
+        shares = np.diff(ends, prepend=0.0) * (steps < batch.steps[:, None])
+        rows = batch.start[:, None] + (ends - shares + SMALL).astype(int)
+        return batch.step_hours[:, None] * shares * load_mw[rows % len(load_mw)]
+
+    def _screened(
+        self, batch: Batch, supply: Supply, sites: int, limits: bool, prices: bool = False
+    ) -> Losses:
+        count, nodes = len(batch.start), len(self._wires.place) if sites or prices else 0
+        losses = Losses(
+            np.zeros((count, len(self.loads))),
+            np.zeros((count, len(self.loads))),
+            np.zeros((count, _most_steps(batch))),
+            np.zeros(count, bool),
+            np.zeros((count, nodes), np.int64),
+            np.zeros((count, nodes)),
+            np.zeros((count, sites, len(PLAN_COLUMNS))),
+            np.zeros((count, 2, _most_steps(batch), nodes * prices)),
+        )
+        screen(self._wires, supply, batch, losses, limits)
+        return losses
+
+    def _settle(self, batch: Batch, supply: Supply, losses: Losses, event: int) -> None:
+        course, hours = (
+            follow(self._wires, supply, batch, event, True, False),
+            batch.step_hours[event],
+        )
+        if len(course.island) > 1:
+            record(course, supply, hours, losses, event, False)
+        for steps, is_open in _pieces(course, supply):
+            if len(is_open) * min(steps.stop - steps.start, _JOINED_FACTOR) >= _LARGE_NODES:
+                self._growing = self._growing or GrowingProgram(self._wires, supply, self._solver)
+                if self._growing.solve(course, supply, batch.circuits_up[event], steps, is_open):
+                    continue
+            forming = _rule_binds(course, steps, is_open)
+            key = _rounded_up(steps.stop - steps.start), forming
+            if key not in self._programs:
+                self._programs[key] = EventProgram(self._wires, supply, *key, self._solver)
+            self._programs[key].solve(course, supply, batch.circuits_up[event], steps, is_open)
+            if losses.region.size:
+                self._programs[key].price(course, steps, is_open)
+        record(course, supply, hours, losses, event, True)
+
+
+def _pieces(course: Course, supply: Supply) -> list[tuple[slice, np.ndarray]]:
+    """The steps and nodes to solve together. Only a battery joins one step to the next."""
+    is_open = course.is_open[course.region]
+    if len(course.island) == 1:
+        return [(slice(0, 1), is_open)]
+    if not (course.capacity * supply.discharge_mw)[is_open[supply.battery_node]].any():
+        steps = np.flatnonzero(course.is_overloaded.any(axis=1)).tolist()
+        return [(slice(step, step + 1), course.is_overloaded[step]) for step in steps]
+    troubled = np.flatnonzero((course.is_short | course.is_overloaded)[:, is_open].any(axis=1))
+    # Even a full battery may act before the first trouble: room to charge can relieve a line.
+    return [(slice(0, int(troubled[-1]) + 1), is_open)]
+
+
+def _rule_binds(course: Course, steps: slice, is_open: np.ndarray) -> bool:
+    """Whether any open island has more PV than it can hold."""
+    following = course.following[steps] * is_open
+    if not following.any():
+        return False
+    islands = (course.island[steps] + len(is_open) * np.arange(len(following))[:, None]).ravel()
+    allowance = np.bincount(islands, course.allowance[steps].ravel())
+    return bool((np.bincount(islands, following.ravel()) > allowance).any())
+
+
+def _rounded_up(steps: int) -> int:
+    """To 1, 2, 3, 4, 6, 8, 12 and so on, so that a few programs serve events of any length."""
+    power = 2 ** math.ceil(math.log2(steps))
+    return 3 * power // 4 if steps <= 3 * power // 4 else power
+
+
+def _most_steps(batch: Batch) -> int:
+    return math.ceil(batch.steps.max(initial=1))

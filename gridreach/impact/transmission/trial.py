@@ -1,0 +1,88 @@
+"""Plans on trial: a grid, the load and sun of its events, and what each plan builds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gridreach.grid.model import Grid
+from gridreach.impact.events.events import Batch, Clock
+from gridreach.impact.transmission.shedding.balance import Losses
+from gridreach.impact.transmission.shedding.shedding import Shedding
+from gridreach.solver import SolverOptions
+from gridreach.technologies.battery import Battery
+
+
+@dataclass(frozen=True)
+class Judge:
+    """What a worker needs of a trial. `to_buses` adds up loads by bus.
+
+    `hardened` has each distinct mask of branches, the empty one first, and `mask_of` each plan's.
+    """
+
+    shedding: Shedding
+    plans: list[np.ndarray]
+    to_buses: sparse.csr_array
+    hardened: list[np.ndarray]
+    mask_of: list[int]
+
+    def fresh(self) -> "Judge":
+        """A copy with solvers of its own, for one part."""
+        return replace(self, shedding=self.shedding.fresh())
+
+    def losses(self, batches: Sequence[Batch]) -> list[Losses]:
+        """Each plan's loss. `batches` are the same events under each of `hardened`."""
+        found: dict[int, Losses] = {}
+        for mask, batch in enumerate(batches):
+            own = [plan for plan, one in enumerate(self.mask_of) if one == mask]
+            found |= zip(
+                own, self.shedding.losses(batch, [self.plans[n] for n in own]), strict=True
+            )
+        return [found[plan] for plan in range(len(self.plans))]
+
+    def measure(self, batches: Sequence[Batch]) -> dict[str, np.ndarray]:
+        """Each measure by plan and event; and the unserved MWh `by_bus` and `by_step` too."""
+        found = [
+            self.shedding.measures(losses)
+            | {"by_bus": losses.lost_mwh @ self.to_buses, "by_step": losses.step_mwh}
+            for losses in self.losses(batches)
+        ]
+        return {name: np.array([one[name] for one in found]) for name in found[0]}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The first of `plans` builds nothing. `values` are those of lost load, by bus.
+
+    `hardened` has a mask over the branches for any plan that hardens some.
+    """
+
+    grid: Grid
+    plans: Mapping[str, pd.DataFrame]
+    battery: Battery
+    clock: Clock
+    solver: SolverOptions
+    values: pd.Series | None = None
+    hardened: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @cached_property
+    def judge(self) -> Judge:
+        """The evaluator of events. Making it refuses a grid that has no DC flows."""
+        buses = self.grid.buses.index
+        built = [bus for plan in self.plans.values() for bus in plan.index[plan.any(axis=1)]]
+        sites = buses[buses.isin(built)]
+        shedding = Shedding(self.grid, self.clock, self.battery, sites, self.solver, self.values)
+        count = len(shedding.loads)
+        places = np.arange(count), buses.get_indexer(shedding.loads.bus)
+        to_buses = sparse.csr_array((np.ones(count), places), shape=(count, len(buses)))
+        sizes, nothing = (
+            map(shedding.sizes, self.plans.values()),
+            np.zeros(len(self.grid.branches), bool),
+        )
+        masks, mask_of = np.unique(
+            [self.hardened.get(name, nothing) for name in self.plans], return_inverse=True, axis=0
+        )
+        return Judge(shedding, list(sizes), to_buses, list(masks), mask_of.ravel().tolist())

@@ -1,0 +1,131 @@
+"""A loss that no order of repairs can go below.
+
+In each period, take the best set of repairs that the crews could have finished by its end, and let
+power take any path within ratings. More repairs then never raise the loss, and it is convex in
+load and supply, so that of the set at the period's mean load is a bound for the whole period.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from gridreach.impact.transmission.shedding.screening import find_islands, wires_of
+from gridreach.impact.transmission.shedding.supply import NO_UNIT, load_table, supply_of, with_plan
+from gridreach.restoration.recovery.losses import Setting
+from gridreach.restoration.recovery.repairs import Repairs
+from gridreach.solver import Program
+
+_PERIODS, _GAP = 40, 0.005
+# Past the first, what is undamaged has no ratings. Past the second, a repair may be done in part.
+_MOST_NODES, _MOST_WHOLE = 150, 40
+
+
+def lower_bound(setting: Setting, repairs: Repairs) -> float:
+    """In weighted MWh."""
+    hours = repairs.hours + (repairs.travel_hours + _to_itself(len(repairs))).min(axis=0)
+    crews, in_turn = min(repairs.crews, len(repairs)), np.cumsum(np.sort(hours))
+    soonest = max(hours.sum() / crews, hours.max())
+    steps = in_turn[: math.ceil(len(repairs) / crews)][:_PERIODS]
+    edges = np.union1d(np.linspace(0, soonest, _PERIODS + 1), steps[steps < soonest])
+    transport, total = _Transport(setting, repairs, hours), 0.0
+    for begin, end in pairwise(np.unique(edges.round(6))):
+        before = end - 1e-6
+        most = crews * np.searchsorted(in_turn, before)
+        work_hours = min(crews * end, np.sort(hours)[::-1][:most].sum())
+        rate = transport.least_loss(begin, end, hours < before, work_hours, float(most))
+        total += rate * (end - begin)
+    return total
+
+
+def _to_itself(count: int) -> np.ndarray:
+    return np.where(np.eye(count + 1, count), np.inf, 0.0)
+
+
+class _Transport:
+    """Its columns are whether each repair is done, and then load shed, output and flow."""
+
+    def __init__(self, setting: Setting, repairs: Repairs, hours: np.ndarray) -> None:
+        grid, battery, plan = setting.grid, setting.battery, setting.plan
+        loads, wires = load_table(grid, setting.clock, setting.values, True), wires_of(grid)
+        supply = supply_of(grid, setting.clock, loads, battery, plan.index)
+        self._supply = supply = with_plan(supply, plan.to_numpy(float), battery.deliverable_share)
+        self._setting, (circuits, units, nodes) = setting, repairs.holds
+        is_merged = np.array([~circuits.any(axis=0) & (grid.node_count > _MOST_NODES)])
+        islands = find_islands(grid.node_count, wires.ends, is_merged)[0]
+        group = np.unique(islands, return_inverse=True)[1]
+        self._limits_mw = np.maximum(-wires.least_mw, wires.most_mw)
+        self._links = np.flatnonzero(np.not_equal(*group[wires.ends].T))
+        node = np.concatenate([supply.source_node, supply.battery_node])
+        unit = np.concatenate([supply.source_unit, supply.battery_unit])
+        waits = (
+            nodes[:, node] | np.pad(units, [(0, 0), (0, 1)])[:, np.where(unit == NO_UNIT, -1, unit)]
+        )
+        # Each pair is a repair, and an output or a flow that waits for it.
+        self._pairs = np.nonzero(np.hstack([waits, circuits[:, self._links]]))
+
+        def at(places: np.ndarray) -> sparse.csr_array:
+            entries = np.ones(len(places)), (group[places], np.arange(len(places)))
+            return sparse.csr_array(entries, shape=(group.max() + 1, len(places)))
+
+        starts, ends = wires.ends[self._links].T
+        self._at_loads, self._giving = (
+            at(supply.load_node),
+            sparse.hstack([at(node), at(ends) - at(starts)]),
+        )
+        self._work = np.vstack([hours, np.ones(len(hours))])
+        self._is_whole = len(np.unique(self._pairs[0])) <= _MOST_WHOLE
+        self._known: dict[tuple[bytes, float, float], float] = {}
+
+    def least_loss(
+        self, begin: float, end: float, may_end: np.ndarray, work_hours: float, most: float
+    ) -> float:
+        """The mean weighted MW lost in a period, with the best repairs that fit these limits."""
+        supply, (repair, waiting) = self._supply, self._pairs
+        hours = np.arange(
+            math.floor(begin), 1 + math.floor(begin) if self._setting.clock.is_frozen else end
+        )
+        shares = np.minimum(hours + 1, end) - np.maximum(hours, begin)
+        shapes = np.average(supply.shapes[self._setting.rows(hours)], 0, shares)
+        load_mw = supply.load_mw * shapes[supply.load_shape]
+        sizes_mw = np.concatenate(
+            [
+                supply.source_mw * shapes[supply.source_shape],
+                np.minimum(supply.discharge_mw, supply.battery_mwh / (end - begin)),
+                self._limits_mw[self._links],
+            ]
+        ).clip(max=load_mw.sum())
+        upper = np.concatenate([may_end, load_mw, sizes_mw])
+        if (key := (upper.round(9).tobytes(), work_hours, most)) in self._known:
+            return self._known[key]
+        is_flow = np.arange(len(sizes_mw)) >= len(sizes_mw) - len(self._links)
+        rows, count = np.arange(len(repair)), len(may_end)
+        done = sparse.csr_array((-sizes_mw[waiting], (rows, repair)), shape=(len(rows), count))
+        used = sparse.csr_array((np.ones(len(rows)), (rows, waiting)), (len(rows), len(sizes_mw)))
+        blocks = [
+            [None, self._at_loads, self._giving],
+            [sparse.csr_array(self._work), None, None],
+            [done, None, used],
+            [done, None, -used],
+        ]
+        demand_mw, zeros = self._at_loads @ load_mw, np.zeros(2 * len(rows))
+        options = {"name": "highs", "gap": _GAP, "time_limit_seconds": None}
+        program = Program(self._setting.solver.model_copy(update=options))
+        program.set_columns(
+            np.concatenate([np.zeros(count + len(load_mw)), -sizes_mw * is_flow]),
+            upper,
+            np.arange(len(upper)) < count * self._is_whole,
+        )
+        cost = np.pad(supply.load_weight, (count, len(sizes_mw)))
+        program.set_cost(cost)
+        program.add_rows(
+            sparse.block_array(blocks, format="csr"),
+            np.concatenate([demand_mw, np.full(2 + len(zeros), -np.inf)]),
+            np.concatenate([demand_mw, [work_hours, most], zeros]),
+        )
+        gap = program.solve().gap
+        self._known[key] = max(
+            float(cost @ program.values) * (1 - np.nan_to_num(gap, nan=1.0)), 0.0
+        )
+        return self._known[key]

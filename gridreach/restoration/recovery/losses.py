@@ -1,0 +1,200 @@
+"""The loss while repairs go on, as `Shedding` has it: in one state, and over a whole order."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gridreach.grid.inventory import has_energy
+from gridreach.grid.model import Grid
+from gridreach.impact.events.events import Batch, Clock
+from gridreach.impact.transmission.shedding.balance import Losses
+from gridreach.impact.transmission.shedding.shedding import Shedding
+from gridreach.parallel import batches
+from gridreach.restoration.recovery.repairs import Order, Repairs
+from gridreach.solver import SolverOptions
+from gridreach.technologies.battery import Battery
+
+# Losses within this share of each other are a tie; `Shedding` breaks its own ties as finely.
+TIE_SHARE = 2e-6
+_BATCH_CELLS = 500_000
+# The light, the middling and the heavy hours of a series.
+_HOUR_SHARES = np.array([0.45, 0.4, 0.15])
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A grid with a plan built. The crews set out at the row `start` of the clock's shapes."""
+
+    grid: Grid
+    plan: pd.DataFrame
+    battery: Battery
+    clock: Clock
+    start: int
+    solver: SolverOptions
+    values: pd.Series | None
+
+    @property
+    def has_storage(self) -> bool:
+        """Whether a battery joins one hour's loss to the next."""
+        stored = self.plan.battery_mw * self.plan.battery_mwh
+        return bool(stored.any() or has_energy(self.grid.running_units).any())
+
+    def shedding(self) -> Shedding:
+        """The model, with solvers of its own."""
+        sites = self.plan.index
+        return Shedding(self.grid, self.clock, self.battery, sites, self.solver, self.values)
+
+    def rows(self, hours: np.ndarray) -> np.ndarray:
+        """Of the shapes, at these times."""
+        return (self.start + hours.astype(np.int64)) % len(self.clock.shapes)
+
+    def drained(self) -> "Setting":
+        """With batteries that hold nothing, and so never a smaller loss."""
+        return self._resized(0.0, 0.0)
+
+    def refilled(self) -> "Setting":
+        """With batteries that start with all their energy and all their room, and so no larger."""
+        return self._resized(2.0, 0.0)
+
+    def boundless(self) -> "Setting":
+        """With batteries that only their power limits in any one hour."""
+        return self._resized(0.0, 2 / self.battery.deliverable_share)
+
+    def _resized(self, factor: float, hours: float) -> "Setting":
+        if not self.has_storage:
+            return self
+        units, plan, battery = self.grid.units, self.plan, self.battery
+        power_mw = np.fmax(units.max_mw, -units.min_mw).clip(upper=1e9)
+        own_mwh = factor * units.energy_mwh.clip(upper=1e15) + hours * power_mw
+        units = units.assign(energy_mwh=units.energy_mwh.mask(has_energy(units), own_mwh))
+        return replace(
+            self,
+            grid=replace(self.grid, units=units),
+            plan=plan.assign(battery_mwh=factor * plan.battery_mwh + hours * plan.battery_mw),
+            clock=replace(self.clock, initial_soc=(battery.min_soc + battery.max_soc) / 2),
+        )
+
+
+class Gauge:
+    """Weighted losses in a setting, each found once. `spent` counts the steps that it has solved.
+
+    Without `limits`, only islands count, which gives a lower bound with no solver.
+    """
+
+    def __init__(self, setting: Setting, repairs: Repairs, limits: bool = True) -> None:
+        self.setting, self.repairs, self.spent = setting, repairs, 0
+        self.shedding, self._limits = setting.shedding(), limits
+        self._sizes = self.shedding.sizes(setting.plan)
+        self.weights = self.shedding.loads.weight.to_numpy(float)
+        self._rates: dict[tuple[int, int], float] = {}
+        self._totals: dict[tuple[tuple[int, ...], bytes, int], float] = {}
+
+    def rates(self, states: Sequence[int], rows: Sequence[int]) -> np.ndarray:
+        """The weighted MW lost in each state, at its row of the shapes."""
+        cells, known = list(zip(states, rows, strict=True)), self._rates
+        new = [cell for cell in dict.fromkeys(cells) if cell not in known]
+        for some in batches(new, _BATCH_CELLS // self.repairs.grid.node_count):
+            found = self.lost_mw(*zip(*some, strict=True)) @ self.weights
+            known.update(zip(some, found.tolist(), strict=True))
+        return np.array([known[cell] for cell in cells])
+
+    def lost_mw(self, states: Sequence[int], rows: Sequence[int]) -> np.ndarray:
+        """By state and load, in an hour that stands alone."""
+        ones, up = np.ones(len(states)), self.repairs.standing(states)
+        batch = Batch(np.array(rows, np.int64), ones, ones, *(one[:, None].copy() for one in up))
+        self.spent += len(states)
+        if self._limits:
+            return self.shedding.losses(batch, [self._sizes])[0].lost_mwh
+        return self.shedding.tangents(batch, self._sizes, limits=False).lost_mwh
+
+    def steps(self, states: Sequence[int], ends: np.ndarray) -> tuple[list[int], np.ndarray]:
+        """Stages, cut at each whole hour unless nothing moves."""
+        if self.setting.clock.is_frozen or not len(ends):
+            return list(states), ends
+        cuts = np.union1d(ends, np.arange(1, ends[-1]))
+        return [states[stage] for stage in np.searchsorted(ends, cuts).tolist()], cuts
+
+    def event(self, states: Sequence[int], ends: np.ndarray, hour: int = 0) -> Losses:
+        """The loss of steps as one event, which begins so long after the crews set out."""
+        circuits, units, nodes = (one[None] for one in self.repairs.standing(states))
+        start, count = self.setting.rows(np.array([hour])), np.array([float(len(ends))])
+        batch = Batch(start, count, np.ones(1), circuits, units, nodes, ends[None].copy())
+        self.spent += len(states)
+        return self.shedding.losses(batch, [self._sizes])[0]
+
+    def total(self, states: Sequence[int], ends: np.ndarray, hour: int = 0) -> float:
+        """The weighted MWh lost in that event."""
+        if (key := (tuple(states), ends.tobytes(), hour)) not in self._totals:
+            self._totals[key] = float(self.event(states, ends, hour).lost_mwh[0] @ self.weights)
+        return self._totals[key]
+
+
+class SteadyLoss:
+    """The loss of an order if each state lost its mean over a few hours: a guide for the search."""
+
+    def __init__(self, gauge: Gauge) -> None:
+        self._gauge, self._rows, self._shares = gauge, [0], np.ones(1)
+        if not gauge.setting.clock.is_frozen:
+            rows = gauge.setting.rows(np.arange(math.ceil(gauge.repairs.most_hours)))
+            rows = rows[np.argsort(gauge.shedding.net_load_mw[rows], kind="stable")]
+            middles = np.cumsum(_HOUR_SHARES) - _HOUR_SHARES / 2
+            self._rows, self._shares = (
+                rows[(middles * len(rows)).astype(int)].tolist(),
+                _HOUR_SHARES,
+            )
+
+    @property
+    def spent(self) -> int:
+        """The steps solved so far."""
+        return self._gauge.spent
+
+    @property
+    def steps_a_state(self) -> int:
+        """What one more state adds to that."""
+        return len(self._rows)
+
+    def rates(self, states: Sequence[int]) -> np.ndarray:
+        """The weighted MW lost in each state."""
+        each = [state for state in states for _ in self._rows]
+        found = self._gauge.rates(each, self._rows * len(states))
+        return found.reshape(len(states), len(self._rows)) @ self._shares
+
+    def __call__(self, order: Order) -> float:
+        states, ends = self._gauge.repairs.stages(order)
+        return float(self.rates(states) @ lengths(ends))
+
+
+class ExactLoss:
+    """The weighted loss of an order. Without stored energy it is a sum over states and hours."""
+
+    def __init__(self, setting: Setting, repairs: Repairs) -> None:
+        self.own, self.has_storage = Gauge(setting, repairs), setting.has_storage
+        self.drained = Gauge(setting.drained(), repairs) if self.has_storage else self.own
+
+    @property
+    def spent(self) -> int:
+        """The steps solved so far."""
+        return self.own.spent + self.has_storage * self.drained.spent
+
+    def __call__(self, order: Order) -> float:
+        states, ends = self.own.steps(*self.own.repairs.stages(order))
+        hours = lengths(ends)
+        rates = self.drained.rates(states, self.own.setting.rows(beginnings(ends)).tolist())
+        if not self.has_storage or not rates.any():
+            return float(rates @ hours)
+        # Steps after the last that needs a battery change nothing, so many orders are one event.
+        count = np.flatnonzero(rates)[-1] + 1
+        return self.own.total(states[:count], ends[:count])
+
+
+def beginnings(ends: np.ndarray) -> np.ndarray:
+    """Of steps that follow each other from hour 0."""
+    return np.concatenate(([0.0], ends))[:-1]
+
+
+def lengths(ends: np.ndarray) -> np.ndarray:
+    """Of the same steps."""
+    return ends - beginnings(ends)

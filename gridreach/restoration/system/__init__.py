@@ -1,1 +1,0 @@
-"""Load that a transmission grid loses in events, and how often."""

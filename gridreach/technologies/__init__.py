@@ -1,0 +1,1 @@
+"""Batteries, PV and generators, each stated once for every study."""

@@ -1,0 +1,165 @@
+"""The battery: its cells, sizes and costs."""
+
+import math
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from gridreach.settings import (
+    Fraction,
+    NonNegative,
+    Positive,
+    PositiveFraction,
+    Settings,
+    idle_if,
+)
+
+Efficiency = PositiveFraction
+
+
+class Bank(NamedTuple):
+    """A sized battery, for models and simulations. Its state is the energy above `floor_kwh`."""
+
+    power_kw: float
+    floor_kwh: float
+    usable_kwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    kept_per_hour: float
+    charge_kw: float
+
+    def gain(self, charge: Any, discharge: Any) -> Any:
+        """What the store gains for flows at the terminals: numbers, arrays or Pyomo variables."""
+        return self.charge_efficiency * charge - discharge / self.discharge_efficiency
+
+
+class BatterySize(Settings):
+    """The size of one battery at a site."""
+
+    power_kw: NonNegative
+    """Its power."""
+    energy_kwh: NonNegative
+    """Its nameplate energy."""
+
+
+class Cells(Settings):
+    """What every battery has. Power is measured at the AC terminals; energy is the nameplate."""
+
+    round_trip_efficiency: Efficiency = 0.9
+    """Split evenly: its square root applies each way."""
+    min_soc: Fraction = 0.1
+    """Lowest state of charge."""
+    max_soc: Fraction = 1.0
+    """Highest state of charge."""
+
+    @model_validator(mode="after")
+    def _order_limits(self) -> Self:
+        if self.min_soc >= self.max_soc:
+            raise ValueError(f"min_soc ({self.min_soc:g}) must be below max_soc ({self.max_soc:g})")
+        return self
+
+    @property
+    def one_way_efficiency(self) -> float:
+        """The efficiency of charging, and of discharging."""
+        return math.sqrt(self.round_trip_efficiency)
+
+    @property
+    def deliverable_share(self) -> float:
+        """The share of the nameplate energy that a full battery gives at its terminals."""
+        return (self.max_soc - self.min_soc) * self.one_way_efficiency
+
+    def bank(self, power_kw: float = 1.0, energy_kwh: float = 1.0) -> Bank:
+        """A battery of these cells. The default size suits a model that chooses the size."""
+        usable_kwh, one_way = (self.max_soc - self.min_soc) * energy_kwh, self.one_way_efficiency
+        limit_kw = float(power_kw)
+        return Bank(
+            limit_kw, self.min_soc * energy_kwh, usable_kwh, one_way, one_way, 1.0, limit_kw
+        )
+
+
+class DailyCells(Cells):
+    """Cells that start each day at one state of charge."""
+
+    initial_soc: Fraction | None = None
+    """State of charge at the start of a day; halfway between the limits if left out."""
+
+    @model_validator(mode="after")
+    def _start_within_limits(self) -> Self:
+        if not self.min_soc <= self.start_soc <= self.max_soc:
+            raise ValueError(
+                f"initial_soc ({self.start_soc:g}) must lie from min_soc ({self.min_soc:g}) "
+                f"to max_soc ({self.max_soc:g})"
+            )
+        return self
+
+    @property
+    def start_soc(self) -> float:
+        """`initial_soc`, or its default."""
+        return (self.min_soc + self.max_soc) / 2 if self.initial_soc is None else self.initial_soc
+
+
+class StandbyCells(Cells):
+    """Cells that wait for an outage."""
+
+    charge_efficiency: Efficiency | None = None
+    """With `discharge_efficiency`, in place of an even split of the round trip."""
+    discharge_efficiency: Efficiency | None = None
+    """See `charge_efficiency`."""
+    self_discharge_per_hour: Annotated[Fraction, Field(lt=1)] = 0.0
+    """Share of the energy above `min_soc` that is lost in an hour."""
+
+    @model_validator(mode="after")
+    def _one_kind_of_efficiency(self) -> Self:
+        given = (self.charge_efficiency is not None) + (self.discharge_efficiency is not None)
+        if given == 1 or (given and "round_trip_efficiency" in self.model_fields_set):
+            raise ValueError("give round_trip_efficiency, or both one-way efficiencies")
+        return self
+
+    def idle_keys(self) -> set[str]:
+        return idle_if({"round_trip_efficiency": self.charge_efficiency})
+
+    def bank(self, power_kw: float = 1.0, energy_kwh: float = 1.0) -> Bank:
+        even = super().bank(power_kw, energy_kwh)
+        return even._replace(
+            charge_efficiency=self.charge_efficiency or even.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency or even.discharge_efficiency,
+            kept_per_hour=1 - self.self_discharge_per_hour,
+        )
+
+
+class Battery(DailyCells):
+    """A battery technology on the grid.
+
+    The default prices are round planning figures, not quotes. The discharge and ramp prices are
+    those of Zhang, Dehghanian and Kezunovic (2019).
+    """
+
+    max_soc: Fraction = 0.9
+    """Highest state of charge."""
+    power_cost_per_kw: NonNegative = 350.0
+    """Investment for each kW of power."""
+    energy_cost_per_kwh: Positive = 250.0
+    """Investment for each kWh of nameplate energy."""
+    min_duration_hours: Positive = 2.0
+    """Power is at most the energy over this time."""
+    discharge_cost_per_mwh: NonNegative = 50.0
+    """Paid on discharge."""
+    wear_cost_per_mwh: NonNegative = 2.0
+    """Paid on charge and on discharge."""
+    ramp_cost_per_mwh: NonNegative = 5.44
+    """Paid for each MW of ramp reserve held for an hour."""
+    ramp_up_cost_per_mwh: NonNegative | None = None
+    """In place of `ramp_cost_per_mwh`, for reserve upward."""
+    ramp_down_cost_per_mwh: NonNegative | None = None
+    """In place of `ramp_cost_per_mwh`, for reserve downward."""
+    availability: Fraction = 0.95
+    """Share of its power that the access indices count."""
+
+    @property
+    def access_share(self) -> float:
+        """The key `availability`."""
+        return self.availability
+
+    def idle_keys(self) -> set[str]:
+        prices = self.ramp_up_cost_per_mwh, self.ramp_down_cost_per_mwh
+        return idle_if({"ramp_cost_per_mwh": None not in prices})
