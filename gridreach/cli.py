@@ -133,7 +133,7 @@ def inspect(
     """Say how a file is understood, and what was assumed or ignored."""
     options = {key: value for key, value in locals().items() if key not in ("file", "as_json")}
     from gridreach.cases.inspection import inspect_file
-    from gridreach.reports.wording import fact_lines
+    from gridreach.reports.text.wording import fact_lines
 
     facts = inspect_file(file, {key: value for key, value in options.items() if value is not None})
     out.print(json.dumps(facts, indent=1) if as_json else "\n".join(fact_lines(facts)))

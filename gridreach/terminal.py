@@ -106,7 +106,7 @@ def print_table(frame: "pd.DataFrame") -> None:
     from rich.table import Column, Table
     from rich.text import Text
 
-    from gridreach.reports.wording import cell, heading
+    from gridreach.reports.text.wording import cell, heading
 
     columns = [Column(Text(heading(name).replace(" ", "\n")), justify="right") for name in frame]
     table = Table(*columns, box=box.SIMPLE_HEAD, padding=0)

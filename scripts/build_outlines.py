@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gridreach.reports.outlines import FILE, STEPS_PER_DEGREE
+from gridreach.reports.maps.outlines import FILE, STEPS_PER_DEGREE
 
 CREDIT = (
     "Simplified by scripts/build_outlines.py from public-domain data: Natural Earth 4.1.0 (land "

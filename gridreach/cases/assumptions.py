@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gridreach.grid.readers import is_network_name
-from gridreach.reports.wording import flattened, in_words
+from gridreach.reports.text.wording import flattened, in_words
 from gridreach.settings import Settings
 
 _NO_INPUTS = {"study", "title", "stand_ins"}

@@ -22,7 +22,7 @@ from gridreach.profiles.tariffs.facts import tariff_facts
 from gridreach.profiles.tariffs.tariff import Tariff
 from gridreach.profiles.tariffs.urdb import is_tariff_file, read_urdb
 from gridreach.profiles.weather import is_weather_file, read_weather
-from gridreach.reports.csv_files import csv_bytes
+from gridreach.reports.export.csv_files import csv_bytes
 from gridreach.text import write_new
 
 _LISTED_GAPS = 10

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
-from gridreach.reports.wording import Summary, Tables, cell, flattened, heading
+from gridreach.reports.text.wording import Summary, Tables, cell, flattened, heading
 
 SHOWN_ROWS, SHOWN_COLUMNS = 120, 40
 # Listed, so that Plotly offers no button that uploads the data.

@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.style import BLUE, RED, finish
-from gridreach.reports.wording import Summary, Tables, in_words, named, number
+from gridreach.reports.text.wording import Summary, Tables, in_words, named, number
 
 
 def site_figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:

@@ -12,7 +12,7 @@ from support import LOSSLESS, SMALL_CASES, make_grid, radial
 import gridreach as gr
 from gridreach.cases.registry import STUDIES
 from gridreach.grid.result_tables import network_tables
-from gridreach.reports.network import NetworkMap
+from gridreach.reports.maps.network import NetworkMap
 from gridreach.settings import Settings
 
 

@@ -8,9 +8,9 @@ import pytest
 import shapely
 
 from gridreach.cases.results.folder import Contents, read_folder, write_folder
-from gridreach.reports.geojson import results_geojson
-from gridreach.reports.hazard_map import class_edges, hazard_map
-from gridreach.reports.outlines import FILE, outlines
+from gridreach.reports.export.geojson import results_geojson
+from gridreach.reports.maps.hazard_map import class_edges, hazard_map
+from gridreach.reports.maps.outlines import FILE, outlines
 
 SUMMARY = {"format_version": 1, "study": "made-up", "answer": "", "warnings": [], "case": {}}
 GULF = [(-95.4, 29.8), (-95.0, 29.4), (-94.8, 29.3), (-101.0, 33.0)]

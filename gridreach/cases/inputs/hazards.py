@@ -37,7 +37,7 @@ def with_hazard(
     """A study's findings with the tables of its hazard. The other two go into the GeoJSON."""
     if exposure is None:
         return findings
-    from gridreach.reports.geojson import results_geojson
+    from gridreach.reports.export.geojson import results_geojson
 
     tables = hazard_tables(exposure)
     if "buses" in findings.tables:  # which may have columns of the study's own

@@ -14,7 +14,7 @@ import pandas as pd
 
 from gridreach.cases.results.publishing import publish, restore, scratch_beside
 from gridreach.errors import InputError, listing
-from gridreach.reports.csv_files import column_kinds, csv_bytes, read_csv
+from gridreach.reports.export.csv_files import column_kinds, csv_bytes, read_csv
 from gridreach.text import read_text
 
 FORMAT_VERSION = 1
@@ -73,7 +73,7 @@ def read_folder(folder: Path) -> Contents:
 
 
 def _write(result: Contents, page: str, folder: Path) -> list[str]:
-    from gridreach.reports.workbook import workbook_bytes
+    from gridreach.reports.export.workbook import workbook_bytes
 
     for name, table in result.tables.items():
         (folder / f"{name}.csv").write_bytes(csv_bytes(table))

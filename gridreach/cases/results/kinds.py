@@ -99,7 +99,7 @@ class StressTestResult(Result):
 
     def event_figure(self, event: Any) -> "Figure":
         """The load served hour by hour under each plan, in one listed event."""
-        from gridreach.reports.event_hours import served_by_hour
+        from gridreach.reports.charts.event_hours import served_by_hour
 
         if "event_losses" not in self.tables:
             raise InputError("this stress test has no listed events; give it `events.table`")

@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.style import BLUE, RED, finish
-from gridreach.reports.wording import Summary, Tables, counted, number
+from gridreach.reports.text.wording import Summary, Tables, counted, number
 
 _INDICES = {
     "loss_of_load_hours": "loss of load, hours",

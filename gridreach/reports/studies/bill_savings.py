@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.dispatch import supply_figure
+from gridreach.reports.charts.dispatch import supply_figure
+from gridreach.reports.charts.survival import survival_figure
 from gridreach.reports.site import site_sentence
 from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, finish
-from gridreach.reports.survival import survival_figure
-from gridreach.reports.wording import (
+from gridreach.reports.text.wording import (
     Summary,
     Tables,
     counted,

@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from gridreach.reports.style import BLUE, GREEN, GREY, ORANGE, SKY, finish, plan_colour, text, texts
-from gridreach.reports.wording import Summary, Tables, leaders, named, number, quoted
+from gridreach.reports.text.wording import Summary, Tables, leaders, named, number, quoted
 
 _TIMELINE_UNITS = 60
 _LEFT_OUT = {

@@ -3,10 +3,10 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.hazard_map import hazard_map
-from gridreach.reports.hazard_words import event_words, failures, left_out, other_curves
+from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.style import GREY, RED, finish, texts
-from gridreach.reports.wording import (
+from gridreach.reports.text.hazard_words import event_words, failures, left_out, other_curves
+from gridreach.reports.text.wording import (
     Summary,
     Tables,
     capitalised,

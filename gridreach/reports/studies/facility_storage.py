@@ -6,11 +6,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.planning.facility.suggestion import suggested_design, typical
-from gridreach.reports.dispatch import supply_figure
-from gridreach.reports.facility_sweep import SERVED, sweep_figures
+from gridreach.reports.charts.dispatch import supply_figure
+from gridreach.reports.charts.facility_sweep import SERVED, sweep_figures
 from gridreach.reports.site import site_equipment, site_sentence
 from gridreach.reports.style import BLUE, GREEN, RED, finish, text
-from gridreach.reports.wording import Summary, Tables, counted, money, number, percent
+from gridreach.reports.text.wording import Summary, Tables, counted, money, number, percent
 
 _MOST_BARS = 12
 

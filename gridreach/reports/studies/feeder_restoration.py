@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.hazard_map import hazard_map
-from gridreach.reports.hazard_words import caveats, event_words
-from gridreach.reports.network import NetworkMap
+from gridreach.reports.maps.hazard_map import hazard_map
+from gridreach.reports.maps.network import NetworkMap
 from gridreach.reports.style import (
     BLUE,
     GREEN,
@@ -23,8 +22,9 @@ from gridreach.reports.style import (
     text,
     texts,
 )
-from gridreach.reports.switching import instructions
-from gridreach.reports.wording import (
+from gridreach.reports.text.hazard_words import caveats, event_words
+from gridreach.reports.text.switching import instructions
+from gridreach.reports.text.wording import (
     Summary,
     Tables,
     capitalised,

@@ -3,11 +3,11 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.dispatch import supply_figure
+from gridreach.reports.charts.dispatch import supply_figure
 from gridreach.reports.site import site_sentence
 from gridreach.reports.studies import scoring
 from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, colour, finish, text
-from gridreach.reports.wording import Summary, Tables, counted, money, number, percent
+from gridreach.reports.text.wording import Summary, Tables, counted, money, number, percent
 
 
 def answer(summary: Summary, tables: Tables) -> str:

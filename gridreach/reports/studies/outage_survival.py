@@ -5,10 +5,10 @@ import calendar
 import pandas as pd
 import plotly.graph_objects as go
 
+from gridreach.reports.charts.survival import shown_hours, survival_figure
 from gridreach.reports.site import site_sentence
 from gridreach.reports.style import BLUE, RED, SCALE, finish
-from gridreach.reports.survival import shown_hours, survival_figure
-from gridreach.reports.wording import Summary, Tables, counted, number, percent
+from gridreach.reports.text.wording import Summary, Tables, counted, number, percent
 
 _MILESTONE_HOURS = (1, 2, 4, 8, 12, 24, 48, 72, 168, 336)
 _ENDINGS = {

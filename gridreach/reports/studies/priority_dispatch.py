@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from gridreach.planning.priority.comparison import most_resilient
 from gridreach.reports.site import site_equipment, site_sentence
 from gridreach.reports.style import BLUE, GREY, INK, colour, finish, text, texts
-from gridreach.reports.wording import (
+from gridreach.reports.text.wording import (
     Summary,
     Tables,
     counted,

@@ -7,11 +7,11 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from gridreach.reports.hazard_map import hazard_map
-from gridreach.reports.hazard_words import caveats, event_words
-from gridreach.reports.network import NetworkMap
+from gridreach.reports.maps.hazard_map import hazard_map
+from gridreach.reports.maps.network import NetworkMap
 from gridreach.reports.style import SCALE, finish, text, texts
-from gridreach.reports.wording import Summary, Tables, leaders, named, percent
+from gridreach.reports.text.hazard_words import caveats, event_words
+from gridreach.reports.text.wording import Summary, Tables, leaders, named, percent
 
 _HEATMAP_BUSES, _HEATMAP_EVENTS = 60, 20
 _MATRIX_BUSES = 150

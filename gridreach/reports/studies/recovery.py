@@ -8,10 +8,10 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
-from gridreach.reports.hazard_map import hazard_map
-from gridreach.reports.hazard_words import event_words, left_out
+from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, colour, finish, text, texts
-from gridreach.reports.wording import (
+from gridreach.reports.text.hazard_words import event_words, left_out
+from gridreach.reports.text.wording import (
     Summary,
     Tables,
     capitalised,

@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
 from gridreach.reports.style import BLUE, RED, finish, texts
-from gridreach.reports.wording import (
+from gridreach.reports.text.wording import (
     Summary,
     Tables,
     counted,

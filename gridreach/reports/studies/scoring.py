@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.style import BLUE, INK, colour, finish, text, texts
-from gridreach.reports.wording import Summary, Tables, capitalised, heading, in_words, number
+from gridreach.reports.text.wording import Summary, Tables, capitalised, heading, in_words, number
 
 SHOWN = 25
 

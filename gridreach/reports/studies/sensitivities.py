@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.network import NetworkMap
+from gridreach.reports.maps.network import NetworkMap
 from gridreach.reports.style import ORANGE, RED, finish, texts
-from gridreach.reports.wording import Summary, Tables, counted, leaders, named, number
+from gridreach.reports.text.wording import Summary, Tables, counted, leaders, named, number
 
 _HEATMAP_SIZE = 80
 _TITLES = {

@@ -6,10 +6,16 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from gridreach.grid.plans import PLAN_COLUMNS
-from gridreach.reports.dispatch import supply_figure
-from gridreach.reports.hazard_map import hazard_map
-from gridreach.reports.hazard_words import caveats
-from gridreach.reports.plan_words import (
+from gridreach.reports.charts.dispatch import supply_figure
+from gridreach.reports.charts.siting_methods import comparison_figure, comparison_sentence
+from gridreach.reports.charts.siting_mixes import lines_figure, mix_figure, mix_sentence
+from gridreach.reports.charts.siting_worth import benefit_figure, sizes_figure
+from gridreach.reports.maps.hazard_map import hazard_map
+from gridreach.reports.studies.black_start import timeline_figure
+from gridreach.reports.studies.reachability import reach_figure, reach_map
+from gridreach.reports.style import GREEN, GREY, ORANGE, RED, colour, finish, text, texts
+from gridreach.reports.text.hazard_words import caveats
+from gridreach.reports.text.plan_words import (
     achieves,
     business_sentences,
     describe_plan,
@@ -18,13 +24,7 @@ from gridreach.reports.plan_words import (
     leading_point,
     served_sentences,
 )
-from gridreach.reports.siting_methods import comparison_figure, comparison_sentence
-from gridreach.reports.siting_mixes import lines_figure, mix_figure, mix_sentence
-from gridreach.reports.siting_worth import benefit_figure, sizes_figure
-from gridreach.reports.studies.black_start import timeline_figure
-from gridreach.reports.studies.reachability import reach_figure, reach_map
-from gridreach.reports.style import GREEN, GREY, ORANGE, RED, colour, finish, text, texts
-from gridreach.reports.wording import Summary, Tables, money, number
+from gridreach.reports.text.wording import Summary, Tables, money, number
 
 _ACCESS = {"demand_access_mwh": "Demand access, MWh", "unit_access_mwh": "Unit access, MWh"}
 _AVOIDED = {"avoided_unserved_mwh": "Avoided unserved energy, MWh"}

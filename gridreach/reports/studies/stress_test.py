@@ -7,13 +7,13 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
-from gridreach.reports.event_hours import served_by_hour
-from gridreach.reports.hazard_map import hazard_map
-from gridreach.reports.hazard_words import caveats, event_words, first_hours
-from gridreach.reports.network import NetworkMap
-from gridreach.reports.plan_words import describe_plan, hardened_by
+from gridreach.reports.charts.event_hours import served_by_hour
+from gridreach.reports.maps.hazard_map import hazard_map
+from gridreach.reports.maps.network import NetworkMap
 from gridreach.reports.style import RED, finish, plan_colour, text, texts
-from gridreach.reports.wording import (
+from gridreach.reports.text.hazard_words import caveats, event_words, first_hours
+from gridreach.reports.text.plan_words import describe_plan, hardened_by
+from gridreach.reports.text.wording import (
     Summary,
     Tables,
     leaders,

@@ -13,7 +13,7 @@ from support import SHARED, needs_shared
 import gridreach as gr
 from gridreach.grid.data_tables import prefilled, with_tables
 from gridreach.grid.feeder import read_feeder
-from gridreach.reports.csv_files import csv_bytes
+from gridreach.reports.export.csv_files import csv_bytes
 
 SAMPLES = SHARED / "data" / "psse"
 SECTIONS = (

@@ -11,8 +11,8 @@ import pandas as pd
 import shapely
 from shapely.affinity import translate
 
-from gridreach.reports.geography import PLACE, Geography
-from gridreach.reports.wording import Tables
+from gridreach.reports.maps.geography import PLACE, Geography
+from gridreach.reports.text.wording import Tables
 
 _LEVELS = {"storm": "wind_m_per_s", "earthquake": "pga_g", "area": "failure_probability"}
 _DECIMALS = 7  # about a centimetre

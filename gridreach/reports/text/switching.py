@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridreach.reports.wording import named
+from gridreach.reports.text.wording import named
 
 _WORDS = {
     "isolate": "Isolate {branch}, which is damaged: open it at both ends and tag it.",

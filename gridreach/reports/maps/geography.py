@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridreach.reports.wording import Tables
+from gridreach.reports.text.wording import Tables
 
 PLACE = ["longitude", "latitude"]
 

@@ -1,7 +1,7 @@
 """What an answer says of a hazard: which it is, how sure the damage is, and what is left out."""
 
 from gridreach.grid.plans import NO_PLAN
-from gridreach.reports.wording import (
+from gridreach.reports.text.wording import (
     Summary,
     Tables,
     counted,

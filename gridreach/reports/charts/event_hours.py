@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
 from gridreach.reports.style import INK, finish, plan_colour, text
-from gridreach.reports.wording import Tables
+from gridreach.reports.text.wording import Tables
 
 
 def served_by_hour(

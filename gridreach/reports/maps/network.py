@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.layout import has_clear_places, positions
-from gridreach.reports.one_line import OneLine, normal_graph
+from gridreach.reports.maps.layout import has_clear_places, positions
+from gridreach.reports.maps.one_line import OneLine, normal_graph
 from gridreach.reports.style import GREY, INK, SCALE, text, texts
-from gridreach.reports.wording import Tables, number
+from gridreach.reports.text.wording import Tables, number
 
 LABELLED_BUSES = 80
 

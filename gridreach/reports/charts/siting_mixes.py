@@ -4,7 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.style import BLUE, GREEN, ORANGE, finish, table_figure
-from gridreach.reports.wording import Summary, Tables, in_words, money, number
+from gridreach.reports.text.wording import Summary, Tables, in_words, money, number
 
 _NAMES = {"lines": "lines alone", "equipment": "batteries and PV alone"}
 _WINNERS: dict[tuple[str, ...], str] = {

@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.reports.style import colour, finish, texts
-from gridreach.reports.wording import Summary, Tables, money, number
+from gridreach.reports.text.wording import Summary, Tables, money, number
 
 _SHOWN_BUSES = 30
 

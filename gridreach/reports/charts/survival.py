@@ -3,7 +3,7 @@
 import plotly.graph_objects as go
 
 from gridreach.reports.style import BLUE, finish
-from gridreach.reports.wording import Summary, Tables
+from gridreach.reports.text.wording import Summary, Tables
 
 
 def shown_hours(summary: Summary) -> float:

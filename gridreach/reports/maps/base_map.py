@@ -7,7 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 import shapely
 
-from gridreach.reports.outlines import outlines
+from gridreach.reports.maps.outlines import outlines
 from gridreach.reports.style import INK, finish, text
 
 KM_PER_DEGREE = 111.195

@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.reports.style import BLUE, GREY, ORANGE, colour, finish, texts
-from gridreach.reports.wording import Tables, size
+from gridreach.reports.text.wording import Tables, size
 
 _SHOWN_SITES = 24
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridreach.reports.base_map import BaseMap, shortened
-from gridreach.reports.geography import PLACE, Footprint, Geography
+from gridreach.reports.maps.base_map import BaseMap, shortened
+from gridreach.reports.maps.geography import PLACE, Footprint, Geography
 from gridreach.reports.style import INK, text
-from gridreach.reports.wording import number, percent
+from gridreach.reports.text.wording import number, percent
 
 FAINT, EARTH, PLUM = "#66737f", "#7a5c3a", "#963f6e"
 _MOST_LABELS = 20

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from xlsxwriter import Workbook
 
-from gridreach.reports.wording import Summary, Tables, flattened
+from gridreach.reports.text.wording import Summary, Tables, flattened
 
 LIMIT_CELLS = 300_000
 _EXCEL_COLUMNS = 16_384

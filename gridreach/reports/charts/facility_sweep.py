@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from gridreach.planning.facility.suggestion import typical
 from gridreach.reports.style import SCALE, colour, finish, texts
-from gridreach.reports.wording import Tables
+from gridreach.reports.text.wording import Tables
 
 SERVED = "Critical load served, %"
 _AXES = {

@@ -9,12 +9,12 @@ import pandas as pd
 import plotly.graph_objects as go
 import shapely
 
-from gridreach.reports.base_map import BaseMap, shortened
-from gridreach.reports.footprints import draw_footprints, label_footprints
-from gridreach.reports.geography import Geography
-from gridreach.reports.outlines import CREDIT
+from gridreach.reports.maps.base_map import BaseMap, shortened
+from gridreach.reports.maps.footprints import draw_footprints, label_footprints
+from gridreach.reports.maps.geography import Geography
+from gridreach.reports.maps.outlines import CREDIT
 from gridreach.reports.style import BLUE, GREEN, GREY, INK, text
-from gridreach.reports.wording import Tables, number, percent, size
+from gridreach.reports.text.wording import Tables, number, percent, size
 
 # From the lowest class up, each is darker and wider, so none depends on its hue.
 CLASSES = [("#f2b93b", 1.3), ("#ec7422", 1.8), ("#c01f3c", 2.3), ("#45104f", 2.9)]

@@ -1,0 +1,1 @@
+"""Networks and hazards, drawn as maps and one-line diagrams."""

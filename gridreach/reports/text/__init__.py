@@ -1,0 +1,1 @@
+"""Numbers, plans, hazards and switching orders in a reader's words."""
