@@ -26,9 +26,9 @@ from .cases.studies.sensitivities import MatrixPart, SensitivitiesStudy
 from .cases.studies.siting import SitingProblem, SitingStudy
 from .cases.studies.stress_test import StressTestStudy
 from .errors import GridreachError, GridreachWarning, InfeasibleError, InputError, SolveError
+from .grid.analysis.reach import Reach
 from .grid.damage import Damage
 from .grid.model import Grid
-from .grid.reach import Reach
 from .grid.readers import read_network
 from .grid.voltage import VoltageLimits
 from .hazards.options import Fragility, Hazard, Substation, Tower

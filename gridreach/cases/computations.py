@@ -9,10 +9,10 @@ import pandas as pd
 from gridreach.cases.inputs.events import Events, reach_damage
 from gridreach.cases.inputs.hazards import read_exposure
 from gridreach.errors import InputError
+from gridreach.grid.analysis.reach import Reach
 from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
 from gridreach.grid.plans import read_plan
-from gridreach.grid.reach import Reach
 from gridreach.grid.readers import is_network, read_network
 from gridreach.impact.transmission.hazard_reach import reach_under
 from gridreach.parallel import on_cores

@@ -23,8 +23,8 @@ from gridreach.profiles.alignment import align, in_year
 from gridreach.profiles.buildings import simulate_building
 from gridreach.profiles.library import bundled
 from gridreach.profiles.meters import Channel, MeterOptions, Reading, read_meter, regularise
-from gridreach.profiles.meters.clock import saving_zone, standard_offset_hours
-from gridreach.profiles.meters.stamps import Stamps
+from gridreach.profiles.meters.timing.clock import saving_zone, standard_offset_hours
+from gridreach.profiles.meters.timing.stamps import Stamps
 from gridreach.profiles.meters.units import KWH_PER_UNIT
 from gridreach.profiles.series import DAY, HOUR, Filling, TimeSeries
 from gridreach.profiles.solar import Array, pv_output

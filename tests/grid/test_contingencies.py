@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gridreach as gr
-from gridreach.grid.contingencies import INTACT, Screen
+from gridreach.grid.analysis.contingencies import INTACT, Screen
 from gridreach.grid.flows import DcNetwork
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError
-from gridreach.grid.sampling import random_numbers
+from gridreach.grid.analysis.sampling import random_numbers
 from gridreach.hazards.exposure import Exposure
 from gridreach.hazards.options import HazardKeys
 from gridreach.settings import Whole, idle_if

@@ -20,9 +20,9 @@ from gridreach.cases.inputs.event_table import read_event_table
 from gridreach.cases.inputs.shapes import read_shapes
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
+from gridreach.grid.analysis.sampling import Sampling
 from gridreach.grid.inventory import FIRM, PV, WIND, warn_of_floors, warn_of_idle
 from gridreach.grid.model import Grid
-from gridreach.grid.sampling import Sampling
 from gridreach.hazards.exposure import Exposure
 from gridreach.hazards.options import HazardKeys
 from gridreach.impact.events.events import Clock, EventSet, SampledEvents

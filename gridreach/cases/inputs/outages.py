@@ -8,7 +8,7 @@ import pandas as pd
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.impact.facility.outages import LIMIT_HOURS, Outages, Scenarios
-from gridreach.profiles.meters.stamps import read_stamps
+from gridreach.profiles.meters.timing.stamps import read_stamps
 from gridreach.profiles.series import HOUR
 from gridreach.tables import Column, TableSource, read_table
 

@@ -11,11 +11,11 @@ from gridreach.cases.inputs.network import Network, read_noted
 from gridreach.cases.study import Study
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
+from gridreach.grid.analysis.subgraph import buses_behind, listed_buses
 from gridreach.grid.data_tables import with_tables
 from gridreach.grid.feeder import read_feeder
 from gridreach.grid.inventory import GENERATOR, PV, WIND, has_energy, warn_of_floors, warn_of_idle
 from gridreach.grid.model import Grid
-from gridreach.grid.subgraph import buses_behind, listed_buses
 from gridreach.grid.voltage import VoltageLimits
 from gridreach.impact.facility.place import Place
 from gridreach.profiles.profile import Profile, as_multiplier

@@ -131,7 +131,7 @@ def load(folder: str | Path) -> Result:
 
 def export_plan(folder: Path, file: Path, point: int | None) -> None:
     """Write a point of a saved front as a new pandapower JSON file."""
-    from gridreach.grid.readers.net_files import net_to_json
+    from gridreach.grid.readers.pandapower.files import net_to_json
 
     result = load(folder)
     if not isinstance(result, SitingResult):
@@ -155,6 +155,8 @@ def front_json(front: pd.DataFrame, plans: pd.DataFrame, hardening: pd.DataFrame
 
 
 def _stored_net(result: Result) -> Any:
-    from gridreach.grid.readers.net_files import net_from_json  # pandapower takes seconds to load
+    from gridreach.grid.readers.pandapower.files import (
+        net_from_json,  # pandapower takes seconds to load
+    )
 
     return net_from_json(result.files["network.json"], "network.json")

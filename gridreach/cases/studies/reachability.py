@@ -16,10 +16,10 @@ from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError
 from gridreach.feedback import warn
+from gridreach.grid.analysis.reach import matrix_rows
+from gridreach.grid.analysis.sampling import Sampling
 from gridreach.grid.model import Grid
-from gridreach.grid.reach import matrix_rows
 from gridreach.grid.result_tables import network_tables
-from gridreach.grid.sampling import Sampling
 from gridreach.hazards.exposure import Exposure
 from gridreach.impact.events.hazard_events import HazardEvents
 from gridreach.impact.transmission.hazard_reach import reach_under

@@ -22,7 +22,7 @@ from gridreach.cases.study import Findings
 from gridreach.feedback import Record, recording
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS
-from gridreach.grid.readers.net_files import net_to_json
+from gridreach.grid.readers.pandapower.files import net_to_json
 from gridreach.hazards.exposure import Exposure
 from gridreach.impact.events.events import SampledEvents
 from gridreach.impact.transmission.valuing import avoided

@@ -13,8 +13,8 @@ from gridreach.grid.feeder.circuit import balanced_circuit
 from gridreach.grid.feeder.model import substation_table
 from gridreach.grid.inventory import GENERATOR, LOAD, drawn_mw
 from gridreach.grid.model import Grid
-from gridreach.grid.readers.net_branches import electrical_data, loading_limit
-from gridreach.grid.readers.net_injections import shunt_power
+from gridreach.grid.readers.pandapower.branches import electrical_data, loading_limit
+from gridreach.grid.readers.pandapower.injections import shunt_power
 
 _ENDS = {
     "line": ["from_bus", "to_bus"],

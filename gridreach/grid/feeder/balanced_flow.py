@@ -9,7 +9,7 @@ import pandapower
 import pandas as pd
 
 from gridreach.grid.feeder.model import Feeder, Flow, State
-from gridreach.grid.readers.net_files import net_to_json
+from gridreach.grid.readers.pandapower.files import net_to_json
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,10 @@ from gridreach.errors import InputError, listing, suggestion
 from gridreach.grid.model import Grid
 from gridreach.grid.readers.foreign import foreign_format
 from gridreach.grid.readers.graph import from_graph
-from gridreach.grid.readers.matpower import from_matpower
-from gridreach.grid.readers.matpower_case import read_case
+from gridreach.grid.readers.matpower.case import read_case
+from gridreach.grid.readers.matpower.grid import from_matpower
 from gridreach.grid.readers.opendss.grid import from_opendss
-from gridreach.grid.readers.psse import from_psse
+from gridreach.grid.readers.psse.grid import from_psse
 from gridreach.grid.readers.rts24 import rts24
 from gridreach.text import decode, inner_suffix, read_bytes
 
@@ -69,7 +69,7 @@ def is_network(source: str) -> bool:
 
 
 def _from_net(net: Any, name: str | None) -> Grid:
-    from gridreach.grid.readers.net import from_net
+    from gridreach.grid.readers.pandapower.grid import from_net
 
     return from_net(net, name)
 
@@ -92,7 +92,7 @@ def _from_file(path: Path) -> Grid:
         return from_opendss(path)
     if suffix in (".raw", ".rawx"):
         return from_psse(decode(data, path), path)
-    from gridreach.grid.readers.net_files import net_from_excel, net_from_json
+    from gridreach.grid.readers.pandapower.files import net_from_excel, net_from_json
 
     notes: list[str] = []
     if suffix == ".json":

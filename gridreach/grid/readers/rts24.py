@@ -107,7 +107,7 @@ def rts24() -> Grid:
 
 @cache
 def _build() -> Grid:
-    from gridreach.grid.readers.net import from_net
+    from gridreach.grid.readers.pandapower.grid import from_net
 
     grid = from_net(_net(), "rts24")
     x, y = np.array(_POSITIONS).T

@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from gridreach.grid.analysis.sampling import Sampling
 from gridreach.grid.inventory import GENERATOR
 from gridreach.grid.model import Grid
-from gridreach.grid.sampling import Sampling
 from gridreach.parallel import batches
 
 ELEMENTS = ("branch", "unit", "bus")

@@ -11,9 +11,9 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.feedback import warn
+from gridreach.grid.analysis.sampling import Sampling
 from gridreach.grid.inventory import PV
 from gridreach.grid.model import Grid
-from gridreach.grid.sampling import Sampling
 from gridreach.hazards.exposure import Exposure
 from gridreach.impact.events.events import Batch, Clock, SampledEvents
 from gridreach.impact.events.repair_queue import back_hours

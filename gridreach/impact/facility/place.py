@@ -8,10 +8,10 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.feedback import warn
+from gridreach.grid.analysis.sampling import Sampling
+from gridreach.grid.analysis.subgraph import boundary_branches, cut_off
 from gridreach.grid.feeder.model import Feeder, State
 from gridreach.grid.model import Grid
-from gridreach.grid.sampling import Sampling
-from gridreach.grid.subgraph import boundary_branches, cut_off
 from gridreach.grid.voltage import VoltageLimits
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import HOUR, TimeSeries

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridreach.grid.sampling import random_numbers
+from gridreach.grid.analysis.sampling import random_numbers
 from gridreach.impact.events.events import lasting
 from gridreach.impact.reliability.failures import HOURS_A_YEAR, Failures
 from gridreach.impact.transmission.shedding.shedding import NOTICEABLE_MW

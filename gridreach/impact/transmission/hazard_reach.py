@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridreach.grid.analysis.reach import (
+    Reach,
+    matrix_rows,
+    measure_reach,
+    reach_tables,
+    reach_weights,
+)
+from gridreach.grid.analysis.sampling import Sampling
 from gridreach.grid.model import Grid
-from gridreach.grid.reach import Reach, matrix_rows, measure_reach, reach_tables, reach_weights
-from gridreach.grid.sampling import Sampling
 from gridreach.impact.events.hazard_events import HazardEvents
 from gridreach.impact.transmission.shedding.screening import find_islands
 from gridreach.parallel import add_up, batches, run_parts

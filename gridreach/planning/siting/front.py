@@ -11,9 +11,9 @@ import pandas as pd
 
 from gridreach.errors import InfeasibleError
 from gridreach.feedback import warn
+from gridreach.grid.analysis.reach import Reach
+from gridreach.grid.analysis.sampling import Sampling
 from gridreach.grid.plans import PLAN_COLUMNS
-from gridreach.grid.reach import Reach
-from gridreach.grid.sampling import Sampling
 from gridreach.parallel import batches, run_parts
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.inputs import SitingInputs

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridreach.grid.contingencies import INTACT, Screen
+from gridreach.grid.analysis.contingencies import INTACT, Screen
 from gridreach.grid.flows import DcNetwork
 from gridreach.planning.siting.flow_rows import FlowRows, Shares
 from gridreach.planning.siting.inputs import SitingInputs

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.feedback import warn
+from gridreach.grid.analysis.sampling import Sampling
 from gridreach.grid.plans import (
     LEAST_COST_POINT,
     NO_PLAN,
@@ -17,7 +18,6 @@ from gridreach.grid.plans import (
     empty_plan,
 )
 from gridreach.grid.result_tables import network_tables
-from gridreach.grid.sampling import Sampling
 from gridreach.impact.events.events import EventSet
 from gridreach.impact.events.hazard_events import HazardEvents
 from gridreach.impact.transmission.hazard_reach import reach_under

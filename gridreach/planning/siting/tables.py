@@ -7,8 +7,8 @@ import pandas as pd
 
 from gridreach.errors import listing
 from gridreach.feedback import warn
+from gridreach.grid.analysis.reach import Reach
 from gridreach.grid.plans import HARDENING_COLUMNS, PLAN_COLUMNS
-from gridreach.grid.reach import Reach
 from gridreach.planning.siting.access import Access
 from gridreach.planning.siting.front import Point
 from gridreach.planning.siting.inputs import SitingInputs

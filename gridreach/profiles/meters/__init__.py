@@ -11,15 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from gridreach.errors import InputError, listing
-from gridreach.profiles.meters.arrangement import dated_rows
 from gridreach.profiles.meters.channel import Channel, MeterOptions, Role
 from gridreach.profiles.meters.choice import choose
 from gridreach.profiles.meters.green_button import green_button_channels
-from gridreach.profiles.meters.layouts import table_channels
 from gridreach.profiles.meters.nem12 import IS_NEM12, import_streams, nem12_channels
 from gridreach.profiles.meters.reading import Reading, regularise
-from gridreach.profiles.meters.rows import text_rows, workbook_rows
-from gridreach.profiles.meters.sheet import find_table
+from gridreach.profiles.meters.table.arrangement import dated_rows
+from gridreach.profiles.meters.table.layouts import table_channels
+from gridreach.profiles.meters.table.rows import text_rows, workbook_rows
+from gridreach.profiles.meters.table.sheet import find_table
 from gridreach.tables.cells import Rows
 from gridreach.tables.workbooks import is_workbook
 from gridreach.text import decode, read_bytes

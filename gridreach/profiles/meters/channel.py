@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from gridreach.profiles.meters.clock import known_zone
-from gridreach.profiles.meters.stamps import Stamps
+from gridreach.profiles.meters.timing.clock import known_zone
+from gridreach.profiles.meters.timing.stamps import Stamps
 from gridreach.profiles.meters.units import known_unit
 from gridreach.settings import Distinct, Label, Positive, Settings, Several
 

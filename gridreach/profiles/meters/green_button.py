@@ -12,7 +12,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from gridreach.errors import InputError
 from gridreach.profiles.meters.channel import Channel
-from gridreach.profiles.meters.stamps import Stamps
+from gridreach.profiles.meters.timing.stamps import Stamps
 
 _UNITS = {"72": "Wh", "38": "W"}
 _DIRECTIONS = {"1": "import", "19": "export", "4": "net"}

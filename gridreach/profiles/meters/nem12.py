@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.profiles.meters.channel import Channel
-from gridreach.profiles.meters.stamps import Stamps
+from gridreach.profiles.meters.timing.stamps import Stamps
 from gridreach.profiles.meters.units import unit_in
 from gridreach.tables.cells import split_rows
 

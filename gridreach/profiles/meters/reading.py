@@ -8,13 +8,17 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.profiles.meters.channel import Channel, MeterOptions
-from gridreach.profiles.meters.clock import saving_zone, standard_offset_hours, to_standard_time
 from gridreach.profiles.meters.steps import (
     changing_lengths,
     on_regular_steps,
     split_evenly,
     usual_step,
     whole_minutes,
+)
+from gridreach.profiles.meters.timing.clock import (
+    saving_zone,
+    standard_offset_hours,
+    to_standard_time,
 )
 from gridreach.profiles.meters.units import KW_PER_UNIT, KWH_PER_UNIT
 from gridreach.profiles.series import DAY, HOUR, MINUTE, TimeSeries

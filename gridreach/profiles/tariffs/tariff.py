@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.feedback import warn
-from gridreach.profiles.meters.clock import clock_times
+from gridreach.profiles.meters.timing.clock import clock_times
 from gridreach.profiles.series import DAY, HOUR, MINUTE, TimeSeries
 
 MONTHS, SCHEDULE_SHAPE = 12, (2, 12, 24)

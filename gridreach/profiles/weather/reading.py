@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError
-from gridreach.profiles.meters.clock import standard_offset_hours
+from gridreach.profiles.meters.timing.clock import standard_offset_hours
 from gridreach.profiles.series import HOUR, TimeSeries
 from gridreach.profiles.weather.formats import Rows, parse, plain_lines, weather_format
 from gridreach.profiles.weather.light import settle_clock, with_beam

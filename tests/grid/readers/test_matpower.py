@@ -8,7 +8,7 @@ from scipy.io import savemat
 from support import SHARED, make_days, needs_shared, tiny_siting
 
 import gridreach as gr
-from gridreach.grid.readers.matlab_file import read_matlab
+from gridreach.grid.readers.matpower.matlab_file import read_matlab
 
 # Made up: a triangle with sparse bus numbers, no base voltages and no ratings.
 TRIANGLE = """\

@@ -7,7 +7,7 @@ from typing import Any
 
 from gridreach.errors import InputError, listing
 from gridreach.profiles.meters.channel import MeterOptions
-from gridreach.profiles.meters.kinds import SAMPLE_ROWS, kind_of, sample_of
+from gridreach.profiles.meters.table.kinds import SAMPLE_ROWS, kind_of, sample_of
 from gridreach.tables.cells import HEADER_SEARCH_ROWS, Rows, header_key, split_rows
 from gridreach.tables.workbooks import read_sheets
 

@@ -10,11 +10,12 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.profiles.meters.channel import Channel, MeterOptions
-from gridreach.profiles.meters.roles import STEPS_A_DAY, Roles, column_roles
-from gridreach.profiles.meters.sheet import Sheet
-from gridreach.profiles.meters.stamps import DATE, Stamps
-from gridreach.profiles.meters.status import marks_for, marks_of, without_invalid
-from gridreach.profiles.meters.time_columns import find_stamps
+from gridreach.profiles.meters.table.roles import STEPS_A_DAY, Roles, column_roles
+from gridreach.profiles.meters.table.sheet import Sheet
+from gridreach.profiles.meters.table.status import marks_for, marks_of, without_invalid
+from gridreach.profiles.meters.table.time_columns import find_stamps
+from gridreach.profiles.meters.timing.stamps import DATE, Stamps
+from gridreach.profiles.meters.timing.zones import named_zone
 from gridreach.profiles.meters.units import (
     KW_PER_UNIT,
     KWH_PER_UNIT,
@@ -23,7 +24,6 @@ from gridreach.profiles.meters.units import (
     price_factor,
     unit_in,
 )
-from gridreach.profiles.meters.zones import named_zone
 from gridreach.tables.numbers import decimal_mark, parse_numbers
 
 _MOST_LABELS = 30

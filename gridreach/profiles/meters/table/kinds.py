@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from gridreach.profiles.meters.stamps import IS_DATE, IS_TIME
+from gridreach.profiles.meters.timing.stamps import IS_DATE, IS_TIME
 from gridreach.tables.cells import Rows
 from gridreach.tables.numbers import MISSING, looks_like_number
 

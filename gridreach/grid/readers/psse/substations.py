@@ -6,8 +6,8 @@ from typing import NamedTuple
 import networkx as nx
 
 from gridreach.errors import listing
-from gridreach.grid.readers.psse_branches import label, new_branch
-from gridreach.grid.readers.psse_file import Record
+from gridreach.grid.readers.psse.branches import label, new_branch
+from gridreach.grid.readers.psse.file import Record
 
 _EQUIPMENT = ("branches", "generators", "loads", "shunts", "hvdc")
 

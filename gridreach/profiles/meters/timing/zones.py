@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from gridreach.profiles.meters.clock import known_zone
-from gridreach.profiles.meters.stamps import Stamps
+from gridreach.profiles.meters.timing.clock import known_zone
+from gridreach.profiles.meters.timing.stamps import Stamps
 from gridreach.profiles.series import HOUR
 
 _UTC = r"(?<![a-z])((?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?)(?![a-z]|/)"

@@ -6,8 +6,8 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from gridreach.profiles.meters.sheet import Sheet
-from gridreach.profiles.meters.stamps import ZONE, seconds_of_day
+from gridreach.profiles.meters.table.sheet import Sheet
+from gridreach.profiles.meters.timing.stamps import ZONE, seconds_of_day
 from gridreach.profiles.meters.units import UNIT_WORDS, unit_in
 from gridreach.tables.cells import header_key
 

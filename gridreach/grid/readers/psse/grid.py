@@ -13,12 +13,12 @@ import pandas as pd
 from gridreach.errors import InputError, listing
 from gridreach.grid.inventory import UNKNOWN
 from gridreach.grid.model import Grid
-from gridreach.grid.readers.matpower import from_matpower
-from gridreach.grid.readers.matpower_case import MatpowerCase, checked_case
-from gridreach.grid.readers.matpower_columns import COLUMNS, ISOLATED, PQ, PV, REFERENCE
-from gridreach.grid.readers.psse_branches import label, read_branches
-from gridreach.grid.readers.psse_file import Record, read_tables
-from gridreach.grid.readers.psse_substations import apply_breakers, properties
+from gridreach.grid.readers.matpower.case import MatpowerCase, checked_case
+from gridreach.grid.readers.matpower.columns import COLUMNS, ISOLATED, PQ, PV, REFERENCE
+from gridreach.grid.readers.matpower.grid import from_matpower
+from gridreach.grid.readers.psse.branches import label, read_branches
+from gridreach.grid.readers.psse.file import Record, read_tables
+from gridreach.grid.readers.psse.substations import apply_breakers, properties
 
 _BUS_TYPES = {"PQ": PQ, "PV": PV, "REF": REFERENCE, "ISOLATED": ISOLATED}
 # PSS/E's default for PT, and less that for PB.
@@ -202,7 +202,7 @@ def _with_end_shunts(case: MatpowerCase, tables: Record, grid: Grid) -> Matpower
 
 
 def _to_net(case: MatpowerCase, numbered: Grid, branches: pd.Index, units: pd.Index) -> Any:
-    from gridreach.grid.readers.matpower_net import build_net
+    from gridreach.grid.readers.matpower.net import build_net
 
     net = build_net(case, numbered)
     for labels, names in ((branches, ["line", "trafo"]), (units, ["ext_grid", "gen", "sgen"])):

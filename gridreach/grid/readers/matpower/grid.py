@@ -19,8 +19,8 @@ from gridreach.grid.inventory import (
     unit_kinds,
 )
 from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
-from gridreach.grid.readers.matpower_case import MatpowerCase
-from gridreach.grid.readers.matpower_columns import ISOLATED, PV, REFERENCE
+from gridreach.grid.readers.matpower.case import MatpowerCase
+from gridreach.grid.readers.matpower.columns import ISOLATED, PV, REFERENCE
 from gridreach.grid.voltage import stated_limits
 
 _DESCRIPTIVE = {"version", "bus_name", "gen_name", "gentype", "genfuel", "areas"}
@@ -51,7 +51,7 @@ def from_matpower(case: MatpowerCase, name: str) -> Grid:
 
 
 def _to_net(case: MatpowerCase, grid: Grid) -> Any:
-    from gridreach.grid.readers.matpower_net import build_net
+    from gridreach.grid.readers.matpower.net import build_net
 
     return build_net(case, grid)
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.feedback import warn
+from gridreach.grid.analysis.percolation import sample_reach
+from gridreach.grid.analysis.sampling import Sampling
 from gridreach.grid.model import Grid
-from gridreach.grid.percolation import sample_reach
-from gridreach.grid.sampling import Sampling
 from gridreach.parallel import add_up, run_parts
 from gridreach.tables import labelled
 

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from gridreach.errors import InputError
-from gridreach.grid.readers.matlab_values import (
+from gridreach.grid.readers.matpower.columns import INDEX_FUNCTIONS
+from gridreach.grid.readers.matpower.matlab_values import (
     NAME,
     STRING,
     NotUnderstoodError,
     evaluate,
     subscripts,
 )
-from gridreach.grid.readers.matpower_columns import INDEX_FUNCTIONS
 
 TABLES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
 LIMIT_STATEMENTS = 100_000

@@ -8,8 +8,8 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.profiles.meters.channel import Channel
-from gridreach.profiles.meters.roles import Roles
-from gridreach.profiles.meters.sheet import Sheet
+from gridreach.profiles.meters.table.roles import Roles
+from gridreach.profiles.meters.table.sheet import Sheet
 from gridreach.tables import label_key
 from gridreach.tables.cells import header_key
 

@@ -14,9 +14,9 @@ from scipy.sparse.csgraph import connected_components
 
 from gridreach.errors import InputError, listing
 from gridreach.grid.model import BUS_COLUMNS, Grid, complete
-from gridreach.grid.readers.net_branches import read_branches
-from gridreach.grid.readers.net_injections import flags, read_injections
-from gridreach.grid.readers.net_units import read_units
+from gridreach.grid.readers.pandapower.branches import read_branches
+from gridreach.grid.readers.pandapower.injections import flags, read_injections
+from gridreach.grid.readers.pandapower.units import read_units
 from gridreach.grid.voltage import stated_limits
 
 _BUS_REFERENCES = {

@@ -9,9 +9,9 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.profiles.meters.channel import MeterOptions
-from gridreach.profiles.meters.roles import MONTHS, PARTS, Roles
-from gridreach.profiles.meters.sheet import Sheet
-from gridreach.profiles.meters.stamps import (
+from gridreach.profiles.meters.table.roles import MONTHS, PARTS, Roles
+from gridreach.profiles.meters.table.sheet import Sheet
+from gridreach.profiles.meters.timing.stamps import (
     IS_DATE,
     Stamps,
     from_parts,
@@ -23,7 +23,7 @@ from gridreach.profiles.meters.stamps import (
     with_times,
     with_zones,
 )
-from gridreach.profiles.meters.zones import beside_utc, stated_zone
+from gridreach.profiles.meters.timing.zones import beside_utc, stated_zone
 from gridreach.profiles.series import HOUR
 from gridreach.tables.cells import header_key
 from gridreach.tables.numbers import parse_numbers

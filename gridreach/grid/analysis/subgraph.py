@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing
+from gridreach.grid.analysis.percolation import sample_reach
+from gridreach.grid.analysis.sampling import Sampling
 from gridreach.grid.model import Grid
 from gridreach.grid.opendss_model import label
-from gridreach.grid.percolation import sample_reach
-from gridreach.grid.sampling import Sampling
 
 
 def listed_buses(grid: Grid, labels: list[Any]) -> pd.Index:

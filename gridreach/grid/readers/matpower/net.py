@@ -8,8 +8,8 @@ import pandapower
 import pandas as pd
 
 from gridreach.grid.model import Grid
-from gridreach.grid.readers.matpower_case import MatpowerCase
-from gridreach.grid.readers.matpower_columns import PV, REFERENCE
+from gridreach.grid.readers.matpower.case import MatpowerCase
+from gridreach.grid.readers.matpower.columns import PV, REFERENCE
 
 _STAND_IN_KV = 100.0
 _STAND_IN_RATING = 99_999.0

@@ -12,8 +12,8 @@ from scipy.io import loadmat
 
 from gridreach.errors import InputError, listing
 from gridreach.grid.costs import CostCurve
-from gridreach.grid.readers.matlab_file import TABLES, read_matlab
-from gridreach.grid.readers.matpower_columns import COLUMNS, PIECEWISE, POLYNOMIAL
+from gridreach.grid.readers.matpower.columns import COLUMNS, PIECEWISE, POLYNOMIAL
+from gridreach.grid.readers.matpower.matlab_file import TABLES, read_matlab
 from gridreach.text import decode, inner_suffix
 
 UNPACKED_LIMIT_MB = 500

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridreach.errors import listing
-from gridreach.grid.readers.psse_file import Record
+from gridreach.grid.readers.psse.file import Record
 
 # Stands for no impedance, so that such a branch still has a flow, and can fail.
 LEAST_REACTANCE_PU = 1e-6

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing
-from gridreach.profiles.meters.kinds import (
+from gridreach.profiles.meters.table.kinds import (
     column_kinds,
     filled,
     has_content,
@@ -17,7 +17,7 @@ from gridreach.profiles.meters.kinds import (
     kind_of,
     sample_of,
 )
-from gridreach.profiles.meters.stamps import IS_DATE
+from gridreach.profiles.meters.timing.stamps import IS_DATE
 from gridreach.profiles.meters.units import is_unit, unit_in
 from gridreach.tables.cells import TOTALS, Rows, header_key, is_rule
 from gridreach.tables.numbers import CURRENCY

@@ -8,8 +8,14 @@ from itertools import zip_longest
 from typing import Any
 
 from gridreach.errors import InputError
-from gridreach.profiles.meters.kinds import column_kinds, filled, has_content, kind_at, kind_of
-from gridreach.profiles.meters.stamps import DATE
+from gridreach.profiles.meters.table.kinds import (
+    column_kinds,
+    filled,
+    has_content,
+    kind_at,
+    kind_of,
+)
+from gridreach.profiles.meters.timing.stamps import DATE
 from gridreach.tables.cells import HEADER_SEARCH_ROWS, Rows
 from gridreach.tables.workbooks import check_extent
 

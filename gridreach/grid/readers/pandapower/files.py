@@ -15,7 +15,7 @@ import pandas as pd
 from pandas.io.parsers import TextParser
 
 from gridreach.errors import InputError
-from gridreach.grid.readers.net_version_1 import from_columns, mend
+from gridreach.grid.readers.pandapower.version_1 import from_columns, mend
 from gridreach.tables.workbooks import Rows, read_sheets
 
 _PLAIN_KEYS = (

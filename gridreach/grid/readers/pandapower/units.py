@@ -23,7 +23,7 @@ from gridreach.grid.inventory import (
     unit_kinds,
 )
 from gridreach.grid.model import complete
-from gridreach.grid.readers.net_injections import flags, is_live
+from gridreach.grid.readers.pandapower.injections import flags, is_live
 
 # pandapower writes 1e9 MW where there is no limit.
 _STAND_IN_LIMIT_MW = 1e8

@@ -1,0 +1,1 @@
+"""What follows from a grid's structure: contingencies, islands and reach."""

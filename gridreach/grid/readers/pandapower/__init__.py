@@ -1,0 +1,1 @@
+"""pandapower nets, in memory or from their JSON and Excel files."""

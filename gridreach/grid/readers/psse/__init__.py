@@ -1,0 +1,1 @@
+"""PSS/E cases, from RAW and RAWX files."""

@@ -1,0 +1,1 @@
+"""Meter files that are tables: finding the readings, and what each column is."""

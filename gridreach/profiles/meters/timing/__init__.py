@@ -1,0 +1,1 @@
+"""The dates, clocks and time zones of meter files."""
