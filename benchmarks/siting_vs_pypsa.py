@@ -21,7 +21,7 @@ from typing import Any
 from measure import timed
 
 import gridreach as gr
-from gridreach.planning.siting.optimiser import Optimiser
+from gridreach.planning.siting.search.optimiser import Optimiser
 
 LIMIT_SECONDS, LIMIT_GB = 300, 18
 UNIT_COLUMNS = ["bus", "kind", "min_mw", "max_mw", "cost_per_mwh"]

@@ -1,10 +1,10 @@
-from .building import Model, bounded_variables, weighted_sum
-from .linear import NONE, LinearModel, Sum, Term, matrix_of
+from .algorithms.column_generation import Sifted
+from .modelling.building import Model, bounded_variables, weighted_sum
+from .modelling.linear import NONE, LinearModel, Sum, Term, matrix_of
+from .modelling.pyomo_view import PyomoView
 from .outcome import OPTIMAL_GAP, Face, Outcome, SolverOptions, weakest
 from .program import Program
 from .session import Session
-from .sifted import Sifted
-from .view import PyomoView
 
 __all__ = [
     "NONE",

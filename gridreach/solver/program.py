@@ -11,8 +11,8 @@ from scipy import sparse
 
 from gridreach.errors import InfeasibleError, OutOfTimeError, SolveError, listing
 from gridreach.feedback import note_solver, warn
-from gridreach.solver.gurobi import Gurobi
-from gridreach.solver.highs import Highs
+from gridreach.solver.backends.gurobi import Gurobi
+from gridreach.solver.backends.highs import Highs
 from gridreach.solver.outcome import (
     Backend,
     Bounds,

@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from gridreach.errors import InfeasibleError, InputError
+from gridreach.solver.modelling.pyomo_reader import Reader, has_floating_bound
 from gridreach.solver.outcome import Face, Outcome, SolverOptions
 from gridreach.solver.program import Program
-from gridreach.solver.reading import Reader, has_floating_bound
 
 
 class Session:

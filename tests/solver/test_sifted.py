@@ -5,7 +5,9 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 from gridreach.errors import InfeasibleError
-from gridreach.solver import LinearModel, Sifted, SolverOptions, Sum, benders, sifted
+from gridreach.solver import LinearModel, Sifted, SolverOptions, Sum
+from gridreach.solver.algorithms import benders
+from gridreach.solver.algorithms import column_generation as sifted
 
 
 def depots(seed, days):

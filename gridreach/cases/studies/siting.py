@@ -28,13 +28,13 @@ from gridreach.impact.events.events import SampledEvents
 from gridreach.impact.transmission.valuing import avoided
 from gridreach.parallel import get_ready
 from gridreach.planning.economics import Finance
-from gridreach.planning.siting.access import Access
-from gridreach.planning.siting.additions import OpenModel
-from gridreach.planning.siting.front import Method, Start, find_start
+from gridreach.planning.siting.formulation.access import Access
+from gridreach.planning.siting.formulation.pyomo_model import OpenModel
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.planning.siting.optimiser import Optimiser
 from gridreach.planning.siting.options import Candidates, Front, Operation, Recommendation
-from gridreach.planning.siting.plans import Siting
+from gridreach.planning.siting.results.plans import Siting
+from gridreach.planning.siting.search.front import Method, Start, find_start
+from gridreach.planning.siting.search.optimiser import Optimiser
 from gridreach.profiles.days import ClusteredDays
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridreach.errors import SolveError
 from gridreach.grid.feeder.model import Feeder, Flow, State
-from gridreach.restoration.feeder.model import Plan
+from gridreach.restoration.feeder.formulation.model import Plan
 from gridreach.restoration.feeder.options import DEPOT, SUBSTATION
 from gridreach.restoration.feeder.problem import Problem
 

@@ -15,7 +15,7 @@ from gridreach.grid.result_tables import network_tables
 from gridreach.restoration.feeder.order import switching_order
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.schedule import PowerFlows, Step, unaided_steps
-from gridreach.restoration.feeder.search import Restoration
+from gridreach.restoration.feeder.search.stages import Restoration
 from gridreach.solver import SolverOptions
 
 _ITINERARY = ["truck", "place", "from_hour", "to_hour", "delivered_kwh", "left_kwh"]

@@ -14,8 +14,8 @@ import gridreach as gr
 from gridreach.grid.plans import mark_hardened
 from gridreach.grid.result_tables import network_tables
 from gridreach.impact.transmission.shedding.shedding import Shedding
-from gridreach.planning.siting.line_cuts import Lines
-from gridreach.planning.siting.tangents import Planning
+from gridreach.planning.siting.search.served_energy.benders_cuts import Planning
+from gridreach.planning.siting.search.served_energy.line_cuts import Lines
 
 
 def seeds(quick, thorough):

@@ -12,8 +12,10 @@ from support import make_days, tiny_siting
 
 import gridreach as gr
 from gridreach import feedback
-from gridreach.planning.siting.most_served import MostServed
-from gridreach.solver import Outcome, Program, SolverOptions, benders, sifted
+from gridreach.planning.siting.search.served_energy.most_served import MostServed
+from gridreach.solver import Outcome, Program, SolverOptions
+from gridreach.solver.algorithms import benders
+from gridreach.solver.algorithms import column_generation as sifted
 
 FRONT = {"extra_budgets": [0, 1e6], "demand_weights": 1}
 CAPS = {"max_battery_mw": 5, "max_battery_mwh": 20, "max_pv_mw": 8}

@@ -7,7 +7,7 @@ from support import TWO_DAYS, make_days, make_grid, tiny_siting
 
 import gridreach as gr
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.planning.siting.optimiser import Optimiser
+from gridreach.planning.siting.search.optimiser import Optimiser
 from gridreach.profiles.days import read_days
 
 FLAT_DAY = make_days((1, [1, 1], [0, 0]))

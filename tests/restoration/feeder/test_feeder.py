@@ -8,8 +8,8 @@ from pandapower import topology
 
 import gridreach as gr
 from gridreach.errors import OutOfTimeError
-from gridreach.restoration.feeder import effort
-from gridreach.restoration.feeder.layouts import Layouts
+from gridreach.restoration.feeder.search import effort
+from gridreach.restoration.feeder.search.layouts import Layouts
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridreach.GridreachWarning")
 EXACT = {"name": "highs", "gap": 0}

@@ -1,0 +1,1 @@
+"""The mathematics of siting, with nothing on how it is solved."""

@@ -1,0 +1,1 @@
+"""Solved plans as tables, with what each is worth."""

@@ -1,0 +1,1 @@
+"""How the siting model is solved, for its least cost and each point of the front."""

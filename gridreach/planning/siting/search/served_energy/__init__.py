@@ -1,0 +1,1 @@
+"""The plan that avoids the most unserved energy, by Benders decomposition."""

@@ -1,0 +1,188 @@
+"""The events that a plan is fitted to, and linear bounds on their loss.
+
+For one set of hardened lines the loss is convex in the sizes, so its tangents bound it from below.
+Tangents without flow limits need no solver. `line_cuts` extends them to every set of lines.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gridreach.grid.plans import PLAN_COLUMNS
+from gridreach.impact.events.events import Batch, EventSet, ListedEvents
+from gridreach.impact.transmission.shedding.balance import Losses
+from gridreach.impact.transmission.shedding.shedding import Shedding
+from gridreach.parallel import add_up, batches, run_parts
+from gridreach.planning.siting.search.served_energy.line_cuts import Cuts, Lines, Solved, strengthen
+
+PLANNING_SAMPLES = 1000
+# A choice of lines weighs hundreds of plans, so it takes at most so many events at all levels.
+_EVENTS_FOR_LINES = 2000
+LISTED_GAP, SAMPLED_GAP = 1e-3, 1e-2
+# Each group of islands has tangents of its own, which takes far fewer rounds than one sum would.
+GROUPS = 64
+# A smaller grid's steps are no quicker.
+_LEAST_CIRCUITS = 38
+# A choice of lines adds so many cuts that fewer groups of sampled events are quicker.
+_GROUPS_FOR_LINES = 6
+# A line that is hardened in part is tried as standing from each of these shares.
+_STANDING = (1.0, 0.5, 0.01)
+
+
+class Tangents(NamedTuple):
+    """By group: a bound on the mean weighted loss at a plan, and what more of it would take off.
+
+    A plan is a row of all sizes, and then the share of each line that is hardened.
+    """
+
+    lost_mwh: np.ndarray
+    worth: np.ndarray
+
+
+class _Part(NamedTuple):
+    """The events `kept` of those drawn for some `samples`. In `hardened_up`, all lines are."""
+
+    samples: Sequence[int]
+    kept: np.ndarray
+    batch: Batch
+    hardened_up: np.ndarray
+    weight: np.ndarray
+    group: np.ndarray
+
+    def only(self, is_kept: np.ndarray) -> "_Part":
+        arrays = (one[is_kept] for one in (self.hardened_up, self.weight, self.group))
+        return _Part(self.samples, self.kept[is_kept], self.batch.only(is_kept), *arrays)
+
+
+@dataclass(frozen=True)
+class _Scales:
+    """What a worker needs to weigh a plan."""
+
+    shedding: Shedding
+    events: EventSet
+    lines: Lines
+
+    @property
+    def nothing(self) -> np.ndarray:
+        return np.zeros(len(self.shedding.sites) * len(PLAN_COLUMNS) + len(self.lines.branches))
+
+    def troubled(self, count: int, stride: int, samples: Sequence[int]) -> tuple[_Part, Tangents]:
+        """Keep the events in which something is lost, or in which a line could change that.
+
+        A sample's levels share their random numbers, so one in each `stride` says nearly as much.
+        """
+        batch, weight, sample = self.events.weighed("planning", samples)
+        every, has_lines = np.arange(len(weight)), len(self.lines.branches) > 0
+        hardened_up = batch.circuits_up[:, :, :0]
+        if has_lines:
+            hardened_up = self._drawn(samples, np.ones(len(self.lines.branches), bool)).circuits_up
+        if isinstance(self.events, ListedEvents):  # they are few, so each has groups of its own
+            group = 7 * np.array(samples)
+        else:
+            group = has_lines * _GROUPS_FOR_LINES * every // len(every)
+        part = _Part(samples, every, batch, hardened_up, stride * weight / count, group)
+        part = part.only(((sample + every // len(samples)) % stride == 0) & (weight > 0))
+        tangents, losses = self._weigh(self.nothing, True, part)
+        is_troubled = np.array(losses.lost_mwh.any(axis=1))
+        if has_lines:
+            is_troubled |= (part.batch.circuits_up != part.hardened_up).any(axis=(1, 2))
+        return part.only(is_troubled), tangents
+
+    def tangents(self, plan: np.ndarray, limits: bool, part: _Part) -> Tangents:
+        return self._weigh(plan, limits, part)[0]
+
+    def _weigh(self, plan: np.ndarray, limits: bool, part: _Part) -> tuple[Tangents, Losses]:
+        shedding, lines = self.shedding.fresh(), self.lines
+        sizes, shares = np.split(plan, [len(plan) - len(lines.branches)])
+        sizes = sizes.reshape(-1, len(PLAN_COLUMNS))
+        if not len(shares):
+            losses = shedding.tangents(part.batch, sizes, limits)
+            return _by_region(shedding, part, losses), losses
+        cuts = Cuts.none(len(part.weight), len(plan))
+        is_changed = ~part.batch.circuits_up & (lines.has_queue or part.hardened_up)
+        tried = [shares >= least for least in _STANDING[: 1 if limits else None]]
+        for chosen in np.unique(tried, axis=0):
+            batch = self._with(chosen, part)
+            losses = shedding.tangents(batch, sizes, limits, prices=True)
+            strengthen(
+                cuts,
+                lines,
+                Solved(batch, losses, chosen, is_changed, np.array(shedding.site_nodes)),
+                plan,
+            )
+        cells = part.group % GROUPS, np.arange(len(part.weight))
+        to_groups = sparse.csr_array((part.weight, cells), (GROUPS, len(part.weight)))
+        return Tangents(to_groups @ cuts.lost_mwh, to_groups @ cuts.worth), losses
+
+    def _with(self, chosen: np.ndarray, part: _Part) -> Batch:
+        if self.events.has_queue:
+            return self._drawn(part.samples, chosen).only(part.kept)
+        is_hardened = self.lines.circuits(chosen)
+        return part.batch._replace(
+            circuits_up=np.where(is_hardened, part.hardened_up, part.batch.circuits_up)
+        )
+
+    def _drawn(self, samples: Sequence[int], chosen: np.ndarray) -> Batch:
+        return self.events.hardening(self.lines.mask(chosen)).weighed("planning", samples).batch
+
+
+@dataclass(frozen=True)
+class Planning:
+    """The events to plan for. `unbuilt` are their tangents with nothing built."""
+
+    scales: _Scales
+    parts: list[_Part]
+    unbuilt: Tangents
+    gap: float
+
+    @classmethod
+    def of(
+        cls, shedding: Shedding, events: EventSet, lines: Lines, gap: float | None
+    ) -> "Planning":
+        """Draw the events. `gap` replaces the usual one."""
+        parts, scales = events.parts(PLANNING_SAMPLES), _Scales(shedding, events, lines)
+        is_listed, count, stride = isinstance(events, ListedEvents), sum(map(len, parts)), 1
+        if len(lines.branches) and not isinstance(events, ListedEvents):
+            stride = math.ceil(count * len(events.sampling.probabilities) / _EVENTS_FOR_LINES)
+            parts = batches(range(count), len(parts[0]) * math.ceil(stride / 2))
+        work = partial(scales.troubled, 1 if is_listed else count, stride)
+        kept, unbuilt = zip(
+            *run_parts(work, parts, "Drawing events", not shedding.is_large), strict=True
+        )
+        gap = (LISTED_GAP if is_listed else SAMPLED_GAP) if gap is None else gap
+        return cls(scales, list(kept), Tangents(*add_up(unbuilt)), gap)
+
+    @property
+    def cells(self) -> float:
+        """The work of weighing a plan: circuits times steps, and ten more for each event."""
+        return sum(
+            (part.batch.steps + 10).sum() * max(part.batch.circuits_up.shape[2], _LEAST_CIRCUITS)
+            for part in self.parts
+        )
+
+    def tangents(self, plan: np.ndarray, limits: bool) -> Tangents:
+        """With flow `limits` and whole lines, the bound is the loss itself."""
+        work = partial(self.scales.tangents, plan, limits)
+        threads = not (limits and self.scales.shedding.is_large)
+        return Tangents(*add_up(run_parts(work, self.parts, "Weighing a plan", threads)))
+
+
+def _by_region(shedding: Shedding, part: _Part, losses: Losses) -> Tangents:
+    """With no lines to choose, a region keeps its group, so each group's loss is convex."""
+    sites, weight = len(shedding.sites), part.weight[:, None]
+    nodes = (np.arange(losses.region.shape[1]) + part.group[:, None]) % GROUPS
+    groups = (losses.region[:, shedding.site_nodes] + part.group[:, None]) % GROUPS
+    cells = (groups * sites + np.arange(sites)).ravel()
+    worth = [
+        np.bincount(cells, (weight * values).ravel(), GROUPS * sites)
+        for values in np.moveaxis(losses.worth, 2, 0)
+    ]
+    lost_mwh = np.bincount(nodes.ravel(), (weight * losses.weighted_mwh).ravel(), GROUPS)
+    return Tangents(
+        lost_mwh.astype(float), np.column_stack(worth).reshape(GROUPS, -1).astype(float)
+    )

@@ -1,0 +1,1 @@
+"""The restoration MILP: switches, suppliers and linearised flows."""

@@ -1,0 +1,122 @@
+"""The blocks of buses between a feeder's switches, and every way in which each can be fed."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gridreach.restoration.feeder.formulation.radial import links_between
+from gridreach.restoration.feeder.problem import Problem
+from gridreach.solver import NONE
+
+# Of the nodes in all the ways together.
+LIMIT_POINTS = 60_000
+_FEW_WAYS = 60
+_COLUMNS = ["block", "bus", "link", "parent", "tree", "held_pu", "is_substation"]
+_Way = tuple[int, int, int, int, int, float, bool]
+
+
+class TooManyWaysError(Exception):
+    """The free switches make more paths than a model can hold."""
+
+
+@dataclass(frozen=True)
+class Ways:
+    """Buses and branches are given by position.
+
+    A *link* joins two blocks: a free switch or a regulator, with any twins. A *way* is a path of
+    links from a source to a `block`, which it enters at a `bus`, through a `link` from its `parent`
+    way. So the ways from each source make a `tree`. The first ways are their roots, which hold
+    `held_pu`.
+    """
+
+    block: np.ndarray
+    solid: np.ndarray
+    links: list[np.ndarray]
+    is_free: np.ndarray
+    table: pd.DataFrame
+
+    @cached_property
+    def roots(self) -> pd.DataFrame:
+        """The way of each tree that has its source."""
+        return self.table[self.table.parent == NONE]
+
+
+def find_ways(problem: Problem, step: int, closed: np.ndarray, free: np.ndarray) -> Ways:
+    """`closed` and `free` mark branches. One that is free may be open or closed."""
+    twin = problem.twin
+    is_link = free | (closed & np.isin(twin, twin[problem.regulated != NONE]))
+    solid = closed & ~is_link
+    block = problem.parts(solid)
+    links = links_between(problem, block, is_link)
+    is_free = np.array([free[link].all() for link in links], bool)
+    needed, held = problem.phases_of(block), problem.substations_pu(step)
+    fed = block[problem.substation_buses(step)]
+    exits: list[list[tuple[int, int]]] = [[] for _ in needed]
+    for number, link in enumerate(links):
+        for tail, bus in (problem.ends[link[0]], problem.ends[link[0], ::-1]):
+            if block[bus] not in fed and not needed[block[bus]] & ~problem.phases_into(link, bus):
+                exits[block[tail]].append((number, bus))
+    roots = [(bus, pu, True) for bus, pu in zip(problem.substation_buses(step), held, strict=True)]
+    sizes, rows = np.bincount(block[problem.feeder.circuit.nodes.bus]), None
+    for followed, most in ((set(fed), _FEW_WAYS), (_reached(fed, exits, block), math.inf)):
+        formers = _formers(problem, block, needed, fed, followed)
+        limits = (most, LIMIT_POINTS) if is_free.any() else (math.inf, math.inf)
+        rows = _paths(roots + formers, exits, block, sizes, *limits) if rows is None else rows
+    if rows is None:
+        raise TooManyWaysError
+    types = dict.fromkeys(_COLUMNS, int) | {"held_pu": float, "is_substation": bool}
+    return Ways(block, solid, links, is_free, pd.DataFrame(rows, columns=_COLUMNS).astype(types))
+
+
+def _formers(
+    problem: Problem, block: np.ndarray, needed: np.ndarray, fed: np.ndarray, followed: set[int]
+) -> list[tuple[int, float, bool]]:
+    """A grid-forming source can hold a block that has no substation, if its bus has every phase.
+
+    Where ways are many, a truck that a substation can reach has it `followed`. It then does nearly
+    all that it could as an island, and the search is spared a tree for each of its buses.
+    """
+    buses, found = problem.feeder.buses, []
+    for one in problem.suppliers:
+        for bus in buses.index.get_indexer(one.buses) if one.voltage_pu else ():
+            has_phases = not needed[block[bus]] & ~buses.phases.iloc[bus]
+            if has_phases and block[bus] not in (followed if one.trips else fed):
+                found.append((bus, one.voltage_pu or 1.0, False))
+    return list(dict.fromkeys(found))
+
+
+def _reached(fed: np.ndarray, exits: list[list[tuple[int, int]]], block: np.ndarray) -> set[int]:
+    reached, waiting = set(fed), list(fed)
+    while waiting:
+        new = {block[bus] for _, bus in exits[waiting.pop()]} - reached
+        reached |= new
+        waiting += new
+    return reached
+
+
+def _paths(
+    roots: list[tuple[int, float, bool]],
+    exits: list[list[tuple[int, int]]],
+    block: np.ndarray,
+    sizes: np.ndarray,
+    most_ways: float,
+    most_points: float,
+) -> list[_Way] | None:
+    """Every way, unless they are too many. The blocks on a path are kept as bits."""
+    rows: list[_Way] = [
+        (block[bus], bus, NONE, NONE, tree, pu, is_substation)
+        for tree, (bus, pu, is_substation) in enumerate(roots)
+    ]
+    passed, points = [1 << int(row[0]) for row in rows], 0
+    for way, row in enumerate(rows):  # which grow as they are read
+        for link, bus in exits[row[0]]:
+            if not passed[way] & (own := 1 << int(block[bus])):
+                rows.append((block[bus], bus, link, way, *row[4:]))
+                passed.append(passed[way] | own)
+                points += sizes[block[bus]]
+        if len(rows) > most_ways or points > most_points:
+            return None
+    return rows

@@ -1,0 +1,1 @@
+"""How a schedule is found, and checked by AC power flow."""

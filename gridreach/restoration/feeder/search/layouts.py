@@ -1,0 +1,224 @@
+"""Choosing switches and routes, under the network's limits where they are known to bind."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from gridreach.errors import SolveError
+from gridreach.restoration.feeder.formulation.flows import Flows
+from gridreach.restoration.feeder.formulation.model import Model, Plan
+from gridreach.restoration.feeder.formulation.network import Margins
+from gridreach.restoration.feeder.formulation.supply_paths import TooManyWaysError, Ways, find_ways
+from gridreach.restoration.feeder.problem import Problem
+from gridreach.restoration.feeder.search.bounds import knows_what_sources_give
+from gridreach.restoration.feeder.search.branching import branch, dive
+from gridreach.restoration.feeder.search.effort import ROUNDING, Effort
+from gridreach.solver import OPTIMAL_GAP
+
+# Loads below this share of the whole are served in part, or below so many gaps if that is less.
+_SMALL_SHARE, _SMALL_GAPS = 0.04, 8
+_GAP_SHARE, _SLIGHT_SHARE, _MENDING_SHARE, _BRANCHING_SHARE = 0.4, 0.01, 0.1, 2.0
+# Gaps: that of a plain search which needs no other, and that of a relaxation which is weak.
+_NEARLY, _WEAK = 0.02, 0.03
+
+
+class Layouts:
+    """`is_strained` marks, by step and bus, where limits apply and the switches around are free.
+
+    Anywhere else power moves without limit through the `first` switching of each period, which is
+    at least as good as any other. It `is_exhausted` when to choose again would find nothing new.
+    Its last search `is_hard` if another would cost much and gain little.
+    A problem that `is_eased` asks no more of its sources than any AC flow does.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        first: list[np.ndarray],
+        is_strained: np.ndarray,
+        effort: Effort,
+        is_eased: bool = False,
+    ) -> None:
+        self._problem, self._effort, self.is_exhausted = problem, effort, False
+        self.is_hard = False
+        # Linear flows that may be too cautious prove nothing.
+        self.is_bound = problem.feeder.is_exact or not is_strained.any()
+        self.is_bound &= is_eased or knows_what_sources_give(problem)
+        is_limited, flows = [step.any() for step in is_strained], []
+        for span, closed in zip(problem.periods, first, strict=True):
+            loose = _unsettled(problem, span, closed) | _overexcited(problem, span, closed)
+            free = is_strained[span].any(axis=0)
+            settled = Flows(problem, self._ways(span.start, closed, loose))
+            own = (
+                Flows(problem, self._ways(span.start, closed, loose | free))
+                if free.any()
+                else settled
+            )
+            flows += [own if is_limited[t] or loose.any() else settled for t in span]
+        margins = [Margins.none(problem) if one else None for one in is_limited]
+        self.model = Model(
+            problem, flows, margins, effort.solver, has_losses=problem.feeder.is_balanced
+        )
+        self.model.has_time, self.model.spend = effort.may_finish, effort.spend
+        self._slight = _SLIGHT_SHARE * max(effort.gap, OPTIMAL_GAP) * problem.worth.sum()
+        self._small_share = min(_SMALL_SHARE, _SMALL_GAPS * effort.gap)
+
+    @property
+    def value(self) -> float:
+        """The weighted energy of the last solution."""
+        return float(self.model.served @ self.model.program.values)
+
+    def is_too_large_for(self, copies: int) -> bool:
+        """Whether to search so many like it together would be more work than is allowed."""
+        limited = [one for one in self.model.networks if one.is_limited]
+        return copies * sum(len(one.ways) for one in limited) > self._effort.most_ways
+
+    @property
+    def is_futile(self) -> bool:
+        """Whether it can prove no bound, and has no block that could be fed in another way."""
+        has_choices = any(one.ways.block.duplicated().any() for one in self.model.networks)
+        return not (self.is_bound or has_choices or len(self.model.routing))
+
+    @property
+    def has_whole_loads(self) -> bool:
+        """Whether any load is too large to be served in part."""
+        return bool(self.model.integer[self.model.on[:, self._problem.has_load]].any())
+
+    def dive(self) -> tuple[Plan, float]:
+        """A good switching with little work, and the bound of the linear program."""
+        model, effort = self.model, self._effort
+        bound = self._relax()
+        with effort.on(model.program, _GAP_SHARE, _MENDING_SHARE):
+            dive(model, self._slight, effort.may_finish)
+            model.aim_at_load(self._small_share)
+        return self._mended(), bound
+
+    def branch(self, known: Plan) -> tuple[Plan, float]:
+        """A switching at least as good as one that is `known`, and a bound."""
+        model, effort = self.model, self._effort
+        self._relax()
+
+        def goes_on(nodes: int) -> bool:
+            return nodes < effort.nodes(model.program, _BRANCHING_SHARE) and effort.may_search()
+
+        with effort.on(model.program, _GAP_SHARE, 1.0):
+            bound = -branch(model, model.layout_of(known), _GAP_SHARE * effort.gap, goes_on)
+        bound = bound if self.is_bound else math.inf
+        return self._mended(), bound
+
+    def search(self, known: Plan | None, share: float) -> tuple[Plan, float]:
+        """The best plan within a share of the work, from one that is `known`, and a bound."""
+        model, effort, start = self.model, self._effort, None
+        relaxed = self._relax()
+        with suppress(SolveError), effort.on(model.program, _GAP_SHARE, _MENDING_SHARE):
+            if known:
+                model.solve(model.layout_of(known), is_whole=False)
+                model.solve(model.layout_of(known), passes=1)
+                start = model.program.values
+            elif any(one.is_limited for one in model.networks):
+                dive(model, self._slight)  # it finds most of the limits that will bind
+        model.aim_at_load(self._small_share)
+        bound, is_found, is_weak = math.inf, False, False
+        # Routes have a weak relaxation, which only many nodes mend. They are cheap in small models.
+        if len(model.routing) and not effort.is_spent_on(model.program):
+            with suppress(SolveError), effort.on(model.program, _GAP_SHARE, share, is_plain=True):
+                self.is_exhausted = model.solve(passes=1, start=start)
+                bound, start = -model.program.bound, model.program.values
+                is_found = self.value >= (1 - max(effort.gap, _NEARLY)) * bound
+            is_weak = self.is_exhausted and self.value < (1 - _WEAK) * relaxed < math.inf
+            share *= _MENDING_SHARE
+        if not is_found:
+            with effort.on(model.program, _GAP_SHARE, share):
+                self.is_exhausted = model.solve(passes=1, start=start)
+            bound = min(bound, -model.program.bound)
+        is_open = self.is_bound and self.value < (1 - effort.gap - ROUNDING) * bound
+        self.is_hard = is_weak or is_open or effort.is_spent_on(model.program)
+        bound = bound if self.is_bound else math.inf
+        return self._mended(), bound
+
+    def _relax(self) -> float:
+        self.model.aim_at_load(self._small_share)
+        with self._effort.on(self.model.program, _GAP_SHARE, 1.0):
+            self.model.solve(is_whole=False)
+        return -self.model.program.bound if self.is_bound else math.inf
+
+    def _mended(self) -> Plan:
+        """The last solution, with loads that keep the limits found since, and no idle trip."""
+        model, layout = self.model, np.append(self.model.switching, self.model.routing)
+        with suppress(SolveError), self._effort.on(model.program, _GAP_SHARE, _MENDING_SHARE):
+            self._heed_all_limits()
+            if not self.is_exhausted:
+                model.solve(layout, is_whole=False)
+                model.solve(layout, passes=3)
+            with self._effort.on(model.program, _GAP_SHARE, _MENDING_SHARE, is_plain=True):
+                model.ease_layout()
+        return model.plan()
+
+    def _heed_all_limits(self) -> None:
+        """A bound leaves out high voltages and flows against the losses. If they bind, it ends."""
+        model = self.model
+        if not model.is_cautious:
+            before, model.is_cautious = len(model.broken_limits()), True
+            model.is_cautious = len(model.broken_limits()) > before
+            if model.is_cautious:
+                self.is_bound = self.is_exhausted = False
+                dive(model, self._slight)
+                model.aim_at_load(self._small_share)
+                model.solve(model.switching, passes=1)
+
+    def _ways(self, step: int, closed: np.ndarray, buses: np.ndarray) -> Ways:
+        """With every switch free that could reach some buses, or else with as many ties as fit."""
+        problem = self._problem
+        parts = problem.parts(problem.fixed(step) | problem.free(step))
+        free = problem.free(step) & np.isin(parts[problem.ends[:, 0]], parts[buses])
+        while True:
+            try:
+                return find_ways(problem, step, closed, free)
+            except TooManyWaysError:
+                self.is_bound, ties = False, np.flatnonzero(free & ~closed)
+                ties = ties[
+                    np.argsort(problem.branches.resistance_pu.to_numpy()[ties], kind="stable")
+                ]
+                dropped = np.isin(problem.twin, problem.twin[ties[len(ties) * 2 // 3 :]])
+                free = free & ~dropped & bool(len(ties))
+
+
+def _unsettled(problem: Problem, span: range, closed: np.ndarray) -> np.ndarray:
+    """The buses at which a switch is left open that could bring them more than they have."""
+    trees, (start, end) = problem.parts(closed), problem.ends.T
+    substations = problem.feeder.substations.max_kw.to_numpy()[
+        : len(problem.substation_buses(span.start))
+    ]
+    drawn_kw = 1000 * problem.peak_mva * problem.cold_factor - sum(
+        one.limits(0)["power_kw"][0] for one in problem.suppliers
+    )
+    is_ample = np.isin(
+        trees, trees[problem.substation_buses(span.start)[substations > 2 * drawn_kw]]
+    )
+    is_between = (
+        problem.free(span.start) & (trees[start] != trees[end]) & ~(is_ample[start] & is_ample[end])
+    )
+    sources = [
+        bus
+        for one in problem.suppliers
+        for bus in problem.feeder.buses.index.get_indexer(one.buses)
+    ]
+    is_fed = np.isin(trees, trees[np.array([*sources, *problem.substation_buses(span.start)], int)])
+    return np.isin(np.arange(len(trees)), start[is_between & (is_fed[start] | is_fed[end])])
+
+
+def _overexcited(problem: Problem, span: range, closed: np.ndarray) -> np.ndarray:
+    """The buses of each island whose capacitors and cables give more than a holder can take."""
+    trees, circuit = problem.parts(closed), problem.feeder.circuit
+    at = trees[circuit.nodes.bus.to_numpy()[circuit.terminals.node]]
+    given_mvar = -circuit.terminals.shunt_mva.to_numpy(complex).imag
+    given_kvar = 1000 * np.bincount(at, given_mvar, trees.max() + 1)
+    given_kvar[trees[problem.substation_buses(span.start)]] = 0
+    islands = [
+        tree
+        for one in problem.suppliers
+        for tree in trees[problem.feeder.buses.index.get_indexer(one.buses)]
+        if one.voltage_pu and given_kvar[tree] > -one.reactive_kvar[0]
+    ]
+    return np.isin(trees, islands)

@@ -1,0 +1,218 @@
+"""Finding a schedule, and a bound that says how good it is.
+
+1. Close the fewest ties that reach all that can be reached, and route the trucks on that.
+2. Fit loads to it by AC power flow. If little had to be shed, that is the answer.
+3. Else choose switches and routes under the limits that bound, and fit loads again.
+4. Pick up any further load that passes, and undo each operation that is needless.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gridreach.errors import SolveError
+from gridreach.feedback import progress
+from gridreach.parallel import run_parts
+from gridreach.restoration.feeder.formulation.model import Plan, Routes
+from gridreach.restoration.feeder.formulation.radial import first_switching
+from gridreach.restoration.feeder.options import DEPOT
+from gridreach.restoration.feeder.problem import Problem
+from gridreach.restoration.feeder.schedule import PowerFlows, Step, unaided_steps
+from gridreach.restoration.feeder.search.bounds import (
+    eased,
+    knows_what_sources_give,
+    reachable_worth,
+)
+from gridreach.restoration.feeder.search.effort import ROUNDING, Effort
+from gridreach.restoration.feeder.search.fitting import Fit, fit, joined, strained_buses
+from gridreach.restoration.feeder.search.layouts import Layouts
+from gridreach.restoration.feeder.search.operations import with_fewer_operations
+from gridreach.restoration.feeder.search.pickup import with_less_load, with_more_load
+from gridreach.solver import OPTIMAL_GAP, Outcome
+
+# The share of the work that each search of one kind may take.
+_SHARES = 1.0, 0.5
+# A hard search is repeated only if the AC check left less than this share of what it planned.
+_AS_PLANNED = 0.97
+
+
+class Restoration(NamedTuple):
+    """A schedule, its weighted energy, and the most that any schedule could have."""
+
+    schedule: list[Step]
+    value: float
+    bound: float
+    outcome: Outcome
+
+
+def restore(problem: Problem, effort: Effort) -> Restoration:
+    """Periods are searched apart, unless stored energy or cold load joins them."""
+    spans = [problem.steps] if problem.is_joined else problem.periods
+    parts = [problem.excerpt(span) for span in spans]
+    search = partial(_search, effort.shared_by(len(parts)))
+    if problem.feeder.is_balanced:
+        searched = list(run_parts(search, parts, "Searching for a schedule"))
+    else:  # OpenDSS must stay in this thread
+        searched = [search(part) for part in progress(parts, "Searching for a schedule")]
+    fits, bounds, cuts = zip(*searched, strict=True)
+    found = with_fewer_operations(problem, joined(fits))
+    bound = max(sum(bounds), found.value)
+    passes = np.array([not step.faults for step in found.schedule])
+    gap = 1 - (problem.worth * found.plan.on)[passes].sum() / bound if bound > 1e-6 else 0.0
+    is_short = any(cuts) and (found.rank[0] or gap > max(effort.gap, OPTIMAL_GAP))
+    outcome = Outcome("time_limit", gap) if is_short else Outcome.judge(True, gap)
+    return Restoration(found.schedule, found.value, bound, outcome)
+
+
+def _search(effort: Effort, problem: Problem) -> tuple[Fit, float, bool]:
+    search = _Search(problem, effort := effort.started())
+    for stage in search.stages:
+        if not search.is_good:
+            with suppress(SolveError):  # the best so far stands
+                stage()
+    is_refuted = search.best.value > search.bound * (1 + ROUNDING)
+    bound = reachable_worth(problem).sum() if is_refuted else search.bound
+    return search.best, bound, effort.was_cut_short
+
+
+class _Search:
+    """It starts with a `best` schedule and a `bound`, and each stage brings them closer."""
+
+    def __init__(self, problem: Problem, effort: Effort) -> None:
+        self._problem, self._effort, self._checks = problem, effort, PowerFlows(problem.feeder)
+        self._first = [first_switching(problem, span.start) for span in problem.periods]
+        self._fits: dict[tuple[bytes, str], Fit] = {}
+        self._step_bounds = reachable_worth(problem)
+        self.bound, self._shares = float(self._step_bounds.sum()), list(_SHARES)
+        self._is_strained = np.zeros(problem.scales.shape, bool)
+        self._layouts: Layouts | None = None
+        self._is_spent = False
+        self._parked = {one.name: [DEPOT] * len(problem.steps) for one in problem.suppliers}
+        closed = self._closed = np.repeat(
+            self._first, [len(span) for span in problem.periods], axis=0
+        )
+        if problem.feeder.is_balanced and any(one.trips for one in problem.suppliers):
+            self._is_strained = _strained_unaided(problem, closed, self._checks)
+        with suppress(SolveError):
+            self._choose(None, self._shares.pop(0) if self._is_strained.any() else 1.0)
+        if not self._fits:
+            self._try(closed, self._parked)
+
+    @property
+    def best(self) -> Fit:
+        """The first of the best."""
+        return max(self._fits.values(), key=lambda one: one.rank)
+
+    @property
+    def is_good(self) -> bool:
+        """Whether it passes, and is within the gap."""
+        return not self.best.rank[0] and self.best.value >= (1 - self._effort.gap) * self.bound
+
+    @property
+    def stages(self) -> list[Callable[[], None]]:
+        """In order."""
+        return [
+            self._bound_sources,
+            self._step_by_step,
+            self._all_steps,
+            self._retreat,
+            self._pick_up,
+        ]
+
+    def _bound_sources(self) -> None:
+        """Where the model's own bound would prove nothing, ease the problem until it does."""
+        if not knows_what_sources_give(self._problem):
+            nowhere = np.zeros_like(self._is_strained)
+            layouts = Layouts(
+                eased(self._problem), self._first, nowhere, self._effort, is_eased=True
+            )
+            self.bound = min(self.bound, layouts.search(None, _SHARES[-1])[1])
+
+    def _step_by_step(self) -> None:
+        """One step is far less work than all, and its best switching mostly suits the others."""
+        problem, effort, tried = self._problem, self._effort, list[int]()
+        for _ in range(0 if problem.is_joined else effort.most_steps):
+            is_strained = np.any([one.is_strained for one in self._fits.values()], axis=0)
+            short = self._step_bounds - (problem.worth * self.best.plan.on).sum(axis=1) + 1
+            short[tried], short[~is_strained.any(axis=1)] = 0, 0
+            if not short.any() or self.is_good or not effort.may_search():
+                return
+            tried.append(t := int(short.argmax()))
+            layouts = Layouts(problem.excerpt([t]), self._first, is_strained[[t]], effort)
+            if layouts.is_futile:
+                return
+            if len(tried) == 1 and len(layouts.model.switching):
+                self._take_step(t, layouts, *layouts.dive())
+            if not self.is_good and effort.may_search():
+                self._take_step(t, layouts, *layouts.branch(self.best.plan))
+            if not layouts.is_too_large_for(len(problem.steps)):
+                return
+
+    def _all_steps(self) -> None:
+        """Search every step together, with limits wherever a schedule has met them."""
+        for share in self._shares:
+            if self._is_spent:
+                return
+            is_strained = np.any(
+                [self._is_strained, *(one.is_strained for one in self._fits.values())], axis=0
+            )
+            if (is_strained != self._is_strained).any():
+                self._is_strained, self._layouts = is_strained, None
+            elif self._layouts and self._layouts.is_exhausted:
+                return
+            if self.is_good or not self._effort.may_search():
+                return
+            self._choose(self.best.plan, share)
+
+    def _retreat(self) -> None:
+        """If no schedule has passed, close no tie, and then no switch at all."""
+        problem, was_closed = self._problem, self._problem.branches.is_closed.to_numpy()
+        fixed = np.array([problem.fixed(t) for t in problem.steps])
+        for closed in (fixed | (self._closed & was_closed), fixed):
+            if self.best.rank[0]:
+                self._try(closed, self._parked)
+
+    def _pick_up(self) -> None:
+        """Linear flows may be too cautious, so let the AC check say what more can be on."""
+        self._fits[b"", ""] = with_more_load(self._problem, self.best, self._checks, self._effort)
+
+    def _choose(self, known: Plan | None, share: float) -> None:
+        problem, effort = self._problem, self._effort
+        layouts = self._layouts = self._layouts or Layouts(
+            problem, self._first, self._is_strained, effort
+        )
+        if known and (layouts.is_futile or (layouts.is_too_large_for(1) and not problem.is_joined)):
+            return
+        plan, bound = layouts.search(known, share)
+        self.bound = min(self.bound, bound)
+        self._try(plan.closed, plan.routes)
+        self._is_spent = layouts.is_hard and self.best.value >= _AS_PLANNED * layouts.value
+
+    def _take_step(self, t: int, layouts: Layouts, plan: Plan, bound: float) -> None:
+        """With loads that may be served in part, a step can do all that a lighter one can."""
+        problem = self._problem
+        offers = np.column_stack([problem.scales, *(one.power_kw for one in problem.suppliers)])
+        is_alike, is_lighter = (offers == offers[t]).all(axis=1), (offers <= offers[t]).all(axis=1)
+        bounded = is_alike if layouts.has_whole_loads else is_lighter
+        self._step_bounds[bounded] = self._step_bounds[bounded].clip(max=bound)
+        self.bound = min(self.bound, self._step_bounds.sum())
+        self._try(plan.closed.repeat(len(problem.steps), axis=0), None)
+
+    def _try(self, closed: np.ndarray, routes: Routes | None) -> None:
+        routes = routes if self._problem.is_joined else None
+        if (key := (closed.tobytes(), str(routes))) not in self._fits:
+            found = fit(self._problem, closed, routes, self._checks, self._effort)
+            is_failing = bool(found.rank[0])
+            self._fits[key] = (
+                with_less_load(self._problem, found, self._checks) if is_failing else found
+            )
+
+
+def _strained_unaided(problem: Problem, closed: np.ndarray, checks: PowerFlows) -> np.ndarray:
+    """Where the substations alone cannot serve all they reach. That spares a search for routes."""
+    return np.array(
+        [strained_buses(step, problem) for step in unaided_steps(problem, closed, checks)]
+    )

@@ -1,0 +1,1 @@
+"""Decomposition and search, for any model."""

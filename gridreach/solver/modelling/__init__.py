@@ -1,0 +1,1 @@
+"""Linear models as algebra on labelled arrays, and as Pyomo models."""
