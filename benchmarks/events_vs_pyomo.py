@@ -30,11 +30,13 @@ def main() -> None:
         events={"load": "rts24", "pv": "greensboro", "duration_hours": HOURS, "seed": 11},
         solver="highs",
     )
-    trial, events = study.prepare()
-    grid, judge, shapes = trial.grid, trial.judge, trial.clock.shapes
+    comparison, events = study.prepare()
+    grid, evaluator, shapes = comparison.grid, comparison.evaluator, comparison.clock.shapes
     batch = events.draw("stress", range(EVENTS_A_LEVEL))
     # A stress test needs the plan `none` too, and both plans' time is counted against the one.
-    seconds, (_, losses) = timed(lambda: judge.shedding.fresh().losses(batch, judge.plans), 3)
+    seconds, (_, losses) = timed(
+        lambda: evaluator.shedding.fresh().losses(batch, evaluator.plans), 3
+    )
     their_seconds, differences_mwh = [], []
     for event in range(0, len(batch.start), EVENTS_A_LEVEL // PYOMO_EVENTS_A_LEVEL):
         out = {("branch", label) for label in grid.branches.index[~batch.circuits_up[event, 0]]}

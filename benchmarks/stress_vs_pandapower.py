@@ -46,9 +46,11 @@ def main() -> None:
     levels = np.repeat(events.availability, EVENTS_A_LEVEL)
     circuits_up = generator.random((len(levels), len(grid.circuits))) < levels[:, None]
     units_up = generator.random((len(levels), len(grid.running_units))) < events.unit_availability
-    judge = gr.StressTestStudy(network=grid).prepare()[0].judge
+    evaluator = gr.StressTestStudy(network=grid).prepare()[0].evaluator
     batch = lasting(circuits_up, units_up, np.zeros(len(levels)), 1, 1.0)
-    seconds, (losses,) = timed(lambda: judge.shedding.fresh().losses(batch, judge.plans), repeats=3)
+    seconds, (losses,) = timed(
+        lambda: evaluator.shedding.fresh().losses(batch, evaluator.plans), repeats=3
+    )
     net, units = shedding_net(grid, events.load * grid.load_mw.to_numpy()), grid.running_units
     their_seconds, differences_mw, failures = [], [], 0
     for event in range(0, len(levels), EVENTS_A_LEVEL // PANDAPOWER_EVENTS_A_LEVEL):

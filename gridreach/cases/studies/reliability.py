@@ -15,7 +15,7 @@ from gridreach.feedback import warn
 from gridreach.grid.plans import builds_pv, plan_tables
 from gridreach.impact.reliability.failures import Failures
 from gridreach.impact.reliability.reliability import reliability
-from gridreach.impact.transmission.trial import Trial
+from gridreach.impact.transmission.evaluator import PlanComparison
 from gridreach.profiles.profile import Profile
 from gridreach.settings import Whole, idle_if
 from gridreach.technologies.battery import Battery
@@ -39,29 +39,31 @@ class ReliabilityStudy(GridStudy):
     seed: Whole = 1
     """Seed of the random numbers."""
 
-    def prepare(self) -> tuple[Trial, Failures]:
+    def prepare(self) -> tuple[PlanComparison, Failures]:
         grid = self.read_grid()
         failures = Failures(grid, self.order, self.events.duration_hours)
         plans, hardened = resolve_plans(self.plans, grid, self.battery, self.events)
         clock = read_clock(self.events, grid, self.shapes, self.battery, builds_pv(plans))
-        trial = Trial(grid, plans, self.battery, clock, self.solver, hardened=hardened)
-        trial.judge  # noqa: B018 - refuses a grid that has no flows
+        comparison = PlanComparison(
+            grid, plans, self.battery, clock, self.solver, hardened=hardened
+        )
+        comparison.evaluator  # noqa: B018 - refuses a grid that has no flows
         failures.warn_of_stand_ins(grid, plans)
         if any(mask.any() for mask in hardened.values()):
             warn(
                 "A hardened branch is taken never to fail. It will still have ordinary faults, so "
                 "this is the most that hardening could do."
             )
-        return trial, failures
+        return comparison, failures
 
-    def solve(self, prepared: tuple[Trial, Failures]) -> Findings:
-        trial, failures = prepared
+    def solve(self, prepared: tuple[PlanComparison, Failures]) -> Findings:
+        comparison, failures = prepared
         usual = DEFAULT_SAMPLES * isinstance(self.events.load, Profile)
         figures, tables = reliability(
-            trial, failures, usual if self.samples is None else self.samples, self.seed
+            comparison, failures, usual if self.samples is None else self.samples, self.seed
         )
-        idle = idle_equipment(trial.grid, trial.plans)
-        is_drawn = self.samples or not trial.clock.is_frozen
+        idle = idle_equipment(comparison.grid, comparison.plans)
+        is_drawn = self.samples or not comparison.clock.is_frozen
         idle |= idle_if(
             {
                 "events.duration_hours": "battery" in idle or failures.has_all_repairs,
@@ -69,5 +71,7 @@ class ReliabilityStudy(GridStudy):
             }
         )
         return Findings(
-            figures, tables | plan_tables(trial.grid, trial.plans, trial.hardened), idle_keys=idle
+            figures,
+            tables | plan_tables(comparison.grid, comparison.plans, comparison.hardened),
+            idle_keys=idle,
         )

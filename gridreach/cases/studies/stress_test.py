@@ -26,13 +26,13 @@ from gridreach.grid.result_tables import network_tables
 from gridreach.hazards.exposure import Exposure
 from gridreach.impact.events.events import EventSet
 from gridreach.impact.events.hazard_events import HazardEvents
+from gridreach.impact.transmission.evaluator import PlanComparison
 from gridreach.impact.transmission.stress import check_size, under_contingencies, under_events
-from gridreach.impact.transmission.trial import Trial
 from gridreach.parallel import get_ready
 from gridreach.settings import Named
 from gridreach.technologies.battery import Battery
 
-Prepared = tuple[Trial, EventSet | None, Exposure | None]
+Prepared = tuple[PlanComparison, EventSet | None, Exposure | None]
 
 
 class StressTestStudy(GridStudy):
@@ -73,30 +73,32 @@ class StressTestStudy(GridStudy):
         plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
         values = lost_load_values(keys.lost_load_cost_per_mwh, grid)
-        trial = Trial(grid, plans, self.battery, clock, self.solver, values, hardened)
-        trial.judge  # noqa: B018 - refuses a grid that has no flows
+        comparison = PlanComparison(grid, plans, self.battery, clock, self.solver, values, hardened)
+        comparison.evaluator  # noqa: B018 - refuses a grid that has no flows
         for name, damage in self.contingencies.items():
             damage.survivors(grid, f"contingencies.{name}")
         warn_of_uncounted(grid)
         if self.contingencies and not clock.is_frozen:
             check_length(clock, grid)
         if not self._has_events:
-            return trial, None, None
+            return comparison, None, None
         if keys.table is not None and (unused := keys.model_fields_set & SAMPLING_KEYS):
             warn(f"The events are listed, so events.{listing(sorted(unused))} is not used.")
         exposure = read_exposure(keys, grid, self.coordinates, keys.per_year)
         warn_if_futile(hardened.values(), exposure)
-        check_size(trial, events := read_events(keys, grid, clock, exposure))
-        return trial, events, exposure
+        check_size(comparison, events := read_events(keys, grid, clock, exposure))
+        return comparison, events, exposure
 
     def solve(self, prepared: Prepared) -> Findings:
-        trial, events, exposure = prepared
-        tables = under_events(trial, events) if events else {}
+        comparison, events, exposure = prepared
+        tables = under_events(comparison, events) if events else {}
         if self.contingencies:
-            tables |= under_contingencies(trial, self.contingencies)
-        tables |= plan_tables(trial.grid, trial.plans, trial.hardened) | network_tables(trial.grid)
-        figures = {"network": trial.grid.name, "events_per_year": events and events.per_year}
-        idle = idle_equipment(trial.grid, trial.plans)
+            tables |= under_contingencies(comparison, self.contingencies)
+        tables |= plan_tables(
+            comparison.grid, comparison.plans, comparison.hardened
+        ) | network_tables(comparison.grid)
+        figures = {"network": comparison.grid.name, "events_per_year": events and events.per_year}
+        idle = idle_equipment(comparison.grid, comparison.plans)
         idle |= set() if events else {f"events.{key}" for key in [*SAMPLING_KEYS, "per_year"]}
         if not isinstance(events, HazardEvents):
             return Findings(figures, tables, idle_keys=idle)

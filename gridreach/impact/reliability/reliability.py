@@ -10,8 +10,8 @@ import pandas as pd
 from gridreach.grid.analysis.sampling import random_numbers
 from gridreach.impact.events.events import lasting
 from gridreach.impact.reliability.failures import HOURS_A_YEAR, Failures
+from gridreach.impact.transmission.evaluator import PlanComparison, PlanEvaluator
 from gridreach.impact.transmission.shedding.shedding import NOTICEABLE_MW
-from gridreach.impact.transmission.trial import Judge, Trial
 from gridreach.parallel import batches, run_parts, tapered
 
 LISTED_STATES = 1000
@@ -42,25 +42,25 @@ class _Hours:
 
 
 def reliability(
-    trial: Trial, failures: Failures, samples: int, seed: int
+    comparison: PlanComparison, failures: Failures, samples: int, seed: int
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Each plan's indices, and the enumerated states that add most to its expected shed."""
     failed, probability = failures.enumerated()
     samples = max(samples, 2) if samples and failures.beyond_probability else 0
-    hours = _hours(trial, len(failed) + samples)
+    hours = _hours(comparison, len(failed) + samples)
     draws = (
         np.ones(len(failed), int)
         if hours.is_exact
         else np.ceil(_HOUR_DRAWS * probability).clip(min=2).astype(int)
     )
-    size = min(_PART_CELLS // (trial.grid.node_count * len(trial.plans)), _PART_EVENTS) // len(
-        hours.shares
-    )
+    size = min(
+        _PART_CELLS // (comparison.grid.node_count * len(comparison.plans)), _PART_EVENTS
+    ) // len(hours.shares)
     states: list[np.ndarray | int] = [
         *batches(failed.repeat(draws, axis=0), size),
         *map(len, batches(range(samples), size)),
     ]
-    work = partial(_evaluate, trial.judge, failures, hours, seed)
+    work = partial(_evaluate, comparison.evaluator, failures, hours, seed)
     sizes = [block if isinstance(block, int) else len(block) for block in states]
     parts = [(number, states[number], some) for number, some in tapered(sizes, size)]
     found = np.concatenate(list(run_parts(work, parts, "Evaluating failures")), axis=2)
@@ -79,7 +79,7 @@ def reliability(
     by_state_mw = mean[0, :, : len(failed)]
     indices = pd.DataFrame(
         {
-            "plan": list(trial.plans),
+            "plan": list(comparison.plans),
             "lolp": lolp,
             "expected_shed_mw": shed_mw,
             "eens_mwh": HOURS_A_YEAR * shed_mw,
@@ -92,7 +92,7 @@ def reliability(
         }
     )
     figures = {
-        "network": trial.grid.name,
+        "network": comparison.grid.name,
         "covered_probability": probability.sum(),
         "is_lower_bound": not samples and failures.beyond_probability > 0,
     }
@@ -105,7 +105,7 @@ def reliability(
             state_mw[state],
             HOURS_A_YEAR * probability[state] * state_mw[state],
         )
-        for name, state_mw in zip(trial.plans, by_state_mw, strict=True)
+        for name, state_mw in zip(comparison.plans, by_state_mw, strict=True)
         for state in np.argsort(-probability * state_mw, kind="stable")[:LISTED_STATES]
         if state_mw[state]
     ]
@@ -113,20 +113,20 @@ def reliability(
     return figures, {"reliability": indices, "failures": pd.DataFrame(worst, columns=columns)}
 
 
-def _hours(trial: Trial, states: int) -> _Hours:
+def _hours(comparison: PlanComparison, states: int) -> _Hours:
     """Every distinct hour, or else bands by net load that are narrowest where it is highest."""
-    shapes = trial.clock.shapes.to_numpy()
+    shapes = comparison.clock.shapes.to_numpy()
     _, rows, counts = np.unique(shapes, axis=0, return_index=True, return_counts=True)
     if len(rows) * states <= _EVERY_HOUR_EVENTS or len(rows) <= 24:
         return _Hours(rows, np.arange(len(rows) + 1), counts / len(shapes))
     widths = (_FIRST_BAND_HOURS * _BAND_GROWTH ** np.arange(40)).round().astype(np.int64)
     edges = np.unique(np.append(0, widths.cumsum()).clip(max=len(shapes)))
-    order = np.argsort(-trial.judge.shedding.net_load_mw, kind="stable")
+    order = np.argsort(-comparison.evaluator.shedding.net_load_mw, kind="stable")
     return _Hours(order, edges, np.diff(edges) / len(shapes))
 
 
 def _evaluate(
-    judge: Judge,
+    evaluator: PlanEvaluator,
     failures: Failures,
     hours: _Hours,
     seed: int,
@@ -145,14 +145,14 @@ def _evaluate(
     )
     starts, bands = hours.draw(generator, len(down))[some].ravel(), len(hours.shares)
     down, by_mask = down[some], []
-    for mask in judge.hardened:
+    for mask in evaluator.hardened:
         failed = failures.sparing(down, mask)
         circuits_up, units_up = (up.repeat(bands, axis=0) for up in failures.survivors(failed))
         by_mask.append(
             lasting(circuits_up, units_up, starts, 1, failures.hours(failed).repeat(bands))
         )
-    found = zip(judge.fresh().losses(by_mask), judge.mask_of, strict=True)
+    found = zip(evaluator.fresh().losses(by_mask), evaluator.mask_of, strict=True)
     shed_mw = np.array([losses.step_mwh[:, 0] / by_mask[mask].step_hours for losses, mask in found])
-    shed_mw = shed_mw.reshape(len(judge.plans), -1, bands)
+    shed_mw = shed_mw.reshape(len(evaluator.plans), -1, bands)
     is_lost = shed_mw > NOTICEABLE_MW
     return (np.array([shed_mw * is_lost, is_lost]) * hours.shares).sum(axis=3)

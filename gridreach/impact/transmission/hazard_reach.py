@@ -17,7 +17,7 @@ from gridreach.grid.analysis.reach import (
 from gridreach.grid.analysis.sampling import Sampling
 from gridreach.grid.model import Grid
 from gridreach.impact.events.hazard_events import HazardEvents
-from gridreach.impact.transmission.shedding.screening import find_islands
+from gridreach.impact.transmission.shedding.flows import find_islands
 from gridreach.parallel import add_up, batches, run_parts
 
 _PART_CELLS = 2_000_000

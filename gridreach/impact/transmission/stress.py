@@ -21,8 +21,8 @@ from gridreach.impact.events.events import (
 )
 from gridreach.impact.events.hazard_events import HazardEvents
 from gridreach.impact.transmission.estimates import statistics, with_avoided, yearly
+from gridreach.impact.transmission.evaluator import PlanComparison, PlanEvaluator
 from gridreach.impact.transmission.shedding.shedding import NOTICEABLE_MW
-from gridreach.impact.transmission.trial import Judge, Trial
 from gridreach.impact.transmission.valuing import under_other_curves
 from gridreach.parallel import add_up, batches, run_parts, tapered
 from gridreach.tables import labelled
@@ -36,32 +36,34 @@ _Piece = tuple[Sequence[int], slice]
 
 
 def under_contingencies(
-    trial: Trial, contingencies: Mapping[str, Damage]
+    comparison: PlanComparison, contingencies: Mapping[str, Damage]
 ) -> dict[str, pd.DataFrame]:
     """Each plan's loss under each named damage, in total and by bus."""
-    clock, count = trial.clock, len(contingencies)
+    clock, count = comparison.clock, len(contingencies)
     survivors = [
-        damage.survivors(trial.grid, f"contingencies.{name}")
+        damage.survivors(comparison.grid, f"contingencies.{name}")
         for name, damage in contingencies.items()
     ]
     circuits_up, units_up = (np.array(side) for side in zip(*survivors, strict=True))
-    start = np.full(count, _heaviest_start(trial))
+    start = np.full(count, _heaviest_start(comparison))
     by_mask = [
         lasting(
-            circuits_up | mask[trial.grid.circuits],
+            circuits_up | mask[comparison.grid.circuits],
             units_up,
             start,
             clock.steps,
             clock.duration_hours,
         )
-        for mask in trial.judge.hardened
+        for mask in comparison.evaluator.hardened
     ]
-    cells = trial.grid.node_count * math.ceil(clock.steps)
+    cells = comparison.grid.node_count * math.ceil(clock.steps)
     size = min(_CONTINGENCY_CELLS // cells, _CONTINGENCIES_A_PART)
     parts = [[batch.only(part) for batch in by_mask] for part in batches(np.arange(count), size)]
-    found = _joined(run_parts(partial(_measure, trial.judge), parts, "Evaluating contingencies"))
-    axes = {"plan": list(trial.plans), "contingency": list(contingencies)}
-    by_bus = labelled(**axes, bus=trial.grid.buses.index).assign(
+    found = _joined(
+        run_parts(partial(_measure, comparison.evaluator), parts, "Evaluating contingencies")
+    )
+    axes = {"plan": list(comparison.plans), "contingency": list(contingencies)}
+    by_bus = labelled(**axes, bus=comparison.grid.buses.index).assign(
         unserved_mwh=found["by_bus"].ravel()
     )
     columns = {name: values.ravel() for name, values in with_avoided(found).items()}
@@ -71,17 +73,19 @@ def under_contingencies(
     }
 
 
-def check_size(trial: Trial, events: EventSet) -> None:
+def check_size(comparison: PlanComparison, events: EventSet) -> None:
     """Refuse more events than can be evaluated."""
     if isinstance(events, ListedEvents):
-        hours = len(events.events) * len(trial.plans) * math.ceil(trial.clock.duration_hours)
+        hours = (
+            len(events.events) * len(comparison.plans) * math.ceil(comparison.clock.duration_hours)
+        )
         if hours > LIMIT_LISTED_HOURS:
             raise InputError(
                 f"{hours:,} hours (events times plans times their length) is past the limit of "
                 f"{LIMIT_LISTED_HOURS:,}. List fewer events or plans"
             )
         return
-    count = events.sampling.samples * len(events.sampling.survival_levels) * len(trial.plans)
+    count = events.sampling.samples * len(events.sampling.survival_levels) * len(comparison.plans)
     if count > (most := min(LIMIT_EVALUATIONS, int(LIMIT_HOURS / events.steps))):
         raise InputError(
             f"{count:,} evaluations (samples times levels times plans) is past the limit of "
@@ -90,27 +94,36 @@ def check_size(trial: Trial, events: EventSet) -> None:
         )
 
 
-def under_events(trial: Trial, events: EventSet) -> dict[str, pd.DataFrame]:
+def under_events(comparison: PlanComparison, events: EventSet) -> dict[str, pd.DataFrame]:
     """Each plan's loss in the same events."""
-    trial = trial if trial.clock is events.clock else replace(trial, clock=events.clock)
-    return _listed(trial, events) if isinstance(events, ListedEvents) else _sampled(trial, events)
+    comparison = (
+        comparison if comparison.clock is events.clock else replace(comparison, clock=events.clock)
+    )
+    return (
+        _listed(comparison, events)
+        if isinstance(events, ListedEvents)
+        else _sampled(comparison, events)
+    )
 
 
-def _listed(trial: Trial, events: ListedEvents) -> dict[str, pd.DataFrame]:
+def _listed(comparison: PlanComparison, events: ListedEvents) -> dict[str, pd.DataFrame]:
     """By event and hour, overall and by bus."""
-    work = partial(_measure_listed, trial.judge, events)
+    work = partial(_measure_listed, comparison.evaluator, events)
     found = _joined(run_parts(work, events.parts(), "Evaluating events"))
     measures, weights, listed = with_avoided(found), events.probabilities, events.events
-    axes = {"plan": list(trial.plans), "event": listed.index}
+    axes = {"plan": list(comparison.plans), "event": listed.index}
     losses = labelled(**axes)
     losses["start"] = losses.event.map(listed.start.dt.strftime("%Y-%m-%d %H:%M"))
     losses["per_year"] = losses.event.map(listed.per_year)
     losses["demand_mwh"] = found["demand"].sum(axis=2).ravel()
     steps = np.arange(found["by_step"].shape[2])
-    hours = np.minimum(trial.clock.duration_hours - steps, 1)
+    hours = np.minimum(comparison.clock.duration_hours - steps, 1)
     return {
         "overall": _overall(
-            trial, {name: values[..., None] for name, values in measures.items()}, weights, events
+            comparison,
+            {name: values[..., None] for name, values in measures.items()},
+            weights,
+            events,
         ),
         "event_losses": losses.assign(
             **{name: values.ravel() for name, values in measures.items()}
@@ -119,19 +132,21 @@ def _listed(trial: Trial, events: ListedEvents) -> dict[str, pd.DataFrame]:
             load_mw=(found["demand"] / hours).ravel(),
             served_mw=((found["demand"] - found["by_step"]) / hours).clip(min=0).ravel(),
         ),
-        "bus_losses": _bus_losses(trial, np.einsum("peb,e->pb", found["by_bus"], weights), 0.0),
+        "bus_losses": _bus_losses(
+            comparison, np.einsum("peb,e->pb", found["by_bus"], weights), 0.0
+        ),
     }
 
 
-def _sampled(trial: Trial, events: SampledEvents) -> dict[str, pd.DataFrame]:
+def _sampled(comparison: PlanComparison, events: SampledEvents) -> dict[str, pd.DataFrame]:
     """By level, overall, by bus and by branch."""
-    sampling, grid = events.sampling, trial.grid
+    sampling, grid = events.sampling, comparison.grid
     cells = len(sampling.survival_levels) * grid.node_count * events.steps
     size = min(int(_BLOCK_CELLS // cells), 5000)
     blocks = batches(range(sampling.samples), size)
     pieces = [(blocks[number], some) for number, some in tapered([*map(len, blocks)], size)]
     parts = batches(pieces, math.ceil(len(pieces) / _MOST_PARTS))
-    sample = partial(_sample, trial.judge, grid.circuits, events)
+    sample = partial(_sample, comparison.evaluator, grid.circuits, events)
     by_block, bus_sums, failed_sums, step_sums = add_up(
         run_parts(partial(_sample_each, sample), parts, "Evaluating events")
     )
@@ -139,55 +154,58 @@ def _sampled(trial: Trial, events: SampledEvents) -> dict[str, pd.DataFrame]:
     by_level = [
         {"plan": name, events.level: level}
         | statistics({key: values[plan, [row]] for key, values in measures.items()}, np.ones(1))
-        for plan, name in enumerate(trial.plans)
+        for plan, name in enumerate(comparison.plans)
         for row, level in enumerate(sampling.survival_levels)
     ]
     mean_mwh, square = bus_sums / sampling.samples
     error_mwh = np.sqrt(np.maximum(square - mean_mwh**2, 0) / (sampling.samples - 1))
     tables = {
-        "overall": _overall(trial, measures, weights, events),
+        "overall": _overall(comparison, measures, weights, events),
         "events": pd.DataFrame(by_level),
-        "bus_losses": _bus_losses(trial, mean_mwh, error_mwh.ravel()),
-        "branch_costs": _branch_costs(trial, measures["unserved_mwh"], failed_sums, weights),
+        "bus_losses": _bus_losses(comparison, mean_mwh, error_mwh.ravel()),
+        "branch_costs": _branch_costs(comparison, measures["unserved_mwh"], failed_sums, weights),
     }
     if isinstance(events, HazardEvents):
-        tables |= _hazard_tables(trial, events, step_sums / sampling.samples)
+        tables |= _hazard_tables(comparison, events, step_sums / sampling.samples)
     return tables
 
 
 def _hazard_tables(
-    trial: Trial, events: HazardEvents, step_mwh: np.ndarray
+    comparison: PlanComparison, events: HazardEvents, step_mwh: np.ndarray
 ) -> dict[str, pd.DataFrame]:
     """The mean loss hour by hour, and under the other curves."""
-    step_hours, steps = trial.clock.duration_hours / events.steps, np.arange(step_mwh.shape[1])
+    step_hours, steps = comparison.clock.duration_hours / events.steps, np.arange(step_mwh.shape[1])
     hours = step_hours * np.minimum(events.steps - steps, 1)
-    by_hour = labelled(plan=list(trial.plans), hour=steps).assign(
+    by_hour = labelled(plan=list(comparison.plans), hour=steps).assign(
         unserved_mw=(step_mwh / hours).ravel()
     )
-    return {"mean_hours": by_hour} | under_other_curves(trial, events)
+    return {"mean_hours": by_hour} | under_other_curves(comparison, events)
 
 
 def _overall(
-    trial: Trial, measures: Mapping[str, np.ndarray], weights: np.ndarray, events: EventSet
+    comparison: PlanComparison,
+    measures: Mapping[str, np.ndarray],
+    weights: np.ndarray,
+    events: EventSet,
 ) -> pd.DataFrame:
     rows = []
-    for plan, name in enumerate(trial.plans):
+    for plan, name in enumerate(comparison.plans):
         figures = statistics({key: values[plan] for key, values in measures.items()}, weights)
         rows.append({"plan": name} | figures | yearly(figures, events.per_year))
     return pd.DataFrame(rows)
 
 
-def _bus_losses(trial: Trial, mean_mwh: np.ndarray, error_mwh: Any) -> pd.DataFrame:
-    table = labelled(plan=list(trial.plans), bus=trial.grid.buses.index)
+def _bus_losses(comparison: PlanComparison, mean_mwh: np.ndarray, error_mwh: Any) -> pd.DataFrame:
+    table = labelled(plan=list(comparison.plans), bus=comparison.grid.buses.index)
     return table.assign(unserved_mwh=mean_mwh.ravel(), unserved_standard_error_mwh=error_mwh)
 
 
-def _heaviest_start(trial: Trial) -> int:
+def _heaviest_start(comparison: PlanComparison) -> int:
     """Named damage has no start of its own, so it comes when the most energy is wanted."""
-    clock = trial.clock
+    clock = comparison.clock
     if clock.is_frozen:
         return 0
-    load_mw, steps = trial.judge.shedding.load_mw, math.ceil(clock.duration_hours)
+    load_mw, steps = comparison.evaluator.shedding.load_mw, math.ceil(clock.duration_hours)
     start = int(np.convolve(load_mw, np.ones(steps), "valid").argmax())
     warn(
         f"Contingencies start at {clock.shapes.index[start]:%d %B, %H:%M}, when the load is "
@@ -201,16 +219,16 @@ def _joined(parts: Any, axis: int = 1) -> dict[str, np.ndarray]:
     return {name: np.concatenate([part[name] for part in parts], axis) for name in parts[0]}
 
 
-def _measure(judge: Judge, by_mask: list[Batch]) -> dict[str, np.ndarray]:
-    return judge.fresh().measure(by_mask)
+def _measure(evaluator: PlanEvaluator, by_mask: list[Batch]) -> dict[str, np.ndarray]:
+    return evaluator.fresh().measure(by_mask)
 
 
 def _measure_listed(
-    judge: Judge, events: ListedEvents, part: Sequence[int]
+    evaluator: PlanEvaluator, events: ListedEvents, part: Sequence[int]
 ) -> dict[str, np.ndarray]:
-    by_mask = [events.hardening(mask).weighed("stress", part).batch for mask in judge.hardened]
-    demand_mwh = judge.shedding.demand_mwh(by_mask[0])
-    return _measure(judge, by_mask) | {"demand": np.array([demand_mwh] * len(judge.plans))}
+    by_mask = [events.hardening(mask).weighed("stress", part).batch for mask in evaluator.hardened]
+    demand_mwh = evaluator.shedding.demand_mwh(by_mask[0])
+    return _measure(evaluator, by_mask) | {"demand": np.array([demand_mwh] * len(evaluator.plans))}
 
 
 def _sample_each(sample: Callable[[_Piece], Any], pieces: Sequence[_Piece]) -> Any:
@@ -218,19 +236,19 @@ def _sample_each(sample: Callable[[_Piece], Any], pieces: Sequence[_Piece]) -> A
 
 
 def _sample(
-    judge: Judge, circuits: np.ndarray, events: SampledEvents, piece: _Piece
+    evaluator: PlanEvaluator, circuits: np.ndarray, events: SampledEvents, piece: _Piece
 ) -> tuple[list[dict[str, np.ndarray]], np.ndarray, np.ndarray, np.ndarray]:
     """Measures by plan, level and sample; and sums of the loss by bus, failed branch and step.
 
     The measures come in a list, so that adding blocks strings them together.
     """
-    judge, sampling, (block, some) = judge.fresh(), events.sampling, piece
+    evaluator, sampling, (block, some) = evaluator.fresh(), events.sampling, piece
     chosen = np.arange(len(block))[some]
-    by_mask = [events.hardening(mask).draw("stress", block) for mask in judge.hardened]
+    by_mask = [events.hardening(mask).draw("stress", block) for mask in evaluator.hardened]
     by_level, bus_mwh, failed_sums, step_mwh = [], np.zeros(1), [], np.zeros(1)
     for row, chance in enumerate(sampling.probabilities):
         level = [batch.only(row * len(block) + chosen) for batch in by_mask]
-        found = judge.measure(level)
+        found = evaluator.measure(level)
         bus_mwh = bus_mwh + chance * found.pop("by_bus")
         step_mwh = step_mwh + chance * found.pop("by_step").sum(axis=1)
         by_level.append({name: values[:, None] for name, values in found.items()})
@@ -245,7 +263,7 @@ def _sample(
 
 
 def _branch_costs(
-    trial: Trial, lost_mwh: np.ndarray, failed_sums: np.ndarray, weights: np.ndarray
+    comparison: PlanComparison, lost_mwh: np.ndarray, failed_sums: np.ndarray, weights: np.ndarray
 ) -> pd.DataFrame:
     """Compared within each level, since across levels a failure also signals a worse event."""
     all_sums = np.array([(lost_mwh**power).sum(axis=2) for power in range(3)])[..., None]
@@ -261,7 +279,7 @@ def _branch_costs(
         (shares * np.nan_to_num(values, posinf=0.0)).sum(axis=1)
         for values in (means[0] - means[1], np.sqrt(variances[0] + variances[1]))
     )
-    table = labelled(plan=list(trial.plans), branch=trial.grid.branches.index).assign(
+    table = labelled(plan=list(comparison.plans), branch=comparison.grid.branches.index).assign(
         cost_mwh=cost_mwh.ravel(), cost_standard_error_mwh=error_mwh.ravel()
     )
     ranks = np.argsort(-cost_mwh, axis=1, kind="stable")

@@ -10,7 +10,7 @@ from gridreach.feedback import warn
 from gridreach.impact.events.events import EventSet
 from gridreach.impact.events.hazard_events import HazardEvents
 from gridreach.impact.transmission.estimates import mean_and_error
-from gridreach.impact.transmission.trial import Judge, Trial
+from gridreach.impact.transmission.evaluator import PlanComparison, PlanEvaluator
 from gridreach.parallel import add_up, run_parts
 
 # A level has this many samples for up to so many plans, and fewer for more.
@@ -20,14 +20,14 @@ _MEASURES = ("unserved_mwh", "lost_load_cost")
 
 
 def avoided(
-    trial: Trial, events: EventSet, share: float = 1.0
+    comparison: PlanComparison, events: EventSet, share: float = 1.0
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """By plan, in a mean event: `unserved_mwh`, `avoided_mwh`, their errors and `avoided_cost`.
 
     With it comes the first plan's loss by bus. `share` is of the usual work.
     """
-    work = partial(_by_sample, trial.judge, events)
-    parts = events.parts(MOST_SAMPLES, share * min(_FEW_PLANS / len(trial.plans), 1))
+    work = partial(_by_sample, comparison.evaluator, events)
+    parts = events.parts(MOST_SAMPLES, share * min(_FEW_PLANS / len(comparison.plans), 1))
     by_part, bus_mwh = add_up(run_parts(work, parts, "Valuing plans"))
     found = (
         pd.concat(by_part).groupby(level=0).sum()
@@ -38,10 +38,10 @@ def avoided(
             "are rough. Check the plan in a stress test with more."
         )
     rows = {}
-    for number, name in enumerate(trial.plans):
+    for number, name in enumerate(comparison.plans):
         gains = {key: (found[key, 0] - found[key, number]).to_numpy() for key in _MEASURES}
         mean_mwh, error_mwh = mean_and_error(gains["unserved_mwh"])
-        cost = np.nan if trial.values is None else gains["lost_load_cost"].mean()
+        cost = np.nan if comparison.values is None else gains["lost_load_cost"].mean()
         rows[name] = (
             *mean_and_error(found["unserved_mwh", number].to_numpy()),
             mean_mwh,
@@ -55,14 +55,17 @@ def avoided(
         "avoided_standard_error_mwh",
         "avoided_cost",
     ]
-    by_bus = pd.DataFrame({"bus": trial.grid.buses.index, "unserved_mwh": bus_mwh / len(found)})
+    by_bus = pd.DataFrame(
+        {"bus": comparison.grid.buses.index, "unserved_mwh": bus_mwh / len(found)}
+    )
     return pd.DataFrame.from_dict(rows, "index", columns=columns), by_bus
 
 
-def under_other_curves(trial: Trial, events: HazardEvents) -> dict[str, pd.DataFrame]:
+def under_other_curves(comparison: PlanComparison, events: HazardEvents) -> dict[str, pd.DataFrame]:
     """The table `other_curves`: the same under any weaker and stronger curves."""
     found = {
-        curve: avoided(trial, one, 0.5)[0] for curve, one in events.under_other_curves().items()
+        curve: avoided(comparison, one, 0.5)[0]
+        for curve, one in events.under_other_curves().items()
     }
     if not found:
         return {}
@@ -70,14 +73,14 @@ def under_other_curves(trial: Trial, events: HazardEvents) -> dict[str, pd.DataF
 
 
 def _by_sample(
-    judge: Judge, events: EventSet, part: Sequence[int]
+    evaluator: PlanEvaluator, events: EventSet, part: Sequence[int]
 ) -> tuple[list[pd.DataFrame], np.ndarray]:
-    drawn = [events.hardening(mask).weighed("evaluation", part) for mask in judge.hardened]
-    (_, weight, sample), shedding = drawn[0], judge.shedding
+    drawn = [events.hardening(mask).weighed("evaluation", part) for mask in evaluator.hardened]
+    (_, weight, sample), shedding = drawn[0], evaluator.shedding
     columns: dict[tuple[str, int], np.ndarray] = {}
-    found = judge.fresh().losses([one.batch for one in drawn])
+    found = evaluator.fresh().losses([one.batch for one in drawn])
     for number, losses in enumerate(found):
         measures = shedding.measures(losses)
         columns |= {(key, number): weight * measures.get(key, 0.0) for key in _MEASURES}
-    bus_mwh = np.einsum("e,el->l", weight, found[0].lost_mwh) @ judge.to_buses
+    bus_mwh = np.einsum("e,el->l", weight, found[0].lost_mwh) @ evaluator.to_buses
     return [pd.DataFrame(columns, sample).groupby(level=0).sum()], bus_mwh

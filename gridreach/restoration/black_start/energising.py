@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.grid.model import Grid
-from gridreach.impact.transmission.shedding.screening import find_islands
+from gridreach.impact.transmission.shedding.flows import find_islands
 
 EnergiseMinutes = float | Mapping[Any, float] | None
 

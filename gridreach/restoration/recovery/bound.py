@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from gridreach.impact.transmission.shedding.screening import find_islands, wires_of
+from gridreach.impact.transmission.shedding.flows import dc_network, find_islands
 from gridreach.impact.transmission.shedding.supply import NO_UNIT, load_table, supply_of, with_plan
 from gridreach.restoration.recovery.losses import Setting
 from gridreach.restoration.recovery.repairs import Repairs
@@ -48,7 +48,7 @@ class _Transport:
 
     def __init__(self, setting: Setting, repairs: Repairs, hours: np.ndarray) -> None:
         grid, battery, plan = setting.grid, setting.battery, setting.plan
-        loads, wires = load_table(grid, setting.clock, setting.values, True), wires_of(grid)
+        loads, wires = load_table(grid, setting.clock, setting.values, True), dc_network(grid)
         supply = supply_of(grid, setting.clock, loads, battery, plan.index)
         self._supply = supply = with_plan(supply, plan.to_numpy(float), battery.deliverable_share)
         self._setting, (circuits, units, nodes) = setting, repairs.holds

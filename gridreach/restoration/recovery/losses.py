@@ -10,7 +10,7 @@ import pandas as pd
 from gridreach.grid.inventory import has_energy
 from gridreach.grid.model import Grid
 from gridreach.impact.events.events import Batch, Clock
-from gridreach.impact.transmission.shedding.balance import Losses
+from gridreach.impact.transmission.shedding.losses import Losses
 from gridreach.impact.transmission.shedding.shedding import Shedding
 from gridreach.parallel import batches
 from gridreach.restoration.recovery.repairs import Order, Repairs
@@ -108,7 +108,7 @@ class Gauge:
         self.spent += len(states)
         if self._limits:
             return self.shedding.losses(batch, [self._sizes])[0].lost_mwh
-        return self.shedding.tangents(batch, self._sizes, limits=False).lost_mwh
+        return self.shedding.subgradients(batch, self._sizes, limits=False).lost_mwh
 
     def steps(self, states: Sequence[int], ends: np.ndarray) -> tuple[list[int], np.ndarray]:
         """Stages, cut at each whole hour unless nothing moves."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from gridreach.impact.transmission.shedding.moves import Elements, Network, Step
-from gridreach.impact.transmission.shedding.screening import Wires, island_of
+from gridreach.impact.transmission.shedding.flows import DCNetwork, island_of
+from gridreach.impact.transmission.shedding.pricing import Elements, Step, Topology
 from gridreach.impact.transmission.shedding.simplex import Columns, optimise
 
 # Power is free, so most dispatches tie. Moving a source from an equal share of the load costs
@@ -19,7 +19,7 @@ _LEAST_PRICE = 1e-7
 class _Kept(NamedTuple):
     """The last optimum of each island, and its basis. An element has two columns."""
 
-    dispatch: np.ndarray
+    power: np.ndarray
     price: np.ndarray
     forming_price: np.ndarray
     is_basic: np.ndarray
@@ -30,25 +30,25 @@ class _Kept(NamedTuple):
 class Islands:
     """An island starts from its last optimum, under any plan, and keeps it if nothing changed."""
 
-    def __init__(self, network: Network, elements: Elements, worth: np.ndarray) -> None:
-        self.network, count, nodes = network, len(elements.node), len(network.island)
+    def __init__(self, topology: Topology, elements: Elements, worth: np.ndarray) -> None:
+        self.topology, count, nodes = topology, len(elements.node), len(topology.island)
         cost, is_following = np.zeros((2, count))
         cost[elements.served], is_following[elements.following] = -worth, 1.0
         self._columns = Columns(elements.node, elements.sign, is_following, cost, np.zeros(count))
         self._allowance, self._share = np.zeros(nodes), 0.0
-        self._idle_mw = network.loading_mw(np.zeros(nodes))[::2].copy()
+        self._idle_mw = topology.loading_mw(np.zeros(nodes))[::2].copy()
         self._kept = _Kept(
             np.zeros(count),
             np.zeros(nodes),
             np.zeros(nodes),
             np.zeros(2 * count, bool),
-            np.zeros(len(network.up), np.int8),
+            np.zeros(len(topology.up), np.int8),
             np.zeros((nodes, 2), np.int8),
         )
 
     def solve(self, step: Step, most: np.ndarray, unit: float) -> bool:
         """Give a step its optimum within `most`, priced in a `unit`, or say that none is proven."""
-        elements, network, kept = step.elements, self.network, self._kept
+        elements, topology, kept = step.elements, self.topology, self._kept
         is_following = self._columns.is_following
         can_bind = step.by_island(most * is_following) > step.allowance
         allowance = np.where(can_bind, step.allowance, np.inf)
@@ -57,12 +57,12 @@ class Islands:
         self._columns, self._allowance = self._columns._replace(most=most), allowance
         sources = most * (elements.sign > 0) * (elements.draw == 0)
         needed = step.by_island(most, elements.served) / step.by_island(sources).clip(min=1e-9)
-        limits = network.wires.least_mw, network.wires.most_mw
+        limits = topology.network.least_mw, topology.network.most_mw
         is_proven = _solve_each(
-            network.wires,
-            network.up,
-            network.factors,
-            np.where(is_new[network.island], network.island, -1),
+            topology.network,
+            topology.up,
+            topology.factors,
+            np.where(is_new[topology.island], topology.island, -1),
             step.share * (np.array(limits) - self._idle_mw),
             self._columns,
             sources * needed.clip(max=1)[step.root],
@@ -77,13 +77,13 @@ class Islands:
             )
             held = np.flatnonzero(kept.held_circuits)
             step.limits = 2 * held + (kept.held_circuits[held] > 0)
-            step.redispatch(kept.dispatch.clip(0, most))
+            step.redispatch(kept.power.clip(0, most))
         return is_proven
 
 
 @numba.njit(cache=True, nogil=True)
 def _solve_each(
-    wires: Wires,
+    network: DCNetwork,
     up: np.ndarray,
     factors: np.ndarray,
     roots: np.ndarray,
@@ -96,7 +96,7 @@ def _solve_each(
     """`roots` has each node's island, or -1 to leave it. An element's columns meet at `base`."""
     count, in_order = len(base), np.empty(len(roots), np.int64)
     sizes, owners = np.empty(2 * count), np.empty(2 * count, np.int64)
-    for node, place in enumerate(wires.place):
+    for node, place in enumerate(network.place):
         in_order[place] = node
     for column in range(2 * count):
         element = column // 2
@@ -104,17 +104,17 @@ def _solve_each(
         is_used = sizes[column] > 0 or kept.is_basic[column]
         owners[column] = roots[elements.node[element]] if is_used else -1
     places, first_place = _grouped(roots[in_order], len(roots))
-    circuits, first_circuit = _grouped(np.where(up, roots[wires.ends[:, 0]], -1), len(roots))
+    circuits, first_circuit = _grouped(np.where(up, roots[network.ends[:, 0]], -1), len(roots))
     columns, first_column = _grouped(owners, len(roots))
     local = np.empty(len(roots), np.int64)
     for root in np.flatnonzero(first_place[1:] > first_place[:-1]):
         own_places = places[first_place[root] : first_place[root + 1]]
         own_circuits = circuits[first_circuit[root] : first_circuit[root + 1]]
         own = columns[first_column[root] : first_column[root + 1]]
-        island = island_of(wires, factors, limits, own_places, own_circuits, local)
+        island = island_of(network, factors, limits, own_places, own_circuits, local)
         of, is_basic = own // 2, kept.is_basic[own]
         mine = Columns(
-            local[wires.place[elements.node[of]]],
+            local[network.place[elements.node[of]]],
             elements.sign[of],
             elements.is_following[of],
             elements.cost[of],
@@ -123,13 +123,13 @@ def _solve_each(
         for at, column in enumerate(own):
             if not mine.cost[at]:  # the golden ratio makes no two alike
                 mine.cost[at] = _MOVE_COST * (column % 2 - 0.5) * (1 + column * 0.618034 % 1)
-            kept.dispatch[column // 2] = 0.0
+            kept.power[column // 2] = 0.0
         held = np.concatenate((kept.held_islands[root], kept.held_circuits[own_circuits]))
         is_proven, values, prices, rule = optimise(island, mine, allowance[root], is_basic, held)
         if not is_proven:
             return False
         for at, column in enumerate(own):
-            kept.dispatch[column // 2] += values[at]
+            kept.power[column // 2] += values[at]
             kept.is_basic[column] = is_basic[at]
         for at, node in enumerate(in_order[own_places]):
             kept.price[node], kept.forming_price[node] = prices[at], rule

@@ -5,9 +5,9 @@ from scipy import sparse
 
 from gridreach.errors import InfeasibleError
 from gridreach.feedback import warn
-from gridreach.impact.transmission.shedding.balance import adopt
-from gridreach.impact.transmission.shedding.course import Course
-from gridreach.impact.transmission.shedding.screening import Wires
+from gridreach.impact.transmission.shedding.dispatch import EventDispatch
+from gridreach.impact.transmission.shedding.flows import DCNetwork
+from gridreach.impact.transmission.shedding.losses import adopt
 from gridreach.impact.transmission.shedding.supply import Supply
 from gridreach.solver import Program, SolverOptions
 
@@ -31,19 +31,22 @@ class EventProgram:
     """
 
     def __init__(
-        self, wires: Wires, supply: Supply, steps: int, forming: bool, solver: SolverOptions
+        self, network: DCNetwork, supply: Supply, steps: int, forming: bool, solver: SolverOptions
     ) -> None:
-        self._wires, self._steps, self._forming = wires, steps, forming
-        nodes, circuits, batteries = len(wires.place), len(wires.ends), len(supply.battery_node)
+        self._network, self._steps, self._forming = network, steps, forming
+        nodes, circuits, batteries = len(network.place), len(network.ends), len(supply.battery_node)
 
         def at(places: np.ndarray) -> sparse.csr_array:
             entries = np.ones(len(places)), (places, np.arange(len(places)))
             return sparse.csr_array(entries, shape=(nodes, len(places)))
 
-        leaving, by_battery = at(wires.ends[:, 0]) - at(wires.ends[:, 1]), at(supply.battery_node)
+        leaving, by_battery = (
+            at(network.ends[:, 0]) - at(network.ends[:, 1]),
+            at(supply.battery_node),
+        )
         by_node, by_circuit, own = (sparse.eye_array(n) for n in (nodes, circuits, batteries))
-        scale = np.median(np.abs(wires.susceptance)) if circuits else 1.0
-        drop = -leaving.T * (wires.susceptance / scale)[:, None]
+        scale = np.median(np.abs(network.susceptance)) if circuits else 1.0
+        drop = -leaving.T * (network.susceptance / scale)[:, None]
         # Rows: the balance of nodes, the flow of circuits, the energy of batteries, allowance.
         columns = {
             "served": [-at(supply.load_node), None, None, None],
@@ -91,38 +94,40 @@ class EventProgram:
 
     def solve(
         self,
-        course: Course,
+        dispatch: EventDispatch,
         supply: Supply,
         circuits_up: np.ndarray,
         steps: slice,
         is_open: np.ndarray,
     ) -> None:
-        """Put the best dispatch of the nodes that are open into the course."""
+        """Put the best dispatch of the nodes that are open into the dispatch."""
         try:
-            values = self._solve(course, supply, circuits_up, steps, is_open, self._wires.shift_mw)
+            values = self._solve(
+                dispatch, supply, circuits_up, steps, is_open, self._network.shift_mw
+            )
         except InfeasibleError:
             warn(
                 "In some events a phase shifter overloads a loop whatever is shed; it is bypassed."
             )
             values = self._solve(
-                course, supply, circuits_up, steps, is_open, 0 * self._wires.shift_mw
+                dispatch, supply, circuits_up, steps, is_open, 0 * self._network.shift_mw
             )
         count = steps.stop - steps.start
         served = values[: count * self._width].reshape(count, -1)[:, self._at["served"]]
-        for step, shed in enumerate((course.demand[steps] - served).clip(min=0), steps.start):
-            adopt(course, supply, step, is_open, shed)
+        for step, shed in enumerate((dispatch.demand[steps] - served).clip(min=0), steps.start):
+            adopt(dispatch, supply, step, is_open, shed)
 
-    def price(self, course: Course, steps: slice, is_open: np.ndarray) -> None:
-        """Put the prices of the last solve into the course."""
+    def price(self, dispatch: EventDispatch, steps: slice, is_open: np.ndarray) -> None:
+        """Put the prices of the last solve into the dispatch."""
         count, nodes = steps.stop - steps.start, len(is_open)
         prices = self._program.row_prices().reshape(self._steps, -1)[:count] / SHED_COST
-        course.price[steps, is_open] = prices[:, :nodes][:, is_open]
+        dispatch.price[steps, is_open] = prices[:, :nodes][:, is_open]
         forming_price = prices[:, -nodes:][:, is_open].clip(min=0) if self._forming else 0.0
-        course.forming_price[steps, is_open] = forming_price
+        dispatch.forming_price[steps, is_open] = forming_price
 
     def _solve(
         self,
-        course: Course,
+        dispatch: EventDispatch,
         supply: Supply,
         circuits_up: np.ndarray,
         steps: slice,
@@ -130,28 +135,32 @@ class EventProgram:
         shift_mw: np.ndarray,
     ) -> np.ndarray:
         """Settled nodes, and steps past the last, have nothing, which any basis meets."""
-        wires, at, share = self._wires, self._at, course.step_share[steps, None]
+        network, at, share = self._network, self._at, dispatch.step_share[steps, None]
         bounds = np.zeros((2, self._steps * self._width + len(supply.battery_node)))
         by_step = bounds[:, : self._steps * self._width].reshape(2, self._steps, self._width)
         lower, upper = by_step[:, : len(share)]
         up = circuits_up[steps] if len(circuits_up) > 1 else circuits_up
         has_battery = is_open[supply.battery_node]
-        driven_mw = share * shift_mw * is_open[wires.ends[:, 0]]
-        upper[:, at["served"]] = course.demand[steps] * is_open[supply.load_node]
-        upper[:, at["firm"]] = course.firm[steps] * is_open
-        upper[:, at["following"]] = course.following[steps] * is_open
-        upper[:, at["angle"]] = np.where(course.island[steps] == np.arange(len(is_open)), 0, np.inf)
+        driven_mw = share * shift_mw * is_open[network.ends[:, 0]]
+        upper[:, at["served"]] = dispatch.demand[steps] * is_open[supply.load_node]
+        upper[:, at["firm"]] = dispatch.firm[steps] * is_open
+        upper[:, at["following"]] = dispatch.following[steps] * is_open
+        upper[:, at["angle"]] = np.where(
+            dispatch.island[steps] == np.arange(len(is_open)), 0, np.inf
+        )
         lower[:, at["angle"]] = -upper[:, at["angle"]]
-        lower[:, at["flow"]] = np.where(up, share * wires.least_mw, 0.0)
-        upper[:, at["flow"]] = np.where(up, share * wires.most_mw, 0.0)
+        lower[:, at["flow"]] = np.where(up, share * network.least_mw, 0.0)
+        upper[:, at["flow"]] = np.where(up, share * network.most_mw, 0.0)
         lower[:, at["slack"]] = np.where(up, driven_mw, -np.inf)
         upper[:, at["slack"]] = np.where(up, driven_mw, np.inf)
-        upper[:, at["discharge"]] = course.battery_share[steps] * supply.discharge_mw * has_battery
-        upper[:, at["charge"]] = course.battery_share[steps] * supply.charge_mw * has_battery
-        by_step[1, :, at["stored"]] = course.capacity * has_battery
-        bounds[:, self._steps * self._width :] = course.stored[steps.start] * has_battery
+        upper[:, at["discharge"]] = (
+            dispatch.battery_share[steps] * supply.discharge_mw * has_battery
+        )
+        upper[:, at["charge"]] = dispatch.battery_share[steps] * supply.charge_mw * has_battery
+        by_step[1, :, at["stored"]] = dispatch.capacity * has_battery
+        bounds[:, self._steps * self._width :] = dispatch.stored[steps.start] * has_battery
         if self._forming:
-            upper[:, at["allowance"]] = course.allowance[steps]
+            upper[:, at["allowance"]] = dispatch.allowance[steps]
             upper[:, at["lent"]] = np.where(up, np.inf, 0.0)
             lower[:, at["lent"]] = -upper[:, at["lent"]]
         self._program.set_columns(*bounds)

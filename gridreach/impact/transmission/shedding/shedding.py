@@ -10,11 +10,12 @@ import pandas as pd
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.impact.events.events import Batch, Clock
-from gridreach.impact.transmission.shedding.balance import Losses, follow, record, screen
-from gridreach.impact.transmission.shedding.course import SMALL, Course
-from gridreach.impact.transmission.shedding.growing import GrowingProgram
+from gridreach.impact.transmission.shedding.column_generation import ColumnGeneration
+from gridreach.impact.transmission.shedding.copper_plate import copper_plate_dispatch, screen
+from gridreach.impact.transmission.shedding.dispatch import SMALL, EventDispatch
+from gridreach.impact.transmission.shedding.flows import dc_network
+from gridreach.impact.transmission.shedding.losses import Losses, record
 from gridreach.impact.transmission.shedding.program import EventProgram
-from gridreach.impact.transmission.shedding.screening import wires_of
 from gridreach.impact.transmission.shedding.supply import Supply, load_table, supply_of, with_plan
 from gridreach.solver import SolverOptions
 from gridreach.technologies.battery import Battery
@@ -43,8 +44,8 @@ class Shedding:
         critical_first: bool = True,
     ) -> None:
         self.sites, self.loads = sites, load_table(grid, clock, values, critical_first)
-        self._wires, self._supply = (
-            wires_of(grid),
+        self._network, self._supply = (
+            dc_network(grid),
             supply_of(grid, clock, self.loads, battery, sites),
         )
         self.site_nodes = grid.buses.node[sites].to_numpy()
@@ -52,11 +53,11 @@ class Shedding:
             solver = solver.model_copy(update={"name": "highs"})
         self._deliverable_share, self._solver = battery.deliverable_share, solver
         self._programs: dict[tuple[int, bool], EventProgram] = {}
-        self._growing: GrowingProgram | None = None
+        self._generation: ColumnGeneration | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """A copy has solvers of its own."""
-        return vars(self) | {"_programs": {}, "_growing": None}
+        return vars(self) | {"_programs": {}, "_generation": None}
 
     def fresh(self) -> "Shedding":
         """A copy, so that one part of a study never depends on another."""
@@ -95,7 +96,7 @@ class Shedding:
             if weights.any()
         }
 
-    def tangents(
+    def subgradients(
         self, batch: Batch, sizes: np.ndarray, limits: bool = True, prices: bool = False
     ) -> Losses:
         """A plan's loss by region, and the `worth` of each of its sizes: cuts that always hold.
@@ -112,7 +113,7 @@ class Shedding:
     @property
     def is_large(self) -> bool:
         """Whether its programs are grown, which holds the interpreter lock much of the time."""
-        return len(self._wires.place) >= _LARGE_NODES
+        return len(self._network.place) >= _LARGE_NODES
 
     @property
     def load_mw(self) -> np.ndarray:
@@ -144,7 +145,7 @@ class Shedding:
     def _screened(
         self, batch: Batch, supply: Supply, sites: int, limits: bool, prices: bool = False
     ) -> Losses:
-        count, nodes = len(batch.start), len(self._wires.place) if sites or prices else 0
+        count, nodes = len(batch.start), len(self._network.place) if sites or prices else 0
         losses = Losses(
             np.zeros((count, len(self.loads))),
             np.zeros((count, len(self.loads))),
@@ -155,51 +156,55 @@ class Shedding:
             np.zeros((count, sites, len(PLAN_COLUMNS))),
             np.zeros((count, 2, _most_steps(batch), nodes * prices)),
         )
-        screen(self._wires, supply, batch, losses, limits)
+        screen(self._network, supply, batch, losses, limits)
         return losses
 
     def _settle(self, batch: Batch, supply: Supply, losses: Losses, event: int) -> None:
-        course, hours = (
-            follow(self._wires, supply, batch, event, True, False),
+        dispatch, hours = (
+            copper_plate_dispatch(self._network, supply, batch, event, True, False),
             batch.step_hours[event],
         )
-        if len(course.island) > 1:
-            record(course, supply, hours, losses, event, False)
-        for steps, is_open in _pieces(course, supply):
+        if len(dispatch.island) > 1:
+            record(dispatch, supply, hours, losses, event, False)
+        for steps, is_open in _pieces(dispatch, supply):
             if len(is_open) * min(steps.stop - steps.start, _JOINED_FACTOR) >= _LARGE_NODES:
-                self._growing = self._growing or GrowingProgram(self._wires, supply, self._solver)
-                if self._growing.solve(course, supply, batch.circuits_up[event], steps, is_open):
+                self._generation = self._generation or ColumnGeneration(
+                    self._network, supply, self._solver
+                )
+                if self._generation.solve(
+                    dispatch, supply, batch.circuits_up[event], steps, is_open
+                ):
                     continue
-            forming = _rule_binds(course, steps, is_open)
+            forming = _rule_binds(dispatch, steps, is_open)
             key = _rounded_up(steps.stop - steps.start), forming
             if key not in self._programs:
-                self._programs[key] = EventProgram(self._wires, supply, *key, self._solver)
-            self._programs[key].solve(course, supply, batch.circuits_up[event], steps, is_open)
+                self._programs[key] = EventProgram(self._network, supply, *key, self._solver)
+            self._programs[key].solve(dispatch, supply, batch.circuits_up[event], steps, is_open)
             if losses.region.size:
-                self._programs[key].price(course, steps, is_open)
-        record(course, supply, hours, losses, event, True)
+                self._programs[key].price(dispatch, steps, is_open)
+        record(dispatch, supply, hours, losses, event, True)
 
 
-def _pieces(course: Course, supply: Supply) -> list[tuple[slice, np.ndarray]]:
+def _pieces(dispatch: EventDispatch, supply: Supply) -> list[tuple[slice, np.ndarray]]:
     """The steps and nodes to solve together. Only a battery joins one step to the next."""
-    is_open = course.is_open[course.region]
-    if len(course.island) == 1:
+    is_open = dispatch.is_open[dispatch.region]
+    if len(dispatch.island) == 1:
         return [(slice(0, 1), is_open)]
-    if not (course.capacity * supply.discharge_mw)[is_open[supply.battery_node]].any():
-        steps = np.flatnonzero(course.is_overloaded.any(axis=1)).tolist()
-        return [(slice(step, step + 1), course.is_overloaded[step]) for step in steps]
-    troubled = np.flatnonzero((course.is_short | course.is_overloaded)[:, is_open].any(axis=1))
+    if not (dispatch.capacity * supply.discharge_mw)[is_open[supply.battery_node]].any():
+        steps = np.flatnonzero(dispatch.is_overloaded.any(axis=1)).tolist()
+        return [(slice(step, step + 1), dispatch.is_overloaded[step]) for step in steps]
+    troubled = np.flatnonzero((dispatch.is_short | dispatch.is_overloaded)[:, is_open].any(axis=1))
     # Even a full battery may act before the first trouble: room to charge can relieve a line.
     return [(slice(0, int(troubled[-1]) + 1), is_open)]
 
 
-def _rule_binds(course: Course, steps: slice, is_open: np.ndarray) -> bool:
+def _rule_binds(dispatch: EventDispatch, steps: slice, is_open: np.ndarray) -> bool:
     """Whether any open island has more PV than it can hold."""
-    following = course.following[steps] * is_open
+    following = dispatch.following[steps] * is_open
     if not following.any():
         return False
-    islands = (course.island[steps] + len(is_open) * np.arange(len(following))[:, None]).ravel()
-    allowance = np.bincount(islands, course.allowance[steps].ravel())
+    islands = (dispatch.island[steps] + len(is_open) * np.arange(len(following))[:, None]).ravel()
+    allowance = np.bincount(islands, dispatch.allowance[steps].ravel())
     return bool((np.bincount(islands, following.ravel()) > allowance).any())
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from gridreach.impact.transmission.shedding.screening import Island, solve_island
+from gridreach.impact.transmission.shedding.flows import Island, solve_island
 
 _BALANCE, _RULE, _FIRST_CIRCUIT = range(3)
 _TOLERANCE_MW, _LEAST_PIVOT = 1e-7, 1e-9

@@ -20,9 +20,9 @@ from gridreach.grid.plans import (
 from gridreach.grid.result_tables import network_tables
 from gridreach.impact.events.events import EventSet
 from gridreach.impact.events.hazard_events import HazardEvents
+from gridreach.impact.transmission.evaluator import PlanComparison
 from gridreach.impact.transmission.hazard_reach import reach_under
 from gridreach.impact.transmission.shedding.shedding import Shedding
-from gridreach.impact.transmission.trial import Trial
 from gridreach.impact.transmission.valuing import avoided, under_other_curves
 from gridreach.planning.pareto import dominated, knee
 from gridreach.planning.siting.formulation.access import Access
@@ -196,13 +196,13 @@ class Siting:
     def _sizes(self, solution: Solution) -> pd.DataFrame:
         return tidy(solution.plan[PLAN_COLUMNS], self.access.inputs)
 
-    def _trial(self, solutions: dict[str, Solution]) -> Trial:
+    def _trial(self, solutions: dict[str, Solution]) -> PlanComparison:
         inputs = self.access.inputs
         plans = {NO_PLAN: empty_plan(inputs.grid)} | {
             name: self._sizes(one) for name, one in solutions.items()
         }
         hardened = {name: self._lines.mask(one.hardened) for name, one in solutions.items()}
-        return Trial(
+        return PlanComparison(
             inputs.grid,
             plans,
             inputs.battery,

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.impact.events.events import Batch, EventSet, ListedEvents
-from gridreach.impact.transmission.shedding.balance import Losses
+from gridreach.impact.transmission.shedding.losses import Losses
 from gridreach.impact.transmission.shedding.shedding import Shedding
 from gridreach.parallel import add_up, batches, run_parts
 from gridreach.planning.siting.search.served_energy.line_cuts import Cuts, Lines, Solved, strengthen
@@ -101,14 +101,14 @@ class _Scales:
         sizes, shares = np.split(plan, [len(plan) - len(lines.branches)])
         sizes = sizes.reshape(-1, len(PLAN_COLUMNS))
         if not len(shares):
-            losses = shedding.tangents(part.batch, sizes, limits)
+            losses = shedding.subgradients(part.batch, sizes, limits)
             return _by_region(shedding, part, losses), losses
         cuts = Cuts.none(len(part.weight), len(plan))
         is_changed = ~part.batch.circuits_up & (lines.has_queue or part.hardened_up)
         tried = [shares >= least for least in _STANDING[: 1 if limits else None]]
         for chosen in np.unique(tried, axis=0):
             batch = self._with(chosen, part)
-            losses = shedding.tangents(batch, sizes, limits, prices=True)
+            losses = shedding.subgradients(batch, sizes, limits, prices=True)
             strengthen(
                 cuts,
                 lines,

@@ -17,8 +17,8 @@ import numpy as np
 
 from gridreach.grid.model import Grid
 from gridreach.impact.events.events import Batch
-from gridreach.impact.transmission.shedding.balance import Losses
-from gridreach.impact.transmission.shedding.screening import find_islands
+from gridreach.impact.transmission.shedding.flows import find_islands
+from gridreach.impact.transmission.shedding.losses import Losses
 
 _SAME_PRICE = 1e-7
 # Between two cuts that tie at a plan, take the one that claims more with a little of every line.

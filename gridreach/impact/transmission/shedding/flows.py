@@ -14,7 +14,7 @@ _TOLERANCE_MW = 1e-7
 _MENDS, _OVERSHOOT = 12, 1.02
 
 
-class Wires(NamedTuple):
+class DCNetwork(NamedTuple):
     """A grid's circuits, and the pattern in which its flow equations are eliminated.
 
     Damage only takes entries away, so one pattern serves every event. Node n is eliminated as
@@ -47,7 +47,7 @@ class Island(NamedTuple):
     multipliers: np.ndarray
 
 
-def wires_of(grid: Grid) -> Wires:
+def dc_network(grid: Grid) -> DCNetwork:
     """The circuits in service. A limit that would force a flow is relaxed to zero."""
     grid.dc  # noqa: B018 - refuses a zero reactance by name
     branches, ends = grid.branches.iloc[grid.circuits], grid.circuit_ends.astype(np.int64)
@@ -66,7 +66,7 @@ def wires_of(grid: Grid) -> Wires:
         later[min(touched)] |= touched - {min(touched)}
     cells = [(first, second) for first, touched in enumerate(later) for second in sorted(touched)]
     numbers = {cell: number for number, cell in enumerate(cells)}
-    return Wires(
+    return DCNetwork(
         np.ascontiguousarray(ends),
         susceptance,
         susceptance * np.radians(branches.shift_degrees.to_numpy(float)),
@@ -97,19 +97,19 @@ def find_islands(nodes: int, ends: np.ndarray, circuits_up: np.ndarray) -> np.nd
 
 
 @numba.njit(cache=True, nogil=True)
-def factorise(wires: Wires, up: np.ndarray, island: np.ndarray) -> np.ndarray:
+def factorise(network: DCNetwork, up: np.ndarray, island: np.ndarray) -> np.ndarray:
     """The pivots of the flow equations, and then their multipliers. NaN if a pivot vanishes."""
-    nodes, rows, starts = len(island), wires.rows, wires.starts
+    nodes, rows, starts = len(island), network.rows, network.starts
     factors = np.zeros(nodes + len(rows))
     below = factors[nodes:]
     for circuit in range(len(up)):
-        if up[circuit] and wires.entries[circuit] >= 0:
-            below[wires.entries[circuit]] -= wires.susceptance[circuit]
-            factors[wires.place[wires.ends[circuit, 0]]] += wires.susceptance[circuit]
-            factors[wires.place[wires.ends[circuit, 1]]] += wires.susceptance[circuit]
+        if up[circuit] and network.entries[circuit] >= 0:
+            below[network.entries[circuit]] -= network.susceptance[circuit]
+            factors[network.place[network.ends[circuit, 0]]] += network.susceptance[circuit]
+            factors[network.place[network.ends[circuit, 1]]] += network.susceptance[circuit]
     for node in range(nodes):
         if island[node] == node:  # an island balances, so this tie to earth carries nothing
-            factors[wires.place[node]] += abs(factors[wires.place[node]]) + 1.0
+            factors[network.place[node]] += abs(factors[network.place[node]]) + 1.0
     for column in range(nodes):
         pivot = factors[column] if abs(factors[column]) > 1e-6 else np.nan
         factors[column] = pivot
@@ -127,35 +127,35 @@ def factorise(wires: Wires, up: np.ndarray, island: np.ndarray) -> np.ndarray:
 
 @numba.njit(cache=True, nogil=True)
 def flows_mw(
-    wires: Wires, up: np.ndarray, factors: np.ndarray, injections_mw: np.ndarray
+    network: DCNetwork, up: np.ndarray, factors: np.ndarray, injections_mw: np.ndarray
 ) -> np.ndarray:
     """Each circuit's flow. An island's lowest node takes up what does not balance."""
-    ends, place = wires.ends, wires.place
+    ends, place = network.ends, network.place
     radians, flows = np.empty(len(place)), np.zeros(len(up))
     for node in range(len(place)):
         radians[place[node]] = injections_mw[node]
     for circuit in range(len(up)):
-        if up[circuit] and wires.shift_mw[circuit]:
-            radians[place[ends[circuit, 0]]] += wires.shift_mw[circuit]
-            radians[place[ends[circuit, 1]]] -= wires.shift_mw[circuit]
-    _solve(wires, factors, radians)
+        if up[circuit] and network.shift_mw[circuit]:
+            radians[place[ends[circuit, 0]]] += network.shift_mw[circuit]
+            radians[place[ends[circuit, 1]]] -= network.shift_mw[circuit]
+    _solve(network, factors, radians)
     for circuit in range(len(up)):
         if up[circuit]:
             across = radians[place[ends[circuit, 0]]] - radians[place[ends[circuit, 1]]]
-            flows[circuit] = wires.susceptance[circuit] * across - wires.shift_mw[circuit]
+            flows[circuit] = network.susceptance[circuit] * across - network.shift_mw[circuit]
     return flows
 
 
 @numba.njit(cache=True, nogil=True)
-def flow_shares(wires: Wires, factors: np.ndarray, circuits: np.ndarray) -> np.ndarray:
+def flow_shares(network: DCNetwork, factors: np.ndarray, circuits: np.ndarray) -> np.ndarray:
     """For a few circuits, the share that each takes of an injection at each node."""
-    place = wires.place
+    place = network.place
     shares, radians = np.empty((len(circuits), len(place))), np.empty(len(place))
     for row, circuit in enumerate(circuits):
         radians[:] = 0.0
-        radians[place[wires.ends[circuit, 0]]] += wires.susceptance[circuit]
-        radians[place[wires.ends[circuit, 1]]] -= wires.susceptance[circuit]
-        _solve(wires, factors, radians)
+        radians[place[network.ends[circuit, 0]]] += network.susceptance[circuit]
+        radians[place[network.ends[circuit, 1]]] -= network.susceptance[circuit]
+        _solve(network, factors, radians)
         for node in range(len(place)):
             shares[row, node] = radians[place[node]]
     return shares
@@ -163,7 +163,7 @@ def flow_shares(wires: Wires, factors: np.ndarray, circuits: np.ndarray) -> np.n
 
 @numba.njit(cache=True, nogil=True)
 def island_of(
-    wires: Wires,
+    network: DCNetwork,
     factors: np.ndarray,
     limits: np.ndarray,
     places: np.ndarray,
@@ -173,20 +173,20 @@ def island_of(
     """From its `places` in order. Leaves its own number for each of them in `local`."""
     size, count = 0, 0
     for number, place in enumerate(places):
-        local[place], size = number, size + wires.starts[place + 1] - wires.starts[place]
+        local[place], size = number, size + network.starts[place + 1] - network.starts[place]
     pairs, multipliers = np.empty((size, 2), np.uint32), np.empty(size)
     for number, place in enumerate(places):
-        for entry in range(wires.starts[place], wires.starts[place + 1]):
+        for entry in range(network.starts[place], network.starts[place + 1]):
             if factors[len(local) + entry]:
-                pairs[count, 0], pairs[count, 1] = number, local[wires.rows[entry]]
+                pairs[count, 0], pairs[count, 1] = number, local[network.rows[entry]]
                 multipliers[count], count = factors[len(local) + entry], count + 1
     ends = np.empty((len(circuits), 2), np.uint32)
     for number, circuit in enumerate(circuits):
         for end in range(2):
-            ends[number, end] = local[wires.place[wires.ends[circuit, end]]]
+            ends[number, end] = local[network.place[network.ends[circuit, end]]]
     return Island(
         ends,
-        wires.susceptance[circuits],
+        network.susceptance[circuits],
         limits[0][circuits],
         limits[1][circuits],
         factors[places],
@@ -209,7 +209,7 @@ def solve_island(island: Island, values: np.ndarray) -> None:
 
 @numba.njit(cache=True, nogil=True)
 def find_overloads(
-    wires: Wires,
+    network: DCNetwork,
     up: np.ndarray,
     island: np.ndarray,
     factors: np.ndarray,
@@ -222,16 +222,16 @@ def find_overloads(
     `dispatch_mw` has three rows by node: the injection, and how far it may fall and rise at no
     cost. The worst overload is mended by moving power between the nodes that bear on it most.
     """
-    ends, mends = wires.ends, np.zeros(len(island), np.int64)
+    ends, mends = network.ends, np.zeros(len(island), np.int64)
     while True:
         worst, worst_mw = -1, _TOLERANCE_MW
-        for circuit, flow_mw in enumerate(flows_mw(wires, up, factors, dispatch_mw[0])):
-            if wires.least_mw[circuit] <= flow_mw <= wires.most_mw[circuit]:
+        for circuit, flow_mw in enumerate(flows_mw(network, up, factors, dispatch_mw[0])):
+            if network.least_mw[circuit] <= flow_mw <= network.most_mw[circuit]:
                 continue
             root = island[ends[circuit, 0]]
             if is_live[root] and not is_overloaded[root]:
                 over_mw = flow_mw - min(
-                    max(flow_mw, wires.least_mw[circuit]), wires.most_mw[circuit]
+                    max(flow_mw, network.least_mw[circuit]), network.most_mw[circuit]
                 )
                 is_overloaded[root] = np.isnan(flow_mw)
                 if abs(over_mw) > abs(worst_mw):
@@ -240,7 +240,7 @@ def find_overloads(
             return
         root = island[ends[worst, 0]]
         mends[root] += 1
-        shares = flow_shares(wires, factors, np.full(1, worst))[0]
+        shares = flow_shares(network, factors, np.full(1, worst))[0]
         shares *= np.sign(worst_mw)
         left_mw = _relieve(_OVERSHOOT * abs(worst_mw), shares, island, root, dispatch_mw)
         if left_mw > (_OVERSHOOT - 1) * abs(worst_mw) or mends[root] > _MENDS:
@@ -281,9 +281,9 @@ def _relieve(
 
 
 @numba.njit(cache=True, nogil=True)
-def _solve(wires: Wires, factors: np.ndarray, values: np.ndarray) -> None:
+def _solve(network: DCNetwork, factors: np.ndarray, values: np.ndarray) -> None:
     """Turn injections into angles, both by place."""
-    nodes, rows, starts = len(values), wires.rows, wires.starts
+    nodes, rows, starts = len(values), network.rows, network.starts
     for column in range(nodes):
         for entry in range(starts[column], starts[column + 1]):
             values[rows[entry]] -= factors[nodes + entry] * values[column]

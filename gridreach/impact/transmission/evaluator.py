@@ -1,4 +1,4 @@
-"""Plans on trial: a grid, the load and sun of its events, and what each plan builds."""
+"""Plans on comparison: a grid, the load and sun of its events, and what each plan builds."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,15 +10,15 @@ from scipy import sparse
 
 from gridreach.grid.model import Grid
 from gridreach.impact.events.events import Batch, Clock
-from gridreach.impact.transmission.shedding.balance import Losses
+from gridreach.impact.transmission.shedding.losses import Losses
 from gridreach.impact.transmission.shedding.shedding import Shedding
 from gridreach.solver import SolverOptions
 from gridreach.technologies.battery import Battery
 
 
 @dataclass(frozen=True)
-class Judge:
-    """What a worker needs of a trial. `to_buses` adds up loads by bus.
+class PlanEvaluator:
+    """What a worker needs of a comparison. `to_buses` adds up loads by bus.
 
     `hardened` has each distinct mask of branches, the empty one first, and `mask_of` each plan's.
     """
@@ -29,7 +29,7 @@ class Judge:
     hardened: list[np.ndarray]
     mask_of: list[int]
 
-    def fresh(self) -> "Judge":
+    def fresh(self) -> "PlanEvaluator":
         """A copy with solvers of its own, for one part."""
         return replace(self, shedding=self.shedding.fresh())
 
@@ -54,7 +54,7 @@ class Judge:
 
 
 @dataclass(frozen=True)
-class Trial:
+class PlanComparison:
     """The first of `plans` builds nothing. `values` are those of lost load, by bus.
 
     `hardened` has a mask over the branches for any plan that hardens some.
@@ -69,7 +69,7 @@ class Trial:
     hardened: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
-    def judge(self) -> Judge:
+    def evaluator(self) -> PlanEvaluator:
         """The evaluator of events. Making it refuses a grid that has no DC flows."""
         buses = self.grid.buses.index
         built = [bus for plan in self.plans.values() for bus in plan.index[plan.any(axis=1)]]
@@ -85,4 +85,4 @@ class Trial:
         masks, mask_of = np.unique(
             [self.hardened.get(name, nothing) for name in self.plans], return_inverse=True, axis=0
         )
-        return Judge(shedding, list(sizes), to_buses, list(masks), mask_of.ravel().tolist())
+        return PlanEvaluator(shedding, list(sizes), to_buses, list(masks), mask_of.ravel().tolist())

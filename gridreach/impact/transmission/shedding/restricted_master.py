@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from gridreach.errors import SolveError
-from gridreach.impact.transmission.shedding.moves import TOLERANCE, Step
+from gridreach.impact.transmission.shedding.pricing import TOLERANCE, Step
 from gridreach.impact.transmission.shedding.program import SHED_COST, served_worth
 from gridreach.impact.transmission.shedding.supply import Supply
 from gridreach.solver import Program, SolverOptions
@@ -62,7 +62,7 @@ class _Block:
 
     def read(self, values: np.ndarray, prices: np.ndarray) -> None:
         """Give the step a solution. `prices` ends in a zero, for no row."""
-        step, island = self.step, self.step.network.island
+        step, island = self.step, self.step.topology.island
         moved = np.zeros((2, len(self.cost)))
         moved.ravel()[self.moves] = values[self.columns]
         step.redispatch(step.base + moved[0] - moved[1])
@@ -78,7 +78,7 @@ class _Block:
         return self.step.best_moves(cost, self.moves, below)
 
 
-class Rounds:
+class RestrictedMaster:
     """Its optimum is that of the whole grid once no limit is broken and no move would pay."""
 
     def __init__(self, steps: Sequence[Step], supply: Supply, solver: SolverOptions) -> None:
@@ -161,7 +161,7 @@ class Rounds:
         for block, limits in zip(self._blocks, by_block, strict=True):
             if len(limits):
                 step, rows = block.step, self._new_rows(len(limits))
-                shares, most = step.network.shares(limits), step.network.limits_mw[limits]
+                shares, most = step.topology.shares(limits), step.topology.limits_mw[limits]
                 entries.append(block.flow_entries(shares, rows - first, block.moves, block.columns))
                 rooms.append(step.share * most - block.base_loading[limits])
                 step.limits = np.concatenate([step.limits, limits])

@@ -3,23 +3,23 @@
 import numba
 import numpy as np
 
-from gridreach.impact.transmission.shedding.course import SMALL, Course, most_power
+from gridreach.impact.transmission.shedding.dispatch import SMALL, EventDispatch, most_power
 from gridreach.impact.transmission.shedding.supply import Supply
 
 
 @numba.njit(cache=True, nogil=True)
-def price_stored_energy(course: Course, supply: Supply, is_spilling: np.ndarray) -> None:
+def price_stored_energy(dispatch: EventDispatch, supply: Supply, is_spilling: np.ndarray) -> None:
     """Where nothing is shed or spilled, power is worth what it saves a battery for later."""
-    steps, nodes = course.island.shape
-    batteries, efficiency = len(course.capacity), supply.round_trip
+    steps, nodes = dispatch.island.shape
+    batteries, efficiency = len(dispatch.capacity), supply.round_trip
     later, offers = np.zeros(batteries), np.empty(nodes)
     for step in range(steps - 1, -1, -1):
-        island, price = course.island[step], course.price[step]
+        island, price = dispatch.island[step], dispatch.price[step]
         offers[:] = np.nan
         for battery in range(batteries):
-            root, given = island[supply.battery_node[battery]], course.given[step, battery]
-            is_short = course.is_short[step, root]
-            if abs(given) < most_power(course, supply, step, battery, is_short) - SMALL:
+            root, given = island[supply.battery_node[battery]], dispatch.given[step, battery]
+            is_short = dispatch.is_short[step, root]
+            if abs(given) < most_power(dispatch, supply, step, battery, is_short) - SMALL:
                 offer = later[battery] * (1.0 if is_short else efficiency)
                 if np.isnan(offers[root]) or (offer < offers[root]) == is_short:
                     offers[root] = offer
@@ -27,86 +27,89 @@ def price_stored_energy(course: Course, supply: Supply, is_spilling: np.ndarray)
             if not (price[root] or is_spilling[step, root] or np.isnan(offers[root])):
                 price[root] = offers[root]
         for battery in range(batteries):
-            root, given = island[supply.battery_node[battery]], course.given[step, battery]
-            share, stored = course.battery_share[step, battery], course.stored[step + 1, battery]
+            root, given = island[supply.battery_node[battery]], dispatch.given[step, battery]
+            share, stored = (
+                dispatch.battery_share[step, battery],
+                dispatch.stored[step + 1, battery],
+            )
             if stored < SMALL and given < share * supply.discharge_mw[battery] - SMALL:
                 later[battery] = max(later[battery], price[root])
             if (
-                stored > course.capacity[battery] - SMALL
+                stored > dispatch.capacity[battery] - SMALL
                 and -given < share * supply.charge_mw[battery] - SMALL
             ):
                 later[battery] = min(later[battery], price[root] / efficiency)
         for node in range(nodes - 1, -1, -1):  # an island's lowest node holds its marks until last
             price[node] = price[island[node]]
-            course.forming_price[step, node] = (
-                course.forming_price[step, island[node]] * price[node]
+            dispatch.forming_price[step, node] = (
+                dispatch.forming_price[step, island[node]] * price[node]
             )
-            course.is_short[step, node] = course.is_short[step, island[node]]
-            course.is_overloaded[step, node] = course.is_overloaded[step, island[node]]
+            dispatch.is_short[step, node] = dispatch.is_short[step, island[node]]
+            dispatch.is_overloaded[step, node] = dispatch.is_overloaded[step, island[node]]
 
 
 @numba.njit(cache=True, nogil=True)
 def lower_bounds(
-    course: Course, supply: Supply, step_hours: float, worth: np.ndarray
+    dispatch: EventDispatch, supply: Supply, step_hours: float, worth: np.ndarray
 ) -> np.ndarray:
     """What the prices prove of each region's weighted loss, without flow limits. Fills `worth`."""
-    steps, nodes = course.island.shape
+    steps, nodes = dispatch.island.shape
     bounds, is_priced = np.zeros(nodes), np.zeros(nodes, np.bool_)
     for step in range(steps):
         for load in range(len(supply.load_mw)):
             node = supply.load_node[load]
-            price = min(course.price[step, node], supply.load_weight[load])
-            bounds[course.region[node]] += price * course.demand[step, load]
+            price = min(dispatch.price[step, node], supply.load_weight[load])
+            bounds[dispatch.region[node]] += price * dispatch.demand[step, load]
         for node in range(nodes):
-            price, forming = course.price[step, node], course.forming_price[step, node]
+            price, forming = dispatch.price[step, node], dispatch.forming_price[step, node]
             if price:
                 is_priced[node] = True
                 earned = (
-                    price * course.firm[step, node]
-                    + (price - forming) * course.following[step, node]
+                    price * dispatch.firm[step, node]
+                    + (price - forming) * dispatch.following[step, node]
                 )
-                bounds[course.region[node]] -= earned + (
-                    forming * course.allowance[step, node] if forming else 0.0
+                bounds[dispatch.region[node]] -= earned + (
+                    forming * dispatch.allowance[step, node] if forming else 0.0
                 )
     worth[:] = 0.0
-    own, own_sources = len(course.capacity) - len(worth), len(supply.source_mw) - len(worth)
-    for battery in range(len(course.capacity)):
+    own, own_sources = len(dispatch.capacity) - len(worth), len(supply.source_mw) - len(worth)
+    for battery in range(len(dispatch.capacity)):
         node, site = supply.battery_node[battery], battery - own
-        if is_priced[node] and (site >= 0 or course.capacity[battery] > 0):
-            by_discharge, by_charge, by_energy = _earnings(course, supply, battery)
-            bounds[course.region[node]] -= (
+        if is_priced[node] and (site >= 0 or dispatch.capacity[battery] > 0):
+            by_discharge, by_charge, by_energy = _earnings(dispatch, supply, battery)
+            bounds[dispatch.region[node]] -= (
                 by_discharge * supply.discharge_mw[battery]
                 + by_charge * supply.charge_mw[battery]
-                + by_energy * course.capacity[battery]
+                + by_energy * dispatch.capacity[battery]
             )
             if site >= 0:
                 worth[site, 0], worth[site, 1] = step_hours * (by_discharge + by_charge), by_energy
         for step in range(steps if site >= 0 else 0):
-            price, forming = course.price[step, node], course.forming_price[step, node]
+            price, forming = dispatch.price[step, node], dispatch.forming_price[step, node]
             if forming > 0:
                 worth[site, 0] += (
                     step_hours
                     * forming
-                    * course.battery_share[step, battery]
+                    * dispatch.battery_share[step, battery]
                     / supply.forming_share
                 )
-            sun = course.source_share[step, own_sources + site]
+            sun = dispatch.source_share[step, own_sources + site]
             worth[site, 2] += step_hours * sun * max(price - forming, 0.0)
     return bounds
 
 
 @numba.njit(cache=True, nogil=True)
-def _earnings(course: Course, supply: Supply, battery: int) -> tuple[float, float, float]:
+def _earnings(dispatch: EventDispatch, supply: Supply, battery: int) -> tuple[float, float, float]:
     """The most that a battery could earn at its node's prices, for each unit of its three sizes.
 
     By duality that is the least, over all values of its stored energy at each step, of what its
     power earns against those values and its energy earns as they rise. The values that matter
     are few, so they are searched by dynamic programming, from the last step back.
     """
-    node, steps, efficiency = supply.battery_node[battery], len(course.island), supply.round_trip
+    node, steps, efficiency = supply.battery_node[battery], len(dispatch.island), supply.round_trip
     values, count = np.zeros(2 * steps + 1), 1
     for number in range(2 * steps):
-        value, at = course.price[number // 2, node] / (efficiency if number % 2 else 1.0), 0
+        value, at = dispatch.price[number // 2, node] / (efficiency if number % 2 else 1.0), 0
         while at < count and values[at] < value:
             at += 1
         if at == count or values[at] != value:
@@ -117,14 +120,14 @@ def _earnings(course: Course, supply: Supply, battery: int) -> tuple[float, floa
     sizes = (
         supply.discharge_mw[battery] + 1e-7,
         supply.charge_mw[battery] + 1e-7,
-        course.capacity[battery] + 1e-7 * min(steps, 2.5),
+        dispatch.capacity[battery] + 1e-7 * min(steps, 2.5),
     )
     sums = np.zeros((count, 4))
     for at in range(count):
         sums[at, 2] = max(-values[at], 0.0)
         sums[at, 3] = sizes[2] * sums[at, 2]
     for step in range(steps - 1, -1, -1):
-        price, share = course.price[step, node], course.battery_share[step, battery]
+        price, share = dispatch.price[step, node], dispatch.battery_share[step, battery]
         for at in range(count):
             giving = share * max(price - values[at], 0.0)
             taking = share * max(efficiency * values[at] - price, 0.0)

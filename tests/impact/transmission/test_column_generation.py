@@ -11,7 +11,13 @@ from support import make_grid
 
 import gridreach as gr
 from gridreach.impact.events.events import Batch
-from gridreach.impact.transmission.shedding import growing, islands, moves, program, shedding
+from gridreach.impact.transmission.shedding import (
+    column_generation,
+    islands,
+    pricing,
+    program,
+    shedding,
+)
 from gridreach.impact.transmission.shedding.shedding import Shedding
 
 # Its simplex method takes half a minute to compile, which no other test needs.
@@ -21,8 +27,8 @@ pytestmark = pytest.mark.thorough
 def grow(monkeypatch, alone=True):
     """Every grid counts as large, and takes on little at once, so that it needs many rounds."""
     monkeypatch.setattr(shedding, "_LARGE_NODES", 0)
-    monkeypatch.setattr(moves, "_MOVES", 2)
-    monkeypatch.setattr(moves, "_LIMITS", 2)
+    monkeypatch.setattr(pricing, "_MOVES", 2)
+    monkeypatch.setattr(pricing, "_LIMITS", 2)
     if alone:
         monkeypatch.setattr(shedding, "EventProgram", None)
 
@@ -49,10 +55,12 @@ def stormy(seed):
         events={"duration_hours": hours, "initial_soc": [None, 0.4][seed % 2]}
         | ({"pv": 0} if is_frozen else {"load": year.load, "pv": year.pv}),
     )
-    trial = study.prepare()[0]
-    grid, buses = trial.grid, trial.grid.buses.index
+    comparison = study.prepare()[0]
+    grid, buses = comparison.grid, comparison.grid.buses.index
     values = pd.Series(generator.choice([1e3, 4e3, 3e4], count), buses) if seed % 3 else None
-    model = Shedding(grid, trial.clock, trial.battery, buses[::6], trial.solver, values)
+    model = Shedding(
+        grid, comparison.clock, comparison.battery, buses[::6], comparison.solver, values
+    )
 
     def up(size, chance):
         out = generator.integers(0, 6, (2, 1, size))
@@ -61,7 +69,7 @@ def stormy(seed):
 
     nodes_up = up(count, 0.05)
     batch = Batch(
-        generator.integers(len(trial.clock.shapes), size=2),
+        generator.integers(len(comparison.clock.shapes), size=2),
         np.full(2, hours - 0.5 * (seed % 2)),
         np.ones(2),
         np.ascontiguousarray(up(len(pairs), 0.45) & nodes_up[:, :, grid.circuit_ends].all(axis=3)),
@@ -107,7 +115,7 @@ def test_a_grown_program_equals_the_whole_one_and_its_tangents_hold(seed, monkey
     assert whole.any()
     grow(monkeypatch)
     for sizes, lost in zip(plans, whole, strict=False):
-        tangent = model.tangents(batch, sizes)
+        tangent = model.subgradients(batch, sizes)
         assert tangent.weighted_mwh.sum(axis=1) == pytest.approx(lost, rel=1e-7, abs=1e-5)
         cuts = [lost - (tangent.worth * (other - sizes)).sum(axis=(1, 2)) for other in nearby]
         assert (cuts <= whole + 1e-6 * lost + 1e-5).all()
@@ -129,12 +137,12 @@ def test_single_steps_need_no_solver_whatever_plan_came_before(seed, monkeypatch
     whole = np.array([one.lost_mwh @ weights for one in model.losses(batch, plans)])
     assert (whole[2] < whole[3] - 1).any()
     grow(monkeypatch)
-    monkeypatch.setattr(growing, "Rounds", None)
+    monkeypatch.setattr(column_generation, "RestrictedMaster", None)
     for order in (slice(None), slice(None, None, -1)):
         found = np.array([one.lost_mwh @ weights for one in model.losses(batch, plans[order])])
         assert found == pytest.approx(whole[order], rel=1e-7, abs=1e-5)
     for sizes, lost in zip(plans, whole, strict=True):
-        worth = model.tangents(batch, sizes).worth
+        worth = model.subgradients(batch, sizes).worth
         cuts = [lost - (worth * (other - sizes)).sum(axis=(1, 2)) for other in plans]
         assert (cuts <= whole + 1e-6 * lost + 1e-5).all()
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridreach.impact.transmission.shedding.course import Course
-from gridreach.impact.transmission.shedding.screening import Wires, factorise, flow_shares, flows_mw
+from gridreach.impact.transmission.shedding.dispatch import EventDispatch
+from gridreach.impact.transmission.shedding.flows import DCNetwork, factorise, flow_shares, flows_mw
 from gridreach.impact.transmission.shedding.supply import Supply
 
 TOLERANCE = 1e-7
@@ -48,28 +48,28 @@ class Elements(NamedTuple):
         )
 
 
-class Network:
+class Topology:
     """One state of the circuits. Limit 2c is circuit c's most, and 2c + 1 its least, negated."""
 
-    def __init__(self, wires: Wires, up: np.ndarray, island: np.ndarray) -> None:
-        self.wires, self.up, self.island = wires, up, island
-        self.limits_mw = np.column_stack([wires.most_mw, -wires.least_mw]).ravel()
-        self.factors = factorise(wires, up, island)
+    def __init__(self, network: DCNetwork, up: np.ndarray, island: np.ndarray) -> None:
+        self.network, self.up, self.island = network, up, island
+        self.limits_mw = np.column_stack([network.most_mw, -network.least_mw]).ravel()
+        self.factors = factorise(network, up, island)
         self.is_solvable = not np.isnan(self.factors).any()
 
     def loading_mw(self, injections_mw: np.ndarray) -> np.ndarray:
         """The flow against each limit."""
-        flows = flows_mw(self.wires, self.up, self.factors, injections_mw)
+        flows = flows_mw(self.network, self.up, self.factors, injections_mw)
         return np.column_stack([flows, -flows]).ravel()
 
     def shares(self, limits: np.ndarray) -> np.ndarray:
         """By limit and node, the share of an injection that flows against it."""
-        shares = flow_shares(self.wires, self.factors, limits // 2)
+        shares = flow_shares(self.network, self.factors, limits // 2)
         return shares * (1 - 2 * (limits % 2))[:, None]
 
 
 class Step:
-    """A `base` dispatch of the open islands that have any power, and the `dispatch` last found.
+    """A `base` dispatch of the open islands that have any power, and the `power` last found.
 
     Move e raises element e from its base, and the move one count of elements later lowers it.
     """
@@ -77,37 +77,37 @@ class Step:
     def __init__(
         self,
         elements: Elements,
-        network: Network,
-        course: Course,
+        topology: Topology,
+        dispatch: EventDispatch,
         supply: Supply,
         number: int,
         is_open: np.ndarray,
     ) -> None:
-        self.elements, self.network, self.number = elements, network, number
-        self.share, sources = course.step_share[number], elements.node[elements.firm]
-        battery_share = course.battery_share[number]
+        self.elements, self.topology, self.number = elements, topology, number
+        self.share, sources = dispatch.step_share[number], elements.node[elements.firm]
+        battery_share = dispatch.battery_share[number]
         self.most = np.concatenate(
             [
-                course.demand[number],
-                course.firm[number, sources],
-                course.following[number, sources],
+                dispatch.demand[number],
+                dispatch.firm[number, sources],
+                dispatch.following[number, sources],
                 battery_share * supply.discharge_mw,
                 battery_share * supply.charge_mw,
             ]
         )
-        self.root = network.island[elements.node]
+        self.root = topology.island[elements.node]
         has_power = self.by_island(self.most * (elements.sign > 0)) > 0
-        self.is_solved = is_open & has_power[network.island]
+        self.is_solved = is_open & has_power[topology.island]
         self.most *= self.is_solved[elements.node]
-        self.allowance = np.bincount(network.island, course.allowance[number], len(is_open))
-        self._is_watched = (self.is_solved[network.wires.ends[:, 0]] & network.up).repeat(2)
+        self.allowance = np.bincount(topology.island, dispatch.allowance[number], len(is_open))
+        self._is_watched = (self.is_solved[topology.network.ends[:, 0]] & topology.up).repeat(2)
         self.limits = np.zeros(0, int)
         self.price, self.forming_price = np.zeros((2, len(is_open)))
-        self.base = self.dispatch = self.loading = np.zeros(0)
+        self.base = self.power = self.loading = np.zeros(0)
 
     def by_island(self, values: np.ndarray, part: slice = slice(None)) -> np.ndarray:
         """The sum over some elements, at each island's lowest node."""
-        return np.bincount(self.root[part], values[part], len(self.network.island))
+        return np.bincount(self.root[part], values[part], len(self.topology.island))
 
     def most_alone(self, stored: np.ndarray, capacity: np.ndarray) -> np.ndarray:
         """`most`, with each battery held to what its energy allows if no other step counts."""
@@ -130,23 +130,23 @@ class Step:
         shares = is_source * (met / power.clip(min=TOLERANCE))[self.root]
         shares[elements.served] = (met / demand.clip(min=TOLERANCE))[self.root[elements.served]]
         if other is not None:
-            np.divide(other.dispatch, other.most, out=shares, where=other.most > 0)
-            is_near = other.loading >= _NEAR_SHARE * other.share * other.network.limits_mw
+            np.divide(other.power, other.most, out=shares, where=other.most > 0)
+            is_near = other.loading >= _NEAR_SHARE * other.share * other.topology.limits_mw
             self.limits = other.limits[(is_near & self._is_watched)[other.limits]]
             self.price, self.forming_price = other.price, other.forming_price
         self.base = shares * self.most
         self.redispatch(self.base)
 
-    def redispatch(self, dispatch: np.ndarray) -> None:
+    def redispatch(self, power: np.ndarray) -> None:
         """Take another dispatch, and find its flows."""
-        if not np.array_equal(dispatch, self.dispatch):
-            elements, self.dispatch = self.elements, dispatch
-            injections = np.bincount(elements.node, elements.sign * dispatch, len(self.price))
-            self.loading = self.share * self.network.loading_mw(injections / self.share)
+        if not np.array_equal(power, self.power):
+            elements, self.power = self.elements, power
+            injections = np.bincount(elements.node, elements.sign * power, len(self.price))
+            self.loading = self.share * self.topology.loading_mw(injections / self.share)
 
     def broken_limits(self) -> np.ndarray:
         """The limits that the dispatch breaks most, of those not yet taken on."""
-        excess = self.loading - self.share * self.network.limits_mw
+        excess = self.loading - self.share * self.topology.limits_mw
         excess[self.limits] = 0.0
         broken = np.flatnonzero((excess > TOLERANCE) & self._is_watched)
         return broken[np.argsort(-excess[broken] / self.loading[broken], kind="stable")[:_LIMITS]]

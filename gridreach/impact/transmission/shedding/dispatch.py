@@ -9,13 +9,13 @@ import numba
 import numpy as np
 
 from gridreach.impact.events.events import Batch
-from gridreach.impact.transmission.shedding.screening import Wires, find_islands
+from gridreach.impact.transmission.shedding.flows import DCNetwork, find_islands
 from gridreach.impact.transmission.shedding.supply import FOLLOWER, FORMER, NO_UNIT, Supply
 
 SMALL = 1e-9
 
 
-class Course(NamedTuple):
+class EventDispatch(NamedTuple):
     """One event, by step and then by node, load or battery.
 
     An island is named by its lowest node, and a `region` is the nodes that are ever joined.
@@ -44,9 +44,9 @@ class Course(NamedTuple):
 
 
 @numba.njit(cache=True, nogil=True)
-def course_of(wires: Wires, supply: Supply, batch: Batch, event: int) -> Course:
+def empty_dispatch(network: DCNetwork, supply: Supply, batch: Batch, event: int) -> EventDispatch:
     """An event before any dispatch."""
-    steps, nodes = int(np.ceil(batch.steps[event] - SMALL)), len(wires.place)
+    steps, nodes = int(np.ceil(batch.steps[event] - SMALL)), len(network.place)
     loads, sources, batteries = len(supply.load_mw), len(supply.source_mw), len(supply.charge_mw)
     states, units_up, nodes_up = (
         batch.circuits_up[event],
@@ -54,17 +54,17 @@ def course_of(wires: Wires, supply: Supply, batch: Batch, event: int) -> Course:
         batch.nodes_up[event],
     )
     islands, ever_up = (
-        find_islands(nodes, wires.ends, states),
-        np.zeros((1, len(wires.ends)), np.bool_),
+        find_islands(nodes, network.ends, states),
+        np.zeros((1, len(network.ends)), np.bool_),
     )
     for state in range(len(states)):
-        for circuit in range(len(wires.ends)):
+        for circuit in range(len(network.ends)):
             ever_up[0, circuit] |= states[state, circuit]
     by_node, flags = np.zeros((5, steps, nodes)), np.zeros((2, steps, nodes), np.bool_)
-    course = Course(
+    dispatch = EventDispatch(
         np.empty(steps),
         np.empty((steps, nodes), np.int64),
-        (find_islands(nodes, wires.ends, ever_up) if len(states) > 1 else islands)[0],
+        (find_islands(nodes, network.ends, ever_up) if len(states) > 1 else islands)[0],
         np.empty((steps, loads)),
         by_node[0],
         by_node[1],
@@ -82,8 +82,8 @@ def course_of(wires: Wires, supply: Supply, batch: Batch, event: int) -> Course:
         np.zeros(nodes, np.bool_),
     )
     for battery in range(batteries):
-        course.capacity[battery] = supply.battery_mwh[battery] / batch.step_hours[event]
-        course.stored[0, battery] = supply.start_share * course.capacity[battery]
+        dispatch.capacity[battery] = supply.battery_mwh[battery] / batch.step_hours[event]
+        dispatch.stored[0, battery] = supply.start_share * dispatch.capacity[battery]
     for step in range(steps):
         begin, end = float(step), min(batch.steps[event], step + 1.0)
         if len(batch.step_ends):
@@ -91,42 +91,44 @@ def course_of(wires: Wires, supply: Supply, batch: Batch, event: int) -> Course:
                 batch.step_ends[event, step - 1] if step else 0.0,
                 batch.step_ends[event, step],
             )
-        share = course.step_share[step] = end - begin
+        share = dispatch.step_share[step] = end - begin
         shapes = supply.shapes[(batch.start[event] + int(begin + SMALL)) % len(supply.shapes)]
         units, alive = (
             units_up[min(step, len(units_up) - 1)],
             nodes_up[min(step, len(nodes_up) - 1)],
         )
         for node in range(nodes):
-            course.island[step, node] = islands[min(step, len(states) - 1), node]
+            dispatch.island[step, node] = islands[min(step, len(states) - 1), node]
         for load in range(loads):
-            course.demand[step, load] = (
+            dispatch.demand[step, load] = (
                 share * supply.load_mw[load] * shapes[supply.load_shape[load]]
             )
         for source in range(sources):
             node, unit = supply.source_node[source], supply.source_unit[source]
             if (unit == NO_UNIT or units[unit]) and (not len(alive) or alive[node]):
-                course.source_share[step, source] = share * shapes[supply.source_shape[source]]
-                power = course.source_share[step, source] * supply.source_mw[source]
+                dispatch.source_share[step, source] = share * shapes[supply.source_shape[source]]
+                power = dispatch.source_share[step, source] * supply.source_mw[source]
                 role = supply.source_role[source]
-                (course.following if role == FOLLOWER else course.firm)[step, node] += power
+                (dispatch.following if role == FOLLOWER else dispatch.firm)[step, node] += power
                 if (role == FORMER and power > 0) or not supply.forming_share:
-                    course.allowance[step, node] = np.inf
+                    dispatch.allowance[step, node] = np.inf
         for battery in range(batteries):
             node, unit = supply.battery_node[battery], supply.battery_unit[battery]
             if (unit == NO_UNIT or units[unit]) and (not len(alive) or alive[node]):
-                course.battery_share[step, battery] = share
+                dispatch.battery_share[step, battery] = share
                 if supply.forming_share:
                     held = share * supply.discharge_mw[battery] / supply.forming_share
-                    course.allowance[step, node] += held
-    return course
+                    dispatch.allowance[step, node] += held
+    return dispatch
 
 
 @numba.njit(cache=True, nogil=True)
-def most_power(course: Course, supply: Supply, step: int, battery: int, gives: bool) -> float:
+def most_power(
+    dispatch: EventDispatch, supply: Supply, step: int, battery: int, gives: bool
+) -> float:
     """The most that a battery can give, or else take, in a step."""
-    share, stored = course.battery_share[step, battery], course.stored[step, battery]
+    share, stored = dispatch.battery_share[step, battery], dispatch.stored[step, battery]
     if gives:
         return max(min(share * supply.discharge_mw[battery], stored), 0.0)
-    room = (course.capacity[battery] - stored) / supply.round_trip
+    room = (dispatch.capacity[battery] - stored) / supply.round_trip
     return max(min(share * supply.charge_mw[battery], room), 0.0)
