@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class GridreachError(Exception):
-    """A failure whose message names the cause and the remedy."""
+    """The base of gridreach's errors. Its message names the cause and the remedy."""
 
 
 class InputError(GridreachError, ValueError):
@@ -17,7 +17,7 @@ class SolveError(GridreachError):
 
 
 class InfeasibleError(SolveError):
-    """A model whose constraints cannot all be met."""
+    """A `SolveError` for constraints that cannot all be met."""
 
 
 class OutOfTimeError(SolveError):
@@ -25,7 +25,7 @@ class OutOfTimeError(SolveError):
 
 
 class GridreachWarning(UserWarning):
-    """Something assumed or fallen short that a reader of the result should know."""
+    """A Python warning of something that was assumed or fell short, as in `Result.warnings`."""
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -23,7 +23,18 @@ Case = str | Path | Mapping[str, Any] | Study
 
 
 def read_case(case: Case) -> Study:
-    """The validated study of a case file, an example's name, or a mapping of the same keys."""
+    """Read and validate a case, without opening the files that it names.
+
+    Args:
+        case: The path of a YAML case file, the name of a bundled example, a mapping of the same
+            keys, or a study. Paths in a file start from that file's folder.
+
+    Returns:
+        The study that the key `study` selects, such as a `SitingStudy`.
+
+    Raises:
+        InputError: If the file cannot be read, or a key is unknown, missing or out of range.
+    """
     if isinstance(case, Study):
         return case
     if isinstance(case, Mapping):
@@ -44,7 +55,17 @@ def read_case(case: Case) -> Study:
 
 
 def check(case: Case) -> list[str]:
-    """Validate a case and read its files without solving. Returns its warnings."""
+    """Validate a case and read every file that it names, without solving.
+
+    Args:
+        case: A case file, an example's name, a mapping or a study, as for `read_case`.
+
+    Returns:
+        The warnings from reading it, each about something that was assumed or ignored.
+
+    Raises:
+        InputError: If a key, file or label cannot be used, or the study is past a limit on size.
+    """
     study = read_case(case)
     with _naming(study._file), recording(study.new_record()) as record:
         study.prepare()
@@ -60,11 +81,27 @@ def run(
     resume: bool = True,
     out: str | Path | None = None,
 ) -> Result:
-    """Run a study. `solver` overrides the case's, and `jobs` limits the cores (default: all).
+    """Run a study.
 
-    `scheduler` is the address of a Dask scheduler, or a Dask client, to run the parts on. With
-    `resume`, a run that did not end goes on from its finished parts. `out` is a folder to save the
-    result in: it is checked first, and the parts are kept until it is written.
+    Args:
+        case: A case file, an example's name, a mapping or a study, as for `read_case`.
+        solver: The name of a solver, in place of the case's `solver.name`. The case's other solver
+            options are kept.
+        jobs: The most cores to use. The default is all of them.
+        scheduler: The address of a Dask scheduler, or a Dask client, to run on. The default is this
+            machine.
+        resume: Whether to keep each finished part of the work on disk until the run ends, so that a
+            run that was stopped goes on from there.
+        out: A folder to save the result in. It is checked before the work starts. By default no
+            result is written.
+
+    Returns:
+        A `SitingResult`, `StressTestResult` or `RestorationResult` for those studies, and a
+        `Result` for any other. Each of its `warnings` is also issued as a `GridreachWarning`.
+
+    Raises:
+        InputError: If the case, a file that it names, or the folder `out` cannot be used.
+        SolveError: If a model gives no usable solution.
     """
     study = read_case(case)
     if solver is not None:

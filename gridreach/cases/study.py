@@ -56,7 +56,17 @@ class Study(Settings):
     """A solver's name, or its options."""
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some keys changed."""
+        """Copy this study with some keys changed, and validate the copy.
+
+        Args:
+            **changes: New values by key. A group such as `battery` is replaced whole, not merged.
+
+        Returns:
+            A new study of the same class.
+
+        Raises:
+            InputError: If a key is unknown, or a value is not allowed.
+        """
         given = {name: getattr(self, name) for name in self.model_fields_set}
         copy = type(self)(**given | changes)
         copy._file, copy._reading_warnings = self._file, self._reading_warnings

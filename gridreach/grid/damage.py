@@ -10,7 +10,7 @@ from gridreach.settings import Label, Settings, Several
 
 
 class Damage(Settings):
-    """The elements that are lost."""
+    """The elements that are out in a black start, or in one contingency of a stress test."""
 
     units_out: Several[Label] = []  # noqa: RUF012
     """Generating units."""

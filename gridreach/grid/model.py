@@ -76,13 +76,22 @@ def complete(table: pd.DataFrame, columns: Mapping[str, Any], label: str) -> pd.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
-    """Buses, branches and units, in the user's labels. Made by `read_network`.
+    """A network as every study sees it, in the user's labels. `read_network` makes one.
 
     A *node* is an electrical point: buses fused by a switch share one, and the star point of a
-    three-winding transformer is one without a bus. `fixed_mw` is what a bus injects besides its
-    units and load. `units` is the one inventory of equipment, each of a `kind`; see `inventory`.
-    `notes` say what was assumed or ignored in reading. One from OpenDSS keeps its phases in
-    `opendss`.
+    three-winding transformer is one without a bus.
+
+    Attributes:
+        name: The name of the network or of its file.
+        buses: A DataFrame by label, with `node`, `in_service`, `base_kv`, `load_mw`, and
+            `fixed_mw`, which is what a bus injects besides its units and load.
+        branches: A DataFrame by label, with `from_bus`, `to_bus`, `in_service`, `circuits`,
+            `susceptance_mw_per_radian`, `length_km`, and `rating_mw`, which is infinite if there is
+            no limit.
+        units: A DataFrame by label of all equipment, with `bus`, `kind`, `in_service`, `min_mw`,
+            `max_mw`, and the set-point `output_mw`.
+        notes: What was assumed or ignored in reading, as sentences.
+        opendss: The model with all its phases, if it was read from OpenDSS, or else None.
     """
 
     name: str
@@ -104,9 +113,12 @@ class Grid:
         return {one.name: getattr(self, one.name) for one in fields(self)}
 
     def graph(self) -> nx.MultiGraph:
-        """The network in service. Edges are keyed by branch, and carry its columns.
+        """Give the buses and branches in service as a graph.
 
-        Buses fused by a switch are joined by an edge with the key `"fused"`.
+        Returns:
+            A new NetworkX MultiGraph. Nodes and edges carry the columns of `buses` and `branches`,
+            and an edge's key is its branch's label. Buses fused by a switch are joined by an edge
+            with the key `"fused"`.
         """
         graph = nx.MultiGraph(name=self.name)
         buses = self.buses.assign(load_mw=self.load_mw)[self.buses.in_service]
@@ -118,7 +130,14 @@ class Grid:
         return graph
 
     def to_pandapower(self) -> Any:
-        """A new pandapower net of this grid, whose bus index is the bus label."""
+        """Give the network as a pandapower net.
+
+        Returns:
+            A new net, whose bus index is the bus label.
+
+        Raises:
+            InputError: If the grid was read from a graph or from OpenDSS.
+        """
         if self.make_net is None:
             source = "OpenDSS" if self.opendss else "a graph"
             raise InputError(f"{self.name} was read from {source}, so it has no pandapower net")
@@ -129,7 +148,15 @@ class Grid:
         return replace(self, make_net=None, opendss=None)
 
     def flows(self) -> pd.Series:
-        """DC flow in MW from `from_bus` to `to_bus`, at the units' set-points."""
+        """Solve the lossless DC power flow at the units' set-points.
+
+        Returns:
+            The flow in MW from `from_bus` to `to_bus`, by branch. The slack takes up the balance. A
+            branch out of service, or in an island with no slack, carries zero.
+
+        Raises:
+            InputError: If a branch in service has no reactance, or the equations are singular.
+        """
         units = self.units[self.units.in_service]
         injection_mw = self.at_nodes(self.buses.fixed_mw - self.buses.load_mw)
         injection_mw += self.at_nodes(units.output_mw.set_axis(units.bus))
@@ -140,7 +167,19 @@ class Grid:
     def ptdf(
         self, branches: Iterable[Any] | None = None, buses: Iterable[Any] | None = None
     ) -> pd.DataFrame:
-        """MW on each branch (rows) for 1 MW injected at a bus (columns) and taken at the slack."""
+        """Compute power transfer distribution factors (PTDF) of the DC power flow.
+
+        Args:
+            branches: The labels of the branches to monitor. The default is all.
+            buses: The labels of the buses to inject at. The default is all.
+
+        Returns:
+            The MW on each branch (rows) for 1 MW injected at a bus (columns) and taken at the
+            slack.
+
+        Raises:
+            InputError: For an unknown label, over 25 million cells, or as `flows` does.
+        """
         rows, columns = self.find("branch", branches), self.find("bus", buses)
         check_matrix_size("PTDF", len(rows), len(columns))
         matrix = self.dc.ptdf(rows, self.buses.node.to_numpy()[columns])
@@ -149,9 +188,19 @@ class Grid:
     def lodf(
         self, branches: Iterable[Any] | None = None, outages: Iterable[Any] | None = None
     ) -> pd.DataFrame:
-        """MW gained by each branch (rows) for each MW that an outaged branch (columns) carried.
+        """Compute line outage distribution factors (LODF) of the DC power flow.
 
-        A branch of several circuits loses one of them. The column of a bridge is NaN.
+        Args:
+            branches: The labels of the branches to monitor. The default is all.
+            outages: The labels of the branches to take out, one at a time. The default is all. A
+                branch of several circuits loses one of them.
+
+        Returns:
+            The MW that each branch (rows) gains for each MW that the outaged branch (columns)
+            carried. The column of a bridge, whose loss splits the network, is NaN.
+
+        Raises:
+            InputError: For an unknown label, over 25 million cells, or as `flows` does.
         """
         rows, columns = self.find("branch", branches), self.find("branch", outages)
         check_matrix_size("LODF", len(rows), len(columns))

@@ -11,7 +11,10 @@ from gridreach.settings import Positive, Settings
 
 
 class VoltageLimits(Settings):
-    """Limits at every live bus. One that is left out is the network's own, where it has one."""
+    """The voltage limits at every live bus of a feeder or a site, in per unit.
+
+    One that is left out is the network's own, where it has one.
+    """
 
     min_pu: Positive = Field(default=0.9, le=1.5)
     """Lowest."""

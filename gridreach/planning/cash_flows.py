@@ -66,7 +66,10 @@ class Incentives(Settings):
 
 
 class LifeCycle(Finance):
-    """The owner's terms. Prices are today's, and have risen once by the end of the first year."""
+    """The owner's financial terms, by which `bill_savings` finds the life-cycle cost.
+
+    Prices are today's, and have risen once by the end of the first year.
+    """
 
     interest_rate: Fraction = 0.07
     """The discount rate, inflation included."""

@@ -6,7 +6,7 @@ from gridreach.settings import Fraction, NonNegative, Positive, Settings
 
 
 class Finance(Settings):
-    """The terms on which an investment is paid back."""
+    """The terms on which siting turns an investment into an annual cost."""
 
     interest_rate: Fraction = 0.07
     """A year's interest."""
@@ -22,7 +22,10 @@ class Finance(Settings):
 
 
 class SitePrices(Finance):
-    """What equipment at a site costs. The defaults are round planning figures, not quotes."""
+    """The prices and terms on which `facility_storage` costs a design.
+
+    The defaults are round planning figures, not quotes.
+    """
 
     battery_cost_per_kw: NonNegative = 800.0
     """For each kW of battery power."""

@@ -14,7 +14,7 @@ _TIE = 1e-9
 
 
 class Criterion(Settings):
-    """One measure of the alternatives."""
+    """One column by which `scoring` ranks the alternatives."""
 
     weight: NonNegative
     """Its importance, on any scale: weights are divided by their sum."""

@@ -37,7 +37,7 @@ class Shape(NamedTuple):
 
 
 class ClusteredDays(Settings):
-    """Representative days clustered from a year of load and sun."""
+    """The representative days on which siting runs the grid, clustered from a year."""
 
     load: Profile = Profile(library="rts24")
     """A year of load, of which only the shape is used. The default is the IEEE RTS load model."""
@@ -94,7 +94,24 @@ class ClusteredDays(Settings):
 
 
 def cluster_days(load: Any, pv: Any, count: int = 5, **options: Any) -> pd.DataFrame:
-    """A table of days from a year of load and sun, each any series. See `ClusteredDays`."""
+    """Reduce a year of load and sun to representative days, by Ward's hierarchical clustering.
+
+    The first day is that of the peak load. Each other is the mean of a cluster, so the year's
+    energy is kept.
+
+    Args:
+        load: A year of load, as any source of `read_series`. Only its shape is used.
+        pv: A year of PV output over its rating, likewise.
+        count: The number of days, from 2 to 364. The default is that of a siting study.
+        **options: The other keys of `ClusteredDays`: `peak` and `step_minutes`.
+
+    Returns:
+        A table for the key `days` of siting. It has a row for each `day` and `hour`, with the day's
+        `probability`, `load` as a multiple of the network's, and `pv` over its rating.
+
+    Raises:
+        InputError: If a series cannot be read, or has fewer whole days than `count`.
+    """
     return ClusteredDays(load=load, pv=pv, count=count, **options).table()
 
 

@@ -75,7 +75,10 @@ Values = Annotated[
 
 
 class Profile(Array, MeterOptions):
-    """A series. A number, a list, a path, a bundled name or a pandas Series stands for one."""
+    """A time series, wherever a study takes a load, PV output, price or stored energy.
+
+    A number, a list, a path, a bundled name or a pandas Series stands for one.
+    """
 
     shorthand: ClassVar[Any] = str | float | list[float]
 
@@ -289,9 +292,23 @@ def read_profiles(
 
 
 def read_series(source: Any, quantity: Quantity = "power", **options: Any) -> pd.Series:
-    """A series as a study reads it, indexed by the start of each step in standard time.
+    """Read a series as a study does, with its gaps filled and its unit converted.
 
-    `source` is anything that a case accepts for a series, and `options` are the keys of `Profile`.
+    Args:
+        source: A number, a list of hourly values, a pandas Series, the path of a meter or weather
+            file, the name of a bundled profile, or a mapping of the keys of `Profile`.
+        quantity: What the values are: `"power"` in kW, `"pv"` as output over rating, `"state"` as
+            stored kWh, `"price"` for each kWh, or `"shape"` for a load whose size does not matter.
+        **options: Further keys of `Profile`, such as `unit` or `scale_to_peak_kw`.
+
+    Returns:
+        The values at a regular step, indexed by the start of each step in standard time. Values
+        without dates start on 1 January of `year`, or else of 2017 (2020 if they have a leap year's
+        length). A number gives a year of hours.
+
+    Raises:
+        InputError: If the source cannot be read, leaves its unit or column in doubt, has a gap of
+            over 4 hours and no `fill_gaps`, or is negative and not a price.
     """
     keys = source if isinstance(source, Mapping) else Profile._accept_a_source(source)  # type: ignore[operator]
     profile = keys if isinstance(keys, Profile) else Profile(**keys, **options)

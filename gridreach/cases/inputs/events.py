@@ -90,7 +90,7 @@ _Sun = Annotated[float | Profile, _number_or_series(Fraction), _AS_GIVEN]
 
 
 class Conditions(Settings):
-    """What the grid faces while an event lasts."""
+    """The load, sun and stored energy that the grid has in each failure state of `reliability`."""
 
     duration_hours: Positive = 2.0
     """How long an event lasts; up to two weeks, if it runs by the clock. Under a hazard, 48
@@ -111,7 +111,11 @@ class Conditions(Settings):
 
 
 class Events(HazardKeys, Conditions):
-    """Damage from a hazard, or listed; or else sampled, by levels and each branch's factor."""
+    """The events that a grid study faces: their damage, length, frequency, load and sun.
+
+    Damage comes from a `hazard`, or is listed in a `table`. With neither, it is sampled at each
+    level of `availability`.
+    """
 
     availability: Annotated[Distinct[Fraction], Field(max_length=100)] = PAPER_LEVELS
     """The chance that a branch survives, at each level of damage. The default is the siting

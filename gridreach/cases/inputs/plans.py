@@ -44,7 +44,10 @@ ResultSource = Annotated[
 
 
 class Plan(Settings):
-    """A plan to try. A bare table stands for `{table: ...}`, and a result for `{result: ...}`."""
+    """Batteries, PV and hardened lines, for a grid study to compare with building nothing.
+
+    A bare table stands for `{table: ...}`, and a siting result for `{result: ...}`.
+    """
 
     shorthand: ClassVar[Any] = WrittenTable
 

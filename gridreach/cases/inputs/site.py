@@ -25,7 +25,7 @@ from gridreach.technologies.battery import Cells
 
 
 class Site(Settings):
-    """Buses of a network, which give a study its load and the equipment already there."""
+    """Buses of a network, which give a facility or microgrid study its load and its equipment."""
 
     network: Network
     """A network file or a built-in name; in Python, also a net, a graph or a `Grid`."""
@@ -62,7 +62,7 @@ class Site(Settings):
 
 
 class SitePV(Settings):
-    """PV of one size."""
+    """The PV array that `outage_survival` or `generator_sizing` has on site."""
 
     profile: Profile
     """Output for each kW of rating."""

@@ -25,14 +25,22 @@ if TYPE_CHECKING:
 
 
 class SitingResult(Result):
-    """The result of siting.
-
-    A `point` is a number from `front` or `comparison`, or `"least_cost"`; by default the one
-    that the answer names, which is no plan at all if it does not pay.
-    """
+    """A `Result` of siting, from which the plan of any point can be taken."""
 
     def plan(self, point: int | str | None = None) -> pd.DataFrame:
-        """The buses at which a point builds, with their sizes."""
+        """Give the batteries and PV that a point builds.
+
+        Args:
+            point: A number from the table `front` or `comparison`, or `"least_cost"`. The default
+                is the point that the answer names, or no plan at all if that does not pay.
+
+        Returns:
+            A row for each bus at which anything is built: `bus`, `battery_mw`, `battery_mwh` and
+            `pv_mw`.
+
+        Raises:
+            InputError: If there is no such point.
+        """
         if (point := self._named(point)) is None:
             return self.least_cost_plan[:0]
         plans = self.tables.get("comparison_plans", self.plans)
@@ -45,7 +53,18 @@ class SitingResult(Result):
         return plan[plan[PLAN_COLUMNS].any(axis=1)].reset_index(drop=True)
 
     def hardened(self, point: int | str | None = None) -> pd.DataFrame:
-        """The branches that a point hardens, with their costs."""
+        """Give the branches that a point hardens.
+
+        Args:
+            point: As for `plan`.
+
+        Returns:
+            A row for each `branch`, with its ends, its `length_km`, and its `cost` as an
+            investment. It is empty if the point hardens none.
+
+        Raises:
+            InputError: If there is no such point.
+        """
         self.plan(point)  # refuses an unknown point
         if "hardening" not in self.tables:
             return pd.DataFrame(columns=["branch", *HARDENING_COLUMNS, "cost"])
@@ -61,9 +80,17 @@ class SitingResult(Result):
         return self.summary.get("recommended_point", self.suggested_point)
 
     def to_pandapower(self, point: int | str | None = None) -> Any:
-        """A new pandapower net of the grid, with a point's storage and PV added, idle.
+        """Give the network with a point's plan built.
 
-        Where lines may be hardened, its branches have the column `hardened`.
+        Args:
+            point: As for `plan`.
+
+        Returns:
+            A new pandapower net, with an idle `storage` for each battery and an idle `sgen` for
+            each PV plant. Where lines may be hardened, branches have the column `hardened`.
+
+        Raises:
+            InputError: If there is no such point, or the network was a graph or from OpenDSS.
         """
         if "network.json" not in self.files:
             raise InputError(
@@ -76,10 +103,21 @@ class SitingResult(Result):
 
 
 class RestorationResult(Result):
-    """A restoration, any step of which can be had as a network."""
+    """A `Result` of feeder restoration, any step of which can be taken as a network."""
 
     def to_pandapower(self, step: int = 1) -> Any:
-        """A new pandapower net of a step, counted from 1, ready for `runpp`."""
+        """Give the feeder with the switch positions, loads and sources of one step.
+
+        Args:
+            step: A number from the table `steps`, counted from 1.
+
+        Returns:
+            A new pandapower net, ready for `runpp`.
+
+        Raises:
+            InputError: If there is no such step, or the feeder is from OpenDSS. The steps of such a
+                feeder are in `files["switching.dss"]`.
+        """
         from gridreach.grid.feeder.balanced_flow import state_net
         from gridreach.grid.feeder.model import State
 
@@ -95,10 +133,20 @@ class RestorationResult(Result):
 
 
 class StressTestResult(Result):
-    """The result of a stress test."""
+    """A `Result` of a stress test, which can draw any of its listed events."""
 
     def event_figure(self, event: Any) -> "Figure":
-        """The load served hour by hour under each plan, in one listed event."""
+        """Draw the load that each plan serves in one listed event, hour by hour.
+
+        Args:
+            event: A name from the column `event` of the table `event_losses`.
+
+        Returns:
+            A Plotly figure.
+
+        Raises:
+            InputError: If the study listed no events, or none of that name.
+        """
         from gridreach.reports.charts.event_hours import served_by_hour
 
         if "event_losses" not in self.tables:
@@ -124,7 +172,17 @@ def result_class(study: Any) -> type[Result]:
 
 
 def load(folder: str | Path) -> Result:
-    """Read back a folder that `Result.save` or `gridreach run` wrote."""
+    """Read back a saved result, from this release or an earlier one.
+
+    Args:
+        folder: A folder that `Result.save` or `gridreach run` wrote.
+
+    Returns:
+        The result, of the same class that `run` gave. Empty text is None.
+
+    Raises:
+        InputError: If the folder holds no result, a damaged one, or one in a newer format.
+    """
     contents = read_folder(Path(folder))
     return result_class(contents.summary.get("study"))(*contents)
 

@@ -15,7 +15,19 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A `summary` and `tables`. Each table and each summary key is also an attribute."""
+    """What a study found, from `run` or `load`.
+
+    Each table and each key of the summary is also an attribute, as in `result.front` or
+    `result.answer`. The page of each study lists them.
+
+    Attributes:
+        summary: The headline figures by name, with the `case` and its defaults, the `seed`, the
+            `solver` and the `versions` of packages. A number that is not finite is None.
+        tables: DataFrames by name. A column's name carries its unit.
+        files: The text of any other files by name, such as `front.json`.
+        answer: The few sentences that open the report.
+        warnings: What was assumed or fell short, as a list of sentences.
+    """
 
     def __init__(
         self,
@@ -43,18 +55,40 @@ class Result:
         return f"<Result of {self.study}, with tables {', '.join(self.tables)}>\n{self.answer}"
 
     def headline(self) -> pd.DataFrame:
-        """The short table that the terminal and the report show first."""
+        """Give the short table that the terminal and the report show first.
+
+        Returns:
+            A table for reading. For computing, use `tables`.
+        """
         return self._page.headline(self.summary, self.tables)
 
     def figures(self) -> dict[str, "Figure"]:
-        """The report's Plotly figures, by name."""
+        """Draw the report's figures.
+
+        Returns:
+            New Plotly figures by name.
+        """
         from gridreach.reports.site import site_figures
 
         own = self._page.figures(self.summary, self.tables)
         return own | site_figures(self.summary, self.tables)
 
     def save(self, folder: str | Path) -> Path:
-        """Write the result folder, which `load` reads back. A failure leaves it as it was."""
+        """Write the report, the summary, a CSV file for each table, and a workbook.
+
+        Only the files of an earlier result are replaced. If writing fails, the folder stays as it
+        was.
+
+        Args:
+            folder: Where to write. It is made if it does not exist.
+
+        Returns:
+            The folder, which `load` reads back.
+
+        Raises:
+            InputError: If the folder cannot be written to, or a file would be overwritten that
+                gridreach did not write or that has been edited since.
+        """
         from gridreach.reports.page import render_page
 
         page = render_page(self.summary, self.tables, self.headline(), self.figures())

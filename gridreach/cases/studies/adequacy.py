@@ -17,7 +17,7 @@ from gridreach.settings import Positive
 
 
 class AdequacyStudy(UnitStudy):
-    """How often the units alone fall short of a year of load, with no network."""
+    """Generation adequacy: how often the units fall short of a year of load, with no network."""
 
     study: Literal["adequacy"] = "adequacy"
     load: Profile = Profile(library="rts24")

@@ -49,7 +49,7 @@ class Prepared(NamedTuple):
 
 
 class BillSavingsStudy(SiteStudy):
-    """A facility's bill, and the PV and battery of least life-cycle cost with some ride-through."""
+    """A facility's bill, and the PV and battery of least life-cycle cost with cover for outages."""
 
     study: Literal["bill_savings"] = "bill_savings"
     load: Profile | None = None

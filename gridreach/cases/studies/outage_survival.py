@@ -29,7 +29,7 @@ LIMIT_STEP_PAIRS = 2_000_000_000
 
 
 class StandbyBattery(BatterySize, StandbyCells):
-    """A battery of one size."""
+    """The battery that `outage_survival` has on site when an outage starts."""
 
     initial_energy_kwh: Profile | None = None
     """What is stored at the start of each step, should an outage begin then; full if left out."""

@@ -18,7 +18,7 @@ _FLAG = TypeAdapter(StrictBool | None)
 
 
 class MatrixPart(Settings):
-    """Some rows and columns of a matrix; all of either, if left out."""
+    """The rows and columns of a PTDF or LODF that `sensitivities` gives; all, if left out."""
 
     rows: Distinct[Label] | None = None
     """The branches whose flows to give."""

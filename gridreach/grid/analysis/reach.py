@@ -24,9 +24,15 @@ _PARTS, _PART_DRAWS = (16, 256), 50_000_000
 
 @dataclass(frozen=True)
 class Reach:
-    """Demand and unit reach with standard errors, `by_level` and as the `mean` over levels.
+    """Monte Carlo estimates of what each bus stays joined to, from `reachability`.
 
-    `pairs` has a row for each level and pair of buses, if any were asked for.
+    Attributes:
+        by_level: A row for each level of `availability`, or each `event` of a hazard, and each
+            `bus`. `demand_reach` is the expected share of the load that is in the bus's island, and
+            `unit_reach` that of the units' priority. Each has a `_standard_error`.
+        mean: A row for each `bus`, with the same measures as weighted means over the levels.
+        pairs: A row for each level, `bus` of `matrix_buses` and `other_bus`. `reach` is the chance
+            that the two are in one island, and has a `standard_error`.
     """
 
     by_level: pd.DataFrame
@@ -39,7 +45,17 @@ class Reach:
         return self.by_level.columns[0]
 
     def matrix(self, availability: float | str) -> pd.DataFrame:
-        """The bus-to-bus matrix at one level, or in one event of a hazard."""
+        """Give `pairs` at one level as a matrix.
+
+        Args:
+            availability: A level that was sampled, or under a hazard the name of an event.
+
+        Returns:
+            The chance that each of `matrix_buses` (rows) is in one island with each bus (columns).
+
+        Raises:
+            InputError: If no pairs were sampled at that level.
+        """
         levels = self.pairs[self.level]
         is_named = isinstance(availability, str) or "event" in self.pairs
         pairs = self.pairs[levels == availability if is_named else np.isclose(levels, availability)]

@@ -30,9 +30,17 @@ _PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
 def read_network(source: Any) -> Grid:
     """Read a network, without changing it and without running anything that it holds.
 
-    `source` is a pandapower net, a NetworkX graph, a pandapower JSON or Excel file, a MATPOWER
-    `.m` or `.mat` file, a PSS/E `.raw` or `.rawx` file, an OpenDSS `.dss` script, `"rts24"`, or
-    the name of a function in `pandapower.networks`.
+    Args:
+        source: A pandapower net, a NetworkX graph or a `Grid`; the path of a pandapower JSON or
+            Excel file, a MATPOWER `.m` or `.mat` file, a PSS/E `.raw` or `.rawx` file, or an
+            OpenDSS `.dss` script; `"rts24"`; or the name of a function in `pandapower.networks`.
+
+    Returns:
+        The grid, in the source's own labels. Its `notes` say what was assumed or ignored.
+
+    Raises:
+        InputError: If the source cannot be read, is a pickle, holds an element that cannot be
+            modelled, or needs an extra that is not installed.
     """
     if isinstance(source, Grid):
         return source

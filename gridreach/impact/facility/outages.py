@@ -57,7 +57,11 @@ class Scenarios:
 
 
 class Outages(Settings):
-    """Each key is a list, or a mapping from value to weight. The weights are multiplied."""
+    """The outages that `facility_storage` tries each design against.
+
+    `months`, `start_hours` and `duration_hours` are each a list, or a mapping from value to weight.
+    Every combination is a scenario, whose weight is the product of its three.
+    """
 
     months: Annotated[dict[Month, NonNegative], *_Weighted] | None = None
     """An outage starts on every day of these months; of all that the load covers, if left out."""

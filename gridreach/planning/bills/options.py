@@ -34,7 +34,7 @@ def _size_or_cap(settings: Settings, *sizes: str) -> None:
 
 
 class PVPurchase(Incentives):
-    """PV to buy. The default prices are round planning figures, not quotes."""
+    """The PV that `bill_savings` may buy. Default prices are round figures, not quotes."""
 
     profile: Profile
     """Output for each kW of rating, when new."""
@@ -60,7 +60,7 @@ class PVPurchase(Incentives):
 
 
 class BatteryPurchase(Incentives, StandbyCells):
-    """A battery to buy. The default prices are round planning figures, not quotes."""
+    """The battery that `bill_savings` may buy. Default prices are round figures, not quotes."""
 
     power_kw: NonNegative | None = None
     """Its power; the best, if left out."""
@@ -117,7 +117,7 @@ class BatteryPurchase(Incentives, StandbyCells):
 
 
 class Exports(Settings):
-    """What becomes of surplus PV. `none`, `net_metering` or a price stands for these keys."""
+    """What surplus PV earns in `bill_savings`. `none`, `net_metering` or a price will do."""
 
     shorthand: ClassVar[Any] = Literal["none", "net_metering"] | float
 
@@ -146,7 +146,7 @@ class Exports(Settings):
 
 
 class RideThrough(Settings):
-    """The cover that the battery keeps at all times, on its own and whatever the sun."""
+    """The hours of critical load that the battery of `bill_savings` can always carry alone."""
 
     hours: Hours = 0.0
     """Of the design that the result gives in full."""
@@ -164,7 +164,7 @@ class RideThrough(Settings):
 
 
 class PricedOutages(Outages):
-    """Outages that come so often, and cost so much."""
+    """The outages in which `bill_savings` values each design, with their frequency and cost."""
 
     per_year: Annotated[Positive, Field(le=1000)]
     """How many come in a year."""

@@ -37,7 +37,7 @@ _CAP_WORDS = ("PV", "battery power", "battery energy")
 
 
 class Goal(Settings):
-    """One target, and any limits on what may be built."""
+    """The one target that `facility_storage` sizes for at least investment, and limits on sizes."""
 
     alol_percent: Annotated[Positive, Field(le=100)] | None = None
     """The loss of load to avoid."""

@@ -27,7 +27,7 @@ def _refuse_both(settings: Settings, first: str, second: str) -> None:
 
 
 class PVOptions(Settings):
-    """The PV sizes to try."""
+    """The PV sizes that `facility_storage` tries with each battery."""
 
     profile: Profile
     """Output for each kW of rating."""
@@ -50,7 +50,7 @@ class PVOptions(Settings):
 
 
 class BatteryOptions(StandbyCells):
-    """The batteries to try: every power with every duration and efficiency."""
+    """The batteries that `facility_storage` tries: each power with each duration and efficiency."""
 
     round_trip_efficiency: Distinct[Efficiency] = Field(default=[0.9])  # type: ignore[assignment]
     """Split evenly: its square root applies each way."""
@@ -108,7 +108,7 @@ class BatteryOptions(StandbyCells):
 
 
 class OutageDetail(Settings):
-    """The outage whose dispatch is given step by step; by default, the one of most load."""
+    """The outage that `facility_storage` gives step by step; by default, the one of most load."""
 
     start: Moment | None = None
     """As `2017-05-03 15:00`."""

@@ -18,7 +18,7 @@ _DISPATCH_COLUMNS = [
 
 
 class SizingWeights(Settings):
-    """The weights of the five criteria. The defaults are those of the generator paper."""
+    """The weights by which `generator_sizing` scores sizes; by default, the generator paper's."""
 
     capital_cost: NonNegative = 5.0
     """Of the price of the generators, where low is better."""

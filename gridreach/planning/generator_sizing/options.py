@@ -65,14 +65,14 @@ class Engine(Settings):
 
 
 class FixedGenerator(Engine):
-    """A generator that is there whatever size is chosen."""
+    """A generator that `generator_sizing` commits beside the sized one, at every size."""
 
     power_kw: Positive
     """Its rating."""
 
 
 class GeneratorSizes(Engine):
-    """The generator to size."""
+    """The generator that `generator_sizing` sizes: its ratings to try, limits and fuel curve."""
 
     sizes_kw: Annotated[Distinct[Positive], Field(max_length=100)]
     """The ratings to try."""
@@ -99,7 +99,7 @@ class GeneratorSizes(Engine):
 
 
 class IslandBattery(BatterySize, DailyCells):
-    """A battery that ends each day as it began."""
+    """A battery that `generator_sizing` dispatches. It ends each day as it began."""
 
     charge_power_kw: NonNegative | None = None
     """The limit on charging, where it differs. `power_kw` is then the limit on discharging."""
@@ -108,7 +108,7 @@ class IslandBattery(BatterySize, DailyCells):
 
 
 class GapPrices(Settings):
-    """What a gap between supply and load costs."""
+    """What `generator_sizing` pays for the supply gap, which is the load left unserved."""
 
     cost_per_kwh: Positive = 2.0
     """For each kWh of load that is not served."""

@@ -24,7 +24,7 @@ YEAR_HOURS, LEAST_STORM_COUNTS = 8760, 15
 
 
 class StormEconomics(ProjectPrices):
-    """The project's prices, its ordinary year and its storms."""
+    """The prices, ordinary year and count of storms by which `priority_dispatch` costs a design."""
 
     storms: Annotated[Whole, Field(le=1000)] = 3
     """The number expected in the project's life. Each is the mean of the `events`."""

@@ -25,7 +25,7 @@ DEFAULT_BUDGET_SHARES = (0.0, 0.01, 0.02, 0.04, 0.08)
 
 
 class Operation(Settings):
-    """How the grid is run on ordinary days."""
+    """How siting runs the grid on ordinary days: its reserve, ratings and N-1 security."""
 
     ramp_reserve: Fraction = 0.03
     """Share of each step's load that is held as ramp reserve, up and down."""
@@ -47,7 +47,7 @@ class Operation(Settings):
 
 
 class Hardening(Settings):
-    """The branches that may be hardened. A bare table stands for `{table: ...}`."""
+    """The branches that siting may harden, and the cost. A table stands for `{table: ...}`."""
 
     shorthand: ClassVar[Any] = WrittenTable
 
@@ -69,7 +69,10 @@ class Hardening(Settings):
 
 
 class Candidates(Settings):
-    """Where to build, and how much. A cap is one number for every bus, or a mapping by bus."""
+    """The buses at which siting may build, and how much.
+
+    A cap is one number for every bus, or a mapping by bus.
+    """
 
     buses: Distinct[Label] | None = None
     """Every bus in service, if left out."""
@@ -99,14 +102,17 @@ class Candidates(Settings):
 
 
 class Recommendation(Settings):
-    """One plan to lead with: that of most served energy, beside the paper's at the same budget."""
+    """Asks siting to lead with one plan: that of most served energy within a budget.
+
+    The plan of the siting paper's method, at the same budget, is shown beside it.
+    """
 
     extra_budgets: Annotated[Distinct[PositiveCap], Field(max_length=LIMIT_POINTS)]
     """Yearly spending above the least cost. Of several, the best is recommended."""
 
 
 class Front(Settings):
-    """The points of the Pareto front: every budget with every weight, up to 2,500 in all."""
+    """The points of siting's Pareto front: every budget with every weight, up to 2,500 in all."""
 
     extra_budgets: Distinct[Cap] | None = None
     """Yearly spending above the least cost; 0, 1, 2, 4 and 8 % of that cost if left out."""

@@ -25,7 +25,7 @@ from gridreach.settings import (
 
 
 class PriceTier(Settings):
-    """One block of a price. A number stands for a price without blocks."""
+    """One tier of a tariff's energy or demand price. A number stands for a price with no tiers."""
 
     price: NonNegative
     """For each kWh or kW in the block."""
@@ -56,7 +56,7 @@ Price = Annotated[
 
 
 class TariffPeriod(Settings):
-    """Times with prices of their own, by the local clock."""
+    """A time-of-use period of a tariff: times with prices of their own, by the local clock."""
 
     name: str | None = None
     """Entries of one name are one period, with one peak, as for a morning and an evening."""
@@ -91,7 +91,7 @@ class TariffPeriod(Settings):
 
 
 class TariffOptions(Settings):
-    """A tariff. A path stands for `{file: ...}`."""
+    """The tariff by which `bill_savings` bills a load. A path stands for `{file: ...}`."""
 
     shorthand: ClassVar[Any] = str
 

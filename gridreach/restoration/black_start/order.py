@@ -40,7 +40,7 @@ _LEFT_OUT = {
 
 
 class BlackStartTiming(Settings):
-    """The time that a black start is planned over."""
+    """The horizon and step of a black start, whose priorities also weight unit reach."""
 
     horizon_minutes: Positive = 420.0
     """Pick-up energy is counted up to this time."""
@@ -71,7 +71,16 @@ class BlackStartTiming(Settings):
 
 @dataclass(frozen=True)
 class StartUp:
-    """The best start-up: a `sequence` row for each unit, and a `power_curve` row for each step."""
+    """The best order in which to start units after a blackout, from `black_start`.
+
+    Attributes:
+        sequence: A row for each `unit` in start-up order, with its `status`, `start_minutes`,
+            `online_minutes`, `full_output_minutes`, `pickup_energy_mwh` and `priority_mwh`.
+        power_curve: A row for each step, with `minute`, `output_mw`, `cranking_mw` and `net_mw`.
+        pickup_energy_mwh: The units' output less their cranking power, integrated up to the
+            horizon.
+        outcome: The `status` and the relative `gap` of the least exact solve.
+    """
 
     sequence: pd.DataFrame
     power_curve: pd.DataFrame
@@ -80,7 +89,10 @@ class StartUp:
 
     @property
     def priority_mwh(self) -> pd.Series:
-        """The pick-up energy lost without each unit that is not black-start."""
+        """The pick-up energy in MWh that is lost without a unit, as a Series by unit.
+
+        It leaves out black-start units, and is empty if priorities were not asked for.
+        """
         return self.sequence.set_index("unit").priority_mwh.dropna()
 
     @property

@@ -23,7 +23,7 @@ DEPOT, SUBSTATION = "depot", "substation"
 
 
 class FeederDamage(Settings):
-    """What is out at the start. A damaged branch is taken as isolated at both ends."""
+    """What is out when `feeder_restoration` starts. A damaged branch is isolated at both ends."""
 
     branches_out: Several[Label] = Field(default=[])
     """Branches, with all their circuits."""
@@ -34,7 +34,7 @@ class FeederDamage(Settings):
 
 
 class ColdLoad(Settings):
-    """What a load draws when it comes back, as all its heaters and motors start together."""
+    """Cold load pickup in `feeder_restoration`: the extra that a load draws when it comes back."""
 
     factor: Annotated[Positive, Field(ge=1, le=10)]
     """Multiplies the load. The extra must be carried, and does not count as served."""
@@ -57,7 +57,10 @@ class Inverter(Settings):
 
 
 class FeederSource(Inverter):
-    """A generator, PV array or battery. Under the label of one in the network, it changes that."""
+    """A generator, PV array or battery that `feeder_restoration` may run.
+
+    Under the label of one of the network's own units, it changes that unit.
+    """
 
     bus: Label | None = None
     """Where it is."""
@@ -83,7 +86,7 @@ class FeederSource(Inverter):
 
 
 class Truck(Inverter):
-    """A grid-forming mobile battery, which may leave its depot from time 0."""
+    """A grid-forming mobile battery, which `feeder_restoration` routes from its depot at time 0."""
 
     power_kw: Positive
     """Its rating."""

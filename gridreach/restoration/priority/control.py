@@ -15,41 +15,67 @@ _DEFAULT_SPANS = {"daylight_soc": (0.4, 0.7), "dark_soc": (0.5, 0.8)}
 
 
 class Measurements(NamedTuple):
-    """The microgrid at the start of a step. The limits hold for the whole step."""
+    """The microgrid at the start of a step, as a `Controller` sees it.
+
+    The limits hold for the whole step.
+
+    Attributes:
+        hour: The hours since the outage began.
+        load_kw: The load of each tier, the most important first.
+        pv_kw: The PV output that is available.
+        soc: The fixed battery's state of charge, as a fraction of its nameplate energy.
+        charge_limit_kw: The most that the fixed battery can take.
+        discharge_limit_kw: The most that it can give, which is zero at its lowest state of charge.
+        mobile_limit_kw: The most that the mobile battery can give; zero if it is away or empty.
+        generator_kw: The most that a site's own generators can give.
+    """
 
     hour: float
-    """Since the outage began."""
     load_kw: np.ndarray | Sequence[float]
-    """By tier, the most important first."""
     pv_kw: float
     soc: float
     charge_limit_kw: float
     discharge_limit_kw: float
-    """Zero when the fixed battery is at its lowest state of charge."""
     mobile_limit_kw: float = 0.0
-    """Zero when the mobile unit is away or empty."""
     generator_kw: float = 0.0
-    """What a site's own generators can give."""
 
 
 class SetPoints(NamedTuple):
-    """What to do for one step. PV, and then any generator, gives the rest of what is served."""
+    """What a `Controller` asks for in one step.
+
+    PV, and then any generator, gives the rest of what is served.
+
+    Attributes:
+        served_kw: The load to serve in each tier, in the order of `Measurements.load_kw`.
+        battery_kw: The fixed battery's power, positive for discharge and negative for charge.
+        mobile_kw: The mobile battery's output.
+    """
 
     served_kw: np.ndarray | Sequence[float]
     battery_kw: float
-    """Discharge is positive."""
     mobile_kw: float
 
 
 @runtime_checkable
 class Controller(Protocol):
-    """Anything that turns measurements into set-points."""
+    """Any object with this method may be among the `controllers` of a `PriorityDispatchStudy`."""
 
-    def step(self, measurements: Measurements) -> SetPoints: ...
+    def step(self, measurements: Measurements) -> SetPoints:
+        """Decide one step. It is called for each step of each outage, in order.
+
+        Args:
+            measurements: The loads, the sun and the limits at the start of the step.
+
+        Returns:
+            The set-points. One that is past a limit stops the study with an error.
+        """
 
 
 class Rules(Settings):
-    """The states of charge from which the second and each later tier is admitted."""
+    """The controller `rules` of `priority_dispatch`: the mobile-storage paper's Algorithm 1.
+
+    Its keys are the states of charge from which the second and each later tier is served.
+    """
 
     daylight_soc: Several[Fraction] | None = None
     """One for each later tier, while PV produces; evenly from 0.4 to 0.7 if left out."""
@@ -78,7 +104,17 @@ class Rules(Settings):
         )
 
     def step(self, measurements: Measurements) -> SetPoints:
-        """The set-points for one step. The rules keep no state."""
+        """Decide one step by these rules, which keep no state from step to step.
+
+        Args:
+            measurements: The loads, the sun and the limits at the start of the step.
+
+        Returns:
+            Set-points that serve the admitted tiers in order, as far as the supply goes.
+
+        Raises:
+            InputError: If a list of thresholds does not have one for each tier after the first.
+        """
         hour, load_kw, *others = measurements
         numbers: list[Any] = [hour, np.array(load_kw, float), *map(float, others)]
         return decide(self.thresholds(len(load_kw)), Measurements(*numbers))

@@ -12,7 +12,7 @@ from gridreach.technologies.existing import Existing
 
 
 class Tier(Settings):
-    """A class of load. Tiers are ranked by weight."""
+    """A class of load in `priority_dispatch`. A tier of more weight is served first."""
 
     weight: Positive
     """Its part in the resilience value."""
@@ -33,7 +33,10 @@ class Tier(Settings):
 
 
 class StormDay(Settings):
-    """An outage. It lasts as long as its series, unless `start` or `duration_hours` is given."""
+    """One outage of `priority_dispatch`, with its sun.
+
+    It lasts as long as its series, unless `start` or `duration_hours` is given.
+    """
 
     pv: Profile
     """Output for each kW of rating."""
@@ -44,7 +47,7 @@ class StormDay(Settings):
 
 
 class Design(Settings):
-    """The sizes of one design."""
+    """The sizes of PV and of fixed and mobile batteries in one design of `priority_dispatch`."""
 
     pv_kw: NonNegative = 0.0
     """The array's rating."""
@@ -76,7 +79,7 @@ class Design(Settings):
 
 
 class MobileTimetable(Settings):
-    """The mobile battery starts on site, and then alternates."""
+    """The visits of the mobile battery in `priority_dispatch`. It starts an outage on site."""
 
     on_site_hours: Positive = 3.0
     """How long it stays on each visit."""
@@ -85,7 +88,7 @@ class MobileTimetable(Settings):
 
 
 class FixedBattery(Cells):
-    """The fixed battery's cells. It starts an outage at `max_soc`."""
+    """The cells of the fixed battery in `priority_dispatch`. It starts an outage at `max_soc`."""
 
     max_soc: Fraction = 0.9
     """Highest state of charge."""
