@@ -1,4 +1,4 @@
-# The public interface. Later releases keep every name here; docs/python.md lists them.
+# The public interface. Later releases keep every name here; docs/api.md lists them.
 from .cases.api import check, read_case, run
 from .cases.computations import black_start, reachability
 from .cases.inputs.drawn_damage import HazardDraw

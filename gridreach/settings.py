@@ -163,7 +163,7 @@ def _number_or_mapping(value: Any) -> Any:
 
 NumberOrMapping = Annotated[
     float | dict[int | str, float] | None,
-    PlainValidator(_number_or_mapping, json_schema_input_type=float | dict[str, float] | None),
+    PlainValidator(_number_or_mapping, json_schema_input_type=Cap | dict[str, Cap] | None),
 ]
 
 

@@ -1,27 +1,71 @@
 import re
 
 import pytest
-from interface import interface
+from api_reference import SUBJECTS, api_reference, definition, is_settings, public_names, sections
+from interface import KEPT_METHODS, interface
+from key_reference import key_reference
 from support import ROOT
 
 import gridreach as gr
-from gridreach.cases.files.reference import key_reference
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NAMES = [name for names in public_names().values() for name in names]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-def test_the_key_reference_is_current():
-    assert (ROOT / "docs" / "keys.md").read_text("utf-8") == key_reference()
+@pytest.mark.parametrize(("page", "write"), [("api.md", api_reference), ("keys.md", key_reference)])
+def test_a_generated_page_is_current(page, write):
+    assert (ROOT / "docs" / page).read_text("utf-8") == write(), "run scripts/build_docs.py"
 
 
-def test_every_public_name_is_listed():
-    page = (ROOT / "docs" / "python.md").read_text("utf-8")
-    assert [name for name in gr.__all__ if f"`{name}" not in page] == []
-    assert set(re.findall(r"^## (\w+)", key_reference(), re.MULTILINE)) <= set(gr.__all__)
+def test_every_public_name_is_listed_once():
+    assert sorted(name for name in NAMES if "." not in name) == sorted(gr.__all__)
+    assert set(KEPT_METHODS) <= set(NAMES)
+    with_keys = re.findall(r"^## (\w+)", key_reference(), re.MULTILINE)
+    assert sorted(with_keys) == sorted(filter(is_settings, NAMES))
+
+
+def test_a_name_of_no_subject_is_still_listed(monkeypatch):
+    monkeypatch.delitem(SUBJECTS, "Series")
+    others = api_reference().partition("## Other names")[2]
+    assert "### `read_series`" in others
+    assert "[`Profile`](keys.md#profile)" in others
+
+
+def test_every_public_function_documents_its_parameters_and_its_return():
+    faults = []
+    for name in NAMES:
+        if (function := definition(name)).is_function:
+            parts = {section.kind.value: section.value for section in sections(name)}
+            described = [one.name.lstrip("*") for one in parts.get("parameters", [])]
+            if described != [one.name for one in function.parameters if one.name != "self"]:
+                faults.append(f"{name}: Args")
+            if "returns" not in parts:
+                faults.append(f"{name}: Returns")
+    assert faults == []
+
+
+@pytest.mark.parametrize("name", ["Measurements", "SetPoints", "Reach", "StartUp"])
+def test_a_record_documents_its_fields(name):
+    (attributes,) = (part.value for part in sections(name) if part.kind.value == "attributes")
+    assert [one.name for one in attributes] == list(getattr(gr, name).__annotations__)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "| `inverter_efficiency` | `0.96` | > 0 and ≤ 1 |",
+        "| `tax_rate` | `0.0` | ≥ 0 and < 1 |",
+        "| `degradation_per_year` | `0.005` | ≥ 0 and ≤ 0.1 |",
+        "| `factor` | required | ≥ 1 and ≤ 10 |",
+        "| `year` |  | ≥ 1900 and ≤ 2200 |",
+    ],
+)
+def test_a_range_has_only_its_tightest_bounds(row):
+    assert row in key_reference()
 
 
 def test_the_commands_and_flags_in_the_docs_exist():

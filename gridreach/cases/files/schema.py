@@ -11,6 +11,11 @@ from gridreach.cases.registry import STUDIES, study_class
 # To an editor's YAML, 20_000 is text.
 _GROUPED = r"^[-+]?[0-9]+(_[0-9]+)+(\.[0-9]*)?$"
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+# Each side of a range, with its sign. An exclusive bound comes first, so that it wins a tie.
+_SIDES = {
+    1: ("gt", "exclusiveMinimum", "ge", "minimum"),
+    -1: ("lt", "exclusiveMaximum", "le", "maximum"),
+}
 
 
 def case_schema() -> str:
@@ -66,7 +71,13 @@ class _AsWritten(GenerateJsonSchema):
 
 
 def _with_bounds(node: Any) -> Any:
-    """Pydantic leaves a bound that follows a validator under its own name."""
+    """Keep the tightest bound on each side, under the name that JSON Schema gives it.
+
+    Pydantic leaves a bound that follows a validator under its own name, beside its type's.
+    """
     if isinstance(node, dict):
-        return {_BOUNDS.get(key, key): _with_bounds(value) for key, value in node.items()}
+        looser = []
+        for sign, keys in _SIDES.items():
+            looser += sorted(filter(node.__contains__, keys), key=lambda key: -sign * node[key])[1:]
+        return {_BOUNDS.get(key, key): _with_bounds(node[key]) for key in node if key not in looser}
     return [_with_bounds(item) for item in node] if isinstance(node, list) else node

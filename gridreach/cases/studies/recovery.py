@@ -48,7 +48,7 @@ class RecoveryStudy(GridStudy):
     study: Literal["recovery"] = "recovery"
     damage: RepairDamage | None = None
     """What is out, unless `events.hazard` draws it."""
-    crews: Annotated[Whole, Field(le=10_000)] | None = None
+    crews: Annotated[Whole, Field(le=10_000, json_schema_extra={"minimum": 1})] | None = None
     """How many repairs can go on at once. It is needed, unless the hazard has `crews`."""
     speed_km_per_hour: Annotated[Positive, Field(ge=0.1)] | None = None
     """How fast a crew covers the straight distance between repairs. Without it, none travels."""

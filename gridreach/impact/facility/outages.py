@@ -64,11 +64,11 @@ class Outages(Settings):
     """
 
     months: Annotated[dict[Month, NonNegative], *_Weighted] | None = None
-    """An outage starts on every day of these months; of all that the load covers, if left out."""
+    """An outage starts on every day of these months, 1 to 12; by default, all that the load has."""
     start_hours: Annotated[dict[StartHour, NonNegative], *_Weighted] = Field(
         default=dict.fromkeys(range(24), 1.0)
     )
-    """Hours of the day, in standard time."""
+    """Hours of the day, from 0 to below 24, in standard time; every whole hour by default."""
     duration_hours: Annotated[dict[Duration, NonNegative], *_Weighted] = Field(
         default={4.0: 1.0, 24.0: 1.0}
     )

@@ -1,8 +1,10 @@
 import json
+from typing import Annotated
 
 import jsonschema
 import pytest
 import yaml
+from pydantic import TypeAdapter, ValidationError
 from support import CASES, ROOT, SHARED
 
 import gridreach as gr
@@ -21,6 +23,33 @@ def faults(content):
 def test_the_published_schema_is_sound_and_current(command):
     VALIDATOR.check_schema(VALIDATOR.schema)
     assert command("schema")[1] == PUBLISHED
+
+
+def test_each_range_is_the_one_that_validation_enforces():
+    def bounds(schema):
+        found = [value for key, value in schema.items() if key.lower().endswith("imum")]
+        return found + [bound for form in schema.get("anyOf", []) for bound in bounds(form)]
+
+    def is_valid(adapter, value):
+        try:
+            adapter.validate_python(value)
+        except ValidationError:
+            return False
+        return True
+
+    tried, differences = 0, []
+    for name, group in VALIDATOR.schema["definitions"].items():
+        for key, schema in group.get("anyOf", [group])[0].get("properties", {}).items():
+            field = getattr(gr, name).model_fields[key]
+            adapter = TypeAdapter(Annotated[field.annotation, field]) if bounds(schema) else None
+            for bound in bounds(schema):
+                for value in (bound + step for step in (-1, -1e-4, 0, 1e-4, 1)):
+                    tried += 1
+                    if VALIDATOR.evolve(schema=schema).is_valid(value) != is_valid(adapter, value):
+                        differences.append((name, key, value))
+    assert tried > 1000
+    # The study refuses no crews itself, to say what that would mean.
+    assert differences == [("RecoveryStudy", "crews", 0)]
 
 
 def test_it_accepts_every_case_that_gridreach_does():
