@@ -12,9 +12,7 @@ import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from importlib import import_module
 from queue import SimpleQueue
-from types import ModuleType
 from typing import Any, BinaryIO
 
 _ONE_THREAD = dict.fromkeys(
@@ -93,7 +91,6 @@ def serve() -> None:
 
 def _answer(messages: SimpleQueue[tuple[bool, bytes]], answers: BinaryIO) -> None:
     try:
-        _import_pyomo_lightly()
         while True:
             is_job, data = messages.get()
             answer = None
@@ -112,13 +109,3 @@ def _answer(messages: SimpleQueue[tuple[bool, bytes]], answers: BinaryIO) -> Non
             answers.flush()
     finally:
         os._exit(1)
-
-
-def _import_pyomo_lightly() -> None:
-    """Pyomo imports these with SciPy. No part uses them, and they are a fifth of the start."""
-    spared = {"scipy.stats", "scipy.integrate", "scipy.spatial"} - sys.modules.keys()
-    sys.modules.update({name: ModuleType(name) for name in spared})
-    import_module("scipy")
-    import_module("pyomo.common.dependencies")
-    for name in spared:
-        del sys.modules[name]
