@@ -67,39 +67,6 @@ def sample_reach(
 
 
 @numba.njit(cache=True, nogil=True)
-def sample_islands(
-    generator: np.random.Generator,
-    weights: np.ndarray,
-    ends: np.ndarray,
-    factors: np.ndarray,
-    levels: np.ndarray,
-    watched: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The island of each `watched` node and its total weight, as samples by levels by nodes.
-
-    `weights` is samples by nodes, and `levels` ascend. An island is named by one of its nodes.
-    """
-    samples, nodes = weights.shape
-    islands = np.empty((samples, len(levels), len(watched)), np.uint32)
-    totals = np.empty((samples, len(levels), len(watched)))
-    queues = np.empty((len(levels) + 1, len(factors)), np.uint32)
-    lengths = np.empty(len(levels) + 1, np.int64)
-    parent, root, size, joined = np.empty((4, nodes), np.uint32)
-    total = np.empty((1, nodes))
-    for sample in range(samples):
-        _queue_by_first_level(generator, factors, levels, queues, lengths)
-        for node in range(nodes):
-            parent[node] = root[node] = node
-            size[node], total[0, node] = 1, weights[sample, node]
-        for level in range(len(levels)):
-            _join(queues[level, : lengths[level]], ends, parent, root, size, total, joined)
-            for place, node in enumerate(watched):
-                islands[sample, level, place] = root[node]
-                totals[sample, level, place] = total[0, root[node]]
-    return islands, totals
-
-
-@numba.njit(cache=True, nogil=True)
 def _queue_by_first_level(
     generator: np.random.Generator,
     factors: np.ndarray,
