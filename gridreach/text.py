@@ -1,25 +1,19 @@
 """Opening the files that users bring, however they were saved, and writing ones for them."""
 
-import codecs
 import os
-import re
 from contextlib import suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import charset_normalizer
 import platformdirs
 
 from gridreach.archives import opened
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 
 
 def read_bytes(path: Path, limit_mb: float) -> bytes:
@@ -47,23 +41,23 @@ def read_bytes(path: Path, limit_mb: float) -> bytes:
 
 
 def decode(data: bytes, path: Path) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, or else Windows-1252, with plain line ends."""
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        # Byte by byte, so that one stray character leaves the rest of a UTF-8 file as it is.
-        text = re.sub(
-            "[\udc80-\udcff]",
-            lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
-            data.decode("utf-8", "surrogateescape"),
+    """Decode UTF-8, Windows-1252, or UTF-16 or UTF-32 with a byte-order mark; unify line ends."""
+    # The library scores a sample by how like prose it is, and so takes some tables in UTF-8 for
+    # Windows-1252. With an empty sample, all that counts is whether the whole file decodes.
+    match = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, steps=1, chunk_size=0, preemptive_behaviour=False
+    ).best()
+    if match is None or "\0" in str(match):
+        raise InputError(
+            f"{path}: this is not a text file in UTF-8, in Windows-1252, or in UTF-16 or UTF-32 "
+            "with a byte-order mark. Save it as UTF-8 text"
         )
+    if match.encoding == "cp1252":
         warn(
             f"{path.name} is not UTF-8, so Windows-1252 was assumed. "
             "If names look wrong, save it as UTF-8."
         )
-    if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return str(match).replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def read_text(path: Path, limit_mb: float) -> str:
@@ -72,12 +66,11 @@ def read_text(path: Path, limit_mb: float) -> str:
 
 
 def peek(path: Path, size: int) -> str:
-    """The start of a file as text, to tell its kind; empty if it cannot be read."""
+    """The ASCII characters at the start of a file, to tell its kind; empty if it cannot be read."""
     if not path.is_file():
         return ""
     with suppress(OSError, InputError), opened(path) as (stream, _):
-        start = stream.read(size)
-        return start.decode(_encoding(start), "ignore").replace("\ufeff", "")
+        return stream.read(size).decode("ascii", "ignore").replace("\0", "")
     return ""
 
 
@@ -106,15 +99,3 @@ def write_new(path: Path, data: bytes) -> None:
 def cache_folder() -> Path:
     """Where to keep what could be computed again."""
     return Path(os.environ.get("GRIDREACH_CACHE") or platformdirs.user_cache_dir("gridreach"))
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    # UTF-16 without a mark shows as a zero in every other byte.
-    start = data[:200]
-    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if start[offset::2].count(0) > len(start) / 3 > start[1 - offset :: 2].count(0):
-            return encoding
-    return "utf-8"
