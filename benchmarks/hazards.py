@@ -20,9 +20,10 @@ from measure import timed, timed_command
 
 import gridreach as gr
 from gridreach.grid.data_tables import with_tables
-from gridreach.hazards.fragility import read_curves
+from gridreach.hazards.fragility import line_chances
+from gridreach.hazards.gusts import storm_gusts
+from gridreach.hazards.kinds.storm import wind_curves
 from gridreach.hazards.places import find_places
-from gridreach.hazards.strikes import storm_strikes
 from gridreach.hazards.tracks import read_tracks
 from gridreach.hazards.wind import GUST_FACTOR
 
@@ -34,23 +35,22 @@ YEAR = {"load": "rts24", "pv": "greensboro", "duration_hours": 48}
 def wind(data: Path) -> None:
     grid = with_tables(gr.read_network(data / NETWORK), buses=data / PLACES)
     places, tracks = find_places(grid, None), read_tracks(data / TEXAS)
-    pieces, curves = (
-        places.pieces,
-        read_curves(grid, gr.Hazard(tracks=data / TEXAS), gr.Fragility()),
-    )
+    pieces = places.pieces
+    curves = wind_curves(grid, gr.Hazard(tracks=data / TEXAS), gr.Fragility()).branches
+    towers = pieces, curves.median_gust_m_per_s, curves.beta, curves.span_km
     x, y, z = pieces.middle.T
     degrees = np.degrees(np.arctan2(y, x)), np.degrees(np.arcsin(z))
 
     def ours() -> dict[str, np.ndarray]:
-        strikes = storm_strikes(tracks, places)
-        return {one.name: curves.of_branches(pieces, one.at_branches, 1.0) for one in strikes}
+        gusts = storm_gusts(tracks, places)
+        return {one.track.label: line_chances(one.piece_m_per_s, *towers) for one in gusts}
 
     def plain() -> dict[str, np.ndarray]:
         lines = pieces.length_km, pieces.branch, len(grid.branches)
         found = {track.label: wind_baseline.gusts(track.fixes, *degrees) for track in tracks}
         return {name: wind_baseline.failure_chances(one, *lines) for name, one in found.items()}
 
-    (ike,) = storm_strikes(read_tracks(data / IKE), places)
+    (ike,) = storm_gusts(read_tracks(data / IKE), places)
     (seconds, found), (baseline, expected) = timed(ours, repeats=3), timed(plain, repeats=1)
     apart = max(np.abs(found.get(name, 0.0) - one).max() for name, one in expected.items())
     print(
@@ -59,7 +59,7 @@ def wind(data: Path) -> None:
     )
     theirs = pd.read_csv(data / "hazards/ike2008_climada_wind.csv", index_col="substation_id")
     substations = pd.read_csv(data / PLACES, index_col="bus").substation_id[grid.buses.index]
-    own = pd.Series(ike.at_buses / GUST_FACTOR, substations).groupby(level=0).first()
+    own = pd.Series(ike.bus_m_per_s / GUST_FACTOR, substations).groupby(level=0).first()
     difference = (own - theirs.marine_wind_m_per_s)[theirs.marine_wind_m_per_s > 0]
     print(
         f"Ike less CLIMADA, at the {len(difference)} substations where it has wind, in m/s: mean "

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,18 @@ def read_area(path: Path, middle_longitude: float) -> Any:
         raise InputError(
             message if message.startswith(str(path)) else f"{path}: {message}"
         ) from None
+
+
+def touching(area: Any, lines: Iterable[np.ndarray], middle_longitude: float) -> np.ndarray:
+    """Whether each line, as rows of longitude and latitude, meets the area. One may be a point."""
+    shapely.prepare(area)
+
+    def touches(points: np.ndarray) -> bool:
+        points = np.column_stack([around(points[:, 0], middle_longitude), points[:, 1]])
+        shape = shapely.linestrings if np.ptp(points, axis=0).any() else shapely.multipoints
+        return bool(np.isfinite(points).all() and area.intersects(shape(points)))
+
+    return np.array([touches(line) for line in lines], bool)
 
 
 def rings(area: Any) -> Iterator[tuple[bool, np.ndarray]]:

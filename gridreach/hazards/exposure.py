@@ -1,176 +1,154 @@
-"""A grid under a hazard: the chance that each branch and bus fails in each event."""
+"""The interface of a hazard: a grid's exposure to it, and the chance that each element fails."""
 
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
-from gridreach.errors import InputError, listing
+from gridreach.errors import listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
-from gridreach.hazards.fragility import Curves, read_curves
+from gridreach.hazards.fragility import Curves
 from gridreach.hazards.options import Fragility, Hazard
-from gridreach.hazards.places import Places
-from gridreach.hazards.strikes import (
-    Strike,
-    area_strike,
-    earthquake_strike,
-    is_on_its_way,
-    storm_strikes,
-)
-from gridreach.hazards.tracks import pick, read_tracks
+from gridreach.hazards.places import Places, around
 
-# An archive's storm is an event if it brings a gust of the onset, or this many failures.
-_LEAST_FAILURES = 0.01
-_SHORT_ARCHIVE_YEARS = 30
+ONLY_WIND = "Hardening strengthens a line against wind alone, and this hazard is no storm"
+DRAWN_EVENTS = 10
+# Arrays of events by elements, each under its column's name, which carries its unit.
+Intensities = dict[str, np.ndarray]
 
 
 class Chances(NamedTuple):
-    """Of failure, by event and then by branch or bus."""
+    """Failure probabilities, as arrays of events by branches and of events by buses."""
 
     branches: np.ndarray
     buses: np.ndarray
 
     def draw(self, generator: np.random.Generator, event: int, count: int) -> list[np.ndarray]:
-        """Which branches, and which buses, fail in each of some draws of an event."""
+        """Sample independent failures in one event, as masks of draws by branches and by buses."""
         return [generator.random((count, one.shape[1])) < one[event] for one in self]
 
     def hardening(self, branches: np.ndarray, hardened: "Chances") -> "Chances":
-        """With those of `hardened` for a mask of branches."""
+        """These probabilities, with those of `hardened` for the branches of a mask."""
         return self._replace(branches=np.where(branches, hardened.branches, self.branches))
+
+    def expected_failures(self) -> tuple[np.ndarray, np.ndarray]:
+        """The expected number of failed branches, open ones too, and of buses, in each event."""
+        return self.branches.sum(axis=1), self.buses.sum(axis=1)
+
+
+class Passage(NamedTuple):
+    """The timing of an event that has a date, and takes hours to cross the network.
+
+    `start` is in UTC, and the hours at which each branch and bus would fail count from it. PV
+    loses the share `pv_cut` of its output for the first `lasts_hours`.
+    """
+
+    start: pd.Timestamp
+    lasts_hours: float
+    branch_hours: np.ndarray
+    bus_hours: np.ndarray
+    pv_cut: float
 
 
 @dataclass(frozen=True)
-class Exposure:
-    """`strikes` are the events, the worst first. Each comes `each_per_year`, if that is known.
+class Exposure(ABC):
+    """A grid under the events of one hazard. Each kind of hazard is a subclass, in `kinds`.
 
-    `years` are those that an archive spans.
+    Attributes:
+        names: The name of each event, the most damaging first.
+        each_per_year: How often each event comes, if that is known.
+        years: The first and the last year of the archive that the events are from, if any.
     """
+
+    kind: ClassVar[str]
+    """Its name in a result."""
+    key: ClassVar[str]
+    """The key of `Hazard` that gives its file."""
+    fails_branches: ClassVar[bool]
+    """Whether it damages branches, and not only the buses at their ends."""
+    has_fragility_curves: ClassVar[bool]
+    """Whether failures follow from curves, of which weaker and stronger ones can be tried."""
+    hardening_helps: ClassVar[bool]
+    """Whether a hardened branch is less likely to fail."""
 
     grid: Grid
     places: Places
     hazard: Hazard
+    fragility: Fragility
     curves: Curves
-    spread: float
-    strikes: list[Strike]
-    each_per_year: float | None = None
+    names: list[str]
+    each_per_year: float | None
     years: tuple[int, int] | None = None
 
-    @property
-    def kind(self) -> str:
-        """`storm`, `earthquake` or `area`."""
-        return "storm" if self.hazard.tracks else "earthquake" if self.hazard.shakemap else "area"
+    @classmethod
+    @abstractmethod
+    def read(
+        cls,
+        grid: Grid,
+        places: Places,
+        hazard: Hazard,
+        fragility: Fragility,
+        per_year: float | None,
+    ) -> Self:
+        """Read the hazard and lay it over a grid. `per_year` is how often any event comes."""
 
-    @property
-    def names(self) -> list[str]:
-        """Of the events."""
-        return [strike.name for strike in self.strikes]
+    @abstractmethod
+    def failure_chances(self, strength: float = 1.0, is_hardened: bool = False) -> Chances:
+        """The probabilities with all medians times `strength`, and perhaps all lines hardened."""
+
+    @abstractmethod
+    def intensities(self) -> tuple[Intensities, Intensities]:
+        """The peak intensity along each branch, and at each bus, where it has one."""
+
+    @abstractmethod
+    def footprint(self, event: int) -> pd.DataFrame:
+        """The lines that show an event on a map, as `footprint_table` gives them."""
+
+    def passages(self) -> list[Passage]:
+        """The timing of each event; none if all damage comes at once, at any hour of the year."""
+        return []
+
+    def abridged(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        """The tables of each element in each event, less any rows that are not worth keeping."""
+        return tables
+
+    def warn_of_futile_hardening(self, is_hardened: np.ndarray) -> None:
+        """Name the branches of a mask that hardening does not help."""
+        branches = listing(self.grid.branches.index[is_hardened], most=4)
+        warn(f"{ONLY_WIND}, so branch {branches} fails as before.")
 
     @property
     def per_year(self) -> float | None:
         """How often any of the events comes."""
-        return self.each_per_year and self.each_per_year * len(self.strikes)
+        return self.each_per_year and self.each_per_year * len(self.names)
 
     @cached_property
     def chances(self) -> Chances:
-        """Under the curves as they are given."""
-        return self.under(1.0)
+        """The failure probabilities under the fragility curves as they are given."""
+        return self.failure_chances()
 
     @property
     def other_strengths(self) -> dict[str, float]:
-        """Of the `weaker` and the `stronger` curves. An area has none."""
-        return {} if self.hazard.area else {"weaker": 1 - self.spread, "stronger": 1 + self.spread}
+        """The factor on the medians of the `weaker` and the `stronger` curves, if there are any."""
+        spread = self.fragility.spread
+        return {"weaker": 1 - spread, "stronger": 1 + spread} if self.has_fragility_curves else {}
 
     @cached_property
     def other_chances(self) -> dict[str, Chances]:
-        """Under those curves."""
-        return {curve: self.under(strength) for curve, strength in self.other_strengths.items()}
-
-    def failures(self, chances: Chances) -> tuple[np.ndarray, np.ndarray]:
-        """The branches, open ones too, and the buses that each event is expected to take out."""
-        return chances.branches.sum(axis=1), chances.buses.sum(axis=1)
-
-    def under(self, strength: float, is_hardened: bool = False) -> Chances:
-        """With every median times `strength`, and perhaps with every branch hardened."""
-        branches, buses = [], []
-        for strike in self.strikes:
-            if (probability := self.hazard.failure_probability) is not None:
-                branches.append(probability * strike.at_branches)
-                buses.append(probability * strike.at_buses)
-                continue
-            buses.append(self.curves.of_buses(strike.at_buses, strength))
-            branches.append(
-                self.curves.of_branches(
-                    self.places.pieces, strike.at_branches, strength, is_hardened
-                )
-                if self.hazard.tracks
-                else strike.at_branches
-            )
-        return Chances(np.array(branches), np.array(buses))
+        """The failure probabilities under the weaker and the stronger curves."""
+        return {curve: self.failure_chances(one) for curve, one in self.other_strengths.items()}
 
 
-def expose(
-    grid: Grid, places: Places, hazard: Hazard, fragility: Fragility, per_year: float | None
-) -> Exposure:
-    """Read a hazard, and lay it over a grid. `per_year` is how often any of its events comes."""
-    curves = read_curves(grid, hazard, fragility)
-    exposure = Exposure(grid, places, hazard, curves, fragility.spread, [], per_year)
-    if hazard.shakemap:
-        exposure = replace(exposure, strikes=[earthquake_strike(hazard.shakemap, grid, places)])
-    elif hazard.area:
-        strike = area_strike(hazard.area, hazard.failure_probability or 0.0, places)
-        exposure = replace(exposure, strikes=[strike])
-    else:
-        exposure = _with_storms(exposure, per_year)
-    return exposure
-
-
-def _with_storms(exposure: Exposure, per_year: float | None) -> Exposure:
-    hazard, places = exposure.hazard, exposure.places
-    assert hazard.tracks
-    archive = read_tracks(hazard.tracks)
-    tracks = pick(archive, hazard.storms) if hazard.storms else archive
-    strikes, is_archive = storm_strikes(tracks, places), len(archive) > 1 and not hazard.storms
-    reached = {strike.name for strike in strikes}
-    far = [track for track in tracks if track.label not in reached]
-    if far and (not strikes or not is_archive):
-        if not is_archive and (early := [one.label for one in far if is_on_its_way(one, places)]):
-            raise InputError(
-                f"the track of {listing(early)} ends before it reaches the network, while it is "
-                "strong and closing in. It may be cut off, or of a storm that is still active"
-            )
-        centres = np.vstack([track.fixes[["longitude", "latitude"]] for track in far])
-        what = (
-            f"every storm of {hazard.tracks.name}"
-            if is_archive
-            else listing(one.label for one in far)
-        )
-        raise places.too_far(what, centres)
-    exposure = replace(exposure, strikes=strikes)
-    failures = np.add(*exposure.failures(exposure.chances))
-    order = [
-        at
-        for rank, at in enumerate(np.argsort(-failures, kind="stable"))
-        if not is_archive or not rank or strikes[at].lasts_hours or failures[at] >= _LEAST_FAILURES
+def footprint_table(lines: Iterable[tuple[float, np.ndarray]]) -> pd.DataFrame:
+    """A row for each point of some lines. Each is a level, and rows of longitude and latitude."""
+    rows = [
+        (part, latitude, longitude, None, level)
+        for part, (level, points) in enumerate(lines, start=1)
+        for longitude, latitude in zip(around(points[:, 0]), points[:, 1], strict=True)
     ]
-    exposure = replace(exposure, strikes=[strikes[at] for at in order[: hazard.worst]])
-    if ended := [strike.name for strike in exposure.strikes if strike.is_unfinished]:
-        warn(
-            f"The track of {listing(ended, most=4)} ends over the network or on its way there. It "
-            "may be cut off, and later damage is not counted."
-        )
-    if len(exposure.strikes) < len(order) and (per_year or is_archive):
-        warn(
-            f"Only the {len(exposure.strikes)} worst of the {len(order)} storms that reach the "
-            "network are counted, so yearly figures are too low."
-        )
-    if per_year or not is_archive:
-        return replace(exposure, each_per_year=per_year and per_year / len(order))
-    first, last = min(track.year for track in archive), max(track.year for track in archive)
-    if last - first + 1 < _SHORT_ARCHIVE_YEARS:
-        warn(
-            f"Each storm is taken to come once in the file's span, {first} to {last}, which is too "
-            "short to tell. Give a longer archive, or events.per_year."
-        )
-    return replace(exposure, each_per_year=1 / (last - first + 1), years=(first, last))
+    return pd.DataFrame(rows, columns=["part", "latitude", "longitude", "time", "level"])

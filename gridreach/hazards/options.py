@@ -1,4 +1,4 @@
-"""The keys of a hazard, and of what it takes to bring a line or a substation down."""
+"""The keys of a hazard, and of the fragility curves of lines and substations."""
 
 from typing import Annotated, Self
 
@@ -12,7 +12,11 @@ Beta = Annotated[Positive, Field(ge=0.001, le=5)]
 
 
 class Hazard(Settings):
-    """One of `tracks`, `shakemap` and `area`."""
+    """A storm, an earthquake or an area that damages the network, and how long repairs take.
+
+    Give exactly one of `tracks`, `shakemap` and `area`. It is laid over the places of the buses,
+    and `Fragility` says how likely each branch and bus then is to fail.
+    """
 
     tracks: File | None = None
     """Storm tracks: a HURDAT2 file, an IBTrACS CSV file, or an ATCF b-deck."""
@@ -51,7 +55,10 @@ class Hazard(Settings):
 
 
 class Tower(Settings):
-    """The lognormal curve of one tower of an overhead line."""
+    """The lognormal fragility curve of one tower of an overhead line, in a storm's peak gust.
+
+    A line fails if any of its towers does. The defaults are stand-ins for transmission towers.
+    """
 
     median_gust_m_per_s: Annotated[Positive, Field(ge=5, le=1000)] = 80.9
     """The gust at which half of all towers fail."""
@@ -62,7 +69,10 @@ class Tower(Settings):
 
 
 class Substation(Settings):
-    """The lognormal curve of a bus in an earthquake."""
+    """The lognormal fragility curve of a substation, in an earthquake's peak ground acceleration.
+
+    It holds for every bus. One that fails takes its branches, units and load with it.
+    """
 
     median_pga_g: Annotated[Positive, Field(le=10)] | None = None
     """The peak ground acceleration at which half fail. If left out, Hazus's for extensive damage
@@ -72,7 +82,11 @@ class Substation(Settings):
 
 
 class Fragility(Settings):
-    """How likely equipment is to fail."""
+    """The fragility curves, which turn a hazard's intensity into each element's chance of failure.
+
+    A storm uses `tower`, and an earthquake `substation`. Tables give single elements curves and
+    repair times of their own.
+    """
 
     tower: Tower = Tower()
     hardened_gust_m_per_s: Annotated[Positive, Field(ge=5, le=1000)] = 94.1
@@ -88,7 +102,7 @@ class Fragility(Settings):
 
 
 class HazardKeys(Settings):
-    """A hazard, and how the network stands up to it."""
+    """The keys that every study of a hazard has: the hazard, and the network's fragility to it."""
 
     hazard: Hazard | None = None
     """A storm, an earthquake or an area, which fails what lies in its way."""

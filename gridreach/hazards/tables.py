@@ -5,15 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridreach.feedback import warn
 from gridreach.grid.result_tables import network_tables
-from gridreach.hazards.exposure import Exposure
-from gridreach.hazards.strikes import track_line
+from gridreach.hazards.exposure import DRAWN_EVENTS, Exposure, Intensities
 from gridreach.tables import labelled
-
-DRAWN_EVENTS = 10
-_WHOLE_ROWS, _LEAST_PROBABILITY, _LEAST_GUST_M_PER_S = 100_000, 1e-4, 25
-_MEASURES = {"storm": "gust_m_per_s", "earthquake": "pga_g"}
 
 
 def hazard_figures(exposure: Exposure) -> dict[str, Any]:
@@ -29,14 +23,11 @@ def hazard_tables(exposure: Exposure) -> dict[str, pd.DataFrame]:
     """The events, the risk to each element over all of them, and the network with its places."""
     grid, places, chances = exposure.grid, exposure.places, exposure.chances
     branches = grid.branches[["from_bus", "to_bus"]].assign(length_km=places.lengths_km)
-    at_branches, at_buses = _intensities(exposure)
-    lines = [
-        (track_line(one.footprint) if exposure.kind == "storm" else one.footprint).assign(
-            event=one.name
-        )
-        for one in exposure.strikes[:DRAWN_EVENTS]
-    ]
-    footprints = pd.concat(lines)
+    at_branches, at_buses = exposure.intensities()
+    footprints = pd.concat(
+        exposure.footprint(event).assign(event=name)
+        for event, name in enumerate(exposure.names[:DRAWN_EVENTS])
+    )
     tables = {
         "hazard_events": _events(exposure, at_buses),
         "branch_risk": _risk(exposure, branches, chances.branches, at_branches),
@@ -55,61 +46,36 @@ def hazard_tables(exposure: Exposure) -> dict[str, pd.DataFrame]:
 
 
 def exposure_tables(exposure: Exposure) -> dict[str, pd.DataFrame]:
-    """Each element in each event. Of a long archive, only what an event comes near."""
+    """The intensity and the failure probability of each element in each event."""
     grid, tables = exposure.grid, {}
     labels = {"branch": grid.branches.index, "bus": grid.buses.index}
-    is_long = len(exposure.strikes) > max(
-        _WHOLE_ROWS / sum(map(len, labels.values())), DRAWN_EVENTS
-    )
-    for side, (kind, measures) in enumerate(zip(labels, _intensities(exposure), strict=True)):
-        columns = measures | {"failure_probability": exposure.chances[side]}
+    for side, (kind, intensities) in enumerate(zip(labels, exposure.intensities(), strict=True)):
+        columns = intensities | {"failure_probability": exposure.chances[side]}
         columns |= {f"{key}_probability": one[side] for key, one in exposure.other_chances.items()}
         table = labelled(event=exposure.names, **{kind: labels[kind]})
         table = table.assign(**{name: values.ravel() for name, values in columns.items()})
-        if is_long:
-            is_near = table.gust_m_per_s >= _LEAST_GUST_M_PER_S
-            table = table[is_near | (table.failure_probability >= _LEAST_PROBABILITY)]
         tables[f"{kind}_exposure"] = table
-    if is_long:
-        warn("The tables of exposure leave out gusts under 25 m/s, unless they bring a real risk.")
-    return tables
+    return exposure.abridged(tables)
 
 
-def _intensities(exposure: Exposure) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """By event, the highest on each branch and at each bus, under the name of its measure."""
-    if exposure.kind not in _MEASURES:
-        return {}, {}
-    measure, strikes = _MEASURES[exposure.kind], exposure.strikes
-    at_buses = {measure: np.array([strike.at_buses for strike in strikes])}
-    if exposure.kind != "storm":
-        return {}, at_buses
-    # A branch of no length meets the wind of its bus.
-    gusts = at_buses[measure][
-        :, exposure.grid.buses.index.get_indexer(exposure.grid.branches.from_bus)
-    ]
-    for row, strike in zip(gusts, strikes, strict=True):
-        np.maximum.at(row, exposure.places.pieces.branch, strike.at_branches)
-    return {measure: gusts}, at_buses
-
-
-def _events(exposure: Exposure, at_buses: dict[str, np.ndarray]) -> pd.DataFrame:
+def _events(exposure: Exposure, at_buses: Intensities) -> pd.DataFrame:
     table = pd.DataFrame({"event": exposure.names, "kind": exposure.kind})
-    table["start"] = [one.start and f"{one.start:%Y-%m-%d %H:%M} UTC" for one in exposure.strikes]
+    table["start"] = [f"{one.start:%Y-%m-%d %H:%M} UTC" for one in exposure.passages()] or None
     table["per_year"] = exposure.each_per_year or np.nan
-    for measure, values in at_buses.items():
-        table[measure] = np.nanmax(values, axis=1)
+    for intensity, values in at_buses.items():
+        table[intensity] = np.nanmax(values, axis=1)
     for curve, chances in ({"": exposure.chances} | exposure.other_chances).items():
         names = [f"{curve}_{kind}_failed".lstrip("_") for kind in ("branches", "buses")]
-        table[names] = np.column_stack(exposure.failures(chances))
+        table[names] = np.column_stack(chances.expected_failures())
     return table
 
 
 def _risk(
-    exposure: Exposure, table: pd.DataFrame, chances: np.ndarray, measures: dict[str, np.ndarray]
+    exposure: Exposure, table: pd.DataFrame, chances: np.ndarray, intensities: Intensities
 ) -> pd.DataFrame:
-    """The most at risk first."""
+    """Each element's peak intensity and mean failure probability, the most at risk first."""
     table = table.assign(
-        **{name: np.fmax.reduce(values) for name, values in measures.items()},
+        **{name: np.fmax.reduce(values) for name, values in intensities.items()},
         failure_probability=chances.mean(axis=0),
         failures_per_year=chances.sum(axis=0) * (exposure.each_per_year or np.nan),
     )

@@ -1,6 +1,7 @@
 """The map and its GeoJSON, from made-up tables."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,13 @@ import pytest
 import shapely
 
 from gridreach.cases.results.folder import Contents, read_folder, write_folder
+from gridreach.errors import InputError
+from gridreach.hazards.kinds import KINDS
 from gridreach.reports.export.geojson import results_geojson
+from gridreach.reports.maps.footprints import DRAWINGS
 from gridreach.reports.maps.hazard_map import class_edges, hazard_map
 from gridreach.reports.maps.outlines import FILE, outlines
+from gridreach.reports.text.hazard_words import WORDS, event_words
 
 SUMMARY = {"format_version": 1, "study": "made-up", "answer": "", "warnings": [], "case": {}}
 GULF = [(-95.4, 29.8), (-95.0, 29.4), (-94.8, 29.3), (-101.0, 33.0)]
@@ -144,6 +149,16 @@ def test_a_hazard_that_misses_still_gives_a_map(places, kind):
     assert "outside this view" in figure.layout.meta["caption"]
     tables["footprints"] = tables["footprints"].iloc[:0]
     assert "the highest is 0 %" in hazard_map(tables).layout.meta["caption"]
+
+
+def test_every_kind_of_hazard_has_its_words_and_its_drawing():
+    assert {one.kind for one in KINDS} == set(WORDS) == set(DRAWINGS)
+
+
+@pytest.mark.parametrize("report", [hazard_map, results_geojson, partial(event_words, SUMMARY)])
+def test_an_unknown_kind_of_hazard_is_refused(report):
+    with pytest.raises(InputError, match="the kind 'meteor' is none of storm"):
+        report(made_up(GULF, kind="meteor"))
 
 
 def test_three_thousand_branches_stay_light():

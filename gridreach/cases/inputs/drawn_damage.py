@@ -11,7 +11,10 @@ from gridreach.settings import Whole, idle_if
 
 
 class HazardDraw(HazardKeys):
-    """A hazard with one event, of which one draw does the damage."""
+    """A hazard with one event, for a study that plans for known damage.
+
+    Each element's failure is drawn once from its probability, and that draw is the damage.
+    """
 
     seed: Whole = 1
     """Seed of the draw. Another seed gives other damage."""
@@ -25,14 +28,14 @@ def drawn_damage(exposure: Exposure, seed: int, hardened: np.ndarray | None = No
 
     The branches of the mask `hardened` have the stronger curve, and the same random numbers.
     """
-    if len(exposure.strikes) > 1:
+    if len(exposure.names) > 1:
         raise InputError(
-            f"events.hazard: this study takes one storm, and not {len(exposure.strikes)}. Name it "
+            f"events.hazard: this study takes one storm, and not {len(exposure.names)}. Name it "
             f"in `storms`, such as the worst, {exposure.names[0]}"
         )
     chances, rows = exposure.chances, []
     if hardened is not None:
-        chances = chances.hardening(hardened, exposure.under(1.0, is_hardened=True))
+        chances = chances.hardening(hardened, exposure.failure_chances(is_hardened=True))
     sides = {"branch": exposure.curves.branches, "bus": exposure.curves.buses}
     drawn = chances.draw(random_numbers(seed, "damage", 0), 0, 1)
     for (element, curves), (failed,) in zip(sides.items(), drawn, strict=True):

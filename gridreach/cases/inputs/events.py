@@ -261,7 +261,7 @@ def hazard_events(events: Events, exposure: Exposure, clock: Clock) -> HazardEve
         events.model_fields_set,
         np.clip(_HAZARD_BUS_DRAWS / len(exposure.grid.buses), 200, 500),
     )
-    samples = events.samples if "samples" in given else max(round(draws / len(exposure.strikes)), 2)
+    samples = events.samples if "samples" in given else max(round(draws / len(exposure.names)), 2)
     survival = events.unit_availability if "unit_availability" in given else 1.0
     return HazardEvents(exposure, clock, samples, events.seed, survival)
 
@@ -283,11 +283,7 @@ def read_events(events: Events, grid: Grid, clock: Clock, exposure: Exposure | N
         check_length(clock, grid)
     if exposure:
         is_stand_in = not exposure.hazard.model_fields_set & {"branch_repair_hours"}
-        if (
-            is_stand_in
-            and not exposure.hazard.shakemap
-            and grid.branches.repair_hours.notna().any()
-        ):
+        if is_stand_in and exposure.fails_branches and grid.branches.repair_hours.notna().any():
             warn(
                 "The branches' own repair_hours are those of ordinary faults, and are not used. "
                 "Give events.hazard.branch_repair_hours, or a table in events.fragility.branches."

@@ -8,7 +8,8 @@ import pandas as pd
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError
 from gridreach.grid.model import Grid
-from gridreach.hazards.exposure import Exposure, expose
+from gridreach.hazards.exposure import Exposure
+from gridreach.hazards.kinds import kind_of
 from gridreach.hazards.options import HazardKeys
 from gridreach.hazards.places import find_places
 from gridreach.hazards.tables import hazard_figures, hazard_tables
@@ -23,7 +24,7 @@ def read_exposure(
         return None
     places = find_places(grid, coordinates)
     try:
-        return expose(grid, places, keys.hazard, keys.fragility, per_year)
+        return kind_of(keys.hazard).read(grid, places, keys.hazard, keys.fragility, per_year)
     except InputError as error:
         raise InputError(f"events.hazard: {error}") from None
 
@@ -34,7 +35,7 @@ def with_hazard(
     by_bus: pd.DataFrame | None = None,
     by_branch: pd.DataFrame | None = None,
 ) -> Findings:
-    """A study's findings with the tables of its hazard. The other two go into the GeoJSON."""
+    """Add a hazard's tables and GeoJSON, in which `by_bus` and `by_branch` are further columns."""
     if exposure is None:
         return findings
     from gridreach.reports.export.geojson import results_geojson
@@ -55,7 +56,7 @@ def with_hazard(
 
 
 def by_plan(tables: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """For `with_hazard`, in a study of plans: each one's loss by bus, and the lines it hardens."""
+    """Each plan's unserved energy by bus, and the branches that it hardens, for `with_hazard`."""
     lost_mwh = tables["bus_losses"].pivot(index="bus", columns="plan", values="unserved_mwh")
     lines = tables.get("hardening")
     hardened = (

@@ -47,7 +47,7 @@ def first_row(keys: RecoveryEvents, clock: Clock, exposure: Exposure | None, hou
     times = pd.DatetimeIndex(clock.shapes.index)
     # Work wraps round a whole year, and must fit in any shorter series.
     last = len(times) - (1 if len(times) * HOUR >= 364 * DAY else max(math.ceil(hours), 1))
-    start = pd.Timestamp(keys.start) if keys.start else _after_a_storm(clock, exposure)
+    start = pd.Timestamp(keys.start) if keys.start else _after_the_hazard(clock, exposure)
     if start is None:
         row = int(np.argmax(clock.shapes.load.to_numpy()[: max(last, 0) + 1]))
         warn(
@@ -88,9 +88,9 @@ def check_hours(setting: Setting, hours: float) -> None:
         )
 
 
-def _after_a_storm(clock: Clock, exposure: Exposure | None) -> pd.Timestamp | None:
-    """No crew climbs a tower in a storm's gusts."""
-    if exposure is None or (strike := exposure.strikes[0]).start is None:
+def _after_the_hazard(clock: Clock, exposure: Exposure | None) -> pd.Timestamp | None:
+    """The first whole hour after a dated event has passed, as no crew works in a storm."""
+    if exposure is None or not (passages := exposure.passages()):
         return None
-    offset_hours = utc_offset_hours(exposure, clock)
-    return (strike.start + (strike.lasts_hours + offset_hours) * HOUR).ceil("h")
+    hours = passages[0].lasts_hours + utc_offset_hours(exposure, clock)
+    return (passages[0].start + hours * HOUR).ceil("h")

@@ -48,7 +48,7 @@ class RepairDamage(Damage):
 
 
 def listed_repairs(damage: RepairDamage, grid: Grid) -> pd.DataFrame:
-    """The table that `Repairs` takes."""
+    """A row for each listed repair: its `element`, `label`, `position` and `repair_hours`."""
     rows = [
         (element, label, np.nan, f"damage.{key}")
         for element, key in _KEYS.items()
@@ -81,7 +81,7 @@ def listed_repairs(damage: RepairDamage, grid: Grid) -> pd.DataFrame:
 
 
 def drawn_repairs(drawn: pd.DataFrame, grid: Grid) -> pd.DataFrame:
-    """The same for a draw of a hazard, less what was out of service before it."""
+    """The table of `listed_repairs` for a hazard's draw, less what was already out of service."""
     _check_count(len(drawn), "events.hazard")
     rows = [
         (element, label, at, hours)
@@ -94,7 +94,7 @@ def drawn_repairs(drawn: pd.DataFrame, grid: Grid) -> pd.DataFrame:
 
 
 def read_order(names: Sequence[Any], table: pd.DataFrame) -> list[int]:
-    """The rows of the repairs. A branch is named once for each of its circuits that is out."""
+    """The table's rows in the user's order, which names a branch once for each lost circuit."""
     order: list[int] = []
     for name in names:
         if not (left := [row for row in _named(name, table, "order") if row not in order]):
@@ -106,7 +106,7 @@ def read_order(names: Sequence[Any], table: pd.DataFrame) -> list[int]:
 
 
 def travel_km(table: pd.DataFrame, grid: Grid, places: Places, depot: Any) -> np.ndarray:
-    """From each repair to each along the great circle, with a last row from the depot."""
+    """Great-circle distances between the repairs, with a last row for those from the depot."""
     buses, points = unit_vectors(places.buses), []
     for element, at in table[["element", "position"]].to_numpy():
         if element in ("branch", "circuit"):

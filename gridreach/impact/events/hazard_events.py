@@ -1,4 +1,4 @@
-"""Events drawn from a hazard: each element fails by its own chance, at the hour of its peak."""
+"""Monte Carlo events of a hazard: independent failures, each at its own hour, and repairs."""
 
 import math
 from collections.abc import Sequence
@@ -29,9 +29,10 @@ _GIVEN = "given"
 
 
 class HazardEvents(SampledEvents):
-    """The levels of its `sampling` are the hazard's events.
+    """Draws of a hazard's damage, stratified by event: each is a level of the `sampling`.
 
-    A storm has rows of its own in the `clock`: the load and sun of its date, with PV cut.
+    An event with a date, such as a storm, has rows of its own in the `clock`, which hold the load
+    and sun of that date with PV cut. Any other starts at a random hour.
     """
 
     level = "event"
@@ -39,35 +40,33 @@ class HazardEvents(SampledEvents):
     def __init__(
         self, exposure: Exposure, clock: Clock, samples: int, seed: int, unit_survival: float
     ) -> None:
-        grid, count = exposure.grid, len(exposure.strikes)
+        grid, count = exposure.grid, len(exposure.names)
         sampling = Sampling(
             exposure.names, np.full(count, 1 / count), np.ones(len(grid.branches)), samples, seed
         )
-        self._is_storm = exposure.kind == "storm"
-        own_clock = _storm_clock(exposure, clock) if self._is_storm else clock
+        passages = exposure.passages()
+        self._is_dated = bool(passages)
+        own_clock = _dated_clock(exposure, clock) if self._is_dated else clock
         super().__init__(grid, own_clock, sampling, unit_survival, exposure.per_year)
         self._curve, self._crews = _GIVEN, exposure.hazard.crews
         self._by_curve = {
-            curve: (chances, exposure.under(exposure.other_strengths.get(curve, 1.0), True))
+            curve: (
+                chances,
+                exposure.failure_chances(exposure.other_strengths.get(curve, 1.0), True),
+            )
             for curve, chances in ({_GIVEN: exposure.chances} | exposure.other_chances).items()
         }
         self._ends = grid.circuit_ends
         self._bus_nodes = grid.buses.node.to_numpy()
-        peaks = [
-            np.array([getattr(one, name) for one in exposure.strikes])
-            if self._is_storm
-            else 0 * chances
-            for name, chances in zip(("branch_hours", "bus_hours"), exposure.chances, strict=True)
-        ]
         # From here on, the branches and then the buses are one row of elements.
-        self._out = np.floor(np.hstack(peaks))
-        self._repair_hours = np.concatenate(
-            [one.repair_hours for one in vars(exposure.curves).values()]
-        )
+        self._out_hours = np.zeros((count, len(grid.branches) + len(grid.buses)))
+        for event, passage in enumerate(passages):
+            self._out_hours[event] = np.floor(np.append(passage.branch_hours, passage.bus_hours))
+        self._repair_hours = np.concatenate([one.repair_hours for one in exposure.curves])
         self._order = _repair_order(grid, self._repair_hours)
-        first_back = (self._out + self._repair_hours)[np.hstack(exposure.chances) > 0]
+        first_back = (self._out_hours + self._repair_hours)[np.hstack(exposure.chances) > 0]
         is_repaired = (first_back < clock.duration_hours).any()
-        self._states = math.ceil(clock.duration_hours) if self._is_storm or is_repaired else 1
+        self._states = math.ceil(clock.duration_hours) if self._is_dated or is_repaired else 1
         self._warn_of_late_failures(np.hstack(exposure.chances))
 
     @property
@@ -80,12 +79,12 @@ class HazardEvents(SampledEvents):
 
     @property
     def longest_hours(self) -> float:
-        """What the crews hardly ever overrun, even under the weaker curve."""
+        """A duration that the repairs hardly ever overrun, even under the weaker curve."""
         every = [self, *self.under_other_curves().values()]
         return max(math.ceil(_HOURS_FACTOR * max(one._last_repairs().max() for one in every)), 1.0)
 
     def crew_figures(self) -> dict[str, float]:
-        """How long an event is counted, and how long any crews work on average."""
+        """With crews, the hours that are counted and the mean hour of the last repair's end."""
         if not self._crews:
             return {}
         last, hours = self._last_repairs(), self.clock.duration_hours
@@ -97,7 +96,7 @@ class HazardEvents(SampledEvents):
         return {"counted_hours": hours, "last_repair_hours": float(last.mean())}
 
     def under_other_curves(self) -> dict[str, Self]:
-        """The same events, with the same random numbers, under the weaker and stronger curves."""
+        """These events under the weaker and the stronger curves, by common random numbers."""
         variants = {curve: copy(self) for curve in self._by_curve if curve != _GIVEN}
         for curve, variant in variants.items():
             variant._curve = curve
@@ -137,9 +136,11 @@ class HazardEvents(SampledEvents):
         for event in range(len(self.sampling.probabilities)):
             failed = np.hstack(self.failed(generator, event, count))
             back = self._back_hours(failed, event)[:, None]
-            up = np.split(~((self._out[event] <= hours) & (hours < back)), [len(self._hardened)], 2)
+            up = np.split(
+                ~((self._out_hours[event] <= hours) & (hours < back)), [len(self._hardened)], 2
+            )
             start = generator.integers(len(self.clock.shapes), size=count)
-            if self._is_storm:
+            if self._is_dated:
                 start[:] = event * self._states
             drawn.append(
                 (start, *self.standing(up[0], up[1]), self._units_up(generator, count)[:, None])
@@ -153,20 +154,22 @@ class HazardEvents(SampledEvents):
 
     def _back_hours(self, failed: np.ndarray, event: int) -> np.ndarray:
         if self._crews is None:
-            return failed * (self._out[event] + self._repair_hours)
-        return back_hours(failed, self._out[event], self._repair_hours, self._order, self._crews)
+            return failed * (self._out_hours[event] + self._repair_hours)
+        return back_hours(
+            failed, self._out_hours[event], self._repair_hours, self._order, self._crews
+        )
 
     def _last_repairs(self) -> np.ndarray:
         """The hour at which the crews finish, in some draws of each event."""
         generator = self.sampling.generator("repairs", 0)
         drawn = [
             (np.hstack(self.failed(generator, event, _REPAIR_DRAWS)), event)
-            for event in range(len(self._out))
+            for event in range(len(self._out_hours))
         ]
         return np.array([self._back_hours(*one).max(axis=1) for one in drawn])
 
     def _warn_of_late_failures(self, chances: np.ndarray) -> None:
-        late = chances[self._out >= self.clock.duration_hours].sum()
+        late = chances[self._out_hours >= self.clock.duration_hours].sum()
         if late > 0.02 * chances.sum() > 0:
             warn(
                 f"{late / chances.sum():.0%} of the failures come after the event's "
@@ -176,7 +179,7 @@ class HazardEvents(SampledEvents):
 
 
 def utc_offset_hours(exposure: Exposure, clock: Clock) -> float:
-    """Of the clock, to set a storm's times against it."""
+    """The clock's offset from UTC, or else that of the network's longitude."""
     if clock.utc_offset_hours is not None:
         return clock.utc_offset_hours
     offset_hours = round(exposure.places.middle_longitude / 15)
@@ -189,7 +192,7 @@ def utc_offset_hours(exposure: Exposure, clock: Clock) -> float:
 
 
 def _repair_order(grid: Grid, repair_hours: np.ndarray) -> np.ndarray:
-    """What is in service, by the MW of rating that an hour's work brings back."""
+    """The elements in service, by the MW of rating restored for each hour of work, most first."""
     branches, buses = grid.branches, grid.buses
     rating_mw = branches.rating_mw.where(branches.in_service, 0.0).to_numpy()
     ends = np.concatenate([branches.from_node, branches.to_node])
@@ -198,7 +201,8 @@ def _repair_order(grid: Grid, repair_hours: np.ndarray) -> np.ndarray:
     return order[np.concatenate([branches.in_service, buses.in_service])[order]]
 
 
-def _storm_clock(exposure: Exposure, clock: Clock) -> Clock:
+def _dated_clock(exposure: Exposure, clock: Clock) -> Clock:
+    """A clock with the hours of each event in turn, from its own date."""
     grid, hours = exposure.grid, np.arange(math.ceil(clock.duration_hours))
     offset_hours = utc_offset_hours(exposure, clock)
     units = grid.running_units
@@ -206,15 +210,10 @@ def _storm_clock(exposure: Exposure, clock: Clock) -> Clock:
         ["pv", *grid.buses.pv_shape, *units["shape"][units.kind == PV]]
     )
     blocks = []
-    for strike in exposure.strikes:
-        assert strike.start is not None
-        first = (
-            0
-            if clock.is_frozen
-            else _row_of(strike.name, strike.start + offset_hours * HOUR, clock)
-        )
+    for name, passage in zip(exposure.names, exposure.passages(), strict=True):
+        first = 0 if clock.is_frozen else _row_of(name, passage.start + offset_hours * HOUR, clock)
         block = clock.shapes.iloc[(first + hours) % len(clock.shapes)].astype(float)
-        block.loc[hours < strike.lasts_hours, sunny] *= 1 - exposure.hazard.pv_cut
+        block.loc[hours < passage.lasts_hours, sunny] *= 1 - passage.pv_cut
         blocks.append(block)
     return replace(clock, shapes=pd.concat(blocks, ignore_index=True))
 

@@ -1,4 +1,4 @@
-"""When failures are mended, if they must wait for a crew."""
+"""Repairs that wait for a crew: a non-preemptive priority queue with several servers."""
 
 import numba
 import numpy as np
@@ -12,9 +12,10 @@ def back_hours(
     order: np.ndarray,
     crews: int,
 ) -> np.ndarray:
-    """By draw and element, when each failure of `order` is mended; zero for all else.
+    """The hour at which each failed element is back in service, by list scheduling.
 
-    A crew that is free takes the first in `order` that has failed by then.
+    `failed` and the result are draws by elements. A crew that is free takes the first element in
+    `order` that has failed by then. Those that do not fail, or are not in `order`, get zero.
     """
     back = np.zeros(failed.shape)
     for draw in range(len(failed)):

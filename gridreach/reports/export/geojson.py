@@ -11,10 +11,10 @@ import pandas as pd
 import shapely
 from shapely.affinity import translate
 
+from gridreach.reports.maps.footprints import footprints_of
 from gridreach.reports.maps.geography import PLACE, Geography
 from gridreach.reports.text.wording import Tables
 
-_LEVELS = {"storm": "wind_m_per_s", "earthquake": "pga_g", "area": "failure_probability"}
 _DECIMALS = 7  # about a centimetre
 
 
@@ -44,13 +44,15 @@ def _features(
         for row in table.reset_index().to_dict("records"):
             yield _feature(kind, row.pop("shape"), row | added.get(row[kind], absent))
     events = {row["event"]: row for row in tables["hazard_events"].to_dict("records")}
-    for event, kind, shape, rows in geography.footprints:
-        level = {"hazard": kind, "part": rows.part.iloc[0], _LEVELS[kind]: rows.level.max()}
-        yield _feature("footprint", shape, events[event] | level)
-        if kind == "storm":
-            for *place, time, wind in rows[[*PLACE, "time", "level"]].to_numpy():
-                fix = {"event": event, "time": time, _LEVELS[kind]: wind}
-                yield _feature("fix", shapely.Point(place), fix)
+    footprints = footprints_of(tables, geography)
+    for part in footprints.parts:
+        event, level = events[part.event], footprints.level_name
+        own = {"hazard": event["kind"], "part": part.rows.part.iloc[0], level: part.level}
+        yield _feature("footprint", part.shape, event | own)
+        fixes = part.rows[[*PLACE, "time", "level"]].dropna(subset="time")
+        for *place, time, value in fixes.to_numpy():
+            fix = {"event": part.event, "time": time, level: value}
+            yield _feature("fix", shapely.Point(place), fix)
 
 
 def _feature(kind: str, shape: shapely.Geometry | None, row: dict[str, Any]) -> dict[str, Any]:

@@ -1,109 +1,196 @@
-"""Hazards on a map: storms' tracks, earthquakes' contours and areas."""
+"""Hazards on a map, with a class for each kind: tracks, contours and polygons."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from gridreach.reports.maps.base_map import BaseMap, shortened
-from gridreach.reports.maps.geography import PLACE, Footprint, Geography
+from gridreach.reports.maps.geography import PLACE, Geography
 from gridreach.reports.style import INK, text
-from gridreach.reports.text.wording import number, percent
+from gridreach.reports.text.hazard_words import hazard_kind
+from gridreach.reports.text.wording import Tables, number, percent
 
 FAINT, EARTH, PLUM = "#66737f", "#7a5c3a", "#963f6e"
 _MOST_LABELS = 20
-_GROUP = {"legendgroup": "hazard", "legendgrouptitle_text": "Hazard"}
 
 
-def draw_footprints(chart: BaseMap, geography: Geography, kinds: set[str]) -> None:
-    """Draw the footprints of some kinds. The worst event stands out from the others."""
-    parts = [part for part in geography.footprints if part.kind in kinds]
-    if not parts:
-        return
-    worst = [part for part in parts if part.event == parts[0].event]
-    for group, is_worst in ((parts[len(worst) :], False), (worst, True)):
-        if not group:
-            continue
-        events = list(dict.fromkeys(part.event for part in group))
-        name = text(shortened(events[0])) if len(events) == 1 else f"The next {len(events)} worst"
-        keys = _GROUP | {"name": name, "legendrank": 1 if is_worst else 2}
-        shapes = [part.shape for part in group]
-        if group[0].kind == "storm":
-            colour, width = (INK, 2.4) if is_worst else (FAINT, 1.1)
-            chart.draw(shapes, colour, width, line_dash="8px,4px", **keys)
-            chart.keep_clear(shapes if is_worst else [], 5)
-            _mark_fixes(chart, geography, group, colour, is_worst)
-        elif group[0].kind == "earthquake" and is_worst:
-            _draw_contours(chart, group, keys | {"legendgrouptitle_text": name})
-        elif group[0].kind == "earthquake":
-            chart.draw(shapes, FAINT, 0.7, **keys)
-        else:
-            fill = f"rgba(204,121,167,{0.3 if is_worst else 0.12})"
-            chart.draw(shapes, PLUM, 1.2, fill="toself", fillcolor=fill, **keys)
+class Part(NamedTuple):
+    """One track, contour or polygon, with its rows of the table `footprints`."""
+
+    event: str
+    shape: shapely.Geometry
+    rows: pd.DataFrame
+
+    @property
+    def level(self) -> float:
+        """The highest level along it."""
+        return self.rows.level.max()
 
 
-def label_footprints(chart: BaseMap, geography: Geography) -> None:
-    """Times along the worst track, the worst earthquake's levels, and the other events' names."""
-    spots: dict[tuple[str, str], list[shapely.Point]] = {}
-    for part in geography.footprints:
-        is_worst, level = part.event == geography.footprints[0].event, part.rows.level.iloc[0]
-        if part.kind == "storm" and is_worst:
-            _label_times(chart, geography, part)
-            continue
-        words, colour = shortened(part.event), FAINT
-        if part.kind == "earthquake" and is_worst:
-            words, colour = f"{number(level)} g", EARTH
-        elif part.kind == "area":
-            words, colour = f"{words}: {percent(level)}", PLUM
-        spots.setdefault((words, colour), []).extend(_spots(chart, part))
-    for (words, colour), points in list(spots.items())[:_MOST_LABELS]:
+class Footprints(ABC):
+    """The footprints of a result's events as `parts`, the worst event's first."""
+
+    level_name: ClassVar[str]
+    """What the column `level` holds, with its unit."""
+    caption: ClassVar[str]
+    is_over_network: ClassVar[bool] = False
+
+    def __init__(self, tables: Tables, geography: Geography) -> None:
+        self.geography = geography
+        by_event = dict(list(tables["footprints"].groupby("event"))) if "footprints" in tables else {}
+        self.parts = [
+            part
+            for event in tables["hazard_events"].event
+            if event in by_event
+            for part in self._parts(event, by_event[event])
+        ]
+
+    @abstractmethod
+    def draw(self, chart: BaseMap) -> None:
+        """Draw the parts, of which there is at least one."""
+
+    @abstractmethod
+    def label(self, chart: BaseMap) -> None:
+        """Label the parts, once all else is drawn."""
+
+    @abstractmethod
+    def worth_seeing(self, damage: shapely.Geometry) -> list[shapely.Geometry]:
+        """What the first view should take in beside the damage, if it is near."""
+
+    def _parts(self, event: str, table: pd.DataFrame) -> Iterable[Part]:
+        for _, rows in table.groupby("part"):
+            yield Part(event, self.geography.line(rows[PLACE]), rows)
+
+
+class Tracks(Footprints):
+    """Storms, each with one track. That of the worst stands out from the others."""
+
+    level_name = "wind_m_per_s"
+    caption = "A dashed line is a storm's track, with times in UTC and its sustained wind."
+    is_over_network = True
+
+    def draw(self, chart: BaseMap) -> None:
+        worst, *others = self.parts
+        if others:
+            shapes = [track.shape for track in others]
+            chart.draw(shapes, FAINT, 1.1, line_dash="8px,4px", **_legend(others, rank=2))
+            self._mark_fixes(chart, others, {"size": 3, "color": FAINT})
+        chart.draw([worst.shape], INK, 2.4, line_dash="8px,4px", **_legend([worst]))
+        chart.keep_clear([worst.shape], 5)
+        ring = {"size": 8, "color": "white", "line": {"color": INK, "width": 2}}
+        self._mark_fixes(chart, [worst], ring)
+
+    def label(self, chart: BaseMap) -> None:
+        """Give times along the worst track, and the names of the others."""
+        (worst, *others), last = self.parts, None
+        for point, fix in zip(self._points(worst), worst.rows.itertuples(), strict=True):
+            if last is None or point.distance(last) > 100 * chart.pixel[1]:
+                time = pd.Timestamp(fix.time)
+                words = f"{time.day} {time.month_name()[:3]} {time:%H:%M}, {fix.level:.0f} m/s"
+                if chart.label([point], words, INK, 90):
+                    last = point
+        _label_lines(chart, [(shortened(one.event), one.shape) for one in others], FAINT)
+
+    def worth_seeing(self, damage: shapely.Geometry) -> list[shapely.Geometry]:
+        """The worst track's closest approach."""
+        return [shapely.shortest_line(damage, track.shape) for track in self.parts[:1]]
+
+    def _points(self, track: Part) -> np.ndarray:
+        return shapely.points(self.geography.unwrapped(track.rows[PLACE]))
+
+    def _mark_fixes(self, chart: BaseMap, tracks: list[Part], marker: dict[str, Any]) -> None:
+        hover = [
+            f"{text(track.event)}<br>{text(fix.time)} UTC<br>Sustained wind {number(fix.level)} m/s"
+            for track in tracks
+            for fix in track.rows.itertuples()
+        ]
+        points = np.concatenate([self._points(track) for track in tracks])
+        chart.mark(points, hover, marker, legendgroup="hazard")
+
+
+class Contours(Footprints):
+    """An earthquake. Stronger shaking has a darker and wider line."""
+
+    level_name = "pga_g"
+    caption = "Contours are peak ground acceleration."
+
+    def draw(self, chart: BaseMap) -> None:
+        legend = _legend(self.parts)
+        legend["legendgrouptitle_text"] = legend["name"]
+        for step, level in enumerate(sorted({part.level for part in self.parts}, reverse=True)):
+            shapes = [part.shape for part in self.parts if part.level == level]
+            look = {"name": f"{number(level)} g", "opacity": 0.35 + 0.65 * 0.6**step}
+            chart.draw(shapes, EARTH, 0.6 + 2.4 * 0.5**step, **legend | look)
+
+    def label(self, chart: BaseMap) -> None:
+        _label_lines(chart, [(f"{number(one.level)} g", one.shape) for one in self.parts], EARTH)
+
+    def worth_seeing(self, damage: shapely.Geometry) -> list[shapely.Geometry]:
+        return []
+
+
+class Polygons(Footprints):
+    """An area."""
+
+    level_name = "failure_probability"
+    caption = "A shaded area is labelled with its chance of failure."
+
+    def draw(self, chart: BaseMap) -> None:
+        shapes, fill = [part.shape for part in self.parts], "rgba(204,121,167,0.3)"
+        chart.draw(shapes, PLUM, 1.2, fill="toself", fillcolor=fill, **_legend(self.parts))
+
+    def label(self, chart: BaseMap) -> None:
+        outlines = [
+            (f"{shortened(one.event)}: {percent(one.level)}", one.shape.exterior)
+            for one in self.parts
+        ]
+        _label_lines(chart, outlines, PLUM)
+
+    def worth_seeing(self, damage: shapely.Geometry) -> list[shapely.Geometry]:
+        return [part.shape for part in self.parts]
+
+    def _parts(self, event: str, table: pd.DataFrame) -> Iterable[Part]:
+        parts: list[Part] = []
+        for _, rows in table.groupby("part"):
+            ring = Part(event, shapely.Polygon(self.geography.unwrapped(rows[PLACE])), rows)
+            outer = parts[-1].shape if parts else None
+            # An area that does no harm has a level of 0 too, so a hole must also lie inside.
+            if outer and ring.level == 0 and outer.intersects(ring.shape.representative_point()):
+                holed = shapely.Polygon(outer.exterior, [*outer.interiors, ring.shape.exterior])
+                parts[-1] = parts[-1]._replace(shape=holed)
+            else:
+                parts.append(ring)
+        return parts
+
+
+DRAWINGS: dict[str, type[Footprints]] = {"storm": Tracks, "earthquake": Contours, "area": Polygons}
+
+
+def footprints_of(tables: Tables, geography: Geography) -> Footprints:
+    """A result's footprints, in the class of its kind of hazard."""
+    return DRAWINGS[hazard_kind(tables)](tables, geography)
+
+
+def _legend(parts: list[Part], rank: int = 1) -> dict[str, Any]:
+    count = len({part.event for part in parts})
+    name = text(shortened(parts[0].event)) if count == 1 else f"The next {count} worst"
+    group = {"legendgroup": "hazard", "legendgrouptitle_text": "Hazard"}
+    return group | {"name": name, "legendrank": rank}
+
+
+def _label_lines(chart: BaseMap, lines: list[tuple[str, shapely.Geometry]], colour: str) -> None:
+    """Put each distinct label once, on any of its lines that is within the view."""
+    view = chart.view.buffer(-25 * chart.pixel[1])
+    spots: dict[str, list[shapely.Point]] = {}
+    for words, line in lines:
+        seen = line.intersection(view).segmentize(30 * chart.pixel[1])
+        spots.setdefault(words, []).extend(shapely.points(shapely.get_coordinates(seen)))
+    for words, points in list(spots.items())[:_MOST_LABELS]:
         # From the edge inwards, since the damage is central.
         points.sort(key=chart.view.centroid.distance, reverse=True)
         if points:
             chart.label(points[:: 1 + len(points) // 40], words, colour, 10)
-
-
-def _draw_contours(chart: BaseMap, contours: list[Footprint], keys: dict[str, Any]) -> None:
-    """Stronger shaking has a darker and wider line."""
-    levels = sorted({part.rows.level.iloc[0] for part in contours}, reverse=True)
-    for step, level in enumerate(levels):
-        shapes = [part.shape for part in contours if part.rows.level.iloc[0] == level]
-        look = {"name": f"{number(level)} g", "opacity": 0.35 + 0.65 * 0.6**step}
-        chart.draw(shapes, EARTH, 0.6 + 2.4 * 0.5**step, **keys | look)
-
-
-def _fixes(geography: Geography, track: Footprint) -> np.ndarray:
-    return shapely.points(geography.unwrapped(track.rows[PLACE]))
-
-
-def _mark_fixes(
-    chart: BaseMap, geography: Geography, tracks: list[Footprint], colour: str, is_worst: bool
-) -> None:
-    hover = [
-        f"{text(track.event)}<br>{text(fix.time)} UTC<br>Sustained wind {number(fix.level)} m/s"
-        for track in tracks
-        for fix in track.rows.itertuples()
-    ]
-    marker = {"size": 8, "color": "white", "line": {"color": colour, "width": 2}}
-    points = np.concatenate([_fixes(geography, track) for track in tracks])
-    if not is_worst:
-        marker = {"size": 3, "color": colour}
-    chart.mark(points, hover, marker, legendgroup="hazard")
-
-
-def _label_times(chart: BaseMap, geography: Geography, track: Footprint) -> None:
-    last = None
-    for point, fix in zip(_fixes(geography, track), track.rows.itertuples(), strict=True):
-        if last is None or point.distance(last) > 100 * chart.pixel[1]:
-            time = pd.Timestamp(fix.time)
-            words = f"{time.day} {time.month_name()[:3]} {time:%H:%M}, {fix.level:.0f} m/s"
-            if chart.label([point], words, INK, 90):
-                last = point
-
-
-def _spots(chart: BaseMap, part: Footprint) -> np.ndarray:
-    """Points along a footprint, within the view."""
-    line = part.shape.exterior if part.kind == "area" else part.shape
-    seen = line.intersection(chart.view.buffer(-25 * chart.pixel[1]))
-    return shapely.points(shapely.get_coordinates(seen.segmentize(30 * chart.pixel[1])))

@@ -1,9 +1,9 @@
-"""A result's buses, branches and footprints as shapes in degrees.
+"""A result's buses and branches as shapes in degrees.
 
 Longitudes run on past 180°, so that nothing jumps at the date line.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,8 @@ from gridreach.reports.text.wording import Tables
 PLACE = ["longitude", "latitude"]
 
 
-class Footprint(NamedTuple):
-    """A storm's track, one contour of an earthquake, or one polygon of an area."""
-
-    event: str
-    kind: str
-    shape: shapely.Geometry
-    rows: pd.DataFrame
-
-
 class Geography:
-    """`buses` and `branches`, by label and with their risks, and `footprints`, worst event first.
+    """The tables `buses` and `branches`, by label and with their risks.
 
     Each has a `shape`, which is None for what has no place, and a point for what has no length.
     """
@@ -35,7 +26,7 @@ class Geography:
         self.middle = float(np.angle(np.exp(1j * np.radians(placed.longitude)).sum(), deg=True))
         places = dict(zip(placed.index, placed[PLACE].to_numpy(float), strict=True))
         self.buses = buses.assign(
-            shape=[self._line([places[bus]]) if bus in places else None for bus in buses.index]
+            shape=[self.line([places[bus]]) if bus in places else None for bus in buses.index]
         )
         branches = _with_risk(tables, "branches", "branch")
         routes = {
@@ -48,14 +39,8 @@ class Geography:
             rows = tables["routes"].groupby("branch", sort=False).indices
             routes |= {branch: points[own] for branch, own in rows.items()}
         self.branches = branches.assign(
-            shape=[self._line(routes[one]) if one in routes else None for one in branches.index]
+            shape=[self.line(routes[one]) if one in routes else None for one in branches.index]
         )
-        self.footprints: list[Footprint] = []
-        if "footprints" in tables:
-            by_event = dict(list(tables["footprints"].groupby("event", sort=False)))
-            for event, kind in tables["hazard_events"][["event", "kind"]].to_numpy():
-                if event in by_event:
-                    self._add_footprints(event, kind, by_event.pop(event))
 
     def unwrapped(self, places: Any) -> np.ndarray:
         """A line's points, with no jump, on the turn of the globe that is nearest the network."""
@@ -67,25 +52,11 @@ class Geography:
             points[:, 0] -= 360 * turns[np.abs(offsets - 360 * turns).argmin()]
         return points
 
-    def _line(self, places: Any) -> shapely.Geometry:
+    def line(self, places: Any) -> shapely.Geometry:
+        """A line through some places, or a point if they are all the same."""
         points = self.unwrapped(places)
         is_still = (points == points[0]).all()
         return shapely.Point(points[0]) if is_still else shapely.LineString(points)
-
-    def _add_footprints(self, event: str, kind: str, table: pd.DataFrame) -> None:
-        outer = None
-        for _, rows in table.groupby("part"):
-            if kind != "area":
-                self.footprints.append(Footprint(event, kind, self._line(rows[PLACE]), rows))
-                continue
-            ring = shapely.Polygon(self.unwrapped(rows[PLACE]))
-            # An area that does no harm has a level of 0 too, so a hole must also lie inside.
-            if outer and rows.level.iloc[0] == 0 and outer.intersects(ring.representative_point()):
-                holed = shapely.Polygon(outer.exterior, [*outer.interiors, ring.exterior])
-                self.footprints[-1], outer = self.footprints[-1]._replace(shape=holed), holed
-            else:
-                self.footprints.append(Footprint(event, kind, ring, rows))
-                outer = ring
 
 
 def _with_risk(tables: Tables, name: str, label: str) -> pd.DataFrame:

@@ -10,10 +10,11 @@ import plotly.graph_objects as go
 import shapely
 
 from gridreach.reports.maps.base_map import BaseMap, shortened
-from gridreach.reports.maps.footprints import draw_footprints, label_footprints
+from gridreach.reports.maps.footprints import Footprints, footprints_of
 from gridreach.reports.maps.geography import Geography
 from gridreach.reports.maps.outlines import CREDIT
 from gridreach.reports.style import BLUE, GREEN, GREY, INK, text
+from gridreach.reports.text.hazard_words import IntensityWords, hazard_words
 from gridreach.reports.text.wording import Tables, number, percent, size
 
 # From the lowest class up, each is darker and wider, so none depends on its hue.
@@ -29,11 +30,6 @@ _PLAN_GROUP: dict[str, Any] = {
 }
 _WIDEST_CIRCLE = 34
 _LEAST_CIRCLE = 0.005  # of the greatest loss; a smaller one would be a speck
-_FOOTPRINTS = {
-    "storm": "A dashed line is a storm's track, with times in UTC and its sustained wind.",
-    "earthquake": "Contours are peak ground acceleration.",
-    "area": "A shaded area is labelled with its chance of failure.",
-}
 
 
 def hazard_map(
@@ -44,13 +40,12 @@ def hazard_map(
 ) -> go.Figure:
     """The network under its hazard, with mean unserved energy by bus, and a plan."""
     geography = Geography(tables)
+    footprints = footprints_of(tables, geography)
     buses, branches = (one.dropna(subset="shape") for one in (geography.buses, geography.branches))
     highest = pd.concat([buses.failure_probability, branches.failure_probability]).fillna(0).max()
     edges = class_edges(highest)
-    buses, branches = (
-        one.assign(grade=np.digitize(one.failure_probability.fillna(0), edges))
-        for one in (buses, branches)
-    )
+    intensity = hazard_words(tables).intensity
+    buses, branches = (_graded(one, edges, intensity) for one in (buses, branches))
     branches["is_hardened"] = branches.index.isin(list(hardened))
     buses["lost_mwh"] = 0.0 if lost_mwh is None else lost_mwh.reindex(buses.index).fillna(0.0)
     sites = pd.DataFrame(columns=["bus", *_PLAN], dtype=float) if plan is None else plan
@@ -58,20 +53,23 @@ def hazard_map(
     buses[[*_PLAN]] = built.reindex(buses.index).fillna(0.0)
     buses["called"] = [*map(_called, buses.itertuples())]
     places = _places(buses)
-    chart = BaseMap(_focus(geography, places, branches), shapely.get_coordinates(places["shape"]))
+    chart = BaseMap(_focus(footprints, places, branches), shapely.get_coordinates(places["shape"]))
 
-    draw_footprints(chart, geography, {"earthquake", "area"})
+    if footprints.parts and not footprints.is_over_network:
+        footprints.draw(chart)
     casing = branches["shape"][branches.is_hardened]
     chart.draw(casing, GREEN, 8, opacity=0.6, name="Hardened line", **_PLAN_GROUP)
     _draw_network(chart, places, branches)
     _draw_risks(chart, places, branches, edges)
-    draw_footprints(chart, geography, {"storm"})
+    if footprints.parts and footprints.is_over_network:
+        footprints.draw(chart)
     _draw_losses(chart, places[places.has_loss])
     _draw_plan(chart, places[places.is_site])
-    label_footprints(chart, geography)
+    if footprints.parts:
+        footprints.label(chart)
     _name_worst(chart, places, buses, branches)
     title = "Where the network may fail" + (", and load is lost" if places.lost_mwh.any() else "")
-    return chart.finished(title, _caption(tables, geography, chart, places, highest))
+    return chart.finished(title, _caption(tables, footprints, chart, places, highest))
 
 
 def class_edges(highest: float) -> list[float]:
@@ -106,7 +104,7 @@ def _bus_hover(bus: Any) -> str:
     label = f"Bus {bus.Index}"
     facts = [text(label if bus.called == label else f"{label} ({bus.called})")]
     if bus.grade:
-        facts.append(_risk(bus))
+        facts.append(bus.risk)
     if bus.lost_mwh > 0:
         facts.append(f"{number(bus.lost_mwh)} MWh lost")
     built = {unit: getattr(bus, column) for column, unit in _PLAN.items()}
@@ -115,12 +113,19 @@ def _bus_hover(bus: Any) -> str:
     return "; ".join(facts)
 
 
-def _risk(row: Any) -> str:
-    words = f"{percent(row.failure_probability)} chance of failure"
-    for column, phrase in (("gust_m_per_s", ", gusts to {} m/s"), ("pga_g", ", up to {} g")):
-        if getattr(row, column, 0) > 0:
-            words += phrase.format(number(getattr(row, column)))
-    return words
+def _graded(
+    table: pd.DataFrame, edges: list[float], intensity: IntensityWords | None
+) -> pd.DataFrame:
+    """Add each element's class of risk, as `grade`, and if it has one, its `risk` in words."""
+
+    def risk(row: Any) -> str:
+        words = f"{percent(row.failure_probability)} chance of failure"
+        if intensity and (peak := getattr(row, intensity.column, 0)) > 0:
+            words += f", {intensity.in_hover(peak)}"
+        return words
+
+    table = table.assign(grade=np.digitize(table.failure_probability.fillna(0), edges))
+    return table.assign(risk=[risk(row) if row.grade else "" for row in table.itertuples()])
 
 
 def _listed(lines: Iterable[str], most: int = 8) -> str:
@@ -128,7 +133,7 @@ def _listed(lines: Iterable[str], most: int = 8) -> str:
     return "<br>".join(shown if len(shown) <= most else [*shown[:most], "…"])
 
 
-def _focus(geography: Geography, places: pd.DataFrame, branches: pd.DataFrame) -> np.ndarray:
+def _focus(footprints: Footprints, places: pd.DataFrame, branches: pd.DataFrame) -> np.ndarray:
     """The points to open on: what is hit or built, and the worst hazard if it is near."""
     is_key = places.is_site | (places.lost_mwh > places.lost_mwh.max() / 20)
     at_risk = pd.concat(
@@ -142,11 +147,10 @@ def _focus(geography: Geography, places: pd.DataFrame, branches: pd.DataFrame) -
     hit = shapely.multipoints(shapely.get_coordinates(shapes or places["shape"]))
     points = [shapely.get_coordinates(hit)]
     reach = np.ptp(points[0], axis=0).max()
-    for part in geography.footprints:
-        if part.event == geography.footprints[0].event and part.kind != "earthquake":
-            seen = part.shape if part.kind == "area" else shapely.shortest_line(hit, part.shape)
-            if hit.envelope.buffer(reach).contains(seen):
-                points.append(shapely.get_coordinates(seen))
+    near = hit.envelope.buffer(reach)
+    points += [
+        shapely.get_coordinates(one) for one in footprints.worth_seeing(hit) if near.contains(one)
+    ]
     return np.vstack(points)
 
 
@@ -203,7 +207,7 @@ def _draw_risks(
         chart.keep_clear(lines["shape"], 2)
         hover = [
             f"Branch {text(row.Index)}, bus {text(row.from_bus)} to {text(row.to_bus)}"
-            f"<br>{_risk(row)}"
+            f"<br>{row.risk}"
             for row in lines.itertuples()
         ]
         chart.mark(_middles(lines), hover, {"color": colour, "opacity": 0}, legendgroup="risk")
@@ -276,11 +280,11 @@ def _middles(branches: pd.DataFrame) -> list[shapely.Point]:
 
 
 def _caption(
-    tables: Tables, geography: Geography, chart: BaseMap, places: pd.DataFrame, highest: float
+    tables: Tables, footprints: Footprints, chart: BaseMap, places: pd.DataFrame, highest: float
 ) -> str:
     events = tables["hazard_events"]
     what = "Lines and buses (squares)" if places.grade.any() else "Lines"
-    if places.grade.any() and not geography.branches.failure_probability.any():
+    if places.grade.any() and not footprints.geography.branches.failure_probability.any():
         what = "Buses (squares)"
     when = f" in an average one of the {len(events):,} events" if len(events) > 1 else ""
     said = [
@@ -294,10 +298,10 @@ def _caption(
         said.append(
             f"Losses under {number(_LEAST_CIRCLE * places.lost_mwh.max())} MWh are not drawn."
         )
-    said += [_FOOTPRINTS[kind] for kind in dict.fromkeys(one.kind for one in geography.footprints)]
-    shapes = [part.shape for part in geography.footprints]
-    if shapes and not shapely.intersects(chart.view, shapes).any():
-        said.append("The hazard itself is drawn outside this view.")
+    if shapes := [part.shape for part in footprints.parts]:
+        said.append(footprints.caption)
+        if not shapely.intersects(chart.view, shapes).any():
+            said.append("The hazard itself is drawn outside this view.")
     if not shapely.intersects(chart.view, places["shape"].to_numpy()).all():
         said.append("Drag to see the rest of the network.")
     return " ".join([*said, CREDIT])

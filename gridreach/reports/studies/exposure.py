@@ -5,7 +5,14 @@ import plotly.graph_objects as go
 
 from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.style import GREY, RED, finish, texts
-from gridreach.reports.text.hazard_words import event_words, failures, left_out, other_curves
+from gridreach.reports.text.hazard_words import (
+    event_words,
+    failures,
+    hazard_kind,
+    hazard_words,
+    left_out,
+    other_curves,
+)
 from gridreach.reports.text.wording import (
     Summary,
     Tables,
@@ -27,13 +34,11 @@ def answer(summary: Summary, tables: Tables) -> str:
     if years := summary["archive_years"]:
         rate = summary["events_per_year"]
         lead = (
-            f"By {counted(len(events), 'storm')} from {years[0]} to {years[1]}, an average year "
-            f"takes out {failures(tables, rate=rate)}"
+            f"By {counted(len(events), hazard_kind(tables))} from {years[0]} to {years[1]}, an "
+            f"average year takes out {failures(tables, rate=rate)}"
         )
-    if "gust_m_per_s" in events:
-        lead += f", with gusts of up to {number(events.gust_m_per_s.max())} m/s at a bus"
-    elif "pga_g" in events:
-        lead += f", with shaking of up to {events.pga_g.max():.2g} g at a bus"
+    if intensity := hazard_words(tables).intensity:
+        lead += f", with {intensity.in_answer(events[intensity.column].max())} at a bus"
     sentences = [f"{lead}.", other_curves(summary, tables, rate=rate)]
     if len(events) > 1:
         worst = {"hazard_events": events[:1]}
@@ -68,12 +73,10 @@ def _most_at_risk(tables: Tables) -> str:
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
     """The ten elements most at risk."""
     kind, risk = _at_risk(tables)
-    names = {
-        "gust_m_per_s": "highest gust, m/s",
-        "pga_g": "peak ground acceleration, g",
-        "failure_probability": "chance of failure"
-        + " in a storm" * (len(tables["hazard_events"]) > 1),
-    }
+    when = f" in a {hazard_kind(tables)}" * (len(tables["hazard_events"]) > 1)
+    names = {"failure_probability": f"chance of failure{when}"}
+    if intensity := hazard_words(tables).intensity:
+        names[intensity.column] = intensity.heading
     table = risk.head(10).copy()
     if kind == "branch":
         buses = tables["buses"].set_index("bus")["name"].dropna()
@@ -87,7 +90,7 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
-    """The map, and the damage of each storm under the three curves."""
+    """The map, and the damage of each event under the three curves."""
     drawn = {"map": hazard_map(tables)}
     events = tables["hazard_events"].head(_SHOWN)
     if len(events) > 1:
@@ -104,5 +107,6 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         )
         figure.update_layout(xaxis_type="category", yaxis_title="Branches expected to fail")
         caption = "Each on today's network. The lines reach from the stronger to the weaker curve."
-        drawn["storms"] = finish(figure, "The worst storms", caption)
+        plural = f"{hazard_kind(tables)}s"
+        drawn[plural] = finish(figure, f"The worst {plural}", caption)
     return drawn

@@ -1,24 +1,95 @@
 """What an answer says of a hazard: which it is, how sure the damage is, and what is left out."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gridreach.errors import InputError, listing
 from gridreach.grid.plans import NO_PLAN
 from gridreach.reports.text.wording import (
     Summary,
     Tables,
     counted,
+    number,
     percent,
     quoted,
     size,
     with_error,
 )
 
-_LEFT_OUT = {
-    "storm": "The wind is that over open water, with no terrain. Floods, storm surge and damage to "
-    "{}distribution are left out.",
-    "earthquake": "Only shaking at substations is counted. Ground failure, floods, and damage to "
-    "lines, plants and {}distribution are left out.",
-    "area": "The chance of failure in the area is the one given. Floods, and any damage "
-    "outside it or to {}distribution are left out.",
+
+class IntensityWords(NamedTuple):
+    """An intensity's column, its heading, and its peak as the answer and the map's hover say it."""
+
+    column: str
+    heading: str
+    in_answer: Callable[[float], str]
+    in_hover: Callable[[float], str]
+
+
+class HazardWords(NamedTuple):
+    """How a report speaks of one kind of hazard.
+
+    Attributes:
+        event: Names one event, as in "the storm Ike 2008".
+        fragile: The equipment that has fragility curves, if any has.
+        left_out: What the model does not count, with a place for "other " before "distribution".
+    """
+
+    event: Callable[[str], str]
+    intensity: IntensityWords | None
+    fragile: str | None
+    left_out: str
+
+
+WORDS = {
+    "storm": HazardWords(
+        event=lambda name: f"the storm {name}",
+        intensity=IntensityWords(
+            "gust_m_per_s",
+            "highest gust, m/s",
+            in_answer=lambda peak: f"gusts of up to {number(peak)} m/s",
+            in_hover=lambda peak: f"gusts to {number(peak)} m/s",
+        ),
+        fragile="towers",
+        left_out="The wind is that over open water, with no terrain. Floods, storm surge and "
+        "damage to {}distribution are left out.",
+    ),
+    "earthquake": HazardWords(
+        event=lambda name: f"the earthquake of {name}",
+        intensity=IntensityWords(
+            "pga_g",
+            "peak ground acceleration, g",
+            in_answer=lambda peak: f"shaking of up to {peak:.2g} g",
+            in_hover=lambda peak: f"up to {number(peak)} g",
+        ),
+        fragile="substations",
+        left_out="Only shaking at substations is counted. Ground failure, floods, and damage to "
+        "lines, plants and {}distribution are left out.",
+    ),
+    "area": HazardWords(
+        event=lambda name: f"the area {quoted([name])}",
+        intensity=None,
+        fragile=None,
+        left_out="The chance of failure in the area is the one given. Floods, and any damage "
+        "outside it or to {}distribution are left out.",
+    ),
 }
+
+
+def hazard_kind(tables: Tables) -> str:
+    """The kind of a result's hazard, which must be one that reports know."""
+    kind = tables["hazard_events"].kind.iloc[0]
+    if kind not in WORDS:
+        raise InputError(
+            f"hazard_events: the kind {kind!r} is none of {listing(WORDS)}. Open the result with "
+            "the release of gridreach that made it"
+        )
+    return kind
+
+
+def hazard_words(tables: Tables) -> HazardWords:
+    """The words for a result's kind of hazard."""
+    return WORDS[hazard_kind(tables)]
 
 
 def event_words(summary: Summary, tables: Tables) -> str:
@@ -27,11 +98,8 @@ def event_words(summary: Summary, tables: Tables) -> str:
         return "an average event"
     events = tables["hazard_events"]
     if len(events) > 1:
-        return f"an average one of {len(events)} storms"
-    name = events.event.iloc[0]
-    return {"storm": f"the storm {name}", "earthquake": f"the earthquake of {name}"}.get(
-        summary["hazard_kind"], f"the area {quoted([name])}"
-    )
+        return f"an average one of {len(events)} {hazard_kind(tables)}s"
+    return hazard_words(tables).event(events.event.iloc[0])
 
 
 def first_hours(summary: Summary) -> str:
@@ -57,7 +125,7 @@ def caveats(summary: Summary, tables: Tables, plan: str | None = None) -> str:
     """The damage, how far the answer moves under the other curves, and what is left out."""
     if "hazard_events" not in tables:
         return ""
-    damage = f"On average the {summary['hazard_kind']} takes out {failures(tables)}."
+    damage = f"On average the {hazard_kind(tables)} takes out {failures(tables)}."
     if hours := summary.get("last_repair_hours"):
         crews = counted(summary["case"]["events"]["hazard"]["crews"], "crew")
         damage = f"{damage[:-1]}; with {crews}, repairs end after {counted(round(hours), 'hour')}."
@@ -72,18 +140,19 @@ def caveats(summary: Summary, tables: Tables, plan: str | None = None) -> str:
 def other_curves(
     summary: Summary, tables: Tables, plan: str | None = None, rate: float = 1.0
 ) -> str:
-    """To follow a sentence on the damage. An area has no curves."""
-    if (kind := summary["hazard_kind"]) == "area":
+    """A sentence on the outcome under the weaker and the stronger curves, if there are any."""
+    if not (fragile := hazard_words(tables).fragile):
         return ""
     spread = percent(summary["case"]["events"]["fragility"]["spread"])
-    what = f"{'towers' if kind == 'storm' else 'substations'} {spread} weaker"
     weaker, stronger = (_outcome(tables, curve, plan, rate) for curve in ("weaker", "stronger"))
-    return f"With {what}, expect {weaker}; with them {spread} stronger, {stronger}."
+    return (
+        f"With {fragile} {spread} weaker, expect {weaker}; with them {spread} stronger, {stronger}."
+    )
 
 
 def left_out(summary: Summary, tables: Tables) -> str:
     """What the model of this kind of hazard does not count."""
-    return _LEFT_OUT[summary["hazard_kind"]].format("other " * ("drawn_damage" in tables))
+    return hazard_words(tables).left_out.format("other " * ("drawn_damage" in tables))
 
 
 def _outcome(tables: Tables, curve: str, plan: str | None, rate: float) -> str:

@@ -1,0 +1,82 @@
+"""The peak gust that each storm brings to a grid's lines and buses, and when it comes."""
+
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridreach.hazards.places import Places, distance_km, unit_vectors
+from gridreach.hazards.tracks import Track
+from gridreach.hazards.wind import REACH_KM, STEP, Gauges, completed, storm_of
+from gridreach.parallel import batches, run_parts
+from gridreach.profiles.series import HOUR
+
+_APPROACH_KM, _STRONG_M_PER_S = 1500, 25
+_MOST_PARTS, _LEAST_STORMS_A_PART = 32, 4
+
+
+class Gusts(NamedTuple):
+    """One storm's peak gusts, on each piece of line and at each bus.
+
+    `start` is the hour, in UTC, in which a gust of the onset first reaches the network, and such
+    gusts go on for `lasts_hours`. The hours of the peaks count from it.
+    """
+
+    track: Track
+    piece_m_per_s: np.ndarray
+    bus_m_per_s: np.ndarray
+    start: pd.Timestamp
+    lasts_hours: float
+    branch_hours: np.ndarray
+    bus_hours: np.ndarray
+    is_unfinished: bool
+
+
+def storm_gusts(tracks: list[Track], places: Places) -> list[Gusts]:
+    """The gusts of those storms that bring the network any wind."""
+    pieces, is_placed = places.pieces, np.isfinite(places.buses[:, 0])
+    gauges = Gauges(np.vstack([pieces.middle, unit_vectors(places.buses[is_placed])]))
+    parts = batches(tracks, max(len(tracks) // _MOST_PARTS, _LEAST_STORMS_A_PART))
+    work = partial(_follow, gauges, places)
+    return list(chain(*run_parts(work, parts, "Following storms", threads=True)))
+
+
+def is_approaching(track: Track, places: Places) -> bool:
+    """Whether a track ends as a strong storm, within two days or so of the network and closing."""
+    longitude, latitude, wind_m_per_s, *_ = completed(track.fixes)
+    if wind_m_per_s[-1] < _STRONG_M_PER_S:
+        return False
+    centres = unit_vectors(np.column_stack([longitude, latitude])[-2:])
+    before_km, last_km = np.nanmin(distance_km(centres[:, None], unit_vectors(places.buses)), 1)
+    return bool(last_km < min(before_km, _APPROACH_KM))
+
+
+def _follow(gauges: Gauges, places: Places, tracks: list[Track]) -> list[Gusts]:
+    pieces, is_placed = places.pieces, np.isfinite(places.buses[:, 0])
+    firsts, found = np.flatnonzero(np.diff(pieces.branch, prepend=-1)), []
+    for track in tracks:
+        centres = unit_vectors(np.column_stack([track.fixes.longitude, track.fixes.latitude]))
+        stride_km = distance_km(centres[1:], centres[:-1]).max()
+        if gauges.distances_km(centres).min() > REACH_KM + stride_km:
+            continue
+        gusts, steps, is_stormy = gauges.peaks(storm_of(track.fixes))
+        if not gusts.any():
+            continue
+        stormy = np.flatnonzero(is_stormy)
+        first = stormy[0] if len(stormy) else steps[gusts.argmax()]
+        start = (track.fixes.index[0] + first * STEP).floor("h")
+        hours = np.maximum(steps * (STEP / HOUR) - (start - track.fixes.index[0]) / HOUR, 0)
+        on_lines, (at_buses, bus_hours) = gusts[: len(pieces.branch)], np.zeros((2, len(is_placed)))
+        at_buses[is_placed], bus_hours[is_placed] = gusts[len(on_lines) :], hours[len(on_lines) :]
+        highest, branch_hours = np.zeros((2, len(places.routes)))
+        if len(firsts):
+            highest[pieces.branch[firsts]] = np.maximum.reduceat(on_lines, firsts)
+        is_peak = np.flatnonzero(on_lines == highest[pieces.branch])
+        branch_hours[pieces.branch[is_peak]] = hours[is_peak]
+        end = track.fixes.index[0] + (stormy[-1] + 1) * STEP if len(stormy) else start
+        is_unfinished = bool(is_stormy[-1]) or is_approaching(track, places)
+        timing = start, (end - start) / HOUR, branch_hours, bus_hours
+        found.append(Gusts(track, on_lines, at_buses, *timing, is_unfinished))
+    return found

@@ -1,0 +1,90 @@
+"""An area, such as a fire's: all that it touches fails with one given probability."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from gridreach.feedback import warn
+from gridreach.grid.model import Grid
+from gridreach.hazards.exposure import Chances, Exposure, Intensities, footprint_table
+from gridreach.hazards.fragility import read_curves
+from gridreach.hazards.options import Fragility, Hazard
+from gridreach.hazards.places import Places, distance_km, unit_vectors
+
+_NEAR_KM = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Area(Exposure):
+    """One area, with masks of the branches that touch it and of the buses in it."""
+
+    kind = "area"
+    key = "area"
+    fails_branches = True
+    has_fragility_curves = False
+    hardening_helps = False
+
+    is_branch_touched: np.ndarray
+    is_bus_inside: np.ndarray
+    outlines: pd.DataFrame
+
+    @classmethod
+    def read(
+        cls,
+        grid: Grid,
+        places: Places,
+        hazard: Hazard,
+        fragility: Fragility,
+        per_year: float | None,
+    ) -> Self:
+        import shapely  # slow to import, and no other kind needs it
+
+        from gridreach.hazards.areas import read_area, rings, touching
+
+        assert hazard.area and hazard.failure_probability is not None
+        curves = read_curves(grid, hazard, fragility, set(), branch={}, bus={})
+        area = read_area(hazard.area, places.middle_longitude)
+        buses = touching(area, places.buses[:, None], places.middle_longitude)
+        branches = touching(area, places.routes, places.middle_longitude)
+        if not buses.any() and not branches.any():
+            _check_miss(shapely.get_coordinates(area), places, f"the area {hazard.area.name}")
+        outlines = footprint_table(
+            (0.0 if is_hole else hazard.failure_probability, ring) for is_hole, ring in rings(area)
+        )
+        return cls(
+            grid,
+            places,
+            hazard,
+            fragility,
+            curves,
+            [hazard.area.stem],
+            per_year,
+            is_branch_touched=branches,
+            is_bus_inside=buses,
+            outlines=outlines,
+        )
+
+    def failure_chances(self, strength: float = 1.0, is_hardened: bool = False) -> Chances:
+        probability = self.hazard.failure_probability
+        assert probability is not None
+        return Chances(
+            probability * self.is_branch_touched[None], probability * self.is_bus_inside[None]
+        )
+
+    def intensities(self) -> tuple[Intensities, Intensities]:
+        return {}, {}
+
+    def footprint(self, event: int) -> pd.DataFrame:
+        return self.outlines
+
+
+def _check_miss(outline: np.ndarray, places: Places, name: str) -> None:
+    """Warn of an area that touches nothing, or refuse it if it is not even near."""
+    network = np.vstack([places.pieces.middle, unit_vectors(places.buses)])
+    points = unit_vectors(outline[:: 1 + len(outline) // 200])
+    gap_km = min(np.nanmin(distance_km(network, point)) for point in points)
+    if gap_km > _NEAR_KM:
+        raise places.too_far(name, outline)
+    warn(f"The area touches no bus or branch. The nearest is about {gap_km:.2g} km from it.")

@@ -1,0 +1,201 @@
+"""Tropical cyclones: the towers of overhead lines fail by the peak gust that each one meets."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from gridreach.errors import InputError, listing
+from gridreach.feedback import warn
+from gridreach.grid.model import Grid
+from gridreach.hazards.exposure import (
+    DRAWN_EVENTS,
+    Chances,
+    Exposure,
+    Intensities,
+    Passage,
+    footprint_table,
+)
+from gridreach.hazards.fragility import Curves, line_chances, lognormal_chances, read_curves
+from gridreach.hazards.gusts import Gusts, is_approaching, storm_gusts
+from gridreach.hazards.options import Fragility, Hazard, Tower
+from gridreach.hazards.places import Places
+from gridreach.hazards.tracks import Track, pick, read_tracks
+from gridreach.hazards.wind import ONSET_GUST_M_PER_S, completed
+
+# An archive's storm is an event if it brings a gust of the onset, or this many failures.
+_LEAST_FAILURES = 0.01
+_SHORT_ARCHIVE_YEARS = 30
+_LEAST_TOWER_KV = 60
+_WHOLE_ROWS, _LEAST_PROBABILITY = 100_000, 1e-4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Storms(Exposure):
+    """Storms that are chosen by name, or all those of an archive that reach the network."""
+
+    kind = "storm"
+    key = "tracks"
+    fails_branches = True
+    has_fragility_curves = True
+    hardening_helps = True
+
+    gusts: list[Gusts]
+
+    @classmethod
+    def read(
+        cls,
+        grid: Grid,
+        places: Places,
+        hazard: Hazard,
+        fragility: Fragility,
+        per_year: float | None,
+    ) -> Self:
+        assert hazard.tracks
+        curves = wind_curves(grid, hazard, fragility)
+        archive = read_tracks(hazard.tracks)
+        is_archive = len(archive) > 1 and not hazard.storms
+        tracks = pick(archive, hazard.storms) if hazard.storms else archive
+        gusts = storm_gusts(tracks, places)
+        names = [one.track.label for one in gusts]
+        if is_archive and not gusts:
+            raise places.too_far(f"every storm of {hazard.tracks.name}", _centres(tracks))
+        if not is_archive and (far := [track for track in tracks if track.label not in names]):
+            raise _out_of_reach(far, places)
+        found = cls(grid, places, hazard, fragility, curves, names, None, gusts=gusts)
+        ranked = found._ranked(is_archive)
+        kept = ranked[: hazard.worst]
+        if ended := [one.track.label for one in kept if one.is_unfinished]:
+            warn(
+                f"The track of {listing(ended, most=4)} ends over the network or on its way there. "
+                "It may be cut off, and later damage is not counted."
+            )
+        if len(kept) < len(ranked) and (per_year or is_archive):
+            warn(
+                f"Only the {len(kept)} worst of the {len(ranked)} storms that reach the network "
+                "are counted, so yearly figures are too low."
+            )
+        found = replace(found, names=[one.track.label for one in kept], gusts=kept)
+        if per_year or not is_archive:
+            return replace(found, each_per_year=per_year and per_year / len(ranked))
+        first, last = _years_spanned(archive)
+        return replace(found, each_per_year=1 / (last - first + 1), years=(first, last))
+
+    def failure_chances(self, strength: float = 1.0, is_hardened: bool = False) -> Chances:
+        lines, buses = self.curves
+        median = lines.hardened_gust_m_per_s if is_hardened else lines.median_gust_m_per_s
+        towers = self.places.pieces, strength * median, lines.beta, lines.span_km
+        substations = strength * buses.median_gust_m_per_s, buses.beta
+        return Chances(
+            np.array([line_chances(one.piece_m_per_s, *towers) for one in self.gusts]),
+            np.array([lognormal_chances(one.bus_m_per_s, *substations) for one in self.gusts]),
+        )
+
+    def intensities(self) -> tuple[Intensities, Intensities]:
+        at_buses = np.array([one.bus_m_per_s for one in self.gusts])
+        # A branch of no length meets the wind of its bus.
+        on_branches = at_buses[:, self.grid.buses.index.get_indexer(self.grid.branches.from_bus)]
+        for row, one in zip(on_branches, self.gusts, strict=True):
+            np.maximum.at(row, self.places.pieces.branch, one.piece_m_per_s)
+        return {"gust_m_per_s": on_branches}, {"gust_m_per_s": at_buses}
+
+    def footprint(self, event: int) -> pd.DataFrame:
+        """The track, with the time and the sustained wind in m/s of each fix."""
+        fixes = self.gusts[event].track.fixes
+        longitude, latitude, wind_m_per_s, *_ = completed(fixes)
+        line = footprint_table([(0.0, np.column_stack([longitude, latitude]))])
+        return line.assign(time=fixes.index.strftime("%Y-%m-%d %H:%M"), level=wind_m_per_s)
+
+    def passages(self) -> list[Passage]:
+        """Each element fails at the hour of its peak gust."""
+        return [
+            Passage(one.start, one.lasts_hours, one.branch_hours, one.bus_hours, self.hazard.pv_cut)
+            for one in self.gusts
+        ]
+
+    def abridged(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        """Of a long archive, keep only the elements that each storm comes near."""
+        if len(self.gusts) <= DRAWN_EVENTS or sum(map(len, tables.values())) <= _WHOLE_ROWS:
+            return tables
+        warn("The tables of exposure leave out gusts under 25 m/s, unless they bring a real risk.")
+        return {
+            name: table[
+                (table.gust_m_per_s >= ONSET_GUST_M_PER_S)
+                | (table.failure_probability >= _LEAST_PROBABILITY)
+            ]
+            for name, table in tables.items()
+        }
+
+    def warn_of_futile_hardening(self, is_hardened: np.ndarray) -> None:
+        lines = self.curves.branches
+        has_towers = np.isfinite(lines.median_gust_m_per_s) & (self.places.lengths_km > 0)
+        if len(safe := lines.index[is_hardened & ~has_towers]):
+            warn(
+                f"Branch {listing(safe, most=4)} has no towers to fall, so hardening it does "
+                "nothing."
+            )
+        is_as_strong = lines.hardened_gust_m_per_s == lines.median_gust_m_per_s
+        if len(same := lines.index[is_hardened & has_towers & is_as_strong]):
+            warn(
+                f"The towers of branch {listing(same, most=4)} are already as strong as hardened "
+                "ones, so hardening does nothing. Raise events.fragility.hardened_gust_m_per_s."
+            )
+
+    def _ranked(self, is_archive: bool) -> list[Gusts]:
+        """The storms by expected failures, without an archive's harmless ones."""
+        failures = np.add(*self.chances.expected_failures())
+        worst, *others = np.argsort(-failures, kind="stable")
+        return [self.gusts[worst]] + [
+            self.gusts[at]
+            for at in others
+            if not is_archive or self.gusts[at].lasts_hours or failures[at] >= _LEAST_FAILURES
+        ]
+
+
+def wind_curves(grid: Grid, hazard: Hazard, fragility: Fragility) -> Curves:
+    """The fragility curves in wind. Cables, and buses with no curve of their own, never fail."""
+    tower, branches = fragility.tower, grid.branches
+    bus = {"median_gust_m_per_s": np.inf, "beta": tower.beta}
+    lines, buses = read_curves(grid, hazard, fragility, {"tower"}, branch=dict(tower), bus=bus)
+    has_own = lines.median_gust_m_per_s != tower.median_gust_m_per_s
+    if len(cables := lines.index[has_own & branches.underground]):
+        warn(
+            f"Only overhead lines fall, and only to wind, so the curve of {listing(cables)} is "
+            "not used."
+        )
+    median = lines.median_gust_m_per_s.mask(branches.underground, np.inf)
+    from_kv, to_kv = (branches[end].map(grid.buses.base_kv) for end in ("from_bus", "to_bus"))
+    is_tower = (median == Tower().median_gust_m_per_s) & (branches.length_km != 0)
+    if len(low := lines.index[is_tower & (from_kv < _LEAST_TOWER_KV) & (from_kv == to_kv)]):
+        warn(
+            f"Branch {listing(low, most=3)} is overhead and under {_LEAST_TOWER_KV} kV, but has "
+            "the curve of transmission towers. Poles fail far sooner; give theirs in "
+            "events.fragility."
+        )
+    hardened = median.clip(lower=fragility.hardened_gust_m_per_s)
+    return Curves(lines.assign(median_gust_m_per_s=median, hardened_gust_m_per_s=hardened), buses)
+
+
+def _centres(tracks: list[Track]) -> np.ndarray:
+    return np.vstack([track.fixes[["longitude", "latitude"]] for track in tracks])
+
+
+def _out_of_reach(tracks: list[Track], places: Places) -> InputError:
+    """The refusal of chosen storms that bring the network no wind."""
+    if early := [track.label for track in tracks if is_approaching(track, places)]:
+        return InputError(
+            f"the track of {listing(early)} ends before it reaches the network, while it is "
+            "strong and closing in. It may be cut off, or of a storm that is still active"
+        )
+    return places.too_far(listing(track.label for track in tracks), _centres(tracks))
+
+
+def _years_spanned(archive: list[Track]) -> tuple[int, int]:
+    first, last = min(track.year for track in archive), max(track.year for track in archive)
+    if last - first + 1 < _SHORT_ARCHIVE_YEARS:
+        warn(
+            f"Each storm is taken to come once in the file's span, {first} to {last}, which is too "
+            "short to tell. Give a longer archive, or events.per_year."
+        )
+    return first, last
