@@ -35,7 +35,7 @@ class Places:
 
     @cached_property
     def pieces(self) -> Pieces:
-        """The branches cut up, in order."""
+        """The branches cut into pieces of at most 2 km, in the order of the branches."""
         ends = np.concatenate(
             [np.stack([one[:-1], one[1:]], 1) for one in self.routes] or [np.zeros((0, 2, 2))]
         )
@@ -58,17 +58,17 @@ class Places:
 
     @cached_property
     def lengths_km(self) -> np.ndarray:
-        """Of each branch, along its route."""
+        """The length of each branch along its route."""
         return np.bincount(self.pieces.branch, self.pieces.length_km, len(self.routes))
 
     @cached_property
     def middle_longitude(self) -> float:
-        """That of the network's centre, on whichever side of the date line."""
+        """The longitude of the network's centre, on whichever side of the date line."""
         x, y, _ = np.nanmean(unit_vectors(self.buses), axis=0)
         return float(np.degrees(np.arctan2(y, x)))
 
     def too_far(self, what: str, points: np.ndarray) -> InputError:
-        """The refusal of a hazard at these points, with any slip in the places that explains it."""
+        """The error for a far hazard, naming any swap of coordinates or signs that explains it."""
         hazard = unit_vectors(points[:: 1 + len(points) // 2000])
 
         def gap_km(buses: np.ndarray) -> float:
@@ -98,7 +98,7 @@ def unit_vectors(points: np.ndarray) -> np.ndarray:
 
 
 def distance_km(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Along the great circle between unit vectors."""
+    """The great-circle distance between unit vectors."""
     return 2 * EARTH_KM * np.arcsin(np.minimum(np.linalg.norm(first - second, axis=-1) / 2, 1))
 
 
@@ -126,7 +126,7 @@ def in_degrees(points: np.ndarray, system: str) -> np.ndarray:
 
 
 def find_places(grid: Grid, system: str | None, user: str = "a hazard") -> Places:
-    """From the `buses` table, or else from the network's own coordinates in a stated `system`."""
+    """Place a grid by its `buses` table, or else by its own coordinates in a stated `system`."""
     buses, branches = grid.buses, grid.branches
     points, own = np.array(buses[["longitude", "latitude"]], float), buses[["x", "y"]].to_numpy()
     is_open = np.isnan(points).any(axis=1)

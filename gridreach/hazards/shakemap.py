@@ -26,7 +26,7 @@ class ShakeMap:
     pga_g: np.ndarray
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """At rows of longitude and latitude, and NaN outside the map."""
+        """The PGA at rows of longitude and latitude, bilinearly interpolated; NaN off the map."""
         from scipy.interpolate import RegularGridInterpolator  # slow, and no part needs it
 
         between = RegularGridInterpolator(

@@ -25,7 +25,7 @@ _TEN_MINUTE_SHARE = 0.88
 
 @dataclass(frozen=True)
 class Track:
-    """`fixes` are by time in UTC, with NaN for what is missing. `ids` start with the file's own."""
+    """A best track. `fixes` are by time in UTC, NaN if missing; `ids` start with the file's own."""
 
     ids: tuple[str, ...]
     name: str
@@ -34,7 +34,7 @@ class Track:
 
     @property
     def year(self) -> int:
-        """That of its first fix."""
+        """The year of its first fix."""
         return self.fixes.index[0].year
 
 

@@ -24,11 +24,11 @@ _RINGS, _POINTS_A_GROUP = 125, 32
 # in km; Holland's B; B times the drop in pressure over the air's density; half the Coriolis
 # parameter, for each km; and 1 if it turns anticlockwise, or else -1.
 _CENTRE, _EAST, _NORTH = 0, 3, 6
-_EASTWARD, _NORTHWARD, _RADIUS, _SHAPE, _DEPTH, _DEFLECTION, _SPIN = range(9, 16)
+_EASTWARD, _NORTHWARD, _RADIUS, _SHAPE, _DEPTH, _CORIOLIS, _SPIN = range(9, 16)
 
 
 class Peaks(NamedTuple):
-    """Each place's highest gust and its step, and whether each step brings a gust of the onset."""
+    """Each place's peak gust and its step, and whether any gust reaches the onset in each step."""
 
     gust_m_per_s: np.ndarray
     step: np.ndarray
@@ -66,15 +66,17 @@ def storm_of(fixes: pd.DataFrame) -> np.ndarray:
     speed, most = np.hypot(*motion.T), 30 * M_PER_S_PER_KNOT
     motion *= (most / np.maximum(speed, most))[:, None]
     drop_pa = 100 * np.maximum(_AMBIENT_HPA - hpa, 1)
-    turning = np.maximum(wind - np.minimum(speed, most), 0) / _SURFACE_SHARE
-    shape = np.clip(_AIR_KG_PER_M3 * np.e * turning**2 / drop_pa, 1, 2.5)
-    deflection = 1000 * _EARTH_RADIANS_PER_S * np.abs(centre[:, 2])
+    rotating = np.maximum(wind - np.minimum(speed, most), 0) / _SURFACE_SHARE
+    shape = np.clip(_AIR_KG_PER_M3 * np.e * rotating**2 / drop_pa, 1, 2.5)
+    coriolis_term = 1000 * _EARTH_RADIANS_PER_S * np.abs(centre[:, 2])
     depth, spin = shape * drop_pa / _AIR_KG_PER_M3, np.where(latitude < 0, -1.0, 1.0)
-    return np.column_stack([axes.reshape(-1, 9), motion, radius_km, shape, depth, deflection, spin])
+    return np.column_stack(
+        [axes.reshape(-1, 9), motion, radius_km, shape, depth, coriolis_term, spin]
+    )
 
 
 class Gauges:
-    """Places, as unit vectors, in small groups that a far storm can pass over whole."""
+    """Places, as unit vectors, grouped by a k-d tree so that a far storm skips whole groups."""
 
     def __init__(self, points: np.ndarray) -> None:
         from scipy.spatial import cKDTree
@@ -98,7 +100,7 @@ class Gauges:
         self.extent_km = float(distance_km(points, self._middle).max())
 
     def distances_km(self, points: np.ndarray) -> np.ndarray:
-        """No more than the distance from each of `points` to the nearest place."""
+        """A lower bound on the distance from each of `points` to the nearest place."""
         return distance_km(points, self._middle) - self.extent_km
 
     def peaks(self, storm: np.ndarray) -> Peaks:
@@ -121,10 +123,11 @@ def _peaks(
     centres: np.ndarray,
     radii_km: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The wind is computed only where bounds on it, by rings round the centre, leave it a chance.
+    """The peak wind at each point, its step, and whether each step reaches the onset anywhere.
 
-    Each group starts from the step at which the one before it peaked, and works outward from that,
-    so that few others have one. Winds are compared by their squares.
+    A step is skipped where the upper bound of `_rings` is below the peak so far. Each group starts
+    at the step at which the group before it peaked and works outward, so most steps are skipped.
+    Winds are compared by their squares.
     """
     steps, onset, per_km = len(storm), (ONSET_GUST_M_PER_S / GUST_FACTOR) ** 2, _RINGS / REACH_KM
     bounds, beyond = _rings(storm)
@@ -157,15 +160,17 @@ def _peaks(
                 most = bounds[step, ring, 0] + along * bounds[step, ring, 1 if along > 0 else 2]
                 if most > best[point] or (is_watched and most >= onset):
                     radius_km = storm[step, _RADIUS]
-                    push = storm[step, _DEPTH] * _profile(radius_km / km, storm[step, _SHAPE])
-                    turning, share = (
-                        _turning(push, km * storm[step, _DEFLECTION]),
+                    pressure_term = storm[step, _DEPTH] * _profile(
+                        radius_km / km, storm[step, _SHAPE]
+                    )
+                    rotating, share = (
+                        _gradient_wind(pressure_term, km * storm[step, _CORIOLIS]),
                         min(1.0, radius_km / km),
                     )
                     square = (
-                        turning**2
+                        rotating**2
                         + share**2 * (eastward**2 + northward**2)
-                        + 2 * turning * share * along
+                        + 2 * rotating * share * along
                     )
                     is_stormy[step] |= square >= onset
                     if square > best[point]:
@@ -177,20 +182,25 @@ def _peaks(
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _profile(nearness: float, shape: float) -> float:
-    """How the push of the pressure varies with the radius over the distance. It peaks at 1."""
+    """Holland's radial profile, x^B exp(-x^B), where x is the storm's radius over the distance."""
     power = shape * np.log(nearness)
     return np.exp(power - np.exp(power))
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _turning(push: float, deflection: float) -> float:
-    return _SURFACE_SHARE * (np.sqrt(push + deflection**2) - deflection)
+def _gradient_wind(pressure_term: float, coriolis_term: float) -> float:
+    """The gradient wind in m/s, reduced to the surface."""
+    return _SURFACE_SHARE * (np.sqrt(pressure_term + coriolis_term**2) - coriolis_term)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _rings(storm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By step and ring: the most of the wind's two squares, and the most and least of twice their
-    product; and the highest square of the wind in that ring or beyond. Past the last, zero."""
+    """Bounds on the wind's square, by step and by ring round the centre.
+
+    The wind is the rotating wind v plus a share u of the storm's motion. The first array bounds
+    v² + u² from above, and the cross term's factor from above and below; it is zero past the last
+    ring. The second bounds the whole square in a ring and all beyond it.
+    """
     bounds, beyond = np.zeros((len(storm), _RINGS + 1, 3)), np.empty((len(storm), _RINGS))
     for step, row in enumerate(storm):
         radius_km, speed, highest = row[_RADIUS], np.hypot(row[_EASTWARD], row[_NORTHWARD]), 0.0
@@ -199,8 +209,8 @@ def _rings(storm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             near_km, far_km = max(ring * REACH_KM / _RINGS, 1e-3), (ring + 1) * REACH_KM / _RINGS
             inner = _profile(radius_km / near_km, row[_SHAPE])
             most = 1 / np.e if near_km < radius_km < far_km else max(inner, outer)
-            high = _turning(row[_DEPTH] * most, near_km * row[_DEFLECTION])
-            low = _turning(row[_DEPTH] * min(inner, outer), far_km * row[_DEFLECTION])
+            high = _gradient_wind(row[_DEPTH] * most, near_km * row[_CORIOLIS])
+            low = _gradient_wind(row[_DEPTH] * min(inner, outer), far_km * row[_CORIOLIS])
             share = min(1.0, radius_km / near_km)
             bounds[step, ring, 0] = high**2 + (share * speed) ** 2
             bounds[step, ring, 1] = 2 * high * share

@@ -31,7 +31,7 @@ class HelperLostError(Exception):
 
 
 class Helper:
-    """Is sent a job, then one part after another, and then perhaps another job."""
+    """The parent's handle on a worker process, which is sent a job and then its parts in turn."""
 
     def __init__(self) -> None:
         self.is_new = True

@@ -23,11 +23,11 @@ _FIRST_PART_SECONDS = 1.0
 
 
 class Machine:
-    """Runs one lot of parts after another, and keeps its helpers from each for the next."""
+    """A pool of threads and helper processes, which keeps its helpers from one run to the next."""
 
     def __init__(self, most_helpers: int) -> None:
         self._helpers = _Helpers(most_helpers)
-        self._crews: set[_Crew] = set()
+        self._dispatchers: set[_Dispatcher] = set()
         self._closed = threading.Event()
 
     def get_ready(self, job: Callable[..., Any]) -> None:
@@ -48,31 +48,31 @@ class Machine:
         """Yield the number and the answer of each part as it finishes."""
         count = min(jobs, len(parts))
         if count <= 1:
-            # Parts for threads may be too short to be worth one, and so their solves go aside.
+            # `aside` keeps Ctrl-C working, but costs a thread that short parts are not worth.
             for number, part in parts.items():
                 yield number, job(part) if threads else aside(partial(job, part))
             return
-        self._crews.add(crew := _Crew(job, parts, self._helpers))
+        self._dispatchers.add(dispatcher := _Dispatcher(job, parts, self._helpers))
         try:
-            crew.start(count, helpers=0 if threads else count - 1)
+            dispatcher.start(count, helpers=0 if threads else count - 1)
             for _ in parts:
-                yield crew.next_finished()
+                yield dispatcher.next_finished()
         finally:
-            self._crews.discard(crew)
-            crew.stop()
+            self._dispatchers.discard(dispatcher)
+            dispatcher.stop()
 
     def close(self) -> None:
         """Stop all work. A traceback that is kept, as in a notebook, leaves a `run` open."""
         self._closed.set()
         try:
-            while self._crews:
-                self._crews.pop().stop()
+            while self._dispatchers:
+                self._dispatchers.pop().stop()
         finally:
             self._helpers.dismiss()
 
 
 class _Helpers:
-    """Helper processes, each started when it is first wanted, and lent to one crew at a time."""
+    """Helper processes, each started when it is first wanted, and lent to one run at a time."""
 
     def __init__(self, most: int) -> None:
         self.from_time = time.monotonic() + HELP_AFTER_SECONDS
@@ -110,7 +110,7 @@ class _Helpers:
             self._change.notify_all()
 
 
-class _Crew:
+class _Dispatcher:
     """Threads that take parts from one queue. Each does them itself, or has a helper do them."""
 
     def __init__(

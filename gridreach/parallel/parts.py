@@ -119,9 +119,10 @@ def batches(items: Sliced, size: int) -> list[Sliced]:
 
 
 def tapered(sizes: Sequence[int], full_size: int) -> list[tuple[int, slice]]:
-    """Blocks of these sizes as parts, each a block's number and some of its items.
+    """Cut blocks of these sizes into parts, each a block's number and a slice of its items.
 
-    The last blocks are cut, down to about a quarter of a full one, so that workers end together.
+    As in guided self-scheduling, parts shrink towards the end, down to about a quarter of a full
+    block, so that workers end together.
     """
     parts, left = [], sum(sizes)
     for number, size in enumerate(sizes):
@@ -133,7 +134,7 @@ def tapered(sizes: Sequence[int], full_size: int) -> list[tuple[int, slice]]:
 
 
 def add_up(answers: Iterable[Sequence[Any]]) -> Sequence[Any]:
-    """Add tuples of arrays, place by place and as they come."""
+    """Sum tuples of arrays element by element, without holding them all at once."""
     return reduce(lambda sums, more: list(map(operator.add, sums, more)), answers)
 
 

@@ -1,7 +1,7 @@
-"""Which flows break a limit, before or after the loss of a circuit, with no dense LODF.
+"""N-1 contingency screening, with sparse line outage distribution factors (LODF).
 
-The loss of a circuit barely touches most branches, so only the factors that matter are kept. A
-branch so near its limit that the others could tip it over is checked in full.
+The loss of a circuit barely moves most flows, so small factors are dropped. A branch that is so
+near its limit that a dropped factor could overload it is checked with its full row of them.
 """
 
 import math
@@ -16,15 +16,16 @@ from gridreach.grid.flows import DcNetwork
 INTACT = -1
 _TOLERANCE_MW = 1e-6
 # A factor is dropped if it cannot move a branch by this share of its limit, or of the largest flow.
-_SLIGHT_SHARE, _SLIGHTEST_SHARE = 0.05, 1e-3
+_LIMIT_SHARE, _FLOW_SHARE = 0.05, 1e-3
 # Factors are kept for flows of up to so many times those seen.
 _HEADROOM = 2.0
 
 
 class Screen:
-    """`limits_mw` are the least and the most flow of each branch.
+    """Finds overloads in the intact network, and after each contingency.
 
-    They are `emergency` times as wide after the loss of one circuit of any of `contingencies`.
+    `limits_mw` are the least and the most flow of each branch. They are `emergency` times as wide
+    after the loss of one circuit of any branch in `contingencies`.
     """
 
     def __init__(
@@ -35,21 +36,21 @@ class Screen:
         self._limits_mw = np.ascontiguousarray(limits_mw[:, self.rated])
         self._factors = sparse.csr_array((len(self.rated), limits_mw.shape[1]))
         self._covered_mw = np.zeros(len(contingencies))
-        self._slight_mw: np.ndarray | None = None
+        self._dropped_mw: np.ndarray | None = None
 
     def scale(self, branch: Any, contingency: Any) -> np.ndarray:
-        """Of a branch's limits. One that loses a circuit also loses that circuit's rating."""
+        """The factor on a branch's limits in a contingency, less any lost circuit's rating."""
         circuits = self._network.circuits[branch]
         left = np.where((branch == contingency) & (circuits > 1), 1 - 1 / circuits, 1.0)
         return np.where(contingency == INTACT, 1.0, self._emergency * left)
 
     def overloads(self, flows_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By rated branch and step: a broken limit's loading (or 0), and its contingency.
+        """The worst loading above a limit, and the contingency that causes it.
 
-        All zero means that every limit holds.
+        Both are rated branches by steps. The loading is 0 where every limit holds.
         """
         flows_mw, rated = np.ascontiguousarray(flows_mw), self.rated
-        slight_mw = self._cover(np.abs(flows_mw).max(axis=1))
+        dropped_mw = self._update_factors(np.abs(flows_mw).max(axis=1))
         worst = np.zeros((len(rated), flows_mw.shape[1]))
         cause = np.full(worst.shape, INTACT)
 
@@ -64,19 +65,24 @@ class Screen:
             least_mw, most_mw = self._emergency * self._limits_mw
             own_mw = flows_mw[rated]
             room_mw = np.minimum(own_mw.min(axis=1) - least_mw, most_mw - own_mw.max(axis=1))
-            for rows in self._network.blocks(np.flatnonzero((room_mw < slight_mw) & ~worst.any(1))):
+            for rows in self._network.blocks(
+                np.flatnonzero((room_mw < dropped_mw) & ~worst.any(1))
+            ):
                 factors = self._network.lodf(rated[rows], self._contingencies)
                 check(
-                    rows, self._spread(factors, np.ones(factors.shape, bool), self._contingencies)
+                    rows,
+                    self._sparse_factors(
+                        factors, np.ones(factors.shape, bool), self._contingencies
+                    ),
                 )
         return worst, cause
 
-    def _cover(self, peak_mw: np.ndarray) -> np.ndarray:
-        """Keep the factors that these flows need. Gives the most that a dropped one could move."""
+    def _update_factors(self, peak_mw: np.ndarray) -> np.ndarray:
+        """Extend the sparse LODF to these flows, and bound the MW that a dropped factor moves."""
         network, contingencies = self._network, self._contingencies
-        if self._slight_mw is None:
+        if self._dropped_mw is None:
             width_mw = np.abs(self._limits_mw).min(axis=0)
-            self._slight_mw = np.maximum(_SLIGHT_SHARE * width_mw, _SLIGHTEST_SHARE * peak_mw.max())
+            self._dropped_mw = np.maximum(_LIMIT_SHARE * width_mw, _FLOW_SHARE * peak_mw.max())
         stale = np.flatnonzero(peak_mw[contingencies] >= self._covered_mw)
         if len(stale):
             self._covered_mw[stale] = _HEADROOM * peak_mw[contingencies[stale]] + np.median(peak_mw)
@@ -86,17 +92,17 @@ class Screen:
             parts = [self._factors.tocoo()]
             for block in network.blocks(stale):
                 factors = network.lodf(self.rated, contingencies[block])
-                matters = np.abs(factors) * self._covered_mw[block] > self._slight_mw[:, None]
+                matters = np.abs(factors) * self._covered_mw[block] > self._dropped_mw[:, None]
                 matters |= self.rated[:, None] == contingencies[block]
-                parts.append(self._spread(factors, matters, contingencies[block]).tocoo())
+                parts.append(self._sparse_factors(factors, matters, contingencies[block]).tocoo())
             data, *cells = (
                 np.concatenate([getattr(part, name) for part in parts])
                 for name in ("data", "row", "col")
             )
             self._factors = sparse.csr_array((data, tuple(cells)), self._factors.shape)
-        return self._slight_mw
+        return self._dropped_mw
 
-    def _spread(self, factors: np.ndarray, kept: np.ndarray, columns: np.ndarray) -> Any:
+    def _sparse_factors(self, factors: np.ndarray, kept: np.ndarray, columns: np.ndarray) -> Any:
         starts = np.append(0, np.cumsum(kept.sum(axis=1)))
         entries = factors[kept], columns[np.nonzero(kept)[1]], starts
         return sparse.csr_array(entries, (len(factors), self._factors.shape[1]))

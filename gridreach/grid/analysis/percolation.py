@@ -1,7 +1,7 @@
-"""The compiled pass that finds the islands of an event at every level at once.
+"""Bond percolation at every level of availability in one pass, after Newman and Ziff.
 
 One random number per circuit fixes the lowest level at which it survives. Circuits are joined in
-that order, so each level's islands grow from those of the level below.
+that order by union-find, so each level's islands grow from those of the level below.
 """
 
 import numba
@@ -93,7 +93,7 @@ def _join(
     total: np.ndarray,
     joined: np.ndarray,
 ) -> None:
-    """Merge the islands at the ends of `circuits`, and bring every node's `root` up to date."""
+    """Merge the islands at the ends of `circuits`, by union by size, and update each `root`."""
     merges = 0
     for circuit in circuits:
         large, small = root[ends[circuit, 0]], root[ends[circuit, 1]]
@@ -110,7 +110,7 @@ def _join(
                 total[kind, large] += total[kind, small]
             joined[merges] = small
             merges += 1
-    # Undone last to first, one hop points every old root at its new one, so nodes need no search.
+    # Path compression: from the last merge to the first, one hop takes an old root to its new one.
     for merge in range(merges - 1, -1, -1):
         parent[joined[merge]] = parent[parent[joined[merge]]]
     for node in range(len(root)):

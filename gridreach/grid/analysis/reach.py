@@ -101,7 +101,7 @@ def reach_tables(
     pairs: np.ndarray,
     level: str = "availability",
 ) -> Reach:
-    """From sums over the samples, as `sample_reach` gives them. `level` names a column."""
+    """Means and standard errors from the sums of `sample_reach`. `level` names a column."""
     nodes, levels = grid.buses.node.to_numpy(), {level: events.survival_levels}
     means = np.minimum(sums[:, :, nodes] / events.samples, 1.0)
     errors = _standard_error(means, squares[:, :, nodes] / events.samples, events.samples)

@@ -26,5 +26,5 @@ class Sampling:
 
 
 def random_numbers(seed: int, purpose: str, part: int) -> np.random.Generator:
-    """See `Sampling.generator`."""
+    """An independent random stream for one part of one purpose, whichever worker draws it."""
     return np.random.default_rng([seed, zlib.crc32(purpose.encode()), part])

@@ -116,7 +116,7 @@ def _bus_switches(grid: Grid) -> pd.DataFrame:
 
 
 def _merged(count: int, groups: list[np.ndarray]) -> np.ndarray:
-    """For each node, the one that stands for it once each group is made one point."""
+    """Each node's representative, once each group of nodes is contracted to one."""
     merged = np.arange(count, dtype=np.uint32)
     for nodes in filter(len, groups):
         merged[np.isin(merged, merged[nodes])] = merged[nodes[0]]

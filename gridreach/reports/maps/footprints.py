@@ -41,7 +41,9 @@ class Footprints(ABC):
 
     def __init__(self, tables: Tables, geography: Geography) -> None:
         self.geography = geography
-        by_event = dict(list(tables["footprints"].groupby("event"))) if "footprints" in tables else {}
+        by_event = (
+            dict(list(tables["footprints"].groupby("event"))) if "footprints" in tables else {}
+        )
         self.parts = [
             part
             for event in tables["hazard_events"].event
