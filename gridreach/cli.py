@@ -4,7 +4,6 @@ import io
 import json
 import sys
 import warnings
-from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -34,14 +33,6 @@ app = typer.Typer(
 Case = Annotated[str, typer.Argument(help="A case file, or the name of an example.")]
 
 
-class Solver(StrEnum):
-    """The choices of --solver."""
-
-    auto = "auto"
-    highs = "highs"
-    gurobi = "gurobi"
-
-
 def _show_version(asked: bool) -> None:
     if asked:
         out.print(f"gridreach {__version__}")
@@ -63,7 +54,10 @@ def run(
     folder: Annotated[
         Path | None, typer.Option("--out", help="The result folder; CASE-results if left out.")
     ] = None,
-    solver: Annotated[Solver | None, typer.Option(help="Overrides the case's solver.")] = None,
+    solver: Annotated[
+        str | None,
+        typer.Option(help="Overrides the case's: auto, highs, gurobi, or one of Pyomo's."),
+    ] = None,
     jobs: Annotated[int | None, typer.Option(min=1, help="Cores to use; all if left out.")] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on the cluster of a Dask scheduler.")
@@ -79,7 +73,7 @@ def run(
     work = partial(
         api.run,
         case,
-        solver and solver.value,
+        solver,
         jobs=jobs,
         scheduler=scheduler,
         resume=resume,

@@ -23,6 +23,12 @@ class InfeasibleError(SolveError):
 class OutOfTimeError(SolveError):
     """A solver reached its time limit before it had any solution."""
 
+    @classmethod
+    def after(cls, seconds: float | None) -> "OutOfTimeError":
+        """With the remedy."""
+        limit = f"the time limit of {seconds:g} s"
+        return cls(f"no solution was found in {limit}. Raise solver.time_limit_seconds")
+
 
 class GridreachWarning(UserWarning):
     """A Python warning of something that was assumed or fell short, as in `Result.warnings`."""

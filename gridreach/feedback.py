@@ -1,6 +1,7 @@
 """How computing code reports warnings and progress without printing."""
 
 import logging
+import math
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterator
@@ -101,7 +102,7 @@ def gap_reporter(task: str) -> Callable[[float], None]:
 
     def report(gap: float) -> None:
         nonlocal last
-        if (now := time.monotonic()) - last >= GAP_EVERY_SECONDS:
+        if not math.isnan(gap) and (now := time.monotonic()) - last >= GAP_EVERY_SECONDS:
             last = now
             log.info(f"{task}: a gap of {100 * gap:.3g} % after {now - start:,.0f} s.")
 

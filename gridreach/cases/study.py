@@ -92,7 +92,11 @@ class Study(Settings):
 
     def result(self, findings: Findings, record: Record) -> Result:
         """Put findings together with all that is needed to trust and repeat them."""
-        case = self.model_dump()
+        case, asked = self.model_dump(), self.solver.name
+        if self.solver.is_pyomos and record.solvers and asked not in record.solvers:
+            record.warnings.append(
+                f"HiGHS was used in place of {asked}, which only siting can use."
+            )
         used = assumptions(self, findings.idle_keys | idle_if({"solver": not record.solvers}))
         summary = {
             "format_version": FORMAT_VERSION,

@@ -49,9 +49,12 @@ class DcNetwork:
         laplacian = (self._incidence.T @ self._flow_per_radian)[self._free][:, self._free]
         self._laplacian = laplacian.tocsc()
         # Phase shifters and slack angles drive flows even when nothing is injected.
-        driven_mw = self._flow_per_radian @ np.nan_to_num(held_radians)
+        held_radians = np.nan_to_num(held_radians)
+        driven_mw = self._flow_per_radian @ held_radians
         driven_mw -= (susceptance * np.radians(branches.shift_degrees)).to_numpy()
-        self.idle_flow_mw = driven_mw - self._response(self._incidence.T @ driven_mw)
+        idle_radians = self._angles(self._incidence.T @ driven_mw)
+        self.idle_flow_mw = driven_mw - self._flow_per_radian @ idle_radians
+        self._idle_radians = held_radians - idle_radians
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the factorisation, which cannot be pickled."""
@@ -70,7 +73,11 @@ class DcNetwork:
 
     def flows(self, injection_mw: np.ndarray) -> np.ndarray:
         """Flows (branches by cases) for injections (nodes by cases)."""
-        return self._response(injection_mw) + self.idle_flow_mw[:, None]
+        return self._flow_per_radian @ self._angles(injection_mw) + self.idle_flow_mw[:, None]
+
+    def angles_degrees(self, injection_mw: np.ndarray) -> np.ndarray:
+        """Voltage angles (nodes by cases) for injections (nodes by cases)."""
+        return np.degrees(self._angles(injection_mw) + self._idle_radians[:, None])
 
     def ptdf(self, branches: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """The PTDF of some branches and nodes."""
@@ -129,6 +136,3 @@ class DcNetwork:
         radians = np.zeros(injection_mw.shape)
         radians[self._free] = self._factors.solve(injection_mw[self._free])
         return radians
-
-    def _response(self, injection_mw: np.ndarray) -> np.ndarray:
-        return self._flow_per_radian @ self._angles(injection_mw)

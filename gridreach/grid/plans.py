@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,9 @@ from gridreach.errors import InputError, listing
 from gridreach.grid.inventory import PV, has_energy
 from gridreach.grid.model import Grid
 from gridreach.tables import Column, TableSource, read_table, row_error
-from gridreach.technologies.battery import Battery
+from gridreach.technologies.catalogue import PLAN_COLUMNS, TECHNOLOGIES
+from gridreach.technologies.technology import Technology
 
-PLAN_COLUMNS = ["battery_mw", "battery_mwh", "pv_mw"]
 HARDENING_COLUMNS = ["from_bus", "to_bus", "length_km"]
 NO_PLAN = "none"
 # The points of a front are numbered from 1.
@@ -49,11 +50,11 @@ def read_plan(grid: Grid, source: TableSource | None) -> pd.DataFrame:
     faults = {
         "is listed twice": buses.index.duplicated(),
         "is out of service": ~buses.in_service.to_numpy() & (plan > 0).any(axis=1),
-        "needs both battery_mw and battery_mwh": (
-            (plan.battery_mw.isna() & (plan.battery_mwh > 0))
-            | (plan.battery_mwh.isna() & (plan.battery_mw > 0))
-        ),
     }
+    for technology in TECHNOLOGIES:
+        own = plan[[size.column for size in technology.sizes]]
+        is_partial = own.isna().any(axis=1) & (own > 0).any(axis=1)
+        faults[f"needs both {' and '.join(own)}"] = is_partial
     for cause, faulty in faults.items():
         if len(rows := table.index[faulty]):
             raise row_error(table, rows[0], f"bus {table.bus[rows[0]]} {cause}")
@@ -69,38 +70,10 @@ def read_plans(grid: Grid, sources: Mapping[str, TableSource] | None) -> dict[st
     }
 
 
-def add_plan(net: Any, plan: pd.DataFrame, battery: Battery) -> Any:
-    """Add a plan's rows to a pandapower net as `storage` and `sgen`, idle, and return the net."""
-    import pandapower
-
-    for row in plan.itertuples():
-        if row.battery_mwh > 0:
-            pandapower.create_storage(
-                net,
-                row.bus,
-                p_mw=0.0,
-                max_e_mwh=row.battery_mwh,
-                min_e_mwh=battery.min_soc * row.battery_mwh,
-                soc_percent=100 * battery.start_soc,
-                sn_mva=row.battery_mw,
-                min_p_mw=-row.battery_mw,
-                max_p_mw=row.battery_mw,
-                controllable=False,
-                name=f"planned battery at bus {row.bus}",
-                type="battery",
-            )
-        if row.pv_mw > 0:
-            pandapower.create_sgen(
-                net,
-                row.bus,
-                p_mw=0.0,
-                sn_mva=row.pv_mw,
-                min_p_mw=0.0,
-                max_p_mw=row.pv_mw,
-                controllable=False,
-                name=f"planned PV at bus {row.bus}",
-                type="PV",
-            )
+def add_plan(net: Any, plan: pd.DataFrame, technologies: Iterable[Technology]) -> Any:
+    """Add a plan's rows to a pandapower net, and return the net."""
+    for technology, row in product(technologies, plan.to_dict("records")):
+        technology.add_to_net(net, row["bus"], row)
     return net
 
 
@@ -163,13 +136,13 @@ def builds_pv(plans: Mapping[str, pd.DataFrame]) -> bool:
 def as_plan(units: pd.DataFrame) -> pd.DataFrame:
     """The storage and PV among some units, as the plan that would build them."""
     is_stored = has_energy(units)
-    sizes = [
-        units.max_mw * is_stored,
-        units.energy_mwh.where(is_stored, 0.0),
-        units.max_mw.where(units.kind == PV, 0.0),
-    ]
+    sizes = {
+        "battery_mw": units.max_mw * is_stored,
+        "battery_mwh": units.energy_mwh.where(is_stored, 0.0),
+        "pv_mw": units.max_mw.where(units.kind == PV, 0.0),
+    }
     return (
-        pd.concat(sizes, axis=1, keys=PLAN_COLUMNS).fillna(0.0).groupby(units.bus, sort=False).sum()
+        pd.DataFrame(sizes, columns=PLAN_COLUMNS).fillna(0.0).groupby(units.bus, sort=False).sum()
     )
 
 

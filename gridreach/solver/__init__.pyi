@@ -1,27 +1,42 @@
-from .algorithms.column_generation import Sifted
-from .modelling.building import Model, bounded_variables, weighted_sum
+from .algorithms.branch_and_bound import BranchAndBound
+from .algorithms.column_generation import ColumnGeneration
+from .algorithms.cutting_planes import cutting_planes
+from .algorithms.model_solver import ModelSolver
+from .algorithms.pyomo_solver import PyomoSolver, installed
+from .modelling.algebra import Expression, Relation
+from .modelling.building import Model, weighted_sum
 from .modelling.linear import NONE, LinearModel, Sum, Term, matrix_of
-from .modelling.pyomo_view import PyomoView
-from .outcome import OPTIMAL_GAP, Face, Outcome, SolverOptions, weakest
+from .modelling.model import AlgebraicModel
+from .modelling.pyomo_view import Amendments, PyomoView
+from .outcome import OPTIMAL_GAP, Face, Outcome, SolverOptions, relative_gap, weakest
 from .program import Program
 from .session import Session
 
 __all__ = [
     "NONE",
     "OPTIMAL_GAP",
+    "AlgebraicModel",
+    "Amendments",
+    "BranchAndBound",
+    "ColumnGeneration",
+    "Expression",
     "Face",
     "LinearModel",
     "Model",
+    "ModelSolver",
     "Outcome",
     "Program",
+    "PyomoSolver",
     "PyomoView",
+    "Relation",
     "Session",
-    "Sifted",
     "SolverOptions",
     "Sum",
     "Term",
-    "bounded_variables",
+    "cutting_planes",
+    "installed",
     "matrix_of",
+    "relative_gap",
     "weakest",
     "weighted_sum",
 ]

@@ -2,34 +2,52 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 from scipy.sparse import csc_array, csr_array
 
+from gridreach.errors import suggestion
 from gridreach.settings import Fraction, PositiveCap, Settings, Whole
 
 OPTIMAL_GAP = 1e-6
 _PRICE_TOLERANCE = 1e-7
-SolverName = Literal["auto", "highs", "gurobi"]
+_OWN_SOLVERS = ("auto", "highs", "gurobi")
 Status = Literal["optimal", "within_gap", "time_limit"]
 _BEST_FIRST: list[Status] = ["optimal", "within_gap", "time_limit"]
 
 
+def _known_solver(name: str) -> str:
+    if name not in _OWN_SOLVERS:
+        from pyomo.environ import SolverFactory
+
+        known = [*_OWN_SOLVERS, *sorted(one for one in SolverFactory if one[0] != "_")]
+        if name not in known:
+            raise ValueError(f"Pyomo knows no solver {name!r}; {suggestion(name, known)}")
+    return name
+
+
+SolverName = Annotated[str, AfterValidator(_known_solver)]
+
+
 class SolverOptions(Settings):
-    """Which solver to use and when it may stop. A bare name stands for `{name: ...}`."""
+    """Which solver a study uses, and when it may stop. A bare name stands for `{name: ...}`."""
 
     shorthand: ClassVar[Any] = SolverName
 
     name: SolverName = "auto"
-    """`auto` takes Gurobi if it is installed and licensed for the model, and HiGHS otherwise.
-    For the many small programs of events it takes HiGHS, which is quicker on them."""
+    """`auto`, `highs`, `gurobi`, or for siting any solver that Pyomo knows, such as `cbc`. `auto`
+    takes Gurobi if it is installed and licensed for the model, and HiGHS otherwise. For the many
+    small programs of events it takes HiGHS, which is quicker on them."""
     time_limit_seconds: PositiveCap | None = None
-    """Limit on each call of the solver."""
+    """Limit on each search, and not on the run: in siting a point has a few searches, a bill has
+    one for each design, and a feeder one for its whole schedule. Elsewhere it limits each solve."""
     gap: Fraction | None = None
-    """Relative gap at which a mixed-integer solve stops; 1e-7, or 0.005 in feeder restoration."""
+    """Relative gap at which a search stops. It is 1e-7 if left out, but 0.001 for a choice of sites
+    and for a bill's falling tiers, 0.005 in feeder restoration, and for served energy 0.001 with
+    listed events and 0.01 with sampled ones."""
     threads: Annotated[Whole, Field(ge=1, le=1024)] = 1
     """For each solve. Fewer parts then run at once, and a tie may be broken another way."""
 
@@ -38,9 +56,14 @@ class SolverOptions(Settings):
     def _accept_a_name(cls, value: Any) -> Any:
         return {"name": value} if isinstance(value, str) else value
 
+    @property
+    def is_pyomos(self) -> bool:
+        """Whether the solver is reached through Pyomo. Programs in arrays then go to HiGHS."""
+        return self.name not in _OWN_SOLVERS
+
     def for_small_programs(self) -> Self:
         """HiGHS is the quicker on them, and they are always solved to the end."""
-        name = "highs" if self.name == "auto" else self.name
+        name = "gurobi" if self.name == "gurobi" else "highs"
         return self.model_copy(update={"name": name, "time_limit_seconds": None})
 
     def gap_or(self, default: float = OPTIMAL_GAP / 10) -> float:
@@ -48,20 +71,46 @@ class SolverOptions(Settings):
         return default if self.gap is None else self.gap
 
 
+def relative_gap(value: float, bound: float, noise: float = 0.0, scale: float = 0.0) -> float:
+    """The one definition of a gap: how far a value is above its bound, over the larger of the two.
+
+    A maximisation passes both negated, so its gap is a share of its bound.
+
+    Args:
+        value: Of a solution to a minimisation.
+        bound: A value that no solution is below.
+        noise: A difference that the solvers' tolerances explain, and that does not count.
+        scale: The least denominator, for a value that may be near zero.
+
+    Returns:
+        A fraction, or NaN if there is no solution or no bound.
+    """
+    if (excess := value - bound - noise) <= 0:
+        return 0.0
+    return excess / max(abs(value), abs(bound), scale, 1e-9) if math.isfinite(excess) else math.nan
+
+
 @dataclass(frozen=True)
 class Outcome:
-    """How well a solve ended. `gap` is relative, and NaN when no bound is known."""
+    """How a minimisation ended: the `value` found, a `bound` on the optimum, and their `gap`."""
 
     status: Status = "optimal"
     gap: float = 0.0
+    value: float = 0.0
+    bound: float = 0.0
 
     @classmethod
-    def judge(cls, finished: bool, gap: float) -> "Outcome":
-        """Call a solution optimal only when its gap proves it."""
-        gap = gap if math.isfinite(gap) else math.nan
-        if gap <= OPTIMAL_GAP:
-            return cls("optimal", gap)
-        return cls("within_gap" if finished else "time_limit", gap)
+    def judge(
+        cls, finished: bool, value: float, bound: float, noise: float = 0.0, scale: float = 0.0
+    ) -> "Outcome":
+        """Call a solution optimal only when its bound proves it; see `relative_gap`."""
+        gap = relative_gap(value, bound, noise, scale)
+        unproven: Status = "within_gap" if finished else "time_limit"
+        return cls("optimal" if gap <= OPTIMAL_GAP else unproven, gap, value, bound)
+
+    def out_of_time(self) -> "Outcome":
+        """The same, for a search that had more to do when its time ran out."""
+        return replace(self, status="time_limit")
 
     def shortfall(self) -> str:
         """Why the solution is not proven optimal, for a warning."""
@@ -71,10 +120,10 @@ class Outcome:
 
 
 def weakest(outcomes: Iterable[Outcome]) -> Outcome:
-    """The outcome of an answer that rests on all of `outcomes`."""
-    every = [Outcome(), *outcomes]
+    """That of an answer which rests on several solves: their worst status and widest gap."""
+    every = [*outcomes] or [Outcome()]
     status = max((outcome.status for outcome in every), key=_BEST_FIRST.index)
-    return Outcome(status, float(np.max([outcome.gap for outcome in every])))
+    return replace(every[np.argmax([outcome.gap for outcome in every])], status=status)
 
 
 class Bounds(NamedTuple):
@@ -160,5 +209,4 @@ class Backend(Protocol):
     def basis(self) -> Any: ...
     def restore_basis(self, basis: Any) -> None: ...
     def pivots(self) -> int: ...
-    def integer_gap(self) -> float: ...
     def integer_bound(self) -> float: ...

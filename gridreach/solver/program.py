@@ -25,6 +25,8 @@ from gridreach.solver.outcome import (
 from gridreach.stopping import Stopped
 
 _MISS_TOLERANCE = 1e-7
+# What rounding leaves between a value and its bound, where both are near zero.
+_ABSOLUTE_GAP = 1e-9
 
 
 class Program:
@@ -53,7 +55,7 @@ class Program:
         self._was_stopped = False
         self._nodes: int | None = None
         self._are_nodes_plain = False
-        self.bound = -math.inf  # the least that the last solve proved the cost to be
+        self.outcome = Outcome(bound=-math.inf)  # of the last solve
         self._start()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -250,19 +252,16 @@ class Program:
         if ending == "unbounded":
             raise SolveError("the model is unbounded: give every size a cost or a cap")
         if ending == "no_solution_in_time":
-            raise OutOfTimeError(
-                f"no solution was found in the time limit of {self._options.time_limit_seconds:g} "
-                "s. Raise solver.time_limit_seconds"
-            )
+            raise OutOfTimeError.after(self._options.time_limit_seconds)
         if ending == "no_solution_in_nodes":
             raise SolveError(f"no solution was found in a search of {self._nodes:,} nodes")
         self.values = self._backend.values()
-        finished = ending == "finished"
+        finished, value = ending == "finished", self.objective
+        bound = value if finished else -math.inf
         if self._integer.any():
-            self.bound = self._backend.integer_bound()
-            return Outcome.judge(finished, self._backend.integer_gap())
-        self.bound = self.objective if finished else -math.inf
-        return Outcome.judge(finished, 0.0 if finished else math.nan)
+            bound = self._backend.integer_bound()
+        self.outcome = Outcome.judge(finished, value, bound, _ABSOLUTE_GAP)
+        return self.outcome
 
     def explain(self, suspects: list[np.ndarray], describe: Callable[[int], str]) -> str:
         """Name the rows that are missed by the least, among the first set that can explain it."""
@@ -337,10 +336,10 @@ class Program:
     def _start(self) -> None:
         """Load the whole program into a new solver."""
         name = self._options.name
-        is_highs = name == "highs" or (name == "auto" and not find_spec("gurobipy"))
+        is_gurobi = name == "gurobi" or (name == "auto" and find_spec("gurobipy"))
         try:
             self._backend: Backend = (
-                Highs(self._is_lean, self._presolve) if is_highs else Gurobi(self._is_lean)
+                Gurobi(self._is_lean) if is_gurobi else Highs(self._is_lean, self._presolve)
             )
         except UnlicensedError as error:
             return self._fall_back(error)

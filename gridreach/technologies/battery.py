@@ -1,7 +1,8 @@
-"""The battery: its cells, sizes and costs."""
+"""The battery: its cells, sizes, costs and operation."""
 
 import math
-from typing import Annotated, Any, NamedTuple, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -13,6 +14,9 @@ from gridreach.settings import (
     Settings,
     idle_if,
 )
+from gridreach.solver import Expression
+from gridreach.technologies.grid_model import GridModel
+from gridreach.technologies.technology import Size, Technology
 
 Efficiency = PositiveFraction
 
@@ -31,6 +35,32 @@ class Bank(NamedTuple):
     def gain(self, charge: Any, discharge: Any) -> Any:
         """What the store gains for flows at the terminals: numbers, arrays or Pyomo variables."""
         return self.charge_efficiency * charge - discharge / self.discharge_efficiency
+
+    def stored_after(self, before: Any, charge: Any, discharge: Any, hours: Any) -> Any:
+        """The state-of-charge equation of every model: the energy above the floor after a step.
+
+        The operands may be numbers, arrays, labelled expressions or Pyomo's.
+        """
+        return self.kept_per_hour**hours * before + hours * self.gain(charge, discharge)
+
+
+class StoreSizes(NamedTuple):
+    """By store: the variables of a battery at a site, or else the network's own numbers."""
+
+    discharge_mw: Expression
+    charge_mw: Expression
+    energy_mwh: Expression
+
+    @classmethod
+    def of(cls, model: GridModel) -> "StoreSizes":
+        """Those of a model's stores."""
+        sites, stores = model.setting.sites, model.setting.stores
+        power, energy = (
+            size.sum_by(sites.bus, stores.index) for size in (model.battery_mw, model.battery_mwh)
+        )
+        return cls(
+            power + stores.discharge_mw, power + stores.charge_mw, energy + stores.energy_mwh
+        )
 
 
 class BatterySize(Settings):
@@ -127,12 +157,18 @@ class StandbyCells(Cells):
         )
 
 
-class Battery(DailyCells):
+class Battery(DailyCells, Technology):
     """A battery technology on the grid.
 
     The default prices are round planning figures, not quotes. The discharge and ramp prices are
     those of Zhang, Dehghanian and Kezunovic (2019).
     """
+
+    key: ClassVar[str] = "battery"
+    sizes: ClassVar[tuple[Size, ...]] = (
+        Size("battery_mw", "storage_mw", useful_peaks=2),
+        Size("battery_mwh", "deliverable_mwh", useful_peaks=48),
+    )
 
     max_soc: Fraction = 0.9
     """Highest state of charge."""
@@ -155,11 +191,76 @@ class Battery(DailyCells):
     availability: Fraction = 0.95
     """Share of its power that the access indices count."""
 
-    @property
-    def access_share(self) -> float:
-        """The key `availability`."""
-        return self.availability
-
     def idle_keys(self) -> set[str]:
         prices = self.ramp_up_cost_per_mwh, self.ramp_down_cost_per_mwh
         return idle_if({"ramp_cost_per_mwh": None not in prices})
+
+    def prices(self) -> dict[str, float]:
+        return {
+            "battery_mw": 1000 * self.power_cost_per_kw,
+            "battery_mwh": 1000 * self.energy_cost_per_kwh,
+        }
+
+    def least_prices(self) -> dict[str, float]:
+        prices = self.prices()
+        shortest = prices["battery_mw"] + self.min_duration_hours * prices["battery_mwh"]
+        return prices | {"battery_mw": shortest}
+
+    def access_shares(self) -> dict[str, float]:
+        return {"battery_mw": self.availability}
+
+    def event_shares(self) -> dict[str, float]:
+        return {"battery_mw": 1.0, "battery_mwh": self.deliverable_share}
+
+    def limit_sizes(self, model: GridModel) -> None:
+        """The least duration (siting paper, 19.g)."""
+        power, energy = model.battery_mw, model.battery_mwh
+        model.constrain("least_duration", self.min_duration_hours * power <= energy)
+
+    def operate(self, model: GridModel) -> None:
+        """Power (19.a, 19.b) and energy (19.q to 19.s). `usable_mwh` is what is above `min_soc`."""
+        stores, steps, size = model.setting.stores, model.setting.steps, StoreSizes.of(model)
+        axes = stores.index, steps.index
+        most_charge_mw = stores.charge_mw.where(stores.is_own, math.inf)
+        charge = model.variable("charge_mw", *axes, upper=most_charge_mw)
+        discharge, usable = (
+            model.variable("discharge_mw", *axes),
+            model.variable("usable_mwh", *axes),
+        )
+
+        start = (self.start_soc - self.min_soc) * size.energy_mwh
+        before = usable.previous().where(~steps.starts_day, start)
+        after = self.bank().stored_after(before, charge, discharge, steps.hours)
+        model.constrain("energy_balance", usable == after)
+        # The convex hull of charging or discharging. Own storage may have a rating for each way.
+        ratio = stores.discharge_mw.where(stores.is_own, 1.0) / stores.charge_mw.replace(0, 1.0)
+        model.constrain("power_limit", discharge + ratio * charge <= size.discharge_mw)
+        model.constrain("energy_limit", usable <= (self.max_soc - self.min_soc) * size.energy_mwh)
+        model.constrain("end_of_day", usable >= start, where=steps.ends_day)
+
+        wear = self.wear_cost_per_mwh
+        model.pay((self.discharge_cost_per_mwh + wear) * discharge + wear * charge)
+        model.inject(discharge - charge, at=stores.bus)
+
+        built = usable.sum_by(stores.index.to_series(), model.setting.sites.index)
+        mean = (built * (steps.year_hours / 8760)).sum("step") + self.min_soc * model.battery_mwh
+        model.define("mean_stored_mwh", mean, within=(0, math.inf))
+
+    def add_to_net(self, net: Any, bus: int, sizes: Mapping[str, float]) -> None:
+        import pandapower
+
+        if (energy_mwh := sizes["battery_mwh"]) > 0:
+            pandapower.create_storage(
+                net,
+                bus,
+                p_mw=0.0,
+                max_e_mwh=energy_mwh,
+                min_e_mwh=self.min_soc * energy_mwh,
+                soc_percent=100 * self.start_soc,
+                sn_mva=sizes["battery_mw"],
+                min_p_mw=-sizes["battery_mw"],
+                max_p_mw=sizes["battery_mw"],
+                controllable=False,
+                name=f"planned battery at bus {bus}",
+                type="battery",
+            )

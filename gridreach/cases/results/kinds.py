@@ -10,14 +10,8 @@ from gridreach.cases.registry import check_study_name
 from gridreach.cases.results.folder import read_folder
 from gridreach.cases.results.result import Result, plain
 from gridreach.errors import InputError, suggestion
-from gridreach.grid.plans import (
-    HARDENING_COLUMNS,
-    LEAST_COST_POINT,
-    PLAN_COLUMNS,
-    add_plan,
-    mark_hardened,
-)
-from gridreach.technologies.battery import Battery
+from gridreach.grid.plans import HARDENING_COLUMNS, LEAST_COST_POINT, add_plan, mark_hardened
+from gridreach.technologies.catalogue import PLAN_COLUMNS, TECHNOLOGIES
 from gridreach.text import write_new
 
 if TYPE_CHECKING:
@@ -96,7 +90,8 @@ class SitingResult(Result):
             raise InputError(
                 "this result came from a graph or from OpenDSS, so it has no pandapower net"
             )
-        net = add_plan(_stored_net(self), self.plan(point), Battery(**self.case["battery"]))
+        technologies = [kind(**self.case.get(kind.key, {})) for kind in TECHNOLOGIES]
+        net = add_plan(_stored_net(self), self.plan(point), technologies)
         if "hardening" in self.tables:
             mark_hardened(net, self.hardened(point).branch, self.branches)
         return net

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
+from gridreach import solver as solvers
 from gridreach.cases.inputs.days import Days, read_steps
 from gridreach.cases.inputs.events import (
     Events,
@@ -19,9 +20,8 @@ from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.results.kinds import front_json
 from gridreach.cases.results.result import Result
 from gridreach.cases.study import Findings
-from gridreach.feedback import Record, recording
+from gridreach.feedback import Record, recording, warn
 from gridreach.grid.model import Grid
-from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.grid.readers.pandapower.files import net_to_json
 from gridreach.hazards.exposure import Exposure
 from gridreach.impact.events.events import SampledEvents
@@ -34,12 +34,13 @@ from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.options import Candidates, Front, Operation, Recommendation
 from gridreach.planning.siting.results.plans import Siting
 from gridreach.planning.siting.search.front import Method, Start, find_start
-from gridreach.planning.siting.search.optimiser import Optimiser
+from gridreach.planning.siting.search.optimiser import Optimiser, parts_to_write
 from gridreach.profiles.days import ClusteredDays
 from gridreach.restoration.black_start.order import BlackStartTiming, rank_units
 from gridreach.restoration.black_start.units import check_start_up_data
 from gridreach.settings import Several, idle_if
 from gridreach.technologies.battery import Battery
+from gridreach.technologies.catalogue import PLAN_COLUMNS
 from gridreach.technologies.pv import PV
 
 Prepared = tuple[Grid, Siting, Exposure | None]
@@ -87,10 +88,19 @@ class SitingStudy(GridStudy):
         return self
 
     def build(self) -> "SitingProblem":
-        """Build the Pyomo model without solving it, so that constraints can be added."""
+        """Build the complete Pyomo model without solving it, to add to or to solve yourself.
+
+        Returns:
+            The problem, with its `model`.
+
+        Raises:
+            InputError: If the case or one of its files cannot be used.
+        """
         return SitingProblem(self)
 
     def prepare(self) -> Prepared:
+        if self.solver.is_pyomos:
+            solvers.installed(self.solver.name)
         get_ready(avoided)
         grid, keys, candidates = self.read_grid(), self.events, self.candidates
         steps = read_steps(self.days, grid, self.shapes)
@@ -131,7 +141,12 @@ class SitingStudy(GridStudy):
 
 
 class SitingProblem:
-    """A siting study that is built but not solved. Add Pyomo constraints to `model`."""
+    """A siting study that is built but not solved. `SitingStudy.build` makes one.
+
+    Attributes:
+        model: The Pyomo `ConcreteModel`, whose objective is the annual cost in thousands. It takes
+            linear constraints, variables, injections and costs of your own.
+    """
 
     def __init__(self, study: SitingStudy) -> None:
         self._study = study
@@ -139,22 +154,46 @@ class SitingProblem:
             self._prepared = study.prepare()
             self._open = OpenModel(self._prepared[1].access.inputs)
         self.model = self._open.model
+        if count := self._open.unwritten_rows:
+            warn(
+                f"The N-1 limits would be {count:,} rows, which is too many to write out, so the "
+                "Pyomo model lacks them until solve() adds those that bind to contingency_limit. "
+                "Until then, your own solver may find a plan that is not secure."
+            )
 
     def solve(
         self, *, jobs: int | None = None, scheduler: Any = None, resume: bool = True
     ) -> Result:
         """Trace the front of the model as it stands. It may be changed and solved again.
 
-        The arguments are those of `gridreach.run`. The model is left at its least cost.
+        The model's variables are left at the least cost.
+
+        Args:
+            jobs: The most cores to use; all of them, if left out.
+            scheduler: The address of a Dask scheduler, or a Dask client, to run the parts on.
+            resume: Whether a run that did not end goes on from its finished parts.
+
+        Returns:
+            The result, as `gridreach.run` gives it.
+
+        Raises:
+            InputError: If the model has a change that cannot be honoured.
+            InfeasibleError: If its constraints cannot be met. It names those that are missed.
         """
         study, inputs = self._study, self._prepared[1].access.inputs
         with (
             study.working(jobs, scheduler, resume),
             recording(Record(list(self._building.warnings))) as record,
         ):
-            optimiser = Optimiser(inputs, study.solver, self._open.read())
-            start = Start.of(optimiser)
-            self._open.load(optimiser.program.values)
+            amended, amendments = self._open.read(parts_to_write(study.solver))
+            if amendments.opened["injection_mw"].any():
+                warn(
+                    "What was added to injection_mw counts on ordinary days only. It gives no "
+                    "access, and plays no part in events or in black start."
+                )
+            start = Start.of(optimiser := Optimiser(inputs, study.solver, amended))
+            amendments.load(optimiser.solver.values, optimiser.unwritten_values())
+            self._open.write_limits(optimiser.limits.contingency_limits)
             findings = _findings(study, self._prepared, start, self._open.added_constraints)
         return study.result(findings, record)
 

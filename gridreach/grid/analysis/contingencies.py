@@ -21,6 +21,13 @@ _LIMIT_SHARE, _FLOW_SHARE = 0.05, 1e-3
 _HEADROOM = 2.0
 
 
+def limit_scale(network: DcNetwork, emergency: float, branch: Any, lost: Any) -> np.ndarray:
+    """What multiplies a branch's limits. One that loses a circuit loses that circuit's rating."""
+    circuits = network.circuits[branch]
+    left = np.where((branch == lost) & (circuits > 1), 1 - 1 / circuits, 1.0)
+    return np.where(lost == INTACT, 1.0, emergency * left)
+
+
 class Screen:
     """Finds overloads in the intact network, and after each contingency.
 
@@ -38,16 +45,11 @@ class Screen:
         self._covered_mw = np.zeros(len(contingencies))
         self._dropped_mw: np.ndarray | None = None
 
-    def scale(self, branch: Any, contingency: Any) -> np.ndarray:
-        """The factor on a branch's limits in a contingency, less any lost circuit's rating."""
-        circuits = self._network.circuits[branch]
-        left = np.where((branch == contingency) & (circuits > 1), 1 - 1 / circuits, 1.0)
-        return np.where(contingency == INTACT, 1.0, self._emergency * left)
-
-    def overloads(self, flows_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def overloads(self, flows_mw: np.ndarray, intact: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The worst loading above a limit, and the contingency that causes it.
 
-        Both are rated branches by steps. The loading is 0 where every limit holds.
+        Both are rated branches by steps. The loading is 0 where every limit holds. Without
+        `intact`, only contingencies are checked.
         """
         flows_mw, rated = np.ascontiguousarray(flows_mw), self.rated
         dropped_mw = self._update_factors(np.abs(flows_mw).max(axis=1))
@@ -55,9 +57,10 @@ class Screen:
         cause = np.full(worst.shape, INTACT)
 
         def check(rows: np.ndarray, factors: sparse.csr_array) -> None:
-            scales = self.scale(rated[rows].repeat(np.diff(factors.indptr)), factors.indices)
+            branches = rated[rows].repeat(np.diff(factors.indptr))
+            scales = limit_scale(self._network, self._emergency, branches, factors.indices)
             entries = factors.indptr.astype(int), factors.indices.astype(int), factors.data, scales
-            _find_worst(flows_mw, rated, self._limits_mw, rows, *entries, worst, cause)
+            _find_worst(flows_mw, rated, self._limits_mw, rows, *entries, intact, worst, cause)
 
         check(np.arange(len(rated)), self._factors)
         if len(self._contingencies):
@@ -118,13 +121,14 @@ def _find_worst(
     contingencies: np.ndarray,
     factors: np.ndarray,
     scales: np.ndarray,
+    intact: bool,
     worst: np.ndarray,
     cause: np.ndarray,
 ) -> None:
     for number, row in enumerate(rows):
         own_mw = flows_mw[rated[row]]
         # The place before a row's first entry stands for the intact network.
-        for entry in range(starts[number] - 1, starts[number + 1]):
+        for entry in range(starts[number] - intact, starts[number + 1]):
             lost, factor, scale = INTACT, 0.0, 1.0
             if entry >= starts[number]:
                 lost, factor, scale = contingencies[entry], factors[entry], scales[entry]

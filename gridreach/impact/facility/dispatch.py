@@ -118,8 +118,8 @@ def _build(bank: Bank, hours: tuple[float, ...]) -> Model:
 
     def storage(model: Model, piece: int) -> Any:  # 10
         before = model.stored[piece - 1] if piece else bank.usable_kwh
-        change = bank.gain(model.charge[piece], model.discharge[piece])
-        return model.stored[piece] == bank.kept_per_hour ** hours[piece] * before + change
+        flows_kw = model.charge[piece] / hours[piece], model.discharge[piece] / hours[piece]
+        return model.stored[piece] == bank.stored_after(before, *flows_kw, hours[piece])
 
     for rule in (balance, sunshine, charging, discharging, storage):
         model.add_component(rule.__name__, pyo.Constraint(pieces, rule=rule))

@@ -40,7 +40,7 @@ class Dispatch:
 
     def __init__(self, project: Project, solver: SolverOptions) -> None:
         self.project, self.solver, self.charges = project, solver, Charges(project.account)
-        self._model, self._steps = LinearModel(np.zeros(0)), [range(len(project.load_kw))]
+        self._model, self._steps = LinearModel(), [range(len(project.load_kw))]
         self._unit_kw = project.load_kw.max() / _PEAK_UNITS
         bill = project.account.bill(project.load_kw).drop(columns=["fixed", "minimum"])
         usage = bill[["energy", "demand_of_month", "demand_of_period"]].abs().to_numpy().sum()

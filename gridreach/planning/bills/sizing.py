@@ -1,12 +1,12 @@
-"""The sizes of least life-cycle cost, by cutting planes on the dispatch.
+"""The sizes of least life-cycle cost, by Kelley's cutting-plane method in a trust region.
 
-With a convex tariff that is exact. Any other is priced from below over a box of sizes, and boxes
-are split until those prices are true enough. The bound of the boxes gives the gap.
+With a convex tariff that is exact. Any other is underestimated by a convex one over a box of sizes,
+and a spatial branch and bound splits the boxes.
 """
 
-import heapq
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,13 +18,13 @@ from gridreach.planning.bills.dispatch import Dispatch, Trial
 from gridreach.planning.bills.planes import Planes
 from gridreach.planning.bills.project import ENERGY, POWER, Operation, Reserve
 from gridreach.planning.bills.ranges import ranges
-from gridreach.solver import OPTIMAL_GAP, Outcome
+from gridreach.solver import OPTIMAL_GAP, BranchAndBound, Outcome, cutting_planes, relative_gap
 
 TIER_GAP = 1e-3
-# Dispatches that one descent may take, and all the boxes together.
+# Dispatches that one cutting-plane search may take, and all the boxes together.
 _MOST_TRIALS, _BOX_TRIALS = 150, 60
-# In like steps of the sizes: the reach of a descent, and a box that is too small to split.
-_FIRST_REACH, _LEAST_REACH, _NARROW = 0.05, 1e-6, 2e-3
+# In like steps of the sizes: the radius of the trust region, and a box that is too small to split.
+_FIRST_RADIUS, _LEAST_RADIUS, _NARROW = 0.05, 1e-6, 2e-3
 
 
 class Design(NamedTuple):
@@ -36,13 +36,13 @@ class Design(NamedTuple):
     outcome: Outcome = Outcome()
 
 
-@dataclass(order=True)
+@dataclass
 class _Box:
     """The least and the most of each size. No design in it costs less than any of its `cuts`."""
 
     bound: float
-    sides: np.ndarray = field(compare=False)
-    cuts: list[Trial] = field(compare=False, default_factory=list)
+    sides: np.ndarray
+    cuts: list[Trial] = field(default_factory=list)
 
 
 def best_design(dispatch: Dispatch, reserve: Reserve, start: np.ndarray) -> Design:
@@ -50,7 +50,7 @@ def best_design(dispatch: Dispatch, reserve: Reserve, start: np.ndarray) -> Desi
     return _Search(dispatch, reserve).run(start)
 
 
-class _Search:
+class _Search(BranchAndBound[_Box]):
     def __init__(self, dispatch: Dispatch, reserve: Reserve) -> None:
         project, solver = dispatch.project, dispatch.solver
         self._dispatch, self._project, self._reserve = dispatch, project, reserve
@@ -60,6 +60,7 @@ class _Search:
         self._planes = Planes(project, self._bill, solver)
         self._end = time.monotonic() + (solver.time_limit_seconds or math.inf)
         self._report = gap_reporter("Sizing")
+        self.gap, self._most_trials = solver.gap_or(TIER_GAP), 0
 
     def run(self, start: np.ndarray) -> Design:
         sides = self._project.box(self._reserve)
@@ -67,23 +68,39 @@ class _Search:
         root, charges = _Box(-math.inf, sides), self._dispatch.charges
         gap = self._solver.gap_or() if charges.is_convex else TIER_GAP
         self._descend(root, self._below(sides), start, gap)
-        if self._gap(root.bound) > max(gap, OPTIMAL_GAP) and self._meets_minimum(root.cuts[-1]):
+        if self.gap_to(root.bound) > max(gap, OPTIMAL_GAP) and self._meets_minimum(root.cuts[-1]):
             charges.buy_for_nothing()
             self._descend(root, self._below(sides), start, TIER_GAP)
         bound = root.bound
         if not charges.is_convex:
             self._try(sides[0], self._below(sides[[0, 0]]), np.zeros(2))
             self._improve(sides)
-            before, bound = self._best, self._split(root)
+            self._most_trials = self._trials + _BOX_TRIALS
+            before, bound = self._best, self.search(root, root.bound)
             if self._best is not before:
                 self._improve(sides)
-        gap = max(0.0, self._gap(bound))
-        return self._best._replace(outcome=Outcome.judge(self._has_time(), gap))
+        outcome = Outcome.judge(self._has_time(), self.incumbent, bound, scale=self._bill / 10)
+        return self._best._replace(outcome=outcome)
 
-    def _gap(self, bound: float, cost: float | None = None) -> float:
+    def branch(self, box: _Box, bound: float) -> Iterator[tuple[float, _Box | None]]:
+        """Shrink a box to where its cuts allow a better design, and halve it."""
+        if (sides := self._planes.worthwhile(box.cuts, box.sides, self.incumbent)) is None:
+            return
+        if len(halves := self._halves(sides)) == 1 and np.allclose(sides, box.sides):
+            self._most_trials = 0  # no other box can raise the lowest bound
+            yield bound, None
+            return
+        for half in halves:
+            part = _Box(bound, half, [*box.cuts])
+            self._descend(part, self._below(half), self._best.sizes, self.gap / 2, is_rough=True)
+            yield part.bound, part
+
+    def is_spent(self) -> bool:
+        return self._trials >= self._most_trials or not self._has_time()
+
+    def gap_to(self, bound: float, cost: float | None = None) -> float:
         """Exports may bring a cost near zero, so it is taken as at least a tenth of the bill's."""
-        cost = self._best.cost if cost is None else cost
-        return (cost - bound) / max(abs(cost), self._bill / 10)
+        return relative_gap(self.incumbent if cost is None else cost, bound, scale=self._bill / 10)
 
     def _meets_minimum(self, trial: Trial) -> bool:
         return bool(self._project.account.bill(trial.operation.need_kw).minimum.any())
@@ -93,8 +110,9 @@ class _Search:
 
     def _offer(self, sizes: np.ndarray, operation: Operation) -> None:
         cost = self._project.life_cycle_cost(sizes, operation)
-        if self._trials == 1 or cost < self._best.cost:
+        if self._trials == 1 or cost < self.incumbent:
             self._best: Design = Design(sizes, operation, cost)
+            self.incumbent = cost
 
     def _try(self, sizes: np.ndarray, prices: Prices, floor_shares: np.ndarray) -> Trial:
         trial = self._dispatch.solve(sizes, self._reserve, prices, floor_shares)
@@ -105,60 +123,51 @@ class _Search:
     def _descend(
         self, box: _Box, prices: Prices, start: np.ndarray, gap: float, is_rough: bool = False
     ) -> None:
-        """Raise a box's bound to its least cost at some prices, by steps within a reach.
+        """Raise a box's bound to its least cost at some prices: cutting planes in a trust region.
 
         One that `is_rough` ends as soon as it is clear whether the box could hold a better design.
         """
         own = [self._try(self._planes.inside(start, box.sides), prices, np.zeros(2))]
         box.cuts.append(own[0])
-        reach = _FIRST_REACH * (4 if is_rough else 1)
-        for _ in range(_MOST_TRIALS):
+        centre, floor_shares, radius = own[0], np.zeros(2), _FIRST_RADIUS * (4 if is_rough else 1)
+
+        def solve_master() -> None:
+            nonlocal centre, floor_shares
             centre, floor_shares = self._planes.best_mix(own)
             if not any(centre.operation is one.operation for one in own):
                 self._offer(centre.sizes, centre.operation)
             box.bound = max(box.bound, self._planes.lowest(box.cuts, box.sides)[1])
-            left = self._gap(box.bound, centre.cost)
-            is_clear = self._gap(box.bound) <= gap or left <= self._gap(centre.cost) / 2
-            if left <= gap or (is_rough and is_clear) or not self._has_time():
-                return
-            self._report(self._gap(box.bound))
-            near = (centre.sizes + np.outer([-reach, reach], self._planes.units)).clip(*box.sides)
-            sizes, hope = self._planes.lowest(box.cuts, near)
-            if self._gap(hope, centre.cost) <= gap / 100:
-                reach *= 4
-                continue
+
+        def is_done() -> bool:
+            left = self.gap_to(box.bound, centre.cost)
+            is_clear = self.gap_to(box.bound) <= gap or left <= self.gap_to(centre.cost) / 2
+            return left <= gap or (is_rough and is_clear) or not self._has_time()
+
+        def add_cut() -> bool:
+            nonlocal radius
+            self._report(self.gap_to(box.bound))
+            near = (centre.sizes + np.outer([-radius, radius], self._planes.units)).clip(*box.sides)
+            sizes, predicted = self._planes.lowest(box.cuts, near)
+            if self.gap_to(predicted, centre.cost) <= gap / 100:
+                radius *= 4
+                return True
             own.append(trial := self._try(sizes, prices, floor_shares))
             box.cuts.append(trial)
-            gained = (centre.cost - trial.cost) / (centre.cost - hope)
+            ratio = (centre.cost - trial.cost) / (centre.cost - predicted)
             moved = (abs(sizes - centre.sizes) / self._planes.units).max()
-            reach = max(reach, 2 * moved) if gained > 0.5 else reach if gained > -1 else moved / 2
-            reach = max(reach, _LEAST_REACH)
+            radius = max(radius, 2 * moved) if ratio > 0.5 else radius if ratio > -1 else moved / 2
+            radius = max(radius, _LEAST_RADIUS)
+            return True
+
+        cutting_planes(solve_master, add_cut, is_done=is_done, most_rounds=_MOST_TRIALS)
 
     def _improve(self, sides: np.ndarray) -> None:
         """Take the prices of the tiers that the best design is in, until they change no more."""
         while self._has_time():
             before, prices = self._best, self._dispatch.charges.near(self._best.operation.need_kw)
             self._descend(_Box(-math.inf, sides), prices, before.sizes, TIER_GAP / 20)
-            if self._gap(self._best.cost, before.cost) <= TIER_GAP / 5:
+            if self.gap_to(self._best.cost, before.cost) <= TIER_GAP / 5:
                 return
-
-    def _split(self, root: _Box) -> float:
-        """Halve the box of the lowest bound, within a count of work. Returns their bound."""
-        waiting, gap = [root], self._solver.gap_or(TIER_GAP)
-        most_trials = self._trials + _BOX_TRIALS
-        while waiting and self._gap(waiting[0].bound) > gap:
-            if self._trials >= most_trials or not self._has_time():
-                break
-            box = heapq.heappop(waiting)
-            if (sides := self._planes.worthwhile(box.cuts, box.sides, self._best.cost)) is None:
-                continue
-            if len(halves := self._halves(sides)) == 1 and np.allclose(sides, box.sides):
-                return box.bound
-            for half in halves:
-                part = _Box(box.bound, half, [*box.cuts])
-                self._descend(part, self._below(half), self._best.sizes, gap / 2, is_rough=True)
-                heapq.heappush(waiting, part)
-        return waiting[0].bound if waiting else self._best.cost
 
     def _halves(self, sides: np.ndarray) -> list[np.ndarray]:
         """Across its widest size, unless it is narrow. Energy has the least bearing on tiers."""

@@ -5,10 +5,10 @@ energy than its largest corner does, and that bounds the box's cost from below. 
 survival probability too, which is not concave.
 """
 
-import heapq
+from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise, product
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -24,6 +24,7 @@ from gridreach.settings import (
     PositiveFraction,
     Settings,
 )
+from gridreach.solver import BranchAndBound, relative_gap
 from gridreach.technologies.battery import StandbyCells
 
 GOAL_GAP, FRONT_GAP = 0.005, 0.03
@@ -77,7 +78,15 @@ class Goal(Settings):
         return sorted({getattr(self, self.measure), *others})
 
 
-class Sizer:
+class _Box(NamedTuple):
+    """The least and the most PV and battery power, and an energy that no design in it is below."""
+
+    pv_kw: tuple[float, float]
+    power_kw: tuple[float, float]
+    least_kwh: float
+
+
+class Sizer(BranchAndBound[_Box]):
     """Sizes one facility. Sizes are always PV kW, battery kW and battery kWh, in that order."""
 
     def __init__(
@@ -116,8 +125,15 @@ class Sizer:
         """The best design found, with `gap`: the most by which another could cost less."""
         if not self._reaches(target, *self._most):
             return {"status": "unreachable", "reason": self._reason(target)}
-        (_, *sizes), bound = self._search(target, allowed_gap)
-        pv_kw, battery_kw, battery_kwh = self._polished(target, sizes)
+        self._target, self.gap, self._runs = target, allowed_gap, 0
+        self._energies_kwh: dict[tuple[float, float], float] = {}
+        self.incumbent, self._best = self._cost(*self._most), tuple(self._most)
+        if self._reaches(target, 0.0, 0.0, 0.0):
+            self._best, bound = (0.0, 0.0, 0.0), 0.0
+        else:
+            bound, root = self._bounded(_Box((0.0, self._most[0]), (0.0, self._most[1]), 0.0))
+            bound = self.search(root, bound)
+        pv_kw, battery_kw, battery_kwh = self._polished(target, list(self._best))
         investment = self._cost(pv_kw, battery_kw, battery_kwh)
         return {
             "status": "reached",
@@ -127,37 +143,31 @@ class Sizer:
             "investment": investment,
             "annual_cost": investment * self._prices.capital_recovery_factor,
             **self._measures(pv_kw, battery_kw, battery_kwh),
-            "gap": max(0.0, 1 - bound / investment) if investment else 0.0,
+            "gap": relative_gap(investment, bound),
         }
 
-    def _search(self, target: float, allowed_gap: float) -> tuple[tuple[float, ...], float]:
-        energies: dict[tuple[float, float], float] = {}
-        best: tuple[float, ...] = (self._cost(*self._most), *self._most)
+    def branch(self, box: _Box, bound: float) -> Iterator[tuple[float, _Box]]:
+        """Halve both of its sides."""
+        self._runs += 1
+        halves = (dict.fromkeys(pairwise([low, (low + high) / 2, high])) for low, high in box[:2])
+        return (self._bounded(_Box(pv, power, box.least_kwh)) for pv, power in product(*halves))
 
-        def bounded(
-            pv: tuple[float, float], power: tuple[float, float], least_kwh: float
-        ) -> tuple[Any, ...]:
-            nonlocal best
-            corner = pv[1], power[1]
-            if corner not in energies:
-                energies[corner] = self._least_energy(target, *corner, least_kwh, 0.1 * allowed_gap)
-                best = min(best, (self._cost(*corner, energies[corner]), *corner, energies[corner]))
-            floor_kwh = max(least_kwh, energies[corner] * (1 - 0.1 * allowed_gap))
-            return self._cost(pv[0], power[0], floor_kwh), pv, power, floor_kwh
+    def is_spent(self) -> bool:
+        return self._runs >= self._most_runs
 
-        self._runs = 0
-        if self._reaches(target, 0.0, 0.0, 0.0):
-            return (0.0, 0.0, 0.0, 0.0), 0.0
-        boxes = [bounded((0.0, self._most[0]), (0.0, self._most[1]), 0.0)]
-        while boxes[0][0] < (1 - allowed_gap) * best[0] and self._runs < self._most_runs:
-            _, pv, power, least_kwh = heapq.heappop(boxes)
-            halves = (
-                dict.fromkeys(pairwise([low, (low + high) / 2, high])) for low, high in (pv, power)
+    def _bounded(self, box: _Box) -> tuple[float, _Box]:
+        """Offer its largest corner as a design, and bound its cost by the energy needed there."""
+        corner, tolerance = (box.pv_kw[1], box.power_kw[1]), 0.1 * self.gap
+        if corner not in self._energies_kwh:
+            energy_kwh = self._least_energy(self._target, *corner, box.least_kwh, tolerance)
+            self._energies_kwh[corner], design = energy_kwh, (*corner, energy_kwh)
+            self.incumbent, self._best = min(
+                (self.incumbent, self._best), (self._cost(*design), design)
             )
-            for pv_half, power_half in product(*halves):
-                heapq.heappush(boxes, bounded(pv_half, power_half, least_kwh))
-            self._runs += 1
-        return best, boxes[0][0]
+        least_kwh = max(box.least_kwh, self._energies_kwh[corner] * (1 - tolerance))
+        return self._cost(box.pv_kw[0], box.power_kw[0], least_kwh), box._replace(
+            least_kwh=least_kwh
+        )
 
     def _polished(self, target: float, sizes: list[float]) -> tuple[float, ...]:
         """Slide downhill from the best corner, and drop any size that turns out to add nothing."""

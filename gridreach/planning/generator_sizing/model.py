@@ -114,8 +114,8 @@ def _add_battery(block: Any, battery: IslandBattery, times: range, hours: float)
     stored[times[-1]].bounds = start_kwh, start_kwh
     rules = block.rules = pyo.ConstraintList()
     for t in times:
-        change_kwh = hours * cells.gain(charge[t], discharge[t])
-        rules.add(stored[t] == (stored[t - 1] if t else start_kwh) + change_kwh)
+        before = stored[t - 1] if t else start_kwh
+        rules.add(stored[t] == cells.stored_after(before, charge[t], discharge[t], hours))
     one_way = block.one_way = pyo.ConstraintList()
     for t in times:
         one_way.add(charge[t] <= charge_kw * charging[t])

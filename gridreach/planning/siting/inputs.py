@@ -15,11 +15,13 @@ from gridreach.feedback import warn
 from gridreach.grid.costs import CostCurve, Duty, Segments
 from gridreach.grid.inventory import FIRM, STORAGE, has_energy
 from gridreach.grid.model import Grid
-from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.economics import Finance
 from gridreach.planning.siting.options import Candidates, Operation
 from gridreach.technologies.battery import Battery
+from gridreach.technologies.catalogue import PLAN_COLUMNS, TECHNOLOGIES
+from gridreach.technologies.grid_model import Setting
 from gridreach.technologies.pv import PV
+from gridreach.technologies.technology import Technology
 
 _MOST_BUILT_PEAKS = 10
 LIMIT_SITE_STEPS = 250_000
@@ -41,10 +43,11 @@ _SUMMED = ["min_mw", "max_mw", "ramp_mw_per_minute"]
 class SitingInputs:
     """What `build_model` needs. `steps` is a table from `read_days`.
 
-    Each table has a `node` and an `island`: `sites` (candidate buses and their caps), `fleet`
-    (identical units at a bus merged under the first one's label), `stores` (a battery at each site,
-    and then the network's own) and `buses`. Arrays are by step, and then by island or by row of the
-    table that they are about. `most_extra_budget` bounds the sizes where a site is a choice.
+    Each table has a `node` and an `island`, and its index is an axis of the model: `sites`
+    (candidate buses and their caps), `fleet` (identical units at a bus merged under the first one's
+    label), `stores` (a battery at each site, and then the network's own) and `buses`. Data by step
+    is a DataFrame with a row for each place. `most_extra_budget` bounds the sizes where a site is a
+    choice.
     `hardening_cost` is the investment in each branch that may be hardened.
     """
 
@@ -59,41 +62,62 @@ class SitingInputs:
     hardening_cost: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
 
     def __post_init__(self) -> None:
-        grid = self.grid
+        grid, steps = self.grid, self.steps
         self.buses = grid.buses.assign(island=grid.islands[grid.buses.node])
-        self.sites = _sites(grid, self.candidates).join(self.buses[["node", "island"]])
+        places = self.buses[["node", "island"]]
+        sites = _sites(grid, self.candidates).join(places)
+        self.sites = sites.assign(bus=sites.index).rename_axis("site")
         if len(self.sites) * len(self.steps) > LIMIT_SITE_STEPS:
             raise InputError(
                 f"{len(self.sites):,} candidate buses times {len(self.steps):,} steps is past the "
                 f"limit of {LIMIT_SITE_STEPS:,}. List fewer in candidates.buses, or use fewer days"
             )
-        places, shapes = self.buses[["node", "island"]], self.steps
-        self.bus_load_mw = (
-            shapes[self.buses.load_shape.replace("", "load")].to_numpy() * grid.load_mw.to_numpy()
-        )
-        self.load_mw = np.array(
-            [np.bincount(places.island, row, grid.islands.max() + 1) for row in self.bus_load_mw]
-        )
+        self.step_axis = pd.RangeIndex(len(steps), name="step")
+        self.island_axis = pd.RangeIndex(grid.islands.max() + 1, name="island")
+        self.bus_load_mw = self._follow(self.buses.load_shape.replace("", "load"), grid.load_mw)
+        self.load_mw = self._by_island(self.bus_load_mw, self.buses)
+        self.stores = _stores(grid, self.sites.index).join(places, on="bus")
         sun = self.buses.pv_shape.replace("", "pv")
-        self.sun = shapes[sun[self.sites.index]].to_numpy()
-        own = _own_stores(grid)
-        built = self.sites.index.to_frame().rename_axis(None)
-        self.stores = pd.concat([built, own]) if len(own) else built.reindex(columns=own.columns)
-        self.stores = self.stores.join(places, on="bus")
         self.fleet = _fleet(grid, self.operation, sun, self._duty).join(places, on="bus")
-        follows = shapes.assign(**{"": 1.0})[self.fleet["shape"]].to_numpy()
-        self.max_output_mw = follows * self.fleet.max_mw.to_numpy(float)
-        if not self.load_mw.any():
+        if not self.load_mw.any(axis=None):
             raise InputError(f"there is no load to serve, in {grid.name} or in the days")
-        self.net_load_mw = self.load_mw - self._by_island(self.buses, "fixed_mw")
         self.reserve_mw = self.operation.ramp_reserve * self.load_mw
-        self.min_scale = self._min_scale()
-        # The hours of a year that each step stands for.
-        self.year_hours = (365 * self.steps.probability * self.steps.step_hours).to_numpy()
-        self.starts_day = (self.steps.day != self.steps.day.shift()).to_numpy()
-        self.ramp_mw = np.outer(60 * self.steps.step_hours, self.fleet.ramp_mw_per_minute)
-        range_mw = self.fleet.max_mw.to_numpy() - self.min_output_mw().min(axis=0)
-        self.ramp_can_bind = (self.ramp_mw < range_mw) & ~self.starts_day[:, None]
+        self.max_output_mw = self._follow(self.fleet["shape"], self.fleet.max_mw)
+        self.min_output_mw = self._min_output_mw()
+        hours = steps.step_hours.to_numpy(float)
+        ramp_mw = np.outer(self.fleet.ramp_mw_per_minute.to_numpy(float), 60 * hours)
+        self.ramp_mw = pd.DataFrame(ramp_mw, self.fleet.index, self.step_axis)
+        starts_day = (steps.day != steps.day.shift()).to_numpy()
+        times = {
+            "hours": hours,
+            "year_hours": 365 * steps.probability.to_numpy(float) * hours,
+            "starts_day": starts_day,
+            "ends_day": np.roll(starts_day, -1),
+        }
+        self.setting = Setting(
+            self.buses.index,
+            self.sites,
+            self.stores,
+            pd.DataFrame(times, self.step_axis),
+            self._follow(sun[self.sites.index].set_axis(self.sites.index), 1.0),
+        )
+
+    @property
+    def technologies(self) -> list[Technology]:
+        """Those that may be built, as the case describes them."""
+        return [getattr(self, technology.key) for technology in TECHNOLOGIES]
+
+    @property
+    def peak_load_mw(self) -> float:
+        """The greatest load of the whole system in any step."""
+        return float(self.load_mw.to_numpy().sum(axis=0).max())
+
+    @property
+    def ramp_can_bind(self) -> np.ndarray:
+        """By unit and step, whether its range is wider than it can ramp from the step before."""
+        range_mw = self.fleet.max_mw.to_numpy(float) - self.min_output_mw.to_numpy().min(axis=1)
+        is_slow = self.ramp_mw.to_numpy() < range_mw[:, None]
+        return is_slow & ~self.setting.steps.starts_day.to_numpy()
 
     @cached_property
     def when(self) -> list[str]:
@@ -101,37 +125,26 @@ class SitingInputs:
         times = zip(self.steps.day, self.steps.hour, strict=True)
         return [f"on day {day} at hour {hour:g}" for day, hour in times]
 
-    def by_step(self, places: pd.DataFrame) -> list[Any]:
-        """The axes of something that each of these places has in each step."""
-        return [places.index.tolist(), range(len(self.steps))]
-
-    def by_segment(self, name: str) -> np.ndarray:
-        """One copy's `widths_mw` or `prices`, by segment and row of `fleet`; NaN past its last."""
+    def by_segment(self, name: str) -> pd.DataFrame:
+        """One copy's `widths_mw` or `prices`, by segment and unit; NaN past a unit's last."""
         by_unit = [getattr(segments, name) for segments in self.fleet.segments]
-        return np.array(list(zip_longest(*by_unit, fillvalue=math.nan)) or [[]], float)
+        values = np.array(list(zip_longest(*by_unit, fillvalue=math.nan)) or [[]], float)
+        return pd.DataFrame(values, pd.RangeIndex(len(values), name="segment"), self.fleet.index)
 
     @property
     def prices(self) -> dict[str, float]:
         """The investment for one MW or MWh of each column of a plan."""
-        per_kw = (
-            self.battery.power_cost_per_kw,
-            self.battery.energy_cost_per_kwh,
-            self.pv.cost_per_kw,
-        )
-        return {name: 1000 * price for name, price in zip(PLAN_COLUMNS, per_kw, strict=True)}
+        return {name: price for one in self.technologies for name, price in one.prices().items()}
 
     @property
     def battery_cost_per_mw(self) -> float:
         """The yearly cost of 1 MW of the shortest battery: a yardstick in any currency."""
-        prices, hours = self.prices, self.battery.min_duration_hours
-        investment = prices["battery_mw"] + hours * prices["battery_mwh"]
-        return self.finance.capital_recovery_factor * investment
+        return self.finance.capital_recovery_factor * self.battery.least_prices()["battery_mw"]
 
-    def min_output_mw(self) -> np.ndarray:
-        """The minimum of each row of `fleet` (columns) in each step (rows), once scaled."""
-        fleet = self.fleet
-        scales = np.where(_can_be_lowered(fleet), self.min_scale[:, fleet.island], 1.0)
-        return scales * fleet.min_mw.to_numpy()
+    def _follow(self, shapes: pd.Series, sizes: Any) -> pd.DataFrame:
+        """By place and step, each place's size times its shape. No shape is a constant."""
+        values = self.steps.assign(**{"": 1.0})[shapes].to_numpy(float) * np.asarray(sizes, float)
+        return pd.DataFrame(values.T, shapes.index, self.step_axis)
 
     def _duty(self, unit: Any) -> Duty:
         """Batteries may charge on top of the peak, and other units take or give more still."""
@@ -139,26 +152,31 @@ class SitingInputs:
         island = self.buses.island[units.bus[unit]]
         others = units[(units.bus.map(self.buses.island) == island) & (units.index != unit)]
         fixed_mw = self.buses.fixed_mw[self.buses.island == island].abs().sum()
-        peak_mw = self.load_mw[:, island].max() + fixed_mw
+        peak_mw = self.load_mw.to_numpy()[island].max() + fixed_mw
         # What is built may export too.
         given_mw = others.max_mw.clip(lower=0).sum() + _MOST_BUILT_PEAKS * peak_mw
         return Duty(-given_mw, 2 * (peak_mw - others.min_mw.clip(upper=0).sum()), peak_mw)
 
-    def _by_island(self, table: pd.DataFrame, column: str) -> np.ndarray:
-        return np.bincount(table.island, table[column], self.grid.islands.max() + 1)
+    def _by_island(self, by_step: Any, places: pd.DataFrame) -> pd.DataFrame:
+        """Add up an array that is by place, and by step unless it is a single column."""
+        totals = np.zeros((len(self.island_axis), len(self.step_axis)))
+        np.add.at(totals, places.island.to_numpy(int), np.asarray(by_step, float))
+        return pd.DataFrame(totals, self.island_axis, self.step_axis)
 
-    def _min_scale(self) -> np.ndarray:
-        """Where load cannot hold the minimum outputs and down reserve, scale those to fit."""
-        lowered = _can_be_lowered(self.fleet)
-        minimum_mw = self._by_island(self.fleet[lowered], "min_mw")
-        rigid_mw = self._by_island(self.fleet[~lowered], "min_mw")
-        room_mw = self.net_load_mw - self.reserve_mw - rigid_mw
-        fits = np.divide(room_mw, minimum_mw, out=np.ones_like(room_mw), where=minimum_mw > 0)
-        return np.clip(fits, 0.0, 1.0)
-
-
-def _can_be_lowered(fleet: pd.DataFrame) -> np.ndarray:
-    return (fleet.dispatchable & (fleet.min_mw > 0)).to_numpy(bool)
+    def _min_output_mw(self) -> pd.DataFrame:
+        """Where load cannot hold the minimum outputs and down reserve, they are scaled to fit."""
+        fleet, buses = self.fleet, self.buses
+        min_mw = fleet.min_mw.to_numpy(float)[:, None]
+        can_fall = fleet.dispatchable.to_numpy(bool)[:, None] & (min_mw > 0)
+        flexible_mw, rigid_mw = (
+            self._by_island(np.where(one, min_mw, 0.0), fleet).to_numpy()
+            for one in (can_fall, ~can_fall)
+        )
+        net_load_mw = self.load_mw - self._by_island(buses[["fixed_mw"]], buses)
+        room_mw = net_load_mw.to_numpy() - self.reserve_mw.to_numpy() - rigid_mw
+        fits = np.divide(room_mw, flexible_mw, out=np.ones_like(room_mw), where=flexible_mw > 0)
+        scales = np.where(can_fall, fits.clip(0, 1)[fleet.island.to_numpy(int)], 1.0)
+        return pd.DataFrame(scales * min_mw, fleet.index, self.step_axis)
 
 
 def _sites(grid: Grid, candidates: Candidates) -> pd.DataFrame:
@@ -179,16 +197,23 @@ def _sites(grid: Grid, candidates: Candidates) -> pd.DataFrame:
     return sites
 
 
-def _own_stores(grid: Grid) -> pd.DataFrame:
-    """Labelled as in `unit storage:0`, apart from any bus."""
-    units = grid.running_units[has_energy(grid.running_units)]
+def _stores(grid: Grid, sites: pd.Index) -> pd.DataFrame:
+    """The network's own are labelled as in `unit storage:0`, apart from any bus."""
+    units, unbuilt = grid.running_units[has_energy(grid.running_units)], np.zeros(len(sites))
     sizes = {
-        "bus": units.bus,
         "discharge_mw": units.max_mw,
         "charge_mw": -units.min_mw.clip(upper=0),
         "energy_mwh": units.energy_mwh,
     }
-    return pd.DataFrame(sizes).set_axis([f"unit {label}" for label in units.index])
+    labels = pd.Index([*sites, *(f"unit {label}" for label in units.index)], name="store")
+    return pd.DataFrame(
+        {
+            "bus": pd.Index([*sites, *units.bus], dtype=grid.buses.index.dtype),
+            "is_own": np.arange(len(labels)) >= len(sites),
+            **{name: np.append(unbuilt, own.to_numpy(float)) for name, own in sizes.items()},
+        },
+        labels,
+    )
 
 
 def _as_run(units: pd.DataFrame, sun: pd.Series) -> pd.DataFrame:

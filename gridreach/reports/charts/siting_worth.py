@@ -3,9 +3,9 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.reports.style import BLUE, GREY, ORANGE, colour, finish, texts
 from gridreach.reports.text.wording import Tables, size
+from gridreach.technologies.catalogue import PLAN_COLUMNS
 
 _SHOWN_SITES = 24
 

@@ -5,7 +5,6 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.reports.charts.dispatch import supply_figure
 from gridreach.reports.charts.siting_methods import comparison_figure, comparison_sentence
 from gridreach.reports.charts.siting_mixes import lines_figure, mix_figure, mix_sentence
@@ -25,6 +24,7 @@ from gridreach.reports.text.plan_words import (
     served_sentences,
 )
 from gridreach.reports.text.wording import Summary, Tables, money, number
+from gridreach.technologies.catalogue import PLAN_COLUMNS
 
 _ACCESS = {"demand_access_mwh": "Demand access, MWh", "unit_access_mwh": "Unit access, MWh"}
 _AVOIDED = {"avoided_unserved_mwh": "Avoided unserved energy, MWh"}

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridreach.grid.plans import PLAN_COLUMNS, builds_anything
+from gridreach.grid.plans import builds_anything
 from gridreach.reports.text.hazard_words import first_hours
 from gridreach.reports.text.wording import (
     Summary,
@@ -17,6 +17,7 @@ from gridreach.reports.text.wording import (
     size,
     with_error,
 )
+from gridreach.technologies.catalogue import PLAN_COLUMNS
 
 _NOTABLE_GAP = 0.02
 

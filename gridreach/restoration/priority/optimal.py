@@ -45,9 +45,10 @@ class Foresight:
             charge, discharge = model.charge_kw[t], model.discharge_kw[t]
             supply = model.pv_kw[t] + model.mobile_kw[t] + discharge - charge
             model.rules.add(supply == sum(model.served_kw[t, k] for k in tiers))
-            change = hours[t] * cells.gain(charge, discharge)
             before = model.stored_kwh[t - 1] if t else model.start_kwh
-            model.rules.add(model.stored_kwh[t] == before + change)
+            model.rules.add(
+                model.stored_kwh[t] == cells.stored_after(before, charge, discharge, hours[t])
+            )
         for visit in np.setdiff1d(self._visit, [AWAY]):
             stay = np.flatnonzero(self._visit == visit).tolist()
             model.rules.add(sum(hours[t] * model.mobile_kw[t] for t in stay) <= model.visit_kwh)

@@ -124,8 +124,5 @@ class _Transport:
             np.concatenate([demand_mw, np.full(2 + len(zeros), -np.inf)]),
             np.concatenate([demand_mw, [work_hours, most], zeros]),
         )
-        gap = program.solve().gap
-        self._known[key] = max(
-            float(cost @ program.values) * (1 - np.nan_to_num(gap, nan=1.0)), 0.0
-        )
+        self._known[key] = max(program.solve().bound, 0.0)
         return self._known[key]

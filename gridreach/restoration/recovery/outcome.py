@@ -21,6 +21,7 @@ from gridreach.restoration.recovery.losses import (
 )
 from gridreach.restoration.recovery.repairs import Order, Repairs
 from gridreach.restoration.recovery.search import affordable_steps, search
+from gridreach.solver import relative_gap
 
 CHOSEN, SHORTEST, GIVEN = "chosen", "shortest first", "given"
 PERCENTS = (50, 90, 95)
@@ -113,7 +114,7 @@ def _recover(part: tuple[Recovery, Recovery]) -> dict[str, pd.DataFrame]:
     is_proven = bound >= loss(order) * (1 - TIE_SHARE)
     proof = {
         "bound_mwh": least if is_proven else bound,
-        "gap": 0.0 if is_proven else 1 - bound / least,
+        "gap": 0.0 if is_proven else relative_gap(least, bound),
     }
     overall = comparison[:1].drop(columns="order").assign(**proof, repair_count=len(repairs))
     curves = pd.concat({name: one[1] for name, one in followed.items()}, names=["order"])

@@ -1,11 +1,11 @@
-"""Coming close to the optimum of many days by Benders cuts, at a cost that grows with their count.
+"""Benders decomposition by day, in a trust region, as a warm start for a program of many days.
 
 The simplex method on the whole program slows with the square of the days, as every step of it that
 moves a size touches them all. Here each day is solved alone, and gives a cut on the sizes. The
 whole program then starts from the days' bases, takes the last few steps, and proves the optimum.
 
 The one row that may join days is a budget on their `spending`. If the goal also wants something
-else of the days, each is solved for that plus its spending at the budget's price.
+else of the days, that row is relaxed with a Lagrange multiplier, the budget's price.
 """
 
 import math
@@ -16,31 +16,32 @@ import numpy as np
 from scipy import sparse
 
 from gridreach.errors import InfeasibleError
-from gridreach.solver.algorithms.day_subproblems import JOINING, Days
+from gridreach.solver.algorithms.cutting_planes import cutting_planes
+from gridreach.solver.algorithms.day_subproblems import JOINING, DaySubproblems
 from gridreach.solver.modelling.linear import NONE
 from gridreach.solver.outcome import SolverOptions
 from gridreach.solver.program import Program
 
 # Gaps, over the sizes' part of the goal: while the program still grows, and before it takes over.
 ROUGH_GAP, _FINER_GAPS = 1e-3, (1e-5, 1e-7, 1e-9)
-# Days are priced off the budget's price by the root of this many gaps.
+# DaySubproblems are priced off the budget's price by the root of this many gaps.
 _SPREAD = 100.0
-_MOST_PASSES = 40
-# Each size moves within a reach that grows while it keeps going, and shrinks when it turns.
-_LEAST_REACH, _FIRST_SHARE, _LEAST_SHARE, _GROWTH = 1.0, 0.25, 0.01, 3.0
-# The same share for the whole program's first steps, and how that reach grows.
+_MOST_ROUNDS = 40
+# A size's trust region grows while it keeps moving one way, and shrinks when it turns.
+_LEAST_RADIUS, _FIRST_SHARE, _LEAST_SHARE, _GROWTH = 1.0, 0.25, 0.01, 3.0
+# The same share for the whole program's first steps, and how that radius grows.
 _FINAL_SHARE, _FINAL_GROWTH, _FINAL_ROUNDS = 1e-3, 6.0, 8
-# A miss counts as spending, at this many times the dearest column.
+# An artificial column counts as spending, at this many times the dearest column.
 _MISS_FACTOR = 100.0
 
 
 class _Cut(NamedTuple):
-    """`share` of the day's other cost, plus `price` times its spending, is at least a plane."""
+    """A lower bound on `share` of the day's other cost, plus `price` times its spending."""
 
     day: int
     share: float
     price: float
-    slopes: np.ndarray
+    subgradient: np.ndarray
     side: float
     row_prices: np.ndarray
 
@@ -48,17 +49,17 @@ class _Cut(NamedTuple):
 class Benders:
     """Works on `whole` as it stands at each call. `values` and `row_prices` are its estimate."""
 
-    def __init__(self, whole: Program, count: int) -> None:
-        self._whole, self._days = whole, Days(whole, count)
+    def __init__(self, whole: Program, days: int) -> None:
+        self._whole, self._days = whole, DaySubproblems(whole, days)
         self._cuts: list[_Cut] = []
-        self._spending = self._other = self._reach = self._heading = np.zeros(0)
+        self._spending = self._other = self._radius = self._heading = np.zeros(0)
         self._price = self._least_price = 0.0
         self.values, self.row_prices = np.zeros(0), np.zeros(0)
 
     def can_split(self, column_day: np.ndarray, is_miss: np.ndarray) -> bool:
         """Read the program, and say whether at most a budget joins its days."""
         days, (lower, _, _, cost) = self._days, self._whole.columns()
-        days.look(column_day)
+        days.assign_rows(column_day)
         self._budget = np.flatnonzero(days.row_day == JOINING)
         if len(self._budget) > 1:
             return False
@@ -85,18 +86,26 @@ class Benders:
         loosened = set(days.update().tolist())
         days.values[known : len(start)] = start[known:]
         self._cuts = [cut for cut in self._cuts if cut.day not in loosened]
-        self._begin()
-        master, calm = self._master(), 0
-        # Cuts at the budget's own price would not show how much each day spends at it.
-        spreads = [1 + math.sqrt(_SPREAD * gap), 1 / (1 + math.sqrt(_SPREAD * gap))]
-        for passes in range(1, _MOST_PASSES + 1):
-            is_held, count = self._move(master), len(self._cuts)
-            self._pass(range(days.count), self._day_price(spreads[passes % 2]))
-            is_close = self._excess(master, self._cuts[count:]) <= gap * self._scale()
-            calm = calm + 1 if is_close and not is_held else 0
-            if passes == _MOST_PASSES or calm > self._other.any():
-                break
-            self._add_cuts(master, self._cuts[count:])
+        self._first_cuts()
+        master, is_held, rounds, calm_rounds = self._master(), False, 0, 0
+
+        def solve() -> None:
+            nonlocal is_held
+            is_held = self._solve_master(master)
+
+        def add_cuts() -> bool:
+            nonlocal rounds, calm_rounds
+            rounds, known = rounds + 1, len(self._cuts)
+            # Cuts at the budget's own price would not show how much each day spends at it.
+            spread = (1 + math.sqrt(_SPREAD * gap)) ** (-1 if rounds % 2 else 1)
+            self._solve_days(range(days.count), self._day_price(spread))
+            is_close = self._excess(master, self._cuts[known:]) <= gap * self._scale()
+            calm_rounds = calm_rounds + 1 if is_close and not is_held else 0
+            if goes_on := rounds < _MOST_ROUNDS and calm_rounds <= bool(self._other.any()):
+                self._add_cuts(master, self._cuts[known:])
+            return goes_on
+
+        cutting_planes(solve, add_cuts)
         self._conclude(master)
         return -math.inf if is_held else master.objective + self._whole.offset
 
@@ -105,18 +114,18 @@ class Benders:
         whole, days = self._whole, self._days
         for gap in _FINER_GAPS:
             self.estimate(self.values, gap)
-        self._pass(range(days.count), self._day_price(1.0))
+        self._solve_days(range(days.count), self._day_price(1.0))
         lower, upper, _, cost = whole.columns()
         sizes, offset = days.sizes, whole.offset
         values = days.values[sizes]
-        reach = np.full(len(sizes), _FINAL_SHARE * max(values.max(initial=0.0), _LEAST_REACH))
+        radius = np.full(len(sizes), _FINAL_SHARE * max(values.max(initial=0.0), _LEAST_RADIUS))
         least, most = lower.copy(), upper.copy()
         # A multiple of an equation changes no optimum, and makes the days' bases dual feasible.
         whole.set_cost(cost - self._price * self._joined)
         try:
             for number in range(_FINAL_ROUNDS):
-                least[sizes] = np.maximum(lower[sizes], values - reach)
-                most[sizes] = np.minimum(upper[sizes], values + reach)
+                least[sizes] = np.maximum(lower[sizes], values - radius)
+                most[sizes] = np.minimum(upper[sizes], values + radius)
                 whole.set_columns(least, most)
                 if not number:
                     days.hand_over()
@@ -126,20 +135,23 @@ class Benders:
                     is_held = _is_held(whole.values, least, most, lower, upper)[sizes]
                 if not is_held.any():
                     break
-                reach[is_held] *= _FINAL_GROWTH
+                radius[is_held] *= _FINAL_GROWTH
         finally:
             whole.set_columns(lower, upper)
             whole.set_cost(cost, offset)
 
-    def _begin(self) -> None:
+    def _first_cuts(self) -> None:
         """Give every day the cuts without which the master has no optimum."""
         days, (lower, upper, _, cost) = self._days, self._whole.columns()
         sizes = days.sizes
         days.values[sizes] = days.values[sizes].clip(lower[sizes], upper[sizes])
-        largest = max(days.values[sizes].max(initial=0.0), _LEAST_REACH)
-        extra = len(sizes) - len(self._reach)
-        self._reach = np.append(self._reach, np.full(extra, _FIRST_SHARE * largest))
-        self._reach, self._heading = self._reach.clip(_LEAST_SHARE * largest), np.zeros(len(sizes))
+        largest = max(days.values[sizes].max(initial=0.0), _LEAST_RADIUS)
+        extra = len(sizes) - len(self._radius)
+        self._radius = np.append(self._radius, np.full(extra, _FIRST_SHARE * largest))
+        self._radius, self._heading = (
+            self._radius.clip(_LEAST_SHARE * largest),
+            np.zeros(len(sizes)),
+        )
         for share in (0.0, 1.0)[: 1 + bool(self._other.any())]:
             if share and not self._least_price:
                 spent = np.abs(self._joined[sizes]).sum()
@@ -147,19 +159,21 @@ class Benders:
                 self._least_price = 1e-3 * self._price
             covered = {cut.day for cut in self._cuts if cut.share == share}
             bare = [day for day in range(days.count) if day not in covered]
-            self._pass(bare, self._day_price(1.0) if share else math.inf)
+            self._solve_days(bare, self._day_price(1.0) if share else math.inf)
 
     def _day_price(self, spread: float) -> float:
         return spread * max(self._price, self._least_price) if self._other.any() else math.inf
 
-    def _pass(self, numbers: range | list[int], price: float) -> None:
+    def _solve_days(self, numbers: range | list[int], price: float) -> None:
         days = self._days
         share, price = (0.0, 1.0) if math.isinf(price) else (1.0, price)
         cost, sizes = share * self._other + price * self._spending, days.values[days.sizes]
         for day in numbers:
-            least, slopes, row_prices = days.weigh(day, cost)
-            slopes[np.abs(slopes) < 1e-9] = 0.0
-            self._cuts.append(_Cut(day, share, price, slopes, least - slopes @ sizes, row_prices))
+            least, subgradient, row_prices = days.solve(day, cost)
+            subgradient[np.abs(subgradient) < 1e-9] = 0.0
+            self._cuts.append(
+                _Cut(day, share, price, subgradient, least - subgradient @ sizes, row_prices)
+            )
 
     def _master(self) -> Program:
         """Its columns are those of no day, then each day's spending, and then its other cost."""
@@ -180,27 +194,30 @@ class Benders:
         self._add_cuts(master, self._cuts)
         return master
 
-    def _planes(self, cuts: list[_Cut]) -> tuple[sparse.csr_array, np.ndarray]:
+    def _cut_rows(self, cuts: list[_Cut]) -> tuple[sparse.csr_array, np.ndarray]:
         days, width = self._days, len(self._shared)
-        day, share, price, slopes, sides, _ = map(list, zip(*cuts, strict=True))
+        day, share, price, subgradient, sides, _ = map(list, zip(*cuts, strict=True))
         spent = width + np.array(day)[:, None] + [0, days.count]
         sizes = np.tile(np.searchsorted(self._shared, days.sizes), (len(cuts), 1))
-        weights = np.column_stack([-np.array(slopes), price, share])
+        weights = np.column_stack([-np.array(subgradient), price, share])
         rows, places = np.nonzero(weights)
         entries = weights[rows, places], (rows, np.hstack([sizes, spent])[rows, places])
         return sparse.csr_array(entries, (len(cuts), width + 2 * days.count)), np.array(sides)
 
     def _add_cuts(self, master: Program, cuts: list[_Cut]) -> None:
-        master.add_rows(*self._planes(cuts), np.full(len(cuts), math.inf))
+        master.add_rows(*self._cut_rows(cuts), np.full(len(cuts), math.inf))
 
-    def _move(self, master: Program) -> bool:
-        """Take the master's next sizes and price, and say whether a reach held either back."""
+    def _solve_master(self, master: Program) -> bool:
+        """Take the master's next sizes and price, and say whether the trust region binds."""
         days, bounds, shared = self._days, self._whole.bounds, self._shared
         sizes, places = days.sizes, np.searchsorted(shared, days.sizes)
         (least, most), before = master.columns()[:2], days.values[sizes]
         lower, upper = bounds.lower[sizes], bounds.upper[sizes]
         for tries_left in reversed(range(_FINAL_ROUNDS)):
-            near = np.maximum(lower, before - self._reach), np.minimum(upper, before + self._reach)
+            near = (
+                np.maximum(lower, before - self._radius),
+                np.minimum(upper, before + self._radius),
+            )
             least[places], most[places] = near
             master.set_columns(least, most)
             try:
@@ -209,19 +226,19 @@ class Benders:
             except InfeasibleError:
                 if not tries_left:
                     raise
-                self._reach *= _FINAL_GROWTH
+                self._radius *= _FINAL_GROWTH
         days.values[shared] = master.values[: len(shared)]
         held = _is_held(days.values[sizes], *near, lower, upper)
         heading = days.values[sizes] - before
         has_turned = heading * self._heading < 0
-        self._reach *= np.where(has_turned, 0.5, np.where(held, _GROWTH, 1.0))
+        self._radius *= np.where(has_turned, 0.5, np.where(held, _GROWTH, 1.0))
         self._heading = heading
         self._price = float(master.row_prices()[: len(self._budget)].sum())
         return bool(held.any())
 
     def _excess(self, master: Program, cuts: list[_Cut]) -> float:
         """By how much the master understated the goal."""
-        matrix, sides = self._planes(cuts)
+        matrix, sides = self._cut_rows(cuts)
         worth = 1.0 if self._other.any() else self._share + self._price
         return worth * float((sides - matrix @ master.values).clip(min=0).sum())
 
@@ -253,5 +270,5 @@ def _starts_with(array: np.ndarray, start: np.ndarray) -> bool:
 def _is_held(
     values: np.ndarray, least: np.ndarray, most: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
-    """Whether each value is at the edge of its reach, short of its own bound."""
+    """Whether each value is at the edge of its trust region, short of its own bound."""
     return ((values <= least) & (least > lower)) | ((values >= most) & (most < upper))

@@ -1,4 +1,4 @@
-"""A linear program cut into its days, which share a few columns and at most one row."""
+"""The Benders subproblems of a program whose days share a few columns and at most one row."""
 
 from typing import NamedTuple
 
@@ -13,15 +13,15 @@ from gridreach.solver.program import Program
 JOINING = -2
 
 
-class Weighed(NamedTuple):
-    """A day's least cost, how that moves with each size, and the prices of its rows."""
+class DaySolution(NamedTuple):
+    """A day's least cost, its subgradient in the sizes, and the dual prices of its rows."""
 
     cost: float
-    slopes: np.ndarray
+    subgradient: np.ndarray
     row_prices: np.ndarray
 
 
-class Days:
+class DaySubproblems:
     """A warm program for each day of a `whole` one, whose rows and columns are only ever added to.
 
     `sizes` are the columns of no day that a day's rows hold. A day takes them as fixed.
@@ -37,7 +37,7 @@ class Days:
         self._bounds: list[Bounds | None] = [None] * count
         self.column_day = self.row_day = self.values = np.zeros(0)
 
-    def look(self, column_day: np.ndarray) -> None:
+    def assign_rows(self, column_day: np.ndarray) -> None:
         """Find the day of each row of the whole program. One without bounds has none."""
         self.matrix, self.column_day = self._whole.matrix(), column_day
         days = np.append(column_day[self.matrix.indices], NONE)
@@ -84,7 +84,7 @@ class Days:
         self.values = np.pad(self.values, (0, len(self.column_day) - len(self.values)))
         return np.flatnonzero(is_loosened)
 
-    def weigh(self, day: int, cost: np.ndarray) -> Weighed:
+    def solve(self, day: int, cost: np.ndarray) -> DaySolution:
         """Solve a day with the sizes that are in `values`, and put its own there."""
         program, columns, bounds = self._programs[day], self.columns[day], self._bounds[day]
         assert bounds is not None
@@ -94,7 +94,7 @@ class Days:
         program.solve()
         self.values[columns] = np.where(is_size, values, program.values)
         column_prices, row_prices = program.prices()
-        return Weighed(program.objective, column_prices[is_size], row_prices)
+        return DaySolution(program.objective, column_prices[is_size], row_prices)
 
     def hand_over(self) -> None:
         """Have the whole program start from the days' last bases."""

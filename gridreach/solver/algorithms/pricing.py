@@ -1,6 +1,7 @@
-"""What a deferred group of columns would gain at the present prices, without loading it.
+"""The pricing subproblem of column generation, for a group of columns such as a whole battery.
 
-A group scales with its leader, so one small program, with the leader at 1, prices it at any size.
+A group is a cone that scales with its leader, so one small program, with the leader at 1, gives its
+reduced cost at any size.
 """
 
 import math
@@ -24,7 +25,7 @@ class _Group(NamedTuple):
     shape: int
 
 
-class Cones:
+class GroupPricing:
     """The groups of a model that have more columns than their leader.
 
     Those with equal rows take turns in one program, which stays warm as their prices are alike.
@@ -59,7 +60,7 @@ class Cones:
     ) -> None:
         """Complete the reduced `costs` and the `row_prices` of the groups that are waiting.
 
-        A leader's is then what a unit of its group would cost, at best.
+        A leader's reduced cost is then the least of one unit of its group.
         """
         for leader, group in zip(self.leaders.tolist(), self._groups, strict=True):
             if not is_waiting[leader]:
@@ -70,7 +71,7 @@ class Cones:
                 try:
                     program.solve()
                     least = program.objective
-                except SolveError:  # then the working program decides
+                except SolveError:  # then the restricted master decides
                     least = -math.inf
             if abs(least) > TIE:  # no optimum has any of a group that loses
                 costs[group.columns] = least

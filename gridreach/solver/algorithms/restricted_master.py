@@ -1,4 +1,4 @@
-"""The part of a model that a solver holds."""
+"""The restricted master problem of column generation: the part of a model that a solver holds."""
 
 import math
 
@@ -9,21 +9,21 @@ from gridreach.solver.modelling.linear import NONE, LinearModel, Sum
 from gridreach.solver.outcome import Bounds, SolverOptions
 from gridreach.solver.program import Program
 
-# In turn, the price of missing a row, over the dearest column's.
+# In turn, the big-M cost of an artificial column, over that of the dearest column.
 _PENALTIES = (1e2, 1e4, 1e6)
 
 
-class Working:
+class RestrictedMaster:
     """`columns` and `rows` have the model's number for each of the `program`'s, and only grow.
 
-    Until it `is_whole`, a row with a `missed_step` has a column to miss it by on each side, whose
+    Until it `is_complete`, a row with a `missed_step` has an artificial column on each side, whose
     number is NONE. `days` are those of the columns.
     """
 
     def __init__(self, model: LinearModel, options: SolverOptions) -> None:
         self._model, self.program = model, Program(options, presolve=False)
         self.columns = self.rows = self.days = np.zeros(0, int)
-        self.is_whole, self._stiffness = False, 0
+        self.is_complete, self._raises = False, 0
 
     def is_waiting(self) -> np.ndarray:
         """Whether each of the model's columns is not loaded."""
@@ -37,15 +37,15 @@ class Working:
         """The same for its rows."""
         return _spread(values, self.rows, len(self._model.row_lower))
 
-    def stiffen(self) -> None:
-        """Give misses a higher price, and at last take the whole model in their place."""
-        self.is_whole = self._stiffness + 1 == len(_PENALTIES)
-        self._stiffness += not self.is_whole
+    def raise_penalty(self) -> None:
+        """Make artificial columns dearer, and at last take the complete model in their place."""
+        self.is_complete = self._raises + 1 == len(_PENALTIES)
+        self._raises += not self.is_complete
 
     def load(self, wanted: np.ndarray, bounds: Bounds, goal: Sum) -> None:
         """Bring the program up to date, with the groups of these columns too."""
         model, program, is_waiting = self._model, self.program, self.is_waiting()
-        is_in = np.append(~is_waiting | self.is_whole, True)
+        is_in = np.append(~is_waiting | self.is_complete, True)
         is_in[model.leader[wanted]] = is_in[model.leader[bounds.lower != 0]] = True
         if len(new := np.flatnonzero(is_in[model.leader] & is_waiting)):
             order = np.argsort(self.rows)
@@ -57,11 +57,11 @@ class Working:
         if is_new.any():
             self._add_rows(np.flatnonzero(is_new), bounds)
         cost = goal.padded(len(model.lower))
-        penalty = _PENALTIES[self._stiffness] * max(np.abs(cost).max(), 1.0)
-        most_missed, penalty = (0.0, 0.0) if self.is_whole else (math.inf, penalty)
+        penalty = _PENALTIES[self._raises] * max(np.abs(cost).max(), 1.0)
+        most_artificial, penalty = (0.0, 0.0) if self.is_complete else (math.inf, penalty)
         program.set_columns(
             np.append(bounds.lower, 0.0)[self.columns],
-            np.append(bounds.upper, most_missed)[self.columns],
+            np.append(bounds.upper, most_artificial)[self.columns],
             np.append(model.integer, False)[self.columns],
         )
         program.set_row_bounds(bounds.row_lower[self.rows], bounds.row_upper[self.rows])
@@ -90,10 +90,10 @@ class Working:
         )
         missed = np.flatnonzero(steps != NONE).repeat(2)
         first, self.rows = len(self.rows), np.append(self.rows, rows)
-        if (count := len(missed)) and not self.is_whole:
+        if (count := len(missed)) and not self.is_complete:
             entries = np.tile([1.0, -1.0], count // 2), first + missed, np.arange(count + 1)
-            misses = sparse.csc_array(entries, (len(self.rows), count))
-            self._add_columns(misses, np.full(count, NONE), steps[missed])
+            artificials = sparse.csc_array(entries, (len(self.rows), count))
+            self._add_columns(artificials, np.full(count, NONE), steps[missed])
 
 
 def _spread(values: np.ndarray, places: np.ndarray, count: int) -> np.ndarray:

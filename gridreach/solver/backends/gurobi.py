@@ -179,9 +179,6 @@ class Gurobi:
     def pivots(self) -> int:
         return int(self._model.IterCount)
 
-    def integer_gap(self) -> float:
-        return self._model.MIPGap
-
 
 def _report(codes: Any, watch: Watch, model: Any, where: int) -> None:
     """Not a method, which would wait for the turn that the solve holds."""

@@ -227,9 +227,6 @@ class Highs:
     def pivots(self) -> int:
         return max(self._highs.getInfo().simplex_iteration_count, 0)
 
-    def integer_gap(self) -> float:
-        return self._highs.getInfo().mip_gap
-
     def integer_bound(self) -> float:
         return self._highs.getInfo().mip_dual_bound
 

@@ -1,8 +1,9 @@
-"""Stating a large linear model in whole arrays, which is far quicker than term by term."""
+"""A linear model as arrays: bounds, a sparse matrix, and the names of its columns and rows."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,41 +52,36 @@ class Sum:
 class Family(NamedTuple):
     """The number of the column or row at each combination of labels, or NONE."""
 
-    axes: Sequence[Sequence[Any]]
+    axes: Sequence[Any]
     numbers: np.ndarray
 
-    def labelled(self) -> dict[Any, int]:
-        """By index, as Pyomo writes one."""
-        indices = (
-            tuple(axis[place] for axis, place in zip(self.axes, places, strict=True))
-            for places in np.argwhere(self.numbers != NONE).tolist()
-        )
-        numbers = self.numbers[self.numbers != NONE].tolist()
-        return {
-            (index[0] if len(index) == 1 else index or None): number
-            for index, number in zip(indices, numbers, strict=True)
-        }
+    @property
+    def members(self) -> np.ndarray:
+        """The columns or rows that exist, in order."""
+        return self.numbers[self.numbers != NONE]
+
+    def indices(self) -> list[Any]:
+        """The index of each of its `members`, as Pyomo writes one."""
+        every = compress(product(*self.axes), (self.numbers != NONE).ravel().tolist())
+        return [index[0] if len(index) == 1 else index or None for index in every]
 
 
 class LinearModel:
-    """Named families of variables, constraints and expressions, as a sparse matrix with bounds.
+    """Named families of variables and constraints, as a sparse matrix with bounds.
 
-    An expression is a row without bounds. `step` is when each column acts, and `day` what each step
-    belongs to. `leader` and `row_leader` hold what was `deferred`. A row that only deferred columns
-    may be able to meet has a `missed_step`, in which it can be missed until they are found.
+    The rest is structure that a decomposition can use, and changes no optimum. `step` is when each
+    column acts, and `day` what each step belongs to. `leader` and `row_leader` hold what is
+    deferred to column generation. A row with a `missed_step` gets artificial columns in that step.
     """
 
-    def __init__(self, day: np.ndarray) -> None:
-        self.day = day
+    def __init__(self) -> None:
+        self.day = np.zeros(0, int)
         self.variable_families: dict[str, Family] = {}
         self.constraint_families: dict[str, Family] = {}
-        self.expression_families: dict[str, Family] = {}
         self.lower, self.upper, self.integer = np.zeros(0), np.zeros(0), np.zeros(0, bool)
         self.step, self.leader = np.zeros(0, int), np.zeros(0, int)
         self.row_lower, self.row_upper = np.zeros(0), np.zeros(0)
         self.row_leader, self.missed_step = np.zeros(0, int), np.zeros(0, int)
-        self.ranges: dict[str, np.ndarray] = {}
-        self.constants: dict[str, float] = {}
         self.row_names: dict[int, str] = {}
         self._stated: list[tuple[np.ndarray, Term]] = []
         self._blocks: list[Rows] = []
@@ -97,7 +93,7 @@ class LinearModel:
     def variables(
         self,
         name: str,
-        axes: Sequence[Sequence[Any]],
+        axes: Sequence[Any],
         lower: Any = 0.0,
         upper: Any = math.inf,
         where: Any = True,
@@ -112,7 +108,7 @@ class LinearModel:
     def constraints(
         self,
         name: str,
-        axes: Sequence[Sequence[Any]],
+        axes: Sequence[Any],
         *terms: Term,
         lower: Any = -math.inf,
         upper: Any = math.inf,
@@ -125,21 +121,6 @@ class LinearModel:
         self.add(family.numbers, *terms)
         return family.numbers
 
-    def expressions(
-        self,
-        name: str,
-        axes: Sequence[Sequence[Any]],
-        *terms: Term,
-        where: Any = True,
-        within: tuple[Any, Any] = (-math.inf, math.inf),
-        constant: float = 0.0,
-    ) -> None:
-        """Add a family of sums that are read as variables. Other rows keep them `within`."""
-        rows = self.constraints(name, axes, *terms, where=where)
-        self.expression_families[name] = self.constraint_families.pop(name)
-        self.constants[name] = constant
-        self.ranges[name] = np.array(_numbered(axes, rows != NONE, 0, *within)[1], float)
-
     def add(self, rows: np.ndarray, *terms: Term) -> None:
         """Add terms to rows, while the model is being stated."""
         self._stated += [(rows, term) for term in terms]
@@ -147,10 +128,10 @@ class LinearModel:
     def defer(
         self, leaders: np.ndarray, *columns: np.ndarray, rows: Sequence[np.ndarray] = ()
     ) -> None:
-        """Keep columns at zero, and out of the solver with their rows, until prices ask for them.
+        """Leave columns, with their rows, at zero until column generation prices them in.
 
-        A leader that has other `columns` must be the size of them all: their rows have no constants
-        and no further columns, and hold them at zero while it is.
+        A leader and its other `columns` must form a cone: their rows have no constants and no
+        further columns, and hold them all at zero while the leader is.
         """
         for owners, families in ((self.leader, [leaders, *columns]), (self.row_leader, rows)):
             for family in families:
@@ -208,10 +189,10 @@ class LinearModel:
         return sparse.vstack(parts, format="csr")
 
     def activity(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """The value of some stated rows, in any order and shape; zero for NONE."""
+        """The value in a solution of some rows that were stated before any solve."""
         _, stated = self._numbered_blocks()[0]
         assert isinstance(stated, Written)
-        return np.append(stated.matrix @ values[: stated.width], 0.0)[rows]
+        return (stated.matrix @ values[: stated.width])[rows]
 
     def priced(self, row_prices: np.ndarray) -> np.ndarray:
         """What each column is paid at these prices."""
@@ -221,26 +202,11 @@ class LinearModel:
                 paid[: block.width] += block.priced(row_prices[own])
         return paid
 
-    def values(self, name: str, solution: np.ndarray) -> np.ndarray:
-        """A family of variables or expressions in a solution; zero where it has no member."""
-        if name in self.expression_families:
-            rows = self.expression_families[name].numbers
-            return self.activity(solution, rows) + self.constants[name] * (rows != NONE)
-        return np.append(solution, 0.0)[self[name]]
-
-    def weighted(self, name: str, weights: Any) -> Sum:
-        """A weighted sum of a family of variables or expressions."""
-        if name in self.variable_families:
-            return Sum.of((weights, self[name]))
-        by_row = Sum.of((weights, self.expression_families[name].numbers))
-        constant = self.constants[name] * by_row.weights.sum()
-        return Sum(self.priced(by_row.padded(len(self.row_lower))), constant)
-
     def row_name(self, row: int) -> str:
         """In words, for a message."""
         for name, family in self.constraint_families.items():
             if row not in self.row_names and row in family.numbers:
-                index = next(one for one, number in family.labelled().items() if number == row)
+                index = family.indices()[row - family.members[0]]
                 labels = index if isinstance(index, tuple) else [index]
                 return f"the constraint {name}[{','.join(map(str, labels))}]"
         return self.row_names[row]
@@ -252,10 +218,14 @@ class LinearModel:
         self.missed_step = np.append(self.missed_step, np.full(len(lower), NONE))
 
     def _close(self) -> None:
-        """Turn the stated terms into the first block of rows."""
-        if self._stated:
-            shape = len(self.row_lower), len(self.lower)
-            self._blocks, self._stated = [Written(matrix_of(self._stated, shape))], []
+        """Turn the terms that were stated since the last block into another."""
+        first, shape = (
+            sum(one.count for one in self._blocks),
+            (len(self.row_lower), len(self.lower)),
+        )
+        if first < shape[0]:
+            self._blocks.append(Written(matrix_of(self._stated, shape)[first:]))
+            self._stated = []
 
     def _numbered_blocks(self) -> list[tuple[slice, Rows]]:
         self._close()
@@ -264,7 +234,7 @@ class LinearModel:
 
 
 def _numbered(
-    axes: Sequence[Sequence[Any]], where: Any, first: int, *arrays: Any
+    axes: Sequence[Any], where: Any, first: int, *arrays: Any
 ) -> tuple[Family, list[np.ndarray]]:
     is_member = np.broadcast_to(where, [len(axis) for axis in axes])
     numbers = np.full(is_member.shape, NONE)

@@ -72,20 +72,24 @@ class Reader:
             raise InputError(f"{owner.name} is not linear; only linear models are supported")
         return self.columns(form.linear_vars), form.linear_coefs, float(form.constant)
 
-    def rows(self, constraints: Sequence[Any]) -> tuple[csr_array, np.ndarray, np.ndarray]:
-        """The matrix of some constraints, and its lower and upper bounds."""
+    def sums(self, components: Sequence[Any]) -> tuple[csr_array, np.ndarray]:
+        """The matrix and constants of some expressions, or of the bodies of some constraints."""
         with self.unfixed():
-            rows = [self.linear(constraint, constraint.body) for constraint in constraints]
+            rows = [self.linear(one, getattr(one, "body", one)) for one in components]
         columns, weights, constants = zip(([], [], 0.0), *rows, strict=True)
         entries = (
             np.concatenate(weights).astype(float),
             np.concatenate(columns).astype(int),
             np.cumsum(list(map(len, columns))),
         )
+        return csr_array(entries, shape=(len(rows), len(self.variables))), np.array(constants[1:])
+
+    def rows(self, constraints: Sequence[Any]) -> tuple[csr_array, np.ndarray, np.ndarray]:
+        """The matrix of some constraints, and its lower and upper bounds."""
+        matrix, constants = self.sums(constraints)
         lower = np.array([-math.inf if (low := data.lb) is None else low for data in constraints])
         upper = np.array([math.inf if (high := data.ub) is None else high for data in constraints])
-        matrix = csr_array(entries, shape=(len(rows), len(self.variables)))
-        return matrix, lower - constants[1:], upper - constants[1:]
+        return matrix, lower - constants, upper - constants
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The lower and upper bound of every column, and whether it is an integer."""

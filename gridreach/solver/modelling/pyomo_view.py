@@ -1,147 +1,200 @@
-"""A `LinearModel` as a Pyomo model that a user may add to, and the way back."""
+"""A model in Pyomo for a user to add to, and the way back from it to arrays."""
 
-import copy
-import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
 from scipy import sparse
 
 from gridreach.errors import InputError
-from gridreach.solver.modelling.building import weighted_sum
+from gridreach.solver.modelling.algebra import Relation
 from gridreach.solver.modelling.linear import NONE, LinearModel
+from gridreach.solver.modelling.model import AlgebraicModel
 from gridreach.solver.modelling.pyomo_reader import Reader, has_floating_bound
+from gridreach.solver.modelling.pyomo_writer import PyomoWriter
 
 
 class PyomoView:
-    """`model` has each family under its name. An expression is a variable, with a definition."""
+    """`model` is the `complete` statement in Pyomo.
 
-    def __init__(self, linear: LinearModel, name: str) -> None:
-        self._linear, self.model = linear, pyo.ConcreteModel(name)
-        self._variables: list[Any] = [None] * len(linear.lower)
-        self._defined: dict[int, Any] = {}
-        self._own: dict[Any, tuple[int, Any]] = {}
-        with PauseGC():
-            self._add_variables()
-            self._add_constraints()
-        self._own_names = list(self.model.component_map(pyo.Constraint))
+    `stated` and `openings` have each constraint and open expression as it was before any change.
+    """
+
+    def __init__(self, complete: AlgebraicModel, name: str) -> None:
+        self.complete, self.writer = complete, PyomoWriter(complete, name, is_open=True)
+        self.model = self.writer.model
+        members = {
+            name: [self.writer.variables[column] for column in family.members.tolist()]
+            for name, family in complete.variable_families.items()
+        }
+        self.openings = {
+            name: [(data, data.expr) for data in members.pop(name)] for name in complete.openings
+        }
+        self.variables = members | self.writer.add_definitions()
+        names = (f"{name}_is" for name in complete.definitions)
+        self.definitions = {name: list(self.model.component(name).values()) for name in names}
+        self.stated = {
+            data: data.expr for data in self.model.component_data_objects(pyo.Constraint)
+        }
+        self.lazy: dict[Any, Any] = {}
+        self.own_names = list(self.model.component_map(pyo.Constraint))
 
     @property
     def added_constraints(self) -> list[str]:
         """The names of the constraints that the user added."""
         every = self.model.component_objects(pyo.Constraint, active=True)
-        return [constraint.name for constraint in every if constraint.name not in self._own_names]
+        return [constraint.name for constraint in every if constraint.name not in self.own_names]
 
-    def read(self) -> LinearModel:
-        """The model as it now stands."""
-        linear, self._reader = copy.deepcopy(self._linear), Reader(self.model)
-        reader = self._reader
+    def add_lazy(self, name: str, relation: Relation) -> None:
+        """Show a search's lazy constraints. They are not read back, as it finds them anew."""
+        component = self.model.component(name)
+        for index, row in zip(relation.body.axes[0], self.writer.rows(relation), strict=True):
+            if index not in component:
+                component[index] = row
+                self.lazy[component[index]] = component[index].expr
+
+
+class Amendments:
+    """What a user has changed in a view, read once.
+
+    `touched` names each family that was changed, or whose variables the changes use. `opened` marks
+    the cells of open expressions that were added to.
+    """
+
+    def __init__(self, view: PyomoView) -> None:
+        self._view, self._reader = view, (reader := Reader(view.model))
+        complete, stated = view.complete, view.stated
         reader.refuse_unread()
-        reader.columns([*self._variables, *self._defined.values()])
-        active = {data: data.expr for data in reader.each(pyo.Constraint) if data.active}
-        changed = {
-            data: row for data, (row, expr) in self._own.items() if active.get(data) is not expr
+        self._places = {
+            name: np.array(reader.columns(own), int) for name, own in view.variables.items()
         }
-        for data, row in changed.items():
-            if row in self._defined:
-                raise InputError(f"{data.name} defines a variable, so it cannot be changed")
-        rows = np.array(list(changed.values()), int)
-        linear.release(rows)
-        # A group that has lost a row may no longer scale with its leader.
-        for leaders in (linear.leader, linear.row_leader):
-            leaders[np.isin(leaders, self._linear.row_leader[rows])] = NONE
-        added = [data for data in active if data in changed or data not in self._own]
-        for data in added:
+        self._own_count = len(reader.variables)
+
+        active = {data: data.expr for data in reader.each(pyo.Constraint) if data.active}
+        if any(active.pop(data, None) is not expr for data, expr in view.lazy.items()):
+            raise InputError(
+                "a constraint that solve() added was changed, but solve() would add it again. "
+                "Change the case instead"
+            )
+        self._added = [data for data, expr in active.items() if stated.get(data) is not expr]
+        for data in self._added:
             has_floating_bound(data)  # refuses one that is not fixed
-        matrix, lower, upper = reader.rows(added)
-        self._read_columns(linear)
-        names = [f"the constraint {data.name}" for data in added]
-        given = matrix @ self._offsets
-        linear.add_rows(matrix @ self._meaning, lower - given, upper - given, names)
-        return linear
+        self._rows = reader.rows(self._added)
+        kept = {data for data, expr in active.items() if stated.get(data) is expr}
+        if names := [name for name, rows in view.definitions.items() if not kept.issuperset(rows)]:
+            raise InputError(f"{names[0]} defines a variable, so it cannot be changed")
+        self._released = [row for row, data in view.writer.constraints.items() if data not in kept]
 
-    def load(self, values: np.ndarray) -> None:
-        """Put a solution of what was last `read` into the variables."""
-        self._reader.load(self._meaning @ values[: self._meaning.shape[1]] + self._offsets)
+        self.opened, self._extended = {}, {}
+        for name, members in view.openings.items():
+            is_changed = np.array([data.expr is not expr for data, expr in members], bool)
+            self.opened[name] = np.isin(
+                complete[name], complete.variable_families[name].members[is_changed]
+            )
+            self._extended[name] = reader.sums([members[n][0] for n in np.flatnonzero(is_changed)])
+        self._bounds = np.array(reader.bounds(), float)
+        self.touched = self._touched()
 
-    def _read_columns(self, linear: LinearModel) -> None:
-        """Take the bounds. `_meaning` and `_offsets` then give each variable in their columns."""
-        lower, upper, integer = self._reader.bounds()
-        own, rows = len(self._variables), np.array(list(self._defined), int)
-        defined = slice(own, own + len(rows))
-        linear.lower, linear.upper, linear.integer = lower[:own], upper[:own], integer[:own]
-        extra = linear.add_columns(lower[defined.stop :], upper[defined.stop :])
-        linear.integer[extra] = integer[defined.stop :]
-        sums, identity = linear.rows(rows), sparse.eye_array(len(linear.lower), format="csr")
-        self._meaning = sparse.vstack([identity[:own], sums, identity[extra]], format="csr")
-        self._offsets = np.pad(self._constants, (own, len(extra)))
-        # A sum that has other bounds, or must be whole, gets a column after all.
-        wider = np.array([lower[defined], upper[defined]]) - np.nan_to_num(self._ranges)
-        is_changed = np.array([lower[defined], upper[defined]]) != self._ranges
-        held = np.flatnonzero(is_changed.any(axis=0) | integer[defined])
-        for row in held:
-            _stretch(linear, sums[[row]], *np.where(is_changed[:, row], wider[:, row], 0.0))
-        steps = [_one_step(linear.step[sums[[row]].indices]) for row in held]
-        columns = linear.add_columns(
-            lower[defined][held], upper[defined][held], np.array(steps, int)
+    def apply(self, linear: AlgebraicModel) -> None:
+        """Amend a new statement of the model, which has every family that is `touched`."""
+        self._release(linear)
+        meaning, offsets = self._meaning, self._offsets = self._read_columns(linear)
+        width = meaning.shape[1]
+        self._hold_definitions(linear)
+
+        def in_columns(matrix: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
+            matrix.resize((matrix.shape[0], len(offsets)))
+            return matrix @ meaning, matrix @ offsets
+
+        matrix, given = in_columns(self._rows[0])
+        names = [f"the constraint {data.name}" for data in self._added]
+        linear.add_rows(matrix, self._rows[1] - given, self._rows[2] - given, names)
+        for name, (sums, constants) in self._extended.items():
+            matrix, given = in_columns(sums)
+            own = sparse.eye_array(width, format="csr")[linear.variable_families[name].members]
+            names = [f"what was added to {name}"] * len(given)
+            linear.add_rows(own - matrix, constants + given, constants + given, names)
+
+    def load(self, values: np.ndarray, others: Mapping[str, np.ndarray]) -> None:
+        """Put a solution into the variables. `others` has the families that it lacks, by cell."""
+        found = self._meaning @ values[: self._meaning.shape[1]] + self._offsets
+        for name, by_cell in others.items():
+            found[self._places[name]] = by_cell[self._view.complete[name] != NONE]
+        self._reader.load(found)
+
+    def _touched(self) -> set[str]:
+        complete = self._view.complete
+        is_used = np.zeros(len(self._reader.variables), bool)
+        for matrix in (self._rows[0], *(sums for sums, _ in self._extended.values())):
+            is_used[matrix.indices] = True
+        touched = {
+            name
+            for name, family in complete.constraint_families.items()
+            if np.isin(self._released, family.members).any()
+        }
+        stated = np.array([complete.lower, complete.upper, complete.integer])
+        for name, places in self._places.items():
+            family = complete.variable_families.get(name)
+            if family and (
+                is_used[places].any()
+                or (self._bounds[:, places] != stated[:, family.members]).any()
+            ):
+                touched.add(name)
+        return touched
+
+    def _release(self, linear: LinearModel) -> None:
+        """Drop the rows that were deactivated or edited. An edited one comes back as added."""
+        for name, family in linear.constraint_families.items():
+            if name in self.touched:
+                rows = family.numbers[
+                    np.isin(self._view.complete.constraint_families[name].numbers, self._released)
+                ]
+                linear.release(rows[rows != NONE])
+
+    def _read_columns(self, linear: AlgebraicModel) -> tuple[sparse.csr_array, np.ndarray]:
+        """Take the bounds. Gives each Pyomo variable as a row over the columns, and a constant."""
+        users = np.arange(self._own_count, len(self._reader.variables))
+        places, columns = [users], [linear.add_columns(*np.zeros((2, len(users))))]
+        for name in self._places.keys() & linear.variable_families.keys():
+            places.append(self._places[name])
+            columns.append(linear.variable_families[name].members)
+        cells = np.concatenate(places), np.concatenate(columns)
+        linear.lower[cells[1]], linear.upper[cells[1]], linear.integer[cells[1]] = self._bounds[
+            :, cells[0]
+        ]
+        shape = len(self._reader.variables), len(linear.lower)
+        meaning, offsets = (
+            sparse.csr_array((np.ones(len(cells[0])), cells), shape),
+            np.zeros(shape[0]),
         )
-        linear.integer[columns] = integer[defined][held]
-        names = [f"the bound of {self._defined[row].name}" for row in rows[held]]
-        matrix = sparse.hstack([-sums[held], sparse.eye_array(len(held))])
-        linear.add_rows(matrix, self._constants[held], self._constants[held], names)
+        for name, (expression, where, _, _) in linear.definitions.items():
+            terms = expression.matrix(shape[1])[np.flatnonzero(where)].tocoo()
+            meaning += sparse.csr_array(
+                (terms.data, (self._places[name][terms.row], terms.col)), shape
+            )
+            offsets[self._places[name]] = expression.constant[where]
+        return meaning, offsets
 
-    def _add_variables(self) -> None:
-        linear = self._linear
-        lower, upper = (_finite(side) for side in (linear.lower, linear.upper))
-        for name, family in (linear.variable_families | linear.expression_families).items():
-            members = family.labelled()
-            variables = pyo.Var(list(members)) if family.axes else pyo.Var()
-            self.model.add_component(name, variables)
-            for index, number in members.items():
-                if name in linear.expression_families:
-                    self._defined[number] = variables[index]
-                else:
-                    self._variables[number] = variables[index]
-                    variables[index].bounds = lower[number], upper[number]
-        self._ranges = np.hstack(list(linear.ranges.values()))
-        self._constants = np.concatenate(
-            [np.full(one.shape[1], linear.constants[name]) for name, one in linear.ranges.items()]
-        )
-        sides = zip(*map(_finite, self._ranges), strict=True)
-        for variable, bounds in zip(self._defined.values(), sides, strict=True):
-            variable.bounds = bounds
-
-    def _add_constraints(self) -> None:
-        linear = self._linear
-        lower, upper = (_finite(side) for side in (linear.row_lower, linear.row_upper))
-        definitions = {f"{name}_is": one for name, one in linear.expression_families.items()}
-        constants = dict(zip(self._defined, self._constants.tolist(), strict=True))
-        matrix = linear.rows(np.arange(len(lower)))
-        starts, columns = matrix.indptr.tolist(), matrix.indices.tolist()
-        for name, family in (linear.constraint_families | definitions).items():
-            members = family.labelled()
-            constraints = pyo.Constraint(list(members)) if family.axes else pyo.Constraint()
-            self.model.add_component(name, constraints)
-            for index, row in members.items():
-                cells = slice(starts[row], starts[row + 1])
-                variables = (self._variables[column] for column in columns[cells])
-                body = weighted_sum(matrix.data[cells], variables)
-                if row in self._defined:
-                    constraints[index] = self._defined[row] == body + constants[row]
-                elif lower[row] is None and upper[row] is None:
-                    continue
-                else:
-                    is_equation = lower[row] == upper[row]
-                    constraints[index] = (
-                        (body, lower[row]) if is_equation else (lower[row], body, upper[row])
-                    )
-                self._own[constraints[index]] = row, constraints[index].expr
-
-
-def _finite(bounds: np.ndarray) -> list[float | None]:
-    return [bound if math.isfinite(bound) else None for bound in bounds.tolist()]
+    def _hold_definitions(self, linear: AlgebraicModel) -> None:
+        """A definition that has other bounds, or must be integer, gets a column after all."""
+        for name, (_, where, lower, upper) in linear.definitions.items():
+            places, stated = self._places[name], np.array([lower[where], upper[where]], float)
+            bounds, integer = self._bounds[:2, places], self._bounds[2, places] > 0
+            wider = np.where(bounds != stated, bounds - np.nan_to_num(stated), 0.0)
+            held = np.flatnonzero((bounds != stated).any(axis=0) | integer)
+            sums, steps = self._meaning[places[held]], []
+            for row, place in enumerate(held):
+                _stretch(linear, total := sums[[row]], *wider[:, place])
+                steps.append(_one_step(linear.step[total.indices]))
+            sums.resize((len(held), len(linear.lower)))
+            columns = linear.add_columns(bounds[0, held], bounds[1, held], np.array(steps, int))
+            linear.integer[columns] = integer[held]
+            names = [f"the bound of {self._view.variables[name][place].name}" for place in held]
+            given = self._offsets[places[held]]
+            linear.add_rows(
+                sparse.hstack([-sums, sparse.eye_array(len(held))]), given, given, names
+            )
 
 
 def _stretch(linear: LinearModel, total: sparse.csr_array, down: float, up: float) -> None:

@@ -14,8 +14,7 @@ import gridreach as gr
 from gridreach import feedback
 from gridreach.planning.siting.search.served_energy.most_served import MostServed
 from gridreach.solver import Outcome, Program, SolverOptions
-from gridreach.solver.algorithms import benders
-from gridreach.solver.algorithms import column_generation as sifted
+from gridreach.solver.algorithms import benders, column_generation
 
 FRONT = {"extra_budgets": [0, 1e6], "demand_weights": 1}
 CAPS = {"max_battery_mw": 5, "max_battery_mwh": 20, "max_pv_mw": 8}
@@ -23,7 +22,7 @@ COLUMNS = ["annual_cost", "demand_access_mwh", "unit_access_mwh"]
 
 
 def many_days(seed):
-    generator, count = np.random.default_rng(seed), sifted.MANY_DAYS
+    generator, count = np.random.default_rng(seed), column_generation.MANY_DAYS
     return make_days(
         *(
             (share, generator.uniform(0.3, 1, 3), [0, generator.random(), 0.1])
@@ -68,7 +67,7 @@ def test_a_users_constraint_holds_within_days_and_across_them(joins_days, handed
     apart = problem.solve(jobs=1)
     assert bool(handed) != joins_days and apart.least_annual_cost > free.least_annual_cost + 1
     assert min(one.uslack() for one in model.cap.values()) == pytest.approx(0, abs=1e-6)
-    monkeypatch.setattr(sifted, "MANY_DAYS", 1000)
+    monkeypatch.setattr(column_generation, "MANY_DAYS", 1000)
     whole = problem.solve(jobs=1)
     assert apart.front[COLUMNS].to_numpy() == pytest.approx(whole.front[COLUMNS].to_numpy(), 1e-6)
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from gridreach.grid.inventory import GENERATOR, SUBSTATION, has_energy
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.solver import LinearModel, Sum
+from gridreach.solver import Sum
+from gridreach.technologies.grid_model import GridModel
 
 KINDS = ("demand", "unit")
 
@@ -24,19 +25,19 @@ class Access:
     @property
     def worth_mwh(self) -> dict[str, float]:
         """The access that one MW or MWh gives at a bus of full reach."""
-        hours = self.duration_hours
-        return {
-            "battery_mw": hours * self.inputs.battery.access_share,
-            "pv_mw": hours * self.inputs.pv.access_share,
-            "mean_stored_mwh": 1.0,
-        }
+        worth = {name: self.duration_hours * share for name, share in self._shares.items()}
+        return worth | {"mean_stored_mwh": 1.0}
 
-    def expression(self, model: LinearModel, reach: pd.Series) -> Sum:
-        """Access in MWh, for one reach of each bus."""
+    @property
+    def _shares(self) -> dict[str, float]:
+        technologies = self.inputs.technologies
+        return {name: share for one in technologies for name, share in one.access_shares().items()}
+
+    def expression(self, model: GridModel, reach: pd.Series) -> Sum:
+        """Access in MWh (16 and 17), for one reach of each bus."""
         shares = reach.loc[self.inputs.sites.index].to_numpy(float)
-        return reduce(
-            add, (model.weighted(name, worth * shares) for name, worth in self.worth_mwh.items())
-        )
+        terms = (worth * shares * getattr(model, name) for name, worth in self.worth_mwh.items())
+        return reduce(add, terms).total()
 
     def of_plan(self, plan: pd.DataFrame, reach: pd.DataFrame) -> dict[str, float]:
         """Both kinds of access (16 and 17), each with a bound on its standard error."""
@@ -50,14 +51,13 @@ class Access:
     def indices(self, plan: pd.DataFrame, reach: pd.DataFrame) -> dict[str, float]:
         """The paper's four indices (6 to 9), whose power also counts the existing units."""
         inputs = self.inputs
-        built_mw = inputs.battery.access_share * plan.battery_mw
-        built_mw += inputs.pv.access_share * plan.pv_mw
+        built_mw = sum(share * plan[name] for name, share in self._shares.items())
         units = inputs.grid.running_units
         # An unlimited source counts as large enough for the whole load, and no more.
         units_mw = units.max_mw.replace(float("inf"), inputs.grid.load_mw.sum()).clip(lower=0)
-        shares = {GENERATOR: self.unit_survival, SUBSTATION: 1.0, "pv": inputs.pv.access_share}
+        shares = {GENERATOR: self.unit_survival, SUBSTATION: 1.0, "pv": inputs.pv.availability}
         counted = (
-            units.kind.map(shares).fillna(0.0).mask(has_energy(units), inputs.battery.access_share)
+            units.kind.map(shares).fillna(0.0).mask(has_energy(units), inputs.battery.availability)
         )
         units_mw = (counted * units_mw).set_axis(units.bus)
         existing_mw = {"demand": units_mw, "unit": units_mw[units.black_start.to_numpy()]}

@@ -1,6 +1,6 @@
 """The ramp market: units and batteries offer reserve, up and down, to meet a requirement.
 
-Those that differ only in their room offer as one pool, under the first one's label.
+Those that differ only in their headroom offer as one pool, under the first one's label.
 """
 
 import math
@@ -10,137 +10,96 @@ import numpy as np
 import pandas as pd
 
 from gridreach.planning.siting.inputs import RAMP_PRICES, SitingInputs
-from gridreach.solver import NONE, LinearModel
+from gridreach.solver import NONE, Expression
+from gridreach.technologies.battery import StoreSizes
+from gridreach.technologies.grid_model import GridModel
 
-DIRECTIONS = tuple(RAMP_PRICES)
-
-
-class StoreSizes(NamedTuple):
-    """By store: the columns of a battery at a site, or else the numbers of the network's own."""
-
-    power: np.ndarray
-    energy: np.ndarray
-    discharge_mw: np.ndarray
-    charge_mw: np.ndarray
-    energy_mwh: np.ndarray
+DIRECTIONS = pd.Index(list(RAMP_PRICES), name="direction")
+_IS_UP = pd.Series(DIRECTIONS == "up", DIRECTIONS)
 
 
 class Pools(NamedTuple):
-    """The position of each pool's first member, and the pool of every member."""
+    """The first member of each pool, on the axis `pool`; and the pool of every member."""
 
-    first: np.ndarray
-    of_member: np.ndarray
+    first: pd.DataFrame
+    of_member: pd.Series
 
     @classmethod
-    def of(cls, *keys: Any) -> "Pools":
+    def of(cls, members: pd.DataFrame, *keys: Any) -> "Pools":
         """Members that are equal in every key share a pool."""
-        _, first, of_member = np.unique(
+        _, places, pool = np.unique(
             np.array(keys, float), axis=1, return_index=True, return_inverse=True
         )
-        return cls(first, of_member)
+        first = members.iloc[places].rename_axis("pool")
+        return cls(first, pd.Series(first.index[pool], members.index))
 
-    def total(self, by_member: np.ndarray) -> np.ndarray:
+    def total(self, by_member: Any) -> Expression:
         """Add up over each pool."""
-        totals = np.zeros((len(self.first), *by_member.shape[1:]))
-        np.add.at(totals, self.of_member, by_member)
-        return totals
+        return Expression.of(by_member).sum_by(self.of_member, self.first.index)
 
 
-def store_sizes(model: LinearModel, inputs: SitingInputs) -> StoreSizes:
-    """Each broadcasts over the steps."""
-    own = len(inputs.stores) - len(inputs.sites)
-    columns = [np.append(model[name], np.full(own, NONE)) for name in ("battery_mw", "battery_mwh")]
-    numbers = [
-        np.nan_to_num(inputs.stores[name].to_numpy(float)) for name in StoreSizes._fields[2:]
-    ]
-    return StoreSizes(*(array[:, None] for array in columns + numbers))
+def add_ramp_market(model: GridModel, inputs: SitingInputs) -> None:
+    """Offers cover the requirement of every island, or the shortage is paid for (19.o, 19.p)."""
+    offered = add_unit_offers(model, inputs) + add_battery_offers(model, inputs)
+    is_needed = inputs.reserve_mw > 0
+    short = model.variable("reserve_short_mw", DIRECTIONS, *is_needed.axes, where=is_needed)
+    model.constrain("ramp_requirement", short + offered >= inputs.reserve_mw, where=is_needed)
+    model.pay(inputs.operation.lost_load_cost_per_mwh * short)
 
 
-def add_unit_offers(model: LinearModel, inputs: SitingInputs) -> None:
-    """A unit offers what it can ramp in a step, within its output limits (19.i to 19.l)."""
-    fleet, (pools, is_slow) = inputs.fleet, _unit_pools(inputs)
-    min_mw, max_mw = inputs.min_output_mw().T, fleet.max_mw.to_numpy(float)[:, None]
-    offering = (inputs.reserve_mw.T[fleet.island.to_numpy(int)] > 0) & (max_mw > min_mw)
-    offering &= fleet.is_firm.to_numpy(bool)[:, None]
-    axes, where = _axes(inputs, fleet, pools), pools.total(offering) > 0
-    most_mw = np.where(is_slow[:, None], inputs.ramp_mw.T, math.inf)[pools.first]
-    offers = model.variables("unit_offer_mw", axes, upper=most_mw, where=where, step=axes[-1])
-    room_mw = [pools.total(np.where(offering, limit_mw, 0.0)) for limit_mw in (max_mw, -min_mw)]
-    room = model.constraints("unit_room", axes, (1, offers), upper=np.array(room_mw), where=where)
-    for rows, sign in zip(room, (1, -1), strict=True):
-        model.add(rows[pools.of_member], (sign * offering, model["segment_mw"]))
+def add_unit_offers(model: GridModel, inputs: SitingInputs) -> Expression:
+    """A unit offers what it can ramp in a step (19.i, 19.j), within its limits (19.k, 19.l)."""
+    fleet, output, min_mw = inputs.fleet, model.output_mw, inputs.min_output_mw
+    range_mw = fleet.max_mw.to_numpy(float)[:, None] - min_mw.to_numpy()
+    may_offer = _needs_reserve(inputs, fleet) & (range_mw > 0) & fleet[["is_firm"]].to_numpy(bool)
+    # A unit that cannot cross its range in a step has a limit of its own, so it offers alone.
+    is_slow = (inputs.ramp_mw.to_numpy() < range_mw).any(axis=1)
+    alone = np.where(is_slow | np.isinf(range_mw).any(axis=1), np.arange(len(fleet)), NONE)
+    pools = Pools.of(fleet, alone, fleet.island, *(fleet[name] for name in RAMP_PRICES.values()))
+    is_offered = pools.total(may_offer).constant > 0
+    most_mw = pools.total(Expression.of(inputs.ramp_mw).where(is_slow[:, None], math.inf)).constant
+    axes = DIRECTIONS, pools.first.index, inputs.step_axis
+    offers = model.variable("unit_offer_mw", *axes, upper=most_mw, where=is_offered)
+
+    room = _each_way(up=fleet.max_mw - output, down=output - min_mw).where(may_offer)
+    model.constrain("unit_room", offers <= pools.total(room), where=is_offered)
+
+    model.pay(offers * pools.first[list(RAMP_PRICES.values())].set_axis(DIRECTIONS, axis=1))
+    return offers.sum_by(pools.first.island, inputs.island_axis)
 
 
-def add_battery_offers(model: LinearModel, inputs: SitingInputs) -> None:
+def add_battery_offers(model: GridModel, inputs: SitingInputs) -> Expression:
     """Batteries offer the power that they are not using in that direction (19.t to 19.w).
 
-    That is the paper's limit, given that a battery never charges while it discharges.
+    That is the paper's limit, given that a battery never charges while it discharges. An offer
+    that needs `reserve_hours` of energy behind it is that battery's own.
     """
-    battery, hours = inputs.battery, inputs.operation.reserve_hours
-    pools, size = _battery_pools(inputs), store_sizes(model, inputs)
-    axes = _axes(inputs, inputs.stores, pools)
-    where = inputs.reserve_mw.T[inputs.stores.island.to_numpy(int)[pools.first]] > 0
-    offers = model.variables("battery_offer_mw", axes, where=where, step=axes[-1])
-    own_mw = np.array([pools.total(size.discharge_mw), pools.total(size.charge_mw)])
-    room = model.constraints("battery_room", axes, (1, offers), upper=own_mw, where=where)
-    used = np.array([model["discharge_mw"], model["charge_mw"]])
-    model.add(room[:, pools.of_member], (1, used), (-1, size.power))
-    if not hours:
-        return
-    (up, down), one_way = np.eye(2)[:, :, None, None], battery.one_way_efficiency
-    top_share = down * (battery.max_soc - battery.min_soc)
-    behind = model.constraints(
-        "energy_behind_offer",
-        axes,
-        (hours * (up / one_way + down * one_way), offers),
-        (down - up, model["usable_mwh"]),
-        (-top_share, size.energy),
-        upper=top_share * size.energy_mwh,
-        where=where,
+    battery, stores, hours = inputs.battery, inputs.stores, inputs.operation.reserve_hours
+    pools = Pools.of(stores, np.arange(len(stores)) if hours else stores.island)
+    is_offered, size = _needs_reserve(inputs, pools.first), StoreSizes.of(model)
+    offers = model.variable("battery_offer_mw", DIRECTIONS, *is_offered.axes, where=is_offered)
+
+    room = _each_way(
+        up=size.discharge_mw - model.discharge_mw, down=size.charge_mw - model.charge_mw
     )
-    model.defer(size.energy, offers, rows=[room, behind])
+    model.constrain("battery_room", offers <= pools.total(room), where=is_offered)
+    if hours:
+        efficiency, usable = battery.one_way_efficiency, model.usable_mwh
+        needed_mwh = hours * _each_way(up=offers / efficiency, down=offers * efficiency)
+        empty = (battery.max_soc - battery.min_soc) * size.energy_mwh - usable
+        behind_mwh = pools.total(_each_way(up=usable, down=empty))
+        model.constrain("energy_behind_offer", needed_mwh <= behind_mwh, where=is_offered)
 
-
-def add_ramp_requirement(model: LinearModel, inputs: SitingInputs) -> None:
-    """Offers cover the requirement of every island, or the shortage is paid for (19.o, 19.p)."""
-    need_mw = inputs.reserve_mw.T
-    axes = DIRECTIONS, range(len(need_mw)), range(len(inputs.steps))
-    short = model.variables("reserve_short_mw", axes, where=need_mw > 0, step=axes[-1])
-    rows = model.constraints("ramp_requirement", axes, (1, short), lower=need_mw, where=need_mw > 0)
-    for name, members, pools in (
-        ("unit_offer_mw", inputs.fleet, _unit_pools(inputs)[0]),
-        ("battery_offer_mw", inputs.stores, _battery_pools(inputs)),
-    ):
-        model.add(rows[:, members.island.to_numpy(int)[pools.first]], (1, model[name]))
-
-
-def offer_prices(inputs: SitingInputs) -> dict[str, np.ndarray]:
-    """The price of every offer, by its direction (15.a)."""
-    battery, first = inputs.battery, _unit_pools(inputs)[0].first
-    of_units = [inputs.fleet[name].to_numpy(float)[first] for name in RAMP_PRICES.values()]
     own = [getattr(battery, name) for name in RAMP_PRICES.values()]
-    of_battery = [battery.ramp_cost_per_mwh if price is None else price for price in own]
-    return {
-        "unit_offer_mw": np.array(of_units)[:, :, None],
-        "battery_offer_mw": np.array(of_battery)[:, None, None],
-    }
+    prices = [battery.ramp_cost_per_mwh if price is None else price for price in own]
+    model.pay(offers * pd.Series(prices, DIRECTIONS))
+    return offers.sum_by(pools.first.island, inputs.island_axis)
 
 
-def _unit_pools(inputs: SitingInputs) -> tuple[Pools, np.ndarray]:
-    """And which units are too slow to cross their range in a step. Each of them offers alone."""
-    fleet = inputs.fleet
-    range_mw = fleet.max_mw.to_numpy(float) - inputs.min_output_mw()
-    is_slow = (inputs.ramp_mw < range_mw).any(axis=0)
-    alone = np.where(is_slow | np.isinf(range_mw).any(axis=0), np.arange(len(fleet)), NONE)
-    prices = [fleet[name] for name in RAMP_PRICES.values()]
-    return Pools.of(alone, fleet.island, *prices), is_slow
+def _each_way(up: Expression, down: Expression) -> Expression:
+    return up.where(_IS_UP, down)
 
 
-def _battery_pools(inputs: SitingInputs) -> Pools:
-    """An offer that needs energy behind it is that battery's own."""
-    stores = inputs.stores
-    return Pools.of(np.arange(len(stores)) if inputs.operation.reserve_hours else stores.island)
-
-
-def _axes(inputs: SitingInputs, members: pd.DataFrame, pools: Pools) -> list[Any]:
-    return [DIRECTIONS, members.index[pools.first].tolist(), range(len(inputs.steps))]
+def _needs_reserve(inputs: SitingInputs, places: pd.DataFrame) -> pd.DataFrame:
+    """By place and step, whether its island does."""
+    return (inputs.reserve_mw > 0).iloc[places.island.to_numpy(int)].set_axis(places.index)

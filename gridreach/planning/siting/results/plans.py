@@ -10,13 +10,7 @@ import pandas as pd
 
 from gridreach.feedback import warn
 from gridreach.grid.analysis.sampling import Sampling
-from gridreach.grid.plans import (
-    LEAST_COST_POINT,
-    NO_PLAN,
-    PLAN_COLUMNS,
-    builds_anything,
-    empty_plan,
-)
+from gridreach.grid.plans import LEAST_COST_POINT, NO_PLAN, builds_anything, empty_plan
 from gridreach.grid.result_tables import network_tables
 from gridreach.impact.events.events import EventSet
 from gridreach.impact.events.hazard_events import HazardEvents
@@ -44,11 +38,12 @@ from gridreach.planning.siting.search.front import (
     trace_front,
     unbuilt_cost,
 )
-from gridreach.planning.siting.search.served_energy.benders_cuts import Planning
+from gridreach.planning.siting.search.served_energy.benders_cuts import PlanningEvents
 from gridreach.planning.siting.search.served_energy.line_cuts import Lines
 from gridreach.planning.siting.search.solution import Solution
 from gridreach.restoration.black_start.order import StartUp
 from gridreach.solver import SolverOptions, weakest
+from gridreach.technologies.catalogue import PLAN_COLUMNS
 
 _FAIR_GAP = 0.02
 
@@ -161,19 +156,25 @@ class Siting:
             )
         if self.values is None or not self.events.per_year:
             return front
-        # Planning weighs each load by its value over the lowest.
+        # PlanningEvents weighs each load by its value over the lowest.
         value = self.values[(inputs.grid.load_mw > 0) | (inputs.grid.buses.fixed_mw < 0)].min()
         return front._replace(
             worth_per_mwh=self.events.per_year * value,
             most_budget=most if self.front.extra_budgets else math.inf,
         )
 
-    def _planning(self) -> Planning:
+    def _planning(self) -> PlanningEvents:
         """A plan is fitted to all load by its value. Which of it comes first is left to the day."""
         inputs = self.access.inputs
-        keys = inputs.grid, self.events.clock, inputs.battery, inputs.sites.index, self._for_events
+        keys = (
+            inputs.grid,
+            self.events.clock,
+            inputs.battery,
+            inputs.sites.index.rename("bus"),
+            self._for_events,
+        )
         shedding = Shedding(*keys, self.values, critical_first=False)
-        return Planning.of(shedding, self.events, self._lines, self.solver.gap)
+        return PlanningEvents.of(shedding, self.events, self._lines, self.solver.gap)
 
     @property
     def _for_events(self) -> SolverOptions:

@@ -8,11 +8,12 @@ import pandas as pd
 from gridreach.errors import listing
 from gridreach.feedback import warn
 from gridreach.grid.analysis.reach import Reach
-from gridreach.grid.plans import HARDENING_COLUMNS, PLAN_COLUMNS
+from gridreach.grid.plans import HARDENING_COLUMNS
 from gridreach.planning.siting.formulation.access import Access
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.search.front import Point
 from gridreach.planning.siting.search.solution import Solution
+from gridreach.technologies.catalogue import PLAN_COLUMNS
 
 # Sizes below this share of the peak load are the solver's rounding.
 _DUST_SHARE = 1e-6
@@ -20,7 +21,7 @@ _DUST_SHARE = 1e-6
 
 def tidy(plan: pd.DataFrame, inputs: SitingInputs) -> pd.DataFrame:
     """A plan without the sizes that are the solver's rounding."""
-    return plan.mask(plan < _DUST_SHARE * inputs.load_mw.sum(axis=1).max(), 0.0)
+    return plan.mask(plan < _DUST_SHARE * inputs.peak_load_mw, 0.0)
 
 
 def point_tables(
@@ -163,7 +164,7 @@ def _warn_of_dumping(least_cost: Solution, inputs: SitingInputs) -> None:
     dumped_mwh = 365 * (ends.share * (ends.stored_mwh - start_mwh)).sum()
     if (
         least_cost.plan.battery_mwh.any()
-        and dumped_mwh > 1e-5 * inputs.year_hours @ inputs.load_mw.sum(axis=1)
+        and dumped_mwh > 1e-5 * inputs.setting.steps.year_hours @ inputs.load_mw.sum()
     ):
         warn(
             f"At the least cost, batteries take in {dumped_mwh:,.0f} MWh a year that they never "

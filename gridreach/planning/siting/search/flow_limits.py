@@ -1,60 +1,70 @@
-"""Flow limits, before and after a contingency (19.x), added only where a solution breaks them."""
+"""Flow limits (19.x) as lazy constraints: a row is added only once a solution violates it."""
 
 import numpy as np
+import pandas as pd
 
 from gridreach.grid.analysis.contingencies import INTACT, Screen
-from gridreach.grid.flows import DcNetwork
-from gridreach.planning.siting.formulation.model import injections
+from gridreach.planning.siting.formulation.network import FlowLimits
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.planning.siting.search.flow_rows import FlowRows, Shares
-from gridreach.solver import Sifted, matrix_of
+from gridreach.planning.siting.search.flow_rows import FlowRows, PtdfRows
+from gridreach.solver import ModelSolver
+from gridreach.technologies.grid_model import GridModel
 
-# Far overloads are mended first, as that also cures most of the lesser ones. A step gains so many
-# rows in a round, and a share of those that it has.
+# The worst overloads are added first, as that also cures most of the lesser ones. A step gains so
+# many rows in a round, and a share of those that it has.
 _ROWS_PER_STEP, _GROWTH = 8, 0.5
 
 
-class FlowLimits:
-    """Checks a solution against every limit, without ever forming them all as constraints."""
+class LazyFlowLimits:
+    """Checks a solution against every limit that its model has not written out.
 
-    def __init__(self, program: Sifted, inputs: SitingInputs) -> None:
-        grid, operation, steps = inputs.grid, inputs.operation, len(inputs.steps)
-        self._program, self._inputs = program, inputs
-        # Each island balances, so one reference in each is enough and no slack plays a part.
-        self._network = DcNetwork(grid.branches, grid.islands)
-        live = grid.branches.in_service.to_numpy()
-        self._limits_mw = operation.rating_factor * grid.flow_limits_mw.T
-        self._limits_mw[:, ~live] = [[-np.inf], [np.inf]]
-        contingencies = np.flatnonzero(live & ~self._network.is_bridge & operation.n_minus_1)
+    Where the model has no variables for flows, they are eliminated through the PTDF.
+    """
+
+    def __init__(self, solver: ModelSolver, model: GridModel, inputs: SitingInputs) -> None:
+        self._solver, self._model, self._inputs = solver, model, inputs
+        self._limits = limits = FlowLimits(inputs)
         self._screen = Screen(
-            self._network, self._limits_mw, contingencies, operation.emergency_rating
+            limits.network, limits.limits_mw, limits.contingencies, limits.emergency
         )
-        load_mw = np.zeros((grid.node_count, steps))
-        np.add.at(load_mw, grid.buses.node, inputs.bus_load_mw.T)
-        self._fixed_flow_mw = self._network.flows(
-            grid.at_nodes(grid.buses.fixed_mw)[:, None] - load_mw
+        self._added: list[dict[tuple[int, int], None]] = [{} for _ in inputs.step_axis]
+        nodes = pd.RangeIndex(inputs.grid.node_count, name="node")
+        by_node = model.injection_mw.sum_by(inputs.buses.node, nodes).over(
+            (inputs.step_axis, nodes)
         )
-        place = np.arange(load_mw.size).reshape(steps, -1).T
-        by_node = matrix_of(
-            [(place[nodes], term) for nodes, term in injections(program.model, inputs)],
-            (load_mw.size, len(program.model.lower)),
-        )
-        self._shares = Shares(self._network, by_node, grid.node_count)
-        self._added: list[dict[tuple[int, int], None]] = [{} for _ in range(steps)]
+        self._fixed_mw = by_node.constant.T
+        self._fixed_flow_mw = limits.network.flows(self._fixed_mw)
+        self._ptdf = PtdfRows(limits.network, by_node.matrix(len(model.lower)), len(nodes))
+
+    @property
+    def contingency_limits(self) -> np.ndarray:
+        """Those added so far, as rows of a branch, a lost branch and a step."""
+        found = [(*limit, step) for step, own in enumerate(self._added) for limit in own]
+        return np.array([limit for limit in found if limit[1] != INTACT], int).reshape(-1, 3)
+
+    def injections_mw(self) -> np.ndarray:
+        """Those of the present solution, by node and step."""
+        by_node = self._ptdf.injections
+        variable_mw = by_node @ self._solver.values[: by_node.shape[1]]
+        return variable_mw.reshape(len(self._added), -1).T + self._fixed_mw
 
     def flows_mw(self) -> np.ndarray:
-        """Flows of the present solution, as branches by steps."""
-        by_node = self._shares.injections
-        injection_mw = by_node @ self._program.values[: by_node.shape[1]]
-        flows_mw = self._network.flows(injection_mw.reshape(len(self._added), -1).T)
-        return flows_mw - self._network.idle_flow_mw[:, None] + self._fixed_flow_mw
+        """Those of the present solution, by branch and step."""
+        if "flows" in self._model.parts:
+            return self._model.values("flow_mw", self._solver.values)
+        return self._limits.network.flows(self.injections_mw())
 
-    def add_broken(self) -> int:
-        """Add limits that the present solution breaks, and count them. Zero means that all hold."""
-        if not len(rated := self._screen.rated):
+    def angles_degrees(self) -> np.ndarray:
+        """Those of the present injections, by node and step."""
+        return self._limits.network.angles_degrees(self.injections_mw())
+
+    def add_violated(self) -> int:
+        """Add limits that the present solution violates, and count them. Zero means all hold."""
+        rated, written = self._screen.rated, self._model.parts
+        if not len(rated) or "contingencies" in written:
             return 0
-        loading, contingencies = self._screen.overloads(self.flows_mw())
-        broken = []
+        loading, contingencies = self._screen.overloads(self.flows_mw(), "flows" not in written)
+        violated = []
         for step in np.flatnonzero(loading.any(axis=0)).tolist():
             rows, added = np.flatnonzero(loading[:, step]), self._added[step]
             rows = rows[np.argsort(-loading[rows, step], kind="stable")]
@@ -62,29 +72,23 @@ class FlowLimits:
             new = [limit for limit in found if limit not in added]
             new = new[: _ROWS_PER_STEP + int(_GROWTH * len(added))]
             added.update(dict.fromkeys(new))
-            broken += [(*limit, step) for limit in new]
-        if broken:
-            self._add(np.array(broken))
-        return len(broken)
+            violated += [(*limit, step) for limit in new]
+        if violated:
+            self._add(np.array(violated))
+        return len(violated)
 
     def _add(self, limits: np.ndarray) -> None:
-        """Add a row for each branch, contingency and step."""
-        branch, contingency, step = limits.T
-        after = contingency != INTACT
-        branches = np.array([branch, np.where(after, contingency, branch)])
-        used, at = np.unique(branches, return_inverse=True)
-        factor = np.where(after, self._network.lodf(used, used)[at[0], at[1]], 0.0)
-        fixed_mw = (
-            self._fixed_flow_mw[branch, step] + factor * self._fixed_flow_mw[contingency, step]
+        model, names = self._model, self._names(limits)
+        if "flows" in model.parts:
+            model.add_cuts(self._limits.after_contingency(model["flow_mw"], limits), names)
+            return
+        branch, lost, step = limits.T
+        factor, (least_mw, most_mw) = self._limits.terms(branch, lost)
+        fixed_mw = self._fixed_flow_mw[branch, step] + factor * self._fixed_flow_mw[lost, step]
+        rows = FlowRows(
+            self._ptdf, np.array([branch, np.where(lost == INTACT, branch, lost)]), factor, step
         )
-        least_mw, most_mw = self._screen.scale(branch, contingency) * self._limits_mw[:, branch]
-        self._program.model.add_rows(
-            FlowRows(self._shares, branches, factor, step),
-            least_mw - fixed_mw,
-            most_mw - fixed_mw,
-            self._names(limits),
-            step,
-        )
+        model.add_rows(rows, least_mw - fixed_mw, most_mw - fixed_mw, names, step)
 
     def _names(self, limits: np.ndarray) -> list[str]:
         labels, when = self._inputs.grid.branches.index.tolist(), self._inputs.when

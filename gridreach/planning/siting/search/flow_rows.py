@@ -1,4 +1,4 @@
-"""Rows of flow limits, made from PTDF rows when asked for.
+"""Flow limits in PTDF form, whose entries are made only for the columns that are asked for.
 
 Written out, each would have an entry for every unit and load of its island.
 """
@@ -13,7 +13,7 @@ _NEGLIGIBLE_SHARE = 1e-9
 _ENTRIES_AT_ONCE = 2_000_000
 
 
-class Shares:
+class PtdfRows:
     """The PTDF rows of the branches that limits have named so far.
 
     `injections` is what the columns put into each node: the rows of one step, then of the next.
@@ -38,14 +38,14 @@ class FlowRows:
     """In its `step`, each is the flow of a branch plus `factor` times that of a lost one."""
 
     def __init__(
-        self, shares: Shares, branches: np.ndarray, factor: np.ndarray, step: np.ndarray
+        self, known: PtdfRows, branches: np.ndarray, factor: np.ndarray, step: np.ndarray
     ) -> None:
-        self._shares, self._factor, self._step = shares, factor, step
-        self._own, self._lost = shares.places(branches)
-        self.count, self.width = len(step), shares.injections.shape[1]
+        self._known, self._factor, self._step = known, factor, step
+        self._own, self._lost = known.places(branches)
+        self.count, self.width = len(step), known.injections.shape[1]
 
     def part(self, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
-        ptdf, injections = self._shares.ptdf, self._shares.injections[:, columns]
+        ptdf, injections = self._known.ptdf, self._known.injections[:, columns]
         nodes, parts = ptdf.shape[1], []
         node = np.repeat(np.arange(injections.shape[0]) % nodes, np.diff(injections.indptr))
         starts = injections.indptr[::nodes]
@@ -62,7 +62,7 @@ class FlowRows:
         return sparse.vstack(parts, format="csr")
 
     def priced(self, prices: np.ndarray) -> np.ndarray:
-        ptdf, injections = self._shares.ptdf, self._shares.injections
+        ptdf, injections = self._known.ptdf, self._known.injections
         cells = np.tile(self._step, 2), np.append(self._own, self._lost)
         shape = injections.shape[0] // ptdf.shape[1], len(ptdf)
         by_branch = sparse.csr_array((np.append(prices, prices * self._factor), cells), shape)

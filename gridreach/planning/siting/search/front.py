@@ -13,17 +13,17 @@ from gridreach.errors import InfeasibleError
 from gridreach.feedback import warn
 from gridreach.grid.analysis.reach import Reach
 from gridreach.grid.analysis.sampling import Sampling
-from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.parallel import batches, run_parts
 from gridreach.planning.siting.formulation.access import Access
 from gridreach.planning.siting.formulation.model import THOUSAND
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.options import DEFAULT_BUDGET_SHARES
 from gridreach.planning.siting.search.optimiser import Optimiser
-from gridreach.planning.siting.search.served_energy.benders_cuts import Planning
+from gridreach.planning.siting.search.served_energy.benders_cuts import PlanningEvents
 from gridreach.planning.siting.search.served_energy.most_served import MostServed
 from gridreach.planning.siting.search.solution import Solution
 from gridreach.solver import Outcome, SolverOptions, weakest
+from gridreach.technologies.catalogue import PLAN_COLUMNS
 
 Method = Literal["expected", "averaged", "served_energy"]
 # In breaking ties, the yearly cost of 1 MW of battery counts as this much access.
@@ -57,7 +57,7 @@ class Point:
 class Start:
     """The least-cost solution, and the pickled optimiser that found it.
 
-    HiGHS solves side by side in threads; Gurobi's threads would have to take turns.
+    HiGHS solves side by side in threads; other solvers need a process each.
     """
 
     least_cost: Solution
@@ -68,7 +68,7 @@ class Start:
     def of(cls, optimiser: Optimiser) -> "Start":
         """Find the least cost."""
         least_cost = Solution.of(optimiser, optimiser.least_cost())
-        return cls(least_cost, pickle.dumps(optimiser), optimiser.program.uses_highs)
+        return cls(least_cost, pickle.dumps(optimiser), optimiser.solver.is_thread_safe)
 
 
 def find_start(inputs: SitingInputs, solver: SolverOptions) -> Start:
@@ -82,7 +82,7 @@ def trace_front(
     access: Access,
     reach: Reach,
     sampling: Sampling,
-    planning: Planning | None,
+    planning: PlanningEvents | None,
     wanted: list[Wanted],
 ) -> list[Point]:
     """Solve every budget with every weight, for each method.
@@ -138,7 +138,7 @@ class _Tracer:
     duration_hours: float
     sampling: Sampling
     reach: Reach
-    planning: Planning | None
+    planning: PlanningEvents | None
 
     def points(self, part: Wanted) -> list[Point]:
         optimiser = pickle.loads(self.optimiser)

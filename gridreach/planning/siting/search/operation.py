@@ -16,11 +16,15 @@ def dispatch_table(optimiser: Optimiser) -> pd.DataFrame:
     inputs, values = optimiser.inputs, optimiser.values
     energy_mwh = values("battery_mwh").sum() + inputs.stores.energy_mwh.sum()
     table = inputs.steps[["day", "hour"]].assign(
-        load_mw=inputs.load_mw.sum(axis=1),
+        load_mw=inputs.load_mw.to_numpy().sum(axis=0),
         fixed_mw=inputs.buses.fixed_mw.sum(),
         **{name: values(name).sum(axis=0) for name in _TOTALS},
         stored_mwh=values("usable_mwh").sum(axis=0) + inputs.battery.min_soc * energy_mwh,
     )
+    model = optimiser.model
+    if len(model.variable_families["injection_mw"].members):
+        # All injections add up to zero, so what a user added is the rest of the study's own.
+        table["added_mw"] = -model.openings["injection_mw"].at(optimiser.solver.values).sum(axis=0)
     return table.rename(columns={"output_mw": "unit_output_mw"})
 
 
@@ -28,8 +32,8 @@ def shortfall_table(optimiser: Optimiser) -> pd.DataFrame:
     """Each last resort, with its place and hour. Reserve is placed at its island's largest load."""
     inputs, values = optimiser.inputs, optimiser.values
     largest = inputs.grid.load_mw.groupby(inputs.buses.island).idxmax()
-    lowered_mw = inputs.fleet.min_mw.to_numpy() - inputs.min_output_mw()
-    by_bus = pd.DataFrame(lowered_mw.T).groupby(inputs.fleet.bus.to_numpy(), sort=False).sum()
+    lowered_mw = inputs.min_output_mw.rsub(inputs.fleet.min_mw.astype(float), axis=0)
+    by_bus = lowered_mw.groupby(inputs.fleet.bus.to_numpy(), sort=False).sum()
     kinds = [
         ("load shed", inputs.buses.index, values("shed_mw")),
         ("output spilled", inputs.buses.index, values("spill_mw")),
@@ -45,8 +49,9 @@ def shortfall_table(optimiser: Optimiser) -> pd.DataFrame:
         for place, step in np.argwhere(amounts_mw > _NOTICEABLE_MW).tolist()
     ]
     days, hours = inputs.steps.day.tolist(), inputs.steps.hour.tolist()
+    year_hours = inputs.setting.steps.year_hours.tolist()
     rows = [
-        (days[step], hours[step], kind, bus, amount_mw, amount_mw * inputs.year_hours[step])
+        (days[step], hours[step], kind, bus, amount_mw, amount_mw * year_hours[step])
         for step, kind, bus, amount_mw in sorted(found, key=lambda row: row[0])
     ]
     return pd.DataFrame(rows, columns=SHORTFALL_COLUMNS)

@@ -8,20 +8,21 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
+from gridreach import solver as solvers
 from gridreach.errors import InfeasibleError
 from gridreach.feedback import gap_reporter
-from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.siting.formulation.model import THOUSAND, build_model
 from gridreach.planning.siting.inputs import SitingInputs
-from gridreach.planning.siting.search.battery_modes import BatteryModes
-from gridreach.planning.siting.search.flow_limits import FlowLimits
-from gridreach.planning.siting.search.integers import Search
-from gridreach.planning.siting.search.line_search import Aim, LineSearch
-from gridreach.solver import NONE, Face, LinearModel, Outcome, Sifted, SolverOptions, Sum, weakest
+from gridreach.planning.siting.search.battery_modes import LazyBatteryModes
+from gridreach.planning.siting.search.flow_limits import LazyFlowLimits
+from gridreach.planning.siting.search.hardening import HardeningSearch, Objective
+from gridreach.planning.siting.search.integers import IntegerSearch
+from gridreach.planning.siting.search.structure import mark_structure
+from gridreach.solver import NONE, Face, ModelSolver, Outcome, SolverOptions, Sum, weakest
+from gridreach.technologies.catalogue import PLAN_COLUMNS
+from gridreach.technologies.grid_model import GridModel
 
-# What an optimum may give up when it is held, so that rounding cannot make it infeasible.
-_HOLD_SLACK = 1e-9
-# Where an optimal face holds it exactly, a bound on its value is only a guard.
+# Where an optimal face holds an optimum exactly, a bound on its value is only a guard.
 GUARD_SLACK = 1e-7
 # A choice of sites for a goal stops this near its bound, unless `solver.gap` says otherwise.
 _CHOICE_GAP = 1e-3
@@ -29,37 +30,45 @@ _CHOICE_GAP = 1e-3
 _MOST_NODES = 300
 
 
+def parts_to_write(options: SolverOptions) -> set[str]:
+    """Pyomo's solvers get the flows written out. The fast path has them through the PTDF."""
+    return {"flows"} if options.is_pyomos else set()
+
+
 class Optimiser:
-    """Every solution that it leaves in its `program` meets all limits. `cost` is in thousands.
+    """Every solution that it leaves in its `solver` meets all limits. `cost` is in thousands.
 
     `amended` is the model as a user has changed it.
     """
 
     def __init__(
-        self, inputs: SitingInputs, solver: SolverOptions, amended: LinearModel | None = None
+        self, inputs: SitingInputs, options: SolverOptions, amended: GridModel | None = None
     ) -> None:
         self.inputs, self.is_amended = inputs, amended is not None
-        self.model = model = amended or build_model(inputs)
-        self.program = program = Sifted(model, solver)
-        self.cost = model.weighted("annual_cost_thousands", 1.0)
-        self.modes = BatteryModes(program, inputs)
-        self.search = Search(program, FlowLimits(program, inputs), self.modes, solver)
+        self.model = model = amended or build_model(inputs, parts_to_write(options))
+        mark_structure(model)
+        kind = solvers.PyomoSolver if options.is_pyomos else solvers.ColumnGeneration
+        self.solver: ModelSolver = kind(model, options)
+        self.cost = model.annual_cost_thousands.total()
+        self.limits = LazyFlowLimits(self.solver, model, inputs)
+        self.modes = LazyBatteryModes(self.solver, model, inputs)
+        self.search = IntegerSearch(self.solver, self.limits, self.modes)
         yearly = (
             inputs.finance.capital_recovery_factor * inputs.hardening_cost.to_numpy() / THOUSAND
         )
-        self.lines = LineSearch(program, yearly, self.search.add_cuts, solver.time_limit_seconds)
+        self.lines = HardeningSearch(self.solver, yearly, self.search.add_cuts)
         self.cheapest_lines = np.zeros(len(yearly), bool)
         self.cheapest_charging: np.ndarray | None = None
         self._cheapest_face: Face | None = None
         self.least_thousands, self._cost_column = math.nan, NONE
-        self._choice_gap = solver.gap_or(_CHOICE_GAP)
+        self._choice_gap = options.gap_or(_CHOICE_GAP)
         # Unscaled, the prices that a goal in MWh puts on dispatch drown in the solver's tolerances.
         self.scale = 10 * inputs.battery_cost_per_mw / THOUSAND
 
     @property
     def thousands(self) -> float:
         """The annual cost of the present solution."""
-        return self.cost.at(self.program.values)
+        return self.cost.at(self.solver.values)
 
     @property
     def most_thousands(self) -> float:
@@ -73,7 +82,7 @@ class Optimiser:
 
     def least_cost(self) -> Outcome:
         """Minimise the annual cost (15.a)."""
-        self.program.goal, self.program.watch = self.cost, gap_reporter("The least cost")
+        self.solver.goal, self.solver.watch = self.cost, gap_reporter("The least cost")
         outcomes = [self._choose_cheapest_lines()] if len(self.lines.costs) else []
         with self.lines.fixed(self.cheapest_lines):
             outcome = weakest([*outcomes, self.search.optimise()])
@@ -82,42 +91,42 @@ class Optimiser:
         return outcome
 
     def maximise(self, goal: Sum, tie_break: Sum) -> Outcome:
-        """Maximise a goal in MWh, and then another among the solutions that tie on it."""
-        program = self.program
-        program.goal, self.search.choice_gap = -self.scale * goal, self._choice_gap
+        """Lexicographic: maximise a goal in MWh, and then another among the optima of that."""
+        solver = self.solver
+        solver.goal, self.search.choice_gap = -self.scale * goal, self._choice_gap
         outcome = self.search.optimise(self.cheapest_charging)
-        face, best = self.search.face, goal.at(program.values)
+        face, best = self.search.face, goal.at(solver.values)
         held: AbstractContextManager[None] = nullcontext()
         if face is None and goal.weights.any():
-            held = program.holding(goal, best - _HOLD_SLACK * abs(best), "the best access")
+            held = solver.holding(goal, best - solver.precision * abs(best), "the best access")
         if outcome.status == "time_limit":  # its dispatch may still waste what the plan leaves
-            program.goal = self.cost
+            solver.goal = self.cost
             with held, self.building(self.plan()):
                 self.search.break_tie()
-            return self.search.as_share_of_bound(outcome)
-        program.goal = -self.scale * tie_break
-        with held, program.restricted_to(face):
+            return outcome
+        solver.goal = -self.scale * tie_break
+        with held, solver.restricted_to(face):
             return weakest([outcome, self.search.break_tie()])
 
     @contextmanager
     def spending_at_most(self, extra_budget: float) -> Iterator[None]:
-        """Hold the annual cost to the least, once that is found, plus a budget."""
+        """The epsilon constraint: hold the annual cost to the least found plus a budget."""
         least, face = self.least_thousands, None if extra_budget else self._cheapest_face
-        slack = _HOLD_SLACK if face is None else GUARD_SLACK
+        slack = self.solver.precision if face is None else GUARD_SLACK
         if self._cost_column == NONE:  # its row is dense, so the least cost does without it
             self._cost_column = self.model.add_total(self.cost, "the budget, in thousands a year,")
-        self.program.watch = gap_reporter(f"The plan for {extra_budget:,.0f} a year")
+        self.solver.watch = gap_reporter(f"The plan for {extra_budget:,.0f} a year")
         budget = least + max(extra_budget / THOUSAND, slack * abs(least))
         with (
-            self.program.bounded(np.array([self._cost_column]), -math.inf, budget),
-            self.program.restricted_to(face),
+            self.solver.bounded(np.array([self._cost_column]), -math.inf, budget),
+            self.solver.restricted_to(face),
         ):
             yield
 
     def building(self, plan: pd.DataFrame) -> AbstractContextManager[None]:
         """Fix the sizes to those of a plan by candidate bus."""
         columns = np.column_stack([self.model[name] for name in PLAN_COLUMNS])
-        return self.program.fixed(columns, plan[PLAN_COLUMNS].to_numpy())
+        return self.solver.fixed_as_solved(columns, plan[PLAN_COLUMNS].to_numpy())
 
     def unbuilt_cost(self) -> float | None:
         """The annual cost of building nothing, if the constraints allow it. Spoils the model."""
@@ -132,24 +141,35 @@ class Optimiser:
     def plan(self) -> pd.DataFrame:
         """The sizes of the present solution, and its mean stored energy, by candidate bus."""
         columns = {name: self.values(name) for name in [*PLAN_COLUMNS, "mean_stored_mwh"]}
-        return pd.DataFrame(columns, self.inputs.sites.index).clip(lower=0)
+        return pd.DataFrame(columns, self.inputs.sites.index.rename("bus")).clip(lower=0)
 
     def values(self, name: str) -> np.ndarray:
         """A family of the model, in the present solution."""
-        return self.model.values(name, self.program.values)
+        return self.model.values(name, self.solver.values)
 
-    def settle_cost(self) -> tuple[float, float]:
+    def unwritten_values(self) -> dict[str, np.ndarray]:
+        """The variables of the lazy parts that are not written out, in the present solution."""
+        found = {
+            "flow_mw": self.limits.flows_mw(),
+            "angle_degrees": self.limits.angles_degrees(),
+            "is_charging": self.modes.charging(),
+        }
+        return {
+            name: one for name, one in found.items() if name not in self.model.variable_families
+        }
+
+    def evaluate_cost(self) -> tuple[float, float]:
         """Solve for an objective that is a cost, and give it with its bound."""
-        outcome = self.search.optimise()
-        return self.search.loss(), self.search.bound(outcome)
+        bound = self.search.optimise().bound
+        return self.solver.objective, bound
 
     def _choose_cheapest_lines(self) -> Outcome:
         """None, unless a user asks for some."""
         nodes, most = count(), _MOST_NODES * self.is_amended
         choice = self.lines.best(
-            Aim(self.settle_cost, 0.0, self.search.noise, lambda: next(nodes) >= most)
+            Objective(self.evaluate_cost, 0.0, self.search.noise, lambda: next(nodes) >= most)
         )
         self.cheapest_lines = choice.chosen
-        if not most or choice.bound >= choice.loss - self.search.noise:
-            return Outcome()
-        return Outcome.judge(choice.in_time, (choice.loss - choice.bound) / abs(choice.loss or 1))
+        return Outcome.judge(
+            choice.in_time, choice.value, choice.bound if most else choice.value, self.search.noise
+        )

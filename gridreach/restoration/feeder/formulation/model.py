@@ -16,7 +16,7 @@ from gridreach.restoration.feeder.formulation.network import Margins, Network, R
 from gridreach.restoration.feeder.formulation.suppliers import Dispatch
 from gridreach.restoration.feeder.formulation.switches import Switches
 from gridreach.restoration.feeder.problem import Problem
-from gridreach.solver import NONE, LinearModel, Program, SolverOptions, Sum
+from gridreach.solver import NONE, LinearModel, Program, SolverOptions, Sum, cutting_planes
 
 Routes = Mapping[str, Sequence[Any]]
 _MOST_PASSES = 40
@@ -55,7 +55,7 @@ class Model:
         self.is_cautious = False
         self.has_time: Callable[[], bool] = lambda: True
         self.spend: Callable[[float], None] = lambda work: None
-        self.problem, self._model = problem, (model := LinearModel(np.zeros(0)))
+        self.problem, self._model = problem, (model := LinearModel())
         self._axes = [problem.steps, range(len(problem.feeder.buses))]
         self.on = model.variables("on", self._axes, 0, 1, where=problem.has_load)
         model.integer[self.on[self.on != NONE]] = True
@@ -174,17 +174,22 @@ class Model:
             values = program.values[kept]
             lower[kept] = upper[kept] = np.where(self.integer[kept], values.round(), values)
         program.set_columns(lower, upper, self.integer & is_whole)
-        for _ in range(passes):
+        is_broken = False
+
+        def solve() -> None:
             if start is not None:
                 program.start_search_from(start)
             program.solve()
             self.spend(program.work)
-            if not (broken := self.broken_limits()):
-                return True
-            self._add(broken)
-            if not self.has_time():
-                break
-        return False
+
+        def add_violated() -> bool:
+            nonlocal is_broken
+            if is_broken := bool(broken := self.broken_limits()):
+                self._add(broken)
+            return is_broken and self.has_time()
+
+        cutting_planes(solve, add_violated, most_rounds=passes)
+        return not is_broken
 
     def broken_limits(self) -> list[Rows]:
         """Those of the last solution."""

@@ -3,14 +3,14 @@
 Limits are added as each decision brings them to light, which a solver's own search cannot do.
 """
 
-import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from gridreach.errors import InfeasibleError, SolveError
 from gridreach.restoration.feeder.formulation.model import Model
+from gridreach.solver import BranchAndBound
 
 _WHOLE = 1e-4
 _DIVING_PASSES, _BRANCHING_PASSES = 4, 2
@@ -44,27 +44,41 @@ def branch(model: Model, known: Settled, gap: float, goes_on: Callable[[int], bo
 
     It `goes_on` while that says so of the count of nodes. The best is left as the solution.
     """
-    program, count = model.program, 0
-    best, values = _cost(model, known, 2 * _DIVING_PASSES)[0], program.values
-    waiting: list[tuple[float, int, Settled]] = [(-math.inf, 0, {})]
-    while waiting and waiting[0][0] < best - gap * min(abs(best), 1e30) and goes_on(count):
-        settled, count = heapq.heappop(waiting)[2], count + 1
-        cost, is_true = _cost(model, settled, _BRANCHING_PASSES)
-        if cost >= best:
-            continue
-        if len(partial := _partial(model)):
-            # Of ways that are as far from whole, the first is nearest to its source.
-            column = int(partial[np.abs(program.values[partial] - 0.5).round(3).argmin()])
-            for side in (0, 1):
-                heapq.heappush(waiting, (cost, 2 * count + side, settled | {column: side}))
-        elif is_true:
-            best, values = cost, program.values
-        else:
-            heapq.heappush(waiting, (cost, 2 * count, settled))
-    if best == math.inf:
+    tree = _Tree(model, known, gap, goes_on)
+    bound = tree.search({})
+    if tree.incumbent == math.inf:
         raise InfeasibleError("no switching keeps every limit")
-    program.values = values
-    return min([best, *(cost for cost, *_ in waiting)])
+    model.program.values = tree.values
+    return bound
+
+
+class _Tree(BranchAndBound[Settled]):
+    def __init__(
+        self, model: Model, known: Settled, gap: float, goes_on: Callable[[int], bool]
+    ) -> None:
+        self._model, self.gap, self._goes_on, self._nodes = model, gap, goes_on, 0
+        self.incumbent, self.values = (
+            _cost(model, known, 2 * _DIVING_PASSES)[0],
+            model.program.values,
+        )
+
+    def is_spent(self) -> bool:
+        return not self._goes_on(self._nodes)
+
+    def branch(self, settled: Settled, bound: float) -> Iterator[tuple[float, Settled]]:
+        self._nodes += 1
+        cost, keeps_limits = _cost(self._model, settled, _BRANCHING_PASSES)
+        values = self._model.program.values
+        if cost >= self.incumbent:
+            return
+        if len(partial := _partial(self._model)):
+            # Of ways that are as far from whole, the first is nearest to its source.
+            column = int(partial[np.abs(values[partial] - 0.5).round(3).argmin()])
+            yield from ((cost, settled | {column: side}) for side in (0, 1))
+        elif keeps_limits:
+            self.incumbent, self.values = cost, values
+        else:
+            yield cost, settled
 
 
 def _cost(model: Model, settled: Settled, passes: int) -> tuple[float, bool]:

@@ -14,7 +14,7 @@ from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.search.bounds import knows_what_sources_give
 from gridreach.restoration.feeder.search.branching import branch, dive
 from gridreach.restoration.feeder.search.effort import ROUNDING, Effort
-from gridreach.solver import OPTIMAL_GAP
+from gridreach.solver import OPTIMAL_GAP, relative_gap
 
 # Loads below this share of the whole are served in part, or below so many gaps if that is less.
 _SMALL_SHARE, _SMALL_GAPS = 0.04, 8
@@ -124,15 +124,15 @@ class Layouts:
         if len(model.routing) and not effort.is_spent_on(model.program):
             with suppress(SolveError), effort.on(model.program, _GAP_SHARE, share, is_plain=True):
                 self.is_exhausted = model.solve(passes=1, start=start)
-                bound, start = -model.program.bound, model.program.values
-                is_found = self.value >= (1 - max(effort.gap, _NEARLY)) * bound
+                bound, start = -model.program.outcome.bound, model.program.values
+                is_found = relative_gap(-self.value, -bound) <= max(effort.gap, _NEARLY)
             is_weak = self.is_exhausted and self.value < (1 - _WEAK) * relaxed < math.inf
             share *= _MENDING_SHARE
         if not is_found:
             with effort.on(model.program, _GAP_SHARE, share):
                 self.is_exhausted = model.solve(passes=1, start=start)
-            bound = min(bound, -model.program.bound)
-        is_open = self.is_bound and self.value < (1 - effort.gap - ROUNDING) * bound
+            bound = min(bound, -model.program.outcome.bound)
+        is_open = self.is_bound and not relative_gap(-self.value, -bound) <= effort.gap + ROUNDING
         self.is_hard = is_weak or is_open or effort.is_spent_on(model.program)
         bound = bound if self.is_bound else math.inf
         return self._mended(), bound
@@ -141,7 +141,7 @@ class Layouts:
         self.model.aim_at_load(self._small_share)
         with self._effort.on(self.model.program, _GAP_SHARE, 1.0):
             self.model.solve(is_whole=False)
-        return -self.model.program.bound if self.is_bound else math.inf
+        return -self.model.program.outcome.bound if self.is_bound else math.inf
 
     def _mended(self) -> Plan:
         """The last solution, with loads that keep the limits found since, and no idle trip."""

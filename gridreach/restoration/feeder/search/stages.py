@@ -31,12 +31,14 @@ from gridreach.restoration.feeder.search.fitting import Fit, fit, joined, strain
 from gridreach.restoration.feeder.search.layouts import Layouts
 from gridreach.restoration.feeder.search.operations import with_fewer_operations
 from gridreach.restoration.feeder.search.pickup import with_less_load, with_more_load
-from gridreach.solver import OPTIMAL_GAP, Outcome
+from gridreach.solver import OPTIMAL_GAP, Outcome, relative_gap
 
 # The share of the work that each search of one kind may take.
 _SHARES = 1.0, 0.5
 # A hard search is repeated only if the AC check left less than this share of what it planned.
 _AS_PLANNED = 0.97
+# Less weighted energy than this is the solver's rounding.
+_NOTHING = 1e-6
 
 
 class Restoration(NamedTuple):
@@ -61,9 +63,10 @@ def restore(problem: Problem, effort: Effort) -> Restoration:
     found = with_fewer_operations(problem, joined(fits))
     bound = max(sum(bounds), found.value)
     passes = np.array([not step.faults for step in found.schedule])
-    gap = 1 - (problem.worth * found.plan.on)[passes].sum() / bound if bound > 1e-6 else 0.0
-    is_short = any(cuts) and (found.rank[0] or gap > max(effort.gap, OPTIMAL_GAP))
-    outcome = Outcome("time_limit", gap) if is_short else Outcome.judge(True, gap)
+    checked = (problem.worth * found.plan.on)[passes].sum()
+    outcome = Outcome.judge(True, -checked, -bound, noise=_NOTHING)
+    if any(cuts) and (found.rank[0] or outcome.gap > max(effort.gap, OPTIMAL_GAP)):
+        outcome = outcome.out_of_time()
     return Restoration(found.schedule, found.value, bound, outcome)
 
 
@@ -109,7 +112,8 @@ class _Search:
     @property
     def is_good(self) -> bool:
         """Whether it passes, and is within the gap."""
-        return not self.best.rank[0] and self.best.value >= (1 - self._effort.gap) * self.bound
+        gap = relative_gap(-self.best.value, -self.bound)
+        return not self.best.rank[0] and gap <= self._effort.gap
 
     @property
     def stages(self) -> list[Callable[[], None]]:

@@ -1,7 +1,7 @@
-"""The events that a plan is fitted to, and linear bounds on their loss.
+"""The Benders subproblems of served energy: the events that a plan is fitted to, and their cuts.
 
-For one set of hardened lines the loss is convex in the sizes, so its tangents bound it from below.
-Tangents without flow limits need no solver. `line_cuts` extends them to every set of lines.
+For one set of hardened lines the loss is convex in the sizes, so a subgradient gives an optimality
+cut. Cuts without flow limits need no solver. `line_cuts` extends them to every set of lines.
 """
 
 import math
@@ -13,18 +13,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.impact.events.events import Batch, EventSet, ListedEvents
 from gridreach.impact.transmission.shedding.losses import Losses
 from gridreach.impact.transmission.shedding.shedding import Shedding
 from gridreach.parallel import add_up, batches, run_parts
 from gridreach.planning.siting.search.served_energy.line_cuts import Cuts, Lines, Solved, strengthen
+from gridreach.technologies.catalogue import PLAN_COLUMNS
 
 PLANNING_SAMPLES = 1000
 # A choice of lines weighs hundreds of plans, so it takes at most so many events at all levels.
 _EVENTS_FOR_LINES = 2000
 LISTED_GAP, SAMPLED_GAP = 1e-3, 1e-2
-# Each group of islands has tangents of its own, which takes far fewer rounds than one sum would.
+# Multi-cut: each group of islands has its own, which takes far fewer rounds than one sum would.
 GROUPS = 64
 # A smaller grid's steps are no quicker.
 _LEAST_CIRCUITS = 38
@@ -34,8 +34,8 @@ _GROUPS_FOR_LINES = 6
 _STANDING = (1.0, 0.5, 0.01)
 
 
-class Tangents(NamedTuple):
-    """By group: a bound on the mean weighted loss at a plan, and what more of it would take off.
+class BendersCuts(NamedTuple):
+    """By group: a bound on the mean weighted loss at a plan, and its negated subgradient.
 
     A plan is a row of all sizes, and then the share of each line that is hardened.
     """
@@ -60,8 +60,8 @@ class _Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Scales:
-    """What a worker needs to weigh a plan."""
+class _PlanEvaluator:
+    """What a worker needs to solve the events of a plan."""
 
     shedding: Shedding
     events: EventSet
@@ -71,7 +71,9 @@ class _Scales:
     def nothing(self) -> np.ndarray:
         return np.zeros(len(self.shedding.sites) * len(PLAN_COLUMNS) + len(self.lines.branches))
 
-    def troubled(self, count: int, stride: int, samples: Sequence[int]) -> tuple[_Part, Tangents]:
+    def troubled(
+        self, count: int, stride: int, samples: Sequence[int]
+    ) -> tuple[_Part, BendersCuts]:
         """Keep the events in which something is lost, or in which a line could change that.
 
         A sample's levels share their random numbers, so one in each `stride` says nearly as much.
@@ -87,16 +89,16 @@ class _Scales:
             group = has_lines * _GROUPS_FOR_LINES * every // len(every)
         part = _Part(samples, every, batch, hardened_up, stride * weight / count, group)
         part = part.only(((sample + every // len(samples)) % stride == 0) & (weight > 0))
-        tangents, losses = self._weigh(self.nothing, True, part)
+        cuts, losses = self._evaluate(self.nothing, True, part)
         is_troubled = np.array(losses.lost_mwh.any(axis=1))
         if has_lines:
             is_troubled |= (part.batch.circuits_up != part.hardened_up).any(axis=(1, 2))
-        return part.only(is_troubled), tangents
+        return part.only(is_troubled), cuts
 
-    def tangents(self, plan: np.ndarray, limits: bool, part: _Part) -> Tangents:
-        return self._weigh(plan, limits, part)[0]
+    def cuts_at(self, plan: np.ndarray, limits: bool, part: _Part) -> BendersCuts:
+        return self._evaluate(plan, limits, part)[0]
 
-    def _weigh(self, plan: np.ndarray, limits: bool, part: _Part) -> tuple[Tangents, Losses]:
+    def _evaluate(self, plan: np.ndarray, limits: bool, part: _Part) -> tuple[BendersCuts, Losses]:
         shedding, lines = self.shedding.fresh(), self.lines
         sizes, shares = np.split(plan, [len(plan) - len(lines.branches)])
         sizes = sizes.reshape(-1, len(PLAN_COLUMNS))
@@ -117,7 +119,7 @@ class _Scales:
             )
         cells = part.group % GROUPS, np.arange(len(part.weight))
         to_groups = sparse.csr_array((part.weight, cells), (GROUPS, len(part.weight)))
-        return Tangents(to_groups @ cuts.lost_mwh, to_groups @ cuts.worth), losses
+        return BendersCuts(to_groups @ cuts.lost_mwh, to_groups @ cuts.worth), losses
 
     def _with(self, chosen: np.ndarray, part: _Part) -> Batch:
         if self.events.has_queue:
@@ -132,47 +134,47 @@ class _Scales:
 
 
 @dataclass(frozen=True)
-class Planning:
-    """The events to plan for. `unbuilt` are their tangents with nothing built."""
+class PlanningEvents:
+    """The events to plan for. `unbuilt` are their cuts with nothing built."""
 
-    scales: _Scales
+    evaluator: _PlanEvaluator
     parts: list[_Part]
-    unbuilt: Tangents
+    unbuilt: BendersCuts
     gap: float
 
     @classmethod
     def of(
         cls, shedding: Shedding, events: EventSet, lines: Lines, gap: float | None
-    ) -> "Planning":
+    ) -> "PlanningEvents":
         """Draw the events. `gap` replaces the usual one."""
-        parts, scales = events.parts(PLANNING_SAMPLES), _Scales(shedding, events, lines)
+        parts, evaluator = events.parts(PLANNING_SAMPLES), _PlanEvaluator(shedding, events, lines)
         is_listed, count, stride = isinstance(events, ListedEvents), sum(map(len, parts)), 1
         if len(lines.branches) and not isinstance(events, ListedEvents):
             stride = math.ceil(count * len(events.sampling.probabilities) / _EVENTS_FOR_LINES)
             parts = batches(range(count), len(parts[0]) * math.ceil(stride / 2))
-        work = partial(scales.troubled, 1 if is_listed else count, stride)
+        work = partial(evaluator.troubled, 1 if is_listed else count, stride)
         kept, unbuilt = zip(
             *run_parts(work, parts, "Drawing events", not shedding.is_large), strict=True
         )
         gap = (LISTED_GAP if is_listed else SAMPLED_GAP) if gap is None else gap
-        return cls(scales, list(kept), Tangents(*add_up(unbuilt)), gap)
+        return cls(evaluator, list(kept), BendersCuts(*add_up(unbuilt)), gap)
 
     @property
     def cells(self) -> float:
-        """The work of weighing a plan: circuits times steps, and ten more for each event."""
+        """The work of evaluating a plan: circuits times steps, and ten more for each event."""
         return sum(
             (part.batch.steps + 10).sum() * max(part.batch.circuits_up.shape[2], _LEAST_CIRCUITS)
             for part in self.parts
         )
 
-    def tangents(self, plan: np.ndarray, limits: bool) -> Tangents:
-        """With flow `limits` and whole lines, the bound is the loss itself."""
-        work = partial(self.scales.tangents, plan, limits)
-        threads = not (limits and self.scales.shedding.is_large)
-        return Tangents(*add_up(run_parts(work, self.parts, "Weighing a plan", threads)))
+    def cuts_at(self, plan: np.ndarray, limits: bool) -> BendersCuts:
+        """With flow `limits` and integer lines, the bound is the loss itself."""
+        work = partial(self.evaluator.cuts_at, plan, limits)
+        threads = not (limits and self.evaluator.shedding.is_large)
+        return BendersCuts(*add_up(run_parts(work, self.parts, "Weighing a plan", threads)))
 
 
-def _by_region(shedding: Shedding, part: _Part, losses: Losses) -> Tangents:
+def _by_region(shedding: Shedding, part: _Part, losses: Losses) -> BendersCuts:
     """With no lines to choose, a region keeps its group, so each group's loss is convex."""
     sites, weight = len(shedding.sites), part.weight[:, None]
     nodes = (np.arange(losses.region.shape[1]) + part.group[:, None]) % GROUPS
@@ -183,6 +185,6 @@ def _by_region(shedding: Shedding, part: _Part, losses: Losses) -> Tangents:
         for values in np.moveaxis(losses.worth, 2, 0)
     ]
     lost_mwh = np.bincount(nodes.ravel(), (weight * losses.weighted_mwh).ravel(), GROUPS)
-    return Tangents(
+    return BendersCuts(
         lost_mwh.astype(float), np.column_stack(worth).reshape(GROUPS, -1).astype(float)
     )

@@ -1,7 +1,7 @@
-"""Bounds on an event's loss that hold whichever lines are hardened.
+"""Benders cuts on an event's loss that hold whichever lines are hardened.
 
 The loss is not convex in those choices, and a line that stands can raise it through loop flows.
-But an event's prices, found with one set of lines, still prove something of every other set:
+But an event's dual prices, found with one set of lines, still prove something of every other set:
 
 - One more line can do no more than carry its rating, as a link that obeys no law of flows would.
   That is worth the difference in price between its ends, and never more than all that is lost.
@@ -57,7 +57,7 @@ class Lines(NamedTuple):
 
 
 class Cuts(NamedTuple):
-    """By event, the best bound so far at a plan, and what more of each part of it takes off."""
+    """By event, the best bound so far at a plan, and its negated subgradient."""
 
     lost_mwh: np.ndarray
     worth: np.ndarray

@@ -8,19 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from gridreach.errors import InfeasibleError
-from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.planning.siting.formulation.model import THOUSAND
-from gridreach.planning.siting.search.line_search import Aim, Choice
+from gridreach.planning.siting.search.hardening import Choice, Objective
 from gridreach.planning.siting.search.optimiser import GUARD_SLACK, Optimiser
-from gridreach.planning.siting.search.served_energy.benders_cuts import Planning
-from gridreach.planning.siting.search.served_energy.master import FINEST_SHARE, ServedEnergy
+from gridreach.planning.siting.search.served_energy.benders_cuts import PlanningEvents
+from gridreach.planning.siting.search.served_energy.master import FINEST_SHARE, BendersMaster
 from gridreach.planning.siting.search.solution import Solution
 from gridreach.solver import Outcome, weakest
+from gridreach.technologies.catalogue import PLAN_COLUMNS
 
-# The most work, as `ServedEnergy` counts it, in choosing a budget's mix and in each lesser search.
+# The most work, as `BendersMaster` counts it, in choosing a budget's mix and in each lesser search.
 _MIX_WORK, _SIDE_WORK = 2e9, 2e8
-# A solve with whole sites counts as so much for each of the model's variables.
-_WHOLE_SOLVE_WORK = 3e4
+# A mixed-integer solve for sites counts as so much for each of the model's variables.
+_INTEGER_SOLVE_WORK = 3e4
 # Of a budget, the share that is worth a search for cheaper lines.
 _THRIFT_SHARE = 0.005
 # What thrift gives up is on top of the gap, so it gets this share of it.
@@ -28,18 +28,20 @@ _THRIFT_GAP_SHARE = 0.1
 
 
 class MostServed:
-    """The model keeps this goal's tangents for the next budget, and serves for no other goal."""
+    """The model keeps its Benders cuts for the next budget, and serves for no other goal."""
 
-    def __init__(self, optimiser: Optimiser, planning: Planning, least_cost: Solution) -> None:
+    def __init__(
+        self, optimiser: Optimiser, planning: PlanningEvents, least_cost: Solution
+    ) -> None:
         self._optimiser, self._least_cost = optimiser, least_cost
         self._search, self._lines = optimiser.search, optimiser.lines
         # Sets of lines that did well, and the most that any plan avoided.
         self._known, self._most_mwh = [least_cost.hardened], 0.0
         # What each plan so far avoids, and its budget.
         self._found: list[tuple[float, float, Solution]] = []
-        self._program = optimiser.program
-        self._served = served = ServedEnergy(optimiser.program, planning)
-        self._search.add_tangents, self._search.choice_gap = served.add_broken, served.gap / 2
+        self._solver = optimiser.solver
+        self._served = served = BendersMaster(optimiser.solver, planning)
+        self._search.add_benders_cuts, self._search.choice_gap = served.add_cuts, served.gap / 2
         self._search.noise = 100 * optimiser.scale * served.noise_mwh
 
     def within(self, extra_budget: float) -> Solution:
@@ -81,19 +83,19 @@ class MostServed:
         """
         optimiser, served, worth = self._optimiser, self._served, worth_per_mwh / THOUSAND
 
-        def settle() -> tuple[float, float]:
-            bound = self._search.bound(self._search.optimise(optimiser.cheapest_charging))
+        def evaluate() -> tuple[float, float]:
+            bound = self._search.optimise(optimiser.cheapest_charging).bound
             return optimiser.thousands - worth * served.avoided_mwh, bound
 
         with optimiser.spending_at_most(most):
-            self._program.goal = optimiser.cost - worth * served.goal
+            self._solver.goal = optimiser.cost - worth * served.goal
             noise = served.gap * worth * self._most_mwh + GUARD_SLACK * abs(
                 optimiser.least_thousands
             )
-            aim = Aim(settle, 0.0, noise, self._limit(_MIX_WORK / 2))
-            chosen = self._lines.best(aim, self._known).chosen
+            objective = Objective(evaluate, 0.0, noise, self._limit(_MIX_WORK / 2))
+            chosen = self._lines.best(objective, self._known).chosen
             with self._lines.fixed(chosen):
-                settle()
+                evaluate()
         self._known, budget = [self._known[0], chosen], THOUSAND * self._spent
         if budget <= GUARD_SLACK * THOUSAND * abs(optimiser.least_thousands):
             builds = self._least_cost.plan.any(axis=None) or chosen.any()
@@ -111,9 +113,9 @@ class MostServed:
         sizes = self._least_cost.plan[PLAN_COLUMNS].to_numpy()
         given_mwh = served.avoided_by(chosen, sizes) if chosen.any() else 0.0
         with self._lines.fixed(chosen), served.beyond(given_mwh):
-            self._aim()
+            self._aim_at_served()
             outcomes = [search.optimise(optimiser.cheapest_charging), self._least_cost.outcome]
-            bound_mwh = -search.bound(outcomes[0]) / optimiser.scale
+            bound_mwh = -outcomes[0].bound / optimiser.scale
             in_time = outcomes[0].status != "time_limit"
             least_gain_mwh = _THRIFT_GAP_SHARE * FINEST_SHARE * served.gap * given_mwh
             is_idle = chosen.any() and served.avoided_mwh <= given_mwh + least_gain_mwh
@@ -121,15 +123,15 @@ class MostServed:
                 with self._thrifty(min(served.avoided_mwh, given_mwh if is_idle else math.inf)):
                     outcomes.append(search.break_tie())
             elif not in_time:  # its dispatch may still waste what the plan leaves
-                outcomes[0] = search.as_share_of_bound(outcomes[0])
                 with optimiser.building(optimiser.plan()), self._thrifty(served.avoided_mwh):
                     search.break_tie()
         self._most_mwh = max(self._most_mwh, served.avoided_mwh)
         return Solution.of(optimiser, weakest([*outcomes, self._short_of(bound_mwh, in_time)]))
 
     def _choose(self, starts: list[np.ndarray], work: float) -> Choice:
+        """The lines that avoid the most, by branch and cut, less any that add nothing."""
         optimiser, served, lines = self._optimiser, self._served, self._lines
-        self._aim()
+        self._aim_at_served()
         spare = (
             optimiser.most_thousands
             - optimiser.least_thousands
@@ -137,10 +139,12 @@ class MostServed:
         )
         # A user's constraint may tie a line to a saving, which would pay for more lines.
         spare = math.inf if optimiser.is_amended else spare * (1 + GUARD_SLACK)
-        aim = Aim(self._settle, served.gap, self._search.noise, self._limit(work), spare)
-        choice = lines.best(aim, starts)
+        objective = Objective(
+            self._evaluate, served.gap, self._search.noise, self._limit(work), spare
+        )
+        choice = lines.best(objective, starts)
         with lines.fixed(choice.chosen):
-            self._settle()
+            self._evaluate()
         # Within the gap, nothing else stops a cheap line that does no good.
         needed, least_mwh = choice.chosen.copy(), served.avoided_mwh - served.noise_mwh
         for line in np.argsort(-lines.costs, kind="stable"):
@@ -148,23 +152,23 @@ class MostServed:
                 needed[line] = False
                 needed[line] = served.avoided_by(needed) < least_mwh
         with suppress(InfeasibleError), lines.fixed(needed):
-            self._settle()
+            self._evaluate()
             return choice._replace(chosen=needed)
         return choice
 
     def _cheaper_than(self, chosen: np.ndarray) -> np.ndarray:
         """With money to spare: the cheapest lines that avoid as much."""
-        settle = self._optimiser.settle_cost
-        aim = Aim(settle, 0.0, _THRIFT_SHARE * self._spent, self._limit(_SIDE_WORK))
+        evaluate = self._optimiser.evaluate_cost
+        objective = Objective(evaluate, 0.0, _THRIFT_SHARE * self._spent, self._limit(_SIDE_WORK))
         with self._thrifty(self._served.avoided_mwh), suppress(InfeasibleError):
-            return self._lines.best(aim, [chosen]).chosen
+            return self._lines.best(objective, [chosen]).chosen
         return chosen
 
-    def _aim(self) -> None:
-        self._program.goal = -self._optimiser.scale * self._served.goal
+    def _aim_at_served(self) -> None:
+        self._solver.goal = -self._optimiser.scale * self._served.goal
 
-    def _settle(self) -> tuple[float, float]:
-        bound = self._search.bound(self._search.optimise(self._optimiser.cheapest_charging))
+    def _evaluate(self) -> tuple[float, float]:
+        bound = self._search.optimise(self._optimiser.cheapest_charging).bound
         return -self._optimiser.scale * self._served.avoided_mwh, bound
 
     @contextmanager
@@ -172,23 +176,24 @@ class MostServed:
         """Aim for the least cost of avoiding so much."""
         served, gap = self._served, self._served.gap
         least_mwh = least_mwh * (1 - GUARD_SLACK) - served.noise_mwh
-        self._program.goal, served.gap = self._optimiser.cost, _THRIFT_GAP_SHARE * gap
+        self._solver.goal, served.gap = self._optimiser.cost, _THRIFT_GAP_SHARE * gap
         try:
-            with self._program.holding(served.goal, least_mwh, "the most served energy"):
+            with self._solver.holding(served.goal, least_mwh, "the most served energy"):
                 yield
         finally:
             served.gap = gap
 
     def _limit(self, work: float) -> Callable[[], bool]:
-        each = _WHOLE_SOLVE_WORK * len(self._program.values)
+        """Tells when so much more work is done. Unlike a clock, that repeats anywhere."""
+        each = _INTEGER_SOLVE_WORK * len(self._solver.values)
 
         def done() -> float:
-            return self._served.work + each * self._search.whole_solves
+            return self._served.work + each * self._search.integer_solves
 
         last = done() + work
         return lambda: done() > last
 
     def _short_of(self, bound_mwh: float, in_time: bool) -> Outcome:
-        """How the energy that the present solution avoids stands against a bound."""
-        short_mwh = bound_mwh - self._served.avoided_mwh - 10 * self._served.noise_mwh
-        return Outcome.judge(in_time, short_mwh / bound_mwh if short_mwh > 0 else 0.0)
+        """The outcome of the present solution: its exact avoided energy against a bound."""
+        served = self._served
+        return Outcome.judge(in_time, -served.avoided_mwh, -bound_mwh, 10 * served.noise_mwh)

@@ -1,19 +1,19 @@
-"""A sifted solve equals SciPy's on the whole matrix, whatever was deferred or solved by days."""
+"""Column generation equals SciPy on the whole matrix, whatever was deferred or solved by days."""
 
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, milp
 
 from gridreach.errors import InfeasibleError
-from gridreach.solver import LinearModel, Sifted, SolverOptions, Sum
-from gridreach.solver.algorithms import benders
-from gridreach.solver.algorithms import column_generation as sifted
+from gridreach.solver import ColumnGeneration, LinearModel, SolverOptions, Sum
+from gridreach.solver.algorithms import benders, column_generation
 
 
 def depots(seed, days):
     """Demand is met by a plant, by dear purchases, or from depots that must first be built."""
     generator, steps, sites = np.random.default_rng(seed), 3 * days, 9
-    model, axes = LinearModel(np.arange(steps) // 3), [range(sites), range(steps)]
+    model, axes = LinearModel(), [range(sites), range(steps)]
+    model.day = np.arange(steps) // 3
     size = model.variables("size", axes[:1], upper=generator.uniform(1, 4, sites))
     plant = model.variables("plant", axes[1:], upper=6, step=axes[1])
     drawn = model.variables("drawn", axes, step=axes[1])
@@ -48,15 +48,16 @@ def whole(model, goal, *held):
 
 
 @pytest.mark.parametrize(
-    ("days", "many_entries", "splits"), [(2, 1e9, 0), (sifted.MANY_DAYS, 1e9, 4), (2, -1, 4)]
+    ("days", "many_entries", "splits"),
+    [(2, 1e9, 0), (column_generation.MANY_DAYS, 1e9, 4), (2, -1, 4)],
 )
 @pytest.mark.parametrize("seed", range(4))
 def test_least_cost_and_most_gain_on_a_budget(seed, days, many_entries, splits, monkeypatch):
-    monkeypatch.setattr(sifted, "MANY_ENTRIES", many_entries)
+    monkeypatch.setattr(column_generation, "MANY_ENTRIES", many_entries)
     handed, hand_over = [], benders.Benders.hand_over
     monkeypatch.setattr(benders.Benders, "hand_over", lambda self: handed.append(hand_over(self)))
     model, cost, gain = depots(seed, days)
-    program = Sifted(model, SolverOptions(name="highs"))
+    program = ColumnGeneration(model, SolverOptions(name="highs"))
     program.goal = cost
     assert program.solve().status == "optimal"
     least = program.objective
@@ -76,7 +77,7 @@ def test_a_face_holds_the_ties_of_groups_that_were_never_loaded(seed):
     model, _, gain = depots(seed, 2)
     cost = Sum.of((6, model["size"]), (1, model["plant"]), (9, model["bought"]))
     model.upper[model["size"]] = np.inf
-    program = Sifted(model, SolverOptions(name="highs"))
+    program = ColumnGeneration(model, SolverOptions(name="highs"))
     program.goal = cost
     program.solve()
     least, before = program.objective, gain.at(program.values)
@@ -89,13 +90,14 @@ def test_a_face_holds_the_ties_of_groups_that_were_never_loaded(seed):
 
 
 def test_a_row_is_never_missed_however_dear_it_is_to_meet():
-    model = LinearModel(np.zeros(1, int))
+    model = LinearModel()
+    model.day = np.zeros(1, int)
     weak = model.variables("weak", [range(1)], step=0)
     need = model.constraints("need", [], (1e-7, weak), lower=1)
     model.missed_step[need] = 0
     model.row_names[0] = "the need"
     model.defer(weak)
-    program = Sifted(model, SolverOptions(name="highs"))
+    program = ColumnGeneration(model, SolverOptions(name="highs"))
     program.goal = Sum.of((1, weak))
     program.solve()
     assert program.objective == pytest.approx(1e7)

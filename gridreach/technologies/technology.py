@@ -1,0 +1,57 @@
+"""What every technology that a plan can build must state: sizes, costs, operation, injection."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, NamedTuple
+
+from gridreach.settings import Settings
+from gridreach.technologies.grid_model import GridModel
+
+# What the model of an event can dispatch: a store's power, the energy that it delivers when full,
+# and a source that follows the sun and cannot hold an island alone.
+Capacity = Literal["storage_mw", "deliverable_mwh", "solar_mw"]
+
+
+class Size(NamedTuple):
+    """A column of a plan, and the `capacity` that it gives in an event.
+
+    Ordinary days have no use for more at one bus than `useful_peaks` times the peak load.
+    """
+
+    column: str
+    capacity: Capacity
+    useful_peaks: float
+
+
+class Technology(Settings):
+    """Something to build at a bus. Its first size is its rating. Mappings are by plan column."""
+
+    key: ClassVar[str]
+    sizes: ClassVar[tuple[Size, ...]]
+
+    @abstractmethod
+    def prices(self) -> dict[str, float]:
+        """The investment for one MW or MWh of each size."""
+
+    def least_prices(self) -> dict[str, float]:
+        """The same, with whatever else must be built along with it."""
+        return self.prices()
+
+    @abstractmethod
+    def access_shares(self) -> dict[str, float]:
+        """The share of each size that the access indices count as available power."""
+
+    def event_shares(self) -> dict[str, float]:
+        """The share of each size that an event has as its `capacity`."""
+        return {size.column: 1.0 for size in self.sizes}
+
+    def limit_sizes(self, model: GridModel) -> None:
+        """State any constraints among its sizes, which are variables of the model."""
+
+    @abstractmethod
+    def operate(self, model: GridModel) -> None:
+        """State its operation on ordinary days, what that costs, and what it injects."""
+
+    @abstractmethod
+    def add_to_net(self, net: Any, bus: int, sizes: Mapping[str, float]) -> None:
+        """Add what a plan builds at a bus, if anything, to a pandapower net. It stands idle."""
