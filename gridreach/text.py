@@ -1,5 +1,6 @@
 """Opening the files that users bring, however they were saved, and writing ones for them."""
 
+import math
 import os
 from contextlib import suppress
 from functools import partial
@@ -13,7 +14,8 @@ from gridreach.archives import opened
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+# Only in UTF-16 and UTF-32 does text have a zero byte.
+_NARROW, _WIDE = ["utf_8", "utf_16", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
 def read_bytes(path: Path, limit_mb: float) -> bytes:
@@ -41,16 +43,22 @@ def read_bytes(path: Path, limit_mb: float) -> bytes:
 
 
 def decode(data: bytes, path: Path) -> str:
-    """Decode UTF-8, Windows-1252, or UTF-16 or UTF-32 with a byte-order mark; unify line ends."""
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
     # The library scores a sample by how like prose it is, and so takes some tables in UTF-8 for
-    # Windows-1252. With an empty sample, all that counts is whether the whole file decodes.
+    # Windows-1252. Only a byte order needs a sample; else it is enough that the whole file decodes.
+    encodings, sample = (_WIDE, 512) if b"\0" in data else (_NARROW, 0)
     match = charset_normalizer.from_bytes(
-        data, cp_isolation=_ENCODINGS, steps=1, chunk_size=0, preemptive_behaviour=False
+        data,
+        steps=1,
+        chunk_size=sample,
+        threshold=math.inf,
+        cp_isolation=encodings,
+        preemptive_behaviour=False,
     ).best()
     if match is None or "\0" in str(match):
         raise InputError(
-            f"{path}: this is not a text file in UTF-8, in Windows-1252, or in UTF-16 or UTF-32 "
-            "with a byte-order mark. Save it as UTF-8 text"
+            f"{path}: this is not a text file in UTF-8, UTF-16, UTF-32 or Windows-1252. Save it as "
+            "UTF-8 text"
         )
     if match.encoding == "cp1252":
         warn(

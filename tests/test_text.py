@@ -48,6 +48,13 @@ def test_unicode_is_read_without_a_warning(name):
             assert decoded(f"\ufeff{text}".encode(encoding)) == (text, False)
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("name", WESTERN + OTHER)
+def test_utf_16_needs_no_byte_order_mark(name, encoding):
+    for text in (f"bus,name\n1,{name}\n", f"unit;max_mw\n{name};1.200,5\n", "bus\n1\n"):
+        assert decoded(text.encode(encoding)) == (text, False)
+
+
 @pytest.mark.parametrize("name", WESTERN)
 def test_windows_1252_is_read_with_a_warning(name):
     for text in texts(name):
@@ -83,8 +90,6 @@ def test_a_mix_of_encodings_is_not_read_silently():
         bytes(64),
         b"bus\n\x81\x8d\n",
         "bus\n1\n".encode("utf-16")[:-1],
-        "bus\n1\n".encode("utf-16-le"),
-        "bus\n1\n".encode("utf-16-be"),
     ],
 )
 def test_what_is_in_none_of_the_encodings_is_refused(data):

@@ -33,7 +33,7 @@ def read(tmp_path, content):
     "content",
     [
         CLEAN,
-        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32", "cp1252")),
+        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
         CLEAN.replace("\n", "\r"),
         CLEAN + "Total,1230.5,,\n",
         CLEAN.replace(",", "\t"),
