@@ -226,7 +226,8 @@ def test_the_documented_components_keep_their_names_and_indices():
             pytest.param(keys, marks=pytest.mark.thorough)
             for keys in (
                 {"method": "averaged"},
-                {"method": "served_energy"},
+                # Without a budget, plans that tie on the events of planning differ on fresh ones.
+                {"method": "served_energy", "front": {"extra_budgets": [1e6, 2e6]}},
                 {"candidates": CAPS | {"max_sites": 2}},
             )
         ),
