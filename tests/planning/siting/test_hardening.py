@@ -14,7 +14,7 @@ import gridreach as gr
 from gridreach.grid.plans import mark_hardened
 from gridreach.grid.result_tables import network_tables
 from gridreach.impact.transmission.shedding.shedding import Shedding
-from gridreach.planning.siting.search.served_energy.benders_cuts import Planning
+from gridreach.planning.siting.search.served_energy.benders_cuts import PlanningEvents
 from gridreach.planning.siting.search.served_energy.line_cuts import Lines
 
 
@@ -190,7 +190,7 @@ def assert_cuts_hold(study, seed):
     )
     positions = inputs.grid.branches.index.get_indexer(inputs.hardening_cost.index)
     lines = Lines.of(inputs.grid, positions, events.has_queue)
-    planning = Planning.of(shedding, events, lines, None)
+    planning = PlanningEvents.of(shedding, events, lines, None)
 
     def plan(shares):
         count = 3 * len(inputs.sites)
