@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.style import BLUE, RED, finish
+from gridreach.reports.chart import Chart, between
+from gridreach.reports.style import BLUE, RED
 from gridreach.reports.text.wording import Summary, Tables, in_words, named, number
 
 
@@ -13,16 +14,10 @@ def site_figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The chance of being cut off, with the boundary and the AC check in its caption."""
     if "cut_off" not in tables:
         return {}
-    chances, figure = tables["cut_off"], go.Figure()
-    for column, name, shade in (
-        ("probability", "As switched", RED),
-        ("probability_with_ties", "With ties closed", BLUE),
-    ):
-        figure.add_scatter(x=chances.availability, y=chances[column], name=name, line_color=shade)
-    figure.update_layout(
-        xaxis_title="Chance that a branch survives",
-        yaxis={"title": "Chance of being cut off", "range": [0, 1.02]},
-    )
+    chances = tables["cut_off"]
+    chart = Chart("Chance that a branch survives", between("Chance of being cut off", 0, 1.02))
+    chart.line(chances.availability, chances.probability, "As switched", RED)
+    chart.line(chances.availability, chances.probability_with_ties, "With ties closed", BLUE)
     boundary = summary["boundary_branches"]
     caption = f"To island it, open {named('branch', boundary, 12)}. " if boundary else ""
     for check in _island_check(tables).itertuples():
@@ -30,7 +25,7 @@ def site_figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
             "passes the AC check" if check.ac_feasible else f"fails the AC check: {check.cause}"
         )
         caption += f"At the heaviest load, of {number(check.load_kw)} kW, {check.design} {verdict}."
-    return {"site": finish(figure, "The site in its network", caption, 360)}
+    return {"site": chart.finished("The site in its network", caption, 360)}
 
 
 def site_sentence(tables: Tables) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from plotly.graph_objects import Figure
 
+from gridreach.grid.plans import NO_PLAN
 from gridreach.reports.text.wording import cell
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -45,6 +46,11 @@ def colour(position: int) -> str:
 def plan_colour(position: int) -> str:
     """Grey for the plan `none`, which comes first."""
     return colour(position - 1) if position else GREY
+
+
+def plan_name(plan: str) -> str:
+    """A plan in a legend."""
+    return "Nothing built" if plan == NO_PLAN else text(plan)
 
 
 def text(label: Any) -> str:

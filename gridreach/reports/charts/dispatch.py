@@ -3,32 +3,28 @@
 from collections.abc import Mapping
 
 import pandas as pd
-import plotly.graph_objects as go
 
-from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED
+from gridreach.reports.chart import Chart
+from gridreach.reports.style import GREEN, GREY, INK, PINK, RED
+from gridreach.reports.technologies import LOOKS
 
 _COLOURS = {
     "Grid": GREY,
     "Generator": GREY,
     "Units": GREY,
-    "PV": ORANGE,
-    "Battery": BLUE,
+    **{look.name: look.colour for look in LOOKS},
     "Mobile battery": GREEN,
     "Demand response": PINK,
 }
 
 
-def supply_figure(
+def supply_chart(
     x: pd.Series, load: pd.Series, sources: Mapping[str, pd.Series], unit: str = "kW"
-) -> go.Figure:
+) -> Chart:
     """Bars for each source that gives or takes any power, and a line for the load. Loss is red."""
-    figure = go.Figure()
+    chart = Chart(y=unit, barmode="relative", bargap=0)
     for name, values in sources.items():
         if values.abs().max() > 1e-6:
-            figure.add_bar(
-                x=x, y=values, name=name, marker={"color": _COLOURS.get(name, RED), "line_width": 0}
-            )
-    figure.add_scatter(
-        x=x, y=load, name="Load", mode="lines", line={"color": INK, "shape": "hvh", "width": 1}
-    )
-    return figure.update_layout(barmode="relative", bargap=0, yaxis_title=unit)
+            chart.bars(x, values, name, _COLOURS.get(name, RED), marker_line_width=0)
+    chart.line(x, load, "Load", INK, mode="lines", line_shape="hvh", line_width=1)
+    return chart

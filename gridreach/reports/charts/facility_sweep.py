@@ -4,7 +4,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.planning.facility.suggestion import typical
-from gridreach.reports.style import SCALE, colour, finish, texts
+from gridreach.reports.chart import Chart, between, panels, rows_of
+from gridreach.reports.style import SCALE, colour
 from gridreach.reports.text.wording import Tables
 
 SERVED = "Critical load served, %"
@@ -57,37 +58,21 @@ def _lines_figure(
     title: str, rows: pd.DataFrame, x: str, x_title: str, lines: str, note: str
 ) -> go.Figure:
     rows = _thinned(_thinned(rows, lines, _MOST_LINES), "pv_peak_share", _MOST_PANELS)
-    panels, shades = list(rows.groupby("pv_peak_share")), list(rows[lines].unique())
-    titles = [_AXES["pv_peak_share"][1].format(share) if share else "No PV" for share, _ in panels]
-    figure = go.Figure().set_subplots(
-        1, len(panels), shared_yaxes=True, subplot_titles=titles, horizontal_spacing=0.03
-    )
-    for panel, (_, inside) in enumerate(panels, start=1):
+    groups, shades = list(rows.groupby("pv_peak_share")), list(rows[lines].unique())
+    titles = [_AXES["pv_peak_share"][1].format(share) if share else "No PV" for share, _ in groups]
+    charts = panels(len(groups), 0.03, shared_yaxes=True, subplot_titles=titles)
+    charts[0].axes(y=between(SERVED, 0, 103))
+    for panel, (_, inside) in zip(charts, groups, strict=True):
+        panel.axes(x_title)
         for value, line in inside.sort_values(x).groupby(lines):
-            name = _AXES[lines][1].format(value)
-            figure.add_scatter(
-                x=line[x],
-                y=line.alol_percent,
-                name=name,
-                legendgroup=name,
-                showlegend=panel == 1,
-                mode="lines+markers",
-                line_color=colour(shades.index(value)),
-                row=1,
-                col=panel,
-            )
-    figure.update_xaxes(title=x_title).update_layout(yaxis={"title": SERVED, "range": [0, 103]})
+            name, shade = _AXES[lines][1].format(value), colour(shades.index(value))
+            panel.line(line[x], line.alol_percent, name, shade, mode="lines+markers")
     held = [
         form.format(rows[key].iloc[0])
         for key, (_, form) in _AXES.items()
         if key not in (x, lines, "pv_peak_share")
     ]
-    figure = finish(
-        figure,
-        title,
-        f"{note} {'. '.join(held)}.",
-        400,
-    )
+    figure = charts[0].finished(title, f"{note} {'. '.join(held)}.", 400)
     return figure.update_layout(legend_y=1.08)
 
 
@@ -100,20 +85,7 @@ def _facility_figure(designs: pd.DataFrame) -> go.Figure:
         for row in rows[rows.facility == rows.facility.iloc[0]].itertuples()
     ]
     grid = rows.assign(rank=rank).pivot(index="facility", columns="rank", values="alol_percent")
-    grid = grid.loc[rows.facility.unique()]
-    figure = go.Figure().add_heatmap(
-        x=labels,
-        y=texts(grid.index),
-        z=grid.to_numpy(),
-        zmin=0,
-        zmax=100,
-        colorscale=SCALE,
-        colorbar_thickness=14,
-    )
-    figure.update_yaxes(type="category", autorange="reversed", dtick=1)
-    return finish(
-        figure,
-        "Each facility",
-        f"{SERVED}, by design. Sizes are shares of its peak load.",
-        260 + 17 * len(grid),
-    )
+    chart = Chart(y=rows_of(dtick=1))
+    chart.heatmap(grid.loc[rows.facility.unique()].set_axis(labels, axis=1), 0, 100, SCALE)
+    caption = f"{SERVED}, by design. Sizes are shares of its peak load."
+    return chart.finished("Each facility", caption, 260 + 17 * len(grid))

@@ -5,7 +5,9 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.style import colour, finish, texts
+from gridreach.reports.chart import between, categories, error_bars, from_zero, panels
+from gridreach.reports.style import colour, texts
+from gridreach.reports.technologies import LOOKS
 from gridreach.reports.text.wording import Summary, Tables, money, number
 
 _SHOWN_BUSES = 30
@@ -33,49 +35,34 @@ def comparison_figure(summary: Summary, tables: Tables) -> go.Figure:
     every, chosen = tables["comparison"], _at_suggested_budget(summary, tables)
     plans = tables["comparison_plans"]
     plans = plans[plans.point.isin(chosen.point)]
-    buses = plans.groupby("bus", sort=False)[["battery_mw", "pv_mw"]].max().sum(axis=1)
+    buses = plans.groupby("bus", sort=False)[[look.rating for look in LOOKS]].max().sum(axis=1)
     buses = buses[buses.index.isin(buses[buses > 0].nlargest(_SHOWN_BUSES).index)].index
-    figure = go.Figure().set_subplots(1, 2, column_widths=[0.4, 0.6], horizontal_spacing=0.08)
+    left, right = panels(2, 0.08, column_widths=[0.4, 0.6])
     for position, point in enumerate(chosen.itertuples()):
         shade, name = colour(position), _name(point.method).capitalize()
         rows = _best(every[every.method == point.method], "extra_budget").sort_values(
             "extra_budget"
         )
-        figure.add_scatter(
-            x=rows.annual_cost - summary["least_annual_cost"],
-            y=rows.avoided_unserved_mwh,
-            error_y={"array": rows.avoided_unserved_standard_error_mwh, "thickness": 1},
-            text=[f"Point {number}" for number in rows.point],
-            mode="lines+markers",
-            name=name,
-            line_color=shade,
-        )
+        keys = error_bars(rows.avoided_unserved_standard_error_mwh)
+        keys |= {"text": [f"Point {number}" for number in rows.point], "mode": "lines+markers"}
+        extra = rows.annual_cost - summary["least_annual_cost"]
+        left.line(extra, rows.avoided_unserved_mwh, name, shade, **keys)
         plan = plans[plans.point == point.point].set_index("bus").loc[buses]
-        for column, pattern, what in (("battery_mw", "", "battery"), ("pv_mw", "/", "PV")):
-            figure.add_bar(
-                x=texts(buses),
-                y=plan[column],
-                offsetgroup=str(position),
-                marker={"color": shade, "pattern_shape": pattern},
-                name=f"{name}, {what}",
-                showlegend=False,
-                row=1,
-                col=2,
-            )
+        for look in LOOKS:
+            keys = {"offsetgroup": str(position), "marker_pattern_shape": look.hatching}
+            right.bars(texts(buses), plan[look.rating], f"{name}, {look.noun}", shade, **keys)
     most_extra = max(every.annual_cost.max() - summary["least_annual_cost"], 0.0)
-    figure.update_layout(
-        barmode="relative",
-        xaxis={"title": "Yearly cost above the least", "range": [0, 1.1 * most_extra or 1]},
-        yaxis={"title": "Avoided unserved energy, MWh", "rangemode": "tozero"},
-        xaxis2={"type": "category", "title": "Bus"},
-        yaxis2_title="MW of battery, and of PV (hatched)",
-    )
+    costs = between("Yearly cost above the least", 0, 1.1 * most_extra or 1)
+    left.axes(costs, from_zero("Avoided unserved energy, MWh"))
+    kinds = [f"of {look.noun}{' (hatched)' * bool(look.hatching)}" for look in LOOKS]
+    right.axes(categories("Bus"), f"MW {', and '.join(kinds)}")
+    left.figure.update_layout(barmode="relative")
     caption = (
         "Left: each method's best plan at each budget, in the same events. "
         f"Right: points {' and '.join(map(str, chosen.point))}, at "
         f"{money(chosen.extra_budget.iloc[0])} more."
     )
-    return finish(figure, "Methods at equal cost", caption)
+    return left.finished("Methods at equal cost", caption)
 
 
 def _at_suggested_budget(summary: Summary, tables: Tables) -> pd.DataFrame:

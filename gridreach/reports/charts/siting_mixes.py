@@ -3,17 +3,27 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.style import BLUE, GREEN, ORANGE, finish, table_figure
-from gridreach.reports.text.wording import Summary, Tables, in_words, money, number
+from gridreach.reports.chart import Chart, categories, error_bars
+from gridreach.reports.style import BLUE, GREEN, ORANGE, table_figure
+from gridreach.reports.technologies import EQUIPMENT, LOOKS
+from gridreach.reports.text.wording import (
+    Summary,
+    Tables,
+    capitalised,
+    heading,
+    in_words,
+    money,
+    number,
+)
 
-_NAMES = {"lines": "lines alone", "equipment": "batteries and PV alone"}
+_NAMES = {"lines": "lines alone", "equipment": f"{EQUIPMENT} alone"}
 _WINNERS: dict[tuple[str, ...], str] = {
     ("lines", "equipment"): "a mix of lines and equipment does best",
     ("equipment",): "stronger lines do best",
-    ("lines",): "batteries and PV do best",
+    ("lines",): f"{EQUIPMENT} do best",
 }
 _BARS = {
-    "equipment": ("Batteries and PV alone", ORANGE),
+    "equipment": (capitalised(_NAMES["equipment"]), ORANGE),
     "lines": ("Lines alone", BLUE),
     "best": ("Best mix", GREEN),
 }
@@ -22,7 +32,7 @@ _BARS = {
 def mix_sentence(summary: Summary, tables: Tables, point: int) -> str:
     """Which mix wins at a point's budget, and what the others would avoid."""
     caps = summary["case"]["candidates"]
-    only_lines = caps["max_pv_mw"] == 0 and 0 in (caps["max_battery_mw"], caps["max_battery_mwh"])
+    only_lines = all(0 in [caps.get(f"max_{size}") for size in look.units] for look in LOOKS)
     if only_lines or "mixes" not in tables or point not in set(tables["mixes"].point):
         return ""
     rows = tables["mixes"][tables["mixes"].point == point].set_index("mix")
@@ -51,36 +61,23 @@ def mix_sentence(summary: Summary, tables: Tables, point: int) -> str:
 
 def mix_figure(tables: Tables) -> go.Figure:
     """What each budget avoids, spent in each of the three ways."""
-    mixes, figure = tables["mixes"].drop_duplicates(["extra_budget", "mix"]), go.Figure()
+    mixes = tables["mixes"].drop_duplicates(["extra_budget", "mix"])
+    chart = Chart(categories("Yearly budget above the least cost"), "Avoided unserved energy, MWh")
     for mix, (name, shade) in _BARS.items():
         rows = mixes[mixes.mix == mix].sort_values("extra_budget")
         errors_mwh = rows.avoided_unserved_standard_error_mwh
-        figure.add_bar(
-            x=[f"{money(row.extra_budget)}<br>point {row.point}" for row in rows.itertuples()],
-            y=rows.avoided_unserved_mwh,
-            error_y={"array": errors_mwh, "thickness": 1, "visible": bool(errors_mwh.any())},
-            hovertext=[f"{money(cost)} to build" for cost in rows.investment],
-            name=name,
-            marker_color=shade,
-        )
-    figure.update_layout(
-        xaxis={"type": "category", "title": "Yearly budget above the least cost"},
-        yaxis_title="Avoided unserved energy, MWh",
-    )
+        look = error_bars(errors_mwh, visible=bool(errors_mwh.any()))
+        look["hovertext"] = [f"{money(cost)} to build" for cost in rows.investment]
+        budgets = [f"{money(row.extra_budget)}<br>point {row.point}" for row in rows.itertuples()]
+        chart.bars(budgets, rows.avoided_unserved_mwh, name, shade, **look)
     caption = (
         "The best plan of each kind that the budget buys, in an average one of the same events."
     )
-    return finish(figure, "Stronger lines, or batteries and PV", caption, 380)
+    return chart.finished(f"Stronger lines, or {EQUIPMENT}", caption, 380)
 
 
 def lines_figure(point: int, lines: pd.DataFrame) -> go.Figure:
     """The lines of one point."""
-    names = {
-        "branch": "branch",
-        "from_bus": "from bus",
-        "to_bus": "to bus",
-        "length_km": "km",
-        "cost": "cost",
-    }
-    table = lines[list(names)].rename(columns=names).dropna(axis=1, how="all")
+    table = lines[["branch", "from_bus", "to_bus", "length_km", "cost"]].dropna(axis=1, how="all")
+    table = table.rename(columns={"length_km": "km"}).rename(columns=heading)
     return table_figure(table, "What to harden", f"The branches of point {point}.")

@@ -2,7 +2,8 @@
 
 import plotly.graph_objects as go
 
-from gridreach.reports.style import BLUE, finish
+from gridreach.reports.chart import Chart, between
+from gridreach.reports.style import BLUE
 from gridreach.reports.text.wording import Summary, Tables
 
 
@@ -14,10 +15,6 @@ def shown_hours(summary: Summary) -> float:
 def survival_figure(summary: Summary, tables: Tables, caption: str) -> go.Figure:
     """The chance of lasting each time."""
     curve = tables["survival"][tables["survival"].hours <= shown_hours(summary)]
-    figure = go.Figure().add_scatter(
-        x=curve.hours, y=curve.probability, fill="tozeroy", line={"color": BLUE, "shape": "vh"}
-    )
-    figure.update_layout(
-        xaxis_title="Hours of outage", yaxis={"title": "Chance of lasting", "range": [0, 1.02]}
-    )
-    return finish(figure, "Survival", caption, 360)
+    chart = Chart("Hours of outage", between("Chance of lasting", 0, 1.02))
+    chart.line(curve.hours, curve.probability, colour=BLUE, fill="tozeroy", line_shape="vh")
+    return chart.finished("Survival", caption, 360)

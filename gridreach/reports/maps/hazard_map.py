@@ -1,7 +1,7 @@
 """The map of a hazard study: the footprint, what may fail, the load lost and the plan."""
 
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,20 @@ from gridreach.reports.maps.footprints import Footprints, footprints_of
 from gridreach.reports.maps.geography import Geography
 from gridreach.reports.maps.outlines import CREDIT
 from gridreach.reports.style import BLUE, GREEN, GREY, INK, text
+from gridreach.reports.technologies import LOOKS
 from gridreach.reports.text.hazard_words import IntensityWords, hazard_words
-from gridreach.reports.text.wording import Tables, number, percent, size
+from gridreach.reports.text.wording import Tables, capitalised, in_words, number, percent, size
 
 # From the lowest class up, each is darker and wider, so none depends on its hue.
 CLASSES = [("#f2b93b", 1.3), ("#ec7422", 1.8), ("#c01f3c", 2.3), ("#45104f", 2.9)]
 NAMED_LOSSES, NAMED_RISKS = 5, 3
 _NAMED = ["called", "shape", "grade", "failure_probability"]
 _ROUND_CHANCES = [step / 10**power for power in range(1, 9) for step in (5, 2, 1)]
-_PLAN = {"battery_mw": "MW", "battery_mwh": "MWh of battery", "pv_mw": "MW of PV"}
+_PLAN = {
+    column: f"{unit} of {look.noun}" if column == look.extent else unit
+    for look in LOOKS
+    for column, unit in look.units.items()
+}
 _PLAN_GROUP: dict[str, Any] = {
     "legendgroup": "plan",
     "legendgrouptitle_text": "Plan",
@@ -241,14 +246,13 @@ def _draw_losses(chart: BaseMap, places: pd.DataFrame) -> None:
 
 
 def _draw_plan(chart: BaseMap, sites: pd.DataFrame) -> None:
-    has_battery, has_pv = (sites.battery_mw > 0) | (sites.battery_mwh > 0), sites.pv_mw > 0
+    """A site of one technology has its symbol, and a site of several has a star."""
+    has = pd.DataFrame({look.key: sites[[*look.units]].gt(0).any(axis=1) for look in LOOKS})
     width = 12 if len(sites) <= 40 else 9
-    for name, symbol, chosen in (
-        ("Battery", "diamond", sites[has_battery & ~has_pv]),
-        ("PV", "triangle-up", sites[has_pv & ~has_battery]),
-        ("Battery and PV", "star", sites[has_battery & has_pv]),
-    ):
-        marker = {"symbol": symbol, "size": width, "color": GREEN}
+    for mix in (mix for count in range(len(LOOKS)) for mix in combinations(LOOKS, count + 1)):
+        chosen = sites[(has == [look in mix for look in LOOKS]).all(axis=1)]
+        name = capitalised(in_words([look.noun for look in mix]))
+        marker = {"symbol": "star" if mix[1:] else mix[0].symbol, "size": width, "color": GREEN}
         marker["line"] = {"color": "white", "width": 1}
         chart.mark(chosen["shape"], chosen.hover, marker, name=name, **_PLAN_GROUP)
     chart.keep_clear(sites["shape"], width)

@@ -1,10 +1,12 @@
 """The network drawn as a map, for any study to colour and mark."""
 
+from typing import Any
+
 import networkx as nx
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
+from gridreach.reports.chart import Chart
 from gridreach.reports.maps.layout import has_clear_places, positions
 from gridreach.reports.maps.one_line import OneLine, normal_graph
 from gridreach.reports.style import GREY, INK, SCALE, text, texts
@@ -13,7 +15,7 @@ from gridreach.reports.text.wording import Tables, number
 LABELLED_BUSES = 80
 
 
-class NetworkMap:
+class NetworkMap(Chart):
     """A `figure` with the branches of a result drawn, and the `points` of its buses.
 
     A feeder, or any radial network, is a one-line diagram unless its own coordinates are clear.
@@ -31,12 +33,11 @@ class NetworkMap:
         self.diagram = OneLine(graph, self.buses) if is_diagram else None
         self.points = self.diagram.points if self.diagram else positions(self.buses, branches)
         self.is_small = len(self.buses) <= LABELLED_BUSES
-        self.figure = go.Figure()
+        super().__init__({"visible": False}, {"visible": False})
         self.add_branches(
             branches[branches.in_service], GREY, np.clip(20 / np.sqrt(len(self.buses)), 0.5, 2)
         )
         self.add_branches(branches[~branches.in_service], GREY, 1, dash="dot")
-        self.figure.update_xaxes(visible=False).update_yaxes(visible=False)
         x, y = self.points.x, self.points.y
         if self.diagram:
             self.figure.update_yaxes(range=[y.min() - 0.7, y.max() + 0.7])
@@ -57,33 +58,33 @@ class NetworkMap:
             starts = self.points.loc[branches.from_bus].to_numpy()
             ends = self.points.loc[branches.to_bus].to_numpy()
             x, y = np.stack([starts, ends, np.full_like(starts, np.nan)], axis=1).reshape(-1, 2).T
-        line = {"color": colour, "width": width, "dash": dash}
-        self.figure.add_scatter(
-            x=x, y=y, mode="lines", line=line, hoverinfo="skip", name=name, showlegend=bool(name)
-        )
+        look = {"mode": "lines", "line": {"width": width, "dash": dash}, "hoverinfo": "skip"}
+        self.line(x, y, name, colour, showlegend=bool(name), **look)
+
+    def mark(self, buses: Any, name: Any = None, colour: Any = None, **keys: Any) -> None:
+        """Put markers on some buses. They answer the pointer only if they have `hovertext`."""
+        points, hover = self.points.loc[buses], "text" if "hovertext" in keys else "skip"
+        self.markers(points.x, points.y, name, colour, hoverinfo=hover, **keys)
 
     def add_buses(self, values: pd.Series, name: str) -> None:
         """Draw the buses, coloured by values that are indexed by bus."""
-        buses = self.buses
-        points, values = self.points.loc[buses.bus], values.reindex(buses.bus)
+        buses, values = self.buses, values.reindex(self.buses.bus)
         hover = [
             f"Bus {text(bus.bus)}{_also_called(bus)}<br>{name}: {number(value)}"
             f"<br>Load {number(bus.load_mw)} MW, units {number(bus.capacity_mw)} MW"
             for bus, value in zip(buses.itertuples(), values.fillna(0.0), strict=True)
         ]
-        self.figure.add_scatter(
-            x=points.x,
-            y=points.y,
+        self.mark(
+            buses.bus,
+            colour=values,
             mode="markers+text" if self.is_small else "markers",
             text=texts(buses.bus) if self.is_small else None,
             textposition="top right",
             textfont={"color": INK},
             hovertext=hover,
-            hoverinfo="text",
             showlegend=False,
             marker={
                 "size": float(np.clip(80 / np.sqrt(len(buses)), 3, 15)),
-                "color": values,
                 "colorscale": SCALE,
                 "colorbar": {"title": name, "thickness": 14, "len": 0.8},
             },

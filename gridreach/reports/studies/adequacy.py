@@ -3,7 +3,8 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.style import BLUE, RED, finish
+from gridreach.reports.chart import Chart
+from gridreach.reports.style import BLUE, RED
 from gridreach.reports.text.wording import Summary, Tables, counted, number
 
 _INDICES = {
@@ -33,15 +34,15 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """Risk through the year, and against the level of load."""
     days, risk = tables["days"], tables["risk"]
-    by_day = go.Figure().add_bar(x=days.day, y=days.loss_of_load_hours, marker_color=RED)
-    by_day.update_layout(xaxis_title="Day", yaxis_title="Expected hours short", bargap=0)
-    by_load = go.Figure().add_scatter(x=risk.load_mw, y=risk.lolp, line_color=BLUE)
-    by_load.add_vline(summary["peak_mw"], line_dash="dot", annotation_text="Peak")
-    by_load.update_layout(
-        xaxis_title="Load, MW",
-        yaxis={"title": "Chance of falling short", "type": "log", "exponentformat": "power"},
-    )
+    by_day = Chart("Day", "Expected hours short", bargap=0)
+    by_day.bars(days.day, days.loss_of_load_hours, colour=RED)
+    chances = {"title": "Chance of falling short", "type": "log", "exponentformat": "power"}
+    by_load = Chart("Load, MW", chances)
+    by_load.line(risk.load_mw, risk.lolp, colour=BLUE)
+    by_load.figure.add_vline(summary["peak_mw"], line_dash="dot", annotation_text="Peak")
     return {
-        "days": finish(by_day, "Risk through the year", "Units alone, with no network.", 340),
-        "risk": finish(by_load, "Risk by load", "The chance that less capacity is available.", 360),
+        "days": by_day.finished("Risk through the year", "Units alone, with no network.", 340),
+        "risk": by_load.finished(
+            "Risk by load", "The chance that less capacity is available.", 360
+        ),
     }

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.charts.dispatch import supply_figure
+from gridreach.reports.chart import Chart
+from gridreach.reports.charts.dispatch import supply_chart
 from gridreach.reports.charts.survival import survival_figure
 from gridreach.reports.site import site_sentence
-from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, finish
+from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY
 from gridreach.reports.text.wording import (
     Summary,
     Tables,
@@ -19,6 +20,7 @@ from gridreach.reports.text.wording import (
     number,
     percent,
     size,
+    with_headings,
 )
 
 _CHARGES = {
@@ -68,7 +70,7 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
         "net_present_value": "net present value",
         "net_present_value_with_outages": "with outages",
     }
-    return tables["front"].filter(items=list(names)).rename(columns=names)
+    return with_headings(tables["front"], names)
 
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
@@ -196,64 +198,41 @@ def _outages(front: pd.DataFrame, own: pd.Series) -> str:
 
 
 def _bill_figure(summary: Summary, bills: pd.DataFrame) -> go.Figure:
-    figure, cases = go.Figure(), bills.case.unique()
+    months = {"tickvals": list(range(1, 13)), "ticktext": calendar.month_abbr[1:]}
+    chart, cases = Chart(months, "Bill", barmode="relative"), bills.case.unique()
     for place, case in enumerate(cases):
         rows, shift = bills[bills.case == case], 0.4 * (place - (len(cases) - 1) / 2)
         for name in _charged(bills):
             label, shade = _CHARGES[name]
-            figure.add_bar(
-                x=rows.month + shift,
-                y=rows[name],
-                width=0.36,
-                name=label,
-                legendgroup=name,
-                showlegend=case == cases[-1],
-                marker={"color": shade, "opacity": 1 if case == cases[-1] else 0.45},
-                hovertemplate=f"{label}, {case} the design: %{{y:,.0f}}<extra></extra>",
-            )
-    figure.update_layout(
-        barmode="relative",
-        xaxis={"tickvals": list(range(1, 13)), "ticktext": calendar.month_abbr[1:]},
-        yaxis_title="Bill",
-    )
+            look = {"width": 0.36, "marker_opacity": 1 if case == cases[-1] else 0.45}
+            look |= {"legendgroup": name, "showlegend": case == cases[-1]}
+            hover = f"{label}, {case} the design: %{{y:,.0f}}<extra></extra>"
+            chart.bars(rows.month + shift, rows[name], label, shade, hovertemplate=hover, **look)
     caption = f"At today's prices, under {summary['tariff']}."
     if len(cases) > 1:
         caption += (
             " Each month has the bill before, pale, and after, with PV's mean output over its life."
         )
-    return finish(figure, "The bill, month by month", caption, 380)
+    return chart.finished("The bill, month by month", caption, 380)
 
 
 def _front_figure(summary: Summary, front: pd.DataFrame) -> go.Figure:
-    figure, hours = go.Figure(), front.ride_through_hours
+    hours, without = front.ride_through_hours, summary["life_cycle_cost_without"]
+    cover = {"title": f"Hours of cover for {_critical(summary)}", "tickvals": hours}
+    chart = Chart(cover, "Present value")
     sizes = [_equipment(row) or "nothing" for _, row in front.iterrows()]
-    keys = {"x": hours, "text": sizes, "mode": "lines+markers"}
-    figure.add_scatter(**keys, y=front.life_cycle_cost, name="Life-cycle cost", line_color=BLUE)
+    look = {"text": sizes, "mode": "lines+markers"}
+    chart.line(hours, front.life_cycle_cost, "Life-cycle cost", BLUE, **look)
     if "avoided_loss_per_year" in front:
-        net = summary["life_cycle_cost_without"] - front.net_present_value_with_outages
-        figure.add_scatter(**keys, y=net, name="Less the loss avoided", line_color=GREEN)
-    figure.add_scatter(
-        x=[0, hours.max()],
-        y=[summary["life_cycle_cost_without"]] * 2,
-        mode="lines",
-        name="Building nothing",
-        line={"color": GREY, "dash": "dash"},
-    )
-    figure.add_scatter(
-        x=[summary["ride_through_hours"]],
-        y=[summary["life_cycle_cost"]],
-        mode="markers",
-        marker={"symbol": "circle-open", "size": 18, "color": RED, "line_width": 2.5},
-        name="This design",
-    )
-    figure.update_layout(
-        xaxis={"title": f"Hours of cover for {_critical(summary)}", "tickvals": hours},
-        yaxis_title="Present value",
-    )
+        net = without - front.net_present_value_with_outages
+        chart.line(hours, net, "Less the loss avoided", GREEN, **look)
+    ends = [0, hours.max()]
+    chart.line(ends, [without] * 2, "Building nothing", GREY, mode="lines", line_dash="dash")
+    chart.rings([summary["ride_through_hours"]], [summary["life_cycle_cost"]], "This design")
     caption = (
         "Each point is the least costly design that always keeps so many hours in its battery."
     )
-    return finish(figure, "What cover costs", caption, 380)
+    return chart.finished("What cover costs", caption, 380)
 
 
 def _week_figure(dispatch: pd.DataFrame) -> go.Figure:
@@ -261,29 +240,26 @@ def _week_figure(dispatch: pd.DataFrame) -> go.Figure:
     start = times[dispatch.load_kw.idxmax()].normalize() - pd.Timedelta(days=3)
     rows = dispatch[times.between(start, start + pd.Timedelta(days=7), "left")]
     sources = {"Grid": rows.grid_kw, "PV": rows.pv_kw, "Battery": rows.battery_kw}
-    figure = supply_figure(rows.time, rows.load_kw, sources)
+    chart = supply_chart(rows.time, rows.load_kw, sources)
     if rows.stored_kwh.any():
-        line = {"color": GREEN, "width": 1.5, "dash": "dot"}
-        figure.add_scatter(x=rows.time, y=rows.stored_kwh, name="Stored", yaxis="y2", line=line)
+        line = {"width": 1.5, "dash": "dot"}
+        chart.line(rows.time, rows.stored_kwh, "Stored", GREEN, yaxis="y2", line=line)
         flows = pd.DataFrame(sources)
         low, high = flows.clip(upper=0).sum(axis=1).min(), flows.clip(lower=0).sum(axis=1).max()
         span = 1.05 * np.array([low / high, 1])  # so that both axes have one zero
         axis = {"overlaying": "y", "side": "right", "showgrid": False, "tickmode": "auto"}
-        figure.update_layout(
+        chart.figure.update_layout(
             yaxis_range=span * high,
             yaxis2=axis | {"title": "Stored kWh", "range": span * rows.stored_kwh.max()},
         )
     caption = "In standard time. Charging and exports are below zero."
-    return finish(figure, "The week of the year's peak", caption)
+    return chart.finished("The week of the year's peak", caption)
 
 
 def _cash_figure(flows: pd.DataFrame) -> go.Figure:
-    figure = go.Figure().add_bar(x=flows.year, y=flows.net, name="In the year", marker_color=SKY)
-    for name, totals, shade in (
-        ("So far", flows.cumulative, INK),
-        ("So far, in present value", flows.present_value.cumsum(), GREEN),
-    ):
-        figure.add_scatter(x=flows.year, y=totals, name=name, mode="lines", line_color=shade)
-    figure.update_layout(xaxis_title="Year", yaxis_title="Net cash flow")
+    chart, discounted = Chart("Year", "Net cash flow"), flows.present_value.cumsum()
+    chart.bars(flows.year, flows.net, "In the year", SKY)
+    chart.line(flows.year, flows.cumulative, "So far", INK, mode="lines")
+    chart.line(flows.year, discounted, "So far, in present value", GREEN, mode="lines")
     caption = "After tax, against building nothing. The loss avoided in outages is not in it."
-    return finish(figure, "Cash flows", caption, 340)
+    return chart.finished("Cash flows", caption, 340)

@@ -2,12 +2,21 @@
 
 import pandas as pd
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
-from gridreach.reports.style import BLUE, GREEN, GREY, ORANGE, SKY, finish, plan_colour, text, texts
-from gridreach.reports.text.wording import Summary, Tables, leaders, named, number, quoted
+from gridreach.reports.chart import Chart, between, categories, panels, rows_of
+from gridreach.reports.style import BLUE, GREEN, GREY, ORANGE, SKY, plan_colour, text, texts
+from gridreach.reports.text.wording import (
+    Summary,
+    Tables,
+    leaders,
+    named,
+    number,
+    quoted,
+    with_headings,
+)
 
 _TIMELINE_UNITS = 60
+_PHASES = {"Cranking": ORANGE, "Ramping": SKY, "Full output": BLUE}
 _LEFT_OUT = {
     "cut off": "cannot be reached",
     "missed deadline": "cannot start in time",
@@ -63,7 +72,7 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
         "online_minutes": "online, minutes",
         "priority_mwh": "priority, MWh",
     }
-    return tables["sequence"][list(names)].rename(columns=names)
+    return with_headings(tables["sequence"], names)
 
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
@@ -87,73 +96,36 @@ def timeline_figure(tables: Tables) -> go.Figure:
         label if status == "restored" else f"{label} ({status})"
         for label, status in zip(texts(units.unit), units.status, strict=True)
     ]
-    figure = make_subplots(
-        1, 2, shared_yaxes=True, column_widths=[0.8, 0.2], horizontal_spacing=0.03
-    )
+    left, right = panels(2, 0.03, shared_yaxes=True, column_widths=[0.8, 0.2])
+    left.axes(between("Minutes after the blackout", 0, horizon), "Unit")
+    right.axes("Priority, MWh")
     times = units[["start_minutes", "online_minutes", "full_output_minutes"]].clip(upper=horizon)
     times = times.assign(end=horizon).to_numpy()
-    phases = {"Cranking": ORANGE, "Ramping": SKY, "Full output": BLUE}
-    for phase, (name, colour) in enumerate(phases.items()):
-        figure.add_bar(
-            y=labels,
-            base=times[:, phase],
-            x=times[:, phase + 1] - times[:, phase],
-            orientation="h",
-            name=name,
-            marker_color=colour,
-            hovertemplate="Unit %{y}, from minute %{base:.0f}",
-        )
-    figure.add_bar(
-        y=labels,
-        x=units.priority_mwh,
-        orientation="h",
-        marker_color=GREEN,
-        showlegend=False,
-        hovertemplate="Unit %{y}: %{x:,.1f} MWh<extra></extra>",
-        row=1,
-        col=2,
-    )
-    figure.update_yaxes(type="category", autorange="reversed", tickfont_size=11, dtick=1)
-    figure.update_layout(
-        barmode="overlay",
-        xaxis={"title": "Minutes after the blackout", "range": [0, horizon]},
-        xaxis2_title="Priority, MWh",
-        yaxis_title="Unit",
-    )
-    return finish(figure, "Black-start timeline", caption, max(320, 130 + 15 * len(units)))
+    hover = "Unit %{y}, from minute %{base:.0f}"
+    for phase, (name, shade) in enumerate(_PHASES.items()):
+        left.spans(labels, times[:, phase], times[:, phase + 1], name, shade, hovertemplate=hover)
+    hover = "Unit %{y}: %{x:,.1f} MWh<extra></extra>"
+    right.bars(units.priority_mwh, labels, colour=GREEN, orientation="h", hovertemplate=hover)
+    left.figure.update_yaxes(rows_of(tickfont_size=11, dtick=1)).update_layout(barmode="overlay")
+    return left.finished("Black-start timeline", caption, max(320, 130 + 15 * len(units)))
 
 
 def _plans_figure(tables: Tables) -> go.Figure:
-    pickup = tables["pickup"]
-    figure = make_subplots(1, 2, column_widths=[0.4, 0.6], horizontal_spacing=0.09)
+    pickup, curves = tables["pickup"], tables["plan_power_curves"].groupby("plan", sort=False)
+    left, right = panels(2, 0.09, column_widths=[0.4, 0.6])
+    left.axes(categories(), "Pick-up energy gained, MWh")
+    right.axes("Minutes after the blackout", "Output less cranking, MW")
     shades = [plan_colour(position) for position in range(len(pickup))]
-    figure.add_bar(x=texts(pickup.plan), y=pickup.gain_mwh, marker_color=shades, showlegend=False)
-    for shade, (plan, curve) in zip(
-        shades, tables["plan_power_curves"].groupby("plan", sort=False), strict=True
-    ):
-        figure.add_scatter(
-            x=curve.minute, y=curve.net_mw, name=text(plan), line_color=shade, row=1, col=2
-        )
-    figure.update_layout(
-        xaxis_type="category",
-        yaxis_title="Pick-up energy gained, MWh",
-        xaxis2_title="Minutes after the blackout",
-        yaxis2_title="Output less cranking, MW",
-    )
+    left.bars(texts(pickup.plan), pickup.gain_mwh, colour=shades)
+    for shade, (plan, curve) in zip(shades, curves, strict=True):
+        right.line(curve.minute, curve.net_mw, text(plan), shade, showlegend=True)
     caption = "A plan's own output is not counted. The figures below are with nothing built."
-    return finish(figure, "What each plan adds", caption)
+    return left.finished("What each plan adds", caption)
 
 
 def _power_figure(curve: pd.DataFrame) -> go.Figure:
-    figure = go.Figure()
-    figure.add_scatter(x=curve.minute, y=curve.output_mw, name="Output", line_color=GREY)
-    figure.add_scatter(
-        x=curve.minute, y=curve.net_mw, name="Left for load", fill="tozeroy", line_color=BLUE
-    )
-    figure.add_scatter(
-        x=curve.minute, y=curve.cranking_mw, name="Cranking", line={"color": ORANGE, "shape": "hv"}
-    )
-    figure.update_layout(
-        xaxis_title="Minutes after the blackout", yaxis_title="MW", hovermode="x unified"
-    )
-    return finish(figure, "Power", "The shaded area is the pick-up energy.")
+    chart = Chart("Minutes after the blackout", "MW", hovermode="x unified")
+    chart.line(curve.minute, curve.output_mw, "Output", GREY)
+    chart.line(curve.minute, curve.net_mw, "Left for load", BLUE, fill="tozeroy")
+    chart.line(curve.minute, curve.cranking_mw, "Cranking", ORANGE, line_shape="hv")
+    return chart.finished("Power", "The shaded area is the pick-up energy.")

@@ -3,8 +3,9 @@
 import pandas as pd
 import plotly.graph_objects as go
 
+from gridreach.reports.chart import Chart, categories
 from gridreach.reports.maps.hazard_map import hazard_map
-from gridreach.reports.style import GREY, RED, finish, texts
+from gridreach.reports.style import GREY, RED, texts
 from gridreach.reports.text.hazard_words import (
     event_words,
     failures,
@@ -95,18 +96,14 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     events = tables["hazard_events"].head(_SHOWN)
     if len(events) > 1:
         usual = events.branches_failed
-        figure = go.Figure().add_bar(
-            x=texts(events.event),
-            y=usual,
-            marker_color=RED,
-            error_y={
-                "array": events.weaker_branches_failed - usual,
-                "arrayminus": usual - events.stronger_branches_failed,
-                "color": GREY,
-            },
+        chart = Chart(categories(), "Branches expected to fail")
+        above, below = (
+            events.weaker_branches_failed - usual,
+            usual - events.stronger_branches_failed,
         )
-        figure.update_layout(xaxis_type="category", yaxis_title="Branches expected to fail")
+        spread = {"array": above, "arrayminus": below, "color": GREY}
+        chart.bars(texts(events.event), usual, colour=RED, error_y=spread)
         caption = "Each on today's network. The lines reach from the stronger to the weaker curve."
         plural = f"{hazard_kind(tables)}s"
-        drawn[plural] = finish(figure, f"The worst {plural}", caption)
+        drawn[plural] = chart.finished(f"The worst {plural}", caption)
     return drawn

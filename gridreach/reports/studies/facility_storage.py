@@ -6,11 +6,20 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.planning.facility.suggestion import suggested_design, typical
-from gridreach.reports.charts.dispatch import supply_figure
+from gridreach.reports.chart import OUTSIDE, Chart, between
+from gridreach.reports.charts.dispatch import supply_chart
 from gridreach.reports.charts.facility_sweep import SERVED, sweep_figures
 from gridreach.reports.site import site_equipment, site_sentence
-from gridreach.reports.style import BLUE, GREEN, RED, finish, text
-from gridreach.reports.text.wording import Summary, Tables, counted, money, number, percent
+from gridreach.reports.style import BLUE, GREEN, text
+from gridreach.reports.text.wording import (
+    Summary,
+    Tables,
+    counted,
+    money,
+    number,
+    percent,
+    with_headings,
+)
 
 _MOST_BARS = 12
 
@@ -77,7 +86,7 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
     table = tables["sizing"] if "sizing" in tables else typical(tables["designs"])
     if "sizing" not in tables and tables["designs"].facility.nunique() > 1:
         table = table.drop(columns=["pv_kw", "battery_kw", "battery_kwh", "investment"])
-    return table[[name for name in names if name in table]].rename(columns=names)
+    return with_headings(table, names)
 
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
@@ -161,35 +170,34 @@ def _scope(case: Summary) -> str:
 
 
 def _duration_figure(choice: _Choice) -> go.Figure:
-    rows, figure = choice.durations, go.Figure()
+    rows = choice.durations
     assert rows is not None
     is_few = len(rows) <= _MOST_BARS
+    lengths = {"title": "Length of the outage, hours", "type": "category" if is_few else "linear"}
+    chart = Chart(lengths, between("%", 0, 110))
     for name, shares, shade in (
         ("Outages with no loss", rows.survival_probability, BLUE),
         ("Critical load served", rows.alol_percent / 100, GREEN),
     ):
-        keys = {"x": rows.index, "y": 100 * shares, "name": name, "marker_color": shade}
         if is_few:
-            labels = list(map(percent, shares))
-            figure.add_bar(**keys, text=labels, textposition="outside", cliponaxis=False)
+            chart.bars(
+                rows.index, 100 * shares, name, shade, text=[*map(percent, shares)], **OUTSIDE
+            )
         else:
-            figure.add_scatter(**keys, mode="markers")
-    figure.update_layout(
-        xaxis={"title": "Length of the outage, hours", "type": "category" if is_few else "linear"},
-        yaxis={"title": "%", "range": [0, 110]},
-    )
+            chart.markers(rows.index, 100 * shares, name, shade)
     count = len(choice.rows)
     caption = (
         f"The mean over {count} facilities."
         if count > 1
         else f"With {site_equipment(choice.rows.iloc[0])}."
     )
-    return finish(figure, "What the recommended design gets through", caption, 300)
+    return chart.finished("What the recommended design gets through", caption, 300)
 
 
 def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
     measure = "alol_percent" if summary["case"]["goal"]["alol_percent"] else "survival_probability"
-    front, figure = tables["front"].dropna(subset="investment"), go.Figure()
+    chart = Chart("Investment", SERVED if measure == "alol_percent" else "Chance of losing no load")
+    front, goal = (tables[name].dropna(subset="investment") for name in ("front", "sizing"))
     for (name, efficiency), rows in front.groupby(
         ["facility", "round_trip_efficiency"], sort=False
     ):
@@ -198,23 +206,11 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
             "of PV"
             for row in rows.itertuples()
         ]
-        figure.add_scatter(
-            x=rows.investment,
-            y=rows[measure],
-            text=sizes,
-            mode="lines+markers",
-            name=f"{text(name)}, {efficiency:.0%} efficient",
-        )
-    goal = tables["sizing"].dropna(subset="investment")
-    ring = {"symbol": "circle-open", "size": 18, "color": RED, "line_width": 2.5}
-    figure.add_scatter(x=goal.investment, y=goal[measure], mode="markers", marker=ring, name="Goal")
-    figure.update_layout(
-        xaxis_title="Investment",
-        yaxis_title=SERVED if measure == "alol_percent" else "Chance of losing no load",
-    )
-    return finish(
-        figure, "What resilience costs", "Each point is the least costly design for its target."
-    )
+        label = f"{text(name)}, {efficiency:.0%} efficient"
+        chart.line(rows.investment, rows[measure], label, text=sizes, mode="lines+markers")
+    chart.rings(goal.investment, goal[measure], "Goal")
+    caption = "Each point is the least costly design for its target."
+    return chart.finished("What resilience costs", caption)
 
 
 def _outage_figure(
@@ -230,4 +226,4 @@ def _outage_figure(
     which = "that was asked for" if detail["start"] or detail["duration_hours"] else "of most load"
     where = "" if design.facility == "facility" else f" at {design.facility}"
     caption = f"The outage {which}{where}, with {site_equipment(design)}."
-    return finish(supply_figure(rows.time, rows.load_kw, sources), title, caption, 360)
+    return supply_chart(rows.time, rows.load_kw, sources).finished(title, caption, 360)

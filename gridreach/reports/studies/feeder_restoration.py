@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from gridreach.reports.chart import INSIDE, Chart, Views, rows_of
 from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.maps.network import NetworkMap
 from gridreach.reports.style import (
@@ -17,7 +18,6 @@ from gridreach.reports.style import (
     PINK,
     RED,
     SKY,
-    finish,
     table_figure,
     text,
     texts,
@@ -121,21 +121,8 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     leaders = tables["bus_states"].island.dropna().unique()
     shades = {name: _ISLAND_COLOURS[n % len(_ISLAND_COLOURS)] for n, name in enumerate(leaders)}
     switching, trips = tables["switching"], tables["itineraries"]
-    found = {
-        "islands": finish(
-            _islands(tables, shades),
-            "The feeder over time",
-            "Islands take the colour of the source that holds their voltage. A hollow bus has its "
-            "load off.",
-            460,
-        ),
-        "served": finish(
-            _served(tables, shades, summary["case"]["step_minutes"] / 60),
-            "Load served",
-            "By island.",
-            360,
-        ),
-    }
+    step_hours = summary["case"]["step_minutes"] / 60
+    found = {"islands": _islands(tables, shades), "served": _served(tables, shades, step_hours)}
     if len(order := tables.get("switching_order", switching)):
         caption = (
             "In this order, with the set-points of source_states.csv. "
@@ -144,13 +131,11 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         lines = instructions(order) if "source" in order else order
         found["switching"] = table_figure(lines, "Switching order", caption)
     if "phase_voltages" in tables:
-        caption = "The lowest and the highest of any live bus."
-        found["phases"] = finish(_phases(tables), "Voltage by phase", caption, 340)
+        found["phases"] = _phases(tables)
     if "hazard_events" in tables:
         found["map"] = hazard_map(tables)
     if len(trips):
-        height = 180 + 50 * trips.truck.nunique()
-        found["itineraries"] = finish(_itineraries(trips), "Trucks", "Where each one is.", height)
+        found["itineraries"] = _itineraries(trips)
     return found
 
 
@@ -158,7 +143,7 @@ def _islands(tables: Tables, shades: dict[str, str]) -> go.Figure:
     drawing, steps = NetworkMap(tables), tables["steps"]
     figure, ends = drawing.figure, tables["branches"][["branch", "from_bus", "to_bus"]]
     figure.data = []
-    owners: list[int] = []
+    views = Views(figure)
     shown = steps.iloc[:: -(-len(steps) // MOST_MAPS)]
     for step in shown.step:
         branches, buses, sources = (
@@ -176,112 +161,61 @@ def _islands(tables: Tables, shades: dict[str, str]) -> go.Figure:
             drawing.add_branches(
                 closed[closed.from_bus.map(island) == name], shades[name], 3, name=text(name)
             )
-        points = drawing.points.loc[buses.bus]
-        figure.add_scatter(
-            x=points.x,
-            y=points.y,
+        rims = buses.island.map(shades).fillna(GREY)
+        drawing.mark(
+            buses.bus,
+            colour=np.where(buses.served_kw < buses.demand_kw, "white", rims),
+            marker={"size": 11 if drawing.is_small else 6, "line": {"color": rims, "width": 2}},
             mode="markers+text" if drawing.is_small else "markers",
             text=texts(buses.bus),
             textposition="top right",
             showlegend=False,
-            hoverinfo="text",
             hovertext=[
                 f"Bus {one.bus}: {number(one.served_kw)} of {number(one.demand_kw)} kW"
                 for one in buses.itertuples()
             ],
-            marker={
-                "size": 11 if drawing.is_small else 6,
-                "color": np.where(
-                    buses.served_kw < buses.demand_kw,
-                    "white",
-                    buses.island.map(shades).fillna(GREY),
-                ),
-                "line": {"color": buses.island.map(shades).fillna(GREY), "width": 2},
-            },
         )
-        leaders = sources[sources.holds_voltage]
-        points = drawing.points.loc[leaders.bus]
-        marker = {"symbol": "square-open", "size": 22, "color": INK}
-        figure.add_scatter(
-            x=points.x,
-            y=points.y,
-            mode="markers",
-            marker=marker,
-            name="Holds the voltage",
-            hoverinfo="skip",
-        )
-        owners += [step] * (len(figure.data) - len(owners))
+        square = {"symbol": "square-open", "size": 22}
+        drawing.mark(sources.bus[sources.holds_voltage], "Holds the voltage", INK, marker=square)
+        views.close(step)
     # It opens at the best moment before any repair, once trucks have come.
     damaged = tables["branch_states"].groupby("step").is_damaged.sum()[shown.step].to_numpy()
     first = int(np.where(damaged == damaged[0], shown.islands, -1).argmax())
-    for trace, owner in zip(figure.data, owners, strict=True):
-        trace.visible = owner == shown.step.iloc[first]
-    stops = [
-        {
-            "label": f"{one.hour:g}",
-            "method": "restyle",
-            "args": [{"visible": [owner == one.step for owner in owners]}],
-        }
-        for one in shown.itertuples()
-    ]
-    slider = {"steps": stops, "active": first, "currentvalue": {"prefix": "Hour "}}
-    return figure.update_layout(sliders=[slider])
+    views.slider({one.step: f"{one.hour:g}" for one in shown.itertuples()}, first, "Hour ")
+    caption = (
+        "Islands take the colour of the source that holds their voltage. A hollow bus has its "
+        "load off."
+    )
+    return drawing.finished("The feeder over time", caption, 460)
 
 
 def _served(tables: Tables, shades: dict[str, str], step_hours: float) -> go.Figure:
-    figure, steps = go.Figure(), tables["steps"].set_index("step")
+    chart, steps = Chart("Hours", "kW", barmode="stack"), tables["steps"].set_index("step")
     for name, buses in tables["bus_states"].groupby("island", sort=False):
         served_kw = buses.groupby("step").served_kw.sum()
-        figure.add_bar(
-            x=steps.hour[served_kw.index],
-            y=served_kw,
-            offset=0,
-            width=step_hours,
-            name=text(name),
-            marker_color=shades[str(name)],
-        )
-    figure.add_scatter(
-        x=[*steps.hour, steps.hour.max() + step_hours],
-        y=[*steps.demand_kw, steps.demand_kw.iloc[-1]],
-        name="Demand",
-        mode="lines",
-        line={"color": INK, "shape": "hv", "width": 1},
-    )
-    return figure.update_layout(barmode="stack", xaxis_title="Hours", yaxis_title="kW")
+        hours = steps.hour[served_kw.index]
+        chart.bars(hours, served_kw, text(name), shades[str(name)], offset=0, width=step_hours)
+    end = steps.hour.max() + step_hours
+    chart.steps(steps.hour, end, steps.demand_kw, "Demand", INK, line_width=1)
+    return chart.finished("Load served", "By island.", 360)
 
 
 def _phases(tables: Tables) -> go.Figure:
-    figure, hours = go.Figure(), tables["steps"].set_index("step").hour
-    for colour, (phase, own) in zip(
+    chart, hours = Chart("Hours", "Per unit"), tables["steps"].set_index("step").hour
+    for shade, (phase, own) in zip(
         cycle(_ISLAND_COLOURS), tables["phase_voltages"].groupby("phase")
     ):
-        for side, dash in (("min", "solid"), ("max", "dot")):
+        for side, word, dash in (("min", "lowest", "solid"), ("max", "highest", "dot")):
             volts = own.groupby("step").voltage_pu.agg(side).reindex(hours.index)
-            line = {"color": colour, "dash": dash}
-            figure.add_scatter(
-                x=hours,
-                y=volts,
-                line=line,
-                name=f"Phase {text(phase)}, {'lowest' if side == 'min' else 'highest'}",
-            )
-    return figure.update_layout(xaxis_title="Hours", yaxis_title="Per unit")
+            chart.line(hours, volts, f"Phase {text(phase)}, {word}", shade, line_dash=dash)
+    return chart.finished("Voltage by phase", "The lowest and the highest of any live bus.", 340)
 
 
 def _itineraries(trips: pd.DataFrame) -> go.Figure:
     at_bus = ~trips.place.isin(["depot", "on the road"])
-    figure = go.Figure().add_bar(
-        y=texts(trips.truck),
-        x=trips.to_hour - trips.from_hour,
-        base=trips.from_hour,
-        orientation="h",
-        text=np.where(at_bus, "bus " + trips.place.astype(str), trips.place),
-        insidetextanchor="middle",
-        textposition="inside",
-        marker={
-            "color": np.select([at_bus, trips.place == "depot"], [BLUE, GREEN], GREY),
-            "line": {"color": "white", "width": 2},
-        },
-    )
-    return figure.update_layout(
-        xaxis_title="Hours", yaxis={"type": "category", "autorange": "reversed"}
-    )
+    shades = np.select([at_bus, trips.place == "depot"], [BLUE, GREEN], GREY)
+    places = np.where(at_bus, "bus " + trips.place.astype(str), trips.place)
+    look = INSIDE | {"text": places, "marker_line": {"color": "white", "width": 2}}
+    chart = Chart("Hours", rows_of())
+    chart.spans(texts(trips.truck), trips.from_hour, trips.to_hour, None, shades, **look)
+    return chart.finished("Trucks", "Where each one is.", 180 + 50 * trips.truck.nunique())

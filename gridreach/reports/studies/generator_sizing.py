@@ -1,13 +1,18 @@
 """The report of a generator sizing study."""
 
+from itertools import product
+
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.charts.dispatch import supply_figure
+from gridreach.reports.chart import Chart, categories, from_zero, panels
+from gridreach.reports.charts.dispatch import supply_chart
 from gridreach.reports.site import site_sentence
 from gridreach.reports.studies import scoring
-from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, colour, finish, text
+from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, colour, text
 from gridreach.reports.text.wording import Summary, Tables, counted, money, number, percent
+
+_GUIDE = {"color": INK, "dash": "dot", "width": 1}
 
 
 def answer(summary: Summary, tables: Tables) -> str:
@@ -75,10 +80,18 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The chosen size's peak day and its place among the others; then the paper's figures."""
-    size_kw, year = (
-        summary.get("chosen_size_kw", summary["recommended_size_kw"]),
-        summary["worst_year"],
-    )
+    size_kw = summary.get("chosen_size_kw", summary["recommended_size_kw"])
+    drawn = {"peak_day": _peak_day(summary, tables, size_kw)}
+    if "size_search" in tables:
+        drawn["search"] = _search_figure(summary, tables["size_search"])
+    rating_kw = size_kw * summary["case"]["generator"]["count"]
+    drawn["load_duration"] = _durations(tables["load_duration"], rating_kw)
+    drawn["gap"] = _gaps(tables["supply_gap"], summary["worst_year"])
+    drawn["emissions"] = _emissions(summary, tables["emissions"])
+    return drawn | scoring.figures(summary, tables)
+
+
+def _peak_day(summary: Summary, tables: Tables, size_kw: float) -> go.Figure:
     day = _worst_year(summary, tables.get("chosen_peak_day", tables["peak_day"]))
     day = day[day.size_kw == size_kw]
     sources_kw = {
@@ -88,43 +101,9 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         "Demand response": day.demand_response_kw,
         "Gap left": day.gap_after_response_kw,
     }
-    drawn = {
-        "peak_day": finish(
-            supply_figure(day.time, day.load_kw, sources_kw),
-            f"The peak day at {size_kw:,.12g} kW",
-            f"Who serves the load on the day of its peak in {year}.",
-            340,
-        )
-    }
-    if "size_search" in tables:
-        drawn["search"] = _search_figure(summary, tables["size_search"])
-    return (
-        drawn
-        | {
-            "load_duration": finish(
-                _durations(
-                    tables["load_duration"], size_kw * summary["case"]["generator"]["count"]
-                ),
-                "Load duration",
-                "The worst-case load, and the share of the time for which it is exceeded.",
-                360,
-            ),
-            "gap": finish(
-                _gaps(tables["supply_gap"][tables["supply_gap"].year.astype(str) == str(year)]),
-                "Supply gap by size",
-                f"The load left unserved in {year}, before demand response.",
-                380,
-            ),
-            "emissions": finish(
-                _emissions(_worst_year(summary, tables["emissions"])),
-                "Emissions",
-                f"Islanded throughout {year}. Avoided emissions are those of the gap, which is "
-                "load that the generator does not serve.",
-                560,
-            ),
-        }
-        | scoring.figures(summary, tables)
-    )
+    chart = supply_chart(day.time, day.load_kw, sources_kw)
+    caption = f"Who serves the load on the day of its peak in {summary['worst_year']}."
+    return chart.finished(f"The peak day at {size_kw:,.12g} kW", caption, 340)
 
 
 def _hardest_year(years: pd.DataFrame) -> pd.Series:
@@ -132,15 +111,15 @@ def _hardest_year(years: pd.DataFrame) -> pd.Series:
 
 
 def _search_figure(summary: Summary, tried: pd.DataFrame) -> go.Figure:
-    figure = go.Figure().add_scatter(
-        x=tried.size_kw, y=100 * tried.islanding_share, mode="lines+markers", line_color=BLUE
+    chart, target = (
+        Chart("Size (kW)", "Hours it can island, %"),
+        summary["case"]["islanding_target"],
     )
-    line = {"color": INK, "dash": "dot", "width": 1}
-    figure.add_hline(100 * summary["case"]["islanding_target"], line=line, annotation_text="Target")
-    figure.add_vline(summary["chosen_size_kw"], line=line, annotation_text="Chosen")
-    figure.update_layout(xaxis_title="Size (kW)", yaxis_title="Hours it can island, %")
+    chart.line(tried.size_kw, 100 * tried.islanding_share, colour=BLUE, mode="lines+markers")
+    chart.figure.add_hline(100 * target, line=_GUIDE, annotation_text="Target")
+    chart.figure.add_vline(summary["chosen_size_kw"], line=_GUIDE, annotation_text="Chosen")
     caption = "Each size that was tried, in its hardest year and with demand response."
-    return finish(figure, "How small it can be", caption, 320)
+    return chart.finished("How small it can be", caption, 320)
 
 
 def _worst_year(summary: Summary, table: pd.DataFrame) -> pd.DataFrame:
@@ -149,60 +128,37 @@ def _worst_year(summary: Summary, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _durations(curves: pd.DataFrame, rating_kw: float) -> go.Figure:
-    figure = go.Figure()
+    chart = Chart("% of the time", from_zero("kW"))
     for position, (year, curve) in enumerate(curves.groupby("year", sort=False)):
-        figure.add_scatter(
-            x=100 * curve.share_of_time,
-            y=curve.load_kw,
-            name=text(year),
-            line_color=colour(position),
-        )
-    figure.add_hline(
-        rating_kw, line={"color": INK, "dash": "dot", "width": 1}, annotation_text="Chosen"
+        chart.line(100 * curve.share_of_time, curve.load_kw, text(year), colour(position))
+    chart.figure.add_hline(rating_kw, line=_GUIDE, annotation_text="Chosen")
+    caption = "The worst-case load, and the share of the time for which it is exceeded."
+    return chart.finished("Load duration", caption, 360)
+
+
+def _gaps(gaps: pd.DataFrame, year: int | str) -> go.Figure:
+    titles = {"gap_kwh": "Energy (kWh)", "max_gap_kw": "Largest gap (kW)", "gap_hours": "Hours"}
+    gaps = gaps[gaps.year.astype(str) == str(year)]
+    total, peak_aware = (gaps[gaps.dispatch == name] for name in ("total", "peak_aware"))
+    for panel, (column, title) in zip(panels(3, 0.09), titles.items(), strict=True):
+        panel.axes(categories("Size (kW)"), title)
+        panel.bars(total.size_kw, total[column], "Least energy lost", ORANGE)
+        panel.bars(peak_aware.size_kw, peak_aware[column], "Its peak priced too", BLUE)
+    caption = f"The load left unserved in {year}, before demand response."
+    return panel.finished("Supply gap by size", caption, 380)
+
+
+def _emissions(summary: Summary, emissions: pd.DataFrame) -> go.Figure:
+    year = _worst_year(summary, emissions)
+    shown = product({"co2": "CO₂", "nox": "NOx"}.items(), ["year", "peak_day"])
+    for panel, ((gas, name), period) in zip(panels(2, 0.12, rows=2), shown, strict=True):
+        rows = year[year.period == period]
+        panel.axes(categories(), f"{name}, {period.replace('_', ' ')} (kg)")
+        panel.bars(rows.size_kw, rows[f"{gas}_emitted_kg"], "Emitted", GREY)
+        panel.bars(rows.size_kw, rows[f"{gas}_avoided_kg"], "Avoided", GREEN)
+    panel.figure.update_xaxes(title="Size (kW)", row=2).update_layout(barmode="stack")
+    caption = (
+        f"Islanded throughout {summary['worst_year']}. Avoided emissions are those of the gap, "
+        "which is load that the generator does not serve."
     )
-    return figure.update_layout(
-        xaxis_title="% of the time", yaxis={"title": "kW", "rangemode": "tozero"}
-    )
-
-
-def _gaps(year: pd.DataFrame) -> go.Figure:
-    panels = {"gap_kwh": "Energy (kWh)", "max_gap_kw": "Largest gap (kW)", "gap_hours": "Hours"}
-    figure = go.Figure().set_subplots(1, 3, horizontal_spacing=0.09)
-    for panel, (column, title) in enumerate(panels.items(), start=1):
-        for dispatch, shade in (("total", ORANGE), ("peak_aware", BLUE)):
-            rows = year[year.dispatch == dispatch]
-            figure.add_bar(
-                x=rows.size_kw,
-                y=rows[column],
-                name="Least energy lost" if dispatch == "total" else "Its peak priced too",
-                marker_color=shade,
-                legendgroup=dispatch,
-                showlegend=panel == 1,
-                row=1,
-                col=panel,
-            )
-        figure.update_yaxes(title=title, col=panel)
-    return figure.update_xaxes(type="category", title="Size (kW)")
-
-
-def _emissions(year: pd.DataFrame) -> go.Figure:
-    figure = go.Figure().set_subplots(2, 2, horizontal_spacing=0.12)
-    for row, (gas, name) in enumerate({"co2": "CO₂", "nox": "NOx"}.items(), start=1):
-        for panel, period in enumerate(["year", "peak_day"], start=1):
-            rows = year[year.period == period]
-            for kind, shade in (("emitted", GREY), ("avoided", GREEN)):
-                figure.add_bar(
-                    x=rows.size_kw,
-                    y=rows[f"{gas}_{kind}_kg"],
-                    name=kind.title(),
-                    marker_color=shade,
-                    legendgroup=kind,
-                    showlegend=row == panel == 1,
-                    row=row,
-                    col=panel,
-                )
-            figure.update_yaxes(
-                title=f"{name}, {period.replace('_', ' ')} (kg)", row=row, col=panel
-            )
-    figure.update_xaxes(type="category").update_xaxes(title="Size (kW)", row=2)
-    return figure.update_layout(barmode="stack")
+    return panel.finished("Emissions", caption, 560)

@@ -5,9 +5,10 @@ import calendar
 import pandas as pd
 import plotly.graph_objects as go
 
+from gridreach.reports.chart import Chart, panels
 from gridreach.reports.charts.survival import shown_hours, survival_figure
 from gridreach.reports.site import site_sentence
-from gridreach.reports.style import BLUE, RED, SCALE, finish
+from gridreach.reports.style import BLUE, RED
 from gridreach.reports.text.wording import Summary, Tables, counted, number, percent
 
 _MILESTONE_HOURS = (1, 2, 4, 8, 12, 24, 48, 72, 168, 336)
@@ -61,30 +62,21 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The survival curve, overall and by month and hour, and what runs out."""
-    seasons = go.Figure().set_subplots(
-        1, 2, subplot_titles=["By month", "By hour of the start"], horizontal_spacing=0.08
-    )
-    for panel, name in enumerate(["month", "start_hour"], start=1):
-        grid = tables[f"survival_by_{name}"].pivot(
-            index=name, columns="hours", values="probability"
-        )
+    seasons = panels(2, 0.08, subplot_titles=["By month", "By hour of the start"])
+    for panel, name in zip(seasons, ["month", "start_hour"], strict=True):
+        chances = tables[f"survival_by_{name}"]
+        grid = chances.pivot(index=name, columns="hours", values="probability")
         grid = grid.loc[:, : shown_hours(summary)]
         labels = (
             [calendar.month_abbr[month] for month in grid.index] if name == "month" else grid.index
         )
-        seasons.add_heatmap(
-            x=grid.columns, y=labels, z=grid.to_numpy(), coloraxis="coloraxis", row=1, col=panel
-        )
-    seasons.update_xaxes(title="Hours of outage").update_yaxes(autorange="reversed")
-    seasons.update_layout(
-        coloraxis={"colorscale": SCALE, "cmin": 0, "cmax": 1, "colorbar_thickness": 14}
-    )
-    causes = tables["causes"]
+        panel.axes("Hours of outage", {"autorange": "reversed"})
+        panel.shares(grid.columns, labels, grid.to_numpy())
+    causes, endings = tables["causes"], Chart(y="Share of outages")
     shades = [BLUE if cause == "survived" else RED for cause in causes.cause]
-    endings = go.Figure().add_bar(x=causes.cause, y=causes.probability, marker_color=shades)
-    endings.update_layout(yaxis_title="Share of outages")
+    endings.bars(causes.cause, causes.probability, colour=shades)
     return {
         "survival": survival_figure(summary, tables, "An outage starts at every step of the year."),
-        "seasons": finish(seasons, "When it starts", "The chance of lasting."),
-        "causes": finish(endings, "What runs out", "At the first shortfall.", 320),
+        "seasons": seasons[0].finished("When it starts", "The chance of lasting."),
+        "causes": endings.finished("What runs out", "At the first shortfall.", 320),
     }

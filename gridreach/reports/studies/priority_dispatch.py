@@ -6,8 +6,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.planning.priority.comparison import most_resilient
+from gridreach.reports.chart import ABOVE, Chart, between, from_zero, panels
 from gridreach.reports.site import site_equipment, site_sentence
-from gridreach.reports.style import BLUE, GREY, INK, colour, finish, text, texts
+from gridreach.reports.style import BLUE, GREY, INK, colour, text, texts
 from gridreach.reports.text.wording import (
     Summary,
     Tables,
@@ -111,159 +112,97 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     own = dispatch[(dispatch.design == best) & (dispatch.controller == controller)]
     drawn = {}
     if len(own):
-        title, caption = (
-            f"What stays on with the design {best}",
-            f"In each outage, {_run_by(controller)}.",
-        )
-        drawn["dispatch"] = finish(_tiers(own, served.tier.unique()), title, caption, 340)
+        drawn["dispatch"] = _tiers(own, served.tier.unique(), best, controller)
     return drawn | {
-        "front": finish(
-            _front(tables["economics"]),
-            "Resilience against investment",
-            "Resilience is each tier's weight times the share of its energy that is served, added "
-            f"up, and is {number(summary['full_resilience'])} if nothing is lost. No design beats "
-            "an undominated one on both.",
-        ),
-        "served": finish(_served(served), "Load served by tier", f"Over all outages.{first}"),
-        "state_of_charge": finish(
-            _charge(
-                dispatch[dispatch.controller == controller],
-                tables["timetable"],
-                summary["case"]["battery"]["max_soc"],
-            ),
-            "State of charge",
-            f"The fixed battery, {_run_by(controller)}. The mobile one's stays are shaded.{first}",
-        ),
-        "economics": finish(
-            _economics(by_storms),
-            "Economics",
-            "Profit is revenue less cost over the project's life, and net margin is that over "
-            "revenue; neither is discounted. Net present value is the same difference, and the "
-            "revenue-cost ratio the quotient, after discounting. So a design can show a profit "
-            f"and still not pay.{first}",
-            560,
-        ),
+        "front": _front(summary, tables["economics"]),
+        "served": _served(served, first),
+        "state_of_charge": _charge(summary, dispatch, tables["timetable"], first),
+        "economics": _economics(by_storms, first),
     }
 
 
-def _tiers(dispatch: pd.DataFrame, tiers: Any) -> go.Figure:
-    events = list(dispatch.event.unique()[:SHOWN_EVENTS])
-    figure = go.Figure().set_subplots(1, len(events), shared_yaxes=True, horizontal_spacing=0.03)
-    for panel, event in enumerate(events, start=1):
+def _tiers(dispatch: pd.DataFrame, tiers: Any, design: str, controller: str) -> go.Figure:
+    events = dispatch.event.unique()[:SHOWN_EVENTS]
+    for panel, event in zip(panels(len(events), 0.03, shared_yaxes=True), events, strict=True):
         rows = dispatch[dispatch.event == event]
-        lines = [(text(tier), f"served_{tier}_kw", colour(n)) for n, tier in enumerate(tiers)]
-        for name, column, shade in [*lines, ("All load", "load_kw", INK)]:
-            is_tier = column != "load_kw"
-            figure.add_scatter(
-                x=[*rows.hour, (rows.hour + rows.duration_hours).max()],
-                y=[*rows[column], rows[column].iloc[-1]],
-                name=name,
-                legendgroup=column,
-                showlegend=panel == 1,
-                mode="lines",
-                line={"color": shade, "shape": "hv", "width": 0 if is_tier else 1},
-                stackgroup="served" if is_tier else None,
-                fillcolor=shade,
-                row=1,
-                col=panel,
-            )
-        figure.update_xaxes(title=f"{text(event)}, hours", col=panel)
-    return figure.update_layout(yaxis_title="Served, kW", legend_traceorder="normal")
+        end = (rows.hour + rows.duration_hours).max()
+        for position, tier in enumerate(tiers):
+            shade = colour(position)
+            area = {"line_width": 0, "stackgroup": "served", "fillcolor": shade}
+            panel.steps(rows.hour, end, rows[f"served_{tier}_kw"], text(tier), shade, **area)
+        panel.steps(rows.hour, end, rows.load_kw, "All load", INK, line_width=1, fillcolor=INK)
+        panel.axes(f"{text(event)}, hours")
+    panel.figure.update_layout(yaxis_title="Served, kW", legend_traceorder="normal")
+    caption = f"In each outage, {_run_by(controller)}."
+    return panel.finished(f"What stays on with the design {design}", caption, 340)
 
 
-def _front(economics: pd.DataFrame) -> go.Figure:
-    figure = go.Figure()
+def _front(summary: Summary, economics: pd.DataFrame) -> go.Figure:
+    cost = "Cost over the project's life, not discounted"
+    chart = Chart(cost, from_zero("Resilience"), showlegend=True)
     for name, is_best, shade in (("Dominated", False, GREY), ("Undominated", True, BLUE)):
         rows = economics[economics.undominated == is_best].sort_values("investment")
-        figure.add_scatter(
-            x=rows.investment,
-            y=rows.resilience,
-            text=texts(rows.design),
-            name=name,
-            textposition="top center",
-            mode="markers" + "+lines" * is_best + "+text" * (len(economics) <= 20),
-            marker={"color": shade, "size": 10 if len(economics) <= 100 else 5},
-            cliponaxis=False,
-        )
-    return figure.update_layout(
-        xaxis_title="Cost over the project's life, not discounted",
-        yaxis={"title": "Resilience", "rangemode": "tozero"},
-        showlegend=True,
+        look = ABOVE | {
+            "text": texts(rows.design),
+            "marker_size": 10 if len(economics) <= 100 else 5,
+        }
+        look["mode"] = "markers" + "+lines" * is_best + "+text" * (len(economics) <= 20)
+        chart.markers(rows.investment, rows.resilience, name, shade, **look)
+    caption = (
+        "Resilience is each tier's weight times the share of its energy that is served, added "
+        f"up, and is {number(summary['full_resilience'])} if nothing is lost. No design beats "
+        "an undominated one on both."
     )
+    return chart.finished("Resilience against investment", caption)
 
 
-def _served(served: pd.DataFrame) -> go.Figure:
-    figure = go.Figure()
+def _served(served: pd.DataFrame, note: str) -> go.Figure:
+    chart = Chart(y=between("% of its energy", 0, 101))
     for tier, rows in served.groupby("tier", sort=False):
         sums = (
             rows.groupby(["design", "controller"], sort=False).sum(numeric_only=True).reset_index()
         )
-        figure.add_bar(
-            x=[texts(sums.design), texts(sums.controller)],
-            y=100 * sums.served_kwh / sums.demand_kwh,
-            name=text(tier),
-        )
-    return figure.update_layout(yaxis={"title": "% of its energy", "range": [0, 101]})
+        labels = [texts(sums.design), texts(sums.controller)]
+        chart.bars(labels, 100 * sums.served_kwh / sums.demand_kwh, text(tier))
+    return chart.finished("Load served by tier", f"Over all outages.{note}")
 
 
-def _charge(dispatch: pd.DataFrame, timetable: pd.DataFrame, start_soc: float) -> go.Figure:
-    events = list(dispatch.event.unique()[:SHOWN_EVENTS])
-    figure = go.Figure().set_subplots(
-        1, len(events), subplot_titles=texts(events), shared_yaxes=True, horizontal_spacing=0.03
-    )
-    for panel, event in enumerate(events, start=1):
+def _charge(summary: Summary, dispatch: pd.DataFrame, stays: pd.DataFrame, note: str) -> go.Figure:
+    controller, start_soc = summary["priced_controller"], summary["case"]["battery"]["max_soc"]
+    dispatch = dispatch[dispatch.controller == controller]
+    events = dispatch.event.unique()[:SHOWN_EVENTS]
+    charts = panels(len(events), 0.03, subplot_titles=texts(events), shared_yaxes=True)
+    shading = {"fillcolor": GREY, "opacity": 0.25, "line_width": 0, "layer": "below"}
+    for panel, event in zip(charts, events, strict=True):
+        panel.axes("Hours", {"range": [0, 105]})
         designs = dispatch[dispatch.event == event].groupby("design", sort=False)
         for position, (design, rows) in enumerate(designs):
-            figure.add_scatter(
-                x=[0, *(rows.hour + rows.duration_hours)],
-                y=[100 * start_soc, *(100 * rows.soc)],
-                name=text(design),
-                mode="lines",
-                line_color=colour(position),
-                legendgroup=position,
-                showlegend=panel == 1,
-                row=1,
-                col=panel,
-            )
-        for stay in timetable[timetable.event == event].head(30).itertuples():
-            figure.add_vrect(
-                stay.arrives_hour,
-                stay.leaves_hour,
-                fillcolor=GREY,
-                opacity=0.25,
-                line_width=0,
-                layer="below",
-                row=1,
-                col=panel,
-            )
-    figure.update_annotations(y=0.93)
-    return (
-        figure.update_xaxes(title="Hours")
-        .update_yaxes(range=[0, 105])
-        .update_yaxes(title="%", col=1)
-    )
+            hours = [0, *(rows.hour + rows.duration_hours)]
+            charges = [100 * start_soc, *(100 * rows.soc)]
+            panel.line(hours, charges, text(design), colour(position), mode="lines")
+        for stay in stays[stays.event == event].head(30).itertuples():
+            panel.figure.add_vrect(stay.arrives_hour, stay.leaves_hour, **shading, **panel.place)
+    panel.figure.update_annotations(y=0.93).update_layout(yaxis_title="%")
+    caption = f"The fixed battery, {_run_by(controller)}. The mobile one's stays are shaded.{note}"
+    return panel.finished("State of charge", caption)
 
 
-def _economics(by_storms: pd.DataFrame) -> go.Figure:
-    panels = {
+def _economics(by_storms: pd.DataFrame, note: str) -> go.Figure:
+    titles = {
         "profit": "Profit, not discounted",
         "net_present_value": "Net present value",
         "net_margin": "Net margin, not discounted",
         "revenue_cost_ratio": "Revenue over cost, discounted",
     }
-    figure = go.Figure().set_subplots(2, 2, horizontal_spacing=0.12)
-    for panel, (column, title) in enumerate(panels.items()):
-        place = {"row": 1 + panel // 2, "col": 1 + panel % 2}
+    for panel, (column, title) in zip(panels(2, 0.12, rows=2), titles.items(), strict=True):
+        panel.axes(y=title)
         for position, (design, rows) in enumerate(by_storms.groupby("design", sort=False)):
-            figure.add_scatter(
-                x=rows.storms,
-                y=rows[column],
-                name=text(design),
-                mode="lines",
-                line_color=colour(position),
-                legendgroup=position,
-                showlegend=not panel,
-                **place,
-            )
-        figure.update_yaxes(title=title, **place)
-    return figure.update_xaxes(title="Outages in the project's life", row=2)
+            panel.line(rows.storms, rows[column], text(design), colour(position), mode="lines")
+    panel.figure.update_xaxes(title="Outages in the project's life", row=2)
+    caption = (
+        "Profit is revenue less cost over the project's life, and net margin is that over "
+        "revenue; neither is discounted. Net present value is the same difference, and the "
+        "revenue-cost ratio the quotient, after discounting. So a design can show a profit "
+        f"and still not pay.{note}"
+    )
+    return panel.finished("Economics", caption, 560)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
+from gridreach.reports.chart import Chart, Views, categories, panels, rows_of
 from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.maps.network import NetworkMap
-from gridreach.reports.style import SCALE, finish, text, texts
+from gridreach.reports.style import text, texts
 from gridreach.reports.text.hazard_words import caveats, event_words
 from gridreach.reports.text.wording import Summary, Tables, leaders, named, percent
 
@@ -64,7 +64,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         caption = (
             "The share of the load that each bus stays joined to, as the mean over all damage."
         )
-        drawn["network"] = finish(reach_map(tables).figure, "The network", caption, 600)
+        drawn["network"] = reach_map(tables).finished("The network", caption, 600)
         drawn["reach"] = reach_figure(tables)
     if "matrix" in tables and len(tables["buses"]) <= _MATRIX_BUSES:
         drawn["matrix"] = _matrix_figure(tables["matrix"])
@@ -92,40 +92,19 @@ def reach_figure(tables: Tables) -> go.Figure:
         buses = ranked.iloc[np.linspace(0, len(ranked) - 1, _HEATMAP_BUSES).astype(int)]
         caption += f" Shown: {len(buses)} buses, evenly spaced from the best to the worst."
     titles = [f"{kind.capitalize()} reach" for kind in kinds]
-    figure = make_subplots(
-        1, len(kinds), subplot_titles=titles, shared_yaxes=True, horizontal_spacing=0.03
-    )
-    for column, kind in enumerate(kinds, start=1):
+    charts = panels(len(kinds), 0.03, subplot_titles=titles, shared_yaxes=True)
+    for panel, kind in zip(charts, kinds, strict=True):
         grid = reach.pivot(index=reach.columns[0], columns="bus", values=f"{kind}_reach")[buses]
         if "event" in reach:
             grid = grid.loc[reach.event.unique()[:_HEATMAP_EVENTS][::-1]]
         levels = list(map(_level, grid.index))
-        figure.add_heatmap(
-            x=texts(buses),
-            y=levels,
-            z=grid.to_numpy(),
-            coloraxis="coloraxis",
-            hovertemplate="Bus %{x}, %{y}: %{z:.3f}<extra></extra>",
-            row=1,
-            col=column,
-        )
-        figure.add_scatter(
-            x=texts(grid.idxmax(axis=1)),
-            y=levels,
-            mode="markers",
-            marker={"symbol": "star", "color": "white", "size": 9, "line_width": 0.5},
-            hoverinfo="skip",
-            showlegend=False,
-            row=1,
-            col=column,
-        )
-    figure.update_xaxes(type="category", title="Bus", tickfont_size=11, showgrid=False)
-    figure.update_yaxes(type="category", showgrid=False)
-    figure.update_layout(
-        yaxis_title=None if "event" in reach else "Chance that a branch survives",
-        coloraxis={"colorscale": SCALE, "cmin": 0, "cmax": 1, "colorbar_thickness": 14},
-    )
-    return finish(figure, "Reach by bus and level", caption, 460)
+        panel.axes(categories("Bus", tickfont_size=11, showgrid=False), categories(showgrid=False))
+        hover = "Bus %{x}, %{y}: %{z:.3f}<extra></extra>"
+        panel.shares(texts(buses), levels, grid.to_numpy(), hovertemplate=hover)
+        best, star = texts(grid.idxmax(axis=1)), {"symbol": "star", "size": 9, "line_width": 0.5}
+        panel.markers(best, levels, colour="white", marker=star, hoverinfo="skip")
+    charts[0].axes(y=None if "event" in reach else "Chance that a branch survives")
+    return charts[0].finished("Reach by bus and level", caption, 460)
 
 
 def _level(level: float | str) -> str:
@@ -137,32 +116,12 @@ def _matrix_figure(pairs: pd.DataFrame) -> go.Figure:
     levels = list(pairs.groupby(pairs.columns[0], sort="event" not in pairs).reach)[
         : _HEATMAP_EVENTS if "event" in pairs else None
     ]
-    shown = len(levels) // 2
-    figure = go.Figure()
-    for position, (_, reach) in enumerate(levels):
-        figure.add_heatmap(
-            x=columns,
-            y=rows,
-            z=reach.to_numpy(np.float32).reshape(len(rows), -1),
-            coloraxis="coloraxis",
-            visible=position == shown,
-            hovertemplate="Buses %{y} and %{x}: %{z:.3f}<extra></extra>",
-        )
-    steps = [
-        {"label": _level(level), "args": [{"visible": [other == level for other, _ in levels]}]}
-        for level, _ in levels
-    ]
-    figure.update_layout(
-        sliders=[
-            {
-                "steps": steps,
-                "active": shown,
-                "currentvalue_prefix": "" if "event" in pairs else "Availability ",
-                "pad_t": 40,
-            }
-        ],
-        coloraxis={"colorscale": SCALE, "cmin": 0, "cmax": 1, "colorbar_thickness": 14},
-        xaxis={"type": "category", "title": "Bus"},
-        yaxis={"type": "category", "title": "Bus", "autorange": "reversed"},
-    )
-    return finish(figure, "Bus to bus", "The chance that two buses are in one island.", 640)
+    chart = Chart(categories("Bus"), rows_of("Bus"))
+    views, hover = Views(chart.figure), "Buses %{y} and %{x}: %{z:.3f}<extra></extra>"
+    for level, reach in levels:
+        chances = reach.to_numpy(np.float32).reshape(len(rows), -1)
+        chart.shares(columns, rows, chances, hovertemplate=hover)
+        views.close(level)
+    labels = {level: _level(level) for level, _ in levels}
+    views.slider(labels, len(levels) // 2, "" if "event" in pairs else "Availability ", pad_t=40)
+    return chart.finished("Bus to bus", "The chance that two buses are in one island.", 640)

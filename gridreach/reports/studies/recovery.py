@@ -8,8 +8,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
+from gridreach.reports.chart import INSIDE, Chart, between, from_zero
 from gridreach.reports.maps.hazard_map import hazard_map
-from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, colour, finish, text, texts
+from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, colour, text, texts
 from gridreach.reports.text.hazard_words import event_words, left_out
 from gridreach.reports.text.wording import (
     Summary,
@@ -27,6 +28,7 @@ from gridreach.reports.text.wording import (
 _CHOSEN, _PERCENTS, _TIE_SHARE = "chosen", (50, 90, 95), 1e-5
 _RIVALS = {"shortest first": "shortest repair first", "given": "your order"}
 _NAMED_REPAIRS, _SHOWN_PLANS = 4, 6
+_HOURS = "Hours after the crews set out"
 _ELEMENTS = {"branch": BLUE, "circuit": BLUE, "unit": GREEN, "bus": ORANGE}
 
 
@@ -216,76 +218,46 @@ def _conditions(summary: Summary, tables: Tables) -> str:
 
 
 def _curve(summary: Summary, tables: Tables) -> go.Figure:
-    curve, figure = tables["curve"], go.Figure()
+    curve, chart = tables["curve"], Chart(_HOURS, from_zero("Load not served, MW"))
     loss = _minimised(tables["overall"].set_index("plan")).drop(NO_PLAN)
     plans = loss.nsmallest(_SHOWN_PLANS).index
-    lines: list[tuple[str, str, str, dict[str, Any]]] = [
-        (NO_PLAN, _CHOSEN, "the chosen order", {"color": BLUE, "width": 3}),
-        (NO_PLAN, "shortest first", _RIVALS["shortest first"], {"color": GREY, "dash": "dash"}),
-        (NO_PLAN, "given", _RIVALS["given"], {"color": INK, "dash": "dot", "width": 1.5}),
-        *((plan, _CHOSEN, f"with {plan}", {"color": colour(n)}) for n, plan in enumerate(plans, 1)),
+    area = {"line_width": 3, "fill": "tozeroy", "fillcolor": "rgba(0, 114, 178, 0.12)"}
+    lines: list[tuple[str, str, str, str, dict[str, Any]]] = [
+        (NO_PLAN, _CHOSEN, "the chosen order", BLUE, area),
+        (NO_PLAN, "shortest first", _RIVALS["shortest first"], GREY, {"line_dash": "dash"}),
+        (NO_PLAN, "given", _RIVALS["given"], INK, {"line_dash": "dot", "line_width": 1.5}),
+        *((plan, _CHOSEN, f"with {plan}", colour(n), {}) for n, plan in enumerate(plans, 1)),
     ]
-    for plan, order, name, line in lines:
+    for plan, order, name, shade, look in lines:
         if len(rows := curve[(curve.plan == plan) & (curve.order == order)]):
-            is_main = (plan, order) == (NO_PLAN, _CHOSEN)
-            figure.add_scatter(
-                x=[*rows.start_hour, rows.end_hour.iloc[-1]],
-                y=[*rows.unserved_mw, rows.unserved_mw.iloc[-1]],
-                name=text(name),
-                mode="lines",
-                line=line | {"shape": "hv"},
-                fill="tozeroy" if is_main else None,
-                fillcolor="rgba(0, 114, 178, 0.12)",
-            )
-    figure.update_xaxes(title="Hours after the crews set out")
-    figure.update_yaxes(title="Load not served, MW", rangemode="tozero")
+            end = rows.end_hour.iloc[-1]
+            chart.steps(rows.start_hour, end, rows.unserved_mw, text(name), shade, **look)
     caption = "The area under a line is its unserved energy. Each line ends with its last repair."
     if len(plans):
         caption += " Each plan has its own order."
     if len(plans) < len(loss):
         caption += f" The best {len(plans)} plans are shown."
-    return finish(figure, "How the load comes back", caption)
+    return chart.finished("How the load comes back", caption)
 
 
 def _timetable(repairs: pd.DataFrame, plan: str) -> go.Figure:
-    figure, crews = go.Figure(), repairs.crew.max()
+    crews, hidden = repairs.crew.max(), {"mode": "hide", "minsize": 9}
+    chart = Chart(barmode="overlay", showlegend=True, uniformtext=hidden)
+    chart.axes(between(_HOURS, 0, 1.01 * repairs.end_hour.max()), between("Crew", crews + 0.6, 0.4))
+    chart.axes(y={"tickvals": np.arange(1, crews + 1, math.ceil(crews / 40)), "showgrid": False})
     if len(moves := repairs[repairs.travel_hours > 0]):
-        figure.add_bar(
-            y=moves.crew,
-            base=moves.start_hour - moves.travel_hours,
-            x=moves.travel_hours,
-            name="travel",
-            marker_color=GREY,
-            customdata=moves.travel_hours,
-            hovertemplate="travel, %{customdata:.2f} hours<extra></extra>",
-        )
+        hours, hover = moves.travel_hours, "travel, %{customdata:.2f} hours<extra></extra>"
+        look = {"customdata": hours, "hovertemplate": hover}
+        chart.spans(moves.crew, moves.start_hour - hours, moves.start_hour, "travel", GREY, **look)
     for element, rows in repairs.groupby("element", sort=False):
-        figure.add_bar(
-            y=rows.crew,
-            base=rows.start_hour,
-            x=rows.end_hour - rows.start_hour,
-            name=str(element),
-            marker={"color": _ELEMENTS[str(element)], "line": {"color": "white", "width": 1}},
-            text=texts(rows.label),
-            textposition="inside",
-            insidetextanchor="middle",
-            textangle=0,
-            hovertext=[
-                f"{row.order}. {text(_name(row))}: hour {number(row.start_hour)} to "
-                f"{number(row.end_hour)}"
-                for row in rows.itertuples()
-            ],
-            hoverinfo="text",
-        )
-    figure.update_traces(orientation="h")
-    figure.update_layout(
-        barmode="overlay", showlegend=True, uniformtext={"mode": "hide", "minsize": 9}
-    )
-    ticks = np.arange(1, crews + 1, math.ceil(crews / 40))
-    figure.update_yaxes(title="Crew", tickvals=ticks, range=[crews + 0.6, 0.4], showgrid=False)
-    figure.update_xaxes(
-        title="Hours after the crews set out", range=[0, 1.01 * repairs.end_hour.max()]
-    )
+        look = INSIDE | {"text": texts(rows.label), "textangle": 0, "hoverinfo": "text"}
+        look["marker_line"] = {"color": "white", "width": 1}
+        look["hovertext"] = [
+            f"{row.order}. {text(_name(row))}: hour {number(row.start_hour)} to "
+            f"{number(row.end_hour)}"
+            for row in rows.itertuples()
+        ]
+        chart.spans(rows.crew, rows.start_hour, rows.end_hour, element, _ELEMENTS[element], **look)
     title = "The crews' timetable" + f" with the plan {quoted([plan])}" * (plan != NO_PLAN)
     caption = "Each bar is one repair, with the label of its element. Point at it for its hours."
-    return finish(figure, title, caption, min(170 + 34 * int(crews), 1100))
+    return chart.finished(title, caption, min(170 + 34 * int(crews), 1100))

@@ -4,7 +4,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
-from gridreach.reports.style import BLUE, RED, finish, texts
+from gridreach.reports.chart import Chart, categories, panels
+from gridreach.reports.style import BLUE, RED, texts
 from gridreach.reports.text.wording import (
     Summary,
     Tables,
@@ -13,6 +14,7 @@ from gridreach.reports.text.wording import (
     percent,
     quoted,
     with_error,
+    with_headings,
 )
 
 _SHOWN_FAILURES, _FEW_SAMPLES = 15, 1000
@@ -71,40 +73,27 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
         "eens_mwh": "unserved MWh a year",
         "eens_standard_error_mwh": "its standard error",
     }
-    return tables["reliability"].filter(list(names)).rename(columns=names)
+    return with_headings(tables["reliability"], names)
 
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The indices by plan, and the failures that matter most."""
     table, failures = tables["reliability"], tables["failures"]
-    indices = go.Figure().set_subplots(1, 2, horizontal_spacing=0.09)
-    for panel, (column, title) in enumerate(_INDICES.items(), 1):
-        indices.add_bar(
-            x=texts(table.plan),
-            y=table[column],
-            error_y_array=table.get(_ERRORS[column]),
-            marker_color=BLUE,
-            name=title,
-            row=1,
-            col=panel,
-        )
-        indices.update_yaxes(title=title, col=panel)
-    indices.update_xaxes(type="category").update_layout(showlegend=False)
+    for panel, (column, title) in zip(panels(2, 0.09), _INDICES.items(), strict=True):
+        panel.axes(categories(), title)
+        errors = table.get(_ERRORS[column])
+        panel.bars(texts(table.plan), table[column], title, BLUE, error_y_array=errors)
+    panel.figure.update_layout(showlegend=False)
     is_bound = summary.get("is_lower_bound", True)
     caption = (
         "Lower bounds, as states of more failures are left out."
         if is_bound
         else "Over all states, with standard errors."
     )
-    drawn = {"indices": finish(indices, "Loss of load", caption, 360)}
+    drawn = {"indices": panel.finished("Loss of load", caption, 360)}
     if len(rows := failures[failures.plan == NO_PLAN].head(_SHOWN_FAILURES)):
-        worst = go.Figure().add_bar(
-            y=texts(rows.failed), x=rows.eens_mwh, orientation="h", marker_color=RED
-        )
-        worst.update_layout(yaxis_autorange="reversed", xaxis_title=_INDICES["eens_mwh"])
-        drawn["failures"] = finish(
-            worst,
-            "The failures that matter most",
-            f"With nothing built, among those of up to {summary['case']['order']} elements.",
-        )
+        worst = Chart(_INDICES["eens_mwh"], {"autorange": "reversed"})
+        worst.bars(rows.eens_mwh, texts(rows.failed), colour=RED, orientation="h")
+        caption = f"With nothing built, among those of up to {summary['case']['order']} elements."
+        drawn["failures"] = worst.finished("The failures that matter most", caption)
     return drawn

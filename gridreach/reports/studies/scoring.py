@@ -3,7 +3,8 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.style import BLUE, INK, colour, finish, text, texts
+from gridreach.reports.chart import Chart, between, rows_of
+from gridreach.reports.style import BLUE, INK, colour, text, texts
 from gridreach.reports.text.wording import Summary, Tables, capitalised, heading, in_words, number
 
 SHOWN = 25
@@ -68,62 +69,33 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """Where each score comes from, and how firm the winner is."""
+    return {"scores": _scores(tables), "weights": _weights(tables["weight_ranges"])}
+
+
+def _scores(tables: Tables) -> go.Figure:
     leaders, points = tables["scores"].alternative.head(SHOWN), tables["contributions"]
-    scores = go.Figure()
-    for position, (name, rows) in enumerate(
-        points[points.alternative.isin(leaders)].groupby("criterion", sort=False)
-    ):
-        scores.add_bar(
-            y=texts(rows.alternative),
-            x=rows.points,
-            name=text(heading(name)),
-            orientation="h",
-            marker_color=colour(position),
-        )
-    scores.update_layout(
-        barmode="stack", xaxis={"title": "Score (%)", "range": [0, 100]}, legend_traceorder="normal"
+    chart = Chart(
+        between("Score (%)", 0, 100), rows_of(), barmode="stack", legend_traceorder="normal"
     )
-    ranges = tables["weight_ranges"]
+    criteria = points[points.alternative.isin(leaders)].groupby("criterion", sort=False)
+    for position, (criterion, rows) in enumerate(criteria):
+        name = text(heading(criterion))
+        chart.bars(rows.points, texts(rows.alternative), name, colour(position), orientation="h")
+    return chart.finished("Scores", "The points from each criterion.", 190 + 30 * len(leaders))
+
+
+def _weights(ranges: pd.DataFrame) -> go.Figure:
+    chart = Chart(between("Weight (%)", -10, 110), rows_of())
     names = texts(map(heading, ranges.criterion))
-    spans = go.Figure().add_bar(
-        y=names,
-        x=ranges.highest_percent - ranges.lowest_percent,
-        base=ranges.lowest_percent,
-        orientation="h",
-        name="The winner holds",
-        marker={"color": BLUE, "opacity": 0.45},
-    )
-    spans.add_scatter(
-        y=names,
-        x=ranges.weight_percent,
-        mode="markers",
-        name="Weight",
-        marker={"color": INK, "size": 10},
-    )
-    for end, side, anchor in (("lowest", "below", "right"), ("highest", "above", "left")):
-        for name, limit, rival in zip(
-            names, ranges[f"{end}_percent"], ranges[f"winner_{side}"], strict=True
-        ):
+    lowest, highest = ranges.lowest_percent, ranges.highest_percent
+    chart.spans(names, lowest, highest, "The winner holds", BLUE, marker_opacity=0.45)
+    chart.markers(ranges.weight_percent, names, "Weight", INK, marker_size=10)
+    for limits, side, anchor in ((lowest, "below", "right"), (highest, "above", "left")):
+        for name, limit, rival in zip(names, limits, ranges[f"winner_{side}"], strict=True):
             if pd.notna(rival):
-                spans.add_annotation(
-                    x=limit,
-                    y=list(names).index(name),
-                    text=text(rival),
-                    xanchor=anchor,
-                    showarrow=False,
-                )
-    spans.update_layout(xaxis={"title": "Weight (%)", "range": [-10, 110]})
-    for figure in (scores, spans):
-        figure.update_yaxes(type="category", autorange="reversed")
-    return {
-        "scores": finish(
-            scores, "Scores", "The points from each criterion.", 190 + 30 * len(leaders)
-        ),
-        "weights": finish(
-            spans,
-            "How far each weight can move",
-            "One weight moves and the others keep their ratios. The next winner is named at "
-            "each end.",
-            190 + 34 * len(ranges),
-        ),
-    }
+                place = {"x": limit, "y": names.index(name), "xanchor": anchor}
+                chart.figure.add_annotation(place, text=text(rival), showarrow=False)
+    caption = (
+        "One weight moves and the others keep their ratios. The next winner is named at each end."
+    )
+    return chart.finished("How far each weight can move", caption, 190 + 34 * len(ranges))

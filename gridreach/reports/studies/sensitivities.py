@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from gridreach.reports.chart import Chart, categories, rows_of
 from gridreach.reports.maps.network import NetworkMap
-from gridreach.reports.style import ORANGE, RED, finish, texts
+from gridreach.reports.style import ORANGE, RED
 from gridreach.reports.text.wording import Summary, Tables, counted, leaders, named, number
 
 _HEATMAP_SIZE = 80
@@ -70,7 +71,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     network.add_branches(branches[loading > 100], RED, 4, name="Over the rating")
     network.add_buses(tables["buses"].set_index("bus").load_mw, "Load, MW")
     caption = "Heavily loaded branches are marked. Dotted ones are out of service."
-    drawn = {"network": finish(network.figure, "The network", caption, 620)}
+    drawn = {"network": network.finished("The network", caption, 620)}
     return drawn | {name: _heatmap(name, tables[name]) for name in _MATRICES if name in tables}
 
 
@@ -88,16 +89,7 @@ def _heatmap(name: str, table: pd.DataFrame) -> go.Figure:
         )
         matrix = matrix.iloc[rows, columns]
         caption += f" Shown: up to {_HEATMAP_SIZE} rows and columns, those of largest factors."
-    figure = go.Figure().add_heatmap(
-        x=texts(matrix.columns),
-        y=texts(matrix.index),
-        z=matrix.to_numpy(),
-        zmin=-1,
-        zmax=1,
-        colorscale="RdBu",
-        colorbar_thickness=14,
-        hovertemplate=f"Branch %{{y}}, {axis.lower()} %{{x}}: %{{z:.4f}}<extra></extra>",
-    )
-    figure.update_xaxes(type="category", title=axis, showgrid=False)
-    figure.update_yaxes(type="category", title="Branch", autorange="reversed", showgrid=False)
-    return finish(figure, f"{_TITLES[name]} ({name.upper()})", caption, 560)
+    chart = Chart(categories(axis, showgrid=False), rows_of("Branch", showgrid=False))
+    hover = f"Branch %{{y}}, {axis.lower()} %{{x}}: %{{z:.4f}}<extra></extra>"
+    chart.heatmap(matrix, -1, 1, "RdBu", hovertemplate=hover)
+    return chart.finished(f"{_TITLES[name]} ({name.upper()})", caption, 560)

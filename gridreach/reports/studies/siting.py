@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from plotly.subplots import make_subplots
 
-from gridreach.reports.charts.dispatch import supply_figure
+from gridreach.reports.chart import Views, panels
+from gridreach.reports.charts.dispatch import supply_chart
 from gridreach.reports.charts.siting_methods import comparison_figure, comparison_sentence
 from gridreach.reports.charts.siting_mixes import lines_figure, mix_figure, mix_sentence
 from gridreach.reports.charts.siting_worth import benefit_figure, sizes_figure
 from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.studies.black_start import timeline_figure
 from gridreach.reports.studies.reachability import reach_figure, reach_map
-from gridreach.reports.style import GREEN, GREY, ORANGE, RED, colour, finish, text, texts
+from gridreach.reports.style import GREEN, GREY, colour, text, texts
+from gridreach.reports.technologies import LOOKS
 from gridreach.reports.text.hazard_words import caveats
 from gridreach.reports.text.plan_words import (
     achieves,
@@ -23,7 +24,7 @@ from gridreach.reports.text.plan_words import (
     leading_point,
     served_sentences,
 )
-from gridreach.reports.text.wording import Summary, Tables, money, number
+from gridreach.reports.text.wording import Summary, Tables, heading, money, number
 from gridreach.technologies.catalogue import PLAN_COLUMNS
 
 _ACCESS = {"demand_access_mwh": "Demand access, MWh", "unit_access_mwh": "Unit access, MWh"}
@@ -86,9 +87,7 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
             "unit access MWh": front.unit_access_mwh,
             "avoided unserved MWh": front.avoided_unserved_mwh,
             "net benefit a year": front.get("net_benefit_per_year"),
-            "battery MW": front.battery_mw,
-            "battery MWh": front.battery_mwh,
-            "PV MW": front.pv_mw,
+            **{heading(column): front.get(column) for column in PLAN_COLUMNS},
             "hardened branches": front.get("hardened_branches"),
             "status": front.status,
         }
@@ -135,53 +134,25 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
     titles = {"extra_cost": "Yearly cost above the least"} | _ACCESS | _AVOIDED
     is_served = summary["case"]["method"] == "served_energy"
     aims = _AVOIDED if is_served else _ACCESS
-    panels = [("extra_cost", column) for column in aims if front[column].notna().all()]
+    pairs = [("extra_cost", column) for column in aims if front[column].notna().all()]
     if front.demand_weight.nunique() > 1:
         for column in _ACCESS:
             best = front.groupby("extra_budget")[column].transform("max")
             front[f"{column}_share"] = 100 * front[column] / best
             titles[f"{column}_share"] = _ACCESS[column].replace("MWh", "% of best")
-        panels.append(("demand_access_mwh_share", "unit_access_mwh_share"))
-    figure = make_subplots(1, len(panels), horizontal_spacing=0.08)
-    for panel, (x, y) in enumerate(panels, start=1):
-        place = {"row": 1, "col": panel}
-        shared = {"hoverinfo": "text", "showlegend": panel == 1, **place}
+        pairs.append(("demand_access_mwh_share", "unit_access_mwh_share"))
+    is_suggested = summary.get("recommended_point") in (None, summary["suggested_point"])
+    for panel, (x, y) in zip(panels(len(pairs), 0.08), pairs, strict=True):
+        panel.axes(titles[x], {"title": titles[y], "title_standoff": 4})
         for _, rows in front.groupby("extra_budget") if x != "extra_cost" else ():
             rows = rows.sort_values("demand_weight")
-            figure.add_scatter(
-                x=rows[x],
-                y=rows[y],
-                mode="lines",
-                line_color=GREY,
-                **shared | {"hoverinfo": "skip"},
-            )
+            panel.line(rows[x], rows[y], colour=GREY, mode="lines", hoverinfo="skip")
+        mode = "lines+markers" if x == "extra_cost" else "markers"
         for position, (weight, rows) in enumerate(front.groupby("demand_weight", dropna=False)):
-            name = _aim(weight).capitalize()
-            figure.add_scatter(
-                x=rows[x],
-                y=rows[y],
-                hovertext=rows.hover,
-                mode="lines+markers" if x == "extra_cost" else "markers",
-                marker={"size": 8, "color": colour(position)},
-                name=name,
-                legendgroup=name,
-                **shared,
-            )
-        rows = front[front.suggested]
-        ring = {"symbol": "circle-open", "size": 20, "color": RED, "line_width": 2.5}
-        figure.add_scatter(
-            x=rows[x],
-            y=rows[y],
-            hovertext=rows.hover,
-            mode="markers",
-            marker=ring,
-            name="Suggested"
-            if summary.get("recommended_point") in (None, summary["suggested_point"])
-            else "Best of this front",
-            **shared,
-        )
-        figure.update_xaxes(title=titles[x], **place)
-        figure.update_yaxes(title=titles[y], title_standoff=4, **place)
+            look = {"mode": mode, "marker_size": 8, "hovertext": rows.hover, "hoverinfo": "text"}
+            panel.markers(rows[x], rows[y], _aim(weight).capitalize(), colour(position), **look)
+        rows, name = front[front.suggested], "Suggested" if is_suggested else "Best of this front"
+        panel.rings(rows[x], rows[y], name, 20, hovertext=rows.hover, hoverinfo="text")
     bought = "avoided energy" if is_served else "access and avoided energy, taken together"
     reason = (
         f"is the knee, past which money buys less {bought}"
@@ -206,7 +177,7 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
         if "papers_point" in summary and not is_served
         else "What more money buys"
     )
-    return finish(figure, title, caption, 400)
+    return panel.finished(title, caption, 400)
 
 
 def _aim(demand_weight: float) -> str:
@@ -220,61 +191,37 @@ def _hover(point: pd.Series, plan: pd.DataFrame, lines: pd.DataFrame) -> str:
         for column in _ACCESS
         if pd.notna(getattr(point, column))
     )
-    heading = f"<b>Point {point.point}</b>: {money(point.annual_cost)} a year"
-    return f"{heading}<br>Access: {access}<br>{what}"
+    lead = f"<b>Point {point.point}</b>: {money(point.annual_cost)} a year"
+    return f"{lead}<br>Access: {access}<br>{what}"
 
 
 def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
     network, front = reach_map(tables), tables.get("comparison", tables["front"])
     plans = tables.get("comparison_plans", tables["plans"])
-    figure, named = network.figure, leading_point(summary, tables)[0].point
-    always = len(figure.data)
-    largest_mw = max(plans.battery_mw.max(), plans.pv_mw.max()) or 1.0
-    owners = []
+    views, named = Views(network.figure), leading_point(summary, tables)[0].point
+    largest_mw = max(plans[look.rating].max() for look in LOOKS) or 1.0
     for point, plan in plans.groupby("point"):
         if len(lines := hardened_by(tables, point)):
             network.add_branches(lines, GREEN, 5, name="Hardened")
-            figure.data[-1].update(visible=bool(point == named), zorder=-1)
-            owners.append(point)
-        for name, column, size, symbol, shade in (
-            ("Battery", "battery_mwh", "battery_mw", "square-open", RED),
-            ("PV", "pv_mw", "pv_mw", "circle-open", ORANGE),
-        ):
-            rows = plan[plan[column] > 0]
-            places = network.points.loc[rows.bus]
-            figure.add_scatter(
-                x=places.x,
-                y=places.y,
-                mode="markers",
-                name=name,
-                visible=bool(point == named),
-                marker={
-                    "symbol": symbol,
-                    "color": shade,
-                    "line_width": 2.5,
-                    "size": (16 if network.is_small else 6) + 26 * np.sqrt(rows[size] / largest_mw),
-                },
-                hoverinfo="text",
-                hovertext=[text(describe_plan(rows.iloc[[row]])) for row in range(len(rows))],
-            )
-            owners.append(point)
+            network.figure.data[-1].zorder = -1
+        for look in LOOKS:
+            rows, (symbol, shade) = plan[plan[look.extent] > 0], look.ring
+            widths = (16 if network.is_small else 6) + 26 * np.sqrt(rows[look.rating] / largest_mw)
+            marker = {"symbol": symbol, "line_width": 2.5, "size": widths}
+            hover = [text(describe_plan(rows.iloc[[row]])) for row in range(len(rows))]
+            network.mark(rows.bus, look.name, shade, marker=marker, hovertext=hover)
+        views.close(point)
     marks = {} if summary.get("pays") is False else {named: " (suggested)"}
-    buttons = [
-        {
-            "label": f"Point {point.point}: {money(point.extra_budget)} more, "
-            f"{_aim(point.demand_weight)}{marks.get(point.point, '')}",
-            "args": [{"visible": [True] * always + [owner == point.point for owner in owners]}],
-        }
+    labels = {
+        point.point: f"Point {point.point}: {money(point.extra_budget)} more, "
+        f"{_aim(point.demand_weight)}{marks.get(point.point, '')}"
         for point in front.itertuples()
-    ]
-    menu = {"buttons": buttons, "active": int(named) - 1}
-    figure.update_layout(
-        updatemenus=[menu | {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"}]
-    )
+    }
+    views.menu(labels, list(labels).index(named), y=1)
     caption = (
         "Colour is the share of the load that a bus stays joined to. Larger marks are more MW."
     )
-    return finish(figure, "Where to build", caption, 620)
+    return network.finished("Where to build", caption, 620)
 
 
 def _dispatch_figure(point: int, dispatch: pd.DataFrame) -> go.Figure:
@@ -285,10 +232,8 @@ def _dispatch_figure(point: int, dispatch: pd.DataFrame) -> go.Figure:
         "Battery": rows.discharge_mw - rows.charge_mw,
         "Load shed": rows.shed_mw,
     }
-    figure = supply_figure(rows.index.to_series(), rows.load_mw, sources_mw, "MW")
+    chart = supply_chart(rows.index.to_series(), rows.load_mw, sources_mw, "MW")
     starts = rows.drop_duplicates("day").day
     starts = starts.iloc[:: max(1, len(starts) // 12)]
-    figure.update_layout(
-        xaxis={"tickvals": starts.index, "ticktext": [f"Day {day}" for day in texts(starts)]},
-    )
-    return finish(figure, "Ordinary days", f"How point {point} meets the load of each day.", 360)
+    chart.axes({"tickvals": starts.index, "ticktext": [f"Day {day}" for day in texts(starts)]})
+    return chart.finished("Ordinary days", f"How point {point} meets the load of each day.", 360)

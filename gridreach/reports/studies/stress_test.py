@@ -7,10 +7,12 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gridreach.grid.plans import NO_PLAN
+from gridreach.reports.chart import Chart, categories, error_bars, from_zero, panels
 from gridreach.reports.charts.event_hours import served_by_hour
 from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.maps.network import NetworkMap
-from gridreach.reports.style import RED, finish, plan_colour, text, texts
+from gridreach.reports.style import RED, plan_colour, plan_name, text, texts
+from gridreach.reports.technologies import LOOKS
 from gridreach.reports.text.hazard_words import caveats, event_words, first_hours
 from gridreach.reports.text.plan_words import describe_plan, hardened_by
 from gridreach.reports.text.wording import (
@@ -23,6 +25,7 @@ from gridreach.reports.text.wording import (
     percent,
     quoted,
     with_error,
+    with_headings,
 )
 
 _SHOWN_PLANS, _SHOWN_BRANCHES, _MARKED_BRANCHES = 7, 15, 5
@@ -99,9 +102,8 @@ def _best(plans: pd.DataFrame) -> tuple[list[str], list[str], str]:
 
 def _sizes(tables: Tables, ties: list[str]) -> str:
     plans = {name: tables["plans"][tables["plans"].plan == name] for name in ties}
-    sizes = pd.Series(
-        {name: plan.battery_mwh.sum() + plan.pv_mw.sum() for name, plan in plans.items()}
-    )
+    extents = [look.extent for look in LOOKS]
+    sizes = pd.Series({name: plan[extents].sum().sum() for name, plan in plans.items()})
     counts = pd.Series({name: len(hardened_by(tables, name)) for name in ties})
     name = min(ties, key=lambda name: (sizes[name], counts[name]))
     # Lines and equipment have no common measure but a price.
@@ -140,7 +142,7 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
     table = _by_plan(tables).dropna(axis=1, how="all")
     if "event_losses" in tables:  # listed events have no error
         table = table.drop(columns=table.filter(like="standard_error"))
-    return table[[name for name in names if name in table]].rename(columns=names).reset_index()
+    return with_headings(table, names).reset_index()
 
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
@@ -184,17 +186,14 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
 def _hazard_figures(tables: Tables, plans: list[str], note: str) -> dict[str, go.Figure]:
     drawn, hours, losses = {}, tables["mean_hours"], tables["events"]
     if hours.hour.max():
-        figure = go.Figure()
+        chart = Chart("Hours into the event", "Load lost, MW")
         for position, plan in enumerate(plans):
-            rows = hours[hours.plan == plan]
-            name = "Nothing built" if plan == NO_PLAN else text(plan)
-            line = {"color": plan_colour(position), "shape": "hv"}
-            figure.add_scatter(x=rows.hour, y=rows.unserved_mw, name=name, line=line, mode="lines")
-        figure.update_layout(xaxis_title="Hours into the event", yaxis_title="Load lost, MW")
+            rows, look = hours[hours.plan == plan], {"mode": "lines", "line_shape": "hv"}
+            chart.line(rows.hour, rows.unserved_mw, plan_name(plan), plan_colour(position), **look)
         caption = (
             f"The mean of all draws. What is still out at the end is not counted further.{note}"
         )
-        drawn["hours"] = finish(figure, "The loss hour by hour", caption)
+        drawn["hours"] = chart.finished("The loss hour by hour", caption)
     if losses.event.nunique() > 1:
         worst = losses[losses.plan == NO_PLAN].nlargest(_SHOWN_EVENTS, "unserved_mwh").event
         losses = losses.set_index("event").loc[worst].reset_index()
@@ -218,42 +217,23 @@ def _what_failed(name: Any, damage: Summary) -> str:
 def _loss_figure(
     table: pd.DataFrame, labels: list[str], title: str, plans: list[str], note: str
 ) -> go.Figure:
-    figure = go.Figure()
+    chart = Chart(categories(), "Unserved energy, MWh")
     for position, plan in enumerate(plans):
         rows = table.assign(label=labels)[table.plan == plan]
-        figure.add_bar(
-            x=rows.label,
-            y=rows.unserved_mwh,
-            name="Nothing built" if plan == NO_PLAN else text(plan),
-            marker_color=plan_colour(position),
-        )
-    figure.update_layout(xaxis_type="category", yaxis_title="Unserved energy, MWh")
-    return finish(figure, title, f"The least loss that DC flows and ratings allow.{note}")
+        chart.bars(rows.label, rows.unserved_mwh, plan_name(plan), plan_colour(position))
+    return chart.finished(title, f"The least loss that DC flows and ratings allow.{note}")
 
 
 def _level_figure(table: pd.DataFrame, plans: list[str], note: str) -> go.Figure:
-    figure = go.Figure().set_subplots(1, 1 + (len(plans) > 1), horizontal_spacing=0.09)
+    charts = panels(1 + (len(plans) > 1), 0.09)
     for position, plan in enumerate(plans):
-        rows = table[table.plan == plan].sort_values("availability")
-        for panel, name in enumerate(["unserved", "avoided"][: 1 + bool(position)], start=1):
-            figure.add_scatter(
-                x=rows.availability,
-                y=rows[f"{name}_mwh"],
-                error_y={"array": rows[f"{name}_standard_error_mwh"], "thickness": 1},
-                name=text(plan),
-                legendgroup=str(position),
-                showlegend=panel == 1,
-                mode="lines+markers",
-                line_color=plan_colour(position),
-                row=1,
-                col=panel,
-            )
-            figure.update_yaxes(
-                title=f"{name.capitalize()} energy, MWh", rangemode="tozero", col=panel
-            )
-    figure.update_xaxes(title="Chance that a line survives")
+        rows, shade = table[table.plan == plan].sort_values("availability"), plan_colour(position)
+        for panel, name in zip(charts, ["unserved", "avoided"][: 1 + bool(position)], strict=False):
+            panel.axes("Chance that a line survives", from_zero(f"{name.capitalize()} energy, MWh"))
+            look = {"mode": "lines+markers", **error_bars(rows[f"{name}_standard_error_mwh"])}
+            panel.line(rows.availability, rows[f"{name}_mwh"], text(plan), shade, **look)
     caption = f"All plans face the same events. Bars are standard errors.{note}"
-    return finish(figure, "Sampled events", caption)
+    return charts[0].finished("Sampled events", caption)
 
 
 def _clear_errors(costs: pd.DataFrame) -> int:
@@ -268,20 +248,15 @@ def _costliest(costs: pd.DataFrame, count: int) -> pd.DataFrame:
 
 
 def _branch_figure(costs: pd.DataFrame) -> go.Figure:
-    rows = _costliest(costs, _SHOWN_BRANCHES)
-    figure = go.Figure().add_bar(
-        x=texts(rows.branch),
-        y=rows.cost_mwh,
-        error_y_array=rows.cost_standard_error_mwh,
-        marker_color=RED,
-    )
-    figure.update_layout(xaxis={"type": "category", "title": "Branch"}, yaxis_title="MWh")
+    rows, chart = _costliest(costs, _SHOWN_BRANCHES), Chart(categories("Branch"), "MWh")
+    errors_mwh = rows.cost_standard_error_mwh
+    chart.bars(texts(rows.branch), rows.cost_mwh, colour=RED, error_y_array=errors_mwh)
     caption = (
         "With nothing built: the mean loss when a branch fails, less that when it does not. "
         f"Only costs of over {_clear_errors(costs)} standard errors are shown; "
         "more samples show more."
     )
-    return finish(figure, "The branches whose failure costs most", caption, 340)
+    return chart.finished("The branches whose failure costs most", caption, 340)
 
 
 def _loss_map(tables: Tables) -> go.Figure:
@@ -296,4 +271,4 @@ def _loss_map(tables: Tables) -> go.Figure:
         network.add_branches(marked, RED, 4, name="Costliest branches")
     by_bus = losses[losses.plan == NO_PLAN].groupby("bus").unserved_mwh.sum() / count
     network.add_buses(by_bus.reindex(tables["buses"].bus, fill_value=0.0), "Unserved, MWh")
-    return finish(network.figure, "Where the loss falls", caption, 600)
+    return network.finished("Where the loss falls", caption, 600)

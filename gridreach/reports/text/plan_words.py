@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from gridreach.grid.plans import builds_anything
+from gridreach.reports.technologies import LOOKS
 from gridreach.reports.text.hazard_words import first_hours
 from gridreach.reports.text.wording import (
     Summary,
@@ -42,12 +43,12 @@ def describe_plan(plan: pd.DataFrame, lines: pd.DataFrame | None = None) -> str:
         buses = plan[plan[column] > 0].sort_values(column, ascending=False, kind="stable").bus
         return f"at {named('bus', buses.tolist(), most=8)}"
 
-    total, parts = plan[PLAN_COLUMNS].sum(), []
-    if total.battery_mwh > 0:
-        sizes = f"{size(total.battery_mw)} MW / {size(total.battery_mwh)} MWh"
-        parts.append(f"{sizes} of batteries {places('battery_mwh')}")
-    if total.pv_mw > 0:
-        parts.append(f"{size(total.pv_mw)} MW of PV {places('pv_mw')}")
+    total = plan[PLAN_COLUMNS].sum()
+    parts = [
+        f"{look.sizes(total)} of {look.plural} {places(look.extent)}"
+        for look in LOOKS
+        if total[look.extent] > 0
+    ]
     built = "build " + (", and ".join(parts) or "nothing")
     if lines is None or lines.empty:
         return built

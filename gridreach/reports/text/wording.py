@@ -74,6 +74,11 @@ def heading(column: str) -> str:
     return " ".join(_WORDS.get(word, word) for word in words)
 
 
+def with_headings(table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
+    """Those of the columns that a table has, in that order and under those headings."""
+    return table.filter(list(headings)).rename(columns=headings)
+
+
 def money(value: float) -> str:
     """An amount in the case's own currency."""
     for size, word in ((1e9, "billion"), (1e6, "million")):

@@ -1,0 +1,68 @@
+"""How a report names and draws each technology that a plan can build."""
+
+from typing import Any, NamedTuple
+
+from gridreach.reports.style import BLUE, ORANGE, RED
+from gridreach.reports.text.wording import capitalised, heading, in_words, size
+from gridreach.technologies.catalogue import TECHNOLOGIES
+
+
+class Look(NamedTuple):
+    """A technology's words and marks.
+
+    Attributes:
+        key: The technology's own, which also gives its `noun`.
+        plural: As in "3 MW of batteries".
+        colour: Of its bars.
+        hatching: Of its bars, where their colour stands for something else.
+        symbol: On a hazard's map.
+        ring: The symbol and colour round its bus in a drawing of the network.
+    """
+
+    key: str
+    plural: str
+    colour: str
+    hatching: str
+    symbol: str
+    ring: tuple[str, str]
+
+    @property
+    def noun(self) -> str:
+        """As in "battery MW"."""
+        return heading(self.key)
+
+    @property
+    def name(self) -> str:
+        """In a legend."""
+        return capitalised(self.noun)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """By plan column, with its rating first."""
+        sizes = next(kind.sizes for kind in TECHNOLOGIES if kind.key == self.key)
+        return {one.column: heading(one.column).split()[-1] for one in sizes}
+
+    @property
+    def rating(self) -> str:
+        """The column of its power."""
+        return next(iter(self.units))
+
+    @property
+    def extent(self) -> str:
+        """The column that says best how much there is: a store's energy, or else its power."""
+        return list(self.units)[-1]
+
+    def sizes(self, row: Any, separator: str = " / ") -> str:
+        """As in "3 MW / 12 MWh"."""
+        return separator.join(f"{size(row[column])} {unit}" for column, unit in self.units.items())
+
+
+_LOOKS = {
+    look.key: look
+    for look in (
+        Look("battery", "batteries", BLUE, "", "diamond", ("square-open", RED)),
+        Look("pv", "PV", ORANGE, "/", "triangle-up", ("circle-open", ORANGE)),
+    )
+}
+LOOKS = [_LOOKS[technology.key] for technology in TECHNOLOGIES]
+EQUIPMENT = in_words([look.plural for look in LOOKS])
