@@ -2,9 +2,8 @@
 
 import logging
 import os
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import copy_context
 from typing import TYPE_CHECKING, NoReturn, TypeVar
@@ -27,15 +26,7 @@ err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr
 
 def interruptibly(work: Callable[[], Answer]) -> Answer:
     """Work in another thread, so that Ctrl-C is heard at once even in compiled code."""
-    future: Future[Answer] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=copy_context().run, args=[run]).start()
+    future = ThreadPoolExecutor(1).submit(copy_context().run, work)
     while not future.done():
         wait([future], timeout=0.2)
     return future.result()

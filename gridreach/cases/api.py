@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from gridreach.cases.assumptions import odd_numbers
 from gridreach.cases.examples import find_case
 from gridreach.cases.files.yaml_file import YamlFile
+from gridreach.cases.inputs.faults import naming
 from gridreach.cases.registry import STUDIES, study_class
 from gridreach.cases.results.folder import check_writable
 from gridreach.cases.results.names import result_names
@@ -42,7 +43,7 @@ def read_case(case: Case) -> Study:
     path = find_case(case)
     with recording(Record()) as reading:
         file = YamlFile(path)
-    with _naming(path):
+    with naming(path):
         kind = _study_class(file.content)
     try:
         study = kind.model_validate(file.content, context={"folder": path.parent})
@@ -67,7 +68,7 @@ def check(case: Case) -> list[str]:
         InputError: If a key, file or label cannot be used, or the study is past a limit on size.
     """
     study = read_case(case)
-    with _naming(study._file), recording(study.new_record()) as record:
+    with naming(study._file), recording(study.new_record()) as record:
         study.prepare()
     return record.warnings
 
@@ -109,7 +110,7 @@ def run(
     if out is not None:
         check_writable(Path(out), result_names(study))
     with study.working(jobs, scheduler, resume):
-        with _naming(study._file), recording(study.new_record()) as record, _blaming(study):
+        with naming(study._file), recording(study.new_record()) as record, _blaming(study):
             findings = study.solve(study.prepare())
         result = study.result(findings, record)
         if out is not None:
@@ -132,11 +133,3 @@ def _blaming(study: Study) -> Iterator[None]:
         if isinstance(error, OutOfTimeError) or not (odd := odd_numbers(study)):
             raise
         raise type(error)(f"{error}. Of unusual size in this case: {listing(odd, 3)}") from None
-
-
-@contextmanager
-def _naming(file: Path | None) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{file}: {error}" if file else str(error)) from None

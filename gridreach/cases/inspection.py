@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.cases.api import read_case
+from gridreach.cases.inputs.faults import naming
 from gridreach.cases.results.result import plain
 from gridreach.errors import InputError, listing
 from gridreach.feedback import Record, recording, warn
@@ -40,16 +41,12 @@ def inspect_file(source: str, options: dict[str, Any]) -> dict[str, Any]:
             facts = _network_facts(read_network(source))
         elif is_weather_file(path):
             zone = MeterOptions(time_zone=options.get("time_zone")).time_zone
-            facts, options = (
-                _weather_facts(path, zone),
-                {key: one for key, one in options.items() if key != "time_zone"},
-            )
+            facts = _weather_facts(path, zone)
+            options = {key: one for key, one in options.items() if key != "time_zone"}
         else:
             reading = read_meter(path, MeterOptions(**options), "any")
-            try:
+            with naming(path):
                 facts = _load_facts(path.name, reading)
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
         if options and facts["kind"] != "series":
             warn(f"Options apply only to meter files, so these are not used: {listing(options)}.")
     return plain(facts | {"notes": [*record.warnings, *facts["notes"]]})

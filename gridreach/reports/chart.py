@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.style import RED, SCALE, finish, texts
+from gridreach.reports.style import COLOURS, INK, RED, SCALE, text, texts
+from gridreach.reports.text.wording import cell
 
 # An axis is its title, or Plotly's keys for it.
 Axis = str | dict[str, Any] | None
@@ -100,8 +101,17 @@ class Chart:
         self.figure.add_trace({"type": kind, **keys}, **self.place)
 
     def finished(self, title: str, caption: str, height: int = 420) -> go.Figure:
-        """The whole figure, styled."""
-        return finish(self.figure, title, caption, height)
+        """Style the whole figure. The report reads its title and caption from `layout.meta`."""
+        return self.figure.update_layout(
+            template="plotly_white",
+            title=text(title),
+            meta={"title": title, "caption": caption},
+            height=height,
+            colorway=COLOURS,
+            font={"family": "system-ui, sans-serif", "color": INK, "size": 13},
+            margin={"l": 60, "r": 20, "t": 90, "b": 50},
+            legend={"orientation": "h", "y": 1.0, "yanchor": "bottom", "x": 0, "xanchor": "left"},
+        )
 
 
 def panels(columns: int, spacing: float, rows: int = 1, **subplots: Any) -> list[Chart]:
@@ -111,6 +121,14 @@ def panels(columns: int, spacing: float, rows: int = 1, **subplots: Any) -> list
     for chart, (row, column) in zip(charts, product(range(rows), range(columns)), strict=True):
         chart.figure, chart.place = figure, {"row": row + 1, "col": column + 1}
     return charts
+
+
+def table_figure(table: pd.DataFrame, title: str, caption: str) -> go.Figure:
+    """A table among the figures. The page sets it as an ordinary one, which prints whole."""
+    chart = Chart()
+    cells = {"values": [texts(map(cell, table[name])) for name in table], "align": "left"}
+    chart.figure.add_table(header={"values": texts(table), "align": "left"}, cells=cells)
+    return chart.finished(title, caption, 170 + 26 * min(len(table), 30))
 
 
 class Views:

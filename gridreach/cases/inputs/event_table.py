@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from gridreach.cases.inputs.faults import check_limit, naming
 from gridreach.cases.inputs.outages import standard_starts
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
@@ -37,15 +38,11 @@ def read_event_table(
         out_hour=table.out_hour.fillna(0.0),
         back_hour=table.back_hour.fillna(math.inf),
     )
-    if (count := table.event.nunique()) > LIMIT_EVENTS:
-        raise InputError(
-            f"{table.attrs['source']}: {count:,} events is past the limit of {LIMIT_EVENTS:,}"
-        )
-    if (hours := count * math.ceil(clock.duration_hours)) > LIMIT_EVENT_HOURS:
-        raise InputError(
-            f"{table.attrs['source']}: {hours:,} hours (events times their length) is past the "
-            f"limit of {LIMIT_EVENT_HOURS:,}"
-        )
+    count = table.event.nunique()
+    with naming(table.attrs["source"]):
+        check_limit(count, LIMIT_EVENTS, "events")
+        hours = count * math.ceil(clock.duration_hours)
+        check_limit(hours, LIMIT_EVENT_HOURS, "hours (events times their length)")
     spellings = table.event.drop_duplicates()
     for row in spellings.index[spellings.str.casefold().str.rstrip(". ").duplicated()]:
         raise row_error(table, row, f"event {spellings[row]} is spelt two ways; choose one")

@@ -257,10 +257,8 @@ def read_clock(
 
 def hazard_events(events: Events, exposure: Exposure, clock: Clock) -> HazardEvents:
     """The draws of a hazard."""
-    given, draws = (
-        events.model_fields_set,
-        np.clip(_HAZARD_BUS_DRAWS / len(exposure.grid.buses), 200, 500),
-    )
+    given = events.model_fields_set
+    draws = np.clip(_HAZARD_BUS_DRAWS / len(exposure.grid.buses), 200, 500)
     samples = events.samples if "samples" in given else max(round(draws / len(exposure.names)), 2)
     survival = events.unit_availability if "unit_availability" in given else 1.0
     return HazardEvents(exposure, clock, samples, events.seed, survival)

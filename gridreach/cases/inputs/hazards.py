@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
+from gridreach.cases.inputs.faults import naming
 from gridreach.cases.study import Findings
-from gridreach.errors import InputError
 from gridreach.grid.model import Grid
 from gridreach.hazards.exposure import Exposure
 from gridreach.hazards.kinds import kind_of
@@ -23,10 +23,8 @@ def read_exposure(
     if keys.hazard is None:
         return None
     places = find_places(grid, coordinates)
-    try:
+    with naming("events.hazard"):
         return kind_of(keys.hazard).read(grid, places, keys.hazard, keys.fragility, per_year)
-    except InputError as error:
-        raise InputError(f"events.hazard: {error}") from None
 
 
 def with_hazard(

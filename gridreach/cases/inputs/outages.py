@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from gridreach.cases.inputs.faults import naming
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.impact.facility.outages import LIMIT_HOURS, Outages, Scenarios
@@ -30,10 +31,8 @@ def scenarios_on(outages: Outages, past: pd.DataFrame | None, series: pd.DataFra
     if past is not None:
         offset_hours = series.attrs["utc_offset_hours"]
         past = past.assign(start=standard_starts(past, offset_hours, series.columns[0]))
-    try:
+    with naming(series.columns[0]):
         return outages.scenarios(series.index, past, series.attrs["has_year"])
-    except InputError as error:
-        raise InputError(f"{series.columns[0]}: {error}") from None
 
 
 def standard_starts(table: pd.DataFrame, utc_offset_hours: float | None, load: str) -> pd.Series:

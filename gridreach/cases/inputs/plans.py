@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from gridreach.cases.inputs.events import Conditions
+from gridreach.cases.inputs.faults import naming
 from gridreach.cases.results.kinds import load
 from gridreach.cases.results.result import Result
 from gridreach.errors import InputError, listing
@@ -145,10 +146,8 @@ def resolve_plans(
     tables: dict[str, pd.DataFrame] = {}
     hardened = {NO_PLAN: np.zeros(len(grid.branches), bool)}
     for name, plan in plans.items():
-        try:
+        with naming(f"plans.{name}"):
             variants, mask = plan.variants(name, grid, battery, events), plan.hardened(grid)
-        except InputError as error:
-            raise InputError(f"plans.{name}: {error}") from None
         if clashes := variants.keys() & tables.keys():
             raise InputError(f"plans: two plans are named {clashes.pop()!r}; rename one")
         tables |= variants

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
+from gridreach.cases.inputs.faults import check_limit, naming
 from gridreach.errors import InputError, listing
 from gridreach.grid.damage import Damage
 from gridreach.grid.model import Grid
@@ -170,11 +171,8 @@ def _check_repeats(table: pd.DataFrame, grid: Grid) -> None:
 
 
 def _check_count(count: int, key: str) -> None:
-    if count > LIMIT_REPAIRS:
-        raise InputError(
-            f"{key}: {count:,} repairs is past the limit of {LIMIT_REPAIRS}. Study one region at "
-            "a time"
-        )
+    with naming(key):
+        check_limit(count, LIMIT_REPAIRS, "repairs", "Study one region at a time")
 
 
 def _check_hours(table: pd.DataFrame, key: str) -> None:

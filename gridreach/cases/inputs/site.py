@@ -1,6 +1,6 @@
 """A facility or microgrid as a part of a network, for any study of a single site."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from gridreach.profiles.profile import Profile, as_multiplier
 from gridreach.settings import Fraction, Label, NonNegative, Settings, Several
 from gridreach.tables import Table
 from gridreach.technologies.battery import Cells
+from gridreach.technologies.existing import Existing
 
 
 class Site(Settings):
@@ -75,7 +76,18 @@ class SitePV(Settings):
 class SiteStudy(Study):
     """A study of one facility or microgrid, which may be a part of a network."""
 
+    # The keys that give the load if no site does. A case has exactly one of them, or a site.
+    load_keys: ClassVar[tuple[str, ...]] = ("load",)
+
     site: Site | None = None
+
+    @model_validator(mode="after")
+    def _need_one_load(self) -> Self:
+        keys = self.load_keys
+        if keys and sum(bool(getattr(self, key)) for key in (*keys, "site")) != 1:
+            choices = " or ".join(f"`{key}`" for key in keys)
+            raise ValueError(f"give either {choices}{',' * (len(keys) > 1)} or a `site`")
+        return self
 
     @property
     def has_sun(self) -> bool:
@@ -85,6 +97,11 @@ class SiteStudy(Study):
     def read_site(self, cells: Cells) -> Place | None:
         """The site, if the case has one. Its own storage has the study's `cells`."""
         return read_place(self.site, self.has_sun, cells) if self.site else None
+
+
+def existing_at(place: Place | None) -> Existing:
+    """The equipment that a site has. A load with no site has none."""
+    return place.existing if place else Existing()
 
 
 def read_place(site: Site, has_sun: bool, cells: Cells) -> Place:

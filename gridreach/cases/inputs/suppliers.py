@@ -110,11 +110,9 @@ def _keys(unit: pd.Series, cells: Cells | None, ample_kw: float) -> dict[str, An
             one_way = unit.discharge_efficiency
             keys["round_trip_efficiency"] = np.clip(one_way * unit.charge_efficiency, 1e-3, 1)
         if cells:
-            floor_mwh, top_mwh, one_way = (
-                cells.min_soc * full_mwh,
-                cells.max_soc * full_mwh,
-                cells.one_way_efficiency,
-            )
+            floor_mwh = cells.min_soc * full_mwh
+            top_mwh = cells.max_soc * full_mwh
+            one_way = cells.one_way_efficiency
             keys["round_trip_efficiency"] = cells.round_trip_efficiency
         keys["usable_energy_kwh"] = 1000 * one_way * max(top_mwh - floor_mwh, 0.0)
         if top_mwh > floor_mwh and pd.notna(unit.soc):

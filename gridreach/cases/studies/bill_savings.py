@@ -6,7 +6,7 @@ import pandas as pd
 from pydantic import model_validator
 
 from gridreach.cases.inputs.outages import read_outages, scenarios_on
-from gridreach.cases.inputs.site import SiteStudy
+from gridreach.cases.inputs.site import SiteStudy, existing_at
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError
 from gridreach.feedback import warn
@@ -33,7 +33,6 @@ from gridreach.profiles.tariffs.tariff import Calendar, billing_year
 from gridreach.profiles.tariffs.typed import TariffOptions
 from gridreach.settings import idle_if
 from gridreach.solver import weakest
-from gridreach.technologies.existing import Existing
 
 LIMIT_STEPS = 106_000
 _BATTERY_LIFE_YEARS = 15
@@ -65,9 +64,7 @@ class BillSavingsStudy(SiteStudy):
     outages: PricedOutages | None = None
 
     @model_validator(mode="after")
-    def _need_a_load(self) -> Self:
-        if (self.load is None) == (self.site is None):
-            raise ValueError("give either `load` or a `site`")
+    def _need_equipment(self) -> Self:
         if (self.ride_through or self.outages) and not self.builds:
             raise ValueError("ride_through and outages need a `battery` or `pv` to weigh")
         return self
@@ -92,7 +89,7 @@ class BillSavingsStudy(SiteStudy):
         account = account.net_metered(load_kw) if self.exports.net_metering else account
         sun = series["pv.profile"].to_numpy()
         sun = sun * self.finance.levelised(self.pv.degradation_per_year) if self.pv else sun
-        existing = place.existing if place else Existing()
+        existing = existing_at(place)
         project = Project(
             account, times, load_kw, sun, self.pv, self.battery, self.finance, existing
         )

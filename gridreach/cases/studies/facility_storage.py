@@ -1,14 +1,15 @@
 """`study: facility_storage`."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator
 
+from gridreach.cases.inputs.faults import check_limit, naming
 from gridreach.cases.inputs.outages import read_outages, scenarios_on
-from gridreach.cases.inputs.site import SiteStudy
+from gridreach.cases.inputs.site import SiteStudy, existing_at
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError
 from gridreach.feedback import warn
@@ -38,6 +39,8 @@ def _by_name(value: Any) -> Any:
 class FacilityStorageStudy(SiteStudy):
     """The loss of load that batteries and PV avoid at critical facilities, over many outages."""
 
+    load_keys = ("load", "facilities")
+
     study: Literal["facility_storage"] = "facility_storage"
     load: Profile | None = None
     """The load of a single facility, in kW."""
@@ -60,12 +63,6 @@ class FacilityStorageStudy(SiteStudy):
     goal: Goal | None = None
     detail: OutageDetail = OutageDetail()
 
-    @model_validator(mode="after")
-    def _need_loads(self) -> Self:
-        if sum(map(bool, (self.load, self.facilities, self.site))) != 1:
-            raise ValueError("give either `load` or `facilities`, or a `site`")
-        return self
-
     def idle_keys(self) -> set[str]:
         return idle_if(
             {
@@ -80,29 +77,24 @@ class FacilityStorageStudy(SiteStudy):
             "facility": place.profile(place.load_kw()) if place else self.load
         }
         pv_count = len(self.pv.sizes_kw(1.0)) if self.pv else 1
-        if (count := len(loads) * pv_count * self.battery.count) > LIMIT_DESIGNS:
-            raise InputError(
-                f"{count:,} designs is past the limit of {LIMIT_DESIGNS:,}. List fewer sizes "
-                "under `battery` or `pv`, or fewer `facilities`"
-            )
-        targets = len(self.goal.targets) if self.goal else 0
-        if (sizings := len(loads) * len(self.battery.cells()) * targets) > LIMIT_SIZINGS:
-            raise InputError(
-                f"goal: {sizings:,} sizings is past the limit of {LIMIT_SIZINGS:,}. List fewer "
-                "`facilities`, values of battery.round_trip_efficiency or targets in goal.front"
-            )
-        existing = place.existing if place else Existing()
+        count = len(loads) * pv_count * self.battery.count
+        remedy = "List fewer sizes under `battery` or `pv`, or fewer `facilities`"
+        check_limit(count, LIMIT_DESIGNS, "designs", remedy)
+        if self.goal:
+            sizings = len(loads) * len(self.battery.cells()) * len(self.goal.targets)
+            fewer = "`facilities`, values of battery.round_trip_efficiency or targets in goal.front"
+            with naming("goal"):
+                check_limit(sizings, LIMIT_SIZINGS, "sizings", f"List fewer {fewer}")
+        existing = existing_at(place)
         past = None if self.outages.table is None else read_outages(self.outages.table)
         facilities = {
             name: self._facility(name, load, existing, past) for name, load in loads.items()
         }
         solver = self._solver_for(facilities.values())
         solves = count * max(len(one.scenarios.probability) for one in facilities.values())
-        if solver and solves > LIMIT_SOLVES:
-            raise InputError(
-                f"{solves:,} MILPs is past the limit of {LIMIT_SOLVES:,}. Use fewer designs or "
-                "outages, or `dispatch: simulated`"
-            )
+        if solver:
+            remedy = "Use fewer designs or outages, or `dispatch: simulated`"
+            check_limit(solves, LIMIT_SOLVES, "MILPs", remedy)
         if self.detail.design and self.detail.design > count:
             raise InputError(f"detail.design: there are only {count} designs")
         keys = (self.pv, self.battery, self.economics, self.goal, self.detail)
@@ -130,10 +122,8 @@ class FacilityStorageStudy(SiteStudy):
         if series.lost_load_cost_per_kwh.min() <= 0:
             raise InputError("lost_load_cost_per_kwh: it must be above zero throughout")
         scenarios = scenarios_on(self.outages, past, series)
-        try:
+        with naming(key):
             return Facility.of(name, series, self.critical_share, scenarios, existing)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
 
     def _solver_for(self, facilities: Iterable[Facility]) -> SolverOptions | None:
         varies = any(

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from gridreach.cases.inputs.drawn_damage import HazardDraw, drawn_damage
+from gridreach.cases.inputs.faults import check_limit
 from gridreach.cases.inputs.hazards import read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.shapes import read_horizon
@@ -78,20 +79,15 @@ class FeederRestorationStudy(GridStudy):
         steps = steps_until(self.horizon_hours, hours)
         if not steps or abs(steps * hours - self.horizon_hours) > 1e-6:
             raise InputError("horizon_hours must be a whole number of steps of step_minutes")
-        if (size := steps * len(grid.buses)) > LIMIT_BUS_STEPS:
-            raise InputError(
-                f"{size:,} buses times steps is past the limit of {LIMIT_BUS_STEPS:,}. Lower "
-                "horizon_hours, or raise step_minutes"
-            )
+        remedy = "Lower horizon_hours, or raise step_minutes"
+        check_limit(steps * len(grid.buses), LIMIT_BUS_STEPS, "buses times steps", remedy)
         steered = [
             name
             for name, one in self.sources.items()
             if one.grid_forming or one.reactive_kvar is not None
         ]
-        feeder, horizon = (
-            read_feeder(grid, steered=steered),
-            Horizon(self.start_hour, steps, self.step_minutes),
-        )
+        feeder = read_feeder(grid, steered=steered)
+        horizon = Horizon(self.start_hour, steps, self.step_minutes)
         shapes = read_horizon(grid, self.shapes, self.load_shape, self.pv_profile, horizon)
 
         def read(profile: Profile, key: str) -> np.ndarray:

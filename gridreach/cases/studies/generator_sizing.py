@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.site import SitePV, SiteStudy
+from gridreach.cases.inputs.faults import check_limit
+from gridreach.cases.inputs.site import SitePV, SiteStudy, existing_at
 from gridreach.cases.study import Findings
-from gridreach.errors import InputError, listing
+from gridreach.errors import listing
 from gridreach.feedback import warn
 from gridreach.impact.facility.place import Place
 from gridreach.planning.generator_sizing.measures import SizingWeights
@@ -23,13 +24,14 @@ from gridreach.planning.scoring import normalised_weights
 from gridreach.profiles.profile import Profile
 from gridreach.settings import Fraction, Label, NonNegative, Several, idle_if
 from gridreach.technologies.battery import Cells
-from gridreach.technologies.existing import Existing
 
 LIMIT_DAYS = 200_000
 
 
 class GeneratorSizingStudy(SiteStudy):
     """The generator that a microgrid needs to island, by daily commitment and weighted scoring."""
+
+    load_keys = ("load", "years")
 
     study: Literal["generator_sizing"] = "generator_sizing"
     load: Profile | None = None
@@ -61,8 +63,6 @@ class GeneratorSizingStudy(SiteStudy):
 
     @model_validator(mode="after")
     def _one_way_to_say_each(self) -> Self:
-        if sum(map(bool, (self.load, self.years, self.site))) != 1:
-            raise ValueError("give either `load` or `years`, or a `site`")
         if self.very_important_load and self.very_important_share:
             raise ValueError("give either very_important_load or very_important_share")
         return self
@@ -82,16 +82,14 @@ class GeneratorSizingStudy(SiteStudy):
             loads = (self.years or {}).items()
             years = {name: self._series(f"years.{name}", load, year=name) for name, load in loads}
         days = {name: len(one) * self.step_minutes / 1440 for name, one in years.items()}
-        if (count := sum(days.values()) * len(self.generator.sizes_kw)) > LIMIT_DAYS:
-            raise InputError(
-                f"{count:,.0f} days to commit is past the limit of {LIMIT_DAYS:,}. List fewer "
-                "generator.sizes_kw, or give fewer years of load"
-            )
+        count = sum(days.values()) * len(self.generator.sizes_kw)
+        remedy = "List fewer generator.sizes_kw, or give fewer years of load"
+        check_limit(count, LIMIT_DAYS, "days to commit", remedy)
         if odd := [f"{name} has {n:.4g}" for name, n in days.items() if not 364 <= n <= 366]:
             warn(f"Yearly figures cover only the days given: {listing(odd)}.")
         return place, Sizing(
             years,
-            place.existing if place else Existing(),
+            existing_at(place),
             self.generator,
             self.other_generators,
             self.battery,

@@ -1,12 +1,11 @@
 """`study: outage_survival`."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import model_validator
 
-from gridreach.cases.inputs.site import SitePV, SiteStudy
+from gridreach.cases.inputs.site import SitePV, SiteStudy, existing_at
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError
 from gridreach.feedback import warn
@@ -22,7 +21,6 @@ from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.settings import PositiveFraction
 from gridreach.technologies.battery import BatterySize, StandbyCells
-from gridreach.technologies.existing import Existing
 from gridreach.technologies.generator import BackupGenerator
 
 LIMIT_STEP_PAIRS = 2_000_000_000
@@ -48,12 +46,6 @@ class OutageSurvivalStudy(SiteStudy):
     generator: BackupGenerator = BackupGenerator(power_kw=0)
     max_hours: Duration = 336.0
     """The longest outage to follow."""
-
-    @model_validator(mode="after")
-    def _need_a_load(self) -> Self:
-        if (self.load is None) == (self.site is None):
-            raise ValueError("give either `load` or a `site`")
-        return self
 
     def idle_keys(self) -> set[str]:
         sizes = {
@@ -97,7 +89,7 @@ class OutageSurvivalStudy(SiteStudy):
     def solve(self, prepared: tuple[Place | None, pd.DataFrame]) -> Findings:
         (place, series), battery, pv_kw = prepared, self.battery, self.pv.power_kw
         bank = battery.bank(battery.power_kw, battery.energy_kwh)
-        existing = place.existing if place else Existing()
+        existing = existing_at(place)
         standby = Standby.of(series, pv_kw, bank, self.generator, existing, self.max_hours)
         if pv_kw + existing.pv_kw and not standby.bank.power_kw + standby.generator.power_kw:
             warn("The PV is taken to run with no battery or generator, which few inverters can.")

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field, PlainSerializer, PlainValidator
 
-from gridreach.cases.inputs.site import SiteStudy
+from gridreach.cases.inputs.faults import naming
+from gridreach.cases.inputs.site import SiteStudy, existing_at
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError, suggestion
 from gridreach.feedback import warn
@@ -25,7 +26,6 @@ from gridreach.restoration.priority.options import (
 from gridreach.restoration.priority.outages import Series, cut_outage, tier_profiles
 from gridreach.restoration.priority.trials import BUILT_IN, Trials, controller_name
 from gridreach.settings import Named, Positive, Several, idle_if
-from gridreach.technologies.existing import Existing
 
 LIMIT_DESIGNS = 5000
 
@@ -47,6 +47,8 @@ AnyController = Annotated[
 
 class PriorityDispatchStudy(SiteStudy):
     """Tiers of load served through outages by PV and fixed and mobile batteries, and its price."""
+
+    load_keys = ()
 
     study: Literal["priority_dispatch"] = "priority_dispatch"
     loads: Annotated[dict[str, Tier], Named, Field(min_length=1, max_length=50)]
@@ -74,10 +76,8 @@ class PriorityDispatchStudy(SiteStudy):
         return idle_if({"mobile economics.mobile_premium": is_fixed, "rules": not has_rules})
 
     def prepare(self) -> tuple[Place | None, Comparison]:
-        place, names = (
-            self.read_site(self.battery),
-            [controller_name(one) for one in self.controllers],
-        )
+        place = self.read_site(self.battery)
+        names = [controller_name(one) for one in self.controllers]
         if len(set(names)) < len(names):
             raise InputError("controllers: two have one name; give your own an attribute `name`")
         if (self.rules.thresholds(len(self.loads)) > self.battery.max_soc).any():
@@ -86,16 +86,14 @@ class PriorityDispatchStudy(SiteStudy):
         loads = {key: one.read("power", key) for key, one in tier_profiles(tiers, place).items()}
         step, outages = pd.Timedelta(minutes=self.step_minutes).round("s"), {}
         for name, event in self.events.items():
-            try:
+            with naming(f"events.{name}"):
                 sun = event.pv.read("pv", "pv")
                 outages[name] = cut_outage(loads, sun, event, step, self.mobile)
                 if "optimal" in names:
                     period_starts(outages[name])
-            except InputError as error:
-                raise InputError(f"events.{name}: {error}") from None
         weights = {name: tier.weight for name, tier in tiers.items()}
         trials = Trials(outages, weights, self.battery, self.rules, self.controllers, self.solver)
-        existing, year = place.existing if place else Existing(), self._ordinary_year(loads)
+        existing, year = existing_at(place), self._ordinary_year(loads)
         return place, Comparison(trials, tiers, self.designs, existing, self.economics, year)
 
     def solve(self, prepared: tuple[Place | None, Comparison]) -> Findings:

@@ -100,11 +100,8 @@ class StressTestStudy(GridStudy):
         figures = {"network": comparison.grid.name, "events_per_year": events and events.per_year}
         idle = idle_equipment(comparison.grid, comparison.plans)
         idle |= set() if events else {f"events.{key}" for key in [*SAMPLING_KEYS, "per_year"]}
+        findings = Findings(figures, tables, idle_keys=idle)
         if not isinstance(events, HazardEvents):
-            return Findings(figures, tables, idle_keys=idle)
-        findings = Findings(
-            figures | {"draws": events.sampling.samples} | events.crew_figures(),
-            tables,
-            idle_keys=idle,
-        )
+            return findings
+        findings = findings.plus({"draws": events.sampling.samples} | events.crew_figures(), {})
         return with_hazard(findings, exposure, *by_plan(tables))

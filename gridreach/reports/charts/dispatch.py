@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridreach.reports.chart import Chart
 from gridreach.reports.style import GREEN, GREY, INK, PINK, RED
-from gridreach.reports.technologies import LOOKS
+from gridreach.reports.text.technologies import LOOKS
 
 _COLOURS = {
     "Grid": GREY,

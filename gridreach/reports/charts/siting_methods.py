@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from gridreach.reports.chart import between, categories, error_bars, from_zero, panels
 from gridreach.reports.style import colour, texts
-from gridreach.reports.technologies import LOOKS
+from gridreach.reports.text.technologies import LOOKS
 from gridreach.reports.text.wording import Summary, Tables, money, number
 
 _SHOWN_BUSES = 30

@@ -3,9 +3,9 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.chart import Chart, categories, error_bars
-from gridreach.reports.style import BLUE, GREEN, ORANGE, table_figure
-from gridreach.reports.technologies import EQUIPMENT, LOOKS
+from gridreach.reports.chart import Chart, categories, error_bars, table_figure
+from gridreach.reports.style import BLUE, GREEN, ORANGE
+from gridreach.reports.text.technologies import EQUIPMENT, LOOKS
 from gridreach.reports.text.wording import (
     Summary,
     Tables,

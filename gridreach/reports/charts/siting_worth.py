@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from gridreach.reports.chart import ABOVE, OUTSIDE, Chart, categories
 from gridreach.reports.style import GREY, colour, texts
-from gridreach.reports.technologies import LOOKS
+from gridreach.reports.text.technologies import LOOKS
 from gridreach.reports.text.wording import Tables
 from gridreach.technologies.catalogue import PLAN_COLUMNS
 

@@ -7,19 +7,21 @@ import numpy as np
 import plotly.graph_objects as go
 import shapely
 
+from gridreach.reports.chart import Chart
 from gridreach.reports.maps.outlines import outlines
-from gridreach.reports.style import INK, finish, text
+from gridreach.reports.style import INK, text
 
 KM_PER_DEGREE = 111.195
 SEA, LAND, COAST = "#d8e8f2", "#f8f5ec", "#8aa9bd"
 # The plot's size on the report's page. A narrower one shows the same ground, smaller.
 PIXELS = np.array([900, 620])
+_HEIGHT = int(PIXELS[1]) + 70
 _BORDERS = {"counties": ("#e6e0d0", 0.8), "states": ("#b9ae98", 1.2), "countries": ("#8d826c", 1.4)}
 _WIDEST_WITH_COUNTIES_KM = 700
 _SIDES = np.array([(1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1)])
 
 
-class BaseMap:
+class BaseMap(Chart):
     """A `figure` whose `view` opens on the points of `focus`, with `network` there to pan to."""
 
     def __init__(self, focus: np.ndarray, network: np.ndarray) -> None:
@@ -33,7 +35,7 @@ class BaseMap:
         half = self.pixel * PIXELS / 2
         self.view = shapely.box(*(self.centre - half), *(self.centre + half))
         self.width_km = PIXELS[0] * self.pixel[1] * KM_PER_DEGREE
-        self.figure = go.Figure()
+        super().__init__()
         self._labels: list[shapely.Geometry] = []
         self._leaders: list[shapely.Geometry] = []
         self._marks: list[shapely.Geometry] = []
@@ -113,10 +115,11 @@ class BaseMap:
         )
         return True
 
-    def finished(self, title: str, caption: str) -> go.Figure:
+    def finished(self, title: str, caption: str, height: int = _HEIGHT) -> go.Figure:
         """The figure, with its legend at the side."""
         west, south, east, north = self.view.bounds
-        return finish(self.figure, title, caption, int(PIXELS[1]) + 70).update_layout(
+        figure = super().finished(title, caption, height)
+        return figure.update_layout(
             xaxis={"visible": False, "range": [west, east]},
             yaxis={"visible": False, "range": [south, north]},
             yaxis_scaleanchor="x",

@@ -14,8 +14,8 @@ from gridreach.reports.maps.footprints import Footprints, footprints_of
 from gridreach.reports.maps.geography import Geography
 from gridreach.reports.maps.outlines import CREDIT
 from gridreach.reports.style import BLUE, GREEN, GREY, INK, text
-from gridreach.reports.technologies import LOOKS
 from gridreach.reports.text.hazard_words import IntensityWords, hazard_words
+from gridreach.reports.text.technologies import LOOKS
 from gridreach.reports.text.wording import Tables, capitalised, in_words, number, percent, size
 
 # From the lowest class up, each is darker and wider, so none depends on its hue.

@@ -97,10 +97,8 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     if len(events) > 1:
         usual = events.branches_failed
         chart = Chart(categories(), "Branches expected to fail")
-        above, below = (
-            events.weaker_branches_failed - usual,
-            usual - events.stronger_branches_failed,
-        )
+        above = events.weaker_branches_failed - usual
+        below = usual - events.stronger_branches_failed
         spread = {"array": above, "arrayminus": below, "color": GREY}
         chart.bars(texts(events.event), usual, colour=RED, error_y=spread)
         caption = "Each on today's network. The lines reach from the stronger to the weaker curve."

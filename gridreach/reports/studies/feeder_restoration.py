@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.chart import INSIDE, Chart, Views, rows_of
+from gridreach.reports.chart import INSIDE, Chart, Views, rows_of, table_figure
 from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.maps.network import NetworkMap
 from gridreach.reports.style import (
@@ -18,7 +18,6 @@ from gridreach.reports.style import (
     PINK,
     RED,
     SKY,
-    table_figure,
     text,
     texts,
 )

@@ -41,10 +41,8 @@ def answer(summary: Summary, tables: Tables) -> str:
         f"In {counted(year.gap_hours_after_response, 'hour')} it still falls short, by up to "
         f"{number(year.max_gap_after_response_kw)} kW."
     )
-    least_kw, lightest_kw = (
-        case["generator"]["min_share"] * size_kw,
-        tables["load_duration"].load_kw.min(),
-    )
+    least_kw = case["generator"]["min_share"] * size_kw
+    lightest_kw = tables["load_duration"].load_kw.min()
     largest_kw = case["generator"]["min_share"] * max(case["generator"]["sizes_kw"])
     is_short = summary["least_size_kw"] is None
     if (largest_kw if is_short else least_kw) > lightest_kw:
@@ -111,10 +109,8 @@ def _hardest_year(years: pd.DataFrame) -> pd.Series:
 
 
 def _search_figure(summary: Summary, tried: pd.DataFrame) -> go.Figure:
-    chart, target = (
-        Chart("Size (kW)", "Hours it can island, %"),
-        summary["case"]["islanding_target"],
-    )
+    chart = Chart("Size (kW)", "Hours it can island, %")
+    target = summary["case"]["islanding_target"]
     chart.line(tried.size_kw, 100 * tried.islanding_share, colour=BLUE, mode="lines+markers")
     chart.figure.add_hline(100 * target, line=_GUIDE, annotation_text="Target")
     chart.figure.add_vline(summary["chosen_size_kw"], line=_GUIDE, annotation_text="Chosen")

@@ -29,10 +29,8 @@ def answer(summary: Summary, tables: Tables) -> str:
         hours = counted(summary["max_survival_hours"], "hour")
         sentence = f"{load} stays on through every outage of up to {hours}, the longest tried."
         return f"{sentence} {site_sentence(tables)}".strip()
-    likely_hours, least_hours = (
-        curve.hours[curve.probability >= 0.9].max(),
-        summary["min_survival_hours"],
-    )
+    likely_hours = curve.hours[curve.probability >= 0.9].max()
+    least_hours = summary["min_survival_hours"]
     median_hours = summary["median_survival_hours"]
     if likely_hours:
         worst = f"after {counted(least_hours, 'hour')}" if least_hours else "at once"

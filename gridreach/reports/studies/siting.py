@@ -13,7 +13,6 @@ from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.studies.black_start import timeline_figure
 from gridreach.reports.studies.reachability import reach_figure, reach_map
 from gridreach.reports.style import GREEN, GREY, colour, text, texts
-from gridreach.reports.technologies import LOOKS
 from gridreach.reports.text.hazard_words import caveats
 from gridreach.reports.text.plan_words import (
     achieves,
@@ -24,6 +23,7 @@ from gridreach.reports.text.plan_words import (
     leading_point,
     served_sentences,
 )
+from gridreach.reports.text.technologies import LOOKS
 from gridreach.reports.text.wording import Summary, Tables, heading, money, number
 from gridreach.technologies.catalogue import PLAN_COLUMNS
 

@@ -12,9 +12,9 @@ from gridreach.reports.charts.event_hours import served_by_hour
 from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.maps.network import NetworkMap
 from gridreach.reports.style import RED, plan_colour, plan_name, text, texts
-from gridreach.reports.technologies import LOOKS
 from gridreach.reports.text.hazard_words import caveats, event_words, first_hours
 from gridreach.reports.text.plan_words import describe_plan, hardened_by
+from gridreach.reports.text.technologies import LOOKS
 from gridreach.reports.text.wording import (
     Summary,
     Tables,

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from gridreach.grid.plans import builds_anything
-from gridreach.reports.technologies import LOOKS
 from gridreach.reports.text.hazard_words import first_hours
+from gridreach.reports.text.technologies import LOOKS
 from gridreach.reports.text.wording import (
     Summary,
     Tables,
