@@ -197,11 +197,11 @@ def assert_cuts_hold(study, seed):
         return np.append(generator.uniform(0, 20, count) * (generator.random(count) < 0.5), shares)
 
     whole = [plan(one) for one in itertools.product([0, 1], repeat=len(positions))]
-    truths = np.array([planning.tangents(one, True).lost_mwh for one in whole])
+    truths = np.array([planning.cuts_at(one, True).lost_mwh for one in whole])
     assert truths.any()
     for at in whole + [plan(generator.random(len(positions))) for _ in range(6)]:
         for limits in (True, False):
-            lost_mwh, worth = planning.tangents(at, limits)
+            lost_mwh, worth = planning.cuts_at(at, limits)
             claimed_mwh = lost_mwh - (np.array(whole) - at) @ worth.T
             assert (claimed_mwh <= truths + 1e-5 * truths.max()).all()
 
