@@ -4,13 +4,11 @@ from .algorithms.cutting_planes import cutting_planes
 from .algorithms.model_solver import ModelSolver
 from .algorithms.pyomo_solver import PyomoSolver, installed
 from .modelling.algebra import Expression, Relation
-from .modelling.building import Model, weighted_sum
 from .modelling.linear import NONE, LinearModel, Sum, Term, matrix_of
 from .modelling.model import AlgebraicModel
 from .modelling.pyomo_view import Amendments, PyomoView
 from .outcome import OPTIMAL_GAP, Face, Outcome, SolverOptions, relative_gap, weakest
 from .program import Program
-from .session import Session
 
 __all__ = [
     "NONE",
@@ -22,14 +20,12 @@ __all__ = [
     "Expression",
     "Face",
     "LinearModel",
-    "Model",
     "ModelSolver",
     "Outcome",
     "Program",
     "PyomoSolver",
     "PyomoView",
     "Relation",
-    "Session",
     "SolverOptions",
     "Sum",
     "Term",
@@ -38,5 +34,4 @@ __all__ = [
     "matrix_of",
     "relative_gap",
     "weakest",
-    "weighted_sum",
 ]

@@ -13,6 +13,7 @@ from gridreach.errors import InfeasibleError, OutOfTimeError, SolveError, listin
 from gridreach.feedback import note_solver, warn
 from gridreach.solver.backends.gurobi import Gurobi
 from gridreach.solver.backends.highs import Highs
+from gridreach.solver.modelling.linear import LinearModel
 from gridreach.solver.outcome import (
     Backend,
     Bounds,
@@ -57,6 +58,14 @@ class Program:
         self._are_nodes_plain = False
         self.outcome = Outcome(bound=-math.inf)  # of the last solve
         self._start()
+
+    @classmethod
+    def of(cls, model: LinearModel, options: SolverOptions, is_lean: bool = False) -> "Program":
+        """The whole of a model as it stands, with no cost yet."""
+        program, rows = cls(options, is_lean), np.arange(len(model.row_lower))
+        program.set_columns(model.lower, model.upper, model.integer)
+        program.add_rows(model.rows(rows), model.row_lower, model.row_upper)
+        return program
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has a solver of its own, which starts from this one's basis."""

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 from gridreach.impact.facility.outages import Scenarios
 from gridreach.impact.facility.ride_through import Facility
-from gridreach.solver import Model, Outcome, Session, SolverOptions, weighted_sum
+from gridreach.solver import AlgebraicModel, Outcome, Program, SolverOptions, Sum
 from gridreach.technologies.battery import Bank
 
 _FLOWS = ("bought", "sold", "pv_used", "charge", "discharge", "lost", "stored")
@@ -57,74 +55,48 @@ class OutageModel:
     ) -> tuple[Pieces, dict[str, np.ndarray], float, Outcome]:
         """The pieces, the kWh of each flow in them, and the cost from the outage's start on."""
         facility, pieces = self._facility, Pieces.of(self._facility, start, duration)
-        model, session = self._loaded(tuple(pieces.hours.round(9)))
+        model, program = self._loaded(tuple(pieces.hours.round(9)))
         steps, hours, is_out = pieces.steps, pieces.hours, pieces.is_out
         demand_kwh = hours * np.where(is_out, facility.critical_kw[steps], facility.load_kw[steps])
         sun_kwh = hours * self._pv_kw * facility.pv[steps]
-        for piece, (demand, sun, out) in enumerate(
-            zip(demand_kwh.tolist(), sun_kwh.tolist(), is_out, strict=True)
-        ):
-            model.demand[piece].fix(demand)
-            model.sun[piece].fix(sun)
-            model.bought[piece].setub(0 if out else None)
-            model.sold[piece].setub(0 if out else None)
-            model.lost[piece].setub(demand if out else 0)
-        price, last = facility.price_per_kwh[steps], model.stored[len(steps) - 1]
-        model.cost.set_value(
-            weighted_sum(
-                [*price, *-price, *facility.lost_load_cost_per_kwh[steps], -self._refill_price],
-                [*model.bought.values(), *model.sold.values(), *model.lost.values(), last],
-            )
-            + self._refill_price * self._bank.usable_kwh
+        lower, upper = model.lower, model.upper
+        lower[model["demand"]] = upper[model["demand"]] = demand_kwh
+        lower[model["sun"]] = upper[model["sun"]] = sun_kwh
+        upper[model["bought"]] = upper[model["sold"]] = np.where(is_out, 0, np.inf)
+        upper[model["lost"]] = demand_kwh * is_out
+        price = facility.price_per_kwh[steps]
+        cost = Sum.of(
+            (price, model["bought"]),
+            (-price, model["sold"]),
+            (facility.lost_load_cost_per_kwh[steps], model["lost"]),
+            (-self._refill_price, model["stored"][-1]),
         )
-        for domain in (pyo.UnitInterval, pyo.Binary)[not relax_first :]:
-            model.is_discharging.domain = domain
-            outcome = session.solve()
-            flows = {
-                name: np.array([flow.value for flow in model.component(name).values()])
-                for name in _FLOWS
-            }
+        for is_integral in (False, True)[not relax_first :]:
+            program.set_columns(lower, upper, model.integer & is_integral)
+            program.set_cost(cost.padded(len(lower)), self._refill_price * self._bank.usable_kwh)
+            outcome = program.solve()
+            flows = {name: program.values[model[name]] for name in _FLOWS}
             if np.minimum(flows["charge"], flows["discharge"]).max() <= _BOTH_KWH:
                 break
-        return pieces, flows, pyo.value(model.cost), outcome
+        return pieces, flows, program.objective, outcome
 
-    def _load(self, hours: tuple[float, ...]) -> tuple[Model, Session]:
-        model = _build(self._bank, hours)
-        return model, Session(model, self._solver)
-
-
-def _build(bank: Bank, hours: tuple[float, ...]) -> Model:
-    model, pieces = pyo.ConcreteModel(), range(len(hours))
-    for name in (*_FLOWS, "demand", "sun"):
-        model.add_component(
-            name, pyo.Var(pieces, bounds=(0, bank.usable_kwh if name == "stored" else None))
+    def _load(self, lengths: tuple[float, ...]) -> tuple[AlgebraicModel, Program]:
+        """Equations 4 and 11, 5, 6, 7 and 10, in that order."""
+        model, bank, hours = AlgebraicModel(), self._bank, np.array(lengths)
+        pieces = pd.RangeIndex(len(hours), name="step")
+        bought, sold, pv_used, charge, discharge, lost, stored, demand, sun = (
+            model.variable(name, pieces, upper=bank.usable_kwh if name == "stored" else np.inf)
+            for name in (*_FLOWS, "demand", "sun")
         )
-    model.is_discharging = pyo.Var(pieces, domain=pyo.Binary)
-
-    def balance(model: Model, piece: int) -> Any:  # 4 and 11
-        supply = model.bought[piece] + model.pv_used[piece] + model.discharge[piece]
-        return supply + model.lost[piece] == model.demand[piece] + model.charge[piece]
-
-    def sunshine(model: Model, piece: int) -> Any:  # 5
-        return model.pv_used[piece] + model.sold[piece] <= model.sun[piece]
-
-    def charging(model: Model, piece: int) -> Any:  # 6
-        return model.charge[piece] <= bank.charge_kw * hours[piece] * (
-            1 - model.is_discharging[piece]
-        )
-
-    def discharging(model: Model, piece: int) -> Any:  # 7
-        return model.discharge[piece] <= bank.power_kw * hours[piece] * model.is_discharging[piece]
-
-    def storage(model: Model, piece: int) -> Any:  # 10
-        before = model.stored[piece - 1] if piece else bank.usable_kwh
-        flows_kw = model.charge[piece] / hours[piece], model.discharge[piece] / hours[piece]
-        return model.stored[piece] == bank.stored_after(before, *flows_kw, hours[piece])
-
-    for rule in (balance, sunshine, charging, discharging, storage):
-        model.add_component(rule.__name__, pyo.Constraint(pieces, rule=rule))
-    model.cost = pyo.Objective(expr=0)
-    return model
+        is_discharging = model.variable("is_discharging", pieces, binary=True)
+        model.constrain("balance", bought + pv_used + discharge + lost == demand + charge)
+        model.constrain("sunshine", pv_used + sold <= sun)
+        model.constrain("charging", charge <= bank.charge_kw * hours * (1 - is_discharging))
+        model.constrain("discharging", discharge <= bank.power_kw * hours * is_discharging)
+        before = stored.previous().where(pieces > 0, bank.usable_kwh)
+        after = bank.stored_after(before, charge / hours, discharge / hours, hours)
+        model.constrain("energy_balance", stored == after)
+        return model, Program.of(model, self._solver)
 
 
 def dispatch_table(

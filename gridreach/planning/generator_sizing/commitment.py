@@ -1,25 +1,23 @@
-"""Solving day after day on one loaded model, by its relaxation where that is whole."""
+"""Unit commitment day after day on one warm model, by its LP relaxation where that is integral."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 from gridreach.errors import InfeasibleError
-from gridreach.planning.generator_sizing.model import day_model, fuel_lines
+from gridreach.planning.generator_sizing.model import DayModel, fuel_chords
 from gridreach.planning.generator_sizing.options import Microgrid
-from gridreach.solver import Outcome, Program, Session, SolverOptions, weakest
+from gridreach.solver import Outcome, Program, SolverOptions, weakest
 
 DISPATCHES = ("total", "peak_aware")
 # A gap at the day's start costs this share more than one at its end, which settles ties.
 EARLY_GAP_PREMIUM = 1e-5
 # Costs are scaled to put a step's gap at this, so that the premium is well above tolerances.
 _GAP_WEIGHT = 1e3
-_WHOLE = 1e-7
+_TOLERANCE = 1e-7
 
 
 class Day(NamedTuple):
@@ -35,30 +33,13 @@ class Committer:
 
     def __init__(self, microgrid: Microgrid, steps: int, solver: SolverOptions) -> None:
         self._microgrid, self._solver = microgrid, solver
-        self._model = model = day_model(microgrid, steps)
-        session = self._session()
-
-        def columns(blocks: Iterable[Any], name: str) -> np.ndarray:
-            found = [session.columns(getattr(block, name).values()) for block in blocks]
-            return np.array(found, int).reshape(-1, steps)
-
-        units, batteries = list(model.units.values()), list(model.batteries.values())
-        self._load, self._net, self._pv, self._shed, self._shortfall = (
-            columns([model], name)[0]
-            for name in ("load_kw", "net_load_kw", "pv_kw", "shed_kw", "shortfall_kw")
-        )
-        self._on, self._above = columns(units, "on"), columns(units, "above_minimum_kw")
-        self._charge, self._discharge, self._stored = (
-            columns(batteries, name) for name in ("charge_kw", "discharge_kw", "stored_kwh")
-        )
-        peak, self._total_shortfall = session.columns([model.peak_gap_kw, model.shortfall_kwh])
-        self._cover: dict[Program, list[tuple[int, int]]] = {}
-        for battery in batteries:
-            battery.one_way.deactivate()
-        self._relaxed = self._compiled(session)
-        self._lower, self._upper, integer, cost = self._relaxed.columns()
-        self._relaxed.set_columns(self._lower, self._upper, np.zeros_like(integer))
-        self._costs = {"total": np.where(np.arange(len(cost)) == peak, 0, cost), "peak_aware": cost}
+        self._model = model = DayModel(microgrid, steps)
+        self._on, self._shed, self._shortfall = model["on"], model["shed_kw"], model["shortfall_kw"]
+        self._relaxed = Program.of(model, solver)
+        self._relaxed.set_columns(model.lower, model.upper, np.zeros_like(model.integer))
+        cost = model.cost
+        self._costs = {"total": cost.copy(), "peak_aware": cost}
+        self._costs["total"][model["peak_gap_kw"]] = 0
         self._premium = np.ones(len(cost))
         self._premium[[self._shed, self._shortfall]] += np.linspace(EARLY_GAP_PREMIUM, 0, steps)
         self._premium *= _GAP_WEIGHT / cost[self._shed[0]]
@@ -66,7 +47,7 @@ class Committer:
 
     def solve(self, day: Day) -> dict[str, np.ndarray]:
         """The solution under each dispatch. It serves all the very important load that it can."""
-        self._pin(day)
+        self._fix_data(day)
         try:
             total = self._minimise(self._premium * self._costs["total"])
         except InfeasibleError:
@@ -79,15 +60,15 @@ class Committer:
 
     def steps(self, solutions: list[np.ndarray], dispatch: str) -> dict[str, np.ndarray]:
         """The series of several days' solutions, by day and step."""
-        values, units = np.array(solutions), self._microgrid.units
+        values, units, model = np.array(solutions), self._microgrid.units, self._model
         hours, on = self._microgrid.step_hours, values[:, self._on].round()
         least_kw = np.array([[unit.min_share * unit.power_kw] for unit in units])
-        output_kw = values[:, self._above] + least_kw * on
+        output_kw = values[:, model["above_minimum_kw"]] + least_kw * on
         fuel_cost = np.zeros_like(output_kw)
         for number, unit in enumerate(units):
             chords = [
                 slope * output_kw[:, number] + constant * on[:, number]
-                for slope, constant in fuel_lines(unit)
+                for slope, constant in fuel_chords(unit)
             ]
             fuel_cost[:, number] = hours * np.max(chords, axis=0)
         prices = np.array([[unit.fuel_price or np.nan] for unit in units])
@@ -98,10 +79,10 @@ class Committer:
         return {
             "generator_kw": output_kw.sum(axis=1),
             "units_on": on.sum(axis=1),
-            "pv_kw": values[:, self._pv],
-            "charge_kw": values[:, self._charge].sum(axis=1),
-            "discharge_kw": values[:, self._discharge].sum(axis=1),
-            "stored_kwh": values[:, self._stored].sum(axis=1),
+            "pv_kw": values[:, model["pv_kw"]],
+            "charge_kw": values[:, model["charge_kw"]].sum(axis=1),
+            "discharge_kw": values[:, model["discharge_kw"]].sum(axis=1),
+            "stored_kwh": values[:, model["usable_kwh"]].sum(axis=1) + model.floor_kwh,
             "gap_kw": values[:, self._shed] + values[:, self._shortfall],
             "shortfall_kw": values[:, self._shortfall],
             "fuel_cost": fuel_cost.sum(axis=1),
@@ -114,58 +95,44 @@ class Committer:
     @cached_property
     def _mixed(self) -> Program:
         """Apart from the relaxation, as HiGHS forgets its basis in a mixed-integer solve."""
-        for battery in self._model.batteries.values():
-            battery.one_way.activate()
-        return self._compiled(self._session())
+        self._model.forbid_both_ways()
+        return Program.of(self._model, self._solver)
 
-    def _session(self) -> Session:
-        session = Session(self._model, self._solver)
-        session.columns(self._model.component_data_objects(pyo.Var))
-        return session
-
-    def _compiled(self, session: Session) -> Program:
-        program = session.compiled()
-        self._cover[program] = [
-            (session.row(self._model.cover[t]), column)
+    def _fix_data(self, day: Day) -> None:
+        model, net_kw = self._model, (day.load_kw - day.pv_kw).clip(min=0)
+        lower, upper = model.lower, model.upper
+        lower[model["load_kw"]] = upper[model["load_kw"]] = day.load_kw
+        lower[model["net_load_kw"]] = upper[model["net_load_kw"]] = net_kw
+        upper[model["pv_kw"]], upper[self._shed] = day.pv_kw, day.load_kw - day.very_important_kw
+        upper[self._shortfall] = upper[model["shortfall_kwh"]] = 0
+        self._cover = {
+            (row, column): load_kw
             for unit in self._on.tolist()
-            for t, column in enumerate(unit)
-        ]
-        return program
-
-    def _pin(self, day: Day) -> None:
-        lower, upper = self._lower, self._upper
-        net_kw = (day.load_kw - day.pv_kw).clip(min=0)
-        lower[self._load] = upper[self._load] = day.load_kw
-        lower[self._net] = upper[self._net] = net_kw
-        upper[self._pv], upper[self._shed] = day.pv_kw, day.load_kw - day.very_important_kw
-        upper[self._shortfall] = upper[self._total_shortfall] = 0
-        self._weigh_cover(self._relaxed)
-
-    def _weigh_cover(self, program: Program) -> None:
-        weights = self._lower[self._net].tolist() * len(self._on)
-        program.set_coefficients(dict(zip(self._cover[program], weights, strict=True)))
+            for row, column, load_kw in zip(
+                model.cover.tolist(), unit, net_kw.tolist(), strict=True
+            )
+        }
+        self._relaxed.set_coefficients(self._cover)
 
     def _allow_least_shortfall(self, day: Day) -> None:
-        self._upper[self._shortfall] = day.very_important_kw
-        self._upper[self._total_shortfall] = np.inf
-        cost = np.zeros(len(self._upper))
-        cost[self._total_shortfall] = 1
-        least_kwh = self._minimise(cost)[self._total_shortfall]
-        self._upper[self._total_shortfall] = least_kwh + 1e-8 * day.load_kw.sum() + 1e-5
+        upper, total = self._model.upper, self._model["shortfall_kwh"]
+        upper[self._shortfall], upper[total] = day.very_important_kw, np.inf
+        least_kwh = self._minimise(1.0 * (np.arange(len(upper)) == total))[total]
+        upper[total] = least_kwh + 1e-8 * day.load_kw.sum() + 1e-5
 
     def _minimise(self, cost: np.ndarray) -> np.ndarray:
-        values = self._relax(cost, self._lower, self._upper)
-        if self._is_whole(values):
+        lower, upper = self._model.lower.copy(), self._model.upper.copy()
+        values = self._relax(cost, lower, upper)
+        if self._is_integral(values):
             return values
-        self._weigh_cover(self._mixed)
-        self._mixed.set_columns(self._lower, self._upper)
+        self._mixed.set_coefficients(self._cover)
+        self._mixed.set_columns(lower, upper)
         self._mixed.set_cost(cost)
         self.outcome = weakest([self.outcome, self._mixed.solve()])
         # With its commitment fixed, the day is free of the solver's gap and integer tolerance.
-        lower, upper = self._lower.copy(), self._upper.copy()
         lower[self._on] = upper[self._on] = self._mixed.values[self._on].round()
         with suppress(InfeasibleError):
-            if self._is_whole(values := self._relax(cost, lower, upper)):
+            if self._is_integral(values := self._relax(cost, lower, upper)):
                 return values
         return self._mixed.values
 
@@ -176,10 +143,10 @@ class Committer:
             self.outcome = weakest([self.outcome, outcome])
         return self._relaxed.values
 
-    def _is_whole(self, values: np.ndarray) -> bool:
-        on = values[self._on]
-        both_ways_kw = np.minimum(values[self._charge], values[self._discharge])
-        return np.abs(on - on.round()).max() < _WHOLE and not (both_ways_kw > _WHOLE).any()
+    def _is_integral(self, values: np.ndarray) -> bool:
+        model, on = self._model, values[self._on]
+        both_ways_kw = np.minimum(values[model["charge_kw"]], values[model["discharge_kw"]])
+        return np.abs(on - on.round()).max() < _TOLERANCE and not (both_ways_kw > _TOLERANCE).any()
 
 
 def commit(

@@ -1,57 +1,122 @@
-"""The Pyomo model of one islanded day.
+"""The unit commitment of one islanded day, as a mixed-integer program.
 
-The day's data are variables, to be pinned by their bounds, so that one model serves every day.
+The day's data are variables, to be fixed by their bounds, so that one model serves every day.
 """
 
 import math
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pandas as pd
 
-from gridreach.planning.generator_sizing.options import FixedGenerator, IslandBattery, Microgrid
-from gridreach.solver import Model
+from gridreach.planning.generator_sizing.options import FixedGenerator, Microgrid
+from gridreach.solver import AlgebraicModel, Expression
+from gridreach.technologies.battery import Bank
 
 
-def day_model(microgrid: Microgrid, steps: int) -> Model:
-    """The `peak_aware` model. Without the cost of `peak_gap_kw` it is `total`."""
-    model, times, hours = pyo.ConcreteModel(), range(steps), microgrid.step_hours
-    for name in ("load_kw", "net_load_kw", "pv_kw", "shed_kw", "shortfall_kw"):
-        model.add_component(name, pyo.Var(times, bounds=(0, None)))
-    model.peak_gap_kw, model.shortfall_kwh = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
-    model.units = pyo.Block(range(len(microgrid.units)))
-    model.batteries = pyo.Block(range(len(microgrid.batteries)))
-    units, batteries = list(model.units.values()), list(model.batteries.values())
-    for block, unit in zip(units, microgrid.units, strict=True):
-        _add_unit(block, unit, times, hours)
-    for block, battery in zip(batteries, microgrid.batteries, strict=True):
-        _add_battery(block, battery, times, hours)
+class DayModel(AlgebraicModel):
+    """Its `cost` is that of `peak_aware`. Without the price of `peak_gap_kw` it is `total`'s."""
 
-    gap = [model.shed_kw[t] + model.shortfall_kw[t] for t in times]
-    model.rules, model.cover = pyo.ConstraintList(), pyo.Constraint(times)
-    for t in times:
-        discharge = sum(one.discharge_kw[t] for one in batteries)
-        charge = sum(one.charge_kw[t] for one in batteries)
-        supply = sum(one.output_kw[t] for one in units) + model.pv_kw[t] + discharge - charge
-        model.rules.add(supply + gap[t] == model.load_kw[t])
-        model.rules.add(gap[t] <= model.peak_gap_kw)
-        # With no unit on, gap and discharge cover the net load. Each day sets the weight of `on`
-        # to that load. The rule is redundant, but it makes most relaxations whole.
-        model.cover[t] = (
-            gap[t] + discharge + sum(one.on[t] for one in units) - model.net_load_kw[t] >= 0
+    def __init__(self, microgrid: Microgrid, steps: int) -> None:
+        super().__init__()
+        self._steps, self._hours = pd.RangeIndex(steps, name="step"), microgrid.step_hours
+        load, net_load, pv, shed, shortfall = (
+            self.variable(name, self._steps)
+            for name in ("load_kw", "net_load_kw", "pv_kw", "shed_kw", "shortfall_kw")
         )
-    model.rules.add(hours * sum(model.shortfall_kw.values()) <= model.shortfall_kwh)
-    model.cost = pyo.Objective(
-        expr=sum(block.cost for block in [*units, *batteries])
-        + microgrid.gap.cost_per_kwh * hours * sum(gap)
-        + microgrid.gap.peak_cost_per_kw * model.peak_gap_kw
-    )
-    return model
+        peak_gap, total_shortfall = self.variable("peak_gap_kw"), self.variable("shortfall_kwh")
+        running_cost = self._add_units(microgrid.units) + self._add_batteries(microgrid)
+
+        gap, prices = shed + shortfall, microgrid.gap
+        discharge, charge = self.discharge_kw.sum("battery"), self.charge_kw.sum("battery")
+        self.constrain(
+            "balance", self.output_kw.sum("unit") + pv + discharge - charge + gap == load
+        )
+        self.constrain("peak_gap", gap <= peak_gap)
+        self.constrain("total_shortfall", self._hours * shortfall.sum() <= total_shortfall)
+        # A valid inequality that makes most relaxations integral: with no unit on, the gap and the
+        # discharge cover the net load. Each day sets the coefficient of `on` to that load.
+        self.cover = self.constrain("cover", gap + discharge + self.on.sum("unit") >= net_load)
+        gap_cost = (
+            prices.cost_per_kwh * self._hours * gap.sum() + prices.peak_cost_per_kw * peak_gap
+        )
+        self.cost = (running_cost + gap_cost).total().padded(len(self.lower))
+
+    def forbid_both_ways(self) -> None:
+        """Let no battery charge and discharge in one step. The relaxation lacks these rows."""
+        banks = self._banks
+        self.constrain("charge_limit", self.charge_kw <= banks.charge_kw * self.charging)
+        self.constrain("discharge_limit", self.discharge_kw <= banks.power_kw * (1 - self.charging))
+
+    def _add_units(self, fleet: list[FixedGenerator]) -> Expression:
+        """Commitment, ramps, and minimum up and down times. Gives the cost of fuel."""
+        units = pd.DataFrame(map(dict, fleet)).rename_axis("unit")
+        axes, is_later = (units.index, self._steps), self._steps.to_series() > 0
+        on = self.variable("on", *axes, binary=True)
+        start = self.variable("start", *axes, upper=1.0, where=is_later)
+        above = self.variable("above_minimum_kw", *axes)
+        least_kw = units.min_share * units.power_kw
+        output = self.define("output_kw", least_kw * on + above)
+        self.constrain("capacity", above <= (units.power_kw - least_kw) * on)
+        self.constrain("start_up", start >= on - on.previous(), where=is_later)
+        # A unit ramps only while it stays on, so it starts at its minimum and stops from it.
+        ramp = units.ramp_share_per_hour * units.power_kw * self._hours * (on - start)
+        self.constrain("ramp_up", above - above.previous() <= ramp, where=is_later)
+        self.constrain("ramp_down", above.previous() - above <= ramp, where=is_later)
+        recent_starts, _ = self._look_back(units.min_up_hours)
+        self.constrain("min_up_time", recent_starts <= on, where=is_later)
+        # If it was on before the window, a start within it would follow too short a rest.
+        recent_starts, was_on = self._look_back(units.min_down_hours)
+        self.constrain("min_down_time", recent_starts <= 1 - was_on, where=is_later)
+
+        # The epigraph of the fuel curve. A straight one is its own chord, and needs no variable.
+        lines = [np.array(fuel_chords(unit)).T for unit in fleet]
+        slope, constant = (
+            pd.DataFrame([own[part] for own in lines], units.index).rename_axis(columns="chord")
+            for part in (0, 1)
+        )
+        is_curved = slope.count(axis=1) > 1
+        fuel = self.variable("fuel_cost_per_hour", *axes, lower=-math.inf, where=is_curved)
+        has_chord = slope[is_curved].reindex(units.index).notna()
+        self.constrain("fuel_curve", fuel >= slope * output + constant * on, where=has_chord)
+        return self._hours * fuel.where(is_curved, slope[0] * output + constant[0] * on).sum()
+
+    def _look_back(self, hours: pd.Series) -> tuple[Expression, Expression]:
+        """The starts in a window of so many hours up to each step, and `on` just before it."""
+        lengths = np.ceil(hours / self._hours - 1e-9).clip(1, len(self._steps)).to_numpy(int)
+        steps, on = self._steps.to_numpy(), self.on
+        starts, earlier = 0 * on, self.start
+        for lag in range(lengths.max()):
+            starts += earlier.where((lag < lengths[:, None]) & (lag <= steps))
+            earlier = earlier.previous()
+        before = np.take_along_axis(self["on"], (steps - lengths[:, None]).clip(0), axis=1)
+        return starts, Expression.of_columns(before, on.axes)
+
+    def _add_batteries(self, microgrid: Microgrid) -> Expression:
+        """Each ends the day as it began. Gives the cost of wear."""
+        own = microgrid.batteries
+        banks = pd.DataFrame([one.island_bank for one in own], columns=Bank._fields, dtype=float)
+        self._banks = banks = banks.rename_axis("battery").assign(
+            start_kwh=[(one.start_soc - one.min_soc) * one.energy_kwh for one in own],
+            wear_cost_per_kwh=[one.wear_cost_per_kwh for one in own],
+        )
+        axes = banks.index, self._steps
+        charge = self.variable("charge_kw", *axes, upper=banks.charge_kw)
+        discharge = self.variable("discharge_kw", *axes, upper=banks.power_kw)
+        self.variable("charging", *axes, binary=True)
+        usable = self.variable("usable_kwh", *axes, upper=banks.usable_kwh)
+        last = self["usable_kwh"][:, -1]
+        self.lower[last] = self.upper[last] = banks.start_kwh
+        before = usable.previous().where(self._steps.to_series() > 0, banks.start_kwh)
+        cells = Bank(*(banks[name] for name in Bank._fields))
+        after = cells.stored_after(before, charge, discharge, self._hours)
+        self.constrain("energy_balance", usable == after)
+        self.floor_kwh = banks.floor_kwh.sum()
+        return (self._hours * banks.wear_cost_per_kwh * (charge + discharge)).sum()
 
 
-def fuel_lines(unit: FixedGenerator) -> list[tuple[float, float]]:
-    """The slope and constant of each chord of the fuel curve. The cost is their greatest."""
+def fuel_chords(unit: FixedGenerator) -> list[tuple[float, float]]:
+    """The slope and constant of each chord of the convex fuel curve. The cost is their greatest."""
     square = unit.cost_per_kw_squared_hour
     knots_kw = unit.power_kw * np.linspace(unit.min_share, 1, (unit.segments if square else 1) + 1)
     return [
@@ -61,63 +126,3 @@ def fuel_lines(unit: FixedGenerator) -> list[tuple[float, float]]:
         )
         for low, high in pairwise(knots_kw.tolist())
     ]
-
-
-def _add_unit(block: Any, unit: FixedGenerator, times: range, hours: float) -> None:
-    least_kw, ramp_kw = (
-        unit.min_share * unit.power_kw,
-        unit.ramp_share_per_hour * unit.power_kw * hours,
-    )
-    up_steps, down_steps = (
-        max(1, math.ceil(least / hours - 1e-9))
-        for least in (unit.min_up_hours, unit.min_down_hours)
-    )
-    on = block.on = pyo.Var(times, domain=pyo.Binary)
-    start = block.start = pyo.Var(times[1:], bounds=(0, 1))
-    above = block.above_minimum_kw = pyo.Var(times, bounds=(0, None))
-    block.output_kw = pyo.Expression(times, rule=lambda _, t: least_kw * on[t] + above[t])
-    rules = block.rules = pyo.ConstraintList()
-    for t in times:
-        rules.add(above[t] <= (unit.power_kw - least_kw) * on[t])
-    for t in times[1:]:
-        rules.add(start[t] >= on[t] - on[t - 1])
-        # It moves only while it stays on, so it starts at its minimum and stops from it.
-        rules.add(above[t] - above[t - 1] <= ramp_kw * (on[t] - start[t]))
-        rules.add(above[t - 1] - above[t] <= ramp_kw * (on[t] - start[t]))
-        rules.add(sum(start[k] for k in range(max(1, t - up_steps + 1), t + 1)) <= on[t])
-        # If it was on at `before`, a start since then would follow too short a rest.
-        before = max(0, t - down_steps)
-        rules.add(sum(start[k] for k in range(before + 1, t + 1)) <= 1 - on[before])
-    chords = [
-        [slope * block.output_kw[t] + constant * on[t] for t in times]
-        for slope, constant in fuel_lines(unit)
-    ]
-    if len(chords) == 1:
-        block.cost = hours * sum(chords[0])
-        return
-    block.fuel_cost_per_hour = pyo.Var(times)
-    for chord in chords:
-        for t in times:
-            rules.add(block.fuel_cost_per_hour[t] >= chord[t])
-    block.cost = hours * sum(block.fuel_cost_per_hour.values())
-
-
-def _add_battery(block: Any, battery: IslandBattery, times: range, hours: float) -> None:
-    power_kw, cells = battery.power_kw, battery.bank()
-    charge_kw = power_kw if battery.charge_power_kw is None else battery.charge_power_kw
-    limits_kwh = battery.min_soc * battery.energy_kwh, battery.max_soc * battery.energy_kwh
-    start_kwh = battery.start_soc * battery.energy_kwh
-    charge = block.charge_kw = pyo.Var(times, bounds=(0, charge_kw))
-    discharge = block.discharge_kw = pyo.Var(times, bounds=(0, power_kw))
-    charging = block.charging = pyo.Var(times, domain=pyo.Binary)
-    stored = block.stored_kwh = pyo.Var(times, bounds=limits_kwh)
-    stored[times[-1]].bounds = start_kwh, start_kwh
-    rules = block.rules = pyo.ConstraintList()
-    for t in times:
-        before = stored[t - 1] if t else start_kwh
-        rules.add(stored[t] == cells.stored_after(before, charge[t], discharge[t], hours))
-    one_way = block.one_way = pyo.ConstraintList()
-    for t in times:
-        one_way.add(charge[t] <= charge_kw * charging[t])
-        one_way.add(discharge[t] <= power_kw * (1 - charging[t]))
-    block.cost = battery.wear_cost_per_kwh * hours * sum(charge[t] + discharge[t] for t in times)

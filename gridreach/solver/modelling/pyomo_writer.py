@@ -1,16 +1,16 @@
 """An `AlgebraicModel` written as a Pyomo model, with each family under its own name."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 from scipy import sparse
 
 from gridreach.solver.modelling.algebra import Relation
-from gridreach.solver.modelling.building import weighted_sum
 from gridreach.solver.modelling.linear import NONE, Family, Sum
 from gridreach.solver.modelling.model import AlgebraicModel
 
@@ -43,7 +43,7 @@ class PyomoWriter:
     def total(self, quantity: Sum) -> Any:
         """A sum of columns as a Pyomo expression."""
         return (
-            weighted_sum(quantity.padded(len(self.variables)), self.variables) + quantity.constant
+            _weighted_sum(quantity.padded(len(self.variables)), self.variables) + quantity.constant
         )
 
     def add_definitions(self) -> dict[str, list[Any]]:
@@ -113,10 +113,16 @@ class PyomoWriter:
         for start, end, constant in zip(starts, starts[1:], constants.tolist(), strict=False):
             terms = weights[start:end], members[start:end]
             if all(one.is_variable_type() for one in terms[1]):
-                total = weighted_sum(*terms)
+                total = _weighted_sum(*terms)
             else:
                 total = sum(weight * one for weight, one in zip(*terms, strict=True))
             yield total + constant if constant else total
+
+
+def _weighted_sum(weights: Iterable[float], variables: Iterable[Any]) -> Any:
+    """A long sum of weights times variables, without the terms of weight zero."""
+    terms = zip(map(float, weights), variables, strict=True)
+    return LinearExpression([MonomialTermExpression(term) for term in terms if term[0]])
 
 
 def _with_rest(families: dict[str, Family], count: int, name: str) -> dict[str, Family]:
