@@ -3,7 +3,7 @@ from .algorithms.column_generation import ColumnGeneration
 from .algorithms.cutting_planes import cutting_planes
 from .algorithms.model_solver import ModelSolver
 from .algorithms.pyomo_solver import PyomoSolver, installed
-from .modelling.algebra import Expression, Relation
+from .modelling.algebra import Expression, Relation, together
 from .modelling.linear import NONE, LinearModel, Sum, Term, matrix_of
 from .modelling.model import AlgebraicModel
 from .modelling.pyomo_view import Amendments, PyomoView
@@ -33,5 +33,6 @@ __all__ = [
     "installed",
     "matrix_of",
     "relative_gap",
+    "together",
     "weakest",
 ]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridreach.solver import AlgebraicModel
+from gridreach.solver import AlgebraicModel, together
 
 UNITS, STEPS = pd.Index(["a", "b", "c"], name="unit"), pd.RangeIndex(4, name="step")
 BUSES = pd.Index([7, 5], name="bus")
@@ -50,3 +50,12 @@ def test_what_is_not_linear_or_not_lined_up_is_refused():
         x * x
     with pytest.raises(ValueError, match="different labels"):
         x + pd.Series(1.0, UNITS[::-1])
+
+
+def test_relations_that_are_together_alternate_by_cell():
+    model = AlgebraicModel()
+    x = model.variable("x", pd.RangeIndex(2, name="step"))
+    rows = model.constrain("both", together(x <= np.array([3.0, 4.0]), 2 * x >= 1))
+    assert model.rows(rows.ravel()).toarray().tolist() == [[1, 0], [2, 0], [0, 1], [0, 2]]
+    assert model.row_lower.tolist() == [-np.inf, 1, -np.inf, 1]
+    assert model.row_upper.tolist() == [3, np.inf, 4, np.inf]

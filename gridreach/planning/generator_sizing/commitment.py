@@ -34,7 +34,9 @@ class Committer:
     def __init__(self, microgrid: Microgrid, steps: int, solver: SolverOptions) -> None:
         self._microgrid, self._solver = microgrid, solver
         self._model = model = DayModel(microgrid, steps)
-        self._on, self._shed, self._shortfall = model["on"], model["shed_kw"], model["shortfall_kw"]
+        self._on = model.each("on")
+        self._shed, self._shortfall = model["shed_kw"], model["shortfall_kw"]
+        self._charge, self._discharge = model.each("charge_kw"), model.each("discharge_kw")
         self._relaxed = Program.of(model, solver)
         self._relaxed.set_columns(model.lower, model.upper, np.zeros_like(model.integer))
         cost = model.cost
@@ -63,7 +65,7 @@ class Committer:
         values, units, model = np.array(solutions), self._microgrid.units, self._model
         hours, on = self._microgrid.step_hours, values[:, self._on].round()
         least_kw = np.array([[unit.min_share * unit.power_kw] for unit in units])
-        output_kw = values[:, model["above_minimum_kw"]] + least_kw * on
+        output_kw = values[:, model.each("above_minimum_kw")] + least_kw * on
         fuel_cost = np.zeros_like(output_kw)
         for number, unit in enumerate(units):
             chords = [
@@ -80,9 +82,9 @@ class Committer:
             "generator_kw": output_kw.sum(axis=1),
             "units_on": on.sum(axis=1),
             "pv_kw": values[:, model["pv_kw"]],
-            "charge_kw": values[:, model["charge_kw"]].sum(axis=1),
-            "discharge_kw": values[:, model["discharge_kw"]].sum(axis=1),
-            "stored_kwh": values[:, model["usable_kwh"]].sum(axis=1) + model.floor_kwh,
+            "charge_kw": values[:, self._charge].sum(axis=1),
+            "discharge_kw": values[:, self._discharge].sum(axis=1),
+            "stored_kwh": values[:, model.each("stored_kwh")].sum(axis=1),
             "gap_kw": values[:, self._shed] + values[:, self._shortfall],
             "shortfall_kw": values[:, self._shortfall],
             "fuel_cost": fuel_cost.sum(axis=1),
@@ -144,8 +146,8 @@ class Committer:
         return self._relaxed.values
 
     def _is_integral(self, values: np.ndarray) -> bool:
-        model, on = self._model, values[self._on]
-        both_ways_kw = np.minimum(values[model["charge_kw"]], values[model["discharge_kw"]])
+        on = values[self._on]
+        both_ways_kw = np.minimum(values[self._charge], values[self._discharge])
         return np.abs(on - on.round()).max() < _TOLERANCE and not (both_ways_kw > _TOLERANCE).any()
 
 

@@ -9,13 +9,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from gridreach.planning.generator_sizing.options import FixedGenerator, Microgrid
-from gridreach.solver import AlgebraicModel, Expression
-from gridreach.technologies.battery import Bank
+from gridreach.planning.generator_sizing.options import FixedGenerator, IslandBattery, Microgrid
+from gridreach.solver import AlgebraicModel, Expression, Relation, together
 
 
 class DayModel(AlgebraicModel):
-    """Its `cost` is that of `peak_aware`. Without the price of `peak_gap_kw` it is `total`'s."""
+    """Its `cost` is that of `peak_aware`. Without the price of `peak_gap_kw` it is `total`'s.
+
+    Many dispatches cost the same, and the order of the rows decides which one a solver finds.
+    """
 
     def __init__(self, microgrid: Microgrid, steps: int) -> None:
         super().__init__()
@@ -25,94 +27,94 @@ class DayModel(AlgebraicModel):
             for name in ("load_kw", "net_load_kw", "pv_kw", "shed_kw", "shortfall_kw")
         )
         peak_gap, total_shortfall = self.variable("peak_gap_kw"), self.variable("shortfall_kwh")
-        running_cost = self._add_units(microgrid.units) + self._add_batteries(microgrid)
-
         gap, prices = shed + shortfall, microgrid.gap
-        discharge, charge = self.discharge_kw.sum("battery"), self.charge_kw.sum("battery")
-        self.constrain(
-            "balance", self.output_kw.sum("unit") + pv + discharge - charge + gap == load
-        )
-        self.constrain("peak_gap", gap <= peak_gap)
+        rows = self.constrain("balance", together(pv + gap == load, gap <= peak_gap))
         self.constrain("total_shortfall", self._hours * shortfall.sum() <= total_shortfall)
         # A valid inequality that makes most relaxations integral: with no unit on, the gap and the
         # discharge cover the net load. Each day sets the coefficient of `on` to that load.
-        self.cover = self.constrain("cover", gap + discharge + self.on.sum("unit") >= net_load)
-        gap_cost = (
-            prices.cost_per_kwh * self._hours * gap.sum() + prices.peak_cost_per_kw * peak_gap
-        )
-        self.cost = (running_cost + gap_cost).total().padded(len(self.lower))
+        self._balance, self.cover = rows[:, 0], self.constrain("cover", gap >= net_load)
+
+        cost = prices.cost_per_kwh * self._hours * gap.sum() + prices.peak_cost_per_kw * peak_gap
+        for number, unit in enumerate(microgrid.units):
+            cost += self._add_unit(number, unit)
+        self._one_way: list[Relation] = []
+        for number, battery in enumerate(microgrid.batteries):
+            cost += self._add_battery(number, battery)
+        self.cost = cost.total().padded(len(self.lower))
+
+    def each(self, name: str) -> np.ndarray:
+        """The columns of a variable of every unit or battery, by that and by step."""
+        columns = [self[own] for own in self.variable_families if own.startswith(f"{name} ")]
+        return np.array(columns, int).reshape(-1, len(self._steps))
 
     def forbid_both_ways(self) -> None:
         """Let no battery charge and discharge in one step. The relaxation lacks these rows."""
-        banks = self._banks
-        self.constrain("charge_limit", self.charge_kw <= banks.charge_kw * self.charging)
-        self.constrain("discharge_limit", self.discharge_kw <= banks.power_kw * (1 - self.charging))
+        for number, relation in enumerate(self._one_way):
+            self.constrain(f"one_way {number}", relation)
 
-    def _add_units(self, fleet: list[FixedGenerator]) -> Expression:
-        """Commitment, ramps, and minimum up and down times. Gives the cost of fuel."""
-        units = pd.DataFrame(map(dict, fleet)).rename_axis("unit")
-        axes, is_later = (units.index, self._steps), self._steps.to_series() > 0
-        on = self.variable("on", *axes, binary=True)
-        start = self.variable("start", *axes, upper=1.0, where=is_later)
-        above = self.variable("above_minimum_kw", *axes)
-        least_kw = units.min_share * units.power_kw
-        output = self.define("output_kw", least_kw * on + above)
-        self.constrain("capacity", above <= (units.power_kw - least_kw) * on)
-        self.constrain("start_up", start >= on - on.previous(), where=is_later)
-        # A unit ramps only while it stays on, so it starts at its minimum and stops from it.
-        ramp = units.ramp_share_per_hour * units.power_kw * self._hours * (on - start)
-        self.constrain("ramp_up", above - above.previous() <= ramp, where=is_later)
-        self.constrain("ramp_down", above.previous() - above <= ramp, where=is_later)
-        recent_starts, _ = self._look_back(units.min_up_hours)
-        self.constrain("min_up_time", recent_starts <= on, where=is_later)
+    def _add_unit(self, number: int, unit: FixedGenerator) -> Expression:
+        """Commitment, ramps, and minimum up and down times. Gives the cost of its fuel."""
+        steps, is_later = self._steps, self._steps.to_series() > 0
+        on = self.variable(f"on {number}", steps, binary=True)
+        start = self.variable(f"start {number}", steps, upper=1.0, where=is_later)
+        above = self.variable(f"above_minimum_kw {number}", steps)
+        least_kw = unit.min_share * unit.power_kw
+        self._contribute(output := least_kw * on + above, cover=on)
+        self.constrain(f"capacity {number}", above <= (unit.power_kw - least_kw) * on)
+
+        # It ramps only while it stays on, so it starts at its minimum and stops from it.
+        ramp = unit.ramp_share_per_hour * unit.power_kw * self._hours * (on - start)
+        up_starts, _ = self._window(unit.min_up_hours, start, on)
         # If it was on before the window, a start within it would follow too short a rest.
-        recent_starts, was_on = self._look_back(units.min_down_hours)
-        self.constrain("min_down_time", recent_starts <= 1 - was_on, where=is_later)
-
-        # The epigraph of the fuel curve. A straight one is its own chord, and needs no variable.
-        lines = [np.array(fuel_chords(unit)).T for unit in fleet]
-        slope, constant = (
-            pd.DataFrame([own[part] for own in lines], units.index).rename_axis(columns="chord")
-            for part in (0, 1)
+        down_starts, was_on = self._window(unit.min_down_hours, start, on)
+        rules = together(
+            on - on.previous() <= start,
+            above - above.previous() <= ramp,
+            above.previous() - above <= ramp,
+            up_starts <= on,
+            down_starts <= 1 - was_on,
         )
-        is_curved = slope.count(axis=1) > 1
-        fuel = self.variable("fuel_cost_per_hour", *axes, lower=-math.inf, where=is_curved)
-        has_chord = slope[is_curved].reindex(units.index).notna()
-        self.constrain("fuel_curve", fuel >= slope * output + constant * on, where=has_chord)
-        return self._hours * fuel.where(is_curved, slope[0] * output + constant[0] * on).sum()
+        self.constrain(f"commitment {number}", rules, where=is_later)
 
-    def _look_back(self, hours: pd.Series) -> tuple[Expression, Expression]:
+        chords = [slope * output + constant * on for slope, constant in fuel_chords(unit)]
+        if len(chords) == 1:
+            return self._hours * chords[0].sum()
+        fuel = self.variable(f"fuel_cost_per_hour {number}", steps, lower=-math.inf)
+        for place, chord in enumerate(chords):
+            self.constrain(f"fuel_curve {number} {place}", chord <= fuel)
+        return self._hours * fuel.sum()
+
+    def _window(self, hours: float, start: Expression, on: Expression) -> tuple[Expression, ...]:
         """The starts in a window of so many hours up to each step, and `on` just before it."""
-        lengths = np.ceil(hours / self._hours - 1e-9).clip(1, len(self._steps)).to_numpy(int)
-        steps, on = self._steps.to_numpy(), self.on
-        starts, earlier = 0 * on, self.start
-        for lag in range(lengths.max()):
-            starts += earlier.where((lag < lengths[:, None]) & (lag <= steps))
-            earlier = earlier.previous()
-        before = np.take_along_axis(self["on"], (steps - lengths[:, None]).clip(0), axis=1)
-        return starts, Expression.of_columns(before, on.axes)
+        starts, length = 0 * start, max(1, math.ceil(hours / self._hours - 1e-9))
+        for _ in range(min(length, len(self._steps))):
+            starts += start
+            start, on = (one.previous().where(self._steps > 0, one) for one in (start, on))
+        return starts, on
 
-    def _add_batteries(self, microgrid: Microgrid) -> Expression:
-        """Each ends the day as it began. Gives the cost of wear."""
-        own = microgrid.batteries
-        banks = pd.DataFrame([one.island_bank for one in own], columns=Bank._fields, dtype=float)
-        self._banks = banks = banks.rename_axis("battery").assign(
-            start_kwh=[(one.start_soc - one.min_soc) * one.energy_kwh for one in own],
-            wear_cost_per_kwh=[one.wear_cost_per_kwh for one in own],
+    def _add_battery(self, number: int, battery: IslandBattery) -> Expression:
+        """It ends the day as it began. Gives the cost of its wear."""
+        steps, power_kw, energy_kwh = self._steps, battery.power_kw, battery.energy_kwh
+        charge_kw = power_kw if battery.charge_power_kw is None else battery.charge_power_kw
+        charge = self.variable(f"charge_kw {number}", steps, upper=charge_kw)
+        discharge = self.variable(f"discharge_kw {number}", steps, upper=power_kw)
+        charging = self.variable(f"charging {number}", steps, binary=True)
+        limits_kwh = np.full((len(steps), 2), [battery.min_soc, battery.max_soc]) * energy_kwh
+        limits_kwh[-1] = start_kwh = battery.start_soc * energy_kwh
+        least_kwh, most_kwh = limits_kwh.T
+        stored = self.variable(f"stored_kwh {number}", steps, lower=least_kwh, upper=most_kwh)
+        self._contribute(discharge - charge, cover=discharge)
+        before = stored.previous().where(steps > 0, start_kwh)
+        after = battery.bank().stored_after(before, charge, discharge, self._hours)
+        self.constrain(f"energy_balance {number}", stored == after)
+        self._one_way.append(
+            together(charge <= charge_kw * charging, discharge <= power_kw * (1 - charging))
         )
-        axes = banks.index, self._steps
-        charge = self.variable("charge_kw", *axes, upper=banks.charge_kw)
-        discharge = self.variable("discharge_kw", *axes, upper=banks.power_kw)
-        self.variable("charging", *axes, binary=True)
-        usable = self.variable("usable_kwh", *axes, upper=banks.usable_kwh)
-        last = self["usable_kwh"][:, -1]
-        self.lower[last] = self.upper[last] = banks.start_kwh
-        before = usable.previous().where(self._steps.to_series() > 0, banks.start_kwh)
-        cells = Bank(*(banks[name] for name in Bank._fields))
-        after = cells.stored_after(before, charge, discharge, self._hours)
-        self.constrain("energy_balance", usable == after)
-        self.floor_kwh = banks.floor_kwh.sum()
-        return (self._hours * banks.wear_cost_per_kwh * (charge + discharge)).sum()
+        return battery.wear_cost_per_kwh * self._hours * (charge + discharge).sum()
+
+    def _contribute(self, supply: Expression, cover: Expression) -> None:
+        for rows, terms in ((self._balance, supply), (self.cover, cover)):
+            self.add(rows[terms.cells], (terms.weights, terms.columns))
 
 
 def fuel_chords(unit: FixedGenerator) -> list[tuple[float, float]]:

@@ -18,7 +18,7 @@ from gridreach.settings import (
     Whole,
     idle_if,
 )
-from gridreach.technologies.battery import Bank, BatterySize, DailyCells
+from gridreach.technologies.battery import BatterySize, DailyCells
 
 # CO2 and NOx in kg/MWh, from Table 2 of the generator paper.
 EMISSION_FACTORS = {"gas": (658.19, 0.061), "diesel": (733.44, 13.15)}
@@ -105,12 +105,6 @@ class IslandBattery(BatterySize, DailyCells):
     """The limit on charging, where it differs. `power_kw` is then the limit on discharging."""
     wear_cost_per_kwh: NonNegative = 0.005
     """Paid on charge and on discharge."""
-
-    @property
-    def island_bank(self) -> Bank:
-        """At its size, and with its limit on charging."""
-        bank, limit_kw = self.bank(self.power_kw, self.energy_kwh), self.charge_power_kw
-        return bank if limit_kw is None else bank._replace(charge_kw=limit_kw)
 
 
 class GapPrices(Settings):

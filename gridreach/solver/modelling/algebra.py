@@ -204,6 +204,14 @@ class Expression:
         return _names(self.axes).index(name)
 
 
+def together(*relations: Relation) -> Relation:
+    """Relations over the same axes as one, with the rows of each cell next to each other."""
+    bodies, lower, upper = zip(*relations, strict=True)
+    parts = pd.RangeIndex(len(bodies), name="part")
+    placed = (one.over((*one.axes, parts)).where(parts == n) for n, one in enumerate(bodies))
+    return Relation(sum(placed, Expression.of(0.0)), np.stack(lower, -1), np.stack(upper, -1))
+
+
 def spread(data: Any, axes: Axes) -> np.ndarray:
     """A number, an array, a Series or a DataFrame, as an array over all of some axes."""
     if isinstance(data, pd.Series | pd.DataFrame):
