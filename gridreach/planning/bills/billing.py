@@ -38,12 +38,12 @@ class Account:
 
     @property
     def can_export(self) -> np.ndarray:
-        """By step. Otherwise a surplus is curtailed."""
+        """Whether each step may export. Otherwise its surplus is curtailed."""
         return (self.sell_per_kwh > 0) | self.is_net_metered
 
     @property
     def minimums(self) -> tuple[float, float]:
-        """Of a month and of the year."""
+        """The minimum bill of a month and of the year, or minus infinity if there is none."""
         month, year = self.calendar.tariff.minimum_per_month, self.calendar.tariff.minimum_per_year
         month, year = (0.0, max(year, MONTHS * month)) if self.is_net_metered else (month, year)
         return month or -np.inf, year or -np.inf

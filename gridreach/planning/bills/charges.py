@@ -3,7 +3,7 @@
 Each end of a tier adds a *surcharge*: the change of price there, times the excess over that end.
 Where periods change by different amounts, it is their mean by energy. A surcharge that falls or
 that differs by period is not convex, and nor is an export that earns more than energy costs. Each
-is replaced by a line below it over the range that the readings can take, or by its tangent.
+is underestimated by its secant over the range of the readings, or is linearised at a dispatch.
 """
 
 from collections import defaultdict
@@ -133,7 +133,7 @@ class Charges:
         return np.asarray(np.vstack([self._first, self._changes, self.measures]).any(axis=0))
 
     def readings(self, need_kw: np.ndarray) -> np.ndarray:
-        """Of a year with this need."""
+        """The readings of a year with this need."""
         account, calendar, found = self._account, self._account.calendar, np.zeros(self.count)
         bought_kw, sent_kw = account.metered(need_kw)
         tiered_kw = bought_kw - account.is_net_metered * sent_kw
@@ -149,11 +149,11 @@ class Charges:
         return found
 
     def below(self, readings: np.ndarray, needs_kw: np.ndarray) -> Prices:
-        """No dearer than the tariff, between the least and the most of each reading and need."""
+        """A convex underestimate, between the least and the most of each reading and need."""
         return self._prices(self._least, readings, needs_kw)
 
     def near(self, need_kw: np.ndarray) -> Prices:
-        """Those of the tiers that this need is in."""
+        """The tariff linearised at this need, with the prices of the tiers that it is in."""
         readings = self.readings(need_kw)
         base = readings[self._base]
         is_mixed = (base > 0) & ~self._is_even

@@ -1,4 +1,6 @@
-"""What the trials so far say of the life-cycle cost: planes below it, and mixes above it."""
+"""The master problem of sizing: cutting planes bound the life-cycle cost from below, and convex
+combinations of dispatches bound it from above.
+"""
 
 import math
 
@@ -10,12 +12,12 @@ from gridreach.planning.bills.dispatch import Trial
 from gridreach.planning.bills.project import ENERGY, POWER, Operation, Project
 from gridreach.solver import Program, SolverOptions
 
-# A like step in each size, in peak loads.
+# The scale of each size, in peak loads, so that one trust region suits them all.
 _STEPS = np.array([2.0, 1.0, 3.0])
 _COST = 3
 
 
-class Planes:
+class MasterProblem:
     """Small programs, with sizes in `units` and money in ten-thousandths of a `usual_cost`."""
 
     def __init__(self, project: Project, usual_cost: float, solver: SolverOptions) -> None:
@@ -23,23 +25,23 @@ class Planes:
         self._hours, self._solver = project.cells.min_duration_hours, solver.for_small_programs()
 
     def inside(self, sizes: np.ndarray, sides: np.ndarray) -> np.ndarray:
-        """Sizes near these, within their least and most, that keep the battery's least duration."""
+        """Project sizes into a box, and keep the battery's least duration."""
         sizes = np.where(sizes < 1e-9 * self.units, 0.0, sizes).clip(*sides)
         sizes[ENERGY] = min(max(sizes[ENERGY], self._hours * sizes[POWER]), sides[1, ENERGY])
         sizes[POWER] = min(sizes[POWER], sizes[ENERGY] / self._hours if self._hours else math.inf)
         return sizes.clip(*sides)
 
     def lowest(self, cuts: list[Trial], sides: np.ndarray) -> tuple[np.ndarray, float]:
-        """The sizes at which the planes allow the least cost, and that cost."""
-        program = self._above(cuts, sides, cuts[-1].cost, math.inf)
+        """The sizes at which the cuts allow the least cost, and that cost."""
+        program = self._epigraph(cuts, sides, cuts[-1].cost, math.inf)
         program.set_cost(np.eye(4)[_COST])
         program.solve()
         sizes = self.inside(program.values[:_COST] * self.units, sides)
         return sizes, cuts[-1].cost + program.objective * self._money
 
-    def worthwhile(self, cuts: list[Trial], sides: np.ndarray, cost: float) -> np.ndarray | None:
-        """The sides within which the planes allow a lower cost, if they do anywhere."""
-        program, found = self._above(cuts, sides, cost, 0.0), sides.copy()
+    def tightened(self, cuts: list[Trial], sides: np.ndarray, cost: float) -> np.ndarray | None:
+        """Optimality-based bound tightening: any box in which the cuts allow a lower cost."""
+        program, found = self._epigraph(cuts, sides, cost, 0.0), sides.copy()
         for side, size in np.ndindex(sides.shape):
             program.set_cost((1 - 2 * side) * np.eye(4)[size])
             try:
@@ -49,10 +51,10 @@ class Planes:
             found[side, size] = program.values[size] * self.units[size]
         return np.sort(found.clip(*sides), axis=0)
 
-    def best_mix(self, trials: list[Trial]) -> tuple[Trial, np.ndarray]:
-        """The cheapest weighted mean of some trials, and the share of its bill that a floor sets.
+    def best_combination(self, trials: list[Trial]) -> tuple[Trial, np.ndarray]:
+        """The cheapest convex combination of trials, and the Lagrange multipliers of the floors.
 
-        A mean of dispatches is a dispatch of the mean sizes. Only a floor makes it worth taking.
+        This is a Dantzig-Wolfe master: a mean of dispatches is a dispatch of the mean sizes.
         """
         best = min(trials, key=lambda one: one.unfloored)
         if best.below.max() <= 0:
@@ -77,12 +79,12 @@ class Planes:
         )
         return mix, program.row_prices()[:2].clip(0, 1)
 
-    def _above(self, cuts: list[Trial], sides: np.ndarray, cost: float, most: float) -> Program:
+    def _epigraph(self, cuts: list[Trial], sides: np.ndarray, cost: float, most: float) -> Program:
         """Its columns are the sizes, and by how much the cost is more than `cost`."""
         program, (low, high) = Program(self._solver, presolve=False), sides / self.units
         program.set_columns(np.append(low, -math.inf), np.append(high, most))
-        rows = [np.append(-one.slopes * self.units / self._money, 1.0) for one in cuts]
-        least = [(one.cost - one.slopes @ one.sizes - cost) / self._money for one in cuts]
+        rows = [np.append(-one.subgradient * self.units / self._money, 1.0) for one in cuts]
+        least = [(one.cost - one.subgradient @ one.sizes - cost) / self._money for one in cuts]
         rows.append(np.append(_STEPS * [0, -self._hours, 1], 0.0))
         program.add_rows(
             sparse.csr_array(rows), np.append(least, 0.0), np.full(len(rows), math.inf)

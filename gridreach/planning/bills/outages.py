@@ -26,7 +26,7 @@ def standby(project: Project, design: Design, critical_share: float, max_hours: 
 
 
 def expected_loss_kwh(site: Standby, scenarios: Scenarios, step_hours: float) -> float:
-    """Of the critical load, in one outage."""
+    """The critical load that is expected to be lost in one outage."""
     short_kw = np.maximum(site.need_kw - site.generator.power_kw, site.need_kw.clip(max=0))
     when = step_hours, scenarios.start_hours, scenarios.duration_hours
     lost_kwh, _ = ride_through(short_kw, 0 * short_kw, *when, site.bank, 0.0, site.stored_kwh)

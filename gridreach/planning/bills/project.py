@@ -50,12 +50,12 @@ class Project:
 
     @property
     def step_hours(self) -> float:
-        """Of the load."""
+        """The length of a step of the load."""
         return self.account.calendar.step_hours
 
     @cached_property
     def cells(self) -> BatteryPurchase:
-        """Those of the battery, which the site's own storage shares."""
+        """The battery's cells, which the site's own storage shares."""
         return self.battery or BatteryPurchase(power_kw=0, energy_kwh=0)
 
     def bank(self, sizes: np.ndarray) -> Bank:
@@ -67,7 +67,7 @@ class Project:
         return (sizes[PV] + self.existing.pv_kw) * self.sun
 
     def flows(self, sizes: np.ndarray) -> Flows:
-        """Of owning equipment of these sizes, by kind."""
+        """The cash flows of owning equipment of these sizes, by kind."""
         flows = self.cells.flows(self.finance, sizes[POWER], sizes[ENERGY])
         for kind, flow in self.pv.flows(self.finance, sizes[PV]).items() if self.pv else ():
             flows[kind] = flows[kind] + flow
@@ -89,12 +89,12 @@ class Project:
         return finance.present_value(bill), finance.present_value(wear)
 
     def wear(self, operation: Operation) -> float:
-        """What a year of it costs."""
+        """The battery's running cost for a year of this operation."""
         flows_kw = operation.charge_kw.sum(), operation.discharge_kw.sum()
         return self.step_hours * float(np.dot(self.cells.running_costs_per_kwh, flows_kw))
 
     def life_cycle_cost(self, sizes: np.ndarray, operation: Operation) -> float:
-        """With the bill by the exact rules."""
+        """The present cost of a design, with its bill by the tariff's exact rules."""
         yearly = self.account.bill(operation.need_kw).total.sum(), self.wear(operation)
         return float(self.unit_costs @ sizes + np.dot(self.worths, yearly))
 

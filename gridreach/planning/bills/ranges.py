@@ -1,6 +1,6 @@
-"""How far a year's readings can lie from the load's, for any design between two sizes.
+"""Interval bounds on a year's readings, for any design in a box of sizes.
 
-The narrower these ranges, the truer the prices that stand in for falling tiers.
+The narrower these ranges, the tighter the convex underestimate of falling tiers.
 """
 
 import numpy as np

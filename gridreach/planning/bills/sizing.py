@@ -15,7 +15,7 @@ import numpy as np
 from gridreach.feedback import gap_reporter
 from gridreach.planning.bills.charges import Prices
 from gridreach.planning.bills.dispatch import Dispatch, Trial
-from gridreach.planning.bills.planes import Planes
+from gridreach.planning.bills.master_problem import MasterProblem
 from gridreach.planning.bills.project import ENERGY, POWER, Operation, Reserve
 from gridreach.planning.bills.ranges import ranges
 from gridreach.solver import OPTIMAL_GAP, BranchAndBound, Outcome, cutting_planes, relative_gap
@@ -23,7 +23,7 @@ from gridreach.solver import OPTIMAL_GAP, BranchAndBound, Outcome, cutting_plane
 TIER_GAP = 1e-3
 # Dispatches that one cutting-plane search may take, and all the boxes together.
 _MOST_TRIALS, _BOX_TRIALS = 150, 60
-# In like steps of the sizes: the radius of the trust region, and a box that is too small to split.
+# In the master's units: the radius of the trust region, and a box that is too small to split.
 _FIRST_RADIUS, _LEAST_RADIUS, _NARROW = 0.05, 1e-6, 2e-3
 
 
@@ -57,7 +57,7 @@ class _Search(BranchAndBound[_Box]):
         self._solver, self._trials = solver, 0
         bill = project.account.bill(project.load_kw).total.sum()
         self._bill = abs(project.worths[0] * bill) or 1.0
-        self._planes = Planes(project, self._bill, solver)
+        self._master = MasterProblem(project, self._bill, solver)
         self._end = time.monotonic() + (solver.time_limit_seconds or math.inf)
         self._report = gap_reporter("Sizing")
         self.gap, self._most_trials = solver.gap_or(TIER_GAP), 0
@@ -67,13 +67,13 @@ class _Search(BranchAndBound[_Box]):
         assert sides is not None
         root, charges = _Box(-math.inf, sides), self._dispatch.charges
         gap = self._solver.gap_or() if charges.is_convex else TIER_GAP
-        self._descend(root, self._below(sides), start, gap)
+        self._descend(root, self._underestimate(sides), start, gap)
         if self.gap_to(root.bound) > max(gap, OPTIMAL_GAP) and self._meets_minimum(root.cuts[-1]):
             charges.buy_for_nothing()
-            self._descend(root, self._below(sides), start, TIER_GAP)
+            self._descend(root, self._underestimate(sides), start, TIER_GAP)
         bound = root.bound
         if not charges.is_convex:
-            self._try(sides[0], self._below(sides[[0, 0]]), np.zeros(2))
+            self._try(sides[0], self._underestimate(sides[[0, 0]]), np.zeros(2))
             self._improve(sides)
             self._most_trials = self._trials + _BOX_TRIALS
             before, bound = self._best, self.search(root, root.bound)
@@ -84,7 +84,7 @@ class _Search(BranchAndBound[_Box]):
 
     def branch(self, box: _Box, bound: float) -> Iterator[tuple[float, _Box | None]]:
         """Shrink a box to where its cuts allow a better design, and halve it."""
-        if (sides := self._planes.worthwhile(box.cuts, box.sides, self.incumbent)) is None:
+        if (sides := self._master.tightened(box.cuts, box.sides, self.incumbent)) is None:
             return
         if len(halves := self._halves(sides)) == 1 and np.allclose(sides, box.sides):
             self._most_trials = 0  # no other box can raise the lowest bound
@@ -92,7 +92,9 @@ class _Search(BranchAndBound[_Box]):
             return
         for half in halves:
             part = _Box(bound, half, [*box.cuts])
-            self._descend(part, self._below(half), self._best.sizes, self.gap / 2, is_rough=True)
+            self._descend(
+                part, self._underestimate(half), self._best.sizes, self.gap / 2, is_rough=True
+            )
             yield part.bound, part
 
     def is_spent(self) -> bool:
@@ -114,8 +116,8 @@ class _Search(BranchAndBound[_Box]):
             self._best: Design = Design(sizes, operation, cost)
             self.incumbent = cost
 
-    def _try(self, sizes: np.ndarray, prices: Prices, floor_shares: np.ndarray) -> Trial:
-        trial = self._dispatch.solve(sizes, self._reserve, prices, floor_shares)
+    def _try(self, sizes: np.ndarray, prices: Prices, multipliers: np.ndarray) -> Trial:
+        trial = self._dispatch.solve(sizes, self._reserve, prices, multipliers)
         self._trials += 1
         self._offer(sizes, trial.operation)
         return trial
@@ -127,16 +129,16 @@ class _Search(BranchAndBound[_Box]):
 
         One that `is_rough` ends as soon as it is clear whether the box could hold a better design.
         """
-        own = [self._try(self._planes.inside(start, box.sides), prices, np.zeros(2))]
+        own = [self._try(self._master.inside(start, box.sides), prices, np.zeros(2))]
         box.cuts.append(own[0])
-        centre, floor_shares, radius = own[0], np.zeros(2), _FIRST_RADIUS * (4 if is_rough else 1)
+        centre, multipliers, radius = own[0], np.zeros(2), _FIRST_RADIUS * (4 if is_rough else 1)
 
         def solve_master() -> None:
-            nonlocal centre, floor_shares
-            centre, floor_shares = self._planes.best_mix(own)
+            nonlocal centre, multipliers
+            centre, multipliers = self._master.best_combination(own)
             if not any(centre.operation is one.operation for one in own):
                 self._offer(centre.sizes, centre.operation)
-            box.bound = max(box.bound, self._planes.lowest(box.cuts, box.sides)[1])
+            box.bound = max(box.bound, self._master.lowest(box.cuts, box.sides)[1])
 
         def is_done() -> bool:
             left = self.gap_to(box.bound, centre.cost)
@@ -146,15 +148,15 @@ class _Search(BranchAndBound[_Box]):
         def add_cut() -> bool:
             nonlocal radius
             self._report(self.gap_to(box.bound))
-            near = (centre.sizes + np.outer([-radius, radius], self._planes.units)).clip(*box.sides)
-            sizes, predicted = self._planes.lowest(box.cuts, near)
+            near = (centre.sizes + np.outer([-radius, radius], self._master.units)).clip(*box.sides)
+            sizes, predicted = self._master.lowest(box.cuts, near)
             if self.gap_to(predicted, centre.cost) <= gap / 100:
                 radius *= 4
                 return True
-            own.append(trial := self._try(sizes, prices, floor_shares))
+            own.append(trial := self._try(sizes, prices, multipliers))
             box.cuts.append(trial)
             ratio = (centre.cost - trial.cost) / (centre.cost - predicted)
-            moved = (abs(sizes - centre.sizes) / self._planes.units).max()
+            moved = (abs(sizes - centre.sizes) / self._master.units).max()
             radius = max(radius, 2 * moved) if ratio > 0.5 else radius if ratio > -1 else moved / 2
             radius = max(radius, _LEAST_RADIUS)
             return True
@@ -162,7 +164,7 @@ class _Search(BranchAndBound[_Box]):
         cutting_planes(solve_master, add_cut, is_done=is_done, most_rounds=_MOST_TRIALS)
 
     def _improve(self, sides: np.ndarray) -> None:
-        """Take the prices of the tiers that the best design is in, until they change no more."""
+        """Successive linearisation: take the best design's tier prices, until they settle."""
         while self._has_time():
             before, prices = self._best, self._dispatch.charges.near(self._best.operation.need_kw)
             self._descend(_Box(-math.inf, sides), prices, before.sizes, TIER_GAP / 20)
@@ -171,7 +173,7 @@ class _Search(BranchAndBound[_Box]):
 
     def _halves(self, sides: np.ndarray) -> list[np.ndarray]:
         """Across its widest size, unless it is narrow. Energy has the least bearing on tiers."""
-        widths = (sides[1] - sides[0]) / self._planes.units * [1, 1, 0.5]
+        widths = (sides[1] - sides[0]) / self._master.units * [1, 1, 0.5]
         if widths.max() < _NARROW:
             return [sides]
         lower, upper, size = sides.copy(), sides.copy(), widths.argmax()
@@ -179,6 +181,6 @@ class _Search(BranchAndBound[_Box]):
         hours = self._project.cells.min_duration_hours
         return [one for one in (lower, upper) if one[1, ENERGY] >= hours * one[0, POWER]]
 
-    def _below(self, sides: np.ndarray) -> Prices:
+    def _underestimate(self, sides: np.ndarray) -> Prices:
         charges = self._dispatch.charges
         return charges.below(*ranges(self._project, charges, sides))

@@ -29,7 +29,7 @@ class Comparison:
     scenarios: Scenarios | None
 
     def bills(self, design: Design | None) -> pd.DataFrame:
-        """By month, before and after."""
+        """The monthly bills without a design, and with it."""
         cases = {"without": self.without} | ({"with": design} if design else {})
         bills = {name: self._bill(one) for name, one in cases.items()}
         return pd.concat(bills, names=["case"]).reset_index("case")
@@ -66,7 +66,7 @@ class Comparison:
 
     @cached_property
     def bill_without(self) -> float:
-        """Of a year."""
+        """A year's bill with nothing built."""
         return self._bill(self.without).total.sum()
 
     def cash_flows(self, design: Design) -> pd.DataFrame:
@@ -104,11 +104,11 @@ class Comparison:
     def survival(
         self, hours: float, design: Design
     ) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
-        """Of an outage that starts at any step."""
+        """The chance of surviving an outage that starts at any step."""
         return survival(self._standby(design, max(_LEAST_FOLLOWED_HOURS, 2 * hours)))
 
     def lost_kwh_per_year(self, design: Design) -> float:
-        """In the case's outages."""
+        """The critical load that is expected to be lost in the case's outages."""
         assert self.outages and self.scenarios
         site = self._standby(design, _LEAST_FOLLOWED_HOURS)
         lost_kwh = expected_loss_kwh(site, self.scenarios, self.project.step_hours)
