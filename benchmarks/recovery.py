@@ -14,7 +14,7 @@ import numpy as np
 from measure import timed
 
 import gridreach as gr
-from gridreach.restoration.recovery.losses import Gauge
+from gridreach.restoration.recovery.losses import LossEvaluator
 
 CASES, REPAIRS = 30, 10
 
@@ -38,7 +38,7 @@ def optimum(first_seed: int) -> None:
         damage = {"branches_out": branches, "repair_hours": hours}
         study = gr.RecoveryStudy(network="rts24", damage=damage, crews=1, events={"load": 1})
         setting, repairs, _ = study.prepare().recoveries["none"]
-        rates = Gauge(setting, repairs).rates(range(2**REPAIRS), [0] * 2**REPAIRS)
+        rates = LossEvaluator(setting, repairs).rates(range(2**REPAIRS), [0] * 2**REPAIRS)
         if (least := least_loss(rates, repairs.hours)) > 1e-6:
             seconds, result = timed(lambda study=study: gr.run(study, jobs=1, resume=False))
             found, shortest = result.comparison.unserved_mwh

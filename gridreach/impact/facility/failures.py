@@ -1,7 +1,7 @@
-"""Following outages through every way in which generators can fail, compiled.
+"""Outages with generators that may fail, as a Markov chain that is stepped forward, compiled.
 
-A course is a row: the generators that work, the stored energy, the fuel left, and its chance.
-Courses that come to the same state are joined, so their number stays small.
+A state is a row: the generators that work, the stored energy, the fuel left, and its chance.
+Equal states are merged, so their number stays small.
 """
 
 from typing import NamedTuple, Self
@@ -17,8 +17,8 @@ from gridreach.technologies.generator import BackupGenerator
 
 CAUSES = ("survived", "power", "energy", "fuel", "generator failure")
 SURVIVED, POWER, ENERGY, FUEL, FAILURE = range(5)
-# Past this many courses of one outage, those of nearly the same energy and fuel are joined too.
-MOST_COURSES = 100
+# Past this many states of one outage, those of nearly the same energy and fuel are merged too.
+MOST_STATES = 100
 _WORKING, _STORED, _FUEL, _CHANCE = range(4)
 _EXACT_CELLS, _COARSE_CELLS = 2.0**36, 64.0
 
@@ -39,7 +39,7 @@ class Engine(NamedTuple):
 
     @classmethod
     def of(cls, generator: BackupGenerator, step_hours: float) -> Self:
-        """Without a limit on fuel none is burnt, so that it does not tell courses apart."""
+        """Without a limit on fuel none is burnt, so that it does not tell states apart."""
         burns = generator.fuel_stock is not None
         lasts = (1 - 1 / (generator.mean_hours_to_failure or np.inf)) ** step_hours
         return cls(
@@ -76,22 +76,20 @@ def follow(
     from_full = np.full(len(need_kw), -1)
     starting, lasting, kept = engine.starting, engine.lasting, bank.kept_per_hour**hours
     count, each_kw = len(starting) - 1, engine.power_kw
-    courses, following = np.zeros((MOST_COURSES * count, 4)), np.zeros((MOST_COURSES * count, 4))
-    slots = np.full(8 * len(courses) + 1, -1)
+    states, following = np.zeros((MOST_STATES * count, 4)), np.zeros((MOST_STATES * count, 4))
+    slots = np.full(8 * len(states) + 1, -1)
     for start in range(first, last):
         ends, alive, cells = np.zeros(steps + 1), count + 1, _EXACT_CELLS
         for working in range(alive):
-            _put(
-                courses, working, working, initial_kwh[start], engine.fuel_stock, starting[working]
-            )
+            _put(states, working, working, initial_kwh[start], engine.fuel_stock, starting[working])
         for elapsed in range(steps):
             step, going = (start + elapsed) % len(need_kw), 0
-            for course in range(alive):
-                had, before_kwh = int(courses[course, _WORKING]), courses[course, _STORED]
-                fuel = courses[course, _FUEL]
+            for state in range(alive):
+                had, before_kwh = int(states[state, _WORKING]), states[state, _STORED]
+                fuel = states[state, _FUEL]
                 is_run = need_kw[step] > 0 and _fuelled_kw(engine, had, fuel, hours) > 0
                 for working in range(0 if is_run else had, had + 1):
-                    chance = courses[course, _CHANCE] * (lasting[had, working] if is_run else 1.0)
+                    chance = states[state, _CHANCE] * (lasting[had, working] if is_run else 1.0)
                     if chance == 0:
                         continue
                     if working == 0:
@@ -127,16 +125,16 @@ def follow(
                         causes[FUEL] += chance
                     else:
                         causes[FAILURE if working < count else ENERGY] += chance
-            courses, following, alive = following, courses, going
+            states, following, alive = following, states, going
             if alive > 1:
-                alive = _join(courses, alive, slots, cells, bank.usable_kwh, engine.fuel_stock)
-            while alive > MOST_COURSES:
+                alive = _merge(states, alive, slots, cells, bank.usable_kwh, engine.fuel_stock)
+            while alive > MOST_STATES:
                 cells = min(cells / 2, _COARSE_CELLS)
-                alive = _join(courses, alive, slots, cells, bank.usable_kwh, engine.fuel_stock)
+                alive = _merge(states, alive, slots, cells, bank.usable_kwh, engine.fuel_stock)
             if not alive:
                 break
-        ends[steps] += courses[:alive, _CHANCE].sum()
-        causes[SURVIVED] += courses[:alive, _CHANCE].sum()
+        ends[steps] += states[:alive, _CHANCE].sum()
+        causes[SURVIVED] += states[:alive, _CHANCE].sum()
         for length, chance in enumerate(ends):
             means[start - first] += length * chance
             counts[groups[start, 0], length] += chance
@@ -146,25 +144,25 @@ def follow(
 
 @numba.njit(cache=True, nogil=True, inline="always")
 def _put(
-    courses: np.ndarray, row: int, working: float, stored_kwh: float, fuel: float, chance: float
+    states: np.ndarray, row: int, working: float, stored_kwh: float, fuel: float, chance: float
 ) -> None:
-    courses[row, _WORKING], courses[row, _STORED] = working, stored_kwh
-    courses[row, _FUEL], courses[row, _CHANCE] = fuel, chance
+    states[row, _WORKING], states[row, _STORED] = working, stored_kwh
+    states[row, _FUEL], states[row, _CHANCE] = fuel, chance
 
 
 @numba.njit(cache=True, nogil=True)
-def _join(
-    courses: np.ndarray, alive: int, slots: np.ndarray, cells: float, full_kwh: float, stock: float
+def _merge(
+    states: np.ndarray, alive: int, slots: np.ndarray, cells: float, full_kwh: float, stock: float
 ) -> int:
-    """Join courses whose energy and fuel lie in the same one of `cells`, at their mean.
+    """Merge states whose energy and fuel lie in the same one of `cells`, at their mean.
 
-    `slots` is an empty hash table, and is left so. Returns the number of courses that remain.
+    `slots` is an empty hash table, and is left so. Returns the number of states that remain.
     """
-    keys, joined = np.empty((alive, 4), np.int64), 0
+    keys, merged = np.empty((alive, 4), np.int64), 0
     per_kwh, per_fuel = cells / max(full_kwh, 1e-9), cells / max(stock, 1e-9)
     for row in range(alive):
-        working, stored_kwh = courses[row, _WORKING], courses[row, _STORED]
-        fuel, chance = courses[row, _FUEL], courses[row, _CHANCE]
+        working, stored_kwh = states[row, _WORKING], states[row, _STORED]
+        fuel, chance = states[row, _FUEL], states[row, _CHANCE]
         key = int(working), int(stored_kwh * per_kwh + 0.5), int(fuel * per_fuel + 0.5)
         slot = (key[0] + 37 * key[1] + 10007 * key[2]) % len(slots)
         while slots[slot] >= 0:
@@ -174,18 +172,18 @@ def _join(
             slot = (slot + 1) % len(slots)
         other = slots[slot]
         if other < 0:
-            keys[joined, 0], keys[joined, 1], keys[joined, 2] = key
-            keys[joined, 3], slots[slot] = slot, joined
-            _put(courses, joined, working, stored_kwh, fuel, chance)
-            joined += 1
+            keys[merged, 0], keys[merged, 1], keys[merged, 2] = key
+            keys[merged, 3], slots[slot] = slot, merged
+            _put(states, merged, working, stored_kwh, fuel, chance)
+            merged += 1
             continue
-        courses[other, _CHANCE] += chance
-        share = chance / courses[other, _CHANCE]
-        courses[other, _STORED] += share * (stored_kwh - courses[other, _STORED])
-        courses[other, _FUEL] += share * (fuel - courses[other, _FUEL])
-    for row in range(joined):
+        states[other, _CHANCE] += chance
+        share = chance / states[other, _CHANCE]
+        states[other, _STORED] += share * (stored_kwh - states[other, _STORED])
+        states[other, _FUEL] += share * (fuel - states[other, _FUEL])
+    for row in range(merged):
         slots[keys[row, 3]] = -1
-    return joined
+    return merged
 
 
 @numba.njit(cache=True, nogil=True, inline="always")

@@ -1,8 +1,8 @@
 """The least costly battery and PV that reach a goal, by branch and bound on the simulation.
 
-More of any size never loses more load. So no design in a box of PV and battery power needs less
-energy than its largest corner does, and that bounds the box's cost from below. It holds for the
-survival probability too, which is not concave.
+The loss is monotone: more of any size never loses more load. So no design in a box of PV and
+battery power needs less energy than its largest corner does, and that bounds the box's cost from
+below. It holds for the survival probability too, which is not concave.
 """
 
 from collections.abc import Iterator
@@ -147,7 +147,7 @@ class Sizer(BranchAndBound[_Box]):
         }
 
     def branch(self, box: _Box, bound: float) -> Iterator[tuple[float, _Box]]:
-        """Halve both of its sides."""
+        """Halve both sides of a box."""
         self._runs += 1
         halves = (dict.fromkeys(pairwise([low, (low + high) / 2, high])) for low, high in box[:2])
         return (self._bounded(_Box(pv, power, box.least_kwh)) for pv, power in product(*halves))
@@ -170,7 +170,7 @@ class Sizer(BranchAndBound[_Box]):
         )
 
     def _polished(self, target: float, sizes: list[float]) -> tuple[float, ...]:
-        """Slide downhill from the best corner, and drop any size that turns out to add nothing."""
+        """Nelder-Mead from the best corner, dropping any size that turns out to add nothing."""
 
         def design(point: Any) -> tuple[float, ...]:
             pv_kw, power_kw = np.clip(point, 0, self._most[:2])
@@ -187,7 +187,7 @@ class Sizer(BranchAndBound[_Box]):
     def _least_energy(
         self, target: float, pv_kw: float, power_kw: float, low: float, tolerance: float
     ) -> float:
-        """From a known lower bound; infinite if the cap is not enough."""
+        """The least energy that reaches the target, by root finding; infinite if none does."""
         enough_kwh = [np.inf]
 
         @cache

@@ -1,14 +1,21 @@
-"""The time-indexed model of a black start, solved only as far as cranking power is scarce."""
+"""The time-indexed integer program of a black start, with power balances as lazy constraints."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from gridreach.errors import InfeasibleError
 from gridreach.restoration.black_start.units import StartUpData, energy_mwh, output_mw
-from gridreach.solver import Outcome, Program, SolverOptions, weakest
+from gridreach.solver import (
+    LinearModel,
+    Outcome,
+    Program,
+    SolverOptions,
+    Sum,
+    cutting_planes,
+    weakest,
+)
 
 _ROUNDING_MINUTES = 1e-9
 _ROUNDING_MW = 1e-9
@@ -97,13 +104,18 @@ class StartModel:
         keeps them anyway is the best. If it does not, more steps come in, up to all of them.
         """
         counts = self._counts - (np.arange(len(self._counts)) == without)
-        while True:
-            order = self._relaxed(counts, scarce_steps)
-            is_short = self._spare_mw(order) < -_ROUNDING_MW
+        orders: list[Order] = []
+
+        def add_balances() -> bool:
+            nonlocal scarce_steps
+            is_short = self._spare_mw(orders[-1]) < -_ROUNDING_MW
             needed = int(self._step_of_balance[is_short].max(initial=-1)) + 1
-            if needed <= scarce_steps:
-                return order
-            scarce_steps = min(max(needed, 2 * scarce_steps), len(self._minutes))
+            if is_violated := needed > scarce_steps:
+                scarce_steps = min(max(needed, 2 * scarce_steps), len(self._minutes))
+            return is_violated
+
+        cutting_planes(lambda: orders.append(self._relaxed(counts, scarce_steps)), add_balances)
+        return orders[-1]
 
     def settled_without(self, best: Order) -> dict[int, Order]:
         """The best order with one unit fewer, for the kinds where it follows from `best`."""
@@ -182,47 +194,35 @@ class StartModel:
     def _optimise(
         self, kinds: np.ndarray, steps: np.ndarray, counts: np.ndarray, scarce_steps: int
     ) -> tuple[np.ndarray, Outcome]:
-        """How many take each start: first to meet the most deadlines, then for the most energy.
-
-        The columns are the starts, each battery's power at each step, and the deadlines missed.
-        """
-        starts, batteries = np.arange(len(kinds)), len(self._battery_mw)
-        powers = len(kinds) + np.arange(scarce_steps * batteries).reshape(scarce_steps, batteries)
-        width = len(kinds) + powers.size + 1
-
-        def matrix(height: int, *entries: np.ndarray | float) -> sparse.csr_array:
-            rows, columns, values = (part.ravel() for part in np.broadcast_arrays(*entries))
-            given = values != 0
-            return sparse.csr_array((values[given], (rows[given], columns[given])), (height, width))
-
-        program = Program(self._solver)
-        lower, is_whole = np.zeros(width), np.arange(width) < len(kinds)
-        upper = np.r_[counts[kinds], np.tile(self._battery_mw, scarce_steps), 0.0]
-        program.set_columns(lower, upper, is_whole)
-        program.add_rows(matrix(len(counts), kinds, starts, 1.0), 0.0 * counts, 1.0 * counts)
-        is_missed, due = np.arange(width) == width - 1, np.array([counts @ self._is_due], float)
-        met = np.pad(self._is_due[kinds], (0, powers.size + 1)) | is_missed
-        program.add_rows(sparse.csr_array(1.0 * met[None]), due, due)
+        """How many take each start: first to meet the most deadlines, then for the most energy."""
+        model, batteries, scarce = LinearModel(), range(len(self._battery_mw)), range(scarce_steps)
+        starts = model.variables("starts", [kinds], upper=counts[kinds])
+        powers = model.variables("battery_mw", [scarce, batteries], upper=self._battery_mw)
+        missed, due = model.variables("missed", []), counts @ self._is_due
+        model.integer[starts] = True
+        model.add(model.constraints("units", [counts], lower=0, upper=counts)[kinds], (1, starts))
+        met = self._is_due[kinds], starts
+        model.constraints("deadlines", [], met, (1, missed), lower=due, upper=due)
         # A battery's power holds for a whole step, so its energy is never overdrawn.
-        drawn = matrix(batteries, np.arange(batteries), powers, 1.0)
-        program.add_rows(drawn, np.zeros(batteries), self._battery_mw_steps)
-        height, started_mw = len(self._supply_mw), self._started_mw(kinds, steps, scarce_steps)
-        net = matrix(height, self._balances[:scarce_steps, kinds], starts, started_mw)
-        net += matrix(height, self._battery_balances[:scarce_steps], powers, 1.0)
+        model.constraints("energy", [batteries], (1, powers), lower=0, upper=self._battery_mw_steps)
         can_bind = self._supply_mw < self._summed(self._balances, counts * self._cranking_mw)
-        rows = np.flatnonzero(can_bind & (self._step_of_balance < scarce_steps))
-        program.add_rows(net[rows], -self._supply_mw[rows], np.full(len(rows), np.inf))
+        can_bind &= self._step_of_balance < scarce_steps
+        balances = model.constraints("balance", [can_bind], lower=-self._supply_mw, where=can_bind)
+        started_mw = self._started_mw(kinds, steps, scarce_steps)
+        model.add(balances[self._balances[:scarce_steps, kinds]], (started_mw, starts))
+        model.add(balances[self._battery_balances[:scarce_steps]], (1, powers))
+        program = Program.of(model, self._solver)
 
-        def minimise(cost: np.ndarray, most_missed: float) -> Outcome:
-            upper[-1] = most_missed
-            program.set_columns(lower, upper)
-            program.set_cost(cost)
+        def minimise(cost: Sum, most_missed: float) -> Outcome:
+            model.upper[missed] = most_missed
+            program.set_columns(model.lower, model.upper)
+            program.set_cost(cost.padded(len(model.lower)))
             return program.solve()
 
-        loss_mwh = np.pad(-self._gain_mwh[steps, kinds], (0, powers.size + 1))
+        loss_mwh = Sum.of((-self._gain_mwh[steps, kinds], starts))
         try:
             outcome = minimise(loss_mwh, 0)
         except InfeasibleError:
-            fewest = minimise(1.0 * is_missed, np.inf)
-            outcome = weakest([fewest, minimise(loss_mwh, round(program.values[-1]))])
+            fewest = minimise(Sum.of((1, missed)), np.inf)
+            outcome = weakest([fewest, minimise(loss_mwh, round(program.values[missed]))])
         return program.values[starts].round().astype(int), outcome

@@ -97,7 +97,7 @@ class StartUp:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """As a result has them."""
+        """The tables, under their names in a result."""
         return {"sequence": self.sequence, "power_curve": self.power_curve}
 
 

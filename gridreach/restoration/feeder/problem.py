@@ -34,7 +34,7 @@ class Supplier:
     most_kva: float = math.inf
 
     def is_like(self, other: "Supplier") -> bool:
-        """In all but its name."""
+        """Whether another is the same in all but its name."""
         own, its = (replace(one, name="", power_kw=one.power_kw.tolist()) for one in (self, other))
         return own == its
 
@@ -94,7 +94,7 @@ class Problem:
 
     @cached_property
     def has_load(self) -> np.ndarray:
-        """By bus."""
+        """Whether each bus has any load."""
         return ((self.feeder.buses.load_kw > 0) | (self.feeder.buses.load_kvar != 0)).to_numpy()
 
     @cached_property
@@ -187,7 +187,7 @@ class Problem:
         return held if step >= self.substation_step else held[:0]
 
     def substation_buses(self, step: int) -> np.ndarray:
-        """Their positions."""
+        """The positions of the buses of the substations in service."""
         return self.feeder.buses.index.get_indexer(self.substations_pu(step).index)
 
     def cold(self, on: np.ndarray) -> np.ndarray:

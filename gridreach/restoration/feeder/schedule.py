@@ -47,7 +47,7 @@ class PowerFlows:
         self._feeder, self._known = feeder, dict[tuple[Any, ...], Flow | None]()
 
     def of(self, state: State) -> Flow | None:
-        """None if it diverges."""
+        """The flow of a state, or None if it diverges."""
         is_live = state.buses.island.notna()[self._feeder.branches.from_bus].to_numpy()
         arrays = state.branches.is_closed & is_live, state.buses.load_scale
         key = (
@@ -100,9 +100,8 @@ def checked_steps(
         given_kw = (flow or state).sources.set_index("source").power_kw
         for one, bank in batteries:
             kw = given_kw.get(one.name, 0.0) - one.depot_charge_kw * (places[one.name] == DEPOT)
-            left_kwh = stored_kwh[one.name] + problem.step_hours * bank.gain(
-                max(-kw, 0), max(kw, 0)
-            )
+            flows_kw = max(-kw, 0), max(kw, 0)
+            left_kwh = bank.stored_after(stored_kwh[one.name], *flows_kw, problem.step_hours)
             if left_kwh < -_SLACK_KW:
                 faults.append(f"{one.name} is {-left_kwh:.3g} kWh short")
             stored_kwh[one.name] = float(np.clip(left_kwh, 0, bank.usable_kwh))

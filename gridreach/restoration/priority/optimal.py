@@ -58,7 +58,7 @@ class Foresight:
         self._program = Program.of(model, solver)
 
     def follow(self, plant: Plant) -> np.ndarray:
-        """The trace of the best dispatch; of several, the one that uses the batteries least."""
+        """The trace of the lexicographic optimum: most resilience, then least use of batteries."""
         model, program, battery = self._model, self._program, plant.battery
         limits = {
             "pv_kw": plant.pv_kw * self._pv + plant.generator_kw,

@@ -18,7 +18,7 @@ def tune(
 ) -> np.ndarray:
     """Thresholds within `soc` of no less mean resilience than those `given`.
 
-    The best of a coarse grid is improved one threshold at a time. It is a local optimum.
+    The best of a coarse grid is improved by coordinate search, so it is a local optimum.
     """
     demands = [outage.load_kw.sum(axis=0) for outage in outages]
 

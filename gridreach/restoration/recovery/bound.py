@@ -1,4 +1,4 @@
-"""A loss that no order of repairs can go below.
+"""A lower bound on the loss of any order of repairs, from a transport relaxation.
 
 In each period, take the best set of repairs that the crews could have finished by its end, and let
 power take any path within ratings. More repairs then never raise the loss, and it is convex in
@@ -9,13 +9,12 @@ import math
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
 from gridreach.impact.transmission.shedding.flows import dc_network, find_islands
 from gridreach.impact.transmission.shedding.supply import NO_UNIT, load_table, supply_of, with_plan
 from gridreach.restoration.recovery.losses import Setting
 from gridreach.restoration.recovery.repairs import Repairs
-from gridreach.solver import Program
+from gridreach.solver import LinearModel, Program, SolverOptions, Sum
 
 _PERIODS, _GAP = 40, 0.005
 # Past the first, what is undamaged has no ratings. Past the second, a repair may be done in part.
@@ -23,7 +22,7 @@ _MOST_NODES, _MOST_WHOLE = 150, 40
 
 
 def lower_bound(setting: Setting, repairs: Repairs) -> float:
-    """In weighted MWh."""
+    """The bound, in weighted MWh."""
     hours = repairs.hours + (repairs.travel_hours + _to_itself(len(repairs))).min(axis=0)
     crews, in_turn = min(repairs.crews, len(repairs)), np.cumsum(np.sort(hours))
     soonest = max(hours.sum() / crews, hours.max())
@@ -44,7 +43,7 @@ def _to_itself(count: int) -> np.ndarray:
 
 
 class _Transport:
-    """Its columns are whether each repair is done, and then load shed, output and flow."""
+    """A network flow with no voltage law, in which a damaged element waits for its repair."""
 
     def __init__(self, setting: Setting, repairs: Repairs, hours: np.ndarray) -> None:
         grid, battery, plan = setting.grid, setting.battery, setting.plan
@@ -64,17 +63,9 @@ class _Transport:
         )
         # Each pair is a repair, and an output or a flow that waits for it.
         self._pairs = np.nonzero(np.hstack([waits, circuits[:, self._links]]))
-
-        def at(places: np.ndarray) -> sparse.csr_array:
-            entries = np.ones(len(places)), (group[places], np.arange(len(places)))
-            return sparse.csr_array(entries, shape=(group.max() + 1, len(places)))
-
         starts, ends = wires.ends[self._links].T
-        self._at_loads, self._giving = (
-            at(supply.load_node),
-            sparse.hstack([at(node), at(ends) - at(starts)]),
-        )
-        self._work = np.vstack([hours, np.ones(len(hours))])
+        self._group, self._into, self._out_of = group, group[np.append(node, ends)], group[starts]
+        self._hours = hours
         self._is_whole = len(np.unique(self._pairs[0])) <= _MOST_WHOLE
         self._known: dict[tuple[bytes, float, float], float] = {}
 
@@ -100,29 +91,23 @@ class _Transport:
         if (key := (upper.round(9).tobytes(), work_hours, most)) in self._known:
             return self._known[key]
         is_flow = np.arange(len(sizes_mw)) >= len(sizes_mw) - len(self._links)
-        rows, count = np.arange(len(repair)), len(may_end)
-        done = sparse.csr_array((-sizes_mw[waiting], (rows, repair)), shape=(len(rows), count))
-        used = sparse.csr_array((np.ones(len(rows)), (rows, waiting)), (len(rows), len(sizes_mw)))
-        blocks = [
-            [None, self._at_loads, self._giving],
-            [sparse.csr_array(self._work), None, None],
-            [done, None, used],
-            [done, None, -used],
-        ]
-        demand_mw, zeros = self._at_loads @ load_mw, np.zeros(2 * len(rows))
-        options = {"name": "highs", "gap": _GAP, "time_limit_seconds": None}
-        program = Program(self._setting.solver.model_copy(update=options))
-        program.set_columns(
-            np.concatenate([np.zeros(count + len(load_mw)), -sizes_mw * is_flow]),
-            upper,
-            np.arange(len(upper)) < count * self._is_whole,
-        )
-        cost = np.pad(supply.load_weight, (count, len(sizes_mw)))
-        program.set_cost(cost)
-        program.add_rows(
-            sparse.block_array(blocks, format="csr"),
-            np.concatenate([demand_mw, np.full(2 + len(zeros), -np.inf)]),
-            np.concatenate([demand_mw, [work_hours, most], zeros]),
-        )
+        model, at_loads = LinearModel(), self._group[supply.load_node]
+        done = model.variables("done", [may_end], upper=may_end)
+        shed = model.variables("shed", [load_mw], upper=load_mw)
+        used = model.variables("outputs and flows", [sizes_mw], -sizes_mw * is_flow, sizes_mw)
+        model.integer[done] = self._is_whole
+        demand_mw = np.bincount(at_loads, load_mw, self._group.max() + 1)
+        balance = model.constraints("balance", [demand_mw], lower=demand_mw, upper=demand_mw)
+        model.add(balance[at_loads], (1, shed))
+        model.add(balance[self._into], (1, used))
+        model.add(balance[self._out_of], (-1, used[is_flow]))
+        model.constraints("work", [], (self._hours, done), upper=work_hours)
+        model.constraints("count", [], (1, done), upper=most)
+        for sign in (1, -1):
+            terms = (sign, used[waiting]), (-sizes_mw[waiting], done[repair])
+            model.constraints(f"waiting {sign}", [repair], *terms, upper=0.0)
+        solver = SolverOptions(name="highs", gap=_GAP, threads=self._setting.solver.threads)
+        program = Program.of(model, solver)
+        program.set_cost(Sum.of((supply.load_weight, shed)).padded(len(upper)))
         self._known[key] = max(program.solve().bound, 0.0)
         return self._known[key]

@@ -1,4 +1,4 @@
-"""The best of all orders of a few repairs.
+"""The best of all orders of a few repairs, by enumeration with lazily tightened bounds.
 
 Every order has a lower bound, the sum of those of its stages. The lowest are tightened in turn,
 until none is below the loss of an order in hand. So most states are never solved.
@@ -9,7 +9,7 @@ from itertools import count, permutations
 
 import numpy as np
 
-from gridreach.restoration.recovery.losses import TIE_SHARE, ExactLoss, Gauge, Setting
+from gridreach.restoration.recovery.losses import TIE_SHARE, ExactLoss, LossEvaluator, Setting
 from gridreach.restoration.recovery.repairs import Order, Repairs
 
 MOST_REPAIRS = 8
@@ -66,15 +66,15 @@ class _StageBounds:
         self, setting: Setting, repairs: Repairs, loss: ExactLoss, stages: np.ndarray
     ) -> None:
         self._setting, self._states, self._times = setting, stages[:, 0].astype(int), stages[:, 1:]
-        self._flows = Gauge(setting.boundless(), repairs) if loss.has_storage else loss.own
-        self._refilled = Gauge(setting.refilled(), repairs) if loss.has_storage else None
+        self._flows = LossEvaluator(setting.boundless(), repairs) if loss.has_storage else loss.own
+        self._refilled = LossEvaluator(setting.refilled(), repairs) if loss.has_storage else None
         self._width = self._times.max() + 1 if setting.clock.is_frozen else 1.0
         self._columns = (self._times // self._width).astype(int)
         self._after = np.ceil(self._times[:, 1] / self._width).astype(int)
         self._rates = np.zeros((repairs.all_done, self._columns.max() + 1))
         self._is_solved = np.zeros(self._rates.shape, bool)
         self._stored, self._is_tight = np.zeros(len(stages)), np.zeros(len(stages), bool)
-        islands = Gauge(self._flows.setting, repairs, limits=False)
+        islands = LossEvaluator(self._flows.setting, repairs, limits=False)
         for state in np.unique(self._states).tolist():
             own = self._states == state
             self._fill(islands, state, np.arange(self._columns[own].min(), self._after[own].max()))
@@ -85,14 +85,14 @@ class _StageBounds:
         return self._flows.spent + self._refilled.spent if self._refilled else 0
 
     def values(self) -> np.ndarray:
-        """By stage."""
+        """The bound of each stage as it stands."""
         before = self._width * (self._rates.cumsum(axis=1) - self._rates)
         cells = self._states[:, None], self._columns
         sums = before[cells] + self._rates[cells] * (self._times - self._width * self._columns)
         return np.maximum(sums[:, 1] - sums[:, 0], self._stored)
 
     def tighten(self, stages: np.ndarray) -> bool:
-        """Do all that can be done for these stages, and say whether anything was left to do."""
+        """Raise these stages' bounds as far as they go, and say whether any was still loose."""
         loose = stages[~self._is_tight[stages]]
         for stage in loose.tolist():
             state, (begin, end) = int(self._states[stage]), self._times[stage]
@@ -113,6 +113,6 @@ class _StageBounds:
         self._is_tight[loose] = True
         return bool(len(loose))
 
-    def _fill(self, gauge: Gauge, state: int, columns: np.ndarray) -> None:
+    def _fill(self, evaluator: LossEvaluator, state: int, columns: np.ndarray) -> None:
         rows = self._setting.rows(columns).tolist()
-        self._rates[state, columns] = gauge.rates([state] * len(rows), rows)
+        self._rates[state, columns] = evaluator.rates([state] * len(rows), rows)

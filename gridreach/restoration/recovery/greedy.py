@@ -1,4 +1,4 @@
-"""First orders for the search: by the load that a crew's hour brings back."""
+"""Greedy first orders for the local search, by the load that a crew's hour brings back."""
 
 from itertools import combinations, islice
 
@@ -73,7 +73,7 @@ def _chains(repairs: Repairs) -> list[tuple[int, ...]]:
 
 
 def _likeliest(choices: list[int], costs: np.ndarray, seen: np.ndarray, count: float) -> list[int]:
-    """Those to value again: the best when last seen, and of equals those seen longest ago."""
+    """Lazy greedy: value again the best when last seen, and of equals the longest unseen."""
     ranks = np.lexsort((seen[choices], costs[choices]))
     return [choices[rank] for rank in ranks[: max(int(count), 2)]]
 

@@ -48,15 +48,15 @@ class Setting:
         return Shedding(self.grid, self.clock, self.battery, sites, self.solver, self.values)
 
     def rows(self, hours: np.ndarray) -> np.ndarray:
-        """Of the shapes, at these times."""
+        """The rows of the clock's shapes at these times."""
         return (self.start + hours.astype(np.int64)) % len(self.clock.shapes)
 
     def drained(self) -> "Setting":
-        """With batteries that hold nothing, and so never a smaller loss."""
+        """With empty batteries, for an upper bound on the loss."""
         return self._resized(0.0, 0.0)
 
     def refilled(self) -> "Setting":
-        """With batteries that start with all their energy and all their room, and so no larger."""
+        """With batteries that start with all their energy and all their room, for a lower bound."""
         return self._resized(2.0, 0.0)
 
     def boundless(self) -> "Setting":
@@ -78,7 +78,7 @@ class Setting:
         )
 
 
-class Gauge:
+class LossEvaluator:
     """Weighted losses in a setting, each found once. `spent` counts the steps that it has solved.
 
     Without `limits`, only islands count, which gives a lower bound with no solver.
@@ -133,13 +133,13 @@ class Gauge:
 
 
 class SteadyLoss:
-    """The loss of an order if each state lost its mean over a few hours: a guide for the search."""
+    """The loss of an order if each state lost its mean over a few hours: the search's surrogate."""
 
-    def __init__(self, gauge: Gauge) -> None:
-        self._gauge, self._rows, self._shares = gauge, [0], np.ones(1)
-        if not gauge.setting.clock.is_frozen:
-            rows = gauge.setting.rows(np.arange(math.ceil(gauge.repairs.most_hours)))
-            rows = rows[np.argsort(gauge.shedding.net_load_mw[rows], kind="stable")]
+    def __init__(self, evaluator: LossEvaluator) -> None:
+        self._evaluator, self._rows, self._shares = evaluator, [0], np.ones(1)
+        if not evaluator.setting.clock.is_frozen:
+            rows = evaluator.setting.rows(np.arange(math.ceil(evaluator.repairs.most_hours)))
+            rows = rows[np.argsort(evaluator.shedding.net_load_mw[rows], kind="stable")]
             middles = np.cumsum(_HOUR_SHARES) - _HOUR_SHARES / 2
             self._rows, self._shares = (
                 rows[(middles * len(rows)).astype(int)].tolist(),
@@ -149,21 +149,21 @@ class SteadyLoss:
     @property
     def spent(self) -> int:
         """The steps solved so far."""
-        return self._gauge.spent
+        return self._evaluator.spent
 
     @property
     def steps_a_state(self) -> int:
-        """What one more state adds to that."""
+        """The steps that it takes to value one more state."""
         return len(self._rows)
 
     def rates(self, states: Sequence[int]) -> np.ndarray:
         """The weighted MW lost in each state."""
         each = [state for state in states for _ in self._rows]
-        found = self._gauge.rates(each, self._rows * len(states))
+        found = self._evaluator.rates(each, self._rows * len(states))
         return found.reshape(len(states), len(self._rows)) @ self._shares
 
     def __call__(self, order: Order) -> float:
-        states, ends = self._gauge.repairs.stages(order)
+        states, ends = self._evaluator.repairs.stages(order)
         return float(self.rates(states) @ lengths(ends))
 
 
@@ -171,8 +171,8 @@ class ExactLoss:
     """The weighted loss of an order. Without stored energy it is a sum over states and hours."""
 
     def __init__(self, setting: Setting, repairs: Repairs) -> None:
-        self.own, self.has_storage = Gauge(setting, repairs), setting.has_storage
-        self.drained = Gauge(setting.drained(), repairs) if self.has_storage else self.own
+        self.own, self.has_storage = LossEvaluator(setting, repairs), setting.has_storage
+        self.drained = LossEvaluator(setting.drained(), repairs) if self.has_storage else self.own
 
     @property
     def spent(self) -> int:
@@ -191,10 +191,10 @@ class ExactLoss:
 
 
 def beginnings(ends: np.ndarray) -> np.ndarray:
-    """Of steps that follow each other from hour 0."""
+    """The start of each of some steps that follow each other from hour 0."""
     return np.concatenate(([0.0], ends))[:-1]
 
 
 def lengths(ends: np.ndarray) -> np.ndarray:
-    """Of the same steps."""
+    """The length of each of the same steps."""
     return ends - beginnings(ends)

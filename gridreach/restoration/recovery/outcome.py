@@ -14,7 +14,7 @@ from gridreach.restoration.recovery.every_order import MOST_REPAIRS, best_of_all
 from gridreach.restoration.recovery.losses import (
     TIE_SHARE,
     ExactLoss,
-    Gauge,
+    LossEvaluator,
     Setting,
     beginnings,
     lengths,
@@ -55,16 +55,16 @@ def _with_avoided(overall: pd.DataFrame, plans: list[Recovery]) -> pd.DataFrame:
     """Over the hours of the longest recovery, lest ending sooner pass for losing less."""
     totals, last = [], overall.last_repair_hour.max()
     for (setting, repairs, _), first in zip(plans, overall.last_repair_hour, strict=True):
-        gauge = Gauge(setting.drained(), repairs)
-        ends = gauge.steps([repairs.all_done], np.array([last]))[1]
+        evaluator = LossEvaluator(setting.drained(), repairs)
+        ends = evaluator.steps([repairs.all_done], np.array([last]))[1]
         hours = lengths(np.maximum(ends, first) - first)
         rows, hours = setting.rows(beginnings(ends))[hours > 0].tolist(), hours[hours > 0]
-        lost_mwh = np.zeros(len(gauge.weights))
+        lost_mwh = np.zeros(len(evaluator.weights))
         for some, times in zip(
             batches(rows, _HOURS_A_BATCH), batches(hours, _HOURS_A_BATCH), strict=True
         ):
-            lost_mwh += times @ gauge.lost_mw([repairs.all_done] * len(some), some)
-        totals.append((lost_mwh.sum(), lost_mwh @ gauge.weights))
+            lost_mwh += times @ evaluator.lost_mw([repairs.all_done] * len(some), some)
+        totals.append((lost_mwh.sum(), lost_mwh @ evaluator.weights))
     names = {"unserved_mwh": "avoided_mwh", "weighted_mwh": "avoided_weighted_mwh"}
     whole = overall.filter(list(names)).reset_index(drop=True) + pd.DataFrame(
         totals, columns=list(names)
@@ -134,12 +134,12 @@ class _Unrepaired:
     """The MW that would be lost at each hour with nothing repaired, built or stored."""
 
     def __init__(self, unbuilt: Recovery) -> None:
-        self._gauge = Gauge(unbuilt.setting.drained(), unbuilt.repairs)
+        self._evaluator = LossEvaluator(unbuilt.setting.drained(), unbuilt.repairs)
         self._known: dict[int, float] = {}
 
     def at(self, rows: np.ndarray) -> np.ndarray:
         for new in batches(sorted({*rows.tolist()} - {*self._known}), _HOURS_A_BATCH):
-            lost_mw = self._gauge.lost_mw([0] * len(new), new).sum(axis=1)
+            lost_mw = self._evaluator.lost_mw([0] * len(new), new).sum(axis=1)
             self._known.update(zip(new, lost_mw, strict=True))
         return np.array([self._known[row] for row in rows.tolist()])
 
@@ -148,13 +148,13 @@ def _follow(
     loss: ExactLoss, order: Order, unrepaired: _Unrepaired
 ) -> tuple[dict[str, float], pd.DataFrame, pd.DataFrame]:
     """An order's figures, its curve and its loss by bus."""
-    gauge, setting, repairs = loss.own, loss.own.setting, loss.own.repairs
-    states, ends = gauge.steps(*repairs.stages(order))
-    shedding, rows = gauge.shedding, setting.rows(beginnings(ends))
+    evaluator, setting, repairs = loss.own, loss.own.setting, loss.own.repairs
+    states, ends = evaluator.steps(*repairs.stages(order))
+    shedding, rows = evaluator.shedding, setting.rows(beginnings(ends))
     if order:
-        losses = gauge.event(states, ends)
+        losses = evaluator.event(states, ends)
     else:  # with no damage there is no time, and so no loss
-        losses = gauge.event([0], np.ones(1))
+        losses = evaluator.event([0], np.ones(1))
         losses.lost_mwh[:] = losses.dark_hours[:] = 0.0
     lost_mw, unrepaired_mw = losses.step_mwh[0, : len(ends)] / lengths(ends), unrepaired.at(rows)
     # What the last repair leaves is judged at the hardest hour, lest a night hide it.
@@ -167,7 +167,7 @@ def _follow(
     )
     back = {percent: hours_until_back(*for_ever, percent / 100) for percent in PERCENTS}
     figures = {name: float(values[0]) for name, values in shedding.measures(losses).items()} | {
-        "weighted_mwh": float(losses.lost_mwh[0] @ gauge.weights),
+        "weighted_mwh": float(losses.lost_mwh[0] @ evaluator.weights),
         **{
             f"hours_to_{key}_percent": one if one < math.inf else math.nan
             for key, one in back.items()

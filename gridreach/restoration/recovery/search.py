@@ -1,4 +1,4 @@
-"""A good order of many repairs: greedy starts, and then small moves while they pay.
+"""A good order of many repairs: greedy starts, and then local search by swaps and Or-opt moves.
 
 It is limited by work and not by the clock, so the same case always gives the same order.
 """
@@ -10,7 +10,7 @@ from gridreach.restoration.recovery.greedy import from_the_end, from_the_start
 from gridreach.restoration.recovery.losses import (
     TIE_SHARE,
     ExactLoss,
-    Gauge,
+    LossEvaluator,
     Setting,
     SteadyLoss,
 )
@@ -30,12 +30,12 @@ def search(setting: Setting, repairs: Repairs, loss: ExactLoss, given: Sequence[
     """An order that loses no more than any of those `given`."""
     steps, starts = affordable_steps(repairs), list(given)
     if steps < _MOST_STEPS:  # on a large grid, most of the search is done without flows
-        islands = SteadyLoss(Gauge(loss.drained.setting, repairs, limits=False))
+        islands = SteadyLoss(LossEvaluator(loss.drained.setting, repairs, limits=False))
         starts += _guided(repairs, islands, given, min(_ISLANDS_FACTOR * steps, _MOST_STEPS))[:1]
     found = _guided(repairs, SteadyLoss(loss.drained), starts, steps)
     best = min([found[0], *given], key=loss)
     if setting.has_storage or not setting.clock.is_frozen:
-        best = _improved(best, loss, loss.spent + steps / 2)
+        best = _local_search(best, loss, loss.spent + steps / 2)
     return best
 
 
@@ -47,20 +47,20 @@ def _guided(
     backward = from_the_end(repairs, loss, states)
     starts = [from_the_start(repairs, loss, states, backward), backward, *given]
     limit = max(limit, loss.spent + steps / 3)
-    return sorted((_improved(one, loss, limit) for one in sorted(starts, key=loss)), key=loss)
+    return sorted((_local_search(one, loss, limit) for one in sorted(starts, key=loss)), key=loss)
 
 
-def _improved(order: Order, loss: SteadyLoss | ExactLoss, limit: float) -> Order:
+def _local_search(order: Order, loss: SteadyLoss | ExactLoss, limit: float) -> Order:
     """Swap two repairs, or move a short run of them, the nearest first, until nothing pays."""
     count, least, idle = len(order), loss(order), 0
     moves = (
-        (first, middle, first + reach)
-        for reach in range(2, count + 1)
-        for first in range(count - reach + 1)
+        (first, middle, first + span)
+        for span in range(2, count + 1)
+        for first in range(count - span + 1)
         for middle in dict.fromkeys(
-            [first + run for run in range(1, min(_LONGEST_RUN + 1, reach))]
-            + [first + reach - run for run in range(1, min(_LONGEST_RUN + 1, reach))]
-            + [None] * (reach > 2)
+            [first + run for run in range(1, min(_LONGEST_RUN + 1, span))]
+            + [first + span - run for run in range(1, min(_LONGEST_RUN + 1, span))]
+            + [None] * (span > 2)
         )
     )
     listed = list(islice(moves, _MOST_TRIES))

@@ -1,4 +1,4 @@
-"""Linear flows in the trees of ways, which have a copy of a block for each path that leads to it.
+"""Linear flows in the trees of paths, which have a copy of a block for each path that leads to it.
 
 The circuit's equations are linearised about its voltages with no load. On one conductor that is
 LinDistFlow, and on three it is its three-phase form, for any connection of loads and windings. A
@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridreach.grid.feeder.circuit import GROUND, NO_BRANCH
-from gridreach.restoration.feeder.formulation.supply_paths import Ways
+from gridreach.restoration.feeder.formulation.supply_paths import SupplyPaths
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.solver import NONE
 from gridreach.solver.modelling.linear import members
@@ -45,7 +45,7 @@ class Equations(NamedTuple):
 
 
 class Flows:
-    """A *point* is a node in one way. `roots` are the points at which sources hold the voltage.
+    """A *point* is a node in one path. `roots` are the points at which sources hold the voltage.
 
     The state is each point's voltage, each root's current, each tree's share, and the *boost* of
     the squared voltage by each regulator that is fed forwards. `squares`, `fed_mva`, `live` and
@@ -53,32 +53,32 @@ class Flows:
     two.
     """
 
-    def __init__(self, problem: Problem, ways: Ways) -> None:
-        circuit, table = problem.feeder.circuit, ways.table
-        self.circuit, self.ways, self._width = circuit, ways, len(circuit.nodes)
-        self.way, self.node, self.terminal_way, terminal = _copied(problem, ways)
+    def __init__(self, problem: Problem, paths: SupplyPaths) -> None:
+        circuit, table = problem.feeder.circuit, paths.table
+        self.circuit, self.paths, self._width = circuit, paths, len(circuit.nodes)
+        self.path, self.node, self.terminal_path, terminal = _copied(problem, paths)
         self.terminals = circuit.terminals.iloc[terminal]
         self.tree, self.bus = (
-            table.tree.to_numpy()[self.way],
+            table.tree.to_numpy()[self.path],
             circuit.nodes.bus.to_numpy()[self.node],
         )
-        own = self.point(self.terminal_way, self.terminals.node)
-        before = self.point(table.parent.to_numpy()[self.terminal_way], self.terminals.node)
+        own = self.point(self.terminal_path, self.terminals.node)
+        before = self.point(table.parent.to_numpy()[self.terminal_path], self.terminals.node)
         self.terminal_point = np.where(own == NONE, before, own)
         nominal = circuit.nodes.nominal.to_numpy()[self.node]
         self.is_phase = nominal != 0
-        is_source = (self.way < len(ways.roots)) & (self.bus == table.bus.to_numpy()[self.way])
+        is_source = (self.path < len(paths.roots)) & (self.bus == table.bus.to_numpy()[self.path])
         self.roots = np.flatnonzero(is_source & self.is_phase)
         self._nominal = nominal[self.roots]
-        admittance = _copied_admittance(circuit.admittance, self.terminal_way, terminal)
+        admittance = _copied_admittance(circuit.admittance, self.terminal_path, terminal)
         self.unloaded = self._unloaded_voltages(admittance)
         self._write(admittance, self._find_boosts(problem, own == NONE))
         self.lossless = Equations(splu(self.matrix), self.series_mva)
 
-    def point(self, way: Any, node: Any) -> np.ndarray:
-        """The points of nodes in some ways. It is NONE for the ground or a node not there."""
-        keys = np.append(self.way * self._width + self.node, np.iinfo(int).max)
-        wanted = np.asarray(way) * self._width + np.asarray(node)
+    def point(self, path: Any, node: Any) -> np.ndarray:
+        """The points of nodes in some paths. It is NONE for the ground or a node not there."""
+        keys = np.append(self.path * self._width + self.node, np.iinfo(int).max)
+        wanted = np.asarray(path) * self._width + np.asarray(node)
         found = np.searchsorted(keys, wanted)
         return np.where((keys[found] == wanted) & (np.asarray(node) != GROUND), found, NONE)
 
@@ -94,19 +94,19 @@ class Flows:
 
     def _find_boosts(self, problem: Problem, is_entry: np.ndarray) -> sparse.csr_array:
         """Gives how the boosts raise each terminal's voltage. All leads of a winding rise alike."""
-        terminals, bus = self.terminals, self.ways.table.bus.to_numpy()
-        is_forwards = problem.regulated[terminals.branch] == bus[self.terminal_way]
+        terminals, bus = self.terminals, self.paths.table.bus.to_numpy()
+        is_forwards = problem.regulated[terminals.branch] == bus[self.terminal_path]
         leads = np.flatnonzero(is_forwards & (terminals.winding != NONE))
         keys = (
-            self.terminal_way[leads] * len(self.circuit.terminals) + terminals.winding.iloc[leads]
+            self.terminal_path[leads] * len(self.circuit.terminals) + terminals.winding.iloc[leads]
         )
         boost, is_input = np.unique(keys, return_inverse=True)[1], is_entry[leads]
         inputs, outputs = (
             leads[side][np.unique(boost[side], return_index=True)[1]]
             for side in (is_input, ~is_input)
         )
-        self.boost_way, self.boost_branch = (
-            self.terminal_way[inputs],
+        self.boost_path, self.boost_branch = (
+            self.terminal_path[inputs],
             terminals.branch.to_numpy()[inputs],
         )
         self.boost_ends = self.terminal_point[inputs], self.terminal_point[outputs]
@@ -115,23 +115,23 @@ class Flows:
         return sparse.csr_array(entries, (len(terminals), len(inputs)))
 
     def _write(self, admittance: sparse.csr_array, raising: sparse.csr_array) -> None:
-        points, trees, unloaded = len(self.node), len(self.ways.roots), self.unloaded
+        points, trees, unloaded = len(self.node), len(self.paths.roots), self.unloaded
         count, at, roots = points + len(self.roots), self.terminal_point, self._picking(self.roots)
         whole = sparse.eye_array(2 * count + trees + raising.shape[1], format="csr")
         phasors = whole[:count] + 1j * whole[count : 2 * count]
         voltage, fed = phasors[:points], phasors[points:]
         self.live, self.boosts = whole[2 * count : 2 * count + trees], whole[2 * count + trees :]
-        against = self.point(self.way, self.circuit.nodes.against.iloc[self.node])
-        gauge = sparse.eye_array(points) - self._picking(against)
-        gauge = scaled(np.where(against == NONE, 1.0, 3**-0.5), gauge)
-        usual = gauge @ unloaded
+        against = self.point(self.path, self.circuit.nodes.against.iloc[self.node])
+        measuring = sparse.eye_array(points) - self._picking(against)
+        measuring = scaled(np.where(against == NONE, 1.0, 3**-0.5), measuring)
+        usual = measuring @ unloaded
         self.usual_squares = np.abs(usual) ** 2
-        self.squares = scaled(2 * usual.conj(), gauge @ voltage).real
+        self.squares = scaled(2 * usual.conj(), measuring @ voltage).real
         self.squares -= scaled(self.usual_squares, self.live[self.tree])
         currents = admittance @ (voltage[at] + raising @ self.boosts)
         self.series_mva = scaled(unloaded[at], currents.conj())
         self.fed_mva = scaled(self._nominal, fed.conj())
-        held_pu = self.ways.roots.held_pu.to_numpy()[self.tree[self.roots]]
+        held_pu = self.paths.roots.held_pu.to_numpy()[self.tree[self.roots]]
         held = scaled(self._nominal * (1 + held_pu**2) / 2, self.live[self.tree[self.roots]])
         balance = self._picking(at).T @ currents + _LEAK_PU * voltage - roots.T @ fed
         equations = sparse.vstack([balance, roots @ voltage - held])
@@ -160,20 +160,20 @@ def scaled(factors: Any, matrix: Any) -> sparse.csr_array:
     return sparse.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 
-def _copied(problem: Problem, ways: Ways) -> tuple[np.ndarray, ...]:
-    """The way and node of each point, and the way and number of each copied terminal, in order."""
+def _copied(problem: Problem, paths: SupplyPaths) -> tuple[np.ndarray, ...]:
+    """The path and node of each point, and the path and number of each copied terminal."""
     circuit = problem.feeder.circuit
-    branch, node_block = circuit.terminals.branch.to_numpy(), ways.block[circuit.nodes.bus]
-    is_inside = (branch == NO_BRANCH) | ways.solid[branch]
-    nodes = members(node_block, ways.block.max() + 1)
+    branch, node_block = circuit.terminals.branch.to_numpy(), paths.block[circuit.nodes.bus]
+    is_inside = (branch == NO_BRANCH) | paths.solid[branch]
+    nodes = members(node_block, paths.block.max() + 1)
     inside = members(np.where(is_inside, node_block[circuit.terminals.node], NONE), len(nodes))
-    by_branch = members(branch, len(ways.solid))
-    entries = [np.concatenate([by_branch[one] for one in link]) for link in ways.links]
+    by_branch = members(branch, len(paths.solid))
+    entries = [np.concatenate([by_branch[one] for one in link]) for link in paths.links]
     entries.append(np.zeros(0, int))
-    points = [nodes[block] for block in ways.table.block]
+    points = [nodes[block] for block in paths.table.block]
     terminals = [
         np.sort(np.append(inside[block], entries[link]))
-        for block, link in zip(ways.table.block, ways.table.link, strict=True)
+        for block, link in zip(paths.table.block, paths.table.link, strict=True)
     ]
     return tuple(
         array
@@ -186,8 +186,8 @@ def _copied(problem: Problem, ways: Ways) -> tuple[np.ndarray, ...]:
 
 
 def _copied_admittance(
-    admittance: sparse.csr_array, way: np.ndarray, terminal: np.ndarray
+    admittance: sparse.csr_array, path: np.ndarray, terminal: np.ndarray
 ) -> sparse.csr_array:
     rows, width = admittance[terminal].tocoo(), admittance.shape[0]
-    columns = np.searchsorted(way * width + terminal, way[rows.row] * width + rows.col)
-    return sparse.csr_array((rows.data, (rows.row, columns)), (len(way),) * 2)
+    columns = np.searchsorted(path * width + terminal, path[rows.row] * width + rows.col)
+    return sparse.csr_array((rows.data, (rows.row, columns)), (len(path),) * 2)

@@ -1,4 +1,4 @@
-"""The limits of a step that a solution breaks. Few ever bind, so only these become rows."""
+"""Separation of voltage limits and ratings. Few ever bind, so they are lazy constraints."""
 
 import math
 from typing import Any, NamedTuple
@@ -12,21 +12,21 @@ from gridreach.restoration.feeder.formulation.network import Network, Rows
 
 # How far a limit may be passed, in squared voltage or as a share. Tangents only ever come close.
 _TOLERANCE, _TANGENT_TOLERANCE = 1e-6, 1e-4
-# Of the worst few, a row is left out if it is much like one that is taken.
+# Cut selection: of the most violated rows, one is left out if nearly parallel to one taken.
 _LOOKED_AT, _MOST_AT_ONCE, _ALIKE = 120, 15, 0.98
-# Of a squared voltage, the range that a `spare` share is taken from.
+# The range of squared voltage that a `spare` share is taken from.
 _SPAN = 0.2
 
 
 class _Limits(NamedTuple):
-    """Each reading, plus `weights` times the share of its way, is at most 0."""
+    """Each reading, plus `weights` times the share of its path, is at most 0."""
 
     readings: Any
     weights: np.ndarray
-    ways: np.ndarray
+    paths: np.ndarray
 
     def excess(self, state: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        return self.readings @ state + self.weights * shares[self.ways]
+        return self.readings @ state + self.weights * shares[self.paths]
 
 
 def broken_limits(network: Network, values: np.ndarray, is_cautious: bool) -> list[Rows]:
@@ -64,7 +64,7 @@ def _runs_with_losses(network: Network, equations: Equations, causes: np.ndarray
 
 
 def _idle_squares(network: Network, least: np.ndarray, most: np.ndarray) -> np.ndarray:
-    """A way that is not in use has the voltage of one that is, times the ratios between them."""
+    """A path that is not in use has the voltage of one that is, times the ratios between them."""
     usual, is_phase = network.flows.usual_squares, network.flows.is_phase
     ratios = np.array([least, most])[:, is_phase] / usual[is_phase]
     return np.outer([ratios[0].min(), ratios[1].max()], usual)
@@ -80,7 +80,7 @@ def _voltages(network: Network, limits: np.ndarray, idle: np.ndarray) -> list[_L
     sides = (-1, squares - scaled(held_back, live)), (1, squares)
     return [
         _Limits(
-            sign * (own - scaled(loose, live)), sign * (loose - limit) + spare, flows.way[points]
+            sign * (own - scaled(loose, live)), sign * (loose - limit) + spare, flows.path[points]
         )
         for (sign, own), limit, loose in zip(sides, limits[:, points], idle[:, points], strict=True)
     ]
@@ -103,11 +103,11 @@ def _ratings(
     along = scaled(np.exp(-1j * np.angle(mva @ state)) / rating, mva).real
     lowest = (least[at] / pu + pu) / 2
     readings = along - scaled(0.5 / pu, squares) + scaled(lowest - pu / 2, live)
-    return _Limits(readings, -lowest, flows.terminal_way[rated])
+    return _Limits(readings, -lowest, flows.terminal_path[rated])
 
 
 def _supplies(network: Network) -> _Limits:
-    most_mw, roots = network.supply_limits_mw()[1], network.flows.ways.roots
+    most_mw, roots = network.supply_limits_mw()[1], network.flows.paths.roots
     limited, scale = np.flatnonzero(np.isfinite(most_mw)), 10 / network.problem.peak_mva
     return _Limits(
         scale * network.given_mva[limited].real,
@@ -124,7 +124,7 @@ def _worst(
         return None
     broken = broken[np.argsort(-excess[broken], kind="stable")]
     broken = broken[:: len(broken) // _LOOKED_AT + 1]
-    terms = [(np.arange(len(broken)), (limits.weights[broken], network.live[limits.ways[broken]]))]
+    terms = [(np.arange(len(broken)), (limits.weights[broken], network.live[limits.paths[broken]]))]
     matrix, lower, upper = network.written(
         limits.readings[broken], -math.inf, 0.0, terms, equations
     )

@@ -1,4 +1,4 @@
-"""The losses of a balanced feeder, as a tangent to its exact flows.
+"""The losses of a balanced feeder, by outer approximation of the DistFlow equations.
 
 Half of a branch's loss at each end makes DistFlow exact. The loss is convex in the flows, so no
 tangent overstates it. A limit on low voltage or on power that is written with a tangent therefore
@@ -19,7 +19,10 @@ _LEAST_SQUARE, _LEAST_DROP = 0.6, 0.05
 def with_losses(
     problem: Problem, flows: Flows, causes: np.ndarray, shares: np.ndarray
 ) -> Equations:
-    """Near the true flows for some causes. `shares` say how far each way is in use."""
+    """The equations linearised at the true flows, by Newton's method.
+
+    `shares` say how far each path is in use.
+    """
     branch, at = flows.terminals.branch.to_numpy(), flows.terminal_point
     start, end = np.flatnonzero(branch >= 0).reshape(-1, 2).T
     own = problem.branches.iloc[branch[start]]
@@ -30,7 +33,7 @@ def with_losses(
     tree_live = flows.live[flows.tree[at]]
     live = np.maximum(tree_live @ state, 1e-6)
     # The model has each shunt at 1 per unit.
-    shunts = flows.terminals.shunt_mva.to_numpy() * (shares[flows.terminal_way] / live).clip(0, 1)
+    shunts = flows.terminals.shunt_mva.to_numpy() * (shares[flows.terminal_path] / live).clip(0, 1)
     matrix = flows.matrix - flows.drawing(at, shunts) @ (flows.squares[at] - tree_live)
     places = np.zeros(len(branch), int)
     places[start] = places[end] = np.arange(len(start))

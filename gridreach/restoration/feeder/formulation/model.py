@@ -71,9 +71,9 @@ class Model:
                 id(flows[t]): [other for other in span if flows[other] is flows[t]] for t in span
             }
             own = [
-                Switches(model, problem, flows[steps[0]].ways, steps) for steps in alike.values()
+                Switches(model, problem, flows[steps[0]].paths, steps) for steps in alike.values()
             ]
-            self._switches.append(max(own, key=lambda one: one.ways.is_free.sum()))
+            self._switches.append(max(own, key=lambda one: one.paths.is_free.sum()))
             for t, live in sorted(item for one in own for item in one.live.items()):
                 at_step = {name: columns[t] for name, columns in totals.items()}
                 self.networks.append(
@@ -82,13 +82,11 @@ class Model:
         for network in self.networks:
             self._tie_holders(network)
         self.served = Sum.of((problem.worth, self.on)).padded(len(model.lower))
-        self.program = Program(solver)
-        self.program.set_columns(model.lower, model.upper)
-        stated = model.rows(np.arange(len(model.row_lower))), model.row_lower, model.row_upper
-        self._add([stated, *(rows for one in self.networks for rows in one.flow_rows())])
+        self.program = Program.of(model, solver)
+        self._add([rows for one in self.networks for rows in one.flow_rows()])
         self.lower, self.upper, self.integer = model.lower, model.upper, model.integer
 
-    def aim_at_load(self, small_share: float = 0.0) -> None:
+    def maximise_load(self, small_share: float = 0.0) -> None:
         """Go for the most weighted energy. Loads below a share of all may be served in part."""
         load_kw = self.problem.feeder.buses.load_kw.to_numpy()
         self.integer[
@@ -96,7 +94,7 @@ class Model:
         ] = False
         self.program.set_cost(-self.served)
 
-    def ease_sources(self) -> None:
+    def minimise_source_use(self) -> None:
         """Serve the same loads, with the sources doing no more than they need."""
         if self.dispatches:
             largest_kw = max(one.supplier.power_kw.max() for one in self.dispatches) or 1.0
@@ -104,7 +102,7 @@ class Model:
             self.program.set_cost(effort.padded(len(self.lower)))
             self.solve(self.on[self.on != NONE])
 
-    def ease_layout(self) -> None:
+    def minimise_operations(self) -> None:
         """Serve the same loads with the fewest trips, and if no limit could tell, operations."""
         is_limited, width = any(one.is_limited for one in self.networks), len(self.lower)
         trips = [one.driving().padded(width) for one in self.dispatches if one.is_moving]
@@ -119,8 +117,8 @@ class Model:
         return np.concatenate([one.closed[one.closed != NONE] for one in self._switches])
 
     @property
-    def ways(self) -> np.ndarray:
-        """The columns of the ways from substations, which stand still with the switches."""
+    def paths(self) -> np.ndarray:
+        """The columns of the paths from substations, which stand still with the switches."""
         return np.concatenate([one.standing for one in self._switches])
 
     def operations(self) -> np.ndarray:
@@ -130,12 +128,12 @@ class Model:
             self.problem.branches.is_closed.to_numpy(),
         )
         for one in self._switches:
-            counts[one.closed] = [-1 if was_closed[link[0]] else 1 for link in one.ways.links]
+            counts[one.closed] = [-1 if was_closed[link[0]] else 1 for link in one.paths.links]
         return counts[:-1]
 
     @property
     def routing(self) -> np.ndarray:
-        """Those of the trucks' places."""
+        """The columns of the trucks' places."""
         return np.concatenate(
             [np.zeros(0, int), *(one.at.ravel() for one in self.dispatches if one.is_moving)]
         )
@@ -145,7 +143,7 @@ class Model:
         values = {
             column: float(plan.closed[span.start, link[0]])
             for span, one in zip(self.problem.periods, self._switches, strict=True)
-            for link, column in zip(one.ways.links, one.closed.tolist(), strict=True)
+            for link, column in zip(one.paths.links, one.closed.tolist(), strict=True)
             if column != NONE
         }
         for one in (one for one in self.dispatches if one.is_moving):
@@ -163,9 +161,9 @@ class Model:
         passes: int = _MOST_PASSES,
         start: np.ndarray | None = None,
     ) -> bool:
-        """Solve and add the limits that are broken, until none is. Says whether it got there.
+        """Solve with limits as lazy constraints, and say whether the solution keeps them all.
 
-        The `kept` columns stay as they are. Unless it `is_whole`, no column need be a whole number.
+        The `kept` columns stay as they are. Unless it `is_whole`, this solves the LP relaxation.
         """
         program, lower, upper = self.program, self.lower.copy(), self.upper.copy()
         if isinstance(kept, dict):
@@ -192,7 +190,7 @@ class Model:
         return not is_broken
 
     def broken_limits(self) -> list[Rows]:
-        """Those of the last solution."""
+        """The rows of the limits that the last solution breaks."""
         values = self.program.values
         return [
             rows for one in self.networks for rows in broken_limits(one, values, self.is_cautious)
@@ -221,7 +219,7 @@ class Model:
         self.program.add_rows(matrix, np.concatenate(lower), np.concatenate(upper))
 
     def _order_twins(self) -> None:
-        """Like trucks can swap routes, so a search need only see one of each pair of plans."""
+        """Symmetry breaking: like trucks can swap routes, so their places are put in order."""
         moving = [one for one in self.dispatches if one.is_moving]
         for number, (one, other) in enumerate(pairwise(moving)):
             if one.supplier.is_like(other.supplier):
@@ -269,8 +267,8 @@ class Model:
         return totals
 
     def _tie_holders(self, network: Network) -> None:
-        """A way from a grid-forming source is live just when one such source holds it."""
-        model, roots, t = self._model, network.flows.ways.roots, network.step
+        """A path from a grid-forming source is live just when one such source holds it."""
+        model, roots, t = self._model, network.flows.paths.roots, network.step
         held = roots[~roots.is_substation]
         terms = ((-1, network.live[held.index]),)
         rows = model.constraints(f"holders at {t}", [held.index], *terms, lower=0, upper=0)

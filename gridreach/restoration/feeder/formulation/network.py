@@ -1,7 +1,8 @@
 """The feeder at one step, as columns and rows of the model, in MW and squared voltages.
 
-Each block is live by at most one of its ways, and each way has its own share of the block's loads
-and sources. Flows and voltages follow from those, and so need no columns and no large constants.
+Each block is live by at most one of its paths, and each path has its own share of the block's loads
+and sources. This is the convex hull of the choice of path. Flows and voltages follow from the
+shares, and so need no columns and no big-M constants.
 """
 
 import math
@@ -45,13 +46,13 @@ class Margins:
 
     @classmethod
     def none(cls, problem: Problem) -> "Margins":
-        """Before any check."""
+        """The margins before any AC check."""
         nodes, buses = len(problem.feeder.circuit.nodes), len(problem.feeder.buses)
         return cls(np.zeros(nodes), np.ones(len(problem.branches)), np.zeros(buses, complex))
 
 
 class Network:
-    """`live` is the column of each way, and `totals` are those that the ways share out, or NONE.
+    """`live` is the column of each path, and `totals` are those that the paths share out, or NONE.
 
     These are `on` and `cold` by bus, and `power` and `reactive` by outlet. Without `margins`, no
     voltage or rating is limited. One that `has_losses` takes them by tangents, and not from
@@ -77,27 +78,27 @@ class Network:
             live,
         )
         self.is_limited, self.margins = margins is not None, margins or Margins.none(problem)
-        self.has_losses, self.ways = has_losses and self.is_limited, flows.ways.table
+        self.has_losses, self.paths = has_losses and self.is_limited, flows.paths.table
         self.equations = self.margins.equations or flows.lossless
         shunted = np.flatnonzero(flows.terminals.shunt_mva)
         shunts = flows.drawing(
             flows.terminal_point[shunted], flows.terminals.shunt_mva.to_numpy()[shunted]
         )
         self._causes = [
-            (flows.live.T, live[flows.ways.roots.index]),
-            (shunts, live[flows.terminal_way[shunted]]),
+            (flows.live.T, live[flows.paths.roots.index]),
+            (shunts, live[flows.terminal_path[shunted]]),
         ]
         self._add_loads(totals["on"], totals["cold"])
         self._add_sources(totals["power"], totals["reactive"])
         self.boosts = self._columns(
-            "boost", len(flows.boost_way), -self.is_limited, self.is_limited
+            "boost", len(flows.boost_path), -self.is_limited, self.is_limited
         )
         self._causes.append((flows.boosts.T, self.boosts))
         roots = np.arange(len(flows.roots))
         by_tree = matrix_of(
             [(flows.tree[flows.roots], (1, roots))], (flows.live.shape[0], len(roots))
         )
-        lost_mva = self.margins.lost_mva[flows.ways.roots.block]
+        lost_mva = self.margins.lost_mva[flows.paths.roots.block]
         self.given_mva = by_tree @ flows.fed_mva + scaled(lost_mva, flows.live)
 
     def flow_rows(self) -> list[Rows]:
@@ -133,14 +134,14 @@ class Network:
 
     def supply_limits_mw(self) -> np.ndarray:
         """The least and the most that each tree takes from a substation."""
-        roots, feeder = self.flows.ways.roots, self.problem.feeder
+        roots, feeder = self.flows.paths.roots, self.problem.feeder
         limits_kw = feeder.substations[["min_kw", "max_kw"]].reindex(feeder.buses.index[roots.bus])
         return np.where(roots.is_substation, limits_kw.to_numpy(float).T / 1000, 0.0)
 
     def _source_rows(self) -> list[Rows]:
         """Losses that are not yet known can only ask more of a source, so it may give more."""
         least_mw, most_mw = self.supply_limits_mw()
-        is_island = ~self.flows.ways.roots.is_substation.to_numpy()
+        is_island = ~self.flows.paths.roots.is_substation.to_numpy()
         if self.has_losses:
             least_mw = np.where(is_island, -math.inf, least_mw)
         least_mvar = -math.inf if self.has_losses else 0.0
@@ -159,19 +160,19 @@ class Network:
             squares = np.broadcast_to(side, len(taps))
             held = np.flatnonzero((squares > 0) & np.isfinite(squares))
             target = scaled(squares[held], flows.live[flows.tree[outputs[held]]])
-            reach = scaled(taps**2 - 1, self.squares(inputs))
-            excess = sparse.vstack([flows.boosts - reach, self.squares(outputs[held]) - target])
+            tap_limit = scaled(taps**2 - 1, self.squares(inputs))
+            excess = sparse.vstack([flows.boosts - tap_limit, self.squares(outputs[held]) - target])
             rows.append(self.written(sign * excess, -math.inf, 0.0))
         return rows
 
     def _add_loads(self, on: np.ndarray, cold: np.ndarray) -> None:
         flows, problem, buses = self.flows, self.problem, np.arange(len(on))
-        way, bus, served = self._shares("on", on, buses)
+        path, bus, served = self._shares("on", on, buses)
         loads = flows.circuit.loads
         at = flows.circuit.nodes.bus.to_numpy()[loads.node]
         share, leg = pairs(bus, at)
         points, others = (
-            flows.point(way[share], loads[end].iloc[leg]) for end in ("node", "other")
+            flows.point(path[share], loads[end].iloc[leg]) for end in ("node", "other")
         )
         mva = loads.mva.to_numpy()[leg] * problem.scales[self.step, at[leg]]
         self._causes.append((drawn := flows.drawing(points, mva, others), served[share]))
@@ -184,28 +185,28 @@ class Network:
         """A source gives alike on each of its phases. A holder's root evens that out."""
         flows, circuit = self.flows, self.flows.circuit
         for name, total, unit in (("power", power, 1), ("reactive", reactive, 1j)):
-            way, outlet, given = self._shares(name, total, circuit.outlet_buses)
+            path, outlet, given = self._shares(name, total, circuit.outlet_buses)
             share, leg = pairs(outlet, circuit.outlets.outlet)
             legs = circuit.outlets.iloc[leg]
-            points, others = (flows.point(way[share], legs[end]) for end in ("node", "other"))
+            points, others = (flows.point(path[share], legs[end]) for end in ("node", "other"))
             mva = -unit / np.bincount(share)[share].astype(complex)
             self._causes.append((flows.drawing(points, mva, others), given[share]))
 
     def _shares(
         self, name: str, totals: np.ndarray, buses: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each way's share of each total at some buses: the way, which total, and the column."""
+        """Each path's share of each total at some buses: the path, which total, and the column."""
         model, present = self._model, np.flatnonzero(totals != NONE)
-        way, place = pairs(self.ways.block, self.flows.ways.block[buses[present]])
+        path, place = pairs(self.paths.block, self.flows.paths.block[buses[present]])
         own = present[place]
         least, most = model.lower[totals[own]], model.upper[totals[own]]
         shares = self._columns(name, len(own), least, most)
         for word, side, sign in (("least", least, 1), ("most", most, -1)):
-            terms = (sign, shares), (-sign * side, self.live[way])
+            terms = (sign, shares), (-sign * side, self.live[path])
             self._rows(f"{name} {word}", len(own), *terms, lower=0.0, where=side != 0)
         rows = self._rows(f"all {name}", len(present), (-1, totals[present]), lower=0.0, upper=0.0)
         model.add(rows[place], (1, shares))
-        return way, own, shares
+        return path, own, shares
 
     def _columns(self, name: str, count: int, lower: Any, upper: Any) -> np.ndarray:
         return self._model.variables(f"{name} at {self.step}", [range(count)], lower, upper)

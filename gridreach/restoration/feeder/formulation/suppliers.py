@@ -9,7 +9,7 @@ from gridreach.restoration.feeder.options import DEPOT
 from gridreach.restoration.feeder.problem import Problem, Supplier
 from gridreach.solver import NONE, LinearModel, Sum, Term
 
-# Of the tangents to an inverter's circle. They overstate it by 0.1 % at most.
+# The sides of a polygon round an inverter's circle, which overstates it by 0.1 % at most.
 _KVA_ANGLES = np.radians(range(5, 90, 5))
 
 
@@ -67,11 +67,11 @@ class Dispatch:
         return columns
 
     def _add_route(self) -> np.ndarray:
-        """One unit of flow through places and time."""
-        ways, steps = self.supplier.trips, np.array(self._steps)[:, None]
-        self._start, self._end = np.array([[*map(self.places.index, way)] for way in ways]).T
-        self._arrival = steps + np.array(list(ways.values()))
-        trips = self._columns("trips", ways, 0, 1, where=self._arrival < len(steps))
+        """A route is one unit of flow through a time-expanded network of places."""
+        roads, steps = self.supplier.trips, np.array(self._steps)[:, None]
+        self._start, self._end = np.array([[*map(self.places.index, road)] for road in roads]).T
+        self._arrival = steps + np.array(list(roads.values()))
+        trips = self._columns("trips", roads, 0, 1, where=self._arrival < len(steps))
         self._balance("route", self.at, trips, 1.0)
         return trips
 
@@ -83,31 +83,37 @@ class Dispatch:
         recharge = self._columns("recharge", [DEPOT])
         depot_mw = one.depot_charge_kw / 1000
         self._rows("recharge", [DEPOT], (1, recharge), (-depot_mw, self.at[:, :1]), upper=0.0)
+        # The state-of-charge equation is linear, so these are its coefficients.
+        kept, per_charge, per_discharge = bank.stored_after(*np.eye(3), hours)
         if self.is_moving:
             stored = self._columns("stored", self.places)
             carried = self._columns("carried", one.trips, where=self.trips != NONE)
             self._rows("full", self.places, (1, stored), (-full_mwh, self.at), upper=0.0)
             self._rows("laden", one.trips, (1, carried), (-full_mwh, self.trips), upper=0.0)
-            rows = self._balance("energy", stored, carried, first_mwh)
+            rows = self._balance("energy", stored, carried, first_mwh, kept)
             at_depot, at_buses = rows[:, :1], rows[:, 1:]
         else:
             stored = self._columns("stored", [one.name], 0, full_mwh)
-            at_depot = at_buses = self._balance("energy", stored, None, first_mwh)
-        self._model.add(at_depot, (-hours * bank.gain(1, 0), recharge))
-        gains = (-hours * bank.gain(1, 0), self.take), (-hours * bank.gain(0, 1), self.give)
-        self._model.add(at_buses, *gains)
+            at_depot = at_buses = self._balance("energy", stored, None, first_mwh, kept)
+        self._model.add(at_depot, (-per_charge, recharge))
+        self._model.add(at_buses, (-per_charge, self.take), (-per_discharge, self.give))
 
     def _balance(
-        self, name: str, staying: np.ndarray, moving: np.ndarray | None, first: float
+        self,
+        name: str,
+        staying: np.ndarray,
+        moving: np.ndarray | None,
+        first: float,
+        kept: float = 1,
     ) -> np.ndarray:
-        """What is at a place was there before or has come, less what has left."""
+        """Flow conservation: what is at a place was there or has come, less what has left."""
         start = np.zeros(staying.shape)
-        start[0, 0] = first
+        start[0, 0] = kept * first
         rows = self._rows(name, range(len(start.T)), (1, staying), lower=start, upper=start)
-        self._model.add(rows[1:], (-1, staying[:-1]))
+        self._model.add(rows[1:], (-kept, staying[:-1]))
         if moving is not None:
-            self._model.add(rows[:, self._start], (1, moving))
-            self._model.add(rows[self._arrival.clip(max=len(rows) - 1), self._end], (-1, moving))
+            self._model.add(rows[:, self._start], (kept, moving))
+            self._model.add(rows[self._arrival.clip(max=len(rows) - 1), self._end], (-kept, moving))
         return rows
 
     def _columns(

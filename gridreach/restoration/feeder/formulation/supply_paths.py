@@ -1,4 +1,4 @@
-"""The blocks of buses between a feeder's switches, and every way in which each can be fed."""
+"""The blocks of buses between a feeder's switches, and every path by which each can be fed."""
 
 import math
 from dataclasses import dataclass
@@ -11,24 +11,24 @@ from gridreach.restoration.feeder.formulation.radial import links_between
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.solver import NONE
 
-# Of the nodes in all the ways together.
+# The most nodes that all the paths together may have.
 LIMIT_POINTS = 60_000
-_FEW_WAYS = 60
+_FEW_PATHS = 60
 _COLUMNS = ["block", "bus", "link", "parent", "tree", "held_pu", "is_substation"]
-_Way = tuple[int, int, int, int, int, float, bool]
+_Path = tuple[int, int, int, int, int, float, bool]
 
 
-class TooManyWaysError(Exception):
+class TooManyPathsError(Exception):
     """The free switches make more paths than a model can hold."""
 
 
 @dataclass(frozen=True)
-class Ways:
+class SupplyPaths:
     """Buses and branches are given by position.
 
-    A *link* joins two blocks: a free switch or a regulator, with any twins. A *way* is a path of
+    A *link* joins two blocks: a free switch or a regulator, with any twins. A *path* is a chain of
     links from a source to a `block`, which it enters at a `bus`, through a `link` from its `parent`
-    way. So the ways from each source make a `tree`. The first ways are their roots, which hold
+    path. So the paths from each source make a `tree`. The first paths are their roots, which hold
     `held_pu`.
     """
 
@@ -40,11 +40,11 @@ class Ways:
 
     @cached_property
     def roots(self) -> pd.DataFrame:
-        """The way of each tree that has its source."""
+        """The path of each tree that has its source."""
         return self.table[self.table.parent == NONE]
 
 
-def find_ways(problem: Problem, step: int, closed: np.ndarray, free: np.ndarray) -> Ways:
+def find_paths(problem: Problem, step: int, closed: np.ndarray, free: np.ndarray) -> SupplyPaths:
     """`closed` and `free` mark branches. One that is free may be open or closed."""
     twin = problem.twin
     is_link = free | (closed & np.isin(twin, twin[problem.regulated != NONE]))
@@ -61,14 +61,16 @@ def find_ways(problem: Problem, step: int, closed: np.ndarray, free: np.ndarray)
                 exits[block[tail]].append((number, bus))
     roots = [(bus, pu, True) for bus, pu in zip(problem.substation_buses(step), held, strict=True)]
     sizes, rows = np.bincount(block[problem.feeder.circuit.nodes.bus]), None
-    for followed, most in ((set(fed), _FEW_WAYS), (_reached(fed, exits, block), math.inf)):
+    for followed, most in ((set(fed), _FEW_PATHS), (_reached(fed, exits, block), math.inf)):
         formers = _formers(problem, block, needed, fed, followed)
         limits = (most, LIMIT_POINTS) if is_free.any() else (math.inf, math.inf)
-        rows = _paths(roots + formers, exits, block, sizes, *limits) if rows is None else rows
+        rows = _enumerated(roots + formers, exits, block, sizes, *limits) if rows is None else rows
     if rows is None:
-        raise TooManyWaysError
+        raise TooManyPathsError
     types = dict.fromkeys(_COLUMNS, int) | {"held_pu": float, "is_substation": bool}
-    return Ways(block, solid, links, is_free, pd.DataFrame(rows, columns=_COLUMNS).astype(types))
+    return SupplyPaths(
+        block, solid, links, is_free, pd.DataFrame(rows, columns=_COLUMNS).astype(types)
+    )
 
 
 def _formers(
@@ -76,7 +78,7 @@ def _formers(
 ) -> list[tuple[int, float, bool]]:
     """A grid-forming source can hold a block that has no substation, if its bus has every phase.
 
-    Where ways are many, a truck that a substation can reach has it `followed`. It then does nearly
+    Where paths are many, a truck that a substation can reach has it `followed`. It then does nearly
     all that it could as an island, and the search is spared a tree for each of its buses.
     """
     buses, found = problem.feeder.buses, []
@@ -97,26 +99,26 @@ def _reached(fed: np.ndarray, exits: list[list[tuple[int, int]]], block: np.ndar
     return reached
 
 
-def _paths(
+def _enumerated(
     roots: list[tuple[int, float, bool]],
     exits: list[list[tuple[int, int]]],
     block: np.ndarray,
     sizes: np.ndarray,
-    most_ways: float,
+    most_paths: float,
     most_points: float,
-) -> list[_Way] | None:
-    """Every way, unless they are too many. The blocks on a path are kept as bits."""
-    rows: list[_Way] = [
+) -> list[_Path] | None:
+    """Every path, unless they are too many. The blocks on a path are kept as bits."""
+    rows: list[_Path] = [
         (block[bus], bus, NONE, NONE, tree, pu, is_substation)
         for tree, (bus, pu, is_substation) in enumerate(roots)
     ]
     passed, points = [1 << int(row[0]) for row in rows], 0
-    for way, row in enumerate(rows):  # which grow as they are read
+    for path, row in enumerate(rows):  # which grow as they are read
         for link, bus in exits[row[0]]:
-            if not passed[way] & (own := 1 << int(block[bus])):
-                rows.append((block[bus], bus, link, way, *row[4:]))
-                passed.append(passed[way] | own)
+            if not passed[path] & (own := 1 << int(block[bus])):
+                rows.append((block[bus], bus, link, path, *row[4:]))
+                passed.append(passed[path] | own)
                 points += sizes[block[bus]]
-        if len(rows) > most_ways or points > most_points:
+        if len(rows) > most_paths or points > most_points:
             return None
     return rows

@@ -8,7 +8,7 @@ from gridreach.restoration.feeder.problem import Problem
 
 
 def reachable_worth(problem: Problem) -> np.ndarray:
-    """At each step, that of every load which some switching joins to a source that can hold it."""
+    """By step, the weighted energy of all load that can be joined to a grid-forming source."""
     formers = [bus for one in problem.suppliers if one.voltage_pu for bus in one.buses]
     places, found = problem.feeder.buses.index.get_indexer(formers), []
     for span in problem.periods:
@@ -28,7 +28,7 @@ def knows_what_sources_give(problem: Problem) -> bool:
     return feeder.is_exact or not is_limited
 
 
-def eased(problem: Problem) -> Problem:
+def relaxed_problem(problem: Problem) -> Problem:
     """With ample reactive power, and loads that draw as little as the voltage limits allow."""
     least = float(np.clip(problem.voltage.min_pu.min() ** 2, 0.1, 1))
     ample_kvar = 1000 * (

@@ -1,6 +1,6 @@
-"""From switches that are partly closed to a whole switching, by linear programs alone.
+"""Diving, and branch and cut, from the LP relaxation to an integral switching.
 
-Limits are added as each decision brings them to light, which a solver's own search cannot do.
+Limits are lazy constraints that are separated at every node, which HiGHS's own search cannot do.
 """
 
 import math
@@ -14,15 +14,15 @@ from gridreach.solver import BranchAndBound
 
 _WHOLE = 1e-4
 _DIVING_PASSES, _BRANCHING_PASSES = 4, 2
-Settled = dict[int, float]
+Fixings = dict[int, float]
 
 
 def dive(model: Model, slight: float, goes_on: Callable[[], bool] = lambda: True) -> None:
-    """Settle the way that is most nearly live, or if that costs more than is `slight`, try without.
+    """Fix the most nearly live path to 1, or if that costs more than is `slight`, try it at 0.
 
     An operation costs that much too, so that of equal switchings a near one is found.
     """
-    program, settled = model.program, Settled()
+    program, settled = model.program, Fixings()
     program.set_cost(slight * model.operations() - model.served)
     cost = _cost(model, settled, _DIVING_PASSES)[0]
     while cost < math.inf and len(partial := _partial(model)):
@@ -39,7 +39,7 @@ def dive(model: Model, slight: float, goes_on: Callable[[], bool] = lambda: True
         raise InfeasibleError("no switching keeps every limit")
 
 
-def branch(model: Model, known: Settled, gap: float, goes_on: Callable[[int], bool]) -> float:
+def branch(model: Model, known: Fixings, gap: float, goes_on: Callable[[int], bool]) -> float:
     """Look for a switching that betters a `known` one by the gap. Returns a bound on the cost.
 
     It `goes_on` while that says so of the count of nodes. The best is left as the solution.
@@ -52,9 +52,9 @@ def branch(model: Model, known: Settled, gap: float, goes_on: Callable[[int], bo
     return bound
 
 
-class _Tree(BranchAndBound[Settled]):
+class _Tree(BranchAndBound[Fixings]):
     def __init__(
-        self, model: Model, known: Settled, gap: float, goes_on: Callable[[int], bool]
+        self, model: Model, known: Fixings, gap: float, goes_on: Callable[[int], bool]
     ) -> None:
         self._model, self.gap, self._goes_on, self._nodes = model, gap, goes_on, 0
         self.incumbent, self.values = (
@@ -65,14 +65,14 @@ class _Tree(BranchAndBound[Settled]):
     def is_spent(self) -> bool:
         return not self._goes_on(self._nodes)
 
-    def branch(self, settled: Settled, bound: float) -> Iterator[tuple[float, Settled]]:
+    def branch(self, settled: Fixings, bound: float) -> Iterator[tuple[float, Fixings]]:
         self._nodes += 1
         cost, keeps_limits = _cost(self._model, settled, _BRANCHING_PASSES)
         values = self._model.program.values
         if cost >= self.incumbent:
             return
         if len(partial := _partial(self._model)):
-            # Of ways that are as far from whole, the first is nearest to its source.
+            # Most fractional branching. Of equals, the first is nearest to its source.
             column = int(partial[np.abs(values[partial] - 0.5).round(3).argmin()])
             yield from ((cost, settled | {column: side}) for side in (0, 1))
         elif keeps_limits:
@@ -81,8 +81,8 @@ class _Tree(BranchAndBound[Settled]):
             yield cost, settled
 
 
-def _cost(model: Model, settled: Settled, passes: int) -> tuple[float, bool]:
-    """And whether the solution keeps every limit."""
+def _cost(model: Model, settled: Fixings, passes: int) -> tuple[float, bool]:
+    """The relaxation's cost under some fixings, and whether its solution keeps every limit."""
     try:
         is_true = model.solve(settled, is_whole=False, passes=passes)
     except InfeasibleError:
@@ -91,9 +91,9 @@ def _cost(model: Model, settled: Settled, passes: int) -> tuple[float, bool]:
 
 
 def _partial(model: Model) -> np.ndarray:
-    """The ways that are partly live, or if there are none, the switches that are partly closed."""
-    ways, switching = (
+    """The paths that are partly live, or if there are none, the switches that are partly closed."""
+    paths, switching = (
         columns[np.abs(model.program.values[columns] - 0.5) < 0.5 - _WHOLE]
-        for columns in (model.ways, model.switching)
+        for columns in (model.paths, model.switching)
     )
-    return ways if len(ways) else switching
+    return paths if len(paths) else switching

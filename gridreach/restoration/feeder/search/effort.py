@@ -18,11 +18,11 @@ _WORK, _MOST_NODES, _MOST_STEPS = 4e6, 150, 6
 # The same for a search that only branches, whose nodes cost far less.
 _PLAIN_WORK = 1e7
 # Pivots times entries, of all the solves that choose switches and routes in one search.
-# Nothing is begun past the first, and what is under way ends at the second.
+# Nothing is begun past the first, and what is under path ends at the second.
 _MOST_WORK, _LAST_WORK = 3e10, 5.5e10
-# Of the ways in all the limited steps of a model, past which even its first node is too much work.
-_MOST_WAYS = 800
-# Of a program that is worth a second search, only for a better bound.
+# Past so many paths in the limited steps of a model, even its root node is too much work.
+_MOST_PATHS = 800
+# The most entries of a program that is worth a second search, only for a better bound.
 _MOST_ENTRIES = 40_000
 # Power flows of single loads: OpenDSS's cost grows with its nodes, and pandapower's hardly does.
 _NODE_TRIALS, _MOST_TRIALS, _BALANCED_TRIALS = 200_000, 300, 30
@@ -43,17 +43,17 @@ class Effort:
 
     @property
     def gap(self) -> float:
-        """At which to stop."""
+        """The relative gap at which a search stops."""
         return self.solver.gap_or(DEFAULT_GAP)
 
     @property
-    def most_ways(self) -> float:
-        """In a model that is to be searched."""
-        return self.factor * _MOST_WAYS
+    def most_paths(self) -> float:
+        """The most supply paths in a model that is to be searched."""
+        return self.factor * _MOST_PATHS
 
     @property
     def most_steps(self) -> int:
-        """That are searched one by one."""
+        """The most steps that are searched one by one."""
         return math.ceil(self.factor * _MOST_STEPS)
 
     def is_spent_on(self, program: Program) -> bool:
@@ -61,7 +61,7 @@ class Effort:
         return program.entries > self.factor * _MOST_ENTRIES
 
     def nodes(self, program: Program, share: float) -> int:
-        """Of a search with a share of the work."""
+        """The node limit of a search that has a share of the work."""
         return math.ceil(self.factor * min(share * _WORK / max(program.entries, 1), _MOST_NODES))
 
     def trials(self, problem: Problem) -> int:
@@ -70,7 +70,7 @@ class Effort:
         return round(self.factor * (_BALANCED_TRIALS if problem.feeder.is_balanced else unbalanced))
 
     def shared_by(self, count: int) -> "Effort":
-        """That of each of some searches, which share the time limit."""
+        """Split the time limit among `count` searches."""
         return replace(self, _time_share=1 / count)
 
     def started(self) -> "Effort":
@@ -84,7 +84,7 @@ class Effort:
         return time.monotonic() < self._end
 
     def spend(self, work: float) -> None:
-        """Count that of a solve."""
+        """Count the work of a solve."""
         self._spent += work
 
     def may_search(self) -> bool:

@@ -11,7 +11,7 @@ from gridreach.grid.feeder.model import TOLERANCE
 from gridreach.restoration.feeder.formulation.flows import Flows
 from gridreach.restoration.feeder.formulation.model import Model, Plan, Routes
 from gridreach.restoration.feeder.formulation.network import Margins
-from gridreach.restoration.feeder.formulation.supply_paths import find_ways
+from gridreach.restoration.feeder.formulation.supply_paths import find_paths
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.schedule import PowerFlows, Step, checked_steps
 from gridreach.restoration.feeder.search.effort import Effort
@@ -38,11 +38,11 @@ class Fit(NamedTuple):
 
 
 def settled_flows(problem: Problem, closed: np.ndarray) -> list[Flows]:
-    """For each step, with the branches of `closed` at that step and no switch free."""
+    """The linear flows of each step, with its `closed` branches and no switch free."""
     found = []
     for span in problem.periods:
-        ways = find_ways(problem, span.start, closed[span.start], np.zeros_like(closed[0]))
-        found += [Flows(problem, ways)] * len(span)
+        paths = find_paths(problem, span.start, closed[span.start], np.zeros_like(closed[0]))
+        found += [Flows(problem, paths)] * len(span)
     return found
 
 
@@ -64,7 +64,7 @@ def fit(
 
 
 def joined(fits: Sequence[Fit]) -> Fit:
-    """One after the other."""
+    """The fits of consecutive spans of steps, as one."""
     plans, schedules, values, strains = zip(*fits, strict=True)
     routes = {name: [at for one in plans for at in one.routes[name]] for name in plans[0].routes}
     closed, on, holds, given_kva = (
@@ -93,12 +93,12 @@ def _fit(
             model.upper[model.on[~last.plan.on & problem.has_load]] = 0
         try:
             with effort.on(model.program, _GAP_SHARE, _WORK_SHARE):
-                model.aim_at_load()
+                model.maximise_load()
                 _choose_loads(model)
                 value = -model.program.objective
                 if has_passed and best and value <= best.value * (1 + _GAP_SHARE * effort.gap / 2):
                     break
-                model.ease_sources()
+                model.minimise_source_use()
         except InfeasibleError:
             if best is None:
                 raise InfeasibleError(
@@ -142,7 +142,7 @@ def _keep_holders(model: Model, schedule: list[Step]) -> None:
 
 
 def strained_buses(step: Step, problem: Problem) -> np.ndarray:
-    """Those of each island that breaks a limit of the network, or has a source beyond its own."""
+    """The buses of each island that breaks a limit of the network or of a source."""
     islands = step.state.buses.island
     if step.flow is None:
         return islands.notna().to_numpy()

@@ -9,7 +9,11 @@ from gridreach.errors import SolveError
 from gridreach.restoration.feeder.formulation.flows import Flows
 from gridreach.restoration.feeder.formulation.model import Model, Plan
 from gridreach.restoration.feeder.formulation.network import Margins
-from gridreach.restoration.feeder.formulation.supply_paths import TooManyWaysError, Ways, find_ways
+from gridreach.restoration.feeder.formulation.supply_paths import (
+    SupplyPaths,
+    TooManyPathsError,
+    find_paths,
+)
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.search.bounds import knows_what_sources_give
 from gridreach.restoration.feeder.search.branching import branch, dive
@@ -29,7 +33,7 @@ class Layouts:
     Anywhere else power moves without limit through the `first` switching of each period, which is
     at least as good as any other. It `is_exhausted` when to choose again would find nothing new.
     Its last search `is_hard` if another would cost much and gain little.
-    A problem that `is_eased` asks no more of its sources than any AC flow does.
+    A problem that `is_relaxed` asks no more of its sources than any AC flow does.
     """
 
     def __init__(
@@ -38,20 +42,20 @@ class Layouts:
         first: list[np.ndarray],
         is_strained: np.ndarray,
         effort: Effort,
-        is_eased: bool = False,
+        is_relaxed: bool = False,
     ) -> None:
         self._problem, self._effort, self.is_exhausted = problem, effort, False
         self.is_hard = False
         # Linear flows that may be too cautious prove nothing.
         self.is_bound = problem.feeder.is_exact or not is_strained.any()
-        self.is_bound &= is_eased or knows_what_sources_give(problem)
+        self.is_bound &= is_relaxed or knows_what_sources_give(problem)
         is_limited, flows = [step.any() for step in is_strained], []
         for span, closed in zip(problem.periods, first, strict=True):
             loose = _unsettled(problem, span, closed) | _overexcited(problem, span, closed)
             free = is_strained[span].any(axis=0)
-            settled = Flows(problem, self._ways(span.start, closed, loose))
+            settled = Flows(problem, self._paths(span.start, closed, loose))
             own = (
-                Flows(problem, self._ways(span.start, closed, loose | free))
+                Flows(problem, self._paths(span.start, closed, loose | free))
                 if free.any()
                 else settled
             )
@@ -72,12 +76,12 @@ class Layouts:
     def is_too_large_for(self, copies: int) -> bool:
         """Whether to search so many like it together would be more work than is allowed."""
         limited = [one for one in self.model.networks if one.is_limited]
-        return copies * sum(len(one.ways) for one in limited) > self._effort.most_ways
+        return copies * sum(len(one.paths) for one in limited) > self._effort.most_paths
 
     @property
     def is_futile(self) -> bool:
-        """Whether it can prove no bound, and has no block that could be fed in another way."""
-        has_choices = any(one.ways.block.duplicated().any() for one in self.model.networks)
+        """Whether it can prove no bound, and has no block that could be fed by another path."""
+        has_choices = any(one.paths.block.duplicated().any() for one in self.model.networks)
         return not (self.is_bound or has_choices or len(self.model.routing))
 
     @property
@@ -91,7 +95,7 @@ class Layouts:
         bound = self._relax()
         with effort.on(model.program, _GAP_SHARE, _MENDING_SHARE):
             dive(model, self._slight, effort.may_finish)
-            model.aim_at_load(self._small_share)
+            model.maximise_load(self._small_share)
         return self._mended(), bound
 
     def branch(self, known: Plan) -> tuple[Plan, float]:
@@ -118,7 +122,7 @@ class Layouts:
                 start = model.program.values
             elif any(one.is_limited for one in model.networks):
                 dive(model, self._slight)  # it finds most of the limits that will bind
-        model.aim_at_load(self._small_share)
+        model.maximise_load(self._small_share)
         bound, is_found, is_weak = math.inf, False, False
         # Routes have a weak relaxation, which only many nodes mend. They are cheap in small models.
         if len(model.routing) and not effort.is_spent_on(model.program):
@@ -138,7 +142,7 @@ class Layouts:
         return self._mended(), bound
 
     def _relax(self) -> float:
-        self.model.aim_at_load(self._small_share)
+        self.model.maximise_load(self._small_share)
         with self._effort.on(self.model.program, _GAP_SHARE, 1.0):
             self.model.solve(is_whole=False)
         return -self.model.program.outcome.bound if self.is_bound else math.inf
@@ -152,7 +156,7 @@ class Layouts:
                 model.solve(layout, is_whole=False)
                 model.solve(layout, passes=3)
             with self._effort.on(model.program, _GAP_SHARE, _MENDING_SHARE, is_plain=True):
-                model.ease_layout()
+                model.minimise_operations()
         return model.plan()
 
     def _heed_all_limits(self) -> None:
@@ -164,18 +168,18 @@ class Layouts:
             if model.is_cautious:
                 self.is_bound = self.is_exhausted = False
                 dive(model, self._slight)
-                model.aim_at_load(self._small_share)
+                model.maximise_load(self._small_share)
                 model.solve(model.switching, passes=1)
 
-    def _ways(self, step: int, closed: np.ndarray, buses: np.ndarray) -> Ways:
+    def _paths(self, step: int, closed: np.ndarray, buses: np.ndarray) -> SupplyPaths:
         """With every switch free that could reach some buses, or else with as many ties as fit."""
         problem = self._problem
         parts = problem.parts(problem.fixed(step) | problem.free(step))
         free = problem.free(step) & np.isin(parts[problem.ends[:, 0]], parts[buses])
         while True:
             try:
-                return find_ways(problem, step, closed, free)
-            except TooManyWaysError:
+                return find_paths(problem, step, closed, free)
+            except TooManyPathsError:
                 self.is_bound, ties = False, np.flatnonzero(free & ~closed)
                 ties = ties[
                     np.argsort(problem.branches.resistance_pu.to_numpy()[ties], kind="stable")

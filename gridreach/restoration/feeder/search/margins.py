@@ -11,7 +11,7 @@ from gridreach.restoration.feeder.schedule import Step
 
 # The next plan differs a little, and so do its losses. Each failure doubles the spare.
 _FIRST_SPARE, _MOST_SPARE, _DIVERGED_SPARE = 5e-4, 0.05, 0.1
-# Of a squared voltage. A flow that is further below its limit says little about any within it.
+# A flow whose squared voltage is further below its limit says little about any within it.
 _GROSS = 0.05
 _NOTABLE_LOADING = 0.5
 _SLIGHT_MVA = 1e-6
@@ -38,7 +38,7 @@ def corrected(network: Network, values: np.ndarray, step: Step, has_failed: bool
     values[network.boosts] = np.nan_to_num((taps**2 - 1) * true[flows.node[flows.boost_ends[0]]])
     linear = equations or flows.lossless
     state = linear.state(network.causes @ values)
-    squares, points = before.squares.copy(), is_live[flows.way]
+    squares, points = before.squares.copy(), is_live[flows.path]
     nodes = flows.node[points]
     squares[nodes] = np.nan_to_num((flows.squares @ state)[points] - true[nodes])
     forgiven = _FORGIVEN * short if short > 0 else np.nan
@@ -78,7 +78,7 @@ def halved(margins: Margins) -> Margins:
 def _controlled(
     network: Network, flow: Flow, taps: np.ndarray, squares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A regulator gives no more than its control has asked, unless it ran out of taps on the way.
+    """A regulator gives no more than its control has asked, unless it ran out of taps first.
 
     To turn it down is not the model's to choose either, which matters only if a voltage is high.
     """
@@ -108,7 +108,7 @@ def _lost(
     problem, lost_mva, roots = (
         network.problem,
         network.margins.lost_mva.copy(),
-        network.flows.ways.roots,
+        network.flows.paths.roots,
     )
     islands, given_mva = step.state.buses.island, network.given_mva @ state
     true, planned = (

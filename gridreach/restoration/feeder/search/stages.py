@@ -22,9 +22,9 @@ from gridreach.restoration.feeder.options import DEPOT
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.schedule import PowerFlows, Step, unaided_steps
 from gridreach.restoration.feeder.search.bounds import (
-    eased,
     knows_what_sources_give,
     reachable_worth,
+    relaxed_problem,
 )
 from gridreach.restoration.feeder.search.effort import ROUNDING, Effort
 from gridreach.restoration.feeder.search.fitting import Fit, fit, joined, strained_buses
@@ -64,7 +64,7 @@ def restore(problem: Problem, effort: Effort) -> Restoration:
     bound = max(sum(bounds), found.value)
     passes = np.array([not step.faults for step in found.schedule])
     checked = (problem.worth * found.plan.on)[passes].sum()
-    outcome = Outcome.judge(True, -checked, -bound, noise=_NOTHING)
+    outcome = Outcome.judge(True, -checked, -bound if bound > checked + _NOTHING else -checked)
     if any(cuts) and (found.rank[0] or outcome.gap > max(effort.gap, OPTIMAL_GAP)):
         outcome = outcome.out_of_time()
     return Restoration(found.schedule, found.value, bound, outcome)
@@ -106,7 +106,7 @@ class _Search:
 
     @property
     def best(self) -> Fit:
-        """The first of the best."""
+        """The incumbent: of equally good schedules, the first."""
         return max(self._fits.values(), key=lambda one: one.rank)
 
     @property
@@ -117,7 +117,7 @@ class _Search:
 
     @property
     def stages(self) -> list[Callable[[], None]]:
-        """In order."""
+        """The stages of the search, in order."""
         return [
             self._bound_sources,
             self._step_by_step,
@@ -127,11 +127,11 @@ class _Search:
         ]
 
     def _bound_sources(self) -> None:
-        """Where the model's own bound would prove nothing, ease the problem until it does."""
+        """Where the model's own bound would prove nothing, relax the problem until it does."""
         if not knows_what_sources_give(self._problem):
             nowhere = np.zeros_like(self._is_strained)
             layouts = Layouts(
-                eased(self._problem), self._first, nowhere, self._effort, is_eased=True
+                relaxed_problem(self._problem), self._first, nowhere, self._effort, is_relaxed=True
             )
             self.bound = min(self.bound, layouts.search(None, _SHARES[-1])[1])
 
