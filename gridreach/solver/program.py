@@ -50,7 +50,6 @@ class Program:
         self._column_blocks: list[tuple[int, sparse.csc_array]] = []
         self._row_lower, self._row_upper = np.zeros(0), np.zeros(0)
         self._edits: dict[tuple[int, int], float] = {}
-        self._faces: list[Face] = []
         self._basis_to_restore: tuple[str, Any] | None = None
         self.values = np.zeros(0)
         self._was_stopped = False
@@ -89,8 +88,6 @@ class Program:
                 for old in (self._lower, self._upper, self._integer, self._cost)
             )
         lower, upper = lower.copy(), upper.copy()
-        for face in self._faces:
-            lower[face.columns] = upper[face.columns] = face.column_values
         if len(changed := np.flatnonzero((lower != self._lower) | (upper != self._upper))):
             self._backend.set_bounds(changed, lower[changed], upper[changed])
             self._lower, self._upper = lower, upper
@@ -157,11 +154,8 @@ class Program:
     def set_row_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
         """Set the bounds of every row."""
         if len(rows := np.flatnonzero((lower != self._row_lower) | (upper != self._row_upper))):
-            self._set_rows(rows, lower[rows], upper[rows])
-
-    def release_rows(self, rows: np.ndarray) -> None:
-        """Stop enforcing rows. The others keep their numbers."""
-        self._set_rows(rows, np.full(len(rows), -math.inf), np.full(len(rows), math.inf))
+            self._backend.set_row_bounds(rows, lower[rows], upper[rows])
+            self._row_lower[rows], self._row_upper[rows] = lower[rows], upper[rows]
 
     @property
     def objective(self) -> float:
@@ -215,16 +209,13 @@ class Program:
     @contextmanager
     def restricted_to(self, face: Face) -> Iterator[None]:
         """Search only among earlier optima. It is far quicker than bounding their objective."""
-        before = self._row_lower[face.rows], self._row_upper[face.rows]
+        before = Bounds(*(side.copy() for side in self.bounds))
         with self.keeping_basis():
-            self._set_rows(face.rows, face.row_values, face.row_values)
-            self._faces.append(face)
+            self._set_bounds(face.pinning(before))
             try:
                 yield
             finally:
-                self._faces.pop()
-                still = np.isfinite(self._row_lower[face.rows])  # a released row stays released
-                self._set_rows(face.rows[still], before[0][still], before[1][still])
+                self._set_bounds(before)
 
     @contextmanager
     def keeping_basis(self) -> Iterator[None]:
@@ -311,10 +302,9 @@ class Program:
             self._backend.restore_basis(self._basis_to_restore[1])
         self._basis_to_restore = None
 
-    def _set_rows(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        order = np.argsort(rows)
-        self._backend.set_row_bounds(rows[order], lower[order], upper[order])
-        self._row_lower[rows], self._row_upper[rows] = lower, upper
+    def _set_bounds(self, bounds: Bounds) -> None:
+        self.set_columns(bounds.lower, bounds.upper)
+        self.set_row_bounds(bounds.row_lower, bounds.row_upper)
 
     def matrix(self) -> sparse.csr_array:
         """All rows. They are then kept as one block, which the caller must not change."""

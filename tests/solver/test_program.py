@@ -56,11 +56,11 @@ def test_every_kind_of_change_reaches_the_solver(name):
     program.set_columns(np.array([8.0, 0]), np.array([8, 5.5]))
     assert solved() == (8, 3)
     program.set_columns(LOWER, upper)
-    extra = add_row(program, [0.0, 1.0], upper=2.0)
+    add_row(program, [0.0, 1.0], upper=2.0)
     assert solved() == (10, 2)
     program.set_row_bounds(np.array([1, -math.inf]), np.array([14.0, 4.0]))
     assert solved() == (6, 4)
-    program.release_rows(extra)
+    program.set_row_bounds(np.array([1, -math.inf]), np.array([14, math.inf]))
     assert solved() == (4, 5)
     program.set_coefficients({(0, 1): 2.5})
     assert solved() == (1.5, 5)
@@ -76,7 +76,7 @@ def test_infeasible_and_unbounded_are_told_apart(name):
         program.solve()
     assert "wish is missed by 2" in program.explain([wish], lambda row: "wish")
     program.set_columns(LOWER, np.array([math.inf, 10]))
-    program.release_rows(np.array([0]))
+    program.set_row_bounds(np.array([1.0, 12.0]), np.full(2, math.inf))
     with pytest.raises(gr.SolveError, match="unbounded"):
         program.solve()
 
@@ -85,7 +85,7 @@ def test_infeasible_and_unbounded_are_told_apart(name):
 def test_an_unbounded_integer_model_is_not_called_infeasible(name):
     program = small_program(name)
     program.set_columns(LOWER, np.array([math.inf, 10]), np.array([True, False]))
-    program.release_rows(np.array([0]))
+    program.set_row_bounds(np.ones(1), np.full(1, math.inf))
     with pytest.raises(gr.SolveError, match="unbounded"):
         program.solve()
 

@@ -55,7 +55,7 @@ class PVPurchase(Incentives):
         return self
 
     def flows(self, finance: LifeCycle, power_kw: float) -> Flows:
-        """Of owning so much."""
+        """The cash flows of owning PV of this rating."""
         return finance.owning(self, self.cost_per_kw * power_kw, self.upkeep_per_kw_year * power_kw)
 
 
@@ -103,7 +103,7 @@ class BatteryPurchase(Incentives, StandbyCells):
         return super().idle_keys() | idle_if({"replacement_year": not self.is_replaced})
 
     def flows(self, finance: LifeCycle, power_kw: float, energy_kwh: float) -> Flows:
-        """Of owning one of this size, without its wear."""
+        """The cash flows of owning one of this size, without its wear."""
         price = self.power_cost_per_kw * power_kw + self.energy_cost_per_kwh * energy_kwh
         again = self.replacement_cost_per_kw * power_kw + self.replacement_cost_per_kwh * energy_kwh
         upkeep = self.upkeep_share_per_year * price
@@ -111,7 +111,7 @@ class BatteryPurchase(Incentives, StandbyCells):
 
     @property
     def running_costs_per_kwh(self) -> tuple[float, float]:
-        """Of charge, and of discharge."""
+        """What is paid for a kWh of charge, and of discharge."""
         wear = self.wear_cost_per_mwh
         return wear / 1000, (wear + self.discharge_cost_per_mwh) / 1000
 
@@ -157,7 +157,7 @@ class RideThrough(Settings):
 
     @property
     def all_hours(self) -> list[float]:
-        """Of the front, rising."""
+        """The hours of every design of the front, rising."""
         return sorted(
             {0.0, self.hours, *(FRONT_HOURS if self.front_hours is None else self.front_hours)}
         )

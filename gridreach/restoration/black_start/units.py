@@ -23,7 +23,7 @@ class StartUpData(NamedTuple):
 
     @classmethod
     def of(cls, fleet: pd.DataFrame) -> "StartUpData":
-        """Those of a table of units."""
+        """The start-up data of a table of units."""
         return cls(*(fleet[column].to_numpy(float) for column in cls._fields))
 
 

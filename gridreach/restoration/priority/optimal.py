@@ -71,6 +71,7 @@ class Foresight:
             model.upper[model[name]] = limit
         for name, value in (("start_kwh", battery.usable_kwh), ("visit_kwh", plant.mobile_kwh)):
             model.lower[model[name]] = model.upper[model[name]] = value
+        program.set_columns(model.lower, model.upper)
         self._minimise(-self._resilience)
         face = program.optimal_face()
         assert face is not None
@@ -85,8 +86,6 @@ class Foresight:
         return np.column_stack([discharge - charge, mobile, stored_kwh, served])
 
     def _minimise(self, cost: Expression) -> None:
-        model, program = self._model, self._program
-        program.set_columns(model.lower, model.upper)
-        program.set_cost(cost.total().padded(len(model.lower)))
-        if (outcome := program.solve()).status != "optimal":
+        self._program.set_cost(cost.total().padded(len(self._model.lower)))
+        if (outcome := self._program.solve()).status != "optimal":
             raise SolveError(f"`optimal` would be no bound: {outcome.shortfall()}")

@@ -102,7 +102,7 @@ class LossEvaluator:
         return np.array([known[cell] for cell in cells])
 
     def lost_mw(self, states: Sequence[int], rows: Sequence[int]) -> np.ndarray:
-        """By state and load, in an hour that stands alone."""
+        """The MW lost by state and load, in an hour that stands alone."""
         ones, up = np.ones(len(states)), self.repairs.standing(states)
         batch = Batch(np.array(rows, np.int64), ones, ones, *(one[:, None].copy() for one in up))
         self.spent += len(states)

@@ -43,7 +43,7 @@ class Repairs:
 
     @cached_property
     def hours(self) -> np.ndarray:
-        """Of each repair, on site."""
+        """The time that each repair takes on site."""
         return np.array(self.table.repair_hours, float)
 
     @property
@@ -53,7 +53,7 @@ class Repairs:
 
     @property
     def shortest_first(self) -> Order:
-        """Ties are in the order given."""
+        """The order of rising repair time. Ties are in the order given."""
         return np.argsort(self.hours, kind="stable").tolist()
 
     @property

@@ -84,7 +84,8 @@ class Dispatch:
         depot_mw = one.depot_charge_kw / 1000
         self._rows("recharge", [DEPOT], (1, recharge), (-depot_mw, self.at[:, :1]), upper=0.0)
         # The state-of-charge equation is linear, so these are its coefficients.
-        kept, per_charge, per_discharge = bank.stored_after(*np.eye(3), hours)
+        before, charge, discharge = np.eye(3)
+        kept, per_charge, per_discharge = bank.stored_after(before, charge, discharge, hours)
         if self.is_moving:
             stored = self._columns("stored", self.places)
             carried = self._columns("carried", one.trips, where=self.trips != NONE)
