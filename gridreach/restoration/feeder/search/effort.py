@@ -18,7 +18,7 @@ _WORK, _MOST_NODES, _MOST_STEPS = 4e6, 150, 6
 # The same for a search that only branches, whose nodes cost far less.
 _PLAIN_WORK = 1e7
 # Pivots times entries, of all the solves that choose switches and routes in one search.
-# Nothing is begun past the first, and what is under path ends at the second.
+# Nothing is begun past the first, and what is under way ends at the second.
 _MOST_WORK, _LAST_WORK = 3e10, 5.5e10
 # Past so many paths in the limited steps of a model, even its root node is too much work.
 _MOST_PATHS = 800
