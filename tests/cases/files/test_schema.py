@@ -73,7 +73,7 @@ def test_it_accepts_every_case_that_gridreach_does():
         "{study: siting, network: rts24, batery: {}}",
         "{study: siting, network: rts24, battery: {min_soc: 10}}",
         "{study: siting, network: rts24, pv: {cost_per_kw: 0}}",
-        "{study: siting, network: rts24, solver: cplex}",
+        "{study: siting, network: rts24, solver: {threads: 0}}",
         "{study: siting, network: rts24, front: {extra_budgets: [many]}}",
         "{study: outage_survival, load: {file: a.csv, colum: 2}}",
     ],
