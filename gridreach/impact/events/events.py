@@ -21,8 +21,9 @@ _PART_CELLS, _SITING_CELLS, _LEAST_SAMPLES = 50_000, 1_250_000, 20
 
 @dataclass(frozen=True)
 class Clock:
-    """`shapes` has `load`, `pv` and any named ones, by the hour. With one row, nothing moves.
+    """The load and sun that events meet, and how long they last.
 
+    `shapes` has `load`, `pv` and any named ones, by the hour. With one row, events are *frozen*.
     Unless it `has_year`, its dates are those of a typical year.
     """
 
@@ -62,7 +63,7 @@ class Batch(NamedTuple):
     step_ends: np.ndarray = np.zeros((0, 0))
 
     def only(self, events: np.ndarray) -> "Batch":
-        """Some of the events."""
+        """Select some of the events."""
         return Batch(*(values[events] if len(values) else values for values in self))
 
 
@@ -73,7 +74,7 @@ def lasting(
     steps: float,
     hours: float | np.ndarray,
 ) -> Batch:
-    """Events whose damage is there for all of their `hours`."""
+    """Make events whose damage is there for all of their `hours`."""
     count = len(start)
     return Batch(
         np.array(start, np.int64),
@@ -104,7 +105,7 @@ class _Hardenable:
         return False
 
     def hardening(self, branches: np.ndarray) -> Self:
-        """The same events, with the same random numbers. `branches` is a mask over the grid's."""
+        """Give the same events, on common random numbers, with a mask of `branches` hardened."""
         events = copy(self)
         events._hardened = branches
         return events
@@ -131,13 +132,13 @@ class SampledEvents(_Hardenable):
 
     @property
     def steps(self) -> float:
-        """Of one event."""
+        """The steps of one event."""
         return self.clock.steps
 
     def parts(self, most_samples: int, share: float = 1.0) -> list[Sequence[int]]:
-        """The samples of each part of a siting study. A large grid, or a long event, has fewer.
+        """Split a siting study's samples into parts. A large grid, or a long event, has fewer.
 
-        `share` is of the usual work.
+        `share` scales the usual number of samples.
         """
         cells = self._nodes * len(self.sampling.survival_levels)
         affordable = share * min(_SITING_CELLS / cells / self.clock.steps**0.5, most_samples)
@@ -145,7 +146,7 @@ class SampledEvents(_Hardenable):
         return batches(range(samples), _PART_CELLS // cells)
 
     def weighed(self, purpose: str, samples: Sequence[int]) -> Drawn:
-        """A part's events."""
+        """Draw a part's events, each with the probability of its level."""
         chances = self.sampling.probabilities
         return Drawn(
             self.draw(purpose, samples),
@@ -154,7 +155,7 @@ class SampledEvents(_Hardenable):
         )
 
     def draw(self, purpose: str, samples: Sequence[int]) -> Batch:
-        """These samples at each level in turn. A sample's levels share their random numbers."""
+        """Draw these samples at each level in turn. A sample's levels share random numbers."""
         generator, count = self.sampling.generator(purpose, samples[0]), len(samples)
         levels, clock = np.array(self.sampling.survival_levels), self.clock
         draws = generator.random((count, len(self._factors)))
@@ -177,7 +178,7 @@ class SampledEvents(_Hardenable):
 
 
 class ListedEvents(_Hardenable):
-    """`events` has each one's `start`, `start_hour` and `per_year`, by name.
+    """Events from a table. `events` has each one's `start`, `start_hour` and `per_year`, by name.
 
     `damage` has `event`, `element`, its `position` in the grid's table, `out_hour` and `back_hour`.
     """
@@ -200,12 +201,12 @@ class ListedEvents(_Hardenable):
         )
 
     def parts(self, most_samples: int = 0, share: float = 1.0) -> list[Sequence[int]]:
-        """The events of each part. All of them count, however few samples are wanted."""
+        """Split the events into parts. All of them count, however few samples are wanted."""
         size = _PART_CELLS // math.ceil(self._nodes * self.clock.duration_hours)
         return batches(range(len(self.events)), size)
 
     def weighed(self, purpose: str, part: Sequence[int]) -> Drawn:
-        """A part's events. Together, all events are one sample that has no error."""
+        """Give a part's events. Together, all events are one sample that has no error."""
         names, hours = (
             self.events.index[list(part)],
             np.arange(math.ceil(self.clock.duration_hours)),

@@ -1,4 +1,4 @@
-"""The states of a grid whose units and circuits fail apart: their chances and their lengths."""
+"""Failure states of a grid whose units and circuits fail independently, each with two states."""
 
 import math
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ _FOR_EVER_HOURS = 1e12
 
 
 def outage_rates(units: pd.DataFrame) -> pd.Series:
-    """Each unit's forced outage rate. Generators and substations must have one."""
+    """Give each unit's forced outage rate. Generators and substations must have one."""
     rates = units.forced_outage_rate.where(units.max_mw > 0, 0.0)
     rates = rates.where(units.kind.isin(FIRM), rates.fillna(0.0))
     if rates.isna().any():
@@ -103,7 +103,7 @@ class Failures:
             )
 
     def enumerated(self) -> tuple[np.ndarray, np.ndarray]:
-        """The failed elements of each state, padded with -1, and its probability."""
+        """List the failed elements of each state, padded with -1, and its probability."""
         uncertain, order = np.flatnonzero(self._chances).tolist(), self.order
         states = chain(*(combinations(uncertain, failed) for failed in range(order + 1)))
         failed = np.array([(*state, *[-1] * (order - len(state))) for state in states], int)
@@ -111,13 +111,13 @@ class Failures:
         return failed, np.prod(1 - self._chances) * odds[failed].prod(axis=1)
 
     def expanded(self, failed: np.ndarray) -> np.ndarray:
-        """Rows of `enumerated` as states."""
+        """Turn rows of `enumerated` into states."""
         down = np.zeros((len(failed), len(self._chances) + 1), bool)
         down[np.arange(len(failed))[:, None], failed] = True
         return down[:, :-1]
 
     def sampled(self, generator: np.random.Generator, count: int) -> np.ndarray:
-        """States of more than `order` failures, each as likely as it is among them."""
+        """Sample states on the condition that they have more than `order` failures."""
         down, wanted = np.zeros((count, len(self._chances)), bool), np.full(count, self.order + 1)
         for element in np.flatnonzero(self._chances):
             fewer = np.maximum(wanted - 1, 0)
@@ -131,14 +131,14 @@ class Failures:
         return down
 
     def sparing(self, down: np.ndarray, hardened: np.ndarray) -> np.ndarray:
-        """The same states, where the branches of a mask do not fail."""
+        """Give the same states, but with the branches of a mask never failing."""
         return down & ~np.pad(hardened[self._owners], (0, down.shape[1] - self.circuits))
 
     def survivors(self, down: np.ndarray) -> list[np.ndarray]:
-        """The circuits and the units that are up in each state."""
+        """Give the circuits and the units that are up in each state."""
         return np.hsplit(~(down | self._is_lost), [self.circuits])
 
     def hours(self, down: np.ndarray) -> np.ndarray:
-        """How long each state lasts: until its first repair."""
+        """Give each state's mean duration: the time until its first repair."""
         rates = 1 / np.where(self._repair_hours > 0, self._repair_hours, self._stand_in_hours)
         return 1 / np.maximum((down * rates).sum(axis=1), 1 / _FOR_EVER_HOURS)

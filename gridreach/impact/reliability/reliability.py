@@ -1,4 +1,7 @@
-"""Loss of load over the failures of units and circuits (siting paper, equations 18 and 21)."""
+"""Composite reliability, by state enumeration and Monte Carlo sampling of the states beyond it.
+
+The indices are those of the siting paper's equations 18 and 21.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -25,7 +28,7 @@ _FIRST_BAND_HOURS, _BAND_GROWTH = 4, 1.5
 
 @dataclass(frozen=True)
 class _Hours:
-    """The rows of the year in bands, each with its share of the time. A draw takes one of each."""
+    """The rows of the year in strata, each with its share of the time. A draw has one of each."""
 
     rows: np.ndarray
     edges: np.ndarray
@@ -44,7 +47,7 @@ class _Hours:
 def reliability(
     comparison: PlanComparison, failures: Failures, samples: int, seed: int
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    """Each plan's indices, and the enumerated states that add most to its expected shed."""
+    """Find each plan's LOLP and EENS, and the enumerated states that add most to its EENS."""
     failed, probability = failures.enumerated()
     samples = max(samples, 2) if samples and failures.beyond_probability else 0
     hours = _hours(comparison, len(failed) + samples)
@@ -114,7 +117,7 @@ def reliability(
 
 
 def _hours(comparison: PlanComparison, states: int) -> _Hours:
-    """Every distinct hour, or else bands by net load that are narrowest where it is highest."""
+    """Take every distinct hour, or else stratify by net load, most finely where it is highest."""
     shapes = comparison.clock.shapes.to_numpy()
     _, rows, counts = np.unique(shapes, axis=0, return_index=True, return_counts=True)
     if len(rows) * states <= _EVERY_HOUR_EVENTS or len(rows) <= 24:
@@ -132,7 +135,7 @@ def _evaluate(
     seed: int,
     part: tuple[int, np.ndarray | int, slice],
 ) -> np.ndarray:
-    """The mean shed and the chance of any, by plan and draw.
+    """Find the mean shed and the chance of any, by plan and draw.
 
     A part is `some` of a block, which is drawn whole: of its states, or of their count.
     """

@@ -1,4 +1,4 @@
-"""Means over events, with their standard errors."""
+"""Monte Carlo estimates over events: means, their standard errors, and the tail."""
 
 from collections.abc import Mapping
 
@@ -13,13 +13,13 @@ _OTHERS = {
 
 
 def mean_and_error(by_sample: np.ndarray) -> tuple[float, float]:
-    """One sample stands for events that are listed, and has no error."""
+    """Give the mean and its standard error. Listed events are one sample, which has no error."""
     count = len(by_sample)
     return by_sample.mean(), by_sample.std(ddof=1) / np.sqrt(count) if count > 1 else 0.0
 
 
 def with_avoided(measures: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Measures by plan, each followed by what a plan avoids of the first plan's."""
+    """Follow each measure by what every plan avoids of the first plan's."""
     found: dict[str, np.ndarray] = {}
     for name, avoided in ({"unserved_mwh": "avoided_mwh"} | _OTHERS).items():
         if name in measures:
@@ -28,7 +28,11 @@ def with_avoided(measures: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def statistics(measures: Mapping[str, np.ndarray], weights: np.ndarray) -> dict[str, float]:
-    """One plan's means and its tail. Arrays are levels by samples, whose levels are not apart."""
+    """Estimate one plan's means, and its conditional value at risk: the mean of the worst 5 %.
+
+    Arrays are levels by samples. A sample's levels share their random numbers, so they are added
+    up by `weights` before the standard error is taken.
+    """
     lost_mwh = measures["unserved_mwh"]
     order = np.argsort(lost_mwh, axis=None)[::-1]
     share = np.cumsum(np.repeat(weights, lost_mwh.shape[1])[order]) / lost_mwh.shape[1]
@@ -45,6 +49,6 @@ def statistics(measures: Mapping[str, np.ndarray], weights: np.ndarray) -> dict[
 
 
 def yearly(figures: Mapping[str, float], per_year: float | None) -> dict[str, float]:
-    """The means of `statistics` for a year of events. Without a frequency, they are unknown."""
+    """Scale the means of `statistics` to a year of events. Without a frequency, they are NaN."""
     names = [name for name in figures if "standard_error" not in name and "worst" not in name]
     return {f"{name}_per_year": figures[name] * (per_year or np.nan) for name in names}

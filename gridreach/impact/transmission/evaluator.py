@@ -1,4 +1,4 @@
-"""Plans on comparison: a grid, the load and sun of its events, and what each plan builds."""
+"""The plans that a study compares on one grid, and the evaluator of their losses in events."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,9 +18,14 @@ from gridreach.technologies.battery import Battery
 
 @dataclass(frozen=True)
 class PlanEvaluator:
-    """What a worker needs of a comparison. `to_buses` adds up loads by bus.
+    """What a worker needs of a `PlanComparison` to evaluate events.
 
-    `hardened` has each distinct mask of branches, the empty one first, and `mask_of` each plan's.
+    Attributes:
+        shedding: The model of an event's loss.
+        plans: Each plan's sizes.
+        to_buses: The matrix that adds up loads by bus.
+        hardened: Each distinct mask of hardened branches, the empty one first.
+        mask_of: Each plan's place among those.
     """
 
     shedding: Shedding
@@ -30,11 +35,11 @@ class PlanEvaluator:
     mask_of: list[int]
 
     def fresh(self) -> "PlanEvaluator":
-        """A copy with solvers of its own, for one part."""
+        """Copy it with solvers of its own, for one part of a study."""
         return replace(self, shedding=self.shedding.fresh())
 
     def losses(self, batches: Sequence[Batch]) -> list[Losses]:
-        """Each plan's loss. `batches` are the same events under each of `hardened`."""
+        """Find each plan's loss. `batches` are the same events under each of `hardened`."""
         found: dict[int, Losses] = {}
         for mask, batch in enumerate(batches):
             own = [plan for plan, one in enumerate(self.mask_of) if one == mask]
@@ -44,7 +49,7 @@ class PlanEvaluator:
         return [found[plan] for plan in range(len(self.plans))]
 
     def measure(self, batches: Sequence[Batch]) -> dict[str, np.ndarray]:
-        """Each measure by plan and event; and the unserved MWh `by_bus` and `by_step` too."""
+        """Give each measure by plan and event, and the unserved MWh `by_bus` and `by_step`."""
         found = [
             self.shedding.measures(losses)
             | {"by_bus": losses.lost_mwh @ self.to_buses, "by_step": losses.step_mwh}
@@ -55,9 +60,10 @@ class PlanEvaluator:
 
 @dataclass(frozen=True)
 class PlanComparison:
-    """The first of `plans` builds nothing. `values` are those of lost load, by bus.
+    """Plans on one grid, which meet the same events. The first of `plans` builds nothing.
 
-    `hardened` has a mask over the branches for any plan that hardens some.
+    `values` are those of lost load, by bus. `hardened` has a mask over the branches for any plan
+    that hardens some.
     """
 
     grid: Grid

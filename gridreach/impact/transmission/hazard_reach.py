@@ -29,7 +29,7 @@ def reach_under(
     priority_mwh: pd.Series | None = None,
     matrix_buses: Iterable[Any] | None = (),
 ) -> Reach:
-    """Each bus's reach; under a hazard, once all its damage is done and none is repaired."""
+    """Measure each bus's reach; under a hazard, once all damage is done and none is repaired."""
     if isinstance(events, Sampling):
         return measure_reach(grid, events, priority_mwh, matrix_buses)
     sampling, weights = events.sampling, reach_weights(grid, priority_mwh)
@@ -50,7 +50,7 @@ def _sample(
     columns: np.ndarray,
     samples: Sequence[int],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """As `percolation.sample_reach` returns them."""
+    """Sum the reach over some draws, in the arrays that `percolation.sample_reach` returns."""
     generator, (kinds, nodes) = events.sampling.generator("reach", samples[0]), weights.shape
     mean, sums, squares, pairs = np.zeros((kinds, len(samples), nodes)), [], [], []
     for event, chance in enumerate(events.sampling.probabilities):

@@ -1,4 +1,4 @@
-"""The loss of plans under named damage, and in listed or sampled events."""
+"""Stress tests: each plan's loss under named contingencies, and in listed or sampled events."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -38,7 +38,7 @@ _Piece = tuple[Sequence[int], slice]
 def under_contingencies(
     comparison: PlanComparison, contingencies: Mapping[str, Damage]
 ) -> dict[str, pd.DataFrame]:
-    """Each plan's loss under each named damage, in total and by bus."""
+    """Tabulate each plan's loss under each named damage, in total and by bus."""
     clock, count = comparison.clock, len(contingencies)
     survivors = [
         damage.survivors(comparison.grid, f"contingencies.{name}")
@@ -95,7 +95,7 @@ def check_size(comparison: PlanComparison, events: EventSet) -> None:
 
 
 def under_events(comparison: PlanComparison, events: EventSet) -> dict[str, pd.DataFrame]:
-    """Each plan's loss in the same events."""
+    """Tabulate each plan's loss in the same events."""
     comparison = (
         comparison if comparison.clock is events.clock else replace(comparison, clock=events.clock)
     )
@@ -107,7 +107,7 @@ def under_events(comparison: PlanComparison, events: EventSet) -> dict[str, pd.D
 
 
 def _listed(comparison: PlanComparison, events: ListedEvents) -> dict[str, pd.DataFrame]:
-    """By event and hour, overall and by bus."""
+    """Tabulate listed events: by event and hour, overall and by bus."""
     work = partial(_measure_listed, comparison.evaluator, events)
     found = _joined(run_parts(work, events.parts(), "Evaluating events"))
     measures, weights, listed = with_avoided(found), events.probabilities, events.events
@@ -139,7 +139,7 @@ def _listed(comparison: PlanComparison, events: ListedEvents) -> dict[str, pd.Da
 
 
 def _sampled(comparison: PlanComparison, events: SampledEvents) -> dict[str, pd.DataFrame]:
-    """By level, overall, by bus and by branch."""
+    """Tabulate a Monte Carlo sample: by level, overall, by bus and by branch."""
     sampling, grid = events.sampling, comparison.grid
     cells = len(sampling.survival_levels) * grid.node_count * events.steps
     size = min(int(_BLOCK_CELLS // cells), 5000)
@@ -173,7 +173,7 @@ def _sampled(comparison: PlanComparison, events: SampledEvents) -> dict[str, pd.
 def _hazard_tables(
     comparison: PlanComparison, events: HazardEvents, step_mwh: np.ndarray
 ) -> dict[str, pd.DataFrame]:
-    """The mean loss hour by hour, and under the other curves."""
+    """Tabulate the mean loss hour by hour, and under the other fragility curves."""
     step_hours, steps = comparison.clock.duration_hours / events.steps, np.arange(step_mwh.shape[1])
     hours = step_hours * np.minimum(events.steps - steps, 1)
     by_hour = labelled(plan=list(comparison.plans), hour=steps).assign(
@@ -265,7 +265,10 @@ def _sample(
 def _branch_costs(
     comparison: PlanComparison, lost_mwh: np.ndarray, failed_sums: np.ndarray, weights: np.ndarray
 ) -> pd.DataFrame:
-    """Compared within each level, since across levels a failure also signals a worse event."""
+    """Estimate each branch's importance: the mean loss when it fails, less that when it stands.
+
+    They are compared within each level, since across levels a failure also signals a worse event.
+    """
     all_sums = np.array([(lost_mwh**power).sum(axis=2) for power in range(3)])[..., None]
     means, variances, enough = [], [], []
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,4 +1,4 @@
-"""What plans avoid in fresh events, for a study that has many plans to weigh."""
+"""The energy that plans avoid in out-of-sample events, for a study with many plans to weigh."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -22,9 +22,13 @@ _MEASURES = ("unserved_mwh", "lost_load_cost")
 def avoided(
     comparison: PlanComparison, events: EventSet, share: float = 1.0
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By plan, in a mean event: `unserved_mwh`, `avoided_mwh`, their errors and `avoided_cost`.
+    """Estimate each plan's loss in a mean event, with common random numbers.
 
-    With it comes the first plan's loss by bus. `share` is of the usual work.
+    `share` scales the usual number of samples.
+
+    Returns:
+        By plan, `unserved_mwh`, `avoided_mwh`, their standard errors and `avoided_cost`; and the
+        first plan's loss by bus.
     """
     work = partial(_by_sample, comparison.evaluator, events)
     parts = events.parts(MOST_SAMPLES, share * min(_FEW_PLANS / len(comparison.plans), 1))
@@ -62,7 +66,7 @@ def avoided(
 
 
 def under_other_curves(comparison: PlanComparison, events: HazardEvents) -> dict[str, pd.DataFrame]:
-    """The table `other_curves`: the same under any weaker and stronger curves."""
+    """Make the table `other_curves`: the same under any weaker and stronger fragility curves."""
     found = {
         curve: avoided(comparison, one, 0.5)[0]
         for curve, one in events.under_other_curves().items()
@@ -75,6 +79,7 @@ def under_other_curves(comparison: PlanComparison, events: HazardEvents) -> dict
 def _by_sample(
     evaluator: PlanEvaluator, events: EventSet, part: Sequence[int]
 ) -> tuple[list[pd.DataFrame], np.ndarray]:
+    """Evaluate one part: weighted measures by sample, and the first plan's loss by bus."""
     drawn = [events.hardening(mask).weighed("evaluation", part) for mask in evaluator.hardened]
     (_, weight, sample), shedding = drawn[0], evaluator.shedding
     columns: dict[tuple[str, int], np.ndarray] = {}

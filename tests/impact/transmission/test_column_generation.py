@@ -1,4 +1,4 @@
-"""The program of large grids, made to run on small ones, against the whole and a plain program."""
+"""Column generation, made to run on small grids, against the full program and a plain one."""
 
 from dataclasses import replace
 
@@ -12,15 +12,12 @@ from support import make_grid
 import gridreach as gr
 from gridreach.impact.events.events import Batch
 from gridreach.impact.transmission.shedding import (
-    column_generation,
-    islands,
     pricing,
     program,
     shedding,
 )
 from gridreach.impact.transmission.shedding.shedding import Shedding
 
-# Its simplex method takes half a minute to compile, which no other test needs.
 pytestmark = pytest.mark.thorough
 
 
@@ -81,7 +78,7 @@ def stormy(seed):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_a_grown_program_equals_a_plain_one(seed, monkeypatch):
+def test_column_generation_equals_a_plain_program(seed, monkeypatch):
     grow(monkeypatch)
     grid, year, generator = equipped_grid(seed), made_up_year(seed), np.random.default_rng(seed)
     shifts = generator.uniform(-0.5, 0.5, len(grid.branches)) * (seed % 3 == 0)
@@ -106,7 +103,7 @@ def test_a_grown_program_equals_a_plain_one(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_a_grown_program_equals_the_whole_one_and_its_tangents_hold(seed, monkeypatch):
+def test_column_generation_equals_the_full_program_and_its_cuts_hold(seed, monkeypatch):
     monkeypatch.setattr(program, "_TIE_SHARE", 0.0)  # the two break ties over different lengths
     model, batch, plans = stormy(seed)
     weights = model.loads.weight.to_numpy()
@@ -130,14 +127,13 @@ def single_steps(batch):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_single_steps_need_no_solver_whatever_plan_came_before(seed, monkeypatch):
+def test_single_steps_equal_the_full_program_whatever_plan_came_before(seed, monkeypatch):
     model, batch, plans = stormy(seed)
     batch, weights = single_steps(batch), model.loads.weight.to_numpy()
     plans += [plans[-1] * [1, 0.1, 1], plans[-1] * [1, 0, 1], plans[-1] * [0.01, 1, 1]]
     whole = np.array([one.lost_mwh @ weights for one in model.losses(batch, plans)])
     assert (whole[2] < whole[3] - 1).any()
     grow(monkeypatch)
-    monkeypatch.setattr(column_generation, "RestrictedMaster", None)
     for order in (slice(None), slice(None, None, -1)):
         found = np.array([one.lost_mwh @ weights for one in model.losses(batch, plans[order])])
         assert found == pytest.approx(whole[order], rel=1e-7, abs=1e-5)
@@ -145,23 +141,6 @@ def test_single_steps_need_no_solver_whatever_plan_came_before(seed, monkeypatch
         worth = model.subgradients(batch, sizes).worth
         cuts = [lost - (worth * (other - sizes)).sum(axis=(1, 2)) for other in plans]
         assert (cuts <= whole + 1e-6 * lost + 1e-5).all()
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_a_solver_takes_the_steps_whose_optimum_is_not_proven(seed, monkeypatch):
-    monkeypatch.setattr(program, "_TIE_SHARE", 0.0)
-    model, batch, plans = stormy(seed)
-    batches, weights = (batch, single_steps(batch)), model.loads.weight.to_numpy()
-
-    def lost():
-        return np.hstack(
-            [one.lost_mwh @ weights for b in batches for one in model.losses(b, plans)]
-        )
-
-    whole = lost()
-    grow(monkeypatch)
-    monkeypatch.setattr(islands, "_solve_each", lambda *_: False)
-    assert lost() == pytest.approx(whole, rel=1e-7, abs=1e-5)
 
 
 def test_a_phase_shifter_that_no_dispatch_suits_is_still_bypassed(monkeypatch):

@@ -1,28 +1,30 @@
-"""An event's linear programs on a large grid, grown only by the rows and columns that matter."""
+"""An event's linear program on a large grid, by column generation and lazy constraints.
+
+Few circuits are at their limits, and few loads and sources need to leave a good first guess. So
+the solver gets a restricted master problem (`restricted_master.py`) with only those, and pricing
+(`pricing.py`) finds what it still lacks. The optimum is that of the full program in `program.py`.
+"""
 
 import numpy as np
 
 from gridreach.impact.transmission.shedding.dispatch import EventDispatch
 from gridreach.impact.transmission.shedding.flows import DCNetwork
-from gridreach.impact.transmission.shedding.islands import Islands
 from gridreach.impact.transmission.shedding.losses import adopt
 from gridreach.impact.transmission.shedding.pricing import Elements, Step, Topology
-from gridreach.impact.transmission.shedding.program import served_worth
 from gridreach.impact.transmission.shedding.restricted_master import RestrictedMaster, shed_cost
 from gridreach.impact.transmission.shedding.supply import Supply
 from gridreach.solver import SolverOptions
 
 
 class ColumnGeneration:
-    """Solves the steps of one event in turn, each from the last, and then joins their batteries.
+    """Solves each step alone, and then all together if batteries couple them.
 
-    It keeps the last state of the circuits, so that a plan starts from the one before.
+    Each step is warm-started from the last one solved, which may be that of another plan or event.
     """
 
     def __init__(self, network: DCNetwork, supply: Supply, solver: SolverOptions) -> None:
-        self._network, self._solver = network, solver
-        self._elements, self._worth = Elements.of(supply), served_worth(supply, 1)[0]
-        self._islands: Islands | None = None
+        self._network, self._solver, self._elements = network, solver, Elements.of(supply)
+        self._last: RestrictedMaster | None = None
 
     def solve(
         self,
@@ -32,33 +34,29 @@ class ColumnGeneration:
         steps: slice,
         is_open: np.ndarray,
     ) -> bool:
-        """Put the best dispatch and its prices into the dispatch, or say that none was found."""
-        found, unit, draw = [], shed_cost(supply), self._elements.draw
-        stored, is_alone = dispatch.stored[steps.start], steps.stop - steps.start == 1
-        is_settled = is_alone
+        """Write the optimal shed and dual prices of the open nodes into `dispatch`.
+
+        Returns:
+            Whether an optimum was found. If not, `dispatch` is unchanged.
+        """
+        found, is_alone = [], steps.stop - steps.start == 1
+        stored, capacity = dispatch.stored[steps.start], dispatch.capacity
         for number in range(steps.start, steps.stop):
-            islands = self._islands_at(
-                circuits_up[min(number, len(circuits_up) - 1)], dispatch.island[number]
-            )
-            if not islands.topology.is_solvable:
+            up = circuits_up[min(number, len(circuits_up) - 1)]
+            topology = self._topology(up, dispatch.island[number])
+            step = Step(self._elements, topology, dispatch, supply, number, is_open)
+            # Among several steps, batteries are idle at first: each step only finds a good base.
+            energy = (stored, capacity) if is_alone else None
+            if not (topology.is_solvable and self._solve_step(step, supply, energy)):
                 return False
-            step = Step(self._elements, islands.topology, dispatch, supply, number, is_open)
-            most = (
-                step.most_alone(stored, dispatch.capacity) if is_alone else step.most * (draw == 0)
-            )
-            if not islands.solve(step, most, unit):
-                is_settled = False
-                step.start_from(None)
-                if not RestrictedMaster([step], supply, self._solver).run():
-                    return False
             found.append(step)
-        if not is_settled and any((step.most * draw).any() for step in found):
+        if not is_alone and any((step.most * self._elements.draw).any() for step in found):
+            self._last = None
             for step in found:
                 step.start_from(step)
-            master = RestrictedMaster(found, supply, self._solver)
-            master.add_batteries(stored, dispatch.capacity)
-            if not master.run():
+            if not RestrictedMaster(found, supply, self._solver, (stored, capacity)).solve():
                 return False
+        unit = shed_cost(supply)
         for step in found:
             number, is_solved = step.number, step.is_solved
             shed = (dispatch.demand[number] - step.power[self._elements.served]).clip(min=0)
@@ -67,8 +65,20 @@ class ColumnGeneration:
             dispatch.forming_price[number, is_solved] = step.forming_price[is_solved] / unit
         return True
 
-    def _islands_at(self, up: np.ndarray, island: np.ndarray) -> Islands:
-        if not (self._islands and np.array_equal(self._islands.topology.up, up)):
-            topology = Topology(self._network, up, island)
-            self._islands = Islands(topology, self._elements, self._worth)
-        return self._islands
+    def _solve_step(
+        self, step: Step, supply: Supply, energy: tuple[np.ndarray, np.ndarray] | None
+    ) -> bool:
+        """Keep the last master, and its basis, if only the batteries' sizes have changed."""
+        last = self._last
+        if last and energy and last.resize_batteries(step, *energy) and last.solve():
+            return True
+        step.start_from(last.steps[0] if last else None)
+        master = RestrictedMaster([step], supply, self._solver, energy)
+        self._last = master if master.solve() else None
+        return self._last is not None
+
+    def _topology(self, up: np.ndarray, island: np.ndarray) -> Topology:
+        """Keep the last step's factors if the same circuits stand."""
+        if self._last and np.array_equal((last := self._last.steps[0].topology).up, up):
+            return last
+        return Topology(self._network, up, island)

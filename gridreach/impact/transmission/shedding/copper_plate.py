@@ -1,8 +1,9 @@
-"""An event's dispatch by balance alone, compiled, which settles most events.
+"""The copper-plate dispatch: each island is balanced as if it had no flow limits. It is compiled.
 
-Batteries give as soon as load falls short, the longest lasting first, and take any surplus. That
-dispatch is the best if its flows can be kept within limits, and if prices exist that bound the
-loss from below by as much.
+Batteries discharge as soon as supply falls short, the longest lasting first, and charge from any
+surplus. Load is shed in order of weight. This greedy dispatch is optimal if its flows can be kept
+within limits (`flows.py`), and if a dual bound equals its loss (`dual_bound.py`). That settles most
+events without a solver.
 """
 
 import numba
@@ -23,7 +24,7 @@ from gridreach.impact.transmission.shedding.supply import Supply
 
 @numba.njit(cache=True, nogil=True)
 def screen(network: DCNetwork, supply: Supply, batch: Batch, found: Losses, limits: bool) -> None:
-    """Fill in the losses of every event, as balance alone has them."""
+    """Record every event's copper-plate loss in `found`, and mark those left open."""
     for event in range(len(batch.start)):
         dispatch = copper_plate_dispatch(network, supply, batch, event, limits, True)
         record(dispatch, supply, batch.step_hours[event], found, event, False)
@@ -34,9 +35,9 @@ def screen(network: DCNetwork, supply: Supply, batch: Batch, found: Losses, limi
 def copper_plate_dispatch(
     network: DCNetwork, supply: Supply, batch: Batch, event: int, limits: bool, until_open: bool
 ) -> EventDispatch:
-    """Dispatch an event. With `limits`, a region `is_open` if its flows may not hold.
+    """Dispatch an event. With `limits`, a region `is_open` if its flows may break a rating.
 
-    With `until_open`, flows are no longer looked at once any region is.
+    With `until_open`, flows are no longer checked once any region is open.
     """
     dispatch = empty_dispatch(network, supply, batch, event)
     steps, nodes = dispatch.island.shape
@@ -64,7 +65,10 @@ def copper_plate_dispatch(
 def _balance(
     dispatch: EventDispatch, supply: Supply, step: int, totals: np.ndarray, is_spilling: np.ndarray
 ) -> None:
-    """One step of each island. Leaves `totals` of demand, firm, following and allowed power."""
+    """Balance each island for one step: first with its batteries, and then by shedding load.
+
+    It leaves each island's demand, firm power, following power and allowance in `totals`.
+    """
     island, nodes, batteries = dispatch.island[step], len(is_spilling), len(dispatch.capacity)
     totals[:] = 0.0
     for load in range(len(supply.load_mw)):
@@ -120,12 +124,16 @@ def _balance(
 
 @numba.njit(cache=True, nogil=True)
 def _amount(level: float, member: np.ndarray) -> float:
+    """Give one battery's power at a water level. A member is (number, rate, most, offset)."""
     return min(max(level * member[1] - member[3], 0.0), member[2])
 
 
 @numba.njit(cache=True, nogil=True)
 def _level(wanted: float, members: np.ndarray) -> float:
-    """The level at which the members' amounts add up to what is wanted, or else to their most."""
+    """Share power among batteries by water-filling, which evens out the hours that they have left.
+
+    Returns the level at which their amounts add up to what is wanted, or else to their most.
+    """
     low, low_sum, high, high_sum = -np.inf, 0.0, np.inf, np.inf
     for corner in range(2 * len(members)):
         member = members[corner // 2]
@@ -150,7 +158,10 @@ def _fill_injections(
     injections: np.ndarray,
     is_live: np.ndarray,
 ) -> bool:
-    """Fill in `injections` as `find_overloads` takes it, and say whether any island is live."""
+    """Fill in `injections` as `find_overloads` takes them, and say whether any island is live.
+
+    An island's sources all run at the same share of what they could give.
+    """
     island, nodes = dispatch.island[step], len(is_live)
     injections[:], is_live[:] = 0.0, False
     for battery in range(len(dispatch.capacity)):

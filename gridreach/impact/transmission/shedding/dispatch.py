@@ -1,4 +1,4 @@
-"""What one event offers and asks for at each step, in arrays that a dispatch fills in.
+"""One event's demand and supply at each step, with the arrays that a dispatch fills in.
 
 Power is per step: MW, times the share of a whole step that it lasts.
 """
@@ -16,11 +16,27 @@ SMALL = 1e-9
 
 
 class EventDispatch(NamedTuple):
-    """One event, by step and then by node, load or battery.
+    """One event, by step and then by node, load, source or battery.
 
-    An island is named by its lowest node, and a `region` is the nodes that are ever joined.
-    `allowance` is the output of followers that a node's formers and batteries can hold up, and
-    `forming_price` the worth of more. `stored` is in MW-steps, before each step and after the last.
+    Attributes:
+        step_share: The share of a whole step that each lasts.
+        island: The lowest node of each node's island.
+        region: The same for the nodes that are joined at any step. Regions are independent.
+        demand: What each load asks for.
+        firm: What each node's generators, substations and fixed injections can give.
+        following: What its grid-following sources, such as PV, can give.
+        allowance: The following output that its grid-forming equipment can hold up.
+        source_share: What each source can give, per MW of its size.
+        battery_share: The same for each battery: zero while it is out.
+        capacity: Each battery's deliverable energy, in MW-steps.
+        stored: Its state of charge in MW-steps, before each step and after the last.
+        given: Its discharge, or its charge as a negative number.
+        shed: What each load loses.
+        price: The dual price of power, in weights of load.
+        forming_price: The dual price of allowance.
+        is_short: Whether a node's island lacks power without its batteries.
+        is_overloaded: Whether no dispatch within ratings was found for it.
+        is_open: Whether a region, at its lowest node, still needs a linear program.
     """
 
     step_share: np.ndarray
@@ -45,7 +61,7 @@ class EventDispatch(NamedTuple):
 
 @numba.njit(cache=True, nogil=True)
 def empty_dispatch(network: DCNetwork, supply: Supply, batch: Batch, event: int) -> EventDispatch:
-    """An event before any dispatch."""
+    """Lay out an event's islands, demand and available supply, before any dispatch."""
     steps, nodes = int(np.ceil(batch.steps[event] - SMALL)), len(network.place)
     loads, sources, batteries = len(supply.load_mw), len(supply.source_mw), len(supply.charge_mw)
     states, units_up, nodes_up = (
@@ -126,7 +142,7 @@ def empty_dispatch(network: DCNetwork, supply: Supply, batch: Batch, event: int)
 def most_power(
     dispatch: EventDispatch, supply: Supply, step: int, battery: int, gives: bool
 ) -> float:
-    """The most that a battery can give, or else take, in a step."""
+    """Find the most that a battery can give, or else take, in a step."""
     share, stored = dispatch.battery_share[step, battery], dispatch.stored[step, battery]
     if gives:
         return max(min(share * supply.discharge_mw[battery], stored), 0.0)

@@ -1,4 +1,9 @@
-"""Prices that bound an event's loss from below, and give the worth of one more MW at any site."""
+"""The Lagrangian dual bound on an event's loss, and its subgradients in a plan's sizes.
+
+Given a price of power at each node and step, the event falls apart into one small problem for each
+load, source and battery. Their values add up to a lower bound on the loss, whatever the prices. A
+dispatch that meets the bound is optimal.
+"""
 
 import numba
 import numpy as np
@@ -9,7 +14,10 @@ from gridreach.impact.transmission.shedding.supply import Supply
 
 @numba.njit(cache=True, nogil=True)
 def price_stored_energy(dispatch: EventDispatch, supply: Supply, is_spilling: np.ndarray) -> None:
-    """Where nothing is shed or spilled, power is worth what it saves a battery for later."""
+    """Complete the copper-plate prices, from the last step back.
+
+    Where nothing is shed or spilled, the price is the opportunity cost of a battery's energy.
+    """
     steps, nodes = dispatch.island.shape
     batteries, efficiency = len(dispatch.capacity), supply.round_trip
     later, offers = np.zeros(batteries), np.empty(nodes)
@@ -52,7 +60,10 @@ def price_stored_energy(dispatch: EventDispatch, supply: Supply, is_spilling: np
 def lower_bounds(
     dispatch: EventDispatch, supply: Supply, step_hours: float, worth: np.ndarray
 ) -> np.ndarray:
-    """What the prices prove of each region's weighted loss, without flow limits. Fills `worth`."""
+    """Evaluate the dual function: a bound on each region's weighted loss, without flow limits.
+
+    It also fills `worth`: by site, what one more battery MW, MWh and PV MW earns at these prices.
+    """
     steps, nodes = dispatch.island.shape
     bounds, is_priced = np.zeros(nodes), np.zeros(nodes, np.bool_)
     for step in range(steps):
@@ -100,11 +111,11 @@ def lower_bounds(
 
 @numba.njit(cache=True, nogil=True)
 def _earnings(dispatch: EventDispatch, supply: Supply, battery: int) -> tuple[float, float, float]:
-    """The most that a battery could earn at its node's prices, for each unit of its three sizes.
+    """Value a battery's arbitrage at its node's prices, per MW of discharge and charge, and MWh.
 
-    By duality that is the least, over all values of its stored energy at each step, of what its
-    power earns against those values and its energy earns as they rise. The values that matter
-    are few, so they are searched by dynamic programming, from the last step back.
+    By duality that is the least, over all shadow prices of its stored energy at each step, of what
+    its power earns against those prices and its energy earns as they rise. Few shadow prices can
+    matter, so they are searched by dynamic programming, from the last step back.
     """
     node, steps, efficiency = supply.battery_node[battery], len(dispatch.island), supply.round_trip
     values, count = np.zeros(2 * steps + 1), 1

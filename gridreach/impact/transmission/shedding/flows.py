@@ -1,4 +1,7 @@
-"""Compiled islands and DC flows of a damaged grid, which settle most events without a solver."""
+"""Islands and DC power flow of a damaged grid, compiled.
+
+The susceptance matrix is factorised as LDLᵀ, on one sparsity pattern that serves every event.
+"""
 
 from typing import NamedTuple
 
@@ -15,10 +18,11 @@ _MENDS, _OVERSHOOT = 12, 1.02
 
 
 class DCNetwork(NamedTuple):
-    """A grid's circuits, and the pattern in which its flow equations are eliminated.
+    """A grid's circuits, and the symbolic factorisation of its susceptance matrix.
 
     Damage only takes entries away, so one pattern serves every event. Node n is eliminated as
-    number `place[n]`, and the later places that it touches are `rows[starts[n]:starts[n + 1]]`.
+    number `place[n]`, and column k of the factor has the rows `rows[starts[k]:starts[k + 1]]`.
+    `entries` has each circuit's place among those.
     """
 
     ends: np.ndarray
@@ -32,23 +36,11 @@ class DCNetwork(NamedTuple):
     entries: np.ndarray
 
 
-class Island(NamedTuple):
-    """One island's circuits with their limits, and its own part of the factors without the zeros.
-
-    Its nodes are numbered in the order in which they are eliminated. Each multiplier has a pair.
-    """
-
-    ends: np.ndarray
-    susceptance: np.ndarray
-    least: np.ndarray
-    most: np.ndarray
-    pivots: np.ndarray
-    pairs: np.ndarray
-    multipliers: np.ndarray
-
-
 def dc_network(grid: Grid) -> DCNetwork:
-    """The circuits in service. A limit that would force a flow is relaxed to zero."""
+    """Collect the circuits in service, and order the nodes by minimum degree.
+
+    A limit that would force a flow is relaxed to zero.
+    """
     grid.dc  # noqa: B018 - refuses a zero reactance by name
     branches, ends = grid.branches.iloc[grid.circuits], grid.circuit_ends.astype(np.int64)
     susceptance = (branches.susceptance_mw_per_radian / branches.circuits).to_numpy(float)
@@ -81,7 +73,7 @@ def dc_network(grid: Grid) -> DCNetwork:
 
 @numba.njit(cache=True, nogil=True)
 def find_islands(nodes: int, ends: np.ndarray, circuits_up: np.ndarray) -> np.ndarray:
-    """For each state (row of `circuits_up`) and node, the lowest node of its island."""
+    """Give the lowest node of each node's island, by row of `circuits_up`. It uses union-find."""
     islands = np.empty((len(circuits_up), nodes), np.int64)
     for state in range(len(circuits_up)):
         parent = islands[state]
@@ -98,7 +90,7 @@ def find_islands(nodes: int, ends: np.ndarray, circuits_up: np.ndarray) -> np.nd
 
 @numba.njit(cache=True, nogil=True)
 def factorise(network: DCNetwork, up: np.ndarray, island: np.ndarray) -> np.ndarray:
-    """The pivots of the flow equations, and then their multipliers. NaN if a pivot vanishes."""
+    """Factorise one topology: the pivots D, and then L's entries. NaN if a pivot vanishes."""
     nodes, rows, starts = len(island), network.rows, network.starts
     factors = np.zeros(nodes + len(rows))
     below = factors[nodes:]
@@ -129,7 +121,7 @@ def factorise(network: DCNetwork, up: np.ndarray, island: np.ndarray) -> np.ndar
 def flows_mw(
     network: DCNetwork, up: np.ndarray, factors: np.ndarray, injections_mw: np.ndarray
 ) -> np.ndarray:
-    """Each circuit's flow. An island's lowest node takes up what does not balance."""
+    """Find each circuit's DC flow. An island's lowest node is its slack."""
     ends, place = network.ends, network.place
     radians, flows = np.empty(len(place)), np.zeros(len(up))
     for node in range(len(place)):
@@ -147,8 +139,8 @@ def flows_mw(
 
 
 @numba.njit(cache=True, nogil=True)
-def flow_shares(network: DCNetwork, factors: np.ndarray, circuits: np.ndarray) -> np.ndarray:
-    """For a few circuits, the share that each takes of an injection at each node."""
+def ptdf_rows(network: DCNetwork, factors: np.ndarray, circuits: np.ndarray) -> np.ndarray:
+    """Find a few circuits' rows of the PTDF: the share of each node's injection that they carry."""
     place = network.place
     shares, radians = np.empty((len(circuits), len(place))), np.empty(len(place))
     for row, circuit in enumerate(circuits):
@@ -159,52 +151,6 @@ def flow_shares(network: DCNetwork, factors: np.ndarray, circuits: np.ndarray) -
         for node in range(len(place)):
             shares[row, node] = radians[place[node]]
     return shares
-
-
-@numba.njit(cache=True, nogil=True)
-def island_of(
-    network: DCNetwork,
-    factors: np.ndarray,
-    limits: np.ndarray,
-    places: np.ndarray,
-    circuits: np.ndarray,
-    local: np.ndarray,
-) -> Island:
-    """From its `places` in order. Leaves its own number for each of them in `local`."""
-    size, count = 0, 0
-    for number, place in enumerate(places):
-        local[place], size = number, size + network.starts[place + 1] - network.starts[place]
-    pairs, multipliers = np.empty((size, 2), np.uint32), np.empty(size)
-    for number, place in enumerate(places):
-        for entry in range(network.starts[place], network.starts[place + 1]):
-            if factors[len(local) + entry]:
-                pairs[count, 0], pairs[count, 1] = number, local[network.rows[entry]]
-                multipliers[count], count = factors[len(local) + entry], count + 1
-    ends = np.empty((len(circuits), 2), np.uint32)
-    for number, circuit in enumerate(circuits):
-        for end in range(2):
-            ends[number, end] = local[network.place[network.ends[circuit, end]]]
-    return Island(
-        ends,
-        network.susceptance[circuits],
-        limits[0][circuits],
-        limits[1][circuits],
-        factors[places],
-        pairs[:count],
-        multipliers[:count],
-    )
-
-
-@numba.njit(cache=True, nogil=True)
-def solve_island(island: Island, values: np.ndarray) -> None:
-    """Turn injections into angles."""
-    pairs, multipliers = island.pairs, island.multipliers
-    for entry in range(len(pairs)):
-        values[pairs[entry, 1]] -= multipliers[entry] * values[pairs[entry, 0]]
-    for node, pivot in enumerate(island.pivots):
-        values[node] /= pivot
-    for entry in range(len(pairs) - 1, -1, -1):
-        values[pairs[entry, 0]] -= multipliers[entry] * values[pairs[entry, 1]]
 
 
 @numba.njit(cache=True, nogil=True)
@@ -220,7 +166,8 @@ def find_overloads(
     """Mark the live islands in which no dispatch within limits is found, by their lowest nodes.
 
     `dispatch_mw` has three rows by node: the injection, and how far it may fall and rise at no
-    cost. The worst overload is mended by moving power between the nodes that bear on it most.
+    cost. A greedy redispatch relieves the worst overload in turn, between the nodes whose PTDFs
+    are furthest apart. It may miss a dispatch that exists; a linear program then finds it.
     """
     ends, mends = network.ends, np.zeros(len(island), np.int64)
     while True:
@@ -240,7 +187,7 @@ def find_overloads(
             return
         root = island[ends[worst, 0]]
         mends[root] += 1
-        shares = flow_shares(network, factors, np.full(1, worst))[0]
+        shares = ptdf_rows(network, factors, np.full(1, worst))[0]
         shares *= np.sign(worst_mw)
         left_mw = _relieve(_OVERSHOOT * abs(worst_mw), shares, island, root, dispatch_mw)
         if left_mw > (_OVERSHOOT - 1) * abs(worst_mw) or mends[root] > _MENDS:
@@ -282,11 +229,12 @@ def _relieve(
 
 @numba.njit(cache=True, nogil=True)
 def _solve(network: DCNetwork, factors: np.ndarray, values: np.ndarray) -> None:
-    """Turn injections into angles, both by place."""
+    """Turn injections into angles, both by `place`, by forward and back substitution."""
     nodes, rows, starts = len(values), network.rows, network.starts
     for column in range(nodes):
-        for entry in range(starts[column], starts[column + 1]):
-            values[rows[entry]] -= factors[nodes + entry] * values[column]
+        if values[column]:  # most are zero for a row of the PTDF
+            for entry in range(starts[column], starts[column + 1]):
+                values[rows[entry]] -= factors[nodes + entry] * values[column]
     for column in range(nodes - 1, -1, -1):
         values[column] /= factors[column]
         for entry in range(starts[column], starts[column + 1]):

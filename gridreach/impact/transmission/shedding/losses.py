@@ -13,11 +13,18 @@ _PROVEN_SHARE = 1e-8
 
 
 class Losses(NamedTuple):
-    """By event. `weighted_mwh` is by region, and a lower bound where that `is_open`.
+    """The losses of some events. The first axis of each array is the event.
 
-    `lost_mwh` and `dark_hours` are by load; half of one for two hours is one dark hour.
-    `worth` is by site: what one more battery MW, deliverable MWh and PV MW takes off the loss.
-    `prices` are those of power and of forming, each by step and node, if there is room for them.
+    Attributes:
+        lost_mwh: Unserved energy, by load.
+        dark_hours: Hours without supply, by load; losing half for two hours counts as one.
+        step_mwh: Unserved energy, by step.
+        is_open: Whether the copper-plate dispatch left the event to a linear program.
+        region: Each node's region. It and those below are filled only by `Shedding.subgradients`.
+        weighted_mwh: The weighted loss by region, or a lower bound where that is still open.
+        worth: Minus the subgradient: by site, what one more battery MW, battery MWh and PV MW
+            takes off the weighted loss.
+        prices: The dual prices of power and of the island rule, each by step and node.
     """
 
     lost_mwh: np.ndarray
@@ -39,7 +46,7 @@ def record(
     event: int,
     is_solved: bool,
 ) -> None:
-    """Write an event's losses. Unless it `is_solved`, open each region that lacks its proof."""
+    """Write an event's losses. Unless it `is_solved`, open each region that has a duality gap."""
     steps, nodes = dispatch.island.shape
     weighted = np.zeros(nodes)
     found.lost_mwh[event], found.dark_hours[event] = 0.0, 0.0

@@ -1,7 +1,8 @@
-"""One step of an event on a large grid: a dispatch, and the moves from it that are worth a look.
+"""One step of an event on a large grid, with the two oracles that its master problem needs.
 
-Few circuits are at their limits, and few loads and sources are between their bounds. Only those
-enter the program, and sparse solves of the whole grid tell which ones are still missing.
+The master's columns are *moves*: redispatches of one element, up or down from a base dispatch.
+Its rows are flow limits, written with power transfer distribution factors (PTDF). Separation
+finds the limits that a solution violates, and pricing the moves of negative reduced cost.
 """
 
 from typing import NamedTuple
@@ -9,17 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gridreach.impact.transmission.shedding.dispatch import EventDispatch
-from gridreach.impact.transmission.shedding.flows import DCNetwork, factorise, flow_shares, flows_mw
+from gridreach.impact.transmission.shedding.flows import DCNetwork, factorise, flows_mw, ptdf_rows
 from gridreach.impact.transmission.shedding.supply import Supply
 
 TOLERANCE = 1e-7
-# What a step takes on at once: limits, and moves that raise or lower each island's injection.
-_LIMITS, _MOVES = 16, 50
+# What one round adds for a step: limits, and moves that raise or lower each island's injection.
+_LIMITS, _MOVES = 40, 100
+# A warm start keeps the limits that are loaded to at least this share.
 _NEAR_SHARE = 0.97
 
 
 class Elements(NamedTuple):
-    """All that is dispatched, each from zero to its most, and the slice of each kind.
+    """All that is dispatched, each from zero to its upper bound, and the slice of each kind.
 
     `sign` is that of an element's injection, and `draw` the stored energy that one MW takes.
     """
@@ -35,7 +37,7 @@ class Elements(NamedTuple):
 
     @classmethod
     def of(cls, supply: Supply) -> "Elements":
-        """The loads, the sources by node, and the batteries both ways."""
+        """List the loads, the sources by node, and each battery's discharge and charge."""
         sources = np.unique(supply.source_node)
         nodes = [supply.load_node, sources, sources, supply.battery_node, supply.battery_node]
         sizes = [len(part) for part in nodes]
@@ -49,7 +51,10 @@ class Elements(NamedTuple):
 
 
 class Topology:
-    """One state of the circuits. Limit 2c is circuit c's most, and 2c + 1 its least, negated."""
+    """One state of the circuits, factorised.
+
+    Limit 2c is the upper limit of circuit c's flow, and limit 2c + 1 the lower one, negated.
+    """
 
     def __init__(self, network: DCNetwork, up: np.ndarray, island: np.ndarray) -> None:
         self.network, self.up, self.island = network, up, island
@@ -58,20 +63,27 @@ class Topology:
         self.is_solvable = not np.isnan(self.factors).any()
 
     def loading_mw(self, injections_mw: np.ndarray) -> np.ndarray:
-        """The flow against each limit."""
+        """Find the flow in the direction of each limit."""
         flows = flows_mw(self.network, self.up, self.factors, injections_mw)
         return np.column_stack([flows, -flows]).ravel()
 
-    def shares(self, limits: np.ndarray) -> np.ndarray:
-        """By limit and node, the share of an injection that flows against it."""
-        shares = flow_shares(self.network, self.factors, limits // 2)
-        return shares * (1 - 2 * (limits % 2))[:, None]
+    def ptdf(self, limits: np.ndarray) -> np.ndarray:
+        """Find, by limit and node, the share of an injection that flows in that direction."""
+        rows = ptdf_rows(self.network, self.factors, limits // 2)
+        rows *= (1 - 2 * (limits % 2))[:, None]
+        return rows
 
 
 class Step:
-    """A `base` dispatch of the open islands that have any power, and the `power` last found.
+    """One step of the open islands that have any power. Arrays of power are by element.
 
-    Move e raises element e from its base, and the move one count of elements later lowers it.
+    Attributes:
+        most: Each element's upper bound.
+        base: The dispatch from which moves start. Move e raises element e, and move e plus the
+            count of elements lowers it.
+        power: The last solution, whose flow against each limit is `loading`.
+        limits: The flow limits that are rows of the master.
+        price: The dual price of power at each node, and `forming_price` that of the island rule.
     """
 
     def __init__(
@@ -99,29 +111,34 @@ class Step:
         has_power = self.by_island(self.most * (elements.sign > 0)) > 0
         self.is_solved = is_open & has_power[topology.island]
         self.most *= self.is_solved[elements.node]
-        self.allowance = np.bincount(topology.island, dispatch.allowance[number], len(is_open))
+        allowance = np.where(self.is_solved, dispatch.allowance[number], 0.0)
+        self.allowance = np.bincount(topology.island, allowance, len(is_open))
         self._is_watched = (self.is_solved[topology.network.ends[:, 0]] & topology.up).repeat(2)
         self.limits = np.zeros(0, int)
         self.price, self.forming_price = np.zeros((2, len(is_open)))
         self.base = self.power = self.loading = np.zeros(0)
 
     def by_island(self, values: np.ndarray, part: slice = slice(None)) -> np.ndarray:
-        """The sum over some elements, at each island's lowest node."""
+        """Add up some elements' values, at each island's lowest node."""
         return np.bincount(self.root[part], values[part], len(self.topology.island))
 
-    def most_alone(self, stored: np.ndarray, capacity: np.ndarray) -> np.ndarray:
-        """`most`, with each battery held to what its energy allows if no other step counts."""
-        elements, most = self.elements, self.most.copy()
-        giving, taking = self.most[elements.discharge], self.most[elements.charge]
-        efficiency, room = -elements.draw[elements.charge], (capacity - stored).clip(min=0)
-        most[elements.discharge] = np.minimum(giving, stored.clip(min=0))
-        # A full battery can still take what it loses by charging and giving at once.
-        taking = np.minimum(taking, (room + giving) / efficiency)
-        most[elements.charge] = taking - (efficiency * taking - room).clip(min=0)
-        return most
+    def differs_only_in_batteries(self, other: "Step") -> bool:
+        """Say whether the two steps pose the same problem, but for the sizes of batteries."""
+        others = slice(self.elements.discharge.start)
+        return (
+            self.topology is other.topology
+            and self.share == other.share
+            and np.array_equal(self.is_solved, other.is_solved)
+            and np.array_equal(self.most[others], other.most[others])
+            and np.array_equal(self.allowance, other.allowance)
+        )
 
     def start_from(self, other: "Step | None") -> None:
-        """Take as a base the shares of a solved step with idle batteries, or else equal ones."""
+        """Choose the base, in which batteries are idle.
+
+        Each element runs at the same share of its bound as in `other`, a solved step, whose nearly
+        binding limits and prices are kept too. Without one, each island's elements share equally.
+        """
         elements = self.elements
         is_source = (elements.sign > 0) & (elements.draw == 0)
         demand = self.by_island(self.most, elements.served)
@@ -134,45 +151,46 @@ class Step:
             is_near = other.loading >= _NEAR_SHARE * other.share * other.topology.limits_mw
             self.limits = other.limits[(is_near & self._is_watched)[other.limits]]
             self.price, self.forming_price = other.price, other.forming_price
-        self.base = shares * self.most
+        self.base = shares * self.most * (elements.draw == 0)
         self.redispatch(self.base)
 
     def redispatch(self, power: np.ndarray) -> None:
-        """Take another dispatch, and find its flows."""
+        """Take another solution, and find its flows."""
         if not np.array_equal(power, self.power):
             elements, self.power = self.elements, power
             injections = np.bincount(elements.node, elements.sign * power, len(self.price))
             self.loading = self.share * self.topology.loading_mw(injections / self.share)
 
-    def broken_limits(self) -> np.ndarray:
-        """The limits that the dispatch breaks most, of those not yet taken on."""
+    def violated_limits(self) -> np.ndarray:
+        """Separate lazy constraints: the most violated limits that the master does not have."""
         excess = self.loading - self.share * self.topology.limits_mw
         excess[self.limits] = 0.0
         broken = np.flatnonzero((excess > TOLERANCE) & self._is_watched)
         return broken[np.argsort(-excess[broken] / self.loading[broken], kind="stable")[:_LIMITS]]
 
     def room(self) -> np.ndarray:
-        """How far each move can go."""
+        """Give each move's upper bound."""
         return np.concatenate([self.most - self.base, self.base])
 
     def best_moves(self, cost: np.ndarray, taken: np.ndarray, below: float) -> np.ndarray:
-        """Each island's cheapest moves each way, of those that cost `below` at the last prices.
+        """Price the moves not yet `taken`, and return the best whose reduced cost is `below`.
 
-        A battery's moves are many and mostly idle, so they come only if they pay, and then all.
+        Each island gets its best few in each direction. A battery's moves are many and mostly
+        idle, so they enter only at a negative reduced cost, and then all at once.
         """
         elements, room = self.elements, self.room()
-        net_cost = cost - elements.sign * self.price[elements.node]
-        net_cost[elements.following] += self.forming_price[elements.node[elements.following]]
-        net_cost = np.concatenate([net_cost, -net_cost])
-        net_cost[taken] = net_cost[room <= 1e-9] = np.inf
-        of_batteries = net_cost[elements.discharge.start : len(cost)]
+        reduced = cost - elements.sign * self.price[elements.node]
+        reduced[elements.following] += self.forming_price[elements.node[elements.following]]
+        reduced = np.concatenate([reduced, -reduced])
+        reduced[taken] = reduced[room <= 1e-9] = np.inf
+        of_batteries = reduced[elements.discharge.start : len(cost)]
         paying = elements.discharge.start + np.flatnonzero(of_batteries < -TOLERANCE)
         of_batteries[:] = np.inf
-        moves = np.flatnonzero(net_cost < below)
+        moves = np.flatnonzero(reduced < below)
         if len(moves) > _MOVES:
             lowers, element = np.divmod(moves, len(cost))
             group = 2 * self.root[element] + (lowers == (elements.sign[element] > 0))
-            order = np.lexsort((-room[moves], net_cost[moves].round(6), group))
+            order = np.lexsort((-room[moves], reduced[moves].round(6), group))
             rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
             moves = moves[order[rank < _MOVES + len(self.limits)]]
         return np.concatenate([moves, paying])

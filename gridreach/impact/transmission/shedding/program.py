@@ -1,4 +1,7 @@
-"""The linear program of some steps of an event, kept warm while only its bounds change."""
+"""The full linear program of an event: a multi-period DC optimal power flow with load shedding.
+
+Events and plans change only its bounds, so one program is warm-started from each to the next.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -14,78 +17,87 @@ from gridreach.solver import Program, SolverOptions
 SHED_COST = 1000.0
 # Ties go to the larger load and the later step, at a price that changes the total by this share.
 _TIE_SHARE = 1e-6
+# The variables of one step, in the order of its columns.
+_VARIABLES = (
+    *("served", "firm", "following", "angle", "flow", "slack"),
+    *("discharge", "charge", "stored", "allowance", "lent"),
+)
 
 
 def served_worth(supply: Supply, steps: int) -> np.ndarray:
-    """By step and load, the weight of one MW, with its ties broken."""
+    """Give the weight of one MW served, by step and load, with its ties broken."""
     rank = np.argsort(np.argsort(-supply.load_mw, kind="stable")) / max(len(supply.load_mw), 1)
     ties = _TIE_SHARE * (rank + np.linspace(1, 0, steps)[:, None] * (steps > 1))
     return supply.load_weight * (1 + ties)
 
 
-class EventProgram:
-    """The least weighted load shed over `steps`, under DC flows, in MW-steps.
+def constraint_matrix(
+    network: DCNetwork, supply: Supply, steps: int, forming: bool
+) -> tuple[sparse.csr_array, dict[str, slice]]:
+    """Write the equations of docs/events.md as `matrix @ x = 0`. All data of an event are bounds.
 
-    A lost circuit carries nothing, and its slack frees the angles at its ends. With `forming`,
-    the island rule is a second flow, of allowance, along the circuits that stand.
+    A lost circuit's flow is fixed at zero, and its `slack` frees the angles at its ends. With
+    `forming`, the island rule is a second network flow: nodes lend their allowance for PV along the
+    circuits that stand, so the rule holds for whatever islands those make.
+
+    Returns:
+        The matrix, and the place of each variable among one step's columns. The last columns,
+        after all steps, are the batteries' energy at the start.
     """
+    nodes, circuits, batteries = len(network.place), len(network.ends), len(supply.battery_node)
+
+    def at(places: np.ndarray) -> sparse.csr_array:
+        entries = np.ones(len(places)), (places, np.arange(len(places)))
+        return sparse.csr_array(entries, shape=(nodes, len(places)))
+
+    leaving = at(network.ends[:, 0]) - at(network.ends[:, 1])
+    by_node, by_circuit, by_battery = (sparse.eye_array(n) for n in (nodes, circuits, batteries))
+    scale = np.median(np.abs(network.susceptance)) if circuits else 1.0
+    power_balance = {
+        "served": -at(supply.load_node),
+        "firm": by_node,
+        "following": by_node,
+        "flow": -leaving,
+        "discharge": at(supply.battery_node),
+        "charge": -at(supply.battery_node),
+    }
+    dc_flow = {
+        "angle": -leaving.T * (network.susceptance / scale)[:, None],
+        "flow": by_circuit,
+        "slack": by_circuit,
+    }
+    state_of_charge = {  # less what was stored before, which is added below
+        "stored": by_battery,
+        "discharge": by_battery,
+        "charge": -supply.round_trip * by_battery,
+    }
+    island_rule = {"following": -by_node, "allowance": by_node, "lent": -leaving}
+    equations = [power_balance, dc_flow, state_of_charge, *[island_rule] * forming]
+
+    widths = {name: block.shape[1] for terms in equations for name, block in terms.items()}
+    names = [name for name in _VARIABLES if name in widths]
+    edges = np.cumsum([0, *map(widths.__getitem__, names)]).tolist()
+    places = dict(zip(names, map(slice, edges, edges[1:]), strict=True))
+    step = sparse.block_array([[*map(terms.get, names)] for terms in equations], format="csr")
+    stored_before = -sparse.eye_array(step.shape[0], batteries, k=-nodes - circuits)
+    previous = stored_before @ sparse.eye_array(batteries, edges[-1], k=places["stored"].start)
+    body = sparse.kron(sparse.eye_array(steps), step)
+    body += sparse.kron(sparse.eye_array(steps, k=-1), previous)
+    matrix = sparse.hstack([body, sparse.kron(sparse.eye_array(steps, 1), stored_before)], "csr")
+    matrix.eliminate_zeros()
+    return matrix, places
+
+
+class EventProgram:
+    """The least weighted load shed over `steps`, in MW-steps, with every angle and flow."""
 
     def __init__(
         self, network: DCNetwork, supply: Supply, steps: int, forming: bool, solver: SolverOptions
     ) -> None:
         self._network, self._steps, self._forming = network, steps, forming
-        nodes, circuits, batteries = len(network.place), len(network.ends), len(supply.battery_node)
-
-        def at(places: np.ndarray) -> sparse.csr_array:
-            entries = np.ones(len(places)), (places, np.arange(len(places)))
-            return sparse.csr_array(entries, shape=(nodes, len(places)))
-
-        leaving, by_battery = (
-            at(network.ends[:, 0]) - at(network.ends[:, 1]),
-            at(supply.battery_node),
-        )
-        by_node, by_circuit, own = (sparse.eye_array(n) for n in (nodes, circuits, batteries))
-        scale = np.median(np.abs(network.susceptance)) if circuits else 1.0
-        drop = -leaving.T * (network.susceptance / scale)[:, None]
-        # Rows: the balance of nodes, the flow of circuits, the energy of batteries, allowance.
-        columns = {
-            "served": [-at(supply.load_node), None, None, None],
-            "firm": [by_node, None, None, None],
-            "following": [by_node, None, None, -by_node],
-            "angle": [None, drop, None, None],
-            "flow": [-leaving, by_circuit, None, None],
-            "slack": [None, by_circuit, None, None],
-            "discharge": [by_battery, None, own, None],
-            "charge": [-by_battery, None, -supply.round_trip * own, None],
-            "stored": [None, None, own, None],
-        }
-        if forming:
-            columns |= {
-                "allowance": [None, None, None, by_node],
-                "lent": [None, None, None, -leaving],
-            }
-        widths = [
-            next(one for one in blocks if one is not None).shape[1] for blocks in columns.values()
-        ]
-        edges = np.cumsum([0, *widths]).tolist()
-        self._at = {name: slice(*edges[n : n + 2]) for n, name in enumerate(columns)}
-        step = sparse.block_array(
-            list(zip(*columns.values(), strict=True))[: 3 + forming], format="csr"
-        )
-        rows, stored = (
-            nodes + circuits + np.arange(batteries),
-            np.arange(edges[-1])[self._at["stored"]],
-        )
-        before = sparse.csr_array((-np.ones(batteries), (rows, stored)), shape=step.shape)
-        body = sparse.kron(sparse.eye_array(steps), step) + sparse.kron(
-            sparse.eye_array(steps, k=-1), before
-        )
-        first = sparse.csr_array(
-            (-np.ones(batteries), (rows, np.arange(batteries))), shape=(body.shape[0], batteries)
-        )
-        matrix = sparse.csr_array(sparse.hstack([body, first]))
-        matrix.eliminate_zeros()
-        self._program, self._width = Program(solver), edges[-1]
+        matrix, self._at = constraint_matrix(network, supply, steps, forming)
+        batteries = len(supply.battery_node)
+        self._program, self._width = Program(solver), (matrix.shape[1] - batteries) // steps
         self._program.set_columns(np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1]))
         cost = np.zeros((steps, self._width))
         cost[:, self._at["served"]] = -SHED_COST * served_worth(supply, steps)
@@ -100,7 +112,7 @@ class EventProgram:
         steps: slice,
         is_open: np.ndarray,
     ) -> None:
-        """Put the best dispatch of the nodes that are open into the dispatch."""
+        """Write the optimal shed of the open nodes into `dispatch`."""
         try:
             values = self._solve(
                 dispatch, supply, circuits_up, steps, is_open, self._network.shift_mw
@@ -118,7 +130,7 @@ class EventProgram:
             adopt(dispatch, supply, step, is_open, shed)
 
     def price(self, dispatch: EventDispatch, steps: slice, is_open: np.ndarray) -> None:
-        """Put the prices of the last solve into the dispatch."""
+        """Write the last solve's dual prices into `dispatch`."""
         count, nodes = steps.stop - steps.start, len(is_open)
         prices = self._program.row_prices().reshape(self._steps, -1)[:count] / SHED_COST
         dispatch.price[steps, is_open] = prices[:, :nodes][:, is_open]
@@ -134,7 +146,7 @@ class EventProgram:
         is_open: np.ndarray,
         shift_mw: np.ndarray,
     ) -> np.ndarray:
-        """Settled nodes, and steps past the last, have nothing, which any basis meets."""
+        """Set the bounds and solve. Settled nodes, and steps past the last, are fixed at zero."""
         network, at, share = self._network, self._at, dispatch.step_share[steps, None]
         bounds = np.zeros((2, self._steps * self._width + len(supply.battery_node)))
         by_step = bounds[:, : self._steps * self._width].reshape(2, self._steps, self._width)

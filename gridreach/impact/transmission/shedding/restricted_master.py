@@ -1,4 +1,10 @@
-"""The linear program over the moves of some steps, which gains rows and columns in rounds."""
+"""The restricted master problem of column generation, over one step of an event or several.
+
+It starts with each island's balance and island rule, and any batteries' state of charge. Each
+round adds the flow limits that are violated and the moves that have a negative reduced cost. A row
+that the base dispatch violates gets an artificial variable at a high penalty (the big-M method),
+so that the master is always feasible.
+"""
 
 from collections.abc import Sequence
 
@@ -13,21 +19,21 @@ from gridreach.solver import Program, SolverOptions
 
 # Above this cost of the dearest load, rounding in dense rows would stall the solver.
 _MOST_COST = 1e6
-# A row that the base breaks may be missed at this many times that cost. While it still is in the
-# end, the cost is raised by as much again, a few times.
-_MISS_FACTOR, _RAISES = 20.0, 4
-_MISSED_MW, _LEAST_SHARE = 1e-6, 1e-9
+# An artificial variable costs this many times as much. While one is still in use at the optimum,
+# the penalty is raised by the same factor, a few times.
+_PENALTY_FACTOR, _RAISES = 20.0, 4
+_VIOLATION_MW, _LEAST_PTDF = 1e-6, 1e-9
 # The values, rows and columns of part of a matrix.
 _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def shed_cost(supply: Supply) -> float:
-    """Of one MW of the cheapest load. The prices of steps are in the same unit."""
+    """Give the cost of shedding one MW of the cheapest load. A step's prices are in this unit."""
     return float(np.clip(_MOST_COST / supply.load_weight.max(), 1.0, SHED_COST))
 
 
 class _Block:
-    """Where a step's rows and columns are in the program. -1 stands for no row.
+    """Where a step's rows and columns are in the master. -1 stands for no row.
 
     Rows of balance and of the island rule are by node, and those of stored energy by element.
     """
@@ -37,20 +43,20 @@ class _Block:
         self.balance_row, self.forming_row = np.full((2, len(step.price)), -1)
         self.energy_row = np.full(len(cost), -1)
         self.limit_rows, self.moves, self.columns = np.zeros((3, 0), int)
-        self.shares = np.zeros((0, len(step.price)))
+        self.ptdf = np.zeros((0, len(step.price)))
 
     def flow_entries(
-        self, shares: np.ndarray, rows: np.ndarray, moves: np.ndarray, columns: np.ndarray
+        self, ptdf: np.ndarray, rows: np.ndarray, moves: np.ndarray, columns: np.ndarray
     ) -> _Entries:
-        """What moves add to the flows against some limits."""
+        """Give the coefficients of some moves in the rows of some flow limits."""
         elements = self.step.elements
         lowers, element = np.divmod(moves, len(self.cost))
-        values = shares[:, elements.node[element]] * (elements.sign[element] * (1 - 2 * lowers))
-        row, column = np.nonzero(np.abs(values) > _LEAST_SHARE)
+        values = ptdf[:, elements.node[element]] * (elements.sign[element] * (1 - 2 * lowers))
+        row, column = np.nonzero(np.abs(values) > _LEAST_PTDF)
         return values[row, column], rows[row], columns[column]
 
     def other_entries(self, moves: np.ndarray, columns: np.ndarray) -> _Entries:
-        """What moves add to balance, to the island rule and to the energy drawn."""
+        """Give their coefficients in the balance, the island rule and the state of charge."""
         elements, following = self.step.elements, self.step.elements.following
         lowers, element = np.divmod(moves, len(self.cost))
         is_following = (following.start <= element) & (element < following.stop)
@@ -60,38 +66,105 @@ class _Block:
         kind, column = np.nonzero((rows >= 0) & (values != 0))
         return values[kind, column], rows[kind, column], columns[column]
 
-    def read(self, values: np.ndarray, prices: np.ndarray) -> None:
-        """Give the step a solution. `prices` ends in a zero, for no row."""
+    def read(self, values: np.ndarray, duals: np.ndarray) -> None:
+        """Give the step its dispatch and nodal prices. `duals` ends in a zero, for no row."""
         step, island = self.step, self.step.topology.island
         moved = np.zeros((2, len(self.cost)))
         moved.ravel()[self.moves] = values[self.columns]
         step.redispatch(step.base + moved[0] - moved[1])
-        by_limits = np.einsum("l,ln->n", prices[self.limit_rows], self.shares)
-        step.price = prices[self.balance_row[island]] + by_limits
-        step.forming_price = (-prices[self.forming_row[island]]).clip(min=0)
+        congestion = np.einsum("l,ln->n", duals[self.limit_rows], self.ptdf)
+        step.price = duals[self.balance_row[island]] + congestion
+        step.forming_price = (-duals[self.forming_row[island]]).clip(min=0)
 
-    def best_moves(self, prices: np.ndarray, below: float) -> np.ndarray:
-        """Of those not yet taken on. A battery with no row of energy stays idle."""
+    def best_moves(self, duals: np.ndarray, below: float) -> np.ndarray:
+        """Price the moves not yet in the master. A battery with no state of charge stays idle."""
         draw = self.step.elements.draw
-        cost = self.cost - draw * prices[self.energy_row]
+        cost = self.cost - draw * duals[self.energy_row]
         cost[(draw != 0) & (self.energy_row < 0)] = np.nan
         return self.step.best_moves(cost, self.moves, below)
 
 
 class RestrictedMaster:
-    """Its optimum is that of the whole grid once no limit is broken and no move would pay."""
+    """The least weighted shed of some steps, over the moves and flow limits generated so far.
 
-    def __init__(self, steps: Sequence[Step], supply: Supply, solver: SolverOptions) -> None:
+    Args:
+        steps: Consecutive steps, each with its base dispatch. They receive the solution.
+        supply: The loads' weights.
+        solver: The solver of each round.
+        energy: What each battery has stored at the start, and its capacity, in MW-steps. Without
+            it, batteries stay idle.
+    """
+
+    def __init__(
+        self,
+        steps: Sequence[Step],
+        supply: Supply,
+        solver: SolverOptions,
+        energy: tuple[np.ndarray, np.ndarray] | None,
+    ) -> None:
         self._program, self._rows, self._columns = Program(solver, is_lean=True), 0, 0
-        self._miss_cost = _MISS_FACTOR * shed_cost(supply) * supply.load_weight.max()
+        self._penalty = _PENALTY_FACTOR * shed_cost(supply) * supply.load_weight.max()
         self._raises = 0
-        self._miss_columns: dict[int, int] = {}
-        elements, costs = steps[0].elements, np.zeros((len(steps), len(steps[0].most)))
-        costs[:, elements.served] = -shed_cost(supply) * served_worth(supply, len(steps))
+        self._artificials: dict[int, int] = {}  # the column of each row that has one
+        self._stored_columns: slice | None = None
+        costs = np.zeros((len(steps), len(steps[0].most)))
+        costs[:, steps[0].elements.served] = -shed_cost(supply) * served_worth(supply, len(steps))
         self._blocks = [_Block(step, cost) for step, cost in zip(steps, costs, strict=True)]
+        self._add_balance_and_island_rule()
+        if energy:
+            self._add_state_of_charge(*energy)
+        moves = [block.best_moves(np.zeros(self._rows + 1), np.inf) for block in self._blocks]
+        limits = [np.concatenate([step.limits, step.violated_limits()]) for step in steps]
+        for step in steps:
+            step.limits = np.zeros(0, int)
+        self._add_limits(limits)
+        self._add_moves(moves)
+
+    @property
+    def steps(self) -> list[Step]:
+        """The steps that receive the solution."""
+        return [block.step for block in self._blocks]
+
+    def solve(self) -> bool:
+        """Generate rows and columns until none is lacking. Say whether that reached an optimum."""
+        while True:
+            try:
+                if self._program.solve().status != "optimal":
+                    return False
+            except SolveError:
+                return False
+            values, duals = self._program.values, np.append(self._program.row_prices(), 0.0)
+            for block in self._blocks:
+                block.read(values, duals)
+            limits = [block.step.violated_limits() for block in self._blocks]
+            moves = [block.best_moves(duals, -TOLERANCE) for block in self._blocks]
+            if any(map(len, limits + moves)):
+                self._add_limits(limits)
+                self._add_moves(moves)
+            elif (np.abs(duals[list(self._artificials)]) < self._penalty / 2).all():
+                return True
+            elif not self._drive_out_artificials():
+                return False
+
+    def resize_batteries(self, step: Step, stored: np.ndarray, capacity: np.ndarray) -> bool:
+        """Take on another single step, if it differs only in its batteries. Say whether it did."""
+        block, last = self._blocks[0], self._blocks[0].step
+        if self._stored_columns is None or not step.differs_only_in_batteries(last):
+            return False
+        block.step, step.base, step.limits = step, last.base, last.limits
+        step.power, step.loading = last.power, last.loading
+        lower, upper, _, _ = self._program.columns()
+        upper[block.columns] = step.room()[block.moves]
+        lower[self._stored_columns], upper[self._stored_columns] = -stored, capacity - stored
+        self._program.set_columns(lower, upper)
+        return True
+
+    def _add_balance_and_island_rule(self) -> None:
+        """Each island's injections add up to zero, and its followers stay within its allowance."""
         lower, upper = [], []
-        for block, step in zip(self._blocks, steps, strict=True):
-            roots = np.flatnonzero(step.by_island(step.most))
+        for block in self._blocks:
+            step, elements = block.step, block.step.elements
+            roots = np.unique(step.topology.island[step.is_solved])
             held = np.flatnonzero(step.by_island(step.most, elements.following) > step.allowance)
             block.balance_row[roots] = self._new_rows(len(roots))
             block.forming_row[held] = self._new_rows(len(held))
@@ -100,82 +173,65 @@ class RestrictedMaster:
             upper += [lack, (step.allowance - step.by_island(step.base, elements.following))[held]]
         self._add_rows([], np.concatenate(lower), np.concatenate(upper))
 
-    def add_batteries(self, stored: np.ndarray, capacity: np.ndarray) -> None:
-        """Let batteries move. A column holds what each has gained by the end of each step."""
+    def _add_state_of_charge(self, stored: np.ndarray, capacity: np.ndarray) -> None:
+        """gained[t] - gained[t - 1] + draw @ moves[t] = 0, with 0 <= stored + gained <= capacity.
+
+        A single step has a row for every battery, built or not, so that it can be resized.
+        """
         elements, count = self._blocks[0].step.elements, len(self._blocks)
-        most = np.max([block.step.most for block in self._blocks], axis=0)
-        used = np.flatnonzero(most[elements.discharge] + most[elements.charge])
+        most = np.max([step.most for step in self.steps], axis=0)
+        used = np.flatnonzero((most[elements.discharge] + most[elements.charge] > 0) | (count == 1))
         rows, columns = self._new_rows(count * len(used)), np.arange(count * len(used))
         self._add_rows([], *np.zeros((2, len(rows))))
         ones, later = np.ones(len(rows)), slice(len(used), None)
         gains = [(ones, rows, columns), (-ones[later], rows[later], columns[: -len(used)])]
         lower, upper = np.tile([-stored[used], (capacity - stored)[used]], count)
+        self._stored_columns = slice(self._columns, self._columns + len(columns))
         self._add_columns(gains, lower, upper, 0 * ones)
-        for block, own in zip(self._blocks, rows.reshape(count, -1), strict=True):
+        for block, own in zip(self._blocks, rows.reshape(count, len(used)), strict=True):
             block.energy_row[elements.discharge][used] = own
             block.energy_row[elements.charge][used] = own
 
-    def run(self) -> bool:
-        """Solve, and say whether the steps now hold an optimum."""
-        limits, prices = [], np.zeros(self._rows + 1)
-        moves = [block.best_moves(prices, np.inf) for block in self._blocks]
-        for block in self._blocks:
-            limits.append(np.concatenate([block.step.limits, block.step.broken_limits()]))
-            block.step.limits = np.zeros(0, int)
-        while True:
-            self._add_limits(limits)
-            self._add_moves(moves)
-            try:
-                if self._program.solve().status != "optimal":
-                    return False
-            except SolveError:
-                return False
-            values, prices = self._program.values, np.append(self._program.row_prices(), 0.0)
-            for block in self._blocks:
-                block.read(values, prices)
-            limits = [block.step.broken_limits() for block in self._blocks]
-            moves = [block.best_moves(prices, -TOLERANCE) for block in self._blocks]
-            if any(map(len, limits + moves)):
-                continue
-            if (np.abs(prices[list(self._miss_columns)]) < self._miss_cost / 2).all():
-                return True
-            if not self._tighten():
-                return False
+    def _drive_out_artificials(self) -> bool:
+        """Raise the penalty while any is in use, and else fix them, so that no dual is a penalty.
 
-    def _tighten(self) -> bool:
-        """Make misses dearer, or else end them: a row that is only just met keeps their price."""
-        columns, values = list(self._miss_columns.values()), self._program.values
+        Returns:
+            False once the penalty has been raised too often: the steps seem infeasible.
+        """
+        columns, values = list(self._artificials.values()), self._program.values
         lower, upper, _, cost = self._program.columns()
-        if (values[columns] > _MISSED_MW).any():
-            cost[columns] = self._miss_cost = _MISS_FACTOR * self._miss_cost
+        if (values[columns] > _VIOLATION_MW).any():
+            cost[columns] = self._penalty = _PENALTY_FACTOR * self._penalty
             self._raises += 1
         else:
             lower[columns] = upper[columns] = values[columns]
-            cost[columns], self._miss_columns = 0.0, {}
+            cost[columns], self._artificials = 0.0, {}
         self._program.set_columns(lower, upper)
         self._program.set_cost(cost)
         return self._raises <= _RAISES
 
     def _add_limits(self, by_block: list[np.ndarray]) -> None:
+        """Add lazy constraints: the moves' flows stay within what the base leaves of each limit."""
         entries, rooms, first = [], [], self._rows
         for block, limits in zip(self._blocks, by_block, strict=True):
             if len(limits):
                 step, rows = block.step, self._new_rows(len(limits))
-                shares, most = step.topology.shares(limits), step.topology.limits_mw[limits]
-                entries.append(block.flow_entries(shares, rows - first, block.moves, block.columns))
+                ptdf, most = step.topology.ptdf(limits), step.topology.limits_mw[limits]
+                entries.append(block.flow_entries(ptdf, rows - first, block.moves, block.columns))
                 rooms.append(step.share * most - block.base_loading[limits])
                 step.limits = np.concatenate([step.limits, limits])
                 block.limit_rows = np.concatenate([block.limit_rows, rows])
-                block.shares = np.concatenate([block.shares, shares])
+                block.ptdf = np.concatenate([block.ptdf, ptdf])
         if rooms:
             self._add_rows(entries, np.full(self._rows - first, -np.inf), np.concatenate(rooms))
 
     def _add_moves(self, by_block: list[np.ndarray]) -> None:
+        """Add a column for each move."""
         entries, rooms, costs, count = [], [], [], 0
         for block, moves in zip(self._blocks, by_block, strict=True):
             if len(moves):
                 columns, count = count + np.arange(len(moves)), count + len(moves)
-                entries.append(block.flow_entries(block.shares, block.limit_rows, moves, columns))
+                entries.append(block.flow_entries(block.ptdf, block.limit_rows, moves, columns))
                 entries.append(block.other_entries(moves, columns))
                 rooms.append(block.step.room()[moves])
                 costs.append(np.concatenate([block.cost, -block.cost])[moves])
@@ -189,17 +245,17 @@ class RestrictedMaster:
         return np.arange(self._rows - count, self._rows)
 
     def _add_rows(self, entries: list[_Entries], lower: np.ndarray, upper: np.ndarray) -> None:
-        """With a column for each row that the base breaks, so that no move at all is a solution."""
-        miss = np.clip(0.0, lower, upper)
-        noise = miss * (np.abs(miss) <= _MISSED_MW)
+        """Add rows, with an artificial variable for each that the base dispatch violates."""
+        violation = np.clip(0.0, lower, upper)
+        noise = violation * (np.abs(violation) <= _VIOLATION_MW)
         matrix = sparse.csr_array(_compressed(entries, 1, len(lower)), (len(lower), self._columns))
         first = self._program.add_rows(matrix, lower - noise, upper - noise).start
-        if count := len(missed := np.flatnonzero(miss != noise)):
+        if count := len(violated := np.flatnonzero(violation != noise)):
             columns = np.arange(count)
-            self._miss_columns.update(zip(first + missed, self._columns + columns, strict=True))
+            self._artificials.update(zip(first + violated, self._columns + columns, strict=True))
             self._add_columns(
-                [(np.sign(miss[missed]), first + missed, columns)],
-                *np.outer([0.0, np.inf, self._miss_cost], np.ones(count)),
+                [(np.sign(violation[violated]), first + violated, columns)],
+                *np.outer([0.0, np.inf, self._penalty], np.ones(count)),
             )
 
     def _add_columns(
@@ -211,7 +267,7 @@ class RestrictedMaster:
 
 
 def _compressed(entries: list[_Entries], by: int, count: int) -> _Entries:
-    """Entries by row (1) or column (2). SciPy's own conversion takes longer than a small solve."""
+    """Compress entries by row (1) or column (2). SciPy's own way takes longer than a solve."""
     none = np.zeros(0), np.zeros(0, int), np.zeros(0, int)
     parts = [np.concatenate(part) for part in zip(none, *entries, strict=True)]
     order = np.argsort(parts[by], kind="stable")

@@ -1,4 +1,4 @@
-"""The least load lost in events, over all their hours, under DC flows and ratings."""
+"""The least load shed in batches of events, and the choice of a method for each event."""
 
 import math
 from collections.abc import Sequence
@@ -21,16 +21,20 @@ from gridreach.solver import SolverOptions
 from gridreach.technologies.battery import Battery
 
 NOTICEABLE_MW = 1e-6
-# From this size on, it is quicker to grow a small program than to keep the whole one warm. Steps
-# that a battery joins count as a grid of up to this many times the size.
+# From this size on, column generation is quicker than the full program. Steps that a battery
+# couples count as a grid of up to this many times the size.
 _LARGE_NODES, _JOINED_FACTOR = 1000, 4
 
 
 class Shedding:
     """The one model of an event's loss, for plans that build at any of `sites`.
 
-    Compiled code settles most events, and warm linear programs the rest. With `values` of lost
-    load by bus, it is their cost that is least. `loads` has a row for each column of a loss.
+    Every event first gets a copper-plate dispatch, which settles it if the flows hold and a dual
+    bound proves it optimal. The islands and steps that are left *open* go to the full linear
+    program, or on a large grid to column generation.
+
+    With `values` of lost load by bus, it is their cost that is least. `loads` has a row for each
+    column of a loss.
     """
 
     def __init__(
@@ -44,10 +48,8 @@ class Shedding:
         critical_first: bool = True,
     ) -> None:
         self.sites, self.loads = sites, load_table(grid, clock, values, critical_first)
-        self._network, self._supply = (
-            dc_network(grid),
-            supply_of(grid, clock, self.loads, battery, sites),
-        )
+        self._network = dc_network(grid)
+        self._supply = supply_of(grid, clock, self.loads, battery, sites)
         self.site_nodes = grid.buses.node[sites].to_numpy()
         if solver.name == "auto":  # HiGHS is quicker on these, and threads need not take turns
             solver = solver.model_copy(update={"name": "highs"})
@@ -56,22 +58,25 @@ class Shedding:
         self._generation: ColumnGeneration | None = None
 
     def __getstate__(self) -> dict[str, object]:
-        """A copy has solvers of its own."""
+        """Leave the solvers out, so that a copy has its own."""
         return vars(self) | {"_programs": {}, "_generation": None}
 
     def fresh(self) -> "Shedding":
-        """A copy, so that one part of a study never depends on another."""
+        """Copy it without its warm starts, so that one part of a study never depends on another."""
         return copy(self)
 
     def sizes(self, plan: pd.DataFrame) -> np.ndarray:
-        """A plan as `losses` takes it."""
+        """Turn a plan into the array that `losses` takes, with a row for each site."""
         return plan[PLAN_COLUMNS].reindex(self.sites, fill_value=0.0).to_numpy(float)
 
     def losses(self, batch: Batch, plans: Sequence[np.ndarray]) -> list[Losses]:
-        """The loss under each plan. It is quickest if the first builds nothing."""
+        """Find the least loss under each plan. It is quickest if the first builds nothing."""
         is_unbuilt = not plans[0].any()
         supplies = [with_plan(self._supply, sizes, self._deliverable_share) for sizes in plans]
-        found = [self._screened(batch, supply, 0, True) for supply in supplies]
+        # Few events of a large grid pass the screen of flows, which `_settle` would only repeat.
+        found = [self._screened(batch, supply, 0, not self.is_large) for supply in supplies]
+        for losses in found:
+            losses.is_open[:] |= self.is_large
         # One event's plans are solved in a row, as they differ least.
         for event in np.flatnonzero(np.any([losses.is_open for losses in found], axis=0)).tolist():
             for number, (supply, losses) in enumerate(zip(supplies, found, strict=True)):
@@ -83,7 +88,7 @@ class Shedding:
         return found
 
     def measures(self, losses: Losses) -> dict[str, np.ndarray]:
-        """Each event's `unserved_mwh`, and the other measures that the buses' data allow."""
+        """Give each event's `unserved_mwh`, and the other measures that the buses' data allow."""
         loads = self.loads
         parts = {
             "critical_unserved_mwh": (losses.lost_mwh, loads.is_critical),
@@ -99,9 +104,10 @@ class Shedding:
     def subgradients(
         self, batch: Batch, sizes: np.ndarray, limits: bool = True, prices: bool = False
     ) -> Losses:
-        """A plan's loss by region, and the `worth` of each of its sizes: cuts that always hold.
+        """Find a plan's loss by region, and its subgradient in the plan's sizes, for Benders cuts.
 
-        Without `limits`, nothing is solved, and the loss is a lower bound.
+        The subgradient is minus `worth`. Without `limits` the ratings are relaxed, no program is
+        solved, and the loss is a lower bound. With `prices`, the nodal dual prices are kept too.
         """
         supply = with_plan(self._supply, sizes, self._deliverable_share)
         losses = self._screened(batch, supply, len(self.sites), limits, prices)
@@ -112,7 +118,7 @@ class Shedding:
 
     @property
     def is_large(self) -> bool:
-        """Whether its programs are grown, which holds the interpreter lock much of the time."""
+        """Whether it uses column generation, which holds the interpreter lock much of the time."""
         return len(self._network.place) >= _LARGE_NODES
 
     @property
@@ -125,13 +131,13 @@ class Shedding:
 
     @property
     def net_load_mw(self) -> np.ndarray:
-        """The same, less all that the grid's own sources can give."""
+        """The whole load at each row of the shapes, less all that the grid's sources can give."""
         supply = self._supply
         sizes_mw = np.bincount(supply.source_shape, supply.source_mw, supply.shapes.shape[1])
         return self.load_mw - supply.shapes @ sizes_mw
 
     def demand_mwh(self, batch: Batch) -> np.ndarray:
-        """The energy that all loads ask for, by event and step."""
+        """Give the energy that all loads ask for, by event and step."""
         load_mw, steps = self.load_mw, np.arange(_most_steps(batch))
         ends = (
             batch.step_ends[:, steps]
@@ -145,6 +151,7 @@ class Shedding:
     def _screened(
         self, batch: Batch, supply: Supply, sites: int, limits: bool, prices: bool = False
     ) -> Losses:
+        """Dispatch every event on a copper plate, with room for subgradients at some `sites`."""
         count, nodes = len(batch.start), len(self._network.place) if sites or prices else 0
         losses = Losses(
             np.zeros((count, len(self.loads))),
@@ -160,34 +167,33 @@ class Shedding:
         return losses
 
     def _settle(self, batch: Batch, supply: Supply, losses: Losses, event: int) -> None:
-        dispatch, hours = (
-            copper_plate_dispatch(self._network, supply, batch, event, True, False),
-            batch.step_hours[event],
-        )
+        """Solve what the copper-plate dispatch of one event leaves open, and record its loss."""
+        dispatch = copper_plate_dispatch(self._network, supply, batch, event, True, False)
+        hours, circuits_up = batch.step_hours[event], batch.circuits_up[event]
         if len(dispatch.island) > 1:
             record(dispatch, supply, hours, losses, event, False)
-        for steps, is_open in _pieces(dispatch, supply):
+        for steps, is_open in _subproblems(dispatch, supply):
             if len(is_open) * min(steps.stop - steps.start, _JOINED_FACTOR) >= _LARGE_NODES:
                 self._generation = self._generation or ColumnGeneration(
                     self._network, supply, self._solver
                 )
-                if self._generation.solve(
-                    dispatch, supply, batch.circuits_up[event], steps, is_open
-                ):
+                if self._generation.solve(dispatch, supply, circuits_up, steps, is_open):
                     continue
             forming = _rule_binds(dispatch, steps, is_open)
             key = _rounded_up(steps.stop - steps.start), forming
             if key not in self._programs:
                 self._programs[key] = EventProgram(self._network, supply, *key, self._solver)
-            self._programs[key].solve(dispatch, supply, batch.circuits_up[event], steps, is_open)
+            self._programs[key].solve(dispatch, supply, circuits_up, steps, is_open)
             if losses.region.size:
                 self._programs[key].price(dispatch, steps, is_open)
         record(dispatch, supply, hours, losses, event, True)
 
 
-def _pieces(dispatch: EventDispatch, supply: Supply) -> list[tuple[slice, np.ndarray]]:
-    """The steps and nodes to solve together. Only a battery joins one step to the next."""
+def _subproblems(dispatch: EventDispatch, supply: Supply) -> list[tuple[slice, np.ndarray]]:
+    """Split what is open into steps and nodes to solve together. Only batteries couple steps."""
     is_open = dispatch.is_open[dispatch.region]
+    if not is_open.any():
+        return []
     if len(dispatch.island) == 1:
         return [(slice(0, 1), is_open)]
     if not (dispatch.capacity * supply.discharge_mw)[is_open[supply.battery_node]].any():
@@ -199,7 +205,7 @@ def _pieces(dispatch: EventDispatch, supply: Supply) -> list[tuple[slice, np.nda
 
 
 def _rule_binds(dispatch: EventDispatch, steps: slice, is_open: np.ndarray) -> bool:
-    """Whether any open island has more PV than it can hold."""
+    """Say whether any open island has more PV than its grid-forming equipment can hold."""
     following = dispatch.following[steps] * is_open
     if not following.any():
         return False
@@ -209,7 +215,7 @@ def _rule_binds(dispatch: EventDispatch, steps: slice, is_open: np.ndarray) -> b
 
 
 def _rounded_up(steps: int) -> int:
-    """To 1, 2, 3, 4, 6, 8, 12 and so on, so that a few programs serve events of any length."""
+    """Round up to 1, 2, 3, 4, 6, 8, 12 and so on, so that a few programs serve every length."""
     power = 2 ** math.ceil(math.log2(steps))
     return 3 * power // 4 if steps <= 3 * power // 4 else power
 

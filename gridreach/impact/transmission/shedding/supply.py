@@ -10,7 +10,8 @@ from gridreach.grid.model import Grid
 from gridreach.impact.events.events import Clock
 from gridreach.technologies.battery import Battery
 
-# A former holds its island. A follower needs a former or a battery. A fixed injection is neither.
+# A grid-forming source holds its island. A grid-following one needs a former or a battery there.
+# A fixed injection is neither.
 FORMER, FIXED, FOLLOWER = range(3)
 NO_UNIT = -1
 _ALWAYS = "at any hour"  # no shape of a user's has spaces
@@ -49,7 +50,7 @@ class Supply(NamedTuple):
 def load_table(
     grid: Grid, clock: Clock, values: pd.Series | None, critical_first: bool
 ) -> pd.DataFrame:
-    """A row for each load: its `bus`, size, `shape`, `customers`, value and `weight`.
+    """List the loads, each with its `bus`, size, `shape`, `customers`, value and `weight`.
 
     `values` are those of lost load by bus. What a fixed injection draws is load at any hour.
     """
@@ -83,7 +84,7 @@ def load_table(
 def supply_of(
     grid: Grid, clock: Clock, loads: pd.DataFrame, battery: Battery, sites: pd.Index
 ) -> Supply:
-    """The grid's own equipment, and room for a plan at each of `sites`."""
+    """Gather the grid's own equipment, with a battery and PV of no size at each of `sites`."""
     shapes, nodes = clock.shapes.assign(**{_ALWAYS: 1.0}), grid.buses.node
     units = grid.running_units.assign(number=range(len(grid.running_units)))
     sun = grid.buses.pv_shape.where(grid.buses.pv_shape.isin(shapes.columns), "pv")
@@ -132,7 +133,7 @@ def supply_of(
 
 
 def with_plan(supply: Supply, sizes: np.ndarray, deliverable_share: float) -> Supply:
-    """`sizes` has a row for each site, and the columns of a plan."""
+    """Build a plan at the sites. `sizes` has a row for each, and the columns of a plan."""
 
     def built(values: np.ndarray, new: np.ndarray) -> np.ndarray:
         return np.concatenate([values[: len(values) - len(new)], new])
