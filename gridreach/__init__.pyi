@@ -1,6 +1,6 @@
 # The public interface. Later releases keep every name here; docs/api.md lists them.
 from .cases.api import check, read_case, run
-from .cases.computations import black_start, reachability
+from .cases.computations import LoadShed, black_start, least_load_shed, reachability
 from .cases.inputs.drawn_damage import HazardDraw
 from .cases.inputs.events import Conditions, Events
 from .cases.inputs.plans import Plan
@@ -106,6 +106,7 @@ __all__ = [
     "InputError",
     "IslandBattery",
     "LifeCycle",
+    "LoadShed",
     "MatrixPart",
     "Measurements",
     "MobileTimetable",
@@ -159,6 +160,7 @@ __all__ = [
     "black_start",
     "check",
     "cluster_days",
+    "least_load_shed",
     "load",
     "reachability",
     "read_case",

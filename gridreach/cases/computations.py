@@ -1,20 +1,30 @@
 """Computations on their own, for Python: each reads what it is given, and then computes."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from gridreach.cases.inputs.events import Events, reach_damage
+from gridreach.cases.inputs.events import (
+    Conditions,
+    Events,
+    check_length,
+    lost_load_values,
+    reach_damage,
+    read_clock,
+)
 from gridreach.cases.inputs.hazards import read_exposure
 from gridreach.errors import InputError
 from gridreach.grid.analysis.reach import Reach
 from gridreach.grid.damage import Damage
 from gridreach.grid.data_tables import read_units
-from gridreach.grid.plans import read_plan
+from gridreach.grid.plans import builds_pv, read_plan
 from gridreach.grid.readers import is_network, read_network
+from gridreach.impact.transmission.evaluator import PlanComparison
 from gridreach.impact.transmission.hazard_reach import reach_under
+from gridreach.impact.transmission.stress import under_contingencies
 from gridreach.parallel import on_cores
 from gridreach.restoration.black_start.energising import EnergiseMinutes
 from gridreach.restoration.black_start.order import (
@@ -28,6 +38,69 @@ from gridreach.tables import TableSource
 from gridreach.technologies.battery import Battery
 
 
+@dataclass(frozen=True)
+class LoadShed:
+    """The load that a damaged grid cannot serve, from `least_load_shed`.
+
+    Attributes:
+        unserved_mwh: The energy that is shed over the whole event.
+        by_bus_mwh: The same for every bus, as a Series under the network's own labels.
+    """
+
+    unserved_mwh: float
+    by_bus_mwh: pd.Series
+
+
+def least_load_shed(
+    network: Any,
+    damage: Damage | None = None,
+    *,
+    plan: TableSource | None = None,
+    battery: Battery | None = None,
+    conditions: Conditions | None = None,
+    solver: SolverOptions | str = "auto",
+) -> LoadShed:
+    """Find the least load that a damaged grid must shed, by DC optimal power flow.
+
+    This is one named contingency of a stress test. Units are dispatched freely within their
+    sizes, batteries within their energy, and flows within their ratings, in every island.
+
+    Args:
+        network: Anything that `read_network` takes.
+        damage: The units, branches and circuits that are out throughout, as a `Damage` or a
+            mapping of its keys. By default nothing is.
+        plan: Batteries and PV to add: a table with `bus`, and any of `battery_mw`, `battery_mwh`
+            and `pv_mw`.
+        battery: The efficiency of all batteries, and their limits on the state of charge.
+        conditions: The load, the sun and the duration, as `Conditions` or a mapping of its keys.
+            The defaults are those of any event: two hours at 0.75 of the network's load. With a
+            series of load, the event starts when the most energy is wanted.
+        solver: The solver's name, or its options.
+
+    Returns:
+        The unserved energy in MWh, in total and by bus.
+
+    Raises:
+        InputError: If an argument is invalid, or names an element that the network lacks.
+        SolveError: If the solver fails.
+    """
+    grid, damage = read_network(network), Damage.of(damage)
+    damage.survivors(grid, "damage")  # refuses an unknown label under the argument's own name
+    plans, battery = {"plan": read_plan(grid, plan)}, Battery.of(battery)
+    clock = read_clock(Conditions.of(conditions), grid, {}, battery, builds_pv(plans))
+    if not clock.is_frozen:
+        check_length(clock, grid)
+    values = lost_load_values(None, grid)
+    comparison = PlanComparison(grid, plans, battery, clock, SolverOptions.of(solver), values)
+    with on_cores(1):
+        tables = under_contingencies(comparison, {"damage": damage})
+    by_bus_mwh = tables["contingency_buses"].set_index("bus").unserved_mwh
+    return LoadShed(
+        float(tables["contingencies"].unserved_mwh.item()),
+        by_bus_mwh.reindex(grid.buses.index, fill_value=0.0),
+    )
+
+
 def reachability(
     network: Any,
     events: Events | None = None,
@@ -38,9 +111,21 @@ def reachability(
 ) -> Reach:
     """Sample events and measure the share of load, and of units, that each bus stays joined to.
 
-    `network` is anything that `read_network` takes.
-    `priority_mwh` weights the units, as `black_start(...).priority_mwh`; without it, unit reach is
-    NaN. `matrix_buses` are the rows of the bus-to-bus matrix to count, or None for all.
+    Args:
+        network: Anything that `read_network` takes.
+        events: The damage to sample: levels of branch availability, or a hazard. The default is
+            10,000 samples at each of the siting paper's 18 levels.
+        priority_mwh: Each unit's weight in MWh, such as `black_start(...).priority_mwh`. Without
+            it, unit reach is NaN.
+        matrix_buses: The buses whose chance of reaching each other bus is counted too, or None
+            for all. By default none is.
+        jobs: The most cores to use; all of them if left out.
+
+    Returns:
+        Each bus's reach as shares from 0 to 1, by level and on average, with standard errors.
+
+    Raises:
+        InputError: If an argument is invalid, or names an element that the network lacks.
     """
     grid, keys = read_network(network), Events.of(events)
     damage = reach_damage(keys, grid, read_exposure(keys, grid, None))
@@ -61,11 +146,32 @@ def black_start(
     energise_minutes: EnergiseMinutes = None,
     jobs: int | None = None,
 ) -> StartUp:
-    """Start as many units as their deadlines allow, and then pick up the most energy.
+    """Order the start of units after a blackout, by mixed-integer programming.
 
-    `units` is a network with start-up data, or a table of units. `priorities` costs one more solve
-    for each kind of unit. The other arguments need a grid: a `plan`, whose batteries start full
-    and whose PV gives `pv_share` of its rating, cranks units too.
+    It starts as many units as their deadlines allow, and then picks up the most energy.
+
+    Args:
+        units: A network with start-up data, as `read_network` takes it, or a table of units.
+        timing: The horizon and the step, in minutes.
+        solver: The solver's name, or its options.
+        priorities: Whether to find the energy that is lost without each unit. That costs one more
+            solve for each kind of unit.
+        plan: Batteries and PV that crank units too: a table with `bus`, and any of `battery_mw`,
+            `battery_mwh` and `pv_mw`. The batteries start full. It needs a network.
+        battery: The batteries' efficiency, and their limits on the state of charge.
+        pv_share: PV's output over its rating.
+        damage: The units, branches and circuits that are out. It needs a network.
+        energise_minutes: The time to energise a branch: one number, or a mapping by branch in
+            which `default` stands for the rest. Without it, each island is live at once. It needs
+            a network.
+        jobs: The most cores to use; all of them if left out.
+
+    Returns:
+        The order of the units, the power curve in MW, and the energy picked up in MWh.
+
+    Raises:
+        InputError: If an argument is invalid, or needs a network where `units` is a table.
+        SolveError: If the solver fails.
     """
     is_table = isinstance(units, pd.DataFrame | list) or (
         isinstance(units, str | Path) and not is_network(str(units))

@@ -19,7 +19,7 @@ _LIST_COST = 10
 
 
 def check_units(units: pd.DataFrame) -> pd.DataFrame:
-    """The units that give power, each with a size and an outage rate."""
+    """Select the units that give power, and refuse any without a size or an outage rate."""
     units = units[units.in_service & (units.max_mw > 0) & (units.kind != LOAD)]
     is_firm = units.kind.isin(FIRM) & (units["shape"] == "")
     if len(others := units[~is_firm]):
@@ -40,7 +40,7 @@ def check_units(units: pd.DataFrame) -> pd.DataFrame:
 def shortfalls(
     units: pd.DataFrame, load_mw: np.ndarray, indices: Callable[[np.ndarray], np.ndarray] = np.ravel
 ) -> np.ndarray:
-    """Two rows by load: the chance that capacity is strictly below it, and the expected MW short.
+    """Give two rows by load: the chance that capacity is strictly below it, and the mean MW short.
 
     If no exact table fits, one is refined until the `indices` of those rows, which must rise with
     them, are proven within the tolerance, or until it is full. A warning gives what is proven.
@@ -70,20 +70,20 @@ def shortfalls(
 
 
 def _largest_error(lower: np.ndarray, found: np.ndarray, upper: np.ndarray) -> float:
-    """The farthest that a bound lies from what was found, as a share of it."""
+    """Give the farthest that a bound lies from what was found, as a share of it."""
     errors = np.maximum(upper - found, found - lower)
     return float((errors / np.maximum(found, np.finfo(float).tiny)).max())
 
 
 def _percent(bound: float) -> str:
-    """Rounded up, so that it stays a bound."""
+    """Write a share as a percentage, rounded up so that it stays a bound."""
     return f"{np.ceil(1e5 * bound) / 1e3:.12g} %"
 
 
 def adequacy(
     units: pd.DataFrame, load_mw: pd.Series
 ) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
-    """The year's indices, and tables by day and by level of load. `load_mw` is indexed by time."""
+    """Find the year's LOLE and EENS, and tables by day and by load. `load_mw` is indexed by time."""
     day = pd.Index(pd.factorize(load_mw.index.normalize())[0] + 1, name="day")
     levels_mw = np.linspace(load_mw.min(), max(load_mw.max(), units.max_mw.sum()), 201)
 

@@ -1,4 +1,4 @@
-"""The chance of each level of available capacity, and what it leaves short of a load."""
+"""The capacity outage probability table, by convolution, and what it leaves short of a load."""
 
 import math
 from collections.abc import Callable
@@ -34,7 +34,7 @@ class CapacityTable:
         )
 
     def by_levels(self, load_mw: np.ndarray) -> np.ndarray:
-        """Exact, from the levels that can occur, of which there are up to `most_levels`."""
+        """Tabulate exactly, on the levels that can occur. There are up to `most_levels`."""
         levels_w = np.array([self._firm_w])
         chances: np.ndarray = np.ones(1)
         for size_w, rate in self._units:
@@ -49,7 +49,7 @@ class CapacityTable:
     def by_steps(
         self, load_mw: np.ndarray, step_w: int, rounded: Callable[[float], float] = float
     ) -> np.ndarray:
-        """From levels a step apart, which is exact at `common_step_w`.
+        """Tabulate on levels a step apart, which is exact at `common_step_w`.
 
         An outage between two steps is shared between them, keeping its mean. If it is `rounded`
         down instead, every result is a lower bound; if up, an upper bound.
@@ -68,7 +68,7 @@ class CapacityTable:
 
 
 def _convolve(outages: list[tuple[float, float]]) -> np.ndarray:
-    """The chance of each step of capacity, given each outage's steps and rate. The last is all."""
+    """Convolve outages, each with its steps and rate, into the chance of each capacity step."""
     top = sum(math.ceil(steps) for steps, _ in outages)
     table, lowest = np.zeros(top + 1), top
     table[top] = 1.0

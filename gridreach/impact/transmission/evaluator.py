@@ -60,7 +60,7 @@ class PlanEvaluator:
 
 @dataclass(frozen=True)
 class PlanComparison:
-    """Plans on one grid, which meet the same events. The first of `plans` builds nothing.
+    """Plans on one grid, which meet the same events. Each is compared with the first.
 
     `values` are those of lost load, by bus. `hardened` has a mask over the branches for any plan
     that hardens some.
