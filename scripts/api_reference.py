@@ -32,7 +32,7 @@ SUBJECTS = {
         SitingResult SitingResult.plan SitingResult.hardened SitingResult.to_pandapower""",
     "Events and hazards": "Events Damage ExposureStudy Hazard Fragility Tower Substation",
     "Load shed and reliability": """
-        StressTestStudy ReliabilityStudy AdequacyStudy Plan Conditions
+        StressTestStudy ReliabilityStudy AdequacyStudy Plan Conditions least_load_shed LoadShed
         StressTestResult StressTestResult.event_figure""",
     "Reachability and black start": """
         ReachabilityStudy BlackStartStudy BlackStartTiming
