@@ -13,7 +13,7 @@ from gridreach.errors import InputError, listing
 from gridreach.grid.inventory import PV, has_energy
 from gridreach.grid.model import Grid
 from gridreach.tables import Column, TableSource, read_table, row_error
-from gridreach.technologies.catalogue import PLAN_COLUMNS, TECHNOLOGIES
+from gridreach.technologies.catalogue import PLAN_COLUMNS, SIZES, TECHNOLOGIES
 from gridreach.technologies.technology import Technology
 
 HARDENING_COLUMNS = ["from_bus", "to_bus", "length_km"]
@@ -130,7 +130,8 @@ def plan_tables(
 
 def builds_pv(plans: Mapping[str, pd.DataFrame]) -> bool:
     """Whether any of the plans has PV."""
-    return any(plan.pv_mw.any() for plan in plans.values())
+    solar = [size.column for size in SIZES if size.capacity == "solar_mw"]
+    return any(plan[solar].any(axis=None) for plan in plans.values())
 
 
 def as_plan(units: pd.DataFrame) -> pd.DataFrame:

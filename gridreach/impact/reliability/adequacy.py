@@ -83,7 +83,7 @@ def _percent(bound: float) -> str:
 def adequacy(
     units: pd.DataFrame, load_mw: pd.Series
 ) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
-    """Find the year's LOLE and EENS, and tables by day and by load. `load_mw` is indexed by time."""
+    """Find the year's LOLE and EENS, with tables by day and load. `load_mw` is indexed by time."""
     day = pd.Index(pd.factorize(load_mw.index.normalize())[0] + 1, name="day")
     levels_mw = np.linspace(load_mw.min(), max(load_mw.max(), units.max_mw.sum()), 201)
 

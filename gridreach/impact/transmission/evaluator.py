@@ -12,6 +12,7 @@ from gridreach.grid.model import Grid
 from gridreach.impact.events.events import Batch, Clock
 from gridreach.impact.transmission.shedding.losses import Losses
 from gridreach.impact.transmission.shedding.shedding import Shedding
+from gridreach.impact.transmission.shedding.supply import plan_sizes
 from gridreach.solver import SolverOptions
 from gridreach.technologies.battery import Battery
 
@@ -84,11 +85,9 @@ class PlanComparison:
         count = len(shedding.loads)
         places = np.arange(count), buses.get_indexer(shedding.loads.bus)
         to_buses = sparse.csr_array((np.ones(count), places), shape=(count, len(buses)))
-        sizes, nothing = (
-            map(shedding.sizes, self.plans.values()),
-            np.zeros(len(self.grid.branches), bool),
-        )
+        sizes = [plan_sizes(plan, sites) for plan in self.plans.values()]
+        nothing = np.zeros(len(self.grid.branches), bool)
         masks, mask_of = np.unique(
             [self.hardened.get(name, nothing) for name in self.plans], return_inverse=True, axis=0
         )
-        return PlanEvaluator(shedding, list(sizes), to_buses, list(masks), mask_of.ravel().tolist())
+        return PlanEvaluator(shedding, sizes, to_buses, list(masks), mask_of.ravel().tolist())

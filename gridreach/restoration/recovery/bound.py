@@ -11,7 +11,13 @@ from itertools import pairwise
 import numpy as np
 
 from gridreach.impact.transmission.shedding.flows import dc_network, find_islands
-from gridreach.impact.transmission.shedding.supply import NO_UNIT, load_table, supply_of, with_plan
+from gridreach.impact.transmission.shedding.supply import (
+    NO_UNIT,
+    load_table,
+    plan_sizes,
+    supply_of,
+    with_plan,
+)
 from gridreach.restoration.recovery.losses import Setting
 from gridreach.restoration.recovery.repairs import Repairs
 from gridreach.solver import LinearModel, Program, SolverOptions, Sum
@@ -49,7 +55,7 @@ class _Transport:
         grid, battery, plan = setting.grid, setting.battery, setting.plan
         loads, wires = load_table(grid, setting.clock, setting.values, True), dc_network(grid)
         supply = supply_of(grid, setting.clock, loads, battery, plan.index)
-        self._supply = supply = with_plan(supply, plan.to_numpy(float), battery.deliverable_share)
+        self._supply = supply = with_plan(supply, plan_sizes(plan, plan.index))
         self._setting, (circuits, units, nodes) = setting, repairs.holds
         is_merged = np.array([~circuits.any(axis=0) & (grid.node_count > _MOST_NODES)])
         islands = find_islands(grid.node_count, wires.ends, is_merged)[0]

@@ -12,6 +12,7 @@ from gridreach.grid.model import Grid
 from gridreach.impact.events.events import Batch, Clock
 from gridreach.impact.transmission.shedding.losses import Losses
 from gridreach.impact.transmission.shedding.shedding import Shedding
+from gridreach.impact.transmission.shedding.supply import plan_sizes
 from gridreach.parallel import batches
 from gridreach.restoration.recovery.repairs import Order, Repairs
 from gridreach.solver import SolverOptions
@@ -87,7 +88,7 @@ class LossEvaluator:
     def __init__(self, setting: Setting, repairs: Repairs, limits: bool = True) -> None:
         self.setting, self.repairs, self.spent = setting, repairs, 0
         self.shedding, self._limits = setting.shedding(), limits
-        self._sizes = self.shedding.sizes(setting.plan)
+        self._sizes = plan_sizes(setting.plan, self.shedding.sites)
         self.weights = self.shedding.loads.weight.to_numpy(float)
         self._rates: dict[tuple[int, int], float] = {}
         self._totals: dict[tuple[tuple[int, ...], bytes, int], float] = {}

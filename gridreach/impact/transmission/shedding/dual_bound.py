@@ -9,7 +9,12 @@ import numba
 import numpy as np
 
 from gridreach.impact.transmission.shedding.dispatch import SMALL, EventDispatch, most_power
-from gridreach.impact.transmission.shedding.supply import Supply
+from gridreach.impact.transmission.shedding.supply import (
+    DELIVERABLE_MWH,
+    SOLAR_MW,
+    STORAGE_MW,
+    Supply,
+)
 
 
 @numba.njit(cache=True, nogil=True)
@@ -62,7 +67,7 @@ def lower_bounds(
 ) -> np.ndarray:
     """Evaluate the dual function: a bound on each region's weighted loss, without flow limits.
 
-    It also fills `worth`: by site, what one more battery MW, MWh and PV MW earns at these prices.
+    It also fills `worth`: by site, what one more MW or MWh of each capacity earns at these prices.
     """
     steps, nodes = dispatch.island.shape
     bounds, is_priced = np.zeros(nodes), np.zeros(nodes, np.bool_)
@@ -94,18 +99,15 @@ def lower_bounds(
                 + by_energy * dispatch.capacity[battery]
             )
             if site >= 0:
-                worth[site, 0], worth[site, 1] = step_hours * (by_discharge + by_charge), by_energy
+                worth[site, STORAGE_MW] = step_hours * (by_discharge + by_charge)
+                worth[site, DELIVERABLE_MWH] = by_energy
         for step in range(steps if site >= 0 else 0):
             price, forming = dispatch.price[step, node], dispatch.forming_price[step, node]
             if forming > 0:
-                worth[site, 0] += (
-                    step_hours
-                    * forming
-                    * dispatch.battery_share[step, battery]
-                    / supply.forming_share
-                )
+                allowance = dispatch.battery_share[step, battery] / supply.forming_share
+                worth[site, STORAGE_MW] += step_hours * forming * allowance
             sun = dispatch.source_share[step, own_sources + site]
-            worth[site, 2] += step_hours * sun * max(price - forming, 0.0)
+            worth[site, SOLAR_MW] += step_hours * sun * max(price - forming, 0.0)
     return bounds
 
 

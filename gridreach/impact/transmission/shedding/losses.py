@@ -22,8 +22,8 @@ class Losses(NamedTuple):
         is_open: Whether the copper-plate dispatch left the event to a linear program.
         region: Each node's region. It and those below are filled only by `Shedding.subgradients`.
         weighted_mwh: The weighted loss by region, or a lower bound where that is still open.
-        worth: Minus the subgradient: by site, what one more battery MW, battery MWh and PV MW
-            takes off the weighted loss.
+        worth: Minus the subgradient: by site and column of a plan, what one more MW or MWh takes
+            off the weighted loss. Compiled code fills it by capacity, not by column.
         prices: The dual prices of power and of the island rule, each by step and node.
     """
 
@@ -62,11 +62,9 @@ def record(
             )
             found.step_mwh[event, step] += step_hours * shed
             weighted[dispatch.region[supply.load_node[load]]] += supply.load_weight[load] * shed
-    worth = found.worth[event]
-    if found.region.shape[1] or (
-        steps > 1 and not is_solved
-    ):  # one step leaves a battery no choice
-        bounds = lower_bounds(dispatch, supply, step_hours, worth)
+    # One step leaves a battery no choice, and so needs no proof.
+    if found.region.shape[1] or (steps > 1 and not is_solved):
+        bounds = lower_bounds(dispatch, supply, step_hours, found.worth[event])
         for node in range(nodes):
             if not is_solved and bounds[node] < (1 - _PROVEN_SHARE) * weighted[node] - SMALL:
                 dispatch.is_open[node], weighted[node] = True, bounds[node]

@@ -42,10 +42,11 @@ class Elements(NamedTuple):
         nodes = [supply.load_node, sources, sources, supply.battery_node, supply.battery_node]
         sizes = [len(part) for part in nodes]
         edges = np.cumsum([0, *sizes]).tolist()
+        _, charged, discharged = supply.stored_coefficients
         return cls(
             np.concatenate(nodes),
             np.repeat([-1.0, 1.0, 1.0, 1.0, -1.0], sizes),
-            np.repeat([0.0, 0.0, 0.0, 1.0, -supply.round_trip], sizes),
+            np.repeat([0.0, 0.0, 0.0, -discharged, -charged], sizes),
             *map(slice, edges, edges[1:]),
         )
 

@@ -66,10 +66,11 @@ def constraint_matrix(
         "flow": by_circuit,
         "slack": by_circuit,
     }
-    state_of_charge = {  # less what was stored before, which is added below
+    kept, charged, discharged = supply.stored_coefficients
+    state_of_charge = {  # less what is kept from before, which is added below
         "stored": by_battery,
-        "discharge": by_battery,
-        "charge": -supply.round_trip * by_battery,
+        "discharge": -discharged * by_battery,
+        "charge": -charged * by_battery,
     }
     island_rule = {"following": -by_node, "allowance": by_node, "lent": -leaving}
     equations = [power_balance, dc_flow, state_of_charge, *[island_rule] * forming]
@@ -79,7 +80,7 @@ def constraint_matrix(
     edges = np.cumsum([0, *map(widths.__getitem__, names)]).tolist()
     places = dict(zip(names, map(slice, edges, edges[1:]), strict=True))
     step = sparse.block_array([[*map(terms.get, names)] for terms in equations], format="csr")
-    stored_before = -sparse.eye_array(step.shape[0], batteries, k=-nodes - circuits)
+    stored_before = -kept * sparse.eye_array(step.shape[0], batteries, k=-nodes - circuits)
     previous = stored_before @ sparse.eye_array(batteries, edges[-1], k=places["stored"].start)
     body = sparse.kron(sparse.eye_array(steps), step)
     body += sparse.kron(sparse.eye_array(steps, k=-1), previous)

@@ -16,6 +16,7 @@ from gridreach.impact.transmission.shedding.pricing import TOLERANCE, Step
 from gridreach.impact.transmission.shedding.program import SHED_COST, served_worth
 from gridreach.impact.transmission.shedding.supply import Supply
 from gridreach.solver import Program, SolverOptions
+from gridreach.solver.algorithms.cutting_planes import cutting_planes
 
 # Above this cost of the dearest load, rounding in dense rows would stall the solver.
 _MOST_COST = 1e6
@@ -104,7 +105,7 @@ class RestrictedMaster:
     ) -> None:
         self._program, self._rows, self._columns = Program(solver, is_lean=True), 0, 0
         self._penalty = _PENALTY_FACTOR * shed_cost(supply) * supply.load_weight.max()
-        self._raises = 0
+        self._raises, self._duals = 0, np.zeros(1)
         self._artificials: dict[int, int] = {}  # the column of each row that has one
         self._stored_columns: slice | None = None
         costs = np.zeros((len(steps), len(steps[0].most)))
@@ -127,24 +128,10 @@ class RestrictedMaster:
 
     def solve(self) -> bool:
         """Generate rows and columns until none is lacking. Say whether that reached an optimum."""
-        while True:
-            try:
-                if self._program.solve().status != "optimal":
-                    return False
-            except SolveError:
-                return False
-            values, duals = self._program.values, np.append(self._program.row_prices(), 0.0)
-            for block in self._blocks:
-                block.read(values, duals)
-            limits = [block.step.violated_limits() for block in self._blocks]
-            moves = [block.best_moves(duals, -TOLERANCE) for block in self._blocks]
-            if any(map(len, limits + moves)):
-                self._add_limits(limits)
-                self._add_moves(moves)
-            elif (np.abs(duals[list(self._artificials)]) < self._penalty / 2).all():
-                return True
-            elif not self._drive_out_artificials():
-                return False
+        try:
+            return cutting_planes(self._solve_once, self._generate, self._drive_out_artificials)
+        except SolveError:
+            return False
 
     def resize_batteries(self, step: Step, stored: np.ndarray, capacity: np.ndarray) -> bool:
         """Take on another single step, if it differs only in its batteries. Say whether it did."""
@@ -158,6 +145,21 @@ class RestrictedMaster:
         lower[self._stored_columns], upper[self._stored_columns] = -stored, capacity - stored
         self._program.set_columns(lower, upper)
         return True
+
+    def _solve_once(self) -> None:
+        if self._program.solve().status != "optimal":
+            raise SolveError("the restricted master problem has no optimum")
+        values, self._duals = self._program.values, np.append(self._program.row_prices(), 0.0)
+        for block in self._blocks:
+            block.read(values, self._duals)
+
+    def _generate(self) -> bool:
+        """Add the violated limits and the moves of negative reduced cost. Say if there were any."""
+        limits = [step.violated_limits() for step in self.steps]
+        moves = [block.best_moves(self._duals, -TOLERANCE) for block in self._blocks]
+        self._add_limits(limits)
+        self._add_moves(moves)
+        return any(map(len, limits + moves))
 
     def _add_balance_and_island_rule(self) -> None:
         """Each island's injections add up to zero, and its followers stay within its allowance."""
@@ -196,11 +198,15 @@ class RestrictedMaster:
         """Raise the penalty while any is in use, and else fix them, so that no dual is a penalty.
 
         Returns:
-            False once the penalty has been raised too often: the steps seem infeasible.
+            Whether any dual was a penalty, so that the master has changed.
         """
+        if (np.abs(self._duals[list(self._artificials)]) < self._penalty / 2).all():
+            return False
         columns, values = list(self._artificials.values()), self._program.values
         lower, upper, _, cost = self._program.columns()
         if (values[columns] > _VIOLATION_MW).any():
+            if self._raises == _RAISES:
+                raise SolveError("the restricted master problem seems infeasible")
             cost[columns] = self._penalty = _PENALTY_FACTOR * self._penalty
             self._raises += 1
         else:
@@ -208,7 +214,7 @@ class RestrictedMaster:
             cost[columns], self._artificials = 0.0, {}
         self._program.set_columns(lower, upper)
         self._program.set_cost(cost)
-        return self._raises <= _RAISES
+        return True
 
     def _add_limits(self, by_block: list[np.ndarray]) -> None:
         """Add lazy constraints: the moves' flows stay within what the base leaves of each limit."""

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from gridreach.grid.model import Grid
-from gridreach.grid.plans import PLAN_COLUMNS
 from gridreach.impact.events.events import Batch, Clock
 from gridreach.impact.transmission.shedding.column_generation import ColumnGeneration
 from gridreach.impact.transmission.shedding.copper_plate import copper_plate_dispatch, screen
@@ -16,7 +15,13 @@ from gridreach.impact.transmission.shedding.dispatch import SMALL, EventDispatch
 from gridreach.impact.transmission.shedding.flows import dc_network
 from gridreach.impact.transmission.shedding.losses import Losses, record
 from gridreach.impact.transmission.shedding.program import EventProgram
-from gridreach.impact.transmission.shedding.supply import Supply, load_table, supply_of, with_plan
+from gridreach.impact.transmission.shedding.supply import (
+    CAPACITIES,
+    Supply,
+    load_table,
+    supply_of,
+    with_plan,
+)
 from gridreach.solver import SolverOptions
 from gridreach.technologies.battery import Battery
 
@@ -53,7 +58,7 @@ class Shedding:
         self.site_nodes = grid.buses.node[sites].to_numpy()
         if solver.name == "auto":  # HiGHS is quicker on these, and threads need not take turns
             solver = solver.model_copy(update={"name": "highs"})
-        self._deliverable_share, self._solver = battery.deliverable_share, solver
+        self._solver = solver
         self._programs: dict[tuple[int, bool], EventProgram] = {}
         self._generation: ColumnGeneration | None = None
 
@@ -65,14 +70,10 @@ class Shedding:
         """Copy it without its warm starts, so that one part of a study never depends on another."""
         return copy(self)
 
-    def sizes(self, plan: pd.DataFrame) -> np.ndarray:
-        """Turn a plan into the array that `losses` takes, with a row for each site."""
-        return plan[PLAN_COLUMNS].reindex(self.sites, fill_value=0.0).to_numpy(float)
-
     def losses(self, batch: Batch, plans: Sequence[np.ndarray]) -> list[Losses]:
-        """Find the least loss under each plan. It is quickest if the first builds nothing."""
+        """Find the least loss under each plan's `plan_sizes`, quickest if the first is empty."""
         is_unbuilt = not plans[0].any()
-        supplies = [with_plan(self._supply, sizes, self._deliverable_share) for sizes in plans]
+        supplies = [with_plan(self._supply, sizes) for sizes in plans]
         # Few events of a large grid pass the screen of flows, which `_settle` would only repeat.
         found = [self._screened(batch, supply, 0, not self.is_large) for supply in supplies]
         for losses in found:
@@ -109,12 +110,11 @@ class Shedding:
         The subgradient is minus `worth`. Without `limits` the ratings are relaxed, no program is
         solved, and the loss is a lower bound. With `prices`, the nodal dual prices are kept too.
         """
-        supply = with_plan(self._supply, sizes, self._deliverable_share)
+        supply = with_plan(self._supply, sizes)
         losses = self._screened(batch, supply, len(self.sites), limits, prices)
         for event in np.flatnonzero(losses.is_open & limits).tolist():
             self._settle(batch, supply, losses, event)
-        losses.worth[:, :, 1] *= self._deliverable_share
-        return losses
+        return losses._replace(worth=losses.worth @ supply.capacity_shares.T)
 
     @property
     def is_large(self) -> bool:
@@ -160,7 +160,7 @@ class Shedding:
             np.zeros(count, bool),
             np.zeros((count, nodes), np.int64),
             np.zeros((count, nodes)),
-            np.zeros((count, sites, len(PLAN_COLUMNS))),
+            np.zeros((count, sites, len(CAPACITIES))),
             np.zeros((count, 2, _most_steps(batch), nodes * prices)),
         )
         screen(self._network, supply, batch, losses, limits)

@@ -1,6 +1,6 @@
 """The loads, sources and batteries that a grid has in an event, with a plan built."""
 
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,19 @@ import pandas as pd
 from gridreach.grid.inventory import FIRM, PV, STORAGE, has_energy
 from gridreach.grid.model import Grid
 from gridreach.impact.events.events import Clock
-from gridreach.technologies.battery import Battery
+from gridreach.technologies.battery import Bank, Battery
+from gridreach.technologies.catalogue import PLAN_COLUMNS, TECHNOLOGIES
+from gridreach.technologies.technology import Capacity
 
 # A grid-forming source holds its island. A grid-following one needs a former or a battery there.
 # A fixed injection is neither.
 FORMER, FIXED, FOLLOWER = range(3)
 NO_UNIT = -1
+# Compiled code has no labels, so it finds a capacity by its place among these.
+CAPACITIES = get_args(Capacity)
+STORAGE_MW, DELIVERABLE_MWH, SOLAR_MW = map(
+    CAPACITIES.index, ("storage_mw", "deliverable_mwh", "solar_mw")
+)
 _ALWAYS = "at any hour"  # no shape of a user's has spaces
 # Critical load outweighs the dearest other load by this factor.
 _CRITICAL_WEIGHT = 1e3
@@ -24,6 +31,7 @@ class Supply(NamedTuple):
 
     Loads are in order of weight, the cheapest to lose first, and those of one weight are from
     one of `classes` to the next. A battery's energy is what it gives at its terminals when full.
+    `capacity_shares` has what one MW or MWh of each column of a plan gives of each of `CAPACITIES`.
     """
 
     shapes: np.ndarray
@@ -45,6 +53,26 @@ class Supply(NamedTuple):
     round_trip: float
     start_share: float
     forming_share: float
+    capacity_shares: np.ndarray
+
+    @property
+    def bank(self) -> Bank:
+        """A battery of unit size. Its state is deliverable energy, so charging bears all losses."""
+        return Bank(
+            power_kw=1.0,
+            floor_kwh=0.0,
+            usable_kwh=1.0,
+            charge_efficiency=self.round_trip,
+            discharge_efficiency=1.0,
+            kept_per_hour=1.0,
+            charge_kw=1.0,
+        )
+
+    @property
+    def stored_coefficients(self) -> np.ndarray:
+        """Those of the energy before a step, its charge and its discharge, in the energy after."""
+        before, charge, discharge = np.eye(3)
+        return self.bank.stored_after(before, charge, discharge, hours=1)
 
 
 def load_table(
@@ -129,19 +157,35 @@ def supply_of(
         float(battery.round_trip_efficiency),
         (start_soc - battery.min_soc) / (battery.max_soc - battery.min_soc),
         float(clock.grid_forming_share),
+        _capacity_shares(battery),
     )
 
 
-def with_plan(supply: Supply, sizes: np.ndarray, deliverable_share: float) -> Supply:
-    """Build a plan at the sites. `sizes` has a row for each, and the columns of a plan."""
+def _capacity_shares(battery: Battery) -> np.ndarray:
+    """Ask each technology what its sizes give in an event. Only the battery has settings here."""
+    shares = pd.DataFrame(0.0, PLAN_COLUMNS, CAPACITIES)
+    for kind in TECHNOLOGIES:
+        own = (battery if isinstance(battery, kind) else kind()).event_shares()
+        for size in kind.sizes:
+            shares.loc[size.column, size.capacity] = own[size.column]
+    return np.array(shares, order="C")
 
-    def built(values: np.ndarray, new: np.ndarray) -> np.ndarray:
-        return np.concatenate([values[: len(values) - len(new)], new])
 
-    power_mw, energy_mwh, pv_mw = np.maximum(sizes, 0.0).T
+def plan_sizes(plan: pd.DataFrame, sites: pd.Index) -> np.ndarray:
+    """Turn a plan into an array, by site and by each of `PLAN_COLUMNS`."""
+    return plan[PLAN_COLUMNS].reindex(sites, fill_value=0.0).to_numpy(float)
+
+
+def with_plan(supply: Supply, sizes: np.ndarray) -> Supply:
+    """Build a plan's `plan_sizes` at the sites."""
+    capacities = np.maximum(sizes, 0.0) @ supply.capacity_shares
+
+    def built(values: np.ndarray, capacity: int) -> np.ndarray:
+        return np.concatenate([values[: len(values) - len(sizes)], capacities[:, capacity]])
+
     return supply._replace(
-        source_mw=built(supply.source_mw, pv_mw),
-        discharge_mw=built(supply.discharge_mw, power_mw),
-        charge_mw=built(supply.charge_mw, power_mw),
-        battery_mwh=built(supply.battery_mwh, deliverable_share * energy_mwh),
+        source_mw=built(supply.source_mw, SOLAR_MW),
+        discharge_mw=built(supply.discharge_mw, STORAGE_MW),
+        charge_mw=built(supply.charge_mw, STORAGE_MW),
+        battery_mwh=built(supply.battery_mwh, DELIVERABLE_MWH),
     )
