@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import yaml
-from measure import timed_command
+from measure import sized, timed_command
 
 import gridreach as gr
 
@@ -31,10 +31,16 @@ CASE = {
 }
 RUNS = {
     "one design": {},
-    "a front of six": {"ride_through": {"critical_share": 0.5}},
+    sized("a front of six", "a front of two"): {
+        "ride_through": {"critical_share": 0.5, "front_hours": sized(None, [2])}
+    },
     "net metering": {"exports": "net_metering"},
     "a falling tier": {"tariff": TARIFF | FALLING},
 }
+# Each load, its step in minutes, and how many of the runs it has.
+LOADS = sized(
+    [("hospital", 60, 4), ("large_office", 60, 4), ("hospital", 15, 2)], [("hospital", 60, 4)]
+)
 
 
 def made_up_load(name: str, minutes: int) -> pd.Series:
@@ -47,11 +53,7 @@ def made_up_load(name: str, minutes: int) -> pd.Series:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         case = Path(scratch, "case.yaml")
-        for name, minutes, count in (
-            ("hospital", 60, 4),
-            ("large_office", 60, 4),
-            ("hospital", 15, 2),
-        ):
+        for name, minutes, count in LOADS:
             made_up_load(name, minutes).to_csv(Path(scratch, "load.csv"))
             times = []
             for label, keys in list(RUNS.items())[:count]:

@@ -8,11 +8,11 @@ import time
 import numpy as np
 import pandas as pd
 from event_baseline import unserved_mwh
-from measure import timed
+from measure import sized, timed
 
 import gridreach as gr
 
-HOURS, EVENTS_A_LEVEL, PYOMO_EVENTS_A_LEVEL = 24, 100, 2
+HOURS, EVENTS_A_LEVEL, PYOMO_EVENTS_A_LEVEL = sized((24, 100, 2), (3, 2, 1))
 # Made up: MW and MWh of battery, and MW of PV.
 PLAN = {
     3: [50.0, 200.0, 60.0],
@@ -30,7 +30,7 @@ def main() -> None:
         events={"load": "rts24", "pv": "greensboro", "duration_hours": HOURS, "seed": 11},
         solver="highs",
     )
-    comparison, events = study.prepare()
+    comparison, events, *_ = study.prepare()
     grid, evaluator, shapes = comparison.grid, comparison.evaluator, comparison.clock.shapes
     batch = events.draw("stress", range(EVENTS_A_LEVEL))
     # A stress test needs the plan `none` too, and both plans' time is counted against the one.

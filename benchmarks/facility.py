@@ -5,18 +5,19 @@ import warnings
 from functools import partial
 
 import numpy as np
-from measure import timed
+from measure import sized, timed
 
 import gridreach as gr
 from gridreach.impact.facility.dispatch import OutageModel
 from gridreach.technologies.battery import StandbyCells
 
-MILP_SCENARIOS = 60
+MILP_SCENARIOS = sized(60, 3)
 
 
 def compare(name: str) -> None:
-    battery = {"peak_share": np.linspace(0.1, 1, 10), "duration_hours": [1, 2, 4, 6, 8]}
+    battery = {"peak_share": np.linspace(0.1, 1, sized(10, 2)), "duration_hours": [1, 2, 4, 6, 8]}
     study = gr.read_case(name).replace(battery=battery | {"round_trip_efficiency": 0.85})
+    study = study.replace(facilities=sized(study.facilities, ["hospital"]))
     gr.run(study.replace(facilities=["hospital"]))  # compiles
     seconds, result = timed(partial(gr.run, study), repeats=3)
     print(

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import timed
+from measure import ARGUMENTS, IS_TINY, SMALL_CASES, sized, timed
 
 import gridreach as gr
 
@@ -23,7 +23,12 @@ OBERRHEIN = gr.FeederRestorationStudy(
     damage={"branches_out": ["line:62", "line:162", "line:10"], "repair_hours": {"line:162": 6}},
     solver=STORM.solver,
 )
-SCRIPTS = {"123": ("123Bus/IEEE123Switches.dss", 3), "8500": ("8500-Node/Master-unbal.dss", 5)}
+SCRIPTS = {
+    "123": ("123Bus/IEEE123Switches.dss", 3),
+    "8500": ("8500-Node/Master-unbal.dss", 5),
+    "town": ("feeder.dss", 1),
+}
+TINY_RUNS = [["33"], ["oberrhein"], ["town", str(SMALL_CASES.with_name("0.2.0"))]]
 
 
 def unbalanced(name: str, folder: str) -> gr.FeederRestorationStudy:
@@ -54,8 +59,10 @@ def damaged_at_random(study: gr.FeederRestorationStudy, seed: int) -> gr.FeederR
 def main(name: str, *folder: str) -> None:
     warnings.simplefilter("ignore", gr.GridreachWarning)
     usual = {"33": STORM, "oberrhein": OBERRHEIN}.get(name) or unbalanced(name, *folder)
+    if IS_TINY:
+        usual = usual.replace(horizon_hours=1, load_shape=[0.7], solver={"gap": 0.2})
     runs = []
-    for seed in range(FIRST_SEED, FIRST_SEED + (5 if name == "8500" else 20)):
+    for seed in range(FIRST_SEED, FIRST_SEED + sized(5 if name == "8500" else 20, 1)):
         run = partial(gr.run, damaged_at_random(usual, seed), solver="highs", jobs=1, resume=False)
         seconds, result = timed(run, repeats=1)
         runs.append((seconds, result.gap, result.ac_feasible))
@@ -71,4 +78,7 @@ def main(name: str, *folder: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:]) if sys.argv[1:] else sys.exit(__doc__)
+    if not (ARGUMENTS or IS_TINY):
+        sys.exit(__doc__)
+    for arguments in [ARGUMENTS] if ARGUMENTS else TINY_RUNS:
+        main(*arguments)

@@ -5,15 +5,17 @@ from functools import partial
 
 import numpy as np
 from commitment_baseline import solve_day
-from measure import timed
+from measure import IS_TINY, sized, timed
 
 import gridreach as gr
 from gridreach.technologies.existing import Existing
 
-SAMPLED_DAYS = 300
+SAMPLED_DAYS = sized(300, 3)
 
 warnings.simplefilter("ignore", gr.GridreachWarning)
 study = gr.read_case("community-generator").replace(solver="highs")
+if IS_TINY:
+    study = study.replace(years={"year 1": study.years["year 1"]})
 sizing = study.prepare()[1]
 years = sizing.years
 seconds, result = timed(partial(gr.run, study, jobs=1), repeats=1)

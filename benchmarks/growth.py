@@ -6,20 +6,18 @@ Each size runs in a process of its own, after a small run that loads and compile
 """
 
 import resource
-import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from measure import timed
+from measure import ARGUMENTS, IS_TINY, SMALL_CASES, sized, timed
 
 import gridreach as gr
 
-SMALL_CASES = Path(__file__).parents[1] / "tests" / "released" / "0.1.0"
+LARGE_TIMES = sized(10, 2)
 # One run of these is too short to time, so the median of several is taken.
 REPEATED = {"black_start", "adequacy", "siting_few_events"}
 
@@ -36,13 +34,15 @@ def changed(example: str, **keys: Any) -> Any:
     return gr.read_case(example).replace(**keys)
 
 
-def siting(times: int, samples: int = 100_000) -> Any:
+def siting(times: int, samples: int = sized(100_000, 20)) -> Any:
     study = changed(
         "rts24-siting",
-        days={"count": 5 * times},
+        days={"count": sized(5, 2) * times},
         recommendation=None,
         front={"extra_budgets": [0, 1.5e7, 6e7], "demand_weights": 1},
     )
+    if IS_TINY:
+        study = study.replace(candidates={"buses": [6]}, events={"availability": 0.7})
     return study.replace(events=study.events.model_copy(update={"samples": samples}))
 
 
@@ -52,12 +52,16 @@ STUDIES = {
     "siting_few_events": ("5 days", partial(siting, samples=100)),
     "reachability": (
         "100,000 samples",
-        lambda times: gr.ReachabilityStudy(network="case118", events={"samples": 100_000 * times}),
+        lambda times: gr.ReachabilityStudy(
+            network="case118", events={"samples": sized(100_000, 20) * times}
+        ),
     ),
     "sensitivities": (
         "118 buses",
         lambda times: gr.SensitivitiesStudy(
-            network=gr.read_network("case118" if times == 1 else "case1354pegase"),
+            network=gr.read_network(
+                "case118" if times == 1 else sized("case1354pegase", "case300")
+            ),
             ptdf=True,
             lodf=True,
         ),
@@ -66,14 +70,15 @@ STUDIES = {
     "stress_test": (
         "10,000 samples at 3 levels",
         lambda times: gr.StressTestStudy(
-            network="rts24", events={"availability": [0.5, 0.7, 0.85], "samples": 10_000 * times}
+            network="rts24",
+            events={"availability": [0.5, 0.7, 0.85], "samples": sized(10_000, 20) * times},
         ),
     ),
     "reliability": (
         "2 plans at order 3",
         lambda times: gr.ReliabilityStudy(
             network="rts24",
-            order=3,
+            order=sized(3, 1),
             events={"load": 1},
             plans={bus: [{"bus": bus, "pv_mw": 100}] for bus in range(1, 2 * times)},
         ),
@@ -87,7 +92,7 @@ STUDIES = {
         lambda times: changed(
             "facilities-short-outages",
             battery={
-                "peak_share": np.linspace(0.1, 1, 10 * times),
+                "peak_share": np.linspace(0.1, 1, sized(10, 1) * times),
                 "duration_hours": [1, 2, 4, 6, 8],
             },
         ),
@@ -96,7 +101,7 @@ STUDIES = {
         "168 hours",
         lambda times: changed(
             "hospital-survival",
-            max_hours=168 * times,
+            max_hours=sized(168, 12) * times,
             generator={"power_kw": 750, "mean_hours_to_failure": 1000},
         ),
     ),
@@ -105,14 +110,18 @@ STUDIES = {
         lambda times: changed(
             "community-generator",
             generator=dict(gr.read_case("community-generator").generator)
-            | {"sizes_kw": np.linspace(3900, 5700, 5 * times), "capital_cost_per_kw": 1000},
+            | {
+                "sizes_kw": np.linspace(3900, 5700, sized(5, 2) * times),
+                "capital_cost_per_kw": 1000,
+            },
         ),
     ),
     "scoring": (
         "10,000 alternatives",
         lambda times: gr.ScoringStudy(
             alternatives=pd.DataFrame(
-                np.random.default_rng(0).random((10_000 * times, 5)), columns=list("abcde")
+                np.random.default_rng(0).random((sized(10_000, 20) * times, 5)),
+                columns=list("abcde"),
             ).rename_axis("alternative"),
             criteria={name: {"weight": 1, "prefer": "high"} for name in "abcde"},
         ),
@@ -124,13 +133,15 @@ STUDIES = {
             controllers="rules",
             designs={
                 number: gr.Design(pv_kw=kw, battery_kw=kw, battery_kwh=2 * kw)
-                for number, kw in enumerate(np.linspace(25, 250, 500 * times))
+                for number, kw in enumerate(np.linspace(25, 250, sized(500, 2) * times))
             },
         ),
     ),
     "feeder_restoration": (
         "12 steps",
-        lambda times: changed("feeder-storm", step_minutes=60 / times),
+        lambda times: gr.read_case(
+            sized("feeder-storm", SMALL_CASES / "feeder_restoration.yaml")
+        ).replace(step_minutes=60 / times),
     ),
 }
 
@@ -141,24 +152,25 @@ def measure(name: str, times: int) -> tuple[float, float, Any]:
     gr.check(study := STUDIES[name][1](times))
     run(SMALL_CASES / f"{study.study}.yaml")
     seconds, result = timed(partial(run, study))
-    if name in REPEATED and seconds < 2:
+    if name in REPEATED and not IS_TINY and seconds < 2:
         seconds, result = timed(partial(run, study), repeats=9)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     return seconds, peak_mb, result.summary.get("gap")
 
 
 def main(names: list[str]) -> None:
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as processes:
+    with ProcessPoolExecutor(1, max_tasks_per_child=sized(1, None)) as processes:
         for name in names:
             try:
                 usual, large = (
-                    processes.submit(measure, name, times).result() for times in (1, 10)
+                    processes.submit(measure, name, times).result() for times in (1, LARGE_TIMES)
                 )
             except gr.SolveError as error:
                 print(f"{name}: {error}", flush=True)
                 continue
             print(
-                f"{name}, {STUDIES[name][0]}: {usual[0]:.2f} s and {usual[1]:.0f} MB; at ten times "
+                f"{name}, {STUDIES[name][0]}: {usual[0]:.2f} s and {usual[1]:.0f} MB; "
+                f"at {LARGE_TIMES} times "
                 f"{large[0]:.2f} s and {large[1]:.0f} MB; ratio {large[0] / usual[0]:.1f}; "
                 f"gaps {usual[2]} and {large[2]}",
                 flush=True,
@@ -166,4 +178,4 @@ def main(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(STUDIES))
+    main(ARGUMENTS or list(STUDIES))

@@ -7,7 +7,6 @@ Ike's b-deck, CLIMADA's wind for it, and the HURDAT2 storms that came near Texas
 """
 
 import json
-import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -16,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import wind_baseline
-from measure import timed, timed_command
+from measure import ARGUMENTS, IS_TINY, data_folder, sized, timed, timed_command
 
 import gridreach as gr
 from gridreach.grid.data_tables import with_tables
@@ -77,7 +76,7 @@ def stress(data: Path) -> None:
             {"bus": bus, "battery_mw": 20, "battery_mwh": 80, "pv_mw": 40} for bus in buses
         ],
     }
-    events = {"hazard": {"tracks": str(data / IKE)}, "samples": 200} | YEAR
+    events = {"hazard": {"tracks": str(data / IKE)}, "samples": sized(200, 2)} | YEAR
     run(
         data,
         "Ike, 200 draws, two plans",
@@ -91,10 +90,12 @@ def siting(data: Path) -> None:
         "method": "served_energy",
         "days": {"count": 4},
         "candidates": {"buses": exposed_buses(data, 50)},
-        "events": {"hazard": {"tracks": str(data / TEXAS), "worst": 10}} | YEAR,
+        "events": {"hazard": {"tracks": str(data / TEXAS), "worst": sized(10, 1)}} | YEAR,
         "front": {"extra_budgets": [0, 1e7, 2e7]},
         "solver": "highs",
     }
+    if IS_TINY:
+        case["events"]["samples"] = 2
     print(f"Gap {run(data, 'The ten worst storms, 50 candidates', case).gap:.2%}")
 
 
@@ -119,8 +120,7 @@ def run(data: Path, name: str, case: dict[str, Any]) -> gr.Result:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
+    folder, parts = data_folder(ARGUMENTS, __doc__)
     warnings.simplefilter("ignore", gr.GridreachWarning)
-    for part in sys.argv[2:] or ["wind", "stress", "siting"]:
-        {"wind": wind, "stress": stress, "siting": siting}[part](Path(sys.argv[1]).absolute())
+    for part in parts or ["wind", "stress", "siting"]:
+        {"wind": wind, "stress": stress, "siting": siting}[part](folder)

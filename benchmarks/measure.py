@@ -1,4 +1,8 @@
-"""Timing helpers that the benchmarks share."""
+"""Timing, and the flag `--tiny`, which the benchmarks share.
+
+`--tiny` runs every part of a benchmark at a tiny size, with made-up data in place of any files.
+It shows that the script works. Its figures mean nothing.
+"""
 
 import statistics
 import subprocess
@@ -7,17 +11,38 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import TypeVar
 
 import psutil
+from made_up_data import made_up_data
 
 Answer = TypeVar("Answer")
+
+IS_TINY = "--tiny" in sys.argv
+ARGUMENTS = [argument for argument in sys.argv[1:] if argument != "--tiny"]
+# A case of each study that is solved at once.
+SMALL_CASES = Path(__file__).parents[1] / "tests" / "released" / "0.1.0"
+
+
+def sized(usual: Answer, tiny: Answer) -> Answer:
+    """The usual value, or the other one under `--tiny`."""
+    return tiny if IS_TINY else usual
+
+
+def data_folder(arguments: list[str], usage: str | None) -> tuple[Path, list[str]]:
+    """The folder that the first argument names, and the others. `--tiny` makes up the folder."""
+    if IS_TINY:
+        return made_up_data(), arguments
+    if not arguments:
+        sys.exit(usage)
+    return Path(arguments[0]).absolute(), arguments[1:]
 
 
 def timed(work: Callable[[], Answer], repeats: int = 1) -> tuple[float, Answer]:
     """The median seconds of some calls, and the last answer."""
     seconds = []
-    for _ in range(repeats):
+    for _ in range(sized(repeats, 1)):
         start = time.perf_counter()
         answer = work()
         seconds.append(time.perf_counter() - start)

@@ -13,11 +13,11 @@ import warnings
 from functools import partial
 from typing import Any
 
-from measure import timed
+from measure import ARGUMENTS, SMALL_CASES, sized, timed
 
 import gridreach as gr
 
-PAIRS = 5
+PAIRS = sized(5, 1)
 
 
 def studies() -> dict[str, Any]:
@@ -33,25 +33,30 @@ def studies() -> dict[str, Any]:
             "rts24-exposure",
         ],
     )
+    dispatch = dispatch.replace(controllers=sized(dispatch.controllers, ["rules"]))
     designs = {
         f"{kw} kW": {"pv_kw": kw, "battery_kw": kw, "battery_kwh": 2 * kw}
-        for kw in range(50, 540, 10)
+        for kw in range(50, sized(540, 70), 10)
     }
-    years = {f"year {n + 1}": generator.years[f"year {n % 3 + 1}"] for n in range(6)}
+    years = {f"year {n + 1}": generator.years[f"year {n % 3 + 1}"] for n in range(sized(6, 1))}
     return {
-        "rts24-siting": gr.read_case("rts24-siting"),
-        "stress": gr.StressTestStudy(network="rts24", events={"samples": 8000}),
+        "rts24-siting": gr.read_case(sized("rts24-siting", SMALL_CASES / "siting.yaml")),
+        "stress": gr.StressTestStudy(network="rts24", events={"samples": sized(8000, 10)}),
         "hazard-stress": gr.StressTestStudy(
             network="rts24",
             buses=storm.buses,
-            events={"hazard": storm.events.hazard, "load": "rts24", "samples": 7500},
+            events={"hazard": storm.events.hazard, "load": "rts24", "samples": sized(7500, 10)},
             plans={"battery": [{"bus": 6, "battery_mw": 50, "battery_mwh": 200}]},
         ),
-        "reliability": reliability.replace(samples=12_000),
-        "reachability": reach.replace(events={"samples": 2_500_000}),
+        "reliability": reliability.replace(samples=sized(12_000, 10), order=sized(2, 0)),
+        "reachability": reach.replace(events={"samples": sized(2_500_000, 100)}),
         "generator": generator.replace(years=years),
         "facility": hospital.replace(
-            goal={"alol_percent": 90, "max_pv_kw": 1500, "front": list(range(40, 100, 4))}
+            goal={
+                "alol_percent": 90,
+                "max_pv_kw": 1500,
+                "front": list(range(40, sized(100, 44), 4)),
+            }
         ),
         "dispatch": dispatch.replace(designs=designs),
         "short-dispatch": dispatch,
@@ -105,9 +110,9 @@ def main() -> None:
     warnings.simplefilter("ignore", gr.GridreachWarning)
     every = studies()
     known = [*every, "cluster"]
-    if set(sys.argv[1:]) - set(known):
+    if set(ARGUMENTS) - set(known):
         sys.exit(f"Choose from: {' '.join(known)}")
-    for name in sys.argv[1:] or known:
+    for name in ARGUMENTS or known:
         if name == "cluster":
             on_cluster("rts24-siting", every["rts24-siting"])
         else:

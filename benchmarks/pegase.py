@@ -8,13 +8,13 @@ import pandas as pd
 import gridreach as gr
 
 
-def pegase() -> dict[str, Any]:
+def pegase(network: str = "case9241pegase") -> dict[str, Any]:
     """Its units all cost the same, and its own dispatch overloads 477 branches in DC flows.
 
     So costs are drawn from 10 to 60 a MWh, and a rating below 1.25 times that dispatch's flow is
     raised to it. Branches without a rating stay without.
     """
-    grid = gr.read_network("case9241pegase")
+    grid = gr.read_network(network)
     study = gr.SensitivitiesStudy(network=grid, ptdf=False, lodf=False)
     flows = gr.run(study).branches.set_index("branch")
     needed_mw = 1.25 * flows.flow_mw.abs()
@@ -22,7 +22,7 @@ def pegase() -> dict[str, Any]:
     costs = np.random.default_rng(0).uniform(10, 60, len(units)).round(2)
     raised_mw = needed_mw[needed_mw > grid.branches.rating_mw]
     return {
-        "network": "case9241pegase",
+        "network": network,
         "units": pd.DataFrame({"unit": units, "cost_per_mwh": costs}).to_dict("records"),
         "branches": raised_mw.rename("rating_mw").reset_index().to_dict("records"),
     }

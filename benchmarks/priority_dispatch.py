@@ -4,11 +4,12 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from measure import timed
+from measure import sized, timed
 
 import gridreach as gr
 
-sizes = product(np.linspace(25, 250, 10), np.linspace(50, 500, 10), np.linspace(5, 50, 10))
+count = sized(10, 2)
+sizes = product(np.linspace(25, 250, count), np.linspace(50, 500, count), np.linspace(5, 50, count))
 designs = {
     number: gr.Design(
         pv_kw=pv, battery_kw=kwh / 2, battery_kwh=kwh, mobile_kw=kw, mobile_kwh=3 * kw

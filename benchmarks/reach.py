@@ -4,13 +4,14 @@ import tracemalloc
 
 import networkx as nx
 import numpy as np
-from measure import timed
+from measure import sized, timed
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 import gridreach as gr
 
 LEVELS = gr.Events().availability
+SMALLER, LARGER = sized(("case1354pegase", "case9241pegase"), ("case14", "case30"))
 
 
 def networkx_loop(ends: np.ndarray, weights: np.ndarray, samples: int) -> np.ndarray:
@@ -41,15 +42,18 @@ def scipy_loop(ends: np.ndarray, weights: np.ndarray, samples: int) -> np.ndarra
 
 
 def main() -> None:
-    grid = gr.read_network("case9241pegase")
+    grid = gr.read_network(LARGER)
     ends = grid.branches[["from_node", "to_node"]].to_numpy()
     weights = grid.at_nodes(grid.buses.load_mw) / grid.buses.load_mw.sum()
     gr.reachability(grid, gr.Events(samples=2))  # compiles
-    events = gr.Events(samples=4000)
+    events = gr.Events(samples=sized(4000, 100))
     seconds, reach = timed(lambda: gr.reachability(grid, events, jobs=1), repeats=3)
     ours = seconds / events.samples
     print(f"gridreach, one core: {1000 * ours:.3f} ms for a sample of all levels")
-    for name, loop, samples in (("NetworkX", networkx_loop, 10), ("SciPy", scipy_loop, 200)):
+    for name, loop, samples in (
+        ("NetworkX", networkx_loop, 10),
+        ("SciPy", scipy_loop, sized(200, 10)),
+    ):
         loop_seconds, theirs = timed(lambda loop=loop, n=samples: loop(ends, weights, n), repeats=3)
         print(
             f"{name}: {1000 * loop_seconds / samples:.1f} ms, so "
@@ -59,7 +63,7 @@ def main() -> None:
         )
     together = timed(lambda: gr.reachability(grid, events), repeats=3)[0]
     print(f"all cores: {seconds / together:.2f} times as fast as one")
-    for name in ("case1354pegase", "case9241pegase"):
+    for name in (SMALLER, LARGER):
         grid = gr.read_network(name)
         tracemalloc.start()
         gr.reachability(grid, gr.Events(samples=100))

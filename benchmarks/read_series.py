@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import timed
+from measure import sized, timed
 
 import gridreach as gr
 
@@ -21,7 +21,7 @@ def with_pandas(path: Path) -> pd.DataFrame:
 
 def main() -> None:
     warnings.simplefilter("ignore", gr.GridreachWarning)
-    for years in (1, 10, 30):
+    for years in sized([1, 10, 30], [1]):
         times = pd.date_range("2008", periods=35_040 * years, freq="15min", tz="America/New_York")
         used_kwh = np.random.default_rng(0).uniform(0, 900, len(times)).round(3)
         with tempfile.TemporaryDirectory() as scratch:

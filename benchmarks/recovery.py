@@ -11,12 +11,12 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from measure import timed
+from measure import ARGUMENTS, IS_TINY, data_folder, sized, timed
 
 import gridreach as gr
 from gridreach.restoration.recovery.losses import LossEvaluator
 
-CASES, REPAIRS = 30, 10
+CASES, REPAIRS = sized((30, 10), (2, 6))
 
 
 def least_loss(rates: np.ndarray, hours: np.ndarray) -> float:
@@ -62,7 +62,7 @@ def ike(data: Path) -> None:
     own = {
         "branches": [{"branch": b, "repair_hours": h} for b, h in zip(branches, hours, strict=True)]
     }
-    travel = {"speed_km_per_hour": 40, "depot": 7294}
+    travel = {"speed_km_per_hour": 40, "depot": sized(7294, 101)}
     for name, events, keys in [
         ("72 hours each, load 0.75", {}, {}),
         ("72 hours each, load 1", {"load": 1}, {}),
@@ -88,7 +88,10 @@ def ike(data: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gr.GridreachWarning)
-    if sys.argv[1] == "ike":
-        ike(Path(sys.argv[2]))
-    else:
-        optimum(int(sys.argv[2]) if len(sys.argv) > 2 else 1)
+    if not (ARGUMENTS or IS_TINY):
+        sys.exit(__doc__)
+    for part, *others in [ARGUMENTS] if ARGUMENTS else [["optimum"], ["ike"]]:
+        if part == "ike":
+            ike(data_folder(others, __doc__)[0])
+        else:
+            optimum(int(others[0]) if others else 1)

@@ -10,6 +10,8 @@ the case's prices, and the load and sun of its own folder.
 import sys
 from pathlib import Path
 
+from made_up_data import made_up_data
+from measure import ARGUMENTS, IS_TINY, sized
 from rts_gmlc import rts_gmlc
 
 import gridreach as gr
@@ -23,7 +25,9 @@ def compare(name: str, study: gr.SitingStudy, budgets: list[float]) -> None:
     stress = gr.StressTestStudy(
         **{key: getattr(study, key) for key in ("network", "units", "buses", "battery")},
         plans={point: {"result": sited, "point": point} for point in sited.comparison.point},
-        events=study.events.model_copy(update={"samples": 1000, "seed": study.events.seed + 1}),
+        events=study.events.model_copy(
+            update={"samples": sized(1000, 20), "seed": study.events.seed + 1}
+        ),
     )
     tested = gr.run(stress).overall.iloc[1:]
     averaged, served = tested[: len(budgets)], tested[len(budgets) :]
@@ -39,13 +43,21 @@ def compare(name: str, study: gr.SitingStudy, budgets: list[float]) -> None:
         )
 
 
-if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3):
-        sys.exit(__doc__)
-    case = gr.read_case(sys.argv[1])
-    compare("RTS-24", case, sorted({5e6, 2e7, 5e7, *case.front.extra_budgets}))
-    if len(sys.argv) == 3:
-        keys, series = rts_gmlc(Path(sys.argv[2]).absolute())
+def main(case: gr.SitingStudy, folder: Path | None) -> None:
+    compare("RTS-24", case, sized(sorted({5e6, 2e7, 5e7, *case.front.extra_budgets}), [5e6]))
+    if folder:
+        keys, series = rts_gmlc(folder)
         events = case.events.model_dump(exclude_unset=True) | series
         larger = case.replace(**keys, days=series | {"count": 4}, events=events)
-        compare("RTS-GMLC", larger, [2e7, 6e7, 1.5e8])
+        compare("RTS-GMLC", larger, sized([2e7, 6e7, 1.5e8], [2e6]))
+
+
+if __name__ == "__main__":
+    if IS_TINY:
+        few = {"load": "rts24", "pv": "greensboro", "availability": 0.5, "samples": 20}
+        tiny = gr.read_case("rts24-methods").replace(days={"count": 2}, events=few)
+        main(tiny, made_up_data() / "rts_gmlc")
+    elif len(ARGUMENTS) in (1, 2):
+        main(gr.read_case(ARGUMENTS[0]), Path(ARGUMENTS[1]).absolute() if ARGUMENTS[1:] else None)
+    else:
+        sys.exit(__doc__)

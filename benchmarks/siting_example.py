@@ -3,17 +3,19 @@
 import statistics
 import tempfile
 
-from measure import timed_command
+from measure import SMALL_CASES, sized, timed_command
+
+CASE = sized("rts24-siting", SMALL_CASES / "siting.yaml")
 
 
 def main() -> None:
-    help_seconds = statistics.median(timed_command("--help")[0] for _ in range(7))
+    help_seconds = statistics.median(timed_command("--help")[0] for _ in range(sized(7, 1)))
     print(f"--help: {help_seconds:.2f} s")
     with tempfile.TemporaryDirectory() as scratch:
         seconds, peak_mb = timed_command(
-            "run", "rts24-siting", "--out", scratch, "--solver", "highs", "--no-resume"
+            "run", CASE, "--out", scratch, "--solver", "highs", "--no-resume"
         )
-    print(f"rts24-siting: {seconds:.1f} s, {peak_mb:.0f} MB")
+    print(f"{CASE}: {seconds:.1f} s, {peak_mb:.0f} MB")
 
 
 if __name__ == "__main__":

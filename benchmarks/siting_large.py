@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from measure import timed_command
+from measure import ARGUMENTS, IS_TINY, data_folder, sized, timed_command
 from pegase import pegase
 
 import gridreach as gr
@@ -34,7 +34,7 @@ def year() -> dict[str, Any]:
     """The example's equipment, on each of the load model's 364 days."""
     example = Path(gr.__file__).parent / "cases/examples/rts24-siting/rts24-siting.yaml"
     front = {"extra_budgets": [0, 1.5e7, 6e7], "demand_weights": 1}
-    changes = {"days": {"count": 364}, "front": front, "recommendation": None}
+    changes = {"days": {"count": sized(364, 2)}, "front": front, "recommendation": None}
     return yaml.safe_load(example.read_text()) | changes
 
 
@@ -43,7 +43,7 @@ CASES = {
     "activsg500": lambda data: four_days({"network": data / "networks/case_ACTIVSg500.m"}),
     "activsg2000": lambda data: four_days({"network": data / "networks/case_ACTIVSg2000.m"}, 50),
     "year": lambda data: year(),
-    "pegase": lambda data: four_days(pegase(), 100),
+    "pegase": lambda data: four_days(pegase(sized("case9241pegase", "case14")), 100),
 }
 
 
@@ -51,6 +51,8 @@ def main(data: Path, names: list[str]) -> None:
     first_seconds = None
     for name in names or CASES:
         case = CASES[name](data) | {"study": "siting", "solver": "highs"}
+        if IS_TINY:
+            case["events"] = {"availability": 0.7, "samples": 20}
         with tempfile.TemporaryDirectory() as scratch:
             Path(scratch, "case.yaml").write_text(json.dumps(case, default=str))
             out = Path(scratch, "out")
@@ -66,6 +68,7 @@ def main(data: Path, names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2 or set(sys.argv[2:]) - set(CASES):
+    folder, chosen = data_folder(ARGUMENTS, __doc__)
+    if set(chosen) - set(CASES):
         sys.exit(__doc__)
-    main(Path(sys.argv[1]).absolute(), sys.argv[2:])
+    main(folder, chosen)

@@ -18,7 +18,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from measure import timed
+from made_up_data import made_up_data
+from measure import ARGUMENTS, IS_TINY, sized, timed
 
 import gridreach as gr
 from gridreach.planning.siting.search.optimiser import Optimiser
@@ -27,8 +28,8 @@ LIMIT_SECONDS, LIMIT_GB = 300, 18
 UNIT_COLUMNS = ["bus", "kind", "min_mw", "max_mw", "cost_per_mwh"]
 
 
-def cases(network: str | None) -> dict[str, dict[str, Any]]:
-    days = gr.ClusteredDays(count=4).table()
+def cases(network: Path | None) -> dict[str, dict[str, Any]]:
+    days = gr.ClusteredDays(count=sized(4, 2), step_minutes=sized(60, 240)).table()
     rts24 = {"network": gr.read_network("rts24"), "days": days}
     found = {
         "RTS-24, published ratings": rts24,
@@ -63,10 +64,12 @@ def compare(name: str, keys: dict[str, Any], pypsa_python: str) -> None:
     seconds, cost = timed(solve, repeats=15)
     inputs = study.prepare()[1].access.inputs
     grid = inputs.grid
+    # These networks are one island, whose minimum outputs are all scaled alike.
+    min_scale = inputs.min_output_mw.sum().to_numpy() / inputs.fleet.min_mw.sum()
     problem = study.model_dump(include={"battery", "pv", "operation"}) | {
         "recovery_factor": study.finance.capital_recovery_factor,
         "start_soc": study.battery.start_soc,
-        "steps": inputs.steps.assign(min_scale=inputs.min_scale[:, 0]).to_dict("list"),
+        "steps": inputs.steps.assign(min_scale=min_scale).to_dict("list"),
         "load_mw": grid.buses.load_mw.to_dict(),
         "units": grid.running_units.query("max_mw > 0")[UNIT_COLUMNS].to_dict("index"),
         "branches": grid.branches.assign(is_bridge=grid.dc.is_bridge).to_dict("index"),
@@ -107,8 +110,11 @@ def in_pypsa(problem: dict[str, Any], python: str) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3):
+    if len(ARGUMENTS) not in (1, 2):
         sys.exit(__doc__)
     warnings.simplefilter("ignore", gr.GridreachWarning)
-    for case_name, case_keys in cases(sys.argv[2] if len(sys.argv) > 2 else None).items():
-        compare(case_name, case_keys, sys.argv[1])
+    larger = Path(ARGUMENTS[1]) if ARGUMENTS[1:] else None
+    if IS_TINY:
+        larger = made_up_data() / "networks/case_ACTIVSg500.m"
+    for case_name, case_keys in cases(larger).items():
+        compare(case_name, case_keys, ARGUMENTS[0])

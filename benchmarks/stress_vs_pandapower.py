@@ -10,12 +10,12 @@ import time
 import networkx as nx
 import numpy as np
 import pandapower as pp
-from measure import timed
+from measure import sized, timed
 
 import gridreach as gr
 from gridreach.impact.events.events import lasting
 
-EVENTS_A_LEVEL, PANDAPOWER_EVENTS_A_LEVEL = 1000, 5
+EVENTS_A_LEVEL, PANDAPOWER_EVENTS_A_LEVEL = sized((1000, 5), (2, 1))
 
 
 def shedding_net(grid: gr.Grid, demand_mw: np.ndarray) -> pp.pandapowerNet:
