@@ -2,7 +2,8 @@
 
 import math
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -16,6 +17,15 @@ from gridreach.feedback import warn
 
 # Only in UTF-16 and UTF-32 does text have a zero byte.
 _NARROW, _WIDE = ["utf_8", "utf_16", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+
+
+@contextmanager
+def naming(source: str | Path, cause: type[Exception] = InputError) -> Iterator[None]:
+    """Start an `InputError`, or another `cause`, with its file or key, unless it has it."""
+    try:
+        yield
+    except (InputError, cause) as error:
+        raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
 
 
 def read_bytes(path: Path, limit_mb: float) -> bytes:

@@ -74,6 +74,18 @@ def complete(table: pd.DataFrame, columns: Mapping[str, Any], label: str) -> pd.
     return filled
 
 
+def branch_table(table: pd.DataFrame, nodes: Mapping[Any, int] | pd.Series) -> pd.DataFrame:
+    """A reader's branches as a grid's, given the node of each bus."""
+    table = table.assign(from_node=table.from_bus.map(nodes), to_node=table.to_bus.map(nodes))
+    return complete(table, BRANCH_COLUMNS, "branch")
+
+
+def components(count: int, starts: Any, ends: Any) -> np.ndarray:
+    """The connected component of each of `count` points, which these links join by position."""
+    links = coo_array((np.ones(len(starts)), (starts, ends)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
     """A network as every study sees it, in the user's labels. `read_network` makes one.
@@ -238,10 +250,7 @@ class Grid:
     def islands(self) -> np.ndarray:
         """The island of each node, numbered from 0."""
         live = self.branches[self.branches.in_service]
-        links = coo_array(
-            (np.ones(len(live)), (live.from_node, live.to_node)), shape=(self.node_count,) * 2
-        )
-        return connected_components(links, directed=False)[1]
+        return components(self.node_count, live.from_node, live.to_node)
 
     @cached_property
     def circuits(self) -> np.ndarray:

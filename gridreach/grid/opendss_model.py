@@ -11,7 +11,6 @@ class Element:
     """`nodes` has a row for each terminal, of its conductors' node names; "" is the ground."""
 
     name: str
-    buses: list[str]
     nodes: list[list[str]]
     phases: int
     admittance: np.ndarray

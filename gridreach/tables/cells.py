@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from gridreach.errors import InputError
 from gridreach.tables.workbooks import Rows, is_workbook, read_sheets
-from gridreach.text import decode, read_bytes
+from gridreach.text import decode, naming, read_bytes
 
 LIMIT_MB = 50
 HEADER_SEARCH_ROWS = 30
@@ -67,8 +67,6 @@ def _splits(text: str, path: Path) -> Iterator[tuple[str, Rows]]:
     lines = text.split("\n")
     start = "\n".join(lines[:HEADER_SEARCH_ROWS])
     for separator in [mark for mark in ",;\t|" if mark in start] or [","]:
-        try:
+        with naming(path):
             yield separator, split_rows(text, separator)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
     yield " ", [line.split() for line in lines]

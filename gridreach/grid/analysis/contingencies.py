@@ -68,16 +68,11 @@ class Screen:
             least_mw, most_mw = self._emergency * self._limits_mw
             own_mw = flows_mw[rated]
             room_mw = np.minimum(own_mw.min(axis=1) - least_mw, most_mw - own_mw.max(axis=1))
-            for rows in self._network.blocks(
-                np.flatnonzero((room_mw < dropped_mw) & ~worst.any(1))
-            ):
+            near = np.flatnonzero((room_mw < dropped_mw) & ~worst.any(1))
+            for rows in self._network.blocks(near):
                 factors = self._network.lodf(rated[rows], self._contingencies)
-                check(
-                    rows,
-                    self._sparse_factors(
-                        factors, np.ones(factors.shape, bool), self._contingencies
-                    ),
-                )
+                every = np.ones(factors.shape, bool)
+                check(rows, self._sparse_factors(factors, every, self._contingencies))
         return worst, cause
 
     def _update_factors(self, peak_mw: np.ndarray) -> np.ndarray:

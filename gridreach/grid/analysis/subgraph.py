@@ -9,7 +9,7 @@ import pandas as pd
 from gridreach.errors import InputError, listing
 from gridreach.grid.analysis.percolation import sample_reach
 from gridreach.grid.analysis.sampling import Sampling
-from gridreach.grid.model import Grid
+from gridreach.grid.model import Grid, components
 from gridreach.grid.opendss_model import label
 
 
@@ -69,7 +69,9 @@ def cut_off(grid: Grid, buses: pd.Index, events: Sampling) -> pd.DataFrame:
         ~switches.isin(dead).any(axis=1)
         & ~switches.index.map("switch:{}".format).isin(branches.index)
     ]
-    ties = [grid.buses.node[pair].to_numpy() for pair in switches.to_numpy()]
+    ties = grid.buses.node[switches.to_numpy().ravel()].to_numpy().reshape(-1, 2)
+    # The site counts as one node, and so do all the substations.
+    fused = np.array([(group[0], node) for group in (site, slacks) for node in group])
     circuits = np.repeat(np.arange(len(branches)), branches.circuits)
     ends = branches[["from_node", "to_node"]].to_numpy()[circuits]
     is_whole = ~(branches.from_bus.isin(dead) | branches.to_bus.isin(dead))
@@ -78,26 +80,17 @@ def cut_off(grid: Grid, buses: pd.Index, events: Sampling) -> pd.DataFrame:
         needed = min(model.nodes.bus[model.nodes.bus.isin(buses)].value_counts().max(), 3)
         is_whole &= branches.in_service | ~(branches.index.map(phases) < needed)
     table, none = pd.DataFrame({"availability": levels}), np.zeros(0, np.int64)
-    for name, usable, closed in (
-        ("probability", branches.in_service, []),
-        ("probability_with_ties", is_whole, ties),
+    for name, usable, joins in (
+        ("probability", branches.in_service, fused),
+        ("probability_with_ties", is_whole, np.vstack([fused, ties])),
     ):
-        merged = _merged(grid.node_count, [site, slacks, *closed])
+        merged = components(grid.node_count, *joins.T).astype(np.uint32)
         weights = np.zeros((1, grid.node_count))
         weights[0, merged[slacks]] = 1
         factors = (events.survival_factors * usable.to_numpy())[circuits]
         generator = events.generator("site", 0)  # the same events for both
-        sums = sample_reach(
-            generator,
-            events.samples,
-            merged[ends],
-            factors,
-            levels,
-            0 * levels,
-            weights,
-            none,
-            none,
-        )[0]
+        arrays = merged[ends], factors, levels, 0 * levels, weights, none, none
+        sums = sample_reach(generator, events.samples, *arrays)[0]
         table[name] = 1 - sums[:-1, 0, merged[site[0]]] / events.samples
     error = np.sqrt(table.probability * (1 - table.probability) / (events.samples - 1))
     return table.assign(standard_error=error)
@@ -113,11 +106,3 @@ def _bus_switches(grid: Grid) -> pd.DataFrame:
     if grid.make_net is None:
         return pd.DataFrame(columns=["bus", "element"])
     return grid.to_pandapower().switch.query("et == 'b'")[["bus", "element"]]
-
-
-def _merged(count: int, groups: list[np.ndarray]) -> np.ndarray:
-    """Each node's representative, once each group of nodes is contracted to one."""
-    merged = np.arange(count, dtype=np.uint32)
-    for nodes in filter(len, groups):
-        merged[np.isin(merged, merged[nodes])] = merged[nodes[0]]
-    return merged

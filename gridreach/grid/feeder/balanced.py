@@ -13,21 +13,16 @@ from gridreach.grid.feeder.circuit import balanced_circuit
 from gridreach.grid.feeder.model import substation_table
 from gridreach.grid.inventory import GENERATOR, LOAD, drawn_mw
 from gridreach.grid.model import Grid
-from gridreach.grid.readers.pandapower.branches import electrical_data, loading_limit
+from gridreach.grid.readers.pandapower.branches import (
+    ENDS,
+    electrical_data,
+    loading_limit,
+    switch_rating_mva,
+)
 from gridreach.grid.readers.pandapower.injections import shunt_power
 
-_ENDS = {
-    "line": ["from_bus", "to_bus"],
-    "trafo": ["hv_bus", "lv_bus"],
-    "impedance": ["from_bus", "to_bus"],
-}
-_REFUSED = {
-    "trafo3w": ["hv_bus", "mv_bus", "lv_bus"],
-    "dcline": ["from_bus", "to_bus"],
-    **{
-        table: ["bus"] for table in ("ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen")
-    },
-}
+_ENDS = {table: ENDS[table] for table in ("line", "trafo", "impedance")}
+_REFUSED = ("trafo3w", "dcline", "ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen")
 
 
 def balanced_feeder(
@@ -37,8 +32,9 @@ def balanced_feeder(
     net = grid.to_pandapower()
     net.bus["in_service"] &= net.bus.index.isin(grid.buses.index if buses is None else buses)
     live = net.bus.index[net.bus.in_service]
-    for table, columns in _REFUSED.items():
-        if (net[table].in_service & net[table][columns].isin(live).any(axis=1)).any():
+    for table in _REFUSED:
+        is_reached = net[table][ENDS.get(table, ["bus"])].isin(live).any(axis=1)
+        if (net[table].in_service & is_reached).any():
             raise InputError(
                 f"{grid.name}: a feeder cannot hold {table} elements. Stand in loads, sources or "
                 "two-winding transformers for them"
@@ -130,19 +126,16 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
     if len(ties := net.switch[net.switch.et == "b"]):
         # pandapower gives a switch twice as much resistance as reactance.
         reactance_pu = ties.z_ohm.fillna(0.0) / ties.bus.map(net.bus.vn_kv) ** 2 / 5**0.5
-        current_ka = (
-            ties.get("in_ka", pd.Series(np.nan, ties.index)).astype(float).replace(0, np.nan)
-        )
-        part = pd.DataFrame(
-            {"resistance_pu": 2 * reactance_pu, "reactance_pu": reactance_pu, "ratio": 1.0}
-        ).assign(
+        part = pd.DataFrame({"reactance_pu": reactance_pu}).assign(
+            resistance_pu=2 * reactance_pu,
+            ratio=1.0,
             from_bus=ties.bus.astype(np.int64),
             to_bus=ties.element.astype(np.int64),
             is_closed=ties.closed,
             has_switch=True,
             charging_mvar=0.0,
             limit_share=1.0,
-            rating_mva=(3**0.5 * current_ka * ties.bus.map(net.bus.vn_kv)).fillna(np.inf),
+            rating_mva=switch_rating_mva(net, ties).replace(0, np.nan).fillna(np.inf),
             table="switch",
             element=ties.index,
         )

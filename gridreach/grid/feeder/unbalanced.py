@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gridreach.errors import InputError, listing
 from gridreach.grid.feeder.circuit import GROUND, NO_BRANCH, Circuit
 from gridreach.grid.feeder.model import substation_table
 from gridreach.grid.feeder.unbalanced_flow import UnbalancedFeeder
-from gridreach.grid.model import Grid
+from gridreach.grid.model import Grid, components
 from gridreach.grid.opendss_model import Model, label
 
 # With no load, a node of a phase is this close to its base.
@@ -63,10 +62,8 @@ def unbalanced_feeder(grid: Grid, model: Model, site: Collection[Any] | None) ->
 
 def _refuse_dead_loads(name: str, model: Model, nodes: pd.DataFrame, loads: pd.DataFrame) -> None:
     """They would count as served, and no voltage of theirs would be checked."""
-    legs, nominal = (
-        _legs(model, loads.assign(load=loads.index), "load"),
-        np.append(nodes.nominal, 0),
-    )
+    legs = _legs(model, loads.assign(load=loads.index), "load")
+    nominal = np.append(nodes.nominal, 0)
     is_floating = (nodes.against.to_numpy()[legs.node] != GROUND) & (legs.other == GROUND)
     is_floating &= legs.groupby("load").node.transform("size") < 3
     is_dead = np.abs(nominal[legs.node] - nominal[legs.other]) < 0.1
@@ -140,18 +137,16 @@ def _admittances(
     model: Model, nodes: pd.DataFrame, terminals: pd.DataFrame
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """What an element draws with no load beyond it is set apart as its shunt."""
-    base_kv, nominal = (
-        one.to_numpy()[terminals.node] for one in (model.nodes.base_kv, nodes.nominal)
-    )
+    base_kv = model.nodes.base_kv.to_numpy()[terminals.node]
+    nominal = nodes.nominal.to_numpy()[terminals.node]
     blocks, shunt, first = [], np.zeros(len(terminals), complex), 0
     is_branch = (terminals.branch != NO_BRANCH).to_numpy()
     for one in model.elements:
         is_wired = np.concatenate(one.nodes) != ""
         own = slice(first, first := first + is_wired.sum())
         block = one.admittance[is_wired][:, is_wired] * np.outer(base_kv[own], base_kv[own])
-        is_held = np.arange(len(block)) < (
-            sum(map(bool, one.nodes[0])) if is_branch[own].any() else len(block)
-        )
+        held = sum(map(bool, one.nodes[0])) if is_branch[own].any() else len(block)
+        is_held = np.arange(len(block)) < held
         volts, rest = np.where(is_held, nominal[own], 0), block[~is_held]
         volts[~is_held] = np.linalg.lstsq(rest[:, ~is_held], -rest @ volts, rcond=1e-13)[0]
         shunt[own] = is_held * (block @ volts) * nominal[own].conj()
@@ -164,8 +159,7 @@ def _zones(terminals: pd.DataFrame, buses: np.ndarray, count: int) -> np.ndarray
     """A number for each bus, shared by those that are joined with no winding between."""
     own = terminals.assign(bus=buses[terminals.node])[~terminals.is_winding]
     first = own.groupby("element").bus.transform("first")
-    joins = sparse.coo_array((np.ones(len(own)), (first, own.bus)), shape=(count, count))
-    return connected_components(joins, directed=False)[1]
+    return components(count, first, own.bus)
 
 
 def _nodes(grid: Grid, model: Model, terminals: pd.DataFrame) -> pd.DataFrame:
@@ -179,16 +173,14 @@ def _nodes(grid: Grid, model: Model, terminals: pd.DataFrame) -> pd.DataFrame:
         if one.name.startswith("transformer.") and _is_grounded(nodes, one.admittance, end)
     ]
     sources = model.units.legs[model.units.kind == "vsource"].map(lambda legs: legs[0][0])
-    is_grounded = np.isin(
-        zone, zone[own.index.get_indexer([node for node in [*wyes, *sources] if node])]
-    )
+    grounded = own.index.get_indexer([node for node in [*wyes, *sources] if node])
+    is_grounded = np.isin(zone, zone[grounded])
     following = own.index.get_indexer(own.bus + "." + (own.number % 3 + 1).astype(str))
     is_between = ~is_grounded & (following != GROUND) & (own.number <= 3)
     against = np.where(is_between, following, GROUND)
     volts = own.phasor.to_numpy() / own.base_kv.to_numpy()
-    gauged = np.where(
-        is_between, (volts - volts[against]) * np.exp(-1j * np.pi / 6) / 3**0.5, volts
-    )
+    between = (volts - volts[against]) * np.exp(-1j * np.pi / 6) / 3**0.5
+    gauged = np.where(is_between, between, volts)
     is_phase = (own.number <= 3) & (np.abs(gauged) > 0.1) & (is_grounded | is_between)
     level = pd.Series(np.abs(gauged)[is_phase]).groupby(own.bus[is_phase].to_numpy()).max()
     if len(odd := level[~level.between(_LEAST_PU, _MOST_PU)]):
@@ -205,9 +197,7 @@ def _nodes(grid: Grid, model: Model, terminals: pd.DataFrame) -> pd.DataFrame:
 
 def _spare_nodes(model: Model, nodes: pd.DataFrame, terminals: pd.DataFrame) -> np.ndarray:
     """Those that only an open branch reaches, on a bus that does without them."""
-    is_open = (terminals.branch != NO_BRANCH) & ~model.branches.is_closed.reindex(
-        terminals.element, fill_value=True
-    ).to_numpy()
+    is_open = terminals.element.isin(model.branches.index[~model.branches.is_closed])
     legs = pd.concat([model.loads.legs, model.units.legs]).explode().explode()
     is_used = np.isin(nodes.index, terminals.node[~is_open]) | model.nodes.index.isin(legs)
     return ~is_used & nodes.bus.isin(nodes.bus[is_used]).to_numpy()

@@ -132,13 +132,13 @@ class _Writer:
         layers = nx.bfs_layers(graph, held)
         self.depth = {bus: depth for depth, layer in enumerate(layers) for bus in layer}
         closed = pd.Series(is_closed, feeder.branches.element)[self._closed.index]
-        parts = (
-            self._switching(closed),
-            self._load_edits(state),
-            self._sources(state),
-            self._controls(),
-        )
-        return [*(command for part in parts for command in part), *SETTINGS]
+        return [
+            *self._switching(closed),
+            *self._load_edits(state),
+            *self._sources(state),
+            *self._controls(),
+            *SETTINGS,
+        ]
 
     def _switching(self, closed: pd.Series) -> Iterator[str]:
         """A relay of the user's may hold a branch open, so at first all open ones are named."""
@@ -186,9 +186,8 @@ class _Writer:
                 for node, other in zip(legs.node, legs.other, strict=True):
                     used["generator", one.source, node] = f"{self._follower(node, other)} {power}"
         names = {self._name(key): keys for key, keys in used.items()}
-        for name in sorted(self._in_use):
-            if name not in names:
-                yield f"disable {name}"
+        for name in sorted(self._in_use - set(names)):
+            yield f"disable {name}"
         for name, keys in names.items():
             yield f"{'edit' if name in self._in_use else 'new'} {name} {keys} enabled=yes"
         self._in_use |= set(names)
@@ -219,9 +218,8 @@ class _Writer:
         model, starts = self._feeder.model, dict(self._feeder.model.starts)
         for one in model.regulators.itertuples():
             ends = model.branches.loc[one.transformer, ["from_bus", "to_bus"]]
-            acts = self.depth.get(one.regulated_bus, -1) > min(
-                self.depth.get(bus, np.inf) for bus in ends
-            )
+            nearest = min(self.depth.get(bus, np.inf) for bus in ends)
+            acts = self.depth.get(one.regulated_bus, -1) > nearest
             yield f'{"enable" if acts else "disable"} "{one.Index}"'
             if not acts:
                 starts[one.Index] = f'edit "{one.transformer}" wdg={one.winding} tap=1'

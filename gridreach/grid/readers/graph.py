@@ -6,7 +6,13 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.grid.inventory import UNIT_COLUMNS
-from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
+from gridreach.grid.model import (
+    BUS_COLUMNS,
+    Grid,
+    branch_table,
+    complete,
+    components,
+)
 from gridreach.tables import label_key
 
 
@@ -27,11 +33,8 @@ def from_graph(graph: nx.Graph) -> Grid:
             f"the node {keys[keys.duplicated()][0]!r} clashes with another name; rename it"
         )
     buses = pd.DataFrame([data for _, data in graph.nodes(data=True)], index=list(graph))
-    ties = [(start, end) for start, end, data in graph.edges(data=True) if data.get("fused")]
-    fused = nx.Graph(nx.create_empty_copy(graph))
-    fused.add_edges_from(ties)
-    parts = nx.connected_components(fused)
-    buses["node"] = pd.Series({bus: node for node, part in enumerate(parts) for bus in part})
+    ties = [bus for *ends, is_fused in graph.edges(data="fused") if is_fused for bus in ends]
+    buses["node"] = components(len(buses), *buses.index.get_indexer(ties).reshape(-1, 2).T)
     rows = [
         # An undirected graph may hand an edge back either way round.
         data
@@ -46,13 +49,11 @@ def from_graph(graph: nx.Graph) -> Grid:
     branches = pd.DataFrame(rows, labels, None if rows else ["from_bus", "to_bus"])
     if labels.dtype.kind == "i":
         branches = branches.sort_index()
-    branches["from_node"] = branches.from_bus.map(buses.node)
-    branches["to_node"] = branches.to_bus.map(buses.node)
     try:
         if "reactance_pu" in branches:
             branches["susceptance_mw_per_radian"] = 100 / branches.reactance_pu.astype(float)
         buses = complete(buses, BUS_COLUMNS, "bus")
-        branches = complete(branches, BRANCH_COLUMNS, "branch")
+        branches = branch_table(branches, buses.node)
     except (TypeError, ValueError) as error:
         raise InputError(f"an attribute of the graph is not a number: {error}") from None
     notes = []

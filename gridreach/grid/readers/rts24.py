@@ -9,7 +9,6 @@ import copy
 from dataclasses import replace
 from functools import cache
 from math import nan
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,7 +59,9 @@ _BRANCHES = [
     (20, 23, 15, 0.34, 11),
     (21, 22, 47, 0.45, 11),
 ]
-# Count, bus, MW, cranking minutes, earliest and latest start, MW a minute, cranking MW.
+# Count, bus, MW, and then these.
+_START_UP = ["cranking_minutes", "earliest_start_minutes", "latest_start_minutes"]
+_START_UP += ["ramp_mw_per_minute", "cranking_mw"]
 _UNITS = [
     (2, 1, 20, 0, 15, nan, 3, 0),
     (2, 1, 76, 0, 15, nan, 2, 0),
@@ -79,7 +80,8 @@ _UNITS = [
     (1, 23, 350, 100, 0, 170, 4, 7),
 ]
 _BLACK_START_BUS = 22
-# By MW: the price of energy, the price of ramp reserve, the forced outage rate, repair hours.
+# By MW. The ramp's cost is the price of ramp reserve.
+_BY_TYPE = ["cost_per_mwh", "ramp_cost_per_mwh", "forced_outage_rate", "repair_hours"]
 _UNIT_TYPES = {
     0: (0, 0, 0, nan),
     12: (85, 15, 0.02, 60),
@@ -107,26 +109,17 @@ def rts24() -> Grid:
 
 @cache
 def _build() -> Grid:
-    from gridreach.grid.readers.pandapower.grid import from_net
-
-    grid = from_net(_net(), "rts24")
-    x, y = np.array(_POSITIONS).T
-    return replace(
-        grid,
-        buses=grid.buses.assign(x=x, y=y),
-        branches=_number_branches(grid.branches),
-        units=_number_units(grid.units),
-    )
-
-
-def _net() -> Any:
     from pandapower.networks import case24_ieee_rts
     from pandapower.toolbox import reindex_buses
+
+    from gridreach.grid.readers.pandapower.grid import from_net
 
     net = case24_ieee_rts()
     reindex_buses(net, {index: index + 1 for index in net.bus.index})
     net.ext_grid["kind"] = GENERATOR
-    return net
+    grid = from_net(net, "rts24")
+    grid.buses[["x", "y"]] = _POSITIONS
+    return replace(grid, branches=_number_branches(grid.branches), units=_number_units(grid.units))
 
 
 def _number_branches(branches: pd.DataFrame) -> pd.DataFrame:
@@ -154,19 +147,7 @@ def _number_units(units: pd.DataFrame) -> pd.DataFrame:
     published = np.array([row for count, *row in _UNITS for _ in range(count)])
     if not np.array_equal(units[["bus", "max_mw"]], published[:, :2]):
         raise RuntimeError("pandapower's case24_ieee_rts no longer has the published units")
-    by_type = np.array([_UNIT_TYPES[int(size_mw)] for size_mw in units.max_mw], float)
-    return units.assign(
-        cranking_minutes=published[:, 2],
-        earliest_start_minutes=published[:, 3],
-        latest_start_minutes=published[:, 4],
-        ramp_mw_per_minute=published[:, 5],
-        cranking_mw=published[:, 6],
-        black_start=units.bus == _BLACK_START_BUS,
-        cost_per_mwh=by_type[:, 0],
-        cost_curve=None,
-        ramp_cost_per_mwh=by_type[:, 1],
-        forced_outage_rate=by_type[:, 2],
-        repair_hours=by_type[:, 3],
-        kind=GENERATOR,
-        is_infeed=False,
-    )
+    units[_START_UP] = published[:, 2:]
+    units[_BY_TYPE] = np.array([_UNIT_TYPES[int(size_mw)] for size_mw in units.max_mw], float)
+    units["black_start"] = units.bus == _BLACK_START_BUS
+    return units.assign(cost_curve=None, kind=GENERATOR, is_infeed=False)

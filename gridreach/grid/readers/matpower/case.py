@@ -14,7 +14,7 @@ from gridreach.errors import InputError, listing
 from gridreach.grid.costs import CostCurve
 from gridreach.grid.readers.matpower.columns import COLUMNS, PIECEWISE, POLYNOMIAL
 from gridreach.grid.readers.matpower.matlab_file import TABLES, read_matlab
-from gridreach.text import decode, inner_suffix
+from gridreach.text import decode, inner_suffix, naming
 
 UNPACKED_LIMIT_MB = 500
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}
@@ -53,10 +53,8 @@ def read_case(data: bytes, path: Path) -> MatpowerCase:
     """Read and check the content of a file."""
     is_binary = inner_suffix(path) == ".mat"
     fields = _read_mat(data, path) if is_binary else read_matlab(decode(data, path), str(path))
-    try:
+    with naming(path):
         return checked_case(fields)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _read_mat(data: bytes, path: Path) -> dict[str, Any]:

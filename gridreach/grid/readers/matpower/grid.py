@@ -18,7 +18,7 @@ from gridreach.grid.inventory import (
     telling_texts,
     unit_kinds,
 )
-from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
+from gridreach.grid.model import BUS_COLUMNS, Grid, branch_table, complete
 from gridreach.grid.readers.matpower.case import MatpowerCase
 from gridreach.grid.readers.matpower.columns import ISOLATED, PV, REFERENCE
 from gridreach.grid.voltage import stated_limits
@@ -35,22 +35,19 @@ def from_matpower(case: MatpowerCase, name: str) -> Grid:
     grid = Grid(name, buses, _branches(case, buses), _units(case, buses, notes))
     slacks = _slack_buses(case, grid, notes)
     buses = buses.assign(slack_degrees=case.bus.VA[slacks].reindex(buses.index))
-    if unused := [
-        field for field in case.others if field not in _DESCRIPTIVE and field[0].islower()
-    ]:
+    if unused := [key for key in case.others if key not in _DESCRIPTIVE and key[0].islower()]:
         notes.append(f"These fields are ignored: {listing(unused)}.")
     units = grid.units
     there = units[units.in_service & units.bus.isin(slacks)]
-    leaders = there.sort_values(
-        "kind", key=lambda kinds: kinds != GENERATOR, kind="stable"
-    ).drop_duplicates("bus")
+    leaders = pd.concat([there[there.kind == GENERATOR], there]).drop_duplicates("bus")
     units["is_slack"] = units["is_infeed"] = units.index.isin(leaders.index)
     grid = replace(grid, buses=buses, notes=tuple(notes))
     units = _with_negative_loads(units, case, buses)
-    return replace(grid, units=units, make_net=partial(_to_net, case, grid))
+    return replace(grid, units=units, make_net=partial(to_net, case, grid))
 
 
-def _to_net(case: MatpowerCase, grid: Grid) -> Any:
+def to_net(case: MatpowerCase, grid: Grid) -> Any:
+    """The case as a pandapower net. pandapower is slow to load, so only this does."""
     from gridreach.grid.readers.matpower.net import build_net
 
     return build_net(case, grid)
@@ -90,8 +87,6 @@ def _branches(case: MatpowerCase, buses: pd.DataFrame) -> pd.DataFrame:
         {
             "from_bus": branch.F_BUS,
             "to_bus": branch.T_BUS,
-            "from_node": branch.F_BUS.map(buses.node),
-            "to_node": branch.T_BUS.map(buses.node),
             "in_service": (branch.BR_STATUS > 0) & ends_live,
             "susceptance_mw_per_radian": case.base_mva / branch.BR_X / branch.TAP.replace(0.0, 1.0),
             "shift_degrees": branch.SHIFT,
@@ -100,7 +95,7 @@ def _branches(case: MatpowerCase, buses: pd.DataFrame) -> pd.DataFrame:
     )
     limits_mw = _angle_limits_mw(branch, branches.susceptance_mw_per_radian)
     branches[["min_flow_mw", "max_flow_mw"]] = limits_mw
-    return complete(branches, BRANCH_COLUMNS, "branch")
+    return branch_table(branches, buses.node)
 
 
 def _angle_limits_mw(branch: pd.DataFrame, susceptance: pd.Series) -> np.ndarray:

@@ -145,7 +145,9 @@ class _Reader:
 
     def _assign(self, target: str, index: str | None, source: str) -> None:
         is_case = f"{target}." == self.prefix
-        if is_case and re.fullmatch(r"struct(\(\))?|\[\]", source.strip()) and not self._tables():
+        tables = {self.prefix + table for table in TABLES}
+        is_blank = re.fullmatch(r"struct(\(\))?|\[\]", source.strip())
+        if is_case and is_blank and tables.isdisjoint(self.names):
             return
         try:
             if is_case:
@@ -155,7 +157,7 @@ class _Reader:
             value = evaluate(source, self.names)
             self.names[target] = self._changed(target, index, value) if index else value
         except NotUnderstoodError:
-            if is_case or target in [self.prefix + table for table in TABLES]:
+            if is_case or target in tables:
                 raise
             for key in [target, *(key for key in self.names if key.startswith(f"{target}."))]:
                 self.names[key] = None
@@ -166,15 +168,9 @@ class _Reader:
             raise NotUnderstoodError("only numbers can be put in a table that exists")
         cells = subscripts(index, table, self.names)
         shape = table[cells].shape
-        if (
-            value.size != 1
-            and value.shape != shape
-            and not (1 in shape and value.shape == shape[::-1])
-        ):
+        is_turned = 1 in shape and value.shape == shape[::-1]
+        if value.size != 1 and value.shape != shape and not is_turned:
             raise NotUnderstoodError("the sizes do not match")
         table = table.astype(float)
         table[cells] = value.item() if value.size == 1 else value.reshape(shape)
         return table
-
-    def _tables(self) -> bool:
-        return any(self.prefix + table in self.names for table in TABLES)

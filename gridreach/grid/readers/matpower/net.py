@@ -59,14 +59,9 @@ def build_net(case: MatpowerCase, grid: Grid) -> Any:
 def _add_shunts(net: Any, buses: Any, drawn_mw: pd.Series, given_mvar: pd.Series) -> None:
     used = ((drawn_mw != 0) | (given_mvar != 0)).to_numpy()
     if used.any():
-        buses = np.asarray(buses)[used]
-        pandapower.create_shunts(
-            net,
-            buses,
-            q_mvar=-given_mvar.to_numpy()[used],
-            p_mw=drawn_mw.to_numpy()[used],
-            vn_kv=net.bus.vn_kv[buses].to_numpy(),
-        )
+        buses, p_mw, q_mvar = (np.asarray(one)[used] for one in (buses, drawn_mw, -given_mvar))
+        base_kv = net.bus.vn_kv[buses].to_numpy()
+        pandapower.create_shunts(net, buses, q_mvar=q_mvar, p_mw=p_mw, vn_kv=base_kv)
 
 
 def _add_branches(net: Any, case: MatpowerCase, grid: Grid) -> None:
@@ -147,16 +142,9 @@ def _add_units(net: Any, case: MatpowerCase, grid: Grid) -> None:
         ("sgen", pandapower.create_sgens, gen.QG),
     ):
         if len(labels := gen.index[kinds == kind]):
+            required = (one[labels].to_numpy() for one in (gen.GEN_BUS, gen.PG, setting))
             given = {name: values[labels].to_numpy() for name, values in shared.items()}
-            rows = gen.loc[labels]
-            create(
-                net,
-                rows.GEN_BUS.values,
-                rows.PG.values,
-                setting[labels].values,
-                index=labels,
-                **given,
-            )
+            create(net, *required, index=labels, **given)
     _add_costs(net, units.cost_curve, kinds)
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -47,18 +48,12 @@ def read_model(script: Script) -> Model:
         *(f'disable "{name}"' for name in idle),
     ]
     engine.run(*preparation, "set controlmode=off")
-    engine.run(
-        *(f'edit "{one.transformer}" wdg={one.winding} tap=1' for one in regulators.itertuples())
-    )
-    engine.run(
-        *(
-            command
-            for name in branches.index
-            for command in switched(name, False) * (not branches.is_closed[name])
-        )
-    )
+    for one in regulators.itertuples():
+        engine.run(f'edit "{one.transformer}" wdg={one.winding} tap=1')
+    for name in branches.index[~branches.is_closed]:
+        engine.run(*switched(name, False))
     nodes = _nodes(engine, branches, own_kv, script.notes)
-    elements = [_element(circuit.ActiveCktElement) for _ in _visiting(circuit.PDElements)]
+    elements = [_element(circuit.ActiveCktElement) for _ in circuit.PDElements]
     return Model(
         script.commands,
         preparation,
@@ -76,13 +71,6 @@ def read_model(script: Script) -> Model:
 def switched(name: str, is_closed: bool) -> list[str]:
     """The commands that open or close both ends of a branch."""
     return [f'{"close" if is_closed else "open"} "{name}" {end}' for end in (1, 2)]
-
-
-def _visiting(collection: Any) -> Iterator[Any]:
-    more = collection.First
-    while more:
-        yield collection
-        more = collection.Next
 
 
 def _held_open(script: Script) -> Iterator[str]:
@@ -103,16 +91,14 @@ def _bus(connection: str) -> str:
 
 
 def _element(active: Any) -> Element:
-    buses, numbers = (
-        [*map(_bus, active.BusNames)],
-        np.reshape(active.NodeOrder, (active.NumTerminals, -1)),
-    )
+    buses = [_bus(connection) for connection in active.BusNames]
+    numbers = np.reshape(active.NodeOrder, (active.NumTerminals, -1))
     nodes = [
         [f"{bus}.{one}" if one else "" for one in row]
         for bus, row in zip(buses, numbers, strict=True)
     ]
     admittance = np.asarray(active.Yprim).view(complex).reshape(numbers.size, -1).T
-    return Element(active.Name.lower(), buses, nodes, active.NumPhases, admittance)
+    return Element(active.Name.lower(), nodes, active.NumPhases, admittance)
 
 
 def _branches(script: Script) -> pd.DataFrame:
@@ -168,22 +154,14 @@ def _line(engine: Engine, active: Any, name: str, is_controlled: bool) -> dict[s
 def _regulators(engine: Engine) -> pd.DataFrame:
     circuit, rows = engine.circuit, {}
     is_controlled = circuit.Solution.ControlMode >= 0
-    controls = [
-        (one.Name, one.Transformer, one.TapWinding) for one in _visiting(circuit.RegControls)
-    ]
+    controls = [(one.Name, one.Transformer, one.TapWinding) for one in circuit.RegControls]
     for name, transformer, winding in controls * is_controlled:
         own = circuit.Transformers
         own.Name, own.Wdg = transformer, winding
         if circuit.ActiveCktElement.Enabled:
             bus = _bus(circuit.ActiveCktElement.BusNames[winding - 1])
-            rows[f"regcontrol.{name}"] = (
-                f"transformer.{transformer.lower()}",
-                winding,
-                bus,
-                own.MinTap,
-                own.MaxTap,
-                own.Tap,
-            )
+            taps = own.MinTap, own.MaxTap, own.Tap
+            rows[f"regcontrol.{name}"] = f"transformer.{transformer.lower()}", winding, bus, *taps
     columns = ["transformer", "winding", "regulated_bus", "min_tap", "max_tap", "tap"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
@@ -193,7 +171,7 @@ def _starts(engine: Engine, regulators: pd.DataFrame) -> dict[str, str]:
         name: f'edit "{one.transformer}" wdg={one.winding} tap={one.tap:.10g}'
         for name, one in regulators.iterrows()
     }
-    for name in [one.Capacitor for one in _visiting(engine.circuit.CapControls)]:
+    for name in [one.Capacitor for one in engine.circuit.CapControls]:
         engine.circuit.Capacitors.Name = name
         states = " ".join(map(str, engine.circuit.Capacitors.States))
         closing = "close" if "1" in states else "open"
@@ -212,17 +190,11 @@ def _legs(active: Any, is_delta: bool) -> list[tuple[str, str]]:
 
 def _loads(engine: Engine) -> pd.DataFrame:
     active, rows = engine.circuit.ActiveCktElement, {}
-    for one in _visiting(engine.circuit.Loads):
-        rows[f"load.{one.Name}"] = (
-            _bus(active.BusNames[0]),
-            one.kW,
-            one.kvar,
-            one.NumCust,
-            _legs(active, one.IsDelta),
-        )
-    return pd.DataFrame.from_dict(
-        rows, orient="index", columns=["bus", "kw", "kvar", "customers", "legs"]
-    )
+    for one in engine.circuit.Loads:
+        bus, legs = _bus(active.BusNames[0]), _legs(active, one.IsDelta)
+        rows[f"load.{one.Name}"] = bus, one.kW, one.kvar, one.NumCust, legs
+    columns = ["bus", "kw", "kvar", "customers", "legs"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
 def _units(engine: Engine) -> pd.DataFrame:
@@ -238,20 +210,12 @@ def _units(engine: Engine) -> pd.DataFrame:
     for kind, names in wanted.items():
         for one in engine.each(kind):
             if one.Enabled:
-                is_delta = kind != "vsource" and one.Properties("conn").Val.lower() in (
-                    "delta",
-                    "ll",
-                )
-                row = {"kind": kind, "bus": _bus(one.BusNames[0]), "legs": _legs(one, is_delta)}
-                rows[one.Name.lower()] = row | {
-                    name: float(one.Properties(name).Val) for name in names
-                }
-    columns = [
-        "kind",
-        "bus",
-        "legs",
-        *dict.fromkeys(name for names in wanted.values() for name in names),
-    ]
+                connection = "wye" if kind == "vsource" else one.Properties("conn").Val.lower()
+                legs = _legs(one, is_delta=connection in ("delta", "ll"))
+                stated = {name: float(one.Properties(name).Val) for name in names}
+                row = {"kind": kind, "bus": _bus(one.BusNames[0]), "legs": legs}
+                rows[one.Name.lower()] = row | stated
+    columns = ["kind", "bus", "legs", *dict.fromkeys(chain(*wanted.values()))]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
@@ -259,25 +223,18 @@ def _nodes(
     engine: Engine, branches: pd.DataFrame, own_kv: dict[str, float], notes: list[str]
 ) -> pd.DataFrame:
     """This leaves every branch closed. What the switches cut off takes its voltage from that."""
-    circuit, closing = (
-        engine.circuit,
-        [command for name in branches.index for command in switched(name, True)],
-    )
+    closing = [command for name in branches.index for command in switched(name, True)]
     phasors = []
     for commands in ((), closing):
         engine.run(*commands, "set loadmult=0")
         engine.solves("_solvedirect")
-        phasors.append(
-            pd.Series(np.asarray(circuit.AllBusVolts).view(complex), circuit.AllNodeNames)
-        )
+        volts = np.asarray(engine.circuit.AllBusVolts).view(complex)
+        phasors.append(pd.Series(volts, engine.circuit.AllNodeNames))
     phasor = phasors[0].reindex(phasors[1].index)
     phasor = phasor.where(phasor.abs() > phasors[1].abs() / 2, phasors[1]).fillna(0)
-    nodes = pd.DataFrame(
-        [name.rsplit(".", 1) for name in phasor.index], phasor.index, ["bus", "number"]
-    )
-    nodes = nodes.astype({"number": int}).assign(
-        base_kv=nodes.bus.map(own_kv), phasor=phasor / 1000
-    )
+    parts = [name.rsplit(".", 1) for name in phasor.index]
+    nodes = pd.DataFrame(parts, phasor.index, ["bus", "number"]).astype({"number": int})
+    nodes = nodes.assign(base_kv=nodes.bus.map(own_kv), phasor=phasor / 1000)
     if not own_kv:
         notes.append(
             "It sets no voltage bases, so they are taken from its windings and its source."
@@ -292,10 +249,8 @@ def _nodes(
 
 def _stated_levels_kv(engine: Engine) -> list[float]:
     circuit = engine.circuit
-    levels_kv = [
-        one.BasekV / (3**0.5 if one.Phases > 1 else 1) for one in _visiting(circuit.Vsources)
-    ]
-    for one in _visiting(circuit.Transformers):
+    levels_kv = [one.BasekV / (3**0.5 if one.Phases > 1 else 1) for one in circuit.Vsources]
+    for one in circuit.Transformers:
         for winding in range(one.NumWindings):
             one.Wdg = winding + 1
             is_between_phases = circuit.ActiveCktElement.NumPhases > 1 or one.IsDelta

@@ -2,26 +2,27 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.grid import inventory
-from gridreach.grid.model import BRANCH_COLUMNS, BUS_COLUMNS, Grid, complete
+from gridreach.grid.inventory import GENERATOR, PV, STORAGE, SUBSTATION, UNKNOWN, WIND
+from gridreach.grid.model import BUS_COLUMNS, Grid, branch_table, complete
 from gridreach.grid.opendss_model import Element, Model, label
 from gridreach.grid.readers.opendss.elements import read_model
 from gridreach.grid.readers.opendss.engine import RejectedError
 from gridreach.grid.readers.opendss.script import Script
+from gridreach.text import naming
 
 
 def from_opendss(path: Path) -> Grid:
     """Outside a feeder's own AC flow, a branch is one conductor that stands for all its phases."""
     script = Script(path)
-    try:
+    with naming(path, RejectedError):
         model = read_model(script)
-    except (InputError, RejectedError) as error:
-        raise InputError(f"{path}: {error}") from None
     if odd := [bus for bus in model.nodes.bus.unique() if '"' in bus]:
         raise InputError(f"{path}: rename bus {listing(odd)}, which has a quotation mark")
     buses, units = _buses(model, script), _units(model)
@@ -34,9 +35,8 @@ def from_opendss(path: Path) -> Grid:
         )
     branches = _branches(model, buses)
     closed = branches[branches.in_service]
-    if len(
-        twins := closed.index[pd.DataFrame(np.sort(closed[["from_node", "to_node"]])).duplicated()]
-    ):
+    is_twin = pd.DataFrame(np.sort(closed[["from_node", "to_node"]])).duplicated()
+    if len(twins := closed.index[is_twin]):
         notes.append(
             f"Branch {listing(twins)} lies beside another. Only feeder restoration knows their "
             "phases; in other studies either can stand in for the other."
@@ -70,14 +70,10 @@ def _branches(model: Model, buses: pd.DataFrame) -> pd.DataFrame:
         * phases,
     )
     further = table.explode("further_buses").dropna(subset="further_buses")
-    further = further.assign(to_bus=further.further_buses).set_axis(
-        further.index + ":" + further.further_buses
-    )
+    further["to_bus"] = further.further_buses
+    further.index += ":" + further.to_bus
     table = pd.concat([table, further]) if len(further) else table
-    table = table.assign(
-        from_node=table.from_bus.map(buses.node), to_node=table.to_bus.map(buses.node)
-    )
-    return complete(table.rename(index=label), BRANCH_COLUMNS, "branch")
+    return branch_table(table.rename(index=label), buses.node)
 
 
 def _series_siemens(element: Element) -> float:
@@ -88,52 +84,37 @@ def _series_siemens(element: Element) -> float:
 
 
 def _units(model: Model) -> pd.DataFrame:
-    own, rows = model.units, {}
-    for name, one in own.iterrows():
-        if one.kind == "vsource":
-            row = {"kind": inventory.SUBSTATION, "max_mw": math.inf, "voltage_pu": one.pu}
-            row |= {"is_slack": True, "is_infeed": True}
-        elif one.kind == "pvsystem":
-            most_mw = min(one.pmpp * one["%pmpp"] / 100, one.kva) / 1000
-            row = {
-                "kind": inventory.PV,
-                "max_mw": most_mw,
-                "output_mw": most_mw,
-                "dispatchable": False,
-            }
-        elif one.kind == "storage":
-            most_mw, energy_mwh = min(one.kwrated, one.kva) / 1000, one.kwhrated / 1000
-            row = {
-                "kind": inventory.STORAGE,
-                "min_mw": -most_mw,
-                "max_mw": most_mw,
-                "energy_mwh": energy_mwh,
-            }
-            row |= {
-                "min_energy_mwh": energy_mwh * one["%reserve"] / 100,
-                "soc": one.kwhstored / (one.kwhrated or 1),
-                "charge_efficiency": one["%effcharge"] / 100,
-                "discharge_efficiency": one["%effdischarge"] / 100,
-            }
-        else:
-            kind = inventory.described_kind(str(name).partition(".")[2].replace("_", " "))
-            row = {
-                "kind": kind
-                if kind in (inventory.PV, inventory.WIND, inventory.GENERATOR)
-                else inventory.UNKNOWN
-            }
-            row |= {"max_mw": one.kw / 1000, "output_mw": one.kw / 1000}
-        if one.kind in ("pvsystem", "storage"):
-            sides = np.minimum([one.kva, one.kvarmax, one.kvarmaxabs], one.kva) * [1, 1, -1] / 1000
-            row |= dict(zip(("max_mva", "max_mvar", "min_mvar"), sides, strict=True))
-        rows[name] = row | {"bus": one.bus}
-    for name, one in model.loads[model.loads.kw < 0].iterrows():
-        rows[name] = {
-            "kind": inventory.UNKNOWN,
-            "bus": one.bus,
-            "max_mw": -one.kw / 1000,
-            "output_mw": -one.kw / 1000,
-        }
+    rows = {name: _unit(str(name), one) for name, one in model.units.iterrows()}
+    for name, load_kw in model.loads.kw[model.loads.kw < 0].items():
+        rows[name] = {"kind": UNKNOWN, "max_mw": -load_kw / 1000, "output_mw": -load_kw / 1000}
     units = pd.DataFrame.from_dict(rows, orient="index")
+    units["bus"] = pd.concat([model.units.bus, model.loads.bus])
     units["name"] = [str(name).partition(".")[2] for name in units.index]
     return complete(units.rename(index=label), inventory.UNIT_COLUMNS, "unit")
+
+
+def _unit(name: str, one: pd.Series) -> dict[str, Any]:
+    if one.kind == "vsource":
+        holds = {"voltage_pu": one.pu, "is_slack": True, "is_infeed": True}
+        return {"kind": SUBSTATION, "max_mw": math.inf, **holds}
+    if one.kind == "generator":
+        kind = inventory.described_kind(name.partition(".")[2])
+        kind = kind if kind in (PV, WIND, GENERATOR) else UNKNOWN
+        return {"kind": kind, "max_mw": one.kw / 1000, "output_mw": one.kw / 1000}
+    sides = np.minimum([one.kva, one.kvarmax, one.kvarmaxabs], one.kva) * [1, 1, -1] / 1000
+    inverter = dict(zip(("max_mva", "max_mvar", "min_mvar"), sides, strict=True))
+    if one.kind == "pvsystem":
+        most_mw = min(one.pmpp * one["%pmpp"] / 100, one.kva) / 1000
+        output = {"max_mw": most_mw, "output_mw": most_mw, "dispatchable": False}
+        return {"kind": PV, **output, **inverter}
+    most_mw, energy_mwh = min(one.kwrated, one.kva) / 1000, one.kwhrated / 1000
+    return inverter | {
+        "kind": STORAGE,
+        "min_mw": -most_mw,
+        "max_mw": most_mw,
+        "energy_mwh": energy_mwh,
+        "min_energy_mwh": energy_mwh * one["%reserve"] / 100,
+        "soc": one.kwhstored / (one.kwhrated or 1),
+        "charge_efficiency": one["%effcharge"] / 100,
+        "discharge_efficiency": one["%effdischarge"] / 100,
+    }

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -40,7 +39,8 @@ class Script:
         self._object: str = ""
         self._class = ""  # as `Set class` names it, until an object is named
         self._folder, self._files, self._characters = path.parent, 0, 0
-        self._clear([])
+        self.commands: list[str] = []
+        self._clear()
         self._follow(path)
         if not self.commands or not self.engine.dss.NumCircuits:
             raise InputError(
@@ -76,12 +76,8 @@ class Script:
 
     def _obey(self, given: list[Word]) -> None:
         first, *rest = given
-        if first.name.startswith("~") or (not first.name and first.value.startswith("~")):
-            start = (
-                Word(first.name[1:], first.value, first.quote)
-                if first.name
-                else Word("", first.value[1:])
-            )
+        if (first.name or first.value).startswith("~"):
+            start = first._replace(name=first.name[1:]) if first.name else Word("", first.value[1:])
             return self._set_properties("more", [start] * bool(start.name or start.value) + rest)
         if first.name:  # as in Line.a.length=2
             target, _, name = first.name.rpartition(".")
@@ -91,27 +87,29 @@ class Script:
             named_object = [Word("", target or self._object)]
             return self._define("edit", [*named_object, first._replace(name=name), *rest])
         command = spelled_out(first.value, vocabulary()[0], "command")
-        handlers: dict[str, Callable[[list[Word]], None]] = {
-            **dict.fromkeys(
-                ["new", "edit", "batchedit", "select"], lambda rest: self._define(command, rest)
-            ),
-            **dict.fromkeys(["more", "m"], lambda rest: self._set_properties("more", rest)),
-            **dict.fromkeys(
-                ["open", "close", "enable", "disable"], lambda rest: self._switch(command, rest)
-            ),
-            **dict.fromkeys(["redirect", "compile"], lambda rest: self._redirect(command, rest)),
-            **dict.fromkeys(
-                ["buscoords", "latlongcoords"], lambda rest: self._place(command, rest)
-            ),
-            **dict.fromkeys(["set", "solve"], lambda rest: self._set_options(command, rest)),
-            **dict.fromkeys(["clear", "clearall"], self._clear),
-            "setbusxy": self._place_one,
-            "setkvbase": self._set_base,
-            "cd": self._move,
-            "var": lambda rest: self._variables.update({one.name: one.value for one in rest}),
-        }
-        if command in handlers:
-            handlers[command](rest)
+        if command in ("new", "edit", "batchedit", "select"):
+            self._define(command, rest)
+        elif command in ("more", "m"):
+            self._set_properties("more", rest)
+        elif command in ("open", "close", "enable", "disable"):
+            self._switch(command, rest)
+        elif command in ("redirect", "compile"):
+            self._redirect(command, rest)
+        elif command in ("buscoords", "latlongcoords"):
+            self._place(command, rest)
+        elif command in ("set", "solve"):
+            self._set_options(command, rest)
+        elif command in ("clear", "clearall"):
+            self._clear()
+        elif command == "setbusxy":
+            self._place_one(rest)
+        elif command == "setkvbase":
+            keys = named(rest, ["bus", "kvll", "kvln"], "key")
+            self._run(" ".join([command, *map(_checked, keys)]))
+        elif command == "cd":
+            self._move(rest)
+        elif command == "var":
+            self._variables.update({one.name: one.value for one in rest})
         elif command in allowed.PLAIN_COMMANDS:
             self.engine.refuse_shorts()
             self._run(command)
@@ -125,10 +123,8 @@ class Script:
                 "and use `Save Circuit`; else remove it"
             )
 
-    def _clear(self, _: list[Word]) -> None:
-        self.commands = [
-            one for one in getattr(self, "commands", []) if "defaultbasefrequency" in one
-        ]
+    def _clear(self) -> None:
+        self.commands = [one for one in self.commands if "defaultbasefrequency" in one]
         self.rated, self.switchgear = set[str](), dict[str, dict[str, str]]()
         self._shapes = Shapes()
         self.places: dict[str, dict[str, float]] = {}
@@ -150,10 +146,8 @@ class Script:
         target = self._object if command != "new" else f"{kind}.{name}"
         if command == "batchedit":  # in a pattern, the case of a letter can change its meaning
             self._object = target = f"{kind}.{given[0].value[-len(name) :]}"
-        self._set_properties(
-            f"{'edit' if command == 'select' else command} {_quoted(target)}",
-            given[1:] * (command != "select"),
-        )
+        verb, rest = ("edit", []) if command == "select" else (command, given[1:])
+        self._set_properties(f"{verb} {_quoted(target)}", rest)
 
     def _set_properties(self, start: str, given: list[Word]) -> None:
         kind = self._object.partition(".")[0]
@@ -164,18 +158,7 @@ class Script:
             if kind == "loadshape":
                 self._shapes.edit(start, self._object, named(given, properties(kind), "property"))
             elif kind in allowed.SWITCHGEAR:
-                own = self.switchgear.setdefault(self._object, {})
-                for word in named(given, properties(kind), f"{kind} property"):
-                    own |= (
-                        self.switchgear.get(f"{kind}.{word.value.lower()}", {})
-                        if word.name == "like"
-                        else {}
-                    )
-                    is_state = word.name == "action" or (word.name, kind) == (
-                        "normal",
-                        "swtcontrol",
-                    )
-                    own["state" if is_state else word.name] = word.value.lower()
+                self._edit_switchgear(kind, given)
             return
         kept, given = [], list(named(given, properties(kind), f"{kind} property"))
         for place, word in enumerate(given):
@@ -198,6 +181,14 @@ class Script:
                 self.rated |= {
                     f"{kind}.{name}" for name in names if re.search(pattern, name, re.IGNORECASE)
                 }
+
+    def _edit_switchgear(self, kind: str, given: list[Word]) -> None:
+        own = self.switchgear.setdefault(self._object, {})
+        for word in named(given, properties(kind), f"{kind} property"):
+            if word.name == "like":
+                own |= self.switchgear.get(f"{kind}.{word.value.lower()}", {})
+            is_state = word.name == "action" or (word.name, kind) == ("normal", "swtcontrol")
+            own["state" if is_state else word.name] = word.value.lower()
 
     def _sized_by(self, word: Word, is_resized: bool) -> list[str]:
         """A shape in actual kW gives its peak to whatever follows it, so its peak is passed on."""
@@ -227,12 +218,9 @@ class Script:
             raise InputError(f"there is no {target[:80]} to {command}")
         self._object = self._object if target.endswith(".*") else target
         numbers = [_checked(Word("phases", one.value)).partition("=")[2] for one in given[1:3]]
-        # With no terminal, OpenDSS would operate none.
-        self._run(
-            " ".join(
-                [command, _quoted(target), *(numbers or ["1"] * (command in ("open", "close")))]
-            )
-        )
+        if not numbers and command in ("open", "close"):
+            numbers = ["1"]  # with no terminal, OpenDSS would operate none
+        self._run(" ".join([command, _quoted(target), *numbers]))
 
     def _set_options(self, command: str, given: list[Word]) -> None:
         for word in named(given, vocabulary()[1], "option"):
@@ -263,11 +251,6 @@ class Script:
                     "Loads are taken at their nameplate, so these options were not set", word.name
                 )
         self._has_solved |= command == "solve"
-
-    def _set_base(self, given: list[Word]) -> None:
-        self._run(
-            " ".join(["setkvbase", *map(_checked, named(given, ["bus", "kvll", "kvln"], "key"))])
-        )
 
     def _redirect(self, command: str, given: list[Word]) -> None:
         folder = self._folder

@@ -15,9 +15,12 @@ from pandapower.pd2ppc import _init_ppc
 from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
 
 from gridreach.errors import InputError
-from gridreach.grid.model import BRANCH_COLUMNS, complete
+from gridreach.grid.model import branch_table
 
 WINDINGS = ("hv", "mv", "lv")
+# The columns that name an element's buses, where it has more than its one `bus`.
+ENDS = {table: ["from_bus", "to_bus"] for table in ("line", "impedance", "dcline")}
+ENDS |= {"trafo": ["hv_bus", "lv_bus"], "trafo3w": ["hv_bus", "mv_bus", "lv_bus"]}
 # pandapower's MATPOWER importer writes 99999 kA or MVA where a branch has no rating.
 _STAND_IN_RATING = 99_999
 
@@ -25,28 +28,20 @@ _STAND_IN_RATING = 99_999
 def read_branches(net: Any, bus_nodes: pd.Series, notes: list[str]) -> pd.DataFrame:
     """Lines, transformers, windings, impedances and switches that have an impedance."""
     electrical = electrical_data(net)
-    tables = [
-        _lines(net),
-        _transformers(net),
-        _windings(net),
-        _impedances(net),
-        _impedance_switches(net),
-    ]
-    parts = [
-        table.assign(**electrical[kind])
-        for kind, table in zip(
-            ["line", "trafo", "trafo3w", "impedance", "switch"], tables, strict=True
-        )
-        if len(table)
-    ]
-    branches = pd.concat(parts) if parts else tables[0]
+    tables = {
+        "line": _lines(net),
+        "trafo": _transformers(net),
+        "trafo3w": _windings(net),
+        "impedance": _impedances(net),
+        "switch": _impedance_switches(net),
+    }
+    parts = [table.assign(**electrical[kind]) for kind, table in tables.items() if len(table)]
+    branches = pd.concat(parts) if parts else tables["line"]
     stars = [f"trafo3w:{index}:star" for index in net.trafo3w.index]
     nodes = bus_nodes.to_dict() | {star: bus_nodes.max() + 1 + n for n, star in enumerate(stars)}
     dead = net.bus.index[~net.bus.in_service]
     branches["in_service"] &= ~branches.from_bus.isin(dead) & ~branches.to_bus.isin(dead)
-    branches["from_node"] = branches.from_bus.map(nodes)
-    branches["to_node"] = branches.to_bus.map(nodes)
-    branches = complete(branches, BRANCH_COLUMNS, "branch")
+    branches = branch_table(branches, nodes)
     branches.loc[~(branches.rating_mw > 0), "rating_mw"] = math.inf
     # pandapower runs the mv and lv windings from the star point; we run every winding toward it.
     branches.loc[branches.index.astype(str).str.endswith((":mv", ":lv")), "shift_degrees"] *= -1
@@ -171,8 +166,11 @@ def _impedance_switches(net: Any) -> pd.DataFrame:
     live = net.bus.index[net.bus.in_service]
     switch = net.switch[(net.switch.et == "b") & net.switch.closed & (net.switch.z_ohm > 0)]
     switch = switch[switch.bus.isin(live) & switch.element.isin(live)].assign(in_service=True)
-    current_ka = switch.get("in_ka", math.nan)
-    rating_mw = math.sqrt(3) * current_ka * switch.bus.map(net.bus.vn_kv)
-    return _two_ended(switch, "switch", "bus", "element").assign(
-        length_km=0.0, rating_mw=rating_mw.to_numpy(float)
-    )
+    ends = _two_ended(switch, "switch", "bus", "element")
+    return ends.assign(length_km=0.0, rating_mw=switch_rating_mva(net, switch).to_numpy())
+
+
+def switch_rating_mva(net: Any, switches: pd.DataFrame) -> pd.Series:
+    """NaN for a switch with no rated current."""
+    current_ka = switches.get("in_ka", math.nan)
+    return (math.sqrt(3) * current_ka * switches.bus.map(net.bus.vn_kv)).astype(float)

@@ -121,11 +121,9 @@ def _set_types(table: pd.DataFrame, types: dict[str, str]) -> pd.DataFrame:
 
 
 def _flag(value: Any) -> bool:
-    return (
-        {"true": True, "false": False}[value.strip().lower()]
-        if isinstance(value, str)
-        else bool(value)
-    )
+    if isinstance(value, str):
+        return {"true": True, "false": False}[value.strip().lower()]
+    return bool(value)
 
 
 def _decode_cells(table: pd.DataFrame) -> None:

@@ -9,25 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from gridreach.errors import InputError, listing
-from gridreach.grid.model import BUS_COLUMNS, Grid, complete
-from gridreach.grid.readers.pandapower.branches import read_branches
+from gridreach.grid.model import BUS_COLUMNS, Grid, complete, components
+from gridreach.grid.readers.pandapower.branches import ENDS, read_branches
 from gridreach.grid.readers.pandapower.injections import flags, read_injections
 from gridreach.grid.readers.pandapower.units import read_units
 from gridreach.grid.voltage import stated_limits
 
-_BUS_REFERENCES = {
-    "line": ["from_bus", "to_bus"],
-    "impedance": ["from_bus", "to_bus"],
-    "dcline": ["from_bus", "to_bus"],
-    "trafo": ["hv_bus", "lv_bus"],
-    "trafo3w": ["hv_bus", "mv_bus", "lv_bus"],
-    **{table: ["bus"] for table in ("load", "sgen", "gen", "ext_grid", "storage", "motor")},
-    **{table: ["bus"] for table in ("shunt", "ward", "xward", "switch")},
-}
+_AT_ONE_BUS = ("load", "sgen", "gen", "ext_grid", "storage", "motor", "shunt", "ward", "xward")
+_BUS_REFERENCES = ENDS | {table: ["bus"] for table in (*_AT_ONE_BUS, "switch")}
 _SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 _REFUSED = ("vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "tcsc")
 _IGNORED = {
@@ -130,9 +121,7 @@ def _nodes(net: Any) -> np.ndarray:
     live = net.bus.index[net.bus.in_service]
     ties = net.switch[(net.switch.et == "b") & net.switch.closed & ~(net.switch.z_ohm > 0)]
     ties = ties[ties.bus.isin(live) & ties.element.isin(live)]
-    ends = (net.bus.index.get_indexer(ties.bus), net.bus.index.get_indexer(ties.element))
-    links = coo_array((np.ones(len(ties)), ends), shape=(len(net.bus),) * 2)
-    return connected_components(links, directed=False)[1]
+    return components(len(net.bus), *map(net.bus.index.get_indexer, (ties.bus, ties.element)))
 
 
 def _slack_degrees(net: Any) -> pd.Series:

@@ -116,9 +116,8 @@ def _checked_rawx(text: str) -> tuple[str, list[str]]:
 
 def _checked_raw(text: str) -> tuple[str, list[str]]:
     """powerio finds sections by their comments, which are optional, so these are written anew."""
-    header, *lines = [line for line in text.lstrip().split("\n") if line.lstrip()[:2] != "@!"] or [
-        ""
-    ]
+    uncommented = [line for line in text.lstrip().split("\n") if line.lstrip()[:2] != "@!"]
+    header, *lines = uncommented or [""]
     revision = _revision(header)
     sections = _sections(lines[2:], revision)
     for name in sections.keys() & {"BRANCH", "SYSTEM SWITCHING DEVICE"}:

@@ -15,10 +15,11 @@ from gridreach.grid.inventory import UNKNOWN
 from gridreach.grid.model import Grid
 from gridreach.grid.readers.matpower.case import MatpowerCase, checked_case
 from gridreach.grid.readers.matpower.columns import COLUMNS, ISOLATED, PQ, PV, REFERENCE
-from gridreach.grid.readers.matpower.grid import from_matpower
+from gridreach.grid.readers.matpower.grid import from_matpower, to_net
 from gridreach.grid.readers.psse.branches import label, read_branches
 from gridreach.grid.readers.psse.file import Record, read_tables
 from gridreach.grid.readers.psse.substations import apply_breakers, properties
+from gridreach.text import naming
 
 _BUS_TYPES = {"PQ": PQ, "PV": PV, "REF": REFERENCE, "ISOLATED": ISOLATED}
 # PSS/E's default for PT, and less that for PB.
@@ -38,7 +39,7 @@ _FIELDS = {
 def from_psse(text: str, path: Path) -> Grid:
     """Buses keep their numbers. Branches and units are labelled by their buses and ids."""
     notes: list[str] = []
-    try:
+    with naming(path):
         tables = read_tables(text, notes)
         tables["branches"], stars = read_branches(tables, notes)
         _label_equipment(tables)
@@ -46,29 +47,19 @@ def from_psse(text: str, path: Path) -> Grid:
         _restate_machines(tables, notes)
         sources = _take_sources(tables["loads"])
         case = _as_matpower(tables, stars, sources)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     numbered = from_matpower(case, path.name)
-    units = numbered.units.copy()
-    units.loc[units.index > len(tables["generators"]), "kind"] = UNKNOWN
-    numbered = replace(numbered, units=units)
+    numbered.units.loc[numbered.units.index > len(tables["generators"]), "kind"] = UNKNOWN
     branch_labels = pd.Index([one["label"] for one in tables["branches"]], object, name="branch")
-    unit_labels = pd.Index(
-        [one["label"] for one in tables["generators"] + sources], object, name="unit"
-    )
+    machines = tables["generators"] + sources
+    unit_labels = pd.Index([one["label"] for one in machines], object, name="unit")
     branches = numbered.branches.set_axis(branch_labels)
     if stars:
         names = {star["id"]: star["name"] for star in stars}
         branches["to_bus"] = [names.get(bus, bus) for bus in branches.to_bus]
-    grid = Grid(
-        path.name,
-        numbered.buses.iloc[: len(tables["buses"])],
-        branches,
-        units.set_axis(unit_labels),
-        make_net=partial(
-            _to_net, _with_end_shunts(case, tables, numbered), numbered, branch_labels, unit_labels
-        ),
-    )
+    buses, units = numbered.buses.iloc[: len(tables["buses"])], numbered.units.set_axis(unit_labels)
+    case = _with_end_shunts(case, tables, numbered)
+    make_net = partial(_to_net, case, numbered, branch_labels, unit_labels)
+    grid = Grid(path.name, buses, branches, units, make_net=make_net)
     return replace(grid, notes=(*notes, *numbered.notes, *_general_notes(tables, grid)))
 
 
@@ -154,11 +145,10 @@ def _take_sources(loads: list[Record]) -> list[Record]:
 def _as_matpower(tables: Record, stars: list[Record], sources: list[Record]) -> MatpowerCase:
     """Star points are buses here, numbered on from the last."""
     last = max(bus["id"] for bus in tables["buses"])
-    for record, key in [(star, "id") for star in stars] + [
-        (one, "to") for one in tables["branches"]
-    ]:
-        if record[key] < 0:
-            record[key] = last - record[key]
+    for star in stars:
+        star["id"] = last - star["id"]
+    for branch in tables["branches"]:
+        branch["to"] = last - branch["to"] if branch["to"] < 0 else branch["to"]
     fed = {unit["bus"] for unit in tables["generators"] if unit["in_service"]}
     buses = {bus["id"]: bus | dict.fromkeys("pqgb", 0.0) for bus in tables["buses"] + stars}
     for number, bus in buses.items():
@@ -202,9 +192,7 @@ def _with_end_shunts(case: MatpowerCase, tables: Record, grid: Grid) -> Matpower
 
 
 def _to_net(case: MatpowerCase, numbered: Grid, branches: pd.Index, units: pd.Index) -> Any:
-    from gridreach.grid.readers.matpower.net import build_net
-
-    net = build_net(case, numbered)
+    net = to_net(case, numbered)
     for labels, names in ((branches, ["line", "trafo"]), (units, ["ext_grid", "gen", "sgen"])):
         for name in names:
             net[name]["name"] = labels[net[name].index.to_numpy(int) - 1]

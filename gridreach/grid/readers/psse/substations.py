@@ -22,14 +22,8 @@ class _Terminal(NamedTuple):
 def properties(tables: Record, kind: str) -> defaultdict[str, Record]:
     """The PSS/E fields that powerio keeps apart, for each component of one kind."""
     entries = (tables.get("detailed_connectivity") or {}).get("component_metadata", [])
-    return defaultdict(
-        dict,
-        {
-            entry["component"]["local_id"]: entry["properties"]
-            for entry in entries
-            if entry["component"]["component_type"] == kind
-        },
-    )
+    own = (entry for entry in entries if entry["component"]["component_type"] == kind)
+    return defaultdict(dict, {entry["component"]["local_id"]: entry["properties"] for entry in own})
 
 
 def apply_breakers(tables: Record, notes: list[str]) -> None:
