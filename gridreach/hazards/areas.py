@@ -14,7 +14,7 @@ import shapely
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.hazards.places import GIS_REMEDY, around, in_degrees
-from gridreach.text import read_text
+from gridreach.text import naming, read_text
 
 LIMIT_MB = 100
 _IN_DEGREES = re.compile(r"CRS:?84|\b(4326|4269)$")
@@ -22,7 +22,7 @@ _IN_DEGREES = re.compile(r"CRS:?84|\b(4326|4269)$")
 
 def read_area(path: Path, middle_longitude: float) -> Any:
     """All the polygons of a file as one shape, in longitudes near `middle_longitude`."""
-    try:
+    with naming(path):
         shapes, system = _from_gis(path) if _needs_gis(path) else _from_geojson(path)
         parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shapes)))
         polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
@@ -33,11 +33,6 @@ def read_area(path: Path, middle_longitude: float) -> Any:
         if system and not _IN_DEGREES.search(system):
             polygons = list(shapely.transform(polygons, partial(in_degrees, system=system)))
         return shapely.union_all([_checked(one, middle_longitude) for one in polygons])
-    except InputError as error:
-        message = str(error)
-        raise InputError(
-            message if message.startswith(str(path)) else f"{path}: {message}"
-        ) from None
 
 
 def touching(area: Any, lines: Iterable[np.ndarray], middle_longitude: float) -> np.ndarray:

@@ -2,9 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from gridreach.errors import listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.hazards.fragility import Curves
-from gridreach.hazards.options import Fragility, Hazard
+from gridreach.hazards.options import HazardKeys
 from gridreach.hazards.places import Places, around
 
 ONLY_WIND = "Hardening strengthens a line against wind alone, and this hazard is no storm"
@@ -55,11 +54,11 @@ class Passage(NamedTuple):
     pv_cut: float
 
 
-@dataclass(frozen=True)
 class Exposure(ABC):
     """A grid under the events of one hazard. Each kind of hazard is a subclass, in `kinds`.
 
     Attributes:
+        curves: The fragility curve and the repair time of each element.
         names: The name of each event, the most damaging first.
         each_per_year: How often each event comes, if that is known.
         years: The first and the last year of the archive that the events are from, if any.
@@ -76,26 +75,22 @@ class Exposure(ABC):
     hardening_helps: ClassVar[bool]
     """Whether a hardened branch is less likely to fail."""
 
-    grid: Grid
-    places: Places
-    hazard: Hazard
-    fragility: Fragility
     curves: Curves
     names: list[str]
-    each_per_year: float | None
     years: tuple[int, int] | None = None
 
-    @classmethod
-    @abstractmethod
-    def read(
-        cls,
-        grid: Grid,
-        places: Places,
-        hazard: Hazard,
-        fragility: Fragility,
-        per_year: float | None,
-    ) -> Self:
+    def __init__(
+        self, grid: Grid, places: Places, keys: HazardKeys, per_year: float | None
+    ) -> None:
         """Read the hazard and lay it over a grid. `per_year` is how often any event comes."""
+        assert keys.hazard
+        self.grid, self.places, self.each_per_year = grid, places, per_year
+        self.hazard, self.fragility = keys.hazard, keys.fragility
+        self._read()
+
+    @abstractmethod
+    def _read(self) -> None:
+        """Set `curves` and `names`. A kind with several events shares `each_per_year` out."""
 
     @abstractmethod
     def failure_chances(self, strength: float = 1.0, is_hardened: bool = False) -> Chances:

@@ -36,13 +36,10 @@ class Places:
     @cached_property
     def pieces(self) -> Pieces:
         """The branches cut into pieces of at most 2 km, in the order of the branches."""
-        ends = np.concatenate(
-            [np.stack([one[:-1], one[1:]], 1) for one in self.routes] or [np.zeros((0, 2, 2))]
-        )
-        branch = np.repeat(
-            np.arange(len(self.routes)), [len(one) - 1 for one in self.routes]
-        ).astype(int)
-        first, last = unit_vectors(ends[:, 0]), unit_vectors(ends[:, 1])
+        points = unit_vectors(np.vstack([np.zeros((0, 2)), *self.routes]))
+        owner = np.repeat(np.arange(len(self.routes)), [len(one) for one in self.routes] or 0)
+        starts = np.flatnonzero(np.diff(owner) == 0)
+        first, last, branch = points[starts], points[starts + 1], owner[starts]
         lengths_km = np.nan_to_num(distance_km(first, last))
         counts = np.ceil(lengths_km / PIECE_KM).astype(int)
         if counts.sum() > LIMIT_PIECES:
@@ -131,7 +128,7 @@ def find_places(grid: Grid, system: str | None, user: str = "a hazard") -> Place
     points, own = np.array(buses[["longitude", "latitude"]], float), buses[["x", "y"]].to_numpy()
     is_open = np.isnan(points).any(axis=1)
     if system:
-        points[is_open] = _checked(in_degrees(own[is_open], system), system)
+        points[is_open] = _converted(own[is_open], system)
     is_lost = np.isnan(points).any(axis=1) | (points == 0).all(axis=1)
     if len(lost := buses.index[is_lost & buses.in_service]):
         drawn = not system and bool(np.isfinite(own).any())
@@ -149,10 +146,9 @@ def find_places(grid: Grid, system: str | None, user: str = "a hazard") -> Place
     routed = np.flatnonzero(branches.route.notna() & bool(system))
     if system and len(routed):
         paths = [np.array(path, float) for path in branches.route.iloc[routed]]
-        converted = _checked(in_degrees(np.concatenate(paths), system), system)
-        for at, path in zip(
-            routed, np.split(converted, np.cumsum([*map(len, paths)])), strict=False
-        ):
+        converted = _converted(np.concatenate(paths), system)
+        cuts = np.cumsum([len(path) for path in paths[:-1]], dtype=int)
+        for at, path in zip(routed, np.split(converted, cuts), strict=True):
             routes[at] = _joined(routes[at], path)
     places = Places(points, routes)
     if len(odd := branches.index[places.lengths_km > _ODD_LENGTH_KM]):
@@ -177,7 +173,8 @@ def _compare_lengths(grid: Grid, places: Places) -> None:
         )
 
 
-def _checked(points: np.ndarray, system: str) -> np.ndarray:
+def _converted(points: np.ndarray, system: str) -> np.ndarray:
+    points = in_degrees(points, system)
     if (is_odd := (np.abs(points) > [360, 90]).any(axis=1)).any():
         longitude, latitude = points[is_odd][0]
         raise InputError(

@@ -12,12 +12,15 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing
-from gridreach.text import read_text
+from gridreach.text import naming, read_text
 
 LIMIT_MB = 400
 _VALUES = ["latitude", "longitude", "knots", "pressure_hpa", "radius_nautical_miles"]
 _HURDAT_HEADER = re.compile(r"([A-Z]{2}\d{6})\W+([\w -]*?)\W+(\d+)\W*")
 _ATCF_ROW = re.compile(r"[A-Z]{2}\W+\d+\W+\d{10}\W")
+_IBTRACS_COLUMNS = ["SID", "NAME", "ISO_TIME", "LAT", "LON", "TRACK_TYPE"]
+_IBTRACS_COLUMNS += ["USA_ATCF_ID", "USA_WIND", "USA_PRES", "USA_RMW"]
+_IBTRACS_COLUMNS += ["WMO_WIND", "WMO_PRES", "WMO_AGENCY"]
 _NO_NAMES = {"", "UNNAMED", "NOT_NAMED", "INVEST", "NONAME"}
 # A wind over ten minutes is this share of one over a minute, by convention.
 _TEN_MINUTE_SHARE = 0.88
@@ -42,7 +45,7 @@ def read_tracks(path: Path) -> list[Track]:
     """Every storm of a file, each with a `label` of its own."""
     text = read_text(path, LIMIT_MB).lstrip()
     first = text[:5000].partition("\n")[0].replace('"', "")
-    try:
+    with naming(path):
         if "ISO_TIME" in first.upper():
             rows = _ibtracs(text, max(",;\t", key=first.count))
         elif _ATCF_ROW.match(first):
@@ -54,8 +57,6 @@ def read_tracks(path: Path) -> list[Track]:
         tracks = list(_tracks(rows))
         if not tracks:
             raise InputError("it has no storm with two fixes that give a wind or a pressure")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     names = [f"{one.name.title() or 'Unnamed'} {one.year}" for one in tracks]
     counts = Counter(names)
     return [
@@ -80,12 +81,10 @@ def pick(tracks: list[Track], wanted: list[int | str]) -> list[Track]:
         if not found:
             known = {_key(name): one for one in tracks for name in (one.label, *one.ids)}
             near = [known[name] for name in get_close_matches(key, known, 4, 0.5)] or tracks
-            names = listing(
-                dict.fromkeys(
-                    one.label if "(" in one.label else f"{one.label} ({one.ids[0]})" for one in near
-                ),
-                most=4,
+            labels = (
+                one.label if "(" in one.label else f"{one.label} ({one.ids[0]})" for one in near
             )
+            names = listing(dict.fromkeys(labels), most=4)
             raise InputError(f"storms: the file has no storm {word!r}; the nearest are {names}")
         chosen[found[0].label] = found[0]
     return list(chosen.values())
@@ -185,26 +184,11 @@ def _ibtracs(text: str, separator: str) -> pd.DataFrame:
     last = text.rstrip("\n").rpartition("\n")[2]
     if last.count(separator) < text[: text.find("\n")].count(separator):
         raise _cut_off(text.rstrip("\n").count("\n") + 1)
-    names = [
-        "SID",
-        "NAME",
-        "ISO_TIME",
-        "LAT",
-        "LON",
-        "TRACK_TYPE",
-        "USA_ATCF_ID",
-        "USA_WIND",
-        "USA_PRES",
-        "USA_RMW",
-        "WMO_WIND",
-        "WMO_PRES",
-        "WMO_AGENCY",
-    ]
     try:
         table = pd.read_csv(
             io.StringIO(text),
             sep=separator,
-            usecols=lambda name: name.strip().upper() in names,
+            usecols=lambda name: name.strip().upper() in _IBTRACS_COLUMNS,
             skipinitialspace=True,
             dtype=str,
             na_filter=False,
@@ -214,7 +198,7 @@ def _ibtracs(text: str, separator: str) -> pd.DataFrame:
     table.columns = table.columns.str.strip().str.upper()
     if missing := [name for name in ("SID", "LAT", "LON") if name not in table]:
         raise InputError(f"it lacks the column {listing(missing)}. Download it again")
-    table = table.reindex(columns=names, fill_value="").set_axis(table.index + 2)
+    table = table.reindex(columns=_IBTRACS_COLUMNS, fill_value="").set_axis(table.index + 2)
     table = table[(table.SID.str.strip() != "") & ~table.TRACK_TYPE.str.contains("spur")]
 
     def numbers(name: str) -> pd.Series:

@@ -159,14 +159,10 @@ def _peaks(
                 ring = min(int(km * per_km), _RINGS)
                 most = bounds[step, ring, 0] + along * bounds[step, ring, 1 if along > 0 else 2]
                 if most > best[point] or (is_watched and most >= onset):
-                    radius_km = storm[step, _RADIUS]
-                    pressure_term = storm[step, _DEPTH] * _profile(
-                        radius_km / km, storm[step, _SHAPE]
-                    )
-                    rotating, share = (
-                        _gradient_wind(pressure_term, km * storm[step, _CORIOLIS]),
-                        min(1.0, radius_km / km),
-                    )
+                    nearness = storm[step, _RADIUS] / km
+                    pressure_term = storm[step, _DEPTH] * _profile(nearness, storm[step, _SHAPE])
+                    rotating = _gradient_wind(pressure_term, km * storm[step, _CORIOLIS])
+                    share = min(1.0, nearness)
                     square = (
                         rotating**2
                         + share**2 * (eastward**2 + northward**2)

@@ -24,7 +24,7 @@ def read_exposure(
         return None
     places = find_places(grid, coordinates)
     with naming("events.hazard"):
-        return kind_of(keys.hazard).read(grid, places, keys.hazard, keys.fragility, per_year)
+        return kind_of(keys.hazard)(grid, places, keys, per_year)
 
 
 def with_hazard(

@@ -1,22 +1,16 @@
 """An area, such as a fire's: all that it touches fails with one given probability."""
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 import pandas as pd
 
 from gridreach.feedback import warn
-from gridreach.grid.model import Grid
 from gridreach.hazards.exposure import Chances, Exposure, Intensities, footprint_table
 from gridreach.hazards.fragility import read_curves
-from gridreach.hazards.options import Fragility, Hazard
 from gridreach.hazards.places import Places, distance_km, unit_vectors
 
 _NEAR_KM = 100
 
 
-@dataclass(frozen=True, kw_only=True)
 class Area(Exposure):
     """One area, with masks of the branches that touch it and of the buses in it."""
 
@@ -26,44 +20,22 @@ class Area(Exposure):
     has_fragility_curves = False
     hardening_helps = False
 
-    is_branch_touched: np.ndarray
-    is_bus_inside: np.ndarray
-    outlines: pd.DataFrame
-
-    @classmethod
-    def read(
-        cls,
-        grid: Grid,
-        places: Places,
-        hazard: Hazard,
-        fragility: Fragility,
-        per_year: float | None,
-    ) -> Self:
+    def _read(self) -> None:
         import shapely  # slow to import, and no other kind needs it
 
         from gridreach.hazards.areas import read_area, rings, touching
 
+        hazard, places = self.hazard, self.places
         assert hazard.area and hazard.failure_probability is not None
-        curves = read_curves(grid, hazard, fragility, set(), branch={}, bus={})
+        self.names = [hazard.area.stem]
+        self.curves = read_curves(self.grid, hazard, self.fragility, set(), branch={}, bus={})
         area = read_area(hazard.area, places.middle_longitude)
-        buses = touching(area, places.buses[:, None], places.middle_longitude)
-        branches = touching(area, places.routes, places.middle_longitude)
-        if not buses.any() and not branches.any():
+        self.is_bus_inside = touching(area, places.buses[:, None], places.middle_longitude)
+        self.is_branch_touched = touching(area, places.routes, places.middle_longitude)
+        if not self.is_bus_inside.any() and not self.is_branch_touched.any():
             _check_miss(shapely.get_coordinates(area), places, f"the area {hazard.area.name}")
-        outlines = footprint_table(
+        self.outlines = footprint_table(
             (0.0 if is_hole else hazard.failure_probability, ring) for is_hole, ring in rings(area)
-        )
-        return cls(
-            grid,
-            places,
-            hazard,
-            fragility,
-            curves,
-            [hazard.area.stem],
-            per_year,
-            is_branch_touched=branches,
-            is_bus_inside=buses,
-            outlines=outlines,
         )
 
     def failure_chances(self, strength: float = 1.0, is_hardened: bool = False) -> Chances:

@@ -1,8 +1,5 @@
 """An earthquake: substations fail by the peak ground acceleration (PGA) of a ShakeMap."""
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 import pandas as pd
 
@@ -11,15 +8,13 @@ from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.hazards.exposure import Chances, Exposure, Intensities, footprint_table
 from gridreach.hazards.fragility import lognormal_chances, read_curves
-from gridreach.hazards.options import Fragility, Hazard
-from gridreach.hazards.places import Places
+from gridreach.hazards.options import Fragility
 from gridreach.hazards.shakemap import read_shakemap
 
 # FEMA's Hazus 5.1: extensive damage to an anchored substation of low, medium and high voltage.
 _HAZUS_BELOW_KV, _HAZUS_MEDIAN_G, _HAZUS_BETA = [150, 350], [0.45, 0.35, 0.2], [0.45, 0.4, 0.35]
 
 
-@dataclass(frozen=True, kw_only=True)
 class Earthquake(Exposure):
     """One earthquake. `pga_g` is at each bus, and NaN outside the ShakeMap."""
 
@@ -29,45 +24,23 @@ class Earthquake(Exposure):
     has_fragility_curves = True
     hardening_helps = False
 
-    pga_g: np.ndarray
-    contours: pd.DataFrame
-
-    @classmethod
-    def read(
-        cls,
-        grid: Grid,
-        places: Places,
-        hazard: Hazard,
-        fragility: Fragility,
-        per_year: float | None,
-    ) -> Self:
+    def _read(self) -> None:
+        grid, hazard, fragility = self.grid, self.hazard, self.fragility
         assert hazard.shakemap
-        substation = _substation_curves(grid, fragility)
-        curves = read_curves(grid, hazard, fragility, {"substation"}, branch={}, bus=substation)
+        bus = _substation_curves(grid, fragility)
+        self.curves = read_curves(grid, hazard, fragility, {"substation"}, branch={}, bus=bus)
         shakemap = read_shakemap(hazard.shakemap)
-        pga_g = shakemap.at(places.buses)
-        if np.isnan(pga_g).all():
-            points = np.meshgrid(shakemap.longitudes[::5], shakemap.latitudes[::5])
-            raise places.too_far(
-                f"the ShakeMap {hazard.shakemap.name}", np.reshape(points, (2, -1)).T
-            )
-        if len(outside := grid.buses.index[np.isnan(pga_g) & grid.buses.in_service]):
+        self.names, self.pga_g = [shakemap.name], shakemap.at(self.places.buses)
+        if np.isnan(self.pga_g).all():
+            mesh = np.meshgrid(shakemap.longitudes[::5], shakemap.latitudes[::5])
+            points = np.reshape(mesh, (2, -1)).T
+            raise self.places.too_far(f"the ShakeMap {hazard.shakemap.name}", points)
+        if len(outside := grid.buses.index[np.isnan(self.pga_g) & grid.buses.in_service]):
             warn(
                 f"{len(outside):,} of the buses ({listing(outside, most=4)}) lie outside the "
                 "ShakeMap, and are taken not to fail."
             )
-        contours = footprint_table(shakemap.contours())
-        return cls(
-            grid,
-            places,
-            hazard,
-            fragility,
-            curves,
-            [shakemap.name],
-            per_year,
-            pga_g=pga_g,
-            contours=contours,
-        )
+        self.contours = footprint_table(shakemap.contours())
 
     def failure_chances(self, strength: float = 1.0, is_hardened: bool = False) -> Chances:
         curves = self.curves.buses

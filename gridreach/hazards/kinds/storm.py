@@ -1,8 +1,5 @@
 """Tropical cyclones: the towers of overhead lines fail by the peak gust that each one meets."""
 
-from dataclasses import dataclass, replace
-from typing import Self
-
 import numpy as np
 import pandas as pd
 
@@ -31,7 +28,6 @@ _LEAST_TOWER_KV = 60
 _WHOLE_ROWS, _LEAST_PROBABILITY = 100_000, 1e-4
 
 
-@dataclass(frozen=True, kw_only=True)
 class Storms(Exposure):
     """Storms that are chosen by name, or all those of an archive that reach the network."""
 
@@ -41,30 +37,20 @@ class Storms(Exposure):
     has_fragility_curves = True
     hardening_helps = True
 
-    gusts: list[Gusts]
-
-    @classmethod
-    def read(
-        cls,
-        grid: Grid,
-        places: Places,
-        hazard: Hazard,
-        fragility: Fragility,
-        per_year: float | None,
-    ) -> Self:
+    def _read(self) -> None:
+        hazard, places, per_year = self.hazard, self.places, self.each_per_year
         assert hazard.tracks
-        curves = wind_curves(grid, hazard, fragility)
+        self.curves = wind_curves(self.grid, hazard, self.fragility)
         archive = read_tracks(hazard.tracks)
         is_archive = len(archive) > 1 and not hazard.storms
         tracks = pick(archive, hazard.storms) if hazard.storms else archive
-        gusts = storm_gusts(tracks, places)
-        names = [one.track.label for one in gusts]
-        if is_archive and not gusts:
+        self.gusts = storm_gusts(tracks, places)
+        names = [one.track.label for one in self.gusts]
+        if is_archive and not names:
             raise places.too_far(f"every storm of {hazard.tracks.name}", _centres(tracks))
         if not is_archive and (far := [track for track in tracks if track.label not in names]):
             raise _out_of_reach(far, places)
-        found = cls(grid, places, hazard, fragility, curves, names, None, gusts=gusts)
-        ranked = found._ranked(is_archive)
+        ranked = self._ranked(is_archive)
         kept = ranked[: hazard.worst]
         if ended := [one.track.label for one in kept if one.is_unfinished]:
             warn(
@@ -76,11 +62,12 @@ class Storms(Exposure):
                 f"Only the {len(kept)} worst of the {len(ranked)} storms that reach the network "
                 "are counted, so yearly figures are too low."
             )
-        found = replace(found, names=[one.track.label for one in kept], gusts=kept)
-        if per_year or not is_archive:
-            return replace(found, each_per_year=per_year and per_year / len(ranked))
-        first, last = _years_spanned(archive)
-        return replace(found, each_per_year=1 / (last - first + 1), years=(first, last))
+        self.names, self.gusts = [one.track.label for one in kept], kept
+        if per_year:
+            self.each_per_year = per_year / len(ranked)
+        elif is_archive:
+            first, last = self.years = _years_spanned(archive)
+            self.each_per_year = 1 / (last - first + 1)
 
     def failure_chances(self, strength: float = 1.0, is_hardened: bool = False) -> Chances:
         lines, buses = self.curves
@@ -144,7 +131,7 @@ class Storms(Exposure):
 
     def _ranked(self, is_archive: bool) -> list[Gusts]:
         """The storms by expected failures, without an archive's harmless ones."""
-        failures = np.add(*self.chances.expected_failures())
+        failures = np.add(*self.failure_chances().expected_failures())
         worst, *others = np.argsort(-failures, kind="stable")
         return [self.gusts[worst]] + [
             self.gusts[at]
