@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from shift_schedules import SCHEDULES, synthetic_load_kw
 
 from gridreach.parallel import run_parts
 from gridreach.profiles.buildings import REFERENCE_BUILDINGS, simulate_building
 from gridreach.profiles.library import FILE
-from gridreach.profiles.schedules import SCHEDULES, synthetic_load_kw
 from gridreach.profiles.solar import Array, pv_output
 from gridreach.profiles.weather import read_weather
 

@@ -15,7 +15,7 @@ from gridreach.grid.data_tables import TABLES, prefilled
 from gridreach.grid.inventory import FIRM, KINDS, LOAD, STORAGE, drawn_mw, warn_of_idle
 from gridreach.grid.model import Grid
 from gridreach.grid.readers import is_network, read_network
-from gridreach.profiles.library import FACILITIES, bundled
+from gridreach.profiles.library import bundled, facility_names
 from gridreach.profiles.meters import MeterOptions, Reading, read_meter
 from gridreach.profiles.series import HOUR, SHORT_GAP, TimeSeries
 from gridreach.profiles.solar import Array, pv_output
@@ -33,7 +33,7 @@ def inspect_file(source: str, options: dict[str, Any]) -> dict[str, Any]:
     """What was understood, with `notes` on anything assumed or ignored."""
     path = Path(source)
     with recording(Record()) as record:
-        if source in FACILITIES:
+        if source in facility_names():
             facts = _load_facts(source, Reading(source, bundled(source), "kW", ()))
         elif (tariff := _tariff(path)) is not None:
             facts = tariff_facts(tariff)

@@ -1,5 +1,6 @@
 """Putting series of different steps, years and time zones on one timeline."""
 
+import calendar
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.feedback import warn
-from gridreach.profiles.series import DAY, HOUR, TimeSeries
+from gridreach.profiles.series import DAY, HOUR, MINUTE, TimeSeries
 
 
 def align(
@@ -87,13 +88,8 @@ def _on_one_clock(series: dict[str, TimeSeries]) -> dict[str, TimeSeries]:
 def _onto(timeline: TimeSeries, series: TimeSeries, name: str, is_state: bool) -> np.ndarray:
     if series.step != timeline.step or (series.start - timeline.start) % timeline.step:
         how = "by sampling" if is_state else "with its energy kept"
-        steps = (f"{one.step / HOUR * 60:g}" for one in (series, timeline))
-        is_same = series.step == timeline.step
-        moved = (
-            "onto the steps of the load"
-            if is_same
-            else f"from steps of {' to '.join(steps)} minutes"
-        )
+        change = f"from steps of {series.step / MINUTE:g} to {timeline.step / MINUTE:g} minutes"
+        moved = "onto the steps of the load" if series.step == timeline.step else change
         warn(f"{name} was moved {moved}, {how}.")
         series = series.resampled(timeline.step, timeline.start, is_state)
     index, count = timeline.index, len(series.values)
@@ -135,13 +131,10 @@ def _onto(timeline: TimeSeries, series: TimeSeries, name: str, is_state: bool) -
 
 def same_date(times: pd.DatetimeIndex, year: int) -> pd.DatetimeIndex:
     """The same dates and times in another year, with 28 February for a 29th that it lacks."""
-    days = np.where(
-        _is_leap_day(times) & (not pd.Timestamp(year, 1, 1).is_leap_year), 28, times.day
-    )
+    days = times.day - (_is_leap_day(times) & (not calendar.isleap(year)))
     months = np.datetime64(f"{year}-01") + (times.month.to_numpy() - 1)
-    return pd.DatetimeIndex(months.astype("datetime64[D]") + (days - 1)) + (
-        times - times.normalize()
-    )
+    dates = pd.DatetimeIndex(months.astype("datetime64[D]") + (days.to_numpy() - 1))
+    return dates + (times - times.normalize())
 
 
 def same_weekday(

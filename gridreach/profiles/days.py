@@ -15,7 +15,7 @@ from gridreach.profiles.alignment import align
 from gridreach.profiles.profile import Profile
 from gridreach.profiles.series import TimeSeries
 from gridreach.settings import Positive, Settings, Whole
-from gridreach.tables import Column, TableSource, read_table, row_error
+from gridreach.tables import Column, TableSource, labelled, read_table, row_error
 
 LIMIT_STEPS = 9000
 _PROBABILITY_TOLERANCE = 1e-3
@@ -85,12 +85,8 @@ class ClusteredDays(Settings):
             for group in (loads, outputs)
             for name, shape in group.items()
         }
-        return _cluster(
-            days,
-            weights,
-            np.sum([weights[name] * days[name] for name in loads], axis=0),
-            self.count,
-        )
+        load = np.sum([weights[name] * days[name] for name in loads], axis=0)
+        return _cluster(days, weights, load, self.count)
 
 
 def cluster_days(load: Any, pv: Any, count: int = 5, **options: Any) -> pd.DataFrame:
@@ -126,27 +122,17 @@ def _cluster(
         raise InputError(f"count must be from 2 to the {len(load)} days of `load`, not {count}")
     peak = int(load.max(axis=1).argmax())
     others = np.delete(np.arange(len(load)), peak)
-    features = np.hstack(
-        [
-            weights[name] ** 0.5 * values[others] / (values.std() or 1.0)
-            for name, values in shapes.items()
-        ]
-    )
+    scaled = [weights[name] ** 0.5 * days / (days.std() or 1.0) for name, days in shapes.items()]
+    features = np.hstack(scaled)[others]
     clusters = cut_tree(linkage(features, "ward"), count - 1)[:, 0] if count > 2 else 0 * others
     groups = [others[clusters == cluster] for cluster in range(count - 1)]
     groups = [np.array([peak]), *sorted(groups, key=lambda group: -load[group].mean())]
-    days = [
-        pd.DataFrame(
-            {
-                "day": day,
-                "probability": len(group) / len(load),
-                "hour": np.arange(load.shape[1]) * 24 / load.shape[1],
-                **{name: values[group].mean(axis=0) for name, values in shapes.items()},
-            }
-        )
-        for day, group in enumerate(groups, start=1)
-    ]
-    return pd.concat(days, ignore_index=True)
+    steps = load.shape[1]
+    table = labelled(day=range(1, count + 1), hour=np.arange(steps) * 24 / steps)
+    table.insert(1, "probability", np.repeat([len(group) / len(load) for group in groups], steps))
+    for name, days in shapes.items():
+        table[name] = np.concatenate([days[group].mean(axis=0) for group in groups])
+    return table
 
 
 def read_days(

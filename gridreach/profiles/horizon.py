@@ -37,20 +37,11 @@ class Horizon:
     def _from_start(self, series: TimeSeries | float, key: str) -> np.ndarray:
         if not isinstance(series, TimeSeries):
             return np.full(self.steps, float(series))
-        span, needed = (
-            series.end - series.start,
-            (self.start_hour + self.steps * self.step_minutes / 60) * HOUR,
-        )
+        edges_hours = self.start_hour + np.arange(self.steps + 1) * self.step_minutes / 60
+        span, needed = series.end - series.start, edges_hours[-1] * HOUR
         if span < needed and span != DAY:
             raise InputError(
                 f"{key} covers {span / HOUR:g} hours, and the horizon ends at hour "
                 f"{needed / HOUR:g}"
             )
-        # Each step takes its mean, from the running total.
-        edges = (self.start_hour + np.arange(self.steps + 1) * self.step_minutes / 60) / (
-            series.step / HOUR
-        )
-        laps, within = np.divmod(edges, len(series.values))
-        totals = np.append(0, series.values.cumsum())
-        so_far = laps * totals[-1] + np.interp(within, np.arange(len(totals)), totals)
-        return (np.diff(so_far) / np.diff(edges)).round(10).clip(min=0)
+        return series.means_between(edges_hours / (series.step / HOUR)).round(10).clip(min=0)

@@ -23,6 +23,7 @@ from gridreach.profiles.alignment import align, in_year
 from gridreach.profiles.buildings import simulate_building
 from gridreach.profiles.library import bundled
 from gridreach.profiles.meters import Channel, MeterOptions, Reading, read_meter, regularise
+from gridreach.profiles.meters.channel import Role
 from gridreach.profiles.meters.timing.clock import saving_zone, standard_offset_hours
 from gridreach.profiles.meters.timing.stamps import Stamps
 from gridreach.profiles.meters.units import KWH_PER_UNIT
@@ -31,12 +32,14 @@ from gridreach.profiles.solar import Array, pv_output
 from gridreach.profiles.weather import is_weather_file, read_weather
 from gridreach.settings import Number, Positive, Whole
 from gridreach.tables import locate
+from gridreach.text import naming
 
 # `power` is in kW, `pv` is output over rating, `state` is stored kWh, `shape` is any load whose
 # size does not matter, and `price` is taken as it is.
 Quantity = Literal["power", "pv", "state", "shape", "price"]
 MOST_PV_SHARE, MOST_MULTIPLIER = 1.5, 3.0
 _SOURCES = ("file", "values", "constant", "library", "building", "weather", "sum")
+_ROLES: dict[Quantity, Role] = {"power": "load", "shape": "load", "pv": "pv", "price": "price"}
 _WHOLESALE = r"mwh|lb?mp|rrp|spot|settlement|day.?ahead|wholesale|market"
 _NUMBERS = TypeAdapter(Annotated[list[Number], Field(min_length=1)])
 
@@ -54,9 +57,8 @@ def _name_or_path(value: Any, info: ValidationInfo) -> str | Path:
 def _values(value: Any) -> pd.Series:
     if isinstance(value, pd.Series):
         return value.astype(float)
-    return pd.Series(
-        _NUMBERS.validate_python(value.tolist() if isinstance(value, np.ndarray) else value)
-    )
+    listed = value.tolist() if isinstance(value, np.ndarray) else value
+    return pd.Series(_NUMBERS.validate_python(listed))
 
 
 def _describe_values(values: pd.Series) -> Any:
@@ -135,7 +137,7 @@ class Profile(Array, MeterOptions):
 
     def read(self, quantity: Quantity, name: str) -> TimeSeries | float:
         """The values without gaps, or a constant. `name` is its key, for messages."""
-        try:
+        with naming(name):
             series = self._filled(self._source(quantity, name), name)
             if isinstance(series, TimeSeries):
                 if self.year is not None and self.building is None:
@@ -143,9 +145,13 @@ class Profile(Array, MeterOptions):
                 is_weekly = series.has_year and quantity in ("power", "shape", "price")
                 zone = self.time_zone or series.saving_zone
                 series = replace(series, follows_the_week=is_weekly, saving_zone=zone)
-            return _checked(self._scaled(series), quantity)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            # A constant is scaled and checked as a series of one value.
+            whole = series if isinstance(series, TimeSeries) else TimeSeries.undated(np.r_[series])
+            scaled = replace(whole, values=self._scale_factor(whole) * whole.values)
+            _check_range(scaled, quantity, has_times=whole is series)
+        if whole is not series:
+            return float(scaled.values[0])
+        return replace(scaled, values=scaled.values.clip(min=0)) if quantity == "pv" else scaled
 
     @property
     def _is_weather(self) -> bool:
@@ -155,12 +161,9 @@ class Profile(Array, MeterOptions):
     def _source(self, quantity: Quantity, name: str) -> TimeSeries | float:
         is_weather = self._is_weather
         is_sun = is_weather or self.library == "newark"
-        if (is_sun or self.library or self.building) and quantity not in (
-            ["pv"] if is_sun else ["power", "shape"]
-        ):
-            raise InputError(
-                f"this source gives {'PV output' if is_sun else 'a load'}, which does not fit here"
-            )
+        gives, fitting = ("PV output", ["pv"]) if is_sun else ("a load", ["power", "shape"])
+        if (is_sun or self.library or self.building) and quantity not in fitting:
+            raise InputError(f"this source gives {gives}, which does not fit here")
         if not is_weather and (unused := self.model_fields_set & set(Array.model_fields)):
             raise InputError(f"{listing(sorted(unused))} needs a `weather` year to apply to")
         # A named year stands in for any site, so it is not shifted to the site's time zone.
@@ -181,10 +184,8 @@ class Profile(Array, MeterOptions):
             return _summed(read_profiles({key: (part, quantity) for key, part in parts.items()}))
         if self.constant is not None and self.unit is None:
             return self.constant
-        role: Any = {"power": "load", "shape": "load", "pv": "pv", "price": "price"}.get(
-            quantity, "other"
-        )
         if self.file is not None:
+            role = _ROLES.get(quantity, "other")
             reading = read_meter(self.file, self, role, quantity == "state")
         else:
             reading = self._from_values(quantity)
@@ -222,9 +223,7 @@ class Profile(Array, MeterOptions):
         series = reading.in_kw()
         if quantity != "pv":
             return series
-        if rating_kw is None and not any(
-            word in reading.name.lower() for word in ("/kw", "per kw", "per_kw")
-        ):
+        if rating_kw is None and not re.search("/kw|per[ _]kw", reading.name.lower()):
             raise InputError(
                 f"{reading.name!r} is in {reading.unit}. What size is its array? Set `rating_kw`, "
                 "to 1 if the values are already for each kW"
@@ -253,32 +252,23 @@ class Profile(Array, MeterOptions):
             return series
         filled = series.filled(self.fill_gaps)
         longest_hours = gaps[:, 1].max() * series.step / HOUR
-        how = (
-            f"; those over 4 hours by `{self.fill_gaps}`"
-            if longest_hours > 4
-            else " by interpolation"
-        )
+        long_gaps = f"; those over 4 hours by `{self.fill_gaps}`"
+        how = long_gaps if longest_hours > 4 else " by interpolation"
         warn(
             f"{name}: {gaps[:, 1].sum():,} missing steps, in {len(gaps):,} gaps of up to "
             f"{longest_hours:g} hours, were filled{how}."
         )
         return filled
 
-    def _scaled(self, series: TimeSeries | float) -> TimeSeries | float:
-        values = series.values if isinstance(series, TimeSeries) else np.array([series])
-        factor = self.scale or 1.0
-        if (self.scale_to_peak_kw or self.scale_to_annual_kwh) and values.mean() <= 0:
+    def _scale_factor(self, series: TimeSeries) -> float:
+        if (self.scale_to_peak_kw or self.scale_to_annual_kwh) and series.values.mean() <= 0:
             raise InputError("a load of zero cannot be scaled")
         if self.scale_to_peak_kw:
-            factor = self.scale_to_peak_kw / values.max()
-        elif self.scale_to_annual_kwh:
-            is_leap = isinstance(series, TimeSeries) and series.end - series.start == 366 * DAY
-            factor = self.scale_to_annual_kwh / (values.mean() * (8784 if is_leap else 8760))
-        return (
-            replace(series, values=factor * values)
-            if isinstance(series, TimeSeries)
-            else factor * series
-        )
+            return self.scale_to_peak_kw / series.values.max()
+        if self.scale_to_annual_kwh:
+            hours = 8784 if series.end - series.start == 366 * DAY else 8760
+            return self.scale_to_annual_kwh / (series.values.mean() * hours)
+        return self.scale or 1.0
 
 
 def read_profiles(
@@ -296,10 +286,11 @@ def read_series(source: Any, quantity: Quantity = "power", **options: Any) -> pd
 
     Args:
         source: A number, a list of hourly values, a pandas Series, the path of a meter or weather
-            file, the name of a bundled profile, or a mapping of the keys of `Profile`.
+            file, the name of a bundled profile, a `Profile`, or a mapping of its keys.
         quantity: What the values are: `"power"` in kW, `"pv"` as output over rating, `"state"` as
             stored kWh, `"price"` for each kWh, or `"shape"` for a load whose size does not matter.
-        **options: Further keys of `Profile`, such as `unit` or `scale_to_peak_kw`.
+        **options: Further keys of `Profile`, such as `unit` or `scale_to_peak_kw`. Each replaces
+            the same key of `source`.
 
     Returns:
         The values at a regular step, indexed by the start of each step in standard time. Values
@@ -310,8 +301,10 @@ def read_series(source: Any, quantity: Quantity = "power", **options: Any) -> pd
         InputError: If the source cannot be read, leaves its unit or column in doubt, has a gap of
             over 4 hours and no `fill_gaps`, or is negative and not a price.
     """
-    keys = source if isinstance(source, Mapping) else Profile._accept_a_source(source)  # type: ignore[operator]
-    profile = keys if isinstance(keys, Profile) else Profile(**keys, **options)
+    keys = Profile._accept_a_source(source)  # type: ignore[operator]
+    if isinstance(keys, Profile):
+        keys = {key: getattr(keys, key) for key in keys.model_fields_set & {*Profile.model_fields}}
+    profile = Profile(**{**keys, **options})
     return read_profiles({quantity: (profile, quantity)})[quantity]
 
 
@@ -329,12 +322,12 @@ def _summed(frame: pd.DataFrame) -> TimeSeries:
     return TimeSeries(frame.sum(axis=1).to_numpy(), frame.index[0], step, **frame.attrs)
 
 
-def _checked(series: TimeSeries | float, quantity: Quantity) -> TimeSeries | float:
-    values = series.values if isinstance(series, TimeSeries) else np.array([series])
+def _check_range(series: TimeSeries, quantity: Quantity, has_times: bool) -> None:
+    values = series.values
     # An inverter draws a little at night, which is no fault of the file.
     least = -0.01 if quantity == "pv" else 0.0
     if quantity != "price" and values.min() < least:
-        when = f" at {series.index[values.argmin()]}" if isinstance(series, TimeSeries) else ""
+        when = f" at {series.index[values.argmin()]}" if has_times else ""
         raise InputError(
             f"it is negative ({values.min():g}){when}. Give gross values, not ones net of export"
         )
@@ -343,8 +336,6 @@ def _checked(series: TimeSeries | float, quantity: Quantity) -> TimeSeries | flo
             f"it reaches {values.max():g}, and PV is output for each kW of rating. Set `unit` and "
             "`rating_kw` for an array's measured output"
         )
-    is_clipped = quantity == "pv" and isinstance(series, TimeSeries)
-    return replace(series, values=values.clip(min=0)) if is_clipped else series  # type: ignore[type-var]
 
 
 def as_multiplier(series: TimeSeries | float, name: str) -> TimeSeries | float:

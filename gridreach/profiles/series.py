@@ -85,24 +85,22 @@ class TimeSeries:
         elif not lead and not self.step % step:
             values = np.repeat(self.values, self.step // step)
         else:
-            totals = np.concatenate([[0.0], np.cumsum(self.values)])
-            values = np.diff(np.interp(edges, np.arange(len(totals)), totals)) / np.diff(edges)
+            values = self.means_between(edges)
         return replace(self, values=values, start=self.start - lead, step=step)
+
+    def means_between(self, edges: np.ndarray) -> np.ndarray:
+        """The mean from each edge to the next, in steps from the start. The series repeats."""
+        laps, within = np.divmod(edges, len(self.values))
+        totals = np.append(0, self.values.cumsum())
+        so_far = laps * totals[-1] + np.interp(within, np.arange(len(totals)), totals)
+        return np.diff(so_far) / np.diff(edges)
 
     def _other_weeks(self, positions: np.ndarray) -> np.ndarray:
         """The mean of the same time of the week, in the nearest weeks before and after."""
         week = max(1, 7 * DAY // self.step)
-        table = pd.DataFrame(
-            np.pad(self.values, (0, -len(self.values) % week), constant_values=np.nan).reshape(
-                -1, week
-            )
-        )
-        before, after = (
-            side.to_numpy().ravel()[positions] for side in (table.ffill(), table.bfill())
-        )
-        values = (
-            np.where(np.isnan(before), after, before) + np.where(np.isnan(after), before, after)
-        ) / 2
+        same_times = pd.Series(self.values).groupby(np.arange(len(self.values)) % week)
+        nearest = pd.concat([same_times.ffill(), same_times.bfill()], axis=1)
+        values = nearest.iloc[positions].mean(axis=1).to_numpy()
         if np.isnan(values).any():
             raise InputError(
                 "no other week has readings to fill a gap; set fill_gaps to interpolate"

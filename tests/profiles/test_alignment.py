@@ -115,3 +115,13 @@ def test_a_past_outage_keeps_its_weekday_and_its_zone(start, placed):
     study = gr.FacilityStorageStudy(load=load, battery={"power_kw": 1}, outages={"table": table})
     scenarios = study.prepare()[1].facilities["facility"].scenarios
     assert times[scenarios.start_hours.astype(int)].tolist() == [times[0], pd.Timestamp(placed)]
+
+
+def test_read_series_applies_its_options_to_a_profile():
+    profile = gr.Profile(values=[1, 2, 4], step_minutes=30, unit="MW")
+    assert gr.read_series(profile, scale=2).tolist() == [2000, 4000, 8000]
+    assert gr.read_series(profile, unit="kW").tolist() == [1, 2, 4]
+    assert gr.read_series(profile).tolist() == [1000, 2000, 4000]
+    assert gr.read_series(profile, scale=2).index.freq == "30min"
+    with pytest.raises(gr.InputError, match="scal"):
+        gr.read_series(profile, scal=2)

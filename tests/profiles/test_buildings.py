@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import gridreach as gr
-from gridreach.profiles.library import FACILITIES, FILE
+from gridreach.profiles.library import FILE, facility_names
 from gridreach.profiles.weather import weather_path
 
 needs_energyplus = pytest.mark.skipif(not find_spec("pyenergyplus"), reason="needs the extra")
@@ -42,8 +42,8 @@ def own_cache(tmp_path, monkeypatch):
 
 
 def test_the_library_has_24_years_of_load_and_stays_small():
-    assert len(FACILITIES) == 24 and FILE.stat().st_size < 2_000_000
-    for name in FACILITIES:
+    assert len(facility_names()) == 24 and FILE.stat().st_size < 2_000_000
+    for name in facility_names():
         load = gr.read_series(name)
         assert len(load) == 8760 and load.min() > 0
     factory = gr.read_series("one_shift_factory")

@@ -20,7 +20,7 @@ from gridreach.planning.economics import SitePrices
 from gridreach.planning.facility.goal_sizing import Goal
 from gridreach.planning.facility.options import BatteryOptions, OutageDetail, PVOptions
 from gridreach.planning.facility.sweep import Sweep
-from gridreach.profiles.library import FACILITIES
+from gridreach.profiles.library import facility_names
 from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.settings import Named, OrElse, PositiveFraction, idle_if
 from gridreach.solver import SolverOptions
@@ -32,7 +32,7 @@ LIMIT_DESIGNS, LIMIT_SOLVES, LIMIT_SIZINGS = 500_000, 2_000_000, 10_000
 def _by_name(value: Any) -> Any:
     if isinstance(value, Mapping) or value is None:
         return value
-    names = FACILITIES if isinstance(value, str) and value == "all" else np.atleast_1d(value)
+    names = facility_names() if isinstance(value, str) and value == "all" else np.atleast_1d(value)
     return {str(name): str(name) for name in names}
 
 

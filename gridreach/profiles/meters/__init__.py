@@ -22,7 +22,7 @@ from gridreach.profiles.meters.table.rows import text_rows, workbook_rows
 from gridreach.profiles.meters.table.sheet import find_table
 from gridreach.tables.cells import Rows
 from gridreach.tables.workbooks import is_workbook
-from gridreach.text import decode, read_bytes
+from gridreach.text import decode, naming, read_bytes
 
 __all__ = ["Channel", "MeterOptions", "Reading", "Role", "read_meter", "regularise"]
 
@@ -36,7 +36,7 @@ def read_meter(
     data, wanted = read_bytes(path, LIMIT_MB), options.column
     text = "" if is_workbook(data, path) else decode(data, path)
     notes: list[str] = []
-    try:
+    with naming(path):
         if is_workbook(data, path):
             channels = _in_rows(workbook_rows(data, path, options, notes), "", options, notes)
         elif text.lstrip().startswith("<"):
@@ -46,14 +46,8 @@ def read_meter(
             wanted = wanted or (import_streams(channels) if role in ("load", "any") else None)
         else:
             channels = _in_rows(*text_rows(text, options), options, notes)
-        return _added(
-            [regularise(one, options, is_state) for one in choose(channels, wanted, role)]
-        )
-    except InputError as error:
-        message = str(error)
-        raise InputError(
-            message if message.startswith(str(path)) else f"{path}: {message}"
-        ) from None
+        chosen = choose(channels, wanted, role)
+        return _added([regularise(one, options, is_state) for one in chosen])
 
 
 def _in_rows(rows: Rows, separator: str, options: MeterOptions, notes: list[str]) -> list[Channel]:
@@ -72,12 +66,8 @@ def _added(readings: list[Reading]) -> Reading:
     end = min(reading.series.end for reading in readings)
     if start >= end:
         raise InputError(f"{names} cover different times, so they cannot be added. Set `column`")
-    parts = [
-        reading.series.values[(start - reading.series.start) // first.series.step :][
-            : (end - start) // first.series.step
-        ]
-        for reading in readings
-    ]
+    step, count = first.series.step, (end - start) // first.series.step
+    parts = [one.series.values[(start - one.series.start) // step :][:count] for one in readings]
     notes = dict.fromkeys(note for reading in readings for note in reading.notes)
     series = replace(first.series, values=np.sum(parts, axis=0), start=start)
     note = f"These were added up, over the times that they share: {names}."

@@ -55,11 +55,8 @@ def nem12_channels(text: str, separator: str) -> list[Channel]:
 def import_streams(channels: list[Channel]) -> list[int | str] | None:
     """The names of a site's import streams, which add up to its load; None for several sites."""
     imports = [channel.name for channel in channels if " import " in channel.name]
-    return (
-        list(imports)
-        if len(imports) > 1 and len({name.split()[-1] for name in imports}) == 1
-        else None
-    )
+    sites = {name.split()[-1] for name in imports}
+    return list(imports) if len(imports) > 1 and len(sites) == 1 else None
 
 
 def _channel(
@@ -69,17 +66,8 @@ def _channel(
     seconds = np.repeat(86_400 / counts, counts)
     since_midnight = np.concatenate([np.arange(count) for count in counts]) * seconds
     starts = pd.DatetimeIndex(list(days)).repeat(counts) + pd.to_timedelta(since_midnight, "s")
-    return Channel(
-        f"{suffix} "
-        f"{_DIRECTIONS.get(suffix[:1].upper(), 'reactive or other') if unit else 'reactive'} "
-        f"{site}",
-        np.concatenate(list(days.values())),
-        Stamps(
-            starts - pd.Timedelta(hours=_MARKET_OFFSET_HOURS),
-            False,
-            _MARKET_OFFSET_HOURS,
-            seconds=seconds,
-        ),
-        unit,
-        notes=notes,
-    )
+    universal = starts - pd.Timedelta(hours=_MARKET_OFFSET_HOURS)
+    stamps = Stamps(universal, False, _MARKET_OFFSET_HOURS, seconds=seconds)
+    direction = _DIRECTIONS.get(suffix[:1].upper(), "reactive or other") if unit else "reactive"
+    values = np.concatenate(list(days.values()))
+    return Channel(f"{suffix} {direction} {site}", values, stamps, unit, notes=notes)

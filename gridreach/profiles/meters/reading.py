@@ -101,12 +101,8 @@ def _undated(values: np.ndarray, options: MeterOptions, notes: list[str]) -> Tim
             f"its {len(values):,} values have no times and are not a whole year. What is their "
             "step? Set `step_minutes` (--step-minutes)"
         )
-    zone = options.time_zone
-    return (
-        replace(series, utc_offset_hours=standard_offset_hours(zone, series.start.year))
-        if zone
-        else series
-    )
+    zone, year = options.time_zone, series.start.year
+    return replace(series, utc_offset_hours=standard_offset_hours(zone, year)) if zone else series
 
 
 def _dated(

@@ -69,8 +69,6 @@ def read_urdb(path: Path, wanted: str | None = None) -> Tariff:
         raise InputError(f"{path}: it is nested too deeply to be a tariff") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _plain(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from gridreach.profiles.series import HOUR, TimeSeries
 from gridreach.profiles.weather.formats import Rows, parse, plain_lines, weather_format
 from gridreach.profiles.weather.light import settle_clock, with_beam
 from gridreach.profiles.weather.timeline import moved, place
-from gridreach.text import peek, read_text
+from gridreach.text import naming, peek, read_text
 
 LIMIT_MB = 50
 # Outside these ranges a value is a code for missing data.
@@ -76,10 +76,8 @@ def read_weather(source: str | Path, time_zone: str | None = None) -> Weather:
     text = read_text(path, LIMIT_MB).lstrip()
     if (kind := weather_format(text[:20_000])) is None:
         raise InputError(f"{path}: not an EPW, TMY3, NSRDB, PVGIS or NASA POWER weather file")
-    try:
+    with naming(path):
         return _weather(kind, plain_lines(text), time_zone)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _weather(kind: str, lines: list[str], time_zone: str | None) -> Weather:

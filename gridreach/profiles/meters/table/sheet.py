@@ -57,10 +57,8 @@ def find_table(rows: Rows, separator: str, notes: list[str]) -> Sheet:
         raise InputError("no column of numbers was found")
     key = kinds.index("date" if "date" in kinds else "number")
     sample = [row for row in sample_of(rows) if has_content(row)]
-    if (
-        kinds[key] == "date"
-        and sum(kind_at(row, key) == "empty" for row in sample) > len(sample) / 3
-    ):
+    undated = sum(kind_at(row, key) == "empty" for row in sample)
+    if kinds[key] == "date" and undated > len(sample) / 3:
         _fill_down(rows, key)
     first, last = _extent(rows, kinds, key)
     above = [filled(row) for row in rows[:first] if any(filled(row)) and not is_rule(row)]
@@ -69,10 +67,8 @@ def find_table(rows: Rows, separator: str, notes: list[str]) -> Sheet:
     cells = cells.reindex(columns=range(max(len(kinds), cells.shape[1])))
     skipped, headers = _not_readings(cells, above, kinds, key)
     if separator == "," and any(headings):
-        _refuse_wide_rows(
-            cells[~skipped],
-            max(len(above[-1]), *(at + 1 for at, name in enumerate(headings) if name)),
-        )
+        width = max(len(above[-1]), *(at + 1 for at, name in enumerate(headings) if name))
+        _refuse_wide_rows(cells[~skipped], width)
     numbers = [*cells.index[skipped], *range(last + 2, len(rows) + 1)]
     if left_out := [number for number in numbers if has_number(rows[number - 1])]:
         notes.append(f"These rows are not readings, and are left out: {listing(left_out)}.")
@@ -118,19 +114,13 @@ def _extent(rows: Rows, kinds: list[str], key: int) -> tuple[int, int]:
         texts = sum(kind_at(row, column) in ("text", "time") for column in numbers)
         is_titled = kind_at(row, 0) == "text" != kinds[0]
         is_total = kinds[key] != "date" and _is_total(row)
-        return (
-            kind_at(row, key) == kinds[key]
-            and texts <= len(numbers) / 2
-            and not (is_titled or is_total)
-        )
+        is_other = is_titled or is_total or texts > len(numbers) / 2
+        return kind_at(row, key) == kinds[key] and not is_other
 
     def belongs(row: list[Any]) -> bool:
         if kinds[key] == "date":
-            return (
-                kind_at(row, key) == "date"
-                and len(row) > numbers[0]
-                and kind_at(row, 0) == kinds[0]
-            )
+            is_dated = kind_at(row, key) == "date" and kind_at(row, 0) == kinds[0]
+            return is_dated and len(row) > numbers[0]
         return _is_marked_missing(row) or bool(
             len(row) > key and re.fullmatch(r"\s*[\d.]+ ?[A-Za-z*]\s*", str(row[key]))
         )
@@ -138,11 +128,9 @@ def _extent(rows: Rows, kinds: list[str], key: int) -> tuple[int, int]:
     sound = (number for number, row in enumerate(rows) if is_sound(row))
     if (first := next(sound, None)) is None:
         raise InputError("no row of readings was found")
-    last = next(
-        number
-        for number in reversed(range(len(rows)))
-        if is_sound(rows[number]) or belongs(rows[number])
-    )
+    last = len(rows) - 1
+    while not (is_sound(rows[last]) or belongs(rows[last])):
+        last -= 1
     while first and belongs(rows[first - 1]):
         first -= 1
     return first, last
@@ -188,15 +176,8 @@ def _block_labels(
 
 def _refuse_wide_rows(cells: pd.DataFrame, width: int) -> None:
     for column in cells.columns[width:]:
-        if len(
-            rows := cells.index[
-                cells[column]
-                .dropna()
-                .map(kind_of)
-                .eq("number")
-                .reindex(cells.index, fill_value=False)
-            ]
-        ):
+        kinds = cells[column].dropna().map(kind_of)
+        if len(rows := kinds.index[kinds == "number"]):
             raise InputError(
                 f"row {rows[0]} has more numbers than the header has names. Look for a comma "
                 "inside a number, and put such numbers in quotes"
