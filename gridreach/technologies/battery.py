@@ -75,10 +75,8 @@ class BatterySize(Settings):
 class Cells(Settings):
     """What every battery has. Power is measured at the AC terminals; energy is the nameplate.
 
-    Attributes:
-        round_trip_efficiency: The kWh given for each kWh taken, as a fraction.
-        min_soc: The least energy that is kept stored, as a fraction of the nameplate.
-        max_soc: The most energy that is stored, likewise. It must be above `min_soc`.
+    `round_trip_efficiency` is the kWh given for each kWh taken. The stored energy stays from
+    `min_soc` to `max_soc`, which are fractions of the nameplate.
     """
 
     round_trip_efficiency: Efficiency = 0.9
