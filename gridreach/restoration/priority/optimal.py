@@ -5,7 +5,7 @@ import pandas as pd
 
 from gridreach.errors import InputError, SolveError
 from gridreach.restoration.priority.plant import AWAY, Outage, Plant
-from gridreach.solver import AlgebraicModel, Expression, Program, SolverOptions
+from gridreach.solver import AlgebraicModel, Expression, Program, SolverOptions, together
 from gridreach.technologies.battery import Bank
 
 LIMIT_PERIODS = 20_000
@@ -39,15 +39,22 @@ class Foresight:
         )
         hours = self._steps * outage.step_hours
         model = self._model = AlgebraicModel()
-        served = model.variable("served_kw", periods, tiers, upper=outage.load_kw[starts])
-        pv, charge, discharge, mobile, stored = (
-            model.variable(name, periods)
-            for name in ("pv_kw", "charge_kw", "discharge_kw", "mobile_kw", "stored_kwh")
+        # Columns and rows go period by period. Their order decides between equal optima.
+        names = ["pv_kw", "mobile_kw", "discharge_kw", "charge_kw", *tiers, "stored_kwh", "start"]
+        exists = np.ones((len(periods), len(names)), bool)
+        exists[1:, -1] = False
+        columns = pd.DataFrame(model.variables("all", [periods, names], where=exists), None, names)
+        self._columns = {name: columns[name].to_numpy() for name in names[:4] + names[-2:]}
+        pv, mobile, discharge, charge, stored, start = (
+            Expression.of_columns(own, (periods,)) for own in self._columns.values()
         )
-        model.constrain("balance", pv + mobile + discharge - charge == served.sum("tier"))
-        before = stored.previous().where(periods > 0, model.variable("start_kwh"))
+        self._columns["served_kw"] = columns[list(tiers)].to_numpy()
+        model.upper[self._columns["served_kw"]] = outage.load_kw[starts]
+        served = Expression.of_columns(self._columns["served_kw"], (periods, tiers))
+        balance = pv + mobile + discharge - charge == served.sum("tier")
+        before = stored.previous().where(periods > 0, start)
         after = cells.stored_after(before, charge, discharge, hours)
-        model.constrain("energy_balance", stored == after)
+        model.constrain("balances", together(balance, stored == after))
         visits = pd.Index(np.setdiff1d(self._visit, [AWAY]), name="visit")
         given = (hours * mobile).sum_by(pd.Series(self._visit, periods), visits)
         model.constrain("mobile_energy", given <= model.variable("visit_kwh"))
@@ -68,9 +75,9 @@ class Foresight:
             "stored_kwh": battery.usable_kwh,
         }
         for name, limit in limits.items():
-            model.upper[model[name]] = limit
-        for name, value in (("start_kwh", battery.usable_kwh), ("visit_kwh", plant.mobile_kwh)):
-            model.lower[model[name]] = model.upper[model[name]] = value
+            model.upper[self._columns[name]] = limit
+        fixed = [self._columns["start"][0], model["visit_kwh"].item()]
+        model.lower[fixed] = model.upper[fixed] = battery.usable_kwh, plant.mobile_kwh
         program.set_columns(model.lower, model.upper)
         self._minimise(-self._resilience)
         face = program.optimal_face()
@@ -78,7 +85,7 @@ class Foresight:
         with program.restricted_to(face):
             self._minimise(self._throughput)
         charge, discharge, mobile, served = (
-            program.values[model[name]].repeat(self._steps, 0)
+            program.values[self._columns[name]].repeat(self._steps, 0)
             for name in ("charge_kw", "discharge_kw", "mobile_kw", "served_kw")
         )
         change_kwh = self._step_hours * battery.gain(charge, discharge)
