@@ -84,11 +84,12 @@ class OutageModel:
         """Equations 4 and 11, 5, 6, 7 and 10, in that order."""
         model, bank, hours = AlgebraicModel(), self._bank, np.array(lengths)
         pieces = pd.RangeIndex(len(hours), name="step")
-        bought, sold, pv_used, charge, discharge, lost, stored, demand, sun = (
-            model.variable(name, pieces, upper=bank.usable_kwh if name == "stored" else np.inf)
-            for name in (*_FLOWS, "demand", "sun")
+        bought, pv_used, discharge, lost, demand, charge = model.variables_together(
+            pieces, "bought", "pv_used", "discharge", "lost", "demand", "charge"
         )
+        sold, sun = model.variables_together(pieces, "sold", "sun")
         is_discharging = model.variable("is_discharging", pieces, binary=True)
+        stored = model.variable("stored", pieces, upper=bank.usable_kwh)
         model.constrain("balance", bought + pv_used + discharge + lost == demand + charge)
         model.constrain("sunshine", pv_used + sold <= sun)
         model.constrain("charging", charge <= bank.charge_kw * hours * (1 - is_discharging))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridreach.solver.modelling.algebra import STEP, Expression, Relation, spread
-from gridreach.solver.modelling.linear import NONE, LinearModel
+from gridreach.solver.modelling.linear import NONE, Family, LinearModel
 
 
 class Definition(NamedTuple):
@@ -59,6 +59,14 @@ class AlgebraicModel(LinearModel):
         columns = self.variables(name, axes, *(spread(one, axes) for one in data))
         self.integer[columns[columns != NONE]] = binary
         return Expression.of_columns(columns, axes)
+
+    def variables_together(self, axis: pd.Index, *names: str) -> list[Expression]:
+        """Add variables whose columns alternate. That order decides between equal optima."""
+        count = len(axis) * len(names)
+        columns = self.add_columns(np.zeros(count), np.full(count, math.inf)).reshape(len(axis), -1)
+        for name, own in zip(names, columns.T, strict=True):
+            self.variable_families[name] = Family((axis,), own)
+        return [getattr(self, name) for name in names]
 
     def constrain(self, name: str, relation: Relation, where: Any = True) -> np.ndarray:
         """Add a family of constraints, and give its rows."""
