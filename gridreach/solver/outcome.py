@@ -191,8 +191,7 @@ class Backend(Protocol):
     # Told the cost and its bound during a search for whole numbers.
     watch: Watch | None
 
-    def add_columns(self, count: int) -> None: ...
-    def add_filled_columns(
+    def add_columns(
         self, matrix: csc_array, lower: np.ndarray, upper: np.ndarray, cost: np.ndarray
     ) -> None: ...
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None: ...

@@ -47,7 +47,7 @@ class Program:
         self._integer = np.zeros(0, bool)
         self._cost, self.offset = np.zeros(0), 0.0
         self._blocks: list[sparse.csr_array] = []
-        self._column_blocks: list[tuple[int, sparse.csc_array]] = []
+        self._column_blocks: list[sparse.csc_array] = []
         self._row_lower, self._row_upper = np.zeros(0), np.zeros(0)
         self._edits: dict[tuple[int, int], float] = {}
         self._basis_to_restore: tuple[str, Any] | None = None
@@ -82,11 +82,8 @@ class Program:
     ) -> None:
         """Set the bounds of every column. Longer arrays than before add columns."""
         if extra := len(lower) - len(self._lower):
-            self._backend.add_columns(extra)
-            self._lower, self._upper, self._integer, self._cost = (
-                np.pad(old, (0, extra))
-                for old in (self._lower, self._upper, self._integer, self._cost)
-            )
+            empty = sparse.csc_array((len(self._row_lower), extra))
+            self.add_columns(empty, *np.zeros((3, extra)))
         lower, upper = lower.copy(), upper.copy()
         if len(changed := np.flatnonzero((lower != self._lower) | (upper != self._upper))):
             self._backend.set_bounds(changed, lower[changed], upper[changed])
@@ -114,8 +111,8 @@ class Program:
         self, matrix: sparse.csc_array, lower: np.ndarray, upper: np.ndarray, cost: np.ndarray
     ) -> None:
         """Add continuous columns that have entries in the rows so far."""
-        self._backend.add_filled_columns(matrix, lower, upper, cost)
-        self._column_blocks.append((len(self._lower), matrix))
+        self._backend.add_columns(matrix, lower, upper, cost)
+        self._column_blocks.append(matrix)
         self._lower = np.concatenate([self._lower, lower])
         self._upper = np.concatenate([self._upper, upper])
         self._integer = np.concatenate([self._integer, np.zeros(len(cost), bool)])
@@ -190,7 +187,7 @@ class Program:
     @property
     def entries(self) -> int:
         """Of the matrix."""
-        return sum(one.nnz for one in [*self._blocks, *(one for _, one in self._column_blocks)])
+        return sum(one.nnz for one in [*self._blocks, *self._column_blocks])
 
     @property
     def work(self) -> float:
@@ -312,13 +309,11 @@ class Program:
         for block in self._blocks:
             block.resize((block.shape[0], shape[1]))
         matrix = sparse.vstack(self._blocks, format="csr")
-        if self._column_blocks:
-            cells = [(first, columns.tocoo()) for first, columns in self._column_blocks]
-            data, rows, columns = map(
-                np.concatenate,
-                zip(*((one.data, one.row, first + one.col) for first, one in cells), strict=True),
-            )
-            matrix += sparse.csr_array((data, (rows, columns)), shape)
+        if any(block.nnz for block in self._column_blocks):
+            first = shape[1] - sum(block.shape[1] for block in self._column_blocks)
+            for block in self._column_blocks:
+                block.resize((shape[0], block.shape[1]))
+            matrix += sparse.hstack([sparse.csc_array((shape[0], first)), *self._column_blocks])
         if self._edits:
             matrix = matrix.tolil()
             matrix[tuple(zip(*self._edits, strict=True))] = list(self._edits.values())
@@ -344,8 +339,8 @@ class Program:
             return self._fall_back(error)
         if not len(columns := np.arange(len(self._lower))):
             return
-        self._backend.add_columns(len(columns))
-        self._backend.set_bounds(columns, self._lower, self._upper)
+        empty = sparse.csc_array((0, len(columns)))
+        self._backend.add_columns(empty, self._lower, self._upper, self._cost)
         if self._integer.any():
             self._backend.set_integer(columns, self._integer)
         self._backend.set_cost(self._cost, self.offset)

@@ -24,7 +24,7 @@ from gridreach.solver.program import Program
 
 # Gaps, over the sizes' part of the goal: while the program still grows, and before it takes over.
 ROUGH_GAP, _FINER_GAPS = 1e-3, (1e-5, 1e-7, 1e-9)
-# DaySubproblems are priced off the budget's price by the root of this many gaps.
+# Days are priced off the budget's price by the root of this many gaps.
 _SPREAD = 100.0
 _MOST_ROUNDS = 40
 # A size's trust region grows while it keeps moving one way, and shrinks when it turns.

@@ -64,18 +64,14 @@ class Gurobi:
         self._constraints: list[Any] = []
         self._owners: list[int] = []
 
-    def add_columns(self, count: int) -> None:
-        self._columns += self._model.addMVar(count, ub=0).tolist()
-
-    def add_filled_columns(
+    def add_columns(
         self, matrix: csc_array, lower: np.ndarray, upper: np.ndarray, cost: np.ndarray
     ) -> None:
-        for column, cells in enumerate(map(slice, matrix.indptr, matrix.indptr[1:])):
-            entries = self._gurobipy.Column()
-            for row, value in zip(matrix.indices[cells], matrix.data[cells], strict=True):
-                entries.addTerms([value] * len(self._rows[row]), self._rows[row])
-            sizes = lower[column], upper[column], cost[column]
-            self._columns.append(self._model.addVar(*sizes, column=entries))
+        added = self._model.addMVar(len(cost), lower, upper, cost).tolist()
+        first, entries = len(self._columns), matrix.tocoo()
+        self._columns += added
+        cells = zip(entries.row, first + entries.col, strict=True)
+        self.set_coefficients(dict(zip(cells, entries.data, strict=True)))
 
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         chosen = [self._columns[column] for column in columns.tolist()]

@@ -80,10 +80,7 @@ class Highs:
         for option, value in _LEAN.items() if is_lean else ():
             self._highs.setOptionValue(option, value)
 
-    def add_columns(self, count: int) -> None:
-        _check(self._highs.addVars(count, np.zeros(count), np.zeros(count)))
-
-    def add_filled_columns(
+    def add_columns(
         self, matrix: csc_array, lower: np.ndarray, upper: np.ndarray, cost: np.ndarray
     ) -> None:
         entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data

@@ -1,8 +1,7 @@
 """Reading a Pyomo model into arrays, and refusing by name what no row could say."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import RangedExpression
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
+from pyomo.util.subsystems import TemporarySubsystemManager
 from scipy.sparse import csr_array
 
 from gridreach.errors import InfeasibleError, InputError, listing
@@ -53,29 +53,12 @@ class Reader:
             numbers.append(number)
         return numbers
 
-    @contextmanager
-    def unfixed(self) -> Iterator[None]:
-        """Pyomo would fold fixed variables into constants; as columns they can change freely."""
-        fixed = [variable for variable in self.each(pyo.Var, active=None) if variable.fixed]
-        for variable in fixed:
-            variable.fixed = False
-        try:
-            yield
-        finally:
-            for variable in fixed:
-                variable.fixed = True
-
-    def linear(self, owner: Any, expression: Any) -> tuple[list[int], Any, float]:
-        """Columns, their weights, and a constant."""
-        form = generate_standard_repn(expression, quadratic=False)
-        if not form.is_linear():
-            raise InputError(f"{owner.name} is not linear; only linear models are supported")
-        return self.columns(form.linear_vars), form.linear_coefs, float(form.constant)
-
     def sums(self, components: Sequence[Any]) -> tuple[csr_array, np.ndarray]:
         """The matrix and constants of some expressions, or of the bodies of some constraints."""
-        with self.unfixed():
-            rows = [self.linear(one, getattr(one, "body", one)) for one in components]
+        # Pyomo would fold fixed variables into constants; as columns they can change freely.
+        fixed = [variable for variable in self.each(pyo.Var, active=None) if variable.fixed]
+        with TemporarySubsystemManager(to_unfix=fixed):
+            rows = [self._linear(one, getattr(one, "body", one)) for one in components]
         columns, weights, constants = zip(([], [], 0.0), *rows, strict=True)
         entries = (
             np.concatenate(weights).astype(float),
@@ -86,6 +69,8 @@ class Reader:
 
     def rows(self, constraints: Sequence[Any]) -> tuple[csr_array, np.ndarray, np.ndarray]:
         """The matrix of some constraints, and its lower and upper bounds."""
+        for constraint in constraints:
+            _refuse_free_bound(constraint)
         matrix, constants = self.sums(constraints)
         lower = np.array([-math.inf if (low := data.lb) is None else low for data in constraints])
         upper = np.array([math.inf if (high := data.ub) is None else high for data in constraints])
@@ -117,15 +102,19 @@ class Reader:
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
 
+    def _linear(self, owner: Any, expression: Any) -> tuple[list[int], Any, float]:
+        """Columns, their weights, and a constant."""
+        form = generate_standard_repn(expression, quadratic=False)
+        if not form.is_linear():
+            raise InputError(f"{owner.name} is not linear; only linear models are supported")
+        return self.columns(form.linear_vars), form.linear_coefs, float(form.constant)
 
-def has_floating_bound(constraint: Any) -> bool:
-    """Whether `low <= body <= high` has variables in a bound. They are read as their values."""
-    if not isinstance(constraint.expr, RangedExpression):
-        return False
-    variables = [one for side in constraint.expr.args[::2] for one in identify_variables(side)]
-    if free := [variable.name for variable in variables if not variable.fixed]:
+
+def _refuse_free_bound(constraint: Any) -> None:
+    """Any variable in a bound of `low <= body <= high` is read as its value."""
+    sides = constraint.expr.args[::2] if isinstance(constraint.expr, RangedExpression) else ()
+    if free := [one.name for side in sides for one in identify_variables(side, False)]:
         raise InputError(
             f"a bound of {constraint.name} holds {listing(free)}, which is not fixed. Write it "
             "as two constraints"
         )
-    return bool(variables)

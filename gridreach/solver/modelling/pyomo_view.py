@@ -11,7 +11,7 @@ from gridreach.errors import InputError
 from gridreach.solver.modelling.algebra import Relation
 from gridreach.solver.modelling.linear import NONE, LinearModel
 from gridreach.solver.modelling.model import AlgebraicModel
-from gridreach.solver.modelling.pyomo_reader import Reader, has_floating_bound
+from gridreach.solver.modelling.pyomo_reader import Reader
 from gridreach.solver.modelling.pyomo_writer import PyomoWriter
 
 
@@ -78,8 +78,6 @@ class Amendments:
                 "Change the case instead"
             )
         self._added = [data for data, expr in active.items() if stated.get(data) is not expr]
-        for data in self._added:
-            has_floating_bound(data)  # refuses one that is not fixed
         self._rows = reader.rows(self._added)
         kept = {data for data, expr in active.items() if stated.get(data) is expr}
         if names := [name for name, rows in view.definitions.items() if not kept.issuperset(rows)]:

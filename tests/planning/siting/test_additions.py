@@ -40,6 +40,14 @@ def replaced_cost(model):
     model.annual_cost = pyo.Expression(expr=model.pv_mw[1])
 
 
+def nonlinear(model):
+    model.mine = pyo.Constraint(expr=model.pv_mw[1] * model.pv_mw[2] >= 1)
+
+
+def free_bound(model):
+    model.mine = pyo.Constraint(expr=(model.pv_mw[2], model.pv_mw[1], 9))
+
+
 def from_a_set(model):
     model.sizes = pyo.Set(initialize=[3, 50])
     model.mine = pyo.Var(domain=model.sizes)
@@ -56,6 +64,8 @@ def from_a_set(model):
         (edited_cost, "annual_cost"),
         (replaced_cost, "annual_cost"),
         (from_a_set, "mine"),
+        (nonlinear, "mine"),
+        (free_bound, "mine"),
     ],
 )
 def test_what_would_be_passed_over_is_refused(problem, add, name):
