@@ -98,11 +98,8 @@ class _Hardenable:
     """Events that can meet a grid with some of its branches hardened."""
 
     _hardened: np.ndarray
-
-    @property
-    def has_queue(self) -> bool:
-        """Whether repairs wait for each other, so that one failure less brings others back."""
-        return False
+    # Whether repairs wait for each other, so that one failure less brings others back.
+    has_queue = False
 
     def hardening(self, branches: np.ndarray) -> Self:
         """Give the same events, on common random numbers, with a mask of `branches` hardened."""
@@ -129,11 +126,7 @@ class SampledEvents(_Hardenable):
         self._circuits, self._hardened = grid.circuits, np.zeros(len(grid.branches), bool)
         self._factors = sampling.survival_factors[grid.circuits]
         self._may_fail = (grid.running_units.kind == GENERATOR).to_numpy()
-
-    @property
-    def steps(self) -> float:
-        """The steps of one event."""
-        return self.clock.steps
+        self.steps = clock.steps  # of one event
 
     def parts(self, most_samples: int, share: float = 1.0) -> list[Sequence[int]]:
         """Split a siting study's samples into parts. A large grid, or a long event, has fewer.
@@ -148,11 +141,8 @@ class SampledEvents(_Hardenable):
     def weighed(self, purpose: str, samples: Sequence[int]) -> Drawn:
         """Draw a part's events, each with the probability of its level."""
         chances = self.sampling.probabilities
-        return Drawn(
-            self.draw(purpose, samples),
-            chances.repeat(len(samples)),
-            np.tile(samples, len(chances)),
-        )
+        weights = chances.repeat(len(samples))
+        return Drawn(self.draw(purpose, samples), weights, np.tile(samples, len(chances)))
 
     def draw(self, purpose: str, samples: Sequence[int]) -> Batch:
         """Draw these samples at each level in turn. A sample's levels share random numbers."""
@@ -195,10 +185,8 @@ class ListedEvents(_Hardenable):
             "branch": grid.circuits,
             "unit": grid.units.index.get_indexer(grid.running_units.index),
         }
-        self._bus_nodes, self._hardened = (
-            grid.buses.node.to_numpy(),
-            np.zeros(len(grid.branches), bool),
-        )
+        self._bus_nodes = grid.buses.node.to_numpy()
+        self._hardened = np.zeros(len(grid.branches), bool)
 
     def parts(self, most_samples: int = 0, share: float = 1.0) -> list[Sequence[int]]:
         """Split the events into parts. All of them count, however few samples are wanted."""
@@ -207,22 +195,18 @@ class ListedEvents(_Hardenable):
 
     def weighed(self, purpose: str, part: Sequence[int]) -> Drawn:
         """Give a part's events. Together, all events are one sample that has no error."""
-        names, hours = (
-            self.events.index[list(part)],
-            np.arange(math.ceil(self.clock.duration_hours)),
-        )
+        names = self.events.index[list(part)]
+        hours = np.arange(math.ceil(self.clock.duration_hours))
         sizes = [*map(len, self._owners.values()), self._nodes]
         up = {
             name: np.ones((len(part), len(hours), size), bool)
             for name, size in zip(ELEMENTS, sizes, strict=True)
         }
         for row in self._damage[self._damage.event.isin(names)].itertuples():
-            is_bus = row.element == "bus"
-            hit = (
-                [self._bus_nodes[row.position]]
-                if is_bus
-                else self._owners[row.element] == row.position
-            )
+            if row.element == "bus":
+                hit = [self._bus_nodes[row.position]]
+            else:
+                hit = self._owners[row.element] == row.position
             when = (row.out_hour <= hours) & (hours < row.back_hour)
             up[row.element][names.get_loc(row.event)][np.ix_(when, hit)] = False
         up["branch"] |= self._hardened[self._owners["branch"]]

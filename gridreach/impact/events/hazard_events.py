@@ -41,21 +41,18 @@ class HazardEvents(SampledEvents):
         self, exposure: Exposure, clock: Clock, samples: int, seed: int, unit_survival: float
     ) -> None:
         grid, count = exposure.grid, len(exposure.names)
-        sampling = Sampling(
-            exposure.names, np.full(count, 1 / count), np.ones(len(grid.branches)), samples, seed
-        )
+        weights = np.full(count, 1 / count)
+        sampling = Sampling(exposure.names, weights, np.ones(len(grid.branches)), samples, seed)
         passages = exposure.passages()
         self._is_dated = bool(passages)
         own_clock = _dated_clock(exposure, clock) if self._is_dated else clock
         super().__init__(grid, own_clock, sampling, unit_survival, exposure.per_year)
         self._curve, self._crews = _GIVEN, exposure.hazard.crews
-        self._by_curve = {
-            curve: (
-                chances,
-                exposure.failure_chances(exposure.other_strengths.get(curve, 1.0), True),
-            )
-            for curve, chances in ({_GIVEN: exposure.chances} | exposure.other_chances).items()
-        }
+        self.has_queue = self._crews is not None
+        self._by_curve = {}
+        for curve, chances in ({_GIVEN: exposure.chances} | exposure.other_chances).items():
+            strength = exposure.other_strengths.get(curve, 1.0)
+            self._by_curve[curve] = chances, exposure.failure_chances(strength, True)
         self._ends = grid.circuit_ends
         self._bus_nodes = grid.buses.node.to_numpy()
         # From here on, the branches and then the buses are one row of elements.
@@ -67,15 +64,9 @@ class HazardEvents(SampledEvents):
         first_back = (self._out_hours + self._repair_hours)[np.hstack(exposure.chances) > 0]
         is_repaired = (first_back < clock.duration_hours).any()
         self._states = math.ceil(clock.duration_hours) if self._is_dated or is_repaired else 1
+        if self._states > 1:
+            self.steps = self.clock.duration_hours
         self._warn_of_late_failures(np.hstack(exposure.chances))
-
-    @property
-    def has_queue(self) -> bool:
-        return self._crews is not None
-
-    @property
-    def steps(self) -> float:
-        return self.clock.duration_hours if self._states > 1 else self.clock.steps
 
     @property
     def longest_hours(self) -> float:
@@ -106,9 +97,8 @@ class HazardEvents(SampledEvents):
         count = len(self.sampling.probabilities)
         cells = self._nodes * count * self.steps
         affordable = share * min(_SITING_CELLS / cells, most_samples)
-        samples = min(
-            self.sampling.samples, max(round(affordable), math.ceil(_LEAST_EVENTS / count), 2)
-        )
+        least = max(math.ceil(_LEAST_EVENTS / count), 2)
+        samples = min(self.sampling.samples, max(round(affordable), least))
         return batches(range(samples), int(_PART_CELLS // cells))
 
     def failed(self, generator: np.random.Generator, event: int, count: int) -> list[np.ndarray]:
@@ -125,48 +115,39 @@ class HazardEvents(SampledEvents):
         nodes_up[(*where, self._bus_nodes[buses])] = False
         circuits_up = branches_up[..., self._circuits]
         if len(buses):
-            circuits_up = (
-                circuits_up & nodes_up[..., self._ends[:, 0]] & nodes_up[..., self._ends[:, 1]]
-            )
+            first, second = self._ends.T
+            circuits_up = circuits_up & nodes_up[..., first] & nodes_up[..., second]
         return np.ascontiguousarray(circuits_up), nodes_up
 
     def draw(self, purpose: str, samples: Sequence[int]) -> Batch:
         generator, count = self.sampling.generator(purpose, samples[0]), len(samples)
         hours, drawn = np.arange(self._states)[:, None], []
         for event in range(len(self.sampling.probabilities)):
-            failed = np.hstack(self.failed(generator, event, count))
-            back = self._back_hours(failed, event)[:, None]
-            up = np.split(
-                ~((self._out_hours[event] <= hours) & (hours < back)), [len(self._hardened)], 2
-            )
+            back = self._back_hours(generator, event, count)[:, None]
+            is_out = (self._out_hours[event] <= hours) & (hours < back)
+            standing = self.standing(*np.split(~is_out, [len(self._hardened)], 2))
             start = generator.integers(len(self.clock.shapes), size=count)
             if self._is_dated:
                 start[:] = event * self._states
-            drawn.append(
-                (start, *self.standing(up[0], up[1]), self._units_up(generator, count)[:, None])
-            )
+            drawn.append((start, *standing, self._units_up(generator, count)[:, None]))
         start, circuits_up, nodes_up, units_up = map(np.concatenate, zip(*drawn, strict=True))
         steps = np.full(len(start), float(self.steps))
         nodes_up = np.ones((len(start), 1, 0), bool) if nodes_up.all() else nodes_up
-        return Batch(
-            start, steps, self.clock.duration_hours / steps, circuits_up, units_up, nodes_up
-        )
+        step_hours = self.clock.duration_hours / steps
+        return Batch(start, steps, step_hours, circuits_up, units_up, nodes_up)
 
-    def _back_hours(self, failed: np.ndarray, event: int) -> np.ndarray:
+    def _back_hours(self, generator: np.random.Generator, event: int, count: int) -> np.ndarray:
+        """Draw the hour at which each element is back, which is zero if it does not fail."""
+        failed, out_hours = np.hstack(self.failed(generator, event, count)), self._out_hours[event]
         if self._crews is None:
-            return failed * (self._out_hours[event] + self._repair_hours)
-        return back_hours(
-            failed, self._out_hours[event], self._repair_hours, self._order, self._crews
-        )
+            return failed * (out_hours + self._repair_hours)
+        return back_hours(failed, out_hours, self._repair_hours, self._order, self._crews)
 
     def _last_repairs(self) -> np.ndarray:
         """The hour at which the crews finish, in some draws of each event."""
         generator = self.sampling.generator("repairs", 0)
-        drawn = [
-            (np.hstack(self.failed(generator, event, _REPAIR_DRAWS)), event)
-            for event in range(len(self._out_hours))
-        ]
-        return np.array([self._back_hours(*one).max(axis=1) for one in drawn])
+        events = range(len(self._out_hours))
+        return np.array([self._back_hours(generator, one, _REPAIR_DRAWS).max(1) for one in events])
 
     def _warn_of_late_failures(self, chances: np.ndarray) -> None:
         late = chances[self._out_hours >= self.clock.duration_hours].sum()
@@ -205,10 +186,8 @@ def _dated_clock(exposure: Exposure, clock: Clock) -> Clock:
     """A clock with the hours of each event in turn, from its own date."""
     grid, hours = exposure.grid, np.arange(math.ceil(clock.duration_hours))
     offset_hours = utc_offset_hours(exposure, clock)
-    units = grid.running_units
-    sunny = clock.shapes.columns.intersection(
-        ["pv", *grid.buses.pv_shape, *units["shape"][units.kind == PV]]
-    )
+    unit_shapes = grid.running_units["shape"][grid.running_units.kind == PV]
+    sunny = clock.shapes.columns.intersection(["pv", *grid.buses.pv_shape, *unit_shapes])
     blocks = []
     for name, passage in zip(exposure.names, exposure.passages(), strict=True):
         first = 0 if clock.is_frozen else _row_of(name, passage.start + offset_hours * HOUR, clock)

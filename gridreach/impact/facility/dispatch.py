@@ -23,19 +23,20 @@ class Pieces:
     hours: np.ndarray
     steps: np.ndarray
     is_out: np.ndarray
+    load_kw: np.ndarray  # only the critical load, while it is out
 
     @classmethod
     def of(cls, facility: Facility, start: float, duration: float) -> "Pieces":
         """The pieces of an outage that starts `start` hours into the load."""
-        step, end = (
-            facility.step_hours,
-            facility.touched_days(np.array(start), np.array(duration))[1],
-        )
+        step = facility.step_hours
+        _, end = facility.touched_days(np.array(start), np.array(duration))
         edges = np.arange(np.ceil(start / step), np.ceil(end / step)) * step
         edges = np.unique(np.concatenate([edges, [start, start + duration, end]]).round(9))
         middles = (edges[:-1] + edges[1:]) / 2
         steps = (middles // step).astype(int) % len(facility.load_kw)
-        return cls(edges[:-1] - start, np.diff(edges), steps, middles < start + duration)
+        is_out = middles < start + duration
+        load_kw = np.where(is_out, facility.critical_kw[steps], facility.load_kw[steps])
+        return cls(edges[:-1] - start, np.diff(edges), steps, is_out, load_kw)
 
 
 class OutageModel:
@@ -51,13 +52,13 @@ class OutageModel:
         self._loaded = lru_cache(maxsize=64)(self._load)
 
     def solve(
-        self, start: float, duration: float, relax_first: bool = True
+        self, start: float, duration: float
     ) -> tuple[Pieces, dict[str, np.ndarray], float, Outcome]:
         """The pieces, the kWh of each flow in them, and the cost from the outage's start on."""
         facility, pieces = self._facility, Pieces.of(self._facility, start, duration)
         model, program = self._loaded(tuple(pieces.hours.round(9)))
         steps, hours, is_out = pieces.steps, pieces.hours, pieces.is_out
-        demand_kwh = hours * np.where(is_out, facility.critical_kw[steps], facility.load_kw[steps])
+        demand_kwh = hours * pieces.load_kw
         sun_kwh = hours * self._pv_kw * facility.pv[steps]
         lower, upper = model.lower, model.upper
         lower[model["demand"]] = upper[model["demand"]] = demand_kwh
@@ -71,7 +72,7 @@ class OutageModel:
             (facility.lost_load_cost_per_kwh[steps], model["lost"]),
             (-self._refill_price, model["stored"][-1]),
         )
-        for is_integral in (False, True)[not relax_first :]:
+        for is_integral in (False, True):
             program.set_columns(lower, upper, model.integer & is_integral)
             program.set_cost(cost.padded(len(lower)), self._refill_price * self._bank.usable_kwh)
             outcome = program.solve()
@@ -110,26 +111,20 @@ def dispatch_table(
 ) -> pd.DataFrame:
     """One outage, piece by piece: from the MILP if a solver is given, and else simulated."""
     pieces = Pieces.of(facility, start, duration)
-    steps, hours = pieces.steps, pieces.hours
-    load_kw = np.where(pieces.is_out, facility.critical_kw[steps], facility.load_kw[steps])
+    hours, load_kw = pieces.hours, pieces.load_kw
     if solver is not None:
         flows = OutageModel(facility, bank, pv_kw, solver).solve(start, duration)[1]
         lost_kwh, stored_kwh = flows["lost"], flows["stored"]
-        battery_kwh, grid_kwh = (
-            flows["discharge"] - flows["charge"],
-            flows["bought"] - flows["sold"],
-        )
+        battery_kwh = flows["discharge"] - flows["charge"]
+        grid_kwh = flows["bought"] - flows["sold"]
     else:
         ends = np.cumsum(hours)
-        so_far_kwh, stored_kwh = facility.simulate(
-            bank, pv_kw, Scenarios(np.full(len(ends), start), ends, ends)
-        )
-        drawn_kwh = (
-            bank.kept_per_hour**hours * np.append(bank.usable_kwh, stored_kwh[:-1]) - stored_kwh
-        )
-        battery_kwh = drawn_kwh * np.where(
-            drawn_kwh > 0, bank.discharge_efficiency, 1 / bank.charge_efficiency
-        )
+        up_to_each_end = Scenarios(np.full(len(ends), start), ends, ends)
+        so_far_kwh, stored_kwh = facility.simulate(bank, pv_kw, up_to_each_end)
+        kept_kwh = bank.kept_per_hour**hours * np.append(bank.usable_kwh, stored_kwh[:-1])
+        drawn_kwh = kept_kwh - stored_kwh
+        factors = np.where(drawn_kwh > 0, bank.discharge_efficiency, 1 / bank.charge_efficiency)
+        battery_kwh = drawn_kwh * factors
         lost_kwh, grid_kwh = np.diff(so_far_kwh, prepend=0), 0 * hours
     times = pd.Timestamp(facility.start) + pd.to_timedelta(start + pieces.since_start_hours, "h")
     table = pd.DataFrame(

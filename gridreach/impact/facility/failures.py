@@ -204,9 +204,8 @@ def _on_battery(
     """The steps survived without a generator."""
     kept = bank.kept_per_hour**hours
     for elapsed in range(most):
-        stored_kwh, short_kwh = exchange(
-            bank, kept * stored_kwh, need_kw[(step + elapsed) % len(need_kw)], hours
-        )
+        need = need_kw[(step + elapsed) % len(need_kw)]
+        stored_kwh, short_kwh = exchange(bank, kept * stored_kwh, need, hours)
         if short_kwh > NOTICEABLE_KWH:
             return elapsed
     return most

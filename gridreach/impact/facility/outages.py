@@ -106,9 +106,8 @@ class Outages(Settings):
             )
         order = np.lexsort([duration_hours, start_hours])
         order = order[fits[order] & (weights[order] > 0)]
-        return Scenarios(
-            start_hours[order], duration_hours[order], weights[order] / weights[order].sum()
-        )
+        probability = weights[order] / weights[order].sum()
+        return Scenarios(start_hours[order], duration_hours[order], probability)
 
     def _combinations(self, times: pd.DatetimeIndex, span: pd.Timedelta) -> tuple[np.ndarray, ...]:
         days = times.normalize().unique()
@@ -119,20 +118,14 @@ class Outages(Settings):
                 f"and does not cover {listing(missing, 12)}"
             )
         days = days[days.month.isin(list(months))]
-        if (
-            count := len(days) * len(self.start_hours) * len(self.duration_hours)
-        ) > LIMIT_SCENARIOS:
+        count = len(days) * len(self.start_hours) * len(self.duration_hours)
+        if count > LIMIT_SCENARIOS:
             raise InputError(
                 f"outages: {count:,} scenarios is past the limit of {LIMIT_SCENARIOS:,}"
             )
-        day, hour, duration = np.meshgrid(
-            (days - times[0]) / HOUR, list(self.start_hours), list(self.duration_hours)
-        )
-        parts = np.meshgrid(
-            days.month.map(months),
-            list(self.start_hours.values()),
-            list(self.duration_hours.values()),
-        )
+        axes = self.start_hours, self.duration_hours
+        day, hour, duration = np.meshgrid((days - times[0]) / HOUR, *map(list, axes))
+        parts = np.meshgrid(days.month.map(months), *(list(one.values()) for one in axes))
         inside = (day + hour >= 0) & (day + hour < span / HOUR)
         return (day + hour)[inside], duration[inside].astype(float), np.prod(parts, axis=0)[inside]
 

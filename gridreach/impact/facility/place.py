@@ -45,15 +45,13 @@ class Place:
     def existing(self) -> Existing:
         """The equipment that is there."""
         sizes_kw = self.sources.groupby("kind").rating_kw.sum()
-        pv_kw, firm_kw, battery_kw = (
-            float(sizes_kw.get(kind, 0)) for kind in ("pv", "generator", "storage")
-        )
-        return Existing(
-            pv_kw,
-            firm_kw,
-            battery_kw,
-            *self.sources[["usable_kwh", "charge_kw"]].sum().astype(float).tolist(),
-        )
+        ratings_kw = [sizes_kw.get(kind, 0) for kind in ("pv", "generator", "storage")]
+        stores = self.sources[["usable_kwh", "charge_kw"]].sum()
+        return Existing(*map(float, [*ratings_kw, *stores]))
+
+    @property
+    def _peak_share(self) -> float:
+        return self.shape.values.max() if isinstance(self.shape, TimeSeries) else self.shape
 
     def load_kw(self, buses: Any = None) -> float:
         """The network's load at the site, or at some of its buses."""
@@ -69,7 +67,7 @@ class Place:
     def profile(self, load_kw: float) -> Profile:
         """A load over time."""
         shape = self.shape
-        if load_kw * (shape.values.max() if isinstance(shape, TimeSeries) else shape) > LARGEST:
+        if load_kw * self._peak_share > LARGEST:
             raise InputError(f"site.load_shape: it takes the load past the limit of {LARGEST:g} kW")
         if not isinstance(shape, TimeSeries):
             return Profile(constant=load_kw * shape)
@@ -81,22 +79,18 @@ class Place:
 
     def findings(self, island: Island) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         """What a site adds to a study's result."""
-        shape, existing = self.shape, self.existing
-        peak = shape.values.max() if isinstance(shape, TimeSeries) else shape
         figures = {
             "site_buses": self.buses.tolist(),
-            "site_peak_kw": peak * self.load_kw(),
+            "site_peak_kw": self._peak_share * self.load_kw(),
             "boundary_branches": boundary_branches(self.grid, self.buses),
-            "existing": existing._asdict(),
+            "existing": self.existing._asdict(),
             "ac_feasible": None,
         }
         tables = {"cut_off": cut_off(self.grid, self.buses, self.events)}
         if self.feeder:
             check = self._check(self.feeder, island)
-            figures["ac_feasible"], tables["island_check"] = (
-                check["ac_feasible"],
-                pd.DataFrame([check]),
-            )
+            figures["ac_feasible"] = check["ac_feasible"]
+            tables["island_check"] = pd.DataFrame([check])
             if check["cause"]:
                 warn(f"As an island at its heaviest hour, {island.design} fails: {check['cause']}.")
         return figures, tables
@@ -105,13 +99,8 @@ class Place:
         """All sources share the load by their power, and the largest holds the voltage."""
         own = self.sources
         own_kw = own.rating_kw * (own.kind == "pv").map({True: island.pv_share, False: 1.0})
-        sources = pd.DataFrame(
-            {
-                "source": [*own.index, "new"],
-                "bus": [*own.bus, self.bus],
-                "most_kw": [*own_kw, island.new_kw],
-            }
-        )
+        sources = pd.DataFrame({"source": [*own.index, "new"], "bus": [*own.bus, self.bus]})
+        sources["most_kw"] = [*own_kw, island.new_kw]
         most_kw = sources.most_kw.sum()
         served_kw = min(island.load_kw, most_kw)
         firm_kw = sources.most_kw.where([*(own.kind != "pv"), True], -1)
@@ -124,12 +113,10 @@ class Place:
         )
         buses = pd.DataFrame({"bus": self.buses, "load_scale": served_kw / self.load_kw()})
         flow = feeder.solve(State(feeder.branches, buses, sources))
-        faults = (
-            flow.faults(self.voltage.by_bus(self.grid.buses.loc[self.buses]))
-            if flow
-            else ["the power flow does not converge"]
-        )
-        losses_kw = flow.losses_kw if flow else 0.0
+        faults, losses_kw = ["the power flow does not converge"], 0.0
+        if flow:
+            faults = flow.faults(self.voltage.by_bus(self.grid.buses.loc[self.buses]))
+            losses_kw = flow.losses_kw
         if (short_kw := island.load_kw + losses_kw - most_kw) > 0.01:
             faults.append(f"its sources are {short_kw:,.4g} kW short of the load and the losses")
         check = {

@@ -51,8 +51,7 @@ class Facility:
         critical_kw = (critical_share * load_kw - existing.generator_kw).clip(min=0)
         clock = series.index[0].to_datetime64(), pd.Timedelta(series.index.freq) / HOUR
         facility = cls(name, *clock, load_kw, critical_kw, pv, price, lost, scenarios, existing)
-        start = scenarios.start_hours
-        if facility.integral(critical_kw, start, start + scenarios.duration_hours).max() <= 0:
+        if facility.demand_kwh().max() <= 0:
             cause = (
                 "its own generators carry the load" if existing.generator_kw else "the load is zero"
             )
@@ -60,6 +59,11 @@ class Facility:
                 f"{cause} during every outage; check the load, and outages.duration_hours"
             )
         return facility
+
+    def demand_kwh(self) -> np.ndarray:
+        """The critical load during each outage."""
+        start = self.scenarios.start_hours
+        return self.integral(self.critical_kw, start, start + self.scenarios.duration_hours)
 
     def installed(self, bank: Bank, pv_kw: float) -> tuple[Bank, float]:
         """A design together with the battery and PV that are already there."""
@@ -87,9 +91,8 @@ class Facility:
         """The integral of a series between times, which may wrap round the year."""
         totals = self.step_hours * np.concatenate([[0.0], np.cumsum(values)])
         laps, steps = np.divmod(np.array([start_hours, end_hours]) / self.step_hours, len(values))
-        return np.diff(
-            laps * totals[-1] + np.interp(steps, np.arange(len(totals)), totals), axis=0
-        )[0]
+        before, after = laps * totals[-1] + np.interp(steps, np.arange(len(totals)), totals)
+        return after - before
 
     def touched_days(
         self, start_hours: np.ndarray, duration_hours: np.ndarray
@@ -127,9 +130,8 @@ def ride_through(
             step = step if step < len(load_kw) else 0
             hours = max(0.0, min(duration_hours[scenario] - elapsed, until_next))
             kept = kept_per_step if hours == step_hours else bank.kept_per_hour**hours
-            left, short_kwh = exchange(
-                bank, kept * stored_kwh, load_kw[step] - pv_kw * pv[step], hours
-            )
+            need_kw = load_kw[step] - pv_kw * pv[step]
+            left, short_kwh = exchange(bank, kept * stored_kwh, need_kw, hours)
             # A part of a step is not carried on, so no outage depends on the others' durations.
             if hours < until_next - 1e-9:
                 lost_kwh[scenario], left_kwh[scenario] = lost + short_kwh, left

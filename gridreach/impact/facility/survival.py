@@ -59,39 +59,35 @@ def survival(standby: Standby) -> tuple[dict[str, float], dict[str, pd.DataFrame
 
     Every time at which a generator could fail is followed, so nothing is sampled.
     """
-    times, generator = standby.times, standby.generator
+    times = standby.times
     hours = pd.Timedelta(times.freq) / pd.Timedelta(hours=1)
     steps = int(np.ceil(standby.max_hours / hours - 1e-9))
-    engine = Engine.of(generator, hours)
+    engine = Engine.of(standby.generator, hours)
     groups = np.column_stack([times.month - 1, 12 + times.hour])
-    work = partial(
-        _follow_part,
-        (standby.need_kw, standby.stored_kwh, groups, steps, hours, standby.bank, engine),
-    )
+    arguments = standby.need_kw, standby.stored_kwh, groups, steps, hours, standby.bank, engine
     starts = batches(range(len(times)), _STARTS_A_PART)
-    parts = list(run_parts(work, starts, "Following outages", threads=True))
+    parts = list(run_parts(partial(_follow, arguments), starts, "Following outages", threads=True))
     counts, causes = add_up(part[:2] for part in parts)
     lasting = counts[:, ::-1].cumsum(axis=1)[:, ::-1]
     axis = (hours * np.arange(steps + 1)).round(9)
-    tables = {
-        "survival": pd.DataFrame(
-            {"hours": axis, "probability": lasting[:12].sum(axis=0) / lasting[:12, 0].sum()}
-        )
-    }
+    curve = lasting[:12].sum(axis=0) / lasting[:12, 0].sum()
+    tables = {"survival": pd.DataFrame({"hours": axis, "probability": curve})}
     for name, rows, first in (("month", lasting[:12], 1), ("start_hour", lasting[12:], 0)):
         present = np.flatnonzero(rows[:, 0])
         table = labelled(**{name: present + first}, hours=axis)
-        tables[f"survival_by_{name}"] = table.assign(
-            probability=(rows[present] / rows[present, :1]).ravel()
-        )
+        table["probability"] = (rows[present] / rows[present, :1]).ravel()
+        tables[f"survival_by_{name}"] = table
     means = hours * np.concatenate([part[2] for part in parts])
-    tables |= {
-        "causes": pd.DataFrame({"cause": CAUSES, "probability": np.divide(causes, len(times))}),
-        "starts": pd.DataFrame(
-            {"start": times.strftime("%Y-%m-%d %H:%M"), "mean_survival_hours": means}
-        ),
+    tables["causes"] = pd.DataFrame({"cause": CAUSES, "probability": np.divide(causes, len(times))})
+    labels = times.strftime("%Y-%m-%d %H:%M")
+    tables["starts"] = pd.DataFrame({"start": labels, "mean_survival_hours": means})
+    figures = {
+        "min_survival_hours": axis[curve >= 1 - 1e-12][-1],
+        "max_survival_hours": axis[curve > 0][-1],
+        "mean_survival_hours": means.mean(),
+        "median_survival_hours": axis[curve >= 0.5][-1],
     }
-    return _figures(tables), tables
+    return figures, tables
 
 
 def peak_island(series: pd.DataFrame, firm_kw: float, pv_kw: float) -> Island:
@@ -109,15 +105,5 @@ def warn_if_outlasted(curve: pd.DataFrame, span: str) -> None:
         )
 
 
-def _figures(tables: dict[str, pd.DataFrame]) -> dict[str, float]:
-    curve = tables["survival"].set_index("hours").probability
-    return {
-        "min_survival_hours": curve.index[curve >= 1 - 1e-12][-1],
-        "max_survival_hours": curve.index[curve > 0][-1],
-        "mean_survival_hours": tables["starts"].mean_survival_hours.mean(),
-        "median_survival_hours": curve.index[curve >= 0.5][-1],
-    }
-
-
-def _follow_part(arguments: tuple[Any, ...], starts: Sequence[int]) -> tuple[np.ndarray, ...]:
+def _follow(arguments: tuple[Any, ...], starts: Sequence[int]) -> tuple[np.ndarray, ...]:
     return follow(*arguments, starts[0], starts[-1] + 1)

@@ -94,28 +94,18 @@ def adequacy(
     found = shortfalls(units, np.append(load_mw, levels_mw), yearly)
     (chance, short_mw), (lolp, expected_mw) = np.hsplit(found, [len(day)])
     step_hours = pd.Timedelta(load_mw.index.freq) / pd.Timedelta(hours=1)
-    steps = pd.DataFrame(
-        {
-            "load": load_mw,
-            "hours": step_hours * chance,
-            "chance": chance,
-            "mwh": step_hours * short_mw,
-        }
+    steps = pd.DataFrame({"load": load_mw, "chance": chance})
+    by_day = steps.assign(hours=step_hours * chance, mwh=step_hours * short_mw).groupby(day)
+    days = by_day.agg(
+        peak_mw=("load", "max"),
+        loss_of_load_hours=("hours", "sum"),
+        loss_of_load_days=("chance", "max"),
+        unserved_mwh=("mwh", "sum"),
     )
-    days = (
-        steps.groupby(day)
-        .agg(
-            peak_mw=("load", "max"),
-            loss_of_load_hours=("hours", "sum"),
-            loss_of_load_days=("chance", "max"),
-            unserved_mwh=("mwh", "sum"),
-        )
-        .reset_index()
-    )
-    figures = days.drop(columns=["day", "peak_mw"]).sum().to_dict() | {
+    figures = days.drop(columns="peak_mw").sum().to_dict() | {
         "lolp": chance.mean(),
         "peak_mw": load_mw.max(),
         "capacity_mw": units.max_mw.sum(),
     }
     risk = pd.DataFrame({"load_mw": levels_mw, "lolp": lolp, "expected_shed_mw": expected_mw})
-    return figures, {"days": days, "risk": risk}
+    return figures, {"days": days.reset_index(), "risk": risk}

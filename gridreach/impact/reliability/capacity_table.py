@@ -1,6 +1,7 @@
 """The capacity outage probability table, by convolution, and what it leaves short of a load."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -25,13 +26,11 @@ class CapacityTable:
         self._units = sorted(
             zip(map(int, sizes_w[is_uncertain]), outage_rates[is_uncertain].tolist(), strict=True)
         )
-        self._sizes_w = [size_w for size_w, _ in self._units]
+        counts = Counter(size_w for size_w, _ in self._units)
         self._firm_w = sizes_w[outage_rates == 0].sum()
-        self.span_w = sum(self._sizes_w)
-        self.common_step_w = math.gcd(*self._sizes_w) or 1
-        self.most_levels = math.prod(
-            self._sizes_w.count(size_w) + 1 for size_w in set(self._sizes_w)
-        )
+        self.span_w = sum(counts.elements())
+        self.common_step_w = math.gcd(*counts) or 1
+        self.most_levels = math.prod(count + 1 for count in counts.values())
 
     def by_levels(self, load_mw: np.ndarray) -> np.ndarray:
         """Tabulate exactly, on the levels that can occur. There are up to `most_levels`."""

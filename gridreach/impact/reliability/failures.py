@@ -38,14 +38,9 @@ class Failures:
 
     def __init__(self, grid: Grid, order: int, stand_in_hours: float) -> None:
         rows, units = grid.branches.iloc[grid.circuits], grid.running_units
-        down_hours = (rows.outages_per_year * rows.repair_hours).mask(
-            rows.outages_per_year == 0, 0.0
-        )
-        may_fail = (
-            (units.max_mw > 0)
-            & (units.forced_outage_rate != 0)
-            & (units.kind.isin(FIRM) | units.forced_outage_rate.notna())
-        )
+        down_hours = rows.outages_per_year * rows.repair_hours.mask(rows.outages_per_year == 0, 0.0)
+        is_rated = units.kind.isin(FIRM) | units.forced_outage_rate.notna()
+        may_fail = is_rated & (units.max_mw > 0) & (units.forced_outage_rate != 0)
         elements = int((down_hours != 0).sum() + may_fail.sum())
         states = sum(math.comb(elements, failed) for failed in range(order + 1))
         if states * len(grid.buses) > LIMIT_STATE_BUSES:
@@ -62,13 +57,10 @@ class Failures:
             )
         self.order, self.circuits, self._stand_in_hours = order, len(rows), stand_in_hours
         self._owners = grid.circuits
-        self.names = [
-            *(f"branch {label}" for label in rows.index),
-            *(f"unit {label}" for label in units.index),
-        ]
-        chances = np.concatenate(
-            [down_hours / (HOURS_A_YEAR + down_hours), outage_rates(units)]
-        ).astype(float)
+        self.names = [f"branch {label}" for label in rows.index]
+        self.names += [f"unit {label}" for label in units.index]
+        unavailability = down_hours / (HOURS_A_YEAR + down_hours)
+        chances = np.concatenate([unavailability, outage_rates(units)]).astype(float)
         self._is_lost, self._chances = chances >= 1, np.where(chances < 1, chances, 0.0)
         self._repair_hours = np.concatenate([rows.repair_hours, units.repair_hours]).astype(float)
         # From each element on, the chance of at least 0, 1, 2 and so on failures.
@@ -90,9 +82,8 @@ class Failures:
 
     def warn_of_stand_ins(self, grid: Grid, plans: Mapping[str, pd.DataFrame]) -> None:
         """Name the elements without a repair time, where a battery makes that matter."""
-        is_stored = has_energy(grid.running_units).any() or any(
-            plan.battery_mwh.any() for plan in plans.values()
-        )
+        is_planned = any(plan.battery_mwh.any() for plan in plans.values())
+        is_stored = is_planned or has_energy(grid.running_units).any()
         unknown = np.flatnonzero(~(self._repair_hours > 0) & (self._chances > 0))
         if is_stored and len(unknown):
             names = listing((self.names[one] for one in unknown), most=4)
@@ -121,12 +112,8 @@ class Failures:
         down, wanted = np.zeros((count, len(self._chances)), bool), np.full(count, self.order + 1)
         for element in np.flatnonzero(self._chances):
             fewer = np.maximum(wanted - 1, 0)
-            chance = (
-                self._chances[element]
-                * self._tails[element + 1, fewer]
-                / self._tails[element, wanted]
-            )
-            down[:, element] = generator.random(count) < chance
+            with_it = self._chances[element] * self._tails[element + 1, fewer]
+            down[:, element] = generator.random(count) < with_it / self._tails[element, wanted]
             wanted = np.where(down[:, element], fewer, wanted)
         return down
 

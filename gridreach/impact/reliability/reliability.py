@@ -39,9 +39,8 @@ class _Hours:
         return len(self.shares) == len(self.rows)
 
     def draw(self, generator: np.random.Generator, count: int) -> np.ndarray:
-        return self.rows[
-            generator.integers(self.edges[:-1], self.edges[1:], (count, len(self.shares)))
-        ]
+        places = generator.integers(self.edges[:-1], self.edges[1:], (count, len(self.shares)))
+        return self.rows[places]
 
 
 def reliability(
@@ -51,14 +50,11 @@ def reliability(
     failed, probability = failures.enumerated()
     samples = max(samples, 2) if samples and failures.beyond_probability else 0
     hours = _hours(comparison, len(failed) + samples)
-    draws = (
-        np.ones(len(failed), int)
-        if hours.is_exact
-        else np.ceil(_HOUR_DRAWS * probability).clip(min=2).astype(int)
-    )
-    size = min(
-        _PART_CELLS // (comparison.grid.node_count * len(comparison.plans)), _PART_EVENTS
-    ) // len(hours.shares)
+    draws = np.ones(len(failed), int)
+    if not hours.is_exact:
+        draws = np.ceil(_HOUR_DRAWS * probability).clip(min=2).astype(int)
+    cells = comparison.grid.node_count * len(comparison.plans)
+    size = min(_PART_CELLS // cells, _PART_EVENTS) // len(hours.shares)
     states: list[np.ndarray | int] = [
         *batches(failed.repeat(draws, axis=0), size),
         *map(len, batches(range(samples), size)),
@@ -71,14 +67,11 @@ def reliability(
     counts = np.append(draws, [samples] * bool(samples)).astype(int)
     chances = np.append(probability, [failures.beyond_probability] * bool(samples))
     firsts = np.cumsum(counts) - counts
-    mean, square = (
-        np.add.reduceat(values, firsts, axis=2) / counts for values in (found, found**2)
-    )
+    mean = np.add.reduceat(found, firsts, axis=2) / counts
+    square = np.add.reduceat(found**2, firsts, axis=2) / counts
     variance = np.maximum(square - mean**2, 0) / np.maximum(counts - 1, 1)
-    (shed_mw, lolp), (shed_error_mw, lolp_error) = (
-        (chances * mean).sum(axis=2),
-        np.sqrt((chances**2 * variance).sum(axis=2)),
-    )
+    shed_mw, lolp = (chances * mean).sum(axis=2)
+    shed_error_mw, lolp_error = np.sqrt((chances**2 * variance).sum(axis=2))
     by_state_mw = mean[0, :, : len(failed)]
     indices = pd.DataFrame(
         {
@@ -99,19 +92,13 @@ def reliability(
         "covered_probability": probability.sum(),
         "is_lower_bound": not samples and failures.beyond_probability > 0,
     }
-    worst = [
-        (
-            name,
-            " and ".join(failures.names[element] for element in failed[state] if element >= 0)
-            or "nothing",
-            probability[state],
-            state_mw[state],
-            HOURS_A_YEAR * probability[state] * state_mw[state],
-        )
-        for name, state_mw in zip(comparison.plans, by_state_mw, strict=True)
-        for state in np.argsort(-probability * state_mw, kind="stable")[:LISTED_STATES]
-        if state_mw[state]
-    ]
+    worst = []
+    for plan, state_mw in zip(comparison.plans, by_state_mw, strict=True):
+        listed = np.argsort(-probability * state_mw, kind="stable")[:LISTED_STATES]
+        for state in listed[state_mw[listed] != 0]:
+            names = " and ".join(failures.names[one] for one in failed[state] if one >= 0)
+            eens_mwh = HOURS_A_YEAR * probability[state] * state_mw[state]
+            worst.append((plan, names or "nothing", probability[state], state_mw[state], eens_mwh))
     columns = ["plan", "failed", "probability", "shed_mw", "eens_mwh"]
     return figures, {"reliability": indices, "failures": pd.DataFrame(worst, columns=columns)}
 
@@ -141,19 +128,17 @@ def _evaluate(
     """
     number, states, some = part
     generator = random_numbers(seed, "reliability", number)
-    down = (
-        failures.sampled(generator, states)
-        if isinstance(states, int)
-        else failures.expanded(states)
-    )
+    if isinstance(states, int):
+        down = failures.sampled(generator, states)
+    else:
+        down = failures.expanded(states)
     starts, bands = hours.draw(generator, len(down))[some].ravel(), len(hours.shares)
     down, by_mask = down[some], []
     for mask in evaluator.hardened:
         failed = failures.sparing(down, mask)
         circuits_up, units_up = (up.repeat(bands, axis=0) for up in failures.survivors(failed))
-        by_mask.append(
-            lasting(circuits_up, units_up, starts, 1, failures.hours(failed).repeat(bands))
-        )
+        durations = failures.hours(failed).repeat(bands)
+        by_mask.append(lasting(circuits_up, units_up, starts, 1, durations))
     found = zip(evaluator.fresh().losses(by_mask), evaluator.mask_of, strict=True)
     shed_mw = np.array([losses.step_mwh[:, 0] / by_mask[mask].step_hours for losses, mask in found])
     shed_mw = shed_mw.reshape(len(evaluator.plans), -1, bands)

@@ -1,8 +1,5 @@
 """Avoided loss of load over a grid of battery and PV designs (facility paper, equation 12)."""
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 
@@ -12,33 +9,28 @@ from gridreach.solver import Outcome, SolverOptions, weakest
 from gridreach.technologies.battery import Bank
 
 
-@dataclass(frozen=True)
 class Appraisal:
     """Measures designs at one facility, in memory that grows only with its scenarios."""
 
-    facility: Facility
-
-    @cached_property
-    def demand_kwh(self) -> np.ndarray:
-        """The critical load during each outage."""
-        start, duration = (
-            self.facility.scenarios.start_hours,
-            self.facility.scenarios.duration_hours,
-        )
-        return self.facility.integral(self.facility.critical_kw, start, start + duration)
+    def __init__(self, facility: Facility) -> None:
+        self.facility, self._demand_kwh = facility, facility.demand_kwh()
+        start, duration = facility.scenarios.start_hours, facility.scenarios.duration_hours
+        self._durations = np.unique(duration, return_inverse=True)
+        self._mean_prices = facility.lost_load_cost_per_kwh.mean(), facility.price_per_kwh.mean()
+        # The cost of the load, and the worth of 1 kW of PV, in the days around each outage.
+        bills = [facility.price_per_kwh * values for values in (facility.load_kw, facility.pv)]
+        first, last = facility.touched_days(start, duration)
+        self._before = np.array([facility.integral(one, first, start) for one in bills])
+        self._after = np.array([facility.integral(one, start + duration, last) for one in bills])
 
     def simulated(self, bank: Bank, pv_kw: float) -> tuple[np.ndarray, np.ndarray, Outcome]:
         """Lost load and cost by scenario. The cost is the MILP's if prices do not vary."""
-        facility = self.facility
-        lost_kwh, left_kwh = facility.simulate(bank, pv_kw)
-        load_cost, sun_value = self._bills["before"] + self._bills["after"]
+        lost_kwh, left_kwh = self.facility.simulate(bank, pv_kw)
+        load_cost, sun_value = self._before + self._after
         refill_kwh = (bank.usable_kwh - left_kwh) / bank.charge_efficiency
         lost_price, price = self._mean_prices
-        return (
-            lost_kwh,
-            load_cost - pv_kw * sun_value + lost_price * lost_kwh + price * refill_kwh,
-            Outcome(),
-        )
+        costs = load_cost - pv_kw * sun_value + lost_price * lost_kwh + price * refill_kwh
+        return lost_kwh, costs, Outcome()
 
     def optimal(
         self, bank: Bank, pv_kw: float, solver: SolverOptions
@@ -51,12 +43,9 @@ class Appraisal:
             lost_kwh.append(flows["lost"].sum())
             costs.append(cost)
             outcomes.add(outcome)
-        load_cost, sun_value = self._bills["before"]
-        return (
-            np.array(lost_kwh),
-            np.array(costs) + load_cost - pv_kw * sun_value,
-            weakest(outcomes),
-        )
+        load_cost, sun_value = self._before
+        whole_costs = np.array(costs) + load_cost - pv_kw * sun_value
+        return np.array(lost_kwh), whole_costs, weakest(outcomes)
 
     def figures(
         self, lost_kwh: np.ndarray, costs: np.ndarray
@@ -65,7 +54,7 @@ class Appraisal:
         probability, (durations, classes) = self.facility.scenarios.probability, self._durations
         chance, demand, lost, survived = (
             np.bincount(classes, probability * values)
-            for values in (1.0, self.demand_kwh, lost_kwh, lost_kwh <= NOTICEABLE_KWH)
+            for values in (1.0, self._demand_kwh, lost_kwh, lost_kwh <= NOTICEABLE_KWH)
         )
         figures = {
             "alol_percent": 100 * (1 - lost.sum() / demand.sum()),
@@ -76,30 +65,6 @@ class Appraisal:
         }
         avoided = 100 * (1 - np.divide(lost, demand, out=np.zeros_like(lost), where=demand > 0))
         return figures, np.column_stack([durations, chance, avoided, survived / chance])
-
-    @cached_property
-    def _durations(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.unique(self.facility.scenarios.duration_hours, return_inverse=True)
-
-    @cached_property
-    def _mean_prices(self) -> tuple[float, float]:
-        return self.facility.lost_load_cost_per_kwh.mean(), self.facility.price_per_kwh.mean()
-
-    @cached_property
-    def _bills(self) -> dict[str, np.ndarray]:
-        """The cost of the load, and the worth of 1 kW of PV, in the days around each outage."""
-        facility, scenarios = self.facility, self.facility.scenarios
-        start, duration = scenarios.start_hours, scenarios.duration_hours
-        first, last = facility.touched_days(start, duration)
-        return {
-            name: np.array(
-                [
-                    facility.integral(facility.price_per_kwh * values, *span)
-                    for values in (facility.load_kw, facility.pv)
-                ]
-            )
-            for name, span in {"before": (first, start), "after": (start + duration, last)}.items()
-        }
 
 
 def duration_table(rows: list[np.ndarray]) -> pd.DataFrame:

@@ -14,9 +14,8 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.optimize import bisect, brentq, minimize
 
-from gridreach.impact.facility.ride_through import NOTICEABLE_KWH
+from gridreach.impact.facility.ride_through import NOTICEABLE_KWH, Facility
 from gridreach.planning.economics import SitePrices
-from gridreach.planning.facility.appraisal import Appraisal
 from gridreach.settings import (
     Cap,
     Distinct,
@@ -90,34 +89,21 @@ class Sizer(BranchAndBound[_Box]):
     """Sizes one facility. Sizes are always PV kW, battery kW and battery kWh, in that order."""
 
     def __init__(
-        self, appraisal: Appraisal, cells: StandbyCells, prices: SitePrices, goal: Goal
+        self, facility: Facility, cells: StandbyCells, prices: SitePrices, goal: Goal
     ) -> None:
-        self._facility = facility = appraisal.facility
-        self._cells, self._prices, self._goal = cells, prices, goal
-        scenarios, unit = facility.scenarios, cells.bank()
-        self._demand_kwh = (scenarios.probability * appraisal.demand_kwh).sum()
+        self._facility, self._cells, self._prices, self._goal = facility, cells, prices, goal
+        scenarios, unit, demand_kwh = facility.scenarios, cells.bank(), facility.demand_kwh()
+        self._demand_kwh = (scenarios.probability * demand_kwh).sum()
         kept = max(unit.kept_per_hour ** scenarios.duration_hours.max(), 1e-6)
-        ample_kwh = (
-            1.001
-            * appraisal.demand_kwh.max()
-            / (unit.usable_kwh * unit.discharge_efficiency * kept)
-        )
-        ample_pv_kw = _MOST_PV_PEAKS * facility.critical_kw.max() * facility.pv.any()
-        self._ample = np.array(
-            [
-                ample_pv_kw,
-                max(
-                    facility.critical_kw.max(),
-                    (ample_pv_kw + facility.existing.pv_kw) * facility.pv.max(),
-                ),
-                ample_kwh,
-            ]
-        )
+        ample_kwh = 1.001 * demand_kwh.max() / (unit.usable_kwh * unit.discharge_efficiency * kept)
+        peak_kw = facility.critical_kw.max()
+        ample_pv_kw = _MOST_PV_PEAKS * peak_kw * facility.pv.any()
+        ample_kw = max(peak_kw, (ample_pv_kw + facility.existing.pv_kw) * facility.pv.max())
+        self._ample = np.array([ample_pv_kw, ample_kw, ample_kwh])
         caps = [np.inf if (cap := getattr(goal, name)) is None else cap for name in _CAPS]
         self._most = np.minimum(self._ample, caps)
-        longest = np.maximum.reduceat(
-            scenarios.duration_hours, np.unique(scenarios.start_hours, return_index=True)[1]
-        )
+        _, firsts = np.unique(scenarios.start_hours, return_index=True)
+        longest = np.maximum.reduceat(scenarios.duration_hours, firsts)
         self._most_runs = max(2000, _WORK_STEPS / (longest.sum() / facility.step_hours + 3000))
         self._runs = 0
 
@@ -165,9 +151,8 @@ class Sizer(BranchAndBound[_Box]):
                 (self.incumbent, self._best), (self._cost(*design), design)
             )
         least_kwh = max(box.least_kwh, self._energies_kwh[corner] * (1 - tolerance))
-        return self._cost(box.pv_kw[0], box.power_kw[0], least_kwh), box._replace(
-            least_kwh=least_kwh
-        )
+        bound = self._cost(box.pv_kw[0], box.power_kw[0], least_kwh)
+        return bound, box._replace(least_kwh=least_kwh)
 
     def _polished(self, target: float, sizes: list[float]) -> tuple[float, ...]:
         """Nelder-Mead from the best corner, dropping any size that turns out to add nothing."""
@@ -234,9 +219,7 @@ class Sizer(BranchAndBound[_Box]):
             if self._reaches(target, *np.where(np.arange(3) == cap, self._ample, self._most))
         ]
         remedy = " or ".join(enough) or " and ".join(_CAP_WORDS[cap] for cap in capped)
-        advice = (
-            f"raise the goal's limit on {remedy}"
-            if remedy
-            else "the battery discharges itself too fast"
-        )
+        advice = "the battery discharges itself too fast"
+        if remedy:
+            advice = f"raise the goal's limit on {remedy}"
         return f"the largest sizes allowed reach {100 * best / self._goal.full:.4g} %; {advice}"

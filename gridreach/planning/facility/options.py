@@ -70,9 +70,8 @@ class BatteryOptions(StandbyCells):
         return self
 
     def idle_keys(self) -> set[str]:
-        return super().idle_keys() | idle_if(
-            {"peak_share": self.power_kw, "duration_hours": self.energy_kwh}
-        )
+        replaced = {"peak_share": self.power_kw, "duration_hours": self.energy_kwh}
+        return super().idle_keys() | idle_if(replaced)
 
     @property
     def count(self) -> int:
@@ -93,17 +92,12 @@ class BatteryOptions(StandbyCells):
 
     def sizes(self, peak_kw: float) -> list[tuple[float, ...]]:
         """Each battery's share of the peak, hours, kW, kWh and round-trip efficiency."""
-        powers = _shares_and_sizes(self.peak_share, self.power_kw, peak_kw)
-        if self.energy_kwh is None:
-            sizes = [
-                (share, hours, kw, hours * kw)
-                for (share, kw), hours in product(powers, self.duration_hours)
-            ]
-        else:
-            sizes = [
-                (share, kwh / kw if kw else 0.0, kw, kwh)
-                for (share, kw), kwh in product(powers, self.energy_kwh)
-            ]
+        sizes: list[tuple[float, ...]] = []
+        for share, kw in _shares_and_sizes(self.peak_share, self.power_kw, peak_kw):
+            if self.energy_kwh is None:
+                sizes += [(share, hours, kw, hours * kw) for hours in self.duration_hours]
+            else:
+                sizes += [(share, kwh / kw if kw else 0.0, kw, kwh) for kwh in self.energy_kwh]
         return [(*size, efficiency) for size, efficiency in product(sizes, self.cells())]
 
 

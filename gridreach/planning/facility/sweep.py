@@ -23,6 +23,17 @@ from gridreach.solver import SolverOptions, weakest
 from gridreach.technologies.battery import Bank
 
 DETAILED_DESIGNS = 50
+_DESIGN_COLUMNS = [
+    "facility",
+    "peak_kw",
+    "pv_peak_share",
+    "pv_kw",
+    "battery_peak_share",
+    "battery_hours",
+    "battery_kw",
+    "battery_kwh",
+    "round_trip_efficiency",
+]
 
 
 @dataclass(frozen=True)
@@ -42,12 +53,11 @@ class Sweep:
         solver, by_name = self.solver, self.facilities
         designs = pd.concat(map(self._designs, by_name.values()), ignore_index=True)
         designs.index = pd.RangeIndex(1, len(designs) + 1, name="design")
+        size = 1 if solver else 500
         parts = [
             (name, part)
             for name, rows in designs.groupby("facility", sort=False)
-            for part in batches(
-                np.column_stack([self._banks(rows), rows.pv_kw]), 1 if solver else 500
-            )
+            for part in batches(np.column_stack([self._banks(rows), rows.pv_kw]), size)
         ]
         work = partial(_appraise, by_name, solver)
         found = run_parts(work, parts, "Trying designs", threads=not solver)
@@ -62,9 +72,7 @@ class Sweep:
         shown = sorted({suggested, *([self.detail.design] if self.detail.design else first)})
         tables = {
             "designs": designs.reset_index(),
-            "by_duration": designs.loc[:, "facility":"round_trip_efficiency"]
-            .reset_index()
-            .merge(durations),
+            "by_duration": designs[_DESIGN_COLUMNS].reset_index().merge(durations),
             "dispatch": self._dispatch(designs.loc[shown], solver),
         }
         if self.goal:
@@ -84,10 +92,8 @@ class Sweep:
         (facility,) = self.facilities.values()
         designs = tables["designs"].set_index("design", drop=False)
         if self.goal and (tables["sizing"].status == "reached").any():
-            name, row = (
-                "the design for the goal",
-                tables["sizing"].dropna(subset="investment").iloc[0],
-            )
+            row = tables["sizing"].dropna(subset="investment").iloc[0]
+            name = "the design for the goal"
         else:
             row = designs.loc[self.detail.design or int(suggested_design(tables["designs"]).design)]
             name = f"design {row.design}"
@@ -102,16 +108,7 @@ class Sweep:
             (facility.name, peak_kw, *pv, *battery)
             for pv, battery in product(pv_sizes, self.battery.sizes(peak_kw))
         ]
-        columns = [
-            "battery_peak_share",
-            "battery_hours",
-            "battery_kw",
-            "battery_kwh",
-            "round_trip_efficiency",
-        ]
-        return pd.DataFrame(
-            rows, columns=["facility", "peak_kw", "pv_peak_share", "pv_kw", *columns]
-        )
+        return pd.DataFrame(rows, columns=_DESIGN_COLUMNS)
 
     def _banks(self, designs: pd.DataFrame) -> list[Bank]:
         cells = self.battery.cells()
@@ -131,21 +128,17 @@ class Sweep:
 
     def _outage(self, facility: Facility) -> tuple[float, float]:
         """The start and length of the chosen outage, or else of the one of most load."""
-        heaviest = Appraisal(facility).demand_kwh.argmax()
+        heaviest = facility.demand_kwh().argmax()
         start = facility.scenarios.start_hours[heaviest]
         if self.detail.start:
-            times = pd.date_range(
-                facility.start,
-                periods=len(facility.pv),
-                freq=pd.Timedelta(hours=facility.step_hours).round("s"),
-            )
+            step = pd.Timedelta(hours=facility.step_hours).round("s")
+            times = pd.date_range(facility.start, periods=len(facility.pv), freq=step)
             start = hours_into(pd.DatetimeIndex([self.detail.start]), times)[0]
         return start, self.detail.duration_hours or facility.scenarios.duration_hours[heaviest]
 
     def _size(self, goal: Goal) -> dict[str, pd.DataFrame]:
-        facilities = self.facilities
-        parts = list(product(facilities, self.battery.cells().items(), goal.targets))
-        work = partial(_size_one, facilities, self.economics, goal)
+        parts = list(product(self.facilities, self.battery.cells().items(), goal.targets))
+        work = partial(_size_one, self.facilities, self.economics, goal)
         # The goal's own target has the finer gap and takes longest, so it must not come last.
         order = sorted(range(len(parts)), key=lambda n: parts[n][2] != getattr(goal, goal.measure))
         found = run_parts(work, [parts[n] for n in order], "Sizing to the goal")
@@ -190,4 +183,4 @@ def _size_one(
     name, (efficiency, cells), target = part
     allowed_gap = GOAL_GAP if target == getattr(goal, goal.measure) else FRONT_GAP
     keys = {"facility": name, "round_trip_efficiency": efficiency, "target": target}
-    return keys | Sizer(Appraisal(facilities[name]), cells, prices, goal).size(target, allowed_gap)
+    return keys | Sizer(facilities[name], cells, prices, goal).size(target, allowed_gap)
