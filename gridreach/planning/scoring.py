@@ -47,13 +47,8 @@ def score(values: pd.DataFrame, criteria: Mapping[str, Criterion]) -> dict[str, 
         {"criterion": name} | _weight_range(labels, scaled, weights, position)
         for position, name in enumerate(criteria)
     ]
-    return {
-        "scores": pd.DataFrame(
-            {"alternative": labels, "rank": ranks, "score_percent": 100 * totals}
-        ),
-        "contributions": contributions,
-        "weight_ranges": pd.DataFrame(ranges),
-    }
+    scores = pd.DataFrame({"alternative": labels, "rank": ranks, "score_percent": 100 * totals})
+    return {"scores": scores, "contributions": contributions, "weight_ranges": pd.DataFrame(ranges)}
 
 
 def upsets(

@@ -7,15 +7,6 @@ import pandas as pd
 
 from gridreach.profiles.tariffs.tariff import MONTHS, Calendar
 
-CHARGES = [
-    "energy",
-    "demand_of_month",
-    "demand_of_period",
-    "fixed",
-    "minimum",
-    "exports",
-]
-
 
 @dataclass(frozen=True, eq=False)
 class Account:
@@ -84,7 +75,6 @@ class Account:
             credit = np.bincount(calendar.month, sales, MONTHS)
         minimum = (self.minimums[0] - owed).clip(min=0) + self.kept_minimum
         minimum += is_last * max(0.0, self.minimums[1] - (owed + minimum).sum())
-        amounts = energy, flat, demand, tariff.fixed_per_month, minimum, 0.0 - credit
         table = pd.DataFrame(
             {
                 "month": np.arange(MONTHS) + 1,
@@ -92,7 +82,12 @@ class Account:
                 "exported_kwh": sent_kwh.sum(axis=1),
                 "peak_kw": period_kw.max(axis=1),
                 "billed_kw": billed_kw,
-                **dict(zip(CHARGES, amounts, strict=True)),
+                "energy": energy,
+                "demand_of_month": flat,
+                "demand_of_period": demand,
+                "fixed": tariff.fixed_per_month,
+                "minimum": minimum,
+                "exports": 0.0 - credit,
             }
         )
-        return table.assign(total=table[CHARGES].to_numpy().sum(axis=1))
+        return table.assign(total=table.loc[:, "energy":"exports"].to_numpy().sum(axis=1))

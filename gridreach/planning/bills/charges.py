@@ -60,24 +60,17 @@ class Charges:
             for periods in (calendar.energy_period, calendar.demand_period)
         )
         counts = np.cumsum([0, len(energy), len(energy), len(demand), *[MONTHS] * 4])
-        self.bought, self.sent, self.period_peak = (
-            bought,
-            bought + counts[1],
-            period_peak + counts[2],
-        )
+        self.bought, self.sent = bought, bought + counts[1]
+        self.period_peak = period_peak + counts[2]
         self.all_bought, self.tiered, self.peak, self.billed = counts[3:7, None] + range(MONTHS)
         self.count, self.energy_cells, self.demand_cells = counts[-1], energy, demand
         self.period_peaks = np.arange(*counts[2:4])
         self._first = np.zeros((CHARGE_COUNT, self.count))
         self._price(account)
         lowest = calendar.energy_prices("lowest")[calendar.month, calendar.energy_period]
-        self._sell_below(lowest)
+        self.sell_below(lowest)
 
-    def buy_for_nothing(self) -> None:
-        """Allow for a minimum bill that binds, under which more energy costs nothing."""
-        self._sell_below(0.0)
-
-    def _sell_below(self, price: np.ndarray | float) -> None:
+    def sell_below(self, price: np.ndarray | float) -> None:
         """What exports earn above it is a premium, so that buying to sell never pays."""
         hours, sell = self._account.calendar.step_hours, self._account.sell_per_kwh.clip(min=0)
         self._sale = hours * np.minimum(sell, price).clip(min=0)

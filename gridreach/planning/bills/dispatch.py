@@ -64,10 +64,8 @@ class Dispatch:
         if prices is not self._prices:
             self._set_prices(prices)
         model.upper[model["surplus"]], model.upper[model["stored"]] = pv_kw, bank.usable_kwh
-        model.upper[model["charge"]], model.upper[model["discharge"]] = (
-            bank.charge_kw,
-            bank.power_kw,
-        )
+        model.upper[model["charge"]] = bank.charge_kw
+        model.upper[model["discharge"]] = bank.power_kw
         model.lower[model["stored"]] = reserve.stored_kwh.clip(max=bank.usable_kwh)
         model.row_lower[self._balance] = model.row_upper[self._balance] = project.load_kw - pv_kw
         # A demand charge below zero would otherwise have no end.
@@ -83,9 +81,8 @@ class Dispatch:
         subgradient[POWER] += sum(caps[columns].sum() for columns in limited)
         subgradient[ENERGY] += caps[model["stored"]].sum() * project.cells.bank().usable_kwh
         values = (program.values * self._unit_kw).clip(model.lower, model.upper)
-        unfloored = (
-            self._cost @ values + project.unit_costs @ sizes + project.worths[0] * prices.other
-        )
+        unfloored = self._cost @ values + project.unit_costs @ sizes
+        unfloored += project.worths[0] * prices.other
         below = self._floors @ values + self._floor_constants
         cost = unfloored + multipliers @ below
         return Trial(sizes, cost, subgradient, self._operation(sizes, values), unfloored, below)
@@ -95,9 +92,8 @@ class Dispatch:
         project, model, bank = self.project, self._model, self.project.bank(sizes)
         gain_kw = bank.gain(values[model["charge"]], values[model["discharge"]])
         charge_kw = gain_kw.clip(min=0) / bank.charge_efficiency
-        discharge_kw = ((-gain_kw).clip(min=0) * bank.discharge_efficiency).clip(
-            max=project.load_kw
-        )
+        discharge_kw = (-gain_kw).clip(min=0) * bank.discharge_efficiency
+        discharge_kw = discharge_kw.clip(max=project.load_kw)
         need_kw = project.load_kw - project.pv_kw(sizes) + charge_kw - discharge_kw
         return Operation(need_kw, charge_kw, discharge_kw, values[model["stored"]])
 
@@ -151,10 +147,8 @@ class Dispatch:
     def _add_bill(self) -> None:
         """Money is in kWh at the usual price. `_set_prices` fills the rows of the charges."""
         model, account, price = self._model, self.project.account, self._price
-        kinds, months = (
-            pd.Index(["energy", "demand"], name="kind"),
-            pd.RangeIndex(MONTHS, name="month"),
-        )
+        kinds = pd.Index(["energy", "demand"], name="kind")
+        months = pd.RangeIndex(MONTHS, name="month")
         amounts = model.variable("charges", kinds, months, lower=-np.inf)
         self._amounts = model.constrain("charges", amounts == 0).ravel()
         fixed = account.calendar.tariff.fixed_per_month + account.kept_minimum
@@ -172,16 +166,14 @@ class Dispatch:
         project, model, program = self.project, self._model, self._program
         weights = -np.hstack([prices.on_readings, prices.on_excess]) / self._price
         columns = np.append(model["readings"], model["excess"])
-        program.set_coefficients(
-            {
-                (int(self._amounts[row]), int(columns[place])): weights[row, place]
-                for row, place in np.argwhere(weights != self._weights)
-            }
-        )
+        changed = {
+            (int(self._amounts[row]), int(columns[place])): weights[row, place]
+            for row, place in np.argwhere(weights != self._weights)
+        }
+        program.set_coefficients(changed)
         self._prices, self._weights = prices, weights
-        model.row_lower[self._amounts] = model.row_upper[self._amounts] = (
-            prices.constant / self._price
-        )
+        constants = prices.constant / self._price
+        model.row_lower[self._amounts] = model.row_upper[self._amounts] = constants
         hours, (bill, wear) = project.step_hours, project.worths
         charging, discharging = wear * hours * np.array(project.cells.running_costs_per_kwh)
         cost = Sum.of(

@@ -65,9 +65,8 @@ class MasterProblem:
         program.set_columns(np.zeros(count + 1), np.full(count + 1, math.inf))
         program.set_cost(np.append(costs, 1.0))
         rows = np.block([[-below, np.ones((2, 1))], [np.ones((1, count)), np.zeros((1, 1))]])
-        program.add_rows(
-            sparse.csr_array(rows), np.array([0, 0, 1.0]), np.array([math.inf] * 2 + [1])
-        )
+        lower, upper = np.array([0, 0, 1.0]), np.array([math.inf, math.inf, 1])
+        program.add_rows(sparse.csr_array(rows), lower, upper)
         program.solve()
         used = np.flatnonzero(program.values[:count] > 1e-12)
         weights = program.values[used] / program.values[used].sum()
@@ -86,7 +85,6 @@ class MasterProblem:
         rows = [np.append(-one.subgradient * self.units / self._money, 1.0) for one in cuts]
         least = [(one.cost - one.subgradient @ one.sizes - cost) / self._money for one in cuts]
         rows.append(np.append(_STEPS * [0, -self._hours, 1], 0.0))
-        program.add_rows(
-            sparse.csr_array(rows), np.append(least, 0.0), np.full(len(rows), math.inf)
-        )
+        lower, upper = np.append(least, 0.0), np.full(len(rows), math.inf)
+        program.add_rows(sparse.csr_array(rows), lower, upper)
         return program

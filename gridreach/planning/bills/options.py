@@ -27,13 +27,16 @@ Hours = Annotated[NonNegative, Field(le=720)]
 Flows = dict[str, np.ndarray]
 
 
-def _size_or_cap(settings: Settings, *sizes: str) -> None:
-    for size in sizes:
-        if None not in (getattr(settings, size), getattr(settings, f"max_{size}")):
-            raise ValueError(f"give either {size} or max_{size}")
+class _Purchase(Incentives):
+    @model_validator(mode="after")
+    def _one_kind_of_size(self) -> Self:
+        for size in ("power_kw", "energy_kwh"):
+            if None not in (getattr(self, size, None), getattr(self, f"max_{size}", None)):
+                raise ValueError(f"give either {size} or max_{size}")
+        return self
 
 
-class PVPurchase(Incentives):
+class PVPurchase(_Purchase):
     """The PV that `bill_savings` may buy. Default prices are round figures, not quotes."""
 
     profile: Profile
@@ -49,17 +52,12 @@ class PVPurchase(Incentives):
     degradation_per_year: Annotated[Fraction, Field(le=0.1)] = 0.005
     """The share of its output that it loses each year."""
 
-    @model_validator(mode="after")
-    def _one_kind_of_size(self) -> Self:
-        _size_or_cap(self, "power_kw")
-        return self
-
     def flows(self, finance: LifeCycle, power_kw: float) -> Flows:
         """The cash flows of owning PV of this rating."""
         return finance.owning(self, self.cost_per_kw * power_kw, self.upkeep_per_kw_year * power_kw)
 
 
-class BatteryPurchase(Incentives, StandbyCells):
+class BatteryPurchase(_Purchase, StandbyCells):
     """The battery that `bill_savings` may buy. Default prices are round figures, not quotes."""
 
     power_kw: NonNegative | None = None
@@ -88,11 +86,6 @@ class BatteryPurchase(Incentives, StandbyCells):
     """Paid on charge and on discharge."""
     discharge_cost_per_mwh: NonNegative = 0.0
     """Paid on discharge."""
-
-    @model_validator(mode="after")
-    def _one_kind_of_size(self) -> Self:
-        _size_or_cap(self, "power_kw", "energy_kwh")
-        return self
 
     @property
     def is_replaced(self) -> bool:
@@ -158,9 +151,8 @@ class RideThrough(Settings):
     @property
     def all_hours(self) -> list[float]:
         """The hours of every design of the front, rising."""
-        return sorted(
-            {0.0, self.hours, *(FRONT_HOURS if self.front_hours is None else self.front_hours)}
-        )
+        others = FRONT_HOURS if self.front_hours is None else self.front_hours
+        return sorted({0.0, self.hours, *others})
 
 
 class PricedOutages(Outages):

@@ -83,9 +83,8 @@ class Project:
     def worths(self) -> tuple[float, float]:
         """How many times a year's bill counts in the life-cycle cost, and a year's wear."""
         finance = self.finance
-        bill, wear = (
-            finance.expenses(1.0, one) for one in (finance.price_growth, finance.upkeep_growth)
-        )
+        bill = finance.expenses(1.0, finance.price_growth)
+        wear = finance.expenses(1.0, finance.upkeep_growth)
         return finance.present_value(bill), finance.present_value(wear)
 
     def wear(self, operation: Operation) -> float:

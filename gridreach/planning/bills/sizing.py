@@ -68,8 +68,9 @@ class _Search(BranchAndBound[_Box]):
         root, charges = _Box(-math.inf, sides), self._dispatch.charges
         gap = self._solver.gap_or() if charges.is_convex else TIER_GAP
         self._descend(root, self._underestimate(sides), start, gap)
-        if self.gap_to(root.bound) > max(gap, OPTIMAL_GAP) and self._meets_minimum(root.cuts[-1]):
-            charges.buy_for_nothing()
+        is_open = self.gap_to(root.bound) > max(gap, OPTIMAL_GAP)
+        if is_open and self._project.account.bill(root.cuts[-1].operation.need_kw).minimum.any():
+            charges.sell_below(0.0)  # under a minimum bill that binds, more energy costs nothing
             self._descend(root, self._underestimate(sides), start, TIER_GAP)
         bound = root.bound
         if not charges.is_convex:
@@ -91,10 +92,8 @@ class _Search(BranchAndBound[_Box]):
             yield bound, None
             return
         for half in halves:
-            part = _Box(bound, half, [*box.cuts])
-            self._descend(
-                part, self._underestimate(half), self._best.sizes, self.gap / 2, is_rough=True
-            )
+            part, prices = _Box(bound, half, [*box.cuts]), self._underestimate(half)
+            self._descend(part, prices, self._best.sizes, self.gap / 2, is_rough=True)
             yield part.bound, part
 
     def is_spent(self) -> bool:
@@ -103,9 +102,6 @@ class _Search(BranchAndBound[_Box]):
     def gap_to(self, bound: float, cost: float | None = None) -> float:
         """Exports may bring a cost near zero, so it is taken as at least a tenth of the bill's."""
         return relative_gap(self.incumbent if cost is None else cost, bound, scale=self._bill / 10)
-
-    def _meets_minimum(self, trial: Trial) -> bool:
-        return bool(self._project.account.bill(trial.operation.need_kw).minimum.any())
 
     def _has_time(self) -> bool:
         return time.monotonic() < self._end

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gridreach.impact.facility.outages import Scenarios
+from gridreach.impact.facility.ride_through import ride_through
 from gridreach.impact.facility.survival import Standby, survival
 from gridreach.planning.bills.options import PricedOutages
-from gridreach.planning.bills.outages import expected_loss_kwh, standby
 from gridreach.planning.bills.project import ENERGY, POWER, PV, Project
 from gridreach.planning.bills.sizing import Design
 from gridreach.planning.cash_flows import discounted, payback_years
+from gridreach.technologies.generator import BackupGenerator
 
 _LEAST_FOLLOWED_HOURS = 336.0
 
@@ -76,9 +77,8 @@ class Comparison:
         wear = project.wear(design.operation) - project.wear(self.without.operation)
         flows = project.flows(design.sizes)
         flows["upkeep"] = flows["upkeep"] - finance.expenses(wear, finance.upkeep_growth)
-        table = pd.DataFrame(
-            flows | {"bill_saving": finance.expenses(saving, finance.price_growth)}
-        )
+        flows["bill_saving"] = finance.expenses(saving, finance.price_growth)
+        table = pd.DataFrame(flows)
         net = table.to_numpy().sum(axis=1)
         present = discounted(net, finance.interest_rate)
         table = table.assign(net=net, cumulative=net.cumsum(), present_value=present) + 0.0
@@ -111,15 +111,23 @@ class Comparison:
         """The critical load that is expected to be lost in the case's outages."""
         assert self.outages and self.scenarios
         site = self._standby(design, _LEAST_FOLLOWED_HOURS)
-        lost_kwh = expected_loss_kwh(site, self.scenarios, self.project.step_hours)
-        return self.outages.per_year * lost_kwh
+        short_kw = np.maximum(site.need_kw - site.generator.power_kw, site.need_kw.clip(max=0))
+        when = self.project.step_hours, self.scenarios.start_hours, self.scenarios.duration_hours
+        lost_kwh, _ = ride_through(short_kw, 0 * short_kw, *when, site.bank, 0.0, site.stored_kwh)
+        return self.outages.per_year * float(self.scenarios.probability @ lost_kwh)
 
     @cached_property
     def _lost_kwh_without(self) -> float:
         return self.lost_kwh_per_year(self.without)
 
     def _standby(self, design: Design, max_hours: float) -> Standby:
-        return standby(self.project, design, self.critical_share, max_hours)
+        """PV shuts down with the grid, unless a battery or a generator holds the island."""
+        project, bank = self.project, self.project.bank(design.sizes)
+        generator = BackupGenerator(power_kw=project.existing.generator_kw)
+        is_held = bool(generator.power_kw or (bank.power_kw and bank.usable_kwh))
+        need_kw = self.critical_share * project.load_kw - is_held * project.pv_kw(design.sizes)
+        stored_kwh = np.roll(design.operation.stored_kwh, 1)
+        return Standby(project.times, need_kw, stored_kwh, bank, generator, max_hours)
 
     def _bill(self, design: Design) -> pd.DataFrame:
         return self.project.account.bill(design.operation.need_kw)

@@ -68,10 +68,7 @@ class Committer:
         output_kw = values[:, model.each("above_minimum_kw")] + least_kw * on
         fuel_cost = np.zeros_like(output_kw)
         for number, unit in enumerate(units):
-            chords = [
-                slope * output_kw[:, number] + constant * on[:, number]
-                for slope, constant in fuel_chords(unit)
-            ]
+            chords = fuel_chords(unit, output_kw[:, number], on[:, number])
             fuel_cost[:, number] = hours * np.max(chords, axis=0)
         prices = np.array([[unit.fuel_price or np.nan] for unit in units])
         factors = np.array([unit.emissions_kg_per_kwh for unit in units])
@@ -107,12 +104,11 @@ class Committer:
         lower[model["net_load_kw"]] = upper[model["net_load_kw"]] = net_kw
         upper[model["pv_kw"]], upper[self._shed] = day.pv_kw, day.load_kw - day.very_important_kw
         upper[self._shortfall] = upper[model["shortfall_kwh"]] = 0
+        rows, loads_kw = model.cover.tolist(), net_kw.tolist()
         self._cover = {
-            (row, column): load_kw
+            (rows[step], column): loads_kw[step]
             for unit in self._on.tolist()
-            for row, column, load_kw in zip(
-                model.cover.tolist(), unit, net_kw.tolist(), strict=True
-            )
+            for step, column in enumerate(unit)
         }
         self._relaxed.set_coefficients(self._cover)
 
@@ -152,9 +148,10 @@ class Committer:
 
 
 def commit(
-    microgrid: Microgrid, series: pd.DataFrame, solver: SolverOptions
+    solver: SolverOptions, part: tuple[Microgrid, pd.DataFrame]
 ) -> tuple[dict[str, pd.DataFrame], Outcome]:
-    """Every step of `series` under each dispatch. It has the columns of `Day`, by time."""
+    """Every step of a series under each dispatch. It has the columns of `Day`, by time."""
+    microgrid, series = part
     numbers = series[list(Day._fields)].to_numpy().T
     dates = pd.DatetimeIndex(series.index).normalize()
     days = np.split(np.arange(len(series)), np.flatnonzero(dates[1:] != dates[:-1]) + 1)

@@ -52,9 +52,8 @@ class Measurer:
         """The rows that this year adds to each table."""
         steps = committed.assign(load_kw=series.load_kw, pv_available_kw=series.pv_kw)
         # Very important load is not on offer to demand response.
-        steps["demand_response_kw"] = (steps.gap_kw - steps.shortfall_kw).clip(
-            0, self.demand_response_kw
-        )
+        offered_kw = steps.gap_kw - steps.shortfall_kw
+        steps["demand_response_kw"] = offered_kw.clip(0, self.demand_response_kw)
         steps["gap_after_response_kw"] = steps.gap_kw - steps.demand_response_kw
         powers = steps.columns[steps.columns.str.endswith("_kw")]
         steps[powers] = steps[powers].where(steps[powers] > _NO_GAP_SHARE * steps.load_kw.max(), 0)
@@ -120,12 +119,11 @@ class Measurer:
         return row
 
 
-def criteria_values(year: pd.DataFrame, capital_cost: list[float], target: float) -> pd.DataFrame:
+def criteria_values(year: pd.DataFrame, capital_cost: pd.Series, target: float) -> pd.DataFrame:
     """The five criteria, from one year's rows of `supply_gap` in order of rising size."""
     # Avoided emissions are the gap times a factor, so they grow as the gap does.
-    growth = (year.gap_kwh / year.gap_kwh.shift(-1) - 1).mask(
-        (year.gap_kwh == 0) & (year.gap_kwh.shift(-1) == 0), 0
-    )
+    next_kwh = year.gap_kwh.shift(-1)
+    growth = (year.gap_kwh / next_kwh - 1).mask((year.gap_kwh == 0) & (next_kwh == 0), 0)
     values = {
         "capital_cost": capital_cost,
         "emission_reduction": 100 * growth,
@@ -133,4 +131,4 @@ def criteria_values(year: pd.DataFrame, capital_cost: list[float], target: float
         "pv_and_battery": year.pv_and_battery_at_peak_kw,
         "islanding": (year.islanding_share >= target - 1e-12).astype(float),
     }
-    return pd.DataFrame(values).set_axis([f"{size:,.12g} kW" for size in year.size_kw])
+    return pd.DataFrame(values)

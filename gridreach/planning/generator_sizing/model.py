@@ -5,6 +5,7 @@ The day's data are variables, to be fixed by their bounds, so that one model ser
 
 import math
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -76,7 +77,7 @@ class DayModel(AlgebraicModel):
         )
         self.constrain(f"commitment {number}", rules, where=is_later)
 
-        chords = [slope * output + constant * on for slope, constant in fuel_chords(unit)]
+        chords = fuel_chords(unit, output, on)
         if len(chords) == 1:
             return self._hours * chords[0].sum()
         fuel = self.variable(f"fuel_cost_per_hour {number}", steps, lower=-math.inf)
@@ -117,14 +118,12 @@ class DayModel(AlgebraicModel):
             self.add(rows[terms.cells], (terms.weights, terms.columns))
 
 
-def fuel_chords(unit: FixedGenerator) -> list[tuple[float, float]]:
-    """The slope and constant of each chord of the convex fuel curve. The cost is their greatest."""
-    square = unit.cost_per_kw_squared_hour
+def fuel_chords(unit: FixedGenerator, output_kw: Any, on: Any) -> list[Any]:
+    """Each chord of the convex fuel curve, at numbers or variables. The cost is their greatest."""
+    square, no_load = unit.cost_per_kw_squared_hour, unit.no_load_cost_per_hour
     knots_kw = unit.power_kw * np.linspace(unit.min_share, 1, (unit.segments if square else 1) + 1)
-    return [
-        (
-            unit.cost_per_kwh + square * (low + high),
-            unit.no_load_cost_per_hour - square * low * high,
-        )
-        for low, high in pairwise(knots_kw.tolist())
-    ]
+    chords = []
+    for low, high in pairwise(knots_kw.tolist()):
+        slope = unit.cost_per_kwh + square * (low + high)
+        chords.append(slope * output_kw + (no_load - square * low * high) * on)
+    return chords

@@ -1,7 +1,7 @@
 """Every size through every year, and the one to recommend."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice, product
@@ -55,7 +55,7 @@ class Sizing:
     def run(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         """Commit every day at every size, score the sizes, and find the least that is enough."""
         tables, outcome = self._committed(sorted(self.generator.sizes_kw), "Committing days")
-        summary, scoring = self._recommend(tables["supply_gap"], self.years)
+        summary, scoring = self._recommend(tables["supply_gap"])
         least_kw, tried, searched = self._search(tables)
         if (outcome := weakest([outcome, *searched])).status != "optimal":
             warn(f"Some days are not proven optimal: {outcome.shortfall()}.")
@@ -63,12 +63,8 @@ class Sizing:
         shares = _least_shares(tried["supply_gap"])
         # If no size is enough, the answer names the one that comes nearest.
         named_kw = float(shares.idxmax()) if least_kw is None else least_kw
-        tables |= {
-            f"chosen_{name}": tried[name].query(
-                f"size_kw == {named_kw} and dispatch == 'peak_aware'"
-            )
-            for name in ("supply_gap", "peak_day")
-        }
+        named = f"size_kw == {named_kw} and dispatch == 'peak_aware'"
+        tables |= {f"chosen_{name}": tried[name].query(named) for name in _SEARCHED}
         tables |= {"size_search": shares.reset_index(), "load_duration": _load_duration(self.years)}
         summary |= {
             "least_size_kw": least_kw,
@@ -88,9 +84,8 @@ class Sizing:
         low_kw = max(shares.index[shares.index < high_kw], default=high_kw)
         while between_kw := _round_sizes(low_kw, high_kw):
             size_kw = between_kw[len(between_kw) // 2]
-            found, outcome = self._committed(
-                [size_kw], "Searching between the sizes", ["peak_aware"]
-            )
+            task = "Searching between the sizes"
+            found, outcome = self._committed([size_kw], task, ["peak_aware"])
             outcomes.append(outcome)
             tried |= {name: pd.concat([tried[name], found[name]]) for name in _SEARCHED}
             if self._is_enough(_least_shares(found["supply_gap"])).all():
@@ -108,12 +103,9 @@ class Sizing:
         days = _DAYS_IN_A_PART if len(self.years) * len(sizes_kw) > 1 else _DAYS_IN_A_LONE_PART
         cuts = {year: _cut(series, days) for year, series in self.years.items()}
         microgrids = {size_kw: self.microgrid(size_kw, self.existing) for size_kw in sizes_kw}
-        parts = [
-            (microgrids[size_kw], part)
-            for year, size_kw in product(cuts, sizes_kw)
-            for part in cuts[year]
-        ]
-        found = run_parts(partial(_commit, self.solver), parts, task)
+        cases = list(product(cuts, sizes_kw))
+        parts = [(microgrids[size_kw], part) for year, size_kw in cases for part in cuts[year]]
+        found = run_parts(partial(commit, self.solver), parts, task)
         measurer = Measurer(
             self.step_minutes / 60,
             self.demand_response_kw,
@@ -122,7 +114,7 @@ class Sizing:
         )
         measured, outcomes = {}, list[Outcome]()
         # Each year is measured as it comes, while the workers go on with the next.
-        for year, size_kw in product(cuts, sizes_kw):
+        for year, size_kw in cases:
             committed, own = zip(*islice(found, len(cuts[year])), strict=True)
             outcomes += own
             for dispatch in dispatches:
@@ -142,9 +134,8 @@ class Sizing:
         """One size in the step of most load."""
         peak = pd.concat(self.years.values()).nlargest(1, "load_kw").iloc[0]
         new = self.microgrid(size_kw, Existing())
-        firm_kw = sum(one.power_kw for one in new.units) + sum(
-            one.power_kw for one in new.batteries if one.energy_kwh
-        )
+        firm_kw = sum(one.power_kw for one in new.units)
+        firm_kw += sum(one.power_kw for one in new.batteries if one.energy_kwh)
         pv_kw = peak.pv_share * new_pv_kw
         load_kw = max(peak.load_kw - self.demand_response_kw, peak.very_important_kw)
         return Island(f"the size of {size_kw:,.12g} kW", load_kw, firm_kw + pv_kw, peak.pv_share)
@@ -153,54 +144,45 @@ class Sizing:
         """All the equipment, with the generator at one size."""
         units, batteries = self.generator.units(size_kw) + self.other_generators, list(self.battery)
         if existing.generator_kw:
-            unit = units[0].model_copy(
-                update={
-                    "power_kw": existing.generator_kw,
-                    "min_share": 0.0,
-                    "no_load_cost_per_hour": 0.0,
-                    "ramp_share_per_hour": 60 / self.step_minutes,
-                }
-            )
-            units.append(unit)
+            own = {
+                "power_kw": existing.generator_kw,
+                "min_share": 0.0,
+                "no_load_cost_per_hour": 0.0,
+                "ramp_share_per_hour": 60 / self.step_minutes,
+            }
+            units.append(units[0].model_copy(update=own))
         if existing.battery_kw:
             cells = batteries[0] if batteries else IslandBattery(power_kw=0, energy_kwh=0)
             energy_kwh = existing.usable_kwh / (cells.max_soc - cells.min_soc)
-            size = {"power_kw": existing.battery_kw, "energy_kwh": energy_kwh}
-            batteries.append(
-                cells.model_copy(update=size | {"charge_power_kw": existing.charge_kw})
-            )
+            own = {"power_kw": existing.battery_kw, "charge_power_kw": existing.charge_kw}
+            batteries.append(cells.model_copy(update=own | {"energy_kwh": energy_kwh}))
         return Microgrid(units, batteries, self.gap, self.step_minutes / 60)
 
-    def _recommend(
-        self, supply_gap: pd.DataFrame, years: Years
-    ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-        rows = supply_gap[supply_gap.dispatch == "peak_aware"]
+    def _recommend(self, supply_gap: pd.DataFrame) -> tuple[dict[str, Any], Tables]:
+        rows, years = supply_gap[supply_gap.dispatch == "peak_aware"], self.years
         worst = max(
             years,
             key=lambda year: (rows.gap_kwh[rows.year == year].sum(), years[year].load_kw.max()),
         )
         year = rows[rows.year == worst]
-        costs = year.size_kw.map(self.generator.capital_cost)
-        values = criteria_values(year, list(costs), self.islanding_target)
+        year = year.set_axis([f"{size_kw:,.12g} kW" for size_kw in year.size_kw])
 
         def values_of(field: pd.Index) -> pd.DataFrame:
-            kept = values.index.isin(field)
-            return criteria_values(year[kept], list(costs[kept]), self.islanding_target)
+            kept = year[year.index.isin(field)]
+            costs = kept.size_kw.map(self.generator.capital_cost)
+            return criteria_values(kept, costs, self.islanding_target)
 
-        tables = score(values, self.weights.criteria())
-        tables["upsets"] = upsets(values_of, values.index, values.index, self.weights.criteria())
+        tables = score(values_of(year.index), self.weights.criteria())
+        tables["upsets"] = upsets(values_of, year.index, year.index, self.weights.criteria())
         scores = tables["scores"]
-        scores.insert(
-            1, "size_kw", year.size_kw.to_numpy()[values.index.get_indexer(scores.alternative)]
-        )
+        scores.insert(1, "size_kw", scores.alternative.map(year.size_kw))
         size_kw = float(scores.size_kw[0])
         least_shares = _least_shares(supply_gap)
         islanding_kw = least_shares.index[self._is_enough(least_shares)]
         if size_kw not in islanding_kw:
             warn(
                 f"The size that scores best can island for only {100 * least_shares[size_kw]:.4g} "
-                "% "
-                f"of a year's hours, short of the target of {100 * self.islanding_target:g} %."
+                f"% of a year's hours, short of the target of {100 * self.islanding_target:g} %."
             )
         summary = {
             "recommended_size_kw": size_kw,
@@ -229,18 +211,12 @@ def _cut(series: pd.DataFrame, days: int) -> list[pd.DataFrame]:
     return [part for _, part in series.groupby(numbers // days)]
 
 
-def _commit(solver: SolverOptions, part: tuple[Microgrid, pd.DataFrame]) -> Any:
-    return commit(*part, solver)
-
-
-def _load_duration(years: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+def _load_duration(years: Years) -> pd.DataFrame:
     shares = np.linspace(0, 1, DURATION_POINTS)
-    curves = [
-        pd.DataFrame(
-            {"year": year, "share_of_time": shares, "load_kw": np.quantile(one.load_kw, 1 - shares)}
-        )
-        for year, one in years.items()
-    ]
+    curves = []
+    for year, series in years.items():
+        load_kw = np.quantile(series.load_kw, 1 - shares)
+        curves.append(pd.DataFrame({"year": year, "share_of_time": shares, "load_kw": load_kw}))
     return pd.concat(curves, ignore_index=True)
 
 

@@ -17,13 +17,9 @@ Years = dict[int | str, pd.DataFrame]
 def aligned(given: dict[str, TimeSeries | float], year: Any, step_minutes: int) -> pd.DataFrame:
     """On the timeline of the first series, the load, which is named for `year`."""
     read, key = dict(given), next(iter(given))
-    is_dated = [isinstance(one, TimeSeries) and one.has_year for one in read.values()]
-    if (
-        isinstance(load := read[key], TimeSeries)
-        and not is_dated[0]
-        and any(is_dated)
-        and re.fullmatch(r"(19|20|21)\d\d", str(year))
-    ):
+    is_any_dated = any(isinstance(one, TimeSeries) and one.has_year for one in read.values())
+    load, is_year = read[key], re.fullmatch(r"(19|20|21)\d\d", str(year))
+    if isinstance(load, TimeSeries) and not load.has_year and is_any_dated and is_year:
         read[key] = in_year(load, int(year), key)  # so that it meets that year's sun
     return align(read, step=pd.Timedelta(minutes=step_minutes))
 
@@ -42,17 +38,10 @@ def worst_case(
     if (over := series.very_important_load > series[key] * (1 + 1e-9)).any():
         warn(f"very_important_load is above {key} in {over.sum():,} steps, and is cut to it.")
     load_kw = series[key] * (1 + load_uncertainty)
-    important_kw = np.minimum(series.very_important_load, series[key])
+    important_kw = np.minimum(series.very_important_load, series[key]) * (1 + load_uncertainty)
     pv_share = series["pv.profile"] * (1 - pv_uncertainty)
-    return pd.DataFrame(
-        {
-            "load_kw": load_kw,
-            "pv_share": pv_share,
-            "pv_kw": pv_share * pv_kw,
-            "very_important_kw": important_kw * (1 + load_uncertainty)
-            + very_important_share * load_kw,
-        }
-    )
+    worst = pd.DataFrame({"load_kw": load_kw, "pv_share": pv_share, "pv_kw": pv_share * pv_kw})
+    return worst.assign(very_important_kw=important_kw + very_important_share * load_kw)
 
 
 def by_year(series: pd.DataFrame) -> Years:

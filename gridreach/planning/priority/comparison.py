@@ -56,9 +56,8 @@ class Comparison:
             name: pd.concat([one[name] for one in found], ignore_index=True) for name in found[0]
         }
         priced = next((name for name in names if name != "optimal"), "optimal")
-        served, values = (
-            one[one.controller == priced] for one in (tables["served"], tables["resilience"])
-        )
+        served = tables["served"][tables["served"].controller == priced]
+        values = tables["resilience"][tables["resilience"].controller == priced]
         by_storms = economics_by_storms(
             self.economics,
             year,
@@ -70,9 +69,8 @@ class Comparison:
             float(np.mean([len(one.pv) * one.step_hours for one in outages.values()])),
         )
         economics = by_storms[by_storms.storms == self.economics.storms].reset_index(drop=True)
-        economics.insert(
-            1, "resilience", economics.design.map(values.groupby("design").resilience.mean())
-        )
+        resilience = values.groupby("design").resilience.mean()
+        economics.insert(1, "resilience", economics.design.map(resilience))
         gains = np.column_stack([economics.resilience, -economics.investment])
         economics.insert(2, "undominated", ~dominated(gains))
         if (best := most_resilient(economics)) not in set(tables["dispatch"].design):
@@ -84,21 +82,16 @@ class Comparison:
             "economics": economics,
             "economics_by_storms": by_storms,
         }
-        return {
-            "priced_controller": priced,
-            "full_resilience": sum(trials.weights.values()),
-        }, tables
+        figures = {"priced_controller": priced, "full_resilience": sum(trials.weights.values())}
+        return figures, tables
 
     def island(self, economics: pd.DataFrame) -> Island:
         """The most resilient design, in the heaviest step of any outage."""
         name = most_resilient(economics)
         outage = max(self.trials.outages.values(), key=lambda one: one.load_kw.sum(axis=1).max())
         step, design = outage.load_kw.sum(axis=1).argmax(), self.designs[name]
-        new_kw = (
-            design.battery_kw
-            + design.pv_kw * outage.pv[step]
-            + design.mobile_kw * (outage.visit[step] != AWAY)
-        )
+        mobile_kw = design.mobile_kw * (outage.visit[step] != AWAY)
+        new_kw = design.battery_kw + design.pv_kw * outage.pv[step] + mobile_kw
         return Island(name, outage.load_kw[step].sum(), new_kw, outage.pv[step])
 
     def _served_before(self) -> pd.Series | float:

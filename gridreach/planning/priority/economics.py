@@ -52,9 +52,8 @@ def ordinary_year(loads: Series, pv: TimeSeries | float) -> OrdinaryYear:
     series = {name: _for_a_year(one, name) for name, one in {**loads, key: pv}.items()}
     frame = align(series)
     load_kw = frame[list(loads)].sum(axis=1).to_numpy(copy=True)
-    return OrdinaryYear(
-        load_kw, frame[key].to_numpy(copy=True), pd.Timedelta(frame.index.freq) / HOUR
-    )
+    step_hours = pd.Timedelta(frame.index.freq) / HOUR
+    return OrdinaryYear(load_kw, frame[key].to_numpy(copy=True), step_hours)
 
 
 def _for_a_year(series: TimeSeries | float, name: str) -> TimeSeries | float:
@@ -93,17 +92,15 @@ def economics_by_storms(
 
     def ordinary_energy(design: Design) -> np.ndarray:
         plant = design.plant(cells, existing)
-        return np.array(
-            ordinary_kwh(year.load_kw, plant.pv_kw * year.pv, plant.battery, year.step_hours)
-        )
+        pv_kw = plant.pv_kw * year.pv
+        return np.array(ordinary_kwh(year.load_kw, pv_kw, plant.battery, year.step_hours))
 
     rows, before_kwh = [], ordinary_energy(Design())
     for name, design in designs.items():
         # A design earns only what it adds to the equipment already there.
         supplied_kwh, spare_kwh = ordinary_energy(design) - before_kwh
-        ordinary = (
-            economics.price_per_kwh * supplied_kwh + economics.export_price_per_kwh * spare_kwh
-        )
+        ordinary = economics.price_per_kwh * supplied_kwh
+        ordinary += economics.export_price_per_kwh * spare_kwh
         yearly = {"ordinary_revenue": ordinary_share * ordinary / years}
         for (tier, one), kwh in zip(tiers.items(), served_kwh.loc[name, list(tiers)], strict=True):
             price = 2 * one.weight if one.price_per_kwh is None else one.price_per_kwh
@@ -113,7 +110,6 @@ def economics_by_storms(
             "storms": counts.astype(int),
             "ordinary_kwh_per_year": supplied_kwh / years,
         }
-        rows.append(
-            pd.DataFrame(keys | economics.appraise(economics.assets(**dict(design)), yearly))
-        )
+        figures = economics.appraise(economics.assets(**dict(design)), yearly)
+        rows.append(pd.DataFrame(keys | figures))
     return pd.concat(rows, ignore_index=True)
