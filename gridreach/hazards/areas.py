@@ -17,13 +17,15 @@ from gridreach.hazards.places import GIS_REMEDY, around, in_degrees
 from gridreach.text import naming, read_text
 
 LIMIT_MB = 100
+_GIS_SUFFIXES = (".shp", ".gpkg")
 _IN_DEGREES = re.compile(r"CRS:?84|\b(4326|4269)$")
 
 
 def read_area(path: Path, middle_longitude: float) -> Any:
     """All the polygons of a file as one shape, in longitudes near `middle_longitude`."""
     with naming(path):
-        shapes, system = _from_gis(path) if _needs_gis(path) else _from_geojson(path)
+        is_gis = path.is_file() and (path.suffix.lower() in _GIS_SUFFIXES or _zipped_shapes(path))
+        shapes, system = _from_gis(path) if is_gis else _from_geojson(path)
         parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shapes)))
         polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
         if not polygons:
@@ -93,19 +95,12 @@ def _from_geojson(path: Path) -> tuple[list[Any], str | None]:
         raise InputError("not GeoJSON. Give polygons as GeoJSON, or as a shapefile") from None
 
 
-def _needs_gis(path: Path) -> bool:
-    return path.is_file() and (
-        path.suffix.lower() in (".shp", ".gpkg") or bool(_zipped_shapes(path))
-    )
-
-
 def _zipped_shapes(path: Path) -> list[str]:
     if not is_zipfile(path):
         return []
     with ZipFile(path) as archive:
-        return [
-            name for name in archive.namelist() if re.search(r"(?i)(^|/)[^./][^/]*\.shp$", name)
-        ]
+        names = archive.namelist()
+    return [name for name in names if re.search(r"(?i)(^|/)[^./][^/]*\.shp$", name)]
 
 
 def _from_gis(path: Path) -> tuple[list[Any], str | None]:

@@ -50,12 +50,10 @@ def read_curves(
     for key, curve in fragility:
         if isinstance(curve, Settings) and key in fragility.model_fields_set - used_keys:
             warn(f"events.fragility.{key} plays no part in this kind of hazard.")
-    return Curves(
-        _overlaid(
-            grid, "branch", fragility.branches, repair_hours=hazard.branch_repair_hours, **branch
-        ),
-        _overlaid(grid, "bus", fragility.buses, repair_hours=hazard.bus_repair_hours, **bus),
-    )
+    branch = {"repair_hours": hazard.branch_repair_hours, **branch}
+    bus = {"repair_hours": hazard.bus_repair_hours, **bus}
+    branches = _overlaid(grid, "branch", fragility.branches, branch)
+    return Curves(branches, _overlaid(grid, "bus", fragility.buses, bus))
 
 
 def lognormal_chances(intensity: np.ndarray, median: pd.Series, beta: pd.Series) -> np.ndarray:
@@ -77,20 +75,18 @@ def line_chances(
     return 0.0 - np.expm1(along_lines / np.array(span_km))
 
 
-def _overlaid(grid: Grid, kind: str, source: TableSource | None, **common: object) -> pd.DataFrame:
-    own = pd.DataFrame(
-        common, (grid.branches if kind == "branch" else grid.buses).index, dtype=float
-    )
+def _overlaid(grid: Grid, kind: str, source: TableSource | None, common: Mapping) -> pd.DataFrame:
+    elements = grid.branches if kind == "branch" else grid.buses
+    own = pd.DataFrame(common, elements.index, dtype=float)
     if source is None:
         return own
     table = read_table(source, [Column(kind, "label", required=True), *_COLUMNS[kind]], "fragility")
-    labels = own.index[grid.find(kind, table[kind], table.attrs["source"])]
+    where = table.attrs["source"]
+    labels = own.index[grid.find(kind, table[kind], where)]
     if labels.has_duplicates:
-        raise InputError(
-            f"{table.attrs['source']}: {listing(labels[labels.duplicated()])} is listed twice"
-        )
+        raise InputError(f"{where}: {listing(labels[labels.duplicated()])} is listed twice")
     if unused := [name for name in table.filter(like="median") if name not in own]:
-        warn(f"{table.attrs['source']}: {listing(unused)} plays no part in this kind of hazard.")
+        warn(f"{where}: {listing(unused)} plays no part in this kind of hazard.")
     own.update(table.drop(columns=kind).set_axis(labels).astype(float))
     return own
 

@@ -29,9 +29,8 @@ class ShakeMap:
         """The PGA at rows of longitude and latitude, bilinearly interpolated; NaN off the map."""
         from scipy.interpolate import RegularGridInterpolator  # slow, and no part needs it
 
-        between = RegularGridInterpolator(
-            (self.latitudes, self.longitudes), self.pga_g, bounds_error=False
-        )
+        axes = self.latitudes, self.longitudes
+        between = RegularGridInterpolator(axes, self.pga_g, bounds_error=False)
         return between((points[:, 1], around(points[:, 0], self.longitudes.mean())))
 
     def contours(self) -> list[tuple[float, np.ndarray]]:

@@ -206,16 +206,12 @@ def _ibtracs(text: str, separator: str) -> pd.DataFrame:
 
     is_longer = ~table.WMO_AGENCY.str.contains("hurdat|atcf|cphc|newdelhi")
     others = numbers("WMO_WIND") / np.where(is_longer, _TEN_MINUTE_SHARE, 1)
-    return pd.DataFrame(
-        {
-            "id": table.SID,
-            "other_id": table.USA_ATCF_ID,
-            "name": table.NAME,
-            "time": pd.to_datetime(table.ISO_TIME, format="ISO8601", errors="coerce"),
-            "latitude": numbers("LAT"),
-            "longitude": numbers("LON"),
-            "knots": numbers("USA_WIND").where(lambda knots: knots > 0, others),
-            "pressure_hpa": numbers("USA_PRES").where(lambda hpa: hpa > 0, numbers("WMO_PRES")),
-            "radius_nautical_miles": numbers("USA_RMW"),
-        }
+    rows = table[["SID", "USA_ATCF_ID", "NAME"]].set_axis(["id", "other_id", "name"], axis=1)
+    return rows.assign(
+        time=pd.to_datetime(table.ISO_TIME, format="ISO8601", errors="coerce"),
+        latitude=numbers("LAT"),
+        longitude=numbers("LON"),
+        knots=numbers("USA_WIND").where(lambda knots: knots > 0, others),
+        pressure_hpa=numbers("USA_PRES").where(lambda hpa: hpa > 0, numbers("WMO_PRES")),
+        radius_nautical_miles=numbers("USA_RMW"),
     )

@@ -5,10 +5,8 @@ import pandas as pd
 
 from gridreach.errors import listing
 from gridreach.feedback import warn
-from gridreach.grid.model import Grid
 from gridreach.hazards.exposure import Chances, Exposure, Intensities, footprint_table
 from gridreach.hazards.fragility import lognormal_chances, read_curves
-from gridreach.hazards.options import Fragility
 from gridreach.hazards.shakemap import read_shakemap
 
 # FEMA's Hazus 5.1: extensive damage to an anchored substation of low, medium and high voltage.
@@ -27,7 +25,11 @@ class Earthquake(Exposure):
     def _read(self) -> None:
         grid, hazard, fragility = self.grid, self.hazard, self.fragility
         assert hazard.shakemap
-        bus = _substation_curves(grid, fragility)
+        grade = np.searchsorted(_HAZUS_BELOW_KV, grid.buses.base_kv.fillna(230.0), "right")
+        bus = {
+            "median_pga_g": fragility.substation.median_pga_g or np.take(_HAZUS_MEDIAN_G, grade),
+            "beta": fragility.substation.beta or np.take(_HAZUS_BETA, grade),
+        }
         self.curves = read_curves(grid, hazard, fragility, {"substation"}, branch={}, bus=bus)
         shakemap = read_shakemap(hazard.shakemap)
         self.names, self.pga_g = [shakemap.name], shakemap.at(self.places.buses)
@@ -52,12 +54,3 @@ class Earthquake(Exposure):
 
     def footprint(self, event: int) -> pd.DataFrame:
         return self.contours
-
-
-def _substation_curves(grid: Grid, fragility: Fragility) -> dict[str, object]:
-    """The curve that is given, or else that of Hazus for each bus's class of voltage."""
-    grade = np.searchsorted(_HAZUS_BELOW_KV, grid.buses.base_kv.fillna(230.0), "right")
-    return {
-        "median_pga_g": fragility.substation.median_pga_g or np.take(_HAZUS_MEDIAN_G, grade),
-        "beta": fragility.substation.beta or np.take(_HAZUS_BETA, grade),
-    }
