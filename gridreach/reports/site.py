@@ -21,9 +21,8 @@ def site_figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     boundary = summary["boundary_branches"]
     caption = f"To island it, open {named('branch', boundary, 12)}. " if boundary else ""
     for check in _island_check(tables).itertuples():
-        verdict = (
-            "passes the AC check" if check.ac_feasible else f"fails the AC check: {check.cause}"
-        )
+        failure = f"fails the AC check: {check.cause}"
+        verdict = "passes the AC check" if check.ac_feasible else failure
         caption += f"At the heaviest load, of {number(check.load_kw)} kW, {check.design} {verdict}."
     return {"site": chart.finished("The site in its network", caption, 360)}
 

@@ -24,19 +24,14 @@ def sweep_figures(tables: Tables) -> dict[str, go.Figure]:
     count = tables["designs"].facility.nunique()
     note = f"The mean over {count} facilities." if count > 1 else "Sizes that were tried."
     first = designs[designs.round_trip_efficiency == designs.round_trip_efficiency[0]]
-    for name, title, x, lines, rows in (
-        ("energy", "More energy", "battery_hours", "battery_peak_share", first),
-        ("power", "More power", "battery_peak_share", "battery_hours", first),
-        (
-            "efficiency",
-            "More efficiency",
-            "round_trip_efficiency",
-            "battery_peak_share",
-            _thinned(designs, "battery_hours", 1),
-        ),
+    one_length = _thinned(designs, "battery_hours", 1)
+    for name, x, lines, rows in (
+        ("energy", "battery_hours", "battery_peak_share", first),
+        ("power", "battery_peak_share", "battery_hours", first),
+        ("efficiency", "round_trip_efficiency", "battery_peak_share", one_length),
     ):
         if rows[x].nunique() > 1:
-            drawn[name] = _lines_figure(title, rows, x, _AXES[x][0], lines, note)
+            drawn[name] = _lines_figure(f"More {name}", rows, x, _AXES[x][0], lines, note)
     durations = typical(tables["by_duration"], "duration_hours")
     if durations.duration_hours.nunique() > 1:
         rows = _thinned(_thinned(durations, "round_trip_efficiency", 1), "battery_hours", 1)

@@ -40,9 +40,8 @@ def comparison_figure(summary: Summary, tables: Tables) -> go.Figure:
     left, right = panels(2, 0.08, column_widths=[0.4, 0.6])
     for position, point in enumerate(chosen.itertuples()):
         shade, name = colour(position), _name(point.method).capitalize()
-        rows = _best(every[every.method == point.method], "extra_budget").sort_values(
-            "extra_budget"
-        )
+        own = every[every.method == point.method]
+        rows = _best(own, "extra_budget").sort_values("extra_budget")
         keys = error_bars(rows.avoided_unserved_standard_error_mwh)
         keys |= {"text": [f"Point {number}" for number in rows.point], "mode": "lines+markers"}
         extra = rows.annual_cost - summary["least_annual_cost"]
@@ -80,6 +79,5 @@ def _best(points: pd.DataFrame, key: str) -> pd.DataFrame:
 
 
 def _name(method: str) -> str:
-    return {"served_energy": "served-energy", "averaged": "siting paper's"}.get(
-        method, "expected-access"
-    )
+    names = {"served_energy": "served-energy", "averaged": "siting paper's"}
+    return names.get(method, "expected-access")

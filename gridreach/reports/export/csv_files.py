@@ -25,13 +25,10 @@ def column_kinds(table: pd.DataFrame) -> dict[str, str]:
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """UTF-8, with a byte-order mark only where Excel needs it to show the text."""
-    # `map` would turn whole numbers among empty cells into floats.
-    escaped = table.assign(
-        **{
-            name: pd.Series([*map(_escape, table[name])], table.index, object)
-            for name in table.select_dtypes(object)
-        }
-    )
+    escaped = table.copy()
+    for name in table.select_dtypes(object):
+        # `map` would turn whole numbers among empty cells into floats.
+        escaped[name] = pd.Series([*map(_escape, table[name])], table.index, object)
     text = escaped.rename(columns=_escape).to_csv(index=False, lineterminator="\r\n")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 

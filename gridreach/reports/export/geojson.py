@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -26,39 +25,31 @@ def results_geojson(
     `by_bus` and `by_branch` add columns. A bus with no place has a null geometry, a branch with
     no place is left out, and one with no length is a point.
     """
-    features = ",\n".join(
-        json.dumps(one, allow_nan=False, separators=(",", ":"))
-        for one in _features(tables, by_bus, by_branch)
-    )
-    return f'{{"type":"FeatureCollection","features":[\n{features}\n]}}\n'
-
-
-def _features(
-    tables: Tables, by_bus: pd.DataFrame | None, by_branch: pd.DataFrame | None
-) -> Iterator[dict[str, Any]]:
-    geography = Geography(tables)
+    geography, features = Geography(tables), []
     buses, branches = geography.buses, geography.branches.dropna(subset="shape")
     for kind, table, more in (("bus", buses, by_bus), ("branch", branches, by_branch)):
         added = {} if more is None else more.to_dict("index")
         absent = dict.fromkeys([] if more is None else more.columns)
         for row in table.reset_index().to_dict("records"):
-            yield _feature(kind, row.pop("shape"), row | added.get(row[kind], absent))
+            features.append(_feature(kind, row.pop("shape"), row | added.get(row[kind], absent)))
     events = {row["event"]: row for row in tables["hazard_events"].to_dict("records")}
     footprints = footprints_of(tables, geography)
     for part in footprints.parts:
         event, level = events[part.event], footprints.level_name
         own = {"hazard": event["kind"], "part": part.rows.part.iloc[0], level: part.level}
-        yield _feature("footprint", part.shape, event | own)
+        features.append(_feature("footprint", part.shape, event | own))
         fixes = part.rows[[*PLACE, "time", "level"]].dropna(subset="time")
         for *place, time, value in fixes.to_numpy():
             fix = {"event": part.event, "time": time, level: value}
-            yield _feature("fix", shapely.Point(place), fix)
+            features.append(_feature("fix", shapely.Point(place), fix))
+    return '{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n"
 
 
-def _feature(kind: str, shape: shapely.Geometry | None, row: dict[str, Any]) -> dict[str, Any]:
+def _feature(kind: str, shape: shapely.Geometry | None, row: dict[str, Any]) -> str:
     properties = {name: _plain(value) for name, value in row.items() if name != "kind"}
     geometry = None if shape is None else shapely.geometry.mapping(_on_the_globe(shape))
-    return {"type": "Feature", "geometry": geometry, "properties": {"kind": kind} | properties}
+    feature = {"type": "Feature", "geometry": geometry, "properties": {"kind": kind} | properties}
+    return json.dumps(feature, allow_nan=False, separators=(",", ":"))
 
 
 def _plain(value: Any) -> Any:

@@ -27,9 +27,8 @@ class BaseMap(Chart):
     def __init__(self, focus: np.ndarray, network: np.ndarray) -> None:
         self.centre = (focus.min(axis=0) + focus.max(axis=0)) / 2
         self.shrink = np.array([max(np.cos(np.radians(self.centre[1])), 0.05), 1])
-        whole, hit = (
-            (np.ptp(one, axis=0) * self.shrink / PIXELS).max() for one in (network, focus)
-        )
+        whole = (np.ptp(network, axis=0) * self.shrink / PIXELS).max()
+        hit = (np.ptp(focus, axis=0) * self.shrink / PIXELS).max()
         # Degrees in a pixel. A lone bus still gets some surroundings.
         self.pixel = max(1.25 * hit, min(whole / 4, 5e-4), 5e-6) / self.shrink
         half = self.pixel * PIXELS / 2
@@ -86,17 +85,12 @@ class BaseMap(Chart):
         middles = starts + moves
         boxes = shapely.box(*(middles - half).T, *(middles + half).T)
         leaders = shapely.linestrings(np.stack([starts, middles], axis=1))
-        is_free = shapely.box(0, 0, *PIXELS).contains(boxes) & ~_count(boxes, self._labels).astype(
-            bool
-        )
+        is_free = shapely.box(0, 0, *PIXELS).contains(boxes) & (_count(boxes, self._labels) == 0)
         if not is_free.any():
             return False
         cost = _count(boxes, self._marks + self._leaders) + 3 * _count(leaders, self._labels)
-        cost = (
-            cost
-            + _count(leaders, self._leaders)
-            + shapely.distance(boxes, shapely.points(starts)) / 80
-        )
+        distances = shapely.distance(boxes, shapely.points(starts))
+        cost = cost + _count(leaders, self._leaders) + distances / 80
         best = np.where(is_free, cost.round(6), np.inf).argmin()
         self._labels.append(boxes[best])
         self._leaders.append(leaders[best])
@@ -147,17 +141,16 @@ class BaseMap(Chart):
         length = km / self.width_km * PIXELS[0]
         west, south = self.view.bounds[:2] + 22 * self.pixel
         east = west + length * self.pixel[0]
-        self.figure.add_shape(
-            type="line", x0=west, x1=east, y0=south, y1=south, line={"color": INK, "width": 3}
-        )
-        self.figure.add_annotation(
-            x=(west + east) / 2,
-            y=south,
-            yshift=12,
-            text=f"{km:,g} km" if km >= 1 else f"{1000 * km:g} m",
-            showarrow=False,
-        )
+        line = {"color": INK, "width": 3}
+        self.figure.add_shape(type="line", x0=west, x1=east, y0=south, y1=south, line=line)
+        middle, words = (west + east) / 2, f"{km:,g} km" if km >= 1 else f"{1000 * km:g} m"
+        self.figure.add_annotation(x=middle, y=south, yshift=12, text=words, showarrow=False)
         self._labels.append(shapely.box(0, 0, length + 30, 46))
+
+
+def legend_group(key: str, title: str, rank: int) -> dict[str, Any]:
+    """The keys that list a trace under a title in the legend."""
+    return {"legendgroup": key, "legendgrouptitle_text": title, "legendrank": rank}
 
 
 def shortened(name: Any, most: int = 24) -> str:
@@ -167,6 +160,5 @@ def shortened(name: Any, most: int = 24) -> str:
 
 def _count(shapes: np.ndarray, others: list[shapely.Geometry]) -> np.ndarray:
     """How many of the others each shape meets."""
-    return np.bincount(
-        shapely.STRtree(others).query(shapes, "intersects")[0], minlength=len(shapes)
-    )
+    meeting, _ = shapely.STRtree(others).query(shapes, "intersects")
+    return np.bincount(meeting, minlength=len(shapes))

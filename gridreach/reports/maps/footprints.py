@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridreach.reports.maps.base_map import BaseMap, shortened
+from gridreach.reports.maps.base_map import BaseMap, legend_group, shortened
 from gridreach.reports.maps.geography import PLACE, Geography
 from gridreach.reports.style import INK, text
 from gridreach.reports.text.hazard_words import hazard_kind
@@ -41,9 +41,8 @@ class Footprints(ABC):
 
     def __init__(self, tables: Tables, geography: Geography) -> None:
         self.geography = geography
-        by_event = (
-            dict(list(tables["footprints"].groupby("event"))) if "footprints" in tables else {}
-        )
+        groups = tables["footprints"].groupby("event") if "footprints" in tables else []
+        by_event = dict(list(groups))
         self.parts = [
             part
             for event in tables["hazard_events"].event
@@ -59,9 +58,9 @@ class Footprints(ABC):
     def label(self, chart: BaseMap) -> None:
         """Label the parts, once all else is drawn."""
 
-    @abstractmethod
     def worth_seeing(self, damage: shapely.Geometry) -> list[shapely.Geometry]:
         """What the first view should take in beside the damage, if it is near."""
+        return []
 
     def _parts(self, event: str, table: pd.DataFrame) -> Iterable[Part]:
         for _, rows in table.groupby("part"):
@@ -131,9 +130,6 @@ class Contours(Footprints):
     def label(self, chart: BaseMap) -> None:
         _label_lines(chart, [(f"{number(one.level)} g", one.shape) for one in self.parts], EARTH)
 
-    def worth_seeing(self, damage: shapely.Geometry) -> list[shapely.Geometry]:
-        return []
-
 
 class Polygons(Footprints):
     """An area."""
@@ -180,8 +176,7 @@ def footprints_of(tables: Tables, geography: Geography) -> Footprints:
 def _legend(parts: list[Part], rank: int = 1) -> dict[str, Any]:
     count = len({part.event for part in parts})
     name = text(shortened(parts[0].event)) if count == 1 else f"The next {count} worst"
-    group = {"legendgroup": "hazard", "legendgrouptitle_text": "Hazard"}
-    return group | {"name": name, "legendrank": rank}
+    return legend_group("hazard", "Hazard", rank) | {"name": name}
 
 
 def _label_lines(chart: BaseMap, lines: list[tuple[str, shapely.Geometry]], colour: str) -> None:

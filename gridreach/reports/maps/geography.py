@@ -21,14 +21,13 @@ class Geography:
     """
 
     def __init__(self, tables: Tables) -> None:
-        buses = _with_risk(tables, "buses", "bus")
+        self.buses = buses = _with_risk(tables, "buses", "bus")
         placed = buses.dropna(subset=PLACE)
         self.middle = float(np.angle(np.exp(1j * np.radians(placed.longitude)).sum(), deg=True))
         places = dict(zip(placed.index, placed[PLACE].to_numpy(float), strict=True))
-        self.buses = buses.assign(
-            shape=[self.line([places[bus]]) if bus in places else None for bus in buses.index]
-        )
-        branches = _with_risk(tables, "branches", "branch")
+        dots = {bus: self.line([place]) for bus, place in places.items()}
+        buses["shape"] = [dots.get(bus) for bus in buses.index]
+        self.branches = branches = _with_risk(tables, "branches", "branch")
         routes = {
             branch: [places[bus] for bus in ends]
             for branch, *ends in branches[["from_bus", "to_bus"]].itertuples()
@@ -38,9 +37,8 @@ class Geography:
             points = tables["routes"][PLACE].to_numpy(float)
             rows = tables["routes"].groupby("branch", sort=False).indices
             routes |= {branch: points[own] for branch, own in rows.items()}
-        self.branches = branches.assign(
-            shape=[self.line(routes[one]) if one in routes else None for one in branches.index]
-        )
+        lines = {branch: self.line(route) for branch, route in routes.items()}
+        branches["shape"] = [lines.get(branch) for branch in branches.index]
 
     def unwrapped(self, places: Any) -> np.ndarray:
         """A line's points, with no jump, on the turn of the globe that is nearest the network."""

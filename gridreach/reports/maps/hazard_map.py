@@ -1,6 +1,7 @@
 """The map of a hazard study: the footprint, what may fail, the load lost and the plan."""
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import combinations, pairwise
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import shapely
 
-from gridreach.reports.maps.base_map import BaseMap, shortened
+from gridreach.reports.maps.base_map import BaseMap, legend_group, shortened
 from gridreach.reports.maps.footprints import Footprints, footprints_of
 from gridreach.reports.maps.geography import Geography
 from gridreach.reports.maps.outlines import CREDIT
@@ -21,18 +22,16 @@ from gridreach.reports.text.wording import Tables, capitalised, in_words, number
 # From the lowest class up, each is darker and wider, so none depends on its hue.
 CLASSES = [("#f2b93b", 1.3), ("#ec7422", 1.8), ("#c01f3c", 2.3), ("#45104f", 2.9)]
 NAMED_LOSSES, NAMED_RISKS = 5, 3
-_NAMED = ["called", "shape", "grade", "failure_probability"]
+_RISK = ["shape", "grade", "failure_probability"]
+_NAMED = ["called", *_RISK]
 _ROUND_CHANCES = [step / 10**power for power in range(1, 9) for step in (5, 2, 1)]
 _PLAN = {
     column: f"{unit} of {look.noun}" if column == look.extent else unit
     for look in LOOKS
     for column, unit in look.units.items()
 }
-_PLAN_GROUP: dict[str, Any] = {
-    "legendgroup": "plan",
-    "legendgrouptitle_text": "Plan",
-    "legendrank": 30,
-}
+_PLAN_GROUP = legend_group("plan", "Plan", 30)
+_risk_group = partial(legend_group, "risk", "Chance of failure")
 _WIDEST_CIRCLE = 34
 _LEAST_CIRCLE = 0.005  # of the greatest loss; a smaller one would be a speck
 
@@ -86,9 +85,8 @@ def class_edges(highest: float) -> list[float]:
 def _places(buses: pd.DataFrame) -> pd.DataFrame:
     """One row for the buses of a substation, which would hide each other. The worst names it."""
     ranked = buses.sort_values(["lost_mwh", "failure_probability"], ascending=False, kind="stable")
-    ranked = ranked.assign(
-        hover=[*map(_bus_hover, ranked.itertuples())], losers=ranked.lost_mwh > 0
-    )
+    ranked["hover"] = [*map(_bus_hover, ranked.itertuples())]
+    ranked["losers"] = ranked.lost_mwh > 0
     places = ranked.groupby(["longitude", "latitude"], sort=False).agg(
         {"shape": "first", "called": "first", "hover": _listed}
         | dict.fromkeys(["grade", "failure_probability"], "max")
@@ -141,22 +139,15 @@ def _listed(lines: Iterable[str], most: int = 8) -> str:
 def _focus(footprints: Footprints, places: pd.DataFrame, branches: pd.DataFrame) -> np.ndarray:
     """The points to open on: what is hit or built, and the worst hazard if it is near."""
     is_key = places.is_site | (places.lost_mwh > places.lost_mwh.max() / 20)
-    at_risk = pd.concat(
-        [one[["shape", "grade", "failure_probability"]] for one in (places, branches)]
-    )
+    at_risk = pd.concat([places[_RISK], branches[_RISK]])
     shapes = [
         *places["shape"][is_key],
         *branches["shape"][branches.is_hardened],
         *_core(at_risk[at_risk.grade > 0]),
     ]
     hit = shapely.multipoints(shapely.get_coordinates(shapes or places["shape"]))
-    points = [shapely.get_coordinates(hit)]
-    reach = np.ptp(points[0], axis=0).max()
-    near = hit.envelope.buffer(reach)
-    points += [
-        shapely.get_coordinates(one) for one in footprints.worth_seeing(hit) if near.contains(one)
-    ]
-    return np.vstack(points)
+    near = hit.envelope.buffer(np.ptp(shapely.get_coordinates(hit), axis=0).max())
+    return shapely.get_coordinates([hit, *filter(near.contains, footprints.worth_seeing(hit))])
 
 
 def _core(at_risk: pd.DataFrame) -> pd.Series:
@@ -173,21 +164,11 @@ def _draw_network(chart: BaseMap, places: pd.DataFrame, branches: pd.DataFrame) 
     seen = max(shapely.intersects(chart.view, branches["shape"].to_numpy()).sum(), 1)
     width = float(np.clip(14 / np.sqrt(seen), 0.6, 1.2))
     in_service = branches.in_service.astype(bool)
-    chart.draw(
-        branches["shape"][~in_service],
-        GREY,
-        width,
-        line_dash="dot",
-        name="Out of service",
-        **_risk_group(16),
-    )
+    idle = branches["shape"][~in_service]
+    chart.draw(idle, GREY, width, line_dash="dot", name="Out of service", **_risk_group(16))
     chart.draw(branches["shape"][in_service & (branches.grade == 0)], GREY, width)
     rest = places[(places.grade == 0) & ~places.has_loss & ~places.is_site]
     chart.mark(rest["shape"], rest.hover, {"size": 4 * width, "color": "#97a3ae"})
-
-
-def _risk_group(rank: int) -> dict[str, Any]:
-    return {"legendgroup": "risk", "legendgrouptitle_text": "Chance of failure", "legendrank": rank}
 
 
 def _draw_risks(
@@ -198,9 +179,7 @@ def _draw_risks(
     names = [f"{low.removesuffix(' %')} to {high}" for low, high in pairwise(shown)]
     names.append(f"{shown[-1]} or more")
     is_any = places.grade.any() or branches.grade.any()
-    _key(
-        chart, f"Under {shown[0]}", _risk_group(15), mode="lines", line={"color": GREY, "width": 1}
-    )
+    _key(chart, f"Under {shown[0]}", _risk_group(15), mode="lines", line_color=GREY, line_width=1)
     mode = "lines+markers" if places.grade.any() else "lines"
     thinning = float(np.clip(12 / np.sqrt(max((branches.grade > 0).sum(), 1)), 0.7, 1.2))
     for grade, ((colour, width), name) in enumerate(zip(CLASSES, names, strict=True), 1):
@@ -238,7 +217,7 @@ def _draw_losses(chart: BaseMap, places: pd.DataFrame) -> None:
     widths = (_WIDEST_CIRCLE * np.sqrt(places.lost_mwh / most)).to_numpy("f4")
     chart.mark(places["shape"], places.hover, look | {"size": widths}, legendgroup="loss")
     chart.keep_clear(places["shape"], widths / 2 + 2)
-    group = {"legendgroup": "loss", "legendgrouptitle_text": "Mean load lost", "legendrank": 20}
+    group = legend_group("loss", "Mean load lost", 20)
     for share in (0.8, 0.2):  # Plotly draws no marker of a legend wider than 16 pixels
         mwh = float(f"{most * share * (16 / _WIDEST_CIRCLE) ** 2:.1g}")
         width = _WIDEST_CIRCLE * np.sqrt(mwh / most)
@@ -278,9 +257,8 @@ def _name_worst(
 
 
 def _middles(branches: pd.DataFrame) -> list[shapely.Point]:
-    return [
-        one.interpolate(0.5, normalized=True) if one.length else one for one in branches["shape"]
-    ]
+    shapes = branches["shape"]
+    return [one.interpolate(0.5, normalized=True) if one.length else one for one in shapes]
 
 
 def _caption(
@@ -291,17 +269,15 @@ def _caption(
     if places.grade.any() and not footprints.geography.branches.failure_probability.any():
         what = "Buses (squares)"
     when = f" in an average one of the {len(events):,} events" if len(events) > 1 else ""
-    said = [
-        f"{what} are coloured by their chance of failure{when}; the highest is {percent(highest)}."
-    ]
+    worst = f"the highest is {percent(highest)}"
+    said = [f"{what} are coloured by their chance of failure{when}; {worst}."]
     if "hardening" in tables:
         said.append("The chances are those before any line is hardened.")
     if places.lost_mwh.any():
         said.append("A circle's area is the mean load lost at that place, with nothing built.")
     if (places.lost_mwh[~places.has_loss] > 0).any():
-        said.append(
-            f"Losses under {number(_LEAST_CIRCLE * places.lost_mwh.max())} MWh are not drawn."
-        )
+        least_mwh = _LEAST_CIRCLE * places.lost_mwh.max()
+        said.append(f"Losses under {number(least_mwh)} MWh are not drawn.")
     if shapes := [part.shape for part in footprints.parts]:
         said.append(footprints.caption)
         if not shapely.intersects(chart.view, shapes).any():

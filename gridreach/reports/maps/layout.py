@@ -31,9 +31,8 @@ def has_clear_places(buses: pd.DataFrame, branches: pd.DataFrame) -> bool:
     """Whether the network's coordinates are a map, or a drawing in which no branches cross."""
     if not _are_placed(given := buses[["x", "y"]].to_numpy(float)):
         return False
-    is_map = (
-        np.nanmin(np.abs(given), axis=0) > np.nanmax(given, axis=0) - np.nanmin(given, axis=0)
-    ).all()
+    extent = np.nanmax(given, axis=0) - np.nanmin(given, axis=0)
+    is_map = (np.nanmin(np.abs(given), axis=0) > extent).all()
     if is_map or len(branches) > _COMPARED_BRANCHES:
         return True
     points, closed = positions(buses, branches), branches[branches.in_service]
@@ -70,9 +69,8 @@ def _by_connections(links: sparse.csr_array) -> np.ndarray:
         return np.column_stack([np.arange(count), np.zeros(count)])
     # Islands are chained, so that they come out side by side.
     firsts = np.unique(connected_components(links)[1], return_index=True)[1]
-    chain = sparse.coo_array(
-        (np.full(len(firsts) - 1, 3.0), (firsts[:-1], firsts[1:])), links.shape
-    )
+    lengths = np.full(len(firsts) - 1, 3.0)
+    chain = sparse.coo_array((lengths, (firsts[:-1], firsts[1:])), links.shape)
     links = sparse.csr_array(links + chain + chain.T)
     pivots = np.linspace(0, count - 1, min(count, _PIVOTS)).astype(int)
     squares = shortest_path(links, indices=pivots).T ** 2

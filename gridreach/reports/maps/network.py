@@ -34,9 +34,8 @@ class NetworkMap(Chart):
         self.points = self.diagram.points if self.diagram else positions(self.buses, branches)
         self.is_small = len(self.buses) <= LABELLED_BUSES
         super().__init__({"visible": False}, {"visible": False})
-        self.add_branches(
-            branches[branches.in_service], GREY, np.clip(20 / np.sqrt(len(self.buses)), 0.5, 2)
-        )
+        width = np.clip(20 / np.sqrt(len(self.buses)), 0.5, 2)
+        self.add_branches(branches[branches.in_service], GREY, width)
         self.add_branches(branches[~branches.in_service], GREY, 1, dash="dot")
         x, y = self.points.x, self.points.y
         if self.diagram:

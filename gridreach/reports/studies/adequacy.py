@@ -40,9 +40,8 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     by_load = Chart("Load, MW", chances)
     by_load.line(risk.load_mw, risk.lolp, colour=BLUE)
     by_load.figure.add_vline(summary["peak_mw"], line_dash="dot", annotation_text="Peak")
+    caption = "The chance that less capacity is available."
     return {
         "days": by_day.finished("Risk through the year", "Units alone, with no network.", 340),
-        "risk": by_load.finished(
-            "Risk by load", "The chance that less capacity is available.", 360
-        ),
+        "risk": by_load.finished("Risk by load", caption, 360),
     }

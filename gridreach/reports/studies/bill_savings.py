@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 
 from gridreach.reports.chart import Chart
 from gridreach.reports.charts.dispatch import supply_chart
-from gridreach.reports.charts.survival import survival_figure
 from gridreach.reports.site import site_sentence
+from gridreach.reports.studies.outage_survival import survival_figure
 from gridreach.reports.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY
 from gridreach.reports.text.wording import (
     Summary,
@@ -55,10 +55,8 @@ def answer(summary: Summary, tables: Tables) -> str:
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
     """The front, or else the year's charges."""
     if "front" not in tables:
-        amounts = _charged(tables["bills"]).sum()
-        return pd.DataFrame(
-            {"charge": [_CHARGES[one][0] for one in amounts.index], "a year": amounts.values}
-        )
+        amounts = _charged(tables["bills"]).sum().rename(lambda name: _CHARGES[name][0])
+        return pd.DataFrame({"charge": amounts.index, "a year": amounts.values})
     names = {
         "ride_through_hours": "hours of cover",
         "pv_kw": "PV kW",
@@ -90,9 +88,8 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
 
 
 def _charged(bills: pd.DataFrame) -> pd.DataFrame:
-    return bills[
-        [name for name in _CHARGES if bills[name].abs().max() >= 0.005 or name == "energy"]
-    ]
+    charged = [name for name in _CHARGES if bills[name].abs().max() >= 0.005 or name == "energy"]
+    return bills[charged]
 
 
 def _bill_alone(summary: Summary, bills: pd.DataFrame) -> str:
@@ -126,11 +123,9 @@ def _saves(summary: Summary, own: pd.Series) -> str:
     what = f"{_equipment(own)}, for {money(own.investment)}"
     lead = f"A design with {what}," if is_given else f"Build {what}: it"
     years = counted(case["finance"]["lifetime_years"], "year")
-    back = (
-        "never pays back"
-        if pd.isna(own.payback_years)
-        else f"pays back in {counted(round(own.payback_years, 1), 'year')}"
-    )
+    back = "never pays back"
+    if pd.notna(own.payback_years):
+        back = f"pays back in {counted(round(own.payback_years, 1), 'year')}"
     worth = money(abs(own.net_present_value))
     worth = f"gains {worth}" if own.net_present_value >= 0 else f"loses {worth}"
     paid = f" It {back}." * bool(own.investment)
@@ -149,11 +144,9 @@ def _cover(summary: Summary, front: pd.DataFrame, own: pd.Series) -> str:
     cost, longest = front.cost_of_cover[hours], front.index[-1]
     kept = f"Keeping {counted(hours, 'hour')} of cover for {_critical(summary)}"
     price = f"{money(cost)} more over the project's life" if cost >= 0.5 else "no more"
-    sentence = (
-        f"{kept}, as it does, costs {price} than keeping none"
-        if own.name
-        else f"{kept} would cost {price}"
-    )
+    sentence = f"{kept} would cost {price}"
+    if own.name:
+        sentence = f"{kept}, as it does, costs {price} than keeping none"
     if longest > hours:
         more = money(max(0.0, front.cost_of_cover[longest]))
         sentence += f"; {counted(longest, 'hour')} would cost {more} more than none"
@@ -167,9 +160,8 @@ def _lasts(summary: Summary, own: pd.Series) -> str:
     least, median = own.min_survival_hours, own.median_survival_hours
     if not median:
         return f"In most outages, {load} goes off at once."
-    helped = ", and if the site's generators neither fail nor run dry" * bool(
-        summary.get("existing", {}).get("generator_kw")
-    )
+    has_generators = bool(summary.get("existing", {}).get("generator_kw"))
+    helped = ", and if the site's generators neither fail nor run dry" * has_generators
     worst = f"for {counted(least, 'hour')}" if least else "not at all"
     return (
         f"With what the dispatch leaves stored{helped}, {load} stays on for at least "
@@ -186,14 +178,12 @@ def _outages(front: pd.DataFrame, own: pd.Series) -> str:
         f"makes its net present value {money(values[own.name])}."
     )
     sentence *= bool(_equipment(own))
-    if values.max() < 0:
+    if (most := values.max()) < 0:
         sentence += " Even with outages counted, no design tried does better than building nothing."
-    elif values.max() > values[own.name] + 1e-4 * abs(own.life_cycle_cost):
+    elif most > values[own.name] + 1e-4 * abs(own.life_cycle_cost):
         best = values.idxmax()
         cover = f"{counted(best, 'hour')} of cover" if best else "no reserve"
-        sentence += (
-            f" With outages counted, the best design tried has {cover}, at {money(values.max())}."
-        )
+        sentence += f" With outages counted, the best design tried has {cover}, at {money(most)}."
     return sentence.strip()
 
 

@@ -48,14 +48,11 @@ def answer(summary: Summary, tables: Tables) -> str:
             sentences.append(f"The plan {names} adds {'the most, ' * (len(gains_mwh) > 1)}{most}.")
     elif (sequence.priority_mwh > 0).any():
         best, most = leaders(sequence.priority_mwh), number(sequence.priority_mwh.max())
-        verb = (
-            "tie for mattering most: without any one"
-            if len(best) > 1
-            else "matters most: without it"
-        )
-        sentences.append(
-            f"Of those that need cranking, {named('unit', best)} {verb}, {most} MWh is lost."
-        )
+        verb = "matters most: without it"
+        if len(best) > 1:
+            verb = "tie for mattering most: without any one"
+        units = named("unit", best)
+        sentences.append(f"Of those that need cranking, {units} {verb}, {most} MWh is lost.")
     return " ".join(sentences)
 
 
@@ -78,10 +75,8 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The timeline and the power curve."""
     drawn = {"plans": _plans_figure(tables)} if "pickup" in tables else {}
-    return drawn | {
-        "timeline": timeline_figure(tables),
-        "power_curve": _power_figure(tables["power_curve"]),
-    }
+    drawn["timeline"] = timeline_figure(tables)
+    return drawn | {"power_curve": _power_figure(tables["power_curve"])}
 
 
 def timeline_figure(tables: Tables) -> go.Figure:

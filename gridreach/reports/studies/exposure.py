@@ -44,7 +44,7 @@ def answer(summary: Summary, tables: Tables) -> str:
     if len(events) > 1:
         worst = {"hazard_events": events[:1]}
         sentences.append(f"The worst, {events.event.iloc[0]}, takes out {failures(worst)}.")
-    sentences += [_most_at_risk(tables), left_out(summary, tables)]
+    sentences += [_most_at_risk(tables), left_out(tables)]
     sentences.append("A stress test gives the load that is lost.")
     return " ".join(filter(None, sentences))
 

@@ -49,11 +49,9 @@ def answer(summary: Summary, tables: Tables) -> str:
         lead = f"Build {what}, {cost}{f' at all {count} facilities' * (count > 1)}."
         if len(designs) > 1:
             best = designs.loc[designs.sort_values("investment").alol_percent.idxmax()]
-            place = (
-                "it is the one past which more money buys less"
-                if suggested_design(tables["designs"]).is_knee
-                else "none stands out for value, and this one is of middling cost"
-            )
+            place = "none stands out for value, and this one is of middling cost"
+            if suggested_design(tables["designs"]).is_knee:
+                place = "it is the one past which more money buys less"
             lead += f" Of the {len(designs):,} designs tried, {place}"
             if best.investment * count > total.investment * (1 + 1e-6):
                 served, price = percent(best.alol_percent / 100), money(best.investment * count)
@@ -93,7 +91,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The design that is named, the front of cost, and then the paper's figures."""
     choice, drawn = _choice(tables), {}
     if choice.durations is not None:
-        drawn["by_duration"] = _duration_figure(choice)
+        drawn["by_duration"] = _duration_figure(choice.durations, choice.rows)
     if choice.dispatch is not None and len(choice.dispatch):
         title = "That design in one outage"
         drawn["dispatch"] = _outage_figure(title, summary, choice.rows.iloc[0], choice.dispatch)
@@ -103,12 +101,9 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     dispatch, asked = tables["dispatch"], summary["case"]["detail"]["design"]
     if asked or "dispatch" not in drawn:
         design = tables["designs"].set_index("design").loc[asked or dispatch.design.iloc[-1]]
-        drawn["detail" if "dispatch" in drawn else "dispatch"] = _outage_figure(
-            f"Design {design.name} in one outage",
-            summary,
-            design,
-            dispatch[dispatch.design == design.name],
-        )
+        rows = dispatch[dispatch.design == design.name]
+        name = "detail" if "dispatch" in drawn else "dispatch"
+        drawn[name] = _outage_figure(f"Design {design.name} in one outage", summary, design, rows)
     return drawn
 
 
@@ -169,9 +164,7 @@ def _scope(case: Summary) -> str:
     return f"The critical load is {percent(share)} of the whole; the rest is off in every outage."
 
 
-def _duration_figure(choice: _Choice) -> go.Figure:
-    rows = choice.durations
-    assert rows is not None
+def _duration_figure(rows: pd.DataFrame, designs: pd.DataFrame) -> go.Figure:
     is_few = len(rows) <= _MOST_BARS
     lengths = {"title": "Length of the outage, hours", "type": "category" if is_few else "linear"}
     chart = Chart(lengths, between("%", 0, 110))
@@ -180,17 +173,13 @@ def _duration_figure(choice: _Choice) -> go.Figure:
         ("Critical load served", rows.alol_percent / 100, GREEN),
     ):
         if is_few:
-            chart.bars(
-                rows.index, 100 * shares, name, shade, text=[*map(percent, shares)], **OUTSIDE
-            )
+            labels = [*map(percent, shares)]
+            chart.bars(rows.index, 100 * shares, name, shade, text=labels, **OUTSIDE)
         else:
             chart.markers(rows.index, 100 * shares, name, shade)
-    count = len(choice.rows)
-    caption = (
-        f"The mean over {count} facilities."
-        if count > 1
-        else f"With {site_equipment(choice.rows.iloc[0])}."
-    )
+    caption = f"With {site_equipment(designs.iloc[0])}."
+    if len(designs) > 1:
+        caption = f"The mean over {len(designs)} facilities."
     return chart.finished("What the recommended design gets through", caption, 300)
 
 
@@ -198,9 +187,8 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
     measure = "alol_percent" if summary["case"]["goal"]["alol_percent"] else "survival_probability"
     chart = Chart("Investment", SERVED if measure == "alol_percent" else "Chance of losing no load")
     front, goal = (tables[name].dropna(subset="investment") for name in ("front", "sizing"))
-    for (name, efficiency), rows in front.groupby(
-        ["facility", "round_trip_efficiency"], sort=False
-    ):
+    curves = front.groupby(["facility", "round_trip_efficiency"], sort=False)
+    for (name, efficiency), rows in curves:
         sizes = [
             f"{number(row.battery_kw)} kW / {number(row.battery_kwh)} kWh, {number(row.pv_kw)} kW "
             "of PV"

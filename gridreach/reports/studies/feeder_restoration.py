@@ -9,20 +9,8 @@ import plotly.graph_objects as go
 from gridreach.reports.chart import INSIDE, Chart, Views, rows_of, table_figure
 from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.maps.network import NetworkMap
-from gridreach.reports.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PINK,
-    RED,
-    SKY,
-    text,
-    texts,
-)
+from gridreach.reports.style import BLUE, COLOURS, GREEN, GREY, INK, RED, text, texts
 from gridreach.reports.text.hazard_words import caveats, event_words
-from gridreach.reports.text.switching import instructions
 from gridreach.reports.text.wording import (
     Summary,
     Tables,
@@ -35,8 +23,20 @@ from gridreach.reports.text.wording import (
 )
 from gridreach.restoration.feeder.options import SUBSTATION
 
-_ISLAND_COLOURS = [BLUE, ORANGE, GREEN, PINK, SKY, INK]
+_ISLAND_COLOURS = [shade for shade in COLOURS if shade != RED]  # red is for damage
 MOST_MAPS = 48
+_INSTRUCTIONS = {
+    "isolate": "Isolate {branch}, which is damaged: open it at both ends and tag it.",
+    "open": "Open {branch}.",
+    "repaired": "Take the tags off {branch}, which is repaired. It is still open.",
+    "close": "Close {branch}.",
+    "load off": "Disconnect the load at {buses}.",
+    "load on": "Pick up the load at {buses}.",
+    "disconnect": "Disconnect {source} from {buses}.",
+    "connect": "Run {source} at {buses} to its set-points, following the voltage that is there.",
+    "hand over": "Hand the island's voltage over to {source} at {buses}, with no break.",
+    "energise": "Energise from {source} at {buses}, which holds its island's voltage.",
+}
 
 
 def answer(summary: Summary, tables: Tables) -> str:
@@ -58,12 +58,10 @@ def answer(summary: Summary, tables: Tables) -> str:
             f"Load is off at {counted(len(hours), 'bus', 'buses')}, for up to "
             f"{counted(hours.max(), 'hour')}; at the end, {end}."
         )
+    check = "Every step passes the AC check."
     if failing := (~steps.ac_feasible).sum():
-        sentences.append(
-            f"It is not safe to follow: the AC check fails in {counted(failing, 'step')}."
-        )
-    else:
-        sentences.append("Every step passes the AC check.")
+        check = f"It is not safe to follow: the AC check fails in {counted(failing, 'step')}."
+    sentences.append(check)
     if len(off):
         sentences.append(_doubt(summary))
     if "drawn_damage" in tables:
@@ -77,9 +75,8 @@ def answer(summary: Summary, tables: Tables) -> str:
 def _work(tables: Tables) -> str:
     order, trips = tables["switching_order"], tables["itineraries"]
     counts = order.action.value_counts()
-    is_return = (order.action == "close") & order.branch.isin(
-        order.branch[order.action == "repaired"]
-    )
+    repaired = order.branch[order.action == "repaired"]
+    is_return = (order.action == "close") & order.branch.isin(repaired)
     operations = order.action.isin(["open", "close"]).sum() - is_return.sum()
     trucks = trips.truck[trips.delivered_kwh > 0].nunique()
     infeeds = order.source.astype(str).str.startswith(f"{SUBSTATION} ")
@@ -118,7 +115,7 @@ def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     """The islands over time, the load served, the switching and the trucks."""
     leaders = tables["bus_states"].island.dropna().unique()
-    shades = {name: _ISLAND_COLOURS[n % len(_ISLAND_COLOURS)] for n, name in enumerate(leaders)}
+    shades = dict(zip(leaders, cycle(_ISLAND_COLOURS)))
     switching, trips = tables["switching"], tables["itineraries"]
     step_hours = summary["case"]["step_minutes"] / 60
     found = {"islands": _islands(tables, shades), "served": _served(tables, shades, step_hours)}
@@ -127,7 +124,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
             "In this order, with the set-points of source_states.csv. "
             "Protection, inrush and synchronising are not studied."
         )
-        lines = instructions(order) if "source" in order else order
+        lines = _instructions(order) if "source" in order else order
         found["switching"] = table_figure(lines, "Switching order", caption)
     if "phase_voltages" in tables:
         found["phases"] = _phases(tables)
@@ -136,6 +133,19 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     if len(trips):
         found["itineraries"] = _itineraries(trips)
     return found
+
+
+def _instructions(order: pd.DataFrame) -> pd.DataFrame:
+    """Numbered lines. Loads that go on or off together share one."""
+    is_load = order.action.str.startswith("load")
+    is_same = (order.action == order.action.shift()) & (order.hour == order.hour.shift())
+    lines = []
+    for position, rows in order.groupby((~(is_load & is_same)).cumsum()):
+        row, buses = rows.iloc[0], named("bus", rows.bus.tolist(), len(rows))
+        branch = f"{row.branch} (bus {row.from_bus} to {row.to_bus})"
+        words = _INSTRUCTIONS[row.action].format(branch=branch, source=row.source, buses=buses)
+        lines.append((position, rows.hour.iloc[0], words))
+    return pd.DataFrame(lines, columns=["No.", "Hour", "Do this"])
 
 
 def _islands(tables: Tables, shades: dict[str, str]) -> go.Figure:
@@ -151,15 +161,13 @@ def _islands(tables: Tables, shades: dict[str, str]) -> go.Figure:
         )
         branches, island = branches.merge(ends), buses.set_index("bus").island
         closed = branches[branches.is_closed]
-        drawing.add_branches(
-            branches[~branches.is_closed & ~branches.is_damaged], GREY, 1.5, "dot", "Open"
-        )
+        opened = branches[~branches.is_closed & ~branches.is_damaged]
+        drawing.add_branches(opened, GREY, 1.5, "dot", "Open")
         drawing.add_branches(branches[branches.is_damaged], RED, 3, "dot", "Damaged")
-        drawing.add_branches(closed[closed.from_bus.map(island).isna()], GREY, 2, name="Dead")
+        fed_by = closed.from_bus.map(island)
+        drawing.add_branches(closed[fed_by.isna()], GREY, 2, name="Dead")
         for name in island.dropna().unique():
-            drawing.add_branches(
-                closed[closed.from_bus.map(island) == name], shades[name], 3, name=text(name)
-            )
+            drawing.add_branches(closed[fed_by == name], shades[name], 3, name=text(name))
         rims = buses.island.map(shades).fillna(GREY)
         drawing.mark(
             buses.bus,
@@ -201,9 +209,8 @@ def _served(tables: Tables, shades: dict[str, str], step_hours: float) -> go.Fig
 
 def _phases(tables: Tables) -> go.Figure:
     chart, hours = Chart("Hours", "Per unit"), tables["steps"].set_index("step").hour
-    for shade, (phase, own) in zip(
-        cycle(_ISLAND_COLOURS), tables["phase_voltages"].groupby("phase")
-    ):
+    phases = tables["phase_voltages"].groupby("phase")
+    for shade, (phase, own) in zip(cycle(_ISLAND_COLOURS), phases):
         for side, word, dash in (("min", "lowest", "solid"), ("max", "highest", "dot")):
             volts = own.groupby("step").voltage_pu.agg(side).reindex(hours.index)
             chart.line(hours, volts, f"Phase {text(phase)}, {word}", shade, line_dash=dash)

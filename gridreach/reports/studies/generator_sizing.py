@@ -18,7 +18,8 @@ _GUIDE = {"color": INK, "dash": "dot", "width": 1}
 def answer(summary: Summary, tables: Tables) -> str:
     """The least size that meets the target, what that takes and leaves, and the paper's score."""
     case, size_kw = summary["case"], summary["chosen_size_kw"]
-    count, year = case["generator"]["count"], _hardest_year(tables["chosen_supply_gap"])
+    count, years = case["generator"]["count"], tables["chosen_supply_gap"]
+    year = years.sort_values(["islanding_share", "gap_kwh"], ascending=[True, False]).iloc[0]
     what = f"{count} generators of" if count > 1 else "a generator of"
     what += f" {size_kw:,.12g} kW, for {money(summary['chosen_capital_cost'])}"
     target = f"the target of islanding for {percent(case['islanding_target'])} of the hours"
@@ -30,7 +31,7 @@ def answer(summary: Summary, tables: Tables) -> str:
         lead = f"Choose {what}: the smallest that meets {target}."
     share = f"{int(10_000 * year.islanding_share + 1e-9) / 100:g} %"  # never rounded up
     does = f"It can island for {share} of the hours"
-    does += f" of {year.year}, its hardest year" if len(tables["chosen_supply_gap"]) > 1 else ""
+    does += f" of {year.year}, its hardest year" if len(years) > 1 else ""
     does += f" of the {number(year.hours / 24)} days given" * bool(year.hours < 364 * 24)
     if year.demand_response_hours:
         does += (
@@ -41,16 +42,14 @@ def answer(summary: Summary, tables: Tables) -> str:
         f"In {counted(year.gap_hours_after_response, 'hour')} it still falls short, by up to "
         f"{number(year.max_gap_after_response_kw)} kW."
     )
-    least_kw = case["generator"]["min_share"] * size_kw
     lightest_kw = tables["load_duration"].load_kw.min()
-    largest_kw = case["generator"]["min_share"] * max(case["generator"]["sizes_kw"])
-    is_short = summary["least_size_kw"] is None
-    if (largest_kw if is_short else least_kw) > lightest_kw:
+    unit_kw = max(case["generator"]["sizes_kw"]) if summary["least_size_kw"] is None else size_kw
+    if case["generator"]["min_share"] * unit_kw > lightest_kw:
         short += (
             f" The load falls to {number(lightest_kw)} kW, below a large unit's least output, so "
             "larger is not always better: try other sizes, or several smaller units."
         )
-    days = tables["chosen_supply_gap"].shortfall_days.sum()
+    days = years.shortfall_days.sum()
     sentences = [
         lead,
         f"{does}.",
@@ -61,10 +60,8 @@ def answer(summary: Summary, tables: Tables) -> str:
     if len(tables["scores"]) > 1:
         scored = f"By the weighted criteria of the generator paper, {scoring.ranking(tables)}"
         is_enough = tables["contributions"].query("criterion == 'islanding'").value.iloc[0]
-        scored += " each" * (count > 1) + (
-            "." if is_enough else f"; {summary['best']} misses the target."
-        )
-        sentences += [scored, scoring.dependence(tables)]
+        ending = "." if is_enough else f"; {summary['best']} misses the target."
+        sentences += [scored + " each" * (count > 1) + ending, scoring.dependence(tables)]
     return " ".join(filter(None, sentences))
 
 
@@ -102,10 +99,6 @@ def _peak_day(summary: Summary, tables: Tables, size_kw: float) -> go.Figure:
     chart = supply_chart(day.time, day.load_kw, sources_kw)
     caption = f"Who serves the load on the day of its peak in {summary['worst_year']}."
     return chart.finished(f"The peak day at {size_kw:,.12g} kW", caption, 340)
-
-
-def _hardest_year(years: pd.DataFrame) -> pd.Series:
-    return years.sort_values(["islanding_share", "gap_kwh"], ascending=[True, False]).iloc[0]
 
 
 def _search_figure(summary: Summary, tried: pd.DataFrame) -> go.Figure:

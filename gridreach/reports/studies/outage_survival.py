@@ -5,8 +5,7 @@ import calendar
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.chart import Chart, panels
-from gridreach.reports.charts.survival import shown_hours, survival_figure
+from gridreach.reports.chart import Chart, between, panels
 from gridreach.reports.site import site_sentence
 from gridreach.reports.style import BLUE, RED
 from gridreach.reports.text.wording import Summary, Tables, counted, number, percent
@@ -65,9 +64,8 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         chances = tables[f"survival_by_{name}"]
         grid = chances.pivot(index=name, columns="hours", values="probability")
         grid = grid.loc[:, : shown_hours(summary)]
-        labels = (
-            [calendar.month_abbr[month] for month in grid.index] if name == "month" else grid.index
-        )
+        is_monthly = name == "month"
+        labels = [calendar.month_abbr[month] for month in grid.index] if is_monthly else grid.index
         panel.axes("Hours of outage", {"autorange": "reversed"})
         panel.shares(grid.columns, labels, grid.to_numpy())
     causes, endings = tables["causes"], Chart(y="Share of outages")
@@ -78,3 +76,16 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         "seasons": seasons[0].finished("When it starts", "The chance of lasting."),
         "causes": endings.finished("What runs out", "At the first shortfall.", 320),
     }
+
+
+def shown_hours(summary: Summary) -> float:
+    """A little past the longest survival."""
+    return 1.1 * summary["max_survival_hours"] + 1
+
+
+def survival_figure(summary: Summary, tables: Tables, caption: str) -> go.Figure:
+    """The chance of lasting each time."""
+    curve = tables["survival"][tables["survival"].hours <= shown_hours(summary)]
+    chart = Chart("Hours of outage", between("Chance of lasting", 0, 1.02))
+    chart.line(curve.hours, curve.probability, colour=BLUE, fill="tozeroy", line_shape="vh")
+    return chart.finished("Survival", caption, 360)

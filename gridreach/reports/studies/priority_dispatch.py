@@ -47,17 +47,13 @@ def _stays_on(summary: Summary, tables: Tables, design: str) -> str:
     served, controller = tables["served"], summary["priced_controller"]
     rows = served[(served.design == design) & (served.controller == controller)]
     means, count = rows.groupby("tier", sort=False).mean(numeric_only=True), rows.event.nunique()
-    tiers = [
-        f"{tier} load is fully on for {counted(one.whole_hours, 'hour')} and gets "
-        f"{percent(one.served_kwh / one.demand_kwh)} of its energy"
-        if not position
-        else f"{tier} load, {counted(one.whole_hours, 'hour')} and "
-        f"{percent(one.served_kwh / one.demand_kwh)}"
-        for position, (tier, one) in enumerate(means[:_SAID_TIERS].iterrows())
-    ]
-    outage = (
-        f"{'an average' if count > 1 else 'the'} {number(means.outage_hours.iloc[0])}-hour outage"
-    )
+    tiers: list[str] = []
+    for tier, one in means[:_SAID_TIERS].iterrows():
+        hours, share = counted(one.whole_hours, "hour"), percent(one.served_kwh / one.demand_kwh)
+        in_full = f"{tier} load is fully on for {hours} and gets {share} of its energy"
+        tiers.append(f"{tier} load, {hours} and {share}" if tiers else in_full)
+    article = "an average" if count > 1 else "the"
+    outage = f"{article} {number(means.outage_hours.iloc[0])}-hour outage"
     sentence = f"In {outage}, {_run_by(controller)}, {'; '.join(tiers)}."
     first = rows[rows.tier == means.index[0]].set_index("event")
     dark_hours = first.outage_hours - first.whole_hours
@@ -140,12 +136,10 @@ def _tiers(dispatch: pd.DataFrame, tiers: Any, design: str, controller: str) -> 
 def _front(summary: Summary, economics: pd.DataFrame) -> go.Figure:
     cost = "Cost over the project's life, not discounted"
     chart = Chart(cost, from_zero("Resilience"), showlegend=True)
+    marker_size = 10 if len(economics) <= 100 else 5
     for name, is_best, shade in (("Dominated", False, GREY), ("Undominated", True, BLUE)):
         rows = economics[economics.undominated == is_best].sort_values("investment")
-        look = ABOVE | {
-            "text": texts(rows.design),
-            "marker_size": 10 if len(economics) <= 100 else 5,
-        }
+        look = ABOVE | {"text": texts(rows.design), "marker_size": marker_size}
         look["mode"] = "markers" + "+lines" * is_best + "+text" * (len(economics) <= 20)
         chart.markers(rows.investment, rows.resilience, name, shade, **look)
     caption = (
@@ -159,9 +153,8 @@ def _front(summary: Summary, economics: pd.DataFrame) -> go.Figure:
 def _served(served: pd.DataFrame, note: str) -> go.Figure:
     chart = Chart(y=between("% of its energy", 0, 101))
     for tier, rows in served.groupby("tier", sort=False):
-        sums = (
-            rows.groupby(["design", "controller"], sort=False).sum(numeric_only=True).reset_index()
-        )
+        runs = rows.groupby(["design", "controller"], sort=False)
+        sums = runs.sum(numeric_only=True).reset_index()
         labels = [texts(sums.design), texts(sums.controller)]
         chart.bars(labels, 100 * sums.served_kwh / sums.demand_kwh, text(tier))
     return chart.finished("Load served by tier", f"Over all outages.{note}")

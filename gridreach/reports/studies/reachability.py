@@ -30,9 +30,8 @@ def _ranking(summary: Summary, tables: Tables) -> str:
     demand, errors = reach.demand_reach, 2 * reach.demand_reach_standard_error
     best, worst = leaders(demand, errors), leaders(-demand, errors)
     if len(best) == len(reach):
-        return (
-            f"After {damage}, every bus stays joined to about {percent(demand.mean())} of the load."
-        )
+        share = percent(demand.mean())
+        return f"After {damage}, every bus stays joined to about {share} of the load."
     sentences = [
         f"After {damage}, the best placed {_are(best)}, joined to {percent(demand.max())} of the "
         f"load on average. The most exposed {_are(worst)}, with {percent(demand.min())}."

@@ -38,7 +38,7 @@ def answer(summary: Summary, tables: Tables) -> str:
         said = ["Nothing is damaged, so there is nothing to repair."]
     elif not tables["comparison"].unserved_mwh.any():
         said = [
-            f"The damage cuts off no load, and {_crews(summary)} can finish "
+            f"The damage cuts off no load, and {counted(summary['crews'], 'crew')} can finish "
             f"{counted(summary['repair_count'], 'repair')} in "
             f"{counted(summary['last_repair_hour'], 'hour')}."
         ]
@@ -93,14 +93,9 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     return drawn
 
 
-def _crews(summary: Summary) -> str:
-    return counted(summary["crews"], "crew")
-
-
 def _name(repair: Any) -> str:
-    return (
-        f"{'a circuit of branch' if repair.element == 'circuit' else repair.element} {repair.label}"
-    )
+    element = "a circuit of branch" if repair.element == "circuit" else repair.element
+    return f"{element} {repair.label}"
 
 
 def _minimised(table: pd.DataFrame) -> pd.Series:
@@ -123,7 +118,7 @@ def _order(summary: Summary, tables: Tables) -> str:
         lost.append(f"at a cost of {money(summary['lost_load_cost'])}")
     if "customer_hours" in summary:
         lost.append(f"with {money(summary['customer_hours'])} customer-hours in the dark")
-    return f"{first}: with {_crews(summary)}, {', '.join(lost)}."
+    return f"{first}: with {counted(summary['crews'], 'crew')}, {', '.join(lost)}."
 
 
 def _back(summary: Summary) -> str:
@@ -186,9 +181,8 @@ def _plans(tables: Tables) -> str:
     if gain.max() <= _TIE_SHARE * unbuilt:
         return "That is with nothing built, and no plan lowers the loss."
     best = leaders(gain)
-    who = (
-        f"plans {quoted(best)}, which tie, save" if len(best) > 1 else f"plan {quoted(best)} saves"
-    )
+    names = quoted(best)
+    who = f"plans {names}, which tie, save" if len(best) > 1 else f"plan {names} saves"
     own, doubt = table.loc[best[0]], ", a gain that a better order alone might match"
     order = "the best order found for it" if own.gap else "its own best order"
     how = f", with {order}" if own.repair_count and len(best) == 1 else ""
@@ -212,7 +206,7 @@ def _conditions(summary: Summary, tables: Tables) -> str:
     if "hazard_events" in tables:
         said.append(
             f"The damage is one draw of {event_words(summary, tables)}, and another may differ "
-            f"widely; no loss before the crews set out is counted. {left_out(summary, tables)}"
+            f"widely; no loss before the crews set out is counted. {left_out(tables)}"
         )
     return " ".join(said)
 

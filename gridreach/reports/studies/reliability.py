@@ -26,12 +26,11 @@ def answer(summary: Summary, tables: Tables) -> str:
     """The yearly loss, the best plan, and what the figure leaves out."""
     table = tables["reliability"].set_index("plan")
     is_bound, order = summary["is_lower_bound"], summary["case"]["order"]
+    least, load = "at least " * is_bound, summary["case"]["events"]["load"]
 
     def energy(plan: str) -> str:
-        lost = with_error(table.eens_mwh[plan], table.eens_standard_error_mwh[plan])
-        return f"{'at least ' * is_bound}{lost} MWh"
+        return f"{least}{with_error(table.eens_mwh[plan], table.eens_standard_error_mwh[plan])} MWh"
 
-    least, load = "at least " * is_bound, summary["case"]["events"]["load"]
     sentences = [
         f"With nothing built, {energy(NO_PLAN)} a year goes unserved, and some load is lost for "
         f"{least}{counted(8760 * table.lolp[NO_PLAN], 'hour')} a year."
@@ -84,12 +83,9 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         errors = table.get(_ERRORS[column])
         panel.bars(texts(table.plan), table[column], title, BLUE, error_y_array=errors)
     panel.figure.update_layout(showlegend=False)
-    is_bound = summary.get("is_lower_bound", True)
-    caption = (
-        "Lower bounds, as states of more failures are left out."
-        if is_bound
-        else "Over all states, with standard errors."
-    )
+    caption = "Over all states, with standard errors."
+    if summary.get("is_lower_bound", True):
+        caption = "Lower bounds, as states of more failures are left out."
     drawn = {"indices": panel.finished("Loss of load", caption, 360)}
     if len(rows := failures[failures.plan == NO_PLAN].head(_SHOWN_FAILURES)):
         worst = Chart(_INDICES["eens_mwh"], {"autorange": "reversed"})

@@ -74,9 +74,8 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
 
 def _scores(tables: Tables) -> go.Figure:
     leaders, points = tables["scores"].alternative.head(SHOWN), tables["contributions"]
-    chart = Chart(
-        between("Score (%)", 0, 100), rows_of(), barmode="stack", legend_traceorder="normal"
-    )
+    scale = between("Score (%)", 0, 100)
+    chart = Chart(scale, rows_of(), barmode="stack", legend_traceorder="normal")
     criteria = points[points.alternative.isin(leaders)].groupby("criterion", sort=False)
     for position, (criterion, rows) in enumerate(criteria):
         name = text(heading(criterion))

@@ -14,12 +14,10 @@ _TITLES = {
     "ptdf": "Power transfer distribution factors",
     "lodf": "Line outage distribution factors",
 }
-_MATRICES = {
-    "ptdf": ("Bus", "MW on a branch for 1 MW injected at a bus and taken at the slack."),
-    "lodf": (
-        "Outage",
-        "MW gained by a branch for each MW on the lost one. Blank where the network splits.",
-    ),
+_COLUMNS = {"ptdf": "Bus", "lodf": "Outage"}
+_CAPTIONS = {
+    "ptdf": "MW on a branch for 1 MW injected at a bus and taken at the slack.",
+    "lodf": "MW gained by a branch for each MW on the lost one. Blank where the network splits.",
 }
 
 
@@ -29,26 +27,16 @@ def answer(summary: Summary, tables: Tables) -> str:
     if branches.empty:
         return f"{summary['network']} has no branches."
     top = _ranked(branches).iloc[0]
-    is_rated = pd.notna(top.loading_percent)
-    measure = branches.set_index("branch")["loading_percent" if is_rated else "flow_mw"].abs()
-    most = leaders(measure)
-    at = (
-        f"{number(top.loading_percent)} % of the rating"
-        if is_rated
-        else f"{number(abs(top.flow_mw))} MW"
-    )
+    if pd.notna(top.loading_percent):
+        measure, at = "loading_percent", f"{number(top.loading_percent)} % of the rating"
+        over = (branches.loading_percent > 100).sum()
+        which = counted(over, "branch is", "branches are") if over else "no branch is"
+        lead = f"At the set-points of {summary['network']}, {which} overloaded"
+    else:
+        measure, at = "flow_mw", f"{number(abs(top.flow_mw))} MW"
+        lead = f"No branch of {summary['network']} has a rating"
+    most = leaders(branches.set_index("branch")[measure].abs())
     verb = "tie as the most loaded" if len(most) > 1 else "is the most loaded"
-    over = (branches.loading_percent > 100).sum()
-    verdict = (
-        f"{counted(over, 'branch is', 'branches are')} overloaded"
-        if over
-        else "no branch is overloaded"
-    )
-    lead = (
-        f"At the set-points of {summary['network']}, {verdict}"
-        if is_rated
-        else f"No branch of {summary['network']} has a rating"
-    )
     return (
         f"{lead}. {named('Branch', most)} {verb}, at {at}. Of the {len(branches):,} branches, "
         f"{branches.is_bridge.sum():,} would split the network if lost. These are DC flows, so "
@@ -72,7 +60,7 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
     network.add_buses(tables["buses"].set_index("bus").load_mw, "Load, MW")
     caption = "Heavily loaded branches are marked. Dotted ones are out of service."
     drawn = {"network": network.finished("The network", caption, 620)}
-    return drawn | {name: _heatmap(name, tables[name]) for name in _MATRICES if name in tables}
+    return drawn | {name: _heatmap(name, tables[name]) for name in _TITLES if name in tables}
 
 
 def _ranked(branches: pd.DataFrame) -> pd.DataFrame:
@@ -80,7 +68,7 @@ def _ranked(branches: pd.DataFrame) -> pd.DataFrame:
 
 
 def _heatmap(name: str, table: pd.DataFrame) -> go.Figure:
-    axis, caption = _MATRICES[name]
+    axis, caption = _COLUMNS[name], _CAPTIONS[name]
     matrix = table.set_index("branch")
     if max(matrix.shape) > _HEATMAP_SIZE:
         rows, columns = (

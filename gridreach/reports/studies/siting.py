@@ -7,8 +7,13 @@ import plotly.graph_objects as go
 from gridreach.reports.chart import Views, panels
 from gridreach.reports.charts.dispatch import supply_chart
 from gridreach.reports.charts.siting_methods import comparison_figure, comparison_sentence
-from gridreach.reports.charts.siting_mixes import lines_figure, mix_figure, mix_sentence
-from gridreach.reports.charts.siting_worth import benefit_figure, sizes_figure
+from gridreach.reports.charts.siting_plans import (
+    benefit_figure,
+    lines_figure,
+    mix_figure,
+    mix_sentence,
+    sizes_figure,
+)
 from gridreach.reports.maps.hazard_map import hazard_map
 from gridreach.reports.studies.black_start import timeline_figure
 from gridreach.reports.studies.reachability import reach_figure, reach_map
@@ -16,6 +21,7 @@ from gridreach.reports.style import GREEN, GREY, colour, text, texts
 from gridreach.reports.text.hazard_words import caveats
 from gridreach.reports.text.plan_words import (
     achieves,
+    all_points,
     business_sentences,
     describe_plan,
     does_not_pay,
@@ -38,14 +44,11 @@ def answer(summary: Summary, tables: Tables) -> str:
     if summary.get("pays") is False:
         return f"{does_not_pay(summary, tables)} {caveats(summary, tables, named)}".strip()
     if point.get("method", summary["case"]["method"]) == "served_energy":
-        sentences = [
-            served_sentences(summary, tables, point, plan),
-            mix_sentence(summary, tables, point.point),
-        ]
+        sentences = [served_sentences(summary, tables, point, plan)]
+        sentences.append(mix_sentence(summary, tables, point.point))
     else:
-        sentences = [
-            _access_sentence(summary, point, describe_plan(plan, hardened_by(tables, point.point)))
-        ]
+        what = describe_plan(plan, hardened_by(tables, point.point))
+        sentences = [_access_sentence(summary, point, what)]
     sentences.append(business_sentences(summary, tables, point))
     if "comparison" in tables:
         sentences.append(comparison_sentence(summary, tables))
@@ -55,17 +58,12 @@ def answer(summary: Summary, tables: Tables) -> str:
 def _access_sentence(summary: Summary, point: pd.Series, what: str) -> str:
     extra = point.annual_cost - summary["least_annual_cost"]
     least = money(summary["least_annual_cost"])
-    is_least = extra <= 1e-7 * abs(point.annual_cost)
-    cost = (
-        f"the least cost, {least} a year"
-        if is_least
-        else f"{money(extra)} a year above the least cost of {least}"
-    )
+    cost = f"{money(extra)} a year above the least cost of {least}"
+    if extra <= 1e-7 * abs(point.annual_cost):
+        cost = f"the least cost, {least} a year"
     reached = f"{number(point.demand_access_mwh)} MWh within reach of the load"
-    if pd.notna(point.unit_access_mwh):
-        reached += (
-            f" and {number(point.unit_access_mwh)} MWh of the generators that must be restarted"
-        )
+    if pd.notna(unit_mwh := point.unit_access_mwh):
+        reached += f" and {number(unit_mwh)} MWh of the generators that must be restarted"
     doubt = " (not proven optimal)" if point.status == "time_limit" else ""
     sentence = f"For {cost}, {what}{doubt}."
     return f"{sentence} It {achieves(summary, point)}. It was chosen to keep {reached}."
@@ -73,26 +71,22 @@ def _access_sentence(summary: Summary, point: pd.Series, what: str) -> str:
 
 def headline(summary: Summary, tables: Tables) -> pd.DataFrame:
     """The front, with a star on the point that the answer names."""
-    front = tables.get("comparison", tables["front"])
-    is_named = (front.point == leading_point(summary, tables)[0].point) & (
-        summary.get("pays") is not False
-    )
-    table = pd.DataFrame(
-        {
-            "point": np.where(is_named, "* ", "") + front.point.astype(str),
-            "method": front.get("method"),
-            "extra budget": front.extra_budget,
-            "demand weight": front.demand_weight,
-            "demand access MWh": front.demand_access_mwh,
-            "unit access MWh": front.unit_access_mwh,
-            "avoided unserved MWh": front.avoided_unserved_mwh,
-            "net benefit a year": front.get("net_benefit_per_year"),
-            **{heading(column): front.get(column) for column in PLAN_COLUMNS},
-            "hardened branches": front.get("hardened_branches"),
-            "status": front.status,
-        }
-    )
-    return table.dropna(axis=1, how="all")
+    front, named = all_points(tables)[0], leading_point(summary, tables)[0].point
+    is_named = (front.point == named) & (summary.get("pays") is not False)
+    columns = {
+        "point": np.where(is_named, "* ", "") + front.point.astype(str),
+        "method": front.get("method"),
+        "extra budget": front.extra_budget,
+        "demand weight": front.demand_weight,
+        "demand access MWh": front.demand_access_mwh,
+        "unit access MWh": front.unit_access_mwh,
+        "avoided unserved MWh": front.avoided_unserved_mwh,
+        "net benefit a year": front.get("net_benefit_per_year"),
+        **{heading(column): front.get(column) for column in PLAN_COLUMNS},
+        "hardened branches": front.get("hardened_branches"),
+        "status": front.status,
+    }
+    return pd.DataFrame(columns).dropna(axis=1, how="all")
 
 
 def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
@@ -153,30 +147,25 @@ def _front_figure(summary: Summary, tables: Tables) -> go.Figure:
             panel.markers(rows[x], rows[y], _aim(weight).capitalize(), colour(position), **look)
         rows, name = front[front.suggested], "Suggested" if is_suggested else "Best of this front"
         panel.rings(rows[x], rows[y], name, 20, hovertext=rows.hover, hoverinfo="text")
-    bought = "avoided energy" if is_served else "access and avoided energy, taken together"
-    reason = (
-        f"is the knee, past which money buys less {bought}"
-        if summary["clear_knee"]
-        else "is the balanced one nearest the middle cost, as this front has no clear knee"
-    )
+    if is_served:
+        bought, meaning = "avoided energy", "Avoided energy is the load that a plan keeps on"
+    else:
+        bought = "access and avoided energy, taken together"
+        meaning = "Access is the battery and PV energy that stays within reach"
     if front.get("net_benefit_per_year", pd.Series([None])).notna().all():
         reason = "has the greatest net benefit"
-    meaning = (
-        "Avoided energy is the load that a plan keeps on"
-        if is_served
-        else "Access is the battery and PV energy that stays within reach"
-    )
+    elif summary["clear_knee"]:
+        reason = f"is the knee, past which money buys less {bought}"
+    else:
+        reason = "is the balanced one nearest the middle cost, as this front has no clear knee"
     caption = (
         f"{meaning} in an event. Hover over a point for its plan. Point "
         f"{summary['suggested_point']} {reason}."
     )
     if front.demand_weight.nunique() > 1:
         caption += " On the right, each access is a share of the best on the same budget."
-    title = (
-        "The paper's front"
-        if "papers_point" in summary and not is_served
-        else "What more money buys"
-    )
+    is_papers = "papers_point" in summary and not is_served
+    title = "The paper's front" if is_papers else "What more money buys"
     return panel.finished(title, caption, 400)
 
 
@@ -196,8 +185,7 @@ def _hover(point: pd.Series, plan: pd.DataFrame, lines: pd.DataFrame) -> str:
 
 
 def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
-    network, front = reach_map(tables), tables.get("comparison", tables["front"])
-    plans = tables.get("comparison_plans", tables["plans"])
+    network, (front, plans) = reach_map(tables), all_points(tables)
     views, named = Views(network.figure), leading_point(summary, tables)[0].point
     largest_mw = max(plans[look.rating].max() for look in LOOKS) or 1.0
     for point, plan in plans.groupby("point"):

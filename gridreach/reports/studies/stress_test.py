@@ -107,9 +107,8 @@ def _sizes(tables: Tables, ties: list[str]) -> str:
     counts = pd.Series({name: len(hardened_by(tables, name)) for name in ties})
     name = min(ties, key=lambda name: (sizes[name], counts[name]))
     # Lines and equipment have no common measure but a price.
-    is_smallest = (
-        counts[name] == counts.min() and max(sizes.round(6).nunique(), counts.nunique()) > 1
-    )
+    do_differ = max(sizes.round(6).nunique(), counts.nunique()) > 1
+    is_smallest = counts[name] == counts.min() and do_differ
     which = f"The smallest, “{name}”," if is_smallest else f"“{name}”"
     what = describe_plan(plans[name], hardened_by(tables, name))
     what = f"is to {what}" if counts[name] else f"has {what.removeprefix('build ')}"
@@ -156,20 +155,16 @@ def figures(summary: Summary, tables: Tables) -> dict[str, go.Figure]:
         losses, built = tables["bus_losses"], tables["plans"]
         name = _best(table)[0][0] if len(table) else NO_PLAN
         lost_mwh = losses[losses.plan == NO_PLAN].set_index("bus").unserved_mwh
-        drawn["map"] = hazard_map(
-            tables, lost_mwh, built[built.plan == name], hardened_by(tables, name).branch
-        )
+        lines = hardened_by(tables, name).branch
+        drawn["map"] = hazard_map(tables, lost_mwh, built[built.plan == name], lines)
     if "event_losses" in tables:
         losses = tables["event_losses"]
         worst = losses[losses.plan == NO_PLAN].nlargest(_SHOWN_EVENTS, "unserved_mwh").event
-        more = f" Shown: the {_SHOWN_EVENTS} worst events." * (
-            losses.event.nunique() > _SHOWN_EVENTS
-        )
-        drawn["hours"] = served_by_hour(tables, worst.tolist(), plans, note + more)
+        is_cut = losses.event.nunique() > _SHOWN_EVENTS
+        notes = note + f" Shown: the {_SHOWN_EVENTS} worst events." * is_cut
+        drawn["hours"] = served_by_hour(tables, worst.tolist(), plans, notes)
         losses = losses[losses.event.isin(worst)]
-        drawn["events"] = _loss_figure(
-            losses, texts(losses.event), "Listed events", plans, note + more
-        )
+        drawn["events"] = _loss_figure(losses, texts(losses.event), "Listed events", plans, notes)
     if "contingencies" in tables:
         losses, damage = tables["contingencies"], summary["case"]["contingencies"]
         labels = [_what_failed(name, damage[str(name)]) for name in losses.contingency]

@@ -1,1 +1,1 @@
-"""Numbers, plans, hazards and switching orders in a reader's words."""
+"""Numbers, plans and hazards in a reader's words."""

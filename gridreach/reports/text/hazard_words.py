@@ -132,9 +132,8 @@ def caveats(summary: Summary, tables: Tables, plan: str | None = None) -> str:
     if "other_reach" in tables:
         joined = percent(tables["mean_reach"].demand_reach.mean())
         damage = f"{damage[:-1]}, and leaves the average bus joined to {joined} of the load."
-    return " ".join(
-        filter(None, [damage, other_curves(summary, tables, plan), left_out(summary, tables)])
-    )
+    sentences = [damage, other_curves(summary, tables, plan), left_out(tables)]
+    return " ".join(filter(None, sentences))
 
 
 def other_curves(
@@ -150,7 +149,7 @@ def other_curves(
     )
 
 
-def left_out(summary: Summary, tables: Tables) -> str:
+def left_out(tables: Tables) -> str:
     """What the model of this kind of hazard does not count."""
     return hazard_words(tables).left_out.format("other " * ("drawn_damage" in tables))
 

@@ -23,9 +23,15 @@ from gridreach.technologies.catalogue import PLAN_COLUMNS
 _NOTABLE_GAP = 0.02
 
 
+def all_points(tables: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The points of every method that was run, and their plans."""
+    points = tables.get("comparison", tables["front"])
+    return points, tables.get("comparison_plans", tables["plans"])
+
+
 def leading_point(summary: Summary, tables: Tables) -> tuple[pd.Series, pd.DataFrame]:
     """The point that the answer names, and its plan."""
-    points, plans = _every(tables)
+    points, plans = all_points(tables)
     point = summary.get("recommended_point", summary["suggested_point"])
     return points.set_index("point", drop=False).loc[point], plans[plans.point == point]
 
@@ -60,19 +66,14 @@ def describe_plan(plan: pd.DataFrame, lines: pd.DataFrame | None = None) -> str:
 def achieves(summary: Summary, point: pd.Series) -> str:
     """What a point avoids, to follow "It"."""
     whole_mwh, avoided_mwh = summary["unbuilt_unserved_mwh"], point.avoided_unserved_mwh
+    event = f"an average event leaves unserved{first_hours(summary)}"
     if not whole_mwh:
         return "has no unserved energy to avoid, as these events leave none"
     if avoided_mwh <= 1e-6 * whole_mwh:
-        return f"avoids none of the {number(whole_mwh)} MWh that {_event(summary)}"
+        return f"avoids none of the {number(whole_mwh)} MWh that {event}"
     avoided = with_error(avoided_mwh, point.avoided_unserved_standard_error_mwh)
-    return (
-        f"avoids {avoided} MWh of the {number(whole_mwh)} that {_event(summary)} "
-        f"({percent(avoided_mwh / whole_mwh)})"
-    )
-
-
-def _event(summary: Summary) -> str:
-    return f"an average event leaves unserved{first_hours(summary)}"
+    share = percent(avoided_mwh / whole_mwh)
+    return f"avoids {avoided} MWh of the {number(whole_mwh)} that {event} ({share})"
 
 
 def served_sentences(summary: Summary, tables: Tables, point: pd.Series, plan: pd.DataFrame) -> str:
@@ -86,12 +87,9 @@ def served_sentences(summary: Summary, tables: Tables, point: pd.Series, plan: p
     if not builds_anything(point):
         return "Build nothing: these events leave no energy unserved."
     doubt = " The search met its time limit." if point.status == "time_limit" else ""
-    if "mixes" in tables and point.gap > _NOTABLE_GAP:
-        doubt += (
-            f" Another choice of lines may avoid up to {percent(point.gap / (1 - point.gap))} more."
-            if point.gap < 1
-            else ""
-        )
+    if "mixes" in tables and _NOTABLE_GAP < point.gap < 1:
+        more = percent(point.gap / (1 - point.gap))
+        doubt += f" Another choice of lines may avoid up to {more} more."
     what = capitalised(describe_plan(plan, hardened_by(tables, point.point)))
     return f"{what}. It {_costs(summary, point)}, and {achieves(summary, point)}.{doubt}"
 
@@ -106,7 +104,8 @@ def business_sentences(summary: Summary, tables: Tables, point: pd.Series) -> st
             f"this one costs {_rough(extra)} a year more than that plan."
         )
     is_spent = extra >= 0.99 * point.extra_budget > 0
-    if summary["pays"] and is_spent and point.extra_budget == _every(tables)[0].extra_budget.max():
+    largest_budget = all_points(tables)[0].extra_budget.max()
+    if summary["pays"] and is_spent and point.extra_budget == largest_budget:
         sentences.append("No larger budget was tried, and one may pay more.")
     return " ".join(filter(None, sentences))
 
@@ -135,7 +134,7 @@ def _verdict(summary: Summary, point: pd.Series) -> str:
 
 def does_not_pay(summary: Summary, tables: Tables) -> str:
     """The advice to build nothing, with the plan that comes nearest to paying."""
-    points, plans = _every(tables)
+    points, plans = all_points(tables)
     sentence = "Build nothing: no plan that was tried pays for itself."
     if (built := points[builds_anything(points)]).empty:
         return sentence
@@ -158,12 +157,6 @@ def _too_close(point: pd.Series) -> str:
         return ""
     error = _rough(point.benefit_standard_error_per_year)
     return f" That is too close to call, as sampling leaves the benefit uncertain by ± {error}."
-
-
-def _every(tables: Tables) -> tuple[pd.DataFrame, pd.DataFrame]:
-    return tables.get("comparison", tables["front"]), tables.get(
-        "comparison_plans", tables["plans"]
-    )
 
 
 def _costs(summary: Summary, point: pd.Series) -> str:

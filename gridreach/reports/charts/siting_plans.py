@@ -1,10 +1,10 @@
-"""Stronger lines against batteries and PV, on one budget."""
+"""What a siting's plans build and are worth, and which mix of lines and equipment does best."""
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridreach.reports.chart import Chart, categories, error_bars, table_figure
-from gridreach.reports.style import BLUE, GREEN, ORANGE
+from gridreach.reports.chart import ABOVE, OUTSIDE, Chart, categories, error_bars, table_figure
+from gridreach.reports.style import BLUE, GREEN, GREY, ORANGE, colour, texts
 from gridreach.reports.text.technologies import EQUIPMENT, LOOKS
 from gridreach.reports.text.wording import (
     Summary,
@@ -15,7 +15,9 @@ from gridreach.reports.text.wording import (
     money,
     number,
 )
+from gridreach.technologies.catalogue import PLAN_COLUMNS
 
+_SHOWN_SITES = 24
 _NAMES = {"lines": "lines alone", "equipment": f"{EQUIPMENT} alone"}
 _WINNERS: dict[tuple[str, ...], str] = {
     ("lines", "equipment"): "a mix of lines and equipment does best",
@@ -51,12 +53,9 @@ def mix_sentence(summary: Summary, tables: Tables, point: int) -> str:
     others = [
         f"{_NAMES[mix]} would avoid {number(rows.avoided_unserved_mwh[mix])} MWh" for mix in rivals
     ]
-    sentence = (
-        f"On this budget {verdict}{' by the value of lost load' * is_by_value}: {in_words(others)}."
-    )
-    return sentence + " Each includes the equipment that pays on ordinary days." * bool(
-        spent["lines"] > 0
-    )
+    verdict += " by the value of lost load" * is_by_value
+    note = " Each includes the equipment that pays on ordinary days." * bool(spent["lines"] > 0)
+    return f"On this budget {verdict}: {in_words(others)}.{note}"
 
 
 def mix_figure(tables: Tables) -> go.Figure:
@@ -81,3 +80,37 @@ def lines_figure(point: int, lines: pd.DataFrame) -> go.Figure:
     table = lines[["branch", "from_bus", "to_bus", "length_km", "cost"]].dropna(axis=1, how="all")
     table = table.rename(columns={"length_km": "km"}).rename(columns=heading)
     return table_figure(table, "What to harden", f"The branches of point {point}.")
+
+
+def sizes_figure(point: int, plan: pd.DataFrame) -> go.Figure:
+    """What is built at each bus, largest first."""
+    built = plan[plan[PLAN_COLUMNS].any(axis=1)]
+    ratings_mw = built[[look.rating for look in LOOKS]].sum(axis=1)
+    rows = built.loc[ratings_mw.nlargest(_SHOWN_SITES).index]
+    chart = Chart(categories("Bus"), "MW", showlegend=True)
+    for look in LOOKS:
+        labels = [look.sizes(row, "<br>") if row[look.extent] else "" for _, row in rows.iterrows()]
+        if any(labels):
+            sizes_mw = rows[look.rating]
+            chart.bars(texts(rows.bus), sizes_mw, look.name, look.colour, text=labels, **OUTSIDE)
+    caption = f"Point {point}, rounded. Its table has the exact sizes."
+    if len(built) > _SHOWN_SITES:
+        caption += f" Shown: the {_SHOWN_SITES} largest of {len(built):,} sites."
+    return chart.finished("What to build", caption, 320)
+
+
+def benefit_figure(tables: Tables) -> go.Figure:
+    """Each point's net benefit against its yearly payments."""
+    points = tables.get("comparison", tables["front"].assign(method="plans"))
+    chart = Chart("Yearly payments on the investment", "Net benefit a year")
+    chart.figure.add_hline(0, line_color=GREY)
+    for position, (method, rows) in enumerate(points.groupby("method", sort=False)):
+        name, shade = str(method).replace("_", " ").capitalize(), colour(position)
+        look = ABOVE | {"mode": "markers+text", "marker_size": 10}
+        look["text"] = [f"Point {point}" for point in rows.point]
+        chart.markers(rows.annual_investment_cost, rows.net_benefit_per_year, name, shade, **look)
+    caption = (
+        "The loss avoided and the saving in ordinary operation, less the payments. "
+        "A plan above the line pays."
+    )
+    return chart.finished("Which plans pay", caption, 360)
