@@ -1,6 +1,7 @@
 """Opening a zip or gzip file that holds the one file which is meant."""
 
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from zipfile import BadZipFile, ZipFile, ZipInfo
 from gridreach.errors import InputError, listing
 
 _READABLE = ".csv .tsv .txt .dat .xml .xlsx .epw .idf .m .mat .json .geojson .raw .rawx .zip"
+_HIDDEN = re.compile(r"(^|/)(\.[^/]|__MACOSX)")
 
 
 @contextmanager
@@ -44,14 +46,7 @@ def _member(stream: IO[bytes], path: Path) -> ZipInfo | None:
         raise InputError(f"{path}: OpenDocument files are not read. Save it as .xlsx or CSV")
     if "[Content_Types].xml" in names or any(name.startswith("xl/") for name in names):
         return None
-    files = [
-        member
-        for member in members
-        if not member.is_dir()
-        and not any(
-            part.startswith((".", "__MACOSX")) for part in member.filename.split("/") if part != "."
-        )
-    ]
+    files = [one for one in members if not one.is_dir() and not _HIDDEN.search(one.filename)]
     readable = [
         member
         for member in files

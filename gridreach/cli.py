@@ -4,7 +4,6 @@ import io
 import json
 import sys
 import warnings
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -70,22 +69,12 @@ def run(
     from gridreach.cases import api
 
     folder = folder or Path(f"{Path(case).stem}-results")
-    work = partial(
-        api.run,
-        case,
-        solver,
-        jobs=jobs,
-        scheduler=scheduler,
-        resume=resume,
-        out=folder,
-    )
+    options = {"jobs": jobs, "scheduler": scheduler, "resume": resume, "out": folder}
     try:
         with progress_bars(), showing_log():
-            result = interruptibly(work)
+            result = interruptibly(api.run, case, solver, **options)
     except KeyboardInterrupt:
-        stop_now(
-            "Stopped. The same command goes on from the finished parts." if resume else "Stopped."
-        )
+        stop_now("Stopped." + " The same command goes on from the finished parts." * resume)
     print_warnings(result.warnings)
     print_table(result.headline())
     out.print(result.answer)

@@ -126,9 +126,8 @@ def _distinct(values: list[Any]) -> list[Any]:
 
 
 def _text_keys(value: Any) -> Any:
-    return (
-        {str(name): item for name, item in value.items()} if isinstance(value, Mapping) else value
-    )
+    is_mapping = isinstance(value, Mapping)
+    return {str(name): item for name, item in value.items()} if is_mapping else value
 
 
 # For a mapping by name, in which a user may well write a name such as 2017.

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import copy_context
-from typing import TYPE_CHECKING, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from rich.console import Console
 
@@ -24,9 +24,9 @@ out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
-def interruptibly(work: Callable[[], Answer]) -> Answer:
+def interruptibly(work: Callable[..., Answer], *arguments: Any, **options: Any) -> Answer:
     """Work in another thread, so that Ctrl-C is heard at once even in compiled code."""
-    future = ThreadPoolExecutor(1).submit(copy_context().run, work)
+    future = ThreadPoolExecutor(1).submit(copy_context().run, work, *arguments, **options)
     while not future.done():
         wait([future], timeout=0.2)
     return future.result()

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -20,6 +21,7 @@ from gridreach.tables.workbooks import Percentage
 
 TableSource: TypeAlias = str | Path | pd.DataFrame | Sequence[Mapping[str, Any]]
 
+_NUMERIC = ("number", "share", "rating")
 _TRUE = {"true", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"}
 _FALSE = {"false", "no", "n", "0", "0.0", "falsch", "faux", "falso"}
 
@@ -69,20 +71,19 @@ def read_table(
         raise InputError(f"{name}: the table has no rows")
     table = pd.DataFrame(index=list(body))
     table.attrs["source"] = name
+    width = 1 + max(position for position, cell in enumerate(header) if not _is_blank(cell))
     for number, row in body.items():
-        _check_width(row, header, table, number)
-    written_numbers = (
-        cell
-        for column, position in positions.items()
-        if column.kind in ("number", "share", "rating")
-        for row in body.values()
-        if position < len(row) and isinstance(cell := row[position], str)
-    )
-    mark = decimal_mark(written_numbers, separator)
+        if not all(map(_is_blank, row[width:])):
+            cause = "more cells than the header has. Look for a stray or decimal comma"
+            raise row_error(table, number, cause)
+    by_column = {
+        column: {number: row[at] if at < len(row) else None for number, row in body.items()}
+        for column, at in positions.items()
+    }
+    written = (cells.values() for column, cells in by_column.items() if column.kind in _NUMERIC)
+    mark = decimal_mark((cell for cell in chain(*written) if isinstance(cell, str)), separator)
     for column, position in positions.items():
-        cells = {
-            number: row[position] if position < len(row) else None for number, row in body.items()
-        }
+        cells = by_column[column]
         in_percent = _check_units(column, f"{header[position]}", units[position], cells, name)
         values = []
         for number, cell in cells.items():
@@ -112,12 +113,10 @@ def labelled(**axes: Any) -> pd.DataFrame:
 
 def _take_units(body: dict[int, list[Any]], width: int, columns: Sequence[Column]) -> list[str]:
     """Take a row of units from the top of the rows, if there is one."""
-    first = (
-        ["" if _is_blank(cell) else str(cell).strip() for cell in body[min(body)]] if body else []
-    )
-    has_numbers = any(column.kind in ("number", "share", "rating") for column in columns)
-    is_answers = any(cell.lower() in _TRUE | _FALSE for cell in first)
-    if len(body) < 2 or not has_numbers or is_answers or not is_row_of_units(first):
+    if len(body) < 2 or not any(column.kind in _NUMERIC for column in columns):
+        return [""] * width
+    first = ["" if _is_blank(cell) else str(cell).strip() for cell in body[min(body)]]
+    if any(cell.lower() in _TRUE | _FALSE for cell in first) or not is_row_of_units(first):
         return [""] * width
     del body[min(body)]
     return first + [""] * width
@@ -125,7 +124,7 @@ def _take_units(body: dict[int, list[Any]], width: int, columns: Sequence[Column
 
 def _check_units(column: Column, heading: str, unit: str, cells: dict[int, Any], name: str) -> bool:
     """Refuse a unit that is not the column's. Returns whether its plain numbers are per cent."""
-    if column.kind in ("label", "flag"):
+    if column.kind not in _NUMERIC:
         return False
     texts = [cell for cell in cells.values() if isinstance(cell, str)]
     signs = sorted({sign for text in texts for sign in CURRENCY.findall(text)})
@@ -160,16 +159,10 @@ def _match_columns(
         key = header_key(heading)
         # `Max` over `MW` is max_mw, and `Duration (h)` is duration_hours.
         bracket = re.fullmatch(r"(.*)[(\[](.*)[)\]]\s*", str(heading))
-        joined = header_key(
-            f"{bracket[1]} {unit_key(bracket[2])}" if bracket else f"{key} {unit_key(unit)}"
-        )
-        spellings = [
-            key,
-            aliases.get(key),
-            joined,
-            f"{joined}s",
-            *({without_percent(key)} & shares),
-        ]
+        stem, stated = bracket.groups() if bracket else (key, unit)
+        joined = header_key(f"{stem} {unit_key(stated)}")
+        as_share = {without_percent(key)} & shares
+        spellings = [key, aliases.get(key), joined, f"{joined}s", *as_share]
         keys.append(next((one for one in spellings if one in known), None) or key)
     absent = [column.name for column in columns if column.name not in keys]
     unknown = [key for key in keys if key and key not in known and not has_others]
@@ -197,14 +190,6 @@ def _holds_data(row: list[Any], header: list[Any]) -> bool:
     filled = [cell for cell in row if not _is_blank(cell)]
     is_comment = len(filled) == 1 and str(row[0]).startswith(("#", "```"))
     return bool(filled) and not is_comment and not is_rule(row) and row != header
-
-
-def _check_width(row: list[Any], header: list[Any], table: pd.DataFrame, number: int) -> None:
-    last_named = max(position for position, cell in enumerate(header) if not _is_blank(cell))
-    if not all(_is_blank(cell) for cell in row[last_named + 1 :]):
-        raise row_error(
-            table, number, "more cells than the header has. Look for a stray or decimal comma"
-        )
 
 
 def _value(cell: Any, column: Column, mark: str | None, in_percent: bool) -> Any:

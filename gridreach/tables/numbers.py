@@ -40,11 +40,8 @@ def parse_number(cell: str, mark: str | None, percent: bool = False) -> float:
     text = _tidy(cell)
     if percent and text.endswith("%"):
         return parse_number(text[:-1], mark) / 100
-    if (
-        mark is None
-        and set(text) & set(".,")
-        and all(n.fullmatch(text) for n in _NOTATION.values())
-    ):
+    may_be_either = mark is None and set(text) & set(".,")
+    if may_be_either and all(notation.fullmatch(text) for notation in _NOTATION.values()):
         raise ValueError(
             f"{cell!r} is ambiguous: its mark may mark decimals or thousands. "
             "Write it with no thousands separator, or with one more decimal"
@@ -62,18 +59,14 @@ def parse_numbers(cells: pd.Series, mark: str | None) -> np.ndarray:
     """Read a long column, indexed by row number, with NaN for a missing value."""
     codes, distinct = pd.factorize(cells)
     # pandas reads plain numbers quickly, and leaves the rest to us.
-    plain = (
-        distinct
-        if mark == "."
-        else [cell if not isinstance(cell, str) else None for cell in distinct]
-    )
+    untyped = (None if isinstance(cell, str) else cell for cell in distinct)
+    plain = distinct if mark == "." else list(untyped)
     values = np.append(pd.to_numeric(plain, errors="coerce").astype(float), np.nan)
     for position in np.flatnonzero(~np.isfinite(values[:-1])):
         text = str(distinct[position])
+        is_missing = text.strip().lower() in MISSING
         try:
-            values[position] = (
-                np.nan if text.strip().lower() in MISSING else parse_number(text, mark)
-            )
+            values[position] = np.nan if is_missing else parse_number(text, mark)
         except ValueError as error:
             raise ValueError(f"row {cells.index[codes == position][0]}: {error}") from None
     return values[codes]

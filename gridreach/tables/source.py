@@ -5,7 +5,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
 import pandas as pd
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import BaseModel, PlainSerializer, PlainValidator, ValidationInfo
 
 from gridreach.tables.columns import TableSource
 
@@ -34,6 +34,8 @@ def table_source(value: Any, info: ValidationInfo) -> TableSource:
 
 def describe_source(value: Any) -> Any:
     """A source as the summary of a result records it."""
+    if isinstance(value, BaseModel):
+        return value.model_dump()
     if isinstance(value, pd.DataFrame):
         frame = value if value.index.name in (None, *value) else value.reset_index()
         return frame.astype(object).where(frame.notna(), None).to_dict("records")

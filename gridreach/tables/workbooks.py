@@ -109,7 +109,5 @@ def _value(cell: Any, written: Any) -> Any:
     if value is None:
         # A formula that was never calculated must not pass for an empty cell.
         return written if cell.data_type == "n" else None
-    is_number = type(value) in (int, float)
-    return (
-        Percentage(value) if is_number and cell.has_style and "%" in cell.number_format else value
-    )
+    is_percentage = type(value) in (int, float) and cell.has_style and "%" in cell.number_format
+    return Percentage(value) if is_percentage else value
