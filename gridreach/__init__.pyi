@@ -1,8 +1,8 @@
 # The public interface. Later releases keep every name here; docs/api.md lists them.
 from .cases.api import check, read_case, run
 from .cases.computations import LoadShed, black_start, least_load_shed, reachability
-from .cases.inputs.drawn_damage import HazardDraw
 from .cases.inputs.events import Conditions, Events
+from .cases.inputs.hazards import HazardDraw
 from .cases.inputs.plans import Plan
 from .cases.inputs.recovery_time import RecoveryEvents
 from .cases.inputs.repairs import RepairDamage

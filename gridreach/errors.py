@@ -48,3 +48,10 @@ def suggestion(word: object, choices: Iterable[object]) -> str:
     if nearest and not str(word).isdigit():
         return f"did you mean {nearest[0]!r}?"
     return f"choose from {listing(names, most=14)}"
+
+
+def check_limit(count: float, limit: int, things: str, remedy: str = "") -> None:
+    """Refuse more things than a study can take."""
+    if count > limit:
+        cause = f"{count:,.0f} {things} is past the limit of {limit:,}"
+        raise InputError(f"{cause}. {remedy}" if remedy else cause)

@@ -1,7 +1,7 @@
 """Reading, checking and running a case."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,6 @@ from pydantic import ValidationError
 from gridreach.cases.assumptions import odd_numbers
 from gridreach.cases.examples import find_case
 from gridreach.cases.files.yaml_file import YamlFile
-from gridreach.cases.inputs.faults import naming
 from gridreach.cases.registry import STUDIES, study_class
 from gridreach.cases.results.folder import check_writable
 from gridreach.cases.results.names import result_names
@@ -19,6 +18,7 @@ from gridreach.cases.study import Study
 from gridreach.errors import InputError, OutOfTimeError, SolveError, listing
 from gridreach.feedback import Record, recording
 from gridreach.settings import first_fault, key_path
+from gridreach.text import naming
 
 Case = str | Path | Mapping[str, Any] | Study
 
@@ -68,7 +68,7 @@ def check(case: Case) -> list[str]:
         InputError: If a key, file or label cannot be used, or the study is past a limit on size.
     """
     study = read_case(case)
-    with naming(study._file), recording(study.new_record()) as record:
+    with _reading(study) as record:
         study.prepare()
     return record.warnings
 
@@ -110,7 +110,7 @@ def run(
     if out is not None:
         check_writable(Path(out), result_names(study))
     with study.working(jobs, scheduler, resume):
-        with naming(study._file), recording(study.new_record()) as record, _blaming(study):
+        with _reading(study) as record, _blaming(study):
             findings = study.solve(study.prepare())
         result = study.result(findings, record)
         if out is not None:
@@ -122,6 +122,14 @@ def _study_class(content: Any) -> Any:
     if not isinstance(content, Mapping) or "study" not in content:
         raise InputError(f"a case needs the key `study`, set to one of {listing(STUDIES, 20)}")
     return study_class(content["study"])
+
+
+@contextmanager
+def _reading(study: Study) -> Iterator[Record]:
+    """Record a study's warnings, and put any case file before its faults."""
+    named = naming(study._file) if study._file else nullcontext()
+    with named, recording(study.new_record()) as record:
+        yield record
 
 
 @contextmanager

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from gridreach.cases.api import read_case
-from gridreach.cases.inputs.faults import naming
 from gridreach.cases.results.result import plain
 from gridreach.errors import InputError, listing
 from gridreach.feedback import Record, recording, warn
@@ -24,7 +23,7 @@ from gridreach.profiles.tariffs.tariff import Tariff
 from gridreach.profiles.tariffs.urdb import is_tariff_file, read_urdb
 from gridreach.profiles.weather import is_weather_file, read_weather
 from gridreach.reports.export.csv_files import csv_bytes
-from gridreach.text import write_new
+from gridreach.text import naming, write_new
 
 _LISTED_GAPS = 10
 
@@ -166,9 +165,7 @@ def _network_facts(grid: Grid) -> dict[str, Any]:
         "units": len(grid.units),
         "units_out_of_service": (~grid.units.in_service).sum(),
         "units_dispatchable": len(dispatchable),
-        "units_without_cost": (
-            dispatchable.cost_curve.isna() & dispatchable.cost_per_mwh.isna()
-        ).sum(),
+        "units_without_cost": dispatchable[["cost_curve", "cost_per_mwh"]].isna().all(axis=1).sum(),
         "units_without_limit": np.isinf(units.max_mw).sum(),
         "dispatchable_capacity_mw": dispatchable.max_mw[np.isfinite(dispatchable.max_mw)].sum(),
         "equipment": _equipment(grid.units[grid.units.in_service]),

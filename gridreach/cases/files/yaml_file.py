@@ -71,12 +71,11 @@ class YamlFile:
         """The line of a nested key, or of the nearest key above it that the file has."""
         node, line = self._root, 1
         for key in location:
+            found = []
             if isinstance(node, yaml.MappingNode):
                 found = [pair for pair in node.value if pair[0].value == str(key)]
             elif isinstance(node, yaml.SequenceNode) and isinstance(key, int):
                 found = [(item, item) for item in node.value[key : key + 1]]
-            else:
-                found = []
             if not found:
                 break
             line, node = found[0][0].start_mark.line + 1, found[0][1]

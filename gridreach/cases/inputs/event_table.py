@@ -5,15 +5,15 @@ import math
 import numpy as np
 import pandas as pd
 
-from gridreach.cases.inputs.faults import check_limit, naming
 from gridreach.cases.inputs.outages import standard_starts
-from gridreach.errors import InputError, listing
+from gridreach.errors import InputError, check_limit, listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
 from gridreach.impact.events.events import ELEMENTS, Clock, ListedEvents
 from gridreach.profiles.alignment import hours_into
 from gridreach.profiles.series import DAY, HOUR
 from gridreach.tables import Column, TableSource, read_table, row_error
+from gridreach.text import naming
 
 LIMIT_EVENTS, LIMIT_EVENT_HOURS = 10_000, 1_000_000
 _TABLE = [
@@ -30,9 +30,7 @@ def read_event_table(
     source: TableSource, grid: Grid, clock: Clock, per_year: float | None
 ) -> ListedEvents:
     """An event's start and frequency need stand on only one of its rows."""
-    given = read_table(source, _TABLE, "events")
-    table = given.reindex(columns=[column.name for column in _TABLE])
-    table.attrs = given.attrs
+    table = read_table(source, _TABLE, "events").reindex(columns=[one.name for one in _TABLE])
     table = table.assign(
         event=table.event.astype(str),
         out_hour=table.out_hour.fillna(0.0),
@@ -53,9 +51,8 @@ def read_event_table(
     for key in events:
         first = table.event.map(events[key])
         for row in table.index[table[key].notna() & (table[key] != first)]:
-            raise row_error(
-                table, row, f"event {table.event[row]} has more than one {key}; give it one"
-            )
+            cause = f"event {table.event[row]} has more than one {key}; give it one"
+            raise row_error(table, row, cause)
     rows = table.index[~table.event.duplicated()]
     for row in rows[events.per_year.isna() & events.per_year.notna().any()]:
         raise row_error(table, row, f"event {table.event[row]} has no per_year, as others have")
@@ -63,9 +60,8 @@ def read_event_table(
         raise InputError("give per_year either in `events` or in its table")
     if (events.per_year == 0).all():
         raise InputError(f"{table.attrs['source']}: per_year is zero for every event")
-    events["per_year"] = events.per_year.astype(float).fillna(
-        per_year / count if per_year else np.nan
-    )
+    each_per_year = per_year / count if per_year else np.nan
+    events["per_year"] = events.per_year.astype(float).fillna(each_per_year)
     if clock.is_frozen and events.start.notna().any():
         warn("The events' starts play no part while events.load and events.pv are numbers.")
     events["start_hour"] = 0 if clock.is_frozen else _start_hours(table, rows, events.start, clock)
@@ -78,11 +74,8 @@ def _damage(table: pd.DataFrame, grid: Grid, duration_hours: float) -> pd.DataFr
         found = listing(named.columns[named.loc[row]]) or "no element"
         raise row_error(table, row, f"it names {found}; give exactly one of branch, unit and bus")
     for row in table[table.back_hour <= table.out_hour].itertuples():
-        raise row_error(
-            table,
-            row.Index,
-            f"back_hour ({row.back_hour:g}) must be after out_hour ({row.out_hour:g})",
-        )
+        cause = f"back_hour ({row.back_hour:g}) must be after out_hour ({row.out_hour:g})"
+        raise row_error(table, row.Index, cause)
     first_hour = np.ceil(table.out_hour)
     if len(never := table.index[first_hour >= table.back_hour.clip(upper=duration_hours)]):
         warn(
@@ -107,9 +100,8 @@ def _start_hours(table: pd.DataFrame, rows: pd.Index, starts: pd.Series, clock: 
     times, hours = pd.DatetimeIndex(clock.shapes.index), []
     for row, start in zip(rows, starts, strict=True):
         if pd.isna(start):
-            raise row_error(
-                table, row, f"event {table.event[row]} needs a start, as 2018-01-17 18:00"
-            )
+            cause = f"event {table.event[row]} needs a start, as 2018-01-17 18:00"
+            raise row_error(table, row, cause)
         try:
             hours.append(int(hours_into(pd.DatetimeIndex([start]), times)[0]))
         except InputError as error:

@@ -41,20 +41,12 @@ from gridreach.settings import (
     Whole,
     idle_if,
 )
-from gridreach.tables import Column, Table, read_table
+from gridreach.tables import Column, Table, describe_source, read_table
 from gridreach.technologies.battery import Battery
 
 LIMIT_HOURS, LIMIT_BUS_HOURS = 336, 250_000
-SAMPLING_KEYS = {
-    "availability",
-    "weights",
-    "samples",
-    "seed",
-    "branch_factors",
-    "factor_per_100_km",
-    "unit_availability",
-}
 _LEVEL_KEYS = {"availability", "weights", "branch_factors", "factor_per_100_km"}
+SAMPLING_KEYS = _LEVEL_KEYS | {"samples", "seed", "unit_availability"}
 _HAZARD_HOURS, _HAZARD_BUS_DRAWS = 48.0, 400_000
 _FACTOR_TABLE = [Column("branch", "label", required=True), Column("factor", "share", required=True)]
 _BARE_CLOCK = Clock(pd.DataFrame({"load": [1.0]}), LIMIT_HOURS, 0.0)
@@ -80,13 +72,9 @@ def _number_or_series(kind: Any) -> PlainValidator:
     return PlainValidator(validate, json_schema_input_type=Profile)
 
 
-_AS_GIVEN = PlainSerializer(
-    lambda value: value.model_dump() if isinstance(value, Profile) else value
-)
-_Load = Annotated[
-    float | Profile, _number_or_series(Annotated[NonNegative, Field(le=10)]), _AS_GIVEN
-]
-_Sun = Annotated[float | Profile, _number_or_series(Fraction), _AS_GIVEN]
+_Multiplier = Annotated[NonNegative, Field(le=10)]
+_Load = Annotated[float | Profile, _number_or_series(_Multiplier), PlainSerializer(describe_source)]
+_Sun = Annotated[float | Profile, _number_or_series(Fraction), PlainSerializer(describe_source)]
 
 
 class Conditions(Settings):
@@ -149,9 +137,8 @@ class Events(HazardKeys, Conditions):
         hazard = value.get("hazard") if isinstance(value, Mapping) else None
         if hazard is None:
             return value
-        crews = (
-            hazard.get("crews") if isinstance(hazard, Mapping) else getattr(hazard, "crews", None)
-        )
+        is_written = isinstance(hazard, Mapping)
+        crews = hazard.get("crews") if is_written else getattr(hazard, "crews", None)
         return {"duration_hours": float(LIMIT_HOURS if crews else _HAZARD_HOURS), **value}
 
     @model_validator(mode="after")
@@ -200,10 +187,8 @@ def read_sampling(events: Events, grid: Grid) -> Sampling:
             raise InputError(f"{table.attrs['source']}: {listing(repeated)} is listed twice")
         factors[positions] = table.factor
     if events.factor_per_100_km < 1:
-        factors *= events.factor_per_100_km ** (
-            known_lengths_km(grid, "events.factor_per_100_km", "it does not lower their factor")
-            / 100
-        )
+        km = known_lengths_km(grid, "events.factor_per_100_km", "it does not lower their factor")
+        factors *= events.factor_per_100_km ** (km / 100)
     levels = list(events.availability)
     weights = np.array(events.weights or [1.0] * len(levels))
     return Sampling(levels, weights / weights.sum(), factors, events.samples, events.seed)
@@ -248,11 +233,10 @@ def read_clock(
     warn_of_floors(units, battery.min_soc)
     if len(idle := grid.branches.index[~grid.branches.in_service]):
         warn(f"Branch {listing(idle, most=4)} is open or out of service, and stays so in events.")
-    dating = (
-        any(one.has_year for one in series),
-        site_offset_hours([one.utc_offset_hours for one in series]),
-    )
-    return Clock(table, conditions.duration_hours, conditions.grid_forming_share, soc, *dating)
+    has_year = any(one.has_year for one in series)
+    offset_hours = site_offset_hours([one.utc_offset_hours for one in series])
+    hours, share = conditions.duration_hours, conditions.grid_forming_share
+    return Clock(table, hours, share, soc, has_year, offset_hours)
 
 
 def hazard_events(events: Events, exposure: Exposure, clock: Clock) -> HazardEvents:

@@ -1,15 +1,12 @@
-"""Reading the key `candidates.hardening`, and whether a hazard lets hardening do anything."""
+"""Reading the key `candidates.hardening`."""
 
-from collections.abc import Collection
-
-import numpy as np
 import pandas as pd
 
 from gridreach.cases.inputs.events import known_lengths_km
 from gridreach.errors import InputError, listing
 from gridreach.grid.model import Grid
 from gridreach.grid.plans import branch_mask
-from gridreach.hazards.exposure import ONLY_WIND, Exposure
+from gridreach.hazards.exposure import ONLY_WIND
 from gridreach.hazards.kinds import kind_of
 from gridreach.hazards.options import Hazard
 from gridreach.planning.siting.options import Hardening
@@ -40,19 +37,11 @@ def hardening_costs(keys: Hardening | None, grid: Grid, hazard: Hazard | None) -
         source = table.attrs["source"]
         branch_mask(grid, table.branch, source)
         costs = table.cost.set_axis(branches.index[grid.find("branch", table.branch)]).astype(float)
-        if costs.index.has_duplicates:
-            raise InputError(
-                f"{source}: {listing(costs.index[costs.index.duplicated()])} is listed twice"
-            )
+        if len(repeated := costs.index[costs.index.duplicated()]):
+            raise InputError(f"{source}: {listing(repeated)} is listed twice")
     if not 0 < len(costs) <= LIMIT_LINES:
         raise InputError(
             f"{_KEY}: there are {len(costs):,} candidates. List from 1 to {LIMIT_LINES:,} "
             "branches, each with its cost"
         )
     return costs
-
-
-def warn_if_futile(branches: Collection[np.ndarray], exposure: Exposure | None) -> None:
-    """Name the branches, of some masks over them, that hardening does not help under a hazard."""
-    if exposure and (is_hardened := np.any([*branches], axis=0)).any():
-        exposure.warn_of_futile_hardening(is_hardened)

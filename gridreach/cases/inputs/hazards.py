@@ -1,30 +1,77 @@
-"""Reading the key `events.hazard` for a grid, and what it adds to a result."""
+"""Reading the key `events.hazard` for a grid, one draw of it, and what it adds to a result."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from gridreach.cases.inputs.faults import naming
 from gridreach.cases.study import Findings
+from gridreach.errors import InputError
+from gridreach.grid.analysis.sampling import random_numbers
 from gridreach.grid.model import Grid
 from gridreach.hazards.exposure import Exposure
 from gridreach.hazards.kinds import kind_of
 from gridreach.hazards.options import HazardKeys
 from gridreach.hazards.places import find_places
 from gridreach.hazards.tables import hazard_figures, hazard_tables
-from gridreach.settings import idle_if
+from gridreach.settings import Whole, idle_if
+from gridreach.text import naming
+
+
+class HazardDraw(HazardKeys):
+    """A hazard with one event, for a study that plans for known damage.
+
+    Each element's failure is drawn once from its probability, and that draw is the damage.
+    """
+
+    seed: Whole = 1
+    """Seed of the draw. Another seed gives other damage."""
+
+    def idle_keys(self) -> set[str]:
+        return super().idle_keys() | idle_if({"seed": not self.hazard, "hazard.pv_cut": True})
 
 
 def read_exposure(
-    keys: HazardKeys, grid: Grid, coordinates: str | None, per_year: float | None = None
+    keys: HazardKeys,
+    grid: Grid,
+    coordinates: str | None,
+    per_year: float | None = None,
+    hardened: Iterable[np.ndarray] = (),
 ) -> Exposure | None:
-    """The grid under the case's hazard, if it has one. `coordinates` is the case's key."""
+    """The grid under the case's hazard, if it has one. `coordinates` is the case's key.
+
+    It names the branches, of the masks `hardened`, that hardening does not help.
+    """
     if keys.hazard is None:
         return None
     places = find_places(grid, coordinates)
     with naming("events.hazard"):
-        return kind_of(keys.hazard)(grid, places, keys, per_year)
+        exposure = kind_of(keys.hazard)(grid, places, keys, per_year)
+    if (is_hardened := np.any([*hardened], axis=0)).any():
+        exposure.warn_of_futile_hardening(is_hardened)
+    return exposure
+
+
+def drawn_damage(exposure: Exposure, seed: int, hardened: np.ndarray | None = None) -> pd.DataFrame:
+    """A row for each failure: its kind of `element`, its `label` and its `repair_hours`.
+
+    The branches of the mask `hardened` have the stronger curve, and the same random numbers.
+    """
+    if len(exposure.names) > 1:
+        raise InputError(
+            f"events.hazard: this study takes one storm, and not {len(exposure.names)}. Name it "
+            f"in `storms`, such as the worst, {exposure.names[0]}"
+        )
+    chances, rows = exposure.chances, []
+    if hardened is not None:
+        chances = chances.hardening(hardened, exposure.failure_chances(is_hardened=True))
+    sides = {"branch": exposure.curves.branches, "bus": exposure.curves.buses}
+    drawn = chances.draw(random_numbers(seed, "damage", 0), 0, 1)
+    for (element, curves), (failed,) in zip(sides.items(), drawn, strict=True):
+        rows += [(element, label, hours) for label, hours in curves.repair_hours[failed].items()]
+    table = pd.DataFrame(rows, columns=["element", "label", "repair_hours"])
+    return table.astype({"repair_hours": float})
 
 
 def with_hazard(
@@ -44,22 +91,19 @@ def with_hazard(
         tables["buses"] = findings.tables["buses"].join(places, on="bus")
         tables["branches"] = findings.tables["branches"]
     findings = findings.plus(hazard_figures(exposure), tables)
-    never_fails = not exposure.chances.buses.any()
-    idle = {"events.hazard.bus_repair_hours"} if never_fails else set()
-    idle |= idle_if({"events.fragility.hardened_gust_m_per_s": "hardening" not in findings.tables})
-    files = findings.files | {
-        "results.geojson": results_geojson(findings.tables, by_bus, by_branch)
+    idle = {
+        "events.hazard.bus_repair_hours": not exposure.chances.buses.any(),
+        "events.fragility.hardened_gust_m_per_s": "hardening" not in findings.tables,
     }
-    return replace(findings, files=files, idle_keys=findings.idle_keys | idle)
+    files = {"results.geojson": results_geojson(findings.tables, by_bus, by_branch)}
+    idle_keys = findings.idle_keys | idle_if(idle)
+    return replace(findings, files=findings.files | files, idle_keys=idle_keys)
 
 
 def by_plan(tables: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Each plan's unserved energy by bus, and the branches that it hardens, for `with_hazard`."""
     lost_mwh = tables["bus_losses"].pivot(index="bus", columns="plan", values="unserved_mwh")
-    lines = tables.get("hardening")
-    hardened = (
-        None
-        if lines is None
-        else pd.crosstab(lines.branch, lines.plan).add_prefix("hardened_by_") > 0
-    )
+    hardened = None
+    if (lines := tables.get("hardening")) is not None:
+        hardened = pd.crosstab(lines.branch, lines.plan).add_prefix("hardened_by_") > 0
     return lost_mwh.add_prefix("unserved_mwh_with_"), hardened

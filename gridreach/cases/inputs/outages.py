@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from gridreach.cases.inputs.faults import naming
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.impact.facility.outages import LIMIT_HOURS, Outages, Scenarios
 from gridreach.profiles.meters.timing.stamps import read_stamps
 from gridreach.profiles.series import HOUR
-from gridreach.tables import Column, TableSource, read_table
+from gridreach.tables import Column, read_table
+from gridreach.text import naming
 
 _TABLE = [
     Column("start", "label", required=True),
@@ -20,9 +20,11 @@ _TABLE = [
 ]
 
 
-def read_outages(source: TableSource) -> pd.DataFrame:
-    """Each outage's `start` as it is written, its `duration_hours` and its `weight`."""
-    table = read_table(source, _TABLE, "outages")
+def read_outages(outages: Outages) -> pd.DataFrame | None:
+    """Any table of them: each `start` as it is written, its `duration_hours` and its `weight`."""
+    if outages.table is None:
+        return None
+    table = read_table(outages.table, _TABLE, "outages")
     return table.assign(weight=table.get("weight", pd.Series(1.0, table.index)).fillna(1.0))
 
 
@@ -44,9 +46,8 @@ def standard_starts(table: pd.DataFrame, utc_offset_hours: float | None, load: s
         stamps = read_stamps(texts, "start", None, is_series=False)
     except InputError as error:
         row, cause = re.fullmatch(r"(?s)(row \d+)?(?:: )?(.*)", str(error)).groups("")  # type: ignore[union-attr]
-        raise InputError(
-            f"{table.attrs['source']}{', ' * bool(row)}{row}: start: {cause}"
-        ) from None
+        where = f"{table.attrs['source']}{', ' * bool(row)}{row}"
+        raise InputError(f"{where}: start: {cause}") from None
     starts[texts.index] = stamps.instants
     if stamps.ahead_hours is not None:
         if utc_offset_hours is None:

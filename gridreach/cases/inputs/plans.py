@@ -15,7 +15,6 @@ from pydantic import (
 )
 
 from gridreach.cases.inputs.events import Conditions
-from gridreach.cases.inputs.faults import naming
 from gridreach.cases.results.kinds import load
 from gridreach.cases.results.result import Result
 from gridreach.errors import InputError, listing
@@ -25,6 +24,7 @@ from gridreach.grid.plans import NO_PLAN, as_plan, branch_mask, read_plan, read_
 from gridreach.settings import Distinct, Label, Named, Settings, Several, idle_if
 from gridreach.tables import Table, WrittenTable, label_key, locate
 from gridreach.technologies.battery import Battery, Cells
+from gridreach.text import naming
 
 
 def _result_source(value: Any, info: ValidationInfo) -> Any:
@@ -85,21 +85,19 @@ class Plan(Settings):
         self, name: str, grid: Grid, battery: Battery, events: Conditions | None
     ) -> dict[str, pd.DataFrame]:
         """The plan under its name, or one for each bus that it is moved to."""
-        plan = read_plan(
-            grid, self.table if self.result is None else self._from_result(name, battery, events)
-        )
+        source = self.table if self.result is None else self._from_result(name, battery, events)
+        plan = read_plan(grid, source)
         if self.without_pv:
             plan["pv_mw"] = 0.0
         if self.all_on_bus is None:
             return {name: plan}
         live = grid.buses.index[grid.buses.in_service]
         buses = live if self.all_on_bus == ["each"] else self.all_on_bus
-        return {
-            name if len(buses) == 1 else f"{name} at bus {bus}": (
-                pd.DataFrame([plan.sum()], pd.Index([bus], name="bus"))
-            )
-            for bus in grid.buses.index[grid.find("bus", buses, "all_on_bus")]
-        }
+        variants = {}
+        for bus in grid.buses.index[grid.find("bus", buses, "all_on_bus")]:
+            label = name if len(buses) == 1 else f"{name} at bus {bus}"
+            variants[label] = pd.DataFrame([plan.sum()], pd.Index([bus], name="bus"))
+        return variants
 
     def hardened(self, grid: Grid) -> np.ndarray:
         """A mask over the grid's branches."""

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from gridreach.cases.inputs.drawn_damage import HazardDraw
 from gridreach.cases.inputs.events import Conditions
+from gridreach.cases.inputs.hazards import HazardDraw
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 from gridreach.hazards.exposure import Exposure

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from gridreach.cases.inputs.faults import check_limit, naming
-from gridreach.errors import InputError, listing
+from gridreach.errors import InputError, check_limit, listing
 from gridreach.grid.damage import Damage
 from gridreach.grid.model import Grid
 from gridreach.hazards.places import Places, distance_km, unit_vectors
 from gridreach.impact.events.events import ELEMENTS
 from gridreach.settings import Label, NumberOrMapping, Several
 from gridreach.tables import Column, Table, WrittenTable, label_key, read_table, row_error
+from gridreach.text import naming
 
 LIMIT_REPAIRS, LEAST_HOURS, MOST_HOURS = 500, 0.01, 100_000
 _KEYS = {
@@ -57,10 +57,8 @@ def listed_repairs(damage: RepairDamage, grid: Grid) -> pd.DataFrame:
     ]
     if damage.table is not None:
         rows += _table_rows(read_table(damage.table, _TABLE, "damage"))
-    given_keys = [
-        f"damage.{key}" for key in [*_KEYS.values(), "table"] if key in damage.model_fields_set
-    ]
-    _check_count(len(rows), listing(given_keys))
+    given_keys = [key for key in [*_KEYS.values(), "table"] if key in damage.model_fields_set]
+    _check_count(len(rows), listing(f"damage.{key}" for key in given_keys))
     table = pd.DataFrame([_found(grid, *row) for row in rows], columns=_COLUMNS)
     _check_repeats(table, grid)
     given = damage.repair_hours

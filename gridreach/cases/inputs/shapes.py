@@ -1,22 +1,38 @@
-"""The series that the tables of buses and units name as shapes."""
+"""The series that the tables of buses and units name as shapes, and the key `days`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.inventory import STORAGE
 from gridreach.grid.model import Grid
+from gridreach.profiles.days import ClusteredDays, Shape, read_days
 from gridreach.profiles.horizon import Horizon
 from gridreach.profiles.profile import Profile, Quantity, as_multiplier
 from gridreach.profiles.series import TimeSeries
 from gridreach.profiles.weather import is_weather_file
-from gridreach.tables import header_key
+from gridreach.tables import TableSource, WrittenTable, describe_source, header_key, table_source
 
 _RESERVED = {"day", "probability", "hour", "step_hours"}
+
+
+def _days_source(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, Mapping | ClusteredDays):
+        return ClusteredDays.model_validate(value, context=info.context)
+    return table_source(value, info)
+
+
+Days = Annotated[
+    TableSource | ClusteredDays,
+    PlainValidator(_days_source, json_schema_input_type=ClusteredDays | WrittenTable),
+    PlainSerializer(describe_source),
+]
 
 
 def shape_sizes_mw(grid: Grid) -> tuple[pd.Series, pd.Series]:
@@ -27,11 +43,8 @@ def shape_sizes_mw(grid: Grid) -> tuple[pd.Series, pd.Series]:
     outputs = units.max_mw.groupby(units["shape"]).sum().astype(float)
     outputs = outputs.reindex(outputs.index.union(buses.pv_shape.unique()), fill_value=0.0)
     outputs = outputs.drop(["", "pv"], errors="ignore")
-    if (
-        clashes := ({*loads.index, *outputs.index} & _RESERVED)
-        | ({*loads.index, "load"} & {*outputs.index})
-        | ({*loads.index} & {"pv"})
-    ):
+    of_load, of_output = {*loads.index}, {*outputs.index}
+    if clashes := of_load & {*_RESERVED, "pv"} | of_output & {*_RESERVED, "load", *of_load}:
         raise InputError(
             f"the shape {listing(sorted(clashes))} already names something else; rename it"
         )
@@ -72,15 +85,30 @@ def read_shapes(
     return found, [name for name in found if name in loads]
 
 
+def read_steps(
+    days: TableSource | ClusteredDays, grid: Grid, given: Mapping[str, Profile]
+) -> pd.DataFrame:
+    """The steps of the days, with a column for each shape that the grid's tables name."""
+    loads_mw, outputs_mw = shape_sizes_mw(grid)
+    loads = [name for name in loads_mw.index if name != "load"]
+    if isinstance(days, ClusteredDays):
+        series = read_shapes(grid, given, days.load, days.pv, required=True)[0]
+        total_mw = loads_mw.sum() or 1.0
+        # Output that matches the whole load weighs as much as the sun of new PV does.
+        shares = outputs_mw.clip(lower=total_mw / len(grid.buses), upper=total_mw) / total_mw
+        days = days.table(
+            {name: Shape(series[name], loads_mw[name] / total_mw) for name in loads},
+            {name: Shape(series[name], shares[name]) for name in shares.index},
+        )
+    return read_days(days, loads, outputs_mw.index)
+
+
 def read_horizon(
     grid: Grid, given: Mapping[str, Profile], load: Profile, pv: Profile | None, horizon: Horizon
 ) -> dict[str, np.ndarray]:
     """Every shape at each step: the common `load`, any common `pv`, and the named ones."""
-    shapes = {
-        "load": horizon.means(
-            as_multiplier(load.read("shape", "load_shape"), "load_shape"), "load_shape"
-        )
-    }
+    multiplier = as_multiplier(load.read("shape", "load_shape"), "load_shape")
+    shapes = {"load": horizon.means(multiplier, "load_shape")}
     if pv is not None:
         shapes["pv"] = horizon.means(pv.read("pv", "pv_profile"), "pv_profile")
     named, loads = read_shapes(grid, given, load, pv, required=False)

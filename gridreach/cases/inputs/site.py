@@ -96,37 +96,33 @@ class SiteStudy(Study):
 
     def read_site(self, cells: Cells) -> Place | None:
         """The site, if the case has one. Its own storage has the study's `cells`."""
-        return read_place(self.site, self.has_sun, cells) if self.site else None
+        if (site := self.site) is None:
+            return None
+        grid = with_tables(read_noted(site.network), site.units)
+        buses = listed_buses(grid, site.buses) if site.buses else buses_behind(grid, site.behind)
+        if not grid.load_mw[buses].any():
+            raise InputError(f"site: bus {listing(buses)} has no load")
+        bus = _usual_bus(grid, buses)
+        if site.bus is not None:
+            bus = grid.buses.index[grid.find("bus", [site.bus], "site.bus")[0]]
+            if bus not in buses:
+                raise InputError(f"site.bus: bus {site.bus} is not in the site")
+        events = read_sampling(site.events, grid)
+        feeder = None
+        try:
+            feeder = read_feeder(grid, buses)
+        except InputError as error:
+            warn(f"The site is not checked as an island: {error}.")
+        units = grid.running_units
+        units = units[units.bus.isin(buses) & ~units.is_infeed & site.use_existing]
+        sources = _counted(units, self.has_sun, cells)
+        shape = as_multiplier(site.load_shape.read("shape", "site.load_shape"), "site.load_shape")
+        return Place(grid, buses, bus, shape, sources, feeder, events, site.voltage)
 
 
 def existing_at(place: Place | None) -> Existing:
     """The equipment that a site has. A load with no site has none."""
     return place.existing if place else Existing()
-
-
-def read_place(site: Site, has_sun: bool, cells: Cells) -> Place:
-    """Read a site. Without a PV profile from the study, the site's PV cannot be counted."""
-    grid = with_tables(read_noted(site.network), site.units)
-    buses = listed_buses(grid, site.buses) if site.buses else buses_behind(grid, site.behind)
-    if not grid.load_mw[buses].any():
-        raise InputError(f"site: bus {listing(buses)} has no load")
-    bus = _usual_bus(grid, buses)
-    if (
-        site.bus is not None
-        and (bus := grid.buses.index[grid.find("bus", [site.bus], "site.bus")[0]]) not in buses
-    ):
-        raise InputError(f"site.bus: bus {site.bus} is not in the site")
-    events = read_sampling(site.events, grid)
-    feeder = None
-    try:
-        feeder = read_feeder(grid, buses)
-    except InputError as error:
-        warn(f"The site is not checked as an island: {error}.")
-    units = grid.running_units
-    units = units[units.bus.isin(buses) & ~units.is_infeed & site.use_existing]
-    sources = _counted(units, has_sun, cells)
-    shape = as_multiplier(site.load_shape.read("shape", "site.load_shape"), "site.load_shape")
-    return Place(grid, buses, bus, shape, sources, feeder, events, site.voltage)
 
 
 def _counted(units: pd.DataFrame, has_sun: bool, cells: Cells) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """From a feeder's own units, and a case's sources and trucks, to suppliers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import permutations
 from typing import Any
@@ -15,8 +15,8 @@ from gridreach.grid.feeder import Feeder
 from gridreach.grid.inventory import GENERATOR, PV, STORAGE, UNKNOWN, WIND, warn_of_idle
 from gridreach.grid.model import Grid
 from gridreach.grid.voltage import VoltageLimits
-from gridreach.profiles.profile import Profile
-from gridreach.restoration.feeder.options import DEPOT, SUBSTATION, FeederSource, Inverter, Truck
+from gridreach.profiles.horizon import Horizon
+from gridreach.restoration.feeder.options import DEPOT, SUBSTATION, FeederSource, Truck
 from gridreach.restoration.feeder.problem import Supplier, steps_until
 from gridreach.tables import Column, label_key, read_table, row_error
 from gridreach.technologies.battery import Bank, Cells
@@ -29,24 +29,18 @@ _TRAVEL = [
 ]
 
 
-def own_units(grid: Grid) -> pd.DataFrame:
-    """The units that a feeder or a site has besides its substations."""
-    return grid.running_units[~grid.running_units.is_infeed]
-
-
 def fixed_suppliers(
     grid: Grid,
     sources: Mapping[str, FeederSource],
     cells: Cells | None,
     shapes: Mapping[str, np.ndarray],
-    read: Callable[[Profile, str], np.ndarray],
-    steps: int,
+    horizon: Horizon,
 ) -> list[Supplier]:
     """The network's own units, as `sources` changes them, and then the other sources.
 
-    `shapes` are by step, with the common sun as `pv`. `read` gives a profile's value at each step.
+    `shapes` are by step, with the common sun as `pv`.
     """
-    units = own_units(grid).rename(index=str)
+    units = grid.running_units[~grid.running_units.is_infeed].rename(index=str)
     warn_of_idle(units[~units.index.isin(list(sources))])
     if len(shaped := grid.units.index[grid.units.is_infeed & (grid.units["shape"] != "")]):
         warn(f"The substation {listing(shaped)} keeps its full limit here, whatever its shape.")
@@ -63,29 +57,18 @@ def fixed_suppliers(
             )
         buses = _live_buses(grid, [source.bus], f"{where}.bus")
         shape = None if unit is None else _shape(unit, grid, shapes)
-        shares = (
-            read(source.profile, f"{where}.profile") if source.profile else shapes.get(shape or "")
-        )
+        shares, key = shapes.get(shape or ""), f"{where}.profile"
+        if source.profile:
+            shares = horizon.means(source.profile.read("pv", key), key)
+        is_known = name in sources or unit is None or unit.kind != UNKNOWN
         if shape is not None and shares is None:
             still.append(name)
-        elif (
-            source.power_kw
-            and source.usable_energy_kwh != 0
-            and (name in sources or unit is None or unit.kind != UNKNOWN)
-        ):
-            power_kw = source.power_kw * (np.ones(steps) if shares is None else shares)
-            one = _supplier(
-                name,
-                source,
-                buses,
-                power_kw,
-                source.grid_forming,
-                source.usable_energy_kwh,
-                is_free=shares is not None,
-            )
-            suppliers.append(
-                one if unit is None else _within_own_limits(one, unit, given, ample_kw)
-            )
+        elif source.power_kw and source.usable_energy_kwh != 0 and is_known:
+            power_kw = source.power_kw * (np.ones(horizon.steps) if shares is None else shares)
+            one = _supplier(name, source, buses, power_kw, is_free=shares is not None)
+            if unit is not None:
+                one = _within_own_limits(one, unit, given, ample_kw)
+            suppliers.append(one)
     if still:
         warn(
             f"{listing(still, most=4)} gives nothing, for want of a series. Give `pv_profile`, or "
@@ -95,12 +78,8 @@ def fixed_suppliers(
 
 
 def _keys(unit: pd.Series, cells: Cells | None, ample_kw: float) -> dict[str, Any]:
-    keys = {
-        "bus": unit.bus,
-        "power_kw": min(
-            1000 * max(unit.max_mw, 0.0), ample_kw if np.isinf(unit.max_mw) else np.inf
-        ),
-    }
+    most_kw = ample_kw if np.isinf(unit.max_mw) else np.inf
+    keys = {"bus": unit.bus, "power_kw": min(1000 * max(unit.max_mw, 0.0), most_kw)}
     if unit.is_slack:
         keys |= {"grid_forming": True, "voltage_pu": np.nan_to_num(unit.voltage_pu, nan=1.0)}
     if unit.kind == STORAGE:
@@ -116,19 +95,16 @@ def _keys(unit: pd.Series, cells: Cells | None, ample_kw: float) -> dict[str, An
             keys["round_trip_efficiency"] = cells.round_trip_efficiency
         keys["usable_energy_kwh"] = 1000 * one_way * max(top_mwh - floor_mwh, 0.0)
         if top_mwh > floor_mwh and pd.notna(unit.soc):
-            keys["initial_share"] = np.clip(
-                (unit.soc * full_mwh - floor_mwh) / (top_mwh - floor_mwh), 0, 1
-            )
+            share = (unit.soc * full_mwh - floor_mwh) / (top_mwh - floor_mwh)
+            keys["initial_share"] = np.clip(share, 0, 1)
     return keys
 
 
 def _shape(unit: pd.Series, grid: Grid, shapes: Mapping[str, np.ndarray]) -> str | None:
     """The name of the series that a unit follows, which may be lacking. None if it needs none."""
     if unit.kind == PV:
-        return next(
-            (name for name in (unit["shape"], grid.buses.pv_shape[unit.bus]) if name in shapes),
-            "pv",
-        )
+        names = unit["shape"], grid.buses.pv_shape[unit.bus]
+        return next((name for name in names if name in shapes), "pv")
     return unit["shape"] if unit.kind == WIND or (unit["shape"] and unit.kind != STORAGE) else None
 
 
@@ -141,16 +117,13 @@ def _within_own_limits(
         usual_kvar = REACTIVE_SHARE * supplier.power_kw.max() * bool(can_regulate)
         usual = np.sort([-usual_kvar, usual_kvar, 1000 * unit.output_mvar])[[0, -1]]
         own = 1000 * np.array([unit.min_mvar, unit.max_mvar], float)
-        least, most = (
-            np.where(np.isnan(own), usual, own).clip([-ample_kw, 0], [0, ample_kw]).tolist()
-        )
-        supplier = replace(supplier, reactive_kvar=(least, most))
+        limits = np.where(np.isnan(own), usual, own).clip([-ample_kw, 0], [0, ample_kw])
+        supplier = replace(supplier, reactive_kvar=tuple(limits.tolist()))
     if pd.notna(unit.max_mva) and "power_kw" not in given:
         supplier = replace(supplier, most_kva=1000 * unit.max_mva)
     if supplier.battery and unit.kind == STORAGE and "power_kw" not in given:
-        supplier = replace(
-            supplier, battery=supplier.battery._replace(charge_kw=-1000 * min(unit.min_mw, 0.0))
-        )
+        battery = supplier.battery._replace(charge_kw=-1000 * min(unit.min_mw, 0.0))
+        supplier = replace(supplier, battery=battery)
     return supplier
 
 
@@ -188,27 +161,14 @@ def truck_supplier(grid: Grid, name: str, truck: Truck, steps: int, step_hours: 
         )
     charge_kw = truck.power_kw if truck.depot_charge_kw is None else truck.depot_charge_kw
     power_kw = np.full(steps, truck.power_kw)
-    return _supplier(
-        name,
-        truck,
-        buses,
-        power_kw,
-        True,
-        truck.usable_energy_kwh,
-        trips=trips,
-        depot_charge_kw=charge_kw,
-    )
+    return _supplier(name, truck, buses, power_kw, trips=trips, depot_charge_kw=charge_kw)
 
 
 def _supplier(
-    name: str,
-    inverter: Inverter,
-    buses: list[Any],
-    power_kw: np.ndarray,
-    forms: bool,
-    energy_kwh: float | None,
-    **others: Any,
+    name: str, inverter: FeederSource | Truck, buses: list[Any], power_kw: np.ndarray, **others: Any
 ) -> Supplier:
+    forms = isinstance(inverter, Truck) or inverter.grid_forming
+    energy_kwh = inverter.usable_energy_kwh
     most_kw, kvar = power_kw.max().item(), inverter.reactive_kvar
     kvar = REACTIVE_SHARE * most_kw * forms if kvar is None else kvar
     # Energy is given as what can be delivered, so all of the loss falls on charging.

@@ -110,14 +110,10 @@ def _replaceable(folder: Path, coming: list[str]) -> list[str]:
     except InputError:
         own = []
     else:
-        present = [name for name in _names(contents) if (folder / name).is_file()]
+        own = [name for name in _names(contents) if (folder / name).is_file()]
         digests = contents.get("sha256", {})
-        own = [
-            name
-            for name in present
-            if name not in digests or _digest(folder / name) == digests[name]
-        ]
-        if changed := [name for name in present if name not in own]:
+        signed = [name for name in own if name in digests]
+        if changed := [name for name in signed if _digest(folder / name) != digests[name]]:
             raise InputError(
                 f"{folder} holds {listing(changed)}, changed since gridreach wrote it. Move or "
                 "delete it, or choose another folder"

@@ -1,6 +1,7 @@
 """The results that can do more than `Result`, and reading any result back as its kind."""
 
 import json
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,9 +64,8 @@ class SitingResult(Result):
         if "hardening" not in self.tables:
             return pd.DataFrame(columns=["branch", *HARDENING_COLUMNS, "cost"])
         named = self._named(point)
-        rows = self.hardening[
-            self.hardening.point == (LEAST_COST_POINT if named == "least_cost" else named)
-        ]
+        number = LEAST_COST_POINT if named == "least_cost" else named
+        rows = self.hardening[self.hardening.point == number]
         return rows.drop(columns="point").reset_index(drop=True)
 
     def _named(self, point: int | str | None) -> int | str | None:
@@ -196,20 +196,14 @@ def front_json(front: pd.DataFrame, plans: pd.DataFrame, hardening: pd.DataFrame
     """The text of `front.json`: each point with its plan, and any lines that it may `harden`."""
     built = plans.loc[plans[PLAN_COLUMNS].any(axis=1), ["point", "bus", *PLAN_COLUMNS]]
     lists = {"plan": built} if hardening is None else {"plan": built, "harden": hardening}
-    points = [
-        row
-        | {
-            key: rows[rows.point == row["point"]].drop(columns="point").to_dict("records")
-            for key, rows in lists.items()
-        }
-        for row in front.to_dict("records")
-    ]
+    points = front.to_dict("records")
+    for row, (key, rows) in product(points, lists.items()):
+        row[key] = rows[rows.point == row["point"]].drop(columns="point").to_dict("records")
     return json.dumps(plain(points), indent=1)
 
 
 def _stored_net(result: Result) -> Any:
-    from gridreach.grid.readers.pandapower.files import (
-        net_from_json,  # pandapower takes seconds to load
-    )
+    # pandapower takes seconds to load.
+    from gridreach.grid.readers.pandapower.files import net_from_json
 
     return net_from_json(result.files["network.json"], "network.json")

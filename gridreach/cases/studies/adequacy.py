@@ -41,9 +41,8 @@ class AdequacyStudy(UnitStudy):
                 warn(f"Fixed injections, {grid.buses.fixed_mw.sum():,.4g} MW net, are not counted.")
         if not peak_mw:
             raise InputError("peak_mw is required where no network gives a load")
-        if self.load.library == "rts24" and not (
-            isinstance(self.network, str) and self.network == "rts24"
-        ):
+        is_its_own = isinstance(self.network, str) and self.network == "rts24"
+        if self.load.library == "rts24" and not is_its_own:
             warn("The shape of the load is a stand-in: the IEEE RTS load model.")
         shape = read_profiles({"load": (self.load, "shape")}).load
         if not shape.any():

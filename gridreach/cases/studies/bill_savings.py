@@ -93,7 +93,8 @@ class BillSavingsStudy(SiteStudy):
         project = Project(
             account, times, load_kw, sun, self.pv, self.battery, self.finance, existing
         )
-        scenarios = self._scenarios(series)
+        outages = self.outages
+        scenarios = scenarios_on(outages, read_outages(outages), series) if outages else None
         return Prepared(project, reserves(project, self.ride_through), scenarios, place)
 
     def solve(self, prepared: Prepared) -> Findings:
@@ -123,9 +124,8 @@ class BillSavingsStudy(SiteStudy):
         findings = Findings(figures, tables)
         if place is None:
             return findings
-        series = pd.DataFrame(
-            {"critical_kw": cover.critical_share * project.load_kw, "pv": project.sun}
-        )
+        critical_kw = cover.critical_share * project.load_kw
+        series = pd.DataFrame({"critical_kw": critical_kw, "pv": project.sun})
         firm_kw = design.sizes[POWER] * bool(design.sizes[ENERGY])
         return findings.plus(*place.findings(peak_island(series, firm_kw, design.sizes[PV])))
 
@@ -134,16 +134,12 @@ class BillSavingsStudy(SiteStudy):
         key, price = "site.load_shape" if place else "load", self.exports.price_per_kwh
         load = place.load() if place else self.load.read("power", key)  # type: ignore[union-attr]
         step = None if self.step_minutes is None else self.step_minutes * MINUTE
-        series = align(
-            {
-                key: billing_year(load, key) if isinstance(load, TimeSeries) else load,
-                "pv.profile": self.pv.profile.read("pv", "pv.profile") if self.pv else 0.0,
-                "exports.price_per_kwh": price.read("price", "exports.price_per_kwh")
-                if price
-                else 0.0,
-            },
-            step=step,
-        )
+        read = {
+            key: billing_year(load, key) if isinstance(load, TimeSeries) else load,
+            "pv.profile": self.pv.profile.read("pv", "pv.profile") if self.pv else 0.0,
+            "exports.price_per_kwh": price.read("price", "exports.price_per_kwh") if price else 0.0,
+        }
+        series = align(read, step=step)
         if not series[key].any():
             raise InputError(f"{key}: it is zero throughout, so there is no bill to lower")
         if (self.builds or place) and len(series) > LIMIT_STEPS:
@@ -152,12 +148,6 @@ class BillSavingsStudy(SiteStudy):
                 "Set step_minutes to 15"
             )
         return series, load.step if isinstance(load, TimeSeries) else pd.Timedelta(0)
-
-    def _scenarios(self, series: pd.DataFrame) -> Scenarios | None:
-        if self.outages is None:
-            return None
-        past = None if self.outages.table is None else read_outages(self.outages.table)
-        return scenarios_on(self.outages, past, series)
 
     def _warn_of_exports(self, account: Account) -> None:
         tariff, sell = account.calendar.tariff, account.sell_per_kwh.mean()

@@ -41,9 +41,8 @@ class BlackStartStudy(BlackStartTiming, UnitStudy):
 
     @model_validator(mode="after")
     def _need_a_network(self) -> Self:
-        if self.network is None and (
-            self.plans or self.damage or self.energise_minutes is not None
-        ):
+        needs_one = self.plans or self.damage or self.energise_minutes is not None
+        if self.network is None and needs_one:
             raise ValueError("`plans`, `damage` and `energise_minutes` need a `network`")
         return self
 
@@ -54,13 +53,10 @@ class BlackStartStudy(BlackStartTiming, UnitStudy):
             grid = self.read_grid().without_net()
         branch_minutes(grid, self.energise_minutes)
         plans, hardened = resolve_plans(self.plans, grid, self.battery)
-        damaged = {
-            name: (
-                self.damage.applied_to(grid, "damage", hardened[name]) if self.damage else grid,
-                plan,
-            )
-            for name, plan in plans.items()
-        }
+        damaged = {}
+        for name, plan in plans.items():
+            left = self.damage.applied_to(grid, "damage", hardened[name]) if self.damage else grid
+            damaged[name] = left, plan
         startable_units(damaged[NO_PLAN][0].units)
         if not self.plans:
             check_first_mover(grid.units)

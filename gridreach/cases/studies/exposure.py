@@ -19,9 +19,8 @@ class ExposureStudy(GridStudy):
     """Only `hazard`, `fragility` and `per_year` are used."""
 
     def prepare(self) -> Exposure:
-        exposure = read_exposure(
-            self.events, self.read_grid(), self.coordinates, self.events.per_year
-        )
+        grid = self.read_grid()
+        exposure = read_exposure(self.events, grid, self.coordinates, self.events.per_year)
         if exposure is None:
             raise InputError("events.hazard: this study needs one; give tracks, shakemap or area")
         return exposure

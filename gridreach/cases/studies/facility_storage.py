@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator
 
-from gridreach.cases.inputs.faults import check_limit, naming
 from gridreach.cases.inputs.outages import read_outages, scenarios_on
 from gridreach.cases.inputs.site import SiteStudy, existing_at
 from gridreach.cases.study import Findings
-from gridreach.errors import InputError
+from gridreach.errors import InputError, check_limit
 from gridreach.feedback import warn
 from gridreach.impact.facility.outages import Outages
 from gridreach.impact.facility.place import Place
@@ -25,6 +24,7 @@ from gridreach.profiles.profile import Profile, read_profiles
 from gridreach.settings import Named, OrElse, PositiveFraction, idle_if
 from gridreach.solver import SolverOptions
 from gridreach.technologies.existing import Existing
+from gridreach.text import naming
 
 LIMIT_DESIGNS, LIMIT_SOLVES, LIMIT_SIZINGS = 500_000, 2_000_000, 10_000
 
@@ -86,7 +86,7 @@ class FacilityStorageStudy(SiteStudy):
             with naming("goal"):
                 check_limit(sizings, LIMIT_SIZINGS, "sizings", f"List fewer {fewer}")
         existing = existing_at(place)
-        past = None if self.outages.table is None else read_outages(self.outages.table)
+        past = read_outages(self.outages)
         facilities = {
             name: self._facility(name, load, existing, past) for name, load in loads.items()
         }

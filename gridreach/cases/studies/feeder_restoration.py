@@ -3,12 +3,9 @@
 from dataclasses import replace
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
-from gridreach.cases.inputs.drawn_damage import HazardDraw, drawn_damage
-from gridreach.cases.inputs.faults import check_limit
-from gridreach.cases.inputs.hazards import read_exposure, with_hazard
+from gridreach.cases.inputs.hazards import HazardDraw, drawn_damage, read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.shapes import read_horizon
 from gridreach.cases.inputs.suppliers import (
@@ -17,7 +14,7 @@ from gridreach.cases.inputs.suppliers import (
     voltage_limits,
 )
 from gridreach.cases.study import Findings
-from gridreach.errors import InputError
+from gridreach.errors import InputError, check_limit
 from gridreach.grid.feeder import read_feeder
 from gridreach.grid.model import Grid
 from gridreach.grid.voltage import VoltageLimits
@@ -89,11 +86,7 @@ class FeederRestorationStudy(GridStudy):
         feeder = read_feeder(grid, steered=steered)
         horizon = Horizon(self.start_hour, steps, self.step_minutes)
         shapes = read_horizon(grid, self.shapes, self.load_shape, self.pv_profile, horizon)
-
-        def read(profile: Profile, key: str) -> np.ndarray:
-            return horizon.means(profile.read("pv", key), key)
-
-        suppliers = fixed_suppliers(grid, self.sources, self.battery, shapes, read, steps)
+        suppliers = fixed_suppliers(grid, self.sources, self.battery, shapes, horizon)
         suppliers += [truck_supplier(grid, *truck, steps, hours) for truck in self.mobile.items()]
         voltage = voltage_limits(grid, feeder, suppliers, self.voltage)
         damage = self.damage

@@ -5,10 +5,9 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.faults import check_limit
 from gridreach.cases.inputs.site import SitePV, SiteStudy, existing_at
 from gridreach.cases.study import Findings
-from gridreach.errors import listing
+from gridreach.errors import check_limit, listing
 from gridreach.feedback import warn
 from gridreach.impact.facility.place import Place
 from gridreach.planning.generator_sizing.measures import SizingWeights
@@ -118,13 +117,12 @@ class GeneratorSizingStudy(SiteStudy):
     def _series(
         self, key: str, load: Profile, own_pv_kw: float = 0.0, year: Any = None
     ) -> pd.DataFrame:
-        none = Profile(constant=0)
-        profiles: Any = {
-            key: (load, "power"),
-            "pv.profile": (self.pv.profile if self.pv else none, "pv"),
-            "very_important_load": (self.very_important_load or none, "power"),
+        none, important = Profile(constant=0), "very_important_load"
+        read = {
+            key: load.read("power", key),
+            "pv.profile": (self.pv.profile if self.pv else none).read("pv", "pv.profile"),
+            important: (self.very_important_load or none).read("power", important),
         }
-        read = {name: one.read(quantity, name) for name, (one, quantity) in profiles.items()}
         pv_kw, uncertainty = (self.pv.power_kw, self.pv.uncertainty) if self.pv else (0.0, 0.0)
         shares = self.load_uncertainty, uncertainty, self.very_important_share
         return worst_case(aligned(read, year, self.step_minutes), own_pv_kw + pv_kw, *shares)

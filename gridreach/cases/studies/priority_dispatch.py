@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field, PlainSerializer, PlainValidator
 
-from gridreach.cases.inputs.faults import naming
 from gridreach.cases.inputs.site import SiteStudy, existing_at
 from gridreach.cases.study import Findings
 from gridreach.errors import InputError, suggestion
@@ -26,6 +25,7 @@ from gridreach.restoration.priority.options import (
 from gridreach.restoration.priority.outages import Series, cut_outage, tier_profiles
 from gridreach.restoration.priority.trials import BUILT_IN, Trials, controller_name
 from gridreach.settings import Named, Positive, Several, idle_if
+from gridreach.text import naming
 
 LIMIT_DESIGNS = 5000
 

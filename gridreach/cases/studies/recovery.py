@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from gridreach.cases.inputs.drawn_damage import drawn_damage
 from gridreach.cases.inputs.events import lost_load_values, read_clock, warn_of_uncounted
-from gridreach.cases.inputs.hardening import warn_if_futile
-from gridreach.cases.inputs.hazards import by_plan, read_exposure, with_hazard
+from gridreach.cases.inputs.hazards import by_plan, drawn_damage, read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.inputs.recovery_time import RecoveryEvents, check_hours, first_row
@@ -84,10 +82,13 @@ class RecoveryStudy(GridStudy):
         grid, keys = self.read_grid().without_net(), self.events
         plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
-        exposure = read_exposure(keys, grid, self.coordinates)
-        warn_if_futile(hardened.values(), exposure)
+        exposure = read_exposure(keys, grid, self.coordinates, hardened=hardened.values())
         warn_of_uncounted(grid)
-        table = self._damage(grid, exposure, None)
+        if exposure:
+            table = drawn_repairs(drawn_damage(exposure, keys.seed), grid)
+        else:
+            assert self.damage
+            table = listed_repairs(self.damage, grid)
         travel_hours = self._travel_hours(table, grid, exposure)
         order = read_order(self.order, table) if self.order else None
         left = {}
@@ -119,17 +120,8 @@ class RecoveryStudy(GridStudy):
             **found["overall"].drop(columns="plan").to_dict("records")[0],
         }
         tables = found | plan_tables(grid, plans, hardened) | network_tables(grid)
-        idle = idle_equipment(grid, plans)
-        findings = Findings(figures, tables, idle_keys=idle)
+        findings = Findings(figures, tables, idle_keys=idle_equipment(grid, plans))
         return with_hazard(findings, exposure, *by_plan(tables))
-
-    def _damage(
-        self, grid: Grid, exposure: Exposure | None, hardened: np.ndarray | None
-    ) -> pd.DataFrame:
-        if exposure:
-            return drawn_repairs(drawn_damage(exposure, self.events.seed, hardened), grid)
-        assert self.damage
-        return listed_repairs(self.damage, grid)
 
     def _left(
         self, table: pd.DataFrame, grid: Grid, exposure: Exposure | None, hardened: np.ndarray
@@ -137,7 +129,7 @@ class RecoveryStudy(GridStudy):
         """The rows of the damage that a plan's hardening does not prevent."""
         spared = set(np.flatnonzero(hardened))
         if exposure and spared:
-            drawn = self._damage(grid, exposure, hardened)
+            drawn = drawn_repairs(drawn_damage(exposure, self.events.seed, hardened), grid)
             spared -= set(drawn.position[drawn.element == "branch"])
         is_spared = table.element.isin(["branch", "circuit"]) & table.position.isin(spared)
         return np.flatnonzero(~is_spared).tolist()
@@ -147,11 +139,8 @@ class RecoveryStudy(GridStudy):
     ) -> np.ndarray:
         if self.speed_km_per_hour is None:
             return np.zeros((len(table) + 1, len(table)))
-        places = (
-            exposure.places
-            if exposure
-            else find_places(grid, self.coordinates, "speed_km_per_hour")
-        )
+        key = "speed_km_per_hour"
+        places = exposure.places if exposure else find_places(grid, self.coordinates, key)
         return travel_km(table, grid, places, self.depot) / self.speed_km_per_hour
 
 

@@ -44,9 +44,7 @@ class ReliabilityStudy(GridStudy):
         failures = Failures(grid, self.order, self.events.duration_hours)
         plans, hardened = resolve_plans(self.plans, grid, self.battery, self.events)
         clock = read_clock(self.events, grid, self.shapes, self.battery, builds_pv(plans))
-        comparison = PlanComparison(
-            grid, plans, self.battery, clock, self.solver, hardened=hardened
-        )
+        comparison = PlanComparison(grid, plans, self.battery, clock, self.solver, None, hardened)
         comparison.evaluator  # noqa: B018 - refuses a grid that has no flows
         failures.warn_of_stand_ins(grid, plans)
         if any(mask.any() for mask in hardened.values()):
@@ -58,20 +56,13 @@ class ReliabilityStudy(GridStudy):
 
     def solve(self, prepared: tuple[PlanComparison, Failures]) -> Findings:
         comparison, failures = prepared
+        grid, plans = comparison.grid, comparison.plans
         usual = DEFAULT_SAMPLES * isinstance(self.events.load, Profile)
-        figures, tables = reliability(
-            comparison, failures, usual if self.samples is None else self.samples, self.seed
-        )
-        idle = idle_equipment(comparison.grid, comparison.plans)
+        samples = usual if self.samples is None else self.samples
+        figures, tables = reliability(comparison, failures, samples, self.seed)
+        tables |= plan_tables(grid, plans, comparison.hardened)
+        idle = idle_equipment(grid, plans)
+        needs_no_duration = "battery" in idle or failures.has_all_repairs
         is_drawn = self.samples or not comparison.clock.is_frozen
-        idle |= idle_if(
-            {
-                "events.duration_hours": "battery" in idle or failures.has_all_repairs,
-                "seed": not is_drawn,
-            }
-        )
-        return Findings(
-            figures,
-            tables | plan_tables(comparison.grid, comparison.plans, comparison.hardened),
-            idle_keys=idle,
-        )
+        idle |= idle_if({"events.duration_hours": needs_no_duration, "seed": not is_drawn})
+        return Findings(figures, tables, idle_keys=idle)

@@ -52,6 +52,5 @@ class ScoringStudy(Study):
             lambda field: prepared.loc[field], prepared.index, extremes(prepared), self.criteria
         )
         best = tables["scores"].to_dict("records")[0]
-        return Findings(
-            {"best": best["alternative"], "best_score_percent": best["score_percent"]}, tables
-        )
+        figures = {"best": best["alternative"], "best_score_percent": best["score_percent"]}
+        return Findings(figures, tables)

@@ -2,11 +2,9 @@
 
 from typing import Any, Literal, Self
 
-import pandas as pd
 from pydantic import Field, model_validator
 
 from gridreach import solver as solvers
-from gridreach.cases.inputs.days import Days, read_steps
 from gridreach.cases.inputs.events import (
     Events,
     lost_load_values,
@@ -14,9 +12,10 @@ from gridreach.cases.inputs.events import (
     read_events,
     read_sampling,
 )
-from gridreach.cases.inputs.hardening import hardening_costs, warn_if_futile
+from gridreach.cases.inputs.hardening import hardening_costs
 from gridreach.cases.inputs.hazards import read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
+from gridreach.cases.inputs.shapes import Days, read_steps
 from gridreach.cases.results.kinds import front_json
 from gridreach.cases.results.result import Result
 from gridreach.cases.study import Findings
@@ -105,36 +104,29 @@ class SitingStudy(GridStudy):
         grid, keys, candidates = self.read_grid(), self.events, self.candidates
         steps = read_steps(self.days, grid, self.shapes)
         check_start_up_data(grid)
-        budgets = [
-            *(self.front.extra_budgets or []),
-            *(self.recommendation.extra_budgets if self.recommendation else []),
-        ]
+        asked = self.recommendation.extra_budgets if self.recommendation else []
+        most_budget = max([*(self.front.extra_budgets or []), *asked], default=0.0)
         equipment = self.battery, self.pv, self.finance, self.operation, candidates
         lines = hardening_costs(candidates.hardening, grid, keys.hazard)
-        inputs = SitingInputs(
-            grid.without_net(), steps, *equipment, max(budgets, default=0.0), lines
-        )
+        inputs = SitingInputs(grid.without_net(), steps, *equipment, most_budget, lines)
         clock = read_clock(keys, grid, self.shapes, self.battery, inputs.sites.pv_mw.any())
-        exposure = read_exposure(keys, grid, self.coordinates, keys.per_year)
-        warn_if_futile([grid.branches.index.isin(lines.index)], exposure)
+        may_harden = grid.branches.index.isin(lines.index)
+        exposure = read_exposure(keys, grid, self.coordinates, keys.per_year, [may_harden])
         events = read_events(keys, grid, clock, exposure)
         sampling = (
             events.sampling if isinstance(events, SampledEvents) else read_sampling(keys, grid)
         )
-        return (
-            grid,
-            Siting(
-                Access(inputs, keys.duration_hours, keys.unit_availability),
-                events,
-                sampling,
-                lost_load_values(keys.lost_load_cost_per_mwh, grid),
-                list(dict.fromkeys([self.method, *self.compare])),
-                self.front,
-                self.recommendation,
-                self.solver,
-            ),
-            exposure,
+        siting = Siting(
+            Access(inputs, keys.duration_hours, keys.unit_availability),
+            events,
+            sampling,
+            lost_load_values(keys.lost_load_cost_per_mwh, grid),
+            list(dict.fromkeys([self.method, *self.compare])),
+            self.front,
+            self.recommendation,
+            self.solver,
         )
+        return grid, siting, exposure
 
     def solve(self, prepared: Prepared) -> Findings:
         return _findings(self, prepared, find_start(prepared[1].access.inputs, self.solver), [])
@@ -218,14 +210,12 @@ def _findings(
     findings = Findings(figures, tables, files, idle_if(idle))
     if exposure is None:
         return findings
-    plans = tables.get("comparison_plans", tables["plans"])
-    is_named = (plans.point == figures["recommended_point"]) & (figures["pays"] is not False)
-    by_bus = (
-        tables["bus_losses"].set_index("bus").join(plans[is_named].set_index("bus")[PLAN_COLUMNS])
-    )
+    named = [] if figures["pays"] is False else [figures["recommended_point"]]
+    plans = tables.get("comparison_plans", tables["plans"]).set_index("bus")
+    built = plans.loc[plans.point.isin(named), PLAN_COLUMNS]
+    by_bus = tables["bus_losses"].set_index("bus").join(built)
     by_branch = None
-    if "hardening" in tables:
-        lines = tables["hardening"]
-        is_named = (lines.point == figures["recommended_point"]) & (figures["pays"] is not False)
-        by_branch = pd.DataFrame({"hardening_cost": lines[is_named].set_index("branch").cost})
+    if (lines := tables.get("hardening")) is not None:
+        costs = lines[lines.point.isin(named)].set_index("branch").cost
+        by_branch = costs.to_frame("hardening_cost")
     return with_hazard(findings, exposure, by_bus.fillna(0.0), by_branch)

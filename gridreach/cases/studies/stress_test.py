@@ -13,7 +13,6 @@ from gridreach.cases.inputs.events import (
     read_events,
     warn_of_uncounted,
 )
-from gridreach.cases.inputs.hardening import warn_if_futile
 from gridreach.cases.inputs.hazards import by_plan, read_exposure, with_hazard
 from gridreach.cases.inputs.network import GridStudy
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
@@ -84,21 +83,19 @@ class StressTestStudy(GridStudy):
             return comparison, None, None
         if keys.table is not None and (unused := keys.model_fields_set & SAMPLING_KEYS):
             warn(f"The events are listed, so events.{listing(sorted(unused))} is not used.")
-        exposure = read_exposure(keys, grid, self.coordinates, keys.per_year)
-        warn_if_futile(hardened.values(), exposure)
+        exposure = read_exposure(keys, grid, self.coordinates, keys.per_year, hardened.values())
         check_size(comparison, events := read_events(keys, grid, clock, exposure))
         return comparison, events, exposure
 
     def solve(self, prepared: Prepared) -> Findings:
         comparison, events, exposure = prepared
+        grid, plans = comparison.grid, comparison.plans
         tables = under_events(comparison, events) if events else {}
         if self.contingencies:
             tables |= under_contingencies(comparison, self.contingencies)
-        tables |= plan_tables(
-            comparison.grid, comparison.plans, comparison.hardened
-        ) | network_tables(comparison.grid)
-        figures = {"network": comparison.grid.name, "events_per_year": events and events.per_year}
-        idle = idle_equipment(comparison.grid, comparison.plans)
+        tables |= plan_tables(grid, plans, comparison.hardened) | network_tables(grid)
+        figures = {"network": grid.name, "events_per_year": events and events.per_year}
+        idle = idle_equipment(grid, plans)
         idle |= set() if events else {f"events.{key}" for key in [*SAMPLING_KEYS, "per_year"]}
         findings = Findings(figures, tables, idle_keys=idle)
         if not isinstance(events, HazardEvents):
