@@ -23,9 +23,8 @@ from gridreach.profiles.horizon import Horizon
 from gridreach.profiles.profile import Profile
 from gridreach.restoration.feeder.damage import damaged, with_failures
 from gridreach.restoration.feeder.formulation.radial import check_can_be_radial
-from gridreach.restoration.feeder.loads import bus_priorities, load_scales
 from gridreach.restoration.feeder.options import ColdLoad, FeederDamage, FeederSource, Truck
-from gridreach.restoration.feeder.problem import Problem, steps_until
+from gridreach.restoration.feeder.problem import Problem, bus_priorities, load_scales, steps_until
 from gridreach.restoration.feeder.search.effort import Effort
 from gridreach.restoration.feeder.search.stages import restore
 from gridreach.restoration.feeder.tables import findings

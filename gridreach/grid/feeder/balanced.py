@@ -39,9 +39,8 @@ def balanced_feeder(
                 f"{grid.name}: a feeder cannot hold {table} elements. Stand in loads, sources or "
                 "two-winding transformers for them"
             )
-    windings = grid.branches[
-        grid.branches.in_service & ~grid.branches.to_bus.isin(grid.buses.index)
-    ]
+    in_service = grid.branches[grid.branches.in_service]
+    windings = in_service[~in_service.to_bus.isin(grid.buses.index)]
     if windings.from_bus.isin(live).any():
         raise InputError(
             f"{grid.name}: a feeder cannot hold three-winding transformers. Stand in two-winding "
@@ -50,9 +49,8 @@ def balanced_feeder(
     branches = _branches(grid, net, live)
     for table, ends in _ENDS.items():  # a line with one dead end would still draw its charging
         net[table]["in_service"] &= net[table][ends].isin(live).all(axis=1)
-    substations = _restate_units(
-        net, grid.units[grid.units.in_service & grid.units.bus.isin(live)], steered
-    )
+    units = grid.units[grid.units.in_service & grid.units.bus.isin(live)]
+    substations = _restate_units(net, units, steered)
     loads = net.load[net.load.in_service & net.load.bus.isin(live)]
     if loads.q_mvar.isna().any():
         raise InputError(f"{grid.name}: the reactive power of a load is missing")
@@ -80,14 +78,10 @@ def _restate_units(net: Any, units: pd.DataFrame, steered: Collection[Any]) -> p
     net.load["in_service"] &= net.load.p_mw * net.load.scaling >= 0
     drawing = units[units.kind == LOAD]
     for label, load_mw in drawn_mw(drawing).items():
-        pandapower.create_load(
-            net, units.bus[label], load_mw, -units.output_mvar[label], name=str(label)
-        )
-    is_free = (
-        units.is_infeed
-        | units.kind.isin([GENERATOR, LOAD])
-        | units.index.astype(str).isin(list(steered))
-    )
+        load_mvar = -units.output_mvar[label]
+        pandapower.create_load(net, units.bus[label], load_mw, load_mvar, name=str(label))
+    is_steered = units.index.astype(str).isin(list(steered))
+    is_free = units.is_infeed | units.kind.isin([GENERATOR, LOAD]) | is_steered
     for unit in units[~is_free & (units.output_mvar != 0)].itertuples():
         pandapower.create_sgen(net, unit.bus, 0.0, unit.output_mvar, name=f"{unit.Index}, reactive")
     substations = substation_table(units[units.is_infeed & (units.kind != LOAD)])
@@ -109,9 +103,8 @@ def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
         if len(elements := net[table]):
             labels = [_label(grid, table, index) for index in elements.index]
             switched = net.switch.element[net.switch.et == table[0]]
-            part = pd.DataFrame(electrical[table], labels)[
-                ["resistance_pu", "reactance_pu", "ratio", "charging_mvar"]
-            ]
+            columns = ["resistance_pu", "reactance_pu", "ratio", "charging_mvar"]
+            part = pd.DataFrame(electrical[table], labels)[columns]
             part[["from_bus", "to_bus"]] = elements[ends].to_numpy(np.int64)
             part["is_closed"] = grid.branches.in_service[labels]
             part["has_switch"] = elements.index.isin(switched)

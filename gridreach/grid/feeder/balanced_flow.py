@@ -37,9 +37,8 @@ class BalancedFeeder(Feeder):
         except pandapower.LoadflowNotConverged:
             return None
         held = 1000 * net.res_ext_grid[net.ext_grid.in_service].groupby(net.ext_grid.bus).sum()
-        sources.loc[sources.holds_voltage, ["power_kw", "reactive_kvar"]] = held.loc[
-            sources.bus[sources.holds_voltage], ["p_mw", "q_mvar"]
-        ].to_numpy()
+        given = held.loc[sources.bus[sources.holds_voltage], ["p_mw", "q_mvar"]]
+        sources.loc[sources.holds_voltage, ["power_kw", "reactive_kvar"]] = given.to_numpy()
         buses = self.buses.index
         voltages = {"bus": buses, "phase": "", "voltage_pu": net.res_bus.vm_pu[buses].to_numpy()}
         losses_kw = sources.power_kw.sum() - 1000 * net.res_load.p_mw.sum()

@@ -92,10 +92,7 @@ class Feeder(ABC):
 
 def substation_table(infeeds: pd.DataFrame) -> pd.DataFrame:
     """A feeder's `substations`, from the units that are."""
-    return pd.DataFrame(
-        {
-            "voltage_pu": infeeds.voltage_pu.fillna(1.0).groupby(infeeds.bus).last(),
-            "min_kw": 1000 * infeeds.min_mw.clip(upper=0).groupby(infeeds.bus).sum(),
-            "max_kw": 1000 * infeeds.max_mw.groupby(infeeds.bus).sum(),
-        }
-    )
+    voltage_pu = infeeds.voltage_pu.fillna(1.0).groupby(infeeds.bus).last()
+    min_kw = 1000 * infeeds.min_mw.clip(upper=0).groupby(infeeds.bus).sum()
+    max_kw = 1000 * infeeds.max_mw.groupby(infeeds.bus).sum()
+    return pd.DataFrame({"voltage_pu": voltage_pu, "min_kw": min_kw, "max_kw": max_kw})

@@ -124,13 +124,11 @@ def _terminals(model: Model, branches: pd.DataFrame) -> pd.DataFrame:
     windings = terminals.groupby("element").ngroup()
     is_lead = is_phase | (model.nodes.number[terminals.node].to_numpy() <= 3)
     terminals["winding"] = windings.where(is_regulating & is_lead, -1)
-    is_rated = (
-        is_phase & (terminals.branch != NO_BRANCH) & ~(terminals.is_winding & (terminals.end > 0))
-    )
+    is_secondary = terminals.is_winding & (terminals.end > 0)
+    is_rated = is_phase & (terminals.branch != NO_BRANCH) & ~is_secondary
     rating = branches.rating_mva.to_numpy()[terminals.branch] / terminals.phases
-    return terminals.assign(
-        node=model.nodes.index.get_indexer(terminals.node), rating=rating.where(is_rated, np.inf)
-    )
+    nodes = model.nodes.index.get_indexer(terminals.node)
+    return terminals.assign(node=nodes, rating=rating.where(is_rated, np.inf))
 
 
 def _admittances(
@@ -213,13 +211,8 @@ def _is_grounded(nodes: list[str], admittance: np.ndarray, end: int) -> bool:
 def _legs(model: Model, table: pd.DataFrame, column: str) -> pd.DataFrame:
     rows = table.explode("legs")
     ends = [model.nodes.index.get_indexer([leg[end] for leg in rows.legs]) for end in (0, 1)]
-    return pd.DataFrame(
-        {
-            "node": np.where(ends[0] == GROUND, ends[1], ends[0]),
-            "other": np.where(ends[0] == GROUND, GROUND, ends[1]),
-            column: rows[column].to_numpy(),
-        }
-    )
+    node, other = np.where(ends[0] == GROUND, ends[::-1], ends)  # the ground comes second
+    return pd.DataFrame({"node": node, "other": other, column: rows[column].to_numpy()})
 
 
 def _phases(

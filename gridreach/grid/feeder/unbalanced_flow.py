@@ -42,25 +42,22 @@ class UnbalancedFeeder(Feeder):
         circuit, nodes = engine.circuit, self.circuit.nodes
         volts = pd.Series(np.asarray(circuit.AllBusVolts).view(complex), circuit.AllNodeNames)
         volts = (volts.reindex(self.model.nodes.index) / self.model.nodes.base_kv / 1000).to_numpy()
-        across = np.abs(
-            np.where(nodes.against == GROUND, volts, (volts - volts[nodes.against]) / 3**0.5)
-        )
+        line_to_line = (volts - volts[nodes.against]) / 3**0.5
+        across = np.abs(np.where(nodes.against == GROUND, volts, line_to_line))
         # Two nodes that a tie has put on one phase are both live, and a load between them is not.
         legs = self.circuit.loads[self.circuit.loads.other != GROUND]
         between = np.abs(volts[legs.node] - volts[legs.other])
         across[legs.node[between < _DEAD_PU]] = between[between < _DEAD_PU]
-        voltages = nodes[["bus", "phase"]].assign(
-            bus=self.buses.index[nodes.bus], voltage_pu=across
-        )
+        voltages = nodes[["bus", "phase"]].assign(bus=self.buses.index[nodes.bus])
+        voltages["voltage_pu"] = across
         voltages = voltages[(nodes.nominal != 0) & voltages.bus.isin(list(writer.depth))]
         if not np.isfinite(voltages.voltage_pu).all():
             return None
         for row, names in writer.holders.items():
             kva = -sum(self._power_kva(name) for name in names)
             sources.loc[row, ["power_kw", "reactive_kvar"]] = kva.real, kva.imag
-        return Flow(
-            voltages, self._loading(), sources, circuit.Losses[0] / 1000, dict(self._taps())
-        )
+        losses_kw = circuit.Losses[0] / 1000
+        return Flow(voltages, self._loading(), sources, losses_kw, dict(self._taps()))
 
     def files(self, states: list[State]) -> dict[str, str]:
         writer = _Writer(self)
@@ -171,25 +168,21 @@ class _Writer:
                 self.holders[one.Index] = list(own.index[own == one.bus])
             elif one.holds_voltage:
                 held = nodes.index[(nodes.bus == bus) & (nodes.nominal != 0)]
-                made = {
-                    ("vsource", one.source, node): self._holder(node, one.voltage_pu)
-                    for node in held
-                }
-                self.holders[one.Index] = [self._name(key) for key in made]
-                used |= made
+                keys = [("vsource", one.source, node) for node in held]
+                self.holders[one.Index] = [self._name(key) for key in keys]
+                used |= {key: self._holder(key[-1], one.voltage_pu) for key in keys}
             elif one.power_kw or one.reactive_kvar:
                 legs = feeder.circuit.outlets
                 legs = legs[legs.outlet == feeder.circuit.outlet(one.source, bus)]
-                power = (
-                    f"kw={one.power_kw / len(legs):.10g} kvar={one.reactive_kvar / len(legs):.10g}"
-                )
+                kw, kvar = one.power_kw / len(legs), one.reactive_kvar / len(legs)
+                power = f"kw={kw:.10g} kvar={kvar:.10g}"
                 for node, other in zip(legs.node, legs.other, strict=True):
                     used["generator", one.source, node] = f"{self._follower(node, other)} {power}"
-        names = {self._name(key): keys for key, keys in used.items()}
+        names = {self._name(key): setting for key, setting in used.items()}
         for name in sorted(self._in_use - set(names)):
             yield f"disable {name}"
-        for name, keys in names.items():
-            yield f"{'edit' if name in self._in_use else 'new'} {name} {keys} enabled=yes"
+        for name, setting in names.items():
+            yield f"{'edit' if name in self._in_use else 'new'} {name} {setting} enabled=yes"
         self._in_use |= set(names)
 
     def _name(self, key: tuple[Any, ...]) -> str:
@@ -208,10 +201,8 @@ class _Writer:
         nodes, nominal = self._feeder.model.nodes, self._feeder.circuit.nodes.nominal
         is_grounded = other == GROUND
         kv = nodes.base_kv.iloc[node] * (1 if is_grounded else abs(nominal[node] - nominal[other]))
-        back = 0 if is_grounded else nodes.number.iloc[other]
-        return (
-            f'phases=1 bus1="{nodes.index[node]}.{back}" kv={kv:.6g} model=1 vminpu=0.5 vmaxpu=1.5'
-        )
+        bus = f"{nodes.index[node]}.{0 if is_grounded else nodes.number.iloc[other]}"
+        return f'phases=1 bus1="{bus}" kv={kv:.6g} model=1 vminpu=0.5 vmaxpu=1.5'
 
     def _controls(self) -> Iterator[str]:
         """A regulator that is dead or fed backwards is held at a tap of 1."""

@@ -25,19 +25,13 @@ def damaged(
         is_all = switchable == ["all"]
         chosen = branches.index if is_all else _find(feeder, switchable, "switchable")
         branches["is_switchable"] = branches.index.isin(chosen)
-    out = _find(feeder, damage.branches_out, "damage.branches_out")
-    branches.loc[out, "first_step"] = steps
-    substation_step = steps * damage.substation_out
-    for name, time in damage.repair_hours.items():
-        step = min(steps, steps_until(time, hours))
-        if name == SUBSTATION and damage.substation_out:
+    substation_step = 0
+    for label, time in _hours_out(feeder, damage).items():
+        step = steps if time == math.inf else min(steps, steps_until(time, hours))
+        if label == SUBSTATION:
             substation_step = step
-        elif (
-            name != SUBSTATION and (label := _find(feeder, [name], "damage.repair_hours")[0]) in out
-        ):
-            branches.loc[label, "first_step"] = step
         else:
-            raise InputError(f"damage.repair_hours: {name} is not among what is out")
+            branches.loc[label, "first_step"] = step
     for third in branches.index[branches.element.isna()]:  # a winding of the transformer so named
         branches.loc[third, "first_step"] = branches.first_step[third.rpartition(":")[0]]
     # Single-phase twins stand in for nothing, so the bank is out until all of it is whole.
@@ -51,20 +45,12 @@ def with_failures(
     listed: FeederDamage, failures: pd.DataFrame, grid: Grid, feeder: Feeder
 ) -> FeederDamage:
     """The listed damage and a hazard's. A failed bus takes out its branches, and any substation."""
-    own = _find(feeder, listed.branches_out, "damage.branches_out")
-    back: dict[Any, float] = dict.fromkeys([*own, *[SUBSTATION] * listed.substation_out], math.inf)
-    for name, hours in listed.repair_hours.items():
-        label = name if name == SUBSTATION else _find(feeder, [name], "damage.repair_hours")[0]
-        if label not in back:
-            raise InputError(f"damage.repair_hours: {name} is not among what is out")
-        back[label] = hours
+    back = _hours_out(feeder, listed)
     units, ends = grid.running_units, feeder.branches[["from_bus", "to_bus"]]
     for element, label, hours in failures.itertuples(index=False):
-        out = list(
-            ends.index[ends.isin([label]).any(axis=1) if element == "bus" else ends.index == label]
-        )
+        is_hit = ends.isin([label]).any(axis=1) if element == "bus" else ends.index == label
         there = units[(units.bus == label) & (element == "bus")]
-        out += [SUBSTATION] * bool(there.is_infeed.any())
+        out = list(ends.index[is_hit]) + [SUBSTATION] * bool(there.is_infeed.any())
         back |= {one: max(back.get(one, 0.0), hours) for one in out}
     if len(buses := failures.label[failures.element == "bus"]):
         warn(f"The failed bus {listing(buses)} is cut off, but a source there may still serve it.")
@@ -73,6 +59,18 @@ def with_failures(
         substation_out=SUBSTATION in back,
         repair_hours={label: hours for label, hours in back.items() if hours < math.inf},
     )
+
+
+def _hours_out(feeder: Feeder, damage: FeederDamage) -> dict[Any, float]:
+    """When each branch that is out, or the substation, is back."""
+    own = _find(feeder, damage.branches_out, "damage.branches_out")
+    back: dict[Any, float] = dict.fromkeys([*own, *[SUBSTATION] * damage.substation_out], math.inf)
+    for name, hours in damage.repair_hours.items():
+        label = name if name == SUBSTATION else _find(feeder, [name], "damage.repair_hours")[0]
+        if label not in back:
+            raise InputError(f"damage.repair_hours: {name} is not among what is out")
+        back[label] = hours
+    return back
 
 
 def _find(feeder: Feeder, labels: list[Any], where: str) -> list[Any]:

@@ -41,18 +41,17 @@ def switching_order(schedule: list[Step], problem: Problem) -> pd.DataFrame:
         # A load on a dead bus is left as it is.
         is_settled = islands.notna() & (load_kw * problem.scales[t] > 0)
         wanted = (state.buses.load_scale > 0).where(is_settled, is_loaded)
-        is_new = (
-            islands != fed.map(lambda name, heirs=heirs: heirs.get(name, name))
-        ) | islands.isin(list(coming))
+        fed = fed.map(lambda name, heirs=heirs: heirs.get(name, name))
+        is_new = (islands != fed) | islands.isin(list(coming))
         stays = is_loaded & wanted & ~(is_new & islands.isin(_needing_help(state, coming)))
         actions = [
-            *_on_branches("isolate", branches[is_out & (t == 0)]),
+            *on_branches("isolate", branches[is_out & (t == 0)]),
             *({"action": "load off", "bus": bus} for bus in stays.index[is_loaded & ~stays]),
             *({"action": "hand over", "source": n, "bus": running[n][0]} for n in heirs.values()),
             *_on_sources("disconnect", dict(sources.items() - running.items())),
-            *_on_branches("open", branches[closed & ~now & ~is_out]),
-            *_on_branches("repaired", branches[(branches.first_step == t) & (t > 0)]),
-            *_on_branches("close", _outward(branches[now & ~closed], branches[now], state)),
+            *on_branches("open", branches[closed & ~now & ~is_out]),
+            *on_branches("repaired", branches[(branches.first_step == t) & (t > 0)]),
+            *on_branches("close", _outward(branches[now & ~closed], branches[now], state)),
             *_on_sources("connect", coming),
             *({"action": "load on", "bus": bus} for bus in stays.index[wanted & ~stays]),
         ]
@@ -66,9 +65,8 @@ def _running(state: State, problem: Problem, before: Sources) -> Sources:
     """The sources that someone must run. PV and wind that only follow come on by themselves."""
     rows = state.sources
     is_manned = rows.source.isin([one.name for one in problem.suppliers if not one.is_free])
-    is_idle = (rows.power_kw.abs() + rows.reactive_kvar.abs() < _IDLE_KW) & ~rows.source.isin(
-        list(before)
-    )
+    is_idle = rows.power_kw.abs() + rows.reactive_kvar.abs() < _IDLE_KW
+    is_idle &= ~rows.source.isin(list(before))
     is_live = rows.bus.map(state.buses.island).notna()
     rows = rows[rows.holds_voltage | (is_manned & is_live & ~is_idle)]
     return {one.source: (one.bus, one.holds_voltage) for one in rows.itertuples()}
@@ -92,14 +90,10 @@ def _needing_help(state: State, coming: Sources) -> list[str]:
     return islands[is_weak | followers.source.isin(list(coming))].tolist()
 
 
-def _on_branches(action: str, branches: pd.DataFrame) -> Iterator[Row]:
-    for one in branches.itertuples():
-        yield {
-            "action": action,
-            "branch": one.Index,
-            "from_bus": one.from_bus,
-            "to_bus": one.to_bus,
-        }
+def on_branches(action: str, branches: pd.DataFrame) -> Iterator[Row]:
+    """A row of a switching table for each branch."""
+    for label, from_bus, to_bus in branches[["from_bus", "to_bus"]].itertuples():
+        yield {"action": action, "branch": label, "from_bus": from_bus, "to_bus": to_bus}
 
 
 def _on_sources(action: str, sources: Sources) -> Iterator[Row]:

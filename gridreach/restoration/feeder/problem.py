@@ -2,18 +2,19 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from gridreach.errors import InputError
+from gridreach.feedback import warn
 from gridreach.grid.feeder import Feeder
+from gridreach.grid.model import Grid, components
 from gridreach.technologies.battery import Bank
 
 
@@ -64,10 +65,6 @@ class Problem:
     switching_steps: list[int]
     cold_factor: float = 1.0
     cold_steps: int = 0
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Leaves out what is cached, which would change the name of a kept part."""
-        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @property
     def steps(self) -> range:
@@ -129,18 +126,15 @@ class Problem:
     def peak_mva(self) -> float:
         """The size of the whole load."""
         buses = self.feeder.buses
-        return (
-            float(self.scales.max(axis=0) @ np.hypot(buses.load_kw, buses.load_kvar)) / 1000 or 1.0
-        )
+        peak_kva = self.scales.max(axis=0) @ np.hypot(buses.load_kw, buses.load_kvar)
+        return float(peak_kva) / 1000 or 1.0
 
     def excerpt(self, steps: Sequence[int]) -> "Problem":
         """Some steps, in order, as a problem of their own."""
-        steps = list(steps)
+        steps, first_steps = list(steps), np.searchsorted(steps, self.branches.first_step)
         return replace(
             self,
-            branches=self.branches.assign(
-                first_step=np.searchsorted(steps, self.branches.first_step)
-            ),
+            branches=self.branches.assign(first_step=first_steps),
             scales=self.scales[steps],
             substation_step=bisect_left(steps, self.substation_step),
             suppliers=[replace(one, power_kw=one.power_kw[steps]) for one in self.suppliers],
@@ -163,9 +157,7 @@ class Problem:
 
     def parts(self, closed: np.ndarray) -> np.ndarray:
         """A number for each bus, shared by those that the `closed` branches join."""
-        ends, count = self.ends[closed], len(self.feeder.buses)
-        joins = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(count, count))
-        return connected_components(joins, directed=False)[1].astype(int)
+        return components(len(self.feeder.buses), *self.ends[closed].T).astype(int)
 
     def phases_of(self, parts: np.ndarray) -> np.ndarray:
         """The phases that each part has, as bits."""
@@ -195,6 +187,25 @@ class Problem:
         history = np.vstack([np.tile(self.was_on, (self.cold_steps, 1)), on])
         was_off = [~history[lag : lag + len(on)] for lag in range(self.cold_steps)]
         return on & np.any(was_off, axis=0)
+
+
+def load_scales(grid: Grid, feeder: Feeder, shapes: Mapping[str, np.ndarray]) -> np.ndarray:
+    """What multiplies each bus's load, by step and bus. The common shape is `load`."""
+    names = grid.buses.load_shape[feeder.buses.index]
+    scales = np.column_stack([shapes.get(name, shapes["load"]) for name in names])
+    peak_kw = (scales @ feeder.buses.load_kw.to_numpy()).max()
+    if not peak_kw:
+        raise InputError(f"{grid.name} has no load to restore")
+    if len(feeder.substations) and (limit_kw := feeder.substations.max_kw.sum()) < peak_kw:
+        warn(f"The substations' limit of {limit_kw:,.5g} kW is below the peak load, and holds.")
+    return scales
+
+
+def bus_priorities(grid: Grid, feeder: Feeder, given: Mapping[Any, float]) -> pd.Series:
+    """Each of the feeder's buses' priority, which is 1 unless it is given."""
+    priority = pd.Series(1.0, grid.buses.index)
+    priority.iloc[grid.find("bus", given, "priorities")] = list(given.values())
+    return priority[feeder.buses.index]
 
 
 def steps_until(hours: float, step_hours: float) -> int:

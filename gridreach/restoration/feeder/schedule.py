@@ -50,10 +50,8 @@ class PowerFlows:
         """The flow of a state, or None if it diverges."""
         is_live = state.buses.island.notna()[self._feeder.branches.from_bus].to_numpy()
         arrays = state.branches.is_closed & is_live, state.buses.load_scale
-        key = (
-            *(one.to_numpy().tobytes() for one in arrays),
-            str(state.sources.to_numpy().tolist()),
-        )
+        sources = str(state.sources.to_numpy().tolist())
+        key = sources, *(one.to_numpy().tobytes() for one in arrays)
         if key not in self._known:
             self._known[key] = self._feeder.solve(state)
         return self._known[key]
@@ -76,10 +74,8 @@ def unaided_steps(problem: Problem, closed: np.ndarray, flows: PowerFlows) -> It
     """With every load on that a substation reaches, and no other source."""
     parts = [problem.parts(closed[t]) for t in problem.steps]
     on = np.array([np.isin(one, one[problem.substation_buses(t)]) for t, one in enumerate(parts)])
-    nothing = np.zeros((len(on), 0))
-    return checked_steps(
-        Plan(closed, on, {}, nothing, nothing), replace(problem, suppliers=[]), flows
-    )
+    plan = Plan(closed, on, {}, np.zeros((len(on), 0)), np.zeros((len(on), 0)))
+    return checked_steps(plan, replace(problem, suppliers=[]), flows)
 
 
 def checked_steps(
@@ -95,8 +91,7 @@ def checked_steps(
         state, limits = _state(plan, problem, t, scales[t]), _limits(problem, t)
         flow = _shared_out(problem, state, limits, flows)
         faults = flow.faults(problem.voltage) if flow else ["the power flow does not converge"]
-        faults += _overloads((flow or state).sources, limits)
-        faults += _past_inverters((flow or state).sources, problem)
+        faults += _overloads((flow or state).sources, limits, problem)
         given_kw = (flow or state).sources.set_index("source").power_kw
         for one, bank in batteries:
             kw = given_kw.get(one.name, 0.0) - one.depot_charge_kw * (places[one.name] == DEPOT)
@@ -138,11 +133,8 @@ def _state(plan: Plan, problem: Problem, t: int, scales: np.ndarray) -> State:
 def _limits(problem: Problem, t: int) -> Limits:
     limits = {one.name: one.limits(t) for one in problem.suppliers}
     for one in problem.feeder.substations.itertuples():
-        power_kw = one.min_kw, one.max_kw
-        limits[f"{SUBSTATION} {one.Index}"] = {
-            "power_kw": power_kw,
-            "reactive_kvar": (-np.inf, np.inf),
-        }
+        own = {"power_kw": (one.min_kw, one.max_kw), "reactive_kvar": (-np.inf, np.inf)}
+        limits[f"{SUBSTATION} {one.Index}"] = own
     return limits
 
 
@@ -173,22 +165,15 @@ def _shared_out(problem: Problem, state: State, limits: Limits, flows: PowerFlow
     return flow
 
 
-def _overloads(sources: pd.DataFrame, limits: Limits) -> list[str]:
-    return [
-        f"{name} gives {value:,.5g} {unit}, outside {low:,.5g} to {high:,.5g}"
-        for column, unit in _UNITS.items()
-        for name, value in zip(sources.source, sources[column], strict=True)
-        for low, high in [limits[name][column]]
-        if not low - _SLACK_KW <= value <= high + _SLACK_KW
-    ]
-
-
-def _past_inverters(sources: pd.DataFrame, problem: Problem) -> list[str]:
-    most_kva = {one.name: one.most_kva for one in problem.suppliers}
-    return [
-        f"{name} gives {kva:,.5g} kVA, past its {most_kva[name]:,.5g}"
-        for name, kva in zip(
-            sources.source, np.hypot(sources.power_kw, sources.reactive_kvar), strict=True
-        )
-        if kva > most_kva.get(name, np.inf) + _SLACK_KW
-    ]
+def _overloads(sources: pd.DataFrame, limits: Limits, problem: Problem) -> list[str]:
+    found, most_kva = [], {one.name: one.most_kva for one in problem.suppliers}
+    for column, unit in _UNITS.items():
+        for name, value in zip(sources.source, sources[column], strict=True):
+            low, high = limits[name][column]
+            if not low - _SLACK_KW <= value <= high + _SLACK_KW:
+                found.append(f"{name} gives {value:,.5g} {unit}, outside {low:,.5g} to {high:,.5g}")
+    given_kva = np.hypot(sources.power_kw, sources.reactive_kvar)
+    for name, kva in zip(sources.source, given_kva, strict=True):
+        if kva > most_kva.get(name, np.inf) + _SLACK_KW:
+            found.append(f"{name} gives {kva:,.5g} kVA, past its {most_kva[name]:,.5g}")
+    return found

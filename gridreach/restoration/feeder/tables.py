@@ -12,15 +12,13 @@ from gridreach.feedback import warn
 from gridreach.grid.feeder.model import Flow
 from gridreach.grid.model import Grid
 from gridreach.grid.result_tables import network_tables
-from gridreach.restoration.feeder.order import switching_order
+from gridreach.restoration.feeder.order import on_branches, switching_order
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.restoration.feeder.schedule import PowerFlows, Step, unaided_steps
 from gridreach.restoration.feeder.search.stages import Restoration
 from gridreach.solver import SolverOptions
 
 _ITINERARY = ["truck", "place", "from_hour", "to_hour", "delivered_kwh", "left_kwh"]
-
-
 _NOTABLE_GAP = 0.02
 
 
@@ -60,12 +58,10 @@ def findings(
         "min_voltage_pu": steps.min_voltage_pu.min(),
     }
     drawing = network_tables(grid)
-    ties = problem.branches[problem.branches.table == "switch"].rename(
-        columns={"is_closed": "in_service"}
-    )
+    ties = problem.branches[problem.branches.table == "switch"]
     if len(ties := ties[~ties.index.isin(grid.branches.index)]):
-        ties = ties[["from_bus", "to_bus", "in_service"]].assign(circuits=1).reset_index()
-        drawing["branches"] = pd.concat([drawing["branches"], ties])
+        ties = ties[["from_bus", "to_bus"]].assign(in_service=ties.is_closed, circuits=1)
+        drawing["branches"] = pd.concat([drawing["branches"], ties.reset_index()])
     return summary, tables | drawing
 
 
@@ -90,9 +86,8 @@ def _step_tables(schedule: list[Step], problem: Problem) -> dict[str, pd.DataFra
         solved = flow or Flow.dead(state.sources)
         volts = solved.voltages.set_index("bus").voltage_pu
         phases[t + 1] = solved.voltages
-        loading = (
-            solved.loading * problem.branches.limit_share
-        )  # of the nameplate, as pandapower has it
+        # Of the nameplate, as pandapower has it.
+        loading = solved.loading * problem.branches.limit_share
         buses[t + 1] = state.buses.assign(
             demand_kw=load_kw * problem.scales[t],
             served_kw=load_kw * problem.scales[t] * (state.buses.load_scale > 0),
@@ -133,8 +128,7 @@ def _step_tables(schedule: list[Step], problem: Problem) -> dict[str, pd.DataFra
 
 def _switching(schedule: list[Step], problem: Problem) -> pd.DataFrame:
     """At each time, switches open before any close, so that no loop is made on the way."""
-    rows: list[tuple[Any, ...]] = []
-    branches = problem.branches
+    rows, branches = [], problem.branches
     before = branches.is_closed
     for span in problem.periods:
         is_whole, hour = branches.first_step <= span.start, span.start * problem.step_hours
@@ -145,10 +139,7 @@ def _switching(schedule: list[Step], problem: Problem) -> pd.DataFrame:
             "close": now & ~before,
         }
         for action, chosen in actions.items():
-            rows += [
-                (hour, action, one.Index, one.from_bus, one.to_bus)
-                for one in branches[chosen].itertuples()
-            ]
+            rows += [{"hour": hour} | row for row in on_branches(action, branches[chosen])]
         before = now
     return pd.DataFrame(rows, columns=["hour", "action", "branch", "from_bus", "to_bus"])
 
@@ -164,7 +155,6 @@ def _itineraries(schedule: list[Step], problem: Problem) -> pd.DataFrame:
             where = "on the road" if place is None else str(place)
             delivered_kwh = hours * sum(given_kw[t] for t in stay)
             left_kwh = schedule[stay[-1]].stored_kwh[name]
-            rows.append(
-                (name, where, stay[0] * hours, (stay[-1] + 1) * hours, delivered_kwh, left_kwh)
-            )
+            from_hour, to_hour = stay[0] * hours, (stay[-1] + 1) * hours
+            rows.append((name, where, from_hour, to_hour, delivered_kwh, left_kwh))
     return pd.DataFrame(rows, columns=_ITINERARY)

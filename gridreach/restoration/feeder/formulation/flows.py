@@ -58,10 +58,8 @@ class Flows:
         self.circuit, self.paths, self._width = circuit, paths, len(circuit.nodes)
         self.path, self.node, self.terminal_path, terminal = _copied(problem, paths)
         self.terminals = circuit.terminals.iloc[terminal]
-        self.tree, self.bus = (
-            table.tree.to_numpy()[self.path],
-            circuit.nodes.bus.to_numpy()[self.node],
-        )
+        self.tree = table.tree.to_numpy()[self.path]
+        self.bus = circuit.nodes.bus.to_numpy()[self.node]
         own = self.point(self.terminal_path, self.terminals.node)
         before = self.point(table.parent.to_numpy()[self.terminal_path], self.terminals.node)
         self.terminal_point = np.where(own == NONE, before, own)
@@ -97,18 +95,15 @@ class Flows:
         terminals, bus = self.terminals, self.paths.table.bus.to_numpy()
         is_forwards = problem.regulated[terminals.branch] == bus[self.terminal_path]
         leads = np.flatnonzero(is_forwards & (terminals.winding != NONE))
-        keys = (
-            self.terminal_path[leads] * len(self.circuit.terminals) + terminals.winding.iloc[leads]
-        )
+        windings = terminals.winding.iloc[leads]
+        keys = self.terminal_path[leads] * len(self.circuit.terminals) + windings
         boost, is_input = np.unique(keys, return_inverse=True)[1], is_entry[leads]
         inputs, outputs = (
             leads[side][np.unique(boost[side], return_index=True)[1]]
             for side in (is_input, ~is_input)
         )
-        self.boost_path, self.boost_branch = (
-            self.terminal_path[inputs],
-            terminals.branch.to_numpy()[inputs],
-        )
+        self.boost_path = self.terminal_path[inputs]
+        self.boost_branch = terminals.branch.to_numpy()[inputs]
         self.boost_ends = self.terminal_point[inputs], self.terminal_point[outputs]
         voltage = self.unloaded[self.terminal_point[leads[is_input]]]
         entries = 0.5 / voltage.conj(), (leads[is_input], boost[is_input])
@@ -141,9 +136,8 @@ class Flows:
         voltages, at = np.zeros(len(self.node), complex), self._picking(self.terminal_point)
         voltages[self.roots] = self._nominal
         if len(others := np.setdiff1d(np.arange(len(self.node)), self.roots)):
-            rows = sparse.csr_array(
-                at.T @ admittance @ at + _LEAK_PU * sparse.eye_array(at.shape[1])
-            )[others]
+            nodal = at.T @ admittance @ at + _LEAK_PU * sparse.eye_array(at.shape[1])
+            rows = sparse.csr_array(nodal)[others]
             voltages[others] = splu(sparse.csc_array(rows[:, others])).solve(-(rows @ voltages))
         return voltages
 
@@ -175,14 +169,12 @@ def _copied(problem: Problem, paths: SupplyPaths) -> tuple[np.ndarray, ...]:
         np.sort(np.append(inside[block], entries[link]))
         for block, link in zip(paths.table.block, paths.table.link, strict=True)
     ]
-    return tuple(
-        array
-        for parts in (points, terminals)
-        for array in (
-            np.arange(len(parts)).repeat([len(one) for one in parts]),
-            np.concatenate([np.zeros(0, int), *parts]),
-        )
-    )
+    return *_flattened(points), *_flattened(terminals)
+
+
+def _flattened(parts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    owners = np.arange(len(parts)).repeat([len(one) for one in parts])
+    return owners, np.concatenate([np.zeros(0, int), *parts])
 
 
 def _copied_admittance(

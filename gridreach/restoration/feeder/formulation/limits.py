@@ -71,17 +71,14 @@ def _idle_squares(network: Network, least: np.ndarray, most: np.ndarray) -> np.n
 
 
 def _voltages(network: Network, limits: np.ndarray, idle: np.ndarray) -> list[_Limits]:
-    flows, spare = network.flows, _SPAN * network.margins.spare
+    flows, margins = network.flows, network.margins
     points = np.setdiff1d(np.flatnonzero(flows.is_phase), flows.roots)
     squares, live = network.squares(points), flows.live[flows.tree[points]]
-    held_back = (network.margins.least_squares - network.margins.squares).clip(0)[
-        flows.node[points]
-    ]
+    held_back = (margins.least_squares - margins.squares).clip(0)[flows.node[points]]
     sides = (-1, squares - scaled(held_back, live)), (1, squares)
+    spare, paths = _SPAN * margins.spare, flows.path[points]
     return [
-        _Limits(
-            sign * (own - scaled(loose, live)), sign * (loose - limit) + spare, flows.path[points]
-        )
+        _Limits(sign * (own - scaled(loose, live)), sign * (loose - limit) + spare, paths)
         for (sign, own), limit, loose in zip(sides, limits[:, points], idle[:, points], strict=True)
     ]
 
@@ -94,11 +91,8 @@ def _ratings(
     rated = np.flatnonzero(np.isfinite(flows.terminals.rating))
     terminals, at = flows.terminals.iloc[rated], flows.terminal_point[rated]
     rating = (terminals.rating * margins.ratings[terminals.branch]).to_numpy() * (1 - margins.spare)
-    mva, squares, live = (
-        equations.terminal_mva[rated],
-        network.squares(at),
-        flows.live[flows.tree[at]],
-    )
+    mva = equations.terminal_mva[rated]
+    squares, live = network.squares(at), flows.live[flows.tree[at]]
     pu = np.sqrt(np.maximum(squares @ state / np.maximum(live @ state, 1e-6), least[at]).clip(0.1))
     along = scaled(np.exp(-1j * np.angle(mva @ state)) / rating, mva).real
     lowest = (least[at] / pu + pu) / 2
@@ -109,11 +103,8 @@ def _ratings(
 def _supplies(network: Network) -> _Limits:
     most_mw, roots = network.supply_limits_mw()[1], network.flows.paths.roots
     limited, scale = np.flatnonzero(np.isfinite(most_mw)), 10 / network.problem.peak_mva
-    return _Limits(
-        scale * network.given_mva[limited].real,
-        -scale * most_mw[limited],
-        roots.index[limited].to_numpy(),
-    )
+    readings = scale * network.given_mva[limited].real
+    return _Limits(readings, -scale * most_mw[limited], roots.index[limited].to_numpy())
 
 
 def _worst(
@@ -125,17 +116,14 @@ def _worst(
     broken = broken[np.argsort(-excess[broken], kind="stable")]
     broken = broken[:: len(broken) // _LOOKED_AT + 1]
     terms = [(np.arange(len(broken)), (limits.weights[broken], network.live[limits.paths[broken]]))]
-    matrix, lower, upper = network.written(
-        limits.readings[broken], -math.inf, 0.0, terms, equations
-    )
+    readings = limits.readings[broken]
+    matrix, lower, upper = network.written(readings, -math.inf, 0.0, terms, equations)
     # Their shares of being live are large, and much the same in all.
     loads = sparse.csr_array(matrix[:, np.setdiff1d(matrix.indices, network.live)])
     products = (loads @ loads.T).toarray()
     sizes, taken = np.sqrt(products.diagonal()), list[int]()
     for row in range(len(broken)):
-        if (
-            len(taken) < _MOST_AT_ONCE
-            and (products[row, taken] < _ALIKE * sizes[row] * sizes[taken]).all()
-        ):
+        is_unlike = products[row, taken] < _ALIKE * sizes[row] * sizes[taken]
+        if len(taken) < _MOST_AT_ONCE and is_unlike.all():
             taken.append(row)
     return matrix[taken], lower[taken], upper[taken]

@@ -38,15 +38,11 @@ def with_losses(
     places = np.zeros(len(branch), int)
     places[start] = places[end] = np.arange(len(start))
     within = _within_limits(problem, flows, state)[flows.tree[at[end]]]
+    series_mva = flows.series_mva[end]
     for _ in range(_NEWTON_STEPS):
-        slope = (
-            within
-            * (flows.series_mva[end] @ state)
-            / np.maximum(middle @ state, _LEAST_SQUARE * live[end])
-        )
-        currents = scaled(2 * slope.conj(), flows.series_mva[end]).real - scaled(
-            abs(slope) ** 2, middle
-        )
+        squares = np.maximum(middle @ state, _LEAST_SQUARE * live[end])
+        slope = within * (series_mva @ state) / squares
+        currents = scaled(2 * slope.conj(), series_mva).real - scaled(abs(slope) ** 2, middle)
         lost = scaled(halves[places] * (branch >= 0), currents[places]) if len(start) else 0
         equations = Equations(splu((matrix - losing @ currents).tocsc()), flows.series_mva + lost)
         state = equations.state(causes)
@@ -57,7 +53,6 @@ def _within_limits(problem: Problem, flows: Flows, state: np.ndarray) -> np.ndar
     """The share of each tree's flows that its voltages allow. A tangent past collapse is false."""
     live = np.maximum(flows.live @ state, 1e-6)
     drop, least = np.zeros(len(live)), max(problem.voltage.min_pu.min() ** 2, _LEAST_SQUARE)
-    np.maximum.at(
-        drop, flows.tree, 1 - flows.squares @ state / live[flows.tree] / flows.usual_squares
-    )
+    shares = flows.squares @ state / live[flows.tree] / flows.usual_squares
+    np.maximum.at(drop, flows.tree, 1 - shares)
     return max(1 - least, _LEAST_DROP) / np.maximum(drop, max(1 - least, _LEAST_DROP))

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from itertools import pairwise
-from operator import add
 from typing import Any
 
 import numpy as np
@@ -63,16 +61,14 @@ class Model:
             Dispatch(model, problem, one, routes[one.name] if routes else None)
             for one in problem.suppliers
         ]
+        self._moving = [one for one in self.dispatches if one.is_moving]
         self._order_twins()
         totals = {"on": self.on, "cold": self._add_cold_loads()} | self._add_sources(margins)
         self._switches, self.networks = [], []
         for span in problem.periods:
-            alike = {
-                id(flows[t]): [other for other in span if flows[other] is flows[t]] for t in span
-            }
-            own = [
-                Switches(model, problem, flows[steps[0]].paths, steps) for steps in alike.values()
-            ]
+            alike = dict.fromkeys(flows[t] for t in span)
+            steps = [[t for t in span if flows[t] is one] for one in alike]
+            own = [Switches(model, problem, flows[some[0]].paths, some) for some in steps]
             self._switches.append(max(own, key=lambda one: one.paths.is_free.sum()))
             for t, live in sorted(item for one in own for item in one.live.items()):
                 at_step = {name: columns[t] for name, columns in totals.items()}
@@ -89,23 +85,22 @@ class Model:
     def maximise_load(self, small_share: float = 0.0) -> None:
         """Go for the most weighted energy. Loads below a share of all may be served in part."""
         load_kw = self.problem.feeder.buses.load_kw.to_numpy()
-        self.integer[
-            self.on[:, self.problem.has_load & (load_kw < small_share * load_kw.sum())]
-        ] = False
+        is_small = self.problem.has_load & (load_kw < small_share * load_kw.sum())
+        self.integer[self.on[:, is_small]] = False
         self.program.set_cost(-self.served)
 
     def minimise_source_use(self) -> None:
         """Serve the same loads, with the sources doing no more than they need."""
         if self.dispatches:
             largest_kw = max(one.supplier.power_kw.max() for one in self.dispatches) or 1.0
-            effort = reduce(add, (one.effort(largest_kw) for one in self.dispatches))
-            self.program.set_cost(effort.padded(len(self.lower)))
+            efforts = [one.effort(largest_kw).padded(len(self.lower)) for one in self.dispatches]
+            self.program.set_cost(np.sum(efforts, axis=0))
             self.solve(self.on[self.on != NONE])
 
     def minimise_operations(self) -> None:
         """Serve the same loads with the fewest trips, and if no limit could tell, operations."""
         is_limited, width = any(one.is_limited for one in self.networks), len(self.lower)
-        trips = [one.driving().padded(width) for one in self.dispatches if one.is_moving]
+        trips = [one.driving().padded(width) for one in self._moving]
         if (cost := sum(trips, self.operations() * (not is_limited))).any():
             self.program.set_cost(cost)
             kept = [self.on[self.on != NONE], *[self.switching] * is_limited]
@@ -123,10 +118,8 @@ class Model:
 
     def operations(self) -> np.ndarray:
         """What each column adds to the count of switches that are not as usual."""
-        counts, was_closed = (
-            np.zeros(len(self.lower) + 1),
-            self.problem.branches.is_closed.to_numpy(),
-        )
+        counts = np.zeros(len(self.lower) + 1)
+        was_closed = self.problem.branches.is_closed.to_numpy()
         for one in self._switches:
             counts[one.closed] = [-1 if was_closed[link[0]] else 1 for link in one.paths.links]
         return counts[:-1]
@@ -134,9 +127,7 @@ class Model:
     @property
     def routing(self) -> np.ndarray:
         """The columns of the trucks' places."""
-        return np.concatenate(
-            [np.zeros(0, int), *(one.at.ravel() for one in self.dispatches if one.is_moving)]
-        )
+        return np.concatenate([np.zeros(0, int), *(one.at.ravel() for one in self._moving)])
 
     def layout_of(self, plan: Plan) -> dict[int, float]:
         """The value that a plan gives each column of `switching` and `routing`."""
@@ -146,12 +137,9 @@ class Model:
             for link, column in zip(one.paths.links, one.closed.tolist(), strict=True)
             if column != NONE
         }
-        for one in (one for one in self.dispatches if one.is_moving):
+        for one in self._moving:
             for columns, now in zip(one.at, plan.routes[one.supplier.name], strict=True):
-                values |= {
-                    column: float(place == now)
-                    for column, place in zip(columns, one.places, strict=True)
-                }
+                values |= zip(columns, (float(place == now) for place in one.places), strict=True)
         return values
 
     def solve(
@@ -191,10 +179,8 @@ class Model:
 
     def broken_limits(self) -> list[Rows]:
         """The rows of the limits that the last solution breaks."""
-        values = self.program.values
-        return [
-            rows for one in self.networks for rows in broken_limits(one, values, self.is_cautious)
-        ]
+        values, is_cautious = self.program.values, self.is_cautious
+        return [rows for one in self.networks for rows in broken_limits(one, values, is_cautious)]
 
     def plan(self) -> Plan:
         """The last solution."""
@@ -205,9 +191,8 @@ class Model:
         holds, given_kva = np.zeros(shape, bool), np.zeros(shape, complex)
         for number, one in enumerate(self.dispatches):
             there = values[one.at] > 0.5
-            routes[one.supplier.name] = [
-                one.places[row.argmax()] if row.any() else None for row in there
-            ]
+            route = [one.places[row.argmax()] if row.any() else None for row in there]
+            routes[one.supplier.name] = route
             holds[:, number] = values[one.holds].sum(axis=1) > 0.5
             mva = values[one.give] - values[one.take] + 1j * (values[one.out] - values[one.back])
             given_kva[:, number] = (1000 * mva.sum(axis=1)).round(6)
@@ -220,8 +205,7 @@ class Model:
 
     def _order_twins(self) -> None:
         """Symmetry breaking: like trucks can swap routes, so their places are put in order."""
-        moving = [one for one in self.dispatches if one.is_moving]
-        for number, (one, other) in enumerate(pairwise(moving)):
+        for number, (one, other) in enumerate(pairwise(self._moving)):
             if one.supplier.is_like(other.supplier):
                 t, ranks = len(one.at) // 2, np.arange(len(one.places)) + 1
                 terms = (ranks, one.at[t]), (-ranks, other.at[t])
@@ -261,17 +245,16 @@ class Model:
             totals[name] = model.variables(name, axes, -most[0], most[1], where=where)
             rows = model.constraints(name, axes, (-1, totals[name]), lower=0, upper=0, where=where)
             for one in self.dispatches:
-                model.add(
-                    rows[:, one.outlets], (-1, getattr(one, sides[0])), (1, getattr(one, sides[1]))
-                )
+                taken, given = (getattr(one, side) for side in sides)
+                model.add(rows[:, one.outlets], (-1, taken), (1, given))
         return totals
 
     def _tie_holders(self, network: Network) -> None:
         """A path from a grid-forming source is live just when one such source holds it."""
         model, roots, t = self._model, network.flows.paths.roots, network.step
         held = roots[~roots.is_substation]
-        terms = ((-1, network.live[held.index]),)
-        rows = model.constraints(f"holders at {t}", [held.index], *terms, lower=0, upper=0)
+        live = network.live[held.index]
+        rows = model.constraints(f"holders at {t}", [held.index], (-1, live), lower=0, upper=0)
         row = dict(zip(zip(held.bus, held.held_pu, strict=True), rows.tolist(), strict=True))
         for one in self.dispatches:
             own = np.array([row.get((bus, one.supplier.voltage_pu), NONE) for bus in one.buses])

@@ -70,34 +70,26 @@ class Network:
         margins: Margins | None,
         has_losses: bool,
     ) -> None:
-        self._model, self.problem, self.step, self.flows, self.live = (
-            model,
-            problem,
-            step,
-            flows,
-            live,
-        )
+        self._model, self.problem, self.step = model, problem, step
+        self.flows, self.live = flows, live
         self.is_limited, self.margins = margins is not None, margins or Margins.none(problem)
         self.has_losses, self.paths = has_losses and self.is_limited, flows.paths.table
         self.equations = self.margins.equations or flows.lossless
-        shunted = np.flatnonzero(flows.terminals.shunt_mva)
-        shunts = flows.drawing(
-            flows.terminal_point[shunted], flows.terminals.shunt_mva.to_numpy()[shunted]
-        )
+        shunt_mva = flows.terminals.shunt_mva.to_numpy()
+        shunted = np.flatnonzero(shunt_mva)
+        shunts = flows.drawing(flows.terminal_point[shunted], shunt_mva[shunted])
         self._causes = [
             (flows.live.T, live[flows.paths.roots.index]),
             (shunts, live[flows.terminal_path[shunted]]),
         ]
         self._add_loads(totals["on"], totals["cold"])
         self._add_sources(totals["power"], totals["reactive"])
-        self.boosts = self._columns(
-            "boost", len(flows.boost_path), -self.is_limited, self.is_limited
-        )
+        most_boost = int(self.is_limited)
+        self.boosts = self._columns("boost", len(flows.boost_path), -most_boost, most_boost)
         self._causes.append((flows.boosts.T, self.boosts))
         roots = np.arange(len(flows.roots))
-        by_tree = matrix_of(
-            [(flows.tree[flows.roots], (1, roots))], (flows.live.shape[0], len(roots))
-        )
+        trees = flows.live.shape[0]
+        by_tree = matrix_of([(flows.tree[flows.roots], (1, roots))], (trees, len(roots)))
         lost_mva = self.margins.lost_mva[flows.paths.roots.block]
         self.given_mva = by_tree @ flows.fed_mva + scaled(lost_mva, flows.live)
 
@@ -171,9 +163,8 @@ class Network:
         loads = flows.circuit.loads
         at = flows.circuit.nodes.bus.to_numpy()[loads.node]
         share, leg = pairs(bus, at)
-        points, others = (
-            flows.point(path[share], loads[end].iloc[leg]) for end in ("node", "other")
-        )
+        legs = loads.iloc[leg]
+        points, others = (flows.point(path[share], legs[end]) for end in ("node", "other"))
         mva = loads.mva.to_numpy()[leg] * problem.scales[self.step, at[leg]]
         self._causes.append((drawn := flows.drawing(points, mva, others), served[share]))
         if (cold != NONE).any():

@@ -43,11 +43,8 @@ def check_can_be_radial(problem: Problem) -> None:
     ends = problem.ends[places]
     ends[np.isin(ends, problem.substation_buses(last))] = _ALL_SUBSTATIONS
     for cycle in nx.cycle_basis(_graph(ends, problem.branches.index[places])):
-        joins = (
-            "joins two substations, or forms a loop,"
-            if _ALL_SUBSTATIONS in cycle
-            else "forms a loop"
-        )
+        is_between = _ALL_SUBSTATIONS in cycle
+        joins = "joins two substations, or forms a loop," if is_between else "forms a loop"
         raise InputError(
             f"branch {listing(_branches(cycle), most=12)} {joins} that no switch can open. Add "
             "one of them to `switchable`"
@@ -64,7 +61,7 @@ def first_switching(problem: Problem, step: int) -> np.ndarray:
     closed, buses = problem.fixed(step), problem.feeder.buses
     section, was_closed = problem.parts(closed), problem.branches.is_closed.to_numpy()
     needed, resistance = problem.phases_of(section), problem.branches.resistance_pu.to_numpy()
-    exits: dict[int, list[tuple[np.ndarray, int]]] = {one: [] for one in range(len(needed))}
+    exits: list[list[tuple[np.ndarray, int]]] = [[] for _ in needed]
     for link in links_between(problem, section, problem.free(step)):
         for tail, bus in (problem.ends[link[0]], problem.ends[link[0], ::-1]):
             exits[section[tail]].append((link, bus))

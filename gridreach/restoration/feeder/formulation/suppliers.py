@@ -31,12 +31,8 @@ class Dispatch:
         self.at = self._columns("at", self.places, *((there, there) if route else (0, 1)))
         model.integer[self.at] = True
         self.is_moving = not route
-        most_mw, self._charge_mw = (
-            one.power_kw[:, None] / 1000,
-            -one.limits(0)["power_kw"][0] / 1000,
-        )
-        self.give = self._while_there("give", most_mw)
-        self.take = self._while_there("take", self._charge_mw)
+        self.give = self._while_there("give", one.power_kw[:, None] / 1000)
+        self.take = self._while_there("take", -one.limits(0)["power_kw"][0] / 1000)
         self.out = self._while_there("give reactive", one.reactive_kvar[1] / 1000)
         self.back = self._while_there("take reactive", -one.reactive_kvar[0] / 1000)
         self.holds = self._while_there("holds", float(bool(one.voltage_pu)))
@@ -72,7 +68,7 @@ class Dispatch:
         self._start, self._end = np.array([[*map(self.places.index, road)] for road in roads]).T
         self._arrival = steps + np.array(list(roads.values()))
         trips = self._columns("trips", roads, 0, 1, where=self._arrival < len(steps))
-        self._balance("route", self.at, trips, 1.0)
+        self._balance("route", self.at, trips, first=1.0, kept=1)
         return trips
 
     def _add_energy(self) -> None:
@@ -100,12 +96,7 @@ class Dispatch:
         self._model.add(at_buses, (-per_charge, self.take), (-per_discharge, self.give))
 
     def _balance(
-        self,
-        name: str,
-        staying: np.ndarray,
-        moving: np.ndarray | None,
-        first: float,
-        kept: float = 1,
+        self, name: str, staying: np.ndarray, moving: np.ndarray | None, first: float, kept: float
     ) -> np.ndarray:
         """Flow conservation: what is at a place was there or has come, less what has left."""
         start = np.zeros(staying.shape)

@@ -68,9 +68,8 @@ def find_paths(problem: Problem, step: int, closed: np.ndarray, free: np.ndarray
     if rows is None:
         raise TooManyPathsError
     types = dict.fromkeys(_COLUMNS, int) | {"held_pu": float, "is_substation": bool}
-    return SupplyPaths(
-        block, solid, links, is_free, pd.DataFrame(rows, columns=_COLUMNS).astype(types)
-    )
+    table = pd.DataFrame(rows, columns=_COLUMNS).astype(types)
+    return SupplyPaths(block, solid, links, is_free, table)
 
 
 def _formers(

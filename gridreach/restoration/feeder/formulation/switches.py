@@ -21,27 +21,19 @@ class Switches:
     def __init__(
         self, model: LinearModel, problem: Problem, paths: SupplyPaths, steps: list[int]
     ) -> None:
-        self._model, self.paths, self._name, table = (
-            model,
-            paths,
-            f"from step {steps[0]}",
-            paths.table,
-        )
-        self.closed = model.variables(
-            f"closed {self._name}", [paths.links], 0, 1, where=paths.is_free
-        )
+        self._model, self.paths = model, paths
+        name, table = f"from step {steps[0]}", paths.table
+        self.closed = model.variables(f"closed {name}", [paths.links], 0, 1, where=paths.is_free)
         is_fixed, is_root = table.is_substation.to_numpy(), (table.parent == NONE).to_numpy()
         is_own = ~is_fixed | (np.arange(len(steps)) == 0)[:, None]
-        live = model.variables(
-            f"live {self._name}", [steps, table.index], is_fixed & is_root, 1, is_own
-        )
+        live = model.variables(f"live {name}", [steps, table.index], is_fixed & is_root, 1, is_own)
         self.live = dict(zip(steps, np.where(is_own, live, live[0]), strict=True))
         # A path splits the switchings evenly, while one switch of a long loop says little.
         self.standing = live[0, is_fixed]
         model.integer[np.append(self.closed[paths.is_free], self.standing)] = True
         for number, loop in enumerate(loops(problem, paths.block, paths.links)):
             most = (self.closed[loop] != NONE).sum() - 1
-            model.constraints(f"loop {number} {self._name}", [], (1, self.closed[loop]), upper=most)
+            model.constraints(f"loop {number} {name}", [], (1, self.closed[loop]), upper=most)
         ends = paths.block[problem.ends[[link[0] for link in paths.links]]]
         for step in steps[: 1 if is_fixed.all() else None]:
             self._tie(step, ends)

@@ -31,10 +31,8 @@ def knows_what_sources_give(problem: Problem) -> bool:
 def relaxed_problem(problem: Problem) -> Problem:
     """With ample reactive power, and loads that draw as little as the voltage limits allow."""
     least = float(np.clip(problem.voltage.min_pu.min() ** 2, 0.1, 1))
-    ample_kvar = 1000 * (
-        problem.cold_factor * problem.peak_mva
-        + problem.feeder.circuit.terminals.shunt_mva.abs().sum()
-    )
+    shunt_mva = problem.feeder.circuit.terminals.shunt_mva.abs().sum()
+    ample_kvar = 1000 * (problem.cold_factor * problem.peak_mva + shunt_mva)
     suppliers = [
         replace(one, reactive_kvar=(-ample_kvar, ample_kvar), most_kva=np.inf)
         for one in problem.suppliers

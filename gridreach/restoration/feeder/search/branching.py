@@ -57,10 +57,8 @@ class _Tree(BranchAndBound[Fixings]):
         self, model: Model, known: Fixings, gap: float, goes_on: Callable[[int], bool]
     ) -> None:
         self._model, self.gap, self._goes_on, self._nodes = model, gap, goes_on, 0
-        self.incumbent, self.values = (
-            _cost(model, known, 2 * _DIVING_PASSES)[0],
-            model.program.values,
-        )
+        self.incumbent = _cost(model, known, 2 * _DIVING_PASSES)[0]
+        self.values = model.program.values
 
     def is_spent(self) -> bool:
         return not self._goes_on(self._nodes)

@@ -148,9 +148,8 @@ def strained_buses(step: Step, problem: Problem) -> np.ndarray:
         return islands.notna().to_numpy()
     nodes, loading = step.flow.voltages.join(problem.voltage, on="bus"), step.flow.loading
     sources = step.flow.sources
-    is_beyond = [
-        any(fault.startswith(f"{name} gives") for fault in step.faults) for name in sources.source
-    ]
+    gives = (f"{name} gives" for name in sources.source)
+    is_beyond = [any(fault.startswith(words) for fault in step.faults) for words in gives]
     buses = [
         *nodes.bus[~nodes.voltage_pu.between(nodes.min_pu - TOLERANCE, nodes.max_pu + TOLERANCE)],
         *problem.branches.from_bus.loc[loading.index[loading > 1 + TOLERANCE]],

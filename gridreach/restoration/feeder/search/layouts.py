@@ -53,17 +53,13 @@ class Layouts:
         for span, closed in zip(problem.periods, first, strict=True):
             loose = _unsettled(problem, span, closed) | _overexcited(problem, span, closed)
             free = is_strained[span].any(axis=0)
-            settled = Flows(problem, self._paths(span.start, closed, loose))
-            own = (
-                Flows(problem, self._paths(span.start, closed, loose | free))
-                if free.any()
-                else settled
-            )
+            own = settled = Flows(problem, self._paths(span.start, closed, loose))
+            if free.any():
+                own = Flows(problem, self._paths(span.start, closed, loose | free))
             flows += [own if is_limited[t] or loose.any() else settled for t in span]
         margins = [Margins.none(problem) if one else None for one in is_limited]
-        self.model = Model(
-            problem, flows, margins, effort.solver, has_losses=problem.feeder.is_balanced
-        )
+        has_losses = problem.feeder.is_balanced
+        self.model = Model(problem, flows, margins, effort.solver, has_losses=has_losses)
         self.model.has_time, self.model.spend = effort.may_finish, effort.spend
         self._slight = _SLIGHT_SHARE * max(effort.gap, OPTIMAL_GAP) * problem.worth.sum()
         self._small_share = min(_SMALL_SHARE, _SMALL_GAPS * effort.gap)
@@ -181,9 +177,8 @@ class Layouts:
                 return find_paths(problem, step, closed, free)
             except TooManyPathsError:
                 self.is_bound, ties = False, np.flatnonzero(free & ~closed)
-                ties = ties[
-                    np.argsort(problem.branches.resistance_pu.to_numpy()[ties], kind="stable")
-                ]
+                resistance_pu = problem.branches.resistance_pu.to_numpy()[ties]
+                ties = ties[np.argsort(resistance_pu, kind="stable")]
                 dropped = np.isin(problem.twin, problem.twin[ties[len(ties) * 2 // 3 :]])
                 free = free & ~dropped & bool(len(ties))
 
@@ -191,24 +186,16 @@ class Layouts:
 def _unsettled(problem: Problem, span: range, closed: np.ndarray) -> np.ndarray:
     """The buses at which a switch is left open that could bring them more than they have."""
     trees, (start, end) = problem.parts(closed), problem.ends.T
-    substations = problem.feeder.substations.max_kw.to_numpy()[
-        : len(problem.substation_buses(span.start))
-    ]
-    drawn_kw = 1000 * problem.peak_mva * problem.cold_factor - sum(
-        one.limits(0)["power_kw"][0] for one in problem.suppliers
-    )
-    is_ample = np.isin(
-        trees, trees[problem.substation_buses(span.start)[substations > 2 * drawn_kw]]
-    )
-    is_between = (
-        problem.free(span.start) & (trees[start] != trees[end]) & ~(is_ample[start] & is_ample[end])
-    )
-    sources = [
-        bus
-        for one in problem.suppliers
-        for bus in problem.feeder.buses.index.get_indexer(one.buses)
-    ]
-    is_fed = np.isin(trees, trees[np.array([*sources, *problem.substation_buses(span.start)], int)])
+    substations = problem.substation_buses(span.start)
+    max_kw = problem.feeder.substations.max_kw.to_numpy()[: len(substations)]
+    charging_kw = -sum(one.limits(0)["power_kw"][0] for one in problem.suppliers)
+    drawn_kw = 1000 * problem.peak_mva * problem.cold_factor + charging_kw
+    is_ample = np.isin(trees, trees[substations[max_kw > 2 * drawn_kw]])
+    is_between = problem.free(span.start) & (trees[start] != trees[end])
+    is_between &= ~(is_ample[start] & is_ample[end])
+    buses = [bus for one in problem.suppliers for bus in one.buses]
+    sources = problem.feeder.buses.index.get_indexer(buses)
+    is_fed = np.isin(trees, trees[np.append(sources, substations)])
     return np.isin(np.arange(len(trees)), start[is_between & (is_fed[start] | is_fed[end])])
 
 

@@ -64,15 +64,9 @@ def corrected(network: Network, values: np.ndarray, step: Step, has_failed: bool
 
 def halved(margins: Margins) -> Margins:
     """Margins that were measured on a gross overload may leave no room for any plan."""
-    squares, least, lost_mva = margins.squares / 2, margins.least_squares / 2, margins.lost_mva / 2
-    return replace(
-        margins,
-        squares=squares,
-        least_squares=least,
-        lost_mva=lost_mva,
-        spare=margins.spare / 2,
-        equations=None,
-    )
+    measured = "squares", "least_squares", "lost_mva", "spare"
+    halves = {name: getattr(margins, name) / 2 for name in measured}
+    return replace(margins, equations=None, **halves)
 
 
 def _controlled(
@@ -95,9 +89,8 @@ def _ratings(
     terminals, before = network.flows.terminals, network.margins.ratings
     loading = np.abs(mva) / squares[terminals.node] ** 0.5 / terminals.rating
     linear = loading.groupby(terminals.branch).max().reindex(range(len(before))).to_numpy()
-    return np.divide(
-        linear, true, out=before.copy(), where=(true > _NOTABLE_LOADING) & (linear > 0.1)
-    )
+    is_notable = (true > _NOTABLE_LOADING) & (linear > 0.1)
+    return np.divide(linear, true, out=before.copy(), where=is_notable)
 
 
 def _lost(
@@ -105,18 +98,14 @@ def _lost(
 ) -> np.ndarray:
     """What each island's sources gave beyond the model's, as a load on the one that holds it."""
     assert step.flow is not None
-    problem, lost_mva, roots = (
-        network.problem,
-        network.margins.lost_mva.copy(),
-        network.flows.paths.roots,
-    )
+    lost_mva, roots = network.margins.lost_mva.copy(), network.flows.paths.roots
     islands, given_mva = step.state.buses.island, network.given_mva @ state
     true, planned = (
         (one.power_kw + 1j * one.reactive_kvar).groupby(one.bus.map(islands)).sum() / 1000
         for one in (step.flow.sources, step.state.sources)
     )
     for root in roots[is_live[roots.index]].itertuples():
-        if (island := islands[problem.feeder.buses.index[root.bus]]) is not None:
+        if (island := islands.iloc[root.bus]) is not None:
             beyond = true[island] - planned[island] - given_mva[root.Index]
             lost = lost_mva[root.block] + beyond + spare * abs(true[island].real)
             # Loads that fall with the voltage make it negative, which a lighter plan would not be.

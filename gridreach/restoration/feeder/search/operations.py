@@ -21,9 +21,8 @@ def with_fewer_operations(problem: Problem, found: Fit) -> Fit:
         for closed in _simpler(problem, found.plan.closed):
             plan = replace(found.plan, closed=closed)
             changed = np.flatnonzero((closed != found.plan.closed).any(axis=1)).tolist()
-            if _operated(problem, closed).sum() >= most or not all(
-                _is_fed(problem, plan, t) for t in changed
-            ):
+            is_fewer = _operated(problem, closed).sum() < most
+            if not (is_fewer and all(_is_fed(problem, plan, t) for t in changed)):
                 continue
             if schedule := passing_steps(plan, problem, checks, found.schedule, changed):
                 found = found._replace(plan=plan, schedule=schedule)
@@ -35,9 +34,8 @@ def with_fewer_operations(problem: Problem, found: Fit) -> Fit:
 def _standing(problem: Problem, closed: np.ndarray) -> np.ndarray:
     """The positions before the first step, and then at each. A damaged branch stays as it was."""
     normal = problem.branches.is_closed.to_numpy()
-    return np.vstack(
-        [normal, *(np.where(problem.whole(t), closed[t], normal) for t in problem.steps)]
-    )
+    later = [np.where(problem.whole(t), closed[t], normal) for t in problem.steps]
+    return np.vstack([normal, *later])
 
 
 def _operated(problem: Problem, closed: np.ndarray) -> np.ndarray:

@@ -37,9 +37,8 @@ def with_more_load(problem: Problem, found: Fit, checks: PowerFlows, effort: Eff
     holds, is_live = _every_island_held(problem, found.plan)
     found = found._replace(plan=replace(found.plan, holds=holds))
     worth = np.where(is_live & ~found.plan.on, problem.worth, 0.0)
-    order = np.argsort(-worth, axis=None, kind="stable")[
-        : min((worth > 0).sum(), effort.trials(problem))
-    ]
+    count = min((worth > 0).sum(), effort.trials(problem))
+    order = np.argsort(-worth, axis=None, kind="stable")[:count]
     for t, bus in zip(*np.unravel_index(order, worth.shape), strict=True):
         if found.rank[0] or not effort.has_time():
             break

@@ -6,7 +6,6 @@
 4. Pick up any further load that passes, and undo each operation that is needless.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -71,14 +70,7 @@ def restore(problem: Problem, effort: Effort) -> Restoration:
 
 
 def _search(effort: Effort, problem: Problem) -> tuple[Fit, float, bool]:
-    search = _Search(problem, effort := effort.started())
-    for stage in search.stages:
-        if not search.is_good:
-            with suppress(SolveError):  # the best so far stands
-                stage()
-    is_refuted = search.best.value > search.bound * (1 + ROUNDING)
-    bound = reachable_worth(problem).sum() if is_refuted else search.bound
-    return search.best, bound, effort.was_cut_short
+    return _Search(problem, effort.started()).run()
 
 
 class _Search:
@@ -94,15 +86,15 @@ class _Search:
         self._layouts: Layouts | None = None
         self._is_spent = False
         self._parked = {one.name: [DEPOT] * len(problem.steps) for one in problem.suppliers}
-        closed = self._closed = np.repeat(
-            self._first, [len(span) for span in problem.periods], axis=0
-        )
+        self._closed = np.repeat(self._first, [len(span) for span in problem.periods], axis=0)
         if problem.feeder.is_balanced and any(one.trips for one in problem.suppliers):
-            self._is_strained = _strained_unaided(problem, closed, self._checks)
+            # To know where the substations alone fall short spares a search for routes.
+            unaided = unaided_steps(problem, self._closed, self._checks)
+            self._is_strained = np.array([strained_buses(step, problem) for step in unaided])
         with suppress(SolveError):
             self._choose(None, self._shares.pop(0) if self._is_strained.any() else 1.0)
         if not self._fits:
-            self._try(closed, self._parked)
+            self._try(self._closed, self._parked)
 
     @property
     def best(self) -> Fit:
@@ -115,24 +107,22 @@ class _Search:
         gap = relative_gap(-self.best.value, -self.bound)
         return not self.best.rank[0] and gap <= self._effort.gap
 
-    @property
-    def stages(self) -> list[Callable[[], None]]:
-        """The stages of the search, in order."""
-        return [
-            self._bound_sources,
-            self._step_by_step,
-            self._all_steps,
-            self._retreat,
-            self._pick_up,
-        ]
+    def run(self) -> tuple[Fit, float, bool]:
+        """The best schedule after all stages, its bound, and whether time ran out."""
+        searches = self._bound_sources, self._step_by_step, self._all_steps
+        for stage in (*searches, self._retreat, self._pick_up):
+            if not self.is_good:
+                with suppress(SolveError):  # the best so far stands
+                    stage()
+        is_refuted = self.best.value > self.bound * (1 + ROUNDING)
+        bound = reachable_worth(self._problem).sum() if is_refuted else self.bound
+        return self.best, bound, self._effort.was_cut_short
 
     def _bound_sources(self) -> None:
         """Where the model's own bound would prove nothing, relax the problem until it does."""
         if not knows_what_sources_give(self._problem):
-            nowhere = np.zeros_like(self._is_strained)
-            layouts = Layouts(
-                relaxed_problem(self._problem), self._first, nowhere, self._effort, is_relaxed=True
-            )
+            relaxed, nowhere = relaxed_problem(self._problem), np.zeros_like(self._is_strained)
+            layouts = Layouts(relaxed, self._first, nowhere, self._effort, is_relaxed=True)
             self.bound = min(self.bound, layouts.search(None, _SHARES[-1])[1])
 
     def _step_by_step(self) -> None:
@@ -160,9 +150,8 @@ class _Search:
         for share in self._shares:
             if self._is_spent:
                 return
-            is_strained = np.any(
-                [self._is_strained, *(one.is_strained for one in self._fits.values())], axis=0
-            )
+            is_strained = np.any([one.is_strained for one in self._fits.values()], axis=0)
+            is_strained |= self._is_strained
             if (is_strained != self._is_strained).any():
                 self._is_strained, self._layouts = is_strained, None
             elif self._layouts and self._layouts.is_exhausted:
@@ -185,9 +174,8 @@ class _Search:
 
     def _choose(self, known: Plan | None, share: float) -> None:
         problem, effort = self._problem, self._effort
-        layouts = self._layouts = self._layouts or Layouts(
-            problem, self._first, self._is_strained, effort
-        )
+        layouts = self._layouts or Layouts(problem, self._first, self._is_strained, effort)
+        self._layouts = layouts
         if known and (layouts.is_futile or (layouts.is_too_large_for(1) and not problem.is_joined)):
             return
         plan, bound = layouts.search(known, share)
@@ -209,14 +197,6 @@ class _Search:
         routes = routes if self._problem.is_joined else None
         if (key := (closed.tobytes(), str(routes))) not in self._fits:
             found = fit(self._problem, closed, routes, self._checks, self._effort)
-            is_failing = bool(found.rank[0])
-            self._fits[key] = (
-                with_less_load(self._problem, found, self._checks) if is_failing else found
-            )
-
-
-def _strained_unaided(problem: Problem, closed: np.ndarray, checks: PowerFlows) -> np.ndarray:
-    """Where the substations alone cannot serve all they reach. That spares a search for routes."""
-    return np.array(
-        [strained_buses(step, problem) for step in unaided_steps(problem, closed, checks)]
-    )
+            if found.rank[0]:
+                found = with_less_load(self._problem, found, self._checks)
+            self._fits[key] = found
