@@ -119,9 +119,8 @@ def order_units(
     built["deliverable_mwh"] = (battery or Battery()).deliverable_share * built.battery_mwh
     built["sun_mw"] = pv_share * built.pv_mw
     gives_power = (built.battery_mw * built.deliverable_mwh > 0) | (built.sun_mw > 0)
-    sources = pd.Index(
-        [*fleet.bus[fleet.black_start & (fleet.max_mw > 0)], *built.index[gives_power]]
-    )
+    starters = fleet.bus[fleet.black_start & (fleet.max_mw > 0)]
+    sources = pd.Index([*starters, *built.index[gives_power]])
     live_minutes, zones = energise(grid, sources, energise_minutes, timing.minutes)
     waits = fleet.bus.map(live_minutes)
     fleet["earliest_start_minutes"] = fleet.earliest_start_minutes.clip(lower=waits)
@@ -137,9 +136,7 @@ def order_units(
     if outcome.status != "optimal":
         warn(f"The black-start order is not proven optimal: {outcome.shortfall()}.")
     start_minutes = pd.Series(model.start_minutes(best), fleet.index)
-    sequence = _sequence(fleet, start_minutes, timing).join(
-        pd.Series(priority_mwh, fleet.index, name="priority_mwh"), on="unit"
-    )
+    sequence = _sequence(fleet.assign(priority_mwh=priority_mwh), start_minutes, timing)
     for status, cause in _LEFT_OUT.items():
         if len(labels := sequence.unit[sequence.status == status]):
             warn(f"These units {cause}, and are left out: {listing(labels)}.")
@@ -180,17 +177,16 @@ def _sequence(
 ) -> pd.DataFrame:
     started = start_minutes.notna()
     had_deadline = fleet.latest_start_minutes < timing.horizon_minutes
-    status = np.select(
-        [started, fleet.is_cut_off, had_deadline], ["restored", *_LEFT_OUT], "not restored"
-    )
+    cases = [started, fleet.is_cut_off, had_deadline]
     online_minutes = start_minutes + fleet.cranking_minutes
     running_minutes = (timing.horizon_minutes - start_minutes).fillna(0.0)
     sequence = fleet[["bus", "max_mw", "black_start"]].assign(
-        status=status,
+        status=np.select(cases, ["restored", *_LEFT_OUT], "not restored"),
         start_minutes=start_minutes,
         online_minutes=online_minutes,
         full_output_minutes=online_minutes + fleet.max_mw / fleet.ramp_mw_per_minute,
         pickup_energy_mwh=energy_mwh(fleet, running_minutes),
+        priority_mwh=fleet.priority_mwh,
     )
     return sequence.sort_values(["start_minutes", "online_minutes"]).reset_index()
 
@@ -201,11 +197,7 @@ def _power_curve(
     # Steps by units. One that never starts has always yet to.
     running_minutes = minutes[:, None] - start_minutes.fillna(np.inf).to_numpy()
     units = StartUpData.of(fleet)
-    curve = pd.DataFrame(
-        {
-            "minute": minutes,
-            "output_mw": output_mw(units, running_minutes).sum(axis=1),
-            "cranking_mw": (units.cranking_mw * (running_minutes >= 0)).sum(axis=1),
-        }
-    )
-    return curve.assign(net_mw=curve.output_mw - curve.cranking_mw)
+    given_mw = output_mw(units, running_minutes).sum(axis=1)
+    cranking_mw = (units.cranking_mw * (running_minutes >= 0)).sum(axis=1)
+    curve = pd.DataFrame({"minute": minutes, "output_mw": given_mw, "cranking_mw": cranking_mw})
+    return curve.assign(net_mw=given_mw - cranking_mw)

@@ -33,10 +33,8 @@ class Foresight:
         self._steps = np.diff(starts, append=len(outage.pv))
         self._pv, self._visit = outage.pv[starts], outage.visit[starts]
         self._step_hours = outage.step_hours
-        periods, tiers = (
-            pd.RangeIndex(len(starts), name="step"),
-            pd.RangeIndex(len(weights), name="tier"),
-        )
+        periods = pd.RangeIndex(len(starts), name="step")
+        tiers = pd.RangeIndex(len(weights), name="tier")
         hours = self._steps * outage.step_hours
         model = self._model = AlgebraicModel()
         # Columns and rows go period by period. Their order decides between equal optima.

@@ -72,10 +72,8 @@ class Design(Settings):
         energy_kwh = self.battery_kwh + existing.usable_kwh / (cells.max_soc - cells.min_soc)
         battery = cells.bank(self.battery_kw + existing.battery_kw, energy_kwh)
         battery = battery._replace(charge_kw=self.battery_kw + existing.charge_kw)
-        mobile = self.mobile_kw, self.mobile_kwh
-        return Plant(
-            self.pv_kw + existing.pv_kw, battery, energy_kwh, *mobile, existing.generator_kw
-        )
+        pv_kw, generator_kw = self.pv_kw + existing.pv_kw, existing.generator_kw
+        return Plant(pv_kw, battery, energy_kwh, self.mobile_kw, self.mobile_kwh, generator_kw)
 
 
 class MobileTimetable(Settings):

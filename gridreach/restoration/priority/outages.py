@@ -25,9 +25,8 @@ def tier_profiles(tiers: Mapping[str, Tier], place: Place | None) -> dict[str, P
     if place:
         left, grid = place.buses, place.grid
         for name, tier in tiers.items():
-            buses = grid.buses.index[
-                np.unique(grid.find("bus", tier.buses or [], f"loads.{name}.buses"))
-            ]
+            places = grid.find("bus", tier.buses or [], f"loads.{name}.buses")
+            buses = grid.buses.index[np.unique(places)]
             if len(odd := buses.difference(left)):
                 raise InputError(
                     f"loads.{name}: bus {listing(odd)} is outside the site, or in two tiers"
@@ -36,9 +35,8 @@ def tier_profiles(tiers: Mapping[str, Tier], place: Place | None) -> dict[str, P
         shares = {name: tier.share for name, tier in tiers.items() if tier.share is not None}
         if place.load_kw(left) and abs(sum(shares.values()) - 1) > 1e-6:
             raise InputError(f"loads: the shares must add up to 1, to cover bus {listing(left)}")
-        profiles |= {
-            name: place.profile(share * place.load_kw(left)) for name, share in shares.items()
-        }
+        for name, share in shares.items():
+            profiles[name] = place.profile(share * place.load_kw(left))
     return {f"loads.{name}": profiles[name] for name in tiers}
 
 
@@ -63,9 +61,7 @@ def cut_outage(
     spans = {name: one.end - one.start for name, one in varying.items()}
     lengths = set(spans.values()) - ({DAY} if event.duration_hours else set())
     if len(lengths) > 1 and event.start is None:
-        found = listing(
-            (f"{name} has {span / HOUR:g} hours" for name, span in spans.items()), most=8
-        )
+        found = listing(f"{name} has {span / HOUR:g} hours" for name, span in spans.items())
         raise InputError(
             f"its series differ in length: {found}. Make them equal, or give the event a `start` "
             "and `duration_hours`"
@@ -76,10 +72,8 @@ def cut_outage(
     if event.start and not any(one.has_year for one in varying.values()) and not repeats:
         lead = in_year(lead, event.start.year, lead_name)
     finest = min((one.step for one in varying.values()), default=HOUR)
-    frame = align(
-        {lead_name: lead} | {name: one for name, one in series.items() if name != lead_name},
-        step=finest,
-    )
+    others = {name: one for name, one in series.items() if name != lead_name}
+    frame = align({lead_name: lead} | others, step=finest)
     start = pd.Timestamp(event.start or frame.index[0])
     hours = event.duration_hours or (24 if event.start else len(frame) * finest / HOUR)
     count = steps_in(hours, step, "duration_hours" if event.duration_hours else "its length")
@@ -113,9 +107,5 @@ def cut_outage(
     stay = steps_in(timetable.on_site_hours, step, "mobile.on_site_hours")
     away = steps_in(timetable.away_hours, step, "mobile.away_hours")
     visit, into_visit = np.divmod(np.arange(count), stay + away)
-    return Outage(
-        step / HOUR,
-        np.column_stack(load_kw),
-        np.array(pv),
-        np.where(into_visit < stay, visit, AWAY),
-    )
+    visit = np.where(into_visit < stay, visit, AWAY)
+    return Outage(step / HOUR, np.column_stack(load_kw), np.array(pv), visit)

@@ -47,9 +47,7 @@ def follow_rules(outage: Outage, plant: Plant, thresholds: np.ndarray) -> np.nda
     trace, state = _begin(outage, plant)
     for step in range(len(trace)):
         points = decide(thresholds, _measure(outage, plant, state, step))
-        _advance(
-            outage, plant, state, trace[step], points.served_kw, points.battery_kw, points.mobile_kw
-        )
+        _advance(outage, plant, state, trace[step], *points)
     return trace
 
 
@@ -134,16 +132,12 @@ def _stored_after(battery: Bank, stored_kwh: float, battery_kw: float, hours: fl
 def _check(now: Any, served_kw: np.ndarray, battery_kw: float, mobile_kw: float, name: str) -> None:
     if served_kw.shape != now.load_kw.shape:
         raise InputError(f"controller {name}: served_kw needs one value for each tier")
+    rest_kw = served_kw.sum() - battery_kw - mobile_kw
     limits = [
         *(("served_kw", kw, 0, load) for kw, load in zip(served_kw, now.load_kw, strict=True)),
         ("battery_kw", battery_kw, -now.charge_limit_kw, now.discharge_limit_kw),
         ("mobile_kw", mobile_kw, 0, now.mobile_limit_kw),
-        (
-            "the power left for PV to give",
-            served_kw.sum() - battery_kw - mobile_kw,
-            0,
-            now.pv_kw + now.generator_kw,
-        ),
+        ("the power left for PV to give", rest_kw, 0, now.pv_kw + now.generator_kw),
     ]
     slack_kw = _SLACK_SHARE * (1 + now.load_kw.sum())
     for what, value, lowest, highest in limits:

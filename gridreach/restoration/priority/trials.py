@@ -64,11 +64,10 @@ class Trials:
             if "tuned" in self.controllers:
                 soc = self.cells.min_soc, self.cells.max_soc
                 thresholds["tuned"] = tune(list(self.outages.values()), plant, weights, given, soc)
+                later = zip(list(self.weights)[1:], *thresholds["tuned"], strict=True)
                 rows["thresholds"] += [
                     {"design": design, "tier": tier, "daylight_soc": daylight, "dark_soc": dark}
-                    for tier, daylight, dark in zip(
-                        list(self.weights)[1:], *thresholds["tuned"], strict=True
-                    )
+                    for tier, daylight, dark in later
                 ]
             for event, outage in self.outages.items():
                 for controller in self.controllers:
@@ -78,11 +77,8 @@ class Trials:
                         trace = foresight[event].follow(plant)
                     else:
                         trace = follow_rules(outage, plant, thresholds[controller])
-                    keys = {
-                        "event": event,
-                        "design": design,
-                        "controller": controller_name(controller),
-                    }
+                    name = controller_name(controller)
+                    keys = {"event": event, "design": design, "controller": name}
                     value, tiers = self._figures(outage, plant, trace, weights)
                     rows["resilience"].append(keys | value)
                     rows["served"] += [keys | tier for tier in tiers]
@@ -136,13 +132,11 @@ class Trials:
             "battery_kw": trace[:, BATTERY],
             "mobile_kw": trace[:, MOBILE],
         } | {f"served_{tier}_kw": kw for tier, kw in zip(self.weights, served_kw.T, strict=True)}
+        means_kw = {name: np.add.reduceat(kw, starts) / steps for name, kw in powers_kw.items()}
         return {
             "hour": starts * outage.step_hours,
             "duration_hours": steps * outage.step_hours,
-            **{
-                name: (np.add.reduceat(kw, starts) / steps).round(9) + 0.0
-                for name, kw in powers_kw.items()
-            },
+            **{name: mean_kw.round(9) + 0.0 for name, mean_kw in means_kw.items()},
             "soc": _soc(plant, trace[starts + steps - 1, STORED]),
         }
 

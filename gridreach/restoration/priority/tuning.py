@@ -23,9 +23,8 @@ def tune(
     demands = [outage.load_kw.sum(axis=0) for outage in outages]
 
     def value(thresholds: np.ndarray) -> float:
-        served = (
-            follow_rules(outage, plant, thresholds)[:, SERVED:].sum(axis=0) for outage in outages
-        )
+        traces = (follow_rules(outage, plant, thresholds) for outage in outages)
+        served = (trace[:, SERVED:].sum(axis=0) for trace in traces)
         return round(sum(map(resilience, served, demands, [weights] * len(outages))), 9)
 
     best = max([given, *_coarse(given.shape[1], soc)], key=value)
@@ -42,9 +41,8 @@ def _coarse(count: int, soc: tuple[float, float]) -> list[np.ndarray]:
     """Every rising choice for three tiers or fewer, and a seeded sample for more."""
     levels = np.linspace(*soc, COARSE_LEVELS)
     if count > 2:
-        return list(
-            np.sort(np.random.default_rng(0).choice(levels, (MOST_COARSE_TRIALS, 2, count)))
-        )
+        sample = np.random.default_rng(0).choice(levels, (MOST_COARSE_TRIALS, 2, count))
+        return list(np.sort(sample))
     rising = list(combinations_with_replacement(levels, count))
     return [np.array(pair, float) for pair in product(rising, repeat=2)]
 

@@ -29,7 +29,8 @@ _MOST_NODES, _MOST_WHOLE = 150, 40
 
 def lower_bound(setting: Setting, repairs: Repairs) -> float:
     """The bound, in weighted MWh."""
-    hours = repairs.hours + (repairs.travel_hours + _to_itself(len(repairs))).min(axis=0)
+    to_itself = np.eye(len(repairs) + 1, len(repairs))
+    hours = repairs.hours + np.where(to_itself, np.inf, repairs.travel_hours).min(axis=0)
     crews, in_turn = min(repairs.crews, len(repairs)), np.cumsum(np.sort(hours))
     soonest = max(hours.sum() / crews, hours.max())
     steps = in_turn[: math.ceil(len(repairs) / crews)][:_PERIODS]
@@ -44,10 +45,6 @@ def lower_bound(setting: Setting, repairs: Repairs) -> float:
     return total
 
 
-def _to_itself(count: int) -> np.ndarray:
-    return np.where(np.eye(count + 1, count), np.inf, 0.0)
-
-
 class _Transport:
     """A network flow with no voltage law, in which a damaged element waits for its repair."""
 
@@ -60,13 +57,12 @@ class _Transport:
         is_merged = np.array([~circuits.any(axis=0) & (grid.node_count > _MOST_NODES)])
         islands = find_islands(grid.node_count, wires.ends, is_merged)[0]
         group = np.unique(islands, return_inverse=True)[1]
-        self._limits_mw = np.maximum(-wires.least_mw, wires.most_mw)
         self._links = np.flatnonzero(np.not_equal(*group[wires.ends].T))
+        self._limits_mw = np.maximum(-wires.least_mw, wires.most_mw)[self._links]
         node = np.concatenate([supply.source_node, supply.battery_node])
         unit = np.concatenate([supply.source_unit, supply.battery_unit])
-        waits = (
-            nodes[:, node] | np.pad(units, [(0, 0), (0, 1)])[:, np.where(unit == NO_UNIT, -1, unit)]
-        )
+        units = np.pad(units, [(0, 0), (0, 1)])
+        waits = nodes[:, node] | units[:, np.where(unit == NO_UNIT, -1, unit)]
         # Each pair is a repair, and an output or a flow that waits for it.
         self._pairs = np.nonzero(np.hstack([waits, circuits[:, self._links]]))
         starts, ends = wires.ends[self._links].T
@@ -80,19 +76,14 @@ class _Transport:
     ) -> float:
         """The mean weighted MW lost in a period, with the best repairs that fit these limits."""
         supply, (repair, waiting) = self._supply, self._pairs
-        hours = np.arange(
-            math.floor(begin), 1 + math.floor(begin) if self._setting.clock.is_frozen else end
-        )
+        first = math.floor(begin)
+        hours = np.arange(first, first + 1 if self._setting.clock.is_frozen else end)
         shares = np.minimum(hours + 1, end) - np.maximum(hours, begin)
         shapes = np.average(supply.shapes[self._setting.rows(hours)], 0, shares)
         load_mw = supply.load_mw * shapes[supply.load_shape]
-        sizes_mw = np.concatenate(
-            [
-                supply.source_mw * shapes[supply.source_shape],
-                np.minimum(supply.discharge_mw, supply.battery_mwh / (end - begin)),
-                self._limits_mw[self._links],
-            ]
-        ).clip(max=load_mw.sum())
+        source_mw = supply.source_mw * shapes[supply.source_shape]
+        battery_mw = np.minimum(supply.discharge_mw, supply.battery_mwh / (end - begin))
+        sizes_mw = np.concatenate([source_mw, battery_mw, self._limits_mw]).clip(max=load_mw.sum())
         upper = np.concatenate([may_end, load_mw, sizes_mw])
         if (key := (upper.round(9).tobytes(), work_hours, most)) in self._known:
             return self._known[key]

@@ -142,10 +142,8 @@ class SteadyLoss:
             rows = evaluator.setting.rows(np.arange(math.ceil(evaluator.repairs.most_hours)))
             rows = rows[np.argsort(evaluator.shedding.net_load_mw[rows], kind="stable")]
             middles = np.cumsum(_HOUR_SHARES) - _HOUR_SHARES / 2
-            self._rows, self._shares = (
-                rows[(middles * len(rows)).astype(int)].tolist(),
-                _HOUR_SHARES,
-            )
+            self._rows = rows[(middles * len(rows)).astype(int)].tolist()
+            self._shares = _HOUR_SHARES
 
     @property
     def spent(self) -> int:

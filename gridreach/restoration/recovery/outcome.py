@@ -60,15 +60,13 @@ def _with_avoided(overall: pd.DataFrame, plans: list[Recovery]) -> pd.DataFrame:
         hours = lengths(np.maximum(ends, first) - first)
         rows, hours = setting.rows(beginnings(ends))[hours > 0].tolist(), hours[hours > 0]
         lost_mwh = np.zeros(len(evaluator.weights))
-        for some, times in zip(
-            batches(rows, _HOURS_A_BATCH), batches(hours, _HOURS_A_BATCH), strict=True
-        ):
+        parts = batches(rows, _HOURS_A_BATCH), batches(hours, _HOURS_A_BATCH)
+        for some, times in zip(*parts, strict=True):
             lost_mwh += times @ evaluator.lost_mw([repairs.all_done] * len(some), some)
         totals.append((lost_mwh.sum(), lost_mwh @ evaluator.weights))
     names = {"unserved_mwh": "avoided_mwh", "weighted_mwh": "avoided_weighted_mwh"}
-    whole = overall.filter(list(names)).reset_index(drop=True) + pd.DataFrame(
-        totals, columns=list(names)
-    )
+    after = pd.DataFrame(totals, columns=list(names))
+    whole = overall.filter(list(names)).reset_index(drop=True) + after
     avoided = (whole.iloc[0] - whole).dropna(axis=1).rename(columns=names)
     return overall.assign(**{name: avoided[name].to_numpy() for name in avoided})
 
@@ -165,16 +163,13 @@ def _follow(
         np.append(lost_mw, left_mw),
         np.append(unrepaired_mw, unrepaired.at(hardest)),
     )
-    back = {percent: hours_until_back(*for_ever, percent / 100) for percent in PERCENTS}
-    figures = {name: float(values[0]) for name, values in shedding.measures(losses).items()} | {
-        "weighted_mwh": float(losses.lost_mwh[0] @ evaluator.weights),
-        **{
-            f"hours_to_{key}_percent": one if one < math.inf else math.nan
-            for key, one in back.items()
-        },
-        "last_repair_hour": float(ends.max(initial=0.0)),
-        "still_unserved_mw": float(left_mw[0] * (left_mw[0] > NOTICEABLE_MW)),
-    }
+    figures = {name: float(values[0]) for name, values in shedding.measures(losses).items()}
+    figures["weighted_mwh"] = float(losses.lost_mwh[0] @ evaluator.weights)
+    for percent in PERCENTS:
+        hours = hours_until_back(*for_ever, percent / 100)
+        figures[f"hours_to_{percent}_percent"] = hours if hours < math.inf else math.nan
+    figures["last_repair_hour"] = float(ends.max(initial=0.0))
+    figures["still_unserved_mw"] = float(left_mw[0] * (left_mw[0] > NOTICEABLE_MW))
     curve = pd.DataFrame(
         {
             "start_hour": beginnings(ends),
