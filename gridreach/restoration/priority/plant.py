@@ -46,8 +46,8 @@ def follow_rules(outage: Outage, plant: Plant, thresholds: np.ndarray) -> np.nda
     """The trace of an outage under the rules, without leaving compiled code."""
     trace, state = _begin(outage, plant)
     for step in range(len(trace)):
-        points = decide(thresholds, _measure(outage, plant, state, step))
-        _advance(outage, plant, state, trace[step], *points)
+        served_kw, battery_kw, mobile_kw = decide(thresholds, _measure(outage, plant, state, step))
+        _advance(outage, plant, state, trace[step], served_kw, battery_kw, mobile_kw)
     return trace
 
 
