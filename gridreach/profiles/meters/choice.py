@@ -53,10 +53,9 @@ _GENERIC = re.compile(
 def _is_identifier(channel: Channel) -> bool:
     """A meter's number or a flag, which has a unit only from the label of its rows."""
     values = channel.values[np.isfinite(channel.values)]
-    is_odd = (
-        _NOT_A_READING.search(_text(channel)) or not unit_in(channel.name) or (values > 1e6).any()
-    )
-    return bool(is_odd) and len(np.unique(values)) == 1 and not _GROSS.fullmatch(_text(channel))
+    text = _text(channel)
+    is_odd = _NOT_A_READING.search(text) or not unit_in(channel.name) or (values > 1e6).any()
+    return bool(is_odd) and len(np.unique(values)) == 1 and not _GROSS.fullmatch(text)
 
 
 def choose(channels: list[Channel], wanted: list[int | str] | None, role: Role) -> list[Channel]:
@@ -92,9 +91,8 @@ def choose(channels: list[Channel], wanted: list[int | str] | None, role: Role) 
 
 
 def _text(channel: Channel) -> str:
-    return header_key(re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z]{2})", " ", channel.name)).replace(
-        "_", " "
-    )
+    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z]{2})", " ", channel.name)
+    return header_key(spaced).replace("_", " ")
 
 
 def _is_electricity(channel: Channel) -> bool:
@@ -125,9 +123,8 @@ def _load(pool: list[Channel]) -> list[Channel]:
 def _in_turns(channels: list[Channel]) -> Channel | None:
     """The sum of registers of which only one counts at a time, as by day and by night."""
     first = channels[0]
-    if len(channels) < 2 or any(
-        one.fault or one.stamps is None or one.unit != first.unit for one in channels
-    ):
+    are_alike = all(one.stamps and not one.fault and one.unit == first.unit for one in channels)
+    if len(channels) < 2 or not are_alike:
         return None
     parts = []
     for one in map(Channel.oldest_first, channels):
@@ -159,9 +156,7 @@ def _pv(pool: list[Channel]) -> list[Channel]:
 
 def _are_one_quantity(first: Channel, second: Channel) -> bool:
     """Energy beside demand, or one name at two steps."""
-    is_pair = any(
-        {first.unit, second.unit} == {f"{prefix}W", f"{prefix}Wh"} for prefix in ("", "k", "M")
-    )
+    is_pair = {first.unit, second.unit} in ({"W", "Wh"}, {"kW", "kWh"}, {"MW", "MWh"})
     period = r"\((hourly|daily|monthly|timestep|runperiod|annual|\d+ minutes)\)"
     stems = {re.sub(period, "", one.name.lower()).strip() for one in (first, second)}
     is_generic = all(_GENERIC.fullmatch(_text(one)) for one in (first, second))

@@ -57,26 +57,17 @@ class _Feed:
             if rule == _SECOND_SUNDAY_OF_MARCH and float(entry.findtext(".//{*}dstOffset") or 0):
                 self.saving_zone = "America/New_York"
         parent = next((href for rel, href in links if rel == "up"), own)
-        owner = next(
-            (key for key, hrefs in self.links.items() if parent in hrefs),
-            parent.partition("/IntervalBlock")[0],
-        )
+        owners = (key for key, hrefs in self.links.items() if parent in hrefs)
+        owner = next(owners, parent.partition("/IntervalBlock")[0])
         for block in entry.iterfind(".//{*}IntervalReading/.."):
             first = block.findtext("{*}interval/{*}start")
-            for place, reading in enumerate(block.iterfind("{*}IntervalReading")):
+            for at, reading in enumerate(block.iterfind("{*}IntervalReading")):
                 period = {_name(child): child.text for child in reading.iterfind("{*}timePeriod/*")}
-                texts = (
-                    period.get("start", first),
-                    period.get("duration"),
-                    reading.findtext("{*}value"),
-                )
-                numbers = (float((text or "").strip() or "nan") for text in texts)
-                start, seconds, value = numbers
-                is_doubted = not value and reading.findtext(".//{*}quality") == _QUESTIONABLE
-                value = np.nan if is_doubted else value
-                self.readings[owner].append(
-                    (start, seconds, value, place * ("start" not in period))
-                )
+                start, seconds = map(_number, (period.get("start", first), period.get("duration")))
+                value = _number(reading.findtext("{*}value"))
+                if not value and reading.findtext(".//{*}quality") == _QUESTIONABLE:
+                    value = np.nan
+                self.readings[owner].append((start, seconds, value, 0 if "start" in period else at))
             self.service_above.setdefault(owner, self.services[-1][1] if self.services else "0")
 
     def service(self, owner: str) -> str:
@@ -112,16 +103,16 @@ def green_button_channels(text: str) -> list[Channel]:
         channels += _channels(np.array(feed.readings[owner]), kinds[0], feed)
     if not channels:
         raise InputError(f"it has readings of {others}, and none of electricity")
-    names, notes = [one.name for one in channels], (f"Readings of {others} are left out.",)
-    return [
-        replace(
-            one,
-            position=number,
-            name=one.name + f" {number}" * (names.count(one.name) > 1),
-            notes=notes * bool(others),
-        )
-        for number, one in enumerate(channels, start=1)
-    ]
+    names = [one.name for one in channels]
+    notes = (f"Readings of {others} are left out.",) if others else ()
+    for at, one in enumerate(channels):
+        name = f"{one.name} {at + 1}" if names.count(one.name) > 1 else one.name
+        channels[at] = replace(one, position=at + 1, name=name, notes=notes)
+    return channels
+
+
+def _number(text: str | None) -> float:
+    return float((text or "").strip() or "nan")
 
 
 def _name(element: Any) -> str:

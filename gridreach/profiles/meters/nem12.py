@@ -34,9 +34,8 @@ def nem12_channels(text: str, separator: str) -> list[Channel]:
                 case ["300", day, *cells]:
                     if len(cells) <= steps or not cells[steps][:1].isalpha():
                         raise ValueError(f"it does not have {steps} values and a quality flag")
-                    values = np.array(
-                        [float(cell.replace(",", ".") or "nan") for cell in cells[:steps]]
-                    )
+                    texts = (cell.replace(",", ".") or "nan" for cell in cells[:steps])
+                    values = np.fromiter(map(float, texts), float)
                     values[: steps * cells[steps].startswith("N")] = np.nan
                     # A later record of the same day replaces the earlier one.
                     streams[stream][str(pd.to_datetime(day, format="%Y%m%d"))] = values

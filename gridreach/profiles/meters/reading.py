@@ -8,13 +8,7 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.profiles.meters.channel import Channel, MeterOptions
-from gridreach.profiles.meters.steps import (
-    changing_lengths,
-    on_regular_steps,
-    split_evenly,
-    usual_step,
-    whole_minutes,
-)
+from gridreach.profiles.meters.steps import as_starts, on_regular_steps
 from gridreach.profiles.meters.timing.clock import (
     saving_zone,
     standard_offset_hours,
@@ -43,15 +37,12 @@ class Reading:
 
     def in_kw(self) -> TimeSeries:
         """Mean power over each step."""
+        hours = self.series.step / HOUR
         if self.unit is None:
-            hours = self.series.step / HOUR
-            differ = (
-                f"at this step, kW and kWh differ {1 / hours:g}-fold"
-                if hours < 1
-                else "W, kW or MW"
-            )
+            ratio = f"at this step, kW and kWh differ {1 / hours:g}-fold"
+            differ = ratio if hours < 1 else "W, kW or MW"
             raise InputError(f"what is the unit of {self.name!r} ({differ})? Set `unit` (--unit)")
-        factor = KW_PER_UNIT.get(self.unit) or KWH_PER_UNIT[self.unit] / (self.series.step / HOUR)
+        factor = KW_PER_UNIT.get(self.unit) or KWH_PER_UNIT[self.unit] / hours
         return replace(self.series, values=factor * self.series.values)
 
 
@@ -67,9 +58,8 @@ def regularise(channel: Channel, options: MeterOptions, is_state: bool = False) 
     if channel.stamps is None:
         series = _undated(channel.values, options, notes)
     else:
-        series = _dated(
-            replace(channel, unit=unit), options, is_state or bool(options.cumulative), notes
-        )
+        is_instant = is_state or bool(options.cumulative)
+        series = _dated(replace(channel, unit=unit), options, is_instant, notes)
     if not is_state and _is_register(series, channel.name, unit, options):
         series = _differences(series)
     return Reading(
@@ -83,11 +73,8 @@ def _undated(values: np.ndarray, options: MeterOptions, notes: list[str]) -> Tim
     is_spaced = not missing[::2].any() and missing[1::2].all()
     if len(values) not in years and missing.any() and (is_spaced or (~missing).sum() in years):
         values = values[~missing]
-    if (
-        len(values) > 3
-        and np.isclose(values[-1], np.nansum(values[:-1]), 1e-6, 0)
-        and values[-1] > np.nanmax(values[:-1])
-    ):
+    is_total = len(values) > 3 and np.isclose(values[-1], np.nansum(values[:-1]), 1e-6, 0)
+    if is_total and values[-1] > np.nanmax(values[:-1]):
         values = values[:-1]
         notes.append("The last value is the total of the others, and is left out.")
     if options.step_minutes:
@@ -113,11 +100,10 @@ def _dated(
     assert channel.stamps is not None
     if not channel.stamps.has_year:
         channel = _through_the_year(channel, notes)
-    channel, step = _as_starts(channel, options, is_instant, notes)
-    if options.step_minutes and abs(options.step_minutes - step / HOUR * 60) > 1e-3:
-        raise InputError(
-            f"its times are {step / HOUR * 60:g} minutes apart; leave step_minutes out"
-        )
+    channel, step = as_starts(channel, options, is_instant, notes)
+    minutes = step / HOUR * 60
+    if options.step_minutes and abs(options.step_minutes - minutes) > 1e-3:
+        raise InputError(f"its times are {minutes:g} minutes apart; leave step_minutes out")
     stamps, values, zone = channel.stamps, channel.values, options.time_zone or channel.time_zone
     assert stamps is not None
     times, offset_hours = stamps.instants.as_unit("ns"), stamps.utc_offset_hours
@@ -136,53 +122,9 @@ def _dated(
         if moved_by:
             saving = moved_by
             notes.append("Times follow daylight saving, and were moved to standard time.")
-    return TimeSeries(
-        on_regular_steps(times, values, step, notes),
-        times.min().round("min" if step >= 5 * MINUTE else "s"),
-        step,
-        stamps.has_year,
-        offset_hours,
-        saving_zone=saving,
-    )
-
-
-def _as_starts(
-    channel: Channel, options: MeterOptions, is_instant: bool, notes: list[str]
-) -> tuple[Channel, pd.Timedelta]:
-    """The readings that are present, each timed at its start, on one step."""
-    whole, present = channel.stamps, np.isfinite(channel.values)
-    assert whole is not None
-    seconds = None if whole.seconds is None or is_instant else whole_minutes(whole.seconds)
-    is_stated = seconds is not None and (np.ptp(seconds) > 0 or present.sum() == 1)
-    if is_stated and seconds is not None:
-        step = pd.Timedelta(seconds=seconds.min())
-    else:
-        step = usual_step(whole.instants[present].round("s"))
-        if seconds is not None and step.total_seconds() >= 2 * seconds[0]:
-            step = pd.Timedelta(seconds=seconds[0])
-    marks_end = whole.marks_end if options.stamps is None else options.stamps == "end"
-    if options.cumulative:
-        marks_end = False  # a register is read at an instant
-    if marks_end is None:
-        marks_end = _look_like_ends(whole.times, step, notes)
-    if marks_end:
-        notes.append("Times mark the end of each step.")
-    if not is_stated:
-        seconds = None if is_instant else changing_lengths(whole.instants, marks_end)
-    lengths = step if seconds is None else pd.to_timedelta(seconds, "s")
-    stamps = replace(whole, times=whole.times - lengths) if marks_end else whole
-    channel = replace(channel, stamps=stamps).take(present)
-    return (channel, step) if seconds is None else split_evenly(channel, seconds[present], notes)
-
-
-def _look_like_ends(times: pd.DatetimeIndex, step: pd.Timedelta, notes: list[str]) -> bool:
-    """Whole days of ends run from one step past midnight to midnight."""
-    first, last = times.min(), times.max()
-    second = times[times > first].min()
-    opens = first - first.normalize() in (step, min(second - first, HOUR))
-    if step < DAY and opens and last != last.normalize():
-        notes.append("Times are taken to start each step. If they end it, set `stamps` to end.")
-    return step < DAY and opens and last == last.normalize()
+    regular = on_regular_steps(times, values, step, notes)
+    start = times.min().round("min" if step >= 5 * MINUTE else "s")
+    return TimeSeries(regular, start, step, stamps.has_year, offset_hours, saving_zone=saving)
 
 
 def _through_the_year(channel: Channel, notes: list[str]) -> Channel:

@@ -6,15 +6,54 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError
-from gridreach.profiles.meters.channel import Channel
+from gridreach.profiles.meters.channel import Channel, MeterOptions
 from gridreach.profiles.meters.units import KWH_PER_UNIT
-from gridreach.profiles.series import HOUR, MINUTE
+from gridreach.profiles.series import DAY, HOUR, MINUTE
 
 LIMIT_STEPS = 6_000_000
 _STEP_CHANGE_RUN = 6
 
 
-def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
+def as_starts(
+    channel: Channel, options: MeterOptions, is_instant: bool, notes: list[str]
+) -> tuple[Channel, pd.Timedelta]:
+    """The readings that are present, each timed at its start, on one step."""
+    whole, present = channel.stamps, np.isfinite(channel.values)
+    assert whole is not None
+    seconds = None if whole.seconds is None or is_instant else _whole_minutes(whole.seconds)
+    is_stated = seconds is not None and (np.ptp(seconds) > 0 or present.sum() == 1)
+    if is_stated and seconds is not None:
+        step = pd.Timedelta(seconds=seconds.min())
+    else:
+        step = _usual_step(whole.instants[present].round("s"))
+        if seconds is not None and step.total_seconds() >= 2 * seconds[0]:
+            step = pd.Timedelta(seconds=seconds[0])
+    marks_end = whole.marks_end if options.stamps is None else options.stamps == "end"
+    if options.cumulative:
+        marks_end = False  # a register is read at an instant
+    if marks_end is None:
+        marks_end = _look_like_ends(whole.times, step, notes)
+    if marks_end:
+        notes.append("Times mark the end of each step.")
+    if not is_stated:
+        seconds = None if is_instant else _changing_lengths(whole.instants, marks_end)
+    lengths = step if seconds is None else pd.to_timedelta(seconds, "s")
+    stamps = replace(whole, times=whole.times - lengths) if marks_end else whole
+    channel = replace(channel, stamps=stamps).take(present)
+    return (channel, step) if seconds is None else _split_evenly(channel, seconds[present], notes)
+
+
+def _look_like_ends(times: pd.DatetimeIndex, step: pd.Timedelta, notes: list[str]) -> bool:
+    """Whole days of ends run from one step past midnight to midnight."""
+    first, last = times.min(), times.max()
+    second = times[times > first].min()
+    opens = first - first.normalize() in (step, min(second - first, HOUR))
+    if step < DAY and opens and last != last.normalize():
+        notes.append("Times are taken to start each step. If they end it, set `stamps` to end.")
+    return step < DAY and opens and last == last.normalize()
+
+
+def _usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
     """The most common distance between times, of which the least if several are as common."""
     distances = np.diff(np.unique(times.asi8))
     if len(distances) and np.median(distances) > 4 * MINUTE.value:
@@ -69,10 +108,10 @@ def _refuse_a_change_of_step(present: np.ndarray, first: pd.Timestamp, step: pd.
         )
 
 
-def changing_lengths(times: pd.DatetimeIndex, marks_end: bool) -> np.ndarray | None:
+def _changing_lengths(times: pd.DatetimeIndex, marks_end: bool) -> np.ndarray | None:
     """Each reading's seconds, if the step changes partway between ones of up to an hour."""
     ticks, codes = np.unique(times.asi8, return_inverse=True)
-    distances = whole_minutes(np.diff(ticks) / 1e9)
+    distances = _whole_minutes(np.diff(ticks) / 1e9)
     counts = np.diff(np.flatnonzero(np.diff(distances, prepend=0, append=0)))
     is_steady = (np.repeat(counts, counts) >= _STEP_CHANGE_RUN) & (distances <= 3600)
     steady = pd.Series(distances).where(is_steady)
@@ -85,15 +124,14 @@ def changing_lengths(times: pd.DatetimeIndex, marks_end: bool) -> np.ndarray | N
     return (np.insert(lengths, 0, after[0]) if marks_end else np.append(lengths, before[-1]))[codes]
 
 
-def whole_minutes(seconds: np.ndarray) -> np.ndarray:
+def _whole_minutes(seconds: np.ndarray) -> np.ndarray:
     """Lengths without a wandering clock's seconds, or the one that ends a period at 14:59."""
     rounded = np.round(seconds / 60) * 60
-    return np.where(
-        (seconds > 240) | (np.abs(seconds - rounded) <= 1) & (rounded > 0), rounded, seconds
-    )
+    is_nearly_whole = (np.abs(seconds - rounded) <= 1) & (rounded > 0)
+    return np.where((seconds > 240) | is_nearly_whole, rounded, seconds)
 
 
-def split_evenly(
+def _split_evenly(
     channel: Channel, seconds: np.ndarray, notes: list[str]
 ) -> tuple[Channel, pd.Timedelta]:
     """Readings that start at their times and have these lengths, cut to one step.

@@ -8,7 +8,7 @@ from itertools import zip_longest
 from typing import Any
 
 from gridreach.errors import InputError
-from gridreach.profiles.meters.table.kinds import (
+from gridreach.profiles.meters.table.sheet import (
     column_kinds,
     filled,
     has_content,

@@ -38,9 +38,8 @@ def table_channels(sheet: Sheet, options: MeterOptions, notes: list[str]) -> lis
     if not numbers:
         raise InputError("it has times, but no column of readings")
     splitters = [] if stamps is None else _splitters(sheet, roles, stamps.instants)
-    texts = (
-        cell for column in numbers for cell in sheet.cells[column].unique() if isinstance(cell, str)
-    )
+    distinct = (cell for column in numbers for cell in sheet.cells[column].unique())
+    texts = (cell for cell in distinct if isinstance(cell, str))
     mark, marks = options.decimal or decimal_mark(texts, sheet.separator), marks_of(sheet, roles)
     whole = Channel(
         "",
@@ -50,12 +49,11 @@ def table_channels(sheet: Sheet, options: MeterOptions, notes: list[str]) -> lis
         rating_kw=_rating_kw(sheet.titles),
         notes=tuple(notes),
     )
+    columns = numbers[:1] if roles["slot"] else [at for at in numbers if at not in splitters]
     channels = []
     for label, rows in _groups(sheet, splitters):
         cells, group = sheet.cells[rows], whole.take(rows)
-        for column in (
-            numbers[:1] if roles["slot"] else [at for at in numbers if at not in splitters]
-        ):
+        for column in columns:
             if roles["slot"]:
                 heading = " ".join({unit_in(sheet.headings[at]) or "" for at in numbers})
                 channel = _by_day(group, cells[numbers], mark)
@@ -69,7 +67,10 @@ def table_channels(sheet: Sheet, options: MeterOptions, notes: list[str]) -> lis
             channel = without_invalid(channel, statuses, options.invalid)
             channel = replace(channel, name=f"{label} {heading}".strip() or "values")
             channel = _with_unit(channel, sheet, roles, cells)
-            channels.append(_days_in_order(channel, len(numbers)) if roles["slot"] else channel)
+            if roles["slot"] and channel.stamps:
+                days = channel.stamps.times[:: len(numbers)].repeat(len(numbers))
+                channel = channel.take(np.argsort(days, kind="stable"))
+            channels.append(channel)
     return [one for one in channels if one.fault or np.isfinite(one.values).any()] or channels
 
 
@@ -102,11 +103,6 @@ def _by_day(base: Channel, cells: pd.DataFrame, mark: str | None) -> Channel:
     return replace(base, values=values.ravel(), stamps=stamps)
 
 
-def _days_in_order(channel: Channel, width: int) -> Channel:
-    assert channel.stamps is not None
-    return channel.take(np.argsort(channel.stamps.times[::width].repeat(width), kind="stable"))
-
-
 def _splitters(sheet: Sheet, roles: Roles, times: pd.DatetimeIndex) -> list[int]:
     """The columns, such as a meter's number or `Import`, that tell rows of one time apart."""
     keys, chosen = pd.DataFrame({-1: times}), []
@@ -114,9 +110,7 @@ def _splitters(sheet: Sheet, roles: Roles, times: pd.DatetimeIndex) -> list[int]
         keys["block"] = sheet.labels.to_numpy()
     repeats = keys.duplicated().sum()
     columns = sorted(roles["label"] + roles["unit"] + roles["unread"])
-    columns += [
-        column for column in roles["reading"] if re.search(_IDENTIFIER, sheet.headings[column])
-    ]
+    columns += [at for at in roles["reading"] if re.search(_IDENTIFIER, sheet.headings[at])]
     for column in columns:
         if repeats > 0.02 * len(times) and sheet.cells[column].nunique() <= _MOST_LABELS:
             trial = keys.assign(**{str(column): sheet.texts(column).to_numpy()})
@@ -134,12 +128,8 @@ def _groups(sheet: Sheet, splitters: list[int]) -> Iterator[tuple[str, np.ndarra
         return
     labels = parts[0].str.cat(parts[1:], " ") if parts[1:] else parts[0]
     # One label may be written with other spaces or capitals.
-    keys = labels.map(
-        {
-            one: " ".join(unicodedata.normalize("NFKC", one).casefold().split())
-            for one in labels.unique()
-        }
-    )
+    folded = {one: unicodedata.normalize("NFKC", one).casefold() for one in labels.unique()}
+    keys = labels.map({one: " ".join(text.split()) for one, text in folded.items()})
     for key, label in labels.groupby(keys, sort=False).first().items():
         yield label, (keys == key).to_numpy()
 

@@ -67,11 +67,8 @@ def _role(sheet: Sheet, column: int) -> str:
         return "duration"
     if kind == "time":
         return kind
-    if (
-        _STATUS.search(key)
-        and not _NOT_A_STATUS.search(key)
-        and (kind != "number" or sheet.cells[column].nunique() < 12)
-    ):
+    names_a_status = _STATUS.search(key) and not _NOT_A_STATUS.search(key)
+    if names_a_status and (kind != "number" or sheet.cells[column].nunique() < 12):
         return "status"
     if re.fullmatch(r"(time_?)?zone|tz|utc_offset", key) and kind == "text":
         return "zone" if sheet.texts(column).str.fullmatch(ZONE).all() else "label"
@@ -91,9 +88,8 @@ def _number_role(sheet: Sheet, column: int, key: str) -> str:
     # Dates as numbers are large, and mostly move by one step.
     rises = rises[rises != 0]
     is_steady = len(rises) and np.isclose(rises, np.median(rises), 0.05).mean() > 0.8
-    return (
-        "stamp" if is_steady and values.min() > 25_000 and "date" not in sheet.kinds else "reading"
-    )
+    is_stamp = is_steady and values.min() > 25_000 and "date" not in sheet.kinds
+    return "stamp" if is_stamp else "reading"
 
 
 def _text_role(sheet: Sheet, column: int, key: str) -> str:
@@ -106,9 +102,8 @@ def _text_role(sheet: Sheet, column: int, key: str) -> str:
         return "month"
     if texts and re.fullmatch(rf"(\w+_)?({UNIT_WORDS})(_of_\w+)?", key):
         return "unit"
-    looks = (
-        r"\d" if _ABOUT_TIME.search(key) and not re.search("type|tou|rate", key) else _LIKE_A_TIME
-    )
+    is_about_time = _ABOUT_TIME.search(key) and not re.search("type|tou|rate", key)
+    looks = r"\d" if is_about_time else _LIKE_A_TIME
     is_time = sum(bool(re.search(looks, text)) for text in texts) > max(1, len(texts) / 2)
     return "unread" if is_time else "label"
 
@@ -127,11 +122,8 @@ def _slots(sheet: Sheet) -> list[int]:
             key: f"{text[:-2] or 0}:{text[-2:]:0>2}" if text.isdigit() else text
             for key, text in labels.items()
         }
-    timed = {
-        column: seconds
-        for column in columns
-        if np.isfinite(seconds := seconds_of_day(labels[column]))
-    }
+    times = {column: seconds_of_day(label) for column, label in labels.items()}
+    timed = {column: seconds for column, seconds in times.items() if np.isfinite(seconds)}
     counted = {column: float(label) for column, label in labels.items() if label.isdigit()}
     places = timed or counted
     steps = max((count for count in STEPS_A_DAY if count <= len(places)), default=0)

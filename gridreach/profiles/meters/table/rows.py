@@ -7,7 +7,7 @@ from typing import Any
 
 from gridreach.errors import InputError, listing
 from gridreach.profiles.meters.channel import MeterOptions
-from gridreach.profiles.meters.table.kinds import SAMPLE_ROWS, kind_of, sample_of
+from gridreach.profiles.meters.table.sheet import SAMPLE_ROWS, kind_of, sample_of
 from gridreach.tables.cells import HEADER_SEARCH_ROWS, Rows, header_key, split_rows
 from gridreach.tables.workbooks import read_sheets
 
@@ -65,11 +65,8 @@ def _separator(lines: list[str], options: MeterOptions) -> str:
     if share(lambda line: kind_of(line) in ("number", "empty")) > 0.9:
         return "," if _commas_separate(lines, sample, options) else ""
     headers = [line for line in lines[:HEADER_SEARCH_ROWS] if not re.search(r"\d", line)]
-    if (
-        headers
-        and "," in headers[-1]
-        and share(lambda line: line.count(",") == headers[-1].count(",")) > 0.5
-    ):
+    commas = headers[-1].count(",") if headers else 0
+    if commas and share(lambda line: line.count(",") == commas) > 0.5:
         return ","
     if share(lambda line: re.search(r",(?!\d+(\s|$))|(?<!\d),|^\S*,|[:-]\d+,", line)) > 0.5:
         return ","

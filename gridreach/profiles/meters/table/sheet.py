@@ -1,6 +1,7 @@
-"""Finding the table of readings among titles and totals."""
+"""Finding the table of readings among titles and totals, by what its cells look like."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,21 +9,13 @@ import numpy as np
 import pandas as pd
 
 from gridreach.errors import InputError, listing
-from gridreach.profiles.meters.table.kinds import (
-    column_kinds,
-    filled,
-    has_content,
-    has_number,
-    kind_at,
-    kind_of,
-    sample_of,
-)
-from gridreach.profiles.meters.timing.stamps import IS_DATE
+from gridreach.profiles.meters.timing.stamps import IS_DATE, IS_TIME
 from gridreach.profiles.meters.units import is_unit, unit_in
 from gridreach.tables.cells import TOTALS, Rows, header_key, is_rule
-from gridreach.tables.numbers import CURRENCY
+from gridreach.tables.numbers import CURRENCY, MISSING, looks_like_number
 from gridreach.tables.workbooks import check_extent
 
+SAMPLE_ROWS = 200
 _TOTAL = re.compile(rf"\b({'|'.join(sorted(TOTALS))}|subtotal)\b", re.IGNORECASE)
 
 
@@ -46,6 +39,56 @@ class Sheet:
         codes, distinct = pd.factorize(self.cells[column])
         texts = np.array([*(str(cell).strip() for cell in distinct), ""], object)
         return pd.Series(texts[codes], self.cells.index)
+
+
+def kind_of(cell: Any) -> str:
+    """What a cell looks like."""
+    if not isinstance(cell, str):
+        return "empty" if cell is None or cell != cell else "number"
+    text = cell.strip()
+    if text.lower() in MISSING:
+        return "empty"
+    if looks_like_number(text):
+        return "number"
+    return "date" if IS_DATE.fullmatch(text) else "time" if IS_TIME.fullmatch(text) else "text"
+
+
+def sample_of(rows: list[Any]) -> list[Any]:
+    """Rows from the latter part of a file, which is past its titles."""
+    later = rows[len(rows) // 3 :]
+    return later[:: max(1, len(later) // SAMPLE_ROWS)]
+
+
+def kind_at(row: list[Any], column: int) -> str:
+    """What a cell of a row looks like, even past the row's end."""
+    return kind_of(row[column]) if len(row) > column else "empty"
+
+
+def _column_kind(rows: Rows, column: int) -> str:
+    counts = Counter(kind_at(row, column) for row in rows)
+    del counts["empty"]
+    return counts.most_common(1)[0][0] if counts else "empty"
+
+
+def filled(row: list[Any]) -> list[str]:
+    """A row as trimmed texts."""
+    return ["" if cell is None or cell != cell else str(cell).strip() for cell in row]
+
+
+def has_content(row: list[Any]) -> bool:
+    """Whether any cell is more than a mark for a missing value."""
+    return any(kind_of(cell) != "empty" for cell in row)
+
+
+def has_number(row: list[Any]) -> bool:
+    """Whether any cell is a number."""
+    return any(kind_of(cell) == "number" for cell in row)
+
+
+def column_kinds(rows: Rows) -> list[str]:
+    """What most cells of each column look like."""
+    sample = [row for row in sample_of(rows) if has_content(row)]
+    return [_column_kind(sample, column) for column in range(max(map(len, sample), default=0))]
 
 
 def find_table(rows: Rows, separator: str, notes: list[str]) -> Sheet:
@@ -73,9 +116,7 @@ def find_table(rows: Rows, separator: str, notes: list[str]) -> Sheet:
     if left_out := [number for number in numbers if has_number(rows[number - 1])]:
         notes.append(f"These rows are not readings, and are left out: {listing(left_out)}.")
     labels = _block_labels(headers, headings, kinds, cells.index[~skipped]) if headers else None
-    headings = [
-        f"{name} {suffixes.get(column, '')}".strip() for column, name in enumerate(headings)
-    ]
+    headings = [f"{name} {suffixes.get(at, '')}".strip() for at, name in enumerate(headings)]
     return Sheet(cells[~skipped], headings, kinds, titles, separator, labels)
 
 
@@ -121,9 +162,9 @@ def _extent(rows: Rows, kinds: list[str], key: int) -> tuple[int, int]:
         if kinds[key] == "date":
             is_dated = kind_at(row, key) == "date" and kind_at(row, 0) == kinds[0]
             return is_dated and len(row) > numbers[0]
-        return _is_marked_missing(row) or bool(
-            len(row) > key and re.fullmatch(r"\s*[\d.]+ ?[A-Za-z*]\s*", str(row[key]))
-        )
+        is_marked_missing = any(filled(row)) and not has_content(row)
+        is_flagged = len(row) > key and re.fullmatch(r"\s*[\d.]+ ?[A-Za-z*]\s*", str(row[key]))
+        return is_marked_missing or bool(is_flagged)
 
     sound = (number for number, row in enumerate(rows) if is_sound(row))
     if (first := next(sound, None)) is None:
@@ -184,35 +225,29 @@ def _refuse_wide_rows(cells: pd.DataFrame, width: int) -> None:
             )
 
 
-def _is_marked_missing(row: list[Any]) -> bool:
-    return any(filled(row)) and not has_content(row)
-
-
 def _is_total(row: list[Any]) -> bool:
     return any(header_key(cell) in TOTALS for cell in row[:2])
 
 
 def _headings(above: Rows, kinds: list[str], separator: str) -> tuple[list[str], Rows]:
     """The heading of each column, and the titles above them."""
-    width, titles, rows = len(kinds), above, [list(row) for row in above]
+    width, rows = len(kinds), [list(row) for row in above]
     if separator == " " and rows and len(rows[-1]) != width:
-        if len(rows[-1]) == width - 1 and kinds[:2] == ["date", "time"]:
-            rows[-1].insert(0, rows[-1][0])
-        else:
-            return [""] * width, titles
+        if len(rows[-1]) != width - 1 or kinds[:2] != ["date", "time"]:
+            return [""] * width, above
+        rows[-1].insert(0, rows[-1][0])
     rows = [(row + [""] * width)[:width] for row in rows]
     if not rows or (width > 1 and not any(rows[-1][1:])):
-        return [""] * width, titles
-    depth = next(
-        (depth for depth in (2, 3) if len(rows) >= depth and _is_stacked(rows[-depth:])), 1
-    )
+        return [""] * width, above
+    stacks = (depth for depth in (2, 3) if len(rows) >= depth and _is_stacked(rows[-depth:]))
+    depth = next(stacks, 1)
     headings = [" ".join(filter(None, parts)) for parts in zip(*rows[-depth:], strict=True)]
     used = [column for column, kind in enumerate(kinds) if kind != "empty"]
     if not headings[used[-1]] and all(headings[: len(used)]):
         # EnergyPlus can write empty cells that its header leaves out.
         named = dict(zip(used, headings, strict=False))
         headings = [named.get(column, "") for column in range(width)]
-    return headings, titles[:-depth]
+    return headings, above[:-depth]
 
 
 def _is_stacked(rows: list[list[str]]) -> bool:

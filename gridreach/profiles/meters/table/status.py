@@ -80,9 +80,8 @@ def without_invalid(
         except InputError as error:
             return replace(channel, fault=channel.fault or str(error))
         # A remark may be about something else, so it only tells a gap from a zero.
-        is_bad = texts.isin(bad)[codes] & (
-            np.isfinite(values) if is_status or invalid else values == 0
-        )
+        may_be_gap = np.isfinite(values) if is_status or invalid else values == 0
+        is_bad = texts.isin(bad)[codes] & may_be_gap
         if bad and is_bad.sum() == np.isfinite(values).sum():
             fault = f"the column {heading!r} marks every reading as {listing(bad)}. {_OVERRULE}"
             return replace(channel, fault=channel.fault or fault)
@@ -107,9 +106,9 @@ def _bad_marks(
     if set(keys.values()) <= {"", *_YES, *_NO}:
         if re.search("estim", name):
             return []
-        if re.search(r"invalid|missing|error|bad", name) or re.search(r"valid($|_)", name):
-            bad = _YES if re.search(r"invalid|missing|error|bad", name) else _NO
-            return [text for text, key in keys.items() if key in bad]
+        names_a_fault = re.search(r"invalid|missing|error|bad", name)
+        if names_a_fault or re.search(r"valid($|_)", name):
+            return [text for text, key in keys.items() if key in (_YES if names_a_fault else _NO)]
     known = (_BAD, _ESTIMATED, _GOOD)
     if is_strict and not all(any(one.fullmatch(key) for one in known) for key in keys.values()):
         raise InputError(

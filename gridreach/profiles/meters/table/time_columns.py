@@ -29,6 +29,7 @@ from gridreach.tables.cells import header_key
 from gridreach.tables.numbers import parse_numbers
 
 _Found = tuple[Stamps, set[int]]
+_PLAIN_STAMPS = ("date", "time", "datetime", "date_time", "timestamp")
 _REMEDY = "Set `time_format` (--time-format), or write times as 2024-01-31 13:00"
 
 
@@ -120,24 +121,19 @@ def _check_undated(sheet: Sheet, roles: Roles, faults: list[InputError]) -> set[
         raise _unread(sheet, column)
     if roles["time"] or roles["slot"]:
         raise InputError("it has times of day, but no column of dates")
+    if sheet.kinds.count("number") < 2:
+        return set()
+    keys = [header_key(heading) for heading in sheet.headings]
     columns = [column for part in PARTS for column in roles[part]]
-    columns += [
-        column
-        for column in roles["stamp"]
-        if not column or re.fullmatch(r"date|time|date_?time|timestamp", _key(sheet, column))
-    ]
-    for column in columns if sheet.kinds.count("number") > 1 else ():
+    columns += [at for at in roles["stamp"] if not at or keys[at] in _PLAIN_STAMPS]
+    for column in columns:
         values = _numbers(sheet, column)
         rises = np.diff(values)[np.diff(values) > 0]
         is_even = not len(rises) or np.ptp(rises) <= 0.05 * rises.min()
         starts = values[0] == values.min() <= max(1, rises.min(initial=np.inf))
         if not (is_even and starts) or (column in roles["year"] and len(rises)):
             raise _unread(sheet, column)
-    return set(columns) if sheet.kinds.count("number") > 1 else set()
-
-
-def _key(sheet: Sheet, column: int) -> str:
-    return header_key(sheet.headings[column])
+    return set(columns)
 
 
 def _unread(sheet: Sheet, column: int) -> InputError:
@@ -150,12 +146,9 @@ def _unread(sheet: Sheet, column: int) -> InputError:
 def _numbers(sheet: Sheet, column: int) -> np.ndarray:
     """A month may be named, and an hour that comes twice may be marked, as in 2* or 02X."""
     codes, texts = pd.factorize(sheet.texts(column))
-    plain = [
-        str(MONTHS.index(text[:3]) + 1)
-        if text[:3] in MONTHS
-        else re.sub(r"(?<=\d) ?([*xab]|dst)$", "", text)
-        for text in texts.str.lower()
-    ]
+    months = {name: str(number) for number, name in enumerate(MONTHS, start=1)}
+    unmarked = (re.sub(r"(?<=\d) ?([*xab]|dst)$", "", text) for text in texts.str.lower())
+    plain = [months.get(text[:3], text) for text in unmarked]
     cells = pd.Series(np.array(plain, object)[codes], sheet.cells.index)
     has_commas = sheet.separator == ";" and not any("." in text for text in plain)
     try:
@@ -258,10 +251,8 @@ def _times_of_day(
         elif is_hours and values.max() <= 24:
             hours = values
         elif is_hours or column in roles["period"]:
-            yield (
-                replace(days, times=_count_through_day(days.times, values), marks_end=False),
-                {column},
-            )
+            times = _count_through_day(days.times, values)
+            yield replace(days, times=times, marks_end=False), {column}
             continue
         else:
             hours = values // 100 + values % 100 / 60
@@ -281,9 +272,8 @@ def _within_hours(
     is_ending = names_an_end(heading) or (minutes[hours == 24] > 0).any()
     marks_end = minutes.max() == 60 or (not is_ending and hours.max() == 24)
     seconds = np.round(3600 * (hours - bool(is_ending)) + 60 * minutes)
-    return replace(
-        days, times=days.times + pd.to_timedelta(seconds, "s"), marks_end=bool(marks_end)
-    )
+    times = days.times + pd.to_timedelta(seconds, "s")
+    return replace(days, times=times, marks_end=bool(marks_end))
 
 
 def _past_midnight(stamps: Stamps) -> Stamps:

@@ -33,10 +33,8 @@ def known_zone(name: str) -> str:
 
 def standard_offset_hours(zone: str | tzinfo, year: int) -> float:
     """The zone's offset from UTC without daylight saving."""
-    return (
-        min(pd.Timestamp(year=year, month=month, day=1, tz=zone).utcoffset() for month in (1, 7))
-        / HOUR
-    )
+    seasons = (pd.Timestamp(year=year, month=month, day=1, tz=zone) for month in (1, 7))
+    return min(moment.utcoffset() for moment in seasons) / HOUR
 
 
 def clock_times(standard: pd.DatetimeIndex, zone: str | None) -> pd.DatetimeIndex:

@@ -205,11 +205,8 @@ def _seconds(time: str) -> float:
 
 def from_parts(year: np.ndarray | None, month: np.ndarray, day: np.ndarray) -> Stamps:
     """Dates from columns of numbers. A typical year, whose months come from many, has no year."""
-    month_changes = np.flatnonzero(np.diff(month))
-    is_typical = (
-        year is not None and len(month_changes) == 11 and month[0] == 1 and np.ptp(year) > 0
-    )
-    has_year = year is not None and not is_typical
+    is_whole_year = np.count_nonzero(np.diff(month)) == 11 and month[0] == 1
+    has_year = year is not None and not (is_whole_year and np.ptp(year) > 0)
     stand_in = LEAP_YEAR if ((month == 2) & (day == 29)).any() else COMMON_YEAR
     parts = pd.DataFrame({"year": year if has_year else stand_in, "month": month, "day": day})
     dates = pd.to_datetime(parts, errors="coerce")
@@ -231,13 +228,11 @@ def _dates(cells: pd.Series, order: str | None, is_series: bool) -> tuple[pd.Dat
     for form in (form for form in forms if len(orders) > 2 or not form.startswith("%y")):
         suffixes = [""] if has_year else [f"-{COMMON_YEAR}", f"-{LEAP_YEAR}"]
         for suffix in suffixes if ("y" in form.lower()) == has_year else ():
-            dates = pd.to_datetime(
-                plain + suffix, format=form + "-%Y" * bool(suffix), errors="coerce"
-            )
+            full_form = form if has_year else f"{form}-%Y"
+            dates = pd.to_datetime(plain + suffix, format=full_form, errors="coerce")
             if dates.notna().all():
-                readings.append(
-                    (np.median(np.abs(np.diff(dates.asi8))) if len(dates) > 1 else 0, dates)
-                )
+                spacing = np.median(np.abs(np.diff(dates.asi8))) if len(dates) > 1 else 0
+                readings.append((spacing, dates))
                 break
     if not readings:
         fits = [pd.to_datetime(plain, format=form, errors="coerce").notna() for form in forms]

@@ -46,11 +46,8 @@ def beside_utc(chosen: Stamps, clocks: list[Stamps], is_local: list[bool]) -> St
             ahead_hours = ((local.times - universal.times) / HOUR).to_numpy()
             counts = pd.Series(ahead_hours).value_counts()
             usual = counts.index[counts > min(2, len(ahead_hours) / 4)]
-            if (
-                local.marks_end != chosen.marks_end
-                or not 0 < len(usual) <= 2
-                or max(abs(usual)) > 14
-            ):
+            is_offset = 0 < len(usual) <= 2 and max(abs(usual)) <= 14
+            if local.marks_end != chosen.marks_end or not is_offset:
                 continue
             # Whole days of UTC may run from 01:00 to midnight on the local clock.
             starts = universal.times.min() == universal.times.min().normalize()
