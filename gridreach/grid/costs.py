@@ -67,9 +67,8 @@ class CostCurve:
         top_mw = max_mw if min_mw < max_mw < math.inf else max([min_mw, *inner_mw]) + 1.0
         knots_mw = np.union1d([min_mw, top_mw], inner_mw)
         if self.is_curved and max_mw > min_mw:
-            knots_mw = self._close_knots(
-                min_mw, max_mw, count, duty or Duty(min_mw, max_mw, max_mw)
-            )
+            duty = duty or Duty(min_mw, max_mw, max_mw)
+            knots_mw = self._close_knots(min_mw, max_mw, count, duty)
             top_mw = knots_mw[-1]
         costs = self.at(knots_mw)
         kept = _lower_hull(knots_mw, costs)

@@ -21,9 +21,8 @@ class Damage(Settings):
 
     def survivors(self, grid: Grid, where: str) -> tuple[np.ndarray, np.ndarray]:
         """Which of `grid.circuits`, and which of `grid.running_units`, are left."""
-        circuits = ~np.isin(
-            grid.circuits, grid.find("branch", self.branches_out, f"{where}.branches_out")
-        )
+        lost_branches = grid.find("branch", self.branches_out, f"{where}.branches_out")
+        circuits = ~np.isin(grid.circuits, lost_branches)
         for branch in grid.find("branch", self.circuits_out, f"{where}.circuits_out"):
             if not len(left := np.flatnonzero(circuits & (grid.circuits == branch))):
                 label = grid.branches.index[branch]
@@ -41,8 +40,5 @@ class Damage(Settings):
             circuits |= hardened[grid.circuits]
         standing = np.isin(np.arange(len(grid.branches)), grid.circuits[circuits])
         running = grid.units.index.isin(grid.running_units.index[units])
-        return replace(
-            grid,
-            branches=grid.branches.assign(in_service=standing),
-            units=grid.units.assign(in_service=running),
-        )
+        branches = grid.branches.assign(in_service=standing)
+        return replace(grid, branches=branches, units=grid.units.assign(in_service=running))

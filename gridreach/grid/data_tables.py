@@ -102,9 +102,8 @@ def with_tables(
             merged = _with_kinds(_overlay(grid, "unit", grid.units, table, ["bus"]), grid.units)
             _warn_of_set_points(merged, grid.units)
         # A fixed injection has no output but its set-point, so a new size must replace that.
-        resized = ~merged.dispatchable & _differ(
-            merged.max_mw, grid.units.max_mw.reindex(merged.index)
-        )
+        own_mw = grid.units.max_mw.reindex(merged.index)
+        resized = ~merged.dispatchable & _differ(merged.max_mw, own_mw)
         resized &= ~merged.kind.isin([STORAGE, LOAD]) | (merged.max_mw < 0)
         merged["output_mw"] = merged.output_mw.mask(resized, merged.max_mw)
         merged["in_service"] &= merged.bus.map(grid.buses.in_service)
@@ -147,9 +146,8 @@ def _read(source: TableSource, columns: Sequence[Column], kind: str) -> pd.DataF
         table[column] = table[column].map(header_key, na_action="ignore")
     for row, word in table.get("kind", pd.Series()).dropna().items():
         if word not in KINDS:
-            raise row_error(
-                table, row, f"kind: there is no kind {word!r}; {suggestion(word, KINDS)}"
-            )
+            known = suggestion(word, KINDS)
+            raise row_error(table, row, f"kind: there is no kind {word!r}; {known}")
     return table
 
 
@@ -219,14 +217,13 @@ def _overlay(
 
 
 def _check_units(units: pd.DataFrame, table: pd.DataFrame) -> None:
+    is_controlled = units.dispatchable & (units.kind != LOAD)
     faults = {
         "max_mw is missing": units.max_mw.isna(),
         "max_mw is unlimited, as only a substation or generator can be,": (
             np.isinf(units.max_mw) & ~units.kind.isin(FIRM)
         ),
-        "min_mw is above max_mw": units.dispatchable
-        & (units.kind != LOAD)
-        & (units.min_mw > units.max_mw),
+        "min_mw is above max_mw": is_controlled & (units.min_mw > units.max_mw),
         "earliest_start_minutes is after latest_start_minutes": (
             units.earliest_start_minutes > units.latest_start_minutes
         ),

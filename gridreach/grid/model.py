@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -111,7 +111,7 @@ class Grid:
     branches: pd.DataFrame
     units: pd.DataFrame
     notes: tuple[str, ...] = ()
-    make_net: Callable[[], Any] | None = field(default=None)
+    make_net: Callable[[], Any] | None = None
     opendss: Model | None = None
 
     def __repr__(self) -> str:
@@ -216,10 +216,8 @@ class Grid:
         """
         rows, columns = self.find("branch", branches), self.find("branch", outages)
         check_matrix_size("LODF", len(rows), len(columns))
-        labels = self.branches.index
-        return pd.DataFrame(
-            self.dc.lodf(rows, columns), labels[rows], labels[columns].rename("outage")
-        )
+        labels, matrix = self.branches.index, self.dc.lodf(rows, columns)
+        return pd.DataFrame(matrix, labels[rows], labels[columns].rename("outage"))
 
     def find(self, kind: str, labels: Iterable[Any] | None, where: str = "") -> np.ndarray:
         """Row positions of the given buses, branches or units (all if None), or an error."""

@@ -63,11 +63,10 @@ def read_plan(grid: Grid, source: TableSource | None) -> pd.DataFrame:
 
 def read_plans(grid: Grid, sources: Mapping[str, TableSource] | None) -> dict[str, pd.DataFrame]:
     """Plans by name, after the empty plan `none` that all are compared with."""
-    if NO_PLAN in (sources or {}):
+    sources = sources or {}
+    if NO_PLAN in sources:
         raise InputError(f"plans: {NO_PLAN!r} is the name of building nothing; choose another")
-    return {
-        name: read_plan(grid, source) for name, source in {NO_PLAN: None, **(sources or {})}.items()
-    }
+    return {name: read_plan(grid, source) for name, source in {NO_PLAN: None, **sources}.items()}
 
 
 def add_plan(net: Any, plan: pd.DataFrame, technologies: Iterable[Technology]) -> Any:
@@ -142,9 +141,8 @@ def as_plan(units: pd.DataFrame) -> pd.DataFrame:
         "battery_mwh": units.energy_mwh.where(is_stored, 0.0),
         "pv_mw": units.max_mw.where(units.kind == PV, 0.0),
     }
-    return (
-        pd.DataFrame(sizes, columns=PLAN_COLUMNS).fillna(0.0).groupby(units.bus, sort=False).sum()
-    )
+    by_unit = pd.DataFrame(sizes, columns=PLAN_COLUMNS).fillna(0.0)
+    return by_unit.groupby(units.bus, sort=False).sum()
 
 
 def builds_anything(points: Any) -> Any:

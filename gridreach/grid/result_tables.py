@@ -15,10 +15,7 @@ def network_tables(grid: Grid) -> dict[str, pd.DataFrame]:
     )
     buses["is_infeed"] = buses.index.isin(units.bus[units.is_infeed])
     branches = grid.branches[["from_bus", "to_bus", "in_service", "circuits", "rating_mw"]]
-    return {
-        "buses": buses.reset_index(),
-        "branches": branches.reset_index(),
-    }
+    return {"buses": buses.reset_index(), "branches": branches.reset_index()}
 
 
 def flow_tables(grid: Grid, flow_mw: pd.Series) -> dict[str, pd.DataFrame]:

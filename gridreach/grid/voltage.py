@@ -31,9 +31,8 @@ class VoltageLimits(Settings):
         """`min_pu` and `max_pu` at each of a grid's buses."""
         own = {"min_pu": buses.min_voltage_pu, "max_pu": buses.max_voltage_pu}
         for key, limits_pu in own.items():
-            own[key] = limits_pu.mask(
-                limits_pu.isna() | (key in self.model_fields_set), dict(self)[key]
-            )
+            is_replaced = limits_pu.isna() | (key in self.model_fields_set)
+            own[key] = limits_pu.mask(is_replaced, getattr(self, key))
         if len(crossed := buses.index[own["min_pu"] >= own["max_pu"]]):
             raise InputError(
                 f"voltage: it crosses the own limit of bus {listing(crossed)}; give both limits"

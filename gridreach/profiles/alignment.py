@@ -99,20 +99,15 @@ def _onto(timeline: TimeSeries, series: TimeSeries, name: str, is_state: bool) -
             warn(f"{name} covers one day, which is repeated.")
         return series.values[positions % count]
     outside = np.flatnonzero((positions < 0) | (positions >= count))
+    others = f"{name} runs from {series.start:%Y-%m-%d} to {series.end:%Y-%m-%d}. Other times"
     if len(outside) and series.follows_the_week and timeline.follows_the_week:
         days = same_weekday(index[outside], series.start, series.end)
         if days.notna().all():
-            warn(
-                f"{name} runs from {series.start:%Y-%m-%d} to {series.end:%Y-%m-%d}. Other times "
-                "take its values on the nearest such day of the week in another year."
-            )
+            warn(f"{others} take its values on the nearest such day of the week in another year.")
             positions[outside] = (days - series.start) // series.step
             return series.values[positions]
     if len(outside) and series.has_year:
-        warn(
-            f"{name} runs from {series.start:%Y-%m-%d} to {series.end:%Y-%m-%d}. Other times take "
-            "its values on the same date of another year."
-        )
+        warn(f"{others} take its values on the same date of another year.")
     for year in range(series.start.year, series.end.year + 1):
         positions[outside] = (same_date(index[outside], year) - series.start) // series.step
         outside = outside[(positions[outside] < 0) | (positions[outside] >= count)]
@@ -167,11 +162,9 @@ def hours_into(starts: pd.DatetimeIndex, times: pd.DatetimeIndex) -> np.ndarray:
     """Hours from the start of a timeline to each time, or to its date in a year that it has."""
     span_hours = len(times) * pd.Timedelta(times.freq) / HOUR
     hours = np.array((starts - times[0]) / HOUR)
-    for year in [*times.year.unique(), None]:
+    for year in times.year.unique():
         outside = (hours < 0) | (hours >= span_hours)
-        if year is None and outside.any():
-            raise InputError(
-                f"the load does not cover {starts[outside][0]:%d %B, %H:%M} in any year"
-            )
-        hours[outside] = (same_date(starts[outside], year or times[0].year) - times[0]) / HOUR
+        hours[outside] = (same_date(starts[outside], year) - times[0]) / HOUR
+    if len(uncovered := starts[(hours < 0) | (hours >= span_hours)]):
+        raise InputError(f"the load does not cover {uncovered[0]:%d %B, %H:%M} in any year")
     return hours

@@ -64,19 +64,16 @@ class ClusteredDays(Settings):
         loads = {"load": Shape(self.load.read("shape", "days.load"), rest), **loads}
         outputs = {"pv": Shape(self.pv.read("pv", "days.pv"), 1.0), **outputs}
         shapes = loads | outputs
-        keys = [f"{'days' if name in ('load', 'pv') else 'shapes'}.{name}" for name in shapes]
-        series = {key: shape.series for key, shape in zip(keys, shapes.values(), strict=True)}
+        keys = {name: f"{'days' if name in ('load', 'pv') else 'shapes'}.{name}" for name in shapes}
+        series = {keys[name]: shape.series for name, shape in shapes.items()}
         year = align(series, step=pd.Timedelta(minutes=self.step_minutes))
         steps = 1440 // self.step_minutes
         whole = year[year.groupby(year.index.normalize())["days.load"].transform("size") == steps]
-        days = {
-            name: whole[key].to_numpy().reshape(-1, steps)
-            for name, key in zip(shapes, keys, strict=True)
-        }
-        for name, key in zip(loads, keys, strict=False):
+        days = {name: whole[key].to_numpy().reshape(-1, steps) for name, key in keys.items()}
+        for name in loads:
             if not days[name].any():
-                raise InputError(f"{key}: it has no whole day of load")
-            if name == "load" or isinstance(series[key], TimeSeries):
+                raise InputError(f"{keys[name]}: it has no whole day of load")
+            if name == "load" or isinstance(shapes[name].series, TimeSeries):
                 days[name] = self.peak * days[name] / days[name].max()
         if (count := len(days["load"])) < 360:
             warn(f"days.load covers {count} whole days, which are taken to stand for a year.")
@@ -173,9 +170,8 @@ def _check_day(day: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     step_hours = 24 / len(day)
     starts = np.arange(len(day)) * step_hours
     # Hours may mark the start of each step or its end.
-    if not any(
-        np.allclose(day.hour, starts + shift, 0, _HOUR_TOLERANCE) for shift in (0, step_hours)
-    ):
+    fits = (np.allclose(day.hour, starts + shift, 0, _HOUR_TOLERANCE) for shift in (0, step_hours))
+    if not any(fits):
         raise InputError(
             f"{table.attrs['source']}: day {label} has {len(day)} rows, from hour "
             f"{day.hour.min():g} to {day.hour.max():g}. A day must cover 24 hours in equal steps"

@@ -22,21 +22,15 @@ class Horizon:
     def means(self, series: TimeSeries | float, key: str) -> np.ndarray:
         """The mean of a series in each step. `key` names it in messages."""
         if self._clock:
-            return self._on_dates_of(*self._clock, series, key)
-        if isinstance(series, TimeSeries) and series.has_year:
-            self._clock = key, series
-        return self._from_start(series, key)
-
-    def _on_dates_of(
-        self, lead_key: str, lead: TimeSeries, series: TimeSeries | float, key: str
-    ) -> np.ndarray:
-        start, step = lead.start + self.start_hour * HOUR, pd.Timedelta(minutes=self.step_minutes)
-        horizon = replace(lead, values=np.zeros(self.steps), start=start, step=step.round("s"))
-        return align({lead_key: horizon, key: series})[key].to_numpy()
-
-    def _from_start(self, series: TimeSeries | float, key: str) -> np.ndarray:
+            lead_key, lead = self._clock
+            start = lead.start + self.start_hour * HOUR
+            step = pd.Timedelta(minutes=self.step_minutes).round("s")
+            horizon = replace(lead, values=np.zeros(self.steps), start=start, step=step)
+            return align({lead_key: horizon, key: series})[key].to_numpy()
         if not isinstance(series, TimeSeries):
             return np.full(self.steps, float(series))
+        if series.has_year:
+            self._clock = key, series
         edges_hours = self.start_hour + np.arange(self.steps + 1) * self.step_minutes / 60
         span, needed = series.end - series.start, edges_hours[-1] * HOUR
         if span < needed and span != DAY:

@@ -22,8 +22,7 @@ from gridreach.feedback import warn
 from gridreach.profiles.alignment import align, in_year
 from gridreach.profiles.buildings import simulate_building
 from gridreach.profiles.library import bundled
-from gridreach.profiles.meters import Channel, MeterOptions, Reading, read_meter, regularise
-from gridreach.profiles.meters.channel import Role
+from gridreach.profiles.meters import Channel, MeterOptions, Reading, Role, read_meter, regularise
 from gridreach.profiles.meters.timing.clock import saving_zone, standard_offset_hours
 from gridreach.profiles.meters.timing.stamps import Stamps
 from gridreach.profiles.meters.units import KWH_PER_UNIT
@@ -118,7 +117,8 @@ class Profile(Array, MeterOptions):
             return value
         if isinstance(value, str) and value.isidentifier():
             return {"weather" if value == "greensboro" else "library": value}
-        if isinstance(value, str | Path) and not _is_number(value):
+        is_number = isinstance(value, str) and value.replace(".", "", 1).lstrip("-").isdigit()
+        if isinstance(value, str | Path) and not is_number:
             return {"file": value}
         return {"constant" if np.isscalar(value) else "values": value}
 
@@ -181,7 +181,9 @@ class Profile(Array, MeterOptions):
             return bundled(self.library)
         if self.sum is not None:
             parts = {f"{name}.sum[{number}]": part for number, part in enumerate(self.sum)}
-            return _summed(read_profiles({key: (part, quantity) for key, part in parts.items()}))
+            frame = read_profiles({key: (part, quantity) for key, part in parts.items()})
+            step = pd.Timedelta(frame.index.freq)
+            return TimeSeries(frame.sum(axis=1).to_numpy(), frame.index[0], step, **frame.attrs)
         if self.constant is not None and self.unit is None:
             return self.constant
         if self.file is not None:
@@ -276,9 +278,8 @@ def read_profiles(
 ) -> pd.DataFrame:
     """Read profiles by name, and align them on the timeline of the first that has one."""
     series = {name: profile.read(quantity, name) for name, (profile, quantity) in profiles.items()}
-    return align(
-        series, [name for name, (_, quantity) in profiles.items() if quantity == "state"], step
-    )
+    states = [name for name, (_, quantity) in profiles.items() if quantity == "state"]
+    return align(series, states, step)
 
 
 def read_series(source: Any, quantity: Quantity = "power", **options: Any) -> pd.Series:
@@ -308,18 +309,9 @@ def read_series(source: Any, quantity: Quantity = "power", **options: Any) -> pd
     return read_profiles({quantity: (profile, quantity)})[quantity]
 
 
-def _is_number(text: Any) -> bool:
-    return isinstance(text, str) and text.replace(".", "", 1).lstrip("-").isdigit()
-
-
 def _report(notes: tuple[str, ...], name: str) -> None:
     for note in notes:
         warn(f"{name}: {note}")
-
-
-def _summed(frame: pd.DataFrame) -> TimeSeries:
-    step = pd.Timedelta(frame.index.freq)
-    return TimeSeries(frame.sum(axis=1).to_numpy(), frame.index[0], step, **frame.attrs)
 
 
 def _check_range(series: TimeSeries, quantity: Quantity, has_times: bool) -> None:

@@ -49,16 +49,18 @@ def pv_output(weather: Weather, array: Array) -> TimeSeries:
     direct, diffuse, incidence = light(weather, array, sun)
     absorbed = direct * pvlib.iam.physical(incidence) + diffuse
     celsius = pvlib.temperature.fuentes(direct + diffuse, table.temp_air, table.wind_speed, 45)
-    return replace(weather.timeline, values=_ac_output(absorbed, celsius, array))
+    made = pvlib.pvsystem.pvwatts_dc(absorbed, celsius, 1.0, array.power_change_per_degree)
+    limit = 1 / array.dc_ac_ratio / array.inverter_efficiency
+    output = pvlib.inverter.pvwatts(made * (1 - array.losses), limit, array.inverter_efficiency)
+    return replace(weather.timeline, values=output.fillna(0.0).to_numpy())
 
 
 def _on_the_array(weather: Weather, array: Array, sun: pd.DataFrame) -> Light:
     import pvlib
 
-    table = weather.table
-    facing = (
-        180.0 * (weather.latitude >= 0) if array.azimuth_degrees is None else array.azimuth_degrees
-    )
+    table, facing = weather.table, array.azimuth_degrees
+    if facing is None:
+        facing = 180.0 * (weather.latitude >= 0)
     geometry = array.tilt_degrees, facing, sun.apparent_zenith, sun.azimuth
     plane = pvlib.irradiance.get_total_irradiance(
         *geometry,
@@ -94,14 +96,3 @@ def _on_the_files_plane(weather: Weather, array: Array, sun: pd.DataFrame) -> Li
     else:  # the split sets only the loss by reflection, so a rough one will do
         diffuse = pvlib.irradiance.erbs(table.poa_global, incidence, table.index).dhi
     return table.poa_global - diffuse, diffuse, incidence
-
-
-def _ac_output(absorbed_w_per_m2: pd.Series, cell_celsius: pd.Series, array: Array) -> np.ndarray:
-    import pvlib
-
-    made = pvlib.pvsystem.pvwatts_dc(
-        absorbed_w_per_m2, cell_celsius, 1.0, array.power_change_per_degree
-    )
-    limit = 1 / array.dc_ac_ratio / array.inverter_efficiency
-    output = pvlib.inverter.pvwatts(made * (1 - array.losses), limit, array.inverter_efficiency)
-    return output.fillna(0.0).to_numpy()

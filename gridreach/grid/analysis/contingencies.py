@@ -93,10 +93,8 @@ class Screen:
                 matters = np.abs(factors) * self._covered_mw[block] > self._dropped_mw[:, None]
                 matters |= self.rated[:, None] == contingencies[block]
                 parts.append(self._sparse_factors(factors, matters, contingencies[block]).tocoo())
-            data, *cells = (
-                np.concatenate([getattr(part, name) for part in parts])
-                for name in ("data", "row", "col")
-            )
+            data = np.concatenate([part.data for part in parts])
+            cells = np.hstack([(part.row, part.col) for part in parts])
             self._factors = sparse.csr_array((data, tuple(cells)), self._factors.shape)
         return self._dropped_mw
 

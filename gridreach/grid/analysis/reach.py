@@ -86,9 +86,8 @@ def measure_reach(
     work = partial(_sample, events, count, arrays)
     sums, squares, pairs = add_up(run_parts(work, range(count), "Sampling events", threads=True))
     given = np.append(np.argsort(order), len(order))
-    return reach_tables(
-        grid, events, list(weights), rows, sums[given], squares[given], pairs[given[:-1]]
-    )
+    totals = sums[given], squares[given], pairs[given[:-1]]
+    return reach_tables(grid, events, list(weights), rows, *totals)
 
 
 def reach_tables(

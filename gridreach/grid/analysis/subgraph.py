@@ -65,10 +65,8 @@ def cut_off(grid: Grid, buses: pd.Index, events: Sampling) -> pd.DataFrame:
     branches, levels = grid.branches, np.sort(events.survival_levels)
     dead = grid.buses.index[~grid.buses.in_service]
     switches = _bus_switches(grid)
-    switches = switches[
-        ~switches.isin(dead).any(axis=1)
-        & ~switches.index.map("switch:{}".format).isin(branches.index)
-    ]
+    is_branch = switches.index.map("switch:{}".format).isin(branches.index)
+    switches = switches[~switches.isin(dead).any(axis=1) & ~is_branch]
     ties = grid.buses.node[switches.to_numpy().ravel()].to_numpy().reshape(-1, 2)
     # The site counts as one node, and so do all the substations.
     fused = np.array([(group[0], node) for group in (site, slacks) for node in group])

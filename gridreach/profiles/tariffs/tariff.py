@@ -12,7 +12,6 @@ from gridreach.profiles.meters.timing.clock import clock_times
 from gridreach.profiles.series import DAY, HOUR, MINUTE, TimeSeries
 
 MONTHS, SCHEDULE_SHAPE = 12, (2, 12, 24)
-DAYS_A_MONTH = 365 / 12
 
 
 class Tiers(NamedTuple):
@@ -30,10 +29,8 @@ class Tiers(NamedTuple):
 
     def in_month(self, days: float) -> tuple[np.ndarray, np.ndarray]:
         """The prices and the ends, in a month of so many days."""
-        return (
-            np.array(self.prices) * days**self.prices_daily,
-            np.array(self.ends) * days**self.ends_daily,
-        )
+        prices = np.array(self.prices) * days**self.prices_daily
+        return prices, np.array(self.ends) * days**self.ends_daily
 
     def charge(self, amount: float, days: float, peak_kw: float = 0.0) -> float:
         """For a month's energy or demand."""
@@ -111,12 +108,10 @@ class Tariff:
             warn(f"The tariff is for a peak of {side} kW, and the load's is {peak_kw:,.0f} kW.")
 
 
-def ratchet_shares(share: float, months_back: int, flagged: np.ndarray | None = None) -> np.ndarray:
+def ratchet_shares(share: float, months_back: int, flagged: np.ndarray | bool = True) -> np.ndarray:
     """The `ratchet` of a tariff that looks back so many months, at those that are flagged."""
     behind = np.subtract.outer(range(MONTHS), range(MONTHS)) % MONTHS
-    return share * (
-        (behind >= 1) & (behind <= months_back) & (True if flagged is None else flagged)
-    )
+    return share * ((behind >= 1) & (behind <= months_back) & flagged)
 
 
 @dataclass(frozen=True, eq=False)

@@ -121,10 +121,8 @@ class TariffOptions(Settings):
 
     @model_validator(mode="after")
     def _need_one_kind(self) -> Self:
-        typed = [key for key, one in self if key not in ("file", "rate") and one]
-        if self.file and (
-            typed := sorted(self.model_fields_set.intersection(typed) - {"ratchet_months"})
-        ):
+        given = {key for key, one in self if one} & self.model_fields_set
+        if self.file and (typed := sorted(given - {"file", "rate", "ratchet_months"})):
             raise ValueError(f"a tariff from a `file` cannot also have {listing(typed)}")
         if not self.file and (self.rate or not self.energy_per_kwh):
             raise ValueError("give a `file`, or else energy_per_kwh and no `rate`")
@@ -134,12 +132,8 @@ class TariffOptions(Settings):
         return self
 
     def idle_keys(self) -> set[str]:
-        return idle_if(
-            {
-                "ratchet_months": not self.ratchet_share,
-                "ratchet_share fixed_per_month minimum_per_month": self.file,
-            }
-        )
+        typed = "ratchet_share fixed_per_month minimum_per_month"
+        return idle_if({"ratchet_months": not self.ratchet_share, typed: self.file})
 
     def read(self) -> Tariff:
         """The tariff that these keys stand for."""

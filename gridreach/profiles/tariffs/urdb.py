@@ -13,7 +13,6 @@ import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.profiles.tariffs.tariff import (
-    DAYS_A_MONTH,
     MONTHS,
     SCHEDULE_SHAPE,
     Charge,
@@ -28,7 +27,7 @@ _KW_PER_HP = 0.7457
 _IS_TARIFF = re.compile(
     r'(?i)"(items|eiaid|(energyrate|flatdemand|demandrate)stru(cture|x)|energyweekdaysched\w*)"\s*:'
 )
-_MONTHS_PER_UNIT = {"day": 1 / DAYS_A_MONTH, "month": 1.0, "year": 12.0}
+_MONTHS_PER_UNIT = {"day": 1 / (365 / 12), "month": 1.0, "year": 12.0}
 _OTHER_NAMES = {"ratename": "name", "utilityname": "utility", "demandunits": "demandunit"}
 _UNBILLED = {
     "coincidentratestructure": "coincident-peak charge",
@@ -231,26 +230,22 @@ class _Rate:
                 f"{where} has tiers that end in {listing(dict.fromkeys(given))}. The file does not "
                 "say how they nest, so they cannot be billed"
             )
-        is_plain = not is_energy and unit.lower() != "kw"
-        return self._in_kw(
-            prices, ends[1:], unit if is_plain else [*given, unit][0], where, is_energy
-        )
+        if given and (is_energy or unit.lower() == "kw"):
+            unit = given[0]
+        return self._in_kw(prices, ends[1:], unit, where, is_energy)
 
     def _in_kw(
         self, prices: list[float], ends: list[float], unit: str, where: str, is_energy: bool
     ) -> Tiers:
-        power = "(?:/(kw|kva|hp))?" if is_energy else "(kw|kva|hp)"
-        if not (
-            parts := re.fullmatch(f"{'kwh' * is_energy}{power}( daily)?", unit.strip().lower())
-        ):
+        measure = "kwh(?:/(kw|kva|hp))?" if is_energy else "(kw|kva|hp)"
+        if not (parts := re.fullmatch(f"{measure}( daily)?", unit.strip().lower())):
             raise InputError(f"{where} has the unknown unit {unit!r:.40}")
         if parts[1] == "kva":
             self._notes.append("Demand in kVA is taken as kW, so a poor power factor costs more.")
         kw = _KW_PER_HP if parts[1] == "hp" else 1.0
         if is_energy:
-            return Tiers(
-                tuple(prices), tuple(end / kw for end in ends), *map(bool, parts.group(2, 1))
-            )
+            scaled = tuple(end / kw for end in ends)
+            return Tiers(tuple(prices), scaled, *map(bool, parts.group(2, 1)))
         per_kw = tuple(price / kw for price in prices)
         return Tiers(per_kw, tuple(end * kw for end in ends), prices_daily=bool(parts[2]))
 
@@ -268,7 +263,7 @@ class _Rate:
             self._notes.append("Its lookbackpercent names no months, so it looks back a year.")
         elif share and months and flagged.any():
             self._notes.append("Its ratchet is on the lookbackmonths within its lookbackrange.")
-        return ratchet_shares(share, months or MONTHS, flagged if flagged.any() else None)
+        return ratchet_shares(share, months or MONTHS, flagged if flagged.any() else True)
 
     def _all_notes(self, has_energy: bool) -> tuple[str, ...]:
         service, notes = str(self._keys.pop("servicetype", "")).lower(), self._notes

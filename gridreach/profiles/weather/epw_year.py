@@ -7,8 +7,8 @@ import pandas as pd
 
 from gridreach.profiles.alignment import align
 from gridreach.profiles.series import HOUR, TimeSeries
+from gridreach.profiles.weather import Weather
 from gridreach.profiles.weather.formats import EPW_FIELDS, EPW_HEADER_LINES
-from gridreach.profiles.weather.reading import Weather
 
 
 def epw_year(weather: Weather, year: int) -> str:
@@ -18,15 +18,10 @@ def epw_year(weather: Weather, year: int) -> str:
     """
     timeline, step = weather.timeline, weather.timeline.step
     first, end = pd.Timestamp(year, 1, 1), pd.Timestamp(year + 1, 1, 1)
-    steps = np.arange(len(timeline.values))
-    taken = align(
-        {
-            "year": TimeSeries(np.zeros((end - first) // step), first, step),
-            "The weather": replace(
-                timeline, values=steps, start=timeline.start.floor(step), utc_offset_hours=None
-            ),
-        }
-    )["The weather"]
+    steps, start = np.arange(len(timeline.values)), timeline.start.floor(step)
+    positions = replace(timeline, values=steps, start=start, utc_offset_hours=None)
+    whole_year = TimeSeries(np.zeros((end - first) // step), first, step)
+    taken = align({"year": whole_year, "The weather": positions})["The weather"]
     lines = weather.lines[:EPW_HEADER_LINES]
     header = [line.replace('"', "").rstrip(", ").split(",") for line in lines]
     site = weather.latitude, weather.longitude, timeline.utc_offset_hours, weather.altitude_m

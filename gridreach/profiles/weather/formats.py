@@ -259,9 +259,8 @@ def _named(
             f"{'that' if len(lacking) == 1 else 'those'} included"
         )
     wanted = (needed | (optional or {})).items()
-    return _cells(
-        lines, at + 1, {name: headings.index(one) for name, one in wanted if one in headings}
-    )
+    positions = {name: headings.index(one) for name, one in wanted if one in headings}
+    return _cells(lines, at + 1, positions)
 
 
 def _cells(lines: list[str], first: int, positions: dict[str, int]) -> pd.DataFrame:

@@ -7,15 +7,7 @@ import pandas as pd
 
 from gridreach.errors import InputError
 from gridreach.profiles.alignment import same_date
-from gridreach.profiles.series import (
-    COMMON_YEAR,
-    DAY,
-    HOUR,
-    LEAP_YEAR,
-    MINUTE,
-    SHORT_GAP,
-    TimeSeries,
-)
+from gridreach.profiles.series import DAY, HOUR, LEAP_YEAR, MINUTE, SHORT_GAP, TimeSeries
 
 
 def place(table: pd.DataFrame, notes: list[str]) -> TimeSeries:
@@ -24,7 +16,9 @@ def place(table: pd.DataFrame, notes: list[str]) -> TimeSeries:
     Months of different years make a typical year, which has no year of its own.
     """
     lines, (starts, has_year) = table.index.to_numpy(), _starts(table)
-    step = _step(starts)
+    usual = pd.Series(starts.unique().sort_values()).diff().mode()
+    if usual.empty or (step := usual[0]) < MINUTE or HOUR % step:
+        raise InputError("its rows are not an hour or an even part of one apart. Give hourly data")
     # Years that follow each other change only at New Year.
     jumps = (np.diff(starts.year) != 0) & (abs(np.diff(starts)) > 31 * DAY)
     if not has_year or (jumps.any() and len(starts) * step <= 367 * DAY):
@@ -63,17 +57,10 @@ def _starts(table: pd.DataFrame) -> tuple[pd.DatetimeIndex, bool]:
     return pd.DatetimeIndex((own if has_year else dates) + times), has_year
 
 
-def _step(starts: pd.DatetimeIndex) -> pd.Timedelta:
-    distances = pd.Series(starts.unique().sort_values()).diff().mode()
-    if distances.empty or distances[0] < MINUTE or HOUR % distances[0]:
-        raise InputError("its rows are not an hour or an even part of one apart. Give hourly data")
-    return distances[0]
-
-
 def _typical(starts: pd.DatetimeIndex, lines: np.ndarray, step: pd.Timedelta) -> TimeSeries:
     is_leap = ((starts.month == 2) & (starts.day == 29)).sum() * step > DAY / 2
     year = TimeSeries.undated(np.full((365 + is_leap) * DAY // step, np.nan), step)
-    starts = same_date(starts, LEAP_YEAR if is_leap else COMMON_YEAR)
+    starts = same_date(starts, year.start.year)
     # It may start in any month, and go round through New Year.
     length = year.end - year.start
     turns = np.cumsum(np.diff(starts, prepend=starts.to_numpy()[:1]) < 7 * DAY - length)
@@ -95,14 +82,11 @@ def _regular(
     # The NSRDB leaves out 29 February unless it is asked for.
     skips_leap_day = (after - before == DAY + step) & after.is_leap_year & (after.dayofyear == 61)
     skips_leap_day &= after == after.normalize()
+    is_repeat, is_off_step = starts.duplicated()[1:], (after - before) % step != pd.Timedelta(0)
     faults = {
-        "repeats an earlier time. Keep one row for each time, in standard time": (
-            starts.duplicated()[1:]
-        ),
+        "repeats an earlier time. Keep one row for each time, in standard time": is_repeat,
         "is out of order. Sort the rows from earliest to latest": after < before,
-        f"is off the usual step of {step / MINUTE:g} minutes. Give rows at one step": (
-            (after - before) % step != pd.Timedelta(0)
-        ),
+        f"is off the usual step of {step / MINUTE:g} minutes. Give rows at one step": is_off_step,
         "comes after more than 4 hours of missing rows. Fill them in, or download it again": (
             (after - before > SHORT_GAP + step) & ~skips_leap_day
         ),
