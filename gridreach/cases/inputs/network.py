@@ -1,7 +1,7 @@
 """What the studies of a whole grid share: the network, its data tables, and their results."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
@@ -31,6 +31,13 @@ Network = Annotated[
     PlainValidator(_network_source, json_schema_input_type=str),
     PlainSerializer(_describe_network),
 ]
+
+ExistingViolations = Literal["tolerate", "shed"]
+
+
+def tolerates_violations(choice: ExistingViolations | None, grid: Grid) -> bool:
+    """Whether limits that the undamaged network breaks give way. By default, OpenDSS's do."""
+    return grid.opendss is not None if choice is None else choice == "tolerate"
 
 
 def read_noted(source: Any) -> Grid:
