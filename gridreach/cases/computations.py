@@ -71,7 +71,8 @@ def least_load_shed(
             mapping of its keys. By default nothing is.
         plan: Batteries and PV to add: a table with `bus`, and any of `battery_mw`, `battery_mwh`
             and `pv_mw`.
-        battery: The efficiency of all batteries, and their limits on the state of charge.
+        battery: The efficiency of all batteries, and their `min_soc` and `max_soc`. They start at
+            the `initial_soc` of `conditions`; the battery's own is for ordinary days.
         conditions: The load, the sun and the duration, as `Conditions` or a mapping of its keys.
             The defaults are those of any event: two hours at 0.75 of the network's load. With a
             series of load, the event starts when the most energy is wanted.

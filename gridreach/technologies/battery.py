@@ -170,7 +170,7 @@ class Battery(DailyCells, Technology):
 
     key: ClassVar[str] = "battery"
     sizes: ClassVar[tuple[Size, ...]] = (
-        Size("battery_mw", "storage_mw", useful_peaks=2),
+        Size("battery_mw", "storage_mw", useful_peaks=10),
         Size("battery_mwh", "deliverable_mwh", useful_peaks=48),
     )
 

@@ -209,7 +209,7 @@ class LinearModel:
                 index = family.indices()[row - family.members[0]]
                 labels = index if isinstance(index, tuple) else [index]
                 return f"the constraint {name}[{','.join(map(str, labels))}]"
-        return self.row_names[row]
+        return self.row_names.get(row, "the definition of an expression")
 
     def _lengthen(self, lower: np.ndarray, upper: np.ndarray) -> None:
         self.row_lower = np.append(self.row_lower, lower)

@@ -106,7 +106,10 @@ class Reader:
         """Columns, their weights, and a constant."""
         form = generate_standard_repn(expression, quadratic=False)
         if not form.is_linear():
-            raise InputError(f"{owner.name} is not linear; only linear models are supported")
+            raise InputError(
+                f"{owner.name} is not linear; only linear models are supported. For a factor that "
+                "is fixed, use a Param"
+            )
         return self.columns(form.linear_vars), form.linear_coefs, float(form.constant)
 
 

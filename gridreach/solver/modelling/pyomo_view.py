@@ -111,8 +111,7 @@ class Amendments:
         for name, (sums, constants) in self._extended.items():
             matrix, given = in_columns(sums)
             own = sparse.eye_array(width, format="csr")[linear.variable_families[name].members]
-            names = [f"what was added to {name}"] * len(given)
-            linear.add_rows(own - matrix, constants + given, constants + given, names)
+            linear.add_rows(own - matrix, constants + given, constants + given)
 
     def load(self, values: np.ndarray, others: Mapping[str, np.ndarray]) -> None:
         """Put a solution into the variables. `others` has the families that it lacks, by cell."""

@@ -127,12 +127,65 @@ def test_an_added_load_may_be_a_number():
     assert problem.solve(jobs=1).least_annual_cost == cost_with(20, 37)
 
 
-def test_power_without_a_bus_is_refused():
+@pytest.mark.parametrize(("name", "place"), [("power_balance", 0), ("nodal_balance", 2)])
+def test_power_in_one_balance_alone_is_refused(name, place):
     problem = two_buses().build()
-    model, balance = problem.model, problem.model.power_balance[0, 0]
+    model, balance = problem.model, problem.model.component(name)[place, 0]
     model.engine_mw = pyo.Var(bounds=(0, 15))
     balance.set_value(balance.body + model.engine_mw == balance.upper)
     with pytest.raises(gr.InputError, match=r"injection_mw\[bus, step\]"):
+        problem.solve(jobs=1)
+
+
+def test_the_two_balances_duals_add_up_to_the_nodal_price():
+    model = two_buses().build().model
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    own_optimum(model)
+    island = model.dual[model.power_balance[0, 0]]
+    prices = [(island + model.dual[model.nodal_balance[bus, 0]]) * 1000 / 8760 for bus in (1, 2)]
+    assert prices == pytest.approx([10, 50])
+
+
+def short_sun(sun_steps, **keys):
+    """An unlimited source at 3,000 a MWh, 10 MW of load, and a few of 12 steps with sun."""
+    net = pp.create_empty_network()
+    pp.create_bus(net, 20)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", 3000)
+    pp.create_load(net, 0, 10)
+    days = make_days((1, [1] * 12, [1] * sun_steps + [0] * (12 - sun_steps)))
+    usual = {"battery": {"initial_soc": 0.1}, "operation": {"ramp_reserve": 0}, "front": LEAST}
+    return tiny_siting(network=net, days=days, **usual | keys)
+
+
+@pytest.mark.parametrize("candidates", [{}, {"max_sites": 1}])
+def test_no_big_m_caps_a_battery_that_charges_at_many_times_the_load(candidates):
+    """Four hours of sun store the 200 MWh of the other twenty, at a round trip of 0.9."""
+    problem = short_sun(2, candidates=candidates).build()
+    own = own_optimum(problem.model)
+    result = problem.solve(jobs=1)
+    assert result.least_cost_plan.battery_mw[0] == pytest.approx(200 / 0.9 / 4)
+    assert result.least_annual_cost == pytest.approx(own, rel=1e-6)
+
+
+def test_a_size_that_reaches_its_big_m_is_named():
+    result = gr.run(short_sun(1, candidates={"max_sites": 1}), jobs=1)
+    assert any("pv_mw at a bus is held to 100" in one for one in result.warnings)
+
+
+def test_infeasibility_is_blamed_on_a_constraint_and_not_on_an_added_cost():
+    problem = two_buses().build()
+    problem.model.added_annual_cost += 1e6
+    problem.model.mine = pyo.Constraint(expr=problem.model.annual_cost <= 1e6)
+    with pytest.raises(gr.InfeasibleError, match="the constraint mine is missed"):
+        problem.solve(jobs=1)
+
+
+def test_unwritten_contingency_rows_cannot_be_deactivated(monkeypatch):
+    monkeypatch.setattr(pyomo_model, "MOST_CONTINGENCY_ROWS", 1)
+    problem = two_buses(circuits=2).build()
+    problem.model.contingency_limit.deactivate()
+    with pytest.raises(gr.InputError, match="n_minus_1"):
         problem.solve(jobs=1)
 
 
@@ -179,7 +232,7 @@ def test_too_many_contingency_rows_are_announced_and_then_added(monkeypatch):
     model.flow_limit.deactivate()  # the flows are now solved as written, and N-1 still holds
     assert problem.solve(jobs=1).least_annual_cost == pytest.approx(own_optimum(model), rel=1e-6)
     model.contingency_limit.deactivate()
-    with pytest.raises(gr.InputError, match="would add it again"):
+    with pytest.raises(gr.InputError, match="would add its rows again"):
         problem.solve(jobs=1)
 
 

@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.solver import Expression, Relation
 from gridreach.technologies.catalogue import PLAN_COLUMNS, TECHNOLOGIES
 from gridreach.technologies.grid_model import GridModel
+from gridreach.technologies.technology import Technology
 
 # Each choice at a site, and the sizes that show whether anything is built under it.
 SITE_CHOICES = {"is_site": PLAN_COLUMNS} | {
@@ -25,20 +27,26 @@ def add_site_choices(model: GridModel, inputs: SitingInputs) -> None:
         has_any = model.variable(
             f"has_{technology.key}", sites.index, binary=True, where=least_mw > 0
         )
-        for column, _, useful_peaks in technology.sizes if keys.are_choices else ():
+        for column, most in most_sizes(inputs, technology).items() if keys.are_choices else ():
             size, is_built = getattr(model, column), has_any if least_mw else is_site
             least = least_mw if column == rating else 0.0
-            yearly = inputs.finance.capital_recovery_factor * technology.least_prices()[column]
-            most = max(
-                useful_peaks * inputs.peak_load_mw + inputs.most_extra_budget / yearly, least
-            )
-            model.constrain(f"{column}_if_built", size <= sites[column].clip(upper=most) * is_built)
+            big_m = sites[column].clip(upper=max(most, least))
+            model.constrain(f"{column}_if_built", size <= big_m * is_built)
             if least:
                 model.constrain(f"{column}_at_least", size >= least * is_built)
                 model.constrain(f"{column}_at_a_site", is_built <= is_site)
     if keys.max_sites is not None:
         row = model.constrain("max_sites", is_site.sum() <= min(keys.max_sites, len(sites)))
         model.row_names[int(row)] = "candidates.max_sites"
+
+
+def most_sizes(inputs: SitingInputs, technology: Technology) -> dict[str, float]:
+    """The big M of each size: what ordinary days can use at one bus, and what a budget can buy."""
+    yearly = inputs.finance.capital_recovery_factor * pd.Series(technology.least_prices())
+    return {
+        column: useful_peaks * inputs.peak_load_mw + inputs.most_extra_budget / yearly[column]
+        for column, _, useful_peaks in technology.sizes
+    }
 
 
 def add_battery_modes(model: GridModel, inputs: SitingInputs) -> None:
@@ -59,12 +67,16 @@ def one_way(
 
 
 def most_battery_mw(inputs: SitingInputs) -> np.ndarray:
-    """The big M of each store. No new battery moves more than the whole system can."""
-    limits_mw = np.abs(inputs.fleet[["min_mw", "max_mw"]].to_numpy(float))
-    system_mw = (
-        inputs.peak_load_mw
-        + limits_mw[np.isfinite(limits_mw)].sum()
-        + inputs.buses.fixed_mw.abs().sum()
-    )
+    """The big M of each store.
+
+    A new battery has no use for more than to take in one step all that the system can draw in a
+    day, beside every unit's output and what a budget can buy.
+    """
+    limits_mw = inputs.fleet[["min_mw", "max_mw"]].astype(float).replace([np.inf, -np.inf], 0.0)
+    drawn_mw = inputs.peak_load_mw + inputs.buses.fixed_mw.abs().sum()
+    drawn_mw -= limits_mw.min_mw.clip(upper=0).sum()
+    day_mw = 24 / inputs.steps.step_hours.min() * drawn_mw / inputs.battery.round_trip_efficiency
+    bought_mw = inputs.most_extra_budget / inputs.battery_cost_per_mw
+    new_mw = day_mw + limits_mw.max_mw.abs().sum() + bought_mw
     stores = inputs.stores
-    return np.where(stores.is_own, np.maximum(stores.discharge_mw, stores.charge_mw), system_mw)
+    return np.where(stores.is_own, np.maximum(stores.discharge_mw, stores.charge_mw), new_mw)

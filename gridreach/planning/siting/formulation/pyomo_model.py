@@ -61,10 +61,10 @@ class OpenModel(PyomoView):
         """
         self._refuse_replacements()
         amendments = Amendments(self)
-        if "power_balance" in amendments.touched:
+        for name in {"power_balance", "nodal_balance"} & amendments.touched:
             raise InputError(
-                "power_balance was changed, but it is a whole island's, and has no bus for your "
-                "power. Add to injection_mw[bus, step] instead"
+                f"{name} was changed, but a bus's power is in both its own balance and its "
+                "island's. Add to injection_mw[bus, step] instead"
             )
         parts = self.complete.parts
         written = written | {name for name in parts if parts[name] & amendments.touched}
@@ -88,6 +88,11 @@ class OpenModel(PyomoView):
             now = model.component(name)
             if now is not None and now is not self._constraints[name]:
                 raise InputError(f"{name} was replaced. Give your own another name")
+        if self.unwritten_rows and not model.contingency_limit.active:
+            raise InputError(
+                "contingency_limit was deactivated, but solve() would add its rows again. Set "
+                "operation.n_minus_1 to false instead"
+            )
         for name, now in self._state().items():
             if any(one is not other for one, other in zip(now, self._goal[name], strict=True)):
                 raise InputError(f"{name} was changed. {_OWN_COST}")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridreach.errors import listing
@@ -10,6 +11,7 @@ from gridreach.feedback import warn
 from gridreach.grid.analysis.reach import Reach
 from gridreach.grid.plans import HARDENING_COLUMNS
 from gridreach.planning.siting.formulation.access import Access
+from gridreach.planning.siting.formulation.choices import most_sizes
 from gridreach.planning.siting.inputs import SitingInputs
 from gridreach.planning.siting.search.front import Point
 from gridreach.planning.siting.search.solution import Solution
@@ -46,6 +48,13 @@ def point_tables(
 def least_cost_table(least_cost: Solution, inputs: SitingInputs) -> pd.DataFrame:
     """The plan of least cost."""
     _warn_of_dumping(least_cost, inputs)
+    for technology in inputs.technologies if inputs.candidates.are_choices else ():
+        for column, most in most_sizes(inputs, technology).items():
+            if np.isclose(least_cost.plan[column], most).any():
+                warn(
+                    f"With a choice of sites, {column} at a bus is held to {most:,.4g}, and the "
+                    "least cost reaches that. A larger front.extra_budgets raises it."
+                )
     return tidy(least_cost.plan[PLAN_COLUMNS], inputs).reset_index()
 
 

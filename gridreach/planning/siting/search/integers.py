@@ -10,7 +10,15 @@ from gridreach.errors import InfeasibleError, OutOfTimeError
 from gridreach.planning.siting.formulation.choices import SITE_CHOICES
 from gridreach.planning.siting.search.battery_modes import LazyBatteryModes
 from gridreach.planning.siting.search.flow_limits import LazyFlowLimits
-from gridreach.solver import NONE, OPTIMAL_GAP, Face, ModelSolver, Outcome, relative_gap
+from gridreach.solver import (
+    NONE,
+    OPTIMAL_GAP,
+    Face,
+    ModelSolver,
+    Outcome,
+    cutting_planes,
+    relative_gap,
+)
 
 
 class IntegerSearch:
@@ -89,28 +97,37 @@ class IntegerSearch:
 
     def _choose(self, known: np.ndarray | None) -> Outcome:
         """Outer approximation: cuts are found with the sites fixed, where solves are warm."""
-        solver, bound = self._solver, self._relaxed().bound
-        best, tried, in_time = None, [], True
-        while best is None or (
-            in_time and relative_gap(best[0], bound, self.noise) > self.choice_gap
-        ):
+        solver, bound, in_time = self._solver, self._relaxed().bound, True
+        best: tuple[float, list[int]] | None = None
+        tried: list[list[int]] = []
+
+        def solve_master() -> None:
+            nonlocal bound, in_time
             try:
                 self.integer_solves += 1
                 with solver.integral(self._choices, self.choice_gap / 2):
                     master = solver.solve()
                 bound, in_time = max(bound, master.bound), master.status != "time_limit"
-                chosen = self.chosen()
+                tried.append(self.chosen())
             except OutOfTimeError:
                 if self.safe_choices in tried and best is None:
                     raise
-                chosen, in_time = self.safe_choices, False
-            if chosen in tried:
-                break
-            tried.append(chosen)
+                in_time = False
+                tried.append(self.safe_choices)
+
+        def cut_off() -> bool:
+            nonlocal best
+            if (chosen := tried[-1]) in tried[:-1]:
+                return False
             with suppress(InfeasibleError):
                 self._at(chosen, known, prove=True)
                 best = min(best or (math.inf, chosen), (solver.objective, chosen))
-                solver.watch(relative_gap(best[0], bound, self.noise))
+            if best is None:
+                return True
+            solver.watch(gap := relative_gap(best[0], bound, self.noise))
+            return in_time and gap > self.choice_gap
+
+        cutting_planes(solve_master, cut_off)
         at_best = self._at(best[1] if best else tried[-1], known, prove=True)
         return _resting_on(at_best, Outcome.judge(in_time, solver.objective, bound, self.noise))
 
@@ -128,29 +145,36 @@ class IntegerSearch:
         if best is None and known is not None:
             self._relaxed()
             best = self._rounded(known)
-        in_time, tightened = relaxed.status != "time_limit", True
-        while best is None or (
-            prove
-            and in_time
-            and tightened
-            and not relative_gap(best[0], bound) <= self._allowed_gap
-        ):
-            if not tightened:
-                raise InfeasibleError("the model is feasible only within the solver's tolerances")
-            try:
-                with solver.integral(modes.binaries):
-                    master = solver.solve()
-            except OutOfTimeError:
-                if best is None:
-                    raise
-                in_time = False
-                break
+        in_time = relaxed.status != "time_limit"
+
+        def is_open() -> bool:
+            return best is None or (
+                prove and in_time and not relative_gap(best[0], bound) <= self._allowed_gap
+            )
+
+        def solve_master() -> None:
+            nonlocal bound, in_time
+            with solver.integral(modes.binaries):
+                master = solver.solve()
             bound, in_time = max(bound, master.bound), master.status != "time_limit"
-            charging = modes.charging()
-            tightened = bool(self.add_cuts() + modes.add_binaries())
+
+        def cut_off() -> bool:
+            nonlocal best
+            charging, added = modes.charging(), self.add_cuts() + modes.add_binaries()
             self._relaxed()
             found = self._rounded(charging)
             best = found if best is None or (found and found[0] < best[0]) else best
+            return added > 0 and is_open()
+
+        try:
+            if is_open():
+                cutting_planes(solve_master, cut_off)
+        except OutOfTimeError:
+            if best is None:
+                raise
+            in_time = False
+        if best is None:
+            raise InfeasibleError("the model is feasible only within the solver's tolerances")
         value, solver.values = best
         return _resting_on(relaxed, Outcome.judge(in_time, value, bound)) if prove else relaxed
 
