@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import pandas as pd
 
+from gridreach.compiling import compiled
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.grid.model import Grid
@@ -91,7 +91,7 @@ def _overlaid(grid: Grid, kind: str, source: TableSource | None, common: Mapping
     return own
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _log_survival(
     intensity: np.ndarray, owners: np.ndarray, median: np.ndarray, beta: np.ndarray
 ) -> np.ndarray:

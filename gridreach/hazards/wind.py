@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import pandas as pd
 
+from gridreach.compiling import compiled
 from gridreach.hazards.places import EARTH_KM, around, distance_km, unit_vectors
 
 STEP = pd.Timedelta(minutes=15)
@@ -115,7 +115,7 @@ class Gauges:
         return Peaks(gusts, steps, is_stormy)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _peaks(
     storm: np.ndarray,
     points: np.ndarray,
@@ -176,20 +176,20 @@ def _peaks(
     return np.sqrt(best), at, is_stormy
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _profile(nearness: float, shape: float) -> float:
     """Holland's radial profile, x^B exp(-x^B), where x is the storm's radius over the distance."""
     power = shape * np.log(nearness)
     return np.exp(power - np.exp(power))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _gradient_wind(pressure_term: float, coriolis_term: float) -> float:
     """The gradient wind in m/s, reduced to the surface."""
     return _SURFACE_SHARE * (np.sqrt(pressure_term + coriolis_term**2) - coriolis_term)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _rings(storm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Bounds on the wind's square, by step and by ring round the centre.
 

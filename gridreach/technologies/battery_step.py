@@ -1,11 +1,10 @@
 """One step of a battery, compiled, for every simulation."""
 
-import numba
-
+from gridreach.compiling import compiled
 from gridreach.technologies.battery import Bank
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def exchange(bank: Bank, stored_kwh: float, need_kw: float, hours: float) -> tuple[float, float]:
     """Meet a need, or store a surplus. Returns the usable energy after it, and the kWh not met."""
     if need_kw <= 0:
@@ -15,7 +14,7 @@ def exchange(bank: Bank, stored_kwh: float, need_kw: float, hours: float) -> tup
     return max(0.0, stored_kwh - given_kwh / bank.discharge_efficiency), need_kw * hours - given_kwh
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def limits_kw(bank: Bank, stored_kwh: float, hours: float) -> tuple[float, float]:
     """The most that it can take, and the most that it can give, for a whole step."""
     room_kw = (bank.usable_kwh - stored_kwh) / bank.charge_efficiency / hours

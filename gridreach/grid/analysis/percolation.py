@@ -4,11 +4,12 @@ One random number per circuit fixes the lowest level at which it survives. Circu
 that order by union-find, so each level's islands grow from those of the level below.
 """
 
-import numba
 import numpy as np
 
+from gridreach.compiling import compiled
 
-@numba.njit(cache=True, nogil=True)
+
+@compiled
 def sample_reach(
     generator: np.random.Generator,
     samples: int,
@@ -66,7 +67,7 @@ def sample_reach(
     return sums, squares, pairs
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _queue_by_first_level(
     generator: np.random.Generator,
     factors: np.ndarray,
@@ -83,7 +84,7 @@ def _queue_by_first_level(
         lengths[first] += 1
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _join(
     circuits: np.ndarray,
     ends: np.ndarray,
@@ -117,7 +118,7 @@ def _join(
         root[node] = parent[root[node]]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _add(
     total: np.ndarray,
     root: np.ndarray,

@@ -1,10 +1,11 @@
 """Repairs that wait for a crew: a non-preemptive priority queue with several servers."""
 
-import numba
 import numpy as np
 
+from gridreach.compiling import compiled
 
-@numba.njit(cache=True, nogil=True)
+
+@compiled
 def back_hours(
     failed: np.ndarray,
     out_hours: np.ndarray,

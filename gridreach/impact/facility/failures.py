@@ -6,10 +6,10 @@ Equal states are merged, so their number stays small.
 
 from typing import NamedTuple, Self
 
-import numba
 import numpy as np
 from scipy.special import comb
 
+from gridreach.compiling import compiled
 from gridreach.impact.facility.ride_through import NOTICEABLE_KWH
 from gridreach.technologies.battery import Bank
 from gridreach.technologies.battery_step import exchange, limits_kw
@@ -58,7 +58,7 @@ def _binomials(count: int, chance: float) -> np.ndarray:
     return comb(tries, successes) * chance**successes * (1 - chance) ** abs(tries - successes)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def follow(
     need_kw: np.ndarray,
     initial_kwh: np.ndarray,
@@ -142,7 +142,7 @@ def follow(
     return counts, causes, means
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _put(
     states: np.ndarray, row: int, working: float, stored_kwh: float, fuel: float, chance: float
 ) -> None:
@@ -150,7 +150,7 @@ def _put(
     states[row, _FUEL], states[row, _CHANCE] = fuel, chance
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _merge(
     states: np.ndarray, alive: int, slots: np.ndarray, cells: float, full_kwh: float, stock: float
 ) -> int:
@@ -186,7 +186,7 @@ def _merge(
     return merged
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _fuelled_kw(engine: Engine, working: int, fuel: float, hours: float) -> float:
     """The most that the rating and the fuel of so many generators allow in a step."""
     spare, rating_kw = fuel - working * engine.fuel_per_step, working * engine.power_kw
@@ -197,7 +197,7 @@ def _fuelled_kw(engine: Engine, working: int, fuel: float, hours: float) -> floa
     return min(rating_kw, max(spare, 0.0) / (engine.fuel_per_kwh * hours))
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _on_battery(
     need_kw: np.ndarray, step: int, most: int, hours: float, bank: Bank, stored_kwh: float
 ) -> int:

@@ -6,10 +6,10 @@ any longer one from the same time, and one pass gives every duration.
 
 from dataclasses import dataclass, field
 
-import numba
 import numpy as np
 import pandas as pd
 
+from gridreach.compiling import compiled
 from gridreach.errors import InputError
 from gridreach.impact.facility.outages import Scenarios
 from gridreach.profiles.series import HOUR
@@ -103,7 +103,7 @@ class Facility:
         return first - lead, 24 * np.ceil((start_hours + duration_hours + lead) / 24 - 1e-9) - lead
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def ride_through(
     load_kw: np.ndarray,
     pv: np.ndarray,

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
-import numba
 import numpy as np
 from pydantic import model_validator
 
+from gridreach.compiling import compiled
 from gridreach.errors import InputError
 from gridreach.settings import Fraction, Settings, Several
 
@@ -120,7 +120,7 @@ class Rules(Settings):
         return decide(self.thresholds(len(load_kw)), Measurements(*numbers))
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def decide(thresholds: np.ndarray, now: Any) -> Any:
     """Admit tiers by the state of charge, and serve them from PV, the mobile unit, the battery."""
     served_kw, is_dark = np.zeros(len(now.load_kw)), now.pv_kw <= 0

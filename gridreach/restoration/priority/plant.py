@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
+from gridreach.compiling import compiled
 from gridreach.errors import InputError
 from gridreach.restoration.priority.control import Controller, Measurements, decide
 from gridreach.technologies.battery import Bank
@@ -41,7 +41,7 @@ def resilience(served_kwh: np.ndarray, demand_kwh: np.ndarray, weights: np.ndarr
     return (served_kwh / demand_kwh) @ weights
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def follow_rules(outage: Outage, plant: Plant, thresholds: np.ndarray) -> np.ndarray:
     """The trace of an outage under the rules, without leaving compiled code."""
     trace, state = _begin(outage, plant)
@@ -63,7 +63,7 @@ def follow(outage: Outage, plant: Plant, controller: Controller) -> np.ndarray:
     return trace
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def ordinary_kwh(
     load_kw: np.ndarray, pv_kw: np.ndarray, battery: Bank, step_hours: float
 ) -> tuple[float, float]:
@@ -79,14 +79,14 @@ def ordinary_kwh(
     return supplied_kw * step_hours, spare_kw * step_hours
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _begin(outage: Outage, plant: Plant) -> tuple[np.ndarray, np.ndarray]:
     """An empty trace, and the state: the energy in the fixed battery and in the mobile one."""
     steps, tiers = outage.load_kw.shape
     return np.zeros((steps, SERVED + tiers)), np.array([plant.battery.usable_kwh, 0.0])
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _measure(outage: Outage, plant: Plant, state: np.ndarray, step: int) -> Any:
     hours, battery = outage.step_hours, plant.battery
     if step == 0 or outage.visit[step] != outage.visit[step - 1]:
@@ -106,7 +106,7 @@ def _measure(outage: Outage, plant: Plant, state: np.ndarray, step: int) -> Any:
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _advance(
     outage: Outage,
     plant: Plant,
@@ -123,7 +123,7 @@ def _advance(
         row[SERVED + tier] = served_kw[tier]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _stored_after(battery: Bank, stored_kwh: float, battery_kw: float, hours: float) -> float:
     stored_kwh = exchange(battery, stored_kwh, battery_kw, hours)[0]
     return stored_kwh if stored_kwh > _EMPTY_SHARE * battery.usable_kwh else 0.0

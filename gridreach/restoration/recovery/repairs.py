@@ -7,10 +7,10 @@ from itertools import accumulate
 from operator import or_
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import pandas as pd
 
+from gridreach.compiling import compiled
 from gridreach.grid.model import Grid
 
 # Repairs by their rows. A *state* is the repairs that are done, as the bits of a whole number.
@@ -128,7 +128,7 @@ class Repairs:
         return [np.nonzero(held) for held in self.holds]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _assign(
     order: np.ndarray, hours: np.ndarray, travel_hours: np.ndarray, crews: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

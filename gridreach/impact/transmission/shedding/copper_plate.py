@@ -6,9 +6,9 @@ within limits (`flows.py`), and if a dual bound equals its loss (`dual_bound.py`
 events without a solver.
 """
 
-import numba
 import numpy as np
 
+from gridreach.compiling import compiled
 from gridreach.impact.events.events import Batch
 from gridreach.impact.transmission.shedding.dispatch import (
     SMALL,
@@ -22,7 +22,7 @@ from gridreach.impact.transmission.shedding.losses import Losses, record
 from gridreach.impact.transmission.shedding.supply import Supply
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def screen(network: DCNetwork, supply: Supply, batch: Batch, found: Losses, limits: bool) -> None:
     """Record every event's copper-plate loss in `found`, and mark those left open."""
     for event in range(len(batch.start)):
@@ -31,7 +31,7 @@ def screen(network: DCNetwork, supply: Supply, batch: Batch, found: Losses, limi
         found.is_open[event] = dispatch.is_open.any()
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def copper_plate_dispatch(
     network: DCNetwork, supply: Supply, batch: Batch, event: int, limits: bool, until_open: bool
 ) -> EventDispatch:
@@ -61,7 +61,7 @@ def copper_plate_dispatch(
     return dispatch
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _balance(
     dispatch: EventDispatch, supply: Supply, step: int, totals: np.ndarray, is_spilling: np.ndarray
 ) -> None:
@@ -122,13 +122,13 @@ def _balance(
             lack[root], in_class[root] = lack[root] - in_class[root], 0.0
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _amount(level: float, member: np.ndarray) -> float:
     """Give one battery's power at a water level. A member is (number, rate, most, offset)."""
     return min(max(level * member[1] - member[3], 0.0), member[2])
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _level(wanted: float, members: np.ndarray) -> float:
     """Share power among batteries by water-filling, which evens out the hours that they have left.
 
@@ -149,7 +149,7 @@ def _level(wanted: float, members: np.ndarray) -> float:
     return low + (high - low) * (wanted - low_sum) / (high_sum - low_sum)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _fill_injections(
     dispatch: EventDispatch,
     supply: Supply,

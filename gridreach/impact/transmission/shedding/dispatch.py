@@ -5,9 +5,9 @@ Power is per step: MW, times the share of a whole step that it lasts.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from gridreach.compiling import compiled
 from gridreach.impact.events.events import Batch
 from gridreach.impact.transmission.shedding.flows import DCNetwork, find_islands
 from gridreach.impact.transmission.shedding.supply import FOLLOWER, FORMER, NO_UNIT, Supply
@@ -59,7 +59,7 @@ class EventDispatch(NamedTuple):
     is_open: np.ndarray
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def empty_dispatch(network: DCNetwork, supply: Supply, batch: Batch, event: int) -> EventDispatch:
     """Lay out an event's islands, demand and available supply, before any dispatch."""
     steps, nodes = int(np.ceil(batch.steps[event] - SMALL)), len(network.place)
@@ -138,7 +138,7 @@ def empty_dispatch(network: DCNetwork, supply: Supply, batch: Batch, event: int)
     return dispatch
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def most_power(
     dispatch: EventDispatch, supply: Supply, step: int, battery: int, gives: bool
 ) -> float:

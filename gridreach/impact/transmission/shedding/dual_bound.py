@@ -5,9 +5,9 @@ load, source and battery. Their values add up to a lower bound on the loss, what
 dispatch that meets the bound is optimal.
 """
 
-import numba
 import numpy as np
 
+from gridreach.compiling import compiled
 from gridreach.impact.transmission.shedding.dispatch import SMALL, EventDispatch, most_power
 from gridreach.impact.transmission.shedding.supply import (
     DELIVERABLE_MWH,
@@ -17,7 +17,7 @@ from gridreach.impact.transmission.shedding.supply import (
 )
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def price_stored_energy(dispatch: EventDispatch, supply: Supply, is_spilling: np.ndarray) -> None:
     """Complete the copper-plate prices, from the last step back.
 
@@ -61,7 +61,7 @@ def price_stored_energy(dispatch: EventDispatch, supply: Supply, is_spilling: np
             dispatch.is_overloaded[step, node] = dispatch.is_overloaded[step, island[node]]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def lower_bounds(
     dispatch: EventDispatch, supply: Supply, step_hours: float, worth: np.ndarray
 ) -> np.ndarray:
@@ -111,7 +111,7 @@ def lower_bounds(
     return bounds
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _earnings(dispatch: EventDispatch, supply: Supply, battery: int) -> tuple[float, float, float]:
     """Value a battery's arbitrage at its node's prices, per MW of discharge and charge, and MWh.
 

@@ -5,11 +5,11 @@ The susceptance matrix is factorised as LDLᵀ, on one sparsity pattern that ser
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from gridreach.compiling import compiled
 from gridreach.grid.model import Grid
 
 _TOLERANCE_MW = 1e-7
@@ -71,7 +71,7 @@ def dc_network(grid: Grid) -> DCNetwork:
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def find_islands(nodes: int, ends: np.ndarray, circuits_up: np.ndarray) -> np.ndarray:
     """Give the lowest node of each node's island, by row of `circuits_up`. It uses union-find."""
     islands = np.empty((len(circuits_up), nodes), np.int64)
@@ -88,7 +88,7 @@ def find_islands(nodes: int, ends: np.ndarray, circuits_up: np.ndarray) -> np.nd
     return islands
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def factorise(network: DCNetwork, up: np.ndarray, island: np.ndarray) -> np.ndarray:
     """Factorise one topology: the pivots D, and then L's entries. NaN if a pivot vanishes."""
     nodes, rows, starts = len(island), network.rows, network.starts
@@ -117,7 +117,7 @@ def factorise(network: DCNetwork, up: np.ndarray, island: np.ndarray) -> np.ndar
     return factors
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def flows_mw(
     network: DCNetwork, up: np.ndarray, factors: np.ndarray, injections_mw: np.ndarray
 ) -> np.ndarray:
@@ -138,7 +138,7 @@ def flows_mw(
     return flows
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def ptdf_rows(network: DCNetwork, factors: np.ndarray, circuits: np.ndarray) -> np.ndarray:
     """Find a few circuits' rows of the PTDF: the share of each node's injection that they carry."""
     place = network.place
@@ -153,7 +153,7 @@ def ptdf_rows(network: DCNetwork, factors: np.ndarray, circuits: np.ndarray) -> 
     return shares
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def find_overloads(
     network: DCNetwork,
     up: np.ndarray,
@@ -194,7 +194,7 @@ def find_overloads(
             is_overloaded[root] = True
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _relieve(
     wanted_mw: float,
     shares: np.ndarray,
@@ -227,7 +227,7 @@ def _relieve(
     return wanted_mw
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _solve(network: DCNetwork, factors: np.ndarray, values: np.ndarray) -> None:
     """Turn injections into angles, both by `place`, by forward and back substitution."""
     nodes, rows, starts = len(values), network.rows, network.starts
@@ -241,7 +241,7 @@ def _solve(network: DCNetwork, factors: np.ndarray, values: np.ndarray) -> None:
             values[column] -= factors[nodes + entry] * values[rows[entry]]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _root(parent: np.ndarray, start: int) -> int:
     node = np.int64(start)
     while parent[node] != node:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from gridreach.compiling import compiled
 from gridreach.impact.transmission.shedding.dispatch import SMALL, EventDispatch
 from gridreach.impact.transmission.shedding.dual_bound import lower_bounds
 from gridreach.impact.transmission.shedding.supply import Supply
@@ -37,7 +37,7 @@ class Losses(NamedTuple):
     prices: np.ndarray
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def record(
     dispatch: EventDispatch,
     supply: Supply,
@@ -77,7 +77,7 @@ def record(
             found.prices[event, 1, step, node] = dispatch.forming_price[step, node]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def adopt(
     dispatch: EventDispatch, supply: Supply, step: int, is_solved: np.ndarray, shed: np.ndarray
 ) -> None:

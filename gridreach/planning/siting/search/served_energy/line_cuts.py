@@ -12,9 +12,9 @@ But an event's dual prices, found with one set of lines, still prove something o
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from gridreach.compiling import compiled
 from gridreach.grid.model import Grid
 from gridreach.impact.events.events import Batch
 from gridreach.impact.transmission.shedding.flows import find_islands
@@ -79,7 +79,7 @@ class Solved(NamedTuple):
     site_nodes: np.ndarray
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def strengthen(cuts: Cuts, lines: Lines, solved: Solved, plan: np.ndarray) -> None:
     """Give each event any better bound that its prices prove at a plan."""
     for event in range(len(cuts.merit)):
@@ -105,7 +105,7 @@ def strengthen(cuts: Cuts, lines: Lines, solved: Solved, plan: np.ndarray) -> No
         _offer(cuts, lines, solved, plan, event, circuits, gains, together)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _gains(lines: Lines, solved: Solved, event: int) -> tuple[np.ndarray, np.ndarray]:
     """The circuits that matter, and the MWh that a link gains at its first end, second and both."""
     prices, is_changed = solved.losses.prices[event], solved.is_changed[event]
@@ -130,7 +130,7 @@ def _gains(lines: Lines, solved: Solved, event: int) -> tuple[np.ndarray, np.nda
     return circuits[:count], gains[:count]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _offer(
     cuts: Cuts,
     lines: Lines,
@@ -182,7 +182,7 @@ def _offer(
             cuts.worth[event, column] = relief[column]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _congested(lines: Lines, solved: Solved, event: int, area: np.ndarray) -> np.ndarray:
     """By area, whether prices differ along a circuit that stands there."""
     found, up = np.zeros(len(area), np.bool_), solved.batch.circuits_up[event]
