@@ -58,7 +58,7 @@ class Account:
         energy, demand = (prices * bought_kwh).sum(axis=1), np.zeros(MONTHS)
         for month, period in np.argwhere((bought_kwh > 0) & (tiered_kwh > 0)[:, None]):
             tiers, kwh = tariff.energy.periods[period], tiered_kwh[month]
-            beyond = tiers.charge(kwh, days[month], period_kw[month].max()) - tiers.prices[0] * kwh
+            beyond = tiers.charge(kwh, days[month], billed_kw[month]) - tiers.prices[0] * kwh
             energy[month] += beyond * bought_kwh[month, period] / bought_kwh[month].sum()
         for month, period in np.argwhere(period_kw > 0):
             tiers = tariff.demand.periods[period]

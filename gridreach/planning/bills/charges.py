@@ -7,12 +7,13 @@ is underestimated by its secant over the range of the readings, or is linearised
 """
 
 from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gridreach.planning.bills.billing import Account
-from gridreach.profiles.tariffs.tariff import MONTHS
+from gridreach.profiles.tariffs.tariff import MONTHS, block_kwh
 
 # The charges of each month, for energy and then for demand.
 CHARGE_COUNT = 2 * MONTHS
@@ -34,8 +35,9 @@ class Prices(NamedTuple):
 
 
 class _TierEnd(NamedTuple):
-    """It adds to one `charge` where the reading `measured` is past `amount`, plus `per_kw` of peak.
+    """It adds to one `charge` where the reading `measured` is past its end.
 
+    The end is `amount`, or `per_kw` times the billing demand if that is less.
     Periods share the excess as they share the reading `base`.
     """
 
@@ -43,7 +45,7 @@ class _TierEnd(NamedTuple):
     measured: int
     base: int
     amount: float
-    per_kw: float = 0.0
+    per_kw: float = np.inf
 
 
 class Charges:
@@ -84,32 +86,33 @@ class Charges:
             tiers, price = tariff.energy.periods[period], first_prices[month, period]
             self._first[month, place] = price
             self._first[month, place + len(self.energy_cells)] = -price * account.is_net_metered
-            prices, ends = tiers.in_month(days[month])
-            for change, end in zip(np.diff(prices).round(12), ends, strict=True):
-                sides = (0.0, end) if tiers.ends_per_kw else (end, 0.0)
-                key = _TierEnd(month, self.tiered[month], self.all_bought[month], *sides)
-                changes[key][place] += change
+            prices, ends, blocks = tiers.in_month(days[month])
+            key = partial(_TierEnd, month, self.tiered[month], self.all_bought[month])
+            for change, end, (start, stop) in zip(np.diff(prices), ends, blocks, strict=True):
+                changes[key(end, stop)][place] += change
+                if start:  # an end that is before its block moves to the block's start
+                    changes[key(end, start)][place] -= change
+                    changes[key(np.inf, start)][place] += change
         demands = [(m, self.billed[m], tariff.flat_tiers(m)) for m in range(MONTHS)] + [
             (month, place, tariff.demand.periods[period])
             for place, (month, period) in zip(self.period_peaks, self.demand_cells, strict=True)
         ]
         for month, place, tiers in demands:
-            prices, ends = tiers.in_month(days[month])
+            prices, ends, _ = tiers.in_month(days[month])
             self._first[MONTHS + month, place] = prices[0]
-            for change, end in zip(np.diff(prices).round(12), ends, strict=True):
+            for change, end in zip(np.diff(prices), ends, strict=True):
                 changes[_TierEnd(MONTHS + month, place, place, end)][place] += change
-        self._tabulate({key: one for key, one in changes.items() if one.any()})
+        self._tabulate({key: one.round(12) for key, one in changes.items() if one.round(12).any()})
 
     def _tabulate(self, changes: dict[_TierEnd, np.ndarray]) -> None:
-        """A row for each surcharge. Its excess is its `measures` of the readings, less its end."""
+        """A row for each surcharge."""
         self._changes = np.reshape(list(changes.values()), (-1, self.count))
         self._charge = np.array([one.charge for one in changes], int)
         self._base = np.array([one.base for one in changes], int)
-        self.ends = np.array([one.amount for one in changes], float)
-        self.measures = np.zeros(self._changes.shape)
-        for row, one in enumerate(changes):
-            self.measures[row, self.peak[one.charge % MONTHS]] = -one.per_kw
-            self.measures[row, one.measured] = 1.0
+        self.measured = np.array([one.measured for one in changes], int)
+        self.demand = self.billed[self._charge % MONTHS]
+        self.amounts = np.array([one.amount for one in changes], float)
+        self.per_kw = np.array([one.per_kw for one in changes], float)
         is_member = self._changes != 0
         is_member[:, : len(self.energy_cells)] = self._charge[:, None] == self.energy_cells[:, 0]
         self._least = np.where(is_member, self._changes, np.inf).min(axis=1)
@@ -123,7 +126,13 @@ class Charges:
     @property
     def is_priced(self) -> np.ndarray:
         """Which readings can change the bill."""
-        return np.asarray(np.vstack([self._first, self._changes, self.measures]).any(axis=0))
+        is_priced = np.vstack([self._first, self._changes]).any(axis=0)
+        is_priced[self.measured] = is_priced[self.demand[np.isfinite(self.per_kw)]] = True
+        return np.asarray(is_priced)
+
+    def ends(self, readings: np.ndarray) -> np.ndarray:
+        """Where each surcharge starts, at these readings."""
+        return np.minimum(self.amounts, block_kwh(self.per_kw, readings[self.demand]))
 
     def readings(self, need_kw: np.ndarray) -> np.ndarray:
         """The readings of a year with this need."""
@@ -155,19 +164,26 @@ class Charges:
 
     def _prices(self, change: np.ndarray, readings: np.ndarray, needs_kw: np.ndarray) -> Prices:
         """A surcharge is `change` times its excess, and each period's own rest on a share."""
-        rising, falling = self.measures.clip(min=0), self.measures.clip(max=0)
-        low, high = (rising @ readings[s] + falling @ readings[1 - s] - self.ends for s in (0, 1))
+        least_end, most_end = map(self.ends, readings)
+        low, high = readings[:, self.measured] - [most_end, least_end]
+        # An end is concave in demand, so its secant never understates the excess.
+        least_kw, most_kw = readings[:, self.demand]
+        tangent = np.where(most_end < self.amounts, self.per_kw, 0.0)
+        width_kw = most_kw - least_kw
+        per_kw = np.divide(most_end - least_end, width_kw, out=tangent, where=width_kw > 1e-6)
         slope, intercept = _chord(low, high)
         share = low.clip(min=0) / np.maximum(readings[1, self._base], 1e-9) * ~self._is_even
         each, fall = np.arange(len(change)), change.clip(max=0)
-        weights = share[:, None] * self._changes + (fall * slope)[:, None] * self.measures
+        weights = share[:, None] * self._changes
+        weights[each, self.measured] += fall * slope
+        weights[each, self.demand] -= fall * slope * per_kw
         weights[each, self._base] -= share * change
         into = self._charge == np.arange(CHARGE_COUNT)[:, None]
         surplus_slope, surplus_intercept = _chord(-needs_kw[1], -needs_kw[0])
         return Prices(
             self._first + into @ weights,
             into * change.clip(min=0),
-            into @ (fall * (intercept - slope * self.ends)),
+            into @ (fall * (intercept - slope * (least_end - per_kw * least_kw))),
             self._premium * surplus_slope,
             self._sale,
             -float(self._premium @ surplus_intercept),

@@ -140,9 +140,12 @@ class Dispatch:
         shares = pd.DataFrame(np.maximum(account.calendar.tariff.ratchet, np.eye(MONTHS)))
         held = read(charges.peak, "peak") * shares.rename_axis(index="month", columns="peak")
         model.constrain("ratchet", read(charges.billed, "month") >= held, shares.to_numpy() > 0)
-        tiers = pd.RangeIndex(len(charges.ends), name="tier")
-        measured = (readings * pd.DataFrame(charges.measures, tiers, places)).sum("reading")
-        model.constrain("excess", model.variable("excess", tiers) >= measured - charges.ends)
+        excess = model.variable("excess", pd.RangeIndex(len(charges.amounts), name="tier"))
+        within = read(charges.measured, "tier") - excess
+        amounts, per_kw = np.nan_to_num([charges.amounts, charges.per_kw], posinf=0.0)
+        model.constrain("tier_end", within <= amounts, np.isfinite(charges.amounts))
+        block_end = read(charges.demand, "tier") * per_kw
+        model.constrain("block_end", within <= block_end, np.isfinite(charges.per_kw))
 
     def _add_bill(self) -> None:
         """Money is in kWh at the usual price. `_set_prices` fills the rows of the charges."""

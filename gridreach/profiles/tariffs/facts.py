@@ -40,10 +40,19 @@ def _periods(charge: Charge, unit: str) -> dict[str, str]:
 
 def _prices(tiers: Tiers, unit: str) -> str:
     per = f" a {unit}" + " a day" * tiers.prices_daily
-    measure = unit + " for each kW" * tiers.ends_per_kw + " a day" * tiers.ends_daily
-    ends = [f" up to {end:,g} {measure}" for end in tiers.ends]
+    ends = [_end(tiers, place, unit) for place in range(len(tiers.ends))]
     steps = zip(tiers.prices, [*ends, ""], strict=True)
     return ", then ".join(f"{price:.6g}{per}{end}" for price, end in steps)
+
+
+def _end(tiers: Tiers, place: int, unit: str) -> str:
+    per_kw = tiers.blocks[place][1] if tiers.blocks else np.inf
+    limits = {
+        unit + " a day" * tiers.ends_daily: tiers.ends[place],
+        f"{unit} for each kW" + " a day" * tiers.blocks_daily: per_kw,
+    }
+    named = (f"{end:,g} {measure}" for measure, end in limits.items() if end < np.inf)
+    return f" up to {' within '.join(named)}"
 
 
 def _times(applies: np.ndarray) -> str:

@@ -17,26 +17,41 @@ MONTHS, SCHEDULE_SHAPE = 12, (2, 12, 24)
 class Tiers(NamedTuple):
     """Prices, and where each but the last ends.
 
-    The ends may be for each day of the month, and for each kW of its peak. The prices of demand
-    may be for each day.
+    With `blocks`, each end is kept between two numbers of kWh for each kW of billing demand, so an
+    infinite end is that of its block. Ends, blocks and the prices of demand may be for each day.
     """
 
     prices: tuple[float, ...] = (0.0,)
     ends: tuple[float, ...] = ()
+    blocks: tuple[tuple[float, float], ...] = ()
     ends_daily: bool = False
-    ends_per_kw: bool = False
+    blocks_daily: bool = False
     prices_daily: bool = False
 
-    def in_month(self, days: float) -> tuple[np.ndarray, np.ndarray]:
-        """The prices and the ends, in a month of so many days."""
-        prices = np.array(self.prices) * days**self.prices_daily
-        return prices, np.array(self.ends) * days**self.ends_daily
+    @property
+    def has_blocks(self) -> bool:
+        """Whether any end goes by the billing demand."""
+        return any(side for block in self.blocks for side in block if side < np.inf)
 
-    def charge(self, amount: float, days: float, peak_kw: float = 0.0) -> float:
+    def in_month(self, days: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The prices, the ends and their blocks, in a month of so many days."""
+        blocks = np.reshape(self.blocks or [(0.0, np.inf)] * len(self.ends), (-1, 2))
+        return (
+            np.array(self.prices) * days**self.prices_daily,
+            np.array(self.ends) * days**self.ends_daily,
+            blocks * days**self.blocks_daily,
+        )
+
+    def charge(self, amount: float, days: float, billed_kw: float = 0.0) -> float:
         """For a month's energy or demand."""
-        prices, ends = self.in_month(days)
-        edges = [0.0, *ends * peak_kw**self.ends_per_kw, np.inf]
+        prices, ends, blocks = self.in_month(days)
+        edges = [0.0, *ends.clip(*block_kwh(blocks, billed_kw).T), np.inf]
         return float(prices @ np.diff(np.minimum(edges, amount)))
+
+
+def block_kwh(kwh_per_kw: np.ndarray, billed_kw: np.ndarray | float) -> np.ndarray:
+    """Where blocks end at this billing demand. One without an end has none at 0 kW either."""
+    return kwh_per_kw * np.where(np.isinf(kwh_per_kw), 1.0, billed_kw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +72,8 @@ class Charge:
 class Tariff:
     """What a utility charges. `flat` is on each month's peak, and `demand` on each period's.
 
-    The flat charge of a month is on at least `ratchet[month, other]` times each other's peak.
+    A month's billing demand, for the flat charge and for blocks of energy, is at least
+    `ratchet[month, other]` times each other's peak.
     `notes` say what a bill leaves out or assumes.
     """
 

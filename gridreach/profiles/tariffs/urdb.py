@@ -20,10 +20,12 @@ from gridreach.profiles.tariffs.tariff import (
     Tiers,
     ratchet_shares,
 )
+from gridreach.profiles.tariffs.urdb_tiers import ListedTier, demand_tiers, energy_tiers
 from gridreach.text import peek, read_text
 
 LIMIT_MB, LIMIT_PERIODS, LIMIT_TIERS, LIMIT_NUMBER = 50, 300, 30, 1e12
-_KW_PER_HP = 0.7457
+# The `max` that SAM writes for a tier without an end.
+_ENDLESS = 1e38
 _IS_TARIFF = re.compile(
     r'(?i)"(items|eiaid|(energyrate|flatdemand|demandrate)stru(cture|x)|energyweekdaysched\w*)"\s*:'
 )
@@ -142,7 +144,7 @@ class _Rate:
             energy,
             flat,
             demand,
-            self._ratchet(bool(flat.used)),
+            self._ratchet(bool(flat.used) or any(one.has_blocks for one in energy.used.values())),
             tuple(self._numbers("fueladjustmentsmonthly", (MONTHS,), [0] * MONTHS)),
             fixed or old_fixed,
             self._amount("mincharge", "minchargeunits") or minimum,
@@ -206,50 +208,35 @@ class _Rate:
         is_list = isinstance(period, list) and all(isinstance(one, dict) for one in period)
         if not is_list or not 0 < len(period) <= LIMIT_TIERS:
             raise InputError(f"{where} needs a list of 1 to {LIMIT_TIERS} tiers")
-        tiers, prices, ends = [_plain(one) for one in period], [], [0.0]
-        for number, tier in enumerate(tiers):
-            at = f"{where}, tier {number}"
-            if "rate" not in tier:
-                raise InputError(f"{at} has no rate. Add one, of 0 if it is free")
-            prices.append(sum(_number(tier.get(key, 0), f"{at}: {key}") for key in ("rate", "adj")))
-            self._notes += [
-                f"The {key:.60} of a tier is not billed."
-                for key, value in tier.items()
-                if key not in _TIER_KEYS and _has_amount(value)
-            ]
-            self._sells |= _has_amount(tier.get("sell", 0))
-            if number < len(tiers) - 1:
-                if "max" not in tier:
-                    raise InputError(f"{at} has no max, so the next tier has no start")
-                ends.append(_number(tier["max"], f"{at}: max"))
-                if ends[-1] < ends[-2]:
-                    raise InputError(f"{at} ends at {ends[-1]:g}, before it starts at {ends[-2]:g}")
-        given = [str(one["unit"]) for one in tiers[: len(ends) - 1 or 1] if "unit" in one]
-        if is_energy and len({one.lower() for one in given}) > 1:
-            raise InputError(
-                f"{where} has tiers that end in {listing(dict.fromkeys(given))}. The file does not "
-                "say how they nest, so they cannot be billed"
-            )
+        tiers = [_plain(one) for one in period]
+        given = [str(one["unit"]) for one in tiers[:-1] or tiers if "unit" in one]
         if given and (is_energy or unit.lower() == "kw"):
             unit = given[0]
-        return self._in_kw(prices, ends[1:], unit, where, is_energy)
-
-    def _in_kw(
-        self, prices: list[float], ends: list[float], unit: str, where: str, is_energy: bool
-    ) -> Tiers:
-        measure = "kwh(?:/(kw|kva|hp))?" if is_energy else "(kw|kva|hp)"
-        if not (parts := re.fullmatch(f"{measure}( daily)?", unit.strip().lower())):
-            raise InputError(f"{where} has the unknown unit {unit!r:.40}")
-        if parts[1] == "kva":
-            self._notes.append("Demand in kVA is taken as kW, so a poor power factor costs more.")
-        kw = _KW_PER_HP if parts[1] == "hp" else 1.0
+        listed: list[ListedTier] = []
+        for number, tier in enumerate(tiers):
+            if number == len(tiers) - 1:
+                tier.pop("max", None)
+            before = listed[-1].unit if listed else unit
+            listed.append(self._listed(tier, f"{where}, tier {number}", before))
         if is_energy:
-            scaled = tuple(end / kw for end in ends)
-            return Tiers(tuple(prices), scaled, *map(bool, parts.group(2, 1)))
-        per_kw = tuple(price / kw for price in prices)
-        return Tiers(per_kw, tuple(end * kw for end in ends), prices_daily=bool(parts[2]))
+            return energy_tiers(listed, self._notes)
+        return demand_tiers(listed, unit, self._notes)
 
-    def _ratchet(self, has_flat: bool) -> np.ndarray:
+    def _listed(self, tier: dict[str, Any], where: str, unit: str) -> ListedTier:
+        self._notes += [
+            f"The {key:.60} of a tier is not billed."
+            for key, value in tier.items()
+            if key not in _TIER_KEYS and _has_amount(value)
+        ]
+        self._sells |= _has_amount(tier.get("sell", 0))
+        price = sum(_number(tier.get(key, 0), f"{where}: {key}") for key in ("rate", "adj"))
+        end = tier.get("max", _ENDLESS)
+        end = math.inf if end == _ENDLESS else _number(end, f"{where}: max")
+        return ListedTier(
+            where, price if "rate" in tier else None, end, str(tier.get("unit", unit))
+        )
+
+    def _ratchet(self, is_billed: bool) -> np.ndarray:
         share, months = self._one("lookbackpercent"), int(self._one("lookbackrange"))
         flagged = self._numbers("lookbackmonths", (MONTHS,), [0] * MONTHS) != 0
         if not 0 <= share <= 100 or months < 0:
@@ -257,8 +244,8 @@ class _Rate:
         if share > 1:
             self._notes.append(f"The lookbackpercent of {share:g} is taken as {share / 100:g}.")
             share /= 100
-        if share and not has_flat:
-            self._notes.append("Its lookbackpercent is not billed: it has no flat demand charge.")
+        if share and not is_billed:
+            self._notes.append("Its lookbackpercent is not billed: no charge is on billing demand.")
         elif share and not months and not flagged.any():
             self._notes.append("Its lookbackpercent names no months, so it looks back a year.")
         elif share and months and flagged.any():

@@ -95,6 +95,46 @@ def test_a_ratchet_wraps_round_the_year(urdb, keys, billed_kw):
     assert (bills.demand_of_month / 2).tolist() == billed_kw
 
 
+@pytest.mark.parametrize("flat", [{}, {"flatdemandstructure": [[{"rate": 2}]]}])
+def test_a_ratchet_widens_blocks_of_energy(urdb, flat):
+    tiers = [{"rate": 0.1, "max": 100, "unit": "kWh/kW"}, {"rate": 0.04}]
+    rate = {"energyratestructure": [tiers], "lookbackpercent": 0.8, "lookbackrange": 2} | flat
+    result = run(load=with_peak("2018-11-05 09:00"), tariff=urdb(rate))
+    january, _, march = result.bills.energy[:3]
+    assert [january, march] == pytest.approx([0.1 * 4000 + 0.04 * 3440, 0.1 * 1000 + 0.04 * 6440])
+    assert "not billed" not in " ".join(result.warnings)
+
+
+def listed(*tiers):
+    """Of each, its rate, max and unit."""
+    return {
+        "energyratestructure": [
+            [dict(zip(("rate", "max", "unit"), one, strict=True)) for one in tiers]
+        ]
+    }
+
+
+BLOCK, STEP = "kWh/kW", "kWh"
+
+
+@pytest.mark.parametrize(
+    ("tiers", "january"),
+    [
+        # Of 7,440 kWh at 10 kW. A step is cut off where its block ends, and the next is empty.
+        ([(0, 200, BLOCK), (5, 500, STEP), (4, 3000, STEP), (9, 1e38, STEP), (2, 400, BLOCK)],
+         5 * 500 + 4 * 1500 + 2 * 2000 + 3440),
+        ([(None, 200, BLOCK), (5, 500, STEP), (4, None, STEP)], 5 * 500 + 4 * 1500 + 5440),
+        ([(0, 200, BLOCK), (5, 10, "kWh daily"), (2, 400, BLOCK)], 5 * 310 + 2 * 3690 + 3440),
+        ([(6, 200, BLOCK), (0, 400, BLOCK), (9, 1500, STEP), (4, 2500, STEP), (3, None, STEP)],
+         6 * 2000 + 4 * 500 + 3 * 1500 + 3440),
+        ([(6, 200, BLOCK), (0, None, BLOCK), (4, 5000, STEP)], 6 * 2000 + 4 * 3000 + 2440),
+    ],
+)  # fmt: skip
+def test_steps_of_energy_within_blocks(urdb, tiers, january):
+    bills = run(tariff=urdb(listed(*tiers, (1, None, BLOCK)))).bills
+    assert bills.energy[0] == pytest.approx(january)
+
+
 @pytest.mark.parametrize(
     ("keys", "total"),
     [
@@ -136,6 +176,8 @@ def test_a_typed_tariff_is_shown_in_words(command):
             "names period 1",
         ),
         ({"energyratestructure": [[{"rate": 1, "unit": "therm"}]]}, "unknown unit"),
+        (listed((3, 500, STEP), (2, 200, BLOCK), (1, None, BLOCK)), "each tier in kWh/kW before"),
+        (listed((0, 9, BLOCK), (3, 50, STEP), (2, 20, STEP), (1, None, STEP)), "before it starts"),
         ({"items": [{"label": "a"}, {"label": "b"}]}, "Set tariff.rate"),
     ],
 )

@@ -1,5 +1,7 @@
 """Sizing against one plain mixed-integer program, on made-up years of a day for each month."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,6 +146,21 @@ def test_the_optimum_is_that_of_a_plain_program_or_within_the_stated_gap(kind, s
         assert "falling" in kind or design.outcome.status == "optimal"
 
 
+@pytest.mark.parametrize("prices", [(0.2, 0.15, 0.08, 0.04), (0.05, 0.1, 0.15, 0.2)])
+def test_no_size_of_pv_beats_the_stated_bound_under_nested_tiers_and_a_ratchet(prices):
+    project = made_up(0)
+    tiers = Tiers(prices, (400, np.inf, 800), ((0, 7), (0, 7), (7, 12)))
+    object.__setattr__(project.account.calendar.tariff, "energy", Charge((tiers, tiers)))
+    project = replace(project, battery=None)
+    design = designs(project, {0: project.reserve(0, 1)}, gr.SolverOptions(name="highs"))[0]
+    least = min(
+        35 * pv_kw + 10 * project.account.bill(project.load_kw - pv_kw * project.sun).total.sum()
+        for pv_kw in range(0, 400, 4)
+    )
+    assert design.cost * (1 - design.outcome.gap) <= least * (1 + 1e-6)
+    assert design.cost <= 1.002 * least
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_prices_of_a_box_never_overstate_a_bill_within_it(seed):
     from gridreach.planning.bills.charges import Charges
@@ -154,9 +171,8 @@ def test_the_prices_of_a_box_never_overstate_a_bill_within_it(seed):
         made_up(seed, 0.12 * (seed % 2), seed == 2, 0, -0.4),
     )
     tariff = project.account.calendar.tariff
-    periods = tuple(
-        Tiers((0.1, *random.uniform(0.03, 0.2, 2)), (8, 12), ends_per_kw=True) for _ in range(2)
-    )
+    ends, blocks = (300, 600, np.inf, 900, np.inf), ((0, 8),) * 3 + ((8, 12),) * 2
+    periods = tuple(Tiers((0.1, *random.uniform(0.03, 0.2, 5)), ends, blocks) for _ in range(2))
     object.__setattr__(tariff, "energy", Charge(periods))
     charges, sides = Charges(project.account), np.array([[20, 0, 0], [140, 0, 0]])
     below = charges.below(*ranges(project, charges, sides))
@@ -167,7 +183,7 @@ def test_the_prices_of_a_box_never_overstate_a_bill_within_it(seed):
         readings += project.account.is_net_metered * np.bincount(
             charges.sent, sent_kw, charges.count
         )
-        excess = (charges.measures @ readings - charges.ends).clip(0)
+        excess = (readings[charges.measured] - charges.ends(readings)).clip(0)
         amounts = prices.on_readings @ readings + prices.on_excess @ excess + prices.constant
         sales = prices.on_surplus @ sent_kw - prices.on_need @ need_kw - prices.other
         return amounts.sum() + 120 - sales
