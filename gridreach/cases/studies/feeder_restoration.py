@@ -3,10 +3,11 @@
 from dataclasses import replace
 from typing import Annotated, Literal
 
+import pandas as pd
 from pydantic import Field
 
 from gridreach.cases.inputs.hazards import HazardDraw, drawn_damage, read_exposure, with_hazard
-from gridreach.cases.inputs.network import GridStudy
+from gridreach.cases.inputs.network import ExistingViolations, GridStudy, tolerates_violations
 from gridreach.cases.inputs.shapes import read_horizon
 from gridreach.cases.inputs.suppliers import (
     fixed_suppliers,
@@ -24,10 +25,17 @@ from gridreach.profiles.profile import Profile
 from gridreach.restoration.feeder.damage import damaged, with_failures
 from gridreach.restoration.feeder.formulation.radial import check_can_be_radial
 from gridreach.restoration.feeder.options import ColdLoad, FeederDamage, FeederSource, Truck
-from gridreach.restoration.feeder.problem import Problem, bus_priorities, load_scales, steps_until
+from gridreach.restoration.feeder.problem import (
+    NetworkLimits,
+    Problem,
+    bus_priorities,
+    load_scales,
+    steps_until,
+)
 from gridreach.restoration.feeder.search.effort import Effort
 from gridreach.restoration.feeder.search.stages import restore
 from gridreach.restoration.feeder.tables import findings
+from gridreach.restoration.feeder.violations import with_violations_tolerated
 from gridreach.settings import Label, Named, NonNegative, Positive, Several
 from gridreach.technologies.battery import Cells
 
@@ -59,6 +67,9 @@ class FeederRestorationStudy(GridStudy):
     cold_load: ColdLoad | None = None
     """Applies to each load that the damage cut off, or that has been off for a step."""
     voltage: VoltageLimits = VoltageLimits()
+    existing_violations: ExistingViolations | None = None
+    """Whether to `tolerate` a rating or voltage limit as far as the undamaged feeder breaks it, or
+    to `shed` load for it. If left out, `tolerate` for an OpenDSS feeder, and else `shed`."""
     switchable: Several[Label] | None = None
     """Branches or switches, or `all`; by default, those with a switch and those that are open."""
     switching_hours: Several[NonNegative] = Field(default=[])
@@ -98,7 +109,7 @@ class FeederRestorationStudy(GridStudy):
             hours,
             load_scales(grid, feeder, shapes),
             bus_priorities(grid, feeder, self.priorities),
-            voltage,
+            [NetworkLimits(voltage, pd.Series(1.0, branches.index))] * steps,
             substation_step,
             suppliers,
             [steps_until(time, hours) for time in self.switching_hours],
@@ -111,6 +122,8 @@ class FeederRestorationStudy(GridStudy):
 
     def solve(self, prepared: Prepared) -> Findings:
         grid, problem, exposure = prepared
+        if tolerates_violations(self.existing_violations, grid):
+            problem = with_violations_tolerated(problem)
         restoration = restore(problem, Effort(self.solver, self.effort))
         figures, tables = findings(restoration, problem, grid, self.solver)
         if exposure:

@@ -44,7 +44,7 @@ class Flow:
         voltages = pd.DataFrame({"bus": [], "phase": [], "voltage_pu": []}, pd.Index([], int))
         return cls(voltages, pd.Series(dtype=float), sources, 0.0)
 
-    def faults(self, limits: pd.DataFrame) -> list[str]:
+    def faults(self, limits: pd.DataFrame, most_loading: pd.Series | float = 1.0) -> list[str]:
         """The worst breach of each limit, in words. `limits` has `min_pu` and `max_pu` by bus."""
         found, nodes = [], self.voltages.join(limits, on="bus")
         low_pu, high_pu = nodes.min_pu - nodes.voltage_pu, nodes.voltage_pu - nodes.max_pu
@@ -53,8 +53,9 @@ class Flow:
                 bus, phase, pu = self.voltages.loc[beyond_pu.idxmax()]
                 where = f" on phase {phase}" if phase else ""
                 found.append(f"bus {bus} is {word}{where}, at {pu:.4f} per unit")
-        if self.loading.max() > 1 + TOLERANCE:
-            found.append(f"branch {self.loading.idxmax()} is loaded to {self.loading.max():.1%}")
+        if (excess := self.loading - most_loading).max() > TOLERANCE:
+            worst = excess.idxmax()
+            found.append(f"branch {worst} is loaded to {self.loading.loc[worst]:.1%}")
         return found
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,11 +45,18 @@ class Supplier:
         return {"power_kw": (least_kw, self.power_kw[step]), "reactive_kvar": self.reactive_kvar}
 
 
+class NetworkLimits(NamedTuple):
+    """`voltage` has `min_pu` and `max_pu` by bus. `loading` is the most of each branch's rating."""
+
+    voltage: pd.DataFrame
+    loading: pd.Series
+
+
 @dataclass(frozen=True)
 class Problem:
     """`branches` are the feeder's, with `is_switchable` and the `first_step` of being whole.
 
-    `scales` multiply each bus's load, by step and bus. `voltage` has `min_pu` and `max_pu` by bus.
+    `scales` multiply each bus's load, by step and bus. `limits` are by step.
     A load draws `cold_factor` times as much for `cold_steps` after it has been off. Arrays follow
     the order of the feeder's buses and branches.
     """
@@ -59,7 +66,7 @@ class Problem:
     step_hours: float
     scales: np.ndarray
     priority: pd.Series
-    voltage: pd.DataFrame
+    limits: list[NetworkLimits]
     substation_step: int
     suppliers: list[Supplier]
     switching_steps: list[int]
@@ -129,6 +136,11 @@ class Problem:
         peak_kva = self.scales.max(axis=0) @ np.hypot(buses.load_kw, buses.load_kvar)
         return float(peak_kva) / 1000 or 1.0
 
+    @cached_property
+    def least_pu(self) -> float:
+        """The lowest voltage that is ever allowed."""
+        return min(one.voltage.min_pu.min() for one in self.limits)
+
     def excerpt(self, steps: Sequence[int]) -> "Problem":
         """Some steps, in order, as a problem of their own."""
         steps, first_steps = list(steps), np.searchsorted(steps, self.branches.first_step)
@@ -136,6 +148,7 @@ class Problem:
             self,
             branches=self.branches.assign(first_step=first_steps),
             scales=self.scales[steps],
+            limits=[self.limits[step] for step in steps],
             substation_step=bisect_left(steps, self.substation_step),
             suppliers=[replace(one, power_kw=one.power_kw[steps]) for one in self.suppliers],
             switching_steps=[bisect_left(steps, step) for step in self.switching_steps],

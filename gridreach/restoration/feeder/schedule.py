@@ -90,7 +90,7 @@ def checked_steps(
         places = {name: route[t] for name, route in plan.routes.items()}
         state, limits = _state(plan, problem, t, scales[t]), _limits(problem, t)
         flow = _shared_out(problem, state, limits, flows)
-        faults = flow.faults(problem.voltage) if flow else ["the power flow does not converge"]
+        faults = flow.faults(*problem.limits[t]) if flow else ["the power flow does not converge"]
         faults += _overloads((flow or state).sources, limits, problem)
         given_kw = (flow or state).sources.set_index("source").power_kw
         for one, bank in batteries:

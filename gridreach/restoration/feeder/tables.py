@@ -1,6 +1,5 @@
 """A checked schedule as tables."""
 
-from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -14,8 +13,9 @@ from gridreach.grid.model import Grid
 from gridreach.grid.result_tables import network_tables
 from gridreach.restoration.feeder.order import on_branches, switching_order
 from gridreach.restoration.feeder.problem import Problem
-from gridreach.restoration.feeder.schedule import PowerFlows, Step, unaided_steps
+from gridreach.restoration.feeder.schedule import Step
 from gridreach.restoration.feeder.search.stages import Restoration
+from gridreach.restoration.feeder.violations import warn_if_always_strained
 from gridreach.solver import SolverOptions
 
 _ITINERARY = ["truck", "place", "from_hour", "to_hour", "delivered_kwh", "left_kwh"]
@@ -45,7 +45,7 @@ def findings(
         )
         warn(f"The schedule is {100 * outcome.gap:.3g} % below its bound. {cause}")
     if not problem.feeder.is_balanced and (outcome.gap > 0 or len(failing)):
-        _warn_if_always_strained(problem)
+        warn_if_always_strained(problem)
     summary = {
         "served_kwh": problem.step_hours * steps.served_kw.sum(),
         "demand_kwh": problem.step_hours * steps.demand_kw.sum(),
@@ -63,18 +63,6 @@ def findings(
         ties = ties[["from_bus", "to_bus"]].assign(in_service=ties.is_closed, circuits=1)
         drawing["branches"] = pd.concat([drawing["branches"], ties.reset_index()])
     return summary, tables | drawing
-
-
-def _warn_if_always_strained(problem: Problem) -> None:
-    """Else load that is shed for a fault of the model would be put down to the damage."""
-    heaviest = problem.excerpt([int(problem.worth.sum(axis=1).argmax())])
-    whole = replace(heaviest, substation_step=0, cold_steps=0)
-    closed = problem.branches.is_closed.to_numpy()[None]
-    if faults := next(unaided_steps(whole, closed, PowerFlows(problem.feeder))).faults:
-        warn(
-            f"Even with no damage, at this load and with only the substation, {'; '.join(faults)}. "
-            "The schedule sheds load for that too."
-        )
 
 
 def _step_tables(schedule: list[Step], problem: Problem) -> dict[str, pd.DataFrame]:

@@ -34,7 +34,7 @@ def broken_limits(network: Network, values: np.ndarray, is_cautious: bool) -> li
     if not (network.is_limited and len(network.live)):
         return []
     causes, shares, plain = network.causes @ values, values[network.live], network.equations
-    limits = (network.problem.voltage**2).to_numpy()[network.flows.bus].T
+    limits = (network.limits.voltage**2).to_numpy()[network.flows.bus].T
     idle, state = _idle_squares(network, *limits), plain.state(causes)
     low, high, ratings = *_voltages(network, limits, idle), _ratings(network, plain, state, idle[0])
     found = [(one, plain, one.excess(state, shares)) for one in (low, high, ratings)]
@@ -90,7 +90,10 @@ def _ratings(
     flows, margins = network.flows, network.margins
     rated = np.flatnonzero(np.isfinite(flows.terminals.rating))
     terminals, at = flows.terminals.iloc[rated], flows.terminal_point[rated]
-    rating = (terminals.rating * margins.ratings[terminals.branch]).to_numpy() * (1 - margins.spare)
+    # A tolerated overload stands at its limit, so any spare would shed it.
+    most = network.limits.loading.to_numpy()
+    shares = margins.ratings * np.where(most > 1, most, 1 - margins.spare)
+    rating = (terminals.rating * shares[terminals.branch]).to_numpy()
     mva = equations.terminal_mva[rated]
     squares, live = network.squares(at), flows.live[flows.tree[at]]
     pu = np.sqrt(np.maximum(squares @ state / np.maximum(live @ state, 1e-6), least[at]).clip(0.1))

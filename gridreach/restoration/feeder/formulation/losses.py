@@ -52,7 +52,7 @@ def with_losses(
 def _within_limits(problem: Problem, flows: Flows, state: np.ndarray) -> np.ndarray:
     """The share of each tree's flows that its voltages allow. A tangent past collapse is false."""
     live = np.maximum(flows.live @ state, 1e-6)
-    drop, least = np.zeros(len(live)), max(problem.voltage.min_pu.min() ** 2, _LEAST_SQUARE)
+    drop, least = np.zeros(len(live)), max(problem.least_pu**2, _LEAST_SQUARE)
     shares = flows.squares @ state / live[flows.tree] / flows.usual_squares
     np.maximum.at(drop, flows.tree, 1 - shares)
     return max(1 - least, _LEAST_DROP) / np.maximum(drop, max(1 - least, _LEAST_DROP))

@@ -71,7 +71,7 @@ class Network:
         has_losses: bool,
     ) -> None:
         self._model, self.problem, self.step = model, problem, step
-        self.flows, self.live = flows, live
+        self.flows, self.live, self.limits = flows, live, problem.limits[step]
         self.is_limited, self.margins = margins is not None, margins or Margins.none(problem)
         self.has_losses, self.paths = has_losses and self.is_limited, flows.paths.table
         self.equations = self.margins.equations or flows.lossless

@@ -30,7 +30,7 @@ def knows_what_sources_give(problem: Problem) -> bool:
 
 def relaxed_problem(problem: Problem) -> Problem:
     """With ample reactive power, and loads that draw as little as the voltage limits allow."""
-    least = float(np.clip(problem.voltage.min_pu.min() ** 2, 0.1, 1))
+    least = float(np.clip(problem.least_pu**2, 0.1, 1))
     shunt_mva = problem.feeder.circuit.terminals.shunt_mva.abs().sum()
     ample_kvar = 1000 * (problem.cold_factor * problem.peak_mva + shunt_mva)
     suppliers = [

@@ -1,6 +1,6 @@
 """Choosing loads and set-points for settled switches and routes, until the AC check passes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from gridreach.restoration.feeder.formulation.flows import Flows
 from gridreach.restoration.feeder.formulation.model import Model, Plan, Routes
 from gridreach.restoration.feeder.formulation.network import Margins
 from gridreach.restoration.feeder.formulation.supply_paths import find_paths
-from gridreach.restoration.feeder.problem import Problem
+from gridreach.restoration.feeder.problem import NetworkLimits, Problem
 from gridreach.restoration.feeder.schedule import PowerFlows, Step, checked_steps
 from gridreach.restoration.feeder.search.effort import Effort
 from gridreach.restoration.feeder.search.margins import corrected, halved
@@ -111,7 +111,7 @@ def _fit(
                 raise
             break
         schedule = list(checked_steps(plan := model.plan(), problem, checks))
-        is_strained |= [strained_buses(step, problem) for step in schedule]
+        is_strained |= strained_buses(schedule, problem)
         last = Fit(plan, schedule, float((problem.worth * plan.on).sum()), is_strained)
         best = last if best is None or last.rank > best.rank else best
         if not attempt and not last.rank[0]:
@@ -141,18 +141,23 @@ def _keep_holders(model: Model, schedule: list[Step]) -> None:
             model.upper[one.holds[t][holders.notna() & (holders != one.supplier.name)]] = 0
 
 
-def strained_buses(step: Step, problem: Problem) -> np.ndarray:
-    """The buses of each island that breaks a limit of the network or of a source."""
+def strained_buses(schedule: Iterable[Step], problem: Problem) -> np.ndarray:
+    """By step, the buses of each island that breaks a limit of the network or of a source."""
+    steps = zip(schedule, problem.limits, strict=True)
+    return np.array([_strained(step, limits, problem) for step, limits in steps])
+
+
+def _strained(step: Step, limits: NetworkLimits, problem: Problem) -> np.ndarray:
     islands = step.state.buses.island
     if step.flow is None:
         return islands.notna().to_numpy()
-    nodes, loading = step.flow.voltages.join(problem.voltage, on="bus"), step.flow.loading
-    sources = step.flow.sources
+    nodes, sources = step.flow.voltages.join(limits.voltage, on="bus"), step.flow.sources
+    excess = step.flow.loading - limits.loading
     gives = (f"{name} gives" for name in sources.source)
     is_beyond = [any(fault.startswith(words) for fault in step.faults) for words in gives]
     buses = [
         *nodes.bus[~nodes.voltage_pu.between(nodes.min_pu - TOLERANCE, nodes.max_pu + TOLERANCE)],
-        *problem.branches.from_bus.loc[loading.index[loading > 1 + TOLERANCE]],
+        *problem.branches.from_bus.loc[excess.index[excess > TOLERANCE]],
         *sources.bus[np.array(is_beyond, bool)],
     ]
     return islands.isin(islands.loc[buses]).to_numpy()

@@ -30,7 +30,8 @@ def corrected(network: Network, values: np.ndarray, step: Step, has_failed: bool
         spare = max(spare, min(2 * before.spare, 0.5), _DIVERGED_SPARE * (equations is None))
         return replace(before, spare=spare, failures=failures, equations=equations)
     true = (flow.voltages.voltage_pu**2).reindex(range(len(before.squares))).to_numpy()
-    short = np.fmax.reduce(problem.voltage.min_pu.to_numpy()[flows.circuit.nodes.bus] ** 2 - true)
+    least_pu = network.limits.voltage.min_pu.to_numpy()[flows.circuit.nodes.bus]
+    short = np.fmax.reduce(least_pu**2 - true)
     if equations and short > _GROSS:
         return replace(before, spare=spare, failures=failures, equations=equations)
     taps = np.array([flow.taps[label] for label in problem.branches.index[flows.boost_branch]])
@@ -47,7 +48,8 @@ def corrected(network: Network, values: np.ndarray, step: Step, has_failed: bool
     ceiling = np.fmax(np.fmin(before.most_controlled, highest + forgiven), lowest)
     loading = flow.loading.reindex(problem.branches.index).to_numpy()
     ratings = _ratings(network, linear.terminal_mva @ state, loading, true)
-    most = np.fmin(before.most_ratings, np.where(loading > 1, ratings * loading**_FORGIVEN, np.nan))
+    used = loading / network.limits.loading.to_numpy()
+    most = np.fmin(before.most_ratings, np.where(used > 1, ratings * used**_FORGIVEN, np.nan))
     return Margins(
         squares,
         np.minimum(ratings, most),
@@ -78,7 +80,8 @@ def _controlled(
     """
     problem, (least, most) = network.problem, network.margins.controlled
     is_spent = taps > problem.tap_ranges[network.flows.boost_branch, 1] - 1e-4
-    is_high = (flow.voltages.voltage_pu > flow.voltages.bus.map(problem.voltage.max_pu)).any()
+    most_pu = flow.voltages.bus.map(network.limits.voltage.max_pu)
+    is_high = (flow.voltages.voltage_pu > most_pu).any()
     most = np.where(is_spent | np.isnan(squares), np.fmax(most, squares), squares)
     return np.minimum(np.where(is_high & ~is_spent & (squares > 0), squares, least), most), most
 

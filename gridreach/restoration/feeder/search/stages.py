@@ -90,7 +90,7 @@ class _Search:
         if problem.feeder.is_balanced and any(one.trips for one in problem.suppliers):
             # To know where the substations alone fall short spares a search for routes.
             unaided = unaided_steps(problem, self._closed, self._checks)
-            self._is_strained = np.array([strained_buses(step, problem) for step in unaided])
+            self._is_strained = strained_buses(unaided, problem)
         with suppress(SolveError):
             self._choose(None, self._shares.pop(0) if self._is_strained.any() else 1.0)
         if not self._fits:
@@ -186,7 +186,9 @@ class _Search:
     def _take_step(self, t: int, layouts: Layouts, plan: Plan, bound: float) -> None:
         """With loads that may be served in part, a step can do all that a lighter one can."""
         problem = self._problem
-        offers = np.column_stack([problem.scales, *(one.power_kw for one in problem.suppliers)])
+        room = [np.append(-one.voltage.min_pu, one.loading) for one in problem.limits]
+        powers_kw = [one.power_kw for one in problem.suppliers]
+        offers = np.column_stack([problem.scales, room, *powers_kw])
         is_alike, is_lighter = (offers == offers[t]).all(axis=1), (offers <= offers[t]).all(axis=1)
         bounded = is_alike if layouts.has_whole_loads else is_lighter
         self._step_bounds[bounded] = self._step_bounds[bounded].clip(max=bound)
