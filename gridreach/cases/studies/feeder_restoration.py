@@ -24,6 +24,7 @@ from gridreach.profiles.horizon import Horizon
 from gridreach.profiles.profile import Profile
 from gridreach.restoration.feeder.damage import damaged, with_failures
 from gridreach.restoration.feeder.formulation.radial import check_can_be_radial
+from gridreach.restoration.feeder.meshes import with_meshes
 from gridreach.restoration.feeder.options import ColdLoad, FeederDamage, FeederSource, Truck
 from gridreach.restoration.feeder.problem import (
     NetworkLimits,
@@ -117,7 +118,8 @@ class FeederRestorationStudy(GridStudy):
         if cold := self.cold_load:
             cold_steps = min(steps_until(cold.minutes / 60, hours), steps)
             problem = replace(problem, cold_factor=cold.factor, cold_steps=cold_steps)
-        check_can_be_radial(problem)
+        problem = with_meshes(problem)
+        check_can_be_radial(problem, grid.name)
         return grid, problem, exposure
 
     def solve(self, prepared: Prepared) -> Findings:

@@ -1,5 +1,6 @@
 """A pandapower net as a feeder: its switches, loads, shunts and substations."""
 
+from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
 
@@ -46,7 +47,8 @@ def balanced_feeder(
             f"{grid.name}: a feeder cannot hold three-winding transformers. Stand in two-winding "
             "ones for them"
         )
-    branches = _branches(grid, net, live)
+    labels = _labels(grid, net)
+    branches = _branches(grid, net, live, labels)
     for table, ends in _ENDS.items():  # a line with one dead end would still draw its charging
         net[table]["in_service"] &= net[table][ends].isin(live).all(axis=1)
     units = grid.units[grid.units.in_service & grid.units.bus.isin(live)]
@@ -63,7 +65,7 @@ def balanced_feeder(
     switches = net.switch[net.switch.et.isin(["l", "t"])]
     net.switch.loc[switches.index, "closed"] = True
     opened = {
-        f"switch:{one.Index}": _label(grid, "line" if one.et == "l" else "trafo", one.element)
+        f"switch:{one.Index}": labels.get(("line" if one.et == "l" else "trafo", one.element))
         for one in switches.itertuples()
     }
     powers = powers.assign(phases=1).rename_axis("bus")
@@ -91,20 +93,35 @@ def _restate_units(net: Any, units: pd.DataFrame, steered: Collection[Any]) -> p
     return substations
 
 
-def _label(grid: Grid, table: str, index: Any) -> Any:
-    """The net of a MATPOWER or PSS/E case indexes a branch by its row, from 1."""
-    labels, label = grid.branches.index, f"{table}:{index}"
-    return label if label in labels else labels[int(index) - 1 : int(index)].item()
+def _labels(grid: Grid, net: Any) -> dict[tuple[str, Any], Any]:
+    """By table and index. A grid with labels of its own has the net's branches, in their order."""
+    elements = [
+        (index, table, frozenset(buses))
+        for table, ends in _ENDS.items()
+        for index, *buses in net[table][ends].itertuples()
+    ]
+    between = defaultdict(list)
+    for label, *buses in grid.branches[["from_bus", "to_bus"]].itertuples():
+        between[frozenset(buses)].append(label)
+    labels = {}
+    for index, table, ends in sorted(elements):
+        if (label := f"{table}:{index}") in grid.branches.index:
+            labels[table, index] = label
+        elif between[ends]:
+            labels[table, index] = between[ends].pop(0)
+    return labels
 
 
-def _branches(grid: Grid, net: Any, live: pd.Index) -> pd.DataFrame:
+def _branches(grid: Grid, net: Any, live: pd.Index, known: dict[Any, Any]) -> pd.DataFrame:
     electrical, parts = electrical_data(net), []
     for table, ends in _ENDS.items():
-        if len(elements := net[table]):
-            labels = [_label(grid, table, index) for index in elements.index]
+        # The windings of a PSS/E transformer have no label, as its star point is no bus.
+        is_known = np.array([(table, index) in known for index in net[table].index], bool)
+        if len(elements := net[table][is_known]):
+            labels = [known[table, index] for index in elements.index]
             switched = net.switch.element[net.switch.et == table[0]]
             columns = ["resistance_pu", "reactance_pu", "ratio", "charging_mvar"]
-            part = pd.DataFrame(electrical[table], labels)[columns]
+            part = pd.DataFrame(electrical[table], columns=columns)[is_known].set_axis(labels)
             part[["from_bus", "to_bus"]] = elements[ends].to_numpy(np.int64)
             part["is_closed"] = grid.branches.in_service[labels]
             part["has_switch"] = elements.index.isin(switched)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 # In place of a node that is the ground, or of the branch of a terminal that belongs to its bus.
 GROUND = NO_BRANCH = -1
@@ -23,7 +24,7 @@ class Circuit:
     regulator's terminals share a `winding` number, as all its phases have one tap; others have -1.
     `loads` take `mva` between a `node` and an `other`. A source gives alike on each row of its
     `outlet` in `outlets`: that of its whole bus, which has the bus's number, or one of
-    `own_outlets`.
+    `own_outlets`. `conductors` say which `node` and `other` each phase of a `branch` joins.
     """
 
     nodes: pd.DataFrame
@@ -32,6 +33,7 @@ class Circuit:
     loads: pd.DataFrame
     outlets: pd.DataFrame
     own_outlets: dict[str, int]
+    conductors: pd.DataFrame
 
     @cached_property
     def outlet_buses(self) -> np.ndarray:
@@ -39,6 +41,12 @@ class Circuit:
         buses = np.arange(max([self.nodes.bus.max(), *self.own_outlets.values()]) + 1)
         buses[self.outlets.outlet] = self.nodes.bus.to_numpy()[self.outlets.node]
         return buses
+
+    def hops(self, closed: np.ndarray, sources: np.ndarray) -> np.ndarray:
+        """How many conductors of the `closed` branches lie between each node and some others."""
+        wires, count = self.conductors[closed[self.conductors.branch]], len(self.nodes)
+        links = sparse.csr_matrix((np.ones(len(wires)), (wires.node, wires.other)), (count, count))
+        return dijkstra(links, directed=False, indices=sources, unweighted=True, min_only=True)
 
     def outlet(self, source: str, bus: int) -> int:
         """Where a source gives when it is at a bus."""
@@ -80,4 +88,5 @@ def balanced_circuit(buses: pd.DataFrame, branches: pd.DataFrame) -> Circuit:
         pd.DataFrame({"node": places, "other": GROUND, "mva": load_mva})[load_mva != 0],
         pd.DataFrame({"node": places, "other": GROUND, "outlet": places}),
         {},
+        pd.DataFrame({"branch": np.arange(count), "node": ends[::2], "other": ends[1::2]}),
     )

@@ -48,6 +48,7 @@ def unbalanced_feeder(grid: Grid, model: Model, site: Collection[Any] | None) ->
         _legs(model, loads, "mva"),
         pd.concat([whole, _legs(model, own.assign(outlet=outlets.values()), "outlet")]).astype(int),
         outlets,
+        _conductors(model, terminals),
     )
     powers = loads.groupby("bus")[["kw", "kvar"]].sum().reindex(grid.buses.index, fill_value=0.0)
     buses = powers.add_prefix("load_").astype(float).assign(shunt_kvar=0.0)
@@ -129,6 +130,16 @@ def _terminals(model: Model, branches: pd.DataFrame) -> pd.DataFrame:
     rating = branches.rating_mva.to_numpy()[terminals.branch] / terminals.phases
     nodes = model.nodes.index.get_indexer(terminals.node)
     return terminals.assign(node=nodes, rating=rating.where(is_rated, np.inf))
+
+
+def _conductors(model: Model, terminals: pd.DataFrame) -> pd.DataFrame:
+    """A transformer joins the first lead of each phase's winding to that of its second winding."""
+    is_phase = model.nodes.number.to_numpy()[terminals.node] <= 3
+    own = terminals[is_phase & (terminals.branch != NO_BRANCH)]
+    own = own.assign(wire=own.wire.mask(own.is_winding, own.groupby(["branch", "end"]).cumcount()))
+    own = own[~own.is_winding | (own.wire < own.phases)]
+    others = own.loc[own.end == 1, ["branch", "wire", "node"]].rename(columns={"node": "other"})
+    return own[own.end == 0].merge(others, on=["branch", "wire"])[["branch", "node", "other"]]
 
 
 def _admittances(
@@ -224,7 +235,8 @@ def _phases(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The phases of each bus and of each end of each branch, as bits.
 
-    Behind a single-phase transformer, all conductors have the phase that it is on.
+    Behind a single-phase transformer, all conductors have the phase that it is on, unless another
+    on a different phase feeds them too.
     """
     bus = nodes.bus.to_numpy()
     bits = np.where(nodes.nominal != 0, 1 << (model.nodes.number.to_numpy().clip(1, 3) - 1), 0)
@@ -233,8 +245,8 @@ def _phases(
     first = own[is_service & (own.end == 0)].groupby("element").bit.sum()
     behind = own[is_service & (own.end > 0)]
     zone = _zones(terminals, bus, len(buses))
-    feeding = np.zeros(len(buses), int)
-    np.bitwise_or.at(feeding, zone[behind.bus], first[behind.element].to_numpy())
+    feeding, fed = np.zeros(len(buses), int), first[behind.element].groupby(zone[behind.bus])
+    feeding[zone[behind.bus]] = fed.transform("first") * (fed.transform("nunique") == 1)
     feeding[zone[own.bus[own.is_winding & ~is_service]]] = 0
     bits = np.where(feeding[zone[bus]] > 0, feeding[zone[bus]], bits)
     by_bus, by_end = np.zeros(len(buses), int), np.zeros((len(branches), 2), int)

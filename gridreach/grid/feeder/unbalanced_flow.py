@@ -133,7 +133,7 @@ class _Writer:
             *self._switching(closed),
             *self._load_edits(state),
             *self._sources(state),
-            *self._controls(),
+            *self._controls(is_closed, held),
             *SETTINGS,
         ]
 
@@ -204,13 +204,20 @@ class _Writer:
         bus = f"{nodes.index[node]}.{0 if is_grounded else nodes.number.iloc[other]}"
         return f'phases=1 bus1="{bus}" kv={kv:.6g} model=1 vminpu=0.5 vmaxpu=1.5'
 
-    def _controls(self) -> Iterator[str]:
+    def _controls(self, is_closed: np.ndarray, held: list[Any]) -> Iterator[str]:
         """A regulator that is dead or fed backwards is held at a tap of 1."""
         model, starts = self._feeder.model, dict(self._feeder.model.starts)
+        circuit, buses = self._feeder.circuit, model.nodes.bus.to_numpy()
+        hops = circuit.hops(is_closed, np.flatnonzero(model.nodes.bus.isin(held)))
+        elements = self._feeder.branches.element.to_numpy()[circuit.conductors.branch]
         for one in model.regulators.itertuples():
             ends = model.branches.loc[one.transformer, ["from_bus", "to_bus"]]
-            nearest = min(self.depth.get(bus, np.inf) for bus in ends)
-            acts = self.depth.get(one.regulated_bus, -1) > nearest
+            depth = {bus: self.depth.get(bus, np.inf) for bus in ends}
+            # Where phases take different routes, only its own tells which side is the nearer.
+            for leads in circuit.conductors[elements == one.transformer].itertuples():
+                if np.isfinite(hops[leads.node]):
+                    depth = {buses[node]: hops[node] for node in (leads.node, leads.other)}
+            acts = depth.get(one.regulated_bus, -1) > min(depth.values())
             yield f'{"enable" if acts else "disable"} "{one.Index}"'
             if not acts:
                 starts[one.Index] = f'edit "{one.transformer}" wdg={one.winding} tap=1'

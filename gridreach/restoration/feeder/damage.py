@@ -18,7 +18,7 @@ def damaged(
     feeder: Feeder, damage: FeederDamage, switchable: list[Any] | None, steps: int, hours: float
 ) -> tuple[pd.DataFrame, int]:
     """The branches with their damage and switches, and the step that the substation is back."""
-    branches = feeder.branches.assign(first_step=0)
+    branches = feeder.branches.assign(first_step=0, is_meshed=False)
     if switchable is None:
         branches["is_switchable"] = branches.has_switch | (~branches.is_closed & feeder.is_balanced)
     else:

@@ -54,7 +54,7 @@ class NetworkLimits(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """`branches` are the feeder's, with `is_switchable` and the `first_step` of being whole.
+    """`branches` are the feeder's, with `is_switchable`, `is_meshed` and a `first_step` whole.
 
     `scales` multiply each bus's load, by step and bus. `limits` are by step.
     A load draws `cold_factor` times as much for `cold_steps` after it has been off. Arrays follow
@@ -120,6 +120,11 @@ class Problem:
         return np.where(np.isnan(twin), np.arange(len(twin)), len(twin) + twin).astype(int)
 
     @cached_property
+    def is_meshed(self) -> np.ndarray:
+        """Which branches lie between where phases part and where they meet again."""
+        return self.branches.is_meshed.to_numpy()
+
+    @cached_property
     def regulated(self) -> np.ndarray:
         """The position of the bus whose voltage each branch regulates, or -1."""
         return self.feeder.buses.index.get_indexer(self.branches.regulated_bus)
@@ -162,7 +167,27 @@ class Problem:
         """Which branches are closed whatever is chosen. So is the twin of one that is."""
         branches, whole = self.branches, self.whole(step)
         is_stuck = whole & (branches.is_closed & ~branches.is_switchable).to_numpy()
-        return whole & np.isin(self.twin, self.twin[is_stuck])
+        fixed = whole & np.isin(self.twin, self.twin[is_stuck])
+        if (switches := whole & self.is_meshed & ~fixed).any():
+            fixed |= switches & ~self._are_ganged(self.parts(fixed), switches)
+        return fixed
+
+    def _are_ganged(self, sections: np.ndarray, switches: np.ndarray) -> np.ndarray:
+        """Which switches of meshes open as a set: one a phase, and all that joins two sides."""
+        ends, are_ganged = sections[self.ends], np.zeros_like(switches)
+        for link in self.links(sections, switches):
+            others = switches & ~np.isin(np.arange(len(ends)), link)
+            sides = components(sections.max() + 1, *ends[others].T)[ends[link[0]]]
+            phases = self._phases[link][ends[link] == ends[link[0], 0]]
+            are_ganged[link] = sides[0] != sides[1] and phases.sum() == np.bitwise_or.reduce(phases)
+        return are_ganged
+
+    def links(self, parts: np.ndarray, chosen: np.ndarray) -> list[np.ndarray]:
+        """The chosen branches that join two parts, with twins and those of a mesh together."""
+        start, end = np.sort(parts[self.ends]).T
+        places = np.flatnonzero(chosen & (start != end))
+        keys = np.where(self.is_meshed, -start * len(parts) - end, self.twin)
+        return [places[same] for same in pd.Series(places).groupby(keys[places]).indices.values()]
 
     def free(self, step: int) -> np.ndarray:
         """Which branches may be open or closed."""
@@ -178,9 +203,9 @@ class Problem:
         np.bitwise_or.at(phases, parts, self.feeder.buses.phases.to_numpy())
         return phases
 
-    def phases_into(self, branches: np.ndarray, bus: int) -> int:
-        """The phases that some branches bring to one of their buses, as bits."""
-        return int(np.bitwise_or.reduce(self._phases[branches][self.ends[branches] == bus]))
+    def phases_into(self, link: np.ndarray, parts: np.ndarray, bus: int) -> int:
+        """The phases that a link brings to the part that has a bus, as bits."""
+        return int(np.bitwise_or.reduce(self._phases[link][parts[self.ends[link]] == parts[bus]]))
 
     @cached_property
     def _phases(self) -> np.ndarray:

@@ -65,7 +65,7 @@ def _breaches(flow: Flow, limits: NetworkLimits) -> tuple[pd.Series, pd.Series, 
 def _in_words(low_pu: pd.Series, high_pu: pd.Series, loading: pd.Series) -> list[str]:
     """Each kind of breach, the worst first."""
     kinds = {
-        "branch {} is loaded to as much as {:.1%} of its limit": loading.sort_values()[::-1],
+        "branch {} is loaded up to {:.1%}": loading.sort_values()[::-1],
         "bus {} is low, down to {:.4f} per unit": low_pu.sort_values(),
         "bus {} is high, up to {:.4f} per unit": high_pu.sort_values()[::-1],
     }

@@ -23,6 +23,7 @@ New Load.a bus1=a kv=12.47 kw=300 pf=0.95
 New Load.b bus1=b kv=12.47 kw=200 pf=0.95
 """
 LEFT_OUT = {"branches_out": "line:left"}
+SHED = {"existing_violations": "shed"}
 
 
 @pytest.fixture
@@ -100,7 +101,7 @@ def test_against_a_search_of_every_tie_and_load(opendss, script, seed):
             ["disable line.l0", f"enable line.{tie}", *off, "set tolerance=1e-8", "solve"]
         )
         best = max(best, loads_kw @ on * voltages(engine).between(0.92, 1.1).all())
-    result = restore(path, damage={"branches_out": "line:l0"}, voltage={"min_pu": 0.92})
+    result = restore(path, damage={"branches_out": "line:l0"}, voltage={"min_pu": 0.92}, **SHED)
     assert best < loads_kw.sum()
     assert result.ac_feasible and result.served_kwh == pytest.approx(best)
 
@@ -155,7 +156,7 @@ def test_a_source_on_one_phase_cannot_hold_three(script):
 
 
 def test_load_that_is_shed_with_no_damage_is_explained(script):
-    result = restore(script(ARMS + "Line.left.normamps=10"))
+    result = restore(script(ARMS + "Line.left.normamps=10"), **SHED)
     assert result.served_kwh == 200
     assert "Even with no damage" in " ".join(result.warnings)
 

@@ -70,7 +70,7 @@ class Flows:
         self._nominal = nominal[self.roots]
         admittance = _copied_admittance(circuit.admittance, self.terminal_path, terminal)
         self.unloaded = self._unloaded_voltages(admittance)
-        self._write(admittance, self._find_boosts(problem, own == NONE))
+        self._write(admittance, self._find_boosts(problem))
         self.lossless = Equations(splu(self.matrix), self.series_mva)
 
     def point(self, path: Any, node: Any) -> np.ndarray:
@@ -90,10 +90,13 @@ class Flows:
         entries = np.append(cells.data.real, cells.data.imag), (rows, np.tile(cells.col, 2))
         return sparse.csr_array(entries, (self.matrix.shape[0], len(points)))
 
-    def _find_boosts(self, problem: Problem, is_entry: np.ndarray) -> sparse.csr_array:
+    def _find_boosts(self, problem: Problem) -> sparse.csr_array:
         """Gives how the boosts raise each terminal's voltage. All leads of a winding rise alike."""
         terminals, bus = self.terminals, self.paths.table.bus.to_numpy()
-        is_forwards = problem.regulated[terminals.branch] == bus[self.terminal_path]
+        regulated = problem.regulated[terminals.branch]
+        # One in a mesh lies within a block. If it is fed backwards, the AC check corrects that.
+        is_forwards = (regulated == bus[self.terminal_path]) | problem.is_meshed[terminals.branch]
+        is_entry = self.bus[self.terminal_point] != regulated
         leads = np.flatnonzero(is_forwards & (terminals.winding != NONE))
         windings = terminals.winding.iloc[leads]
         keys = self.terminal_path[leads] * len(self.circuit.terminals) + windings

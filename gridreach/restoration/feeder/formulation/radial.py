@@ -6,21 +6,12 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 
 from gridreach.errors import InputError, listing
 from gridreach.restoration.feeder.problem import Problem
 
 LIMIT_LOOPS = 20_000
 _ALL_SUBSTATIONS = -1
-
-
-def links_between(problem: Problem, parts: np.ndarray, chosen: np.ndarray) -> list[np.ndarray]:
-    """The chosen branches that join two parts, each with its twins."""
-    start, end = parts[problem.ends].T
-    places = np.flatnonzero(chosen & (start != end))
-    twins = pd.Series(places).groupby(problem.twin[places]).indices
-    return [places[same] for same in twins.values()]
 
 
 def loops(problem: Problem, parts: np.ndarray, links: list[np.ndarray]) -> list[list[int]]:
@@ -35,22 +26,27 @@ def loops(problem: Problem, parts: np.ndarray, links: list[np.ndarray]) -> list[
     return sorted(found)
 
 
-def check_can_be_radial(problem: Problem) -> None:
+def check_can_be_radial(problem: Problem, name: str) -> None:
     """Refuse a loop that no switch can open, and more loops than the limit."""
     last = problem.steps[-1]
     fixed = problem.fixed(last)
-    places = np.flatnonzero(fixed)[np.unique(problem.twin[fixed], return_index=True)[1]]
-    ends = problem.ends[places]
-    ends[np.isin(ends, problem.substation_buses(last))] = _ALL_SUBSTATIONS
-    for cycle in nx.cycle_basis(_graph(ends, problem.branches.index[places])):
-        is_between = _ALL_SUBSTATIONS in cycle
+    points, plain = problem.parts(fixed & problem.is_meshed), fixed & ~problem.is_meshed
+    places = np.flatnonzero(plain)[np.unique(problem.twin[plain], return_index=True)[1]]
+    ends = points[problem.ends[places]]
+    ends[np.isin(ends, points[problem.substation_buses(last)])] = _ALL_SUBSTATIONS
+    if cycles := nx.cycle_basis(_graph(ends, problem.branches.index[places])):
+        is_between = _ALL_SUBSTATIONS in cycles[0]
         joins = "joins two substations, or forms a loop," if is_between else "forms a loop"
+        others = (
+            f". The network has {len(cycles):,} such loops, and a feeder must be radial: for a "
+            "meshed grid, use `study: recovery` or `study: black_start`"
+        )
         raise InputError(
-            f"branch {listing(_branches(cycle), most=12)} {joins} that no switch can open. Add "
-            "one of them to `switchable`"
+            f"{name}: branch {listing(_branches(cycles[0]), most=12)} {joins} that no switch can "
+            f"open. Add one of them to `switchable`{others * (len(cycles) > 1)}"
         )
     sections = problem.parts(fixed)
-    loops(problem, sections, links_between(problem, sections, problem.free(last)))
+    loops(problem, sections, problem.links(sections, problem.free(last)))
 
 
 def first_switching(problem: Problem, step: int) -> np.ndarray:
@@ -62,7 +58,7 @@ def first_switching(problem: Problem, step: int) -> np.ndarray:
     section, was_closed = problem.parts(closed), problem.branches.is_closed.to_numpy()
     needed, resistance = problem.phases_of(section), problem.branches.resistance_pu.to_numpy()
     exits: list[list[tuple[np.ndarray, int]]] = [[] for _ in needed]
-    for link in links_between(problem, section, problem.free(step)):
+    for link in problem.links(section, problem.free(step)):
         for tail, bus in (problem.ends[link[0]], problem.ends[link[0], ::-1]):
             exits[section[tail]].append((link, bus))
     reached: set[int] = set()
@@ -77,7 +73,7 @@ def first_switching(problem: Problem, step: int) -> np.ndarray:
             closed[list(link)] = True
             for onward, bus in exits[one]:
                 is_tie = not was_closed[onward[0]]
-                has_phases = not needed[section[bus]] & ~problem.phases_into(onward, bus)
+                has_phases = not needed[section[bus]] & ~problem.phases_into(onward, section, bus)
                 if has_phases if is_live else not is_tie:
                     further = distance + abs(resistance[onward[0]]) + 1e-9
                     heapq.heappush(waiting, (is_tie, further, section[bus], tuple(onward)))

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridreach.restoration.feeder.formulation.radial import links_between
 from gridreach.restoration.feeder.problem import Problem
 from gridreach.solver import NONE
 
@@ -26,10 +25,10 @@ class TooManyPathsError(Exception):
 class SupplyPaths:
     """Buses and branches are given by position.
 
-    A *link* joins two blocks: a free switch or a regulator, with any twins. A *path* is a chain of
-    links from a source to a `block`, which it enters at a `bus`, through a `link` from its `parent`
-    path. So the paths from each source make a `tree`. The first paths are their roots, which hold
-    `held_pu`.
+    A *link* joins two blocks: a free switch or a regulator, with any twins, or the switches of a
+    mesh. A *path* is a chain of links from a source to a `block`, which it enters at a `bus`,
+    through a `link` from its `parent` path. So the paths from each source make a `tree`. The first
+    paths are their roots, which hold `held_pu`.
     """
 
     block: np.ndarray
@@ -47,17 +46,18 @@ class SupplyPaths:
 def find_paths(problem: Problem, step: int, closed: np.ndarray, free: np.ndarray) -> SupplyPaths:
     """`closed` and `free` mark branches. One that is free may be open or closed."""
     twin = problem.twin
-    is_link = free | (closed & np.isin(twin, twin[problem.regulated != NONE]))
+    is_link = free | (closed & ~problem.is_meshed & np.isin(twin, twin[problem.regulated != NONE]))
     solid = closed & ~is_link
     block = problem.parts(solid)
-    links = links_between(problem, block, is_link)
+    links = problem.links(block, is_link)
     is_free = np.array([free[link].all() for link in links], bool)
     needed, held = problem.phases_of(block), problem.substations_pu(step)
     fed = block[problem.substation_buses(step)]
     exits: list[list[tuple[int, int]]] = [[] for _ in needed]
     for number, link in enumerate(links):
         for tail, bus in (problem.ends[link[0]], problem.ends[link[0], ::-1]):
-            if block[bus] not in fed and not needed[block[bus]] & ~problem.phases_into(link, bus):
+            lacking = needed[block[bus]] & ~problem.phases_into(link, block, bus)
+            if block[bus] not in fed and not lacking:
                 exits[block[tail]].append((number, bus))
     roots = [(bus, pu, True) for bus, pu in zip(problem.substation_buses(step), held, strict=True)]
     sizes, rows = np.bincount(block[problem.feeder.circuit.nodes.bus]), None

@@ -65,7 +65,8 @@ def _is_fed(problem: Problem, plan: Plan, t: int) -> bool:
     """Whether a step is radial, with one holder wherever a load or a source is on."""
     closed, place = plan.closed[t], problem.feeder.buses.index.get_loc
     parts = problem.parts(closed)
-    if len(np.unique(problem.twin[closed])) != len(parts) - parts.max() - 1:
+    points = problem.parts(closed & problem.is_meshed)
+    if len(np.unique(problem.twin[closed & ~problem.is_meshed])) != points.max() - parts.max():
         return False
     held, busy = list(parts[problem.substation_buses(t)]), set(parts[plan.on[t]])
     for one, holds, kva in zip(problem.suppliers, plan.holds[t], plan.given_kva[t], strict=True):
