@@ -147,11 +147,11 @@ def test_the_two_balances_duals_add_up_to_the_nodal_price():
     assert prices == pytest.approx([10, 50])
 
 
-def short_sun(sun_steps, **keys):
+def short_sun(sun_steps, export_mw=0, **keys):
     """An unlimited source at 3,000 a MWh, 10 MW of load, and a few of 12 steps with sun."""
     net = pp.create_empty_network()
     pp.create_bus(net, 20)
-    pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", 3000)
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0, min_p_mw=-export_mw), "ext_grid", 3000)
     pp.create_load(net, 0, 10)
     days = make_days((1, [1] * 12, [1] * sun_steps + [0] * (12 - sun_steps)))
     usual = {"battery": {"initial_soc": 0.1}, "operation": {"ramp_reserve": 0}, "front": LEAST}
@@ -166,6 +166,16 @@ def test_no_big_m_caps_a_battery_that_charges_at_many_times_the_load(candidates)
     result = problem.solve(jobs=1)
     assert result.least_cost_plan.battery_mw[0] == pytest.approx(200 / 0.9 / 4)
     assert result.least_annual_cost == pytest.approx(own, rel=1e-6)
+
+
+@pytest.mark.parametrize("choice", [{"max_sites": 1}, {"min_pv_mw": 150}])
+@pytest.mark.parametrize(("export_mw", "caps"), [(100, {}), (0, {"max_pv_mw": 500})])
+def test_a_choice_of_one_site_in_one_changes_nothing(choice, export_mw, caps):
+    free, chosen = (
+        gr.run(short_sun(2, export_mw, candidates=keys, pv={"cost_per_kw": 1}), jobs=1)
+        for keys in (caps, caps | choice)
+    )
+    assert chosen.least_annual_cost == pytest.approx(free.least_annual_cost, rel=1e-2)
 
 
 def test_a_size_that_reaches_its_big_m_is_named():

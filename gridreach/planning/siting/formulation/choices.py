@@ -15,6 +15,7 @@ from gridreach.technologies.technology import Technology
 SITE_CHOICES = {"is_site": PLAN_COLUMNS} | {
     f"has_{technology.key}": [technology.sizes[0].column] for technology in TECHNOLOGIES
 }
+_HUGE_FACTOR = 1000
 
 
 def add_site_choices(model: GridModel, inputs: SitingInputs) -> None:
@@ -30,8 +31,7 @@ def add_site_choices(model: GridModel, inputs: SitingInputs) -> None:
         for column, most in most_sizes(inputs, technology).items() if keys.are_choices else ():
             size, is_built = getattr(model, column), has_any if least_mw else is_site
             least = least_mw if column == rating else 0.0
-            big_m = sites[column].clip(upper=max(most, least))
-            model.constrain(f"{column}_if_built", size <= big_m * is_built)
+            model.constrain(f"{column}_if_built", size <= most * is_built)
             if least:
                 model.constrain(f"{column}_at_least", size >= least * is_built)
                 model.constrain(f"{column}_at_a_site", is_built <= is_site)
@@ -40,13 +40,15 @@ def add_site_choices(model: GridModel, inputs: SitingInputs) -> None:
         model.row_names[int(row)] = "candidates.max_sites"
 
 
-def most_sizes(inputs: SitingInputs, technology: Technology) -> dict[str, float]:
-    """The big M of each size: what ordinary days can use at one bus, and what a budget can buy."""
+def most_sizes(inputs: SitingInputs, technology: Technology) -> dict[str, pd.Series]:
+    """The big M of each size by site: its cap, or what days can use and a budget can buy."""
     yearly = inputs.finance.capital_recovery_factor * pd.Series(technology.least_prices())
-    return {
-        column: useful_peaks * inputs.peak_load_mw + inputs.most_extra_budget / yearly[column]
-        for column, _, useful_peaks in technology.sizes
-    }
+    found = {}
+    for column, _, useful_peaks in technology.sizes:
+        useful = useful_peaks * _drawn_mw(inputs) + getattr(inputs.candidates, f"min_{column}", 0)
+        bought = inputs.most_extra_budget / yearly[column]
+        found[column] = _cap_or(inputs.sites[column], useful + bought)
+    return found
 
 
 def add_battery_modes(model: GridModel, inputs: SitingInputs) -> None:
@@ -70,13 +72,22 @@ def most_battery_mw(inputs: SitingInputs) -> np.ndarray:
     """The big M of each store.
 
     A new battery has no use for more than to take in one step all that the system can draw in a
-    day, beside every unit's output and what a budget can buy.
+    day, beside every unit's output and what a budget can buy. A larger cap is taken at its word.
     """
-    limits_mw = inputs.fleet[["min_mw", "max_mw"]].astype(float).replace([np.inf, -np.inf], 0.0)
-    drawn_mw = inputs.peak_load_mw + inputs.buses.fixed_mw.abs().sum()
-    drawn_mw -= limits_mw.min_mw.clip(upper=0).sum()
-    day_mw = 24 / inputs.steps.step_hours.min() * drawn_mw / inputs.battery.round_trip_efficiency
-    bought_mw = inputs.most_extra_budget / inputs.battery_cost_per_mw
-    new_mw = day_mw + limits_mw.max_mw.abs().sum() + bought_mw
-    stores = inputs.stores
-    return np.where(stores.is_own, np.maximum(stores.discharge_mw, stores.charge_mw), new_mw)
+    steps_a_day, stores = 24 / inputs.steps.step_hours.min(), inputs.stores
+    day_mw = steps_a_day * _drawn_mw(inputs) / inputs.battery.round_trip_efficiency
+    units_mw = inputs.fleet.max_mw.astype(float).replace(np.inf, 0.0).abs().sum()
+    useful_mw = day_mw + units_mw + inputs.most_extra_budget / inputs.battery_cost_per_mw
+    new_mw = _cap_or(inputs.sites.battery_mw, useful_mw).clip(lower=useful_mw)
+    return np.append(new_mw, np.maximum(stores.discharge_mw, stores.charge_mw)[stores.is_own])
+
+
+def _drawn_mw(inputs: SitingInputs) -> float:
+    """The peak load, with all that may be exported within a stated limit."""
+    exports_mw = -inputs.fleet.min_mw.astype(float).replace(-np.inf, 0.0).clip(upper=0).sum()
+    return inputs.peak_load_mw + inputs.buses.fixed_mw.abs().sum() + exports_mw
+
+
+def _cap_or(caps: pd.Series, useful: float) -> pd.Series:
+    """A huge cap is a way to say "no limit", and would let slivers past a binary."""
+    return caps.where(caps <= _HUGE_FACTOR * useful, useful)

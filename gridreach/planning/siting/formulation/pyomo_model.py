@@ -88,9 +88,9 @@ class OpenModel(PyomoView):
             now = model.component(name)
             if now is not None and now is not self._constraints[name]:
                 raise InputError(f"{name} was replaced. Give your own another name")
-        if self.unwritten_rows and not model.contingency_limit.active:
+        if self.unwritten_rows and not getattr(model.component("contingency_limit"), "active", 0):
             raise InputError(
-                "contingency_limit was deactivated, but solve() would add its rows again. Set "
+                "contingency_limit was switched off, but solve() would add its rows again. Set "
                 "operation.n_minus_1 to false instead"
             )
         for name, now in self._state().items():

@@ -50,10 +50,11 @@ def least_cost_table(least_cost: Solution, inputs: SitingInputs) -> pd.DataFrame
     _warn_of_dumping(least_cost, inputs)
     for technology in inputs.technologies if inputs.candidates.are_choices else ():
         for column, most in most_sizes(inputs, technology).items():
-            if np.isclose(least_cost.plan[column], most).any():
+            held = most[np.isclose(least_cost.plan[column], most) & (most < inputs.sites[column])]
+            if len(held):
                 warn(
-                    f"With a choice of sites, {column} at a bus is held to {most:,.4g}, and the "
-                    "least cost reaches that. A larger front.extra_budgets raises it."
+                    f"With a choice of sites, {column} at a bus is held to {held.max():,.4g}, "
+                    f"and the least cost reaches that. To allow more, give candidates.max_{column}."
                 )
     return tidy(least_cost.plan[PLAN_COLUMNS], inputs).reset_index()
 

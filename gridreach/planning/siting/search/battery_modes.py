@@ -20,11 +20,8 @@ class LazyBatteryModes:
 
     def __init__(self, solver: ModelSolver, model: GridModel, inputs: SitingInputs) -> None:
         self._solver, self._is_written = solver, "modes" in model.parts
-        self._model, self._charge, self._discharge = (
-            model,
-            model["charge_mw"],
-            model["discharge_mw"],
-        )
+        self._model = model
+        self._charge, self._discharge = model["charge_mw"], model["discharge_mw"]
         # A smaller M gives a tighter relaxation.
         self._most_mw, caps_mw = most_battery_mw(inputs), model.upper[model["battery_mw"]]
         self._most_mw[: len(caps_mw)] = np.minimum(self._most_mw[: len(caps_mw)], caps_mw)
