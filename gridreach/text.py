@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -15,7 +16,9 @@ from gridreach.archives import opened
 from gridreach.errors import InputError
 from gridreach.feedback import warn
 
-# Only in UTF-16 and UTF-32 does text have a zero byte.
+# Only in UTF-16 and UTF-32 does text have a zero byte. Where strays are allowed, the sign is
+# zeros between its letters.
+_SPACED = re.compile(rb"\0[^\0]\0{1,3}[^\0]\0")
 _NARROW, _WIDE = ["utf_8", "utf_16", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
@@ -52,11 +55,12 @@ def read_bytes(path: Path, limit_mb: float) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
 
 
-def decode(data: bytes, path: Path) -> str:
+def decode(data: bytes, path: Path, allows_zeros: bool = False) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
     # The library scores a sample by how like prose it is, and so takes some tables in UTF-8 for
     # Windows-1252. Only a byte order needs a sample; else it is enough that the whole file decodes.
-    encodings, sample = (_WIDE, 512) if b"\0" in data else (_NARROW, 0)
+    is_wide = _SPACED.search(data) if allows_zeros else b"\0" in data
+    encodings, sample = (_WIDE, 512) if is_wide else (_NARROW, 0)
     match = charset_normalizer.from_bytes(
         data,
         steps=1,
@@ -65,7 +69,7 @@ def decode(data: bytes, path: Path) -> str:
         cp_isolation=encodings,
         preemptive_behaviour=False,
     ).best()
-    if match is None or "\0" in str(match):
+    if match is None or ("\0" in str(match) and not allows_zeros):
         raise InputError(
             f"{path}: this is not a text file in UTF-8, UTF-16, UTF-32 or Windows-1252. Save it as "
             "UTF-8 text"

@@ -28,7 +28,8 @@ UNIT_COLUMNS: dict[str, Any] = {
     "energy_mwh": math.nan,
     "min_energy_mwh": 0.0,
     "soc": math.nan,
-    # Only OpenDSS states these three. The last is the limit of an inverter.
+    # Only OpenDSS states these four. The fuel is what can be made from it.
+    "fuel_mwh": math.nan,
     "charge_efficiency": math.nan,
     "discharge_efficiency": math.nan,
     "max_mva": math.nan,
@@ -118,6 +119,11 @@ def drawn_mw(units: pd.DataFrame) -> pd.Series:
 def has_energy(units: pd.DataFrame) -> pd.Series:
     """Whether each unit is storage that can give anything."""
     return (units.kind == STORAGE) & (units.energy_mwh > 0) & (units.max_mw > 0)
+
+
+def has_fuel_limit(units: pd.DataFrame) -> pd.Series:
+    """Whether each unit is a generator with only so much fuel: a store that cannot charge."""
+    return (units.kind == GENERATOR) & units.fuel_mwh.notna()
 
 
 def warn_of_idle(units: pd.DataFrame) -> None:

@@ -22,8 +22,8 @@ class Model:
 
     `nodes` have their `bus`, `number`, `base_kv` to ground, and `phasor` with no load. `elements`
     are those that carry power, closed and at neutral taps, and `branches` says more of those that
-    join buses. `starts` put taps and capacitors where the undamaged feeder has them. The undamaged
-    feeder `converges`, or not.
+    join buses: one carries `carried_pu` times its current times the base voltage. `starts` put taps
+    and capacitors where the undamaged feeder has them. That feeder `converges`, or not.
     """
 
     commands: list[str]

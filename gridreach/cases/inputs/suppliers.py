@@ -82,6 +82,8 @@ def _keys(unit: pd.Series, cells: Cells | None, ample_kw: float) -> dict[str, An
     keys = {"bus": unit.bus, "power_kw": min(1000 * max(unit.max_mw, 0.0), most_kw)}
     if unit.is_slack:
         keys |= {"grid_forming": True, "voltage_pu": np.nan_to_num(unit.voltage_pu, nan=1.0)}
+    if unit.kind == GENERATOR and pd.notna(unit.fuel_mwh):
+        keys["usable_energy_kwh"] = 1000 * unit.fuel_mwh
     if unit.kind == STORAGE:
         full_mwh = np.nan_to_num(unit.energy_mwh)
         floor_mwh, top_mwh, one_way = unit.min_energy_mwh, full_mwh, 1.0
@@ -124,6 +126,8 @@ def _within_own_limits(
     if supplier.battery and unit.kind == STORAGE and "power_kw" not in given:
         battery = supplier.battery._replace(charge_kw=-1000 * min(unit.min_mw, 0.0))
         supplier = replace(supplier, battery=battery)
+    if supplier.battery and unit.kind == GENERATOR and pd.notna(unit.fuel_mwh):
+        supplier = replace(supplier, battery=supplier.battery._replace(charge_kw=0.0))
     return supplier
 
 

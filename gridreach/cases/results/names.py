@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gridreach.grid.model import Grid
-from gridreach.text import inner_suffix
+from gridreach.grid.readers import is_opendss
 
 _NETWORK, _START_UP = "buses branches", "sequence power_curve"
 _HAZARD = f"hazard_events branch_risk bus_risk footprints routes results.geojson {_NETWORK}"
@@ -99,5 +99,5 @@ _BY_STUDY: dict[str, Callable[[Any], dict[str, Any]]] = {
 
 def _is_opendss(network: Any) -> bool:
     if isinstance(network, str | Path):
-        return inner_suffix(Path(network)) == ".dss"
+        return is_opendss(Path(network))
     return isinstance(network, Grid) and network.opendss is not None

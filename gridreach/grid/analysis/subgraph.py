@@ -73,10 +73,11 @@ def cut_off(grid: Grid, buses: pd.Index, events: Sampling) -> pd.DataFrame:
     circuits = np.repeat(np.arange(len(branches)), branches.circuits)
     ends = branches[["from_node", "to_node"]].to_numpy()[circuits]
     is_whole = ~(branches.from_bus.isin(dead) | branches.to_bus.isin(dead))
-    if model := grid.opendss:  # a tie must bring as many phases as the site has
+    if model := grid.opendss:  # a tie must bring as many phases as the site has, and be free
         phases = {label(one.name): one.phases for one in model.elements}
         needed = min(model.nodes.bus[model.nodes.bus.isin(buses)].value_counts().max(), 3)
-        is_whole &= branches.in_service | ~(branches.index.map(phases) < needed)
+        is_locked = branches.index.isin(model.branches.index[model.branches.is_locked].map(label))
+        is_whole &= branches.in_service | ~((branches.index.map(phases) < needed) | is_locked)
     table, none = pd.DataFrame({"availability": levels}), np.zeros(0, np.int64)
     for name, usable, joins in (
         ("probability", branches.in_service, fused),

@@ -56,7 +56,7 @@ def unbalanced_feeder(grid: Grid, model: Model, site: Collection[Any] | None) ->
         model, nodes, terminals, branches, buses.index
     )
     units = grid.units[grid.units.in_service & grid.units.is_infeed]
-    if len(odd := units.index[units.index.str.partition(":").get_level_values(0) != "vsource"]):
+    if len(odd := [name for name in units.index if not name.startswith("vsource:")]):
         raise InputError(f"{grid.name}: only a Vsource can be a substation, and not {listing(odd)}")
     return UnbalancedFeeder(buses, branches, substation_table(units), {}, circuit, model)
 
@@ -96,6 +96,7 @@ def _branches(grid: Grid, model: Model) -> pd.DataFrame:
     branches = own.assign(
         is_closed=grid.branches.in_service,
         has_switch=element.map(model.branches.has_switch).eq(True),
+        is_locked=element.map(model.branches.is_locked).eq(True),
         rating_mva=grid.branches.rating_mw,
         limit_share=1.0,
         resistance_pu=1 / grid.branches.susceptance_mw_per_radian,
@@ -127,7 +128,8 @@ def _terminals(model: Model, branches: pd.DataFrame) -> pd.DataFrame:
     terminals["winding"] = windings.where(is_regulating & is_lead, -1)
     is_secondary = terminals.is_winding & (terminals.end > 0)
     is_rated = is_phase & (terminals.branch != NO_BRANCH) & ~is_secondary
-    rating = branches.rating_mva.to_numpy()[terminals.branch] / terminals.phases
+    carried_pu = terminals.element.map(model.branches.carried_pu)
+    rating = branches.rating_mva.to_numpy()[terminals.branch] / carried_pu
     nodes = model.nodes.index.get_indexer(terminals.node)
     return terminals.assign(node=nodes, rating=rating.where(is_rated, np.inf))
 

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import re
 import warnings
 from contextlib import suppress
 from dataclasses import replace
@@ -11,6 +12,7 @@ from zipfile import BadZipFile, ZipFile
 
 import networkx as nx
 
+from gridreach.archives import members
 from gridreach.errors import InputError, listing, suggestion
 from gridreach.grid.model import Grid
 from gridreach.grid.readers.foreign import foreign_format
@@ -20,7 +22,7 @@ from gridreach.grid.readers.matpower.grid import from_matpower
 from gridreach.grid.readers.opendss.grid import from_opendss
 from gridreach.grid.readers.psse.grid import from_psse
 from gridreach.grid.readers.rts24 import rts24
-from gridreach.text import decode, inner_suffix, read_bytes
+from gridreach.text import decode, inner_suffix, peek, read_bytes
 
 LIMIT_MB = 200
 SUFFIXES = (".m", ".mat", ".json", ".xlsx", ".raw", ".rawx", ".dss")
@@ -33,7 +35,8 @@ def read_network(source: Any) -> Grid:
     Args:
         source: A pandapower net, a NetworkX graph or a `Grid`; the path of a pandapower JSON or
             Excel file, a MATPOWER `.m` or `.mat` file, a PSS/E `.raw` or `.rawx` file, or an
-            OpenDSS `.dss` script; `"rts24"`; or the name of a function in `pandapower.networks`.
+            OpenDSS `.dss` script or a zip of its folder; `"rts24"`; or the name of a function in
+            `pandapower.networks`.
 
     Returns:
         The grid, in the source's own labels. Its `notes` say what was assumed or ignored.
@@ -63,6 +66,8 @@ def is_network_name(source: Any) -> bool:
 def is_network(source: str) -> bool:
     """Whether a name or a file is meant as a network. A workbook is one if it has a sheet `bus`."""
     path = Path(source)
+    if is_opendss(path):
+        return True
     if (suffix := inner_suffix(path)) == ".xlsx":
         with (
             suppress(InputError, KeyError, BadZipFile),
@@ -76,6 +81,15 @@ def is_network(source: str) -> bool:
     return is_name or is_ours or foreign_format(path) is not None
 
 
+def is_opendss(path: Path) -> bool:
+    """Whether a file is an OpenDSS script, or a zip of some whose one other file is no network."""
+    if (suffix := inner_suffix(path)) == ".dss":
+        return True
+    if suffix in (".raw", ".rawx") or not members(path, ".dss"):
+        return False
+    return not re.search(r"mpc\.bus|pandapowerNet", peek(path, 200_000))
+
+
 def _from_net(net: Any, name: str | None) -> Grid:
     from gridreach.grid.readers.pandapower.grid import from_net
 
@@ -83,6 +97,8 @@ def _from_net(net: Any, name: str | None) -> Grid:
 
 
 def _from_file(path: Path) -> Grid:
+    if is_opendss(path):
+        return from_opendss(path)
     suffix, cause = inner_suffix(path), foreign_format(path)
     data = b"" if cause or suffix in _PICKLE_SUFFIXES else read_bytes(path, LIMIT_MB)
     if suffix in _PICKLE_SUFFIXES or data.startswith(b"\x80"):
@@ -96,8 +112,6 @@ def _from_file(path: Path) -> Grid:
         raise InputError(f"{path}: a network file ends in one of {listing(SUFFIXES)}")
     if suffix in (".m", ".mat"):
         return from_matpower(read_case(data, path), path.name)
-    if suffix == ".dss":
-        return from_opendss(path)
     if suffix in (".raw", ".rawx"):
         return from_psse(decode(data, path), path)
     from gridreach.grid.readers.pandapower.files import net_from_excel, net_from_json

@@ -25,6 +25,10 @@ def damaged(
         is_all = switchable == ["all"]
         chosen = branches.index if is_all else _find(feeder, switchable, "switchable")
         branches["is_switchable"] = branches.index.isin(chosen)
+    if "is_locked" in branches:
+        if len(locked := branches.index[branches.is_switchable & branches.is_locked]):
+            warn(f"The network locks the switch {listing(locked)}, so it is not operated.")
+        branches["is_switchable"] &= ~branches.is_locked
     substation_step = 0
     for label, time in _hours_out(feeder, damage).items():
         step = steps if time == math.inf else min(steps, steps_until(time, hours))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gridreach.grid.inventory import has_energy
+from gridreach.grid.inventory import has_energy, has_fuel_limit
 from gridreach.grid.model import Grid
 from gridreach.impact.events.events import Batch, Clock
 from gridreach.impact.transmission.shedding.losses import Losses
@@ -39,9 +39,10 @@ class Setting:
 
     @property
     def has_storage(self) -> bool:
-        """Whether a battery joins one hour's loss to the next."""
+        """Whether a battery or a tank of fuel joins one hour's loss to the next."""
         stored = self.plan.battery_mw * self.plan.battery_mwh
-        return bool(stored.any() or has_energy(self.grid.running_units).any())
+        units = self.grid.running_units
+        return bool(stored.any() or (has_energy(units) | has_fuel_limit(units)).any())
 
     def shedding(self) -> Shedding:
         """The model, with solvers of its own."""
@@ -70,7 +71,10 @@ class Setting:
         units, plan, battery = self.grid.units, self.plan, self.battery
         power_mw = np.fmax(units.max_mw, -units.min_mw).clip(upper=1e9)
         own_mwh = factor * units.energy_mwh.clip(upper=1e15) + hours * power_mw
-        units = units.assign(energy_mwh=units.energy_mwh.mask(has_energy(units), own_mwh))
+        units = units.assign(
+            energy_mwh=units.energy_mwh.mask(has_energy(units), own_mwh),
+            fuel_mwh=(factor * units.fuel_mwh + hours * power_mw) / 2,
+        )
         return replace(
             self,
             grid=replace(self.grid, units=units),

@@ -94,8 +94,8 @@ def test_a_script_writes_nothing(read, tmp_path):
         ("Open Line.l1 1 2", "line.l1 is open on only some phases"),
         ('var @x="1] model.so [1"\nNew Generator.g bus1=a d=[@x]', "line 13: .* read as several"),
         ('New Generator.g bus1=a d=1\n"~1 model.so"', "line 13: .*"),
-        ("New Fuse.f line.l1 state=[closed open closed]", "fuse.f is open on only some phases"),
-        ("New Line.x a q phases=1e9", "phases must be a whole number up to 100"),
+        ("New Fuse.f line.l1 state=[closed open closed]", "line.l1 is open on only some phases"),
+        ("New Line.x a q phases=1e9", "phases must be a whole number up to 40"),
     ],
 )
 def test_a_bad_script_gets_its_file_line_and_cause(read, more, message):

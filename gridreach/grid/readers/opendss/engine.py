@@ -8,6 +8,7 @@ never collected.
 """
 
 import ctypes
+import json
 import os
 import sys
 import weakref
@@ -17,9 +18,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gridreach.errors import InputError
 
 _AS_NEW = "clear", "set defaultbasefrequency=60", "new circuit.a", "set earthmodel=deri", "clear"
+_DEAD_PU = 0.1
 _idle: list[Any] = []
 
 
@@ -54,12 +58,45 @@ class Engine:
             except self._error as error:
                 raise RejectedError(" ".join(str(error.args[-1]).split())) from None
 
-    def each(self, kind: str) -> Iterator[Any]:
-        """Every element of a class in turn, disabled or not, as the active one."""
+    def names(self, kind: str) -> list[str]:
+        """Those of the objects of a class, disabled or not."""
         self.circuit.SetActiveClass(kind)
-        for name in self.dss.ActiveClass.AllNames if self.dss.ActiveClass.Count else ():
+        return self.dss.ActiveClass.AllNames if self.dss.ActiveClass.Count else []
+
+    def each(self, kind: str) -> Iterator[Any]:
+        """Every element of a class in turn, as the active one."""
+        for name in self.names(kind):
             self.circuit.SetActiveElement(f"{kind}.{name}")
             yield self.circuit.ActiveCktElement
+
+    def value(self, element: str, name: str) -> str:
+        """A property of an element, which becomes the active one."""
+        self.circuit.SetActiveElement(element)
+        return str(self.circuit.ActiveCktElement.Properties(name).Val)
+
+    def stated(self, target: str) -> dict[str, Any]:
+        """The properties that an object has been given. It becomes the active one."""
+        kind, _, name = target.partition(".")
+        self.circuit.SetActiveClass(kind)
+        self.dss.ActiveClass.Name = name
+        found = json.loads(self.circuit.ActiveDSSElement.ToJSON(), strict=False)
+        return {key.lower(): value for key, value in found.items()}
+
+    def opened(self, element: str) -> np.ndarray:
+        """Whether each conductor of each terminal is open. The element becomes the active one."""
+        self.circuit.SetActiveElement(element)
+        one = self.circuit.ActiveCktElement
+        is_open = np.zeros((one.NumTerminals, one.NumConductors), bool)
+        for end, row in enumerate(is_open, start=1):
+            if one.IsOpen(end, 0):
+                row[:] = [one.IsOpen(end, wire + 1) for wire in range(len(row))]
+        return is_open
+
+    def dead_bases_kv(self) -> dict[str, float]:
+        """The base voltage of each bus that the last solution left without voltage."""
+        nodes = zip(self.circuit.AllNodeNames, self.circuit.AllBusVmagPu, strict=True)
+        live = {name.rpartition(".")[0] for name, pu in nodes if pu > _DEAD_PU}
+        return {bus.Name: bus.kVBase for bus in self.circuit.Buses if bus.Name not in live}
 
     def refuse_shorts(self) -> None:
         """To solve with a line of no impedance corrupts OpenDSS's memory."""

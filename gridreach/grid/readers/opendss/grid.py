@@ -14,13 +14,18 @@ from gridreach.grid.model import BUS_COLUMNS, Grid, branch_table, complete
 from gridreach.grid.opendss_model import Element, Model, label
 from gridreach.grid.readers.opendss.elements import read_model
 from gridreach.grid.readers.opendss.engine import RejectedError
-from gridreach.grid.readers.opendss.script import Script
-from gridreach.text import naming
+from gridreach.grid.readers.opendss.files import master_in
+from gridreach.grid.readers.opendss.script import LIMIT_MB, Script
+from gridreach.grid.voltage import stated_limits
+from gridreach.text import inner_suffix, naming
 
 
 def from_opendss(path: Path) -> Grid:
     """Outside a feeder's own AC flow, a branch is one conductor that stands for all its phases."""
-    script = Script(path)
+    master = path if inner_suffix(path) == ".dss" else master_in(path, LIMIT_MB)
+    script = Script(master)
+    if not isinstance(master, Path):
+        script.notes.insert(0, f"Its master script is taken to be {master.at}.")
     with naming(path, RejectedError):
         model = read_model(script)
     if odd := [bus for bus in model.nodes.bus.unique() if '"' in bus]:
@@ -28,10 +33,16 @@ def from_opendss(path: Path) -> Grid:
     buses, units = _buses(model, script), _units(model)
     buses.loc[units.bus[units.is_infeed], "slack_degrees"] = 0.0
     notes = script.notes + ["Its power flow does not converge."] * (not model.converges)
-    if len(weak := units.index[units.max_mvar < units.max_mw / 5]):
+    has_inverter = np.array([not name.startswith("generator:") for name in units.index], bool)
+    if len(weak := units.index[has_inverter & (units.max_mvar < units.max_mw / 5)]):
         notes.append(
             f"{listing(weak)} has so low a kvarMax that it can hold few islands. OpenDSS leaves it "
             "small unless kVA is set."
+        )
+    if len(fuelled := units.index[units.fuel_mwh.notna()]):
+        notes.append(
+            f"The fuel of {listing(fuelled)} limits it in feeder restoration, and in the load that "
+            "an event sheds. Elsewhere, as at a site, it is taken to be refuelled."
         )
     branches = _branches(model, buses)
     closed = branches[branches.in_service]
@@ -47,7 +58,12 @@ def from_opendss(path: Path) -> Grid:
 def _buses(model: Model, script: Script) -> pd.DataFrame:
     loads = model.loads[model.loads.kw >= 0].groupby("bus")
     buses = 3**0.5 * model.nodes.groupby("bus", sort=False)[["base_kv"]].first()
+    settings = script.engine.circuit.Settings
+    limits = {"normvminpu": settings.NormVminpu, "normvmaxpu": settings.NormVmaxpu}
     buses = buses.assign(
+        **stated_limits(
+            *(pu if name in script.options else math.nan for name, pu in limits.items())
+        ),
         name=buses.index,
         node=np.arange(len(buses)),
         load_mw=loads.kw.sum() / 1000,
@@ -64,13 +80,14 @@ def _branches(model: Model, buses: pd.DataFrame) -> pd.DataFrame:
     phases = np.array([elements[name].phases for name in own.index])
     table = own.assign(
         in_service=own.is_closed,
-        rating_mw=own.amps * base_kv * phases / 1000,
+        rating_mw=own.amps * base_kv * own.carried_pu / 1000,
         susceptance_mw_per_radian=[_series_siemens(elements[name]) for name in own.index]
         * base_kv**2
         * phases,
     )
     further = table.explode("further_buses").dropna(subset="further_buses")
     further["to_bus"] = further.further_buses
+    further["in_service"] &= ~further.is_further_open
     further.index += ":" + further.to_bus
     table = pd.concat([table, further]) if len(further) else table
     return branch_table(table.rename(index=label), buses.node)
@@ -88,7 +105,7 @@ def _units(model: Model) -> pd.DataFrame:
     for name, load_kw in model.loads.kw[model.loads.kw < 0].items():
         rows[name] = {"kind": UNKNOWN, "max_mw": -load_kw / 1000, "output_mw": -load_kw / 1000}
     units = pd.DataFrame.from_dict(rows, orient="index")
-    units["bus"] = pd.concat([model.units.bus, model.loads.bus])
+    units["bus"] = pd.concat([model.units.bus, model.loads.bus]).reindex(units.index)
     units["name"] = [str(name).partition(".")[2] for name in units.index]
     return complete(units.rename(index=label), inventory.UNIT_COLUMNS, "unit")
 
@@ -98,9 +115,17 @@ def _unit(name: str, one: pd.Series) -> dict[str, Any]:
         holds = {"voltage_pu": one.pu, "is_slack": True, "is_infeed": True}
         return {"kind": SUBSTATION, "max_mw": math.inf, **holds}
     if one.kind == "generator":
+        burns = GENERATOR if pd.notna(one.fuel_kwh) else UNKNOWN
         kind = inventory.described_kind(name.partition(".")[2])
-        kind = kind if kind in (PV, WIND, GENERATOR) else UNKNOWN
-        return {"kind": kind, "max_mw": one.kw / 1000, "output_mw": one.kw / 1000}
+        return {
+            "kind": kind if kind in (PV, WIND, GENERATOR) else burns,
+            "max_mw": (one.kw if pd.isna(one.kva) else one.kva) / 1000,
+            "output_mw": np.fmin(one.kw, one.kva) / 1000,
+            "max_mva": one.kva / 1000,
+            "min_mvar": -one.kvarmaxabs / 1000,
+            "max_mvar": one.kvarmax / 1000,
+            "fuel_mwh": one.fuel_kwh / 1000,
+        }
     sides = np.minimum([one.kva, one.kvarmax, one.kvarmaxabs], one.kva) * [1, 1, -1] / 1000
     inverter = dict(zip(("max_mva", "max_mvar", "min_mvar"), sides, strict=True))
     if one.kind == "pvsystem":

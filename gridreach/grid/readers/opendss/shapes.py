@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 
 from gridreach.errors import InputError
 from gridreach.grid.readers.opendss.words import Word
@@ -16,9 +15,13 @@ class Shapes:
     def __init__(self) -> None:
         self._known: dict[str, dict[str, str]] = {}
 
-    def edit(self, command: str, target: str, given: Iterable[Word]) -> None:
-        """The target of a `batchedit` is a pattern."""
-        name, changes = target.partition(".")[2], dict[str, str]()
+    def names(self) -> list[str]:
+        """Of all shapes so far."""
+        return list(self._known)
+
+    def edit(self, name: str, given: Iterable[Word]) -> None:
+        """Make or change a shape."""
+        changes = self._known.setdefault(name, {})
         for word in given:
             value = word.value.lower()
             if word.name == "like":
@@ -27,12 +30,6 @@ class Shapes:
                 changes["useactual"] = "no"
             else:
                 changes["mult" if word.name in ("pmult", *_FILES) else word.name] = value
-        names = [name]
-        if command.startswith("batchedit"):
-            with suppress(re.error):
-                names = [one for one in self._known if re.search(name, one, re.IGNORECASE)]
-        for one in names:
-            self._known.setdefault(one, {}).update(changes)
 
     def peak(self, name: str, is_optional: bool) -> str:
         """The properties of a shape of one point, if this one is in actual kW."""

@@ -2,13 +2,18 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from pydantic import StringConstraints, TypeAdapter
+from pydantic_core import SchemaError
 
 from gridreach.errors import InputError, suggestion
 
 _CLOSING = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 _QUOTED = "|".join(f"\\{start}[^\\{end}]*\\{end}?" for start, end in _CLOSING.items())
 _TOKEN = re.compile(rf"[ \t]*(?:(!|//)|({_QUOTED}|(?:(?!//)[^\s,=!])*)[ \t]*([=,]?))")
+# A repeat of nothing but a repeat, as in (a+)+.
+_TWICE_REPEATED = re.compile(r"\((\?:)?(\\?.|\[[^\]]{1,99}\])([+*]|\{\d*,\d*\})\??\)[+*{]")
 _UNPRINTED = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\xa0]")
 
 
@@ -70,3 +75,28 @@ def named(given: Sequence[Word], names: Sequence[str], what: str) -> Iterator[Wo
         if place >= len(names):
             raise InputError(f"{word.value[:40]!r} has no name, and no {what} is left for it")
         yield word._replace(name=names[place])
+
+
+def quoted(name: str) -> str:
+    """The name of an object, as OpenDSS will read this and no more."""
+    if '"' in name or name.endswith("."):
+        raise InputError(f"{name[:80]!r} is no name for an object")
+    return f'"{name}"'
+
+
+def matching(pattern: str, names: Sequence[str]) -> list[str]:
+    """The names that a `BatchEdit` takes.
+
+    OpenDSS's matcher and Python's can run for ever. Pydantic's takes linear time.
+    """
+    if _TWICE_REPEATED.search(pattern):
+        raise InputError(
+            f"the pattern {pattern[:80]!r} repeats a repeat, which can stall OpenDSS. Remove one"
+        )
+    try:
+        matcher = TypeAdapter[str](Annotated[str, StringConstraints(pattern=f"(?i){pattern}")])
+    except SchemaError:
+        raise InputError(
+            f"{pattern[:80]!r} is no plain regular expression. For all, write as in Load..*"
+        ) from None
+    return [name for name in names if matcher.validator.isinstance_python(name)]

@@ -5,7 +5,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 import pandas as pd
 
-from gridreach.grid.inventory import FIRM, PV, STORAGE, has_energy
+from gridreach.grid.inventory import FIRM, PV, STORAGE, has_energy, has_fuel_limit
 from gridreach.grid.model import Grid
 from gridreach.impact.events.events import Clock
 from gridreach.technologies.battery import Bank, Battery
@@ -122,12 +122,18 @@ def supply_of(
         "",
     )
     units["shape"] = units["shape"].where(units["shape"].isin(shapes.columns), usual)
-    own = units[(units.kind != STORAGE) & (units["shape"] != "") & (units.max_mw > 0)]
-    fixed_mw, stores = grid.buses.fixed_mw[grid.buses.fixed_mw > 0], units[has_energy(units)]
+    has_fuel = has_fuel_limit(units)
+    own = units[(units.kind != STORAGE) & (units["shape"] != "") & (units.max_mw > 0) & ~has_fuel]
+    stores = units[has_energy(units) | (has_fuel & (units.fuel_mwh > 0) & (units.max_mw > 0))]
+    fixed_mw = grid.buses.fixed_mw[grid.buses.fixed_mw > 0]
     load_shape = shapes.columns.get_indexer(loads["shape"])
     # An unlimited source is as good as one that can carry all the load many times over.
     ample_mw = 100 * loads.load_mw @ shapes.max().to_numpy()[load_shape] + 1
     start_soc = battery.max_soc if clock.initial_soc is None else clock.initial_soc
+    start_share = (start_soc - battery.min_soc) / (battery.max_soc - battery.min_soc)
+    full_mwh = (battery.deliverable_share * stores.energy_mwh).mask(
+        has_fuel, stores.fuel_mwh / (start_share or 1.0)
+    )
     unbuilt = np.zeros(len(sites))
 
     def whole(*parts: object) -> np.ndarray:
@@ -153,9 +159,9 @@ def supply_of(
         whole(stores.number, [NO_UNIT] * len(sites)),
         np.concatenate([stores.max_mw, unbuilt]).astype(float),
         np.concatenate([-stores.min_mw.clip(upper=0), unbuilt]).astype(float),
-        np.concatenate([battery.deliverable_share * stores.energy_mwh, unbuilt]).astype(float),
+        np.concatenate([full_mwh, unbuilt]).astype(float),
         float(battery.round_trip_efficiency),
-        (start_soc - battery.min_soc) / (battery.max_soc - battery.min_soc),
+        start_share,
         float(clock.grid_forming_share),
         _capacity_shares(battery),
     )
