@@ -1,11 +1,18 @@
 """The errors that gridreach raises, and the wording that they share."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+# What a terminal would obey: control codes but for tab and line feed, and changes of direction.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class GridreachError(Exception):
     """The base of gridreach's errors. Its message names the cause and the remedy."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputError(GridreachError, ValueError):
@@ -32,6 +39,11 @@ class OutOfTimeError(SolveError):
 
 class GridreachWarning(UserWarning):
     """A Python warning of something that was assumed or fell short, as in `Result.warnings`."""
+
+
+def printable(text: str) -> str:
+    """Write out the control codes that a user's names may hold, as in `\\x1b`."""
+    return _CONTROLS.sub(lambda code: ascii(code[0])[1:-1], text)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -13,7 +13,7 @@ from itertools import takewhile
 from traceback import walk_stack
 from typing import TypeVar
 
-from gridreach.errors import GridreachWarning
+from gridreach.errors import GridreachWarning, printable
 
 Item = TypeVar("Item")
 ProgressListener = Callable[[str, int, int], None]
@@ -61,7 +61,7 @@ def replay(record: Record) -> None:
 
 def warn(message: str) -> None:
     """Tell the user something that bears on the result."""
-    record = _record.get()
+    record, message = _record.get(), printable(message)
     if record is None:
         modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe()))
         ours = takewhile(lambda name: name.split(".")[0] == "gridreach", modules)

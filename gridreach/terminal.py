@@ -9,7 +9,9 @@ from contextvars import copy_context
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from rich.console import Console
+from rich.text import Text
 
+from gridreach.errors import printable
 from gridreach.feedback import log, showing_progress
 
 if TYPE_CHECKING:
@@ -19,9 +21,18 @@ Answer = TypeVar("Answer")
 INTERRUPTED = 130
 _TERMINAL_ROWS = 24
 
-# Users' names pass through these, so nothing in a message is read as markup.
-out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+class _PlainConsole(Console):
+    """Users' names pass through it, so nothing in a message is read as markup or as a code."""
+
+    def __init__(self, stderr: bool = False) -> None:
+        super().__init__(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=stderr)
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(printable(text), **options)
+
+
+out, err = _PlainConsole(), _PlainConsole(stderr=True)
 
 
 def interruptibly(work: Callable[..., Answer], *arguments: Any, **options: Any) -> Answer:
@@ -95,14 +106,14 @@ def print_table(frame: "pd.DataFrame") -> None:
     """Print the first rows of a table."""
     from rich import box
     from rich.table import Column, Table
-    from rich.text import Text
 
     from gridreach.reports.text.wording import cell, heading
 
-    columns = [Column(Text(heading(name).replace(" ", "\n")), justify="right") for name in frame]
+    headings = [printable(heading(name)).replace(" ", "\n") for name in frame]
+    columns = [Column(Text(one), justify="right") for one in headings]
     table = Table(*columns, box=box.SIMPLE_HEAD, padding=0)
     for row in frame.head(_TERMINAL_ROWS).itertuples(index=False):
-        table.add_row(*(Text(cell(value)) for value in row))
+        table.add_row(*(Text(printable(cell(value))) for value in row))
     Console(width=200).print(table)  # a narrow terminal must not cut a number short
     if len(frame) > _TERMINAL_ROWS:
         out.print(f"The first {_TERMINAL_ROWS} of {len(frame):,} rows.")

@@ -12,7 +12,7 @@ from gridreach.reports.text.wording import flattened, in_words
 from gridreach.settings import Settings
 
 _NO_INPUTS = {"study", "title", "stand_ins"}
-_ODD_SIZE = 1e7
+_ODD_SIZE, _ODD_SUM_OF_MONEY = 1e7, 1e12
 _BUNDLED = {
     "rts24": "the load of the IEEE test system",
     "newark": "the typical weather of Newark, New Jersey",
@@ -76,7 +76,8 @@ def odd_numbers(study: Settings) -> list[str]:
         numbers = values if isinstance(values, list) else [values]
         sizes = [abs(one) for one in numbers if isinstance(one, float) and one]
         oddest = max(sizes, key=lambda size: abs(math.log(size)), default=1)
-        if is_given and not 1 / _ODD_SIZE < oddest < _ODD_SIZE:
+        is_money = key.endswith(("budgets", "_cost", "cost_per_km"))
+        if is_given and not 1 / _ODD_SIZE < oddest < (_ODD_SUM_OF_MONEY if is_money else _ODD_SIZE):
             found.append((-abs(math.log(oddest)), f"{key} ({oddest:g})"))
     return [words for _, words in sorted(found)]
 

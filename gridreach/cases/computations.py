@@ -16,6 +16,7 @@ from gridreach.cases.inputs.events import (
     read_clock,
 )
 from gridreach.cases.inputs.hazards import read_exposure
+from gridreach.cases.inputs.network import in_events
 from gridreach.errors import InputError
 from gridreach.grid.analysis.reach import Reach
 from gridreach.grid.damage import Damage
@@ -89,6 +90,7 @@ def least_load_shed(
     damage.survivors(grid, "damage")  # refuses an unknown label under the argument's own name
     plans, battery = {"plan": read_plan(grid, plan)}, Battery.of(battery)
     clock = read_clock(Conditions.of(conditions), grid, {}, battery, builds_pv(plans))
+    grid = in_events(grid, clock, None)
     if not clock.is_frozen:
         check_length(clock, grid)
     values = lost_load_values(None, grid)

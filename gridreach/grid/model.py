@@ -1,5 +1,6 @@
 """The grid as every study sees it, whatever it was read from."""
 
+import json
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -130,13 +131,22 @@ class Grid:
         Returns:
             A new NetworkX MultiGraph. Nodes and edges carry the columns of `buses` and `branches`,
             and an edge's key is its branch's label. Buses fused by a switch are joined by an edge
-            with the key `"fused"`.
+            with the key `"fused"`. A `route` is JSON text, or empty, as GraphML and GEXF need.
         """
         graph = nx.MultiGraph(name=self.name)
         buses = self.buses.assign(load_mw=self.load_mw)[self.buses.in_service]
         graph.add_nodes_from(buses.to_dict("index").items())
-        for label, row in self.branches[self.branches.in_service].to_dict("index").items():
-            graph.add_edge(row["from_bus"], row["to_bus"], key=label, branch=label, **row)
+        branches = self.branches[self.branches.in_service]
+        routes = [
+            json.dumps(one) if isinstance(one, tuple | list) else "" for one in branches.route
+        ]
+        for label, row in branches.assign(route=routes).to_dict("index").items():
+            ends = row["from_bus"], row["to_bus"]
+            # A star point is no bus, and its name would not fit the type of the buses' labels.
+            for end in ("from_bus", "to_bus"):
+                if row[end] not in buses.index:
+                    graph.add_node(row.pop(end), load_mw=0.0)
+            graph.add_edge(*ends, key=label, branch=label, **row)
         for fused in buses.groupby("node").groups.values():
             graph.add_edges_from((fused[0], bus, "fused", {"fused": True}) for bus in fused[1:])
         return graph

@@ -19,7 +19,7 @@ from gridreach.technologies.technology import Technology
 HARDENING_COLUMNS = ["from_bus", "to_bus", "length_km"]
 NO_PLAN = "none"
 # The points of a front are numbered from 1.
-LEAST_COST_POINT = 0
+LEAST_COST, LEAST_COST_POINT = "least_cost", 0
 _BRANCH_KINDS = ("line", "trafo", "trafo3w", "impedance", "switch")
 _PLAN_TABLE = [
     Column("bus", "label", required=True),

@@ -16,7 +16,7 @@ from gridreach.settings import (
 )
 from gridreach.solver import Expression
 from gridreach.technologies.grid_model import GridModel
-from gridreach.technologies.technology import Size, Technology
+from gridreach.technologies.technology import REACTIVE_SHARE, Size, Technology
 
 Efficiency = PositiveFraction
 
@@ -264,7 +264,9 @@ class Battery(DailyCells, Technology):
                 sn_mva=sizes["battery_mw"],
                 min_p_mw=-sizes["battery_mw"],
                 max_p_mw=sizes["battery_mw"],
-                controllable=False,
+                min_q_mvar=-REACTIVE_SHARE * sizes["battery_mw"],
+                max_q_mvar=REACTIVE_SHARE * sizes["battery_mw"],
+                controllable=True,
                 name=f"planned battery at bus {bus}",
                 type="battery",
             )

@@ -10,6 +10,8 @@ from gridreach.technologies.grid_model import GridModel
 # What the model of an event can dispatch: a store's power, the energy that it delivers when full,
 # and a source that follows the sun and cannot hold an island alone.
 Capacity = Literal["storage_mw", "deliverable_mwh", "solar_mw"]
+# An inverter's reactive power either way, over its rating: what IEEE 1547-2018 asks of category B.
+REACTIVE_SHARE = 0.44
 
 
 class Size(NamedTuple):

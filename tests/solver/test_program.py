@@ -1,12 +1,14 @@
 import math
 import sys
 
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
 
 import gridreach as gr
+from gridreach.cases.assumptions import odd_numbers
 from gridreach.feedback import Record, recording
 from gridreach.solver import AlgebraicModel, Outcome, Program, SolverOptions, weakest
 
@@ -146,3 +148,19 @@ def test_a_time_limit_is_never_called_optimal(name):
 def test_the_weakest_outcome_stands_for_all():
     outcome = weakest([Outcome(), Outcome("time_limit", math.nan), Outcome("within_gap", 0.1)])
     assert outcome.shortfall() == "the solver stopped at its time limit with no bound"
+
+
+@pytest.mark.parametrize("failures", [1, 2, 3])
+def test_a_solve_that_ends_in_doubt_is_tried_again_in_other_ways(failures, monkeypatch):
+    status, doubts = highspy.Highs.getModelStatus, [highspy.HighsModelStatus.kUnknown] * failures
+    monkeypatch.setattr(
+        highspy.Highs, "getModelStatus", lambda highs: doubts.pop() if doubts else status(highs)
+    )
+    program = small_program("highs")
+    assert program.solve().value == pytest.approx(-21) and not doubts
+    assert program.row_prices() == pytest.approx([-1.5])
+
+
+def test_an_ordinary_budget_is_not_blamed_for_a_failed_solve():
+    study = gr.SitingStudy(network="rts24", front={"extra_budgets": 3e8}, pv={"cost_per_kw": 1e9})
+    assert odd_numbers(study) == ["pv.cost_per_kw (1e+09)"]

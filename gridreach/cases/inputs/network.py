@@ -3,13 +3,16 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import pandas as pd
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from gridreach.cases.study import Study
 from gridreach.feedback import warn
+from gridreach.grid.analysis.operating_limits import with_phases_kept, with_violations_tolerated
 from gridreach.grid.data_tables import with_tables
 from gridreach.grid.model import Grid
 from gridreach.grid.readers import is_network_name, read_network
+from gridreach.impact.events.events import Clock
 from gridreach.profiles.profile import Profile
 from gridreach.settings import Named
 from gridreach.tables import Table, locate
@@ -69,6 +72,27 @@ class GridStudy(Study):
     def read_grid(self) -> Grid:
         """The network with the tables applied."""
         return with_tables(read_noted(self.network), self.units, self.branches, self.buses)
+
+
+class FlowStudy(GridStudy):
+    """A study in which flow limits can shed load."""
+
+    existing_violations: ExistingViolations | None = None
+    """For a branch that is past its limit with nothing damaged, `tolerate` moves the limit to what
+    it then carries, and `shed` keeps it. If left out, `tolerate` for OpenDSS, and else `shed`."""
+
+
+def as_operated(
+    grid: Grid, shapes: pd.DataFrame, existing_violations: ExistingViolations | None
+) -> Grid:
+    """A grid with the limits that hold under the `load` and other `shapes` of some steps."""
+    is_tolerated = tolerates_violations(existing_violations, grid)
+    return with_violations_tolerated(grid, shapes) if is_tolerated else grid
+
+
+def in_events(grid: Grid, clock: Clock, existing_violations: ExistingViolations | None) -> Grid:
+    """The same in events, where a feeder's phases also limit who can carry whom."""
+    return with_phases_kept(as_operated(grid, clock.shapes, existing_violations))
 
 
 class UnitStudy(GridStudy):

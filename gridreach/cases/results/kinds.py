@@ -11,7 +11,13 @@ from gridreach.cases.registry import check_study_name
 from gridreach.cases.results.folder import read_folder
 from gridreach.cases.results.result import Result, plain
 from gridreach.errors import InputError, suggestion
-from gridreach.grid.plans import HARDENING_COLUMNS, LEAST_COST_POINT, add_plan, mark_hardened
+from gridreach.grid.plans import (
+    HARDENING_COLUMNS,
+    LEAST_COST,
+    LEAST_COST_POINT,
+    add_plan,
+    mark_hardened,
+)
 from gridreach.technologies.catalogue import PLAN_COLUMNS, TECHNOLOGIES
 from gridreach.text import write_new
 
@@ -39,7 +45,7 @@ class SitingResult(Result):
         if (point := self._named(point)) is None:
             return self.least_cost_plan[:0]
         plans = self.tables.get("comparison_plans", self.plans)
-        if point == "least_cost":
+        if point == LEAST_COST:
             plan = self.least_cost_plan
         elif (plan := plans.loc[plans.point == point, ["bus", *PLAN_COLUMNS]]).empty:
             raise InputError(
@@ -64,7 +70,7 @@ class SitingResult(Result):
         if "hardening" not in self.tables:
             return pd.DataFrame(columns=["branch", *HARDENING_COLUMNS, "cost"])
         named = self._named(point)
-        number = LEAST_COST_POINT if named == "least_cost" else named
+        number = LEAST_COST_POINT if named == LEAST_COST else named
         rows = self.hardening[self.hardening.point == number]
         return rows.drop(columns="point").reset_index(drop=True)
 

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gridreach.cases.results.folder import Contents, write_folder
+from gridreach.errors import printable
+from gridreach.reports.text.wording import intact_sentence
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -39,7 +41,8 @@ class Result:
         self.tables = {name: _tidy(table) for name, table in tables.items()}
         self.files = files or {}
         if "answer" not in summary:
-            self.summary = {"answer": self._page.answer(self.summary, self.tables), **self.summary}
+            answer = self._page.answer(self.summary, self.tables) + intact_sentence(self.summary)
+            self.summary = {"answer": printable(answer), **self.summary}
 
     def __getattr__(self, name: str) -> Any:
         for holder in ("tables", "summary"):

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from gridreach.cases.inputs.events import lost_load_values, read_clock, warn_of_uncounted
 from gridreach.cases.inputs.hazards import by_plan, drawn_damage, read_exposure, with_hazard
-from gridreach.cases.inputs.network import GridStudy
+from gridreach.cases.inputs.network import FlowStudy, in_events
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.inputs.recovery_time import RecoveryEvents, check_hours, first_row
 from gridreach.cases.inputs.repairs import (
@@ -24,6 +24,7 @@ from gridreach.grid.plans import NO_PLAN, builds_pv, plan_tables
 from gridreach.grid.result_tables import network_tables
 from gridreach.hazards.exposure import Exposure
 from gridreach.hazards.places import find_places
+from gridreach.impact.transmission.intact import intact_figures
 from gridreach.restoration.recovery.losses import Setting
 from gridreach.restoration.recovery.outcome import Recovery, recover
 from gridreach.restoration.recovery.repairs import Repairs
@@ -40,7 +41,7 @@ class Prepared(NamedTuple):
     exposure: Exposure | None
 
 
-class RecoveryStudy(GridStudy):
+class RecoveryStudy(FlowStudy):
     """The order in which crews should repair damage, and how soon the load is back."""
 
     study: Literal["recovery"] = "recovery"
@@ -79,9 +80,10 @@ class RecoveryStudy(GridStudy):
         return self.crews or (hazard.crews if hazard else None) or 0
 
     def prepare(self) -> Prepared:
-        grid, keys = self.read_grid().without_net(), self.events
+        grid, keys = self.read_grid(), self.events
         plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
+        grid = in_events(grid, clock, self.existing_violations).without_net()
         exposure = read_exposure(keys, grid, self.coordinates, hardened=hardened.values())
         warn_of_uncounted(grid)
         if exposure:
@@ -118,6 +120,7 @@ class RecoveryStudy(GridStudy):
             "crews": self._crews,
             "start": None if clock.is_frozen else _dated(setting),
             **found["overall"].drop(columns="plan").to_dict("records")[0],
+            **intact_figures(grid, clock, self.battery),
         }
         tables = found | plan_tables(grid, plans, hardened) | network_tables(grid)
         findings = Findings(figures, tables, idle_keys=idle_equipment(grid, plans))

@@ -8,7 +8,7 @@ from gridreach.cases.inputs.events import (
     Conditions,
     read_clock,
 )
-from gridreach.cases.inputs.network import GridStudy
+from gridreach.cases.inputs.network import FlowStudy, in_events
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.feedback import warn
@@ -16,6 +16,7 @@ from gridreach.grid.plans import builds_pv, plan_tables
 from gridreach.impact.reliability.failures import Failures
 from gridreach.impact.reliability.reliability import reliability
 from gridreach.impact.transmission.evaluator import PlanComparison
+from gridreach.impact.transmission.intact import intact_figures
 from gridreach.profiles.profile import Profile
 from gridreach.settings import Whole, idle_if
 from gridreach.technologies.battery import Battery
@@ -23,7 +24,7 @@ from gridreach.technologies.battery import Battery
 DEFAULT_SAMPLES = 50_000
 
 
-class ReliabilityStudy(GridStudy):
+class ReliabilityStudy(FlowStudy):
     """Loss of load with each plan, over the failures of units and circuits."""
 
     study: Literal["reliability"] = "reliability"
@@ -44,6 +45,7 @@ class ReliabilityStudy(GridStudy):
         failures = Failures(grid, self.order, self.events.duration_hours)
         plans, hardened = resolve_plans(self.plans, grid, self.battery, self.events)
         clock = read_clock(self.events, grid, self.shapes, self.battery, builds_pv(plans))
+        grid = in_events(grid, clock, self.existing_violations)
         comparison = PlanComparison(grid, plans, self.battery, clock, self.solver, None, hardened)
         comparison.evaluator  # noqa: B018 - refuses a grid that has no flows
         failures.warn_of_stand_ins(grid, plans)
@@ -60,6 +62,7 @@ class ReliabilityStudy(GridStudy):
         usual = DEFAULT_SAMPLES * isinstance(self.events.load, Profile)
         samples = usual if self.samples is None else self.samples
         figures, tables = reliability(comparison, failures, samples, self.seed)
+        figures |= intact_figures(grid, comparison.clock, self.battery)
         tables |= plan_tables(grid, plans, comparison.hardened)
         idle = idle_equipment(grid, plans)
         needs_no_duration = "battery" in idle or failures.has_all_repairs

@@ -14,7 +14,7 @@ from gridreach.cases.inputs.events import (
 )
 from gridreach.cases.inputs.hardening import hardening_costs
 from gridreach.cases.inputs.hazards import read_exposure, with_hazard
-from gridreach.cases.inputs.network import GridStudy
+from gridreach.cases.inputs.network import FlowStudy, as_operated, in_events
 from gridreach.cases.inputs.shapes import Days, read_steps
 from gridreach.cases.results.kinds import front_json
 from gridreach.cases.results.result import Result
@@ -24,6 +24,7 @@ from gridreach.grid.model import Grid
 from gridreach.grid.readers.pandapower.files import net_to_json
 from gridreach.hazards.exposure import Exposure
 from gridreach.impact.events.events import SampledEvents
+from gridreach.impact.transmission.intact import intact_figures
 from gridreach.impact.transmission.valuing import avoided
 from gridreach.parallel import get_ready
 from gridreach.planning.economics import Finance
@@ -45,7 +46,7 @@ from gridreach.technologies.pv import PV
 Prepared = tuple[Grid, Siting, Exposure | None]
 
 
-class SitingStudy(GridStudy):
+class SitingStudy(FlowStudy):
     """Where to build PV and batteries, as a Pareto front of cost against access."""
 
     study: Literal["siting"] = "siting"
@@ -108,7 +109,8 @@ class SitingStudy(GridStudy):
         most_budget = max([*(self.front.extra_budgets or []), *asked], default=0.0)
         equipment = self.battery, self.pv, self.finance, self.operation, candidates
         lines = hardening_costs(candidates.hardening, grid, keys.hazard)
-        inputs = SitingInputs(grid.without_net(), steps, *equipment, most_budget, lines)
+        on_days = as_operated(grid, steps, self.existing_violations).without_net()
+        inputs = SitingInputs(on_days, steps, *equipment, most_budget, lines)
         clock = read_clock(keys, grid, self.shapes, self.battery, inputs.sites.pv_mw.any())
         may_harden = grid.branches.index.isin(lines.index)
         exposure = read_exposure(keys, grid, self.coordinates, keys.per_year, [may_harden])
@@ -118,6 +120,7 @@ class SitingStudy(GridStudy):
         )
         siting = Siting(
             Access(inputs, keys.duration_hours, keys.unit_availability),
+            in_events(grid, clock, self.existing_violations).without_net(),
             events,
             sampling,
             lost_load_values(keys.lost_load_cost_per_mwh, grid),
@@ -207,6 +210,7 @@ def _findings(
         "pv": not siting.access.inputs.sites.pv_mw.any(),
     }
     figures["added_constraints"] = added_constraints
+    figures |= intact_figures(siting.grid, siting.events.clock, study.battery)
     findings = Findings(figures, tables, files, idle_if(idle))
     if exposure is None:
         return findings

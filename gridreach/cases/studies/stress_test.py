@@ -14,7 +14,7 @@ from gridreach.cases.inputs.events import (
     warn_of_uncounted,
 )
 from gridreach.cases.inputs.hazards import by_plan, read_exposure, with_hazard
-from gridreach.cases.inputs.network import GridStudy
+from gridreach.cases.inputs.network import FlowStudy, in_events
 from gridreach.cases.inputs.plans import Plans, idle_equipment, resolve_plans
 from gridreach.cases.study import Findings
 from gridreach.errors import listing
@@ -26,6 +26,7 @@ from gridreach.hazards.exposure import Exposure
 from gridreach.impact.events.events import EventSet
 from gridreach.impact.events.hazard_events import HazardEvents
 from gridreach.impact.transmission.evaluator import PlanComparison
+from gridreach.impact.transmission.intact import intact_figures
 from gridreach.impact.transmission.stress import check_size, under_contingencies, under_events
 from gridreach.parallel import get_ready
 from gridreach.settings import Named
@@ -34,7 +35,7 @@ from gridreach.technologies.battery import Battery
 Prepared = tuple[PlanComparison, EventSet | None, Exposure | None]
 
 
-class StressTestStudy(GridStudy):
+class StressTestStudy(FlowStudy):
     """The energy that each plan leaves unserved, under named damage and in events."""
 
     study: Literal["stress_test"] = "stress_test"
@@ -71,6 +72,7 @@ class StressTestStudy(GridStudy):
         grid, keys = self.read_grid(), self.events
         plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
+        grid = in_events(grid, clock, self.existing_violations)
         values = lost_load_values(keys.lost_load_cost_per_mwh, grid)
         comparison = PlanComparison(grid, plans, self.battery, clock, self.solver, values, hardened)
         comparison.evaluator  # noqa: B018 - refuses a grid that has no flows
@@ -95,6 +97,7 @@ class StressTestStudy(GridStudy):
             tables |= under_contingencies(comparison, self.contingencies)
         tables |= plan_tables(grid, plans, comparison.hardened) | network_tables(grid)
         figures = {"network": grid.name, "events_per_year": events and events.per_year}
+        figures |= intact_figures(grid, comparison.clock, self.battery)
         idle = idle_equipment(grid, plans)
         idle |= set() if events else {f"events.{key}" for key in [*SAMPLING_KEYS, "per_year"]}
         findings = Findings(figures, tables, idle_keys=idle)

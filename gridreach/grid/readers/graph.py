@@ -1,5 +1,8 @@
 """A grid from a NetworkX graph."""
 
+import json
+from typing import Any
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -35,14 +38,13 @@ def from_graph(graph: nx.Graph) -> Grid:
     buses = pd.DataFrame([data for _, data in graph.nodes(data=True)], index=list(graph))
     ties = [bus for *ends, is_fused in graph.edges(data="fused") if is_fused for bus in ends]
     buses["node"] = components(len(buses), *buses.index.get_indexer(ties).reshape(-1, 2).T)
-    rows = [
-        # An undirected graph may hand an edge back either way round.
-        data
-        if {data.get("from_bus"), data.get("to_bus")} == {start, end}
-        else data | {"from_bus": start, "to_bus": end}
-        for start, end, data in graph.edges(data=True)
-        if not data.get("fused")
-    ]
+    rows = []
+    for start, end, data in graph.edges(data=True):
+        # An undirected graph may hand an edge back either way round, and a file its nodes as text.
+        if str(data.get("from_bus")) == str(end) or str(data.get("to_bus")) == str(start):
+            start, end = end, start
+        if not data.get("fused"):
+            rows.append(data | {"from_bus": start, "to_bus": end})
     labels = pd.Index([row.get("branch", number) for number, row in enumerate(rows, start=1)])
     if labels.has_duplicates:
         raise InputError(f"the graph has several branches {listing(labels[labels.duplicated()])}")
@@ -52,6 +54,8 @@ def from_graph(graph: nx.Graph) -> Grid:
     try:
         if "reactance_pu" in branches:
             branches["susceptance_mw_per_radian"] = 100 / branches.reactance_pu.astype(float)
+        if "route" in branches:
+            branches["route"] = branches.route.map(_route)
         buses = complete(buses, BUS_COLUMNS, "bus")
         branches = branch_table(branches, buses.node)
     except (TypeError, ValueError) as error:
@@ -66,3 +70,10 @@ def from_graph(graph: nx.Graph) -> Grid:
     buses["load_mw"] = buses.load_mw.clip(lower=0)
     units = complete(pd.DataFrame(), UNIT_COLUMNS, "unit")
     return Grid(graph.name or "the graph", buses, branches, units, tuple(notes))
+
+
+def _route(points: Any) -> Any:
+    """`Grid.graph` gives a route as JSON text."""
+    if isinstance(points, str):
+        return tuple(map(tuple, json.loads(points))) if points else None
+    return points

@@ -6,9 +6,11 @@ Zhang, Dehghanian and Kezunovic (2019).
 """
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from math import nan
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -119,7 +121,25 @@ def _build() -> Grid:
     net.ext_grid["kind"] = GENERATOR
     grid = from_net(net, "rts24")
     grid.buses[["x", "y"]] = _POSITIONS
-    return replace(grid, branches=_number_branches(grid.branches), units=_number_units(grid.units))
+    branches = _number_branches(grid.branches.assign(element=grid.branches.index))
+    make_net, units = (
+        partial(_labelled_net, grid.to_pandapower, branches),
+        _number_units(grid.units),
+    )
+    return replace(grid, branches=branches.drop(columns="element"), units=units, make_net=make_net)
+
+
+def _labelled_net(make_net: Callable[[], Any], branches: pd.DataFrame) -> Any:
+    """Name each branch by its number, and give each line its length at the same impedance."""
+    net = make_net()
+    for number, branch in branches.iterrows():
+        kind, index = branch.element.split(":")
+        net[kind].loc[int(index), "name"] = str(number)
+        if kind == "line":
+            stretch = branch.length_km / net.line.length_km[int(index)]
+            net.line.loc[int(index), "length_km"] = branch.length_km
+            net.line.loc[int(index), net.line.filter(like="_per_km").columns] /= stretch
+    return net
 
 
 def _number_branches(branches: pd.DataFrame) -> pd.DataFrame:

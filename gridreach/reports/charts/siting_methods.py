@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
+from gridreach.grid.plans import LEAST_COST
 from gridreach.reports.chart import between, categories, error_bars, from_zero, panels
 from gridreach.reports.style import colour, texts
 from gridreach.reports.text.technologies import LOOKS
@@ -79,5 +80,9 @@ def _best(points: pd.DataFrame, key: str) -> pd.DataFrame:
 
 
 def _name(method: str) -> str:
-    names = {"served_energy": "served-energy", "averaged": "siting paper's"}
+    names = {
+        "served_energy": "served-energy",
+        "averaged": "siting paper's",
+        LEAST_COST: "least-cost",
+    }
     return names.get(method, "expected-access")

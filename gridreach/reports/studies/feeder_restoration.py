@@ -178,7 +178,7 @@ def _islands(tables: Tables, shades: dict[str, str]) -> go.Figure:
             textposition="top right",
             showlegend=False,
             hovertext=[
-                f"Bus {one.bus}: {number(one.served_kw)} of {number(one.demand_kw)} kW"
+                f"Bus {text(one.bus)}: {number(one.served_kw)} of {number(one.demand_kw)} kW"
                 for one in buses.itertuples()
             ],
         )

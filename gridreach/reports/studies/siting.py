@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from gridreach.grid.plans import LEAST_COST
 from gridreach.reports.chart import Views, panels
 from gridreach.reports.charts.dispatch import supply_chart
 from gridreach.reports.charts.siting_methods import comparison_figure, comparison_sentence
@@ -43,7 +44,11 @@ def answer(summary: Summary, tables: Tables) -> str:
     named = f"point {point.point}"
     if summary.get("pays") is False:
         return f"{does_not_pay(summary, tables)} {caveats(summary, tables, named)}".strip()
-    if point.get("method", summary["case"]["method"]) == "served_energy":
+    method = point.get("method", summary["case"]["method"])
+    if method == LEAST_COST:
+        why = "This is the plan of least cost; no point of the front nets as much."
+        sentences = [served_sentences(summary, tables, point, plan), why]
+    elif method == "served_energy":
         sentences = [served_sentences(summary, tables, point, plan)]
         sentences.append(mix_sentence(summary, tables, point.point))
     else:

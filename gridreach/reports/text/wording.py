@@ -132,3 +132,13 @@ def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[prefix + key] = value
     return flat
+
+
+def intact_sentence(summary: Summary) -> str:
+    """To end the answer of a grid that cannot serve its load even when whole."""
+    if not (shed_mw := summary.get("intact_shed_mw")):
+        return ""
+    return (
+        f" Even with nothing damaged, the network sheds {number(shed_mw)} MW at its peak, and "
+        "these losses include that: check its ratings, its sources and its open branches."
+    )

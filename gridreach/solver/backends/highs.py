@@ -26,6 +26,11 @@ _LEAN: dict[str, Any] = {
     "simplex_dual_edge_weight_strategy": 2,
     "dual_simplex_cost_perturbation_multiplier": 1e-3,
 }
+# Where a cold solve ends in doubt too. Primal simplex often fails to prove a program infeasible.
+_OTHER_METHODS: list[dict[str, Any]] = [
+    {"presolve": "on", "simplex_strategy": _DUAL},
+    {"presolve": "on", "solver": "ipm"},
+]
 # What a plain search goes without: searches within it, trial branches, and cuts below the root.
 _NODE_WORK: dict[str, Any] = {
     "mip_heuristic_run_rins": True,
@@ -126,14 +131,13 @@ class Highs:
         status = self._run(options)
         if status not in _ENDINGS and self._is_lean:
             # Costs that are far apart can stall the dual method, and seldom stall the primal too.
-            self._highs.clearSolver()
-            self._highs.setOptionValue("simplex_strategy", _PRIMAL)
-            status = self._run(options)
-            self._highs.setOptionValue("simplex_strategy", _DUAL)
+            status = self._run_cold(options, {"simplex_strategy": _PRIMAL})
         if status not in _ENDINGS or status == _Status.kInfeasible:
             # A worn basis can stall or mislead the simplex method, so ask again from scratch.
-            self._highs.clearSolver()
-            status = self._run(options)
+            status = self._run_cold(options, {})
+        for method in _OTHER_METHODS:
+            if status not in _ENDINGS and status != _Status.kUnboundedOrInfeasible:
+                status = self._run_cold(options, method)
         if status == _Status.kUnboundedOrInfeasible:
             return "unbounded" if self._is_feasible(options) else "infeasible"
         if status not in _ENDINGS:
@@ -147,6 +151,17 @@ class Highs:
         if status == _Status.kSolutionLimit and not solved:
             return "no_solution_in_nodes"
         return _ENDINGS[status]
+
+    def _run_cold(self, options: SolverOptions, method: dict[str, Any]) -> object:
+        """Solve without the last basis, and with some of HiGHS's options changed for once."""
+        usual = {name: self._highs.getOptionValue(name)[1] for name in method}
+        self._highs.clearSolver()
+        for name, value in method.items():
+            self._highs.setOptionValue(name, value)
+        status = self._run(options)
+        for name, value in usual.items():
+            self._highs.setOptionValue(name, value)
+        return status
 
     def _is_feasible(self, options: SolverOptions) -> bool:
         """Without its costs, a model cannot be unbounded."""

@@ -271,3 +271,12 @@ def test_hardening_does_nothing_against_a_fire(tmp_path):
     assert any("against wind alone" in warning for warning in tested.warnings)
     with pytest.raises(gr.InputError, match="against wind alone"):
         star(costs=[1], **keys).prepare()
+
+
+@pytest.mark.thorough
+def test_a_branch_that_primal_simplex_cannot_prove_infeasible_is_pruned(capsys):
+    """The benchmark's second set of storms has one."""
+    import hardening
+
+    hardening.measure("listed", events=hardening.listed(1))
+    assert "gap 0.0" in capsys.readouterr().out

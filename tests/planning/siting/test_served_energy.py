@@ -201,3 +201,27 @@ def test_the_best_sites_are_those_of_a_search_of_all():
 
     best_mwh = max(avoided_mwh(buses=list(pair)) for pair in itertools.combinations(range(1, 6), 2))
     assert avoided_mwh(max_sites=2) == pytest.approx(best_mwh, rel=2e-3)
+
+
+def test_the_least_cost_plan_is_recommended_where_it_nets_the_most():
+    """PV pays on ordinary days, and the front's one budget is spent on access, for little."""
+    study = tiny_siting(
+        pv={"cost_per_kw": 300},
+        events={"availability": 0.9, "samples": 50, "per_year": 0.1, "lost_load_cost_per_mwh": 100},
+        front={"extra_budgets": 1e5, "demand_weights": 1},
+    )
+    result = gr.run(study, jobs=1)
+    best = result.comparison.set_index("point").loc[result.recommended_point]
+    assert best.method == "least_cost" and result.pays and len(result.front) == 1
+    assert best.net_benefit_per_year == pytest.approx(
+        result.front.net_benefit_per_year[0] + 1e5, rel=1e-3
+    )
+    assert result.plan().pv_mw.sum() == pytest.approx(result.least_cost_plan.pv_mw.sum())
+    assert "the plan of least cost" in result.answer and result.figures()
+
+
+@pytest.mark.parametrize("method", ["expected", "served_energy"])
+def test_critical_load_is_said_to_play_no_part_in_the_choice(method):
+    buses, front = [{"bus": 2, "critical_share": 0.5}], {"extra_budgets": 0}
+    result = gr.run(tiny_siting(method=method, buses=buses, front=front), jobs=1)
+    assert any("critical_share plays no part" in one for one in result.warnings)

@@ -10,7 +10,8 @@ import pandas as pd
 
 from gridreach.feedback import warn
 from gridreach.grid.analysis.sampling import Sampling
-from gridreach.grid.plans import LEAST_COST_POINT, NO_PLAN, builds_anything, empty_plan
+from gridreach.grid.model import Grid
+from gridreach.grid.plans import LEAST_COST, LEAST_COST_POINT, NO_PLAN, builds_anything, empty_plan
 from gridreach.grid.result_tables import network_tables
 from gridreach.impact.events.events import EventSet
 from gridreach.impact.events.hazard_events import HazardEvents
@@ -50,9 +51,13 @@ _FAIR_GAP = 0.02
 
 @dataclass(frozen=True)
 class Siting:
-    """The first of `methods` traces the front. `values` are those of lost load, by bus."""
+    """The first of `methods` traces the front. `values` are those of lost load, by bus.
+
+    `grid` has the limits that hold in `events`.
+    """
 
     access: Access
+    grid: Grid
     events: EventSet
     sampling: Sampling
     values: pd.Series | None
@@ -66,14 +71,11 @@ class Siting:
     ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         """The figures and tables of the front, and of the points beside it."""
         inputs, wanted = self.access.inputs, self._wanted(start)
-        if (
-            self.values is not None
-            and self.values.nunique() > 1
-            and inputs.grid.buses.critical_share.any()
-        ):
+        if inputs.grid.buses.critical_share.any():
             warn(
-                "Plans are valued with critical load served first, whatever its value of lost "
-                "load. Give its buses the highest values, or the benefit is understated."
+                "critical_share plays no part in the choice of plans, though they are valued with "
+                "critical load served first. To plan for that load, use served_energy and give its "
+                "buses the highest lost_load_cost_per_mwh."
             )
         damage = self.events if isinstance(self.events, HazardEvents) else self.sampling
         reach = reach_under(inputs.grid, damage, start_up and start_up.priority_mwh)
@@ -81,13 +83,10 @@ class Siting:
             self._planning() if any(one.method == "served_energy" for one in wanted) else None
         )
         points = trace_front(start, self.access, reach, self.sampling, planning, wanted)
-        solutions = [point.solution for point in points]
-        # Each mix is valued in the same events as its lines alone, and its equipment alone.
-        rivals = [one for solution in solutions for one in solution.alone.values()]
-        every_worth, unserved_mwh, by_bus = self._avoided(solutions + rivals)
-        worth = every_worth[: len(points)]
-        tables = point_tables(points, worth, self.access, reach)
         nothing_built = unbuilt_cost(start, inputs, self.solver)
+        points, every_worth, unserved_mwh, by_bus = self._valued(points, start, nothing_built)
+        solutions, worth = [point.solution for point in points], every_worth[: len(points)]
+        tables = point_tables(points, worth, self.access, reach)
         every = tables["front"].join(
             business_case(tables["front"], worth, nothing_built, self.events.per_year)
         )
@@ -124,7 +123,7 @@ class Siting:
         if len(inputs.hardening_cost):
             numbered = {LEAST_COST_POINT: start.least_cost} | dict(enumerate(solutions, start=1))
             tables["hardening"] = hardening_rows(numbered, inputs)
-        if rivals:
+        if any(solution.alone for solution in solutions):
             tables["mixes"] = mix_table(points, every_worth, inputs)
         tables["least_cost_plan"] = least_cost_table(start.least_cost, inputs)
         tables |= {"days": inputs.steps, "reachability": reach.by_level, "mean_reach": reach.mean}
@@ -167,7 +166,7 @@ class Siting:
         """A plan is fitted to all load by its value. Which of it comes first is left to the day."""
         inputs = self.access.inputs
         keys = (
-            inputs.grid,
+            self.grid,
             self.events.clock,
             inputs.battery,
             inputs.sites.index.rename("bus"),
@@ -187,6 +186,34 @@ class Siting:
         branches = inputs.grid.branches.index.get_indexer(inputs.hardening_cost.index)
         return Lines.of(inputs.grid, branches, self.events.has_queue)
 
+    def _valued(
+        self, points: list[Point], start: Start, nothing_built: float
+    ) -> tuple[list[Point], pd.DataFrame, float, pd.DataFrame]:
+        """The points, with the least-cost plan if that nets more than any; and their `_avoided`.
+
+        Each mix is valued in the same events as its lines alone and its equipment alone, whose rows
+        come after the points'.
+        """
+        solutions, least = [point.solution for point in points], start.least_cost
+        rivals = [one for solution in solutions for one in solution.alone.values()]
+        may_pay = self.events.per_year and self.values is not None and least.builds_anything
+        worth, lost_mwh, by_bus = self._avoided(solutions + [least] * bool(may_pay) + rivals)
+        if not may_pay:
+            return points, worth, lost_mwh, by_bus
+        count, costs = len(points), [one.annual_cost for one in [*solutions, least]]
+        net_benefit = self.events.per_year * worth.avoided_cost[: count + 1] - costs + nothing_built
+        rows = [row for row in worth.index if row != count]
+        if net_benefit[count] > max(net_benefit[:count].max(), 0) + 1e-7 * abs(nothing_built):
+            place = count - 2 * len(self._recommended_budgets)
+            rows.insert(place, count)
+            own = Point(LEAST_COST, 0.0, math.nan, least, is_asked_for=False)
+            points = [*points[:place], own, *points[place:]]
+        return points, worth.loc[rows].reset_index(drop=True), lost_mwh, by_bus
+
+    @property
+    def _recommended_budgets(self) -> list[float]:
+        return self.recommendation.extra_budgets if self.recommendation else []
+
     def _avoided(self, solutions: list[Solution]) -> tuple[pd.DataFrame, float, pd.DataFrame]:
         """What each plan avoids in a mean event, and the loss without any, in all and by bus."""
         rows = [np.append(self._sizes(one), one.hardened) for one in solutions]
@@ -204,7 +231,7 @@ class Siting:
         }
         hardened = {name: self._lines.mask(one.hardened) for name, one in solutions.items()}
         return PlanComparison(
-            inputs.grid,
+            self.grid,
             plans,
             inputs.battery,
             self.events.clock,
@@ -221,7 +248,7 @@ class Siting:
         tables: dict[str, pd.DataFrame],
     ) -> dict[str, Any]:
         """Split the front from the points beside it in `tables`, and pick the ones to name."""
-        added = len(self.recommendation.extra_budgets) if self.recommendation else 0
+        added = len(self._recommended_budgets)
         own = points[: len(points) - 2 * added]
         count = sum(point.method == self.methods[0] and point.is_asked_for for point in own)
         if count < len(points):

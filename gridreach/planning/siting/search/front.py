@@ -46,7 +46,7 @@ class Wanted(NamedTuple):
 class Point:
     """A point and its solution. Served energy has no demand weight (NaN)."""
 
-    method: Method
+    method: str
     extra_budget: float
     demand_weight: float
     solution: Solution
@@ -117,7 +117,7 @@ def trace_front(
 
 def unbuilt_cost(start: Start, inputs: SitingInputs, solver: SolverOptions) -> float:
     """The annual cost of building nothing; without a user's constraints, if they forbid that."""
-    if not (start.least_cost.plan[PLAN_COLUMNS].any(axis=None) or start.least_cost.hardened.any()):
+    if not start.least_cost.builds_anything:
         return start.least_cost.annual_cost
     (cost,) = run_parts(
         partial(_unbuilt_cost, solver, inputs), [start.optimiser], "Costing no plan"

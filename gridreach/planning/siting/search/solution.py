@@ -9,6 +9,7 @@ from gridreach.planning.siting.formulation.model import THOUSAND
 from gridreach.planning.siting.search.operation import dispatch_table, shortfall_table
 from gridreach.planning.siting.search.optimiser import Optimiser
 from gridreach.solver import Outcome
+from gridreach.technologies.catalogue import PLAN_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,11 @@ class Solution:
     shortfalls: pd.DataFrame
     outcome: Outcome
     alone: dict[str, "Solution"] = field(default_factory=dict)
+
+    @property
+    def builds_anything(self) -> bool:
+        """Whether it has any equipment, or any hardened line."""
+        return bool(self.plan[PLAN_COLUMNS].any(axis=None) or self.hardened.any())
 
     @classmethod
     def of(cls, optimiser: Optimiser, outcome: Outcome) -> "Solution":
