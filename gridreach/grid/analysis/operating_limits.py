@@ -87,7 +87,7 @@ def _laterals(grid: Grid, phases: pd.Series) -> dict[str, str]:
         graph.edges[ends].setdefault("branches", []).append(branch)
     sources = set(grid.running_units.bus[grid.running_units.is_infeed]) & set(graph)
     hops = nx.multi_source_dijkstra_path_length(graph, sources) if sources else {}
-    laterals = {}
+    laterals: dict[str, str] = {}
     for ends in nx.bridges(graph):
         upstream, bank = min(ends, key=lambda bus: hops.get(bus, 0)), graph.edges[ends]["branches"]
         taken = _phase_nodes([node for one in bank for end in terminals[one] for node in end])
