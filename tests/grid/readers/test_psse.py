@@ -359,6 +359,64 @@ def rawx(**case):
     return json.dumps({"network": network})
 
 
+NAMES = [
+    "O'MILL",
+    "MILLS'",
+    "'T ZAND",
+    "AL' CO  ",
+    "AL', INC",
+    "A 'B' C",
+    "A'/B",
+    'A/B, 6"',
+    "O'B 6\"",
+]
+
+
+@pytest.mark.parametrize("revision", [33, 34, 35])
+@pytest.mark.parametrize("name", NAMES)
+def test_a_quote_in_a_name_or_an_id_hides_nothing(read, name, revision):
+    link = transformer(first=winding(revision=revision))
+    link[0] = link[0].replace("'',1", f"'{name}',0,1,1,0,1,0,1,0,1,'YNd1'")
+    grid = read(
+        revision=revision,
+        bus=[*BUSES, f"4,'{name}',115,4 / it's 'out'"],
+        load=["3,'A'',1,1,1,90,0", f"3,'{name}',0,1,1,50,0"],
+        generator=[machine(1, "G'", revision=revision), machine(2, name, 9, 0, revision=revision)],
+        branch=[line(1, 2, name, revision=revision), line(2, 3, revision=revision)],
+        transformer=link,
+        zone=[f"1,'{name}'", "2,'OPEN"],
+    )
+    assert grid.buses["name"][4] == name.strip() and not grid.buses.in_service[4]
+    assert grid.units.in_service.tolist() == [True, False] and grid.units.index[0] == "gen:1:G'"
+    assert grid.flows().tolist() == pytest.approx([90, 90, 0])
+
+
+@pytest.mark.parametrize(
+    "record", ["4 'O'B' 115 4", "4,O'B,115,4", "4,'O''B',115,4", '4,"O\'B",115,4', "4,'O'B' 115 4"]
+)
+def test_other_ways_to_write_an_apostrophe(read, record):
+    bus = read(bus=[*BUSES, record]).buses.loc[4]
+    assert (bus["name"], bus.base_kv, bus.in_service) == ("O'B", 115, False)
+
+
+@pytest.mark.parametrize("record", ["4,'OPEN,115,4", "4,'A'115,4"])
+def test_a_name_that_does_not_end_is_refused(read, record):
+    with pytest.raises(gr.InputError, match="do not pair up"):
+        read(bus=[*BUSES, record])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_names_in_substations_dc_lines_and_rawx(read, name):
+    text = raw(**station([2])).replace("'N'", f"'{name}'").replace("'S'", f"'{name}'")
+    expected = read(**station([2])).flows().tolist()
+    assert read(text.replace("''", f"'{name}'")).flows().tolist() == expected
+    poles = [f"{bus},1,20,5,0,1,230" for bus in (2, 3)]
+    grid = read(two_terminal_dc=[f"'{name}',1,0,50,250", *poles])
+    assert grid.flows().tolist() == pytest.approx([90, 40])
+    grid = read(rawx().replace('"G"', json.dumps(name)), "case.rawx")
+    assert grid.units.max_mw.to_dict() == {f"gen:1:{name.replace(' ', '')}": 50}
+
+
 def test_rawx_is_read(read):
     grid = read(rawx(), "case.rawx")
     assert grid.flows().to_dict() == pytest.approx({"line:1-2:1": 20, "line:1-2:2": 10})

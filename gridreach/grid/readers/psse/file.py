@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from gridreach.errors import InputError, listing
+from gridreach.grid.readers.psse.names import masked, masked_json, unmasked
 
 Record = dict[str, Any]
 
@@ -74,12 +75,12 @@ def read_tables(text: str, notes: list[str]) -> Record:
     try:
         module = powerio.parse(io.StringIO(text), format="psse-rawx" if is_json else "psse")
         # Only this form has the circuit ids, and the status of each winding.
-        tables = json.loads(powerio.serialize(module).text or "")["value"]["data"]
+        tables = json.loads(unmasked(powerio.serialize(module).text or ""))["value"]["data"]
     except powerio.PowerIOError as error:
-        cause = str(error).split("read error: ")[-1]
+        cause = unmasked(str(error)).split("read error: ")[-1]
         raise InputError(f"{cause}. Correct that record, or save the case again") from None
     doubts = [
-        one.message
+        unmasked(one.message)
         for one in module.diagnostics
         if one.severity != "remark" and not one.code.endswith(("FIELD_DROPPED", "N_UNSUPPORTED"))
     ]
@@ -111,7 +112,9 @@ def _checked_rawx(text: str) -> tuple[str, list[str]]:
     except (LookupError, TypeError, AttributeError):
         raise InputError(f"it has no network with a caseid, so it is not RAWX. {_SAVE}") from None
     _check_case(case.get("ic"), case.get("rev") or REVISIONS[-1])
-    return text, [section for section, (table, _) in _LEFT_OUT.items() if table in filled]
+    return masked_json(text), [
+        section for section, (table, _) in _LEFT_OUT.items() if table in filled
+    ]
 
 
 def _checked_raw(text: str) -> tuple[str, list[str]]:
@@ -126,7 +129,7 @@ def _checked_raw(text: str) -> tuple[str, list[str]]:
     for name in _order(revision):
         if name != "BUS" or revision > 33:
             written.append(f"0 / END OF {last} DATA, BEGIN {name} DATA")
-        written += [] if name in _LEFT_OUT else sections.get(name, [])
+        written += [] if name in _LEFT_OUT else map(masked, sections.get(name, []))
         last = name
     written += [f"0 / END OF {last} DATA", "Q", ""]
     return "\n".join(written), [name for name in _LEFT_OUT if sections.get(name)]
