@@ -1,7 +1,7 @@
 """The user's tables of unit, branch and bus data, which supply what a network file lacks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +22,15 @@ from gridreach.grid.inventory import (
     unit_kinds,
 )
 from gridreach.grid.model import Grid, complete
-from gridreach.tables import Column, TableSource, header_key, label_key, read_table, row_error
+from gridreach.tables import (
+    Column,
+    TableSource,
+    header_key,
+    label_key,
+    read_table,
+    row_error,
+    without_fillers,
+)
 
 UNIT_TABLE = [
     Column("unit", "label", required=True),
@@ -67,8 +75,8 @@ BUS_TABLE = [
     Column("name", "label"),
     Column("load_shape", "label"),
     Column("pv_shape", "label"),
-    Column("latitude", minimum=-90, maximum=90, aliases=("lat",), hint=_SWAPPED),
-    Column("longitude", minimum=-180, maximum=360, aliases=("lon", "lng", "long")),
+    Column("latitude", minimum=-90, maximum=90, aliases=("lat",), hint=_SWAPPED, compass="NS"),
+    Column("longitude", minimum=-180, maximum=360, aliases=("lon", "lng", "long"), compass="EW"),
     Column("customers"),
     Column("lost_load_cost_per_mwh", minimum=1e-6),
     Column("critical_share", "share", maximum=1),
@@ -89,13 +97,15 @@ def with_tables(
     units: TableSource | None = None,
     branches: TableSource | None = None,
     buses: TableSource | None = None,
+    shapes: Collection[str] = (),
 ) -> Grid:
     """The grid with the filled cells of these tables written over its own data.
 
-    A grid without units, such as one from a graph, takes the table's rows as its units.
+    A grid without units, such as one from a graph, takes the table's rows as its units. `shapes`
+    are the names of the case's series, of which one may be `NA`.
     """
     if units is not None:
-        table = _read(units, UNIT_TABLE, "unit")
+        table = _read(units, UNIT_TABLE, "unit", grid.buses.index, shapes)
         if grid.units.empty:
             merged = _new_units(grid, table)
         else:
@@ -110,7 +120,7 @@ def with_tables(
         _check_units(merged, table)
         grid = replace(grid, units=merged)
     if branches is not None:
-        table = _read(branches, BRANCH_TABLE, "branch")
+        table = _read(branches, BRANCH_TABLE, "branch", grid.buses.index)
         merged = _overlay(grid, "branch", grid.branches, table, ["from_bus", "to_bus"])
         merged["rating_mw"] = merged.rating_mw.replace(0.0, math.inf)
         if len(crossed := merged.index[merged.min_flow_mw > merged.max_flow_mw]):
@@ -120,7 +130,7 @@ def with_tables(
             )
         grid = replace(grid, branches=merged)
     if buses is not None:
-        table = _read(buses, BUS_TABLE, "bus")
+        table = _read(buses, BUS_TABLE, "bus", shapes=shapes)
         grid = replace(grid, buses=_overlay(grid, "bus", grid.buses, table, []))
     return grid
 
@@ -136,19 +146,41 @@ def prefilled(grid: Grid, name: str) -> pd.DataFrame:
     return table[[column.name for column in TABLES[name]]].replace([math.inf, -math.inf], math.nan)
 
 
-def _read(source: TableSource, columns: Sequence[Column], kind: str) -> pd.DataFrame:
+def _read(
+    source: TableSource,
+    columns: Sequence[Column],
+    kind: str,
+    buses: Collection[object] = (),
+    shapes: Collection[str] = (),
+) -> pd.DataFrame:
     table = read_table(source, columns, kind)
     if len(repeated := table[kind][table[kind].duplicated()]):
         raise row_error(table, repeated.index[0], f"{kind} {repeated.iloc[0]} is listed twice")
     if "name" in table:
         table["name"] = table["name"].map(str, na_action="ignore")
+    for column in table.columns.drop(kind).intersection(["bus", "from_bus", "to_bus"]):
+        table[column] = without_fillers(table[column], buses)
     for column in table.columns.intersection(["kind", "shape", "load_shape", "pv_shape"]):
-        table[column] = table[column].map(header_key, na_action="ignore")
+        table[column] = _words(table, column, KINDS if column == "kind" else shapes)
     for row, word in table.get("kind", pd.Series()).dropna().items():
         if word not in KINDS:
             known = suggestion(word, KINDS)
             raise row_error(table, row, f"kind: there is no kind {word!r}; {known}")
     return table
+
+
+def _words(table: pd.DataFrame, column: str, known: Collection[str]) -> pd.Series:
+    """Kinds or shapes in our spelling. A filler such as `NA` is empty, unless it is `known`."""
+    words = table[column].map(header_key, na_action="ignore")
+    is_kept = without_fillers(table[column]).notna() | words.isin([*map(header_key, known)])
+    # Among other shapes, such a word could also name a column of the load's file.
+    doubtful = [word for word in table[column][~is_kept].dropna().unique() if word.isalpha()]
+    if doubtful and column != "kind" and is_kept.any():
+        warn(
+            f"The {column} {listing(doubtful)} is read as an empty cell. If it names a shape, give "
+            "that under `shapes`."
+        )
+    return words.where(is_kept)
 
 
 def _as_units(table: pd.DataFrame) -> pd.DataFrame:

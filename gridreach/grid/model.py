@@ -229,9 +229,13 @@ class Grid:
         labels, matrix = self.branches.index, self.dc.lodf(rows, columns)
         return pd.DataFrame(matrix, labels[rows], labels[columns].rename("outage"))
 
+    def labels(self, kind: str) -> pd.Index:
+        """The labels of the buses, branches or units."""
+        return {"bus": self.buses, "branch": self.branches, "unit": self.units}[kind].index
+
     def find(self, kind: str, labels: Iterable[Any] | None, where: str = "") -> np.ndarray:
         """Row positions of the given buses, branches or units (all if None), or an error."""
-        index = {"bus": self.buses, "branch": self.branches, "unit": self.units}[kind].index
+        index = self.labels(kind)
         if labels is None:
             return np.arange(len(index))
         labels = [labels] if isinstance(labels, str | int) else list(labels)

@@ -12,7 +12,7 @@ import pandas as pd
 from gridreach.errors import InputError, listing
 from gridreach.grid.inventory import PV, has_energy
 from gridreach.grid.model import Grid
-from gridreach.tables import Column, TableSource, read_table, row_error
+from gridreach.tables import Column, TableSource, read_table, row_error, without_fillers
 from gridreach.technologies.catalogue import PLAN_COLUMNS, SIZES, TECHNOLOGIES
 from gridreach.technologies.technology import Technology
 
@@ -40,7 +40,7 @@ def read_plan(grid: Grid, source: TableSource | None) -> pd.DataFrame:
     table = read_table(source, _PLAN_TABLE, "plan")
     if table.columns.intersection(PLAN_COLUMNS).empty:
         raise InputError(f"{table.attrs['source']}: a plan needs one of {listing(PLAN_COLUMNS)}")
-    if "point" in table and table.point.nunique() > 1:
+    if "point" in table and without_fillers(table.point).nunique() > 1:
         raise InputError(
             f"{table.attrs['source']}: it holds several points. Name one, as in "
             "{result: FOLDER, point: 3}"

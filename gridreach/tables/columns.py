@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import chain
@@ -15,6 +15,7 @@ import pandas as pd
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.tables.cells import TOTALS, header_key, is_rule, read_cells
+from gridreach.tables.degrees import parse_degrees
 from gridreach.tables.numbers import CURRENCY, MISSING, decimal_mark, parse_number
 from gridreach.tables.units import fits, is_percent, is_row_of_units, unit_key, without_percent
 from gridreach.tables.workbooks import Percentage
@@ -31,7 +32,8 @@ class Column:
     """What one column of a user's table may hold.
 
     A share also takes cells such as `20%`, or per cent under a heading that says so. A rating
-    takes those and yes or no. A `hint` says what a number out of range may mean.
+    takes those and yes or no. A `hint` says what a number out of range may mean. A latitude or
+    a longitude has its `compass` letters, `NS` or `EW`.
     """
 
     name: str
@@ -41,12 +43,13 @@ class Column:
     maximum: float = math.inf
     aliases: tuple[str, ...] = ()
     hint: str = ""
+    compass: str = ""
 
 
 def read_table(
     source: TableSource, columns: Sequence[Column], what: str, has_others: bool = False
 ) -> pd.DataFrame:
-    """Read the `columns` that a table has. Empty cells become NaN.
+    """Read the `columns` that a table has. Empty cells become NaN, as do `NA` and `-` for numbers.
 
     The index is the row number that the user sees, and `attrs["source"]` names the table. Other
     columns are warned of, unless the table is expected to have some.
@@ -62,7 +65,9 @@ def read_table(
             frame = frame.reset_index()
         header, body = list(frame), dict(enumerate(frame.astype(object).to_numpy().tolist(), 1))
     body = {number: row for number, row in body.items() if _holds_data(row, header)}
-    units = _take_units(body, len(header), columns)
+    if any(column.required for column in columns):  # or else the row's label may be `NA`
+        body = {number: row for number, row in body.items() if not _is_filler(row)}
+    units = _take_units(body, header, columns)
     positions = _match_columns(header, units, columns, name, has_others)
     if body and header_key(body[max(body)][0]) in TOTALS:
         warn(f"{Path(name).name}: row {max(body)} is a total, and is left out.")
@@ -73,7 +78,7 @@ def read_table(
     table.attrs["source"] = name
     width = 1 + max(position for position, cell in enumerate(header) if not _is_blank(cell))
     for number, row in body.items():
-        if not all(map(_is_blank, row[width:])):
+        if not all(map(_is_missing, row[width:])):
             cause = "more cells than the header has. Look for a stray or decimal comma"
             raise row_error(table, number, cause)
     by_column = {
@@ -106,20 +111,37 @@ def label_key(label: object) -> str:
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
 
 
+def without_fillers(labels: pd.Series, known: Iterable[object] = ()) -> pd.Series:
+    """Optional labels, with NaN for `NA`, a dash and the like, unless that is a `known` label."""
+    fillers = {label for label in labels.dropna() if _is_missing(label)}
+    if fillers:
+        fillers -= set(map(label_key, known))
+    return labels.mask(labels.isin(fillers))
+
+
 def labelled(**axes: Any) -> pd.DataFrame:
     """A row for each combination of the axes, in the order of a flattened array."""
     return pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
 
 
-def _take_units(body: dict[int, list[Any]], width: int, columns: Sequence[Column]) -> list[str]:
+def _take_units(
+    body: dict[int, list[Any]], header: list[Any], columns: Sequence[Column]
+) -> list[str]:
     """Take a row of units from the top of the rows, if there is one."""
+    no_units = [""] * len(header)
     if len(body) < 2 or not any(column.kind in _NUMERIC for column in columns):
-        return [""] * width
-    first = ["" if _is_blank(cell) else str(cell).strip() for cell in body[min(body)]]
+        return no_units
+    first = ["" if _is_missing(cell) else str(cell).strip() for cell in body[min(body)]]
+    filled = {header_key(heading) for heading, cell in zip(header, first, strict=False) if cell}
+    labels = {column.name for column in columns if column.kind == "label"}
     if any(cell.lower() in _TRUE | _FALSE for cell in first) or not is_row_of_units(first):
-        return [""] * width
+        return no_units
+    # A row that only names things is data, even if a name looks like a unit.
+    lead = body[min(body)][0]
+    if filled <= labels and not (_is_blank(lead) and any(column.required for column in columns)):
+        return no_units
     del body[min(body)]
-    return first + [""] * width
+    return first + no_units
 
 
 def _check_units(column: Column, heading: str, unit: str, cells: dict[int, Any], name: str) -> bool:
@@ -162,7 +184,7 @@ def _match_columns(
         stem, stated = bracket.groups() if bracket else (key, unit)
         joined = header_key(f"{stem} {unit_key(stated)}")
         as_share = {without_percent(key)} & shares
-        spellings = [key, aliases.get(key), joined, f"{joined}s", *as_share]
+        spellings = [key, aliases.get(key), joined, aliases.get(joined), f"{joined}s", *as_share]
         keys.append(next((one for one in spellings if one in known), None) or key)
     absent = [column.name for column in columns if column.name not in keys]
     unknown = [key for key in keys if key and key not in known and not has_others]
@@ -186,6 +208,15 @@ def _is_blank(cell: Any) -> bool:
     return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
 
 
+def _is_missing(cell: Any) -> bool:
+    return _is_blank(cell) or str(cell).strip().lower() in MISSING
+
+
+def _is_filler(row: list[Any]) -> bool:
+    """Whether a row is an empty one, with each of its cells filled alike."""
+    return len(row) > 1 and _is_missing(row[0]) and len(set(map(str, row))) == 1
+
+
 def _holds_data(row: list[Any], header: list[Any]) -> bool:
     filled = [cell for cell in row if not _is_blank(cell)]
     is_comment = len(filled) == 1 and str(row[0]).startswith(("#", "```"))
@@ -194,7 +225,7 @@ def _holds_data(row: list[Any], header: list[Any]) -> bool:
 
 def _value(cell: Any, column: Column, mark: str | None, in_percent: bool) -> Any:
     text = "" if _is_blank(cell) else str(cell).strip()
-    if not text or (column.kind != "label" and text.lower() in MISSING):
+    if not text or (column.kind != "label" and _is_missing(text)):
         if column.required:
             raise ValueError("the cell is empty; fill it in")
         return math.nan
@@ -207,7 +238,14 @@ def _value(cell: Any, column: Column, mark: str | None, in_percent: bool) -> Any
         return text.lower() in _TRUE
     if column.kind == "rating" and text.isalpha() and text.lower() in _TRUE | _FALSE:
         return float(text.lower() in _TRUE)
-    number = parse_number(text, mark if isinstance(cell, str) else ".", column.kind != "number")
+    if not isinstance(cell, str):
+        mark = "."
+    elif column.maximum < 1000:  # so either mark is a decimal one
+        mark = "," if "," in text else "."
+    if column.compass:
+        number = parse_degrees(text, column.compass)
+    else:
+        number = parse_number(text, mark, column.kind != "number")
     number /= 100 if in_percent and not _has_percent_sign(cell) else 1
     if column.hint and not column.minimum <= number <= column.maximum:
         raise ValueError(

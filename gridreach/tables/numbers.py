@@ -10,6 +10,7 @@ import pandas as pd
 MISSING = {"", "n/a", "#n/a", "na", "nan", "none", "null", "-", "--", "\u2013", "\u2014"}
 MISSING |= {"n.a.", "n/e", "?", "unavailable", "not available", "unknown", "missing", "no data"}
 MISSING |= {"nodata", "no reading", "no value", "invalid", "undefined", "---", "k.a.", "n/d"}
+MISSING |= {"<na>", "nat", "\u2212"}
 CURRENCY = re.compile(
     r"(?:US|CA|AU|NZ|[ACR])?\$|[\u00a3\u00a5\u20a0-\u20bf]|\b(?:USD|EUR|GBP|CHF)\b"
 )

@@ -12,7 +12,7 @@ from gridreach.grid.model import Grid
 from gridreach.impact.events.events import ELEMENTS, Clock, ListedEvents
 from gridreach.profiles.alignment import hours_into
 from gridreach.profiles.series import DAY, HOUR
-from gridreach.tables import Column, TableSource, read_table, row_error
+from gridreach.tables import Column, TableSource, read_table, row_error, without_fillers
 from gridreach.text import naming
 
 LIMIT_EVENTS, LIMIT_EVENT_HOURS = 10_000, 1_000_000
@@ -33,6 +33,8 @@ def read_event_table(
     table = read_table(source, _TABLE, "events").reindex(columns=[one.name for one in _TABLE])
     table = table.assign(
         event=table.event.astype(str),
+        start=without_fillers(table.start),
+        **{name: without_fillers(table[name], grid.labels(name)) for name in ELEMENTS},
         out_hour=table.out_hour.fillna(0.0),
         back_hour=table.back_hour.fillna(math.inf),
     )

@@ -71,7 +71,8 @@ class GridStudy(Study):
 
     def read_grid(self) -> Grid:
         """The network with the tables applied."""
-        return with_tables(read_noted(self.network), self.units, self.branches, self.buses)
+        grid = read_noted(self.network)
+        return with_tables(grid, self.units, self.branches, self.buses, self.shapes)
 
 
 class FlowStudy(GridStudy):

@@ -15,7 +15,15 @@ from gridreach.grid.model import Grid
 from gridreach.hazards.places import Places, distance_km, unit_vectors
 from gridreach.impact.events.events import ELEMENTS
 from gridreach.settings import Label, NumberOrMapping, Several
-from gridreach.tables import Column, Table, WrittenTable, label_key, read_table, row_error
+from gridreach.tables import (
+    Column,
+    Table,
+    WrittenTable,
+    label_key,
+    read_table,
+    row_error,
+    without_fillers,
+)
 from gridreach.text import naming
 
 LIMIT_REPAIRS, LEAST_HOURS, MOST_HOURS = 500, 0.01, 100_000
@@ -56,7 +64,7 @@ def listed_repairs(damage: RepairDamage, grid: Grid) -> pd.DataFrame:
         for label in getattr(damage, key)
     ]
     if damage.table is not None:
-        rows += _table_rows(read_table(damage.table, _TABLE, "damage"))
+        rows += _table_rows(read_table(damage.table, _TABLE, "damage"), grid)
     given_keys = [key for key in [*_KEYS.values(), "table"] if key in damage.model_fields_set]
     _check_count(len(rows), listing(f"damage.{key}" for key in given_keys))
     table = pd.DataFrame([_found(grid, *row) for row in rows], columns=_COLUMNS)
@@ -125,9 +133,11 @@ def _middle(route: np.ndarray) -> np.ndarray:
     return point / np.linalg.norm(point)
 
 
-def _table_rows(table: pd.DataFrame) -> list[tuple[Any, ...]]:
+def _table_rows(table: pd.DataFrame, grid: Grid) -> list[tuple[Any, ...]]:
     cells, rows = table.reindex(columns=[column.name for column in _TABLE]), []
-    for row in cells.index:
+    for element in _KEYS:
+        cells[element] = without_fillers(cells[element], _of(grid, element).index)
+    for row in cells.dropna(how="all").index:
         named = [element for element in _KEYS if pd.notna(cells.at[row, element])]
         if len(named) != 1:
             found = listing(named) or "no element"
