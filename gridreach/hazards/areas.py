@@ -34,7 +34,16 @@ def read_area(path: Path, middle_longitude: float) -> Any:
             warn(f"{path.name}: {len(parts) - len(polygons):,} points and lines are left out.")
         if system and not _IN_DEGREES.search(system):
             polygons = list(shapely.transform(polygons, partial(in_degrees, system=system)))
-        return shapely.union_all([_checked(one, middle_longitude) for one in polygons])
+        polygons = [_placed(one, middle_longitude) for one in polygons]
+        area = shapely.union_all([one if one.is_valid else _repaired(one) for one in polygons])
+        if area.is_empty:
+            raise InputError("its polygons enclose nothing. Check the order of their points")
+        if faults := [shapely.is_valid_reason(one) for one in polygons if not one.is_valid]:
+            warn(
+                f"{path.name}: {len(faults):,} of its polygons had to be repaired, the first for "
+                f"{faults[0]}. Check the outline on the map."
+            )
+        return area
 
 
 def touching(area: Any, lines: Iterable[np.ndarray], middle_longitude: float) -> np.ndarray:
@@ -57,7 +66,7 @@ def rings(area: Any) -> Iterator[tuple[bool, np.ndarray]]:
             yield number > 0, shapely.get_coordinates(ring)
 
 
-def _checked(polygon: Any, middle_longitude: float) -> Any:
+def _placed(polygon: Any, middle_longitude: float) -> Any:
     points = shapely.get_coordinates(polygon)
     if not (np.abs(points) <= [360, 90]).all():
         raise InputError(
@@ -70,13 +79,33 @@ def _checked(polygon: Any, middle_longitude: float) -> Any:
         points[:, 0] = np.unwrap(points[:, 0], period=360)
     centre = (points[:, 0].min() + points[:, 0].max()) / 2
     points[:, 0] += around(centre, middle_longitude) - centre
-    polygon = shapely.set_coordinates(polygon, points)
-    if not polygon.is_valid:
-        raise InputError(
-            f"a polygon is invalid: {shapely.is_valid_reason(polygon)}. Mend it, as with QGIS's "
-            "Fix Geometries or shapely.make_valid"
-        )
-    return polygon
+    return shapely.set_coordinates(polygon, points)
+
+
+def _repaired(polygon: Any) -> Any:
+    """Rings count by how they nest, in any order: a fire, a hole in it, a spot fire in that.
+
+    `make_valid` alone would drop a spot fire that lies in a hole, or touches the perimeter.
+    """
+    outlines = shapely.polygons(shapely.get_rings(polygon))
+    outlines = shapely.make_valid(outlines, method="structure", keep_collapsed=False)
+    outlines = np.array([*dict.fromkeys(shapely.normalize(outlines[shapely.area(outlines) > 0]))])
+    if not len(outlines):
+        return shapely.Polygon()
+    sizes = shapely.area(outlines)
+
+    def larger_around(shapes: np.ndarray) -> np.ndarray:
+        outer, inner = shapely.STRtree(shapes).query(outlines, "covers")
+        return np.bincount(inner[sizes[outer] > sizes[inner]], minlength=len(outlines))
+
+    # A hole may stray over the perimeter, so one point of it also tells.
+    is_inside = larger_around(shapely.point_on_surface(outlines)) > 0
+    depths = np.maximum(larger_around(outlines), is_inside)
+    area = shapely.Polygon()
+    for depth in np.unique(depths):
+        level = shapely.union_all(outlines[depths == depth])
+        area = area.difference(level) if depth % 2 else area.union(level)
+    return area
 
 
 def _from_geojson(path: Path) -> tuple[list[Any], str | None]:
@@ -127,6 +156,7 @@ def _from_gis(path: Path) -> tuple[list[Any], str | None]:
         if len(pyogrio.list_layers(source)) > 1:
             raise InputError("it holds several layers. Save the one that is meant on its own")
         about, _, shapes, _ = pyogrio.raw.read(source, columns=[])
-        return [one for one in shapely.from_wkb(shapes) if one is not None], about["crs"]
+        closed = shapely.from_wkb(shapes, on_invalid="fix")
+        return [one for one in closed if one is not None], about["crs"]
     except (RuntimeError, shapely.errors.ShapelyError) as error:
         raise InputError(f"it cannot be read ({error})") from None

@@ -36,11 +36,15 @@ class Gusts(NamedTuple):
 
 def storm_gusts(tracks: list[Track], places: Places) -> list[Gusts]:
     """The gusts of those storms that bring the network any wind."""
-    pieces, is_placed = places.pieces, np.isfinite(places.buses[:, 0])
-    gauges = Gauges(np.vstack([pieces.middle, unit_vectors(places.buses[is_placed])]))
     parts = batches(tracks, max(len(tracks) // _MOST_PARTS, _LEAST_STORMS_A_PART))
-    work = partial(_follow, gauges, places)
+    work = partial(_follow, _gauges(places), places)
     return list(chain(*run_parts(work, parts, "Following storms", threads=True)))
+
+
+def passing_near(tracks: list[Track], places: Places) -> list[Track]:
+    """Those storms whose wind, if it were known, might reach the network."""
+    gauges = _gauges(places)
+    return [track for track in tracks if _comes_near(track, gauges)]
 
 
 def is_approaching(track: Track, places: Places) -> bool:
@@ -53,13 +57,22 @@ def is_approaching(track: Track, places: Places) -> bool:
     return bool(last_km < min(before_km, _APPROACH_KM))
 
 
+def _gauges(places: Places) -> Gauges:
+    is_placed = np.isfinite(places.buses[:, 0])
+    return Gauges(np.vstack([places.pieces.middle, unit_vectors(places.buses[is_placed])]))
+
+
+def _comes_near(track: Track, gauges: Gauges) -> bool:
+    centres = unit_vectors(np.column_stack([track.fixes.longitude, track.fixes.latitude]))
+    stride_km = distance_km(centres[1:], centres[:-1]).max(initial=0)
+    return bool(gauges.distances_km(centres).min() <= REACH_KM + stride_km)
+
+
 def _follow(gauges: Gauges, places: Places, tracks: list[Track]) -> list[Gusts]:
     pieces, is_placed = places.pieces, np.isfinite(places.buses[:, 0])
     firsts, found = np.flatnonzero(np.diff(pieces.branch, prepend=-1)), []
     for track in tracks:
-        centres = unit_vectors(np.column_stack([track.fixes.longitude, track.fixes.latitude]))
-        stride_km = distance_km(centres[1:], centres[:-1]).max()
-        if gauges.distances_km(centres).min() > REACH_KM + stride_km:
+        if not _comes_near(track, gauges):
             continue
         gusts, steps, is_stormy = gauges.peaks(storm_of(track.fixes))
         if not gusts.any():

@@ -71,7 +71,8 @@ class Tower(Settings):
 class Substation(Settings):
     """The lognormal fragility curve of a substation, in an earthquake's peak ground acceleration.
 
-    It holds for every bus. One that fails takes its branches, units and load with it.
+    It holds for every bus of 34.5 kV or more. A lower one has Hazus's curve of a distribution
+    circuit: 0.72 g, and a `beta` of 0.15. A bus that fails takes its branches, units and load.
     """
 
     median_pga_g: Annotated[Positive, Field(le=10)] | None = None

@@ -94,6 +94,30 @@ def test_an_earthquake_by_hand(saved):
     assert "1 of the buses (3) lie outside" in " ".join(result.warnings)
 
 
+def test_a_bus_below_34_5_kv_shakes_as_a_distribution_circuit(saved):
+    net = pp.create_empty_network()
+    for kv in (34.499, 12.47, 0.4):
+        pp.create_bus(net, kv, geodata=(-90, 29))
+    pp.create_ext_grid(net, 0)
+    keys = {"network": net, "coordinates": "longitude_latitude"}
+    hazard = {"shakemap": saved(shakemap(lambda x, y: 60))}
+    # Phi(ln(0.6 / 0.45) / 0.45), and Phi(ln(0.6 / 0.72) / 0.15).
+    assert chances(expose(hazard, keys), "bus") == pytest.approx([0.7387, 0.1121, 0.1121], abs=1e-4)
+    own = {"substation": {"median_pga_g": 0.6}, "buses": [{"bus": 1, "median_pga_g": 0.6}]}
+    result = expose(hazard, keys, fragility=own)
+    assert chances(result, "bus") == pytest.approx([0.5, 0.5, 0.1121], abs=1e-4)
+    assert "1 of the buses (2) have the curve of a distribution" in " ".join(result.warnings)
+
+
+def test_a_near_storm_with_no_wind_is_named(saved):
+    blank = dict.fromkeys(["knots", "pressure_hpa"], np.nan)
+    text = hurdat(ada=storm(), bert=storm().assign(**blank), far=storm(5, -30).assign(**blank))
+    result = expose({"tracks": saved(text)})
+    assert "1 of the storms that pass near the network: Bert 2030" in " ".join(result.warnings)
+    with pytest.raises(gr.InputError, match="no wind or pressure for 'Bert 2030'"):
+        expose({"tracks": saved(text), "storms": "Bert 2030"})
+
+
 def routed_net(convert=lambda x, y: (x, y)):
     """An overhead line that bends north, and a straight cable beside it."""
     net, points = pp.create_empty_network(), [convert(-89.5, 29), convert(-89.2, 29)]
@@ -165,8 +189,39 @@ def test_a_hole_in_an_area_is_spared(saved):
     assert (chances(result, "bus"), chances(result)) == ([0.4, 0, 0], [0.4, 0])
 
 
+FIRE, HOLE = box(-90, 28, -88, 30), box(-89.3, 28.9, -88.8, 29.1)
+WEST, SPOT = box(-90, 28, -89.4, 30), box(-89, 28.95, -88.85, 29.05)
+POCKET = [*FIRE[:3], [-89.2, 30], [-89.1, 28.5], [-89.3, 28.5], [-89.2, 30], *FIRE[3:]]
+
+
+@pytest.mark.parametrize("suffix", ["geojson", "shp", "gpkg"])
+@pytest.mark.parametrize(
+    ("rings", "burnt"),
+    [
+        ([POCKET], [1, 0, 1]),
+        ([[[-90, 28], [-88.4, 30], [-88.4, 28], [-90, 30], [-90, 28]]], [1, 1, 1]),
+        ([WEST, SPOT], [1, 0, 1]),
+        ([FIRE, HOLE, SPOT], [1, 0, 1]),
+        ([HOLE, FIRE], [1, 0, 0]),
+        ([FIRE, FIRE, HOLE, HOLE[::-1]], [1, 0, 0]),
+        ([WEST, box(-89.4, 28.5, -88, 29.5), SPOT], [1, 1, 0]),
+        ([FIRE, box(-89.3, 28.9, -87.9, 29.1)], [1, 0, 0]),
+    ],
+    ids=["pocket", "bow", "spot", "spot in hole", "hole first", "twice", "adjoining", "straying"],
+)
+def test_a_perimeter_is_repaired_and_its_holes_stay(saved, rings, burnt, suffix):
+    path = saved(area(*rings), "fire.geojson")
+    if suffix != "geojson":
+        shapes = np.array([shapely.Polygon(rings[0], rings[1:]).wkb], object)
+        path = path.with_suffix(f".{suffix}")
+        write = pytest.importorskip("pyogrio").raw.write
+        write(str(path), shapes, [], [], geometry_type="Polygon", crs="EPSG:4326")
+    result = expose({"area": path, "failure_probability": 1})
+    assert chances(result, "bus") == burnt
+    assert suffix == "shp" or "had to be repaired" in " ".join(result.warnings)
+
+
 SWAPPED = chain(-89.5, 29)
-BOW = [[-90, 28], [-88, 30], [-88, 28], [-90, 30], [-90, 28]]
 
 
 @pytest.mark.parametrize(
@@ -186,7 +241,7 @@ BOW = [[-90, 28], [-88, 30], [-88, 28], [-90, 30], [-90, 28]]
         ("shakemap", shakemap(lambda x, y: 9, field="STDPGA"), None, "has no PGA"),
         ("shakemap", shakemap(lambda x, y: 9)[:-40], None, "not whole XML"),
         ("shakemap", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', None, "declares entities"),
-        ("area", area(BOW), None, "invalid: Self-intersection"),
+        ("area", area([[-90, 28], [-88, 30], [-90, 28], [-90, 28]]), None, "enclose nothing"),
         ("area", area(box(0, 0, 1, 1)), None, "nowhere near"),
         ("area", area(box(5e5, 3e6, 6e5, 4e6)), None, "not longitude and then latitude"),
         ("area", '{"type": "Point", "coordinates": [1, 2]}', None, "no polygon"),

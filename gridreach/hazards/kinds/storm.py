@@ -15,7 +15,7 @@ from gridreach.hazards.exposure import (
     footprint_table,
 )
 from gridreach.hazards.fragility import Curves, line_chances, lognormal_chances, read_curves
-from gridreach.hazards.gusts import Gusts, is_approaching, storm_gusts
+from gridreach.hazards.gusts import Gusts, is_approaching, passing_near, storm_gusts
 from gridreach.hazards.options import Fragility, Hazard, Tower
 from gridreach.hazards.places import Places
 from gridreach.hazards.tracks import Track, pick, read_tracks
@@ -41,9 +41,12 @@ class Storms(Exposure):
         hazard, places, per_year = self.hazard, self.places, self.each_per_year
         assert hazard.tracks
         self.curves = wind_curves(self.grid, hazard, self.fragility)
-        archive = read_tracks(hazard.tracks)
+        listed = read_tracks(hazard.tracks)
+        archive = [track for track in listed if track.has_wind]
         is_archive = len(archive) > 1 and not hazard.storms
-        tracks = pick(archive, hazard.storms) if hazard.storms else archive
+        tracks = pick(listed, hazard.storms) if hazard.storms else archive
+        if not hazard.storms:
+            _warn_of_windless([track for track in listed if not track.has_wind], places)
         self.gusts = storm_gusts(tracks, places)
         names = [one.track.label for one in self.gusts]
         if is_archive and not names:
@@ -164,6 +167,15 @@ def wind_curves(grid: Grid, hazard: Hazard, fragility: Fragility) -> Curves:
     return Curves(lines.assign(median_gust_m_per_s=median, hardened_gust_m_per_s=hardened), buses)
 
 
+def _warn_of_windless(tracks: list[Track], places: Places) -> None:
+    if tracks and (near := passing_near(tracks, places)):
+        warn(
+            f"The file has too little of the wind or pressure of {len(near):,} of the storms that "
+            f"pass near the network: {listing((one.label for one in near), most=4)}. They are left "
+            "out, so the damage may be too low."
+        )
+
+
 def _centres(tracks: list[Track]) -> np.ndarray:
     return np.vstack([track.fixes[["longitude", "latitude"]] for track in tracks])
 
@@ -179,7 +191,8 @@ def _out_of_reach(tracks: list[Track], places: Places) -> InputError:
 
 
 def _years_spanned(archive: list[Track]) -> tuple[int, int]:
-    first, last = min(track.year for track in archive), max(track.year for track in archive)
+    seasons = [track.season for track in archive]
+    first, last = min(seasons), max(seasons)
     if last - first + 1 < _SHORT_ARCHIVE_YEARS:
         warn(
             f"Each storm is taken to come once in the file's span, {first} to {last}, which is too "

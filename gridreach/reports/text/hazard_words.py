@@ -32,7 +32,7 @@ class HazardWords(NamedTuple):
     Attributes:
         event: Names one event, as in "the storm Ike 2008".
         fragile: The equipment that has fragility curves, if any has.
-        left_out: What the model does not count, with a place for "other " before "distribution".
+        left_out: What the model does not count, with any place for "other " in braces.
     """
 
     event: Callable[[str], str]
@@ -62,9 +62,10 @@ WORDS = {
             in_answer=lambda peak: f"shaking of up to {peak:.2g} g",
             in_hover=lambda peak: f"up to {number(peak)} g",
         ),
-        fragile="substations",
-        left_out="Only shaking at substations is counted. Ground failure, floods, and damage to "
-        "lines, plants and {}distribution are left out.",
+        fragile="buses",
+        left_out="Only shaking at buses is counted, each as a substation or, below 34.5 kV, as a "
+        "distribution circuit. Ground failure, floods, and other damage to lines, plants and "
+        "distribution are left out.",
     ),
     "area": HazardWords(
         event=lambda name: f"the area {quoted([name])}",
