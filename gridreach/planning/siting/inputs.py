@@ -256,7 +256,7 @@ def _fleet(
     units["ramp_mw_per_minute"] = units.ramp_mw_per_minute.fillna(math.inf)
     for column in RAMP_PRICES.values():
         units[column] = units[column].fillna(units.ramp_cost_per_mwh)
-    units["segments"] = [_segments(unit, operation, duty) for _, unit in units.iterrows()]
+    units["segments"] = [_segments(unit, operation, duty) for unit in units.itertuples()]
     kinds = units.groupby([*_SAME_UNIT, "dispatchable"], sort=False).ngroup()
     fleet = units[~kinds.duplicated()].copy()
     fleet["copies"] = kinds.map(kinds.value_counts())
@@ -270,9 +270,9 @@ def _fleet(
     return fleet
 
 
-def _segments(unit: pd.Series, operation: Operation, duty: Callable[[Any], Duty]) -> Segments:
+def _segments(unit: Any, operation: Operation, duty: Callable[[Any], Duty]) -> Segments:
     curve = unit.cost_curve
     if not math.isnan(unit.cost_per_mwh):
         curve = CostCurve(polynomial=(0.0, unit.cost_per_mwh))
-    asked = duty(unit.name) if curve.is_curved else None
+    asked = duty(unit.Index) if curve.is_curved else None
     return curve.segments(unit.min_mw, unit.max_mw, operation.cost_segments, asked)

@@ -147,6 +147,8 @@ class Expression:
 
     def over(self, axes: Axes) -> "Expression":
         """The same on other axes, which include its own."""
+        if list(map(id, axes)) == list(map(id, self.axes)):
+            return self
         names, own = _names(axes), _names(self.axes)
         constant = _spread(self.constant, self.axes, axes)
         if names == own or not len(self.cells):
