@@ -44,7 +44,7 @@ def site_equipment(sizes: Any) -> str:
     parts = [
         f"a {number(sizes[f'{key}_kw'])} kW / {number(sizes[f'{key}_kwh'])} kWh {name}"
         for key, name in (("battery", "battery"), ("mobile", "mobile battery"))
-        if sizes.get(f"{key}_kwh")
+        if sizes.get(f"{key}_kwh") or sizes.get(f"{key}_kw")
     ]
     parts += [f"{number(sizes['pv_kw'])} kW of PV"] if sizes["pv_kw"] else []
     return in_words(parts) or "nothing"

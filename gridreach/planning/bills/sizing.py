@@ -25,6 +25,8 @@ TIER_GAP = 1e-3
 _MOST_TRIALS, _BOX_TRIALS = 150, 60
 # In the master's units: the radius of the trust region, and a box that is too small to split.
 _FIRST_RADIUS, _LEAST_RADIUS, _NARROW = 0.05, 1e-6, 2e-3
+# A size under this share of its scale is only the search's rounding, if it saves next to nothing.
+_ROUNDING = 1e-3
 
 
 class Design(NamedTuple):
@@ -80,6 +82,7 @@ class _Search(BranchAndBound[_Box]):
             before, bound = self._best, self.search(root, root.bound)
             if self._best is not before:
                 self._improve(sides)
+        self._drop_rounding(sides)
         outcome = Outcome.judge(self._has_time(), self.incumbent, bound, scale=self._bill / 10)
         return self._best._replace(outcome=outcome)
 
@@ -166,6 +169,17 @@ class _Search(BranchAndBound[_Box]):
             self._descend(_Box(-math.inf, sides), prices, before.sizes, TIER_GAP / 20)
             if self.gap_to(self._best.cost, before.cost) <= TIER_GAP / 5:
                 return
+
+    def _drop_rounding(self, sides: np.ndarray) -> None:
+        best, charges = self._best, self._dispatch.charges
+        is_tiny = (sides[0] == 0) & (best.sizes < _ROUNDING * self._master.units.clip(max=sides[1]))
+        if not best.sizes[is_tiny].any():
+            return
+        point = np.array([best.sizes * ~is_tiny] * 2)
+        self.incumbent, prices = math.inf, charges.near(best.operation.need_kw)
+        self._descend(_Box(-math.inf, point), prices, point[0], OPTIMAL_GAP / 10)
+        if self.gap_to(best.cost) > (OPTIMAL_GAP / 2 if charges.is_convex else TIER_GAP / 20):
+            self._best, self.incumbent = best, best.cost
 
     def _halves(self, sides: np.ndarray) -> list[np.ndarray]:
         """Across its widest size, unless it is narrow. Energy has the least bearing on tiers."""

@@ -30,6 +30,8 @@ GOAL_GAP, FRONT_GAP = 0.005, 0.03
 FRONT_SHARES = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
 _WORK_STEPS = 1.5e9
 _ENERGY_TOLERANCE = 1e-6
+# A size that saves less than this share of the cost is only the search's rounding.
+_ROUNDING = 1e-4
 # Without a cap, PV is sought up to this many times the peak load.
 _MOST_PV_PEAKS = 50
 _CAPS = ("max_pv_kw", "max_battery_kw", "max_battery_kwh")
@@ -155,19 +157,22 @@ class Sizer(BranchAndBound[_Box]):
         return bound, box._replace(least_kwh=least_kwh)
 
     def _polished(self, target: float, sizes: list[float]) -> tuple[float, ...]:
-        """Nelder-Mead from the best corner, dropping any size that turns out to add nothing."""
+        """Nelder-Mead from the best corner, dropping any size that saves next to nothing."""
 
         def design(point: Any) -> tuple[float, ...]:
             pv_kw, power_kw = np.clip(point, 0, self._most[:2])
             energy_kwh = self._least_energy(target, pv_kw, power_kw, 0.0, _ENERGY_TOLERANCE)
-            return pv_kw, power_kw * (energy_kwh > 0), energy_kwh
+            return pv_kw, power_kw, energy_kwh
 
         def cost(point: Any) -> float:
             return min(self._cost(*design(point)), 1e300)
 
         starts = [sizes[:2], [0.0, sizes[1]], [sizes[0], 0.0]]
         found = minimize(cost, min(starts, key=cost), method="Nelder-Mead", options={"maxfev": 80})
-        return design(min([[0.0, found.x[1]], found.x], key=cost))
+        (pv_kw, power_kw), most_cost = found.x, found.fun * (1 + _ROUNDING)
+        pv_alone = [[pv_kw * (1 + share * _ROUNDING), 0.0] for share in (0, 0.1, 0.9)]
+        simplest_first = [0.0, 0.0], [0.0, power_kw], *pv_alone, found.x
+        return design(next(one for one in simplest_first if cost(one) <= most_cost))
 
     def _least_energy(
         self, target: float, pv_kw: float, power_kw: float, low: float, tolerance: float

@@ -161,6 +161,15 @@ def test_no_size_of_pv_beats_the_stated_bound_under_nested_tiers_and_a_ratchet(p
     assert design.cost <= 1.002 * least
 
 
+def test_a_size_that_saves_next_to_nothing_is_zero():
+    """This PV pays only for the tiny load of the sunny hours."""
+    project = made_up(0)
+    load_kw = np.where(project.sun > 0, 1e-5, project.load_kw)
+    project = replace(project, load_kw=load_kw, battery=None)
+    design = designs(project, {0: project.reserve(0, 1)}, gr.SolverOptions(name="highs"))[0]
+    assert not design.sizes.any() and design.outcome.status == "optimal"
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_prices_of_a_box_never_overstate_a_bill_within_it(seed):
     from gridreach.planning.bills.charges import Charges

@@ -55,6 +55,14 @@ def test_sizing_equals_a_linear_program_and_a_search_over_outages(seed):
     assert sized.investment == pytest.approx(least, rel=0.005)
 
 
+def test_a_size_that_is_only_rounding_is_zero():
+    load, pv = random_days(3)
+    outages, goal = {"start_hours": 3, "duration_hours": 14}, {"alol_percent": 85, "front": 30}
+    case = facility_study(load=load, pv={"profile": pv}, battery={}, outages=outages, goal=goal)
+    lowest = gr.run(case).front.iloc[0]
+    assert lowest.pv_kw == 0 and lowest.alol_percent >= 30 - 1e-9
+
+
 def test_an_unreachable_goal_says_why(tmp_path):
     result = gr.run(
         facility_study(goal={"alol_percent": 90, "max_battery_kw": 60, "max_battery_kwh": 500})
