@@ -26,13 +26,14 @@ _NOT_A_READING = _words(
     r"water|charge|amount|rate\b|volt|amp|current|temp|factor|wind speed|quality|status|flag|"
     r"(meter|account|serial)( (id|no|number))?$|id$|index$"
 )
+# What follows 1, for import, or 2, for export, in an OBIS code such as 1.8.0.
+_OBIS = r" (8 [0-4]|([579]|29) 0)\b"
 _GENERATION = _words(
-    r"export|received|generat|produc|solar|pv|feed in|to grid|erzeug|einspeis"
-    r"|output|surplus|yield|inject|"
-    r"teruglever|excedente|vertid"
+    r"export|received|generat|produc|solar|pv|feed in|to grid|erzeug|einspeis|output|surplus|yield|"
+    rf"inject(?!ion mou?ld)|teruglever|excedente|vertid|\b2{_OBIS}"
 )
-_WHOLE_SITE = _words(r"electricity facility")
-_IMPORT, _NET = _words(r"import|delivered|(netz)?bezug|afname|soutir|from grid"), _words(r"net\b")
+_WHOLE_SITE, _NET = _words(r"electricity facility"), _words(r"net\b")
+_IMPORT = _words(rf"import|delivered|(netz)?bezug|afname|offtake|soutir|from grid|\b1{_OBIS}")
 _GROSS = re.compile(
     r"((total|gross|site|facility|home|house|building|overall|energy|power|electric\w*|ac) )*"
     r"(consumption|consumed|load|demand|usage|used|home|(gesamt|haus|strom)?verbrauch|consommation|"
@@ -40,7 +41,7 @@ _GROSS = re.compile(
 )
 _TARIFF_PERIOD = re.compile(
     r"\b(day|night|(off|on|mid|super|part|partial)? ?peak|shoulder|high|low|normal|dag|nacht|tag|"
-    r"dal|piek|jour|nuit|ht|nt|hp|hc|heures (pleines|creuses)|(t|rate|tariff?|register) ?\d)\b"
+    r"dal|piek|jour|nuit|ht|nt|hp|hc|heures (pleines|creuses)|(t|rate|tariff?|register|1 8) ?\d)\b"
 )
 _PRICE = _words(r"price|rate\b|tariff|preis|prix|precio|prijs|lb?mp|rrp")
 _PV_PREFERENCES = [_words(r"ac\b"), _words(r"solar|pv|generat|produc"), _GENERATION]
@@ -109,14 +110,16 @@ def _load(pool: list[Channel]) -> list[Channel]:
     gross = [one for one in pool if _GROSS.fullmatch(_text(one)) and np.nansum(one.values)]
 
     def share(one: Channel) -> float:
-        """Of what is imported."""
+        """Of what is imported. Demand in another unit is only the import's own peak."""
         taken = [np.nansum(other.values) for other in imports if other.unit == one.unit]
-        return np.nansum(one.values) / max(taken) if any(taken) else float(one in gross)
+        is_whole = one in gross and "demand" not in _text(one)
+        return np.nansum(one.values) / max(taken) if any(taken) else float(is_whole)
 
     # A site uses all that it imports, but for a battery's losses. Less is only a part, or is net.
     if imports and gross and all(share(one) >= 0.8 for one in gross):
         return gross
     rivals = [one for one in pool if one in gross or (one not in imports and share(one) > 1.001)]
+    rivals = [one for one in rivals if share(one) < 20]  # more than that is a running total
     return rivals + imports if imports else pool
 
 

@@ -83,8 +83,10 @@ def green_button_channels(text: str) -> list[Channel]:
     """A channel for each meter reading of electricity. Summaries are passed over."""
     feed = _Feed()
     try:
-        for entry in _entries(text):
-            feed.add(entry)
+        for _, element in ElementTree.iterparse(io.StringIO(text.lstrip())):
+            if _name(element) in ("entry", "feed"):
+                feed.add(element)
+                element.clear()  # so that memory does not grow with the markup
     except DefusedXmlException:
         raise InputError(
             "XML that declares entities is refused, as it can expand without limit"
@@ -117,14 +119,6 @@ def _number(text: str | None) -> float:
 
 def _name(element: Any) -> str:
     return element.tag.rpartition("}")[2]
-
-
-def _entries(text: str) -> Any:
-    """Each entry in turn, and then dropped, so that memory does not grow with the markup."""
-    for _, element in ElementTree.iterparse(io.StringIO(text.lstrip())):
-        if _name(element) in ("entry", "feed"):
-            yield element
-            element.clear()
 
 
 def _channels(rows: np.ndarray, kind: dict[str, str], feed: _Feed) -> Iterator[Channel]:

@@ -280,7 +280,52 @@ def test_a_marked_row_is_a_gap_and_not_a_zero(read, text):
     assert_holds(read(text))
 
 
+@pytest.mark.parametrize(
+    ("heading", "usual", "other"),
+    [
+        ("WeekStatus", "Weekday", "Weekend"),
+        ("Status", "Occupied", "Vacant"),
+        ("Generator status", "Online", "Offline"),
+        ("Air quality", "Good", "Bad"),
+        ("Error code", 0, 17),
+    ],
+)
+def test_a_status_of_something_else_leaves_the_readings(read, heading, usual, other):
+    def row(time):
+        return f"{stamp(time)},{kw(time)},{other if time.day == 16 else usual}"
+
+    assert read(lines(f"time,kWh,{heading}", row)).tolist() == list(map(kw, TIMES))
+
+
+def test_a_blank_marked_as_no_consumption_is_zero(read):
+    assert read(marked("Validation status", "Read", "No consumption", "")).iloc[5] == 0
+    assert_holds(read(marked("Validation status", "Read", "No data", "")))
+
+
+@pytest.mark.parametrize("code", ["{}.8.0", "1-1:{}.29.0", "1-0:{}.8.0*255"])
+def test_obis_codes_tell_import_from_export(read, code):
+    bought, sold = code.format(1), code.format(2)
+    rows = lines("time,Code,kWh", lambda t: f"{stamp(t)},{sold},99\n{stamp(t)},{bought},{kw(t)}")
+    assert_holds(read(rows))
+    assert_holds(read(lines(f"time,{sold} kWh,{bought} kWh", lambda t: f"{stamp(t)},99,{kw(t)}")))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Hall 2,\nEnergy,\nkWh,\nTime,Value", "{kw}"),
+        ("Hall 2,\nW,\nTime,Value", "{kw}000"),
+        ("Time,Delivered kWh,Demand kW", "{kw},50"),
+        ("Time,Import kWh,Meter reading kWh", "{kw},9{kw}000"),
+        ("Time,Injection moulding kW", "{kw}"),
+    ],
+)
+def test_ordinary_headings_need_no_option(read, header, cells):
+    assert_holds(read(lines(header, lambda t: f"{stamp(t)},{cells.format(kw=kw(t))}")))
+
+
 def test_a_status_that_is_not_understood_is_asked_about(read):
+    assert "'Quality' are used" in warnings_of(lambda: read(marked("Quality", 192, 8, 12)))
     text = marked("Quality", 192, 8)
     with pytest.raises(gr.InputError, match=r"'192', '8'.*Set `invalid`"):
         read(text)

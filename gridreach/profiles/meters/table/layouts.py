@@ -12,9 +12,14 @@ from gridreach.errors import InputError, listing
 from gridreach.profiles.meters.channel import Channel, MeterOptions
 from gridreach.profiles.meters.table.roles import STEPS_A_DAY, Roles, column_roles
 from gridreach.profiles.meters.table.sheet import Sheet
-from gridreach.profiles.meters.table.status import marks_for, marks_of, without_invalid
+from gridreach.profiles.meters.table.status import (
+    is_of_readings,
+    marks_for,
+    marks_of,
+    without_invalid,
+)
 from gridreach.profiles.meters.table.time_columns import find_stamps
-from gridreach.profiles.meters.timing.stamps import DATE, Stamps
+from gridreach.profiles.meters.timing.stamps import DATE
 from gridreach.profiles.meters.timing.zones import named_zone
 from gridreach.profiles.meters.units import (
     KW_PER_UNIT,
@@ -41,14 +46,11 @@ def table_channels(sheet: Sheet, options: MeterOptions, notes: list[str]) -> lis
     distinct = (cell for column in numbers for cell in sheet.cells[column].unique())
     texts = (cell for cell in distinct if isinstance(cell, str))
     mark, marks = options.decimal or decimal_mark(texts, sheet.separator), marks_of(sheet, roles)
-    whole = Channel(
-        "",
-        np.zeros(len(sheet.cells)),
-        stamps,
-        time_zone=named_zone(sheet.headings, sheet.titles),
-        rating_kw=_rating_kw(sheet.titles),
-        notes=tuple(notes),
-    )
+    own = [at for at in roles["status"] if is_of_readings(at, sheet, roles)]
+    zone = named_zone("\n".join([*sheet.headings, sheet.prose]))
+    whole = Channel("", np.zeros(len(sheet.cells)), stamps, time_zone=zone, notes=tuple(notes))
+    if size := re.search(r"DC System Size \(kW\):?\s+(\d+(?:[.,]\d+)?)", sheet.prose):  # PVWatts
+        whole = replace(whole, rating_kw=float(size[1].replace(",", ".")))
     columns = numbers[:1] if roles["slot"] else [at for at in numbers if at not in splitters]
     channels = []
     for label, rows in _groups(sheet, splitters):
@@ -61,7 +63,7 @@ def table_channels(sheet: Sheet, options: MeterOptions, notes: list[str]) -> lis
                 heading = sheet.headings[column] or f"column {column + 1}" * (sheet.labels is None)
                 channel = _by_row(group, cells[column], mark, column)
             statuses = [
-                (sheet.headings[at], marks[at][rows], at in roles["status"])
+                (sheet.headings[at], marks[at][rows], at in own)
                 for at in marks_for(column, sheet, roles, list(marks))
             ]
             channel = without_invalid(channel, statuses, options.invalid)
@@ -99,7 +101,7 @@ def _by_day(base: Channel, cells: pd.DataFrame, mark: str | None) -> Channel:
         slots[is_short & (base.stamps.times.dayofweek == 6), 2 * hour :] += hour
     days = base.stamps.take(np.arange(len(values)).repeat(width))
     times = days.times + pd.to_timedelta(slots.ravel() * 86_400 // steps, "s")
-    stamps: Stamps = replace(days, times=times, marks_end=False, seconds=None)
+    stamps = replace(days, times=times, marks_end=False, seconds=None)
     return replace(base, values=values.ravel(), stamps=stamps)
 
 
@@ -111,6 +113,7 @@ def _splitters(sheet: Sheet, roles: Roles, times: pd.DatetimeIndex) -> list[int]
     repeats = keys.duplicated().sum()
     columns = sorted(roles["label"] + roles["unit"] + roles["unread"])
     columns += [at for at in roles["reading"] if re.search(_IDENTIFIER, sheet.headings[at])]
+    columns += roles["status"] * bool(repeats > len(times) / 3)
     for column in columns:
         if repeats > 0.02 * len(times) and sheet.cells[column].nunique() <= _MOST_LABELS:
             trial = keys.assign(**{str(column): sheet.texts(column).to_numpy()})
@@ -141,8 +144,7 @@ def _with_unit(channel: Channel, sheet: Sheet, roles: Roles, cells: pd.DataFrame
         for column in roles["unit"] + roles["label"]
         if len(texts := cells[column].dropna().unique()) <= _MOST_LABELS
     ]
-    titles = " ".join(cell for row in sheet.titles for cell in row)
-    factors = map(price_factor, [channel.name, *beside, titles])
+    factors = map(price_factor, [channel.name, *beside, sheet.prose])
     channel = replace(channel, price_factor=next(filter(None, factors), None))
     if unit := unit_in(channel.name):
         return replace(channel, unit=unit)
@@ -180,11 +182,4 @@ def _unit_in_titles(titles: list[list[str]]) -> str | None:
     # A title with a figure beside its unit is about something else, such as a peak or a size.
     lines = (re.sub(rf"{DATE}|\b20\d\d\b(?! ?[kM]?W)", ";", " ".join(row)) for row in titles)
     plain = [line for line in lines if not re.search(r"(?i)\d\W{0,2}[km]?wh?\b|wh?[^\w;]+\d", line)]
-    return unit_in(" ".join(plain), in_prose=True)
-
-
-def _rating_kw(titles: list[list[str]]) -> float | None:
-    """The size of the array, which PVWatts states."""
-    text = "\n".join(" ".join(row) for row in titles)
-    found = re.search(r"DC System Size \(kW\):?\s+(\d+(?:[.,]\d+)?)", text)
-    return float(found[1].replace(",", ".")) if found else None
+    return unit_in(" ".join(f"({one.strip()})" if is_unit(one) else one for one in plain), True)

@@ -36,8 +36,7 @@ _DURATION = (
     r"(\w+_)?(duration|dauer|dur[e\u00e9]e|duur|interval_?(length|size|min\w*|sec\w*)|resolution)"
     r"(_\w+)?|length|hours|seconds|step(_\w+)?|pas(_\w+)?"
 )
-_STATUS = re.compile(r"status|statut|qualit|valid|flag|calidad|estado|missing|error|(^|_)qc$")
-_NOT_A_STATUS = re.compile(r"dst|repeat|holiday|peak|weekend|tou\b|solar|_from|_to$|_until")
+STATUS = re.compile(r"status|statut|qualit|valid|flag|calidad|estado|missing|error|(^|_)qc$")
 _ABOUT_TIME = re.compile(
     r"date|time|hour|period|interval|stamp|start|(?<![a-z])end|day|datum|zeit|fecha|hora|heure|tijd"
 )
@@ -67,8 +66,7 @@ def _role(sheet: Sheet, column: int) -> str:
         return "duration"
     if kind == "time":
         return kind
-    names_a_status = _STATUS.search(key) and not _NOT_A_STATUS.search(key)
-    if names_a_status and (kind != "number" or sheet.cells[column].nunique() < 12):
+    if STATUS.search(key) and (kind != "number" or sheet.cells[column].nunique() < 12):
         return "status"
     if re.fullmatch(r"(time_?)?zone|tz|utc_offset", key) and kind == "text":
         return "zone" if sheet.texts(column).str.fullmatch(ZONE).all() else "label"
@@ -102,8 +100,8 @@ def _text_role(sheet: Sheet, column: int, key: str) -> str:
         return "month"
     if texts and re.fullmatch(rf"(\w+_)?({UNIT_WORDS})(_of_\w+)?", key):
         return "unit"
-    is_about_time = _ABOUT_TIME.search(key) and not re.search("type|tou|rate", key)
-    looks = r"\d" if is_about_time else _LIKE_A_TIME
+    # A few names, as of shifts or tariff periods, are no clock.
+    looks = r"\d" if _ABOUT_TIME.search(key) and len(texts) > 7 else _LIKE_A_TIME
     is_time = sum(bool(re.search(looks, text)) for text in texts) > max(1, len(texts) / 2)
     return "unread" if is_time else "label"
 

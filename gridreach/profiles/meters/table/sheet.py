@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,11 @@ class Sheet:
     separator: str
     labels: pd.Series | None
 
+    @property
+    def prose(self) -> str:
+        """The titles, a line for each."""
+        return "\n".join(map(" ".join, self.titles))
+
     def texts(self, column: int) -> pd.Series:
         """A column as trimmed text."""
         codes, distinct = pd.factorize(self.cells[column])
@@ -64,12 +70,6 @@ def kind_at(row: list[Any], column: int) -> str:
     return kind_of(row[column]) if len(row) > column else "empty"
 
 
-def _column_kind(rows: Rows, column: int) -> str:
-    counts = Counter(kind_at(row, column) for row in rows)
-    del counts["empty"]
-    return counts.most_common(1)[0][0] if counts else "empty"
-
-
 def filled(row: list[Any]) -> list[str]:
     """A row as trimmed texts."""
     return ["" if cell is None or cell != cell else str(cell).strip() for cell in row]
@@ -88,7 +88,8 @@ def has_number(row: list[Any]) -> bool:
 def column_kinds(rows: Rows) -> list[str]:
     """What most cells of each column look like."""
     sample = [row for row in sample_of(rows) if has_content(row)]
-    return [_column_kind(sample, column) for column in range(max(map(len, sample), default=0))]
+    counts = (Counter(map(kind_of, column)) for column in zip_longest(*sample))
+    return [max(count, key=lambda kind: (kind != "empty", count[kind])) for count in counts]
 
 
 def find_table(rows: Rows, separator: str, notes: list[str]) -> Sheet:
@@ -239,8 +240,8 @@ def _headings(above: Rows, kinds: list[str], separator: str) -> tuple[list[str],
     rows = [(row + [""] * width)[:width] for row in rows]
     if not rows or (width > 1 and not any(rows[-1][1:])):
         return [""] * width, above
-    stacks = (depth for depth in (2, 3) if len(rows) >= depth and _is_stacked(rows[-depth:]))
-    depth = next(stacks, 1)
+    depths = (2, 3)[: len(rows) - 1]
+    depth = next((depth for depth in depths if _is_stacked(rows[-depth:], kinds)), 1)
     headings = [" ".join(filter(None, parts)) for parts in zip(*rows[-depth:], strict=True)]
     used = [column for column, kind in enumerate(kinds) if kind != "empty"]
     if not headings[used[-1]] and all(headings[: len(used)]):
@@ -250,14 +251,14 @@ def _headings(above: Rows, kinds: list[str], separator: str) -> tuple[list[str],
     return headings, above[:-depth]
 
 
-def _is_stacked(rows: list[list[str]]) -> bool:
-    """Whether rows are one header: names, then units, and perhaps a row such as `Avg`."""
+def _is_stacked(rows: list[list[str]], kinds: list[str]) -> bool:
+    """Whether rows are one header: names, then units over numbers, and perhaps `Avg`."""
     names, units, *others = rows
     is_short = all(
         len(cell) <= 12 or is_unit(cell) or re.search(r"(?i)yy|hh|^[(\[]", cell)
         for row in (units, *others)
         for cell in row
     )
-    has_unit = any(map(is_unit, units))
+    has_unit = any(is_unit(units[at]) for at, kind in enumerate(kinds) if kind == "number")
     is_wide = sum(map(bool, names)) >= sum(map(bool, units))
     return is_short and has_unit and is_wide and not has_number(names)

@@ -1,14 +1,15 @@
-"""Which readings a column of status marks as not to be used."""
+"""What a column of status says of the readings: gaps, zeros and estimates."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from gridreach.errors import InputError, listing
+from gridreach.errors import listing
 from gridreach.profiles.meters.channel import Channel
-from gridreach.profiles.meters.table.roles import Roles
+from gridreach.profiles.meters.table.roles import STATUS, Roles
 from gridreach.profiles.meters.table.sheet import Sheet
 from gridreach.tables import label_key
 from gridreach.tables.cells import header_key
@@ -25,24 +26,32 @@ _ESTIMATED = re.compile(
 _GOOD = re.compile(
     r"|null|none|no_(error|fault)s?|a|r|w|ok|good|"
     r"(valid|actual|real|r\u00e9el|measured|metered|final|provisional|verified)\w*|"
-    r"raw|normal|billed|complete|passed|read|uitgelezen|gevalideerd|voorlopig|geen_verbruik|"
+    r"raw|normal|billed|complete|passed|read|uitgelezen|gevalideerd|voorlopig|"
     r"gemessen|g\u00fcltig|wahrer_wert|mesur\w*|on|off|online|running|active|idle|standby"
 )
-_NO = {"n", "no", "false", "0"}
-_YES = {"y", "yes", "true", "1"}
-_OVERRULE = "To use them all, set `invalid` (--invalid) to none"
+_NOTHING = re.compile(r"(no|zero|geen|kein|sin|pas_de|aucune)_(cons[ou]m\w*|usage|verbr\w*)")
+_OF_READINGS = r"\w?\w?|data|read\w*|value|meter|interval|code|type|comms?|sensor|wert|mesure"
+_QUESTION = re.compile(r"estim|invalid|missing|error|bad|valid(?![a-z])")
+_NO, _YES = {"n", "no", "false", "0"}, {"y", "yes", "true", "1"}
 _CODES_FOR_MISSING = (-999, -999.9, -9999, -99_999)
 
 
 def marks_of(sheet: Sheet, roles: Roles) -> dict[int, pd.Series]:
-    """The columns of status, and any other column of text that calls a row invalid."""
-    others = [
-        column
-        for column in roles["label"]
-        if len(distinct := sheet.cells[column].dropna().unique()) < 100
-        and any(_BAD.fullmatch(header_key(cell)) for cell in distinct)
-    ]
-    return {column: sheet.texts(column) for column in (*roles["status"], *others)}
+    """The columns of status, and any other column of text that calls a row invalid or idle."""
+    texts = {at: sheet.texts(at).astype("category") for at in roles["status"] + roles["label"]}
+    few = {at: cells.unique() for at, cells in texts.items() if cells.nunique() < 100}
+    remarks = [at for at, marks in few.items() if _among(marks, _BAD, _NOTHING)]
+    return {at: texts[at] for at in roles["status"] + remarks}
+
+
+def is_of_readings(column: int, sheet: Sheet, roles: Roles) -> bool:
+    """Whether a status is that of the readings, and not of a pump or a day that it names."""
+    readings = header_key(" ".join(sheet.headings[at] for at in roles["reading"])).split("_")
+    heading = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", sheet.headings[column])
+    words = {word for word in header_key(heading).split("_") if not STATUS.search(word)}
+    is_plain = all(word in readings or re.fullmatch(_OF_READINGS, word) for word in words)
+    has_verdicts = re.search("(?i)valid|actual|estim|missing", str(set(sheet.cells[column])))
+    return bool(is_plain or has_verdicts)
 
 
 def marks_for(column: int, sheet: Sheet, roles: Roles, marks: list[int]) -> list[int]:
@@ -64,56 +73,57 @@ def marks_for(column: int, sheet: Sheet, roles: Roles, marks: list[int]) -> list
 def without_invalid(
     channel: Channel, marks: list[tuple[str, pd.Series, bool]], invalid: list[int | str] | None
 ) -> Channel:
-    """Turn marked readings into gaps. Each of `marks` is a heading, its cells, and whether it
-    is a column of status, in which every mark must be understood."""
-    values, notes = channel.values, list(channel.notes)
+    """Each of `marks` is a heading, its cells, and whether it `is_of_readings`."""
+    values, notes, fault = channel.values, list(channel.notes), channel.fault
     is_code = np.isin(values, _CODES_FOR_MISSING)
     if is_code.any() and is_code.sum() == (values < 0).sum():
         notes.append(f"{is_code.sum():,} readings of {values[is_code][0]:g} are taken as gaps.")
         values = np.where(is_code, np.nan, values)
-    for heading, cells, is_status in marks:
-        codes, texts = pd.factorize(cells)
-        codes = np.repeat(codes, len(values) // len(codes))
-        present = texts[np.unique(codes[np.isfinite(values)])]
-        try:
-            bad = _bad_marks(heading, present, invalid, is_status and len(texts) > 1)
-        except InputError as error:
-            return replace(channel, fault=channel.fault or str(error))
+    for heading, rows, is_status in marks:
+        cells, texts = pd.Index(rows).repeat(len(values) // len(rows)), rows.unique()
+        values = np.where(np.isnan(values) & cells.isin(_among(texts, _NOTHING)), 0.0, values)
+        is_read = np.isfinite(values)
+        bad, unknown = _judged(heading, cells[is_read].unique(), invalid)
         # A remark may be about something else, so it only tells a gap from a zero.
-        may_be_gap = np.isfinite(values) if is_status or invalid else values == 0
-        is_bad = texts.isin(bad)[codes] & may_be_gap
-        if bad and is_bad.sum() == np.isfinite(values).sum():
-            fault = f"the column {heading!r} marks every reading as {listing(bad)}. {_OVERRULE}"
-            return replace(channel, fault=channel.fault or fault)
-        values = np.where(is_bad, np.nan, values)
-        if is_bad.any():
-            notes.append(f"{is_bad.sum():,} readings marked {listing(bad)} are taken as gaps.")
-        guessed = [text for text in texts if _ESTIMATED.fullmatch(header_key(text))]
-        if count := (texts.isin(guessed)[codes] & np.isfinite(values)).sum():
-            notes.append(
-                f"{count:,} readings marked {listing(guessed)} are estimates, and are used."
+        is_bad = cells.isin(bad) & (is_read if is_status or invalid else values == 0)
+        unknown *= is_status and len(texts) > 1
+        is_odd = any(_stand_out(values, cells == one) for one in unknown)
+        if is_odd or (bad and (is_bad == is_read).all()):
+            fault = fault or (
+                f"the column {heading!r} has the marks {listing(map(repr, texts))}. Which, if any, "
+                "are on readings not to be used? Set `invalid` (--invalid) to those, or to none"
             )
-    return replace(channel, values=values, notes=tuple(notes))
+        for shown, counts, outcome in (
+            (bad, is_bad, "are taken as gaps"),
+            (_among(texts, _ESTIMATED), is_read, "are estimates, and are used"),
+            (unknown, is_read, f"in {heading!r} are used. If some are faulty, set `invalid`"),
+        ):
+            if count := (cells.isin(shown) & counts).sum():
+                notes.append(f"{count:,} readings marked {listing(shown)} {outcome}.")
+        values[is_bad] = np.nan
+    return replace(channel, values=values, notes=tuple(notes), fault=fault)
 
 
-def _bad_marks(
-    heading: str, texts: pd.Index, invalid: list[int | str] | None, is_strict: bool
-) -> list[str]:
-    keys = {text: header_key(label_key(text)) for text in texts}
+def _among(texts: Iterable[str], *kinds: re.Pattern[str]) -> list[str]:
+    return [text for text in texts if any(one.fullmatch(header_key(text)) for one in kinds)]
+
+
+def _judged(
+    heading: str, texts: pd.Index, invalid: list[int | str] | None
+) -> tuple[list[str], list[str]]:
+    """The marks of readings that are not to be used, and those that are not understood."""
+    keys, name = {text: header_key(label_key(text)) for text in texts}, header_key(heading)
     if invalid is not None:
-        return [text for text, key in keys.items() if key in {*map(header_key, invalid)} - {"none"}]
-    name = header_key(heading)
-    if set(keys.values()) <= {"", *_YES, *_NO}:
-        if re.search("estim", name):
-            return []
-        names_a_fault = re.search(r"invalid|missing|error|bad", name)
-        if names_a_fault or re.search(r"valid($|_)", name):
-            return [text for text, key in keys.items() if key in (_YES if names_a_fault else _NO)]
-    known = (_BAD, _ESTIMATED, _GOOD)
-    if is_strict and not all(any(one.fullmatch(key) for one in known) for key in keys.values()):
-        raise InputError(
-            f"the column {heading!r} has the marks {listing(map(repr, texts))}. Which of them, if "
-            "any, are on readings that are not to be used? Set `invalid` (--invalid) to those, or "
-            "to none"
-        )
-    return [text for text, key in keys.items() if _BAD.fullmatch(key)]
+        bad = {*map(header_key, invalid)} - {"none"}
+    elif set(keys.values()) <= {"", *_YES, *_NO} and (asked := _QUESTION.search(name)):
+        bad = {"valid": _NO, "estim": set()}.get(asked[0], _YES)
+    else:
+        known = _among(texts, _BAD, _ESTIMATED, _GOOD, _NOTHING)
+        return _among(texts, _BAD), [text for text in texts if text not in known]
+    return [text for text, key in keys.items() if key in bad], []
+
+
+def _stand_out(values: np.ndarray, is_marked: np.ndarray) -> bool:
+    """As placeholders do: far above the other readings, or all zero and too few to be nights."""
+    highest, others = np.nanmax(values[is_marked]), np.nanmax(values[~is_marked], initial=0)
+    return bool(highest > 10 * others > 0 or highest <= 0 < others) and is_marked.mean() < 0.4

@@ -51,15 +51,16 @@ def find_stamps(
                 for stamps, others in _times_of_day(sheet, roles, days, faults)
                 if {days.marks_end, stamps.marks_end} != {True, False} or len(dates) == 1
             ]
-    if not found:
-        return None, _check_undated(sheet, roles, faults)
     clocks = [_in_zone(sheet, roles, *one) for one in found]
     counts = [stamps.instants.nunique() for stamps in clocks]
-    if max(counts) < len(sheet.cells) / 4:
+    if max(counts, default=0) < len(sheet.cells) / 4:
         for fault in faults:
             raise fault
-        for column in (at for at in roles["unread"] if sheet.cells[at].nunique() >= 12):
-            raise _unread(sheet, column)
+        for column in roles["unread"]:
+            if not found or sheet.cells[column].nunique() >= 12:
+                raise _unread(sheet, column)
+    if not found:
+        return None, _check_undated(sheet, roles)
     best = [one for one, count in zip(clocks, counts, strict=True) if count >= 0.98 * max(counts)]
     chosen = min(best, key=lambda stamps: stamps.marks_end is not False)
     ends = [
@@ -85,9 +86,9 @@ def _in_zone(sheet: Sheet, roles: Roles, stamps: Stamps, columns: set[int]) -> S
     if stamps.utc_offset_hours is not None:
         return stamps
     headings = [sheet.headings[column] for column in sorted(columns)]
-    if roles["zone"] and not stated_zone(headings, []):
+    if roles["zone"] and not stated_zone(headings, ""):
         return with_zones(stamps, sheet.texts(roles["zone"][0]))
-    zone = stated_zone(headings, sheet.titles)
+    zone = stated_zone(headings, sheet.prose)
     return with_zones(stamps, pd.Series(zone, sheet.cells.index)) if zone else stamps
 
 
@@ -113,12 +114,8 @@ def _duration(text: str) -> float:
     return float(found[1]) * {"h": 3600, "m": 60}.get(found[2], 1) if found else np.nan
 
 
-def _check_undated(sheet: Sheet, roles: Roles, faults: list[InputError]) -> set[int]:
+def _check_undated(sheet: Sheet, roles: Roles) -> set[int]:
     """Rows are counted only if each column about time counts them too. Returns those columns."""
-    for fault in faults:
-        raise fault
-    for column in roles["unread"]:
-        raise _unread(sheet, column)
     if roles["time"] or roles["slot"]:
         raise InputError("it has times of day, but no column of dates")
     if sheet.kinds.count("number") < 2:
@@ -130,7 +127,8 @@ def _check_undated(sheet: Sheet, roles: Roles, faults: list[InputError]) -> set[
         values = _numbers(sheet, column)
         rises = np.diff(values)[np.diff(values) > 0]
         is_even = not len(rises) or np.ptp(rises) <= 0.05 * rises.min()
-        starts = values[0] == values.min() <= max(1, rises.min(initial=np.inf))
+        is_weekday = column in roles["day"] and np.ptp(values) == 6 and values.max() <= 7
+        starts = is_weekday or values[0] == values.min() <= max(1, rises.min(initial=np.inf))
         if not (is_even and starts) or (column in roles["year"] and len(rises)):
             raise _unread(sheet, column)
     return set(columns)
@@ -230,7 +228,8 @@ def _times_of_day(
             faults.append(error)
     for column in [*roles["hour"], *roles["period"], *roles["stamp"]]:
         values, heading = _numbers(sheet, column), sheet.headings[column]
-        if values.min() < 0 or values.max() > 2400:
+        counts_rows = (np.diff(values) > 0).all() and days.times.nunique() > 2
+        if values.min() < 0 or values.max() > 2400 or counts_rows:
             continue
         is_hours = column not in roles["period"] and values.max() <= 25
         is_split = roles["minute"] or (

@@ -14,6 +14,7 @@ from gridreach.tables.cells import header_key
 
 _MONTH = r"[^\W\d_]{3,9}\.?"
 DATE = (
+    r"(?!\d\.\d\d?\.\d\b)"  # which is an OBIS code
     rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}|\d\d?(?:st|nd|rd|th)?[-/. ]+{_MONTH}[-/, ]+\d{{2,4}}|"
     rf"{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}}|\d{{4}}-{_MONTH}-\d\d?|"
     r"(?:19|20)\d\d[01]\d[0-3]\d"

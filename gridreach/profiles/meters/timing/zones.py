@@ -14,21 +14,21 @@ _UTC = r"(?<![a-z])((?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?)(?![a-z]|/)"
 _REGION = r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)(?:/[A-Z][\w-]+)+"
 
 
-def stated_zone(headings: list[str], titles: list[list[str]]) -> str | None:
+def stated_zone(headings: list[str], titles: str) -> str | None:
     """UTC, or an offset from it, as the headings of a clock or the titles state it."""
     if found := re.search(_UTC, " ".join(headings).lower()):
         return found[1].upper()
     if re.search(r"(?i)lo[ck]al", " ".join(headings)):
         return None
     about_times = rf"(?<![a-z_])(?:time(?:s|stamps?| ?zone)?|dates?)\W+(?:(?:are|is|in) )*\W?{_UTC}"
-    found = re.search(about_times, _joined(titles).lower())
+    found = re.search(about_times, titles.lower())
     # A title such as `(UTC-05:00) Eastern Time` names a clock that follows daylight saving.
     return found[1].upper() if found and not re.search(r"\((utc|gmt)[+-]", found[0]) else None
 
 
-def named_zone(headings: list[str], titles: list[list[str]]) -> str | None:
-    """The one zone, such as America/Denver, that the headings or titles name."""
-    names = set(re.findall(_REGION, _joined([headings, *titles])))
+def named_zone(text: str) -> str | None:
+    """The one zone, such as America/Denver, that a text names."""
+    names = set(re.findall(_REGION, text))
     with suppress(ValueError):
         return known_zone(names.pop()) if len(names) == 1 else None
     return None
@@ -59,7 +59,3 @@ def beside_utc(chosen: Stamps, clocks: list[Stamps], is_local: list[bool]) -> St
                 ahead_hours=ahead_hours,
             )
     return chosen
-
-
-def _joined(rows: list[list[str]]) -> str:
-    return "\n".join(" ".join(row) for row in rows)
