@@ -126,9 +126,9 @@ class Charges:
     @property
     def is_priced(self) -> np.ndarray:
         """Which readings can change the bill."""
-        is_priced = np.vstack([self._first, self._changes]).any(axis=0)
+        is_priced = np.asarray(np.vstack([self._first, self._changes]).any(axis=0))
         is_priced[self.measured] = is_priced[self.demand[np.isfinite(self.per_kw)]] = True
-        return np.asarray(is_priced)
+        return is_priced
 
     def ends(self, readings: np.ndarray) -> np.ndarray:
         """Where each surcharge starts, at these readings."""
