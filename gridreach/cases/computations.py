@@ -90,7 +90,7 @@ def least_load_shed(
     damage.survivors(grid, "damage")  # refuses an unknown label under the argument's own name
     plans, battery = {"plan": read_plan(grid, plan)}, Battery.of(battery)
     clock = read_clock(Conditions.of(conditions), grid, {}, battery, builds_pv(plans))
-    grid = in_events(grid, clock, None)
+    grid = in_events(grid, clock, None, builds_pv(plans))
     if not clock.is_frozen:
         check_length(clock, grid)
     values = lost_load_values(None, grid)

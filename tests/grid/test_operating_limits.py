@@ -1,7 +1,7 @@
 """Grid studies of a feeder keep to its phases, and bear the overloads that it has every day."""
 
 import pytest
-from support import LOSSLESS, SHARED, make_days, needs_shared, radial, tiny_siting
+from support import LOSSLESS, SHARED, make_days, needs_shared, radial, tiny_siting, warnings_of
 
 import gridreach as gr
 
@@ -73,6 +73,32 @@ def test_a_busy_transformer_is_tolerated_and_named(feeder):
     assert "intact_shed_mw" not in result.summary
 
 
+@pytest.mark.parametrize(
+    "unit", ["bus1=mill kv=12.47 usefuel=yes fuelkwh=10 %reserve=0", "bus1=mill.1 phases=1 kv=7.2"]
+)
+def test_tolerance_counts_on_no_generator_that_events_lack(feeder, unit):
+    network = feeder(f"Edit Line.trunk normamps=10\nNew Generator.diesel {unit} kw=200\n")
+    assert stress(network).contingencies.unserved_mwh[0] == pytest.approx(0, abs=1e-9)
+    strict = stress(network, existing_violations="shed")
+    assert strict.contingencies.unserved_mwh[0] == pytest.approx(2 * strict.intact_shed_mw)
+
+
+def test_a_lateral_carries_no_more_where_no_substation_reaches(feeder):
+    store = "New Storage.own bus1=lane.2 phases=1 kv=7.2 kwrated=500 kva=500 kwhrated=5000\n"
+    result = stress(feeder(f"{store}Open Vsource.source 1\n"))
+    assert result.contingencies.unserved_mwh[0] == pytest.approx(0.6)
+
+
+def test_what_the_phases_of_a_grid_study_miss_is_named(feeder):
+    ring = "".join(
+        f"New Line.{name} phases=1 bus1={start} bus2={end} length=1\n"
+        for name, start, end in [("x", "mill.1", "far.1"), ("y", "lane.2", "far.2")]
+    )
+    assert any("into a ring of buses" in one for one in stress(feeder(ring)).warnings)
+    sunny = feeder("New PVSystem.roof bus1=mill kv=12.47 pmpp=400 kva=400\n")
+    assert "even PV of more phases" in warnings_of(lambda: gr.least_load_shed(sunny))
+
+
 def test_shedding_for_it_is_said_in_the_answer(feeder):
     result = stress(feeder(barn_kw=70), existing_violations="shed")
     assert result.intact_shed_mw == pytest.approx(0.02, rel=1e-2)
@@ -92,8 +118,9 @@ def test_shedding_for_it_is_said_in_the_answer(feeder):
 def test_other_networks_shed_unless_told_to_tolerate(study, keys, choice, shed_mw):
     """A line of 6 MW feeds 10."""
     result = gr.run(study(network=radial(6), existing_violations=choice, **keys), jobs=1)
-    assert result.summary.get("intact_shed_mw") == (shed_mw and pytest.approx(shed_mw))
-    assert ("Even with nothing damaged" in result.answer) == bool(shed_mw)
+    found = result.summary.get("intact_shed_mw") or result.summary.get("still_unserved_mw") or None
+    assert found == (shed_mw and pytest.approx(shed_mw))
+    assert result.answer.count("Even with") == bool(shed_mw)
 
 
 @pytest.mark.parametrize(("choice", "shed_mwh"), [("shed", 2 * 4380), ("tolerate", 0)])

@@ -10,6 +10,7 @@ from gridreach.cases.study import Study
 from gridreach.feedback import warn
 from gridreach.grid.analysis.operating_limits import with_phases_kept, with_violations_tolerated
 from gridreach.grid.data_tables import with_tables
+from gridreach.grid.inventory import PV
 from gridreach.grid.model import Grid
 from gridreach.grid.readers import is_network_name, read_network
 from gridreach.impact.events.events import Clock
@@ -91,9 +92,12 @@ def as_operated(
     return with_violations_tolerated(grid, shapes) if is_tolerated else grid
 
 
-def in_events(grid: Grid, clock: Clock, existing_violations: ExistingViolations | None) -> Grid:
+def in_events(
+    grid: Grid, clock: Clock, existing_violations: ExistingViolations | None, builds_pv: bool
+) -> Grid:
     """The same in events, where a feeder's phases also limit who can carry whom."""
-    return with_phases_kept(as_operated(grid, clock.shapes, existing_violations))
+    has_pv = (builds_pv or (grid.running_units.kind == PV).any()) and clock.shapes.pv.any()
+    return with_phases_kept(as_operated(grid, clock.shapes, existing_violations), bool(has_pv))
 
 
 class UnitStudy(GridStudy):

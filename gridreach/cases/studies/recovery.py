@@ -24,7 +24,6 @@ from gridreach.grid.plans import NO_PLAN, builds_pv, plan_tables
 from gridreach.grid.result_tables import network_tables
 from gridreach.hazards.exposure import Exposure
 from gridreach.hazards.places import find_places
-from gridreach.impact.transmission.intact import intact_figures
 from gridreach.restoration.recovery.losses import Setting
 from gridreach.restoration.recovery.outcome import Recovery, recover
 from gridreach.restoration.recovery.repairs import Repairs
@@ -83,7 +82,7 @@ class RecoveryStudy(FlowStudy):
         grid, keys = self.read_grid(), self.events
         plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
-        grid = in_events(grid, clock, self.existing_violations).without_net()
+        grid = in_events(grid, clock, self.existing_violations, builds_pv(plans)).without_net()
         exposure = read_exposure(keys, grid, self.coordinates, hardened=hardened.values())
         warn_of_uncounted(grid)
         if exposure:
@@ -120,7 +119,6 @@ class RecoveryStudy(FlowStudy):
             "crews": self._crews,
             "start": None if clock.is_frozen else _dated(setting),
             **found["overall"].drop(columns="plan").to_dict("records")[0],
-            **intact_figures(grid, clock, self.battery),
         }
         tables = found | plan_tables(grid, plans, hardened) | network_tables(grid)
         findings = Findings(figures, tables, idle_keys=idle_equipment(grid, plans))

@@ -45,7 +45,7 @@ class ReliabilityStudy(FlowStudy):
         failures = Failures(grid, self.order, self.events.duration_hours)
         plans, hardened = resolve_plans(self.plans, grid, self.battery, self.events)
         clock = read_clock(self.events, grid, self.shapes, self.battery, builds_pv(plans))
-        grid = in_events(grid, clock, self.existing_violations)
+        grid = in_events(grid, clock, self.existing_violations, builds_pv(plans))
         comparison = PlanComparison(grid, plans, self.battery, clock, self.solver, None, hardened)
         comparison.evaluator  # noqa: B018 - refuses a grid that has no flows
         failures.warn_of_stand_ins(grid, plans)
@@ -62,7 +62,7 @@ class ReliabilityStudy(FlowStudy):
         usual = DEFAULT_SAMPLES * isinstance(self.events.load, Profile)
         samples = usual if self.samples is None else self.samples
         figures, tables = reliability(comparison, failures, samples, self.seed)
-        figures |= intact_figures(grid, comparison.clock, self.battery)
+        figures |= intact_figures(grid, comparison.clock, self.battery, hours=8760)
         tables |= plan_tables(grid, plans, comparison.hardened)
         idle = idle_equipment(grid, plans)
         needs_no_duration = "battery" in idle or failures.has_all_repairs

@@ -111,7 +111,8 @@ class SitingStudy(FlowStudy):
         lines = hardening_costs(candidates.hardening, grid, keys.hazard)
         on_days = as_operated(grid, steps, self.existing_violations).without_net()
         inputs = SitingInputs(on_days, steps, *equipment, most_budget, lines)
-        clock = read_clock(keys, grid, self.shapes, self.battery, inputs.sites.pv_mw.any())
+        may_build_pv = inputs.sites.pv_mw.any()
+        clock = read_clock(keys, grid, self.shapes, self.battery, may_build_pv)
         may_harden = grid.branches.index.isin(lines.index)
         exposure = read_exposure(keys, grid, self.coordinates, keys.per_year, [may_harden])
         events = read_events(keys, grid, clock, exposure)
@@ -120,7 +121,7 @@ class SitingStudy(FlowStudy):
         )
         siting = Siting(
             Access(inputs, keys.duration_hours, keys.unit_availability),
-            in_events(grid, clock, self.existing_violations).without_net(),
+            in_events(grid, clock, self.existing_violations, may_build_pv).without_net(),
             events,
             sampling,
             lost_load_values(keys.lost_load_cost_per_mwh, grid),

@@ -72,7 +72,7 @@ class StressTestStudy(FlowStudy):
         grid, keys = self.read_grid(), self.events
         plans, hardened = resolve_plans(self.plans, grid, self.battery, keys)
         clock = read_clock(keys, grid, self.shapes, self.battery, builds_pv(plans))
-        grid = in_events(grid, clock, self.existing_violations)
+        grid = in_events(grid, clock, self.existing_violations, builds_pv(plans))
         values = lost_load_values(keys.lost_load_cost_per_mwh, grid)
         comparison = PlanComparison(grid, plans, self.battery, clock, self.solver, values, hardened)
         comparison.evaluator  # noqa: B018 - refuses a grid that has no flows

@@ -19,12 +19,15 @@ def with_violations_tolerated(grid: Grid, shapes: pd.DataFrame) -> Grid:
     """Move each flow limit that the undamaged network breaks to the most that it then carries.
 
     Args:
-        grid: The network. Its generators are at their set-points, and the slack gives the rest.
+        grid: The network. Its generators are at their set-points, and the slack gives the rest. In
+            a feeder from OpenDSS they give nothing, since they may lack the fuel or the phases.
         shapes: By step, the multiplier of `load`, and of any shape that a bus names.
     """
     buses, units = grid.buses, grid.running_units
     own = buses.load_shape.where(buses.load_shape.isin(shapes.columns), "load")
-    output_mw = units.output_mw.where(units.kind.isin(FIRM), 0.0).set_axis(units.bus)
+    output_mw = units.output_mw.where(units.kind.isin(FIRM) & (not grid.opendss), 0.0).set_axis(
+        units.bus
+    )
     fixed_mw = grid.at_nodes(buses.fixed_mw) + grid.at_nodes(output_mw)
     loads_mw = [grid.at_nodes(grid.load_mw[own == name]) for name in own.unique()]
     flows_mw = grid.dc.flows(fixed_mw[:, None] - np.column_stack([0 * fixed_mw, *loads_mw]))
@@ -49,14 +52,20 @@ def with_violations_tolerated(grid: Grid, shapes: pd.DataFrame) -> Grid:
     return replace(grid, branches=moved.where(pd.Series(is_broken, moved.index), branches, axis=0))
 
 
-def with_phases_kept(grid: Grid) -> Grid:
+def with_phases_kept(grid: Grid, has_pv: bool) -> Grid:
     """For events: a lateral sends no power into a bus of more phases, and nor does a unit."""
     if grid.opendss is None:
         return grid
     nodes = grid.opendss.nodes
     phases = nodes[nodes.number.astype(str).isin(_PHASES)].groupby("bus").size()
     branches, units = grid.branches.copy(), grid.units.copy()
-    for branch, upstream in _laterals(grid, phases).items():
+    laterals = _laterals(grid, phases)
+    if laterals and has_pv:
+        warn(
+            "A battery on a lateral is taken to hold its whole island for PV, even PV of more "
+            "phases. The study feeder_restoration takes each phase apart."
+        )
+    for branch, upstream in laterals:
         is_forward = branches.from_bus[branch] == upstream
         branches.loc[branch, "min_flow_mw" if is_forward else "max_flow_mw"] = 0.0
     legs = grid.opendss.units.legs.rename(index=label).reindex(units.index).dropna()
@@ -71,7 +80,7 @@ def with_phases_kept(grid: Grid) -> Grid:
     return replace(grid, branches=branches, units=units)
 
 
-def _laterals(grid: Grid, phases: pd.Series) -> dict[str, str]:
+def _laterals(grid: Grid, phases: pd.Series) -> list[tuple[str, str]]:
     """The branches that start a lateral, each with the bus that it takes some phases of.
 
     One in a loop is left out, as a one-way limit there would also hold back the DC flow around it.
@@ -87,13 +96,22 @@ def _laterals(grid: Grid, phases: pd.Series) -> dict[str, str]:
         graph.edges[ends].setdefault("branches", []).append(branch)
     sources = set(grid.running_units.bus[grid.running_units.is_infeed]) & set(graph)
     hops = nx.multi_source_dijkstra_path_length(graph, sources) if sources else {}
-    laterals: dict[str, str] = {}
-    for ends in nx.bridges(graph):
-        upstream, bank = min(ends, key=lambda bus: hops.get(bus, 0)), graph.edges[ends]["branches"]
+    bridges, laterals, looped = {frozenset(ends) for ends in nx.bridges(graph)}, [], []
+    for *ends, bank in graph.edges(data="branches"):
         taken = _phase_nodes([node for one in bank for end in terminals[one] for node in end])
-        count = sum(node.startswith(f"{upstream}.") for node in taken)
-        if upstream in hops and count < phases[upstream]:
-            laterals |= dict.fromkeys(bank, upstream)
+        for bus, other in (ends, ends[::-1]):
+            if sum(node.rpartition(".")[0] == bus for node in taken) >= phases.get(bus, 0):
+                continue
+            if frozenset(ends) not in bridges:
+                looped += bank
+            elif hops.get(bus, 0) <= hops.get(other, 0):  # never against the substation's supply
+                laterals += [(branch, bus) for branch in bank]
+    if looped:
+        warn(
+            f"Branch {listing(dict.fromkeys(looped), most=4)} brings only some phases into a ring "
+            "of buses. In events each way round that ring stands in for the other, whatever its "
+            "phases, so losses there may be too low. The study feeder_restoration tells them apart."
+        )
     return laterals
 
 

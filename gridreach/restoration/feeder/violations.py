@@ -13,7 +13,8 @@ from gridreach.restoration.feeder.problem import NetworkLimits, Problem
 from gridreach.restoration.feeder.schedule import PowerFlows, Step, unaided_steps
 
 # Any damage shifts every flow a little, which is no reason to shed what stands at a moved limit.
-_HEADROOM = 1e-3
+# A transfer lowers the voltage, and the same load then draws more current.
+_HEADROOM, _CURRENT_HEADROOM = 1e-3, 0.02
 
 
 def with_violations_tolerated(problem: Problem) -> Problem:
@@ -25,7 +26,7 @@ def with_violations_tolerated(problem: Problem) -> Problem:
         voltage, most_loading = own.voltage.copy(), own.loading.copy()
         voltage.loc[low_pu.index, "min_pu"] = low_pu * (1 - _HEADROOM)
         voltage.loc[high_pu.index, "max_pu"] = high_pu * (1 + _HEADROOM)
-        most_loading.loc[loading.index] = loading * (1 + _HEADROOM)
+        most_loading.loc[loading.index] = loading * (1 + _CURRENT_HEADROOM)
         limits.append(NetworkLimits(voltage, most_loading))
     if found := _in_words(*(pd.concat(kind) for kind in zip(*breaches, strict=True))):
         warn(

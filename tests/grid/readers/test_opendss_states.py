@@ -281,3 +281,16 @@ def test_a_zip_must_have_one_master_and_all_its_scripts(tmp_path, more, message)
     (tmp_path / "out.dss").write_text("Solve")
     with pytest.raises(gr.InputError, match=f"vale.zip.*{message}"):
         gr.read_network(zipped(tmp_path, **more))
+
+
+def test_a_zips_master_may_run_a_text_file_and_a_comment_makes_no_circuit(tmp_path):
+    with ZipFile(tmp_path / "vale.zip", "w") as archive:
+        archive.writestr("Master.dss", "Redirect circuit.txt")
+        archive.writestr("circuit.txt", FEEDER + END)
+        archive.writestr("old.dss", "/*\nNew Circuit.old\n*/")
+    assert "head" in gr.read_network(tmp_path / "vale.zip").buses.index
+
+
+def test_panels_written_as_a_generator_are_rated_by_their_kw(read):
+    grid = read("New Generator.pv4 bus1=head kv=11 kw=80 kva=100")
+    assert grid.units.max_mw["generator:pv4"] == pytest.approx(0.08)

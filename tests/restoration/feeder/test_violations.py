@@ -120,7 +120,7 @@ def test_a_public_feeder_serves_all_its_load_undamaged(name):
 
 @pytest.mark.parametrize("network", ["rts24", "case14"])
 def test_a_meshed_grid_is_refused(network):
-    with pytest.raises(gr.InputError, match=f"{network}: .* must be radial.*study: recovery"):
+    with pytest.raises(gr.InputError, match=f"{network}: .* such loops.*study: recovery"):
         run(network)
 
 

@@ -7,6 +7,7 @@ from typing import cast
 
 from gridreach.archives import members, read_member
 from gridreach.errors import InputError, listing
+from gridreach.grid.readers.opendss.words import lines
 from gridreach.text import decode, read_bytes
 
 File = Path | zipfile.Path
@@ -34,11 +35,16 @@ def master_in(archive: Path, limit_mb: float) -> zipfile.Path:
     scripts = {one.at: one for one in members(archive, ".dss")}
     if sum(one.root.getinfo(name).file_size for name, one in scripts.items()) > 1e6 * _ALL_MB:
         raise InputError(f"{archive}: its scripts unpack past {_ALL_MB} MB. Zip one feeder alone")
-    for name, script in scripts.items():
+    waiting = list(scripts.values())
+    while waiting:
+        script = waiting.pop()
         text = read_member(script, limit_mb).replace(b"\0", b"").decode("ascii", "ignore")
-        text = text.replace("\r", "\n")
-        runs[name] = {_found("".join(one), folder_of(script)) for one in _REDIRECT.findall(text)}
-        makers |= {name} if _CIRCUIT.search(text) else set()
+        text = "\n".join(line for _, line in lines(text.replace("\r", "\n")))
+        found = {_found("".join(one), folder_of(script)) for one in _REDIRECT.findall(text)}
+        runs[script.at] = found - {""}
+        makers |= {script.at} if _CIRCUIT.search(text) else set()
+        for name in runs[script.at] - scripts.keys():  # one that is run may have any suffix
+            waiting.append(scripts.setdefault(name, zipfile.Path(script.root, name)))
     while more := {name for name in runs if runs[name] & makers} - makers:
         makers |= more
     masters = sorted(makers.difference(*(runs[name] - {name} for name in runs)) or makers)

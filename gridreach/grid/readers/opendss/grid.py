@@ -117,10 +117,13 @@ def _unit(name: str, one: pd.Series) -> dict[str, Any]:
     if one.kind == "generator":
         burns = GENERATOR if pd.notna(one.fuel_kwh) else UNKNOWN
         kind = inventory.described_kind(name.partition(".")[2])
+        output_kw = np.fmin(one.kw, one.kva)
+        # For panels and turbines, kVA is only the inverter's.
+        rating_kw = output_kw if kind in (PV, WIND) or pd.isna(one.kva) else one.kva
         return {
             "kind": kind if kind in (PV, WIND, GENERATOR) else burns,
-            "max_mw": (one.kw if pd.isna(one.kva) else one.kva) / 1000,
-            "output_mw": np.fmin(one.kw, one.kva) / 1000,
+            "max_mw": rating_kw / 1000,
+            "output_mw": output_kw / 1000,
             "max_mva": one.kva / 1000,
             "min_mvar": -one.kvarmaxabs / 1000,
             "max_mvar": one.kvarmax / 1000,

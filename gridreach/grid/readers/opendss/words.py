@@ -93,6 +93,8 @@ def matching(pattern: str, names: Sequence[str]) -> list[str]:
         raise InputError(
             f"the pattern {pattern[:80]!r} repeats a repeat, which can stall OpenDSS. Remove one"
         )
+    if "[[:" in pattern:
+        raise InputError(f"OpenDSS knows no class such as [[:alpha:]], in {pattern[:80]!r}")
     try:
         matcher = TypeAdapter[str](Annotated[str, StringConstraints(pattern=f"(?i){pattern}")])
     except SchemaError:

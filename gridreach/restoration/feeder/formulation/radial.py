@@ -37,13 +37,16 @@ def check_can_be_radial(problem: Problem, name: str) -> None:
     if cycles := nx.cycle_basis(_graph(ends, problem.branches.index[places])):
         is_between = _ALL_SUBSTATIONS in cycles[0]
         joins = "joins two substations, or forms a loop," if is_between else "forms a loop"
-        others = (
-            f". The network has {len(cycles):,} such loops, and a feeder must be radial: for a "
-            "meshed grid, use `study: recovery` or `study: black_start`"
-        )
+        remedy = "Add one of them to `switchable`"
+        if len(cycles) > 1:
+            remedy = (
+                f"The network has {len(cycles):,} such loops. For a meshed grid, use `study: "
+                "recovery` or `study: black_start`; for a feeder, add a branch of each loop to "
+                "`switchable`"
+            )
         raise InputError(
             f"{name}: branch {listing(_branches(cycles[0]), most=12)} {joins} that no switch can "
-            f"open. Add one of them to `switchable`{others * (len(cycles) > 1)}"
+            f"open. {remedy}"
         )
     sections = problem.parts(fixed)
     loops(problem, sections, problem.links(sections, problem.free(last)))
