@@ -26,14 +26,18 @@ _NOT_A_READING = _words(
     r"water|charge|amount|rate\b|volt|amp|current|temp|factor|wind speed|quality|status|flag|"
     r"(meter|account|serial)( (id|no|number))?$|id$|index$"
 )
-# What follows 1, for import, or 2, for export, in an OBIS code such as 1.8.0.
-_OBIS = r" (8 [0-4]|([579]|29) 0)\b"
+# An OBIS code such as 1.8.0, which starts with 1 for import and 2 for export. A room's is none.
+_OBIS = (
+    r"(^|[km]?wh? |obis |code |register |value |\w*(wert|stand) |\d \d+ ){} (8 \d|([579]|29) 0)\b"
+)
 _GENERATION = _words(
     r"export|received|generat|produc|solar|pv|feed in|to grid|erzeug|einspeis|output|surplus|yield|"
-    rf"inject(?!ion mou?ld)|teruglever|excedente|vertid|\b2{_OBIS}"
+    rf"inject(?!ion mou?ld)|teruglever|excedente|vertid|{_OBIS.format(2)}"
 )
 _WHOLE_SITE, _NET = _words(r"electricity facility"), _words(r"net\b")
-_IMPORT = _words(rf"import|delivered|(netz)?bezug|afname|offtake|soutir|from grid|\b1{_OBIS}")
+_IMPORT = _words(
+    rf"import|delivered|(netz)?bezug|afname|offtake|soutir|from grid|{_OBIS.format(1)}"
+)
 _GROSS = re.compile(
     r"((total|gross|site|facility|home|house|building|overall|energy|power|electric\w*|ac) )*"
     r"(consumption|consumed|load|demand|usage|used|home|(gesamt|haus|strom)?verbrauch|consommation|"
@@ -112,15 +116,20 @@ def _load(pool: list[Channel]) -> list[Channel]:
     def share(one: Channel) -> float:
         """Of what is imported. Demand in another unit is only the import's own peak."""
         taken = [np.nansum(other.values) for other in imports if other.unit == one.unit]
-        is_whole = one in gross and "demand" not in _text(one)
+        is_whole = one in gross and not ("demand" in _text(one) and _GENERIC.fullmatch(_text(one)))
         return np.nansum(one.values) / max(taken) if any(taken) else float(is_whole)
 
     # A site uses all that it imports, but for a battery's losses. Less is only a part, or is net.
     if imports and gross and all(share(one) >= 0.8 for one in gross):
         return gross
     rivals = [one for one in pool if one in gross or (one not in imports and share(one) > 1.001)]
-    rivals = [one for one in rivals if share(one) < 20]  # more than that is a running total
+    rivals = [one for one in rivals if not (share(one) > 20 and _is_running_total(one))]
     return rivals + imports if imports else pool
+
+
+def _is_running_total(channel: Channel) -> bool:
+    steps = np.diff(channel.values[np.isfinite(channel.values)])
+    return min((steps < 0).sum(), (steps > 0).sum()) <= len(steps) / 100
 
 
 def _in_turns(channels: list[Channel]) -> Channel | None:

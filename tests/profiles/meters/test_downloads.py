@@ -287,6 +287,7 @@ def test_a_marked_row_is_a_gap_and_not_a_zero(read, text):
         ("Status", "Occupied", "Vacant"),
         ("Generator status", "Online", "Offline"),
         ("Air quality", "Good", "Bad"),
+        ("Solar status", "OK", "Missing"),
         ("Error code", 0, 17),
     ],
 )
@@ -295,6 +296,25 @@ def test_a_status_of_something_else_leaves_the_readings(read, heading, usual, ot
         return f"{stamp(time)},{kw(time)},{other if time.day == 16 else usual}"
 
     assert read(lines(f"time,kWh,{heading}", row)).tolist() == list(map(kw, TIMES))
+
+
+@pytest.mark.parametrize("heading", ["Measurement quality", "Point status", "has_error"])
+def test_a_placeholder_marked_as_bad_is_a_gap_under_any_heading(read, heading):
+    good, bad = (0, 1) if heading == "has_error" else ("Good", "Bad")
+    assert_holds(read(marked(heading, good, bad, 9999)))
+
+
+def test_no_consumption_of_gas_makes_no_zero_of_electricity(read):
+    assert_holds(read(marked("Gas status", "Read", "No consumption", "")))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("Time,Main kWh,Tenant offtake kWh", "{kw}00,1"), ("Building,\nW,\nTime,Value", "{kw}")],
+)
+def test_what_could_be_misread_gets_a_question(read, header, cells):
+    with pytest.raises(gr.InputError, match=r"`column`|`unit`"):
+        read(lines(header, lambda t: f"{stamp(t)},{cells.format(kw=kw(t))}"))
 
 
 def test_a_blank_marked_as_no_consumption_is_zero(read):
@@ -314,14 +334,16 @@ def test_obis_codes_tell_import_from_export(read, code):
     ("header", "cells"),
     [
         ("Hall 2,\nEnergy,\nkWh,\nTime,Value", "{kw}"),
-        ("Hall 2,\nW,\nTime,Value", "{kw}000"),
+        ("Wing,\nW,\nUnit: kWh,\nTime,Value", "{kw}"),
+        ("Time,Room 2.8.1 kWh", "{kw}"),
+        ("Time,Site demand kW,Grid import kWh", "{kw},0.5"),
         ("Time,Delivered kWh,Demand kW", "{kw},50"),
-        ("Time,Import kWh,Meter reading kWh", "{kw},9{kw}000"),
+        ("Time,Import kWh,Meter reading kWh", "{kw},9{time:%d%H%M}"),
         ("Time,Injection moulding kW", "{kw}"),
     ],
 )
 def test_ordinary_headings_need_no_option(read, header, cells):
-    assert_holds(read(lines(header, lambda t: f"{stamp(t)},{cells.format(kw=kw(t))}")))
+    assert_holds(read(lines(header, lambda t: f"{stamp(t)},{cells.format(kw=kw(t), time=t)}")))
 
 
 def test_a_status_that_is_not_understood_is_asked_about(read):

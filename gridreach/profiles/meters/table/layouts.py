@@ -182,4 +182,6 @@ def _unit_in_titles(titles: list[list[str]]) -> str | None:
     # A title with a figure beside its unit is about something else, such as a peak or a size.
     lines = (re.sub(rf"{DATE}|\b20\d\d\b(?! ?[kM]?W)", ";", " ".join(row)) for row in titles)
     plain = [line for line in lines if not re.search(r"(?i)\d\W{0,2}[km]?wh?\b|wh?[^\w;]+\d", line)]
-    return unit_in(" ".join(f"({one.strip()})" if is_unit(one) else one for one in plain), True)
+    # A letter alone is more likely a building's wing than watts.
+    alone = [f"({one.strip()})" for one in plain if is_unit(one) and len(one.strip()) > 1]
+    return unit_in(" ".join(plain), True) or unit_in(" ".join(alone), True)

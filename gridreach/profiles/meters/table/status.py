@@ -27,12 +27,18 @@ _GOOD = re.compile(
     r"|null|none|no_(error|fault)s?|a|r|w|ok|good|"
     r"(valid|actual|real|r\u00e9el|measured|metered|final|provisional|verified)\w*|"
     r"raw|normal|billed|complete|passed|read|uitgelezen|gevalideerd|voorlopig|"
-    r"gemessen|g\u00fcltig|wahrer_wert|mesur\w*|on|off|online|running|active|idle|standby"
+    r"gemessen|g\u00fcltig|wahrer_wert|mesur\w*|on|off|online|running|active|idle|standby|"
+    r"open|closed|shut_?down|production|(un)?occupied|vacant|week_?(day|end)|holiday"
 )
 _NOTHING = re.compile(r"(no|zero|geen|kein|sin|pas_de|aucune)_(cons[ou]m\w*|usage|verbr\w*)")
-_OF_READINGS = r"\w?\w?|data|read\w*|value|meter|interval|code|type|comms?|sensor|wert|mesure"
+_OF_READINGS = (
+    r"\w?\w?|data|read\w*|value|meter|interval|code|type|comm\w*|sensor|wert|mea?sur\w*|record|"
+    r"row|channel|usage|has|ami|mdm|opc|logger"
+)
+_OF_OTHERS = {"solar", "pv", "generator", "gas", "water", "weather"}
 _QUESTION = re.compile(r"estim|invalid|missing|error|bad|valid(?![a-z])")
 _NO, _YES = {"n", "no", "false", "0"}, {"y", "yes", "true", "1"}
+_USED = "are used. If some are faulty, set `invalid`"
 _CODES_FOR_MISSING = (-999, -999.9, -9999, -99_999)
 
 
@@ -51,7 +57,7 @@ def is_of_readings(column: int, sheet: Sheet, roles: Roles) -> bool:
     words = {word for word in header_key(heading).split("_") if not STATUS.search(word)}
     is_plain = all(word in readings or re.fullmatch(_OF_READINGS, word) for word in words)
     has_verdicts = re.search("(?i)valid|actual|estim|missing", str(set(sheet.cells[column])))
-    return bool(is_plain or has_verdicts)
+    return bool(is_plain or (has_verdicts and not words & _OF_OTHERS - {*readings}))
 
 
 def marks_for(column: int, sheet: Sheet, roles: Roles, marks: list[int]) -> list[int]:
@@ -75,18 +81,20 @@ def without_invalid(
 ) -> Channel:
     """Each of `marks` is a heading, its cells, and whether it `is_of_readings`."""
     values, notes, fault = channel.values, list(channel.notes), channel.fault
-    is_code = np.isin(values, _CODES_FOR_MISSING)
+    is_blank, is_code = np.isnan(values), np.isin(values, _CODES_FOR_MISSING)
     if is_code.any() and is_code.sum() == (values < 0).sum():
         notes.append(f"{is_code.sum():,} readings of {values[is_code][0]:g} are taken as gaps.")
         values = np.where(is_code, np.nan, values)
     for heading, rows, is_status in marks:
         cells, texts = pd.Index(rows).repeat(len(values) // len(rows)), rows.unique()
-        values = np.where(np.isnan(values) & cells.isin(_among(texts, _NOTHING)), 0.0, values)
+        idle = _among(texts, _NOTHING) * is_status
+        values = np.where(is_blank & cells.isin(idle), 0.0, values)
         is_read = np.isfinite(values)
         bad, unknown = _judged(heading, cells[is_read].unique(), invalid)
-        # A remark may be about something else, so it only tells a gap from a zero.
-        is_bad = cells.isin(bad) & (is_read if is_status or invalid else values == 0)
-        unknown *= is_status and len(texts) > 1
+        # A remark may be about something else, so it only tells a placeholder from a reading.
+        is_placeholder = (values == 0) | _far_above(values, cells.isin(bad))
+        is_bad = cells.isin(bad) & (is_read if is_status or invalid else is_placeholder)
+        unknown *= bool(STATUS.search(header_key(heading))) and len(texts) > 1
         is_odd = any(_stand_out(values, cells == one) for one in unknown)
         if is_odd or (bad and (is_bad == is_read).all()):
             fault = fault or (
@@ -96,7 +104,8 @@ def without_invalid(
         for shown, counts, outcome in (
             (bad, is_bad, "are taken as gaps"),
             (_among(texts, _ESTIMATED), is_read, "are estimates, and are used"),
-            (unknown, is_read, f"in {heading!r} are used. If some are faulty, set `invalid`"),
+            (idle, is_blank, "are blank, and are taken as zero"),
+            (bad + unknown * is_status, is_read & ~is_bad, f"in {heading!r} {_USED}"),
         ):
             if count := (cells.isin(shown) & counts).sum():
                 notes.append(f"{count:,} readings marked {listing(shown)} {outcome}.")
@@ -123,7 +132,13 @@ def _judged(
     return [text for text, key in keys.items() if key in bad], []
 
 
+def _far_above(values: np.ndarray, is_marked: np.ndarray) -> np.ndarray:
+    """Whether each reading is ten times any that is not marked."""
+    others = np.nanmax(values[~is_marked], initial=0)
+    return (values > 10 * others) & (others > 0)
+
+
 def _stand_out(values: np.ndarray, is_marked: np.ndarray) -> bool:
-    """As placeholders do: far above the other readings, or all zero and too few to be nights."""
-    highest, others = np.nanmax(values[is_marked]), np.nanmax(values[~is_marked], initial=0)
-    return bool(highest > 10 * others > 0 or highest <= 0 < others) and is_marked.mean() < 0.4
+    """As placeholders do: rare and far above the others, or all zero and too few to be nights."""
+    share, are_zero = is_marked.mean(), np.nanmax(values[is_marked]) <= 0 < np.nanmax(values)
+    return bool((are_zero and share < 0.4) or (_far_above(values, is_marked).any() and share < 0.2))
