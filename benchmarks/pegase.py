@@ -24,5 +24,5 @@ def pegase(network: str = "case9241pegase") -> dict[str, Any]:
     return {
         "network": network,
         "units": pd.DataFrame({"unit": units, "cost_per_mwh": costs}).to_dict("records"),
-        "branches": raised_mw.rename("rating_mw").reset_index().to_dict("records"),
+        "branches": raised_mw.rename("rating_mw").reset_index().to_dict("records") or None,
     }
