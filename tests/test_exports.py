@@ -9,7 +9,7 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pytest
-from support import make_grid
+from support import ROOT, make_grid
 
 import gridreach as gr
 from gridreach.grid.plans import add_plan, read_plan
@@ -42,6 +42,12 @@ def test_a_route_survives_the_graph():
         grid.graph().edge_subgraph([(*grid.branches.loc["line:0"][:2], "line:0")])
     )
     assert grid.branches.route["line:0"] == ((0, 0), (1, 2), (3, 3))
+
+
+def test_a_graphs_own_attribute_route_is_no_fault():
+    graph = nx.path_graph(3)
+    nx.set_edge_attributes(graph, "north corridor", "route")
+    assert gr.read_network(graph).branches.route.isna().all()
 
 
 def test_an_exported_battery_is_dispatched_by_runopp():
@@ -82,6 +88,11 @@ def test_nor_do_they_in_a_script():
     with pytest.raises(gr.InputError) as caught:
         make_grid({1: 0, 2: 1}, [(1, 2)]).ptdf(buses=[CODES])
     assert str(caught.value).isprintable()
+
+
+def test_all_code_is_compiled_in_the_one_way():
+    sources = {path.name: path.read_text("utf-8") for path in ROOT.glob("gridreach/**/*.py")}
+    assert [name for name, text in sources.items() if "njit(" in text] == ["compiling.py"]
 
 
 def test_code_is_compiled_where_no_cache_can_be_written(tmp_path):

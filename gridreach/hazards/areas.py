@@ -19,6 +19,8 @@ from gridreach.text import naming, read_text
 LIMIT_MB = 100
 _GIS_SUFFIXES = (".shp", ".gpkg")
 _IN_DEGREES = re.compile(r"CRS:?84|\b(4326|4269)$")
+# Of a ring that crosses a larger one, this much must lie inside for it to be a hole.
+_HOLE_SHARE = 0.8
 
 
 def read_area(path: Path, middle_longitude: float) -> Any:
@@ -94,13 +96,16 @@ def _repaired(polygon: Any) -> Any:
         return shapely.Polygon()
     sizes = shapely.area(outlines)
 
-    def larger_around(shapes: np.ndarray) -> np.ndarray:
-        outer, inner = shapely.STRtree(shapes).query(outlines, "covers")
-        return np.bincount(inner[sizes[outer] > sizes[inner]], minlength=len(outlines))
+    def within_larger(shapes: np.ndarray) -> np.ndarray:
+        outer, inner = pairs = shapely.STRtree(shapes).query(outlines, "covers")
+        return pairs[:, sizes[outer] > sizes[inner]]
 
-    # A hole may stray over the perimeter, so one point of it also tells.
-    is_inside = larger_around(shapely.point_on_surface(outlines)) > 0
-    depths = np.maximum(larger_around(outlines), is_inside)
+    depths = np.bincount(within_larger(outlines)[1], minlength=len(outlines))
+    # A hole may stray a little over the perimeter.
+    pairs = within_larger(shapely.point_on_surface(outlines))
+    outer, inner = pairs[:, depths[pairs[1]] == 0]
+    shares = shapely.area(shapely.intersection(outlines[outer], outlines[inner])) / sizes[inner]
+    depths[inner[shares > _HOLE_SHARE]] = 1
     area = shapely.Polygon()
     for depth in np.unique(depths):
         level = shapely.union_all(outlines[depths == depth])

@@ -88,8 +88,10 @@ def _hurdat(text: str) -> pd.DataFrame:
 def _atcf(text: str) -> pd.DataFrame:
     """Older rows end at the wind, so only a short row with no line end shows a cut."""
     rows, width, open_line = {}, 0, text.count("\n") + 1
+    *_, before, last = f"\n{text}".split("\n")
     for line, cells in _cells(text):
-        if len(cells) < 8 or (line == open_line and len(cells) < min(width, 11)):
+        is_wind_cut = len(cells) == width == 9 and len(last) < len(before.rstrip(", "))
+        if len(cells) < 8 or (line == open_line and (len(cells) < min(width, 11) or is_wind_cut)):
             raise _cut_off(line)
         width = len(cells)
         if cells[4] == "BEST":

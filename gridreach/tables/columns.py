@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -97,6 +97,8 @@ def read_table(
             except ValueError as error:
                 raise row_error(table, number, f"{column.name}: {error}") from None
         table[column.name] = pd.Series(values, table.index, object).infer_objects()
+        if column.compass and header_key(header[position]).upper()[-2:] == f"_{column.compass[1]}":
+            table[column.name] = -table[column.name].abs()
     return table
 
 
@@ -174,6 +176,9 @@ def _match_columns(
     header: list[Any], units: list[str], columns: Sequence[Column], name: str, has_others: bool
 ) -> dict[Column, int]:
     aliases = {alias: column.name for column in columns for alias in column.aliases}
+    for column in columns:  # as in `Longitude (W)`
+        for stem, letter in product((column.name, *column.aliases), column.compass.lower()):
+            aliases[f"{stem}_{letter}"] = column.name
     known = {column.name for column in columns}
     shares = {column.name for column in columns if column.kind == "share"}
     keys = []

@@ -7,7 +7,7 @@ from gridreach.tables.numbers import parse_number
 _PART = r"\d+(?:[.,]\d+)?"
 _MINUTE = "'\u2032\u2019\u00b4"
 _ANGLE = re.compile(
-    rf"(?P<before>[NSEW]?)\s*(?P<sign>[-+\u2212]?)(?P<degrees>{_PART})"
+    rf"(?P<before>[NSEW]?)\s*(?P<sign>[-+\u2212\u2013]?)(?P<degrees>{_PART})"
     rf"(?:\s*(?:[\u00b0\u00ba\u02daD]|DEG(?:REES)?)\s*|[\s:-]+(?=\d)|(?![\d.,]))"
     rf"(?:(?P<minutes>{_PART})(?:\s*[{_MINUTE}]\s*|[\s:-]+(?=\d)|(?![\d.,]))"
     rf"(?:(?P<seconds>{_PART})\s*(?:[\"\u2033\u201d]|[{_MINUTE}]{{2}})?)?)?"
@@ -26,6 +26,8 @@ def parse_degrees(cell: str, compass: str) -> float:
     parts = [float(part.replace(",", ".")) for part in written]
     if any(part % 1 for part in parts[:-1]) or any(part > 60 for part in parts[1:]):
         raise ValueError(f"{cell!r} is not degrees, minutes and seconds; write decimal degrees")
+    if angle["seconds"] and re.search(r"\ds$", cell):
+        raise ValueError(f"{cell!r} ends in s, which could be seconds or south; write N or S")
     letter, is_negative = angle["before"] + angle["after"][:1], angle["sign"] not in ("", "+")
     if letter not in ("", *compass):
         raise ValueError(

@@ -106,7 +106,7 @@ def test_a_bus_below_34_5_kv_shakes_as_a_distribution_circuit(saved):
     own = {"substation": {"median_pga_g": 0.6}, "buses": [{"bus": 1, "median_pga_g": 0.6}]}
     result = expose(hazard, keys, fragility=own)
     assert chances(result, "bus") == pytest.approx([0.5, 0.5, 0.1121], abs=1e-4)
-    assert "1 of the buses (2) have the curve of a distribution" in " ".join(result.warnings)
+    assert "2 of the buses (1, 2) have the curve of a distribution" in " ".join(result.warnings)
 
 
 def test_a_near_storm_with_no_wind_is_named(saved):
@@ -206,8 +206,12 @@ POCKET = [*FIRE[:3], [-89.2, 30], [-89.1, 28.5], [-89.3, 28.5], [-89.2, 30], *FI
         ([FIRE, FIRE, HOLE, HOLE[::-1]], [1, 0, 0]),
         ([WEST, box(-89.4, 28.5, -88, 29.5), SPOT], [1, 1, 0]),
         ([FIRE, box(-89.3, 28.9, -87.9, 29.1)], [1, 0, 0]),
+        ([box(-90, 27, -88.6, 31), box(-89.3, 28.9, -88.1, 29.1)], [1, 1, 1]),
     ],
-    ids=["pocket", "bow", "spot", "spot in hole", "hole first", "twice", "adjoining", "straying"],
+    ids=[
+        *("pocket", "bow", "spot", "spot in hole", "hole first", "twice", "adjoining", "straying"),
+        "overlapping spot",
+    ],
 )
 def test_a_perimeter_is_repaired_and_its_holes_stay(saved, rings, burnt, suffix):
     path = saved(area(*rings), "fire.geojson")

@@ -20,8 +20,9 @@ def test_rows_may_end_at_the_wind_but_not_be_cut(saved):
     text = deck("WP09", "1975-08-01")
     for whole in (text, text.rstrip(), text + "\x1a"):
         assert read_tracks(saved(whole))[0].fixes.knots.tolist() == [35, 100, 45]
-    with pytest.raises(gr.InputError, match="line 3 is cut off"):
-        read_tracks(saved(text[:-6]))
+    for cut in (text[:-6], text[:-2]):
+        with pytest.raises(gr.InputError, match="line 3 is cut off"):
+            read_tracks(saved(cut))
 
 
 @pytest.mark.parametrize("step", [1, -1])

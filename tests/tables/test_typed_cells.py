@@ -27,10 +27,17 @@ def place(latitude, longitude):
         ("N 30 07.5", "-97:30:18"),
         ("30-07-30.0N", "97d30'18''W"),
         ("3.0125E1", -97.505),
+        (30.125, "\u201397.505"),
     ],
 )
 def test_a_place_reads_the_same_however_it_is_written(cells):
     assert place(*cells) == pytest.approx([30.125, -97.505])
+
+
+@pytest.mark.parametrize("west", [97.5, -97.5])
+def test_a_heading_may_give_the_side(west):
+    row = {"bus": 1, "Latitude (\u00b0N)": 30.0, "Lon (\u00b0W)": west}
+    assert read_table([row], BUS_TABLE, "buses").iloc[0].tolist() == [1, 30, -97.5]
 
 
 def test_a_sign_covers_the_minutes():
@@ -46,6 +53,7 @@ def test_a_sign_covers_the_minutes():
         ("30.5 10", "not degrees, minutes"),
         ("3030N", "outside -90 to 90"),
         ("30 O", "not a number"),
+        ("29 30 15s", "seconds or south"),
     ],
 )
 def test_an_unclear_place_is_refused(cell, message):

@@ -8,9 +8,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
+from gridreach.compiling import compiled
 from gridreach.grid.flows import DcNetwork
 
 INTACT = -1
@@ -104,7 +104,7 @@ class Screen:
         return sparse.csr_array(entries, (len(factors), self._factors.shape[1]))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _find_worst(
     flows_mw: np.ndarray,
     rated: np.ndarray,

@@ -73,7 +73,7 @@ def from_graph(graph: nx.Graph) -> Grid:
 
 
 def _route(points: Any) -> Any:
-    """`Grid.graph` gives a route as JSON text."""
+    """`Grid.graph` gives a route as JSON text. Other text is the user's own, and no route."""
     if isinstance(points, str):
-        return tuple(map(tuple, json.loads(points))) if points else None
+        return tuple(map(tuple, json.loads(points))) if points.startswith("[[") else None
     return points

@@ -65,11 +65,12 @@ def _shaking_curves(grid: Grid, hazard: Hazard, fragility: Fragility) -> Curves:
         if given:
             bus[key][~is_circuit] = given
     curves = read_curves(grid, hazard, fragility, {"substation"}, branch={}, bus=bus)
-    is_circuit &= curves.buses.median_pga_g == _HAZUS_MEDIAN_G[0]
+    own = curves.buses
+    is_circuit &= (own.median_pga_g == _HAZUS_MEDIAN_G[0]) | (own.beta == _HAZUS_BETA[0])
     if len(low := grid.buses.index[is_circuit & grid.buses.in_service]):
         warn(
             f"Below 34.5 kV, {len(low):,} of the buses ({listing(low, most=4)}) have the curve of "
-            "a distribution circuit, and not that of a substation. If one is a substation, give "
-            "its median_pga_g and beta in events.fragility.buses."
+            "a distribution circuit, or its beta, and not that of a substation. If one is a "
+            "substation, give both its median_pga_g and its beta in events.fragility.buses."
         )
     return curves
