@@ -2,6 +2,7 @@ import itertools
 import math
 
 import numpy as np
+import pandapower as pp
 import pytest
 from scipy.optimize import linprog
 from small_studies import facility_study, random_days
@@ -72,3 +73,17 @@ def test_an_unreachable_goal_says_why(tmp_path):
         in gr.load(result.save(tmp_path)).answer
     )
     assert result.front.investment[0] == pytest.approx(800 * 50 + 400 * 100, rel=1e-3)
+
+
+def test_a_sites_own_battery_may_need_more_power_and_no_more_energy():
+    """It holds ten hours of the 100 kW load, but gives only 40 kW."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 0.4)
+    pp.create_ext_grid(net, 0)
+    pp.create_line_from_parameters(net, 0, 1, 0.1, 0.1, 0.1, 0, 1)
+    pp.create_load(net, 1, 0.1)
+    pp.create_storage(net, 1, 0, 1, min_p_mw=-0.04, max_p_mw=0.04)
+    site, goal = {"network": net, "buses": [1], "load_shape": 1}, {"alol_percent": 100}
+    result = gr.run(facility_study(load=None, site=site, battery={}, goal=goal), jobs=1)
+    sizes = result.sizing.iloc[0]
+    assert sizes.battery_kw == pytest.approx(60, rel=0.01) and sizes.battery_kwh < 1e-3
