@@ -44,9 +44,10 @@ def test_a_route_survives_the_graph():
     assert grid.branches.route["line:0"] == ((0, 0), (1, 2), (3, 3))
 
 
-def test_a_graphs_own_attribute_route_is_no_fault():
+@pytest.mark.parametrize("text", ["north corridor", "[[North]]", "12"])
+def test_a_graphs_own_attribute_route_is_no_fault(text):
     graph = nx.path_graph(3)
-    nx.set_edge_attributes(graph, "north corridor", "route")
+    nx.set_edge_attributes(graph, text, "route")
     assert gr.read_network(graph).branches.route.isna().all()
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from gridreach.errors import InputError, listing
 from gridreach.feedback import warn
 from gridreach.tables.cells import TOTALS, header_key, is_rule, read_cells
-from gridreach.tables.degrees import parse_degrees
+from gridreach.tables.degrees import has_other_side, parse_degrees
 from gridreach.tables.numbers import CURRENCY, MISSING, decimal_mark, parse_number
 from gridreach.tables.units import fits, is_percent, is_row_of_units, unit_key, without_percent
 from gridreach.tables.workbooks import Percentage
@@ -98,6 +98,11 @@ def read_table(
                 raise row_error(table, number, f"{column.name}: {error}") from None
         table[column.name] = pd.Series(values, table.index, object).infer_objects()
         if column.compass and header_key(header[position]).upper()[-2:] == f"_{column.compass[1]}":
+            if has_other_side(cells.values(), table[column.name], column.compass):
+                raise InputError(
+                    f"{name}: not all of {header[position]!r} lies on that side. Head it "
+                    f"{column.name}, and give each cell its sign"
+                )
             table[column.name] = -table[column.name].abs()
     return table
 
@@ -176,7 +181,8 @@ def _match_columns(
     header: list[Any], units: list[str], columns: Sequence[Column], name: str, has_others: bool
 ) -> dict[Column, int]:
     aliases = {alias: column.name for column in columns for alias in column.aliases}
-    for column in columns:  # as in `Longitude (W)`
+    plain = {aliases.get(key, key) for key in map(header_key, header)}
+    for column in (one for one in columns if one.name not in plain):  # as in `Longitude (W)`
         for stem, letter in product((column.name, *column.aliases), column.compass.lower()):
             aliases[f"{stem}_{letter}"] = column.name
     known = {column.name for column in columns}

@@ -1,6 +1,8 @@
 """Latitudes and longitudes, as maps and GPS receivers write them."""
 
 import re
+from collections.abc import Iterable
+from typing import Any
 
 from gridreach.tables.numbers import parse_number
 
@@ -37,3 +39,10 @@ def parse_degrees(cell: str, compass: str) -> float:
         raise ValueError(f"{cell!r} has a minus sign and {letter}; keep the one that is meant")
     degrees = sum(part / 60**place for place, part in enumerate(parts))
     return -degrees if is_negative or letter == compass[1] else degrees
+
+
+def has_other_side(cells: Iterable[Any], degrees: Any, compass: str) -> bool:
+    """Whether a column that is headed as south or west has mixed signs, or the other letter."""
+    angles = filter(None, (_ANGLE.fullmatch(str(cell).strip().upper()) for cell in cells))
+    letters = {angle["before"] + angle["after"][:1] for angle in angles}
+    return compass[0] in letters or bool(degrees.min() < 0 < degrees.max())

@@ -1,7 +1,16 @@
 """Grid studies of a feeder keep to its phases, and bear the overloads that it has every day."""
 
 import pytest
-from support import LOSSLESS, SHARED, make_days, needs_shared, radial, tiny_siting, warnings_of
+from support import (
+    LOSSLESS,
+    SHARED,
+    make_days,
+    make_grid,
+    needs_shared,
+    radial,
+    tiny_siting,
+    warnings_of,
+)
 
 import gridreach as gr
 
@@ -81,6 +90,26 @@ def test_tolerance_counts_on_no_generator_that_events_lack(feeder, unit):
     assert stress(network).contingencies.unserved_mwh[0] == pytest.approx(0, abs=1e-9)
     strict = stress(network, existing_violations="shed")
     assert strict.contingencies.unserved_mwh[0] == pytest.approx(2 * strict.intact_shed_mw)
+
+
+def test_a_generator_that_relieves_a_line_is_missed_when_it_is_out(feeder):
+    """The line's 10 A at 12.47 kV are 216 kW, of 320."""
+    network = feeder(
+        "Edit Line.trunk normamps=10\nNew Generator.diesel bus1=mill kv=12.47 kw=200\n"
+    )
+    shed = gr.least_load_shed(network, {"units_out": ["generator:diesel"]}, conditions=TWO_HOURS)
+    assert shed.unserved_mwh == pytest.approx(2 * (0.32 - 0.216), rel=1e-3)
+
+
+def test_a_peak_that_a_battery_shaves_is_no_shedding():
+    store = {"unit": "S", "bus": 3, "kind": "storage", "min_mw": -5, "max_mw": 5, "energy_mwh": 40}
+    events = {"load": ([5] * 23 + [10]) * 365, "duration_hours": 48, "samples": 2}
+    units = [{"unit": "G", "bus": 1, "max_mw": 100}, store]
+    grid = make_grid({1: 0, 3: 10}, [(1, 3, {"rating_mw": 8})], units)
+    result = gr.run(gr.StressTestStudy(network=grid, events=events), jobs=1)
+    assert "intact_shed_mw" not in result.summary
+    bare = gr.run(gr.StressTestStudy(network=radial(8), events=events), jobs=1)
+    assert bare.intact_shed_mw == pytest.approx(2)
 
 
 def test_a_lateral_carries_no_more_where_no_substation_reaches(feeder):

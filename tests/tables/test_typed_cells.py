@@ -40,6 +40,18 @@ def test_a_heading_may_give_the_side(west):
     assert read_table([row], BUS_TABLE, "buses").iloc[0].tolist() == [1, 30, -97.5]
 
 
+@pytest.mark.parametrize("cells", [["0.7 E"], [0.5, -0.7]])
+def test_a_heading_never_overrules_a_cells_side(cells):
+    rows = [{"bus": bus, "lat": 51, "Longitude (W)": cell} for bus, cell in enumerate(cells)]
+    with pytest.raises(gr.InputError, match="lies on that side"):
+        read_table(rows, BUS_TABLE, "buses")
+
+
+def test_a_plain_heading_comes_before_one_with_a_side():
+    row = {"bus": 1, "longitude": -97.5, "lon_w": 3}
+    assert read_table([row], BUS_TABLE, "buses").longitude.tolist() == [-97.5]
+
+
 def test_a_sign_covers_the_minutes():
     assert place("0 30 S", "-0\u00b015'") == [-0.5, -0.25]
 

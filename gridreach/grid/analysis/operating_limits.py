@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridreach.errors import listing
 from gridreach.feedback import warn
-from gridreach.grid.inventory import FIRM
+from gridreach.grid.inventory import FIRM, has_fuel_limit
 from gridreach.grid.model import Grid
 from gridreach.grid.opendss_model import label
 
@@ -19,15 +19,16 @@ def with_violations_tolerated(grid: Grid, shapes: pd.DataFrame) -> Grid:
     """Move each flow limit that the undamaged network breaks to the most that it then carries.
 
     Args:
-        grid: The network. Its generators are at their set-points, and the slack gives the rest. In
-            a feeder from OpenDSS they give nothing, since they may lack the fuel or the phases.
+        grid: The network. Its generators are at their set-points, and the slack gives the rest. One
+            whose fuel may run out, or that is not on all three phases, gives nothing.
         shapes: By step, the multiplier of `load`, and of any shape that a bus names.
     """
     buses, units = grid.buses, grid.running_units
     own = buses.load_shape.where(buses.load_shape.isin(shapes.columns), "load")
-    output_mw = units.output_mw.where(units.kind.isin(FIRM) & (not grid.opendss), 0.0).set_axis(
-        units.bus
+    is_sure = (
+        units.kind.isin(FIRM) & ~has_fuel_limit(units) & ~(_unit_phases(grid)[units.index] < 3)
     )
+    output_mw = units.output_mw.where(is_sure, 0.0).set_axis(units.bus)
     fixed_mw = grid.at_nodes(buses.fixed_mw) + grid.at_nodes(output_mw)
     loads_mw = [grid.at_nodes(grid.load_mw[own == name]) for name in own.unique()]
     flows_mw = grid.dc.flows(fixed_mw[:, None] - np.column_stack([0 * fixed_mw, *loads_mw]))
@@ -68,9 +69,7 @@ def with_phases_kept(grid: Grid, has_pv: bool) -> Grid:
     for branch, upstream in laterals:
         is_forward = branches.from_bus[branch] == upstream
         branches.loc[branch, "min_flow_mw" if is_forward else "max_flow_mw"] = 0.0
-    legs = grid.opendss.units.legs.rename(index=label).reindex(units.index).dropna()
-    joined = legs.map(lambda pairs: len(_phase_nodes(np.ravel(pairs))))
-    is_partial = (joined.reindex(units.index) < units.bus.map(phases)) & ~units.is_infeed
+    is_partial = (_unit_phases(grid) < units.bus.map(phases)) & ~units.is_infeed
     if len(partial := units.index[is_partial & units.in_service]):
         warn(
             f"Unit {listing(partial, most=4)} lacks some phases of its bus, so it gives nothing in "
@@ -78,6 +77,13 @@ def with_phases_kept(grid: Grid, has_pv: bool) -> Grid:
         )
     units.loc[partial, ["min_mw", "max_mw"]] = 0.0
     return replace(grid, branches=branches, units=units)
+
+
+def _unit_phases(grid: Grid) -> pd.Series:
+    """How many phases each unit is on, or NaN where that is not known."""
+    legs = grid.opendss.units.legs.rename(index=label) if grid.opendss else pd.Series()
+    counts = legs.map(lambda pairs: len(_phase_nodes(np.ravel(pairs))))
+    return counts.reindex(grid.units.index).astype(float)
 
 
 def _laterals(grid: Grid, phases: pd.Series) -> list[tuple[str, str]]:

@@ -74,6 +74,9 @@ def from_graph(graph: nx.Graph) -> Grid:
 
 def _route(points: Any) -> Any:
     """`Grid.graph` gives a route as JSON text. Other text is the user's own, and no route."""
-    if isinstance(points, str):
-        return tuple(map(tuple, json.loads(points))) if points.startswith("[[") else None
-    return points
+    if not isinstance(points, str):
+        return points
+    try:
+        return tuple((float(x), float(y)) for x, y in json.loads(points)) or None
+    except (TypeError, ValueError):
+        return None

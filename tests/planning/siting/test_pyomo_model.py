@@ -178,6 +178,21 @@ def test_a_choice_of_one_site_in_one_changes_nothing(choice, export_mw, caps):
     assert chosen.least_annual_cost == pytest.approx(free.least_annual_cost, rel=1e-2)
 
 
+def test_a_huge_limit_on_export_lets_no_sliver_past_a_least_size():
+    def least_cost(export_mw):
+        net = pp.create_empty_network()
+        pp.create_buses(net, 3, 20)
+        pp.create_poly_cost(net, pp.create_ext_grid(net, 0, min_p_mw=-export_mw), "ext_grid", 400)
+        for bus in (1, 2):
+            pp.create_line_from_parameters(net, 0, bus, 1, 0.01, 0.4, 0, 0.024 / 20 / 3**0.5)
+            pp.create_load(net, bus, 0.02)
+        sizes = {"buses": [1, 2], "min_pv_mw": 0.4, "min_battery_mw": 0.2}
+        result = gr.run(tiny_siting(network=net, candidates=sizes, front=LEAST), jobs=1)
+        return result.least_annual_cost
+
+    assert least_cost(9999) == pytest.approx(least_cost(0.2), rel=1e-3)
+
+
 def test_a_size_that_reaches_its_big_m_is_named():
     result = gr.run(short_sun(1, candidates={"max_sites": 1}), jobs=1)
     assert any("pv_mw at a bus is held to 100" in one for one in result.warnings)

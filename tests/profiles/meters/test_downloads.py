@@ -304,6 +304,15 @@ def test_a_placeholder_marked_as_bad_is_a_gap_under_any_heading(read, heading):
     assert_holds(read(marked(heading, good, bad, 9999)))
 
 
+@pytest.mark.parametrize(
+    "marks", [{5: "9999,X", 9: "9999,Q"}, dict.fromkeys(range(0, 24, 4), "9999,X")]
+)
+def test_placeholders_under_unknown_marks_get_a_question(read, marks):
+    rows = lines("time,kWh,Status", lambda t: f"{stamp(t)},{marks.get(t.hour, f'{kw(t)},OK')}")
+    with pytest.raises(gr.InputError, match="`invalid`"):
+        read(rows)
+
+
 def test_no_consumption_of_gas_makes_no_zero_of_electricity(read):
     assert_holds(read(marked("Gas status", "Read", "No consumption", "")))
 

@@ -15,7 +15,9 @@ from gridreach.technologies.technology import Technology
 SITE_CHOICES = {"is_site": PLAN_COLUMNS} | {
     f"has_{technology.key}": [technology.sizes[0].column] for technology in TECHNOLOGIES
 }
-_HUGE_FACTOR = 1000
+# Past so many times the peak load, a limit on export or a cap is a way to say "no limit". As a
+# big M it would let slivers past a binary.
+_HUGE_EXPORT, _HUGE_CAP = 100, 1000
 
 
 def add_site_choices(model: GridModel, inputs: SitingInputs) -> None:
@@ -47,7 +49,7 @@ def most_sizes(inputs: SitingInputs, technology: Technology) -> dict[str, pd.Ser
     for column, _, useful_peaks in technology.sizes:
         useful = useful_peaks * _drawn_mw(inputs) + getattr(inputs.candidates, f"min_{column}", 0)
         bought = inputs.most_extra_budget / yearly[column]
-        found[column] = _cap_or(inputs.sites[column], useful + bought)
+        found[column] = _cap_or(inputs, column, useful + bought)
     return found
 
 
@@ -78,16 +80,17 @@ def most_battery_mw(inputs: SitingInputs) -> np.ndarray:
     day_mw = steps_a_day * _drawn_mw(inputs) / inputs.battery.round_trip_efficiency
     units_mw = inputs.fleet.max_mw.astype(float).replace(np.inf, 0.0).abs().sum()
     useful_mw = day_mw + units_mw + inputs.most_extra_budget / inputs.battery_cost_per_mw
-    new_mw = _cap_or(inputs.sites.battery_mw, useful_mw).clip(lower=useful_mw)
+    new_mw = _cap_or(inputs, "battery_mw", useful_mw).clip(lower=useful_mw)
     return np.append(new_mw, np.maximum(stores.discharge_mw, stores.charge_mw)[stores.is_own])
 
 
 def _drawn_mw(inputs: SitingInputs) -> float:
     """The peak load, with all that may be exported within a stated limit."""
-    exports_mw = -inputs.fleet.min_mw.astype(float).replace(-np.inf, 0.0).clip(upper=0).sum()
-    return inputs.peak_load_mw + inputs.buses.fixed_mw.abs().sum() + exports_mw
+    peak_mw, exports_mw = inputs.peak_load_mw, -inputs.fleet.min_mw.astype(float)
+    exports_mw = exports_mw[exports_mw.between(0, _HUGE_EXPORT * peak_mw)]
+    return peak_mw + inputs.buses.fixed_mw.abs().sum() + exports_mw.sum()
 
 
-def _cap_or(caps: pd.Series, useful: float) -> pd.Series:
-    """A huge cap is a way to say "no limit", and would let slivers past a binary."""
-    return caps.where(caps <= _HUGE_FACTOR * useful, useful)
+def _cap_or(inputs: SitingInputs, column: str, useful: float) -> pd.Series:
+    caps = inputs.sites[column]
+    return caps.where(caps <= max(useful, _HUGE_CAP * inputs.peak_load_mw), useful)

@@ -33,7 +33,7 @@ _GOOD = re.compile(
 _NOTHING = re.compile(r"(no|zero|geen|kein|sin|pas_de|aucune)_(cons[ou]m\w*|usage|verbr\w*)")
 _OF_READINGS = (
     r"\w?\w?|data|read\w*|value|meter|interval|code|type|comm\w*|sensor|wert|mea?sur\w*|record|"
-    r"row|channel|usage|has|ami|mdm|opc|logger"
+    r"row|point|tag|channel|usage|has|ami|mdm|opc|logger"
 )
 _OF_OTHERS = {"solar", "pv", "generator", "gas", "water", "weather"}
 _QUESTION = re.compile(r"estim|invalid|missing|error|bad|valid(?![a-z])")
@@ -92,10 +92,11 @@ def without_invalid(
         is_read = np.isfinite(values)
         bad, unknown = _judged(heading, cells[is_read].unique(), invalid)
         # A remark may be about something else, so it only tells a placeholder from a reading.
-        is_placeholder = (values == 0) | _far_above(values, cells.isin(bad))
-        is_bad = cells.isin(bad) & (is_read if is_status or invalid else is_placeholder)
         unknown *= bool(STATUS.search(header_key(heading))) and len(texts) > 1
-        is_odd = any(_stand_out(values, cells == one) for one in unknown)
+        highest = np.nanmax(values[~cells.isin(bad + unknown)], initial=0) or np.inf
+        is_placeholder = (values <= 0) | (values > 10 * highest)
+        is_bad = cells.isin(bad) & (is_read if is_status or invalid else is_placeholder)
+        is_odd = any(_stand_out(values, cells == one, highest) for one in unknown)
         if is_odd or (bad and (is_bad == is_read).all()):
             fault = fault or (
                 f"the column {heading!r} has the marks {listing(map(repr, texts))}. Which, if any, "
@@ -132,13 +133,9 @@ def _judged(
     return [text for text, key in keys.items() if key in bad], []
 
 
-def _far_above(values: np.ndarray, is_marked: np.ndarray) -> np.ndarray:
-    """Whether each reading is ten times any that is not marked."""
-    others = np.nanmax(values[~is_marked], initial=0)
-    return (values > 10 * others) & (others > 0)
-
-
-def _stand_out(values: np.ndarray, is_marked: np.ndarray) -> bool:
-    """As placeholders do: rare and far above the others, or all zero and too few to be nights."""
-    share, are_zero = is_marked.mean(), np.nanmax(values[is_marked]) <= 0 < np.nanmax(values)
-    return bool((are_zero and share < 0.4) or (_far_above(values, is_marked).any() and share < 0.2))
+def _stand_out(values: np.ndarray, is_marked: np.ndarray, highest: float) -> bool:
+    """As placeholders do: far above the `highest` good reading, or zeros too few to be nights."""
+    own, share = values[is_marked & np.isfinite(values)], is_marked.mean()
+    are_high = own.max() > 10 * min(highest, np.nanmax(values[~is_marked], initial=0) or np.inf)
+    are_zero = own.max() <= 0 < np.nanmax(values)
+    return bool((are_zero and share < 0.4) or (are_high and (share < 0.2 or np.ptp(own) == 0)))
