@@ -313,6 +313,15 @@ def test_placeholders_under_unknown_marks_get_a_question(read, marks):
         read(rows)
 
 
+@pytest.mark.parametrize(
+    ("heading", "marks"),
+    [("Pump status", "Running Stopped"), ("Generator status", "Online Offline")],
+)
+def test_zeros_under_the_status_of_a_machine_are_readings(read, heading, marks):
+    assert read(marked(heading, *marks.split(), 0)).iloc[5] == 0
+    assert_holds(read(marked(heading, *marks.split(), 0), invalid=marks.split()[1]))
+
+
 def test_no_consumption_of_gas_makes_no_zero_of_electricity(read):
     assert_holds(read(marked("Gas status", "Read", "No consumption", "")))
 

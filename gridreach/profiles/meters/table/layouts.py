@@ -45,7 +45,8 @@ def table_channels(sheet: Sheet, options: MeterOptions, notes: list[str]) -> lis
     splitters = [] if stamps is None else _splitters(sheet, roles, stamps.instants)
     distinct = (cell for column in numbers for cell in sheet.cells[column].unique())
     texts = (cell for cell in distinct if isinstance(cell, str))
-    mark, marks = options.decimal or decimal_mark(texts, sheet.separator), marks_of(sheet, roles)
+    mark = options.decimal or decimal_mark(texts, sheet.separator)
+    marks = marks_of(sheet, roles, bool(options.invalid))
     own = [at for at in roles["status"] if is_of_readings(at, sheet, roles)]
     zone = named_zone("\n".join([*sheet.headings, sheet.prose]))
     whole = Channel("", np.zeros(len(sheet.cells)), stamps, time_zone=zone, notes=tuple(notes))

@@ -33,7 +33,7 @@ _GOOD = re.compile(
 _NOTHING = re.compile(r"(no|zero|geen|kein|sin|pas_de|aucune)_(cons[ou]m\w*|usage|verbr\w*)")
 _OF_READINGS = (
     r"\w?\w?|data|read\w*|value|meter|interval|code|type|comm\w*|sensor|wert|mea?sur\w*|record|"
-    r"row|point|tag|channel|usage|has|ami|mdm|opc|logger"
+    r"row|point|tag|signal|device|channel|usage|has|ami|mdm|opc|logger"
 )
 _OF_OTHERS = {"solar", "pv", "generator", "gas", "water", "weather"}
 _QUESTION = re.compile(r"estim|invalid|missing|error|bad|valid(?![a-z])")
@@ -42,22 +42,32 @@ _USED = "are used. If some are faulty, set `invalid`"
 _CODES_FOR_MISSING = (-999, -999.9, -9999, -99_999)
 
 
-def marks_of(sheet: Sheet, roles: Roles) -> dict[int, pd.Series]:
-    """The columns of status, and any other column of text that calls a row invalid or idle."""
+def marks_of(sheet: Sheet, roles: Roles, is_asked: bool) -> dict[int, pd.Series]:
+    """The columns of status, and any other column of text that calls a row invalid or idle.
+
+    The status of another supply, or of the weather, counts only if some mark `is_asked` for.
+    """
     texts = {at: sheet.texts(at).astype("category") for at in roles["status"] + roles["label"]}
     few = {at: cells.unique() for at, cells in texts.items() if cells.nunique() < 100}
     remarks = [at for at, marks in few.items() if _among(marks, _BAD, _NOTHING)]
-    return {at: texts[at] for at in roles["status"] + remarks}
+    own = [at for at in roles["status"] if is_asked or not _subjects(at, sheet, roles) & _OF_OTHERS]
+    return {at: texts[at] for at in own + [at for at in remarks if at not in roles["status"]]}
 
 
 def is_of_readings(column: int, sheet: Sheet, roles: Roles) -> bool:
     """Whether a status is that of the readings, and not of a pump or a day that it names."""
+    is_plain = all(re.fullmatch(_OF_READINGS, word) for word in _subjects(column, sheet, roles))
+    has_verdicts = re.search("(?i)valid|actual|estim|missing", str(set(sheet.cells[column])))
+    return bool(is_plain or has_verdicts)
+
+
+def _subjects(column: int, sheet: Sheet, roles: Roles) -> set[str]:
+    """The words of a status's heading, but for those that the readings' headings have."""
     readings = header_key(" ".join(sheet.headings[at] for at in roles["reading"])).split("_")
     heading = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", sheet.headings[column])
-    words = {word for word in header_key(heading).split("_") if not STATUS.search(word)}
-    is_plain = all(word in readings or re.fullmatch(_OF_READINGS, word) for word in words)
-    has_verdicts = re.search("(?i)valid|actual|estim|missing", str(set(sheet.cells[column])))
-    return bool(is_plain or (has_verdicts and not words & _OF_OTHERS - {*readings}))
+    return {word for word in header_key(heading).split("_") if not STATUS.search(word)} - {
+        *readings
+    }
 
 
 def marks_for(column: int, sheet: Sheet, roles: Roles, marks: list[int]) -> list[int]:
@@ -92,7 +102,7 @@ def without_invalid(
         is_read = np.isfinite(values)
         bad, unknown = _judged(heading, cells[is_read].unique(), invalid)
         # A remark may be about something else, so it only tells a placeholder from a reading.
-        unknown *= bool(STATUS.search(header_key(heading))) and len(texts) > 1
+        unknown *= is_status and len(texts) > 1
         highest = np.nanmax(values[~cells.isin(bad + unknown)], initial=0) or np.inf
         is_placeholder = (values <= 0) | (values > 10 * highest)
         is_bad = cells.isin(bad) & (is_read if is_status or invalid else is_placeholder)
@@ -106,7 +116,7 @@ def without_invalid(
             (bad, is_bad, "are taken as gaps"),
             (_among(texts, _ESTIMATED), is_read, "are estimates, and are used"),
             (idle, is_blank, "are blank, and are taken as zero"),
-            (bad + unknown * is_status, is_read & ~is_bad, f"in {heading!r} {_USED}"),
+            (bad + unknown, is_read & ~is_bad, f"in {heading!r} {_USED}"),
         ):
             if count := (cells.isin(shown) & counts).sum():
                 notes.append(f"{count:,} readings marked {listing(shown)} {outcome}.")
