@@ -30,7 +30,9 @@ def add_site_choices(model: GridModel, inputs: SitingInputs) -> None:
         has_any = model.variable(
             f"has_{technology.key}", sites.index, binary=True, where=least_mw > 0
         )
-        for column, most in most_sizes(inputs, technology).items() if keys.are_choices else ():
+        if not keys.are_choices:
+            continue
+        for column, most in most_sizes(inputs, technology).items():
             size, is_built = getattr(model, column), has_any if least_mw else is_site
             least = least_mw if column == rating else 0.0
             model.constrain(f"{column}_if_built", size <= most * is_built)
@@ -45,9 +47,9 @@ def add_site_choices(model: GridModel, inputs: SitingInputs) -> None:
 def most_sizes(inputs: SitingInputs, technology: Technology) -> dict[str, pd.Series]:
     """The big M of each size by site: its cap, or what days can use and a budget can buy."""
     yearly = inputs.finance.capital_recovery_factor * pd.Series(technology.least_prices())
-    found = {}
+    drawn_mw, found = _drawn_mw(inputs), {}
     for column, _, useful_peaks in technology.sizes:
-        useful = useful_peaks * _drawn_mw(inputs) + getattr(inputs.candidates, f"min_{column}", 0)
+        useful = useful_peaks * drawn_mw + getattr(inputs.candidates, f"min_{column}", 0)
         bought = inputs.most_extra_budget / yearly[column]
         found[column] = _cap_or(inputs, column, useful + bought)
     return found

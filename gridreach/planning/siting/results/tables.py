@@ -48,14 +48,8 @@ def point_tables(
 def least_cost_table(least_cost: Solution, inputs: SitingInputs) -> pd.DataFrame:
     """The plan of least cost."""
     _warn_of_dumping(least_cost, inputs)
-    for technology in inputs.technologies if inputs.candidates.are_choices else ():
-        for column, most in most_sizes(inputs, technology).items():
-            held = most[np.isclose(least_cost.plan[column], most) & (most < inputs.sites[column])]
-            if len(held):
-                warn(
-                    f"With a choice of sites, {column} at a bus is held to {held.max():,.4g}, "
-                    f"and the least cost reaches that. To allow more, give candidates.max_{column}."
-                )
+    if inputs.candidates.are_choices:
+        _warn_of_held_sizes(least_cost, inputs)
     return tidy(least_cost.plan[PLAN_COLUMNS], inputs).reset_index()
 
 
@@ -181,6 +175,18 @@ def _warn_of_dumping(least_cost: Solution, inputs: SitingInputs) -> None:
             "give back, so they are sized to swallow a surplus. In a `units` table, allow export "
             "with a negative min_mw, or make the surplus dispatchable."
         )
+
+
+def _warn_of_held_sizes(least_cost: Solution, inputs: SitingInputs) -> None:
+    """A size that reaches its big M might have been larger without the choice of sites."""
+    for technology in inputs.technologies:
+        for column, most in most_sizes(inputs, technology).items():
+            held = most[np.isclose(least_cost.plan[column], most) & (most < inputs.sites[column])]
+            if len(held):
+                warn(
+                    f"With a choice of sites, {column} at a bus is held to {held.max():,.4g}, "
+                    f"and the least cost reaches that. To allow more, give candidates.max_{column}."
+                )
 
 
 def _warn_of_shortfalls(shortfalls: pd.DataFrame) -> None:

@@ -65,9 +65,8 @@ def _subjects(column: int, sheet: Sheet, roles: Roles) -> set[str]:
     """The words of a status's heading, but for those that the readings' headings have."""
     readings = header_key(" ".join(sheet.headings[at] for at in roles["reading"])).split("_")
     heading = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", sheet.headings[column])
-    return {word for word in header_key(heading).split("_") if not STATUS.search(word)} - {
-        *readings
-    }
+    words = {word for word in header_key(heading).split("_") if not STATUS.search(word)}
+    return words.difference(readings)
 
 
 def marks_for(column: int, sheet: Sheet, roles: Roles, marks: list[int]) -> list[int]:
