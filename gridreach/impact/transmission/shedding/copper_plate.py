@@ -8,7 +8,7 @@ events without a solver.
 
 import numpy as np
 
-from gridreach.compiling import compiled
+from gridreach.compiling import compiled, in_place, inner
 from gridreach.impact.events.events import Batch
 from gridreach.impact.transmission.shedding.dispatch import (
     SMALL,
@@ -25,9 +25,10 @@ from gridreach.impact.transmission.shedding.supply import Supply
 @compiled
 def screen(network: DCNetwork, supply: Supply, batch: Batch, found: Losses, limits: bool) -> None:
     """Record every event's copper-plate loss in `found`, and mark those left open."""
+    yes, no = np.bool_(True), np.bool_(False)  # for a literal, numba would compile each again
     for event in range(len(batch.start)):
-        dispatch = copper_plate_dispatch(network, supply, batch, event, limits, True)
-        record(dispatch, supply, batch.step_hours[event], found, event, False)
+        dispatch = copper_plate_dispatch(network, supply, batch, event, limits, yes)
+        record(dispatch, supply, batch.step_hours[event], found, event, no)
         found.is_open[event] = dispatch.is_open.any()
 
 
@@ -61,7 +62,7 @@ def copper_plate_dispatch(
     return dispatch
 
 
-@compiled
+@inner
 def _balance(
     dispatch: EventDispatch, supply: Supply, step: int, totals: np.ndarray, is_spilling: np.ndarray
 ) -> None:
@@ -122,13 +123,13 @@ def _balance(
             lack[root], in_class[root] = lack[root] - in_class[root], 0.0
 
 
-@compiled
+@in_place
 def _amount(level: float, member: np.ndarray) -> float:
     """Give one battery's power at a water level. A member is (number, rate, most, offset)."""
     return min(max(level * member[1] - member[3], 0.0), member[2])
 
 
-@compiled
+@in_place
 def _level(wanted: float, members: np.ndarray) -> float:
     """Share power among batteries by water-filling, which evens out the hours that they have left.
 
@@ -149,7 +150,7 @@ def _level(wanted: float, members: np.ndarray) -> float:
     return low + (high - low) * (wanted - low_sum) / (high_sum - low_sum)
 
 
-@compiled
+@in_place
 def _fill_injections(
     dispatch: EventDispatch,
     supply: Supply,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridreach.compiling import compiled
+from gridreach.compiling import compiled, in_place
 from gridreach.impact.events.events import Batch
 from gridreach.impact.transmission.shedding.supply import Supply
 
@@ -28,7 +28,7 @@ def cut_off(supply: Supply, batch: Batch, steps: int) -> CutOff:
     return CutOff(*(values[places.ravel()] for values in found))
 
 
-@compiled
+@in_place
 def step_span(batch: Batch, event: int, step: int) -> tuple[float, float]:
     """Give the beginning and the end of a step, in units of the event's `step_hours`."""
     if len(batch.step_ends):
@@ -36,7 +36,7 @@ def step_span(batch: Batch, event: int, step: int) -> tuple[float, float]:
     return float(step), min(batch.steps[event], step + 1.0)
 
 
-@compiled
+@in_place
 def fill_shares(supply: Supply, start: int, begin: float, shares: np.ndarray) -> None:
     """Fill in the mean share of each load that is out, in the hour at `begin` after row `start`.
 

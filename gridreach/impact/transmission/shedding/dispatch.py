@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridreach.compiling import compiled
+from gridreach.compiling import in_place, inner
 from gridreach.impact.events.events import Batch
 from gridreach.impact.transmission.shedding.cut_off import fill_shares, step_span
 from gridreach.impact.transmission.shedding.flows import DCNetwork, find_islands
@@ -62,7 +62,7 @@ class EventDispatch(NamedTuple):
     is_open: np.ndarray
 
 
-@compiled
+@inner
 def empty_dispatch(network: DCNetwork, supply: Supply, batch: Batch, event: int) -> EventDispatch:
     """Lay out an event's islands, demand and available supply, before any dispatch."""
     steps, nodes = int(np.ceil(batch.steps[event] - SMALL)), len(network.place)
@@ -143,14 +143,14 @@ def empty_dispatch(network: DCNetwork, supply: Supply, batch: Batch, event: int)
     return dispatch
 
 
-@compiled
+@in_place
 def connected_share(dispatch: EventDispatch, supply: Supply, step: int, load: int) -> float:
     """Give the share of a load whose own lines stand."""
     out_share = dispatch.out_share[step, load] if len(dispatch.out_share) else 0.0
     return 1 - supply.out_factor[load] * out_share
 
 
-@compiled
+@in_place
 def most_power(
     dispatch: EventDispatch, supply: Supply, step: int, battery: int, gives: bool
 ) -> float:

@@ -7,7 +7,7 @@ dispatch that meets the bound is optimal.
 
 import numpy as np
 
-from gridreach.compiling import compiled
+from gridreach.compiling import inner
 from gridreach.impact.transmission.shedding.dispatch import (
     SMALL,
     EventDispatch,
@@ -24,7 +24,7 @@ from gridreach.impact.transmission.shedding.supply import (
 )
 
 
-@compiled
+@inner
 def price_stored_energy(dispatch: EventDispatch, supply: Supply, is_spilling: np.ndarray) -> None:
     """Complete the copper-plate prices, from the last step back.
 
@@ -68,7 +68,7 @@ def price_stored_energy(dispatch: EventDispatch, supply: Supply, is_spilling: np
             dispatch.is_overloaded[step, node] = dispatch.is_overloaded[step, island[node]]
 
 
-@compiled
+@inner
 def lower_bounds(
     dispatch: EventDispatch, supply: Supply, step_hours: float, worth: np.ndarray
 ) -> np.ndarray:
@@ -136,7 +136,7 @@ def lower_bounds(
     return bounds
 
 
-@compiled
+@inner
 def _earnings(
     dispatch: EventDispatch,
     supply: Supply,

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridreach.compiling import compiled
+from gridreach.compiling import compiled, in_place, inner
 from gridreach.grid.model import Grid
 
 _TOLERANCE_MW = 1e-7
@@ -153,7 +153,7 @@ def ptdf_rows(network: DCNetwork, factors: np.ndarray, circuits: np.ndarray) -> 
     return shares
 
 
-@compiled
+@inner
 def find_overloads(
     network: DCNetwork,
     up: np.ndarray,
@@ -194,7 +194,7 @@ def find_overloads(
             is_overloaded[root] = True
 
 
-@compiled
+@inner
 def _relieve(
     wanted_mw: float,
     shares: np.ndarray,
@@ -227,7 +227,7 @@ def _relieve(
     return wanted_mw
 
 
-@compiled
+@in_place
 def _solve(network: DCNetwork, factors: np.ndarray, values: np.ndarray) -> None:
     """Turn injections into angles, both by `place`, by forward and back substitution."""
     nodes, rows, starts = len(values), network.rows, network.starts
@@ -241,7 +241,7 @@ def _solve(network: DCNetwork, factors: np.ndarray, values: np.ndarray) -> None:
             values[column] -= factors[nodes + entry] * values[rows[entry]]
 
 
-@compiled
+@in_place
 def _root(parent: np.ndarray, start: int) -> int:
     node = np.int64(start)
     while parent[node] != node:
