@@ -19,13 +19,13 @@ _QUICK_ENTRIES = 5000
 # After so many pivots for each row and column, the simplex method is cycling. Another then runs.
 _CYCLING_PIVOTS = 20
 _CHOOSE_PRIMAL_OR_DUAL, _DUAL, _PRIMAL = 0, 1, 4
-# Dual simplex with steepest edges, on the program as it is. The usual perturbation of costs would
+# Dual simplex with Devex pricing, on the program as it is. The usual perturbation of costs would
 # drown the small ones that break ties, and have to be undone after every solve.
 _LEAN: dict[str, Any] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_strategy": _DUAL,
-    "simplex_dual_edge_weight_strategy": 2,
+    "simplex_dual_edge_weight_strategy": 1,
     "dual_simplex_cost_perturbation_multiplier": 1e-3,
 }
 # Where a cold solve ends in doubt too. Primal simplex often fails to prove a program infeasible.
