@@ -13,8 +13,8 @@ from measure import ARGUMENTS, IS_TINY, SMALL_CASES, sized, timed
 
 import gridreach as gr
 
-# The search was tuned on seeds below 5,000.
-FIRST_SEED = 5000
+# The search was tuned on seeds below 6,000.
+FIRST_SEED = 6000
 STORM = gr.read_case("feeder-storm")
 OBERRHEIN = gr.FeederRestorationStudy(
     network="mv_oberrhein",

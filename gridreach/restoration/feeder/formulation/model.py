@@ -45,7 +45,7 @@ class Plan:
 class Model:
     """Each step has its `flows` and its `margins`; see `Network`. Trucks keep to any `routes`.
 
-    Limits are added only while it `has_time`, and the work of each solve is passed to `spend`.
+    Limits are added only while it `has_time`, and `spend` is told of each solve.
     See `broken_limits` for one that `is_cautious`.
     """
 
@@ -60,7 +60,7 @@ class Model:
     ) -> None:
         self.is_cautious = False
         self.has_time: Callable[[], bool] = lambda: True
-        self.spend: Callable[[float], None] = lambda work: None
+        self.spend: Callable[[Program], None] = lambda program: None
         self.problem, self._solver, self._model = problem, solver, (model := LinearModel())
         self._axes = [problem.steps, range(len(problem.feeder.buses))]
         self.on = model.variables("on", self._axes, 0, 1, where=problem.has_load)
@@ -174,7 +174,7 @@ class Model:
             if start is not None:
                 program.start_search_from(start)
             program.solve()
-            self.spend(program.work)
+            self.spend(program)
 
         def add_violated() -> bool:
             nonlocal is_broken

@@ -20,6 +20,8 @@ _PLAIN_WORK = 1.2e10
 # Pivots times entries, of all the solves that choose switches and routes in one search.
 # Nothing is begun past the first, and what is under way ends at the second.
 _MOST_WORK, _LAST_WORK = 3e10, 5.5e10
+# A pivot in a smaller program is no quicker.
+_LEAST_ENTRIES = 150_000
 # Past so many paths in the limited steps of a model, even its root node is too much work.
 _MOST_PATHS = 800
 # Power flows of single loads: OpenDSS's cost grows with its nodes, and pandapower's hardly does.
@@ -77,9 +79,9 @@ class Effort:
         self.was_cut_short |= time.monotonic() >= self._end
         return time.monotonic() < self._end
 
-    def spend(self, work: float) -> None:
-        """Count the work of a solve."""
-        self._spent += work
+    def spend(self, program: Program) -> None:
+        """Count the work of its last solve."""
+        self._spent += program.work * max(_LEAST_ENTRIES / max(program.entries, 1), 1.0)
 
     def may_search(self) -> bool:
         """Whether to go on looking for better switches and routes."""

@@ -83,14 +83,14 @@ class Layouts:
         """Whether any load is too large to be served in part."""
         return bool(self.model.integer[self.model.on[:, self._problem.has_load]].any())
 
-    def dive(self) -> tuple[Layout, float]:
-        """A good switching with little work, and the bound of the linear program."""
+    def dive(self) -> Layout:
+        """A good switching with little work."""
         model, effort = self.model, self._effort
-        bound = self._relax()
+        model.maximise_load(self._small_share)
         with effort.on(model.program, _GAP_SHARE, _MENDING_SHARE):
             dive(model, self._slight, effort.may_finish)
             model.maximise_load(self._small_share)
-        return self._mended(), bound
+        return self._mended()
 
     def branch(self, known: Plan) -> tuple[Layout, float]:
         """A switching at least as good as one that is `known`, and a bound."""
@@ -124,6 +124,7 @@ class Layouts:
                 self.is_exhausted = model.solve(passes=1, start=start)
                 bound, start = -model.program.outcome.bound, model.program.values
                 is_found = model.program.outcome.gap <= max(effort.gap, _NEARLY)
+                is_found |= not effort.may_search()
             share *= _MENDING_SHARE
         if not is_found:
             with effort.on(model.program, _GAP_SHARE, share):
@@ -132,11 +133,10 @@ class Layouts:
         bound = bound if self.is_bound else math.inf
         return self._mended(), bound
 
-    def _relax(self) -> float:
+    def _relax(self) -> None:
         self.model.maximise_load(self._small_share)
         with self._effort.on(self.model.program, _GAP_SHARE, 1.0):
             self.model.solve(is_whole=False)
-        return -self.model.program.outcome.bound if self.is_bound else math.inf
 
     def _mended(self) -> Layout:
         """The last solution, with loads that keep the limits found since, and no idle trip."""

@@ -6,6 +6,7 @@
 4. Pick up any further load that passes, and undo each operation that is needless.
 """
 
+import math
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -147,7 +148,7 @@ class _Search:
             if layouts.is_futile:
                 return
             if len(tried) == 1 and len(layouts.model.switching):
-                self._take_step(t, layouts, *layouts.dive())
+                self._take_step(t, layouts, layouts.dive(), math.inf)
             if not self.is_good and effort.may_search():
                 self._take_step(t, layouts, *layouts.branch(self.best.plan))
             if not layouts.is_too_large_for(len(problem.steps)):
