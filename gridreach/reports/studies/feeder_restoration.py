@@ -95,6 +95,8 @@ def _doubt(summary: Summary) -> str:
         return "No schedule serves more, counting priorities."
     if not value or bound is None:
         return "A better schedule may exist."
+    if not summary.get("is_gap_meaningful", True):
+        return "A better schedule may exist: no bound counts this feeder's voltages and ratings."
     more = percent(max(bound / value - 1, 0))
     return f"The best schedule could serve at most {more} more, counting priorities."
 

@@ -27,6 +27,8 @@ def findings(
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """The figures and tables, with a warning for whatever falls short."""
     schedule, value, bound, outcome = restoration
+    # One that ignores the network's limits says something only where the schedule comes near it.
+    has_bound = problem.feeder.is_exact or outcome.gap <= max(solver.gap_or(), _NOTABLE_GAP)
     tables = _step_tables(schedule, problem)
     steps = tables["steps"]
     if len(failing := steps[~steps.ac_feasible]):
@@ -36,14 +38,17 @@ def findings(
             f"The schedule is the best found: {outcome.shortfall()}. Raise "
             "solver.time_limit_seconds."
         )
-    elif outcome.gap > max(solver.gap_or(), _NOTABLE_GAP):
-        cause = (
-            "Raise `effort` for a longer search."
-            if problem.feeder.is_exact
-            else "With unbalanced phases, shunts, or loads that follow the voltage, that bound "
-            "ignores voltages and ratings. It may be out of reach, or more `effort` may help."
+    elif outcome.gap > max(solver.gap_or(), _NOTABLE_GAP) and has_bound:
+        warn(
+            f"The schedule is {100 * outcome.gap:.3g} % below its bound. Raise `effort` for a "
+            "longer search."
         )
-        warn(f"The schedule is {100 * outcome.gap:.3g} % below its bound. {cause}")
+    elif not has_bound:
+        warn(
+            "Load is shed to keep limits, and there is no bound on how much of it could be served: "
+            "linear flows prove none with unbalanced phases, shunts, or loads that follow the "
+            "voltage. More `effort` may find a better schedule."
+        )
     if not problem.feeder.is_balanced and (outcome.gap > 0 or len(failing)):
         warn_if_always_strained(problem)
     summary = {
@@ -52,6 +57,7 @@ def findings(
         "weighted_served_kwh": value,
         "weighted_bound_kwh": bound,
         "gap": outcome.gap,
+        "is_gap_meaningful": has_bound,
         "status": outcome.status,
         "switch_operations": (tables["switching"].action != "repaired").sum(),
         "ac_feasible": failing.empty,

@@ -161,6 +161,15 @@ def test_load_that_is_shed_with_no_damage_is_explained(script):
     assert "Even with no damage" in " ".join(result.warnings)
 
 
+def test_no_gap_is_claimed_where_only_limits_shed_load(script):
+    """No schedule serves more than 200 kW, and the bound is all 500."""
+    result = restore(script(ARMS + "Line.left.normamps=10"), **SHED)
+    assert result.weighted_bound_kwh == 500 and not result.is_gap_meaningful
+    said = " ".join([result.answer, *result.details, *result.warnings])
+    assert said.count("no bound") == 2 and "below its bound" not in said and "at most" not in said
+    assert restore(script(ARMS)).is_gap_meaningful
+
+
 @pytest.mark.parametrize(
     ("more", "message"),
     [
