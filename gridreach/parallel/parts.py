@@ -17,6 +17,7 @@ from gridreach.feedback import Record, isolated, log, progress, replay
 from gridreach.parallel import cluster, local
 from gridreach.parallel.checkpoints import Checkpoints
 from gridreach.parallel.fingerprints import ForeignCodeError, fingerprint
+from gridreach.threads import lending
 
 Part = TypeVar("Part")
 Answer = TypeVar("Answer")
@@ -52,6 +53,7 @@ def working(
         stack.enter_context(threadpool_limits(1))
         jobs = jobs or _cores()
         machine = stack.enter_context(closing(local.Machine(jobs - 1)))
+        stack.enter_context(lending(jobs))
         workers = _Workers(jobs, cores_a_part, client, checkpoints, machine)
         stack.callback(_workers.reset, _workers.set(workers))
         yield
@@ -72,22 +74,29 @@ def get_ready(work: Callable[..., Any]) -> None:
 
 
 def run_parts(
-    work: Callable[[Part], Answer], parts: Sequence[Part], task: str, threads: bool = False
+    work: Callable[[Part], Answer],
+    parts: Sequence[Part],
+    task: str,
+    threads: bool = False,
+    cores_a_part: int = 1,
 ) -> Iterator[Answer]:
     """Yield `work(part)` for every part, in order.
 
     An answer must follow from `work` and its part alone: both are pickled, to be sent and to name
     the kept answer. So `work` reads no file and changes nothing, and callers cut their parts
     without regard to the workers. `threads` suits compiled code that frees the interpreter lock.
+    More `cores_a_part` runs fewer at once. Cores that are left over are lent to `in_threads`.
     """
     workers = _workers.get() or _Workers(_cores())
-    jobs = workers.jobs if threads else max(1, workers.jobs // workers.cores_a_part)
+    cores = workers.jobs if threads else max(1, workers.jobs // workers.cores_a_part)
+    jobs = max(1, cores // cores_a_part)
     try:
         prints = fingerprint(work), [fingerprint(part) for part in parts]
     except ForeignCodeError as error:
         log.info(f"{task}: {error} is your own code, so it runs in this process and is not kept.")
         workers, threads = _Workers(jobs, machine=workers.machine), True
-    job, kept = partial(_do, work), workers.checkpoints
+    lent = 1 if workers.client else cores // min(jobs, len(parts) or 1)
+    job, kept = partial(_do, work, lent), workers.checkpoints
     keys = kept.keys(*prints) if kept else []
     waiting = {n: part for n, part in enumerate(parts) if not (kept and kept.has(keys[n]))}
     if kept and (earlier := sum(map(kept.is_earlier, keys))):
@@ -144,10 +153,10 @@ def _cores() -> int:
     return joblib.cpu_count()
 
 
-def _do(work: Callable[[Part], Answer], part: Part) -> tuple[Answer, Record]:
-    token = _workers.set(_Workers(jobs=1))  # a part has one core, even if it has parts itself
+def _do(work: Callable[[Part], Answer], cores: int, part: Part) -> tuple[Answer, Record]:
+    token = _workers.set(_Workers(jobs=1))  # any parts of a part run in turn
     try:
-        with isolated() as record:
+        with isolated() as record, lending(cores):
             return work(part), record
     finally:
         _workers.reset(token)

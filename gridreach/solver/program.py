@@ -102,7 +102,7 @@ class Program:
         """Add rows with their bounds, and return their numbers."""
         first = len(self._row_lower)
         self._backend.add_rows(matrix, lower, upper)
-        self._blocks.append(matrix)
+        self._blocks.append(_compact(matrix))
         self._row_lower = np.concatenate([self._row_lower, lower])
         self._row_upper = np.concatenate([self._row_upper, upper])
         return range(first, len(self._row_lower))
@@ -112,7 +112,7 @@ class Program:
     ) -> None:
         """Add continuous columns that have entries in the rows so far."""
         self._backend.add_columns(matrix, lower, upper, cost)
-        self._column_blocks.append(matrix)
+        self._column_blocks.append(_compact(matrix))
         self._lower = np.concatenate([self._lower, lower])
         self._upper = np.concatenate([self._upper, upper])
         self._integer = np.concatenate([self._integer, np.zeros(len(cost), bool)])
@@ -308,16 +308,19 @@ class Program:
         shape = len(self._row_lower), len(self._lower)
         for block in self._blocks:
             block.resize((block.shape[0], shape[1]))
-        matrix = sparse.vstack(self._blocks, format="csr")
+        if len(self._blocks) > 1:
+            self._blocks = [sparse.vstack(self._blocks, format="csr")]
+        (matrix,) = self._blocks
         if any(block.nnz for block in self._column_blocks):
             first = shape[1] - sum(block.shape[1] for block in self._column_blocks)
             for block in self._column_blocks:
                 block.resize((shape[0], block.shape[1]))
-            matrix += sparse.hstack([sparse.csc_array((shape[0], first)), *self._column_blocks])
+            added = sparse.hstack([sparse.csc_array((shape[0], first)), *self._column_blocks])
+            matrix = matrix + added
         if self._edits:
             matrix = matrix.tolil()
             matrix[tuple(zip(*self._edits, strict=True))] = list(self._edits.values())
-        self._blocks, self._column_blocks, self._edits = [matrix.tocsr()], [], {}
+        self._blocks, self._column_blocks, self._edits = [_compact(matrix.tocsr())], [], {}
         return self._blocks[0]
 
     def _fall_back(self, reason: UnlicensedError) -> None:
@@ -346,3 +349,11 @@ class Program:
         self._backend.set_cost(self._cost, self.offset)
         if self._blocks:
             self._backend.add_rows(self.matrix(), self._row_lower, self._row_upper)
+
+
+def _compact(matrix: Any) -> Any:
+    """SciPy widens indices to 64 bits at the first chance, which costs a third more memory."""
+    matrix.indices, matrix.indptr = (
+        one.astype(np.int32, copy=False) for one in (matrix.indices, matrix.indptr)
+    )
+    return matrix

@@ -54,8 +54,8 @@ def whole(model, goal, *held):
 @pytest.mark.parametrize("seed", range(4))
 def test_least_cost_and_most_gain_on_a_budget(seed, days, many_entries, splits, monkeypatch):
     monkeypatch.setattr(column_generation, "MANY_ENTRIES", many_entries)
-    handed, hand_over = [], benders.Benders.hand_over
-    monkeypatch.setattr(benders.Benders, "hand_over", lambda self: handed.append(hand_over(self)))
+    handed, hand_to = [], benders.WarmStart.hand_to
+    monkeypatch.setattr(benders.WarmStart, "hand_to", lambda *given: handed.append(hand_to(*given)))
     model, cost, gain = depots(seed, days)
     program = ColumnGeneration(model, SolverOptions(name="highs"))
     program.goal = cost

@@ -21,6 +21,7 @@ from gridreach.solver.algorithms.day_subproblems import JOINING, DaySubproblems
 from gridreach.solver.modelling.linear import NONE
 from gridreach.solver.outcome import SolverOptions
 from gridreach.solver.program import Program
+from gridreach.threads import in_threads
 
 # Gaps, over the sizes' part of the goal: while the program still grows, and before it takes over.
 ROUGH_GAP, _FINER_GAPS = 1e-3, (1e-5, 1e-7, 1e-9)
@@ -44,6 +45,42 @@ class _Cut(NamedTuple):
     subgradient: np.ndarray
     side: float
     row_prices: np.ndarray
+
+
+class WarmStart(NamedTuple):
+    """The columns of the `sizes` and their `values`, the budget's row at its price, and a basis."""
+
+    sizes: np.ndarray
+    values: np.ndarray
+    priced_budget: np.ndarray
+    of_columns: np.ndarray
+    of_rows: np.ndarray
+
+    def hand_to(self, whole: Program) -> None:
+        """Bring the whole program to its optimum, or near it, in a trust region that widens."""
+        (lower, upper, _, cost), offset = whole.columns(), whole.offset
+        sizes, values = self.sizes, self.values
+        radius = np.full(len(sizes), _FINAL_SHARE * max(values.max(initial=0.0), _LEAST_RADIUS))
+        least, most = lower.copy(), upper.copy()
+        # A multiple of an equation changes no optimum, and makes the days' bases dual feasible.
+        whole.set_cost(cost - self.priced_budget)
+        try:
+            for number in range(_FINAL_ROUNDS):
+                least[sizes] = np.maximum(lower[sizes], values - radius)
+                most[sizes] = np.minimum(upper[sizes], values + radius)
+                whole.set_columns(least, most)
+                if not number:
+                    whole.start_from(self.of_columns, self.of_rows)
+                is_held = np.ones(len(sizes), bool)
+                with suppress(InfeasibleError):
+                    whole.solve()
+                    is_held = _is_held(whole.values, least, most, lower, upper)[sizes]
+                if not is_held.any():
+                    break
+                radius[is_held] *= _FINAL_GROWTH
+        finally:
+            whole.set_columns(lower, upper)
+            whole.set_cost(cost, offset)
 
 
 class Benders:
@@ -109,36 +146,14 @@ class Benders:
         self._conclude(master)
         return -math.inf if is_held else master.objective + self._whole.offset
 
-    def hand_over(self) -> None:
-        """Bring the whole program to its optimum, or near it, from a finer estimate."""
-        whole, days = self._whole, self._days
+    def warm_start(self) -> WarmStart:
+        """Refine the estimate, and give what the whole program needs to go on from it."""
+        days = self._days
         for gap in _FINER_GAPS:
             self.estimate(self.values, gap)
         self._solve_days(range(days.count), self._day_price(1.0))
-        lower, upper, _, cost = whole.columns()
-        sizes, offset = days.sizes, whole.offset
-        values = days.values[sizes]
-        radius = np.full(len(sizes), _FINAL_SHARE * max(values.max(initial=0.0), _LEAST_RADIUS))
-        least, most = lower.copy(), upper.copy()
-        # A multiple of an equation changes no optimum, and makes the days' bases dual feasible.
-        whole.set_cost(cost - self._price * self._joined)
-        try:
-            for number in range(_FINAL_ROUNDS):
-                least[sizes] = np.maximum(lower[sizes], values - radius)
-                most[sizes] = np.minimum(upper[sizes], values + radius)
-                whole.set_columns(least, most)
-                if not number:
-                    days.hand_over()
-                is_held = np.ones(len(sizes), bool)
-                with suppress(InfeasibleError):
-                    whole.solve()
-                    is_held = _is_held(whole.values, least, most, lower, upper)[sizes]
-                if not is_held.any():
-                    break
-                radius[is_held] *= _FINAL_GROWTH
-        finally:
-            whole.set_columns(lower, upper)
-            whole.set_cost(cost, offset)
+        sizes, priced_budget = days.sizes, self._price * self._joined
+        return WarmStart(sizes, days.values[sizes], priced_budget, *days.statuses())
 
     def _first_cuts(self) -> None:
         """Give every day the cuts without which the master has no optimum."""
@@ -168,8 +183,8 @@ class Benders:
         days = self._days
         share, price = (0.0, 1.0) if math.isinf(price) else (1.0, price)
         cost, sizes = share * self._other + price * self._spending, days.values[days.sizes]
-        for day in numbers:
-            least, subgradient, row_prices = days.solve(day, cost)
+        solved = in_threads(lambda day: days.solve(day, cost), numbers)
+        for day, (least, subgradient, row_prices) in zip(numbers, solved, strict=True):
             subgradient[np.abs(subgradient) < 1e-9] = 0.0
             self._cuts.append(
                 _Cut(day, share, price, subgradient, least - subgradient @ sizes, row_prices)

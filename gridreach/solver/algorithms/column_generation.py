@@ -24,6 +24,8 @@ from gridreach.solver.outcome import Bounds, Face, Outcome, SolverOptions, relat
 _TOLERANCE = 1e-7
 # From so many days, or entries of the master, Benders decomposition by day gives it a warm start.
 MANY_DAYS, MANY_ENTRIES = 16, 3_000_000
+# The days are about two thirds of such a solve, so more cores would mostly wait.
+_MOST_CORES = 4
 # How many enter in a round, beside a share of those that have: single columns a step, and groups.
 _SINGLES, _GROUPS, _GROWTH = 6, 2, 0.5
 
@@ -59,6 +61,11 @@ class ColumnGeneration(ModelSolver):
     @property
     def is_thread_safe(self) -> bool:
         return self._master.program.uses_highs
+
+    @property
+    def cores_a_copy(self) -> int:
+        is_large = self.is_thread_safe and self._master.program.entries > MANY_ENTRIES
+        return min(int(self.model.day[-1]) + 1, _MOST_CORES) if is_large else 1
 
     def optimal_face(self) -> Face | None:
         return None if self.model.integer.any() else Face.of(*self._prices, self._bounds())
@@ -102,7 +109,10 @@ class ColumnGeneration(ModelSolver):
         try:
             with suppress(SolveError):
                 self._generate(tighten, refine)
-                self._by_days().hand_over()
+                start, whole = self._by_days().warm_start(), self._master.program
+                if whole.entries > MANY_ENTRIES:  # the days' solvers would double the memory
+                    self._benders = None
+                start.hand_to(whole)
         finally:
             self._is_by_days = False
 

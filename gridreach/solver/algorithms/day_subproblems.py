@@ -37,10 +37,15 @@ class DaySubproblems:
         self._bounds: list[Bounds | None] = [None] * count
         self.column_day = self.row_day = self.values = np.zeros(0)
 
+    @property
+    def matrix(self) -> sparse.csr_array:
+        """The whole program's. To keep it here would hold a second copy once that grows."""
+        return self._whole.matrix()
+
     def assign_rows(self, column_day: np.ndarray) -> None:
         """Find the day of each row of the whole program. One without bounds has none."""
-        self.matrix, self.column_day = self._whole.matrix(), column_day
-        days = np.append(column_day[self.matrix.indices], NONE)
+        self.column_day = column_day
+        days = np.append(column_day.astype(np.int32)[self.matrix.indices], np.int32(NONE))
         starts, is_filled = self.matrix.indptr[:-1], np.diff(self.matrix.indptr) > 0
         last = np.where(is_filled, np.maximum.reduceat(days, starts), NONE)
         first = np.minimum.reduceat(np.where(days == NONE, self.count, days), starts)
@@ -52,8 +57,9 @@ class DaySubproblems:
 
     def update(self) -> np.ndarray:
         """Bring each day up to date. Gives those whose cost may have fallen."""
-        in_days = self.matrix[self.row_day >= 0].indices
-        new_sizes = np.setdiff1d(in_days[self.column_day[in_days] == NONE], self.sizes)
+        shared = np.flatnonzero(self.column_day == NONE)
+        in_days = shared[self.matrix[:, shared][self.row_day >= 0].indices]
+        new_sizes = np.setdiff1d(in_days, self.sizes)
         self.sizes = np.append(self.sizes, new_sizes)
         columns, rows = members(self.column_day, self.count), members(self.row_day, self.count)
         is_loosened, place = np.zeros(self.count, bool), np.zeros(len(self.column_day), np.int32)
@@ -96,13 +102,13 @@ class DaySubproblems:
         column_prices, row_prices = program.prices()
         return DaySolution(program.objective, column_prices[is_size], row_prices)
 
-    def hand_over(self) -> None:
-        """Have the whole program start from the days' last bases."""
+    def statuses(self) -> tuple[np.ndarray, np.ndarray]:
+        """The days' last bases, by column and by row of the whole program."""
         of_columns, of_rows = (np.full(len(one), None) for one in (self.column_day, self.row_day))
         for program, columns, rows in zip(self._programs, self.columns, self.rows, strict=True):
             if statuses := program.statuses():
                 of_columns[columns], of_rows[rows] = statuses
-        self._whole.start_from(of_columns, of_rows)
+        return of_columns, of_rows
 
     def _own_bounds(self, day: int) -> Bounds:
         bounds, columns, rows = self._whole.bounds, self.columns[day], self.rows[day]

@@ -54,6 +54,11 @@ class ModelSolver(ABC):
         """Whether several can solve side by side in one process."""
         return False
 
+    @property
+    def cores_a_copy(self) -> int:
+        """How many cores to give one copy of it, before memory is spent on another."""
+        return 1
+
     def optimal_face(self) -> Face | None:
         """All optima of the last solve, if dual prices describe them."""
         return None

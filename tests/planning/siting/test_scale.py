@@ -1,6 +1,7 @@
 """Many days, a time limit, and the gap on the way."""
 
 import logging
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from reference_siting import Reference
 from scipy import sparse
-from support import make_days, tiny_siting
+from support import assert_same, make_days, tiny_siting
 
 import gridreach as gr
 from gridreach import feedback
@@ -34,8 +35,8 @@ def many_days(seed):
 @pytest.fixture
 def handed(monkeypatch):
     """Grows by one for each solve that went by days."""
-    calls, hand_over = [], benders.Benders.hand_over
-    monkeypatch.setattr(benders.Benders, "hand_over", lambda self: calls.append(hand_over(self)))
+    calls, hand_to = [], benders.WarmStart.hand_to
+    monkeypatch.setattr(benders.WarmStart, "hand_to", lambda *given: calls.append(hand_to(*given)))
     return calls
 
 
@@ -50,6 +51,22 @@ def test_days_apart_give_the_papers_optimum(seed, handed):
     assert result.least_annual_cost == pytest.approx(least, rel=1e-7) and len(handed) >= 2
     best = reference.most_access(reach, least + 1e6)
     assert result.front.demand_access_mwh[1] == pytest.approx(best, rel=1e-5)
+
+
+def test_a_large_model_gives_its_cores_to_its_days_and_the_same_result(handed, monkeypatch):
+    monkeypatch.setattr(column_generation, "MANY_ENTRIES", 0)
+    threads, solve = set(), benders.DaySubproblems.solve
+
+    def watched(*given):
+        threads.add(threading.current_thread().name.split("-")[0])
+        return solve(*given)
+
+    monkeypatch.setattr(benders.DaySubproblems, "solve", watched)
+    study = tiny_siting(0, days=many_days(0), front=FRONT, pv={"cost_per_kw": 500})
+    alone = gr.run(study, jobs=1)
+    assert "ThreadPoolExecutor" not in threads
+    assert_same(gr.run(study, jobs=2), alone)
+    assert handed and "ThreadPoolExecutor" in threads
 
 
 @pytest.mark.thorough

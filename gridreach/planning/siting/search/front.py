@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, product
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +61,7 @@ class Start:
     least_cost: Solution
     optimiser: bytes
     can_share_a_process: bool
+    cores_a_point: int
     senses: dict[str, Sense]
     unbuilt: Unbuilt | None
 
@@ -70,8 +71,8 @@ class Start:
         least_cost = Solution.of(optimiser, optimiser.least_cost())
         senses = {name: one.sense for name, one in optimiser.objectives.items()}
         unbuilt = None if least_cost.builds_anything else optimiser.as_unbuilt()
-        is_thread_safe = optimiser.solver.is_thread_safe
-        return cls(least_cost, pickle.dumps(optimiser), is_thread_safe, senses, unbuilt)
+        needs = optimiser.solver.is_thread_safe, optimiser.solver.cores_a_copy
+        return cls(least_cost, pickle.dumps(optimiser), *needs, senses, unbuilt)
 
 
 def find_start(inputs: SitingInputs, solver: SolverOptions) -> Start:
@@ -96,16 +97,15 @@ def trace_front(
     tracer = _Tracer(
         start.optimiser, start.least_cost, access.duration_hours, sampling, reach, rules
     )
-    if len(parts) == 1 and parts[0].has_loss:
-        found = tracer.points(parts[0])  # here, so that its events have all the cores
-    else:
-        # The long parts start first.
-        lengths = [(part.has_loss, part.method == "averaged") for part in parts]
-        order = sorted(range(len(parts)), key=lengths.__getitem__, reverse=True)
-        by_part = run_parts(
-            tracer.points, [parts[n] for n in order], "Tracing the front", start.can_share_a_process
-        )
-        found = list(chain(*(points for _, points in sorted(zip(order, by_part, strict=True)))))
+    # The long parts start first. A lone search for a loss stays here, to give its events all cores.
+    lengths = [(part.has_loss, part.method == "averaged") for part in parts]
+    order = sorted(range(len(parts)), key=lengths.__getitem__, reverse=True)
+    alone = sum(part.has_loss for part in parts) == 1
+    shared, needs = order[alone:], (start.can_share_a_process, start.cores_a_point)
+    traced = run_parts(tracer.points, [parts[n] for n in shared], "Tracing the front", *needs)
+    by_part = dict(zip(shared, traced, strict=True)) if shared else {}
+    by_part |= {number: tracer.points(parts[number]) for number in order[:alone]}
+    found = [one for number in sorted(by_part) for one in by_part[number]]
     points = [one for one in found if isinstance(one, Point)]
     return points, [one for one in found if isinstance(one, Unmet)]
 
