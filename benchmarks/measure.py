@@ -4,6 +4,7 @@
 It shows that the script works. Its figures mean nothing.
 """
 
+import os
 import statistics
 import subprocess
 import sys
@@ -49,12 +50,14 @@ def timed(work: Callable[[], Answer], repeats: int = 1) -> tuple[float, Answer]:
     return statistics.median(seconds), answer
 
 
-def timed_command(*arguments: object) -> tuple[float, float]:
+def timed_command(*arguments: object, **environment: object) -> tuple[float, float]:
     """Seconds and peak MB of one `gridreach` command in a new process, with its helpers."""
     start, peak_bytes = time.perf_counter(), 0
-    command = [sys.executable, "-m", "gridreach", *map(str, arguments)]
+    # -P keeps the working folder's source from going before that of a PYTHONPATH.
+    command = [sys.executable, "-P", "-m", "gridreach", *map(str, arguments)]
+    variables = os.environ | {name: str(value) for name, value in environment.items()}
     with tempfile.TemporaryFile("w+") as errors:
-        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=errors, env=variables)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 family = [process, *process.children()]
