@@ -167,7 +167,7 @@ def export(
         typer.Argument(help="The pandapower .json; for a feeder, also .dss, .geojson or .csv."),
     ],
     point: Annotated[
-        int | None, typer.Option(help="A point of the front; the suggested one if left out.")
+        int | None, typer.Option(help="A point of the front; the recommended one if left out.")
     ] = None,
 ) -> None:
     """Write the network with a plan built, or a feeder's plan as a map or a table."""

@@ -87,7 +87,8 @@ class Hazard(Settings):
 class Tower(Settings):
     """The lognormal fragility curve of one tower of an overhead line, in a storm's peak gust.
 
-    A line fails if any of its towers does. The defaults are stand-ins for transmission towers.
+    A line fails if any of its towers does. The defaults are stand-ins for transmission towers,
+    after a curve of Panteli and others (2017).
     """
 
     median_gust_m_per_s: Annotated[Positive, Field(ge=5, le=1000)] = 80.9
@@ -149,7 +150,8 @@ class HazardKeys(Settings):
     """A storm, a flood, an earthquake or an area, which fails what lies in its way."""
     fragility: Fragility = Fragility()
     distribution: Annotated[Distribution | None, TrueForDefaults, OrElse(bool)] = None
-    """Count the customers whose own lines a storm brings down: `true`, or a curve."""
+    """Count the customers whose own lines a storm brings down: `true`, or a curve. On a feeder, it
+    is the curve by which the lines fail."""
 
     @model_validator(mode="after")
     def _need_a_hazard(self) -> Self:

@@ -59,7 +59,7 @@ class Plan(Settings):
     result: ResultSource | None = None
     """The folder of a siting result."""
     point: Label | None = None
-    """A point of that result, or `least_cost`; the suggested one if left out."""
+    """A point of that result, or `least_cost`; the recommended one if left out."""
     without_pv: bool = False
     """Leave out the plan's PV."""
     all_on_bus: Distinct[Label] | None = None

@@ -26,6 +26,8 @@ LIMIT_HOURS, LIMIT_STORED_HOURS, LIMIT_BUS_HOURS = 8760, 1500, 2_000_000
 class RecoveryEvents(HazardDraw, Conditions):
     """What the grid faces until the last repair ends, and any hazard that does the damage."""
 
+    duration_hours: Positive = 2.0
+    """It plays no part: a recovery runs to its last repair."""
     start: Moment | None = None
     """When the crews set out, in the standard time of a series of load or sun. If left out, when a
     storm has passed, or else at the hour of the highest load."""

@@ -157,7 +157,7 @@ def _plan_figure(summary: Summary, tables: Tables) -> go.Figure:
             hover = [text(describe_plan(rows.iloc[[row]])) for row in range(len(rows))]
             network.mark(rows.bus, look.name, shade, marker=marker, hovertext=hover)
         views.close(point)
-    marks = {} if summary.get("pays") is False else {named: " (suggested)"}
+    marks = {} if summary.get("pays") is False else {named: " (recommended)"}
     labels = {
         point.point: f"Point {point.point}: {budget_words(point)}"
         f"{f', {aim(point.demand_weight)}' * ('objectives' not in summary)}"
