@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -17,7 +17,7 @@ from gridreach.feedback import Record, isolated, log, progress, replay
 from gridreach.parallel import cluster, local
 from gridreach.parallel.checkpoints import Checkpoints
 from gridreach.parallel.fingerprints import ForeignCodeError, fingerprint
-from gridreach.threads import lending
+from gridreach.threads import in_threads, lending
 
 Part = TypeVar("Part")
 Answer = TypeVar("Answer")
@@ -31,6 +31,7 @@ class _Workers:
     client: Any = None
     checkpoints: Checkpoints | None = None
     machine: local.Machine | None = None
+    has_lent_cores: bool = False
 
 
 _workers: ContextVar[_Workers | None] = ContextVar("workers", default=None)
@@ -94,7 +95,7 @@ def run_parts(
         prints = fingerprint(work), [fingerprint(part) for part in parts]
     except ForeignCodeError as error:
         log.info(f"{task}: {error} is your own code, so it runs in this process and is not kept.")
-        workers, threads = _Workers(jobs, machine=workers.machine), True
+        workers, threads = replace(workers, client=None, checkpoints=None), True
     lent = 1 if workers.client else cores // min(jobs, len(parts) or 1)
     job, kept = partial(_do, work, lent), workers.checkpoints
     keys = kept.keys(*prints) if kept else []
@@ -105,6 +106,8 @@ def run_parts(
     with ExitStack() as stack:
         if workers.client:
             finishing = cluster.run(job, waiting, workers.client)
+        elif threads and workers.has_lent_cores:
+            finishing = (pair for pair in enumerate(in_threads(job, parts)))
         else:
             machine = workers.machine or stack.enter_context(closing(local.Machine(jobs - 1)))
             finishing = machine.run(job, waiting, jobs, threads)
@@ -154,7 +157,7 @@ def _cores() -> int:
 
 
 def _do(work: Callable[[Part], Answer], cores: int, part: Part) -> tuple[Answer, Record]:
-    token = _workers.set(_Workers(jobs=1))  # any parts of a part run in turn
+    token = _workers.set(_Workers(jobs=1, has_lent_cores=cores > 1))
     try:
         with isolated() as record, lending(cores):
             return work(part), record

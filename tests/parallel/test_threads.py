@@ -31,6 +31,22 @@ def test_cores_that_no_part_takes_are_lent(parts, cores_a_part, lent):
         assert list(used) == [lent] * parts
 
 
+THREE = threading.Barrier(3, timeout=20)
+
+
+def meet(_):
+    return THREE.wait()
+
+
+def with_parts(count):
+    return sorted(run_parts(meet, range(count), "Meeting", True))
+
+
+def test_the_parts_of_a_lone_part_run_side_by_side():
+    with working(3):
+        assert list(run_parts(with_parts, [3], "Lending", True)) == [[0, 1, 2]]
+
+
 def test_the_solves_of_its_threads_stop_with_their_team():
     team, begun, cancelled, endings = Team(), threading.Barrier(3), threading.Event(), []
 

@@ -26,28 +26,26 @@ def findings(
     restoration: Restoration, problem: Problem, grid: Grid, solver: SolverOptions
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """The figures and tables, with a warning for whatever falls short."""
-    schedule, value, bound, outcome = restoration
-    # One that ignores the network's limits says something only where the schedule comes near it.
-    has_bound = problem.feeder.is_exact or outcome.gap <= max(solver.gap_or(), _NOTABLE_GAP)
+    schedule, value, bound, outcome, ignores_limits = restoration
+    is_far = value < (1 - max(solver.gap_or(), _NOTABLE_GAP)) * bound
+    has_bound = not (is_far and ignores_limits)
     tables = _step_tables(schedule, problem)
     steps = tables["steps"]
     if len(failing := steps[~steps.ac_feasible]):
         warn(f"Step {listing(failing.step)} fails the AC check: {failing.cause.iloc[0]}.")
     if outcome.status == "time_limit":
-        warn(
-            f"The schedule is the best found: {outcome.shortfall()}. Raise "
-            "solver.time_limit_seconds."
-        )
-    elif outcome.gap > max(solver.gap_or(), _NOTABLE_GAP) and has_bound:
-        warn(
-            f"The schedule is {100 * outcome.gap:.3g} % below its bound. Raise `effort` for a "
-            "longer search."
-        )
+        shortfall = outcome.shortfall() if has_bound else "the solver stopped at its time limit"
+        warn(f"The schedule is the best found: {shortfall}. Raise solver.time_limit_seconds.")
     elif not has_bound:
         warn(
-            "Load is shed to keep limits, and there is no bound on how much of it could be served: "
-            "linear flows prove none with unbalanced phases, shunts, or loads that follow the "
-            "voltage. More `effort` may find a better schedule."
+            "Load is shed to keep voltages or ratings, and there is no bound on how much of it "
+            "could be served: linear flows prove none with unbalanced phases, shunts, or loads "
+            "that follow the voltage. More `effort` may find a better schedule."
+        )
+    elif is_far:
+        warn(
+            f"The schedule is {100 * (1 - value / bound):.3g} % below its bound, which may be out "
+            "of reach. More `effort` may narrow that."
         )
     if not problem.feeder.is_balanced and (outcome.gap > 0 or len(failing)):
         warn_if_always_strained(problem)

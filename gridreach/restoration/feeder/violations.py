@@ -46,7 +46,7 @@ def warn_if_always_strained(problem: Problem) -> None:
     if faults := next(_undamaged_steps(heaviest)).faults:
         warn(
             f"Even with no damage, at this load and with only the substation, {'; '.join(faults)}. "
-            "The schedule sheds load for that too."
+            "That is no effect of the damage, but the schedule must keep those limits too."
         )
 
 

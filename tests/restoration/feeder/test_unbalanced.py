@@ -170,6 +170,19 @@ def test_no_gap_is_claimed_where_only_limits_shed_load(script):
     assert restore(script(ARMS)).is_gap_meaningful
 
 
+def test_an_island_that_lacks_only_power_keeps_its_gap(script):
+    """At 0.9 per unit the two loads could draw 170 kW, so the bound has both."""
+    path = script(
+        "New Line.left source a linecode=three\nNew Line.x a b linecode=three length=0.01\n"
+        "New Load.a bus1=a kv=12.47 kw=105 pf=1\nNew Load.b like=a bus1=b"
+    )
+    engine = {"bus": "a", "power_kw": 200, "grid_forming": True}
+    voltage = {"min_pu": 0.9, "max_pu": 1.1}
+    result = restore(path, damage=LEFT_OUT, sources={"engine": engine}, voltage=voltage)
+    assert result.gap == pytest.approx(0.5) and result.is_gap_meaningful
+    assert "50 % below its bound" in " ".join(result.warnings)
+
+
 @pytest.mark.parametrize(
     ("more", "message"),
     [

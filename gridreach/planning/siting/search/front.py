@@ -97,15 +97,17 @@ def trace_front(
     tracer = _Tracer(
         start.optimiser, start.least_cost, access.duration_hours, sampling, reach, rules
     )
-    # The long parts start first. A lone search for a loss stays here, to give its events all cores.
-    lengths = [(part.has_loss, part.method == "averaged") for part in parts]
-    order = sorted(range(len(parts)), key=lengths.__getitem__, reverse=True)
-    alone = sum(part.has_loss for part in parts) == 1
-    shared, needs = order[alone:], (start.can_share_a_process, start.cores_a_point)
-    traced = run_parts(tracer.points, [parts[n] for n in shared], "Tracing the front", *needs)
-    by_part = dict(zip(shared, traced, strict=True)) if shared else {}
-    by_part |= {number: tracer.points(parts[number]) for number in order[:alone]}
-    found = [one for number in sorted(by_part) for one in by_part[number]]
+    if len(parts) == 1 and parts[0].has_loss:
+        found = tracer.points(parts[0])  # here, so that its events have all cores or the cluster
+    else:
+        by_part, needs = (
+            dict[int, list[Point | Unmet]](),
+            (start.can_share_a_process, start.cores_a_point),
+        )
+        for turn in filter(len, _turns(parts)):
+            traced = run_parts(tracer.points, [parts[n] for n in turn], "Tracing the front", *needs)
+            by_part |= zip(turn, traced, strict=True)
+        found = [one for number in sorted(by_part) for one in by_part[number]]
     points = [one for one in found if isinstance(one, Point)]
     return points, [one for one in found if isinstance(one, Unmet)]
 
@@ -136,6 +138,17 @@ def _parts(wanted: Wanted, reach: Reach) -> list[Wanted]:
         wanted._replace(budgets=[one], demand_weights=some, has_largest_budget=one == largest)
         for one, some in product(wanted.budgets, neighbours)
     ]
+
+
+def _turns(parts: list[Wanted]) -> list[list[int]]:
+    """The long parts start first. One search for a loss goes alone, if its events suit threads."""
+    lengths = [(part.has_loss, part.method == "averaged") for part in parts]
+    order = sorted(range(len(parts)), key=lengths.__getitem__, reverse=True)
+    searches = [part for part in parts if part.has_loss]
+    plannings = [aim.planning for part in searches for aim in part.aims if aim.planning]
+    if len(searches) == 1 and not any(one.evaluator.shedding.is_large for one in plannings):
+        return [order[1:], order[:1]]
+    return [order]
 
 
 @contextmanager

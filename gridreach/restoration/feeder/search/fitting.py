@@ -24,12 +24,16 @@ _GAP_SHARE, _WORK_SHARE = 0.1, 0.2
 
 
 class Fit(NamedTuple):
-    """A checked plan, its weighted energy, and by step and bus where a limit was ever broken."""
+    """A checked plan, its weighted energy, and by step and bus where a limit was ever broken.
+
+    It `meets_network_limits` if any of those was a voltage or a rating.
+    """
 
     plan: Plan
     schedule: list[Step]
     value: float
     is_strained: np.ndarray
+    meets_network_limits: bool
 
     @property
     def rank(self) -> tuple[int, float]:
@@ -65,7 +69,7 @@ def fit(
 
 def joined(fits: Sequence[Fit]) -> Fit:
     """The fits of consecutive spans of steps, as one."""
-    plans, schedules, values, strains = zip(*fits, strict=True)
+    plans, schedules, values, strains, meetings = zip(*fits, strict=True)
     routes = {name: [at for one in plans for at in one.routes[name]] for name in plans[0].routes}
     closed, on, holds, given_kva = (
         np.vstack([getattr(one, name) for one in plans])
@@ -73,7 +77,7 @@ def joined(fits: Sequence[Fit]) -> Fit:
     )
     schedule = [step for steps in schedules for step in steps]
     plan = Plan(closed, on, routes, holds, given_kva)
-    return Fit(plan, schedule, sum(values), np.concatenate(strains))
+    return Fit(plan, schedule, sum(values), np.concatenate(strains), any(meetings))
 
 
 def _fit(
@@ -82,6 +86,7 @@ def _fit(
     """The first round has no limits of the network, so it tries all the load within reach."""
     margins: list[Margins | None] = [None] * len(flows)
     best, last, is_strained = None, None, np.zeros(problem.scales.shape, bool)
+    meets_limits = False
     for attempt in range(ROUNDS):
         has_passed = best is not None and not best.rank[0]
         if has_passed and (attempt >= _BETTERING_ROUNDS or not effort.has_time()):
@@ -112,13 +117,16 @@ def _fit(
             break
         schedule = list(checked_steps(plan := model.plan(), problem, checks))
         is_strained |= strained_buses(schedule, problem)
-        last = Fit(plan, schedule, float((problem.worth * plan.on).sum()), is_strained)
+        meets_limits |= bool(strained_buses(schedule, problem, by_sources=False).any())
+        last = Fit(
+            plan, schedule, float((problem.worth * plan.on).sum()), is_strained, meets_limits
+        )
         best = last if best is None or last.rank > best.rank else best
         if not attempt and not last.rank[0]:
             break
         margins = _margins(model, schedule)
     assert best is not None
-    return best
+    return best._replace(meets_network_limits=meets_limits)
 
 
 def _choose_loads(model: Model) -> None:
@@ -141,13 +149,15 @@ def _keep_holders(model: Model, schedule: list[Step]) -> None:
             model.upper[one.holds[t][holders.notna() & (holders != one.supplier.name)]] = 0
 
 
-def strained_buses(schedule: Iterable[Step], problem: Problem) -> np.ndarray:
+def strained_buses(
+    schedule: Iterable[Step], problem: Problem, by_sources: bool = True
+) -> np.ndarray:
     """By step, the buses of each island that breaks a limit of the network or of a source."""
     steps = zip(schedule, problem.limits, strict=True)
-    return np.array([_strained(step, limits, problem) for step, limits in steps])
+    return np.array([_strained(step, limits, problem, by_sources) for step, limits in steps])
 
 
-def _strained(step: Step, limits: NetworkLimits, problem: Problem) -> np.ndarray:
+def _strained(step: Step, limits: NetworkLimits, problem: Problem, by_sources: bool) -> np.ndarray:
     islands = step.state.buses.island
     if step.flow is None:
         return islands.notna().to_numpy()
@@ -158,7 +168,7 @@ def _strained(step: Step, limits: NetworkLimits, problem: Problem) -> np.ndarray
     buses = [
         *nodes.bus[~nodes.voltage_pu.between(nodes.min_pu - TOLERANCE, nodes.max_pu + TOLERANCE)],
         *problem.branches.from_bus.loc[excess.index[excess > TOLERANCE]],
-        *sources.bus[np.array(is_beyond, bool)],
+        *sources.bus[np.array(is_beyond, bool) & by_sources],
     ]
     return islands.isin(islands.loc[buses]).to_numpy()
 

@@ -29,7 +29,9 @@ def with_less_load(problem: Problem, found: Fit, checks: PowerFlows) -> Fit:
         first = next(checked)
         plan, step = next((one for one in chain([first], checked) if not one[1].faults), first)
         schedule.append(step)
-    return Fit(plan, schedule, float((problem.worth * plan.on).sum()), found.is_strained)
+    return found._replace(
+        plan=plan, schedule=schedule, value=float((problem.worth * plan.on).sum())
+    )
 
 
 def with_more_load(problem: Problem, found: Fit, checks: PowerFlows, effort: Effort) -> Fit:

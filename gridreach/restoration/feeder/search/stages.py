@@ -43,12 +43,16 @@ _NOTHING = 1e-6
 
 
 class Restoration(NamedTuple):
-    """A schedule, its weighted energy, and the most that any schedule could have."""
+    """A schedule, its weighted energy, and the most that any schedule could have.
+
+    That bound `ignores_limits` if a voltage or a rating was met, and it cannot count those.
+    """
 
     schedule: list[Step]
     value: float
     bound: float
     outcome: Outcome
+    ignores_limits: bool
 
 
 def restore(problem: Problem, effort: Effort) -> Restoration:
@@ -68,7 +72,8 @@ def restore(problem: Problem, effort: Effort) -> Restoration:
     outcome = Outcome.judge(True, -checked, -bound if bound > checked + _NOTHING else -checked)
     if any(cuts) and (found.rank[0] or outcome.gap > max(effort.gap, OPTIMAL_GAP)):
         outcome = outcome.out_of_time()
-    return Restoration(found.schedule, found.value, bound, outcome)
+    ignores_limits = found.meets_network_limits and not problem.feeder.is_exact
+    return Restoration(found.schedule, found.value, bound, outcome, ignores_limits)
 
 
 def _search(effort: Effort, problem: Problem) -> tuple[Fit, float, bool]:
@@ -125,7 +130,12 @@ class _Search:
             warn(f"No routes were found, so the trucks stay at their depot: {self._failure}.")
         is_refuted = self.best.value > self.bound * (1 + ROUNDING)
         bound = reachable_worth(self._problem).sum() if is_refuted else self.bound
-        return self.best, bound, self._effort.was_cut_short
+        meets_limits = any(one.meets_network_limits for one in self._fits.values())
+        return (
+            self.best._replace(meets_network_limits=meets_limits),
+            bound,
+            self._effort.was_cut_short,
+        )
 
     def _bound_sources(self) -> None:
         """Where the model's own bound would prove nothing, relax the problem until it does."""
