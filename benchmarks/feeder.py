@@ -13,8 +13,8 @@ from measure import ARGUMENTS, IS_TINY, SMALL_CASES, sized, timed
 
 import gridreach as gr
 
-# The search was tuned on seeds below 6,000.
-FIRST_SEED = 6000
+# The search was tuned on seeds below 7,000.
+FIRST_SEED = 7000
 STORM = gr.read_case("feeder-storm")
 OBERRHEIN = gr.FeederRestorationStudy(
     network="mv_oberrhein",

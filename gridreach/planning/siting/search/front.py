@@ -100,10 +100,8 @@ def trace_front(
     if len(parts) == 1 and parts[0].has_loss:
         found = tracer.points(parts[0])  # here, so that its events have all cores or the cluster
     else:
-        by_part, needs = (
-            dict[int, list[Point | Unmet]](),
-            (start.can_share_a_process, start.cores_a_point),
-        )
+        by_part: dict[int, list[Point | Unmet]] = {}
+        needs = start.can_share_a_process, start.cores_a_point
         for turn in filter(len, _turns(parts)):
             traced = run_parts(tracer.points, [parts[n] for n in turn], "Tracing the front", *needs)
             by_part |= zip(turn, traced, strict=True)

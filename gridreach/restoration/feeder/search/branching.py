@@ -13,19 +13,18 @@ from gridreach.restoration.feeder.formulation.model import Model
 from gridreach.solver import BranchAndBound
 
 _WHOLE = 1e-4
-_ROOT_PASSES, _DIVING_PASSES, _BRANCHING_PASSES = 40, 4, 2
+_DIVING_PASSES, _BRANCHING_PASSES = 4, 2
 Fixings = dict[int, float]
 
 
 def dive(model: Model, slight: float, goes_on: Callable[[], bool] = lambda: True) -> None:
     """Fix the most nearly live path to 1, or if that costs more than is `slight`, try it at 0.
 
-    An operation costs that much too, so that of equal switchings a near one is found. Without
-    that the simplex method can cycle, where the relaxation serves all load in many ways.
+    An operation costs that much too, so that of equal switchings a near one is found.
     """
     program, settled = model.program, Fixings()
     program.set_cost(slight * model.operations() - model.served)
-    cost = _cost(model, settled, _ROOT_PASSES)[0]
+    cost = _cost(model, settled, _DIVING_PASSES)[0]
     while cost < math.inf and len(partial := _partial(model)):
         if not goes_on():
             raise SolveError("the work that is allowed ran out")

@@ -83,10 +83,20 @@ class Layouts:
         """Whether any load is too large to be served in part."""
         return bool(self.model.integer[self.model.on[:, self._problem.has_load]].any())
 
+    def relax(self) -> float:
+        """Solve the LP relaxation with the limits that it needs, and give its bound."""
+        model = self.model
+        with self._effort.on(model.program, _GAP_SHARE, 1.0):
+            if not len(model.routing):  # with many ways to serve all load, the simplex can cycle
+                model.program.set_cost(self._slight * model.operations() - model.served)
+                model.solve(is_whole=False)
+            model.maximise_load(self._small_share)
+            model.solve(is_whole=False)
+        return -model.program.outcome.bound if self.is_bound else math.inf
+
     def dive(self) -> Layout:
-        """A good switching with little work."""
+        """A good switching with little work, once it is relaxed."""
         model, effort = self.model, self._effort
-        model.maximise_load(self._small_share)
         with effort.on(model.program, _GAP_SHARE, _MENDING_SHARE):
             dive(model, self._slight, effort.may_finish)
             model.maximise_load(self._small_share)
@@ -95,7 +105,7 @@ class Layouts:
     def branch(self, known: Plan) -> tuple[Layout, float]:
         """A switching at least as good as one that is `known`, and a bound."""
         model, effort = self.model, self._effort
-        self._relax()
+        model.maximise_load(self._small_share)
 
         def goes_on(nodes: int) -> bool:
             return nodes < effort.nodes(model.program, _BRANCHING_SHARE) and effort.may_search()
@@ -108,7 +118,7 @@ class Layouts:
     def search(self, known: Plan | None, share: float) -> tuple[Layout, float]:
         """The best plan within a share of the work, from one that is `known`, and a bound."""
         model, effort, start = self.model, self._effort, None
-        self._relax()
+        self.relax()
         with suppress(SolveError), effort.on(model.program, _GAP_SHARE, _MENDING_SHARE):
             if known:
                 model.solve(model.layout_of(known), is_whole=False)
@@ -132,11 +142,6 @@ class Layouts:
             bound = min(bound, -model.program.outcome.bound)
         bound = bound if self.is_bound else math.inf
         return self._mended(), bound
-
-    def _relax(self) -> None:
-        self.model.maximise_load(self._small_share)
-        with self._effort.on(self.model.program, _GAP_SHARE, 1.0):
-            self.model.solve(is_whole=False)
 
     def _mended(self) -> Layout:
         """The last solution, with loads that keep the limits found since, and no idle trip."""

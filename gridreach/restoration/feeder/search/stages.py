@@ -6,7 +6,6 @@
 4. Pick up any further load that passes, and undo each operation that is needless.
 """
 
-import math
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -157,10 +156,13 @@ class _Search:
             layouts = Layouts(problem.excerpt([t]), self._first, is_strained[[t]], effort)
             if layouts.is_futile:
                 return
-            if len(tried) == 1 and len(layouts.model.switching):
-                self._take_step(t, layouts, layouts.dive(), math.inf)
+            self._bound_step(t, layouts, layouts.relax())
+            if len(tried) == 1 and len(layouts.model.switching) and not self.is_good:
+                self._try_at_every_step(layouts.dive())
             if not self.is_good and effort.may_search():
-                self._take_step(t, layouts, *layouts.branch(self.best.plan))
+                plan, bound = layouts.branch(self.best.plan)
+                self._bound_step(t, layouts, bound)
+                self._try_at_every_step(plan)
             if not layouts.is_too_large_for(len(problem.steps)):
                 return
 
@@ -204,7 +206,7 @@ class _Search:
             self._pooled, self._layouts = self._problem, None
             self._choose(self.best.plan, share / 2)
 
-    def _take_step(self, t: int, layouts: Layouts, plan: Layout, bound: float) -> None:
+    def _bound_step(self, t: int, layouts: Layouts, bound: float) -> None:
         """With loads that may be served in part, a step can do all that a lighter one can."""
         problem = self._problem
         room = [np.append(-one.voltage.min_pu, one.loading) for one in problem.limits]
@@ -214,7 +216,9 @@ class _Search:
         bounded = is_alike if layouts.has_whole_loads else is_lighter
         self._step_bounds[bounded] = self._step_bounds[bounded].clip(max=bound)
         self.bound = min(self.bound, self._step_bounds.sum())
-        self._try(plan.closed.repeat(len(problem.steps), axis=0), None)
+
+    def _try_at_every_step(self, plan: Layout) -> None:
+        self._try(plan.closed.repeat(len(self._problem.steps), axis=0), None)
 
     def _try(self, closed: np.ndarray, routes: Routes | None) -> None:
         routes = routes if self._problem.is_joined else None
