@@ -57,7 +57,7 @@ def answer(summary: Summary, tables: Tables) -> Answer:
     check = "Every step passes the AC check."
     if failing := (~steps.ac_feasible).sum():
         check = f"It is not safe to follow: the AC check fails in {counted(failing, 'step')}."
-    doubts = [_doubt(summary)] if len(off) else []
+    doubts = [_doubt(summary)] if len(off) and not failing else []
     said = Answer([_work(tables), f"{serves}.", check], key_figures, doubts)
     if "drawn_damage" not in tables:
         return said
