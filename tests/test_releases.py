@@ -35,6 +35,8 @@ FIRM = {
     "scoring": ("scores", "score_percent"),
     "priority_dispatch": ("resilience", "resilience"),
     "feeder_restoration": ("steps", "served_kw"),
+    "vulnerability": ("worst_cases", "unserved_mw"),
+    "customer_outages": ("areas", "peak_customers_out"),
 }
 # Figures that a release had wrong, and that the upgrade notes explain. Each has a test by hand.
 CORRECTED = {
@@ -58,7 +60,7 @@ def test_a_stored_result_opens_whole_and_saves_again(case, tmp_path):
         assert set(table["columns"]) <= set(result.tables[name])
     assert_same(gr.load(result.save(folder)), result)
     if "network.json" in result.files:
-        assert len(result.to_pandapower(1).bus) == 4
+        assert len(result.to_pandapower(1).bus) == len(result.tables["buses"])
 
 
 @each_stored
