@@ -78,7 +78,7 @@ def dask_setup(worker):
         if event == "open" and str(arguments[0]).startswith(hidden):
             raise PermissionError(f"a worker opened {arguments[0]}")
 
-    def do_or_die(work, part):
+    def do_or_die(*given):
         with (orders / f"done-by-{worker.name}").open("a") as tally:
             tally.write(".")
         fatal = orders / f"kill-{worker.name}"
@@ -86,7 +86,7 @@ def dask_setup(worker):
             fatal.read_text()
         ):
             os._exit(1)
-        return do(work, part)
+        return do(*given)
 
     sys.addaudithook(guard)
     parts._do = do_or_die
